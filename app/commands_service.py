@@ -1,0 +1,51 @@
+"""The `serve` and `worker` commands. Imports wait until a command runs, so that `--help` answers at once."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", envvar="STRATPRICE_WORKERS", help="Jobs to run at once.", show_default="one per core"),
+]
+RedisUrl = Annotated[
+    str | None,
+    typer.Option(metavar="URL", envvar="STRATPRICE_REDIS_URL", help="The Redis server that holds the jobs."),
+]
+
+
+def serve(
+    host: Annotated[
+        str | None, typer.Option(envvar="STRATPRICE_HOST", help="The address to listen on.", show_default="127.0.0.1")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(envvar="STRATPRICE_PORT", help="The port to listen on.", show_default="8000")
+    ] = None,
+    workers: Workers = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            envvar="STRATPRICE_DATA_DIR",
+            help="Where the embedded server keeps the jobs.",
+            show_default="~/.local/share/stratprice",
+        ),
+    ] = None,
+    redis_url: RedisUrl = None,
+) -> None:
+    """Run the API, the dashboard and the workers (none with --workers 0).
+
+    Without --redis-url, an embedded server keeps the jobs in --data-dir.
+    """
+    from app import service
+
+    flags = {"host": host, "port": port, "workers": workers, "data_dir": data_dir, "redis_url": redis_url}
+    raise typer.Exit(service.run(service.serve, flags))
+
+
+def worker(workers: Workers = None, redis_url: RedisUrl = None) -> None:
+    """Add workers, from any machine, to the service whose jobs are at --redis-url."""
+    from app import service
+
+    raise typer.Exit(service.run(service.work, {"workers": workers, "redis_url": redis_url}))
