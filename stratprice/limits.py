@@ -1,0 +1,16 @@
+"""The largest request that is accepted. Each limit is far above real use, and is checked before anything is built."""
+
+MAX_ASSETS = 500
+MAX_DATES = 20_000
+MAX_DIMENSION = 50_000
+MAX_CURVE_POINTS = 1_000
+MAX_STRATA = 10_000
+MAX_DIRECTIONS = 8
+MAX_SAMPLES_PER_ITERATION = 4_000_000
+MAX_VALUES_PER_ITERATION = 20_000_000  # Samples times outputs (the price and each Greek).
+MAX_LABEL_LENGTH = 1_000
+MAX_AMOUNT = 1e18
+MAX_YEARS = 200.0
+MAX_RATE = 100.0
+MAX_VOLATILITY = 200.0
+MAX_GROWTH = 150.0  # |rate or yield| x years: beyond it the square of a discount factor nears overflow.

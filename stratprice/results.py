@@ -1,0 +1,65 @@
+"""What a run reports: each iteration, then the result."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+StopReason = Literal["error_reached", "max_samples", "max_iterations", "max_seconds", "canceled"]
+Phase = Literal["learning", "sampling"]
+
+
+class _Report(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Caution(_Report):
+    """A reason not to take the price at its word."""
+
+    code: str
+    message: str
+
+
+class Greek(_Report):
+    """A sensitivity of the price; lists where there is one per asset."""
+
+    value: float | list[float]
+    standard_error: float | list[float] | None
+
+
+class Iteration(_Report):
+    """One round of sampling, and the run so far."""
+
+    iteration: int = Field(description="From 1.")
+    phase: Phase
+    samples: int = Field(description="Of this iteration alone.")
+    estimate: float = Field(description="Of this iteration alone.")
+    variance: float | None = Field(description="samples x the squared standard error of the estimate.")
+    price: float = Field(description="Of the run so far.")
+    standard_error: float | None = Field(description="Of the run so far.")
+    plain_variance: float | None = Field(default=None, description="Plain Monte Carlo's variance, as known so far.")
+    directions: list[list[float]] | None
+    drift: list[float] | None
+    allocation: list[float] | None = Field(description="Each stratum's share of the samples.")
+
+
+class Result(_Report):
+    """The price, how far it can be trusted, and how it was reached."""
+
+    price: float
+    standard_error: float | None
+    confidence_interval: tuple[float, float] | None
+    samples: int = Field(description="Every path, those spent on learning too.")
+    iterations: int
+    seconds: float = Field(description="Compute time, set-up included.")
+    seed: int
+    variance_per_sample: float | None = Field(description="samples x standard_error^2.")
+    plain_variance: float | None = Field(description="Plain Monte Carlo's variance on this payoff.")
+    variance_reduction: float | None
+    method: dict[str, Any] = Field(description="The method as it was really run.")
+    time_steps: int | None
+    step_bias: float | None = Field(description="The estimated size of the bias from time steps.")
+    directions: list[list[float]] | None
+    drift: list[float] | None
+    stop_reason: StopReason
+    greeks: dict[str, Greek] | None
+    warnings: list[Caution]
