@@ -1,0 +1,103 @@
+// The service's HTTP API. Paths are relative, so the page also works behind a proxy's prefix.
+
+const KEY_ITEM = "stratprice.key";
+const RECONNECT_MILLISECONDS = 1000;
+
+export const apiKey = {
+  get: () => sessionStorage.getItem(KEY_ITEM) ?? "",
+  set: (key) => sessionStorage.setItem(KEY_ITEM, key.trim()),
+};
+
+/** An answer that is not a success; `status` is 0 if there was no answer at all. */
+export class Problem extends Error {
+  constructor(status, body) {
+    super(body.detail ?? body.title ?? `The service answered ${status}.`);
+    this.status = status;
+    this.errors = body.errors ?? [];
+  }
+
+  get isPassing() {
+    return this.status === 0 || this.status === 429 || this.status >= 500;
+  }
+}
+
+/** JSON.parse would round a seed beyond 2^53, and the request shown would then give another price. */
+function parseJob(text) {
+  return JSON.parse(text, (key, value, context) =>
+    key === "seed" && value > Number.MAX_SAFE_INTEGER && context ? BigInt(context.source) : value,
+  );
+}
+
+async function send(path, { headers = {}, ...options } = {}) {
+  const key = apiKey.get();
+  if (/[^\x20-\x7e]/.test(key)) throw new Problem(401, {});
+  let response;
+  try {
+    response = await fetch(path, { ...options, headers: key ? { ...headers, Authorization: `Bearer ${key}` } : headers });
+  } catch {
+    throw new Problem(0, { detail: "The service does not answer." });
+  }
+  if (!response.ok) throw new Problem(response.status, await response.json().catch(() => ({})));
+  return response;
+}
+
+const ask = async (path, options) => parseJob(await (await send(path, options)).text());
+const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
+
+export const getExamples = () => ask("examples.json");
+export const getJob = (id, signal) => ask(jobPath(id), { signal });
+export const listJobs = async (limit) => (await ask(`v1/jobs?limit=${limit}`)).items;
+export const cancelJob = (id) => ask(`${jobPath(id)}/cancel`, { method: "POST" });
+export const checkReady = () => send("readyz");
+
+/** The text goes as typed: parsing it here would hide a repeated key from the service. */
+export const submitJob = (text) =>
+  ask("v1/jobs", { method: "POST", headers: { "Content-Type": "application/json" }, body: text });
+
+export function asCurl(text) {
+  const quoted = (word) => `'${word.replaceAll("'", "'\\''")}'`;
+  return [
+    `curl ${quoted(new URL("v1/jobs", document.baseURI).href)}`,
+    "-H 'Content-Type: application/json' -H 'Prefer: wait=60'",
+    ...(apiKey.get() ? ['-H "Authorization: Bearer $STRATPRICE_API_KEY"'] : []),
+    `--data-raw ${quoted(text.trim())}`,
+  ].join(" \\\n  ");
+}
+
+/** Server-sent events, read by hand because EventSource cannot send an Authorization header. */
+async function* readEvents(response) {
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = "";
+  let event = {};
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const lines = (unfinished + chunk.value).split(/\r?\n/);
+    unfinished = lines.pop();
+    for (const line of lines) {
+      const [, name, value] = line.match(/^([^:]*):? ?(.*)$/s);
+      if (name) event[name] = name === "data" ? (event.data ?? "") + value : value;
+      if (line === "") {
+        if (event.data) yield event;
+        event = {};
+      }
+    }
+  }
+}
+
+/** Pass on each iteration once, across lost connections. Resolves to the finished job, or to null if aborted. */
+export async function followJob(id, signal, onIteration) {
+  const headers = {};
+  while (!signal.aborted) {
+    try {
+      for await (const event of readEvents(await send(`${jobPath(id)}/events`, { headers, signal }))) {
+        if (signal.aborted) break;
+        if (event.event === "completed") return parseJob(event.data);
+        if (event.event === "iteration") onIteration(JSON.parse(event.data));
+        if (event.id) headers["Last-Event-ID"] = event.id;
+      }
+    } catch (error) {
+      if (error instanceof Problem && !error.isPassing) throw error;
+    }
+    await new Promise((resolve) => setTimeout(resolve, RECONNECT_MILLISECONDS));
+  }
+  return null;
+}

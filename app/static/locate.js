@@ -1,0 +1,48 @@
+// Find, in the text of a request, the place that a refusal is about.
+
+const TOKEN = /"(?:[^"\\]|\\.)*"|[[\]{},:]|[^\s[\]{},:"]+/g;
+
+/** The [start, end) of every field, by JSON pointer: its key, and its value too unless that is a list or object. */
+function fieldSpans(text) {
+  const spans = new Map();
+  const path = [];
+  const pointer = () => path.map((step) => `/${String(step.name).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+  for (const { 0: token, index } of text.matchAll(TOKEN)) {
+    const step = path.at(-1);
+    if (token === "}" || token === "]") {
+      path.pop();
+    } else if (token === "," && step) {
+      Object.assign(step, { name: step.isList ? step.name + 1 : null, keySpan: null });
+    } else if (step?.name === null) {
+      Object.assign(step, { name: keyOf(token), keySpan: [index, index + token.length] });
+    } else if (token === "{" || token === "[") {
+      spans.set(pointer(), step?.keySpan ?? [index, index + 1]);
+      path.push({ isList: token === "[", name: token === "[" ? 0 : null });
+    } else if (token !== ":") {
+      spans.set(pointer(), [step?.keySpan?.[0] ?? index, index + token.length]);
+    }
+  }
+  return spans;
+}
+
+function keyOf(token) {
+  try {
+    return JSON.parse(token);
+  } catch {
+    return token;
+  }
+}
+
+/** The span of the field at fault; of its parent if it is missing; of the line if the JSON is broken; or null. */
+export function locate(text, { pointer, detail }) {
+  const spans = fieldSpans(text);
+  for (let at = pointer; at.startsWith("/"); at = at.slice(0, at.lastIndexOf("/"))) {
+    if (spans.has(at)) return spans.get(at);
+  }
+  const number = Number(detail.match(/\(line (\d+), column \d+\)$/)?.[1]);
+  const lines = text.split("\n");
+  const line = lines[number - 1];
+  if (!line?.trim()) return null;
+  const end = lines.slice(0, number).join("\n").length;
+  return [end - line.trimStart().length, end];
+}

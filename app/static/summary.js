@@ -1,0 +1,72 @@
+// A job's figures: from its latest iteration while it runs, from its result afterwards.
+
+import { byId, element } from "./dom.js";
+import { ABSENT, count, jobTitle, rounded, toError, words } from "./format.js";
+
+export const isActive = (job) => job.status === "queued" || job.status === "running";
+
+export function showSummary(job, latest) {
+  const { result } = job;
+  const figures = result ?? latest;
+  const status = latest && job.status === "queued" ? "running" : job.status;
+  byId("label").textContent = jobTitle(job);
+  byId("status").dataset.status = status;
+  // Setting equal text again would make a screen reader repeat it.
+  if (byId("status").textContent !== status) byId("status").textContent = status;
+  byId("cancel").hidden = !isActive(job);
+
+  const [low, high] = figures?.confidence_interval ?? [];
+  const confidence = `${rounded(100 * job.request.confidence, 10)}%`;
+  byId("price").textContent = figures ? toError(figures.price, figures.standard_error) : ABSENT;
+  byId("half-width").textContent = low == null ? "" : `± ${rounded((high - low) / 2, 2)} at ${confidence}`;
+
+  const facts = Object.entries(result ? resultFacts(result) : progressFacts(job, latest));
+  facts.push(["seed", String(job.request.seed)]);
+  byId("facts").replaceChildren(
+    ...facts.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))),
+  );
+
+  const message = (className) => (each) => element("li", { className, title: each.code }, each.message);
+  byId("messages").replaceChildren(
+    ...(job.error ? [job.error] : []).map(message("error")),
+    ...(result?.warnings ?? []).map(message("warning")),
+  );
+  showGreeks(result?.greeks ?? {});
+}
+
+const times = (ratio) => (ratio == null ? ABSENT : `${rounded(ratio)}×`);
+
+function progressFacts(job, latest) {
+  return {
+    "variance reduction": times(latest?.variance && latest.plain_variance ? latest.plain_variance / latest.variance : null),
+    "standard error": rounded(latest?.standard_error, 2),
+    iteration: latest ? count(latest.iteration) : ABSENT,
+    phase: latest?.phase ?? ABSENT,
+    method: words(job.request.method.type),
+  };
+}
+
+function resultFacts(result) {
+  return {
+    "variance reduction": times(result.variance_reduction),
+    "standard error": rounded(result.standard_error, 2),
+    samples: count(result.samples),
+    seconds: rounded(result.seconds),
+    method: words(result.method.type),
+    ...(result.time_steps && { "time steps": count(result.time_steps) }),
+    ...(result.step_bias != null && { "step bias": rounded(result.step_bias, 2) }),
+    "stop reason": words(result.stop_reason),
+  };
+}
+
+function showGreeks(greeks) {
+  const rows = Object.entries(greeks).flatMap(([name, { value, standard_error: error }]) =>
+    Array.isArray(value)
+      ? value.map((each, asset) => [`${name}, asset ${asset + 1}`, each, error?.[asset]])
+      : [[name, value, error]],
+  );
+  const row = ([name, value, error]) =>
+    element("tr", {}, ...[name, toError(value, error), rounded(error, 2)].map((cell) => element("td", {}, cell)));
+  byId("greeks").hidden = !rows.length;
+  byId("greeks").tBodies[0].replaceChildren(...rows.map(row));
+}
