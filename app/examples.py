@@ -8,6 +8,11 @@ from typing import Any
 _FOLDER = Path(__file__).parent / "example_requests"
 
 
+def load_example_texts() -> dict[str, str]:
+    """Every example as it is laid out in its file, by name, in alphabetical order."""
+    return {file.stem: file.read_text(encoding="utf-8") for file in sorted(_FOLDER.glob("*.json"))}
+
+
 def load_examples() -> dict[str, dict[str, Any]]:
-    """Every example request by its name, in alphabetical order."""
-    return {file.stem: json.loads(file.read_bytes()) for file in sorted(_FOLDER.glob("*.json"))}
+    """Every example request, by name."""
+    return {name: json.loads(text) for name, text in load_example_texts().items()}

@@ -1,0 +1,93 @@
+"""Price one request by every method, on an equal budget of samples, and rank the methods."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from stratprice.errors import PricingError, RequestError
+from stratprice.request import Request, parse_request
+from stratprice.results import Result
+from stratprice.run import Run
+
+DEFAULT_SAMPLES = 1_000_000
+BASELINE = "monte_carlo"
+
+_METHODS: list[dict[str, Any]] = [
+    {"type": BASELINE},
+    {"type": "auto"},
+    {"type": "adaptive_stratification"},
+    {"type": "adaptive_stratification", "drift": "large_deviation"},
+    {"type": "stratified", "directions": ["linear_approximation"], "allocation": "adaptive"},
+    {"type": "latin_hypercube"},
+    {"type": "latin_hypercube", "rotation": "adaptive"},
+    {"type": "sobol", "rotation": "brownian_bridge"},
+    {"type": "sobol", "rotation": "gradient"},
+    {"type": "adaptive_importance_sampling"},
+    {"type": "control_variates"},
+    {"type": "antithetic"},
+]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method's result, or the reason that it has none."""
+
+    name: str
+    request: dict[str, Any]
+    result: Result | None = None
+    reason: str | None = None
+    efficiency: float | None = None
+    """How many times sooner than plain Monte Carlo it reaches this error; None where either error is 0 or unknown."""
+
+    @property
+    def cost(self) -> float | None:
+        """Squared error times seconds, which for plain Monte Carlo does not depend on the budget."""
+        if self.result is None or self.result.standard_error is None:
+            return None
+        return self.result.standard_error**2 * self.result.seconds
+
+
+def run_trials(
+    request: Request, samples: int | None = None, interrupted: Callable[[], bool] = lambda: False
+) -> Iterator[Trial]:
+    """Price `request` by each method in turn, and by its own too, on one thread and one seed.
+
+    Its goals give way to the budget, and its Greeks are left out, as they would count in the time.
+    """
+    common = request.seeded().model_dump(mode="json", exclude_none=True, exclude={"greeks", "label"})
+    common["stop"] = {"max_samples": samples or request.stop.max_samples or DEFAULT_SAMPLES}
+    methods = {_name(method): method for method in _METHODS}
+    own = request.method.model_dump(mode="json", exclude_none=True, exclude_defaults=True)
+    own["type"] = request.method.type
+    if own not in _METHODS:
+        methods[f"{own['type']} (as in the request)"] = own
+    for name, method in methods.items():
+        trial = _try(name, common | {"method": method}, interrupted)
+        if interrupted():
+            return
+        yield trial
+
+
+def rank(trials: Iterable[Trial]) -> list[Trial]:
+    """Best first, with efficiencies. An error bar that comes with a warning of its own ranks after those without."""
+    trials = list(trials)
+    baseline = next((trial.cost for trial in trials if trial.name == BASELINE), None)
+    rated = [replace(trial, efficiency=baseline / trial.cost) if baseline and trial.cost else trial for trial in trials]
+    return sorted(rated, key=lambda trial: (trial.result is None, trial.cost is None, trial.cost or 0))
+
+
+def _name(method: dict[str, Any]) -> str:
+    details = [f"{key} {method[key]}" for key in ("rotation", "drift") if key in method]
+    return ", ".join([method["type"], *details])
+
+
+def _try(name: str, request: dict[str, Any], interrupted: Callable[[], bool]) -> Trial:
+    try:
+        run = Run(parse_request(request), threads=lambda: 1, interrupted=interrupted)
+        while run.step() is not None:
+            pass
+    except RequestError as refusal:
+        return Trial(name, request, reason="; ".join(error.detail for error in refusal.errors))
+    except PricingError as failure:
+        return Trial(name, request, reason=failure.message)
+    return Trial(name, request, run.result() if run.finished else None)
