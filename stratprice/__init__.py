@@ -1,0 +1,79 @@
+"""Monte Carlo pricing of path-dependent options with adaptive variance reduction.
+
+The names here, and the fields of the classes among them, are the public interface; submodules are not. They load on
+first use, so that importing the package does not load the numerics.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stratprice.errors import FieldError as FieldError
+    from stratprice.errors import PricingError as PricingError
+    from stratprice.errors import RequestError as RequestError
+    from stratprice.methods.adaptive_stratification import AdaptiveStratification as AdaptiveStratification
+    from stratprice.methods.antithetic import Antithetic as Antithetic
+    from stratprice.methods.auto import Auto as Auto
+    from stratprice.methods.control_variates import ControlVariates as ControlVariates
+    from stratprice.methods.importance_sampling import AdaptiveImportanceSampling as AdaptiveImportanceSampling
+    from stratprice.methods.monte_carlo import MonteCarlo as MonteCarlo
+    from stratprice.methods.point_sets import LatinHypercube as LatinHypercube
+    from stratprice.methods.point_sets import Sobol as Sobol
+    from stratprice.methods.stratified import Stratified as Stratified
+    from stratprice.models.black_scholes import BlackScholes as BlackScholes
+    from stratprice.models.cir import CIR as CIR
+    from stratprice.models.curves import Curve as Curve
+    from stratprice.models.heston import Heston as Heston
+    from stratprice.models.local_volatility import LocalVolatility as LocalVolatility
+    from stratprice.models.local_volatility import Surface as Surface
+    from stratprice.models.variance_gamma import VarianceGamma as VarianceGamma
+    from stratprice.options.asian import Asian as Asian
+    from stratprice.options.barrier import Barrier as Barrier
+    from stratprice.options.digital import Digital as Digital
+    from stratprice.options.european import European as European
+    from stratprice.options.lookback import Lookback as Lookback
+    from stratprice.pricing import iterate as iterate
+    from stratprice.pricing import price as price
+    from stratprice.request import Request as Request
+    from stratprice.results import Iteration as Iteration
+    from stratprice.results import Result as Result
+    from stratprice.stopping import Stop as Stop
+
+_NAMES = {
+    "errors": ["FieldError", "PricingError", "RequestError"],
+    "methods.adaptive_stratification": ["AdaptiveStratification"],
+    "methods.antithetic": ["Antithetic"],
+    "methods.auto": ["Auto"],
+    "methods.control_variates": ["ControlVariates"],
+    "methods.importance_sampling": ["AdaptiveImportanceSampling"],
+    "methods.monte_carlo": ["MonteCarlo"],
+    "methods.point_sets": ["LatinHypercube", "Sobol"],
+    "methods.stratified": ["Stratified"],
+    "models.black_scholes": ["BlackScholes"],
+    "models.cir": ["CIR"],
+    "models.curves": ["Curve"],
+    "models.heston": ["Heston"],
+    "models.local_volatility": ["LocalVolatility", "Surface"],
+    "models.variance_gamma": ["VarianceGamma"],
+    "options.asian": ["Asian"],
+    "options.barrier": ["Barrier"],
+    "options.digital": ["Digital"],
+    "options.european": ["European"],
+    "options.lookback": ["Lookback"],
+    "pricing": ["iterate", "price"],
+    "request": ["Request"],
+    "results": ["Iteration", "Result"],
+    "stopping": ["Stop"],
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'stratprice' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"stratprice.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -3,6 +3,7 @@
 MAX_ASSETS = 500
 MAX_DATES = 20_000
 MAX_DIMENSION = 50_000
+MAX_GREEK_SIZE = 500_000  # Assets times dimension, with Greeks per asset: each bump simulates every asset again.
 MAX_CURVE_POINTS = 1_000
 MAX_STRATA = 10_000
 MAX_DIRECTIONS = 8

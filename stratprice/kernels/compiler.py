@@ -1,0 +1,44 @@
+"""How kernels are compiled, and the array types that they take."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty: full fastmath would assume away the infinities that bound intervals.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+KERNELS: list[Any] = []
+
+
+def kernel(function: Function) -> Function:
+    """A serial loop called from Python. Serial, because numba's own threads do not survive a fork."""
+    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    KERNELS.append(compiled)
+    return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """A scalar helper that melts into the calling loop, which can then vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def _bit_cast(source: Any, target: Any) -> Any:
+    def define(_typing_context: Any, _value: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(define)
+
+
+bits_of: Callable[[float], int] = _bit_cast(numba.float64, numba.int64)
+float_of: Callable[[Any], float] = _bit_cast(numba.int64, numba.float64)

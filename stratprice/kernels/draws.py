@@ -1,0 +1,146 @@
+"""Random and quasi-random Gaussians. Each is a pure function of a key, a coordinate and a sample number.
+
+So a block can be drawn by any thread, in any order, and again after a restart. Every `out` is (coordinates, samples).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stratprice.kernels.compiler import Floats, float_of, inlined, kernel
+from stratprice.kernels.normal import fill_quantiles
+
+u32, u64 = np.uint32, np.uint64
+
+_GOLDEN = u64(0x9E3779B97F4A7C15)
+_BUFFER = 2048  # Uniforms are turned into Gaussians while they are still in the first-level cache.
+_SOBOL_RUN_BITS = 7
+
+
+@inlined
+def _mix(x: Any) -> Any:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
+    return x ^ (x >> u64(31))
+
+
+@inlined
+def _subkey(key: Any, index: Any) -> Any:
+    return _mix(u64(key) + (u64(index) + u64(1)) * _GOLDEN)
+
+
+@inlined
+def _uniform(bits: Any) -> float:
+    """The top 52 bits as the middle of a cell of (0, 1): never 0 or 1."""
+    return float_of(np.int64((bits >> u64(12)) | u64(0x3FF0000000000000))) - (1.0 - 2.0**-53)
+
+
+@kernel
+def fill_uniforms(key: int, first_row: int, first: int, out: Floats) -> None:
+    for row in range(out.shape[0]):
+        stream, target = _subkey(key, first_row + row), out[row]
+        for i in range(target.size):
+            target[i] = _uniform(_subkey(stream, first + i))
+
+
+@kernel
+def fill_gaussians(key: int, first: int, out: Floats) -> None:
+    count, width = out.shape
+    rows = max(1, _BUFFER // width)
+    uniforms = np.empty((rows, width))
+    for row in range(0, count, rows):
+        target = out[row : row + rows]
+        fill_uniforms(key, row, first, uniforms[: len(target)])
+        fill_quantiles(uniforms.reshape(-1), target.reshape(-1))
+
+
+@inlined
+def _reverse_bits(x: Any) -> Any:
+    x = u32(((x >> u32(1)) & u32(0x55555555)) | ((x & u32(0x55555555)) << u32(1)))
+    x = u32(((x >> u32(2)) & u32(0x33333333)) | ((x & u32(0x33333333)) << u32(2)))
+    x = u32(((x >> u32(4)) & u32(0x0F0F0F0F)) | ((x & u32(0x0F0F0F0F)) << u32(4)))
+    x = u32(((x >> u32(8)) & u32(0x00FF00FF)) | ((x & u32(0x00FF00FF)) << u32(8)))
+    return u32((x >> u32(16)) | (x << u32(16)))
+
+
+@inlined
+def _scramble(x: Any, first_key: Any, second_key: Any) -> Any:
+    """Owen's nested scramble by hashing (Laine and Karras, 2011; Burley, 2020), on reversed bits.
+
+    Sums and products carry only upwards, so each digit is flipped by a function of the digits before it. The last
+    step, a random shift, makes every point exactly uniform.
+    """
+    x = u32(x + u32(first_key))
+    x = u32(x ^ u32(x * u32(u32(first_key >> u64(32)) << u32(1))))
+    x = u32(x * u32(u32(second_key) | u32(1)))
+    x = u32(x ^ u32(x * u32(0x6C50B47C)))
+    x = u32(x + u32(first_key >> u64(16)))
+    x = u32(x ^ u32(x * u32(0xB82F1E52)))
+    x = u32(x ^ u32(x * u32(0xC7AFE638)))
+    return u32(x ^ u32(second_key >> u64(32)))
+
+
+@kernel
+def fill_sobol(key: int, generators: NDArray[np.uint32], offset: int, size: int, first: int, out: Floats) -> None:
+    """Samples `first`... of a list that holds points offset..offset+size of each independent scramble in turn.
+
+    `generators` is (coordinates, 32): Sobol's direction numbers with their bits reversed.
+    """
+    width, run = out.shape[1], 1 << _SOBOL_RUN_BITS
+    table, uniforms = np.zeros(run, np.uint32), np.empty(width)
+    for row in range(out.shape[0]):
+        for bit in range(_SOBOL_RUN_BITS):
+            known, unknown, generator = table[: 1 << bit], table[1 << bit :], generators[row, bit]
+            for i in range(known.size):
+                unknown[i] = known[i] ^ generator
+        done = 0
+        while done < width:
+            scramble, point = divmod(first + done, size)
+            low = (offset + point) % run
+            count = min(width - done, size - point, run - low)
+            high, rest, bit = u32(0), (offset + point) >> _SOBOL_RUN_BITS, _SOBOL_RUN_BITS
+            while rest:
+                high = u32(high ^ (generators[row, bit] * u32(rest & 1)))
+                rest, bit = rest >> 1, bit + 1
+            first_key = _subkey(_subkey(key, scramble), row)
+            second_key = _subkey(first_key, 0)
+            filler = u32(_subkey(first_key, 1))
+            source, target = table[low : low + count], uniforms[done : done + count]
+            for i in range(count):
+                x = _scramble(u32(source[i] ^ high), first_key, second_key)
+                # Digits beyond the 32nd are filled at random, so that the tails are not cut off at six sigma.
+                target[i] = _uniform((u64(_reverse_bits(x)) << u64(32)) | u64(u32(u32(x * u32(0x9E3779B1)) + filler)))
+            done += count
+        fill_quantiles(uniforms, out[row])
+
+
+@kernel
+def fill_latin(key: int, size: int, first: int, out: Floats) -> None:
+    """Samples `first`... of one Latin hypercube of `size` points.
+
+    A keyed bijection of the next power of two, repeated until it lands below `size`, stands in for each coordinate's
+    permutation, which so takes no memory.
+    """
+    bits = 2
+    while 1 << bits < size:
+        bits += 1
+    mask, half = (1 << bits) - 1, (bits + 1) // 2
+    uniforms = np.empty(out.shape[1])
+    for row in range(out.shape[0]):
+        stream = _subkey(key, row)
+        keys = [np.int64(_subkey(~stream, k) >> u64(33)) for k in range(5)]
+        a, b, c, d, turn = keys[0], keys[1], keys[2], keys[3], keys[4] % size
+        for i in range(uniforms.size):
+            cell = first + i
+            while True:
+                cell = ((cell ^ a) * (b | 1)) & mask
+                cell = (((cell ^ (cell >> half)) + c) * 0x2C1B3C6D) & mask
+                cell = (((cell ^ (cell >> half)) + d) * 0x297A2D39) & mask
+                cell ^= cell >> half
+                if cell < size:
+                    break
+            cell += turn - size if cell + turn >= size else turn
+            uniforms[i] = min((cell + _uniform(_subkey(stream, first + i))) / size, 1.0 - 2.0**-53)
+        fill_quantiles(uniforms, out[row])

@@ -1,0 +1,54 @@
+"""Linear maps on a block of draws (coordinates, samples)."""
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats, Ints, kernel
+
+
+@kernel
+def combine(weights: Floats, rows: Floats) -> Floats:
+    """weights @ rows. Rows of weight 0 are not read."""
+    total = np.zeros(rows.shape[1])
+    for k in range(weights.size):
+        weight, row = weights[k], rows[k]
+        if weight != 0.0:
+            for i in range(total.size):
+                total[i] += weight * row[i]
+    return total
+
+
+@kernel
+def add_outer(draws: Floats, direction: Floats, amounts: Floats) -> None:
+    """Move each sample along the direction by its own amount, in place."""
+    for k in range(direction.size):
+        component, row = direction[k], draws[k]
+        for i in range(row.size):
+            row[i] += component * amounts[i]
+
+
+def place(draws: Floats, directions: Floats, coordinates: Floats) -> None:
+    """Give the draws these coordinates along orthonormal directions, in place, and leave the rest of them alone."""
+    for direction, wanted in zip(directions, coordinates, strict=True):
+        add_outer(draws, direction, wanted - combine(direction, draws))
+
+
+@kernel
+def split_spans(source: Floats, lefts: Ints, rights: Ints, cosines: Floats, sines: Floats) -> Floats:
+    """Row k of the source splits the value held in row lefts[k] between it and rights[k], by a plane rotation.
+
+    Where lefts[k] is negative the row is copied to rights[k]. Missing rows of the source count as 0.
+    """
+    out = np.empty((lefts.size, source.shape[1]))
+    zeros = np.zeros(source.shape[1])
+    for k in range(lefts.size):
+        detail, right = source[k] if k < source.shape[0] else zeros, out[rights[k]]
+        if lefts[k] < 0:
+            for i in range(right.size):
+                right[i] = detail[i]
+        else:
+            left, cosine, sine = out[lefts[k]], cosines[k], sines[k]
+            for i in range(right.size):
+                right[i] = sine * left[i] - cosine * detail[i]
+            for i in range(right.size):
+                left[i] = cosine * left[i] + sine * detail[i]
+    return out

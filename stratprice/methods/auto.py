@@ -1,0 +1,175 @@
+"""`auto`: smooth the payoff, subtract controls, rotate, and sample what is left with scrambled Sobol sequences.
+
+A fixed number of independently scrambled sequences grow side by side, by doubling. Their spread gives the error.
+"""
+
+import math
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from stratprice import limits
+from stratprice.methods.adaptive_stratification import AdaptiveStratification, DirectionLearner
+from stratprice.methods.base import Method, Sampler, Step
+from stratprice.methods.recipes import Prepared, Recipe, first_recipe
+from stratprice.methods.stratifier import Stratification
+from stratprice.methods.tournament import Tournament
+from stratprice.sampling.context import Context
+from stratprice.sampling.estimates import from_replicates
+from stratprice.sampling.integrand import PRICE, Integrand, shifted
+from stratprice.sampling.sobol import MOST_POINTS, sobol_values
+from stratprice.sampling.state import Array, State
+
+_SCRAMBLES = 32
+_FIRST_POINTS = 32
+_ITERATION_OPERATIONS = 1e8  # About a fifth of a second, so that progress shows and a cancelled run loses little.
+_LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS = 1 << 18, 4e7
+_PLAIN_POINTS = 512  # For each scramble: enough to know plain Monte Carlo's variance.
+_SMALL_GAIN = 50.0
+
+
+class Auto(Method):
+    """The fastest sound way to the error asked for."""
+
+    type: Literal["auto"] = "auto"
+
+    def completed(self, most_samples: int, budget: int | None) -> Self:
+        return self  # Its iterations grow.
+
+    def sampler(self, context: Context, integrand: Integrand) -> "_Sampler":
+        return _Sampler(self, context, integrand)
+
+
+class _State(State):
+    recipe: Recipe
+    scrambles: int
+    points: int = 0
+    """Drawn so far in each scramble."""
+    sums: Array | None = None
+    """(outputs, scrambles)."""
+    plain: Array = np.zeros(3)
+    """Points for each scramble, and the unsmoothed payoff's mean and second moment on them."""
+    reviewed: bool = False
+    """The tournament is over."""
+    generation: int = 0
+    stratification: Stratification | None = None
+
+
+class _Sampler(Sampler[_State]):
+    state_type = _State
+
+    def __init__(self, method: Auto, context: Context, integrand: Integrand) -> None:
+        super().__init__(context, integrand, method.samples)
+        self._fixed_size = method.samples_per_iteration
+        self._last: Prepared | None = None
+
+    def _prepared(self, recipe: Recipe) -> Prepared:
+        if self._last is None or self._last.recipe is not recipe:
+            self._last = Prepared(self.problem, recipe)
+        return self._last
+
+    @cached_property
+    def _stratifier(self) -> DirectionLearner:
+        method = AdaptiveStratification(samples_per_iteration=self._fixed_size)
+        most = limits.MAX_VALUES_PER_ITERATION // self.integrand.rows
+        return method.completed(most, None).sampler(self.context, self.integrand)
+
+    def _scrambles(self) -> int:
+        """As many as let the budget end on a power of two in each."""
+        if self._fixed_size is not None:
+            divisors = (count for count in range(_SCRAMBLES, _SCRAMBLES // 2 - 1, -1) if self._fixed_size % count == 0)
+            return next(divisors, min(_SCRAMBLES, self._fixed_size))
+        budget = self.context.budget - self.context.pilot_samples
+        if budget == math.inf:
+            return _SCRAMBLES
+        return int(budget) >> max(math.ceil(math.log2(budget / _SCRAMBLES)), 0)
+
+    def start(self) -> _State:
+        state = self._review(_State(recipe=first_recipe(self.context, self.problem), scrambles=_SCRAMBLES))
+        return state.but(scrambles=self._scrambles())
+
+    def _review(self, state: _State) -> _State:
+        """Once, as soon as the run looks long enough to repay it."""
+        context, cost = self.context, self._prepared(state.recipe).cost
+        outlook = min(context.outlook, context.operations / cost)
+        if (
+            state.reviewed
+            or outlook < max(_LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS / cost)
+            or self.problem.dimension == 1
+        ):
+            return state
+        tournament = Tournament(context, self.problem, state.recipe, outlook)
+        recipe, state = tournament.play(), state.but(reviewed=True)
+        if recipe is not state.recipe:
+            state = state.but(recipe=recipe, points=0, sums=None, generation=1, scrambles=self._scrambles())
+        plain_variance = state.plain[2] - state.plain[1] ** 2
+        if recipe.smoothing != "conditional" and 0 < plain_variance < _SMALL_GAIN * tournament.variance < math.inf:
+            rival = self._stratifier.start_with(None if recipe.drifts is None else recipe.drifts[0])
+            forecast = self._stratifier.forecast(rival) or math.inf
+            single_peak = recipe.drifts is None or len(recipe.drifts) == 1
+            if single_peak and 2 * forecast * (1.3 * self.problem.dimension + self.problem.cost) < tournament.score:
+                return state.but(stratification=rival)
+        return state
+
+    def _next_points(self, state: _State) -> int:
+        if self._fixed_size is not None:
+            return self._fixed_size // state.scrambles
+        cost = self._prepared(state.recipe).cost + self.integrand.greek_cost
+        work = min(_ITERATION_OPERATIONS, self.context.operations / 20)
+        most = min(work / cost, limits.MAX_VALUES_PER_ITERATION / 10 / self.integrand.rows)
+        most = min(most, self.context.budget - self.context.pilot_samples) / state.scrambles
+        # Blocks that are aligned powers of two are themselves Sobol nets.
+        return 1 << int(math.log2(max(min(state.points or _FIRST_POINTS, most), 1)))
+
+    def next_samples(self, state: _State) -> int | None:
+        if state.stratification is not None:
+            return self._stratifier.samples
+        points = self._next_points(state)
+        return points * state.scrambles if state.points + points <= MOST_POINTS else None
+
+    def step(self, state: _State, number: int) -> tuple[_State, Step]:
+        if state.stratification is not None:
+            stratification, step = self._stratifier.step(state.stratification, number)
+            return state.but(stratification=stratification), step.but(method={"sampler": "adaptive_stratification"})
+        recipe, prepared, points = state.recipe, self._prepared(state.recipe), self._next_points(state)
+        key = self.context.key("auto", state.generation)
+        evaluate = shifted(self.integrand.outputs(prepared.unshifted), recipe.drifts)
+        values = sobol_values(
+            self.context, key, self.problem, evaluate, prepared.rotation, state.scrambles, points, state.points
+        )
+        new = values.sum(axis=2)
+        sums = new if state.sums is None else state.sums + new
+        after = state.but(points=state.points + points, sums=sums, plain=self._plain_moments(state, key, points))
+        direction = None if prepared.smoothed is None else prepared.smoothed.direction()
+        lognormal = (
+            recipe.smoothing == "conditional" and self.problem.model.exact_on_dates and self.problem.model.diffusive
+        )
+        step = Step.of(
+            points * state.scrambles,
+            from_replicates(new[:1] / points),
+            from_replicates(sums / after.points),
+            method=recipe.describe() | {"scrambles": state.scrambles},
+            directions=(direction if direction is not None and direction.any() else prepared.rotation.columns[:, 0])[
+                None
+            ],
+            drift=None if recipe.drifts is None else recipe.drifts[0],
+            exact=lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any())),
+            plain_variance=after.plain[2] - after.plain[1] ** 2,
+        )
+        return after, step
+
+    def reconsider(self, state: _State) -> _State:
+        return self._review(state)
+
+    def _plain_moments(self, state: _State, key: int, points: int) -> Array:
+        """Smoothing hides the payoff's own variance, so a few of the same draws are evaluated as they are."""
+        known, recipe = state.plain[0], state.recipe
+        count = min(points, _FIRST_POINTS) if known == 0 else points // 16
+        if count < min(points, _FIRST_POINTS) or known >= _PLAIN_POINTS:
+            return state.plain
+        count = min(count, _PLAIN_POINTS)
+        evaluate = shifted(lambda draws: self.problem.value(draws) ** np.array([[1], [2]]), recipe.plain_drifts)
+        rotation = self._prepared(recipe).rotation
+        values = sobol_values(self.context, key, self.problem, evaluate, rotation, state.scrambles, count, state.points)
+        return np.append(known + count, (known * state.plain[1:] + count * values.mean(axis=(1, 2))) / (known + count))

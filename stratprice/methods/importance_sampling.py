@@ -1,0 +1,196 @@
+"""Adaptive importance sampling (Lapeyre and Lelong; Jourdain's survey, section 2).
+
+Every sample is weighted under a parameter that was fixed before it was drawn, so the mean is unbiased while the
+parameter moves. The recursions differ in where they sample the gradient of the second moment v. A sample under s gives
+
+    ∇v(θ) = E_s[(∇ψ(θ) − T) f² w_θ w_s],   with w_θ = exp(ψ(θ) − θ·T),
+
+which is the paper's U¹ for s = 0, its U² for s = θ, and Lemaire and Pagès's increment for s = −θ. For U² the factor is
+exp(−2 θ·G − |θ|²): the plus sign in the paper's equations 18 and 20 is a misprint.
+"""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats
+from stratprice.methods.base import Method, Sampler, Step
+from stratprice.models.variance_gamma import ClockSimulator
+from stratprice.problems.trade import Trade
+from stratprice.sampling import tilts
+from stratprice.sampling.context import Context
+from stratprice.sampling.estimates import Moments, Pool
+from stratprice.sampling.integrand import PRICE, Integrand
+from stratprice.sampling.state import Array, State
+from stratprice.schema import Refusal
+
+_PILOT_SAMPLES = 2_000
+_LEAST_BATCH, _MOST_BATCH = 256, 16_384
+_RADIUS = 3.0  # Of the first compact set, around the first parameter.
+_FIRST_STAGE = 10  # Iterations.
+
+
+class AdaptiveImportanceSampling(Method):
+    """Learns a drift of the draws or, under variance gamma, an Esscher transform.
+
+    Its error bar can mislead when the option has several separate ways to pay: one drift finds only one of them.
+    """
+
+    default_samples: ClassVar[int] = 10_000
+
+    type: Literal["adaptive_importance_sampling"] = "adaptive_importance_sampling"
+    algorithm: Literal["robbins_monro", "projected_gradient", "lemaire_pages", "kawai", "sample_average"] = (
+        "robbins_monro"
+    )
+    gradient: Literal["u1", "u2"] = "u2"
+    """For `robbins_monro`: sample the gradient under the original measure, or under the current one at no extra cost."""
+    averaging: bool = False
+    """Sample under a moving average of the iterates, which take longer steps."""
+    two_stage: bool = False
+    """Learn first, then freeze the parameter and price on new draws alone."""
+    reduced: bool = False
+    """One constant drift for each asset or factor."""
+
+    def check(self, trade: Trade) -> None:
+        if self.gradient == "u1" and self.algorithm != "robbins_monro":
+            raise Refusal('applies to the "robbins_monro" algorithm only; drop it', "gradient")
+        if self.averaging and self.algorithm == "sample_average":
+            raise Refusal('does not apply to the "sample_average" algorithm; drop it', "averaging")
+
+    def sampler(self, context: Context, integrand: Integrand) -> "_Sampler":
+        return _Sampler(self, context, integrand)
+
+
+class _State(State):
+    first: Array
+    iterate: Array
+    parameter: Array
+    """Under which samples are drawn: the iterate, or its moving average."""
+    control: Array
+    """Kawai's coefficients of the statistics."""
+    second_moment: float
+    delay: float
+    """The gain is 1 / (samples + delay)."""
+    seen: float = 0.0
+    truncations: int = 0
+    last_learning: int | None
+    pool: Pool = Pool()
+
+
+class _Sampler(Sampler[_State]):
+    state_type = _State
+
+    def __init__(self, method: AdaptiveImportanceSampling, context: Context, integrand: Integrand) -> None:
+        super().__init__(context, integrand, method.samples)
+        self._method, problem = method, self.problem
+        self._family: tilts.Family
+        if isinstance(problem.simulator, ClockSimulator) and problem.simulator.model.nu > 1e-6:
+            self._family = tilts.Esscher(problem, problem.simulator, method.reduced)
+        else:
+            self._family = tilts.Drifts(problem, problem.model.factors) if method.reduced else tilts.Drifts(problem)
+
+    def _draw(self, key: int, parameter: Floats, span: range, everything: bool = False) -> tuple[Floats, Floats]:
+        evaluate = self.integrand.outputs(self.problem.value) if everything else self.problem.value
+        return tilts.draw_tilted(self.context, key, self.problem, self._family, evaluate, parameter, span)
+
+    def _pilot(self, parameter: Floats, number: int) -> Floats:
+        """The logarithms of a pilot's squared weighted payoffs."""
+        count = self.context.grant(_PILOT_SAMPLES, 50, self.integrand.cost)
+        if not count:
+            return np.zeros(0)
+        values, statistics = self._draw(self.context.key("pilot", number), parameter, range(count))
+        return np.asarray(2 * (np.log(np.abs(values[PRICE])) + self._family.log_weights(parameter, statistics)))
+
+    def start(self) -> _State:
+        """The gain is scaled from the problem: by v itself, and by the samples that it takes to see past the noise."""
+        size = self._family.size
+        logs = self._pilot(np.zeros(size), 0)
+        first = tilts.first_parameter(self.context, self.problem, self._family, np.exp(logs))
+        logs = self._pilot(first, 1) if first.any() else logs
+        useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), 0.02)
+        planned = self.context.outlook / self.samples
+        return _State(
+            first=first,
+            iterate=first,
+            parameter=first,
+            control=np.zeros(size),
+            second_moment=float(np.exp(logs).mean()) if len(logs) else 0.0,
+            delay=max(3 * size / useful_share, 4 * _LEAST_BATCH),
+            last_learning=int(min(_FIRST_STAGE, planned // 2 if planned else _FIRST_STAGE))
+            if self._method.two_stage
+            else None,
+        )
+
+    def step(self, state: _State, number: int) -> tuple[_State, Step]:
+        key, last = self.context.key(number), state.last_learning
+        learning, forecast = last is None or number <= last, state.second_moment
+        blocks, done = [], 0
+        used = state.parameter
+        while done < self.samples:
+            # The parameter moves after each batch. Batches grow as its steps shrink, so that they vectorise.
+            wanted = _MOST_BATCH if self._method.algorithm == "sample_average" or not learning else state.seen / 16
+            span = range(done, min(done + int(np.clip(wanted, _LEAST_BATCH, _MOST_BATCH)), self.samples))
+            used, (values, statistics) = state.parameter, self._draw(key, state.parameter, span, everything=True)
+            weights = np.exp(self._family.log_weights(used, statistics))
+            blocks.append(values * weights)
+            blocks[-1][PRICE] -= (state.control @ statistics) * weights
+            if learning:
+                state = self._learn(state, key, span, values[PRICE], statistics)
+            done = span.stop
+        own = Moments.of(np.concatenate(blocks, axis=1)).estimate()
+        pool, run = (Pool() if number - 1 == last else state.pool).add(own, forecast)
+        if learning and last is not None:
+            run = run.but(trusted=False)
+        family, phase = self._family, "learning" if learning else "sampling"
+        chosen = {"esscher_tilts": family.tilts(used).tolist()} if isinstance(family, tilts.Esscher) else {}
+        drift = family.drift(used) if isinstance(family, tilts.Drifts) else None
+        return state.but(pool=pool), Step.of(
+            self.samples, own, run, phase=phase, drift=drift, method=chosen, reweighted=True
+        )
+
+    def _learn(self, state: _State, key: int, span: range, values: Floats, statistics: Floats) -> _State:
+        method, family = self._method, self._family
+        if method.algorithm == "sample_average":
+            solution = tilts.sample_average_minimum(family, state.parameter, values, statistics)
+            parameter, seen = tilts.approach(state.parameter, state.seen, *solution)
+            squares = (values * np.exp(family.log_weights(state.parameter, statistics))) ** 2
+            return state.but(
+                parameter=parameter, seen=seen, second_moment=0.7 * state.second_moment + 0.3 * squares.mean()
+            )
+        source = state.iterate if (method.algorithm, method.gradient) == ("robbins_monro", "u2") else 0 * state.iterate
+        source = family.admissible(-state.iterate) if method.algorithm == "lemaire_pages" else source
+        if not np.array_equal(source, state.parameter):
+            (values,), statistics = self._draw(key, source, span)
+        return self._descend(state, values, statistics, source)
+
+    def _descend(self, state: _State, values: Floats, statistics: Floats, source: Floats) -> _State:
+        method, family, count = self._method, self._family, len(values)
+        elapsed = (state.seen + count + state.delay) / state.delay
+        gain = min(count / state.delay / elapsed ** (0.8 if method.averaging else 1.0), 0.5)
+        residuals = values - state.control @ statistics
+        weights = np.exp(
+            np.minimum(family.log_weights(state.iterate, statistics) + family.log_weights(source, statistics), 300.0)
+        )
+        squares = residuals**2 * weights
+        second_moment = (1 - gain) * state.second_moment + gain * float(squares.mean())
+        if not 0 < second_moment < np.inf:
+            return state.but(seen=state.seen + count)
+        _, mean, curvature = family.cumulants(state.iterate)
+        slope = (mean * squares.mean() - statistics @ squares / count) / second_moment
+        iterate, truncations = family.admissible(state.iterate - gain * slope / curvature), state.truncations
+        distance, radius = float(np.linalg.norm(iterate - state.first)), _RADIUS + truncations
+        if distance > radius and method.algorithm == "projected_gradient":
+            iterate = state.first + (iterate - state.first) * (radius / distance)
+        elif (
+            distance > radius and method.algorithm != "lemaire_pages"
+        ):  # Chen's truncation: start again in a larger set.
+            iterate, truncations = state.first, truncations + 1
+        control = state.control
+        if method.algorithm == "kawai":  # On the slower time scale, and scaled by the variance's curvature in it.
+            size = float(iterate @ iterate)
+            pull = statistics @ (residuals * weights) / count / ((1 + size) * np.exp(size))
+            control = control + gain / (1 + np.log(elapsed)) * pull
+        # The averaging window is as long as a sum of gains of 1.
+        parameter = state.parameter + gain * (iterate - state.parameter) if method.averaging else iterate
+        moved = {"iterate": iterate, "parameter": parameter, "control": control, "truncations": truncations}
+        return state.but(second_moment=second_moment, seen=state.seen + count, **moved)

@@ -1,0 +1,137 @@
+"""What `auto` samples with Sobol points: a smoothed, controlled, shifted and rotated form of the payoff."""
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats
+from stratprice.problems.conditional import Conditional
+from stratprice.problems.problem import Evaluator, Problem
+from stratprice.problems.split import Split
+from stratprice.sampling import rotations
+from stratprice.sampling.context import Context
+from stratprice.sampling.integrand import shifted
+from stratprice.sampling.large_deviation import climb, find_modes
+from stratprice.sampling.sobol import sobol_gaussians, sobol_values
+from stratprice.sampling.state import Array, State
+from stratprice.sampling.tilts import effective_size
+
+_PROBE = 128
+_RARE = 0.08  # The probe's effective share of paying samples below which a drift is sought.
+
+
+class Recipe(State):
+    smoothing: Literal["conditional", "split", "none"]
+    line: Array | None = None
+    """The conditional mean's exposures, or the split's direction."""
+    controls: Array | None = None
+    drifts: Array | None = None
+    plain_drifts: Array | None = None
+    """Where the unsmoothed payoff is rare: the drifts under which its own variance can be measured."""
+    rotation: Literal["principal_component", "gradient"] = "principal_component"
+    matrix: Array = np.ones((1, 1))
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "sampler": "sobol",
+            "smoothing": self.smoothing,
+            "controls": "none" if self.controls is None else "forwards",
+            "drifts": 0 if self.drifts is None else len(self.drifts),
+            "rotation": self.rotation,
+        }
+
+
+def smoothings(problem: Problem, barrier_share: float) -> list[Recipe]:
+    """Those that apply, the smoothest first."""
+    if (conditional := Conditional.find(problem, barrier_share)) is not None:
+        return [Recipe(smoothing="conditional", line=conditional.exposures), Recipe(smoothing="none")]
+    if (split := Split.find(problem, max(barrier_share, 0.3))) is not None:
+        return [Recipe(smoothing="split", line=split.direction()), Recipe(smoothing="none")]
+    return [Recipe(smoothing="none")]
+
+
+class Prepared:
+    """A recipe applied to a problem."""
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        self.problem, self.recipe = problem, recipe
+        self.smoothed: Conditional | Split | None = None
+        if recipe.line is not None:
+            conditional = recipe.smoothing == "conditional"
+            self.smoothed = (
+                Conditional(problem, recipe.line, recipe.controls) if conditional else Split(problem, recipe.line)
+            )
+        self.unshifted: Evaluator = self.smoothed or problem.tamed_value
+        self.value = shifted(self.unshifted, recipe.drifts)
+
+    @cached_property
+    def rotation(self) -> rotations.Rotation:
+        return rotations.Rotation(self.problem, self.recipe.matrix)
+
+    @property
+    def cost(self) -> float:
+        problem, drifts = self.problem, self.recipe.drifts
+        each = (self.smoothed or problem).cost
+        each = each if drifts is None else len(drifts) * (each + 0.3 * problem.dimension + 5)
+        return 1.1 * problem.dimension + self.rotation.cost + each
+
+    def set_means(self, context: Context, key: int, scrambles: int, size: int) -> Floats:
+        return np.asarray(
+            sobol_values(context, key, self.problem, self.value, self.rotation, scrambles, size).mean(axis=1)
+        )
+
+
+def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
+    """After a small probe: with drifts if the payoff is rare, and otherwise with controls where it can have them."""
+    prepared = Prepared(problem, recipe)
+    count = context.grant(_PROBE, 16, problem.dimension + (prepared.smoothed or problem).cost)
+    if not count or problem.tail_holdings is not None:
+        return recipe
+    draws = problem.bridge(sobol_gaussians(context.key("probe"), problem.dimension, 0, count, 0, count))
+    rare, plain_rare = (
+        effective_size(np.log(np.abs(value(draws)))) < _RARE * count for value in (prepared.value, problem.value)
+    )
+    if rare or (plain_rare and not np.count_nonzero(problem.value(draws)) >= 4):
+        modes = find_modes(context, problem)
+        recipe = recipe.but(plain_drifts=modes)
+        if rare:
+            return recipe.but(drifts=modes if prepared.smoothed is None else _polished(context, prepared, modes))
+    if isinstance(prepared.smoothed, Conditional) and prepared.smoothed.has_controls:
+        return recipe.but(controls=prepared.smoothed.fit_controls(draws))
+    return recipe
+
+
+def _polished(context: Context, prepared: Prepared, modes: Floats) -> Floats:
+    """Smoothing has already dealt with one direction, so its own peaks lie elsewhere."""
+    return np.array(
+        [
+            climb(context, prepared.problem, lambda draws: np.log(np.abs(prepared.value(draws))), mode, 15)
+            for mode in modes
+        ]
+    )
+
+
+def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> Recipe:
+    """By the gradient at this many points; with none, or too few to spare, by the path's principal components."""
+    if problem.dimension == 1:
+        return recipe
+    prepared, importance = Prepared(problem, recipe), rotations.path_importance(problem)
+    size = len(importance)
+    points = context.grant(points, 4, size * prepared.cost) if points else 0
+    if points:
+        # A wide difference also feels the kinks that a payoff has left.
+        step = 1e-3 if recipe.smoothing == "conditional" and problem.watch is None else 0.1
+        gradients = rotations.gradient_importance(context, problem, prepared.value, points, step)
+        importance = np.nan_to_num(gradients) + 1e-2 / points * importance
+    integrated = prepared.smoothed.direction() if isinstance(prepared.smoothed, Conditional) and not points else None
+    matrix = rotations.eigenbasis(problem, importance, last=integrated)
+    return recipe.but(matrix=matrix, rotation="gradient" if points else "principal_component")
+
+
+def first_recipe(context: Context, problem: Problem) -> Recipe:
+    """Cheap enough for a job of a few milliseconds."""
+    recipe = probed(context, problem, smoothings(problem, 0.0)[0])
+    lognormal = problem.model.exact_on_dates and problem.model.diffusive
+    quadratic = lognormal and recipe.smoothing == "conditional" and problem.watch is None
+    return rotated(context, problem, recipe, 0 if quadratic else 16)

@@ -1,0 +1,178 @@
+"""The loop of all stratified methods: draw a round, then improve the allocation, the directions and the boundaries."""
+
+from abc import ABC, abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from stratprice import limits
+from stratprice.kernels.compiler import Floats
+from stratprice.methods.base import DriftedMethod, Sampler, Step
+from stratprice.problems.trade import Trade
+from stratprice.sampling.context import Context
+from stratprice.sampling.estimates import Moments, Pool
+from stratprice.sampling.integrand import Integrand
+from stratprice.sampling.state import Array, State
+from stratprice.sampling.strata import LEAST_DRAWS, Strata, allocate, catch_up
+from stratprice.sampling.stratified_round import Round, run_round
+from stratprice.schema import WHOLE, Refusal
+
+Allocation = Literal["proportional", "equal", "fixed", "shares", "catch_up"]
+
+_DRAWS_PER_STRATUM = 20  # What the defaults keep to.
+_MEMORY = 0.7  # Of the strata's moments, while the strata move.
+_FASTER, _SLOWER, _WIDEST_ANGLE, _SETTLED_ANGLE = 1.2, 0.6, 0.2, 4e-4
+_MOST_TURNS, _EDGE_MOVES = 80, 30
+
+
+class StratifiedMethod(DriftedMethod, ABC):
+    strata: Annotated[int, Field(ge=1, le=limits.MAX_STRATA), WHOLE] | None = None
+    """For each direction. Default: 100 for one, about 400 in all for several."""
+    boundaries: Literal["equiprobable", "optimized"] = "equiprobable"
+    """Optimized boundaries follow the variance's gradient; for one direction."""
+
+    @property
+    @abstractmethod
+    def direction_count(self) -> int: ...
+
+    def completed(self, most_samples: int, budget: int | None) -> Self:
+        method, count = super().completed(most_samples, budget), self.direction_count
+        if self.strata is None:
+            cells = min(100 if count == 1 else 400, max(method.samples // _DRAWS_PER_STRATUM, 1))
+            return method.model_copy(update={"strata": int(cells ** (1 / count) + 1e-9)})
+        if self.samples_per_iteration is None:
+            wanted = min(_DRAWS_PER_STRATUM * self.strata**count, most_samples, budget or most_samples)
+            return method.model_copy(update={"samples_per_iteration": max(method.samples, wanted)})
+        return method
+
+    def check(self, trade: Trade) -> None:
+        super().check(trade)
+        cells = (self.strata or 1) ** self.direction_count
+        if cells > limits.MAX_STRATA:
+            raise Refusal(f"makes {cells} strata in all; the limit is {limits.MAX_STRATA}", "strata")
+        if self.samples < LEAST_DRAWS * cells:
+            detail = f"makes {cells} strata, which need {LEAST_DRAWS * cells} samples an iteration, not {self.samples}"
+            raise Refusal(f"{detail}; use fewer strata or more samples", "strata")
+        if self.boundaries == "optimized" and self.direction_count > 1:
+            raise Refusal('can be "optimized" along one direction only', "boundaries")
+        steps_are_known = trade.bias_order is None or trade.model.time_steps is not None
+        dimension = trade.dimension(trade.timeline())
+        if steps_are_known and 0 < dimension < self.direction_count:
+            raise Refusal(f"are more than the path's {dimension} Gaussian draws; use fewer", "directions")
+
+
+class Stratification(State):
+    directions: Array
+    edges: Array
+    drift: Array | None
+    moments: Moments | None = None
+    angle: float = 0.0
+    """By which the directions turn next; 0 once they have settled."""
+    last_slopes: Array | None = None
+    edge_moves: int = 0
+    """That are left to make."""
+    turns: int = 0
+    pool: Pool = Pool()
+
+    @property
+    def learning(self) -> bool:
+        return self.angle > 0 or self.edge_moves > 0
+
+
+class Stratifier(Sampler[Stratification], ABC):
+    state_type = Stratification
+
+    def __init__(
+        self, method: StratifiedMethod, context: Context, integrand: Integrand, allocation: Allocation
+    ) -> None:
+        super().__init__(context, integrand, method.samples)
+        self._allocation = allocation
+        self.edge_moves = _EDGE_MOVES * (method.boundaries == "optimized" and (method.strata or 1) > 1)
+
+    def _shares(self, state: Stratification, strata: Strata, samples: int) -> Floats:
+        if self._allocation == "equal":
+            return np.full(len(strata.nominal), 1 / len(strata.nominal))
+        if self._allocation == "proportional" or state.moments is None:
+            return strata.probabilities
+        shares = strata.optimal_shares(state.moments)
+        return catch_up(shares, state.moments.counts, samples) if self._allocation == "catch_up" else shares
+
+    def forecast(self, state: Stratification) -> float | None:
+        """The variance per sample that the next round should have."""
+        strata = Strata(state.directions, state.edges)
+        return self._forecast(state, strata, allocate(self._shares(state, strata, self.samples), self.samples))
+
+    def _forecast(self, state: Stratification, strata: Strata, counts: np.ndarray) -> float | None:
+        if state.moments is None:
+            return None
+        return float(counts.sum() * np.sum(strata.nominal**2 * strata.variances(state.moments) / counts))
+
+    def pilot(self, state: Stratification, samples: int, *labels: str | int) -> Stratification:
+        """A round that teaches, and counts for nothing in the price."""
+        strata = Strata(state.directions, state.edges)
+        count = self.context.grant(samples, 2 * LEAST_DRAWS * len(strata.nominal), 2 * self.integrand.cost)
+        if not count:
+            return state
+        price = self.integrand.price(state.drift)
+        counts = allocate(self._shares(state, strata, count), count)
+        learn = (price, state.moments) if state.learning and state.moments else None
+        return _improved(state, run_round(self.context, ("pilot", *labels), self.problem, strata, counts, price, learn))
+
+    def step(self, state: Stratification, number: int) -> tuple[Stratification, Step]:
+        strata = Strata(state.directions, state.edges)
+        counts = allocate(self._shares(state, strata, self.samples), self.samples)
+        learn = (self.integrand.price(state.drift), state.moments) if state.learning and state.moments else None
+        everything = self.integrand.everything(state.drift)
+        result = run_round(self.context, (number,), self.problem, strata, counts, everything, learn)
+        own = result.moments.estimate(strata.nominal)
+        pool, run = state.pool.add(own, self._forecast(state, strata, counts))
+        if self._allocation == "catch_up":  # Its rule is optimal for one mean of all the draws in each stratum.
+            after = state.but(moments=state.moments.merged(result.moments) if state.moments else result.moments)
+            run = (after.moments or result.moments).estimate(strata.nominal)
+        else:
+            after = (
+                state
+                if self._allocation == "fixed" and state.moments and not state.learning
+                else _improved(state, result)
+            )
+        phase = "learning" if state.learning else "sampling"
+        shown = {"directions": state.directions, "drift": state.drift, "allocation": counts / self.samples}
+        return after.but(pool=pool), Step.of(self.samples, own, run, phase=phase, **shown)
+
+
+def _improved(state: Stratification, result: Round) -> Stratification:
+    moments = result.moments.but(means=result.moments.means[:1], squares=result.moments.squares[:1])
+    if state.moments is not None:
+        moments = state.moments.merged(moments, _MEMORY if state.learning else 1.0)
+    changes: dict[str, object] = {"moments": moments}
+    if state.angle and result.direction_slopes is not None:
+        changes |= _turn(state, result.direction_slopes)
+    if state.edge_moves and result.edge_slopes is not None:
+        levels = special.ndtr(state.edges)
+        room = np.minimum(np.diff(levels)[1:], np.diff(levels)[:-1])
+        levels[1:-1] -= 0.3 * state.edge_moves / _EDGE_MOVES * room * np.tanh(np.nan_to_num(result.edge_slopes))
+        changes |= {"edges": special.ndtri(levels), "edge_moves": state.edge_moves - 1}
+    return state.but(**changes)
+
+
+def _turn(state: Stratification, slopes: Floats) -> dict[str, object]:
+    """Turn downhill by an angle that grows while gradients agree and shrinks when they do not.
+
+    The gradient's own size is not used, so no step has to be tuned to the payoff.
+    """
+    size = float(np.linalg.norm(slopes))
+    if not 0 < size < np.inf:
+        return {"angle": state.angle * (state.turns < _MOST_TURNS), "turns": state.turns + 1}
+    slopes, angle = slopes / size, state.angle
+    if state.last_slopes is not None:
+        angle = min(angle * (_FASTER if np.sum(slopes * state.last_slopes) > 0 else _SLOWER), _WIDEST_ANGLE)
+    left, _, right = np.linalg.svd(state.directions - angle * slopes, full_matrices=False)
+    settled = angle < _SETTLED_ANGLE or state.turns >= _MOST_TURNS
+    return {
+        "directions": left @ right,
+        "angle": 0.0 if settled else angle,
+        "last_slopes": slopes,
+        "turns": state.turns + 1,
+    }

@@ -1,0 +1,62 @@
+"""For a long run, `auto` tries other recipes on a pilot and keeps the least variance x cost.
+
+Cost is a count of operations and never the clock, so a seed still fixes the price.
+"""
+
+import math
+
+import numpy as np
+
+from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, smoothings
+from stratprice.problems.problem import Problem
+from stratprice.sampling.context import Context
+from stratprice.sampling.tilts import min_variance_drift
+
+_SCRAMBLES = 16
+_CLEAR_WIN = 0.8  # A pilot's variances are rough.
+_ROUGHER_WIN = 0.4  # Giving up smoothness also gives up a faster rate of convergence, which a small pilot cannot show.
+
+
+class Tournament:
+    def __init__(self, context: Context, problem: Problem, holder: Recipe, outlook: float) -> None:
+        self._context, self._problem = context, problem
+        self._size = 1 << int(np.clip(math.log2(outlook / 2000), 7, 11))
+        self._points = self._size // 4
+        self.best = holder
+        self.variance, self.score = self._try(holder)
+        """The best's variance per sample, and that times its cost."""
+
+    def _try(self, recipe: Recipe) -> tuple[float, float]:
+        prepared, samples = Prepared(self._problem, recipe), _SCRAMBLES * self._size
+        if not self._context.grant(samples, samples, prepared.cost):
+            return math.inf, math.inf
+        means = prepared.set_means(self._context, self._context.key("tournament"), _SCRAMBLES, self._size)
+        variance = float(means.var(ddof=1)) * self._size
+        # No variance at all means that the payoff was missed.
+        return (variance, variance * prepared.cost) if variance > 0 else (math.inf, math.inf)
+
+    def _challenge(self, recipe: Recipe, margin: float = _CLEAR_WIN) -> None:
+        recipe = rotated(self._context, self._problem, recipe, self._points)
+        variance, score = self._try(recipe)
+        if score < margin * self.score:
+            self.best, self.variance, self.score = recipe, variance, score
+
+    def play(self) -> Recipe:
+        context, problem, holder = self._context, self._problem, self.best
+        self._challenge(holder, 1.0 if holder.rotation == "gradient" else _CLEAR_WIN)
+        if holder.drifts is not None:  # A rival without the drifts may only seem better for missing the payoff.
+            return self.best
+        if problem.watch is not None and holder.smoothing != "none":
+            for share in (0.6, 1.0):
+                rival = smoothings(problem, share)[0]
+                if rival.smoothing == holder.smoothing:
+                    self._challenge(probed(context, problem, rival))
+        if self.best.controls is not None:
+            self._challenge(self.best.but(controls=None))
+        if holder.smoothing == "split":
+            self._challenge(Recipe(smoothing="none"), _ROUGHER_WIN)
+        if problem.tail_holdings is None and self.best.drifts is None:
+            bare = self.best.but(controls=None)
+            drift = min_variance_drift(context, problem, Prepared(problem, bare).value, 16 * self._size, 24)
+            self._challenge(bare.but(drifts=drift[None]))
+        return self.best

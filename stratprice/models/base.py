@@ -1,0 +1,176 @@
+"""What every model offers: it turns a block of Gaussians into values on given dates."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from stratprice import limits
+from stratprice.kernels.compiler import Floats, kernel
+from stratprice.models import curves
+from stratprice.models.curves import RateLevel
+from stratprice.schema import WHOLE, Price, Refusal, Spec
+
+# Beyond this standard deviation of the log price, most of a call's value comes from paths too rare to be drawn.
+_HEAVY_SPREAD = 2.5
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A block of paths. The last axis is the path; in `variances` it has length 1 where all paths share them."""
+
+    states: Floats
+    """(dates, assets, paths): log(S / spot), or S itself where the model is not logarithmic."""
+    variances: Floats | None = None
+    """(steps, assets, paths): each step's variance of the state, where a Brownian bridge joins the dates."""
+    deviations: Floats | None = None
+    """(steps, paths): what multiplies each step's last draw in the state, where no other draw depends on that one."""
+
+
+class Simulator(ABC):
+    """A model made ready for one list of times. The first time is now."""
+
+    forwards: Floats | None = None
+    """(dates, assets): the exact mean of each price under the scheme, where that is known."""
+    mixing: Floats = np.ones((1, 1))
+    """The lower Cholesky factor of the assets' correlation."""
+
+    @abstractmethod
+    def paths(self, draws: Floats) -> Paths:
+        """`draws` is (steps, factors, paths)."""
+
+    def typical_draws(self) -> Floats | float:
+        """(steps, factors): the draws around which the path is best linearised."""
+        return 0.0
+
+    def line(self, draws: Floats, paths: Paths, exposures: Floats) -> tuple[Floats, Floats]:
+        """A standard Gaussian x in which every log price is linear, given all else, and their slopes in it.
+
+        x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets). Returns x (paths) and the
+        slopes (dates, assets, paths). Only for models that are `conditionally_gaussian`.
+        """
+        if paths.deviations is None:
+            raise TypeError("the model is not conditionally Gaussian")
+        return _line_given_deviations(draws, paths.deviations, exposures.ravel())
+
+
+@kernel
+def _line_given_deviations(draws: Floats, deviations: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+    steps, factors, width = draws.shape
+    slopes, position, norm = np.empty((steps + 1, 1, width)), np.zeros(width), np.full(width, 1e-300)
+    for step in range(steps):
+        exposure, deviation, draw = exposures[step], deviations[step], draws[step, factors - 1]
+        for i in range(width):
+            position[i] += exposure * deviation[i] * draw[i]
+            norm[i] += (exposure * deviation[i]) ** 2
+    for i in range(width):
+        norm[i] = 1.0 / np.sqrt(norm[i])
+        position[i] *= norm[i]
+        slopes[0, 0, i] = 0.0
+    for step in range(steps):
+        exposure, deviation, before, after = exposures[step], deviations[step], slopes[step, 0], slopes[step + 1, 0]
+        for i in range(width):
+            after[i] = before[i] + exposure * deviation[i] ** 2 * norm[i]
+    return position, slopes
+
+
+class Model(Spec, ABC):
+    """The fields and questions common to all models. Times must be in years before any question is asked."""
+
+    logarithmic: ClassVar[bool] = True
+    exact_on_dates: ClassVar[bool] = False
+    """Whether a step of any length has the model's own law."""
+    diffusive: ClassVar[bool] = True
+    conditionally_gaussian: ClassVar[bool] = False
+
+    type: str
+    spot: Price | list[Price]
+    """Today's price."""
+    rate: RateLevel
+    """Continuously compounded, as a decimal."""
+    time_steps: Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE] | None = None
+    """Over the option's life. Left out, they are chosen from the error asked for."""
+
+    @property
+    def spots(self) -> list[float]:
+        return curves.each(self.spot, 1)
+
+    @property
+    def assets(self) -> int:
+        return len(self.spot) if isinstance(self.spot, list) else 1
+
+    @property
+    def factors(self) -> int:
+        """Gaussian draws for each step."""
+        return self.assets
+
+    @property
+    def step_cost(self) -> float:
+        """Operations for one step of one path, in units of one Gaussian draw. A count, so that choices repeat."""
+        return 0.3 * self.assets
+
+    @abstractmethod
+    def simulator(self, times: Floats) -> Simulator: ...
+
+    @abstractmethod
+    def spreads(self, horizon: float) -> Floats:
+        """Roughly each asset's standard deviation at the horizon, relative to its price; 0 only if it is certain."""
+
+    @abstractmethod
+    def volatility_range(self, asset: int) -> tuple[float, float]:
+        """The least and the greatest value of what vega moves."""
+
+    @abstractmethod
+    def with_volatility_shift(self, asset: int, amount: float) -> Self: ...
+
+    def with_spot(self, asset: int, spot: float) -> Self:
+        spots = self.spots
+        spots[asset] = spot
+        return self.model_copy(update={"spot": spots if isinstance(self.spot, list) else spot})
+
+    def with_rate_shift(self, amount: float) -> Self:
+        return self.model_copy(update={"rate": curves.shifted(self.rate, amount)})
+
+    def rate_fields(self) -> dict[str, curves.Level | list[curves.Level]]:
+        return {"rate": self.rate}
+
+    def volatility_fields(self) -> dict[str, float]:
+        """The greatest value of each field that is a volatility."""
+        return {}
+
+    def pillars(self, continuous: bool) -> set[float]:
+        """Times at which a step must end, because the model's coefficients jump there."""
+        levels = self.rate_fields().values() if continuous else ()
+        return {time for level in levels for time in curves.pillars(level)}
+
+    def heavy_tailed(self, horizon: float) -> bool:
+        """Whether a sample mean of the price itself is not to be trusted."""
+        return bool(self.spreads(horizon).max() > _HEAVY_SPREAD)
+
+    def check(self, maturity: float) -> None:
+        """Refuse what spans several fields or needs the times."""
+        for name, levels in self.rate_fields().items():
+            for level, path in curves.with_paths(levels, name):
+                curves.check_curve(level, *path)
+                times = np.array([maturity, *(time for time in curves.pillars(level) if time < maturity)])
+                growth = np.abs(curves.accumulate(level, times)).max()
+                if growth > limits.MAX_GROWTH:
+                    raise Refusal(f"compounds to e^{growth:.0f}, which overflows; write a decimal, 0.05 for 5%", *path)
+
+
+class Equity(Model, ABC):
+    """A model whose forward grows at the rate less a yield."""
+
+    dividend_yield: RateLevel | list[RateLevel] = 0.0
+    """Continuously compounded, as a decimal."""
+
+    def rate_fields(self) -> dict[str, curves.Level | list[curves.Level]]:
+        return {"rate": self.rate, "dividend_yield": self.dividend_yield}
+
+    def growth(self, times: Floats) -> tuple[Floats, Floats]:
+        """Each step's growth of the log forward (steps, assets), and the forwards (dates, assets)."""
+        total = curves.accumulate(self.rate, times)[:, None]
+        total = total - curves.accumulate_each(self.dividend_yield, self.assets, times)
+        return total[1:] - total[:-1], np.array(self.spots) * np.exp(total - total[0])

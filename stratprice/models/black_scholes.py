@@ -1,0 +1,94 @@
+"""Black–Scholes on one or several assets, with curves. Draws: date by date, the assets of a date together."""
+
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.linear import combine
+from stratprice.models import curves
+from stratprice.models.base import Paths, Simulator
+from stratprice.models.correlated import CorrelatedModel, Mixer
+from stratprice.models.curves import VolatilityLevels
+from stratprice.schema import require_one_each
+
+
+class BlackScholes(CorrelatedModel):
+    """dS / S = (rate − dividend_yield) dt + volatility dW."""
+
+    exact_on_dates: ClassVar[bool] = True
+    conditionally_gaussian: ClassVar[bool] = True
+
+    type: Literal["black_scholes"] = "black_scholes"
+    volatility: VolatilityLevels
+    """Per square root of a year, as a decimal; one for all assets or one each."""
+
+    def simulator(self, times: Floats) -> Simulator:
+        return LognormalSimulator(self, times)
+
+    def spreads(self, horizon: float) -> Floats:
+        return np.sqrt(np.ravel(curves.accumulate_each(self.volatility, self.assets, np.array([horizon]), 2)))
+
+    def volatility_range(self, asset: int) -> tuple[float, float]:
+        values = curves.values_of(curves.each(self.volatility, self.assets)[asset])
+        return min(values), max(values)
+
+    def with_volatility_shift(self, asset: int, amount: float) -> Self:
+        levels: list[curves.Level] = curves.each(self.volatility, self.assets)
+        levels[asset] = curves.shifted(levels[asset], amount)
+        return self.model_copy(update={"volatility": levels})
+
+    def volatility_fields(self) -> dict[str, float]:
+        return {"volatility": max(curves.values_of(self.volatility))}
+
+    def pillars(self, continuous: bool) -> set[float]:
+        # A step's correlation is the stated one only while the assets' volatilities keep their ratio.
+        needed = continuous or (isinstance(self.volatility, list) and self.assets > 1)
+        return super().pillars(continuous) | (curves.pillars(self.volatility) if needed else set())
+
+    def check(self, maturity: float) -> None:
+        require_one_each(self.volatility, self.assets, "volatility")
+        for level, path in curves.with_paths(self.volatility, "volatility"):
+            curves.check_volatility_curve(level, *path)
+        super().check(maturity)
+
+
+class LognormalSimulator(Simulator):
+    def __init__(self, model: BlackScholes, times: Floats) -> None:
+        growth, self.forwards = model.growth(times)
+        total = curves.accumulate_each(model.volatility, model.assets, times, 2)
+        self._variances = np.maximum(total[1:] - total[:-1], 0.0)
+        self.deviations = np.sqrt(self._variances)
+        self._drifts = growth - self._variances / 2
+        self._mix = Mixer(model)
+        self.mixing = self._mix.factor
+
+    def paths(self, draws: Floats) -> Paths:
+        return Paths(_walk(self._mix(draws), self._drifts, self.deviations), self._variances[:, :, None])
+
+    def fixed_line(self, exposures: Floats) -> tuple[Floats, Floats]:
+        """The line's unit direction among the draws (steps, assets) and its slopes (dates, assets): one for all paths."""
+        direction = (exposures * self.deviations) @ self.mixing
+        direction /= np.sqrt(np.sum(direction**2) + 1e-300)
+        slopes = np.zeros((len(direction) + 1, direction.shape[1]))
+        np.cumsum(self.deviations * (direction @ self.mixing.T), axis=0, out=slopes[1:])
+        return direction, slopes
+
+    def line(self, draws: Floats, paths: Paths, exposures: Floats) -> tuple[Floats, Floats]:
+        direction, slopes = self.fixed_line(exposures)
+        width = draws.shape[2]
+        return combine(direction.ravel(), draws.reshape(-1, width)), np.repeat(slopes[:, :, None], width, axis=2)
+
+
+@kernel
+def _walk(shocks: Floats, drifts: Floats, deviations: Floats) -> Floats:
+    steps, assets, width = shocks.shape
+    states = np.empty((steps + 1, assets, width))
+    states[0] = 0.0
+    for step in range(steps):
+        for asset in range(assets):
+            before, after, shock = states[step, asset], states[step + 1, asset], shocks[step, asset]
+            drift, deviation = drifts[step, asset], deviations[step, asset]
+            for i in range(width):
+                after[i] = before[i] + drift + deviation * shock[i]
+    return states

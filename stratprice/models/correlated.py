@@ -1,0 +1,101 @@
+"""Models of one or several assets that are driven by correlated Brownian motions."""
+
+from abc import ABC
+from typing import Annotated
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats, kernel
+from stratprice.models.base import Equity
+from stratprice.models.curves import RateLevels
+from stratprice.schema import AS_LIST, AS_NUMBER, PER_ASSET, Correlation, Price, Refusal, by_shape, require_one_each
+
+_ROUNDING = 1e-9
+
+
+class CorrelatedModel(Equity, ABC):
+    spot: Annotated[
+        Annotated[Price, AS_NUMBER] | Annotated[list[Price], PER_ASSET, AS_LIST],
+        by_shape("a number, or a list with one per asset", word="number"),
+    ]
+    """Today's price; a list for several assets."""
+    dividend_yield: RateLevels = 0.0
+    """Continuously compounded, as a decimal; one for all assets or one each."""
+    correlation: (
+        Annotated[
+            Annotated[Correlation, AS_NUMBER]
+            | Annotated[list[Annotated[list[Correlation], PER_ASSET]], PER_ASSET, AS_LIST],
+            by_shape("a number or a matrix", word="number"),
+        ]
+        | None
+    ) = None
+    """One number for every pair, or a positive semi-definite matrix. Required with several assets."""
+
+    def correlation_matrix(self) -> Floats:
+        if isinstance(self.correlation, list):
+            return np.array(self.correlation)
+        matrix = np.full((self.assets, self.assets), self.correlation or 0.0)
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
+
+    def check(self, maturity: float) -> None:
+        require_one_each(self.dividend_yield, self.assets, "dividend_yield")
+        super().check(maturity)
+        if self.correlation is None:
+            if self.assets > 1:
+                raise Refusal("is required with several assets; give one number or a matrix", "correlation")
+            return
+        require_one_each(self.correlation, self.assets, "correlation")
+        for index, row in enumerate(self.correlation if isinstance(self.correlation, list) else []):
+            require_one_each(row, self.assets, "correlation", index)
+        matrix = self.correlation_matrix()
+        for row, column in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)[:1].tolist():
+            raise Refusal(f"must equal entry [{column}][{row}]: the matrix is symmetric", "correlation", row, column)
+        for row in np.flatnonzero(np.abs(np.diag(matrix) - 1) > _ROUNDING)[:1].tolist():
+            raise Refusal("must be 1, as it is on the diagonal", "correlation", row, row)
+        if isinstance(self.correlation, list):
+            least = np.linalg.eigvalsh(matrix)[0]
+            if least < -_ROUNDING:
+                detail = f"is not positive semi-definite (an eigenvalue is {least:.3g}); use the nearest matrix that is"
+                raise Refusal(detail, "correlation")
+        elif self.correlation * (self.assets - 1) < -1 - _ROUNDING:
+            least = -1 / (self.assets - 1)
+            raise Refusal(f"must be at least {least:.6g} to hold among {self.assets} assets", "correlation")
+
+
+class Mixer:
+    """Multiplies each step's draws by the correlation's lower Cholesky factor."""
+
+    def __init__(self, model: CorrelatedModel) -> None:
+        self.factor = _lower_factor(model.correlation_matrix()) if model.assets > 1 else np.ones((1, 1))
+        self._diagonal, self._last_row = np.diag(self.factor).copy(), self.factor[-1].copy()
+        # With one correlation for all pairs each column is constant below the diagonal, and the product costs O(n).
+        self._uniform = model.assets == 1 or np.abs(np.tril(self.factor - self._last_row, -1)).max() < 1e-13
+
+    def __call__(self, draws: Floats) -> Floats:
+        if len(self.factor) == 1:
+            return draws
+        return _mix_uniformly(draws, self._diagonal, self._last_row) if self._uniform else self.factor @ draws
+
+
+def _lower_factor(matrix: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.cholesky(matrix), np.float64)
+    except np.linalg.LinAlgError:  # Singular: triangulate a square root instead.
+        values, vectors = np.linalg.eigh(matrix)
+        root = vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0.0))
+        lower = np.linalg.qr(root.T, mode="r").T
+        return np.ascontiguousarray(lower * np.where(np.diag(lower) < 0, -1.0, 1.0))
+
+
+@kernel
+def _mix_uniformly(draws: Floats, diagonal: Floats, below: Floats) -> Floats:
+    out, common = np.empty_like(draws), np.empty(draws.shape[2])
+    for step in range(draws.shape[0]):
+        common[:] = 0.0
+        for asset in range(draws.shape[1]):
+            source, target, own, shared = draws[step, asset], out[step, asset], diagonal[asset], below[asset]
+            for i in range(source.size):
+                target[i] = common[i] + own * source[i]
+                common[i] += shared * source[i]
+    return out

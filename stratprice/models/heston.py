@@ -1,0 +1,199 @@
+"""Heston's stochastic volatility. Draws: step by step, the variance's and then the price's own."""
+
+import math
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.elementary import log
+from stratprice.models import square_root
+from stratprice.models.base import Equity, Paths, Simulator
+from stratprice.models.curves import RateLevel
+from stratprice.models.square_root import SWITCH, Scheme, exponential_terms, quadratic_terms, variance_ratio
+from stratprice.schema import Correlation, Parameter, Price, Volatility
+
+
+class Heston(Equity):
+    """dS / S = (rate − dividend_yield) dt + √v dW, dv = kappa (theta − v) dt + sigma √v dB, dW dB = rho dt."""
+
+    conditionally_gaussian: ClassVar[bool] = True
+
+    type: Literal["heston"] = "heston"
+    spot: Price
+    """Today's price."""
+    dividend_yield: RateLevel = 0.0
+    """Continuously compounded, as a decimal."""
+    v0: Parameter
+    """Today's variance: the square of a volatility."""
+    kappa: Parameter
+    """The speed of mean reversion, per year."""
+    theta: Parameter
+    """The long-run variance."""
+    sigma: Volatility
+    """The volatility of the variance."""
+    rho: Correlation
+    """The correlation of the price with its variance."""
+    scheme: Scheme | None = None
+    """Default `quadratic_exponential`; `euler` is full truncation."""
+
+    @property
+    def factors(self) -> int:
+        return 2
+
+    @property
+    def step_cost(self) -> float:
+        if self.scheme == "euler":
+            return 1.5
+        return 8.0 if square_root.can_switch(self.kappa, self.theta, self.sigma) else 4.0
+
+    def simulator(self, times: Floats) -> Simulator:
+        return _Simulator(self, times)
+
+    def spreads(self, horizon: float) -> Floats:
+        integral = square_root.decay_integral(self.kappa, np.array([horizon]))
+        return np.sqrt(self.v0 * integral + self.theta * np.maximum(horizon - integral, 0.0))
+
+    def heavy_tailed(self, horizon: float) -> bool:
+        return super().heavy_tailed(horizon) or horizon >= self._second_moment_explosion()
+
+    def _second_moment_explosion(self) -> float:
+        """When E[S²] becomes infinite (Andersen and Piterbarg, 2007)."""
+        pull = 2 * self.rho * self.sigma - self.kappa
+        discriminant = pull**2 - 2 * self.sigma**2
+        root = math.sqrt(abs(discriminant))
+        if discriminant < 0:
+            return 2 * math.atan2(root, pull) / root
+        if pull <= root:
+            return math.inf
+        return 2 * math.atanh(root / pull) / root if root else 2 / pull
+
+    def volatility_range(self, asset: int) -> tuple[float, float]:
+        return math.sqrt(self.v0), math.sqrt(max(self.v0, self.theta))
+
+    def with_volatility_shift(self, asset: int, amount: float) -> Self:
+        return self.model_copy(update={"v0": (math.sqrt(self.v0) + amount) ** 2})
+
+    def volatility_fields(self) -> dict[str, float]:
+        # A variance of 4 is more likely to be 4% than a volatility of 200%.
+        return {"v0": self.v0, "theta": self.theta}
+
+
+class _Simulator(Simulator):
+    def __init__(self, model: Heston, times: Floats) -> None:
+        self._model, self._lengths = model, np.diff(times)
+        growth, self.forwards = model.growth(times)
+        self._growth = growth.ravel()
+        self._moments = square_root.moment_coefficients(model.kappa, model.theta, self._lengths)
+        self._integrals = _integral_coefficients(model.kappa, model.theta, self._lengths)
+
+    def paths(self, draws: Floats) -> Paths:
+        model, (steps, _, width) = self._model, draws.shape
+        states, variances = np.empty((steps + 1, 1, width)), np.empty((steps, 1, width))
+        deviations = np.empty((steps, width))
+        states[0] = 0.0
+        parameters = (model.v0, model.kappa, model.theta, model.sigma, model.rho)
+        if model.scheme == "euler":
+            _euler(draws, self._growth, self._lengths, parameters, states, variances, deviations)
+        else:
+            switches = square_root.can_switch(model.kappa, model.theta, model.sigma)
+            coefficients = (self._growth, self._moments, self._integrals)
+            _quadratic_exponential(draws, *coefficients, parameters, switches, states, variances, deviations)
+        return Paths(states, variances, deviations)
+
+
+def _integral_coefficients(kappa: float, theta: float, lengths: Floats) -> Floats:
+    """(steps, 4): a, b, c, d such that I = ∫v dt has mean a v + b and covariance sigma² (c v + d) with the next v."""
+    x = kappa * lengths
+    small = x < 1e-3  # The closed forms cancel there, so their series stand in.
+    safe = np.where(small, 1.0, x)
+    first = np.where(small, 1 / 2 - x / 6 + x**2 / 24, (safe + np.expm1(-safe)) / safe**2)
+    second = np.where(small, x / 6 * (1 - x), (-np.expm1(-2 * safe) / 2 - safe * np.exp(-safe)) / safe**2)
+    columns = [square_root.decay_integral(kappa, lengths), theta * lengths * x * first]
+    return np.stack([*columns, np.exp(-x) * first * lengths**2, theta * second * lengths**2], axis=1)
+
+
+Parameters = tuple[float, float, float, float, float]
+
+
+@kernel
+def _euler(
+    draws: Floats,
+    growth: Floats,
+    lengths: Floats,
+    parameters: Parameters,
+    states: Floats,
+    variances: Floats,
+    deviations: Floats,
+) -> None:
+    v0, kappa, theta, sigma, rho = parameters
+    signed, own = np.full(draws.shape[2], v0), math.sqrt(1.0 - rho * rho)
+    for step in range(lengths.size):
+        first, second, length, drift = draws[step, 0], draws[step, 1], lengths[step], growth[step]
+        before, after, variance, deviation = states[step, 0], states[step + 1, 0], variances[step, 0], deviations[step]
+        for i in range(signed.size):
+            variance[i] = length * (signed[i] if signed[i] > 0.0 else 0.0)
+            root = math.sqrt(variance[i])
+            signed[i] += kappa * (theta * length - variance[i]) + sigma * root * first[i]
+            deviation[i] = own * root
+            after[i] = before[i] + drift - 0.5 * variance[i] + root * (rho * first[i] + own * second[i])
+
+
+@kernel
+def _quadratic_exponential(
+    draws: Floats,
+    growth: Floats,
+    moments: Floats,
+    integrals: Floats,
+    parameters: Parameters,
+    switches: bool,
+    states: Floats,
+    variances: Floats,
+    deviations: Floats,
+) -> None:
+    """Andersen's variance step, with I = ∫v dt and ∫√v dB each replaced by its regression on the step's surprise.
+
+    What the regression leaves joins the price's own Gaussian. The scheme is so exact at sigma = 0 for any step, where
+    Andersen's trapezoid has an error that grows as 1 / sigma. The drift makes every step's forward exact.
+    """
+    v0, kappa, _, sigma, rho = parameters
+    width = draws.shape[2]
+    v, surprise, log_mean = np.full(width, v0), np.empty(width), np.empty(width)
+    slope, loading = np.empty(width), np.empty(width)
+    for step in range(growth.size):
+        first, second, drift = draws[step, 0], draws[step, 1], growth[step]
+        before, after, variance, deviation = states[step, 0], states[step + 1, 0], variances[step, 0], deviations[step]
+        a, b, c, d = moments[step, 0], moments[step, 1], moments[step, 2], moments[step, 3]
+        e, f, g, h = integrals[step, 0], integrals[step, 1], integrals[step, 2], integrals[step, 3]
+        for i in range(width):
+            slope[i] = (g * v[i] + h) / (c * v[i] + d + 1e-300)
+            loading[i] = rho * (1.0 + kappa * slope[i]) - 0.5 * rho * rho * sigma * slope[i]
+        for i in range(width):
+            mean, spread = a * v[i] + b, c * v[i] + d
+            p, q = quadratic_terms(mean, spread, sigma, variance_ratio(mean, spread, sigma))
+            surprise[i] = p * first[i] + q * (first[i] * first[i] - 1.0)
+            room = 1.0 - 2.0 * loading[i] * q
+            exact = 0.5 * ((loading[i] * p) ** 2 / room - log(room)) - loading[i] * q
+            log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread
+        if switches:
+            for i in range(width):
+                mean, spread = a * v[i] + b, c * v[i] + d
+                ratio, tilt = variance_ratio(mean, spread, sigma), loading[i] / sigma
+                value, alive, size = exponential_terms(mean, ratio, first[i])
+                room = 1.0 - tilt * size
+                exact = log(1.0 - alive + alive / room) - tilt * mean
+                exact = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread
+                surprise[i] = (value - mean) / sigma if ratio > SWITCH else surprise[i]
+                log_mean[i] = exact if ratio > SWITCH else log_mean[i]
+        for i in range(width):
+            expected = e * v[i] + f
+            unexplained = expected - (1.0 + kappa * slope[i]) ** 2 * (c * v[i] + d)
+            integral = expected + slope[i] * sigma * surprise[i]
+            variance[i] = integral if integral > 0.0 else 0.0
+            own = (1.0 - rho * rho) * variance[i] + rho * rho * (unexplained if unexplained > 0.0 else 0.0)
+            deviation[i] = math.sqrt(own)
+            value = a * v[i] + b + sigma * surprise[i]
+            v[i] = value if value > 0.0 else 0.0
+        for i in range(width):
+            shock = loading[i] * surprise[i] - log_mean[i] + deviation[i] * (second[i] - 0.5 * deviation[i])
+            after[i] = before[i] + drift + shock

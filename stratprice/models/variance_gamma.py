@@ -1,0 +1,197 @@
+"""Variance gamma: Brownian motion with drift on a gamma clock. Draws: step by step, the clock's and then the price's."""
+
+import math
+from functools import lru_cache
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from stratprice import limits
+from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
+from stratprice.kernels.elementary import clamp, exp
+from stratprice.models.base import Equity, Paths, Simulator
+from stratprice.models.curves import RateLevel
+from stratprice.schema import NUMBER, Price, Rate, Refusal, Volatility
+
+_REACH = 12.0  # The clock's table spans this many standard deviations of its draw on either side.
+_CELLS = 768
+_MOST_TABLES = 2_000
+_GAUSSIAN_SHAPE = 1e5  # Above it the Wilson–Hilferty cube is as good as the table.
+
+
+class VarianceGamma(Equity):
+    """log S moves by theta G + sigma W(G), where the clock G has mean t and variance nu t; the forward is exact."""
+
+    exact_on_dates: ClassVar[bool] = True
+    diffusive: ClassVar[bool] = False
+    conditionally_gaussian: ClassVar[bool] = True
+
+    type: Literal["variance_gamma"] = "variance_gamma"
+    spot: Price
+    """Today's price."""
+    dividend_yield: RateLevel = 0.0
+    """Continuously compounded, as a decimal."""
+    sigma: Volatility
+    """The volatility on the clock."""
+    nu: Annotated[float, Field(ge=0, le=limits.MAX_RATE), NUMBER]
+    """The clock's variance per year; 0 gives Black–Scholes."""
+    theta: Rate
+    """The drift on the clock, which sets the skew."""
+
+    @property
+    def factors(self) -> int:
+        return 2
+
+    @property
+    def step_cost(self) -> float:
+        return 2.5
+
+    def simulator(self, times: Floats) -> Simulator:
+        return ClockSimulator(self, times)
+
+    def room(self, power: float) -> float:
+        """Positive while E[S^power] is finite."""
+        return 1 - self.nu * (self.theta * power + self.sigma**2 * power**2 / 2)
+
+    def cumulant(self, power: float) -> float:
+        """log E[exp(power (theta G + sigma W(G)))] for one year."""
+        gaussian = self.theta * power + self.sigma**2 * power**2 / 2
+        return -math.log1p(-self.nu * gaussian) / self.nu if self.nu > 1e-100 else gaussian
+
+    def spreads(self, horizon: float) -> Floats:
+        return np.array([math.sqrt((self.sigma**2 + self.nu * self.theta**2) * horizon)])
+
+    def heavy_tailed(self, horizon: float) -> bool:
+        return super().heavy_tailed(horizon) or self.room(2) <= 0
+
+    def volatility_range(self, asset: int) -> tuple[float, float]:
+        # The second bounds the bump, which must leave the forward finite.
+        return self.sigma, min(self.sigma, self.room(1) / (self.nu * self.sigma + 1e-300))
+
+    def with_volatility_shift(self, asset: int, amount: float) -> Self:
+        return self.model_copy(update={"sigma": self.sigma + amount})
+
+    def volatility_fields(self) -> dict[str, float]:
+        return {"sigma": self.sigma}
+
+    def check(self, maturity: float) -> None:
+        super().check(maturity)
+        if self.room(1) <= 1e-6:
+            most = 1 / (self.theta + self.sigma**2 / 2)
+            raise Refusal(f"must be under 1 / (theta + sigma²/2) = {most:.6g}, or the forward is infinite", "nu")
+
+
+@lru_cache(maxsize=_MOST_TABLES)
+def _clock_table(shape: float) -> Floats:
+    """(cells, 4): cubic Hermite pieces of log(G / mean) against the Gaussian whose probability G has."""
+    z = np.linspace(-_REACH, _REACH, _CELLS + 1)
+    if shape > _GAUSSIAN_SHAPE:
+        base = 1 - 1 / (9 * shape) + z / (3 * math.sqrt(shape))
+        logs, slopes = 3 * np.log(base), 1 / (math.sqrt(shape) * base)
+    else:
+        lower, upper = special.gammaincinv(shape, special.ndtr(z[z < 0])), special.ndtr(-z[z >= 0])
+        values = np.concatenate([lower, special.gammainccinv(shape, upper)])
+        # Small shapes put most of the clock below the smallest float; there P(G < g) = g^shape / shape!.
+        near_zero = (special.log_ndtr(z) + math.lgamma(shape + 1)) / shape
+        logs = np.where(near_zero < -40, near_zero, np.log(np.maximum(values, 1e-300)))
+        slopes = np.exp(-(z**2) / 2 - math.log(2 * math.pi) / 2 - shape * logs + np.exp(logs) + math.lgamma(shape))
+        logs -= math.log(shape)
+    slopes *= 2 * _REACH / _CELLS
+    rise, left, right = np.diff(logs), slopes[:-1], slopes[1:]
+    return np.stack([logs[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], axis=1)
+
+
+class ClockSimulator(Simulator):
+    def __init__(self, model: VarianceGamma, times: Floats) -> None:
+        self.model, self.lengths = model, np.diff(times)
+        growth, self.forwards = model.growth(times)
+        self._drifts = growth.ravel() - model.cumulant(1) * self.lengths
+        # Steps that differ only by rounding share a table.
+        shapes = np.exp(np.round(np.log(self.lengths / max(model.nu, 1e-100)), 10))
+        self._shapes, self._table_of_step = np.unique(shapes, return_inverse=True)
+        self._tables = np.array([_clock_table(shape) for shape in self._shapes.tolist()]).reshape(-1, _CELLS, 4)
+
+    def tilt(self, draws: Floats, tilts: Floats) -> Floats:
+        """Make the draws, in place, those of the Esscher transform, and return each step's move theta G + sigma W(G).
+
+        Tilting a move by exp(tilt x move) scales its clock and adds a drift on that clock.
+        """
+        log_scales = -np.log([self.model.room(tilt) for tilt in tilts.tolist()])
+        model, steps = self.model, (self._table_of_step, self.lengths)
+        return _tilt(draws, self._tables, *steps, log_scales, tilts, model.theta, model.sigma)
+
+    def typical_draws(self) -> Floats:
+        """The clock at its mean: its median can be next to nothing."""
+        shapes = np.minimum(self._shapes, _GAUSSIAN_SHAPE)
+        clock = special.ndtri(special.gammainc(shapes, shapes))[self._table_of_step]
+        return np.stack([np.clip(clock, 0.0, _REACH), np.zeros(len(clock))], axis=1)
+
+    def paths(self, draws: Floats) -> Paths:
+        steps = (self._table_of_step, self.lengths, self._drifts)
+        states, deviations = _walk(draws, self._tables, *steps, self.model.theta, self.model.sigma)
+        return Paths(states, deviations=deviations)
+
+
+@inlined
+def _log_clock(table: Floats, draw: float) -> float:
+    position = clamp((draw + _REACH) * (_CELLS / (2 * _REACH)), 0.0, _CELLS - 1e-9)
+    cell, t = np.uint64(np.int64(position)), position - np.floor(position)
+    return float(table[cell, 0] + t * (table[cell, 1] + t * (table[cell, 2] + t * table[cell, 3])))
+
+
+@inlined
+def _draw_of_log_clock(table: Floats, target: float) -> float:
+    cell, span = 0, _CELLS
+    while span > 1:
+        half = span >> 1
+        cell += half * (table[cell + half, 0] <= target)
+        span -= half
+    a, b, c, d, t = table[cell, 0], table[cell, 1], table[cell, 2], table[cell, 3], 0.5
+    for _ in range(4):
+        t = clamp(t - (a + t * (b + t * (c + t * d)) - target) / (b + t * (2.0 * c + 3.0 * t * d)), 0.0, 1.0)
+    return (cell + t) * (2 * _REACH / _CELLS) - _REACH
+
+
+@kernel
+def _tilt(
+    draws: Floats,
+    tables: Floats,
+    table_of_step: Ints,
+    lengths: Floats,
+    log_scales: Floats,
+    tilts: Floats,
+    theta: float,
+    sigma: float,
+) -> Floats:
+    moves = np.empty((len(draws), draws.shape[2]))
+    for step in range(len(draws)):
+        table, first, second = tables[table_of_step[step]], draws[step, 0], draws[step, 1]
+        for i in range(first.size):
+            log_clock = _log_clock(table, first[i]) + log_scales[step]
+            first[i] = _draw_of_log_clock(table, log_clock)
+            root = math.sqrt(lengths[step]) * exp(0.5 * clamp(log_clock, -200.0, 200.0))
+            second[i] += sigma * tilts[step] * root
+            moves[step, i] = theta * root * root + sigma * root * second[i]
+    return moves
+
+
+@kernel
+def _walk(
+    draws: Floats, tables: Floats, table_of_step: Ints, lengths: Floats, drifts: Floats, theta: float, sigma: float
+) -> tuple[Floats, Floats]:
+    steps, _, width = draws.shape
+    states, deviations, logs = np.empty((steps + 1, 1, width)), np.empty((steps, width)), np.empty(width)
+    states[0] = 0.0
+    for step in range(steps):
+        table, first, second = tables[table_of_step[step]], draws[step, 0], draws[step, 1]
+        for i in range(width):
+            logs[i] = _log_clock(table, first[i])
+        before, after, deviation = states[step, 0], states[step + 1, 0], deviations[step]
+        root_length, drift = math.sqrt(lengths[step]), drifts[step]
+        for i in range(width):
+            root = root_length * exp(0.5 * clamp(logs[i], -200.0, 200.0))
+            deviation[i] = sigma * root
+            after[i] = before[i] + drift + theta * root * root + deviation[i] * second[i]
+    return states, deviations

@@ -1,0 +1,13 @@
+"""The options. A new one is a file here and a member of this union."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from stratprice.options.asian import Asian
+from stratprice.options.digital import Digital
+from stratprice.options.european import European
+from stratprice.options.lookback import Lookback
+from stratprice.schema import tidy
+
+AnyOption = Annotated[European | Asian | Digital | Lookback, Field(discriminator="type"), BeforeValidator(tidy)]

@@ -1,0 +1,28 @@
+"""All-or-nothing options on the value at maturity."""
+
+from typing import Literal
+
+from stratprice.models.base import Model
+from stratprice.options.base import Option
+from stratprice.options.european import at_maturity
+from stratprice.options.payoffs import AveragePayoff, Payoff
+from stratprice.schema import Amount, Refusal
+from stratprice.timeline import Timeline
+
+
+class Digital(Option):
+    """A call pays if the underlying ends strictly above the strike, a put if strictly below."""
+
+    type: Literal["digital"] = "digital"
+    strike: Amount
+    pays: Literal["cash", "asset"] = "cash"
+    cash: Amount = 1.0
+    """The amount, where it pays cash."""
+
+    def payoff(self, timeline: Timeline, bridged: bool, lognormal: bool) -> Payoff:
+        return AveragePayoff(self.side, at_maturity(timeline), self.strike, pays=self.pays, cash=self.cash)
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        if self.pays == "asset" and self.cash != 1:
+            raise Refusal('has no meaning where the option pays the asset; drop it, or set pays to "cash"', "cash")

@@ -1,0 +1,144 @@
+"""Options on the maximum or the minimum."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from stratprice.kernels import normal
+from stratprice.kernels.compiler import Floats, Ints, kernel
+from stratprice.kernels.elementary import log
+from stratprice.models.base import Model
+from stratprice.options.barrier import Barrier, crossing_probability
+from stratprice.options.base import FixedOrFloating, Option
+from stratprice.options.payoffs import Payoff
+from stratprice.options.schedules import Fixings, check_schedule, dates_of
+from stratprice.options.underlying import Track, per_path
+from stratprice.schema import Amount, Refusal
+from stratprice.timeline import Timeline
+
+
+class Lookback(Option):
+    """A call pays the maximum less the strike; with a floating strike, the value at maturity less the minimum."""
+
+    type: Literal["lookback"] = "lookback"
+    strike: FixedOrFloating
+    fixings: Fixings
+    """n evenly spaced dates, the last at maturity; a list of times, where 0 is today's spot; or "continuous"."""
+    past_extreme: Amount | None = None
+    """The maximum or the minimum so far, whichever the payoff reads."""
+
+    @property
+    def continuous(self) -> bool:
+        return self.fixings == "continuous"
+
+    @property
+    def _sign(self) -> float:
+        """1 if it reads the maximum."""
+        return -self.side if self.strike == "floating" else self.side
+
+    def dates(self) -> list[float]:
+        return dates_of(self.fixings, self.life) + [self.life] * (self.strike == "floating")
+
+    def bias_order(self, barrier: Barrier | None) -> int | None:
+        opposed = barrier is not None and barrier.continuous and barrier.sign != self._sign
+        return 1 if self.continuous and opposed else None
+
+    def payoff(self, timeline: Timeline, bridged: bool, lognormal: bool) -> Payoff:
+        watched = np.arange(timeline.steps + 1) if self.continuous else timeline.rows(dates_of(self.fixings, self.life))
+        strike = None if self.strike == "floating" else self.strike
+        return _ExtremePayoff(
+            self.side,
+            self._sign,
+            strike,
+            self.past_extreme,
+            np.unique(watched),
+            timeline.steps,
+            self.continuous and bridged,
+        )
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        check_schedule(self.fixings, self.life, "count its value in past_extreme", "fixings")
+        if self.fixings == [] and self.past_extreme is None:
+            raise Refusal("is empty and there is no past_extreme; give one of them", "fixings")
+
+
+@dataclass
+class _ExtremePayoff(Payoff):
+    side: float
+    sign: float
+    strike: float | None
+    past: float | None
+    watched: Ints
+    steps: int
+    bridged: bool
+
+    def __post_init__(self) -> None:
+        self.extra_draws = self.steps * self.bridged
+
+    @cached_property
+    def rows(self) -> Ints:
+        return self.watched if self.strike is not None else np.union1d(self.watched, [self.steps])
+
+    def _moneyness(self, track: Track, extras: Floats, bound: float) -> Floats:
+        width = track.states.shape[1]
+        if self.extra_draws and track.variances is not None:
+            peak = _bridge_peak(track.states, per_path(track.variances(), width), extras, self.sign, bound)
+        else:
+            peak = _peak(track.states, self.watched, self.sign)
+        extreme = self.sign * track.price(self.sign * peak) if len(self.watched) else peak
+        if self.past is not None:
+            extreme = np.maximum(extreme, self.sign * self.past)
+        return extreme - self.sign * (track.price(track.states[-1]) if self.strike is None else self.strike)
+
+    def moneyness(self, track: Track, extras: Floats) -> Floats:
+        return self._moneyness(track, extras, math.inf)
+
+    def amount_within(self, track: Track, extras: Floats, sign: float, bound: float) -> Floats | None:
+        if not self.extra_draws or sign != self.sign:
+            return None
+        return np.maximum(self._moneyness(track, extras, sign * bound), 0.0)
+
+    def exposure(self) -> Floats:
+        weights = np.zeros(self.steps + 1)
+        weights[self.watched] = 1 / max(len(self.watched), 1)
+        if self.strike is None:
+            weights = -weights
+            weights[-1] += 1
+        return weights
+
+    def moneyness_range(self, low: Floats, high: Floats) -> tuple[float, float]:
+        far, near = (high, low) if self.sign > 0 else (-low, -high)
+        rivals = self.watched if self.strike is not None else self.watched[self.watched < self.steps]
+        extreme = max([*far[rivals], -math.inf if self.past is None else self.sign * self.past])
+        if extreme == -math.inf:
+            return 0.0, 0.0
+        return -math.inf, float(extreme - (near[-1] if self.strike is None else self.sign * self.strike))
+
+
+@kernel
+def _peak(states: Floats, rows: Ints, sign: float) -> Floats:
+    peak = np.full(states.shape[1], -np.inf)
+    for row in rows:
+        state = states[row]
+        for i in range(peak.size):
+            peak[i] = sign * state[i] if sign * state[i] > peak[i] else peak[i]
+    return peak
+
+
+@kernel
+def _bridge_peak(states: Floats, variances: Floats, draws: Floats, sign: float, bound: float) -> Floats:
+    """The maximum of sign x state over Brownian bridges, drawn exactly, given that it stays below the bound."""
+    peak = np.full(states.shape[1], -np.inf)
+    for step in range(len(variances)):
+        before, after, variance, draw = states[step], states[step + 1], variances[step], draws[step]
+        for i in range(peak.size):
+            start, end = sign * before[i], sign * after[i]
+            beyond = crossing_probability(bound - start, bound - end, variance[i])
+            level = beyond + (1.0 - beyond) * normal.cdf(-draw[i])
+            top = 0.5 * (start + end + math.sqrt(abs((end - start) ** 2 - 2.0 * variance[i] * log(level))))
+            peak[i] = top if top > peak[i] else peak[i]
+    return peak

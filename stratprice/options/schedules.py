@@ -1,0 +1,38 @@
+"""Fixing and monitoring schedules: a count, a list of times, or a word."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from stratprice import limits
+from stratprice.schema import AS_LIST, AS_NUMBER, AS_WORD, WHOLE, Refusal, Time, by_shape, years
+from stratprice.timeline import SAME_DATE
+
+_Count = Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE, AS_NUMBER]
+_Times = Annotated[list[Time], Field(max_length=limits.MAX_DATES), AS_LIST]
+
+Fixings = Annotated[
+    _Count | _Times | Annotated[Literal["continuous"], AS_WORD],
+    by_shape('a count, a list of times or "continuous"'),
+]
+Monitoring = Annotated[
+    _Count | _Times | Annotated[Literal["continuous", "expiry"], AS_WORD],
+    by_shape('a count, a list of times, "continuous" or "expiry"'),
+]
+
+
+def dates_of(schedule: Monitoring, maturity: float) -> list[float]:
+    """In the order given. A continuous schedule has only its ends."""
+    if isinstance(schedule, list):
+        return [min(years(time), maturity) for time in schedule]
+    if isinstance(schedule, int):
+        return [maturity * (k / schedule) for k in range(1, schedule + 1)]
+    return [maturity] if schedule == "expiry" else [0.0, maturity]
+
+
+def check_schedule(schedule: Monitoring, maturity: float, remedy_for_past: str, *path: str | int) -> None:
+    for index, time in enumerate(map(years, schedule if isinstance(schedule, list) else [])):
+        if time < 0:
+            raise Refusal(f"is before today; {remedy_for_past}", *path, index)
+        if time > maturity * (1 + SAME_DATE):
+            raise Refusal(f"is after maturity ({time:.12g} > {maturity:.12g} years); move or drop it", *path, index)

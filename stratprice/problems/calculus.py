@@ -1,0 +1,37 @@
+"""Finite differences of a function of the draws, along the columns of a basis."""
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats
+from stratprice.problems.problem import Evaluator, Problem
+
+SMALL_STEP = 1e-4
+
+
+def derivatives(function: Evaluator, point: Floats, basis: Floats, step: float = SMALL_STEP) -> tuple[Floats, Floats]:
+    """The value at the point, and the central difference along each column (the last axis)."""
+    count = basis.shape[1]
+    values = function(point[:, None] + np.concatenate([np.zeros((len(point), 1)), step * basis, -step * basis], axis=1))
+    return values[..., 0], (values[..., 1 : count + 1] - values[..., count + 1 :]) / (2 * step)
+
+
+def gradient(problem: Problem, function: Evaluator, point: Floats) -> Floats:
+    basis = problem.bridge.search_basis
+    return np.asarray(derivatives(function, point, basis)[1] @ basis.T)
+
+
+def path_jacobian(problem: Problem, basis: Floats) -> Floats:
+    """(dates after today x assets, columns): how the states move, around the typical path."""
+
+    def states(draws: Floats) -> Floats:
+        return problem.paths(draws).states[1:].reshape(-1, draws.shape[1])
+
+    return derivatives(states, problem.typical_draws, basis)[1]
+
+
+def unit(vector: Floats) -> Floats | None:
+    """None for a vector that has no direction."""
+    size = np.abs(vector).max(initial=0.0)
+    if not 0 < size < np.inf:
+        return None
+    return np.asarray(vector / size / np.linalg.norm(vector / size))

@@ -1,0 +1,169 @@
+"""A trade on one timeline: from Gaussians to discounted payoffs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats
+from stratprice.models import curves
+from stratprice.models.base import Model, Paths
+from stratprice.options.payoffs import AveragePayoff
+from stratprice.options.underlying import Track
+from stratprice.problems.bridge import Bridge
+from stratprice.problems.trade import Trade
+from stratprice.timeline import Timeline
+
+Evaluator = Callable[[Floats], Floats]
+"""From draws (dimension, paths) to one value, or several rows of values, for each path."""
+
+_BLOCK_ELEMENTS = 1 << 16  # A block of draws and its paths then stay in or near the second-level cache.
+
+
+class Problem:
+    """The draws are the model's, step by step, then any that the payoff needs, then any that the barrier needs."""
+
+    def __init__(self, trade: Trade, timeline: Timeline) -> None:
+        self.trade, self.timeline, self.model = trade, timeline, trade.model
+        self.simulator = self.model.simulator(timeline.times)
+        self.payoff, self.watch = trade.parts(timeline)
+        self.steps = timeline.steps
+        self.path_dimension = self.steps * self.model.factors
+        self._payoff_end = self.path_dimension + self.payoff.extra_draws
+        self.dimension = self._payoff_end + (self.watch.extra_draws if self.watch else 0)
+        self.width = 1 << min(max(int(math.log2(_BLOCK_ELEMENTS / max(self.dimension, 1))), 5), 13)
+        # Operations for one payoff, the draws aside, in units of one Gaussian draw.
+        self.cost = 4 + self.steps * (self.model.step_cost + self.model.assets * (0.5 + 1.5 * trade.continuous))
+        accrued = curves.accumulate(self.model.rate, np.append(timeline.times, trade.option.life))
+        self.log_discounts = accrued[0] - accrued[:-1]
+        self.discount = math.exp(accrued[0] - accrued[-1])
+        reads_track = self.watch is not None and not self.watch.on_assets
+        self._rows = np.union1d(self.payoff.rows, self.watch.rows) if self.watch and reads_track else self.payoff.rows
+        if trade.continuous:
+            self._rows = np.arange(self.steps + 1)
+
+    def under(self, model: Model) -> "Problem":
+        """The same trade, with the barrier's past as it is, in a slightly different market."""
+        return Problem(replace(self.trade, model=model), self.timeline)
+
+    @cached_property
+    def bridge(self) -> Bridge:
+        return Bridge(np.diff(self.timeline.times), self.model.factors, self.dimension)
+
+    @cached_property
+    def typical_draws(self) -> Floats:
+        draws = np.zeros(self.dimension)
+        draws[: self.path_dimension].reshape(self.steps, self.model.factors)[:] = self.simulator.typical_draws()
+        return draws
+
+    def path_draws(self, draws: Floats) -> Floats:
+        return draws[: self.path_dimension].reshape(self.steps, self.model.factors, draws.shape[1])
+
+    def payoff_draws(self, draws: Floats) -> Floats:
+        return draws[self.path_dimension : self._payoff_end]
+
+    def paths(self, draws: Floats) -> Paths:
+        return self.simulator.paths(self.path_draws(draws))
+
+    def track(self, paths: Paths) -> Track:
+        return self.trade.underlying.track(paths, self._rows, self.simulator.mixing)
+
+    def value(self, draws: Floats) -> Floats:
+        return self.value_on(self.paths(draws), draws)
+
+    def value_on(self, paths: Paths, draws: Floats) -> Floats:
+        """The discounted payoff of these paths; only the draws beyond the model's are read."""
+        if self.trade.settled is not None:
+            return np.full(draws.shape[1], self.trade.settled[0] + self.discount * self.trade.settled[1])
+        track, extras, watch = self.track(paths), self.payoff_draws(draws), self.watch
+        amount = self.payoff.amount(track, extras)
+        if watch is None:
+            return self.discount * amount
+        barrier, survivor = watch.barrier, None
+        alive, at_hit = watch.survive(paths, track, draws[self._payoff_end :], self.log_discounts)
+        if watch.bridged and (self.trade.underlying.single or not watch.on_assets):
+            bound = watch.levels[0] * (self.trade.underlying.weights[0] if watch.on_assets and not track.scale else 1.0)
+            survivor = self.payoff.amount_within(track, extras, barrier.sign, float(bound))
+        knock_out = alive * (amount if survivor is None else survivor)
+        value = self.discount * (knock_out if barrier.knocks_out else amount - knock_out)
+        return value + self.rebate_value(alive, at_hit) if barrier.rebate else value
+
+    def rebate_value(self, alive: Floats, at_hit: Floats) -> Floats:
+        barrier = self.trade.barrier
+        if barrier is None:
+            return np.zeros_like(alive)
+        if barrier.pays_at_hit:
+            return barrier.rebate * at_hit
+        return barrier.rebate * self.discount * (1 - alive if barrier.knocks_out else alive)
+
+    def moneyness(self, draws: Floats) -> Floats:
+        return self.payoff.moneyness(self.track(self.paths(draws)), self.payoff_draws(draws))
+
+    def margins(self, draws: Floats) -> Floats:
+        """(1 or 2, paths): the moneyness, and the barrier's margin if there is one. The option pays where all are positive."""
+        paths = self.paths(draws)
+        track = self.track(paths)
+        rows = [self.payoff.moneyness(track, self.payoff_draws(draws))]
+        if self.watch is not None:
+            rows.append(self.watch.clearance(paths, track) * (1.0 if self.watch.barrier.knocks_out else -1.0))
+        return np.array(rows)
+
+    @cached_property
+    def holdings(self) -> Floats | None:
+        """(dates, assets): where the moneyness is linear in the prices, a call's coefficient of each price / spot."""
+        linear = isinstance(self.payoff, AveragePayoff) and not self.payoff.geometric
+        if not linear or self.trade.underlying.basket != "weighted":
+            return None
+        return np.outer(self.payoff.exposure(), self.trade.underlying.holdings)
+
+    @cached_property
+    def heavy_tailed(self) -> bool:
+        """Whether the payoff follows a price whose sample mean is not to be trusted."""
+        return self.model.heavy_tailed(float(self.timeline.dates[-1])) and not self.payoff.bounded(*self._reachable())
+
+    @cached_property
+    def tail_holdings(self) -> Floats | None:
+        """A portfolio, like `holdings`, that carries a heavy tail of the payoff: put–call parity, generalised."""
+        if not self.heavy_tailed or self.holdings is None or self.watch is not None or not self.model.logarithmic:
+            return None
+        unbounded = self.payoff.side * self.holdings > 0
+        pays_asset = self.payoff.discontinuous
+        return np.where(unbounded, self.holdings * (1.0 if pays_asset else self.payoff.side), 0.0)
+
+    def tamed_value(self, draws: Floats) -> Floats:
+        """The value, with any portfolio that carries a heavy tail replaced by its known mean."""
+        paths, tail, forwards = self.paths(draws), self.tail_holdings, self.simulator.forwards
+        value = self.value_on(paths, draws)
+        if tail is None or forwards is None:
+            return value
+        held = Track(paths.states.reshape(-1, draws.shape[1]), 1.0, None).weighted_sum(tail.ravel())
+        return np.asarray(value - self.discount * held + self.discount * np.sum(tail * forwards / forwards[0]))
+
+    def _reachable(self) -> tuple[Floats, Floats]:
+        """Bounds on the underlying, date by date, among the paths on which the option itself pays."""
+        weights, today = self.trade.underlying.weights, self.trade.underlying.today
+        # A price never ends at 0 under a logarithmic model, so its bound is just inside.
+        edge = 1e-300 * self.model.logarithmic * bool(weights.any())
+        low = np.full(self.steps + 1, -math.inf if (weights < 0).any() else edge)
+        high = np.full(self.steps + 1, math.inf if (weights > 0).any() else -edge)
+        low[0] = high[0] = today
+        if self.watch is not None and not isinstance(level := self.watch.barrier.level, list):
+            barrier, rows = self.watch.barrier, self.watch.rows
+            if barrier.knocks_out or (len(rows) == 1 and not barrier.continuous):
+                capped = (barrier.sign > 0) == barrier.knocks_out
+                (high if capped else low)[rows] = np.clip(level, low[-1], high[-1])
+        return low, high
+
+    @cached_property
+    def certain(self) -> bool:
+        """Whether every path has the same value."""
+        horizon, underlying = float(self.timeline.dates[-1]), self.trade.underlying
+        moving = self.model.spreads(horizon) > 0
+        if self.trade.settled is not None or not moving.any():
+            return True
+        amount = self.payoff.certain_amount(*self._reachable())
+        if self.watch is not None:
+            return amount == 0 and self.watch.barrier.rebate == 0
+        return amount is not None or not self.payoff.rows.any() or not (moving & (underlying.weights != 0)).any()

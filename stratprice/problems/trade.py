@@ -1,0 +1,73 @@
+"""An option under a model, as it stands today. Nothing here runs a kernel, so a request can be checked cheaply."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from stratprice.models.base import Model
+from stratprice.options.barrier import Barrier, Watch
+from stratprice.options.base import Option
+from stratprice.options.payoffs import Payoff
+from stratprice.options.underlying import Underlying
+from stratprice.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Trade:
+    model: Model
+    option: Option
+    barrier: Barrier | None
+    """The barrier, while its outcome is open."""
+    settled: tuple[float, float] | None
+    """Where the barrier has already ended the option: the amounts that are left to pay, today and at maturity."""
+
+    @staticmethod
+    def of(model: Model, option: Option) -> "Trade":
+        barrier = option.barrier
+        if barrier is None:
+            return Trade(model, option, None, None)
+        hit = barrier.hit or barrier.touched_today(model, option.underlying(model), option.life)
+        if not hit and barrier.future_dates(option.life):
+            return Trade(model, option, barrier, None)
+        if hit != barrier.knocks_out:
+            return Trade(model, option, None, None)
+        if barrier.pays_at_hit:
+            return Trade(model, option, None, (0.0 if barrier.hit else barrier.rebate, 0.0))
+        return Trade(model, option, None, (0.0, barrier.rebate))
+
+    @cached_property
+    def underlying(self) -> Underlying:
+        return self.option.underlying(self.model)
+
+    @property
+    def continuous(self) -> bool:
+        return self.option.continuous or (self.barrier is not None and self.barrier.continuous)
+
+    @cached_property
+    def bias_order(self) -> int | None:
+        """The power of the step's length at which the step bias falls; None where there is no such bias."""
+        model, order = self.model, self.option.bias_order(self.barrier)
+        if self.settled is not None or len(self.timeline().dates) == 1:
+            return None
+        if not model.exact_on_dates or (self.continuous and not model.diffusive):
+            return 1
+        if self.continuous and not self.underlying.single:
+            return order if order == 2 and self.underlying.basket == "weighted" else 1
+        return order
+
+    def timeline(self, steps: int | None = None) -> Timeline:
+        life = self.option.life
+        dates = self.option.dates() + (self.barrier.future_dates(life) if self.barrier else [])
+        last = max(dates, default=0.0)
+        pillars = [time for time in self.model.pillars(self.continuous) if time < last]
+        return Timeline.through(dates + pillars, life, steps or self.model.time_steps or 1)
+
+    def parts(self, timeline: Timeline) -> tuple[Payoff, Watch | None]:
+        model = self.model
+        payoff = self.option.payoff(timeline, model.diffusive, model.logarithmic and self.underlying.single)
+        if self.barrier is None:
+            return payoff, None
+        return payoff, Watch.prepare(self.barrier, model, self.underlying, timeline, self.option.life)
+
+    def dimension(self, timeline: Timeline) -> int:
+        payoff, watch = self.parts(timeline)
+        return timeline.steps * self.model.factors + payoff.extra_draws + (watch.extra_draws if watch else 0)

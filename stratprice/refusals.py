@@ -1,0 +1,57 @@
+"""Turn pydantic's errors into pointers and plain messages."""
+
+import re
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from stratprice.errors import FieldError, RequestError
+from stratprice.schema import Refusal, shown, suggestion
+
+_MOST_ERRORS = 20
+_TYPED_PARTS = ("model", "option", "method")
+
+
+def _pointer(path: list[str | int]) -> str:
+    parts = (str(part)[:100].encode(errors="backslashreplace").decode() for part in path)
+    return "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in parts)
+
+
+def _quoted(text: str) -> list[str]:
+    return re.findall(r"'([^']*)'", text)
+
+
+def _explain(error: ErrorDetails) -> FieldError:
+    # Pydantic's path also names the member of each union, which is no place in the request.
+    path = [part for part in error["loc"] if not str(part).startswith("<")]
+    if len(path) > 1 and path[0] in _TYPED_PARTS:
+        del path[1]
+    context, given = error.get("ctx", {}), error["input"]
+    match error["type"]:
+        case "value_error" if isinstance(context["error"], Refusal):
+            return FieldError(_pointer([*path, *context["error"].path]), str(context["error"]))
+        case "missing":
+            detail = "is required; add it"
+        case "union_tag_not_found":
+            path, detail = [*path, "type"], "is required; add it"
+        case "union_tag_invalid":
+            known = _quoted(context["expected_tags"])
+            path, detail = [*path, "type"], f"unknown type {shown(context['tag'])}; {suggestion(context['tag'], known)}"
+        case "literal_error":
+            word = given if isinstance(given, str) else ""
+            detail = f"{shown(given)} is not allowed; {suggestion(word, _quoted(context['expected']))}"
+        case "model_type" | "model_attributes_type" | "dict_type":
+            detail = f"must be an object, not {shown(given)}"
+        case "too_long":
+            detail = f"has too many entries; the limit is {context['max_length']}"
+        case "too_short":
+            detail = f"has too few entries; give at least {context['min_length']}"
+        case "less_than_equal":
+            detail = f"must be at most {context['le']:.15g}, not {shown(given)}"
+        case _:
+            detail = re.sub(r"^(Input|String) should", "must", error["msg"]) + f", not {shown(given)}"
+    return FieldError(_pointer(path), detail)
+
+
+def as_request_error(error: ValidationError) -> RequestError:
+    return RequestError([_explain(details) for details in error.errors(include_url=False)[:_MOST_ERRORS]])

@@ -1,0 +1,103 @@
+"""A whole request, and the checks that span its parts."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from stratprice import limits
+from stratprice.methods import AnyMethod, Auto
+from stratprice.models import AnyModel
+from stratprice.options import AnyOption
+from stratprice.problems.greeks import PER_ASSET, GreekName
+from stratprice.problems.trade import Trade
+from stratprice.refusals import as_request_error
+from stratprice.sampling.integrand import FIRST_GREEK
+from stratprice.schema import NUMBER, WHOLE, Date, Refusal, Spec, in_years
+from stratprice.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
+
+
+def _read_label(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+@contextmanager
+def _blaming(part: str) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise Refusal(str(refusal), part, *refusal.path) from None
+
+
+class Request(Spec):
+    """What to price, how, and how well."""
+
+    model: AnyModel
+    option: AnyOption
+    method: AnyMethod = Auto()
+    stop: Stop = Stop(rel_error=DEFAULT_REL_ERROR, max_seconds=DEFAULT_SECONDS)
+    confidence: Annotated[float, Field(ge=0.5, le=0.999999), NUMBER] = 0.95
+    """Of the interval, as a decimal."""
+    seed: Annotated[int, Field(ge=0, lt=2**64), WHOLE] | None = None
+    """The same request and seed give the same price, unless the clock stopped the run. Drawn if left out."""
+    greeks: Annotated[list[GreekName], Field(max_length=20)] = []
+    valuation_date: Date | None = None
+    """With it, any time may be an ISO date; years are ACT/365 fixed."""
+    label: Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), BeforeValidator(_read_label)] | None = None
+    """Free text, returned as it came."""
+
+    def trade(self) -> Trade:
+        return Trade.of(*self._in_years())
+
+    def _in_years(self) -> tuple[AnyModel, AnyOption]:
+        return in_years(self.model, self.valuation_date, "model"), in_years(self.option, self.valuation_date, "option")
+
+    def seeded(self) -> Self:
+        """With a seed drawn if it has none; small enough for JavaScript to read exactly."""
+        return self if self.seed is not None else self.model_copy(update={"seed": secrets.randbits(52)})
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        model, option = self._in_years()
+        with _blaming("option"):
+            option.check(model)
+        with _blaming("model"):
+            model.check(option.life)
+        trade = Trade.of(model, option)
+        greeks = list(dict.fromkeys(self.greeks))
+        self._check_size(trade, greeks)
+        outputs = FIRST_GREEK + sum(model.assets if name in PER_ASSET else 1 for name in greeks)
+        most = min(limits.MAX_VALUES_PER_ITERATION // outputs, limits.MAX_SAMPLES_PER_ITERATION)
+        method = self.method.completed(most, self.stop.max_samples)
+        size = method.samples_per_iteration or 0
+        if size > most:
+            raise Refusal(f"must be at most {most} with this many Greeks", "method", "samples_per_iteration")
+        if size > self.stop.samples:
+            raise Refusal(f"is less than one iteration of {size} samples; raise it", "stop", "max_samples")
+        with _blaming("method"):
+            method.check(trade)
+        self.__dict__.update(method=method, greeks=greeks)  # Frozen to others, but still being built here.
+        return self
+
+    def _check_size(self, trade: Trade, greeks: list[GreekName]) -> None:
+        model, timeline = trade.model, trade.timeline()
+        dimension = timeline.steps * model.factors
+        if dimension > limits.MAX_DIMENSION:
+            busiest = ("option", "fixings") if len(trade.option.dates()) > 2 else ("option", "barrier", "monitoring")
+            detail = f"makes {dimension} Gaussian draws a path; the limit is {limits.MAX_DIMENSION}. Use fewer dates or assets"
+            raise Refusal(detail, *(("model", "time_steps") if timeline.counts.max() > 1 else busiest))
+        if set(greeks) & set(PER_ASSET) and model.assets * dimension > limits.MAX_GREEK_SIZE:
+            detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"
+            raise Refusal(detail, "greeks")
+
+
+def parse_request(data: object) -> Request:
+    """Raises RequestError, with a pointer to each fault."""
+    if isinstance(data, Request):
+        return data
+    try:
+        return Request.model_validate(data)
+    except ValidationError as error:
+        raise as_request_error(error) from None

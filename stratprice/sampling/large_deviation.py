@@ -1,0 +1,94 @@
+"""The drift ν* that maximises log payoff(z) − |z|² / 2 (Glasserman, Heidelberger and Shahabuddin, 1999)."""
+
+import numpy as np
+from scipy import optimize, special
+
+from stratprice.kernels.compiler import Floats
+from stratprice.options.payoffs import AveragePayoff
+from stratprice.problems import calculus
+from stratprice.problems.exposure import barrier_exposure, payoff_exposure
+from stratprice.problems.problem import Evaluator, Problem
+from stratprice.sampling.context import Context
+
+_SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
+_MOST_MODES = 12
+_NEGLIGIBLE_MODE = 9.0  # In log height.
+_REACH = 38.0
+
+
+def climb(context: Context, problem: Problem, log_value: Evaluator, start: Floats, rounds: int = 40) -> Floats:
+    """A local maximum of log_value(z) − |z|² / 2."""
+    basis = problem.bridge.search_basis
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        context.check()
+        value, slope = calculus.derivatives(log_value, basis @ point, basis)
+        if not (np.isfinite(value) and np.isfinite(slope).all()):
+            return 1e12, point
+        return float(point @ point / 2 - value), point - slope
+
+    bounds = optimize.Bounds(-_REACH, _REACH)
+    found = optimize.minimize(
+        loss, start @ basis, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": rounds}
+    )
+    return np.asarray(basis @ found.x)
+
+
+def _softened(problem: Problem, scales: Floats, softness: float) -> Evaluator:
+    def log_value(draws: Floats) -> Floats:
+        margins = problem.margins(draws) / (softness * scales[:, None])
+        terms = special.log_expit(margins)
+        if not problem.payoff.discontinuous:
+            terms[0] = np.where(margins[0] < -30, margins[0], np.log(np.logaddexp(0.0, np.maximum(margins[0], -30))))
+        elif isinstance(problem.payoff, AveragePayoff) and problem.payoff.pays == "asset":
+            terms[0] += np.log(np.abs(problem.payoff.side * problem.moneyness(draws) + problem.payoff.strike) + 1e-300)
+        return np.asarray(terms.sum(axis=0))
+
+    return log_value
+
+
+def _peak(context: Context, problem: Problem, start: Floats) -> Floats:
+    point = start
+    for softness in _SOFTNESS:
+        # A wide difference also sees a margin that is flat at the point itself.
+        slopes = calculus.derivatives(problem.margins, point, problem.bridge.search_basis, 0.5)[1]
+        scales = np.linalg.norm(slopes, axis=1)
+        point = climb(context, problem, _softened(problem, np.where(scales > 0, scales, 1.0), softness), point)
+    return point
+
+
+def _height(problem: Problem, point: Floats) -> float:
+    """Looks a little further out as well, since a peak on an edge may have stopped just short of it."""
+    values = problem.value(point[:, None] * np.array([1.0, 1.02, 1.1]))
+    return float(np.log(np.abs(values).max()) - point @ point / 2)
+
+
+def _starts(problem: Problem) -> list[Floats]:
+    """One for each asset where any of them can make the option pay alone."""
+    watch, assets = problem.watch, problem.model.assets
+    knocks_in = watch is not None and watch.on_assets and not watch.barrier.knocks_out
+    if assets == 1 or not (knocks_in or problem.trade.underlying.basket != "weighted"):
+        return []
+    basis = problem.bridge.search_basis
+    jacobian = calculus.path_jacobian(problem, basis).reshape(problem.steps, assets, -1)
+    exposure = (
+        watch.barrier.sign * barrier_exposure(problem)
+        if watch and knocks_in
+        else problem.payoff.side * payoff_exposure(problem)
+    )
+    directions = (calculus.unit(basis @ (exposure[1:, asset] @ jacobian[:, asset])) for asset in range(assets))
+    return [4 * direction for direction in directions if direction is not None]
+
+
+def find_modes(context: Context, problem: Problem) -> Floats:
+    """(modes, dimension): the separate peaks that matter, the highest first. The origin, if no path was found to pay."""
+    origin = np.zeros(problem.dimension)
+    points = [_peak(context, problem, start) for start in [problem.typical_draws, *_starts(problem)[: 4 * _MOST_MODES]]]
+    if problem.watch is not None and problem.watch.barrier.rebate:
+        points.append(origin)
+    ranked = sorted(((_height(problem, point), point) for point in points), key=lambda pair: -pair[0])
+    modes: list[Floats] = []
+    for height, point in ranked:
+        if height > ranked[0][0] - _NEGLIGIBLE_MODE and all(np.linalg.norm(point - mode) > 1 for mode in modes):
+            modes.append(point)
+    return np.array(modes[:_MOST_MODES] or [origin])

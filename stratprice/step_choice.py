@@ -1,0 +1,153 @@
+"""How many time steps: enough that their bias is small beside the error asked for, found by measuring it.
+
+A pilot prices the same paths with n and 2n steps. If the bias falls as n^−order, their difference d gives the bias at n
+as d / (1 − 2^−order). The pilot doubles n for as long as it can tell d from its noise, then extrapolates.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stratprice import limits
+from stratprice.kernels.compiler import Floats
+from stratprice.methods.recipes import Prepared, Recipe, probed
+from stratprice.models.base import Paths
+from stratprice.problems.conditional import Conditional
+from stratprice.problems.problem import Evaluator, Problem
+from stratprice.problems.trade import Trade
+from stratprice.sampling.context import Context
+from stratprice.sampling.integrand import shifted
+from stratprice.sampling.sobol import sobol_values
+from stratprice.sampling.state import State
+from stratprice.stopping import DEFAULT_REL_ERROR, Stop
+from stratprice.timeline import Timeline
+
+BIAS_SHARE = 0.25  # Of the interval's half-width.
+
+_FIRST_STEPS = 8
+_MOST_STEPS, _MOST_STEPS_WITHOUT_GOAL, _CERTAIN_STEPS = 4096, 512, 16_384
+_SCRAMBLES, _FIRST_POINTS = 16, 64
+_LEVEL_OPERATIONS = 1.5e8
+_DOUBT = 1.5  # Standard errors that are added to a measured difference.
+
+
+class StepChoice(State):
+    base: int | None = None
+    """The steps asked of the timeline before it is refined; None leaves them to the request."""
+    refinement: int = 1
+    bias: float | None = None
+    measured: bool = True
+
+    def timeline(self, trade: Trade) -> Timeline:
+        return trade.timeline(self.base).refined(self.refinement)
+
+
+@dataclass(frozen=True)
+class _Level:
+    refinement: int
+    price: float
+    deviation: float
+    difference: float
+    noise: float
+
+    @property
+    def bound(self) -> float:
+        return abs(self.difference) + _DOUBT * self.noise
+
+
+def _smoothed(problem: Problem) -> Evaluator:
+    return Conditional.find(problem) or problem.tamed_value
+
+
+def _coupled(fine: Problem, coarse: Problem) -> Evaluator:
+    """Rows: the fine value, and its excess over the coarse value of the same randomness."""
+    fine_value, coarse_value, factors = _smoothed(fine), _smoothed(coarse), fine.model.factors
+    per_step = fine.payoff.extra_draws - coarse.payoff.extra_draws > 0
+
+    def evaluate(draws: Floats) -> Floats:
+        width = draws.shape[1]
+        path, extras = draws[: fine.path_dimension].reshape(-1, 2, factors, width), draws[fine.path_dimension :]
+        if per_step:
+            extras = np.vstack(
+                [extras[: fine.steps].reshape(-1, 2, width).sum(axis=1) / math.sqrt(2), extras[fine.steps :]]
+            )
+        merged = np.vstack([(path[:, 0] + path[:, 1]).reshape(-1, width) / math.sqrt(2), extras])
+        if fine.model.diffusive:
+            value = fine_value(draws)
+            return np.array([value, value - coarse_value(merged)])
+        paths = fine.paths(draws)  # Jumps do not add up as Gaussians do, but such a path is exact on any of its dates.
+        value = fine.value_on(paths, draws)
+        return np.array([value, value - coarse.value_on(Paths(paths.states[::2].copy()), merged)])
+
+    return evaluate
+
+
+class _Pilot:
+    def __init__(self, context: Context, trade: Trade, base: Timeline, stop: Stop, quantile: float) -> None:
+        self._context, self._trade, self._base, self._stop, self._quantile = context, trade, base, stop, quantile
+
+    def target(self, level: _Level) -> float:
+        """A run ends with a half-width somewhat under its goal, hence the margin."""
+        if self._stop.has_goal:
+            return 0.7 * BIAS_SHARE * self._stop.goal(level.price)
+        plain = self._quantile * level.deviation / math.sqrt(max(self._context.outlook, 1.0))
+        return BIAS_SHARE * max(plain / 10, DEFAULT_REL_ERROR * abs(level.price))
+
+    def measure(self, refinement: int) -> _Level | None:
+        context = self._context
+        coarse, fine = (Problem(self._trade, self._base.refined(k * refinement)) for k in (1, 2))
+        drifts = probed(context, fine, Recipe(smoothing="none")).drifts
+        evaluate, key = shifted(_coupled(fine, coarse), drifts), context.key("steps", refinement)
+        cost = fine.dimension + 1.5 * Prepared(fine, Recipe(smoothing="none")).cost
+        level, sums, squares, points = None, np.zeros((2, _SCRAMBLES)), 0.0, 0
+        while True:
+            size = context.grant(_SCRAMBLES * (points or _FIRST_POINTS), 4 * _SCRAMBLES, cost, _SCRAMBLES) // _SCRAMBLES
+            if not size:
+                return level
+            values = sobol_values(context, key, fine, evaluate, fine.bridge, _SCRAMBLES, size, points)
+            sums, squares, points = sums + values.sum(axis=2), squares + float(np.sum(values[0] ** 2)), points + size
+            price, difference = sums.mean(axis=1) / points
+            noise = float(sums[1].std(ddof=1)) / points / math.sqrt(_SCRAMBLES)
+            level = _Level(
+                refinement, price, math.sqrt(max(squares / points / _SCRAMBLES - price**2, 0.0)), difference, noise
+            )
+            known = (
+                noise <= abs(difference) / 6 or level.bound <= self.target(level) / 2 or noise <= self.target(level) / 4
+            )
+            if (known and level.deviation > 0) or 2 * points * _SCRAMBLES * cost > _LEVEL_OPERATIONS:
+                return level
+
+
+def choose_steps(context: Context, trade: Trade, stop: Stop, quantile: float) -> StepChoice:
+    order = trade.bias_order
+    if order is None or trade.model.time_steps is not None:
+        return StepChoice()
+    base = trade.timeline(_FIRST_STEPS)
+    room = max(limits.MAX_DIMENSION // (base.steps * trade.model.factors), 1)
+    if Problem(trade, base).certain:
+        return StepChoice(base=_FIRST_STEPS, refinement=min(max(_CERTAIN_STEPS // base.steps, 1), room), bias=0.0)
+    most = min(max((_MOST_STEPS if stop.has_goal else _MOST_STEPS_WITHOUT_GOAL) // base.steps, 2), room)
+    pilot, levels = _Pilot(context, trade, base, stop, quantile), list[_Level]()
+    choice = StepChoice(base=_FIRST_STEPS, refinement=min(max(128 // base.steps, 1), room), measured=False)
+    context.allowance, spare = context.allowance / 2, context.allowance / 2  # The method's own pilot needs some too.
+    while (level := pilot.measure(2 ** len(levels))) is not None:
+        if levels and level.bound > levels[-1].bound / 2**order > abs(level.difference) - 2 * level.noise:
+            level = replace(level, difference=levels[-1].bound / 2**order, noise=0.0)  # It adds only noise to the last.
+            blurred = True
+        else:
+            blurred = abs(level.difference) < 3 * level.noise
+        levels.append(level)
+        # Two levels, because one difference can be small by chance, where the bias changes sign.
+        scale = max(
+            each.bound * each.refinement**order * weight for each, weight in zip(levels[::-1], (1.0, 0.5), strict=False)
+        )
+        scale /= 1 - 2.0**-order
+        needed = (scale / max(pilot.target(level), 1e-300)) ** (1 / order)
+        refinement = math.ceil(min(max(needed, level.refinement), most)) if math.isfinite(needed) else most
+        choice = StepChoice(base=_FIRST_STEPS, refinement=refinement, bias=scale / refinement**order)
+        settled = len(levels) > 1 or base.steps >= 8 * _FIRST_STEPS
+        if 4 * level.refinement > most or (settled and (blurred or refinement <= 4 * level.refinement or order == 2)):
+            break
+    context.allowance += spare
+    return choice

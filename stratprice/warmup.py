@@ -1,0 +1,55 @@
+"""Compile or load every kernel, so that no job pays for it and a forked process inherits them all."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from stratprice.kernels.compiler import KERNELS
+from stratprice.request import parse_request
+from stratprice.run import Run
+
+_MARKET = {"spot": 100, "rate": 0.05}
+_ONE = {"type": "black_scholes", "volatility": 0.2, **_MARKET}
+_TWO = _ONE | {"spot": [100, 90], "correlation": 0.5}
+_REVERTING = {"kappa": 1, "theta": 0.04, "time_steps": 2, **_MARKET}
+_SURFACE = {"times": [1], "spots": [90, 110], "values": [[0.3, 0.2]]}
+_CALL = {"type": "european", "put_call": "call", "strike": 100, "maturity": 1}
+_ASIAN = _CALL | {"type": "asian", "fixings": 2}
+
+
+def _barrier(monitoring: int | str) -> dict[str, Any]:
+    return {"barrier": {"type": "up_and_out", "level": 130, "monitoring": monitoring, "rebate": 1}}
+
+
+def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str]]:
+    """Between them these reach every kernel, with every layout of array; a test checks that."""
+    for scheme in ("euler", "quadratic_exponential"):
+        yield _REVERTING | {"type": "heston", "v0": 0.04, "sigma": 0.5, "rho": -0.5, "scheme": scheme}, _ASIAN, "auto"
+        yield _REVERTING | {"type": "cir", "theta": 100, "sigma": 2, "scheme": scheme}, _ASIAN | _barrier(2), "auto"
+    yield {"type": "local_volatility", "surface": _SURFACE, "time_steps": 2, **_MARKET}, _CALL, "latin_hypercube"
+    clock = {"type": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.1, **_MARKET}
+    yield clock, _CALL, "adaptive_importance_sampling"
+    yield _ONE, _ASIAN | _barrier(2), "auto"
+    yield _ONE, _CALL | _barrier("continuous"), "adaptive_stratification"
+    yield _TWO, _ASIAN | {"average": "geometric"}, "monte_carlo"
+    yield _ONE, _ASIAN | {"type": "lookback"}, "monte_carlo"
+    yield _ONE, _ASIAN | {"type": "lookback", "fixings": "continuous"}, "monte_carlo"
+
+
+def warm_up() -> None:
+    for model, option, method in _requests():
+        stop = {"max_samples": 2_000, "max_iterations": 2}
+        run = Run(
+            parse_request({"model": model, "option": option, "method": {"type": method}, "stop": stop}),
+            threads=lambda: 1,
+        )
+        while run.step() is not None:
+            run.save()
+        run.result()
+
+
+def is_compiled() -> bool:
+    """Whether numba's cache on disk holds the kernels, so that warming up takes a second and not half a minute."""
+    with contextlib.suppress(AttributeError):  # The index is not public; if it moves, the answer is a safe "no".
+        return all(kernel.signatures or kernel._cache._cache_file._load_index() for kernel in KERNELS)
+    return False
