@@ -1,0 +1,52 @@
+"""A job's iterations as server-sent events."""
+
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing
+
+from fastapi import HTTPException
+from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse, format_sse_event
+from starlette.types import Receive, Scope, Send
+
+from app.api.problems import RETRY_SOON
+from worker.records import StoredJob
+
+# The name of the last event, and its id.
+COMPLETED = "completed"
+
+Feed = AsyncGenerator[list[tuple[int, bytes]] | StoredJob]
+
+
+class OpenStreams:
+    """Counts this process's streams against their limit."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.count = 0
+
+
+async def _encode(feed: Feed) -> AsyncIterator[bytes]:
+    async for item in feed:
+        if isinstance(item, StoredJob):
+            yield format_sse_event(event=COMPLETED, id=COMPLETED, data_str=item.json.decode())
+        else:
+            events = (format_sse_event(event="iteration", id=str(n), data_str=data.decode()) for n, data in item)
+            yield b"".join(events) or KEEPALIVE_COMMENT
+
+
+class EventStream(EventSourceResponse):
+    def __init__(self, feed: Feed, streams: OpenStreams) -> None:
+        super().__init__(_encode(feed), headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+        self._feed = feed
+        self._streams = streams
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        streams = self._streams
+        if streams.count >= streams.limit:
+            detail = f"{streams.limit:,} event streams are open, which is the limit. Close one, or poll /iterations."
+            raise HTTPException(429, detail, RETRY_SOON)
+        streams.count += 1
+        try:
+            async with aclosing(self._feed):
+                await super().__call__(scope, receive, send)
+        finally:
+            streams.count -= 1

@@ -1,0 +1,84 @@
+"""What the routes take from a request: who sends it, its body, and how long it will wait."""
+
+import asyncio
+import hashlib
+import re
+from typing import Annotated
+
+from fastapi import Depends, Header, HTTPException, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from starlette.requests import ClientDisconnect
+from stratprice.request import Request as PricingRequest
+from stratprice.request import parse_request
+
+from app.settings import Settings
+from stratprice.reading import read_json
+from worker.store import JobStore
+
+LONGEST_WAIT_SECONDS = 600
+_BODY_SECONDS = 60
+_EVERYONE = "public"
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
+_bearer = HTTPBearer(scheme_name="key", description="One of STRATPRICE_API_KEYS.", auto_error=False)
+
+
+def owner_of(key: str) -> str:
+    """The name under which a key's jobs are stored. Keys are compared through it, so timing tells nothing of them."""
+    return hashlib.sha256(f"stratprice:{key}".encode()).hexdigest()[:32]
+
+
+# Dependencies are coroutines because FastAPI sends each plain function through a thread.
+async def _store(request: Request) -> JobStore:
+    store: JobStore = request.app.state.store
+    return store
+
+
+async def _owner(request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
+    # Any content type is read as JSON, so a form on any web page could otherwise post to a service on localhost.
+    if request.method == "POST" and request.headers.get("sec-fetch-site") == "cross-site":
+        raise HTTPException(403, "A page on another site may not submit or cancel jobs.")
+    owners: frozenset[str] = request.app.state.owners
+    if not owners:
+        return _EVERYONE
+    if given is not None and (owner := owner_of(given.credentials.strip())) in owners:
+        return owner
+    detail = "This API key is not known." if given else "Send an API key, as the header `Authorization: Bearer KEY`."
+    raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+
+
+async def _wait(
+    request: Request,
+    prefer: Annotated[str, Header(description="`wait=N`: answer when the job ends, or after N seconds.")] = "",
+) -> float:
+    # RFC 7240: the header may be repeated, and a preference that is not understood is ignored.
+    found = _WAIT.search(",".join(request.headers.getlist("prefer"))) if prefer else None
+    return min(float(found[1]), LONGEST_WAIT_SECONDS) if found else 0.0
+
+
+async def _read_body(request: Request, limit: int) -> bytes:
+    too_large = HTTPException(413, f"The body is over the limit of {limit:,} bytes. Send one request at a time.")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_BODY_SECONDS):
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > limit:
+                    raise too_large
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(408, f"The body did not arrive within {_BODY_SECONDS} seconds.") from None
+    return bytes(body)
+
+
+async def _pricing_request(request: Request) -> PricingRequest:
+    settings: Settings = request.app.state.settings
+    body = await _read_body(request, settings.max_body_bytes)
+    # Off the event loop, since checking a large matrix takes a while.
+    return await asyncio.to_thread(lambda: parse_request(read_json(body)))
+
+
+Store = Annotated[JobStore, Depends(_store)]
+Owner = Annotated[str, Depends(_owner)]
+Wait = Annotated[float, Depends(_wait)]
+Body = Annotated[PricingRequest, Depends(_pricing_request)]

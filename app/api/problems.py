@@ -1,0 +1,102 @@
+"""Every error that the API gives, as RFC 9457 problem details."""
+
+import json
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+
+from stratprice.errors import RequestError
+from worker.connection import UnavailableError
+from worker.records import NewerFormatError
+from worker.store import FullError, UnknownJobError
+
+MEDIA_TYPE = "application/problem+json"
+RETRY_SOON = {"Retry-After": "1"}
+_MEANINGS = {
+    401: "Keys are set, and the request has none of them.",
+    403: "A page on another site sent the request.",
+    404: "The job is unknown, has expired, or belongs to another key.",
+    408: "The body did not arrive in time.",
+    409: "A later release stored the job.",
+    413: "The body is too large.",
+    422: "The request is refused; `errors` says where and why.",
+    429: "A limit is reached. Try again after `Retry-After` seconds.",
+    503: "The service cannot answer for now. Try again after `Retry-After` seconds.",
+}
+
+
+class Fault(BaseModel):
+    pointer: str = Field(description="A JSON pointer into the body; empty if no one field of it is at fault.")
+    detail: str = Field(description="What is wrong, and what would be right.")
+    parameter: str | None = Field(None, description="The query parameter or header at fault, if one is.")
+
+
+class Problem(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[Fault] | None = None
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI entries for these errors."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+def _respond(
+    status: int, detail: str, headers: Mapping[str, str] | None = None, errors: list[dict[str, str]] | None = None
+) -> Response:
+    problem = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    # json.dumps escapes to ASCII, so no text quoted from a request can fail to encode.
+    return Response(json.dumps(problem | ({"errors": errors} if errors else {})), status, headers, MEDIA_TYPE)
+
+
+def _refuse(errors: list[dict[str, str]]) -> Response:
+    first, others = errors[0], len(errors) - 1
+    detail = f"{first['pointer']}: {first['detail']}" if first["pointer"] else first["detail"]
+    return _respond(422, detail + (f" (and {others} more)" if others else ""), errors=errors)
+
+
+def _parameter_fault(fault: Mapping[str, Any]) -> dict[str, str]:
+    name = str(fault["loc"][1])
+    return {"pointer": "", "parameter": name, "detail": f"{name}: {fault['msg'].removeprefix('Value error, ')}"}
+
+
+async def _handle(request: Request, error: Exception) -> Response:
+    match error:
+        case RequestError():
+            return _refuse([{"pointer": fault.pointer, "detail": fault.detail} for fault in error.errors])
+        case RequestValidationError():
+            return _refuse([_parameter_fault(fault) for fault in error.errors()])
+        case HTTPException(status_code=404):
+            return _respond(404, "There is no such route. They are listed at /docs.")
+        case HTTPException(status_code=405):
+            # Starlette lists the methods of the first route on a path, and a path may have several routes.
+            described = request.app.openapi()["paths"].get(request.url.path)
+            allowed = ", ".join(described).upper() if described else (error.headers or {}).get("Allow", "GET")
+            return _respond(405, f"This route takes {allowed}.", {"Allow": allowed})
+        case HTTPException():
+            return _respond(error.status_code, error.detail, error.headers)
+        case UnknownJobError():
+            return _respond(404, "There is no job with this id. It may have expired.")
+        case NewerFormatError():
+            return _respond(409, str(error))
+        case FullError():
+            return _respond(429, str(error), {"Retry-After": "5"})
+        case UnavailableError():
+            return _respond(503, "The job store (Redis) is not available. Try again shortly.", RETRY_SOON)
+        case _:
+            return _respond(500, "The service met a fault of its own. Its log has the details.")
+
+
+def add_problem_handlers(app: FastAPI) -> None:
+    stated = (RequestError, UnknownJobError, NewerFormatError, FullError, UnavailableError)
+    for kind in (*stated, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _handle)

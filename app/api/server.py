@@ -1,0 +1,75 @@
+"""Puts the API together and serves it."""
+
+import resource
+import socket
+from contextlib import suppress
+from importlib.metadata import version
+
+import uvicorn
+from fastapi import FastAPI
+
+from app.api import jobs, operations
+from app.api.events import OpenStreams
+from app.api.inputs import owner_of
+from app.api.problems import add_problem_handlers
+from app.api.schema import complete_openapi
+from app.dashboard import add_dashboard
+from app.settings import Settings
+from worker.store import JobStore, Policy
+
+_STOP_SECONDS = 2
+_OPEN_FILES = 65_536
+
+
+def create_app(settings: Settings, store: JobStore) -> FastAPI:
+    app = FastAPI(
+        title="stratprice",
+        version=version("stratprice"),
+        summary="Monte Carlo pricing of path-dependent options with adaptive variance reduction.",
+        docs_url=None,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=lambda _: store.open(),
+    )
+    app.state.settings = settings
+    app.state.store = store
+    app.state.owners = frozenset(owner_of(key.get_secret_value()) for key in settings.api_keys)
+    app.state.streams = OpenStreams(settings.max_streams)
+    app.include_router(jobs.router)
+    app.include_router(operations.router)
+    add_dashboard(app)
+    add_problem_handlers(app)
+    complete_openapi(app, has_keys=bool(settings.api_keys))
+    return app
+
+
+def _allow_many_connections() -> None:
+    """The usual soft limit of 1,024 open files is less than the streams alone may take."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def run_api(settings: Settings, redis_url: str, listener: socket.socket) -> None:
+    """Serve on `listener` until a signal to stop."""
+    policy = Policy(settings.keep_seconds, settings.max_run_seconds, settings.max_queued_jobs, settings.max_store_bytes)
+    store = JobStore(redis_url, policy)
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            store.stop_waiting()  # waiting clients get their job as it stands, not a broken connection
+            await super().shutdown(sockets)
+
+    _allow_many_connections()
+    config = uvicorn.Config(
+        create_app(settings, store),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=_STOP_SECONDS,
+        # Longer than clients and proxies keep an idle connection, so that they never send on one as it closes.
+        timeout_keep_alive=75,
+    )
+    Server(config).run([listener])

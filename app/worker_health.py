@@ -1,0 +1,22 @@
+"""A container's health check: `python -m app.worker_health` succeeds if a warm worker of this host is in Redis."""
+
+import sys
+
+from app.settings import Settings
+from worker.connection import UnavailableError
+from worker.ledger import Ledger, host_tag
+
+
+def fault() -> str | None:
+    url = Settings().redis_url
+    if url is None:
+        return "STRATPRICE_REDIS_URL is not set."
+    try:
+        workers = Ledger(url.get_secret_value()).live_workers()
+    except UnavailableError:
+        return "Redis does not answer."
+    return None if any(name.startswith(host_tag()) for name in workers) else "No worker of this host is ready."
+
+
+if __name__ == "__main__":
+    sys.exit(fault())

@@ -1,0 +1,353 @@
+-- Every read and change of a job, each one atomic. ARGV[1] names the operation and the rest are its arguments.
+-- Any operation may be sent again after a lost reply. Times are milliseconds on Redis's own clock.
+--
+-- stratprice:job:ID              hash    the job's record
+-- stratprice:job:ID:iterations   stream  its iterations, under their own numbers
+-- stratprice:jobs:OWNER[:STATUS] zset    an owner's jobs, in order of arrival
+-- stratprice:count:OWNER         string  how many jobs the owner has submitted
+-- stratprice:once:OWNER:KEY      string  the job that an idempotency key stands for
+-- stratprice:waiting             zset    queued jobs, by the time they joined the queue
+-- stratprice:leases              zset    jobs with a worker, by the time they are given up for lost
+-- stratprice:expiries            zset    finished jobs, by the time they leave the lists
+-- stratprice:workers             zset    live workers, by the time they are given up for dead
+-- stratprice:busy:MACHINE        set     the workers that are pricing on one machine
+-- stratprice:metrics             hash    counters and histogram buckets
+--
+-- RQ carries tickets, "ID-TURN", and nothing else. A job gets a new turn whenever it joins the queue, and only the
+-- worker that claimed the current turn may write, so an old ticket or a worker that wakes up late can do no harm.
+
+local FORMAT = 1
+local QUEUE_NAME = 'stratprice'
+local QUEUE = 'rq:queue:' .. QUEUE_NAME
+local WAITING, LEASES, EXPIRIES = 'stratprice:waiting', 'stratprice:leases', 'stratprice:expiries'
+local WORKERS, METRICS, CHANGES = 'stratprice:workers', 'stratprice:metrics', 'stratprice:changes'
+
+local MAX_STRIKES = 5        -- attempts in a row that may die without saving progress
+local CLAIM_GRACE = 3000     -- from taking a ticket to claiming its job
+local CANCEL_GRACE = 1500    -- for a worker to end a canceled job itself
+local PAGE_BYTES = 1048576   -- a page ends with the item that takes it past this size
+local BUCKET_SECONDS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10000}
+
+local call = redis.call
+local clock = call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local function record(id) return 'stratprice:job:' .. id end
+local function stream(id) return record(id) .. ':iterations' end
+local function listing(owner, status) return 'stratprice:jobs:' .. owner .. (status ~= '' and ':' .. status or '') end
+local function busy(machine) return 'stratprice:busy:' .. machine end
+local function get(id, field) return call('HGET', record(id), field) end
+local function set(id, ...) call('HSET', record(id), ...) end
+local function count(name) call('HINCRBY', METRICS, name, 1) end
+local function ticket(id) return id .. '-' .. get(id, 'turn') end
+local function is_over(status) return status ~= 'queued' and status ~= 'running' end
+
+local function observe(name, milliseconds)
+  local seconds, bucket = math.max(milliseconds, 0) / 1000, '+Inf'
+  for _, bound in ipairs(BUCKET_SECONDS) do
+    if seconds <= bound then bucket = bound break end
+  end
+  count(name .. ':' .. bucket)
+  call('HINCRBYFLOAT', METRICS, name .. ':sum', seconds)
+end
+
+local function view(id)
+  return {id, unpack(call('HMGET', record(id), 'format', 'status', 'attempts', 'created', 'started', 'finished',
+    'request', 'progress', 'result', 'error'))}
+end
+
+local function set_status(id, status)
+  local owner, number, before = unpack(call('HMGET', record(id), 'owner', 'number', 'status'))
+  if before then call('ZREM', listing(owner, before), id) end
+  call('ZADD', listing(owner, status), number, id)
+  set(id, 'status', status)
+end
+
+local function append(id, number, iteration)
+  if tonumber(number) > tonumber(get(id, 'streamed') or 0) then
+    call('XADD', stream(id), number .. '-0', 'iteration', iteration)
+    set(id, 'streamed', number)
+    call('HINCRBY', record(id), 'stream_bytes', #iteration)
+  end
+end
+
+-- Take a job out of the queue, or away from its worker.
+local function withdraw(id)
+  call('ZREM', LEASES, id)
+  call('ZREM', WAITING, id)
+  local worker, machine, claimed = unpack(call('HMGET', record(id), 'worker', 'machine', 'claimed'))
+  if worker then
+    call('SREM', busy(machine), worker)
+    call('HINCRBY', record(id), 'ran', now - claimed)
+    call('HDEL', record(id), 'worker', 'machine', 'claimed')
+  else
+    call('LREM', QUEUE, 1, ticket(id))
+    call('LREM', QUEUE .. ':intermediate', 1, ticket(id))
+    call('DEL', 'rq:job:' .. ticket(id))
+  end
+end
+
+-- The ticket is an RQ job, written here so that it cannot exist without the record, nor the record without it.
+local function enqueue(id, push)
+  call('HINCRBY', record(id), 'turn', 1)
+  call('HSET', 'rq:job:' .. ticket(id), 'data', '["price", null, [], {}]', 'origin', QUEUE_NAME, 'status', 'queued',
+    'timeout', -1, 'result_ttl', 0, 'failure_ttl', 60)
+  call('SADD', 'rq:queues', QUEUE)
+  call(push, QUEUE, ticket(id))
+  call('ZADD', WAITING, now, id)
+  set_status(id, 'queued')
+end
+
+local function finish(id, status, field, value)
+  withdraw(id)
+  set_status(id, status)
+  set(id, 'finished', now)
+  if value then set(id, field, value) end
+  local owner, keep, once, ran, latest, progress =
+    unpack(call('HMGET', record(id), 'owner', 'keep', 'once', 'ran', 'latest', 'progress'))
+  if latest then append(id, latest, progress) end
+  call('HDEL', record(id), 'state', 'result_if_canceled')
+  for _, key in ipairs({record(id), stream(id), once or nil}) do call('PEXPIRE', key, keep) end
+  call('ZADD', EXPIRIES, now + keep, owner .. ':' .. status .. ':' .. id)
+  count(status)
+  if ran then observe('running', tonumber(ran)) end
+  call('PUBLISH', CHANGES, id)
+end
+
+local function finish_canceled(id) finish(id, 'canceled', 'result', get(id, 'result_if_canceled')) end
+
+local function requeue(id, push)
+  if get(id, 'cancel') then return finish_canceled(id) end
+  withdraw(id)
+  enqueue(id, push)
+end
+
+-- Deal with a job whose worker is gone. Returns its id and new status.
+local function recover(id)
+  local crashed = get(id, 'status') == 'running' and not get(id, 'cancel')
+  if crashed and call('HINCRBY', record(id), 'strikes', 1) >= MAX_STRIKES then
+    finish(id, 'failed', 'error', cjson.encode({code = 'worker_died', message = 'The worker died ' .. MAX_STRIKES ..
+      ' times in a row before this job saved any progress. It may need more memory than the worker has: ' ..
+      'try fewer dates, assets or samples per iteration.'}))
+  else
+    if crashed then count('retries') end
+    requeue(id, 'LPUSH')
+  end
+  return {id, get(id, 'status')}
+end
+
+local function holds(id, turn, worker)
+  local current, holder = unpack(call('HMGET', record(id), 'turn', 'worker'))
+  return current == turn and holder == worker
+end
+
+local function busy_in_other_pools(machine, pool)
+  local others = 0
+  for _, worker in ipairs(call('SMEMBERS', busy(machine))) do
+    if worker:sub(1, #pool) ~= pool then others = others + 1 end
+  end
+  return others
+end
+
+-- Every write is synced to disk, so a deadline moves only once an eighth of it has run out.
+local function renew(deadlines, member, lease)
+  if tonumber(call('ZSCORE', deadlines, member) or 0) < now + lease * 7 / 8 then
+    call('ZADD', deadlines, now + lease, member)
+  end
+end
+
+local operations = {}
+
+---------------------------------------------------------------------------------------------------------- for clients
+
+function operations.submit(owner, id, request, key, fingerprint, keep, time_limit, max_queued, max_bytes)
+  if get(id, 'owner') then return {'accepted', view(id)} end
+  local once = key ~= '' and 'stratprice:once:' .. owner .. ':' .. key
+  local earlier = once and call('GET', once)
+  if earlier and get(earlier, 'owner') then
+    if get(earlier, 'fingerprint') ~= fingerprint then return {'key_reused'} end
+    return {'repeated', view(earlier)}
+  end
+  if call('ZCARD', WAITING) >= tonumber(max_queued) then return {'queue_full'} end
+  -- Some hosted servers forbid INFO; their own memory limit then stands in for ours.
+  local memory = redis.pcall('INFO', 'memory')
+  if type(memory) == 'string' and tonumber(memory:match('used_memory:(%d+)') or 0) > tonumber(max_bytes) then
+    return {'store_full'}
+  end
+  local number = call('INCR', 'stratprice:count:' .. owner)
+  set(id, 'format', FORMAT, 'owner', owner, 'number', number, 'request', request, 'created', now, 'attempts', 0,
+    'keep', keep, 'time_limit', time_limit)
+  if once then
+    call('SET', once, id)
+    set(id, 'once', once, 'fingerprint', fingerprint)
+  end
+  call('ZADD', listing(owner, ''), number, id)
+  enqueue(id, 'RPUSH')
+  count('submitted')
+  return {'accepted', view(id)}
+end
+
+function operations.read(owner, id)
+  return get(id, 'owner') == owner and view(id)
+end
+
+function operations.status(owner, id)
+  return get(id, 'owner') == owner and get(id, 'status')
+end
+
+-- Returns the cursor of the next page (0 if there is none) and the jobs.
+function operations.list(owner, status, before, limit)
+  local found = call('ZREVRANGEBYSCORE', listing(owner, status), '(' .. before, '-inf', 'WITHSCORES',
+    'LIMIT', 0, limit + 1)
+  local jobs, bytes = {}, 0
+  for i = 1, #found, 2 do
+    if i > 2 * limit or bytes > PAGE_BYTES then return {tonumber(found[i - 1]), jobs} end
+    if get(found[i], 'owner') then
+      jobs[#jobs + 1] = view(found[i])
+      for _, field in ipairs(jobs[#jobs]) do bytes = bytes + (field and #field or 0) end
+    end
+  end
+  return {0, jobs}
+end
+
+-- Returns the job's status, whether more iterations are stored, and number, iteration, number, iteration...
+function operations.iterations(owner, id, after, limit)
+  if get(id, 'owner') ~= owner then return false end
+  local items, bytes, streamed = {}, 0, tonumber(get(id, 'streamed') or 0)
+  while tonumber(after) < streamed and #items < 2 * limit and bytes <= PAGE_BYTES do
+    local entry = call('XRANGE', stream(id), after .. '-1', '+', 'COUNT', 1)[1]
+    if not entry then streamed = 0 break end
+    after = entry[1]:match('%d+')
+    items[#items + 1] = tonumber(after)
+    items[#items + 1] = entry[2][2]
+    bytes = bytes + #entry[2][2]
+  end
+  return {get(id, 'status'), tonumber(after) < streamed and 1 or 0, items}
+end
+
+function operations.cancel(owner, id)
+  if get(id, 'owner') ~= owner then return false end
+  local status = get(id, 'status')
+  if status == 'queued' then
+    finish_canceled(id)
+  elseif status == 'running' then
+    set(id, 'cancel', 1)
+    call('ZADD', LEASES, 'LT', now + CANCEL_GRACE, id)
+  end
+  return view(id)
+end
+
+function operations.live_workers()
+  return call('ZRANGEBYSCORE', WORKERS, now, '+inf')
+end
+
+function operations.statistics()
+  local oldest = call('ZRANGE', WAITING, 0, 0, 'WITHSCORES')[2]
+  return {call('ZCARD', WAITING), call('ZCARD', LEASES), call('ZCOUNT', WORKERS, now, '+inf'),
+    oldest and now - oldest or 0, cjson.encode(BUCKET_SECONDS), call('HGETALL', METRICS)}
+end
+
+---------------------------------------------------------------------------------------------------------- for workers
+
+function operations.claim(id, turn, worker, pool, machine, lease)
+  if not holds(id, turn, worker) then
+    if get(id, 'turn') ~= turn or get(id, 'status') ~= 'queued' then return false end
+    -- A job from a later release stays queued for a worker of that release; the sweep gives it a new ticket.
+    if tonumber(get(id, 'format')) > FORMAT then return false end
+    call('ZREM', WAITING, id)
+    call('ZADD', LEASES, now + lease, id)
+    call('SADD', busy(machine), worker)
+    set_status(id, 'running')
+    set(id, 'worker', worker, 'machine', machine, 'claimed', now)
+    if call('HSETNX', record(id), 'started', now) == 1 then observe('waiting', now - get(id, 'created')) end
+    if call('HDEL', record(id), 'yielded') == 0 then call('HINCRBY', record(id), 'attempts', 1) end
+  end
+  return {busy_in_other_pools(machine, pool),
+    unpack(call('HMGET', record(id), 'request', 'state', 'time_limit', 'stream_bytes', 'attempts'))}
+end
+
+function operations.announce(worker, lease)
+  renew(WORKERS, worker, lease)
+end
+
+-- Returns whether the job is canceled, how many jobs wait, and how many other pools' workers share the machine.
+function operations.renew(id, turn, worker, pool, machine, lease)
+  if not holds(id, turn, worker) then return false end
+  local canceled = get(id, 'cancel')
+  if not canceled then renew(LEASES, id, lease) end
+  return {canceled and 1 or 0, call('LLEN', QUEUE), busy_in_other_pools(machine, pool)}
+end
+
+-- Store a run's progress and, in the same step, act on `verdict`: "continue", "yield", "hand_back" or a final status.
+-- The stream and the saved state move together, so a resumed run neither skips nor repeats an iteration.
+function operations.report(id, turn, worker, verdict, outcome, state, latest, progress, ...)
+  if not holds(id, turn, worker) then return false end
+  local iterations = {...}
+  for i = 1, #iterations, 2 do append(id, iterations[i], iterations[i + 1]) end
+  if latest ~= '' then set(id, 'latest', latest, 'progress', progress, 'strikes', 0) end
+  if state ~= '' then set(id, 'state', state, 'result_if_canceled', outcome) end
+  if verdict == 'continue' then
+    call('PUBLISH', CHANGES, id)
+  elseif verdict == 'yield' or verdict == 'hand_back' then
+    if verdict == 'yield' then
+      set(id, 'yielded', 1)
+      count('yields')
+    end
+    requeue(id, verdict == 'yield' and 'RPUSH' or 'LPUSH')
+    call('PUBLISH', CHANGES, id)
+  else
+    finish(id, verdict, verdict == 'failed' and 'error' or 'result', outcome ~= '' and outcome)
+  end
+  return 1
+end
+
+function operations.start_over(id, turn, worker)
+  if not holds(id, turn, worker) then return false end
+  call('DEL', stream(id))
+  call('HDEL', record(id), 'state', 'result_if_canceled', 'latest', 'progress', 'streamed', 'stream_bytes')
+  return 1
+end
+
+--------------------------------------------------------------------------------------------------------- for recovery
+
+-- A worker is known to have ended: its job need not wait for the lease to run out.
+function operations.bury(worker)
+  call('ZREM', WORKERS, worker)
+  local recovered = {}
+  for _, id in ipairs(call('ZRANGE', LEASES, 0, -1)) do
+    if get(id, 'worker') == worker then recovered[#recovered + 1] = recover(id) end
+  end
+  return recovered
+end
+
+function operations.sweep()
+  -- A queued job without a ticket is on its way to a worker, or was dropped on that way. A short lease tells which.
+  if call('ZCARD', WAITING) ~= call('LLEN', QUEUE) then
+    local has_ticket = {}
+    for _, name in ipairs(call('LRANGE', QUEUE, 0, -1)) do has_ticket[name:match('^[^-]*')] = true end
+    for _, id in ipairs(call('ZRANGE', WAITING, 0, -1)) do
+      if not has_ticket[id] then call('ZADD', LEASES, 'NX', now + CLAIM_GRACE, id) end
+    end
+  end
+
+  local recovered = {}
+  for _, id in ipairs(call('ZREVRANGEBYSCORE', LEASES, now, '-inf', 'LIMIT', 0, 1000)) do
+    if is_over(get(id, 'status')) then  -- its record was evicted, or deleted by hand
+      call('ZREM', LEASES, id)
+      call('ZREM', WAITING, id)
+    else
+      recovered[#recovered + 1] = recover(id)
+    end
+  end
+
+  for _, entry in ipairs(call('ZRANGEBYSCORE', EXPIRIES, '-inf', now, 'LIMIT', 0, 1000)) do
+    local owner, status, id = entry:match('(.*):(.*):(.*)')
+    call('ZREM', listing(owner, ''), id)
+    call('ZREM', listing(owner, status), id)
+    call('ZREM', EXPIRIES, entry)
+  end
+  call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)
+  return recovered
+end
+
+return operations[ARGV[1]](unpack(ARGV, 2))

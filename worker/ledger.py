@@ -1,0 +1,155 @@
+"""The workers' side of the job store. A write is accepted only from the worker that holds the job's current turn."""
+
+import hashlib
+import logging
+import secrets
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import redis
+
+from worker.connection import SCRIPT, TIMEOUT_SECONDS, UnavailableError, connect
+
+Verdict = Literal["continue", "yield", "hand_back", "succeeded", "failed", "canceled"]
+
+log = logging.getLogger(__name__)
+
+
+class TurnLostError(Exception):
+    """The job has been given to another worker, or has ended."""
+
+
+def host_tag() -> str:
+    """What the names of this host's (or container's) workers begin with."""
+    return hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """A worker's name begins with its pool's, and is never used again."""
+
+    name: str
+    pool: str
+    machine: str
+
+    @staticmethod
+    def new_pool() -> str:
+        return f"{host_tag()}-{secrets.token_hex(4)}"
+
+    @classmethod
+    def new(cls, pool: str, machine: str) -> "Identity":
+        return cls(f"{pool}-{secrets.token_hex(4)}", pool, machine)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One worker's hold on one turn of a job, and what the job had saved."""
+
+    job_id: str
+    turn: str
+    worker: Identity
+    request: bytes
+    state: bytes | None
+    time_limit: float
+    stream_bytes: int
+    attempt: int
+    busy_elsewhere: int
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a worker learns when it renews its lease."""
+
+    canceled: bool
+    others_wait: bool
+    busy_elsewhere: int
+
+
+@dataclass(frozen=True)
+class Report:
+    verdict: Verdict
+    # JSON: the result or the error. Beside a saved state, the result to give if the job is canceled from there.
+    outcome: bytes = b""
+    state: bytes = b""
+    latest: tuple[int, bytes] | None = None
+    iterations: Sequence[tuple[int, bytes]] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.outcome) + len(self.state) + (len(self.latest[1]) if self.latest else 0)
+
+
+class Ledger:
+    """Any method may raise `UnavailableError`, and may then be called again."""
+
+    def __init__(self, url: str, timeout: float = TIMEOUT_SECONDS) -> None:
+        self._script = connect(url, timeout).register_script(SCRIPT)
+
+    def _call(self, *arguments: str | bytes | float) -> Any:
+        try:
+            return self._script(args=arguments)
+        except redis.RedisError as error:
+            raise UnavailableError(str(error)) from error
+
+    def _call_as_holder(self, operation: str, claim: Claim, *arguments: str | bytes | float) -> Any:
+        reply = self._call(operation, claim.job_id, claim.turn, claim.worker.name, *arguments)
+        if not reply:
+            raise TurnLostError
+        return reply
+
+    def claim(self, ticket: str, worker: Identity, lease_seconds: float) -> Claim | None:
+        """Take the job that `ticket` stands for, unless the ticket is out of date."""
+        job_id, _, turn = ticket.partition("-")
+        reply = self._call("claim", job_id, turn, worker.name, worker.pool, worker.machine, lease_seconds * 1000)
+        if not reply:
+            return None
+        busy_elsewhere, request, state, time_limit, stream_bytes, attempt = reply
+        return Claim(
+            job_id=job_id,
+            turn=turn,
+            worker=worker,
+            request=request,
+            state=state,
+            time_limit=float(time_limit),
+            stream_bytes=int(stream_bytes or 0),
+            attempt=int(attempt),
+            busy_elsewhere=busy_elsewhere,
+        )
+
+    def renew(self, claim: Claim, lease_seconds: float) -> Standing:
+        worker = claim.worker
+        canceled, waiting, busy = self._call_as_holder(
+            "renew", claim, worker.pool, worker.machine, lease_seconds * 1000
+        )
+        return Standing(canceled=bool(canceled), others_wait=waiting > 0, busy_elsewhere=busy)
+
+    def report(self, claim: Claim, report: Report) -> None:
+        latest = report.latest or ("", "")
+        iterations: list[int | bytes] = [part for number, data in report.iterations for part in (number, data)]
+        self._call_as_holder("report", claim, report.verdict, report.outcome, report.state, *latest, *iterations)
+
+    def start_over(self, claim: Claim) -> None:
+        """Forget the job's saved state and its iterations."""
+        self._call_as_holder("start_over", claim)
+
+    def announce(self, worker: Identity, lease_seconds: float) -> None:
+        """Say that a warm worker is here."""
+        self._call("announce", worker.name, lease_seconds * 1000)
+
+    def live_workers(self) -> list[str]:
+        return [name.decode() for name in self._call("live_workers")]
+
+    def bury(self, worker: Identity) -> None:
+        """Strike off a worker whose process has ended, and recover its job."""
+        _log_recovered(self._call("bury", worker.name))
+
+    def sweep(self) -> None:
+        """Recover every job whose lease has run out, and drop expired jobs from the lists."""
+        _log_recovered(self._call("sweep"))
+
+
+def _log_recovered(jobs: list[list[bytes]]) -> None:
+    for job_id, status in jobs:
+        log.warning("Job lost its worker and is now %s", status.decode(), extra={"job_id": job_id.decode()})

@@ -1,0 +1,62 @@
+"""A pool of workers: one process warms the kernels, then forks the workers and replaces any that die."""
+
+import gc
+import logging
+import os
+import time
+from contextlib import suppress
+
+from worker.connection import UnavailableError
+from worker.cores import CoreShare, machine_id, usable_cores
+from worker.ledger import Identity
+from worker.recovery import Recovery
+from worker.rq_worker import work
+from worker.supervisor import Child, Supervisor, stop
+from worker.turn import Timing
+
+STOP_SECONDS = 4.0
+
+log = logging.getLogger(__name__)
+
+
+def _warm_up() -> None:
+    from stratprice.warmup import is_compiled, warm_up
+
+    if not is_compiled():
+        log.info("Compiling the numerical kernels. This happens once, and takes about a minute; jobs wait meanwhile")
+    warm_up()
+    # The collector would otherwise touch, and so copy, every page that the workers share.
+    gc.collect()
+    gc.freeze()
+
+
+def run_pool(url: str, workers: int, timing: Timing) -> None:
+    """Run `workers` workers until a signal to stop. They then hand their jobs back."""
+    began = time.monotonic()
+    _warm_up()
+    supervisor = Supervisor()
+    recovery = Recovery(url)
+    cores = CoreShare(workers, usable_cores(), os.cpu_count() or 1)
+    pool, machine = Identity.new_pool(), machine_id()
+    identities: dict[int, Identity] = {}
+
+    def child(slot: int) -> Child:
+        def before_start() -> None:
+            identities[slot] = Identity.new(pool, machine)
+
+        def after_end() -> None:
+            cores.set_busy(slot, False)
+            recovery.worker_ended(identities[slot])
+
+        return Child(
+            f"worker {slot + 1}", lambda: work(url, identities[slot], timing, cores, slot), before_start, after_end
+        )
+
+    children = [child(slot) for slot in range(workers)]
+    log.info("%d worker%s ready after %.1f s", workers, "" if workers == 1 else "s", time.monotonic() - began)
+    try:
+        supervisor.run(children, recovery.tick)
+    finally:
+        stop(children, STOP_SECONDS)
+        with suppress(UnavailableError):
+            recovery.bury_ended_workers()

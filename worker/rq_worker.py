@@ -1,0 +1,117 @@
+"""The RQ worker: it takes tickets from the queue, one at a time, and gives each job a turn."""
+
+import logging
+import os
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+from types import FrameType
+
+import redis
+from rq import SimpleWorker
+from rq.exceptions import StopRequested
+from rq.job import Job
+from rq.serializers import JSONSerializer
+
+from worker.connection import QUEUE_NAME, UnavailableError, connect
+from worker.cores import CoreShare
+from worker.ledger import Identity, Ledger
+from worker.turn import Timing, Turn
+
+_BEAT_SECONDS = 0.2
+_IDLE_BEAT_SECONDS = 0.5
+# How long a run may ignore being interrupted before its process is given up.
+_STUCK_SECONDS = 30.0
+# RQ waits on the queue for 15 s less than this at a time, which bounds how long a dead connection goes unnoticed.
+_RQ_WORKER_TTL_SECONDS = 20
+
+log = logging.getLogger(__name__)
+
+
+class PricingWorker(SimpleWorker):
+    """Prices in its own process, which the pool forked with warm kernels and replaces if it dies.
+
+    Forking for every job, as RQ's default worker does, would cost more than most jobs take.
+    """
+
+    max_connection_wait_time = 1.0
+
+    def __init__(self, url: str, identity: Identity, timing: Timing, cores: CoreShare, slot: int) -> None:
+        take_turn = self._take_turn
+
+        class Ticket(Job):
+            # Nothing stored names a Python function, so none is imported on Redis's say-so.
+            def _execute(self) -> None:
+                take_turn(self.id)
+
+        super().__init__(
+            [QUEUE_NAME],
+            name=identity.name,
+            connection=connect(url),
+            serializer=JSONSerializer,
+            job_class=Ticket,
+            worker_ttl=_RQ_WORKER_TTL_SECONDS,
+        )
+        self._ledger = Ledger(url)
+        self._identity = identity
+        self._timing = timing
+        self._cores = cores
+        self._slot = slot
+        self._turn: Turn | None = None
+        self._has_ticket = False
+
+    def _take_turn(self, ticket: str) -> None:
+        self._has_ticket = True
+        try:
+            claim = self._ledger.claim(ticket, self._identity, self._timing.lease_seconds)
+            if claim is not None:
+                self._cores.set_busy(self._slot, True)
+                threads = partial(self._cores.threads, self._slot)
+                self._turn = Turn(self._ledger, claim, self._timing, threads, stopping=lambda: self._stop_requested)
+                self._turn.take()
+        except UnavailableError as error:
+            log.warning("Could not claim a job, which will be queued again: %s", error)
+        finally:
+            self._turn = None
+            self._cores.set_busy(self._slot, False)
+            self._has_ticket = False
+
+    def keep_alive(self) -> None:
+        """Renew this worker's presence and its job's lease, for ever. Kernels release the GIL, so this always runs."""
+        announce_at = heeded_at = 0.0
+        while True:
+            turn, now = self._turn, time.monotonic()
+            with suppress(UnavailableError):
+                if turn is not None:
+                    turn.renew_lease()
+                if now >= announce_at and not self._stop_requested:
+                    self._ledger.announce(self._identity, self._timing.lease_seconds)
+                    announce_at = now + _IDLE_BEAT_SECONDS
+            if turn is None or not turn.interrupted() or not heeded_at:
+                heeded_at = now
+            elif now - heeded_at > _STUCK_SECONDS + self._timing.lease_seconds and self._turn is turn:
+                turn.log.error("Job does not stop; its worker will be replaced")
+                os._exit(1)
+            time.sleep(_BEAT_SECONDS)
+
+    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """Where RQ would wait for the job to end, the job sees this flag and hands itself back."""
+        already_stopping, self._stop_requested = self._stop_requested, True
+        if not (self._has_ticket or already_stopping):
+            raise StopRequested
+
+    def subscribe(self) -> None:
+        """RQ's remote commands are not used, and their thread can hold up the exit for a minute."""
+
+    def procline(self, message: str) -> None:
+        """The process keeps the name that the pool gave it."""
+
+
+def work(url: str, identity: Identity, timing: Timing, cores: CoreShare, slot: int) -> None:
+    """Price jobs until told to stop, or until RQ gives up on Redis. The pool then starts another worker."""
+    # An outage is logged once, by the pool.
+    with suppress(redis.ConnectionError, redis.TimeoutError, StopRequested):
+        worker = PricingWorker(url, identity, timing, cores, slot)
+        threading.Thread(target=worker.keep_alive, name="keep-alive", daemon=True).start()
+        worker.work()
