@@ -1,0 +1,23 @@
+from contextlib import ExitStack
+from itertools import count
+
+import pytest
+
+from tests.launcher import Service
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """A real `stratprice serve` with two workers, shared by all tests. Cancel any long job before leaving."""
+    with Service(tmp_path_factory.mktemp("service"), workers=2) as running:
+        yield running
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """`launch(Service, workers=0, env={...})` starts a process of the launcher's, and ends it with the test."""
+    numbers = count()
+    with ExitStack() as running:
+        yield lambda kind, *args, **options: running.enter_context(
+            kind(tmp_path / f"{kind.__name__}{next(numbers)}", *args, **options)
+        )

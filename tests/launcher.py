@@ -1,0 +1,258 @@
+"""Starts real services, workers and Redis servers for tests and benchmarks, and talks to them."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+
+from worker.connection import connect
+from worker.embedded import find_binary
+
+COMMAND = str(Path(sys.executable).with_name("stratprice"))
+# Enough for a first start, which compiles the kernels, on a busy machine.
+START_SECONDS = 300
+
+
+def until(condition, seconds=30, what=None, pause=0.02):
+    """Poll until `condition()` is true, and return that value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what or condition}")
+        time.sleep(pause)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def clean_environment(env=None):
+    """This process's environment, without any settings of the user's own service."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("STRATPRICE_")}
+    return inherited | {name: str(value) for name, value in (env or {}).items()}
+
+
+class Process:
+    """A command with its output in a file. As a context manager, it leaves no process behind."""
+
+    def __init__(self, command, folder, env=None, cwd=None):
+        self.command, self.folder, self.env = [str(word) for word in command], Path(folder), env
+        self.cwd = cwd or self.folder
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.log_file = self.folder / "output.log"
+        self.popen = None
+
+    def start(self):
+        with self.log_file.open("ab") as output:
+            self.popen = subprocess.Popen(
+                self.command,
+                env=clean_environment(self.env),
+                cwd=self.cwd,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        return self
+
+    @property
+    def log(self):
+        return self.log_file.read_text()
+
+    def entries(self, job_id):
+        """The log's entries about a job."""
+        return [json.loads(line) for line in self.log.split("\n")[:-1] if f'"job_id": "{job_id}"' in line]
+
+    def family(self):
+        """The command's process and all its descendants."""
+        if self.popen.poll() is not None:
+            return []
+        parent = psutil.Process(self.popen.pid)
+        return [parent, *parent.children(recursive=True)]
+
+    def parts(self, role):
+        """The live descendants in a role: "api", "pool", "worker" or "valkey-server"."""
+        found = []
+        for process in self.family()[1:]:
+            with suppress(psutil.Error):
+                if re.match(rf"stratprice: {role}|\S*/{role} ", " ".join(process.cmdline())) and is_alive(process):
+                    found.append(process)
+        return found
+
+    def kill(self):
+        """kill -9 the command and all its descendants."""
+        family = self.family()
+        for action in (psutil.Process.suspend, psutil.Process.kill):  # none may react to another's death
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    action(process)
+        self.popen.wait()
+        until(lambda: not any(map(is_alive, family)))
+
+    def stop(self, number=signal.SIGTERM, seconds=15):
+        """Signal the command, and return its exit code."""
+        self.popen.send_signal(number)
+        try:
+            return self.popen.wait(seconds)
+        finally:
+            self.kill()
+
+    def _still_running(self):
+        if self.popen.poll() is not None:
+            raise RuntimeError(f"{self.command} ended with code {self.popen.returncode}:\n{self.log}")
+        return True
+
+    def __enter__(self):
+        return self if self.popen else self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+class Api:
+    """A client for the service at `url`."""
+
+    def __init__(self, url, key=None):
+        self.url = url
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        # A new connection each time, since tests kill the API under it.
+        limits = httpx.Limits(max_keepalive_connections=0, max_connections=None)
+        self.http = httpx.Client(
+            base_url=url, headers=headers, timeout=90, trust_env=False, limits=limits, verify=False
+        )
+
+    def answers(self, path):
+        try:
+            return self.http.get(path).status_code == 200
+        except httpx.TransportError:
+            return False
+
+    def get(self, path, **options):
+        return self.http.get(path, **options).raise_for_status().json()
+
+    def submit(self, request):
+        """The new job's id."""
+        return self.http.post("/v1/jobs", json=request).raise_for_status().json()["id"]
+
+    def job(self, job_id):
+        return self.get(f"/v1/jobs/{job_id}")
+
+    def finish(self, job_id):
+        job = self.get(f"/v1/jobs/{job_id}", headers={"Prefer": "wait=80"})
+        assert job["finished_at"], f"the job is still {job['status']}"
+        return job
+
+    def price(self, request):
+        """The finished job."""
+        return self.finish(self.submit(request))
+
+    def cancel(self, job_id):
+        return self.http.post(f"/v1/jobs/{job_id}/cancel").raise_for_status().json()
+
+    def iterations(self, job_id):
+        items, after = [], 0
+        while after is not None:
+            page = self.get(f"/v1/jobs/{job_id}/iterations", params={"after": after})
+            items, after = items + page["items"], page["next"]
+        return items
+
+    def events(self, job_id, headers=None):
+        """Yield each event's name, id and data as it comes."""
+        with self.http.stream("GET", f"/v1/jobs/{job_id}/events", headers=headers) as reply:
+            fields = {}
+            for line in reply.raise_for_status().iter_lines():
+                if line:
+                    name, _, value = line.partition(": ")
+                    fields[name] = value
+                elif "event" in fields:
+                    yield fields["event"], fields["id"], json.loads(fields["data"])
+                    fields = {}
+
+    def metrics(self):
+        lines = self.http.get("/metrics").raise_for_status().text.splitlines()
+        return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}
+
+
+class Service(Process):
+    """`stratprice serve` on a free loopback port. `start` may be called again after it ends: same port, same data."""
+
+    def __init__(self, folder, workers=1, env=None, redis_url=None, cwd=None):
+        self.workers, self.data_dir, port = workers, Path(folder, "data"), free_port()
+        store = ["--redis-url", redis_url] if redis_url else ["--data-dir", self.data_dir]
+        super().__init__([COMMAND, "serve", "--port", port, "--workers", workers, *store], folder, env, cwd)
+        self.url = f"http://127.0.0.1:{port}"
+        self.api = Api(self.url)
+
+    def start(self):
+        """Return once the service is ready or, if it has no workers, once it answers."""
+        super().start()
+
+        def is_up():
+            if not (self._still_running() and "Listening" in self.log and self.api.answers("/healthz")):
+                return False
+            return not self.workers or (len(self.parts("worker")) == self.workers and self.api.answers("/readyz"))
+
+        try:
+            until(is_up, START_SECONDS, "the service to start", pause=0.1)
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+
+class Workers(Process):
+    """`stratprice worker`."""
+
+    def __init__(self, folder, redis_url, workers=1, env=None):
+        super().__init__([COMMAND, "worker", "--workers", workers, "--redis-url", redis_url], folder, env)
+
+    def wait_until_ready(self):
+        until(lambda: self._still_running() and self.parts("worker"), START_SECONDS, "a worker", pause=0.1)
+        return self
+
+
+def redis_binary():
+    """The system's Redis, or else the embedded server's binary."""
+    return shutil.which("redis-server") or str(find_binary())
+
+
+class Redis(Process):
+    """A persistent Redis server on a free loopback port."""
+
+    def __init__(self, folder, password=None, options=("--appendonly", "yes", "--appendfsync", "always")):
+        port = free_port()
+        guard = ["--requirepass", password] if password else []
+        super().__init__(
+            [redis_binary(), "--bind", "127.0.0.1", "--port", port, "--save", "", *options, *guard], folder
+        )
+        self.url = f"redis://{f':{password}@' if password else ''}127.0.0.1:{port}"
+        self.client = connect(self.url)
+
+    def start(self):
+        super().start()
+
+        def answers():
+            with suppress(Exception):
+                return self.client.ping()
+
+        until(lambda: self._still_running() and answers(), what="Redis to start")
+        return self
