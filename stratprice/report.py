@@ -1,6 +1,7 @@
 """From a run's latest step to what the caller reads: errors, Greeks, warnings."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -21,7 +22,7 @@ _SUSPECT_VOLATILITY, _SUSPECT_RATE = 3.0, 1.0
 _FEW_DEGREES = 5.0
 
 
-def listed(array: Floats | None) -> list | None:  # type: ignore[type-arg]
+def listed(array: Floats | None) -> list[Any] | None:
     return None if array is None else list(array.tolist())
 
 
@@ -46,6 +47,10 @@ class Report:
             self.half_width = self._quantile * self.standard_error
         plain = run.means[SQUARE] - self.price**2 if step.plain_variance is None else step.plain_variance
         self.plain_variance = max(float(plain), 0.0) if math.isfinite(plain) else None
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return None if self.half_width is None else (self.price - self.half_width, self.price + self.half_width)
 
     def _greek_errors(self) -> Floats:
         greeks, run = self._integrand.greeks, self._step.run

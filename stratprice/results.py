@@ -36,6 +36,7 @@ class Iteration(_Report):
     variance: float | None = Field(description="samples x the squared standard error of the estimate.")
     price: float = Field(description="Of the run so far.")
     standard_error: float | None = Field(description="Of the run so far.")
+    confidence_interval: tuple[float, float] | None = Field(default=None, description="Of the run so far.")
     plain_variance: float | None = Field(default=None, description="Plain Monte Carlo's variance, as known so far.")
     directions: list[list[float]] | None
     drift: list[float] | None

@@ -191,6 +191,7 @@ class Run:
             variance=None if step.variance is None else step.samples * step.variance,
             price=report.price,
             standard_error=report.standard_error,
+            confidence_interval=report.interval,
             plain_variance=report.plain_variance,
             directions=listed(step.directions),
             drift=listed(step.drift),
@@ -217,7 +218,7 @@ class Run:
         with np.errstate(all="ignore"):
             report, problem = self._report(step), self._ready_sampler().problem
             warnings = report.warnings(progress.steps, progress.stop_reason == "error_reached")
-        error, half_width = report.standard_error, report.half_width
+        error = report.standard_error
         variance = None if error is None else progress.samples * error**2
         reduction = report.plain_variance / variance if report.plain_variance is not None and variance else math.inf
         stepped = problem.trade.bias_order is not None or problem.model.time_steps is not None
@@ -225,7 +226,7 @@ class Run:
         return Result(
             price=report.price,
             standard_error=error,
-            confidence_interval=None if half_width is None else (report.price - half_width, report.price + half_width),
+            confidence_interval=report.interval,
             samples=progress.samples,
             iterations=progress.iterations,
             seconds=progress.seconds,

@@ -8,6 +8,8 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from stratprice.kernels.cache import cache_folder
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,9 +22,18 @@ KERNELS: list[Any] = []
 
 def kernel(function: Function) -> Function:
     """A serial loop called from Python. Serial, because numba's own threads do not survive a fork."""
-    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder()  # Read once, while decorating.
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
     KERNELS.append(compiled)
     return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """A loop that only kernels call, and that is cached as a part of them."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, inlined, kernel
+from stratprice.kernels.compiler import Floats, inlined, inner, kernel
 from stratprice.kernels.elementary import exp, log, polynomial
 
 _CENTRE_TOP = (
@@ -142,7 +142,7 @@ def quantile_between(low: float, high: float, u: float) -> float:
     return -x if mirrored else x
 
 
-@kernel
+@inner
 def fill_quantiles(uniforms: Floats, out: Floats) -> None:
     """out = quantile(uniforms). The centre is done for all at once; the rare tails are then mended one by one."""
     flags = np.zeros(CHUNK, np.uint8)

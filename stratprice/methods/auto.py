@@ -16,7 +16,7 @@ from stratprice.methods.recipes import Prepared, Recipe, first_recipe
 from stratprice.methods.stratifier import Stratification
 from stratprice.methods.tournament import Tournament
 from stratprice.sampling.context import Context
-from stratprice.sampling.estimates import from_replicates
+from stratprice.sampling.estimates import Estimate, from_replicates
 from stratprice.sampling.integrand import PRICE, Integrand, shifted
 from stratprice.sampling.sobol import MOST_POINTS, sobol_values
 from stratprice.sampling.state import Array, State
@@ -39,6 +39,15 @@ class Auto(Method):
 
     def sampler(self, context: Context, integrand: Integrand) -> "_Sampler":
         return _Sampler(self, context, integrand)
+
+
+def _with_unseen_outcomes(run: Estimate, samples: int) -> Estimate:
+    """If all n samples gave one amount, another outcome may still have a probability of 3 / n, at 95% confidence."""
+    if run.variances[PRICE] > 0:
+        return run
+    variances = run.variances.copy()
+    variances[PRICE] = (1.5 * run.means[PRICE] / samples) ** 2
+    return run.but(variances=variances, freedom=_SCRAMBLES - 1)
 
 
 class _State(State):
@@ -118,7 +127,9 @@ class _Sampler(Sampler[_State]):
         cost = self._prepared(state.recipe).cost + self.integrand.greek_cost
         work = min(_ITERATION_OPERATIONS, self.context.operations / 20)
         most = min(work / cost, limits.MAX_VALUES_PER_ITERATION / 10 / self.integrand.rows)
-        most = min(most, self.context.budget - self.context.pilot_samples) / state.scrambles
+        if not state.points:  # Later, a remnant of the budget would add more error than it took away.
+            most = min(most, self.context.budget - self.context.pilot_samples)
+        most /= state.scrambles
         # Blocks that are aligned powers of two are themselves Sobol nets.
         return 1 << int(math.log2(max(min(state.points or _FIRST_POINTS, most), 1)))
 
@@ -145,16 +156,18 @@ class _Sampler(Sampler[_State]):
         lognormal = (
             recipe.smoothing == "conditional" and self.problem.model.exact_on_dates and self.problem.model.diffusive
         )
+        run = from_replicates(sums / after.points)
+        exact = lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any()))
         step = Step.of(
             points * state.scrambles,
             from_replicates(new[:1] / points),
-            from_replicates(sums / after.points),
+            run if exact else _with_unseen_outcomes(run, after.points * state.scrambles),
             method=recipe.describe() | {"scrambles": state.scrambles},
             directions=(direction if direction is not None and direction.any() else prepared.rotation.columns[:, 0])[
                 None
             ],
             drift=None if recipe.drifts is None else recipe.drifts[0],
-            exact=lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any())),
+            exact=exact,
             plain_variance=after.plain[2] - after.plain[1] ** 2,
         )
         return after, step

@@ -25,6 +25,7 @@ class Recipe(State):
     smoothing: Literal["conditional", "split", "none"]
     line: Array | None = None
     """The conditional mean's exposures, or the split's direction."""
+    at_kink: bool = False
     controls: Array | None = None
     drifts: Array | None = None
     plain_drifts: Array | None = None
@@ -42,13 +43,12 @@ class Recipe(State):
         }
 
 
-def smoothings(problem: Problem, barrier_share: float) -> list[Recipe]:
-    """Those that apply, the smoothest first."""
+def smoothest(problem: Problem, barrier_share: float = 0.0, at_kink: bool = False) -> Recipe:
     if (conditional := Conditional.find(problem, barrier_share)) is not None:
-        return [Recipe(smoothing="conditional", line=conditional.exposures), Recipe(smoothing="none")]
-    if (split := Split.find(problem, max(barrier_share, 0.3))) is not None:
-        return [Recipe(smoothing="split", line=split.direction()), Recipe(smoothing="none")]
-    return [Recipe(smoothing="none")]
+        return Recipe(smoothing="conditional", line=conditional.exposures)
+    if (split := Split.find(problem, max(barrier_share, 0.3), at_kink)) is not None:
+        return Recipe(smoothing="split", line=split.direction(), at_kink=at_kink)
+    return Recipe(smoothing="none")
 
 
 class Prepared:
@@ -60,7 +60,9 @@ class Prepared:
         if recipe.line is not None:
             conditional = recipe.smoothing == "conditional"
             self.smoothed = (
-                Conditional(problem, recipe.line, recipe.controls) if conditional else Split(problem, recipe.line)
+                Conditional(problem, recipe.line, recipe.controls)
+                if conditional
+                else Split(problem, recipe.line, recipe.at_kink)
             )
         self.unshifted: Evaluator = self.smoothed or problem.tamed_value
         self.value = shifted(self.unshifted, recipe.drifts)
@@ -131,7 +133,7 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
 
 def first_recipe(context: Context, problem: Problem) -> Recipe:
     """Cheap enough for a job of a few milliseconds."""
-    recipe = probed(context, problem, smoothings(problem, 0.0)[0])
+    recipe = probed(context, problem, smoothest(problem))
     lognormal = problem.model.exact_on_dates and problem.model.diffusive
     quadratic = lognormal and recipe.smoothing == "conditional" and problem.watch is None
     return rotated(context, problem, recipe, 0 if quadratic else 16)

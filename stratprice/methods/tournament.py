@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, smoothings
+from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, smoothest
 from stratprice.problems.problem import Problem
 from stratprice.sampling.context import Context
 from stratprice.sampling.tilts import min_variance_drift
@@ -48,11 +48,13 @@ class Tournament:
             return self.best
         if problem.watch is not None and holder.smoothing != "none":
             for share in (0.6, 1.0):
-                rival = smoothings(problem, share)[0]
+                rival = smoothest(problem, share)
                 if rival.smoothing == holder.smoothing:
                     self._challenge(probed(context, problem, rival))
         if self.best.controls is not None:
             self._challenge(self.best.but(controls=None))
+        if holder.smoothing != "conditional" and not problem.payoff.discontinuous:
+            self._challenge(smoothest(problem, at_kink=True), 1.0)
         if holder.smoothing == "split":
             self._challenge(Recipe(smoothing="none"), _ROUGHER_WIN)
         if problem.tail_holdings is None and self.best.drifts is None:

@@ -1,11 +1,10 @@
 """Local volatility from a surface, on one or several assets. Draws: step by step, the assets of a step together."""
 
-import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import clamp, exp
 from stratprice.models import curves
 from stratprice.models.base import Paths, Simulator
@@ -134,7 +133,7 @@ class _Simulator(Simulator):
         return Paths(states, variances)
 
 
-@kernel
+@inner
 def _interpolate(knots: Floats, values: Floats, prices: Floats, out: Floats) -> None:
     if knots.size <= _FEW_KNOTS:
         out[:] = values[0]
@@ -168,4 +167,4 @@ def _walk(
         _interpolate(knots, deviations[step], prices, deviation)
         for i in range(prices.size):
             variance[i] = deviation[i] ** 2
-            after[i] = before[i] + drift - 0.5 * variance[i] + math.fabs(deviation[i]) * shock[i]
+            after[i] = before[i] + drift - 0.5 * variance[i] + deviation[i] * shock[i]

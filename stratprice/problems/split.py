@@ -20,21 +20,22 @@ _REACH = 9.0
 class Split:
     """A function of the draws with the same mean as the problem's value."""
 
-    def __init__(self, problem: Problem, direction: Floats) -> None:
+    def __init__(self, problem: Problem, direction: Floats, at_kink: bool = False) -> None:
+        """With `at_kink` it also cuts where a continuous payoff starts to pay."""
         self.problem, self._direction = problem, direction
-        self._jumps = _jumping_margins(problem)
+        self._jumps = _cut_margins(problem, at_kink)
         evaluations = len(self._jumps) * (_SECANT_STEPS + 1) + 2
         self.cost = evaluations * (problem.cost + 0.15 * problem.dimension + 5)
 
     @staticmethod
-    def find(problem: Problem, barrier_share: float = 0.5) -> "Split | None":
-        """None where the payoff has no jump."""
-        if not _jumping_margins(problem) or not problem.steps or problem.trade.settled is not None:
+    def find(problem: Problem, barrier_share: float = 0.5, at_kink: bool = False) -> "Split | None":
+        """None where there is nothing to cut at."""
+        if not _cut_margins(problem, at_kink) or not problem.steps or problem.trade.settled is not None:
             return None
         basis = problem.bridge.search_basis
         exposure = blended_exposure(problem, barrier_share)[1:].ravel()
         direction = calculus.unit(basis @ (exposure @ calculus.path_jacobian(problem, basis)))
-        return None if direction is None else Split(problem, direction)
+        return None if direction is None else Split(problem, direction, at_kink)
 
     def direction(self) -> Floats:
         return self._direction
@@ -66,7 +67,7 @@ class Split:
         return total
 
 
-def _jumping_margins(problem: Problem) -> list[int]:
-    """The rows of `Problem.margins` at whose zero the value jumps."""
+def _cut_margins(problem: Problem, at_kink: bool) -> list[int]:
+    """The rows of `Problem.margins` at whose zero the value jumps, or bends."""
     on_dates = problem.watch is not None and not problem.watch.bridged
-    return [0] * problem.payoff.discontinuous + [1] * on_dates
+    return [0] * (problem.payoff.discontinuous or at_kink) + [1] * on_dates
