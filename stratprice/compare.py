@@ -1,6 +1,7 @@
 """Price one request by every method, on an equal budget of samples, and rank the methods."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from stratprice.request import Request, parse_request
 from stratprice.results import Result
 from stratprice.run import Run
 
-DEFAULT_SAMPLES = 1_000_000
+DEFAULT_SAMPLES = 500_000
 BASELINE = "monte_carlo"
 
 _METHODS: list[dict[str, Any]] = [
@@ -56,11 +57,11 @@ def run_trials(
     """
     common = request.seeded().model_dump(mode="json", exclude_none=True, exclude={"greeks", "label"})
     common["stop"] = {"max_samples": samples or request.stop.max_samples or DEFAULT_SAMPLES}
+    if (steps := _steps_for(common, interrupted)) is not None:
+        common["model"].setdefault("time_steps", steps)
     methods = {_name(method): method for method in _METHODS}
-    own = request.method.model_dump(mode="json", exclude_none=True, exclude_defaults=True)
-    own["type"] = request.method.type
-    if own not in _METHODS:
-        methods[f"{own['type']} (as in the request)"] = own
+    if not any(request.method == _completed(request, method) for method in _METHODS):
+        methods[f"{request.method.type}, as in the request"] = common["method"]
     for name, method in methods.items():
         trial = _try(name, common | {"method": method}, interrupted)
         if interrupted():
@@ -69,7 +70,7 @@ def run_trials(
 
 
 def rank(trials: Iterable[Trial]) -> list[Trial]:
-    """Best first, with efficiencies. An error bar that comes with a warning of its own ranks after those without."""
+    """Best first, with efficiencies; then those with no error bar, and last those with no price."""
     trials = list(trials)
     baseline = next((trial.cost for trial in trials if trial.name == BASELINE), None)
     rated = [replace(trial, efficiency=baseline / trial.cost) if baseline and trial.cost else trial for trial in trials]
@@ -79,6 +80,23 @@ def rank(trials: Iterable[Trial]) -> list[Trial]:
 def _name(method: dict[str, Any]) -> str:
     details = [f"{key} {method[key]}" for key in ("rotation", "drift") if key in method]
     return ", ".join([method["type"], *details])
+
+
+def _completed(request: Request, method: dict[str, Any]) -> object:
+    """`method` with the defaults that `request` would give it, or None if it does not apply."""
+    with suppress(RequestError):
+        return parse_request(request.model_dump(mode="json", exclude_none=True) | {"method": method}).method
+    return None
+
+
+def _steps_for(request: dict[str, Any], interrupted: Callable[[], bool]) -> int | None:
+    """The time steps that suit the budget. Chosen once, so that every method prices the very same problem."""
+    with suppress(RequestError, PricingError):  # The trials will meet the same fault, and report it.
+        run = Run(parse_request(request | {"method": {"type": BASELINE}}), interrupted=interrupted)
+        run.step()
+        if result := run.result():
+            return result.time_steps
+    return None
 
 
 def _try(name: str, request: dict[str, Any], interrupted: Callable[[], bool]) -> Trial:

@@ -189,8 +189,8 @@ def _visit(mark: re.Match[str], path: list[_Container]) -> str | None:
 
 
 def _broken(text: str, offset: int, end: int, message: str) -> RequestError:
-    cause = _likely_cause(text[:offset], text[offset:end]) or message.removesuffix(" at").removesuffix(" starting")
-    return _refusal(text, offset, "", f"not valid JSON: {cause[0].lower()}{cause[1:]}")
+    cause = _likely_cause(text[:offset], text[offset:end]) or re.sub("( starting)? at$", "", message.lower())
+    return _refusal(text, offset, "", f"not valid JSON: {cause}")
 
 
 def _likely_cause(before: str, after: str) -> str | None:
@@ -198,7 +198,8 @@ def _likely_cause(before: str, after: str) -> str | None:
     if not after.strip():
         return "it ends too early; close every bracket"
     here = after[0]
-    if _SURROGATE.match(here):
+    # In Shift JIS the second byte of a character can be a backslash, which breaks the line further on.
+    if _SURROGATE.search(before.rpartition("\n")[2] + here):
         return _NOT_UTF8
     if re.fullmatch(r"\d,\d", before[-2:] + here):
         return "a number has a comma in it; write a decimal point and no thousands separator, as in 1234.5"
@@ -206,6 +207,10 @@ def _likely_cause(before: str, after: str) -> str | None:
         return "a comma stands before a closing bracket; remove it"
     if after.startswith(("//", "/*", "#")):
         return 'JSON has no comments; remove it, or use "label"'
+    if after.startswith("```"):
+        return "it stands in a Markdown fence; remove the ``` lines"
+    if here == "\\":
+        return "a backslash in text must be doubled"
     if here in "'‘’“”„":
         return f'text needs straight double quotes ("), not {here}'
     if here == "%":

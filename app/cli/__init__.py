@@ -68,7 +68,7 @@ def compare(
     file: Annotated[str, typer.Argument(metavar="FILE", help="One request; - is standard input.")],
     samples: Annotated[
         int | None,
-        typer.Option(min=1, help="Each method's budget. Default: the request's max_samples, or else a million."),
+        typer.Option(min=1, help="Each method's budget. Default: the request's max_samples, or else 500,000."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -37,11 +37,6 @@ class Trade:
         return label if isinstance(label, str) else None
 
     @property
-    def seed(self) -> int | None:
-        seed: int | None = self.request.get("seed") if self.result and isinstance(self.request, dict) else None
-        return seed
-
-    @property
     def reasons(self) -> list[str]:
         """Why there is no price, one line a cause."""
         if self.error is None:

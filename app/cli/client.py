@@ -21,8 +21,8 @@ class ServiceError(Exception):
     """The service cannot be used at all."""
 
 
-class JobGoneError(ServiceError):
-    """The service answers, but does not know this job."""
+class JobError(Exception):
+    """The service answers, but could not deal with this one job."""
 
 
 class Client:
@@ -83,14 +83,14 @@ class Client:
 
     def _known_job(self, job_id: str, response: httpx.Response) -> Json:
         if response.status_code == 404:
-            raise JobGoneError(f"the service no longer knows job {job_id}; it may have expired")
+            raise JobError(f"the service no longer knows job {job_id}; it may have expired")
         return self._job(response)
 
     def _job(self, response: httpx.Response) -> Json:
         if response.status_code == 401:
             raise ServiceError(f"{self._address} needs a valid key; give --api-key or set STRATPRICE_API_KEY")
         if response.is_server_error:
-            raise ServiceError(f"{self._address} failed: {_detail(response)}")
+            raise JobError(f"{self._address} failed: {_detail(response)}")
         job = _body(response)
         if not response.is_success or not {"id", "status", "request"} <= job.keys():
             raise ServiceError(f"{self._address} did not answer with a job ({_detail(response)}); check --url")

@@ -28,7 +28,7 @@ def with_error(value: float, error: float | None) -> tuple[str, str]:
         digits = math.floor(math.log10(abs(value))) - last_place if value else 0
         return f"{value:.{max(digits, 0)}e}", f"{error:.1e}"
     decimals = max(-last_place, 0)
-    return f"{value:.{decimals}f}", f"{error:.{decimals}f}" if error >= 10.0**last_place else f"{error:.1e}"
+    return f"{value:.{decimals}f}", f"{error:.{decimals}f}" if error >= max(10.0**last_place, 1e-7) else f"{error:.1e}"
 
 
 def ratio(value: float | None) -> str:

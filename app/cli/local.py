@@ -1,13 +1,12 @@
 """Price a book in this process, one trade after another, each on all cores."""
 
-from stratprice.request import Request, parse_request
-from stratprice.run import Run
-from stratprice.warmup import is_compiled, warm_up
-
 from app.cli.book import Book, Trade
 from app.cli.formats import say
 from app.cli.watch import Watch, watching
 from stratprice.errors import PricingError, RequestError
+from stratprice.request import Request, parse_request
+from stratprice.run import Run
+from stratprice.warmup import is_compiled, warm_up
 
 
 def price_here(book: Book) -> bool:

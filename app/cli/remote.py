@@ -3,7 +3,7 @@
 from contextlib import closing, suppress
 
 from app.cli.book import Book, Json, Trade
-from app.cli.client import Client, JobGoneError, ServiceError
+from app.cli.client import Client, JobError, ServiceError
 from app.cli.watch import Watch, watching
 from stratprice.errors import RequestError
 
@@ -19,10 +19,17 @@ def price_on_service(book: Book, url: str, api_key: str | None) -> bool:
                     _cancel(book, client)
                     _collect(book, client, watch, until_stop=False)
         except ServiceError as error:
-            for trade in book.pending:
-                queued = f" Job {trade.job_id} was accepted and may still finish." if trade.job_id else ""
-                trade.fail("service_unavailable", f"{error}{queued}")
+            _abandon(book.pending, "service_unavailable", str(error))
+        except KeyboardInterrupt:
+            _abandon([trade for trade in book.pending if trade.job_id], "abandoned", "no longer waited for")
     return watch.stop.is_set()
+
+
+def _abandon(trades: list[Trade], code: str, reason: str) -> None:
+    for trade in trades:
+        trade.fail(
+            code, f"{reason} (job {trade.job_id} was accepted, and may still finish)" if trade.job_id else reason
+        )
 
 
 def _submit(trades: list[Trade], client: Client, watch: Watch) -> None:
@@ -33,6 +40,8 @@ def _submit(trades: list[Trade], client: Client, watch: Watch) -> None:
                 return
         except RequestError as refusal:
             trade.refuse(refusal.errors)
+        except JobError as error:
+            trade.fail("service_error", str(error))
         else:
             _record(trade, job)
 
@@ -44,8 +53,8 @@ def _collect(book: Book, client: Client, watch: Watch, *, until_stop: bool) -> N
                 return
             try:
                 job = client.wait(trade.job_id)
-            except JobGoneError as error:
-                trade.fail("job_gone", str(error))
+            except JobError as error:
+                trade.fail("service_error", str(error))
                 break
             _record(trade, job)
             watch.begin(job["status"] if book.is_single else f"{number}/{len(book.trades)} {job['status']}")
@@ -57,7 +66,7 @@ def _cancel(book: Book, client: Client) -> None:
     # Last first, or each worker that is freed would start a job that is about to be canceled.
     for trade in reversed(book.pending):
         if trade.job_id:
-            with suppress(JobGoneError):
+            with suppress(JobError):
                 _record(trade, client.cancel(trade.job_id))
 
 

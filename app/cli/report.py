@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from app.cli.book import Book, Json, Trade
 from app.cli.formats import ABSENT, print_table, printable, ratio, say, with_error
 
-_CSV_RESULT_FIELDS = ("samples", "seconds", "variance_reduction", "stop_reason")
+_CSV_RESULT_FIELDS = ("samples", "seconds", "variance_reduction", "stop_reason", "seed")
 _CSV_COLUMNS = (
     *("source", "label", "status", "price", "standard_error", "interval_low", "interval_high", "method"),
     *_CSV_RESULT_FIELDS,
-    *("seed", "job_id", "warnings", "error"),
+    *("job_id", "warnings", "error"),
 )
 # Where a spreadsheet would begin a formula: at the start of a cell, also if it splits cells at semicolons or tabs.
 _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[-=+@＝＋－＠])")
@@ -97,7 +97,7 @@ def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
     yield "iterations", f"{result['iterations']:,}"
     yield "seconds", f"{result['seconds']:.3f}"
     yield "stop reason", result["stop_reason"]
-    yield "seed", str(trade.seed)
+    yield "seed", str(result["seed"])
     if trade.job_id:
         yield "job", trade.job_id
 
@@ -123,7 +123,7 @@ def _csv_row(trade: Trade) -> Json:
     if result := trade.result:
         row |= {name: result[name] for name in ("price", "standard_error", *_CSV_RESULT_FIELDS)}
         row["interval_low"], row["interval_high"] = result["confidence_interval"] or (None, None)
-        row["method"], row["seed"] = result["method"]["type"], trade.seed
+        row["method"] = result["method"]["type"]
         row["warnings"] = "; ".join(warning["message"] for warning in result["warnings"])
     for name, value, error in _greeks(trade.result):
         row[name], row[f"{name}_standard_error"] = value, error

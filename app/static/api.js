@@ -33,7 +33,10 @@ async function send(path, { headers = {}, ...options } = {}) {
   if (/[^\x20-\x7e]/.test(key)) throw new Problem(401, {});
   let response;
   try {
-    response = await fetch(path, { ...options, headers: key ? { ...headers, Authorization: `Bearer ${key}` } : headers });
+    response = await fetch(path, {
+      ...options,
+      headers: key ? { ...headers, Authorization: `Bearer ${key}` } : headers,
+    });
   } catch {
     throw new Problem(0, { detail: "The service does not answer." });
   }

@@ -9,8 +9,10 @@ const DIRECTION_COLOURS = ["accent", "second", "third"];
 // The earlier directions that are left on the chart, as fractions of the run on its logarithmic axis.
 const TRAIL = [0.2, 0.35, 0.5, 0.7];
 
+const lastX = (plot) => plot.data[0]?.at(-1) ?? 1;
+
 // Iterations are on a logarithmic axis, as the learning happens in the first few.
-const iterationScale = { time: false, distr: 3, range: (_, __, last) => [1, Math.max(last ?? 0, 5)] };
+const iterationScale = { time: false, distr: 3, range: (plot) => [1, Math.max(lastX(plot), 5)] };
 const roundTicks = (_, ticks) => ticks.map((tick) => (/^[125]0*$/.test(tick) ? tick : null));
 const powersOfTen = (_, ticks) => ticks.map((tick) => (tick.toExponential(3).startsWith("1.000") ? tick : null));
 const iterationAxis = axis({
@@ -19,15 +21,15 @@ const iterationAxis = axis({
   filter: (plot, ticks) => (plot.scales.x.max > 2000 ? powersOfTen : roundTicks)(plot, ticks),
 });
 
-const indexScale = { time: false, range: (_, __, last) => [0.5, (last ?? 1) + 0.5] };
+const indexScale = { time: false, range: (plot) => [0.5, lastX(plot) + 0.5] };
 const WHOLE_STEPS = [1, 10, 100, 1000, 10000].flatMap((power) => [power, 2 * power, 5 * power]);
 const indexAxis = (label) => axis({ label, size: 22, incrs: WHOLE_STEPS });
 const indices = (vector) => Array.from(vector ?? [], (_, index) => index + 1);
 const rangeWithZero = (_, low, high) => [Math.min(0, 1.08 * low), Math.max(0, 1.08 * high) || (low ? 0 : 1)];
 
-/** Frame the later band: the first iterations' would squash it to a line. */
+/** Frame the later iterations: the first ones' band would squash theirs to a line. */
 function priceRange({ data: [x, ...columns] }) {
-  const values = columns.flatMap((column) => column.slice(Math.floor(x.length / 40))).filter((value) => value != null);
+  const values = columns.flatMap((column) => column.slice(Math.floor(x.length / 25))).filter((value) => value != null);
   const low = values.reduce((a, b) => Math.min(a, b), Infinity);
   const high = values.reduce((a, b) => Math.max(a, b), -Infinity);
   if (!values.length) return [0, 1];
@@ -40,7 +42,11 @@ const price = new Plot(
   {
     scales: { x: iterationScale, y: { range: priceRange } },
     axes: [iterationAxis, valueAxis()],
-    series: [line("accent", { key: "price" }), line("faint", { key: "confidence interval", width: 1 }), line("faint", { width: 1 })],
+    series: [
+      line("accent", { key: "price" }),
+      line("faint", { key: "confidence interval", width: 1 }),
+      line("faint", { width: 1 }),
+    ],
     bands: [{ series: [2, 3], fill: colour("band") }],
   },
   "No iteration was finished.",
@@ -95,6 +101,16 @@ const allocation = new Plot(
   "This method has no strata.",
 );
 
+const leadingVector = (iteration) => iteration.directions?.[0] ?? iteration.drift;
+
+/** The first of `vectors` and a few after it; null for any that is the same as the last. */
+function trailOf(vectors) {
+  const last = vectors.at(-1);
+  const differs = (vector) => vector?.length === last?.length && vector?.some((value, at) => value !== last[at]);
+  const picked = [0, ...TRAIL].map((fraction) => vectors[Math.round(vectors.length ** fraction) - 1]);
+  return picked.map((vector) => (differs(vector) ? vector : null));
+}
+
 /** Draw `iterations`. `result`, once there is one, has the best estimate of plain Monte Carlo's variance. */
 export function drawCharts(iterations, result, isRunning) {
   const x = iterations.map((each) => each.iteration);
@@ -106,14 +122,10 @@ export function drawCharts(iterations, result, isRunning) {
   const plain = onLogScale(result?.plain_variance ?? iterations.at(-1)?.plain_variance);
   variance.draw(x, [iterations.map((each) => onLogScale(each.variance)), x.map(() => plain)], isRunning);
 
-  const directed = iterations.filter((each) => each.directions?.length);
-  const now = directed.at(-1)?.directions ?? [];
-  const drift = iterations.findLast((each) => each.drift)?.drift;
-  const components = indices(now[0] ?? drift);
-  const hasMoved = (vector) => vector?.length === now[0]?.length && vector?.some((value, at) => value !== now[0][at]);
-  const earlier = [0, ...TRAIL].map((fraction) => directed[Math.round(directed.length ** fraction) - 1]?.directions[0]);
-  const trail = earlier.map((vector) => (hasMoved(vector) ? vector : null));
-  direction.draw(components, [...trail, ...DIRECTION_COLOURS.map((_, index) => now[index]), drift], isEarly);
+  const { directions, drift } = iterations.findLast(leadingVector) ?? {};
+  const leads = iterations.map(leadingVector).filter(Boolean);
+  const current = DIRECTION_COLOURS.map((_, index) => directions?.[index]);
+  direction.draw(indices(leads.at(-1)), [...trailOf(leads), ...current, drift], isEarly);
 
   const shares = iterations.findLast((each) => each.allocation)?.allocation;
   allocation.draw(indices(shares), [shares, shares?.map(() => 1 / shares.length)], isEarly);

@@ -41,7 +41,10 @@ export function showRefusals(errors) {
 function paint(placed) {
   const parts = [];
   let done = 0;
-  for (const { span: [start, end], detail } of placed) {
+  for (const {
+    span: [start, end],
+    detail,
+  } of placed) {
     if (start < done) continue;
     const callout = parts.length ? [] : [element("span", { className: "callout" }, detail)];
     parts.push(input.value.slice(done, start), element("mark", {}, input.value.slice(start, end), ...callout));

@@ -17,7 +17,7 @@ export function rounded(value, digits = 3) {
 export function toError(value, error) {
   if (!error || !value) return rounded(value, 10);
   const magnitude = (number) => Math.floor(Math.log10(Math.abs(number)));
-  return value.toPrecision(Math.min(Math.max(magnitude(value) - magnitude(error) + 2, magnitude(value) + 1, 2), 13));
+  return value.toPrecision(Math.min(Math.max(magnitude(value) - magnitude(error) + 2, magnitude(value) + 1, 2), 10));
 }
 
 export const jobTitle = ({ request: { label, option, model } }) =>

@@ -6,7 +6,8 @@ const TOKEN = /"(?:[^"\\]|\\.)*"|[[\]{},:]|[^\s[\]{},:"]+/g;
 function fieldSpans(text) {
   const spans = new Map();
   const path = [];
-  const pointer = () => path.map((step) => `/${String(step.name).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+  const pointer = () =>
+    path.map((step) => `/${String(step.name).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
   for (const { 0: token, index } of text.matchAll(TOKEN)) {
     const step = path.at(-1);
     if (token === "}" || token === "]") {

@@ -106,7 +106,10 @@ async function refreshJobs() {
 }
 
 async function refreshHealth() {
-  const problem = await api.checkReady().then(() => null, (error) => error);
+  const problem = await api.checkReady().then(
+    () => null,
+    (error) => error,
+  );
   const state = !problem ? "ready" : problem.status ? "not ready" : "offline";
   Object.assign(byId("health"), { textContent: state, title: problem?.message ?? "" });
   byId("health").dataset.status = state;

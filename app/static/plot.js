@@ -18,7 +18,16 @@ export function axis(options) {
   const grid = { stroke: colour("grid"), width: 1 };
   const values = (_, ticks) => ticks.map((tick) => (tick == null ? "" : rounded(tick, 12)));
   const labelling = { labelFont: FONT, labelSize: 16, labelGap: 0 };
-  return { stroke: colour("muted"), font: FONT, grid, ticks: { show: false }, gap: 4, values, ...labelling, ...options };
+  return {
+    stroke: colour("muted"),
+    font: FONT,
+    grid,
+    ticks: { show: false },
+    gap: 4,
+    values,
+    ...labelling,
+    ...options,
+  };
 }
 
 const widthOfLabels = (_, labels) => 14 + 6.5 * Math.max(2, ...(labels ?? []).map((label) => label.length));
@@ -34,7 +43,13 @@ export class Plot {
       return label ? element("span", {}, swatch, label) : null;
     });
     figure.append(element("div", { className: "legend" }, ...this.keys.filter(Boolean)));
-    const frame = { width: 300, height: HEIGHT, padding: [8, 12, 0, 0], legend: { show: false }, cursor: { show: false } };
+    const frame = {
+      width: 300,
+      height: HEIGHT,
+      padding: [8, 12, 0, 0],
+      legend: { show: false },
+      cursor: { show: false },
+    };
     this.chart = new uPlot({ ...frame, series: [{}, ...series], ...options }, [], this.holder);
     new ResizeObserver(([{ contentRect }]) => {
       if (contentRect.width) this.chart.setSize({ width: contentRect.width, height: HEIGHT });

@@ -34,11 +34,13 @@ export function showSummary(job, latest) {
   showGreeks(result?.greeks ?? {});
 }
 
-const times = (ratio) => (ratio == null ? ABSENT : `${rounded(ratio)}×`);
+const times = (ratio) => (ratio == null ? ABSENT : ratio >= 1e12 ? "over 10¹²×" : `${rounded(ratio)}×`);
 
 function progressFacts(job, latest) {
   return {
-    "variance reduction": times(latest?.variance && latest.plain_variance ? latest.plain_variance / latest.variance : null),
+    "variance reduction": times(
+      latest?.variance && latest.plain_variance ? latest.plain_variance / latest.variance : null,
+    ),
     "standard error": rounded(latest?.standard_error, 2),
     iteration: latest ? count(latest.iteration) : ABSENT,
     phase: latest?.phase ?? ABSENT,
