@@ -9,12 +9,17 @@ from datetime import UTC, datetime
 from app.settings import Settings
 
 
+def _pattern(secret: str) -> str:
+    # A very short secret is part of many words; striking it from them would garble the log and spell it out.
+    return re.escape(secret) if len(secret) >= 6 else rf"(?<!\w){re.escape(secret)}(?!\w)"
+
+
 class Formatter(logging.Formatter):
     def __init__(self, as_json: bool, secrets: list[str]) -> None:
         super().__init__()
         self._as_json = as_json
         longest_first = sorted(secrets, key=len, reverse=True)
-        self._secrets = re.compile("|".join(map(re.escape, longest_first))) if secrets else None
+        self._secrets = re.compile("|".join(map(_pattern, longest_first))) if secrets else None
 
     def _redact(self, text: str) -> str:
         return self._secrets.sub("***", text) if self._secrets else text
@@ -46,7 +51,8 @@ def configure(settings: Settings) -> None:
     logging.captureWarnings(True)
     for name in ("app", "worker"):
         logging.getLogger(name).setLevel(settings.log_level.upper())
-    for name in ("rq.worker", "rq.job"):
-        logging.getLogger(name).setLevel(logging.WARNING)
+    # RQ's view of a ticket, which it may call failed or abandoned, says nothing about the job.
+    for name in ("rq", "rq.worker", "rq.job"):
+        logging.getLogger(name).setLevel(logging.ERROR)
     # RQ would repeat this every second of an outage that has been logged already.
     logging.getLogger("rq.worker").addFilter(lambda record: "could not connect to Redis" not in str(record.msg))

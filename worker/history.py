@@ -19,8 +19,9 @@ def encode(iteration: Iteration) -> tuple[int, bytes]:
 class History:
     """The iterations that have not been stored yet."""
 
-    def __init__(self, stored_bytes: int) -> None:
-        self._bytes = stored_bytes
+    def __init__(self, stored_bytes: int, store_is_full: bool) -> None:
+        # A queue of long jobs, all accepted while the store had room, must not run it out of memory.
+        self._bytes = FULL_DETAIL_BYTES if store_is_full else stored_bytes
         self.kept: list[tuple[int, bytes]] = []
         self.latest: Iteration | None = None
 

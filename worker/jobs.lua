@@ -156,6 +156,12 @@ local function renew(deadlines, member, lease)
   end
 end
 
+-- Some hosted servers forbid INFO; their own memory limit then stands in for ours.
+local function store_is_over(max_bytes)
+  local memory = redis.pcall('INFO', 'memory')
+  return type(memory) == 'string' and tonumber(memory:match('used_memory:(%d+)') or 0) > tonumber(max_bytes)
+end
+
 local operations = {}
 
 ---------------------------------------------------------------------------------------------------------- for clients
@@ -169,14 +175,10 @@ function operations.submit(owner, id, request, key, fingerprint, keep, time_limi
     return {'repeated', view(earlier)}
   end
   if call('ZCARD', WAITING) >= tonumber(max_queued) then return {'queue_full'} end
-  -- Some hosted servers forbid INFO; their own memory limit then stands in for ours.
-  local memory = redis.pcall('INFO', 'memory')
-  if type(memory) == 'string' and tonumber(memory:match('used_memory:(%d+)') or 0) > tonumber(max_bytes) then
-    return {'store_full'}
-  end
+  if store_is_over(max_bytes) then return {'store_full'} end
   local number = call('INCR', 'stratprice:count:' .. owner)
   set(id, 'format', FORMAT, 'owner', owner, 'number', number, 'request', request, 'created', now, 'attempts', 0,
-    'keep', keep, 'time_limit', time_limit)
+    'keep', keep, 'time_limit', time_limit, 'max_store_bytes', max_bytes)
   if once then
     call('SET', once, id)
     set(id, 'once', once, 'fingerprint', fingerprint)
@@ -262,7 +264,7 @@ function operations.claim(id, turn, worker, pool, machine, lease)
     if call('HSETNX', record(id), 'started', now) == 1 then observe('waiting', now - get(id, 'created')) end
     if call('HDEL', record(id), 'yielded') == 0 then call('HINCRBY', record(id), 'attempts', 1) end
   end
-  return {busy_in_other_pools(machine, pool),
+  return {busy_in_other_pools(machine, pool), store_is_over(get(id, 'max_store_bytes')) and 1 or 0,
     unpack(call('HMGET', record(id), 'request', 'state', 'time_limit', 'stream_bytes', 'attempts'))}
 end
 

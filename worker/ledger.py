@@ -54,6 +54,7 @@ class Claim:
     state: bytes | None
     time_limit: float
     stream_bytes: int
+    store_is_full: bool
     attempt: int
     busy_elsewhere: int
 
@@ -105,7 +106,7 @@ class Ledger:
         reply = self._call("claim", job_id, turn, worker.name, worker.pool, worker.machine, lease_seconds * 1000)
         if not reply:
             return None
-        busy_elsewhere, request, state, time_limit, stream_bytes, attempt = reply
+        busy_elsewhere, store_is_full, request, state, time_limit, stream_bytes, attempt = reply
         return Claim(
             job_id=job_id,
             turn=turn,
@@ -114,6 +115,7 @@ class Ledger:
             state=state,
             time_limit=float(time_limit),
             stream_bytes=int(stream_bytes or 0),
+            store_is_full=bool(store_is_full),
             attempt=int(attempt),
             busy_elsewhere=busy_elsewhere,
         )

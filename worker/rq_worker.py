@@ -20,7 +20,7 @@ from worker.ledger import Identity, Ledger
 from worker.turn import Timing, Turn
 
 _BEAT_SECONDS = 0.2
-_IDLE_BEAT_SECONDS = 0.5
+_ANNOUNCE_SECONDS = 0.5
 # How long a run may ignore being interrupted before its process is given up.
 _STUCK_SECONDS = 30.0
 # RQ waits on the queue for 15 s less than this at a time, which bounds how long a dead connection goes unnoticed.
@@ -78,8 +78,15 @@ class PricingWorker(SimpleWorker):
             self._has_ticket = False
 
     def keep_alive(self) -> None:
-        """Renew this worker's presence and its job's lease, for ever. Kernels release the GIL, so this always runs."""
-        announce_at = heeded_at = 0.0
+        """Runs on a thread of its own, which kernels do not hold up. The worker must not outlive it."""
+        try:
+            self._renew_until_stuck()
+        except Exception:
+            log.exception("The worker can no longer renew its leases, and will be replaced")
+        os._exit(1)
+
+    def _renew_until_stuck(self) -> None:
+        announce_at = heeded_at = time.monotonic()
         while True:
             turn, now = self._turn, time.monotonic()
             with suppress(UnavailableError):
@@ -87,12 +94,12 @@ class PricingWorker(SimpleWorker):
                     turn.renew_lease()
                 if now >= announce_at and not self._stop_requested:
                     self._ledger.announce(self._identity, self._timing.lease_seconds)
-                    announce_at = now + _IDLE_BEAT_SECONDS
-            if turn is None or not turn.interrupted() or not heeded_at:
+                    announce_at = now + _ANNOUNCE_SECONDS
+            if turn is None or not turn.interrupted():
                 heeded_at = now
             elif now - heeded_at > _STUCK_SECONDS + self._timing.lease_seconds and self._turn is turn:
                 turn.log.error("Job does not stop; its worker will be replaced")
-                os._exit(1)
+                return
             time.sleep(_BEAT_SECONDS)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:

@@ -6,15 +6,15 @@ import logging
 import re
 import time
 import uuid
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import redis
-from stratprice.request import Request
 
 from stratprice.errors import FieldError, RequestError
+from stratprice.request import Request
 from worker.changes import Changes
 from worker.connection import SCRIPT, UnavailableError, connect_async
 from worker.records import UNFINISHED, IterationPage, JobPage, Statistics, Status, StoredJob
@@ -36,7 +36,7 @@ class FullError(Exception):
 
 @dataclass(frozen=True)
 class Policy:
-    """What the store accepts. The first two are stored with each job, so workers need not know them."""
+    """What the store accepts. Each job is stored with the limits that bear on it, so workers need not know them."""
 
     keep_seconds: float
     max_run_seconds: float
@@ -74,6 +74,10 @@ class JobStore:
         self._changes.wake_all()
 
     async def _call(self, *arguments: str | bytes | float) -> Any:
+        # A caller that is canceled halfway, as when a stream's client leaves, must not strand a pooled connection.
+        return await asyncio.shield(self._run_script(arguments))
+
+    async def _run_script(self, arguments: tuple[str | bytes | float, ...]) -> Any:
         try:
             try:
                 return await self._script(args=arguments)
@@ -137,11 +141,15 @@ class JobStore:
         reply: bytes = await self._call_on_job("status", owner, job_id)
         return reply.decode()
 
-    async def wait(self, owner: str, job_id: str, seconds: float) -> StoredJob:
-        """The job once it has finished, or as it stands after `seconds`."""
+    async def wait(
+        self, owner: str, job_id: str, seconds: float, abandoned: Callable[[], Awaitable[bool]]
+    ) -> StoredJob:
+        """The job once it has finished; or as it stands after `seconds`, or when nobody waits for it any more."""
         deadline = time.monotonic() + seconds
         with self._changes.watch(job_id) as watch:
-            while time.monotonic() < deadline and await self.status(owner, job_id) in UNFINISHED and not self._closing:
+            while time.monotonic() < deadline and await self.status(owner, job_id) in UNFINISHED:
+                if self._closing or await abandoned():
+                    break
                 await watch.wait(deadline - time.monotonic())
         return await self.read(owner, job_id)
 

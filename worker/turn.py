@@ -52,7 +52,7 @@ class Turn:
         self._timing = timing
         self._threads = threads
         self._stopping = stopping
-        self._history = History(claim.stream_bytes)
+        self._history = History(claim.stream_bytes, claim.store_is_full)
         self._standing = Standing(canceled=False, others_wait=False, busy_elsewhere=claim.busy_elsewhere)
         self._lost = threading.Event()
         self._began = time.monotonic()
@@ -92,7 +92,7 @@ class Turn:
                     raise
             self.log.warning("Job starts again from its seed: another release saved its state")
             self._persist(lambda: self._ledger.start_over(self._claim))
-            self._history = History(0)
+            self._history = History(0, self._claim.store_is_full)
             return self._price(None)
         except (TurnLostError, UnavailableError):
             raise

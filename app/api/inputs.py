@@ -3,20 +3,26 @@
 import asyncio
 import hashlib
 import re
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
 
 from fastapi import Depends, Header, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import ClientDisconnect
-from stratprice.request import Request as PricingRequest
-from stratprice.request import parse_request
 
 from app.settings import Settings
 from stratprice.reading import read_json
+from stratprice.request import Request as PricingRequest
+from stratprice.request import parse_request
 from worker.store import JobStore
 
 LONGEST_WAIT_SECONDS = 600
 _BODY_SECONDS = 60
+# Twice the largest correlation matrix. Reading takes time and memory by the value, not by the byte.
+_MOST_VALUES = 500_000
+_LARGE_BODY_BYTES = 2**16
+# Large bodies are checked one at a time, so that they cannot take every thread from the small ones.
+_large_bodies = ThreadPoolExecutor(1, "large-bodies")
 _EVERYONE = "public"
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
 _bearer = HTTPBearer(scheme_name="key", description="One of STRATPRICE_API_KEYS.", auto_error=False)
@@ -74,8 +80,10 @@ async def _read_body(request: Request, limit: int) -> bytes:
 async def _pricing_request(request: Request) -> PricingRequest:
     settings: Settings = request.app.state.settings
     body = await _read_body(request, settings.max_body_bytes)
-    # Off the event loop, since checking a large matrix takes a while.
-    return await asyncio.to_thread(lambda: parse_request(read_json(body)))
+    if sum(map(body.count, b",[{")) > _MOST_VALUES:
+        raise HTTPException(413, f"The body holds more than {_MOST_VALUES:,} values. Use fewer dates or assets.")
+    threads = _large_bodies if len(body) > _LARGE_BODY_BYTES else None
+    return await asyncio.get_running_loop().run_in_executor(threads, lambda: parse_request(read_json(body)))
 
 
 Store = Annotated[JobStore, Depends(_store)]

@@ -36,11 +36,11 @@ def _number(text: str, name: str, remedy: str) -> int:
     return int(text)
 
 
-async def _after_waiting(store: JobStore, owner: str, job: StoredJob, seconds: float) -> StoredJob:
+async def _after_waiting(client: Request, store: JobStore, owner: str, job: StoredJob, seconds: float) -> StoredJob:
     """The change is stored already, so an outage during the wait must not read as a refusal."""
     if seconds and not job.finished:
         with suppress(UnavailableError, UnknownJobError):
-            return await store.wait(owner, job.id, seconds)
+            return await store.wait(owner, job.id, seconds, client.is_disconnected)
     return job
 
 
@@ -53,6 +53,7 @@ async def _after_waiting(store: JobStore, owner: str, job: StoredJob, seconds: f
     openapi_extra=request_body(),
 )
 async def submit_job(
+    client: Request,
     store: Store,
     owner: Owner,
     request: Body,
@@ -62,7 +63,7 @@ async def submit_job(
     ] = "",
 ) -> Response:
     """Price a request."""
-    job = await _after_waiting(store, owner, await store.submit(owner, request, idempotency_key), wait)
+    job = await _after_waiting(client, store, owner, await store.submit(owner, request, idempotency_key), wait)
     return _json(job.json, 200 if wait and job.finished else 202, {"Location": f"{router.prefix}/{job.id}"})
 
 
@@ -81,9 +82,9 @@ async def list_jobs(
 
 
 @router.get("/{id}", response_model=Job, responses=documented(404))
-async def read_job(store: Store, owner: Owner, job_id: JobId, wait: Wait) -> Response:
+async def read_job(client: Request, store: Store, owner: Owner, job_id: JobId, wait: Wait) -> Response:
     """The job as it stands."""
-    return _json((await store.wait(owner, job_id, wait)).json)
+    return _json((await store.wait(owner, job_id, wait, client.is_disconnected)).json)
 
 
 @router.get("/{id}/iterations", response_model=IterationList, responses=documented(404))
@@ -109,7 +110,7 @@ async def list_iterations(
     },
 )
 async def follow_job(
-    request: Request,
+    client: Request,
     store: Store,
     owner: Owner,
     job_id: JobId,
@@ -120,10 +121,11 @@ async def follow_job(
     if last_event_id == COMPLETED:
         return Response(status_code=204)
     after = _number(last_event_id or "0", "last-event-id", f"give an iteration's number, or `{COMPLETED}`")
-    return EventStream(store.follow(owner, job_id, after), request.app.state.streams)
+    return EventStream(store.follow(owner, job_id, after), client.app.state.streams)
 
 
 @router.post("/{id}/cancel", response_model=Job, responses=documented(403, 404))
-async def cancel_job(store: Store, owner: Owner, job_id: JobId) -> Response:
+async def cancel_job(client: Request, store: Store, owner: Owner, job_id: JobId) -> Response:
     """Stop the job and keep its price so far. A finished job stays as it is."""
-    return _json((await _after_waiting(store, owner, await store.cancel(owner, job_id), _CANCEL_WAIT_SECONDS)).json)
+    job = await store.cancel(owner, job_id)
+    return _json((await _after_waiting(client, store, owner, job, _CANCEL_WAIT_SECONDS)).json)

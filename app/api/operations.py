@@ -49,12 +49,14 @@ class _Metrics(Collector):
             yield HistogramMetricFamily(f"stratprice_{name}", meaning, times.buckets, times.total_seconds)
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Health:
     """The API process is alive."""
     return Health(status="ok")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(503))
 async def readiness(store: Store) -> Readiness:
     """Redis answers and a warm worker is there."""

@@ -5,10 +5,10 @@ from typing import Any
 
 from fastapi import FastAPI
 from pydantic import BaseModel, Field
-from stratprice.request import Request
 
 from app.api.problems import Problem
 from app.examples import load_examples
+from stratprice.request import Request
 from stratprice.results import Iteration, Result
 from worker.records import Status
 

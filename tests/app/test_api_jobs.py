@@ -203,6 +203,22 @@ def test_a_refusal_names_the_place_and_the_cause(api, body, pointer, cause):
     assert any(pointer in (None, error["pointer"]) and cause in error["detail"] for error in errors), errors
 
 
+def test_a_body_of_too_many_values_is_refused_unread(api):
+    assert "500,000 values" in problem(api.http.post("/v1/jobs", content="[" + "0," * 500_001), 413)["detail"]
+
+
+def test_clients_that_leave_their_streams_cost_nothing_afterwards(api, running):
+    def leave_at_once(_):
+        with api.http.stream("GET", f"/v1/jobs/{running}/events") as reply:
+            return reply.status_code
+
+    with ThreadPoolExecutor(20) as clients:
+        assert set(clients.map(leave_at_once, range(100))) == {200}
+
+    until(lambda: api.metrics()["stratprice_open_streams"] == 0)
+    assert next(api.events(running))[1] == "1"
+
+
 def test_metrics_count_what_happened(api):
     before = api.metrics()
     api.price(QUICK)

@@ -4,9 +4,9 @@ import json
 from dataclasses import replace
 
 import pytest
-from stratprice.run import Run
 
 from stratprice.errors import PricingError
+from stratprice.run import Run
 from tests.worker.bench import after_steps
 from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from worker import history
@@ -32,6 +32,17 @@ def test_past_its_size_budget_a_job_keeps_iterations_without_their_vectors(bench
     first, *later = undisturbed(QUICK)[1]
     assert bench.iterations(job_id) == [first] + [item | dict.fromkeys(history.VECTORS) for item in later]
     assert bench.job(job_id)["progress"] == later[-1]
+
+
+def test_a_job_that_starts_when_the_store_is_full_keeps_no_vectors_but_its_result(bench):
+    bench.policy = replace(bench.policy, max_store_bytes=bench.client.info("memory")["used_memory"] + 2**20)
+    job_id = bench.submit()
+    bench.client.set("ballast", bytes(2**22))
+
+    bench.work()
+
+    assert [item["directions"] for item in bench.iterations(job_id)] == [None] * 5
+    assert bench.job(job_id)["result"]["directions"]
 
 
 def test_a_state_of_another_release_starts_the_job_again_from_its_seed(bench, monkeypatch):
