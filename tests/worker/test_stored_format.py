@@ -1,0 +1,105 @@
+"""Jobs stored by earlier releases must open in this one.
+
+Each file in stored/ is what one format left in Redis, and what the API then said of each job. Never edit one: when
+the format changes, raise FORMAT and add a file with `python -m tests.worker.test_stored_format`.
+"""
+
+import json
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from tests.launcher import Redis
+from tests.worker.bench import Bench, after_steps
+from tests.workloads import QUICK, undisturbed
+from worker.ledger import Report
+from worker.records import FORMAT, NewerFormatError
+
+STORED = Path(__file__).with_name("stored")
+SMALL = QUICK | {"method": {"type": "adaptive_stratification", "strata": 5, "samples_per_iteration": 1000}}
+READ = {
+    "string": lambda client, key: [client.get(key)],
+    "hash": lambda client, key: [word for pair in client.hgetall(key).items() for word in pair],
+    "list": lambda client, key: client.lrange(key, 0, -1),
+    "set": lambda client, key: sorted(client.smembers(key)),
+    "zset": lambda client, key: [
+        w for name, at in client.zrange(key, 0, -1, withscores=True) for w in (b"%d" % at, name)
+    ],
+}
+WRITE = {"string": "SET", "hash": "HSET", "list": "RPUSH", "set": "SADD", "zset": "ZADD"}
+
+
+def as_commands(client):
+    """The commands that would store what this server holds."""
+    for key in sorted(client.keys()):
+        kind = client.type(key).decode()
+        if kind == "stream":
+            commands = [[b"XADD", key, at, *fields.popitem()] for at, fields in client.xrange(key)]
+        else:
+            commands = [[WRITE[kind].encode(), key, *READ[kind](client, key)]]
+        yield from ([word.decode() for word in command] for command in commands)
+
+
+def store_sample(bench):
+    """A job in every status. One of the queued has a saved state."""
+    jobs = {"succeeded": bench.submit(SMALL, key="once")}
+    bench.work()
+    jobs["failed"] = bench.submit(SMALL)
+    bench.ledger.report(bench.claim(), Report("failed", b'{"code":"internal_error","message":"A sample."}'))
+    jobs["canceled"] = bench.submit(SMALL)
+    bench.ask("cancel", jobs["canceled"])
+    jobs["running"] = bench.submit(SMALL)
+    bench.claim()
+    bench.client.zadd("stratprice:leases", {jobs["running"]: 1})  # long expired, by any clock
+    jobs["interrupted"] = bench.submit(SMALL)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        bench.work(stopping=after_steps(monkeypatch, 2))
+    jobs["queued"] = bench.submit(SMALL)
+    shown = {name: {"job": bench.job(key), "iterations": bench.iterations(key)} for name, key in jobs.items()}
+    return {"commands": list(as_commands(bench.client)), "jobs": shown}
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_stored_sample_opens_and_its_unfinished_jobs_end(bench, version):
+    sample = json.loads((STORED / f"format_{version}.json").read_text())
+    for command in sample["commands"]:
+        bench.client.execute_command(*command)
+    ids = {name: shown["job"]["id"] for name, shown in sample["jobs"].items()}
+
+    for name, shown in sample["jobs"].items():
+        assert bench.job(ids[name]).items() >= shown["job"].items()
+        assert bench.iterations(ids[name]) == shown["iterations"]
+    assert [job.id for job in bench.ask("page", None, None, 10).jobs] == list(ids.values())[::-1]
+    assert bench.submit(SMALL, key="once") == ids["succeeded"]
+
+    bench.ledger.sweep()
+    while bench.queue():
+        bench.work()
+
+    expected = undisturbed(SMALL)[0]
+    for name in ("running", "interrupted", "queued"):
+        result = bench.job(ids[name])["result"]
+        # Not bit for bit: the saved iterations came from another release, and perhaps another processor.
+        assert result["price"] == pytest.approx(expected["price"], abs=6 * expected["standard_error"])
+        assert result["iterations"] == expected["iterations"]
+
+
+def test_a_job_of_a_later_release_is_neither_misread_nor_lost(bench):
+    job_id = bench.submit()
+    record = f"stratprice:job:{job_id}"
+    assert int(bench.client.hget(record, "format")) == FORMAT
+    bench.client.hset(record, "format", FORMAT + 1)
+
+    with pytest.raises(NewerFormatError, match="Upgrade"):
+        bench.job(job_id)
+    assert bench.claim() is None
+    assert bench.ask("status", job_id) == "queued"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, Redis(folder) as redis:
+        sample = store_sample(Bench(redis))
+    STORED.mkdir(exist_ok=True)
+    with (STORED / f"format_{FORMAT}.json").open("x") as file:
+        print(json.dumps(sample), file=file)
