@@ -4,15 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: serve test lint dev clean
+.PHONY: serve test lint kernels dev clean
 
 # Flags go in ARGS: make serve ARGS="--port 9000"
 serve: $(VENV)/.installed
 	@exec $(BIN)/stratprice serve $(ARGS)
 
-# The kernels are compiled first, or each test process would compile them for itself.
-test: dev
-	$(BIN)/python -c "from stratprice.warmup import warm_up; warm_up()"
+test: kernels
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: dev
@@ -20,6 +18,10 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Compiled beforehand, or each test process would compile them for itself.
+kernels: dev
+	$(BIN)/python -c "from stratprice.warmup import warm_up; warm_up()"
 
 dev: $(VENV)/.installed-dev
 
