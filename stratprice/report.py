@@ -42,8 +42,8 @@ class Report:
         if run.variances[PRICE] > 0 or step.exact:
             floor = 0.0 if certain else _ROUNDING * abs(self.price)
             self.standard_error = math.hypot(math.sqrt(run.variances[PRICE]), floor)
-            freedom = max(run.freedom, 1.0) if math.sqrt(run.variances[PRICE]) > floor else 1e9
-            self._quantile = float(special.stdtrit(freedom, (1 + request.confidence) / 2))
+            self._freedom = max(run.freedom, 1.0) if math.sqrt(run.variances[PRICE]) > floor else 1e9
+            self._quantile = float(special.stdtrit(self._freedom, (1 + request.confidence) / 2))
             self.half_width = self._quantile * self.standard_error
         plain = run.means[SQUARE] - self.price**2 if step.plain_variance is None else step.plain_variance
         self.plain_variance = max(float(plain), 0.0) if math.isfinite(plain) else None
@@ -93,18 +93,22 @@ class Report:
                 "the error is not known: too few samples or sets were drawn, or all of them gave the same value, so a "
                 "rare outcome may be missing from the price. Allow more samples, or use method auto"
             )
-        elif 0 < step.run.freedom < _FEW_DEGREES and not goal_met:
+        elif self._freedom < _FEW_DEGREES and not goal_met and not problem.certain:
             found["error_uncertain"] = "the error rests on a handful of samples or sets; allow more"
         if stop.has_goal and not goal_met:
             found["goal_not_reached"] = "the run ended before it reached the error asked for; raise the budget"
         if not steps.measured:
             found["step_bias"] = (
-                "the budget left no room to measure the bias from time steps; raise it, or set time_steps"
+                "the bias from time steps could not be measured within the budget; raise it, or set time_steps"
             )
         elif steps.bias and steps.bias > BIAS_SHARE * max(self.half_width or 0.0, stop.goal(self.price)):
             found["step_bias"] = (
                 f"the bias from time steps, about {steps.bias:.2g}, may exceed a quarter of the interval's half-width, "
                 "and is not counted in it; set more time_steps"
+            )
+        if step.greeks_undefined:
+            found["greeks_undefined"] = (
+                "the outcome is certain and sits on a kink or a jump of the payoff, where a Greek asked for has no value"
             )
         tamed = problem.tail_holdings is not None and step.drift is None and not step.reweighted
         if problem.heavy_tailed and not tamed and not problem.certain:

@@ -6,14 +6,14 @@ import re
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from stratprice import limits
 
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]00:00(:00(\.0+)?)?Z?)?")
-_OTHER_DATE = re.compile(r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}([T ].*)?")
-_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_OTHER_DATE = re.compile(r"\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}([T ].*)?", re.ASCII)
+_DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
 class Refusal(ValueError):
@@ -26,12 +26,12 @@ class Refusal(ValueError):
 
 def shown(value: object) -> str:
     """A value as a message may quote it: short, and safe to encode."""
-    text = ascii(value)
+    text = repr(value)
     return text if len(text) <= 40 else text[:37] + "..."
 
 
 def suggestion(word: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(word[:100], known, n=1)
+    close = difflib.get_close_matches(word[:100], known, n=1, cutoff=0.7)
     return (f"did you mean '{close[0]}'? " if close else "") + "Known: " + ", ".join(known)
 
 
@@ -43,7 +43,7 @@ def _as_word(text: str) -> str:
 def _tidy_value(value: Any, depth: int = 0) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, list | tuple) and depth < 3:
+    if isinstance(value, list | tuple) and depth < 3 and len(value) <= limits.MAX_DIMENSION:
         return [_tidy_value(item, depth + 1) for item in value]
     return _as_word(value) if isinstance(value, str) else value
 
@@ -93,6 +93,14 @@ def _read_number(value: Any) -> Any:
     raise Refusal(f"must be a number, not {shown(value)}")
 
 
+def _refuse_tiny(value: float) -> float:
+    if 0 < abs(value) < 1 / limits.MAX_AMOUNT:
+        raise Refusal(
+            f"is too small to compute with; use larger units, so that it is at least {1 / limits.MAX_AMOUNT:g}"
+        )
+    return value
+
+
 def _read_whole(value: Any) -> Any:
     value = _read_number(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -115,9 +123,11 @@ def _shape(value: Any) -> str:
         return "<list>"
     if isinstance(value, dict | BaseModel):
         return "<object>"
-    if isinstance(value, datetime.date) or (isinstance(value, str) and _OTHER_DATE.fullmatch(value.strip())):
+    if not isinstance(value, str) or _DECIMAL.fullmatch(value.strip()):
+        return "<date>" if isinstance(value, datetime.date) else "<number>"
+    if _OTHER_DATE.fullmatch(value.strip()):
         return "<date>"
-    return "<word>" if isinstance(value, str) and _WORD.fullmatch(value) else "<number>"
+    return "<word>" if _WORD.fullmatch(value) else "<number>"
 
 
 def by_shape(expected: str, **aliases: str) -> Discriminator:
@@ -137,11 +147,12 @@ def by_shape(expected: str, **aliases: str) -> Discriminator:
 AS_NUMBER, AS_LIST, AS_OBJECT = Tag("<number>"), Tag("<list>"), Tag("<object>")
 AS_WORD, AS_DATE = Tag("<word>"), Tag("<date>")
 NUMBER = BeforeValidator(_read_number)
+NOT_TINY = AfterValidator(_refuse_tiny)
 WHOLE = BeforeValidator(_read_whole)
 
 Amount = Annotated[float, Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), NUMBER]
 NonNegative = Annotated[float, Field(ge=0, le=limits.MAX_AMOUNT), NUMBER]
-Price = Annotated[float, Field(gt=0, le=limits.MAX_AMOUNT), NUMBER]
+Price = Annotated[float, Field(gt=0, le=limits.MAX_AMOUNT), NUMBER, NOT_TINY]
 Rate = Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_RATE), NUMBER]
 Volatility = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY), NUMBER]
 Parameter = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY**2), NUMBER]

@@ -5,13 +5,13 @@ as d / (1 − 2^−order). The pilot doubles n for as long as it can tell d from
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from stratprice import limits
 from stratprice.kernels.compiler import Floats
-from stratprice.methods.recipes import Prepared, Recipe, probed
+from stratprice.methods.recipes import Recipe, probed
 from stratprice.models.base import Paths
 from stratprice.problems.conditional import Conditional
 from stratprice.problems.problem import Evaluator, Problem
@@ -27,8 +27,10 @@ BIAS_SHARE = 0.25  # Of the interval's half-width.
 
 _FIRST_STEPS = 8
 _MOST_STEPS, _MOST_STEPS_WITHOUT_GOAL, _CERTAIN_STEPS = 4096, 512, 16_384
+_BLIND_STEPS = 128  # Where no pilot can be afforded.
+_LEAST_PATHS = 50_000  # That max_seconds must leave room for.
 _SCRAMBLES, _FIRST_POINTS = 16, 64
-_LEVEL_OPERATIONS = 1.5e8
+_LEVEL_OPERATIONS, _LEVEL_SHARE = 1.5e8, 0.02  # The most that one level may cost, and its share of max_seconds.
 _DOUBT = 1.5  # Standard errors that are added to a measured difference.
 
 
@@ -86,6 +88,7 @@ def _coupled(fine: Problem, coarse: Problem) -> Evaluator:
 class _Pilot:
     def __init__(self, context: Context, trade: Trade, base: Timeline, stop: Stop, quantile: float) -> None:
         self._context, self._trade, self._base, self._stop, self._quantile = context, trade, base, stop, quantile
+        self._drifts: Floats | None = None
 
     def target(self, level: _Level) -> float:
         """A run ends with a half-width somewhat under its goal, hence the margin."""
@@ -95,17 +98,26 @@ class _Pilot:
         return BIAS_SHARE * max(plain / 10, DEFAULT_REL_ERROR * abs(level.price))
 
     def measure(self, refinement: int) -> _Level | None:
+        """Each call must have twice the refinement of the one before."""
         context = self._context
         coarse, fine = (Problem(self._trade, self._base.refined(k * refinement)) for k in (1, 2))
-        drifts = probed(context, fine, Recipe(smoothing="none")).drifts
-        evaluate, key = shifted(_coupled(fine, coarse), drifts), context.key("steps", refinement)
-        cost = fine.dimension + 1.5 * Prepared(fine, Recipe(smoothing="none")).cost
+        if refinement == 1:
+            self._drifts = probed(context, fine, Recipe(smoothing="none")).drifts
+        elif self._drifts is not None:
+            path = self._drifts[:, : coarse.path_dimension].reshape(len(self._drifts), coarse.steps, -1)
+            path = np.repeat(path, 2, axis=1).reshape(len(path), -1) / math.sqrt(2)
+            self._drifts = np.pad(path, ((0, 0), (0, fine.dimension - fine.path_dimension)))
+        coupled, key = shifted(_coupled(fine, coarse), self._drifts), context.key("steps", refinement)
+        cost = (fine.dimension + 1.5 * fine.cost) * (1 if self._drifts is None else len(self._drifts))
+        most = min(_LEVEL_OPERATIONS, context.operations * _LEVEL_SHARE)
         level, sums, squares, points = None, np.zeros((2, _SCRAMBLES)), 0.0, 0
         while True:
             size = context.grant(_SCRAMBLES * (points or _FIRST_POINTS), 4 * _SCRAMBLES, cost, _SCRAMBLES) // _SCRAMBLES
             if not size:
                 return level
-            values = sobol_values(context, key, fine, evaluate, fine.bridge, _SCRAMBLES, size, points)
+            values = sobol_values(
+                context, key, fine, lambda block: coupled(fine.bridge(block)), _SCRAMBLES, size, points
+            )
             sums, squares, points = sums + values.sum(axis=2), squares + float(np.sum(values[0] ** 2)), points + size
             price, difference = sums.mean(axis=1) / points
             noise = float(sums[1].std(ddof=1)) / points / math.sqrt(_SCRAMBLES)
@@ -115,39 +127,59 @@ class _Pilot:
             known = (
                 noise <= abs(difference) / 6 or level.bound <= self.target(level) / 2 or noise <= self.target(level) / 4
             )
-            if (known and level.deviation > 0) or 2 * points * _SCRAMBLES * cost > _LEVEL_OPERATIONS:
+            if (known and level.deviation > 0) or 2 * points * _SCRAMBLES * cost > most:
                 return level
 
 
+def _observed_order(levels: list[_Level], expected: float) -> float:
+    """Lower than expected only where the last two differences clearly fall more slowly."""
+    if len(levels) < 2 or abs(levels[-1].difference) < 3 * levels[-1].noise:
+        return expected
+    slowest = levels[-2].bound / (abs(levels[-1].difference) - _DOUBT * levels[-1].noise + 1e-300)
+    return min(max(math.log2(slowest + 1e-300), 0.5), expected)
+
+
+def _bias_scale(levels: list[_Level], order: float) -> float:
+    """The bias times refinement^order. From two levels, since one difference can be small by chance, where it turns."""
+    scales = [level.bound * level.refinement**order / (1 - 2.0**-order) for level in levels[-2:]]
+    last, before = levels[-1], scales[0]
+    # A level that is lost in its noise, and does not contradict the one before, only adds that noise.
+    if (abs(last.difference) - 2 * last.noise) * last.refinement**order / (1 - 2.0**-order) < before < scales[-1]:
+        return float(before if abs(last.difference) < 3 * last.noise else scales[-1])
+    return float(max(scales[-1], before / 2))
+
+
+def _affordable_refinement(context: Context, problem: Problem, stop: Stop) -> int:
+    steps = _MOST_STEPS if stop.has_goal else _MOST_STEPS_WITHOUT_GOAL
+    in_time = context.operations / _LEAST_PATHS / (problem.dimension + problem.cost)
+    return int(max(min(steps / problem.steps, in_time), 2))
+
+
 def choose_steps(context: Context, trade: Trade, stop: Stop, quantile: float) -> StepChoice:
-    order = trade.bias_order
-    if order is None or trade.model.time_steps is not None:
+    if trade.bias_order is None or trade.model.time_steps is not None:
         return StepChoice()
     base = trade.timeline(_FIRST_STEPS)
-    room = max(limits.MAX_DIMENSION // (base.steps * trade.model.factors), 1)
-    if Problem(trade, base).certain:
+    problem = Problem(trade, base)
+    room = max(limits.MAX_DIMENSION // problem.path_dimension, 1)
+    if problem.certain:
         return StepChoice(base=_FIRST_STEPS, refinement=min(max(_CERTAIN_STEPS // base.steps, 1), room), bias=0.0)
-    most = min(max((_MOST_STEPS if stop.has_goal else _MOST_STEPS_WITHOUT_GOAL) // base.steps, 2), room)
+    most = min(_affordable_refinement(context, problem, stop), room)
     pilot, levels = _Pilot(context, trade, base, stop, quantile), list[_Level]()
-    choice = StepChoice(base=_FIRST_STEPS, refinement=min(max(128 // base.steps, 1), room), measured=False)
-    context.allowance, spare = context.allowance / 2, context.allowance / 2  # The method's own pilot needs some too.
+    choice = StepChoice(base=_FIRST_STEPS, refinement=min(max(_BLIND_STEPS // base.steps, 1), most), measured=False)
+    context.allowance = spare = context.allowance / 2  # The method's own pilot needs some too.
     while (level := pilot.measure(2 ** len(levels))) is not None:
-        if levels and level.bound > levels[-1].bound / 2**order > abs(level.difference) - 2 * level.noise:
-            level = replace(level, difference=levels[-1].bound / 2**order, noise=0.0)  # It adds only noise to the last.
-            blurred = True
-        else:
-            blurred = abs(level.difference) < 3 * level.noise
         levels.append(level)
-        # Two levels, because one difference can be small by chance, where the bias changes sign.
-        scale = max(
-            each.bound * each.refinement**order * weight for each, weight in zip(levels[::-1], (1.0, 0.5), strict=False)
-        )
-        scale /= 1 - 2.0**-order
-        needed = (scale / max(pilot.target(level), 1e-300)) ** (1 / order)
+        order = _observed_order(levels, trade.bias_order)
+        scale = _bias_scale(levels, order)
+        needed = min(scale / max(pilot.target(level), 1e-300), 1e30) ** (1 / order)
         refinement = math.ceil(min(max(needed, level.refinement), most)) if math.isfinite(needed) else most
-        choice = StepChoice(base=_FIRST_STEPS, refinement=refinement, bias=scale / refinement**order)
-        settled = len(levels) > 1 or base.steps >= 8 * _FIRST_STEPS
-        if 4 * level.refinement > most or (settled and (blurred or refinement <= 4 * level.refinement or order == 2)):
+        choice = StepChoice(
+            base=_FIRST_STEPS, refinement=refinement, bias=scale / refinement**order, measured=level.deviation > 0
+        )
+        blurred, near = abs(level.difference) < 3 * level.noise, refinement <= 4 * level.refinement
+        if 4 * level.refinement > most or (
+            (len(levels) > 1 or base.steps >= _BLIND_STEPS / 2) and (blurred or near or order == 2)
+        ):
             break
     context.allowance += spare
-    return choice
+    return choice if math.isfinite(choice.bias or 0.0) else choice.but(bias=None, measured=False)

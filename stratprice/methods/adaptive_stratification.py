@@ -26,6 +26,8 @@ class AdaptiveStratification(StratifiedMethod):
     type: Literal["adaptive_stratification"] = "adaptive_stratification"
     directions: Annotated[int, Field(ge=1, le=limits.MAX_DIRECTIONS), WHOLE] = 1
     """How many to learn."""
+    start: Literal["best", "flat"] = "best"
+    """The best of a few guesses on a pilot, or the paper's: every draw alike, which takes longer and shows the turn."""
 
     @property
     def direction_count(self) -> int:
@@ -67,6 +69,11 @@ class DirectionLearner(Stratifier):
         leads = [(linear[0], _CAUTIOUS_ANGLE if count == 1 else _BOLD_ANGLE), (finder.flat(), _BOLD_ANGLE)]
         if self.problem.watch is not None and count == 1:
             leads.append((linear[0] + finder.flat(), _BOLD_ANGLE))
+        if self.problem.moneyness(self.problem.typical_draws[:, None].copy())[0] < 0:
+            # Out of the money, what matters is the slope where it starts to pay.
+            leads.insert(0, (finder.choose(["large_deviation"])[0], leads[0][1]))
+        if self._method.start == "flat":
+            leads = [(finder.flat(), _BOLD_ANGLE)]
         starts = []
         for lead, angle in leads:
             found: list[Floats] = []

@@ -12,13 +12,13 @@ import numpy as np
 from stratprice import limits
 from stratprice.methods.adaptive_stratification import AdaptiveStratification, DirectionLearner
 from stratprice.methods.base import Method, Sampler, Step
-from stratprice.methods.recipes import Prepared, Recipe, first_recipe
+from stratprice.methods.recipes import Prepared, Recipe, first_recipe, set_means
 from stratprice.methods.stratifier import Stratification
 from stratprice.methods.tournament import Tournament
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, from_replicates
 from stratprice.sampling.integrand import PRICE, Integrand, shifted
-from stratprice.sampling.sobol import MOST_POINTS, sobol_values
+from stratprice.sampling.sobol import MOST_POINTS
 from stratprice.sampling.state import Array, State
 
 _SCRAMBLES = 32
@@ -27,6 +27,7 @@ _ITERATION_OPERATIONS = 1e8  # About a fifth of a second, so that progress shows
 _LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS = 1 << 18, 4e7
 _PLAIN_POINTS = 512  # For each scramble: enough to know plain Monte Carlo's variance.
 _SMALL_GAIN = 50.0
+_ROUNDING = 1e-15
 
 
 class Auto(Method):
@@ -43,7 +44,7 @@ class Auto(Method):
 
 def _with_unseen_outcomes(run: Estimate, samples: int) -> Estimate:
     """If all n samples gave one amount, another outcome may still have a probability of 3 / n, at 95% confidence."""
-    if run.variances[PRICE] > 0:
+    if run.variances[PRICE] > (_ROUNDING * run.means[PRICE]) ** 2:
         return run
     variances = run.variances.copy()
     variances[PRICE] = (1.5 * run.means[PRICE] / samples) ** 2
@@ -56,7 +57,7 @@ class _State(State):
     points: int = 0
     """Drawn so far in each scramble."""
     sums: Array | None = None
-    """(outputs, scrambles)."""
+    """As `Prepared.weighted_sums` gives them."""
     plain: Array = np.zeros(3)
     """Points for each scramble, and the unsmoothed payoff's mean and second moment on them."""
     reviewed: bool = False
@@ -146,21 +147,18 @@ class _Sampler(Sampler[_State]):
         recipe, prepared, points = state.recipe, self._prepared(state.recipe), self._next_points(state)
         key = self.context.key("auto", state.generation)
         evaluate = shifted(self.integrand.outputs(prepared.unshifted), recipe.drifts)
-        values = sobol_values(
-            self.context, key, self.problem, evaluate, prepared.rotation, state.scrambles, points, state.points
-        )
-        new = values.sum(axis=2)
+        new = prepared.weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
         sums = new if state.sums is None else state.sums + new
         after = state.but(points=state.points + points, sums=sums, plain=self._plain_moments(state, key, points))
         direction = None if prepared.smoothed is None else prepared.smoothed.direction()
         lognormal = (
             recipe.smoothing == "conditional" and self.problem.model.exact_on_dates and self.problem.model.diffusive
         )
-        run = from_replicates(sums / after.points)
+        run = from_replicates(set_means(sums))
         exact = lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any()))
         step = Step.of(
             points * state.scrambles,
-            from_replicates(new[:1] / points),
+            from_replicates(set_means(new[[PRICE, -1]])),
             run if exact else _with_unseen_outcomes(run, after.points * state.scrambles),
             method=recipe.describe() | {"scrambles": state.scrambles},
             directions=(direction if direction is not None and direction.any() else prepared.rotation.columns[:, 0])[
@@ -183,6 +181,7 @@ class _Sampler(Sampler[_State]):
             return state.plain
         count = min(count, _PLAIN_POINTS)
         evaluate = shifted(lambda draws: self.problem.value(draws) ** np.array([[1], [2]]), recipe.plain_drifts)
-        rotation = self._prepared(recipe).rotation
-        values = sobol_values(self.context, key, self.problem, evaluate, rotation, state.scrambles, count, state.points)
-        return np.append(known + count, (known * state.plain[1:] + count * values.mean(axis=(1, 2))) / (known + count))
+        sums = self._prepared(recipe).weighted_sums(self.context, key, evaluate, state.scrambles, count, state.points)
+        return np.append(
+            known + count, (known * state.plain[1:] + count * set_means(sums).mean(axis=1)) / (known + count)
+        )

@@ -45,6 +45,7 @@ class Step(State):
     """The draws came from another measure, in a way that `drift` does not show."""
     exact: bool = False
     """A variance of 0 is real, and not a sign that the payoff was missed."""
+    greeks_undefined: bool = False
     plain_variance: float | None = None
     """Where the run's own second moment is not the payoff's."""
 

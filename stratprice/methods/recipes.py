@@ -18,6 +18,7 @@ from stratprice.sampling.state import Array, State
 from stratprice.sampling.tilts import effective_size
 
 _PROBE = 128
+_STRETCH, _STRETCHED = 0.4, 4  # How much wider the leading coordinates are drawn, in all, and how many share that.
 _RARE = 0.08  # The probe's effective share of paying samples below which a drift is sought.
 
 
@@ -32,6 +33,7 @@ class Recipe(State):
     """Where the unsmoothed payoff is rare: the drifts under which its own variance can be measured."""
     rotation: Literal["principal_component", "gradient"] = "principal_component"
     matrix: Array = np.ones((1, 1))
+    stretches: Array = np.array([1 + _STRETCH])
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -78,10 +80,30 @@ class Prepared:
         each = each if drifts is None else len(drifts) * (each + 0.3 * problem.dimension + 5)
         return 1.1 * problem.dimension + self.rotation.cost + each
 
-    def set_means(self, context: Context, key: int, scrambles: int, size: int) -> Floats:
-        return np.asarray(
-            sobol_values(context, key, self.problem, self.value, self.rotation, scrambles, size).mean(axis=1)
-        )
+    def weighted_sums(
+        self, context: Context, key: int, evaluate: Evaluator, scrambles: int, size: int, offset: int = 0
+    ) -> Floats:
+        """(rows + 1, scrambles): the sums of each row of `evaluate` times the points' weights, then of the weights.
+
+        The leading coordinates are drawn from a wider Gaussian and weighted back. The weighted integrand then fades in
+        the tails instead of growing there. A Sobol set has one point in each tail, and without this these points make
+        nearly all of its error, and skew it so that intervals fail.
+        """
+        stretches = self.recipe.stretches[:, None]
+
+        def weighted(coordinates: Floats) -> Floats:
+            leading = coordinates[: len(stretches)]
+            weights = np.exp(np.log(stretches).sum() - ((stretches**2 - 1) / 2 * leading**2).sum(axis=0))
+            leading *= stretches
+            return np.vstack([evaluate(self.rotation(coordinates)) * weights, weights])
+
+        return np.asarray(sobol_values(context, key, self.problem, weighted, scrambles, size, offset).sum(axis=2))
+
+
+def set_means(sums: Floats) -> Floats:
+    """(rows, scrambles), from weighted sums. The weights' own error cancels, as it does in the ratio of the totals."""
+    centres = sums[:-1].sum(axis=1, keepdims=True) / sums[-1].sum()
+    return np.asarray(centres + (sums[:-1] - centres * sums[-1]) / sums[-1].mean())
 
 
 def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
@@ -128,7 +150,11 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
         importance = np.nan_to_num(gradients) + 1e-2 / points * importance
     integrated = prepared.smoothed.direction() if isinstance(prepared.smoothed, Conditional) and not points else None
     matrix = rotations.eigenbasis(problem, importance, last=integrated)
-    return recipe.but(matrix=matrix, rotation="gradient" if points else "principal_component")
+    # A gradient's second moment is a variance already; a Hessian's eigenvalues must be squared to give one.
+    variances = np.einsum("ij,ij->j", matrix, importance @ matrix) ** (1 if points else 2)
+    variances[-1] *= integrated is None
+    stretches = 1 + _STRETCH * variances[:_STRETCHED] / (variances.sum() + 1e-300)
+    return recipe.but(matrix=matrix, stretches=stretches, rotation="gradient" if points else "principal_component")
 
 
 def first_recipe(context: Context, problem: Problem) -> Recipe:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, smoothest
+from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, set_means, smoothest
 from stratprice.problems.problem import Problem
 from stratprice.sampling.context import Context
 from stratprice.sampling.tilts import min_variance_drift
@@ -30,10 +30,11 @@ class Tournament:
         prepared, samples = Prepared(self._problem, recipe), _SCRAMBLES * self._size
         if not self._context.grant(samples, samples, prepared.cost):
             return math.inf, math.inf
-        means = prepared.set_means(self._context, self._context.key("tournament"), _SCRAMBLES, self._size)
+        key = self._context.key("tournament")
+        means = set_means(prepared.weighted_sums(self._context, key, prepared.value, _SCRAMBLES, self._size))
         variance = float(means.var(ddof=1)) * self._size
-        # No variance at all means that the payoff was missed.
-        return (variance, variance * prepared.cost) if variance > 0 else (math.inf, math.inf)
+        # Nothing at all means that the payoff was missed.
+        return (variance, variance * prepared.cost) if means.any() and variance >= 0 else (math.inf, math.inf)
 
     def _challenge(self, recipe: Recipe, margin: float = _CLEAR_WIN) -> None:
         recipe = rotated(self._context, self._problem, recipe, self._points)

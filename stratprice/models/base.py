@@ -145,6 +145,10 @@ class Model(Spec, ABC):
         levels = self.rate_fields().values() if continuous else ()
         return {time for level in levels for time in curves.pillars(level)}
 
+    def closest_pair(self) -> float:
+        """The greatest correlation between two assets."""
+        return 0.0
+
     def heavy_tailed(self, horizon: float) -> bool:
         """Whether a sample mean of the price itself is not to be trusted."""
         return bool(self.spreads(horizon).max() > _HEAVY_SPREAD)

@@ -1,7 +1,7 @@
 """The Cox–Ingersoll–Ross process as a price. Draws: one for each step."""
 
 import math
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from stratprice.kernels.compiler import Floats, kernel
 from stratprice.models import square_root
 from stratprice.models.base import Model, Paths, Simulator
 from stratprice.models.square_root import SWITCH, Scheme, exponential_terms, quadratic_terms, variance_ratio
-from stratprice.schema import NonNegative, Parameter
+from stratprice.schema import NOT_TINY, NonNegative, Parameter
 
 
 class CIR(Model):
@@ -18,7 +18,7 @@ class CIR(Model):
     logarithmic: ClassVar[bool] = False
 
     type: Literal["cir"] = "cir"
-    spot: NonNegative
+    spot: Annotated[NonNegative, NOT_TINY]
     """Today's price."""
     kappa: Parameter
     """The speed of mean reversion, per year."""

@@ -38,6 +38,9 @@ class CorrelatedModel(Equity, ABC):
         np.fill_diagonal(matrix, 1.0)
         return matrix
 
+    def closest_pair(self) -> float:
+        return float(np.tril(self.correlation_matrix(), -1).max())
+
     def check(self, maturity: float) -> None:
         require_one_each(self.dividend_yield, self.assets, "dividend_yield")
         super().check(maturity)

@@ -63,6 +63,12 @@ class Barrier(Spec):
         watched = len(self.future_dates(maturity)) < len(dates_of(self.monitoring, maturity))
         return watched and bool((self.distances(model, underlying) <= 0).any())
 
+    def reachable(self, model: Model, underlying: Underlying) -> bool:
+        """No price goes below 0, and a logarithmic one never gets there."""
+        highest = float(np.max(self.level))
+        spread = not isinstance(self.level, list) and (underlying.weights <= 0).any()
+        return bool(self.sign > 0 or spread or highest > 0 or (highest == 0 and not model.logarithmic))
+
     def check(self, maturity: float, assets: int) -> None:
         require_one_each(self.level, assets, "barrier", "level")
         remedy = 'drop it, and set "hit" if the level was reached'

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from stratprice import limits
 from stratprice.kernels.compiler import Floats
@@ -15,6 +14,7 @@ from stratprice.options.underlying import Basket, Underlying
 from stratprice.schema import (
     AS_NUMBER,
     AS_WORD,
+    NOT_TINY,
     PER_ASSET,
     Amount,
     Refusal,
@@ -40,7 +40,7 @@ class Option(Spec, ABC):
     """When it pays: years from today, or an ISO date."""
     basket: Basket = "weighted"
     """With several assets, the underlying is the sum, the largest or the least of weight x price."""
-    weights: Annotated[list[Amount], PER_ASSET] | None = Field(default=None)
+    weights: Annotated[list[Annotated[Amount, NOT_TINY]], PER_ASSET] | None = None
     """One per asset. Default 1/n for a weighted basket, where they may be negative, and 1 otherwise."""
     barrier: Barrier | None = None
 

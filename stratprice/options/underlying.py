@@ -39,8 +39,11 @@ class Track:
     variances: Callable[[], Floats] | None
     """Gives (steps, paths or 1): the variance of the bridge between dates. None where paths jump."""
 
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    """Which a state that is a price cannot pass, though the bridge that stands in for it can."""
+
     def price(self, states: Floats) -> Floats:
-        return states if self.scale is None else self.scale * np.exp(np.minimum(states, 300.0))
+        return np.clip(states, *self.bounds) if self.scale is None else self.scale * np.exp(np.minimum(states, 300.0))
 
     def weighted_sum(self, weights: Floats) -> Floats:
         return combine(weights, self.states) if self.scale is None else _sum_exp(weights * self.scale, self.states)
@@ -67,8 +70,9 @@ class Underlying:
         states, variances = paths.states, paths.variances
         if not self._logarithmic:
             weight = self.weights[0]
+            bounds = (0.0, np.inf) if weight >= 0 else (-np.inf, 0.0)
             bridge = None if variances is None else lambda: weight**2 * variances[:, 0]
-            return Track(states[:, 0] if weight == 1 else weight * states[:, 0], None, bridge)
+            return Track(states[:, 0] if weight == 1 else weight * states[:, 0], None, bridge, bounds)
         if self.single:
             return Track(states[:, 0], self.scale, None if variances is None else lambda: variances[:, 0])
         if self.basket == "weighted":

@@ -35,12 +35,12 @@ class _Input:
 class Greeks:
     """A function from draws to one row for each Greek asked for, and for each asset where it has one per asset."""
 
-    def __init__(self, problem: Problem, names: list[GreekName]) -> None:
+    def __init__(self, problem: Problem, names: list[GreekName], narrowing: float = 1) -> None:
         self._problem = problem
         self._smoothing = Conditional.find(problem) or Split.find(problem)
         smooth = isinstance(self._smoothing, Conditional) and problem.model.exact_on_dates and problem.model.diffusive
         smooth = problem.certain or (smooth and (problem.watch is None or problem.steps == 1))
-        self._bump = _SMOOTH_BUMP if smooth else _KINKED_BUMP
+        self._bump = (_SMOOTH_BUMP if smooth else _KINKED_BUMP) / narrowing
         self._evaluators: dict[tuple[str, int, float], Evaluator] = {}
         self._stencils: list[list[tuple[tuple[str, int, float], float]]] = []
         self.names: list[GreekName] = []

@@ -10,6 +10,8 @@ from stratprice.options.payoffs import Payoff
 from stratprice.options.underlying import Underlying
 from stratprice.timeline import Timeline
 
+_NEARLY_ONE_ASSET = 0.98
+
 
 @dataclass(frozen=True)
 class Trade:
@@ -25,8 +27,9 @@ class Trade:
         barrier = option.barrier
         if barrier is None:
             return Trade(model, option, None, None)
-        hit = barrier.hit or barrier.touched_today(model, option.underlying(model), option.life)
-        if not hit and barrier.future_dates(option.life):
+        underlying = option.underlying(model)
+        hit = barrier.hit or barrier.touched_today(model, underlying, option.life)
+        if not hit and barrier.future_dates(option.life) and barrier.reachable(model, underlying):
             return Trade(model, option, barrier, None)
         if hit != barrier.knocks_out:
             return Trade(model, option, None, None)
@@ -43,11 +46,13 @@ class Trade:
         return self.option.continuous or (self.barrier is not None and self.barrier.continuous)
 
     @cached_property
-    def bias_order(self) -> int | None:
+    def bias_order(self) -> float | None:
         """The power of the step's length at which the step bias falls; None where there is no such bias."""
         model, order = self.model, self.option.bias_order(self.barrier)
         if self.settled is not None or len(self.timeline().dates) == 1:
             return None
+        if self.barrier is not None and self.barrier.continuous and model.closest_pair() > _NEARLY_ONE_ASSET:
+            return 0.5  # Each asset's bridge is taken to cross on its own, which counts a joint crossing twice.
         if not model.exact_on_dates or (self.continuous and not model.diffusive):
             return 1
         if self.continuous and not self.underlying.single:

@@ -6,19 +6,24 @@ from scipy import optimize, special
 from stratprice.kernels.compiler import Floats
 from stratprice.options.payoffs import AveragePayoff
 from stratprice.problems import calculus
-from stratprice.problems.exposure import barrier_exposure, payoff_exposure
+from stratprice.problems.exposure import payoff_exposure
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
 
 _SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
-_MOST_MODES = 12
+_MOST_MODES, _KNOCK_IN_DATES = 12, 4
 _NEGLIGIBLE_MODE = 9.0  # In log height.
 _REACH = 38.0
 
 
+def _basis(problem: Problem) -> Floats:
+    """A drift need not be exact, and its search takes many gradients: in a large space it keeps to the coarse part."""
+    return problem.bridge.search_basis[:, : max(128 if problem.dimension <= 128 else 64, problem.model.factors)]
+
+
 def climb(context: Context, problem: Problem, log_value: Evaluator, start: Floats, rounds: int = 40) -> Floats:
     """A local maximum of log_value(z) − |z|² / 2."""
-    basis = problem.bridge.search_basis
+    basis = _basis(problem)
 
     def loss(point: Floats) -> tuple[float, Floats]:
         context.check()
@@ -51,7 +56,7 @@ def _peak(context: Context, problem: Problem, start: Floats) -> Floats:
     point = start
     for softness in _SOFTNESS:
         # A wide difference also sees a margin that is flat at the point itself.
-        slopes = calculus.derivatives(problem.margins, point, problem.bridge.search_basis, 0.5)[1]
+        slopes = calculus.derivatives(problem.margins, point, _basis(problem), 0.5)[1]
         scales = np.linalg.norm(slopes, axis=1)
         point = climb(context, problem, _softened(problem, np.where(scales > 0, scales, 1.0), softness), point)
     return point
@@ -64,26 +69,30 @@ def _height(problem: Problem, point: Floats) -> float:
 
 
 def _starts(problem: Problem) -> list[Floats]:
-    """One for each asset where any of them can make the option pay alone."""
+    """One for each way to pay: each asset that can do it alone, and a few dates on which a barrier can knock in."""
     watch, assets = problem.watch, problem.model.assets
-    knocks_in = watch is not None and watch.on_assets and not watch.barrier.knocks_out
-    if assets == 1 or not (knocks_in or problem.trade.underlying.basket != "weighted"):
+    exposures = []
+    if problem.trade.underlying.basket != "weighted":
+        exposures += [problem.payoff.side * payoff_exposure(problem) * only for only in np.eye(assets)]
+    if watch is not None and not watch.barrier.knocks_out:
+        rows = np.unique(
+            watch.rows[np.linspace(0, len(watch.rows) - 1, max(_KNOCK_IN_DATES // assets, 1) + 1)[::-1].astype(int)]
+        )
+        holders = np.eye(assets) if watch.on_assets else [problem.trade.underlying.holdings]
+        dates = [np.arange(problem.steps + 1) == row for row in rows]
+        exposures += [watch.barrier.sign * np.outer(date, holder) for date in dates for holder in holders]
+    if not exposures:
         return []
-    basis = problem.bridge.search_basis
-    jacobian = calculus.path_jacobian(problem, basis).reshape(problem.steps, assets, -1)
-    exposure = (
-        watch.barrier.sign * barrier_exposure(problem)
-        if watch and knocks_in
-        else problem.payoff.side * payoff_exposure(problem)
-    )
-    directions = (calculus.unit(basis @ (exposure[1:, asset] @ jacobian[:, asset])) for asset in range(assets))
+    basis = _basis(problem)
+    jacobian = calculus.path_jacobian(problem, basis)
+    directions = (calculus.unit(basis @ (exposure[1:].ravel() @ jacobian)) for exposure in exposures[: 4 * _MOST_MODES])
     return [4 * direction for direction in directions if direction is not None]
 
 
 def find_modes(context: Context, problem: Problem) -> Floats:
     """(modes, dimension): the separate peaks that matter, the highest first. The origin, if no path was found to pay."""
     origin = np.zeros(problem.dimension)
-    points = [_peak(context, problem, start) for start in [problem.typical_draws, *_starts(problem)[: 4 * _MOST_MODES]]]
+    points = [_peak(context, problem, start) for start in [problem.typical_draws, *_starts(problem)]]
     if problem.watch is not None and problem.watch.barrier.rebate:
         points.append(origin)
     ranked = sorted(((_height(problem, point), point) for point in points), key=lambda pair: -pair[0])

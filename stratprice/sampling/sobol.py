@@ -1,6 +1,5 @@
 """Independently scrambled Sobol sets."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -33,19 +32,12 @@ def sobol_gaussians(key: int, dimension: int, offset: int, size: int, first: int
 
 
 def sobol_values(
-    context: Context,
-    key: int,
-    problem: Problem,
-    evaluate: Evaluator,
-    rotate: Callable[[Floats], Floats],
-    scrambles: int,
-    size: int,
-    offset: int = 0,
+    context: Context, key: int, problem: Problem, evaluate: Evaluator, scrambles: int, size: int, offset: int = 0
 ) -> Floats:
-    """(..., scrambles, size)."""
+    """(..., scrambles, size). `evaluate` is given Sobol's coordinates, and rotates them as it sees fit."""
 
     def work(first: int, count: int) -> Floats:
-        return evaluate(rotate(sobol_gaussians(key, problem.dimension, offset, size, first, count)))
+        return evaluate(sobol_gaussians(key, problem.dimension, offset, size, first, count))
 
     values = context.collect(scrambles * size, problem.width, work)
     return values.reshape(*values.shape[:-1], scrambles, size)

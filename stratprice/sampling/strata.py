@@ -12,7 +12,7 @@ from stratprice.sampling.estimates import Moments
 
 LEAST_DRAWS = 2  # In every stratum: the estimate is then unbiased and has a variance.
 _PROPORTIONAL_SHARE = 0.02
-_PRIOR_DRAWS = 2.0
+_PRIOR_DRAWS, _PRIOR_FADING = 2.0, 0.5
 
 
 def equiprobable_edges(count: int) -> Floats:
@@ -63,18 +63,20 @@ class Strata:
         return np.asarray(masses / masses.sum())
 
     def variances(self, moments: Moments) -> Floats:
-        """Each stratum's variance, as if it also held a few draws that vary as much as its most variable neighbour's.
+        """Each stratum's variance, as if it also held a few draws that vary as its neighbours' do.
 
         A stratum beside the exercise boundary or a barrier pays rarely. Going by its own few draws alone would starve
         it, and leave both the price and its error bar short of that payoff.
         """
         own = moments.variances[0]
-        grid, nearby = own.reshape(self.shape), np.zeros(self.shape)
-        for axis in range(grid.ndim):
-            source, target = np.moveaxis(grid, axis, 0), np.moveaxis(nearby, axis, 0)
-            np.maximum(target[1:], source[:-1], out=target[1:])
-            np.maximum(target[:-1], source[1:], out=target[:-1])
-        return np.asarray(own + np.maximum(nearby.ravel() - own, 0.0) * _PRIOR_DRAWS / (moments.degrees + _PRIOR_DRAWS))
+        logs = np.log(own + 1e-300).reshape(self.shape)
+        fading = np.log(_PRIOR_FADING) * np.arange(self.shape[0])
+        for axis in range(logs.ndim):  # The greatest of all strata's variances, each faded by its distance.
+            line = np.moveaxis(logs, axis, -1)
+            line[...] = np.maximum.accumulate(line - fading, axis=-1) + fading
+            line[..., ::-1] = np.maximum.accumulate(line[..., ::-1] - fading, axis=-1) + fading
+        nearby = np.exp(logs.ravel()) * own.any()
+        return np.asarray(own + np.maximum(nearby - own, 0.0) * _PRIOR_DRAWS / (moments.degrees + _PRIOR_DRAWS))
 
     def optimal_shares(self, moments: Moments) -> Floats:
         """Proportional to p σ, with a little kept for every stratum."""
