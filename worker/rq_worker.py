@@ -1,5 +1,6 @@
 """The RQ worker: it takes tickets from the queue, one at a time, and gives each job a turn."""
 
+import gc
 import logging
 import os
 import threading
@@ -9,6 +10,7 @@ from functools import partial
 from types import FrameType
 
 import redis
+from redis.client import Pipeline
 from rq import SimpleWorker
 from rq.exceptions import StopRequested
 from rq.job import Job
@@ -60,6 +62,7 @@ class PricingWorker(SimpleWorker):
         self._slot = slot
         self._turn: Turn | None = None
         self._has_ticket = False
+        self._heartbeat_at = 0.0
 
     def _take_turn(self, ticket: str) -> None:
         self._has_ticket = True
@@ -76,6 +79,7 @@ class PricingWorker(SimpleWorker):
             self._turn = None
             self._cores.set_busy(self._slot, False)
             self._has_ticket = False
+        gc.collect()  # a run's arrays and threads hang on cycles; this is quick, since the pool froze all the rest
 
     def keep_alive(self) -> None:
         """Runs on a thread of its own, which kernels do not hold up. The worker must not outlive it."""
@@ -107,6 +111,12 @@ class PricingWorker(SimpleWorker):
         already_stopping, self._stop_requested = self._stop_requested, True
         if not (self._has_ticket or already_stopping):
             raise StopRequested
+
+    def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
+        """RQ would spend nine disk syncs on this around each job, three of them before it starts."""
+        if pipeline is not None or time.monotonic() >= self._heartbeat_at:
+            self._heartbeat_at = time.monotonic() + _RQ_WORKER_TTL_SECONDS
+            super().heartbeat(timeout, pipeline)
 
     def subscribe(self) -> None:
         """RQ's remote commands are not used, and their thread can hold up the exit for a minute."""

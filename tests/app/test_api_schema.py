@@ -27,7 +27,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(launch, tmp_path):
     options = {
         "--header": "Authorization: Bearer key",
         "--exclude-checks": BEYOND_THE_SCHEMA,
-        "--phases": "examples,fuzzing",
+        "--phases": "examples,fuzzing,stateful",
         "--max-examples": "25",
         "--seed": "1",
         "--generation-database": "none",
