@@ -25,7 +25,6 @@ from pydantic import ValidationError
 from app import logs
 from app.settings import Settings
 from worker.connection import StartupError, check_server
-from worker.cores import usable_cores
 from worker.embedded import EmbeddedServer
 from worker.recovery import Recovery
 from worker.supervisor import Child, Supervisor, on_stop_signal, stop
@@ -137,4 +136,4 @@ def _run_pool(settings: Settings, url: str) -> None:
     from worker.pool import run_pool
     from worker.turn import Timing
 
-    run_pool(url, settings.workers or usable_cores(), Timing(settings.turn_seconds, settings.lease_seconds))
+    run_pool(url, settings.workers, Timing(settings.turn_seconds, settings.lease_seconds))

@@ -2,15 +2,16 @@
 
 import math
 import mmap
-import os
 import socket
 from contextlib import suppress
 from pathlib import Path
 
+from stratprice.run import all_cores
+
 
 def usable_cores() -> int:
     """The cores that this process may use, within its affinity and its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = all_cores()
     with suppress(OSError, ValueError):  # no such file, or "max"
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, math.ceil(int(quota) / int(period)))

@@ -297,8 +297,10 @@ function operations.report(id, turn, worker, verdict, outcome, state, latest, pr
     end
     requeue(id, verdict == 'yield' and 'RPUSH' or 'LPUSH')
     call('PUBLISH', CHANGES, id)
+  elseif verdict == 'canceled' then
+    finish_canceled(id)
   else
-    finish(id, verdict, verdict == 'failed' and 'error' or 'result', outcome ~= '' and outcome)
+    finish(id, verdict, verdict == 'failed' and 'error' or 'result', outcome)
   end
   return 1
 end

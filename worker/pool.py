@@ -6,6 +6,7 @@ import os
 import time
 from contextlib import suppress
 
+from stratprice.warmup import is_compiled, warm_up
 from worker.connection import UnavailableError
 from worker.cores import CoreShare, machine_id, usable_cores
 from worker.ledger import Identity
@@ -20,8 +21,6 @@ log = logging.getLogger(__name__)
 
 
 def _warm_up() -> None:
-    from stratprice.warmup import is_compiled, warm_up
-
     if not is_compiled():
         log.info("Compiling the numerical kernels. This happens once, and takes about a minute; jobs wait meanwhile")
     warm_up()
@@ -30,8 +29,9 @@ def _warm_up() -> None:
     gc.freeze()
 
 
-def run_pool(url: str, workers: int, timing: Timing) -> None:
-    """Run `workers` workers until a signal to stop. They then hand their jobs back."""
+def run_pool(url: str, workers: int | None, timing: Timing) -> None:
+    """Run the workers (by default, one per core) until a signal to stop. They then hand their jobs back."""
+    workers = workers or usable_cores()
     began = time.monotonic()
     _warm_up()
     supervisor = Supervisor()

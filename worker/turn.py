@@ -26,7 +26,7 @@ _RETRY_SECONDS = 0.2
 _PATIENCE_SECONDS = 60.0
 _PATIENCE_WHEN_STOPPING_SECONDS = 2.0
 # A run that is this far past the limit that it enforces itself is stuck.
-_OVERDUE_SECONDS = 60.0
+_OVERDUE_SECONDS = 120.0
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Turn:
 
     def renew_lease(self) -> None:
         try:
-            if time.monotonic() - self._began > self._claim.time_limit + _OVERDUE_SECONDS + _PATIENCE_SECONDS:
+            if time.monotonic() - self._began > self._claim.time_limit + _OVERDUE_SECONDS:
                 message = f"The run did not stop at the service's limit of {self._claim.time_limit:g} seconds."
                 self._ledger.report(self._claim, Report("failed", _failure("timed_out", message)))
             self._standing = self._ledger.renew(self._claim, self._timing.lease_seconds)
@@ -123,12 +123,11 @@ class Turn:
             if iteration is not None:
                 self._history.add(iteration)
             if run.finished:
-                return self._ending(run, "succeeded")
+                return self._success(run)
             if self._lost.is_set():
                 raise TurnLostError
             if self._standing.canceled:
-                run.cancel()
-                return self._ending(run, "canceled")
+                return self._checkpoint(run, "canceled")
             if self._stopping():
                 return self._checkpoint(run, "hand_back")
             now = time.monotonic()
@@ -155,11 +154,11 @@ class Turn:
             return Report(verdict)
         return self._with_iterations(Report(verdict, if_canceled.model_dump_json().encode(), run.save()))
 
-    def _ending(self, run: Run, verdict: Verdict) -> Report:
+    def _success(self, run: Run) -> Report:
         result = run.result()
-        if result is None and verdict == "succeeded":
-            raise PricingError("no_result", "The budget ran out before the first iteration ended. Raise it.")
-        return self._with_iterations(Report(verdict, result.model_dump_json().encode() if result else b""))
+        if result is None:
+            raise PricingError("no_iteration", "The budget ran out before the first iteration ended. Raise it.")
+        return self._with_iterations(Report("succeeded", result.model_dump_json().encode()))
 
     def _with_iterations(self, report: Report) -> Report:
         latest = self._history.latest

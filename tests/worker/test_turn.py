@@ -11,6 +11,7 @@ from tests.worker.bench import after_steps
 from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from worker import history
 from worker.cores import CoreShare
+from worker.turn import Timing, Turn
 
 
 def test_a_very_long_run_keeps_numbers_of_three_digits_and_its_last(bench):
@@ -64,6 +65,17 @@ def test_the_limit_on_run_time_ends_a_job_that_has_no_budget(bench):
 
     job = bench.job(job_id)
     assert (job["status"], job["result"]["stop_reason"]) == ("succeeded", "max_seconds")
+
+
+def test_a_run_stuck_past_the_limit_is_failed_by_the_thread_that_holds_its_lease(bench):
+    job_id = bench.submit()
+    overdue = replace(bench.claim(), time_limit=-1000)
+    turn = Turn(bench.ledger, overdue, Timing(60, 60), threads=lambda _: 1, stopping=lambda: False)
+
+    turn.renew_lease()
+
+    assert bench.job(job_id)["error"]["code"] == "timed_out"
+    assert turn.interrupted()
 
 
 @pytest.mark.parametrize(
