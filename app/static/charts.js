@@ -6,8 +6,8 @@ import { Plot, axis, colour, line, valueAxis } from "./plot.js";
 
 const DASH = [5, 4];
 const DIRECTION_COLOURS = ["accent", "second", "third"];
-// The earlier directions that are left on the chart, as fractions of the run on its logarithmic axis.
-const TRAIL = [0.2, 0.35, 0.5, 0.7];
+// The iterations whose directions are left on the chart, beside the first's. Most of the turning is done early.
+const TRAIL = [2, 3, 4, 10, 30];
 
 const lastX = (plot) => plot.data[0]?.at(-1) ?? 1;
 
@@ -107,7 +107,7 @@ const leadingVector = (iteration) => iteration.directions?.[0] ?? iteration.drif
 function trailOf(vectors) {
   const last = vectors.at(-1);
   const differs = (vector) => vector?.length === last?.length && vector?.some((value, at) => value !== last[at]);
-  const picked = [0, ...TRAIL].map((fraction) => vectors[Math.round(vectors.length ** fraction) - 1]);
+  const picked = [1, ...TRAIL].map((number) => vectors[number - 1]);
   return picked.map((vector) => (differs(vector) ? vector : null));
 }
 

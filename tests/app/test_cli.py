@@ -155,7 +155,7 @@ def test_a_book_outlasts_a_full_queue_and_a_crash_of_the_service(launch, tmp_pat
     assert keyless.exit_code == 1
     assert "STRATPRICE_API_KEY" in keyless.stderr
 
-    book = [EXAMPLES["asian"], QUICK | {"seed": 2}, QUICK | {"seed": 3}]
+    book = [QUICK | {"stop": {"max_iterations": 60}}, QUICK | {"seed": 2}, QUICK | {"seed": 3}]
     (tmp_path / "book.json").write_text(json.dumps(book))
     own.api.http.headers["Authorization"] = "Bearer desk-key"
     env = clean_environment({"STRATPRICE_URL": own.url, "STRATPRICE_API_KEY": "desk-key"})
