@@ -8,7 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from stratprice import limits
-from stratprice.methods import AnyMethod, Auto
+from stratprice.methods import AnyMethod
+from stratprice.methods.auto import Auto
 from stratprice.models import AnyModel
 from stratprice.options import AnyOption
 from stratprice.problems.greeks import PER_ASSET, GreekName
@@ -86,7 +87,7 @@ class Request(Spec):
         dimension = timeline.steps * model.factors
         if dimension > limits.MAX_DIMENSION:
             busiest = ("option", "fixings") if len(trade.option.dates()) > 2 else ("option", "barrier", "monitoring")
-            detail = f"makes {dimension} Gaussian draws a path; the limit is {limits.MAX_DIMENSION}. Use fewer dates or assets"
+            detail = f"makes {dimension} draws a path; the limit is {limits.MAX_DIMENSION}. Use fewer dates or assets"
             raise Refusal(detail, *(("model", "time_steps") if timeline.counts.max() > 1 else busiest))
         if set(greeks) & set(PER_ASSET) and model.assets * dimension > limits.MAX_GREEK_SIZE:
             detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"

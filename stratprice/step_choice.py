@@ -27,6 +27,7 @@ BIAS_SHARE = 0.25  # Of the interval's half-width.
 
 _FIRST_STEPS = 8
 _MOST_STEPS, _MOST_STEPS_WITHOUT_GOAL, _CERTAIN_STEPS = 4096, 512, 16_384
+_CHECK_SAMPLES = 2_200
 _BLIND_STEPS = 128  # Where no pilot can be afforded.
 _LEAST_PATHS = 50_000  # That max_seconds must leave room for.
 _SCRAMBLES, _FIRST_POINTS = 16, 64
@@ -155,9 +156,22 @@ def _affordable_refinement(context: Context, problem: Problem, stop: Stop) -> in
     return int(max(min(steps / problem.steps, in_time), 2))
 
 
-def choose_steps(context: Context, trade: Trade, stop: Stop, quantile: float) -> StepChoice:
-    if trade.bias_order is None or trade.model.time_steps is not None:
+def _check_given_steps(context: Context, trade: Trade, order: float, stop: Stop, quantile: float) -> StepChoice:
+    """The request's own steps are kept, and a small pilot reports their bias if it can see any."""
+    timeline = trade.timeline()
+    if 2 * trade.dimension(timeline) > limits.MAX_DIMENSION:
         return StepChoice()
+    context.allowance = min(context.allowance / 4, _CHECK_SAMPLES)
+    level = _Pilot(context, trade, timeline, stop, quantile).measure(1)
+    seen = level is not None and 3 * level.noise < abs(level.difference) < math.inf
+    return StepChoice(bias=abs(level.difference) / (1 - 2.0**-order) if level and seen else None)
+
+
+def choose_steps(context: Context, trade: Trade, stop: Stop, quantile: float) -> StepChoice:
+    if trade.bias_order is None:
+        return StepChoice()
+    if trade.model.time_steps is not None:
+        return _check_given_steps(context, trade, trade.bias_order, stop, quantile)
     base = trade.timeline(_FIRST_STEPS)
     problem = Problem(trade, base)
     room = max(limits.MAX_DIMENSION // problem.path_dimension, 1)

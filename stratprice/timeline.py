@@ -39,7 +39,7 @@ class Timeline:
 
     @cached_property
     def times(self) -> Floats:
-        return np.interp(np.arange(self.steps + 1), self._rows, np.concatenate([[self.now], self.dates[1:]]))
+        return np.asarray(np.interp(np.arange(self.steps + 1), self._rows, np.append(self.now, self.dates[1:])))
 
     def rows(self, dates: Iterable[float]) -> Ints:
         """The index in `times` of each of these dates."""

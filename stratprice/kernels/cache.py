@@ -17,6 +17,11 @@ def _shared_code_digest() -> str:
     return hashlib.sha256(b"".join(source for source in sources if b"\n@inlined" in source)).hexdigest()[:12]
 
 
+def _remove(folder: str, owner: int) -> None:
+    if os.getpid() == owner:  # Not from a forked child.
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @cache
 def cache_folder() -> str:
     """The first that can be written: NUMBA_CACHE_DIR, the package, the user's cache; else one for this process only."""
@@ -31,6 +36,6 @@ def cache_folder() -> str:
                 continue
             return str(folder)
     # Private and new, never a known name under /tmp: the cache holds code, which another user could plant there.
-    temporary, owner = tempfile.mkdtemp(prefix="stratprice-"), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(temporary, ignore_errors=True))
+    temporary = tempfile.mkdtemp(prefix="stratprice-")
+    atexit.register(_remove, temporary, os.getpid())
     return temporary

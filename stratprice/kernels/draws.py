@@ -127,20 +127,26 @@ def fill_latin(key: int, size: int, first: int, out: Floats) -> None:
     while 1 << bits < size:
         bits += 1
     mask, half = (1 << bits) - 1, (bits + 1) // 2
-    uniforms = np.empty(out.shape[1])
+    width = out.shape[1]
+    uniforms, cells, pending = np.empty(width), np.empty(width, np.int64), np.empty(width, np.int64)
     for row in range(out.shape[0]):
         stream = _subkey(key, row)
         keys = [np.int64(_subkey(~stream, k) >> u64(33)) for k in range(5)]
         a, b, c, d, turn = keys[0], keys[1], keys[2], keys[3], keys[4] % size
-        for i in range(uniforms.size):
-            cell = first + i
-            while True:
-                cell = ((cell ^ a) * (b | 1)) & mask
+        for i in range(width):
+            cells[i], pending[i] = first + i, i
+        count = width
+        while count:
+            left = 0
+            for i in pending[:count]:  # No branch depends on a cell: it could not be predicted.
+                cell = ((cells[i] ^ a) * (b | 1)) & mask
                 cell = (((cell ^ (cell >> half)) + c) * 0x2C1B3C6D) & mask
                 cell = (((cell ^ (cell >> half)) + d) * 0x297A2D39) & mask
-                cell ^= cell >> half
-                if cell < size:
-                    break
-            cell += turn - size if cell + turn >= size else turn
-            uniforms[i] = min((cell + _uniform(_subkey(stream, first + i))) / size, 1.0 - 2.0**-53)
+                cells[i], pending[left] = cell ^ (cell >> half), i
+                left += cells[i] >= size
+            count = left
+        for i in range(width):
+            cell = cells[i] + (turn - size if cells[i] + turn >= size else turn)
+            level = (cell + _uniform(_subkey(stream, first + i))) / size
+            uniforms[i] = level if level < 1.0 else 1.0 - 2.0**-53
         fill_quantiles(uniforms, out[row])

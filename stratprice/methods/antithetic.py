@@ -101,7 +101,7 @@ class _Sampler(Sampler[_State]):
         return after.but(pool=pool), step if pairs > 1 else step.but(variance=None)
 
     def _learn(self, state: _State, rivals: Floats, slope: Floats, number: int) -> _State:
-        """To first order a pair's covariance is a·O a, with a the payoff's regression on the draws: O must reverse a."""
+        """To first order a pair's covariance is a·O a, with a the payoff's regression on the draws: reverse a."""
         direction, regression, pairs = state.direction, calculus.unit(slope), rivals.shape[1]
         if direction is not None and regression is not None:
             share = pairs / (number * pairs + _PRIOR_PAIRS * len(slope))

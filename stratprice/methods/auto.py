@@ -151,9 +151,7 @@ class _Sampler(Sampler[_State]):
         sums = new if state.sums is None else state.sums + new
         after = state.but(points=state.points + points, sums=sums, plain=self._plain_moments(state, key, points))
         direction = None if prepared.smoothed is None else prepared.smoothed.direction()
-        lognormal = (
-            recipe.smoothing == "conditional" and self.problem.model.exact_on_dates and self.problem.model.diffusive
-        )
+        lognormal = recipe.smoothing == "conditional" and self.problem.model.lognormal
         run = from_replicates(set_means(sums))
         exact = lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any()))
         step = Step.of(

@@ -126,7 +126,7 @@ class _Sampler(Sampler[_State]):
         correlations = scales * covariances[:, :size] * scales.T + 1e-10 * np.eye(size)
         coefficients = scales * np.linalg.solve(correlations, scales * covariances[:, size:])
         coefficients[:, SQUARE] = 0.0
-        return np.nan_to_num(coefficients, posinf=0.0, neginf=0.0)
+        return np.asarray(np.nan_to_num(coefficients, posinf=0.0, neginf=0.0))
 
     def _draw(self, state: _State, key: int, samples: int) -> tuple[Floats, Floats]:
         evaluate, problem = self.integrand.everything(state.drift), self.problem

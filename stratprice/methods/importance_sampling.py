@@ -43,7 +43,7 @@ class AdaptiveImportanceSampling(Method):
         "robbins_monro"
     )
     gradient: Literal["u1", "u2"] = "u2"
-    """For `robbins_monro`: sample the gradient under the original measure, or under the current one at no extra cost."""
+    """For `robbins_monro`: sample the gradient under the original measure, or at no cost under the current one."""
     averaging: bool = False
     """Sample under a moving average of the iterates, which take longer steps."""
     two_stage: bool = False

@@ -18,7 +18,7 @@ from stratprice.sampling.state import Array, State
 from stratprice.sampling.tilts import effective_size
 
 _PROBE = 128
-_STRETCH, _STRETCHED = 0.4, 4  # How much wider the leading coordinates are drawn, in all, and how many share that.
+_STRETCH, _STRETCHED = 0.45, 4  # How much wider the leading coordinates are drawn, in all, and how many share that.
 _RARE = 0.08  # The probe's effective share of paying samples below which a drift is sought.
 
 
@@ -160,6 +160,5 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
 def first_recipe(context: Context, problem: Problem) -> Recipe:
     """Cheap enough for a job of a few milliseconds."""
     recipe = probed(context, problem, smoothest(problem))
-    lognormal = problem.model.exact_on_dates and problem.model.diffusive
-    quadratic = lognormal and recipe.smoothing == "conditional" and problem.watch is None
+    quadratic = problem.model.lognormal and recipe.smoothing == "conditional" and problem.watch is None
     return rotated(context, problem, recipe, 0 if quadratic else 16)

@@ -1,4 +1,4 @@
-"""Stratification along fixed directions (Jourdain, Lapeyre and Sabino), with Etoré and Jourdain's adaptive allocation."""
+"""Fixed directions (Jourdain, Lapeyre and Sabino), with Etoré and Jourdain's adaptive allocation."""
 
 from typing import Annotated, Literal
 
@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from stratprice import limits
+from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Vector, check_vector
 from stratprice.methods.stratifier import Allocation, Stratification, StratifiedMethod, Stratifier
 from stratprice.problems.trade import Trade
@@ -42,7 +43,7 @@ class Stratified(StratifiedMethod):
         super().check(trade)
         if self.adaptive_rule == "catch_up" and (self.allocation, self.boundaries) != ("adaptive", "equiprobable"):
             raise Refusal('"catch_up" needs adaptive allocation and equiprobable boundaries', "adaptive_rule")
-        earlier = []
+        earlier: list[Floats] = []
         for index, vector in enumerate(self.directions):
             if isinstance(vector, list):
                 check_vector(vector, trade, "directions", index)

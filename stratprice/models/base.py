@@ -1,6 +1,7 @@
 """What every model offers: it turns a block of Gaussians into values on given dates."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Self
 
@@ -29,6 +30,13 @@ class Paths:
     """(steps, paths): what multiplies each step's last draw in the state, where no other draw depends on that one."""
 
 
+Line = Callable[[Floats, Paths], tuple[Floats, Floats]]
+"""Finds a standard Gaussian x in which every log price is linear, given all else.
+
+From a block's draws and paths to x (paths) and the prices' slopes in it (dates, assets, paths).
+"""
+
+
 class Simulator(ABC):
     """A model made ready for one list of times. The first time is now."""
 
@@ -45,15 +53,18 @@ class Simulator(ABC):
         """(steps, factors): the draws around which the path is best linearised."""
         return 0.0
 
-    def line(self, draws: Floats, paths: Paths, exposures: Floats) -> tuple[Floats, Floats]:
-        """A standard Gaussian x in which every log price is linear, given all else, and their slopes in it.
+    def line(self, exposures: Floats) -> Line:
+        """The line whose x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets).
 
-        x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets). Returns x (paths) and the
-        slopes (dates, assets, paths). Only for models that are `conditionally_gaussian`.
+        Only for models that are `conditionally_gaussian`.
         """
-        if paths.deviations is None:
-            raise TypeError("the model is not conditionally Gaussian")
-        return _line_given_deviations(draws, paths.deviations, exposures.ravel())
+
+        def along(draws: Floats, paths: Paths) -> tuple[Floats, Floats]:
+            if paths.deviations is None:
+                raise TypeError("the model is not conditionally Gaussian")
+            return _line_given_deviations(draws, paths.deviations, exposures.ravel())
+
+        return along
 
 
 @kernel
@@ -92,6 +103,11 @@ class Model(Spec, ABC):
     """Continuously compounded, as a decimal."""
     time_steps: Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE] | None = None
     """Over the option's life. Left out, they are chosen from the error asked for."""
+
+    @property
+    def lognormal(self) -> bool:
+        """Whether the log prices are linear in the draws."""
+        return self.exact_on_dates and self.diffusive
 
     @property
     def spots(self) -> list[float]:

@@ -7,7 +7,7 @@ import numpy as np
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.linear import combine
 from stratprice.models import curves
-from stratprice.models.base import Paths, Simulator
+from stratprice.models.base import Line, Paths, Simulator
 from stratprice.models.correlated import CorrelatedModel, Mixer
 from stratprice.models.curves import VolatilityLevels
 from stratprice.schema import require_one_each
@@ -67,17 +67,21 @@ class LognormalSimulator(Simulator):
         return Paths(_walk(self._mix(draws), self._drifts, self.deviations), self._variances[:, :, None])
 
     def fixed_line(self, exposures: Floats) -> tuple[Floats, Floats]:
-        """The line's unit direction among the draws (steps, assets) and its slopes (dates, assets): one for all paths."""
+        """The line's unit direction (steps, assets) and its slopes (dates, assets), the same on every path."""
         direction = (exposures * self.deviations) @ self.mixing
         direction /= np.sqrt(np.sum(direction**2) + 1e-300)
         slopes = np.zeros((len(direction) + 1, direction.shape[1]))
         np.cumsum(self.deviations * (direction @ self.mixing.T), axis=0, out=slopes[1:])
         return direction, slopes
 
-    def line(self, draws: Floats, paths: Paths, exposures: Floats) -> tuple[Floats, Floats]:
+    def line(self, exposures: Floats) -> Line:
         direction, slopes = self.fixed_line(exposures)
-        width = draws.shape[2]
-        return combine(direction.ravel(), draws.reshape(-1, width)), np.repeat(slopes[:, :, None], width, axis=2)
+
+        def along(draws: Floats, paths: Paths) -> tuple[Floats, Floats]:
+            width = draws.shape[2]
+            return combine(direction.ravel(), draws.reshape(-1, width)), np.repeat(slopes[:, :, None], width, axis=2)
+
+        return along
 
 
 @kernel

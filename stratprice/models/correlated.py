@@ -87,7 +87,7 @@ def _lower_factor(matrix: Floats) -> Floats:
     except np.linalg.LinAlgError:  # Singular: triangulate a square root instead.
         values, vectors = np.linalg.eigh(matrix)
         root = vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0.0))
-        lower = np.linalg.qr(root.T, mode="r").T
+        lower = np.linalg.qr(root.T)[1].T
         return np.ascontiguousarray(lower * np.where(np.diag(lower) < 0, -1.0, 1.0))
 
 

@@ -1,7 +1,7 @@
 """Rates, yields and volatilities that are flat or vary with time."""
 
 from itertools import pairwise
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar, overload
 
 import numpy as np
 from pydantic import Field
@@ -71,11 +71,17 @@ VolatilityLevels = Annotated[
 ]
 
 
-def each(value: Item | list[Item], assets: int) -> list[Item]:
+@overload
+def each(value: float | list[float], assets: int) -> list[float]: ...
+@overload
+def each(value: Level | list[Level], assets: int) -> list[Level]: ...
+@overload
+def each(value: Item | list[Item], assets: int) -> list[Item]: ...
+def each(value: Any, assets: int) -> list[Any]:
     return list(value) if isinstance(value, list) else [value] * assets
 
 
-def with_paths(value: Item | list[Item], name: str) -> list[tuple[Item, tuple[str | int, ...]]]:
+def with_paths(value: object, name: str) -> list[tuple[Any, tuple[str | int, ...]]]:
     """Each entry of a field that is one value or a list, with its place in the model."""
     return [(item, (name, k)) for k, item in enumerate(value)] if isinstance(value, list) else [(value, (name,))]
 
@@ -110,7 +116,8 @@ def accumulate(level: Level, times: Floats, power: int = 1) -> Floats:
         return level**power * times
     knots, values = np.array(level.times, float), np.array(level.values) ** power
     inside = np.interp(times, knots, values * knots)
-    return np.where(times < knots[0], values[0] * times, np.where(times > knots[-1], values[-1] * times, inside))
+    outside = np.where(times < knots[0], values[0], values[-1]) * times
+    return np.asarray(np.where((times < knots[0]) | (times > knots[-1]), outside, inside))
 
 
 def accumulate_each(levels: Level | list[Level], assets: int, times: Floats, power: int = 1) -> Floats:

@@ -1,4 +1,4 @@
-"""Variance gamma: Brownian motion with drift on a gamma clock. Draws: step by step, the clock's and then the price's."""
+"""Variance gamma: Brownian motion with drift on a gamma clock. Each step draws its clock, then its price."""
 
 import math
 from functools import lru_cache

@@ -61,7 +61,7 @@ class Option(Spec, ABC):
         return [self.life]
 
     def bias_order(self, barrier: Barrier | None) -> int | None:
-        """How fast the payoff's own step bias falls on one Brownian track, as a power of the step; None if it has none."""
+        """The power of the step at which the payoff's own bias falls on a Brownian track; None if it has none."""
         return None
 
     @abstractmethod

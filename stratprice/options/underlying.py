@@ -62,7 +62,8 @@ class Underlying:
         self.holdings = weights * np.array(model.spots)
         self._logarithmic = model.logarithmic
         self.single = model.assets == 1 and weights[0] > 0
-        self.today = float({"weighted": np.sum, "best_of": np.max, "worst_of": np.min}[self.basket](self.holdings))
+        values = {"weighted": self.holdings.sum(), "best_of": self.holdings.max(), "worst_of": self.holdings.min()}
+        self.today = float(values[self.basket])
         in_logs = model.logarithmic and (self.single or self.basket != "weighted")
         self.scale = self.today if in_logs else None
 

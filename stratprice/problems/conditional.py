@@ -65,6 +65,7 @@ class Conditional:
         if not isinstance(problem.payoff, AveragePayoff):
             raise TypeError("only a payoff on an average has a closed-form conditional mean")
         self.problem, self.exposures, self._payoff = problem, exposures, problem.payoff
+        self._line = problem.simulator.line(exposures)
         self._terms = terms = _Terms.of(problem, problem.payoff)
         signs, side = terms.table[:, 0], problem.payoff.side
         self._payouts, self._cash = {
@@ -96,16 +97,14 @@ class Conditional:
             return Conditional(problem, np.maximum(exposures, 0.0))
         if not isinstance(problem.simulator, LognormalSimulator):
             return None
-        for candidate in (exposures, None):
-            exposures = _aligned(problem, problem.simulator, exposures) if candidate is None else candidate
-            conditional = Conditional(problem, exposures)
-            if conditional._crosses_once(problem.simulator.fixed_line(exposures)[1].ravel()):
-                return conditional
-        return None
+        conditional = Conditional(problem, exposures)
+        if not conditional._crosses_once(problem.simulator):
+            conditional = Conditional(problem, _aligned(problem, problem.simulator, exposures))
+        return conditional if conditional._crosses_once(problem.simulator) else None
 
-    def _crosses_once(self, slopes: Floats) -> bool:
-        """Descartes' rule for sums of exponentials: every positive term grows at least as fast as every negative one."""
-        terms = self._terms
+    def _crosses_once(self, simulator: LognormalSimulator) -> bool:
+        """Descartes' rule for sums of exponentials: no negative term grows faster than a positive one."""
+        terms, slopes = self._terms, simulator.fixed_line(self.exposures)[1].ravel()
         slopes, signs = np.append(slopes[terms.nodes], 0.0), np.append(terms.table[:, 0], terms.constant)
         least, most = slopes[signs > 0].min(initial=np.inf), slopes[signs < 0].max(initial=-np.inf)
         return bool(least >= most - _ROUNDING * np.abs(slopes).max())
@@ -121,7 +120,7 @@ class Conditional:
         return np.asarray(direction / math.sqrt(direction @ direction + 1e-300))
 
     def fit_controls(self, draws: Floats) -> Floats:
-        """The value's mean slope in each forward: to first order the coefficients of a regression, at a cost of O(n)."""
+        """The value's mean slope in each forward: to first order a regression's coefficients, but at O(n)."""
         masses = np.zeros((len(self._payouts), draws.shape[1]))
         self._evaluate(draws, masses)
         return np.asarray(self._payouts * masses.mean(axis=1))
@@ -132,7 +131,7 @@ class Conditional:
     def _evaluate(self, draws: Floats, masses: Floats) -> Floats:
         problem, payoff, terms, width = self.problem, self._payoff, self._terms, draws.shape[1]
         paths = problem.paths(draws)
-        position, all_slopes = problem.simulator.line(problem.path_draws(draws), paths, self.exposures)
+        position, all_slopes = self._line(problem.path_draws(draws), paths)
         states, slopes = paths.states.reshape(-1, width), all_slopes.reshape(-1, width)
         if payoff.geometric:
             states, slopes = (np.stack([combine(payoff.weights, rows), rows[-1]]) for rows in (states, slopes))
@@ -160,7 +159,7 @@ class Conditional:
         for index, (start, end) in enumerate(pieces):
             controls = self._controls if index == 0 else 0 * self._controls
             total += intervals.mean_between(*line, start, end, self._payouts, self._cash, controls, masses)
-        return problem.discount * total + rebate
+        return np.asarray(problem.discount * total + rebate)
 
 
 def _aligned(problem: Problem, simulator: LognormalSimulator, exposures: Floats) -> Floats:

@@ -38,7 +38,7 @@ class Greeks:
     def __init__(self, problem: Problem, names: list[GreekName], narrowing: float = 1) -> None:
         self._problem = problem
         self._smoothing = Conditional.find(problem) or Split.find(problem)
-        smooth = isinstance(self._smoothing, Conditional) and problem.model.exact_on_dates and problem.model.diffusive
+        smooth = isinstance(self._smoothing, Conditional) and problem.model.lognormal
         smooth = problem.certain or (smooth and (problem.watch is None or problem.steps == 1))
         self._bump = (_SMOOTH_BUMP if smooth else _KINKED_BUMP) / narrowing
         self._evaluators: dict[tuple[str, int, float], Evaluator] = {}

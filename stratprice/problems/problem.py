@@ -102,7 +102,7 @@ class Problem:
         return self.payoff.moneyness(self.track(self.paths(draws)), self.payoff_draws(draws))
 
     def margins(self, draws: Floats) -> Floats:
-        """(1 or 2, paths): the moneyness, and the barrier's margin if there is one. The option pays where all are positive."""
+        """(1 or 2, paths): the moneyness and any barrier's margin. The option pays where all are positive."""
         paths = self.paths(draws)
         track = self.track(paths)
         rows = [self.payoff.moneyness(track, self.payoff_draws(draws))]

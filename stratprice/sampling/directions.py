@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from stratprice import limits
 from stratprice.kernels.compiler import Floats
 from stratprice.problems import calculus
 from stratprice.problems.exposure import blended_exposure
@@ -92,7 +93,7 @@ class Directions:
     def _linear_approximation(self, found: list[Floats]) -> Iterator[Floats]:
         """The gradient at the typical path, then each time at the last gradient."""
         point: Floats | None = np.zeros(self._problem.dimension)
-        for _ in range(len(self._problem.typical_draws[:16])):
+        for _ in range(2 * limits.MAX_DIRECTIONS):
             if point is not None and (point := calculus.unit(self._slope(point))) is not None:
                 yield point
 
@@ -154,9 +155,9 @@ class Directions:
     def _jacobian(self) -> Floats:
         return calculus.path_jacobian(self._problem, self._problem.bridge.search_basis)
 
-    def _components(self) -> Iterator[Floats]:
+    def _components(self) -> Floats:
         values, vectors = np.linalg.eigh(self._jacobian.T @ self._jacobian)
-        return iter(vectors.T[values > 1e-12 * values[-1]][::-1])
+        return np.asarray(vectors.T[values > 1e-12 * values[-1]][::-1])
 
     def _principal_component(self, found: list[Floats]) -> Iterator[Floats]:
         """The directions of the draws along which the path moves most."""

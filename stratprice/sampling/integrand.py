@@ -27,7 +27,7 @@ def shifted(evaluate: Evaluator, drifts: Floats | None) -> Evaluator:
         for centre, overlap in zip(centres, overlaps, strict=True):
             weights = 1 / np.exp(along + overlap[:, None]).sum(axis=0)
             total = total + evaluate(draws + centre[:, None]) * weights
-        return total
+        return np.asarray(total)
 
     return evaluate_shifted
 

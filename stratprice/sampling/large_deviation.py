@@ -90,7 +90,7 @@ def _starts(problem: Problem) -> list[Floats]:
 
 
 def find_modes(context: Context, problem: Problem) -> Floats:
-    """(modes, dimension): the separate peaks that matter, the highest first. The origin, if no path was found to pay."""
+    """(modes, dimension): the separate peaks that matter, the highest first. The origin, if none pays."""
     origin = np.zeros(problem.dimension)
     points = [_peak(context, problem, start) for start in [problem.typical_draws, *_starts(problem)]]
     if problem.watch is not None and problem.watch.barrier.rebate:

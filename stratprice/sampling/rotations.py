@@ -1,4 +1,4 @@
-"""Orthogonal maps that put what matters into the first coordinates, where Sobol points and Latin hypercubes are best."""
+"""Orthogonal maps that put what matters into the first coordinates, where point sets are most even."""
 
 import numpy as np
 

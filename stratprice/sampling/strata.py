@@ -44,7 +44,7 @@ class Strata:
         Jourdain, Lapeyre and Sabino's sequential sampling: each coordinate is drawn in the interval that the ones
         before it leave, and the intervals' probabilities multiply into the weight.
         """
-        coordinates, weights = uniforms(key, len(self.basis), len(strata)), 1.0
+        coordinates, weights = uniforms(key, len(self.basis), len(strata)), np.ones(len(strata))
         for k, index in enumerate(self.indices):
             low, high = self.edges[index][strata], self.edges[index + 1][strata]
             if k and not self._orthogonal:
