@@ -101,9 +101,7 @@ class Report:
             found["step_bias"] = (
                 "the bias from time steps could not be measured within the budget; raise it, or set time_steps"
             )
-        elif steps.bias and steps.bias > max(
-            BIAS_SHARE * max(self.half_width or 0.0, stop.goal(self.price)), _ROUNDING * abs(self.price)
-        ):
+        elif steps.bias and steps.bias > BIAS_SHARE * max(self.half_width or 0.0, stop.goal(self.price)):
             found["step_bias"] = (
                 f"the bias from time steps, about {steps.bias:.2g}, may exceed a quarter of the interval's half-width, "
                 "and is not counted in it; set more time_steps"

@@ -26,6 +26,17 @@ def add_outer(draws: Floats, direction: Floats, amounts: Floats) -> None:
             row[i] += component * amounts[i]
 
 
+@kernel
+def moved(draws: Floats, direction: Floats, amounts: Floats) -> Floats:
+    """The same, into a new block."""
+    out = np.empty_like(draws)
+    for k in range(direction.size):
+        component, source, target = direction[k], draws[k], out[k]
+        for i in range(target.size):
+            target[i] = source[i] + component * amounts[i]
+    return out
+
+
 def place(draws: Floats, directions: Floats, coordinates: Floats) -> None:
     """Give the draws these coordinates along orthonormal directions, in place, and leave the rest of them alone."""
     for direction, wanted in zip(directions, coordinates, strict=True):

@@ -15,6 +15,7 @@ from stratprice.methods.base import Method, Sampler, Step
 from stratprice.methods.recipes import Prepared, Recipe, first_recipe, set_means
 from stratprice.methods.stratifier import Stratification
 from stratprice.methods.tournament import Tournament
+from stratprice.problems import split
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, from_replicates
 from stratprice.sampling.integrand import PRICE, Integrand, shifted
@@ -27,7 +28,7 @@ _ITERATION_OPERATIONS = 1e8  # About a fifth of a second, so that progress shows
 _LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS = 1 << 18, 4e7
 _PLAIN_POINTS = 512  # For each scramble: enough to know plain Monte Carlo's variance.
 _SMALL_GAIN = 50.0
-_ROUNDING = 1e-15
+_ROUNDING = 1e-13
 
 
 class Auto(Method):
@@ -42,12 +43,13 @@ class Auto(Method):
         return _Sampler(self, context, integrand)
 
 
-def _with_unseen_outcomes(run: Estimate, samples: int) -> Estimate:
+def _with_unseen_errors(run: Estimate, samples: int, precision: float) -> Estimate:
     """If all n samples gave one amount, another outcome may still have a probability of 3 / n, at 95% confidence."""
-    if run.variances[PRICE] > (_ROUNDING * run.means[PRICE]) ** 2:
-        return run
-    variances = run.variances.copy()
-    variances[PRICE] = (1.5 * run.means[PRICE] / samples) ** 2
+    variances, floor = run.variances.copy(), (precision * run.means[PRICE]) ** 2
+    if variances[PRICE] > floor:
+        variances[PRICE] += floor
+        return run.but(variances=variances)
+    variances[PRICE] = max((1.5 * run.means[PRICE] / samples) ** 2, floor)
     return run.but(variances=variances, freedom=_SCRAMBLES - 1)
 
 
@@ -154,10 +156,11 @@ class _Sampler(Sampler[_State]):
         lognormal = recipe.smoothing == "conditional" and self.problem.model.lognormal
         run = from_replicates(set_means(sums))
         exact = lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any()))
+        precision = split.PRECISION if recipe.smoothing == "split" else _ROUNDING
         step = Step.of(
             points * state.scrambles,
             from_replicates(set_means(new[[PRICE, -1]])),
-            run if exact else _with_unseen_outcomes(run, after.points * state.scrambles),
+            run if exact else _with_unseen_errors(run, after.points * state.scrambles, precision),
             method=recipe.describe() | {"scrambles": state.scrambles},
             directions=(direction if direction is not None and direction.any() else prepared.rotation.columns[:, 0])[
                 None

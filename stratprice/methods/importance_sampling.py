@@ -26,6 +26,7 @@ from stratprice.schema import Refusal
 
 _PILOT_SAMPLES = 2_000
 _LEAST_BATCH, _MOST_BATCH = 256, 16_384
+_LEAST_USEFUL_SHARE = 0.02
 _RADIUS = 3.0  # Of the first compact set, around the first parameter.
 _FIRST_STAGE = 10  # Iterations.
 
@@ -103,11 +104,16 @@ class _Sampler(Sampler[_State]):
 
     def start(self) -> _State:
         """The gain is scaled from the problem: by v itself, and by the samples that it takes to see past the noise."""
-        size = self._family.size
-        logs = self._pilot(np.zeros(size), 0)
-        first = tilts.first_parameter(self.context, self.problem, self._family, np.exp(logs))
-        logs = self._pilot(first, 1) if first.any() else logs
-        useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), 0.02)
+        family, problem, size = self._family, self.problem, self._family.size
+        if isinstance(family, tilts.Drifts):  # A constant drift is quick to find, and most of the way there.
+            drift = tilts.min_variance_drift(
+                self.context, problem, problem.value, _PILOT_SAMPLES, problem.model.factors
+            )
+            first = family.towards(drift)
+        else:
+            first = tilts.first_parameter(self.context, problem, family, np.exp(self._pilot(np.zeros(size), 0)))
+        logs = self._pilot(first, 1)
+        useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), _LEAST_USEFUL_SHARE)
         planned = self.context.outlook / self.samples
         return _State(
             first=first,

@@ -17,8 +17,8 @@ from stratprice.problems.split import Split
 GreekName = Literal["delta", "gamma", "vega", "rho", "theta"]
 PER_ASSET: tuple[GreekName, ...] = ("delta", "gamma", "vega")
 
-# Bumps as shares of the move that matters. Kinks need wider ones, or the second difference is mostly noise.
-_SMOOTH_BUMP, _KINKED_BUMP = 2e-3, 4e-2
+# Bumps as shares of the move that matters. Over a kink a second difference needs a wide one, or it is mostly noise.
+_BUMP, _WIDE_BUMP = 3e-3, 4e-2
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,19 @@ class Greeks:
         self._smoothing = Conditional.find(problem) or Split.find(problem)
         smooth = isinstance(self._smoothing, Conditional) and problem.model.lognormal
         smooth = problem.certain or (smooth and (problem.watch is None or problem.steps == 1))
-        self._bump = (_SMOOTH_BUMP if smooth else _KINKED_BUMP) / narrowing
+        bumps = {name: (_WIDE_BUMP if name == "gamma" and not smooth else _BUMP) / narrowing for name in names}
         self._evaluators: dict[tuple[str, int, float], Evaluator] = {}
         self._stencils: list[list[tuple[tuple[str, int, float], float]]] = []
         self.names: list[GreekName] = []
         units = []
         for name in names:
-            for asset, source in enumerate(self._inputs(name)):
+            for asset, source in enumerate(self._inputs(name, bumps[name])):
                 self.names.append(name)
                 units.append(source.unit ** (2 if name == "gamma" else 1))
                 self._stencils.append([self._point(name, asset, source, *entry) for entry in _stencil(name, source)])
         self.units = np.array(units)
         """A Greek times its unit is comparable with the price."""
-        self.precision = self._bump**2 / 4
+        self.precision = np.array([bumps[name] ** 2 for name in self.names])
         """About the relative error that the bump's width leaves."""
         self.cost = len(self._evaluators) * (self._smoothing or problem).cost
 
@@ -78,38 +78,40 @@ class Greeks:
                 row += weight * (values[key] - values[stencil[0][0]])  # The weights add up to 0.
         return rows
 
-    def _inputs(self, name: GreekName) -> Iterator[_Input]:
+    def _inputs(self, name: GreekName, bump: float) -> Iterator[_Input]:
         problem, model, dates = self._problem, self._problem.model, self._problem.timeline.dates
         spreads = np.clip(model.spreads(float(dates[-1])), 0.0, 0.5)
         spreads = np.where(spreads > 1e-5, spreads, 1e-2)
         life = problem.trade.option.life
         if name == "rho":
             unit = float(spreads.min()) / (life or 1.0)
-            yield _Input(lambda move: problem.under(model.with_rate_shift(move)), unit, self._bump * unit)
+            yield _Input(lambda move: problem.under(model.with_rate_shift(move)), unit, bump * unit)
         elif name == "theta":
             first = float(dates[1]) if len(dates) > 1 else life
             yield _Input(
                 lambda move: Problem(problem.trade, problem.timeline.starting_at(move)),
                 life or 1.0,
-                min(self._bump * life, 0.2 * first),
+                min(bump * life, 0.2 * first),
             )
         else:
             for asset in range(model.assets):
-                yield self._volatility(asset) if name == "vega" else self._spot(asset, float(spreads[asset]))
+                yield (
+                    self._volatility(asset, bump) if name == "vega" else self._spot(asset, bump, float(spreads[asset]))
+                )
 
-    def _volatility(self, asset: int) -> _Input:
+    def _volatility(self, asset: int, bump: float) -> _Input:
         problem, (least, typical) = self._problem, self._problem.model.volatility_range(asset)
         unit = min(typical, 1.0 if problem.model.logarithmic else typical) or 1e-2
-        step = self._bump * unit
+        step = bump * unit
         return _Input(
             lambda move: problem.under(problem.model.with_volatility_shift(asset, move)), unit, step, least < step
         )
 
-    def _spot(self, asset: int, spread: float) -> _Input:
+    def _spot(self, asset: int, bump: float, spread: float) -> _Input:
         problem, model, watch = self._problem, self._problem.model, self._problem.watch
         spot = model.spots[asset]
         unit = (spot or 1.0) * spread
-        step = self._bump * unit
+        step = bump * unit
         if watch is not None and watch.barrier.continuous:  # The price has a kink at the level: stay on this side.
             distances = watch.barrier.distances(model, problem.trade.underlying)
             per_asset = isinstance(watch.barrier.level, list)

@@ -12,9 +12,10 @@ from stratprice.kernels.compiler import Floats
 from stratprice.problems import calculus
 from stratprice.problems.exposure import blended_exposure
 from stratprice.problems.problem import Problem
-from stratprice.sampling.context import Context, gaussians
+from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import Integrand
 from stratprice.sampling.large_deviation import find_modes
+from stratprice.sampling.sobol import sobol_gaussians
 
 DirectionName = Literal[
     "large_deviation",
@@ -28,7 +29,7 @@ DirectionName = Literal[
 
 _HESSIAN_SIZE = 96
 _REGRESSORS = 256
-_REGRESSION_SAMPLES = 40_000
+_FEWEST_PAIRS, _MOST_PAIRS = 1 << 14, 1 << 17
 
 
 def independent_part(vector: Floats, others: list[Floats], least: float = 1e-6) -> Floats | None:
@@ -125,7 +126,7 @@ class Directions:
 
         def slope_at(point: Floats) -> Floats:
             self._context.check()
-            return calculus.derivatives(problem.moneyness, point, basis, step)[1]
+            return np.asarray(calculus.derivatives(problem.moneyness, point, basis, step)[1])
 
         bends = np.array([slope_at(self._peak + step * v) - slope_at(self._peak - step * v) for v in basis.T])
         height = max(float(value), 1e-3 * float(np.linalg.norm(slope)))  # A digital's peak is where its moneyness is 0.
@@ -136,20 +137,24 @@ class Directions:
                 yield _upward(basis @ vectors[:, index])
 
     def _regression(self, found: list[Floats]) -> Iterator[Floats]:
-        """Least squares of the payoff, under the method's drift, on a pilot's draws."""
+        """Least squares of the payoff, under the method's drift, on a pilot's draws.
+
+        Under a drift the linear part is tiny beside the rest, so the pilot is antithetic pairs of Sobol points.
+        """
         problem, context, evaluate = self._problem, self._context, self._integrand.price(self._drift)
         basis, key = problem.bridge.basis(_REGRESSORS), context.key("regression")
-        size = basis.shape[1]
-        count = context.grant(_REGRESSION_SAMPLES, 4 * size, problem.cost + problem.dimension * (1 + size / 20))
+        size, wanted = basis.shape[1], 1 << int(np.log2(np.clip(context.outlook / 4, _FEWEST_PAIRS, _MOST_PAIRS)))
+        pairs = context.grant(2 * wanted, 8 * size, problem.cost + problem.dimension * (1 + size / 40), 2) // 2
 
         def work(first: int, width: int) -> Floats:
-            draws = gaussians(key, problem.dimension, first, width)
-            table = np.vstack([basis.T @ draws, np.ones(width), evaluate(draws)])
+            coordinates = sobol_gaussians(key, problem.dimension, 0, pairs, first, width)
+            draws = problem.bridge(coordinates)
+            table = np.vstack([coordinates[:size], evaluate(draws) - evaluate(-draws)])
             return table[:-1] @ table.T
 
-        if count:
-            normal_equations = sum(context.blocks(count, problem.width, work), np.zeros((size + 1, size + 2)))
-            yield basis @ np.linalg.solve(normal_equations[:, :-1], normal_equations[:, -1])[:-1]
+        if pairs:
+            equations = sum(context.blocks(pairs, problem.width, work), np.zeros((size, size + 1)))
+            yield basis @ np.linalg.solve(equations[:, :-1], equations[:, -1])
 
     @cached_property
     def _jacobian(self) -> Floats:
