@@ -150,7 +150,8 @@ def test_an_address_that_is_not_the_api_is_named(service):
 
 
 def test_a_book_outlasts_a_full_queue_and_a_crash_of_the_service(launch, tmp_path):
-    own = launch(Service, workers=1, env={"STRATPRICE_API_KEYS": "desk-key", "STRATPRICE_MAX_QUEUED_JOBS": 1})
+    settings = {"STRATPRICE_API_KEYS": "desk-key", "STRATPRICE_MAX_QUEUED_JOBS": 1, "STRATPRICE_LEASE_SECONDS": 3}
+    own = launch(Service, workers=1, env=settings)
     keyless = run("price", "-", "--url", own.url, stdin=QUICK)
     assert keyless.exit_code == 1
     assert "STRATPRICE_API_KEY" in keyless.stderr
