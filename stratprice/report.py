@@ -19,7 +19,7 @@ from stratprice.step_choice import BIAS_SHARE, StepChoice
 _ROUNDING = 1e-12  # Of the price: the accuracy of the kernels' functions, summed over a path.
 _NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
 _SUSPECT_VOLATILITY, _SUSPECT_RATE = 3.0, 1.0
-_FEW_DEGREES = 5.0
+_FEW_DEGREES = 15.0
 
 
 def listed(array: Floats | None) -> list[Any] | None:
@@ -93,7 +93,7 @@ class Report:
                 "the error is not known: too few samples or sets were drawn, or all of them gave the same value, so a "
                 "rare outcome may be missing from the price. Allow more samples, or use method auto"
             )
-        elif self._freedom < _FEW_DEGREES and not goal_met and not problem.certain:
+        elif self._freedom < _FEW_DEGREES and not step.run.trusted:
             found["error_uncertain"] = "the error rests on a handful of samples or sets; allow more"
         if stop.has_goal and not goal_met:
             found["goal_not_reached"] = "the run ended before it reached the error asked for; raise the budget"

@@ -28,6 +28,7 @@ _PILOT_SAMPLES = 2_000
 _LEAST_BATCH, _MOST_BATCH = 256, 16_384
 _LEAST_USEFUL_SHARE = 0.02
 _RADIUS = 3.0  # Of the first compact set, around the first parameter.
+_LONGEST_STEP = 0.25
 _FIRST_STAGE = 10  # Iterations.
 
 
@@ -73,6 +74,8 @@ class _State(State):
     delay: float
     """The gain is 1 / (samples + delay)."""
     seen: float = 0.0
+    evidence: float = 0.0
+    """For the sample average: the effective size of the samples so far."""
     truncations: int = 0
     last_learning: int | None
     pool: Pool = Pool()
@@ -105,13 +108,12 @@ class _Sampler(Sampler[_State]):
     def start(self) -> _State:
         """The gain is scaled from the problem: by v itself, and by the samples that it takes to see past the noise."""
         family, problem, size = self._family, self.problem, self._family.size
-        if isinstance(family, tilts.Drifts):  # A constant drift is quick to find, and most of the way there.
+        first = tilts.first_parameter(self.context, problem, family, np.exp(self._pilot(np.zeros(size), 0)))
+        if isinstance(family, tilts.Drifts) and not first.any():  # A constant drift is quick to find, and a good start.
             drift = tilts.min_variance_drift(
                 self.context, problem, problem.value, _PILOT_SAMPLES, problem.model.factors
             )
             first = family.towards(drift)
-        else:
-            first = tilts.first_parameter(self.context, problem, family, np.exp(self._pilot(np.zeros(size), 0)))
         logs = self._pilot(first, 1)
         useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), _LEAST_USEFUL_SHARE)
         planned = self.context.outlook / self.samples
@@ -134,7 +136,8 @@ class _Sampler(Sampler[_State]):
         used = state.parameter
         while done < self.samples:
             # The parameter moves after each batch. Batches grow as its steps shrink, so that they vectorise.
-            wanted = _MOST_BATCH if self._method.algorithm == "sample_average" or not learning else state.seen / 16
+            in_one_go = self._method.algorithm == "sample_average" or not learning
+            wanted = _MOST_BATCH if in_one_go else state.seen / 16
             span = range(done, min(done + int(np.clip(wanted, _LEAST_BATCH, _MOST_BATCH)), self.samples))
             used, (values, statistics) = state.parameter, self._draw(key, state.parameter, span, everything=True)
             weights = np.exp(self._family.log_weights(used, statistics))
@@ -156,47 +159,47 @@ class _Sampler(Sampler[_State]):
 
     def _learn(self, state: _State, key: int, span: range, values: Floats, statistics: Floats) -> _State:
         method, family = self._method, self._family
+        weighted = (values - state.control @ statistics) * np.exp(family.log_weights(state.parameter, statistics))
+        share = len(span) / (len(span) + state.delay + state.seen / 4)
+        second_moment = (1 - share) * state.second_moment + share * float(np.mean(weighted**2))
+        state = state.but(second_moment=second_moment, seen=state.seen + len(span))
         if method.algorithm == "sample_average":
             solution = tilts.sample_average_minimum(family, state.parameter, values, statistics)
-            parameter, seen = tilts.approach(state.parameter, state.seen, *solution)
-            squares = (values * np.exp(family.log_weights(state.parameter, statistics))) ** 2
-            return state.but(
-                parameter=parameter, seen=seen, second_moment=0.7 * state.second_moment + 0.3 * squares.mean()
-            )
-        source = state.iterate if (method.algorithm, method.gradient) == ("robbins_monro", "u2") else 0 * state.iterate
-        source = family.admissible(-state.iterate) if method.algorithm == "lemaire_pages" else source
+            parameter, evidence = tilts.approach(state.parameter, state.evidence, *solution)
+            return state.but(parameter=parameter, evidence=evidence)
+        if method.algorithm == "lemaire_pages":
+            source = family.admissible(-state.iterate)
+        else:
+            source = state.iterate * ((method.algorithm, method.gradient) == ("robbins_monro", "u2"))
         if not np.array_equal(source, state.parameter):
             (values,), statistics = self._draw(key, source, span)
-        return self._descend(state, values, statistics, source)
+        return self._descend(state, values, statistics, source) if 0 < second_moment < np.inf else state
 
     def _descend(self, state: _State, values: Floats, statistics: Floats, source: Floats) -> _State:
         method, family, count = self._method, self._family, len(values)
-        elapsed = (state.seen + count + state.delay) / state.delay
+        elapsed = 1 + state.seen / state.delay
         gain = min(count / state.delay / elapsed ** (0.8 if method.averaging else 1.0), 0.5)
         residuals = values - state.control @ statistics
-        weights = np.exp(
-            np.minimum(family.log_weights(state.iterate, statistics) + family.log_weights(source, statistics), 300.0)
-        )
-        squares = residuals**2 * weights
-        second_moment = (1 - gain) * state.second_moment + gain * float(squares.mean())
-        if not 0 < second_moment < np.inf:
-            return state.but(seen=state.seen + count)
+        log_weights = family.log_weights(state.iterate, statistics) + family.log_weights(source, statistics)
+        weighted = residuals * np.exp(np.minimum(log_weights, 300.0))
+        squares = residuals * weighted / state.second_moment
         _, mean, curvature = family.cumulants(state.iterate)
-        slope = (mean * squares.mean() - statistics @ squares / count) / second_moment
-        iterate, truncations = family.admissible(state.iterate - gain * slope / curvature), state.truncations
-        distance, radius = float(np.linalg.norm(iterate - state.first)), _RADIUS + truncations
-        if distance > radius and method.algorithm == "projected_gradient":
-            iterate = state.first + (iterate - state.first) * (radius / distance)
-        elif (
-            distance > radius and method.algorithm != "lemaire_pages"
-        ):  # Chen's truncation: start again in a larger set.
-            iterate, truncations = state.first, truncations + 1
+        step = np.nan_to_num(
+            gain * (statistics @ squares / count - mean * squares.mean()) / curvature, posinf=0, neginf=0
+        )
+        # One rare sample must not throw the parameter far. This stands in for Lemaire and Pagès's damping factor too.
+        longest = min(_LONGEST_STEP, gain * (2 + family.size**0.5))
+        iterate = family.admissible(state.iterate + step * (longest / max(longest, float(np.linalg.norm(step)))))
+        distance, truncations = float(np.linalg.norm(iterate - state.first)), state.truncations
+        if distance > _RADIUS and method.algorithm == "projected_gradient":
+            iterate = state.first + (iterate - state.first) * (_RADIUS / distance)
+        elif distance > _RADIUS + truncations and method.algorithm != "lemaire_pages":
+            iterate, truncations = state.first, truncations + 1  # Chen's truncation: start again, in a larger set.
         control = state.control
         if method.algorithm == "kawai":  # On the slower time scale, and scaled by the variance's curvature in it.
             size = float(iterate @ iterate)
-            pull = statistics @ (residuals * weights) / count / ((1 + size) * np.exp(size))
+            pull = statistics @ weighted / count / ((1 + size) * np.exp(size))
             control = control + gain / (1 + np.log(elapsed)) * pull
         # The averaging window is as long as a sum of gains of 1.
         parameter = state.parameter + gain * (iterate - state.parameter) if method.averaging else iterate
-        moved = {"iterate": iterate, "parameter": parameter, "control": control, "truncations": truncations}
-        return state.but(second_moment=second_moment, seen=state.seen + count, **moved)
+        return state.but(iterate=iterate, parameter=parameter, control=control, truncations=truncations)

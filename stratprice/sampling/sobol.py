@@ -1,10 +1,11 @@
 """Independently scrambled Sobol sets."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.stats import qmc
 
 from stratprice.kernels import draws
 from stratprice.kernels.compiler import Floats
@@ -16,16 +17,30 @@ _COORDINATES = 1024  # Later coordinates gain nothing from Sobol's points, and a
 
 
 @cache
-def _generators() -> NDArray[np.uint32]:
-    """Joe and Kuo's direction numbers, from SciPy, with their bits reversed."""
-    numbers = vars(qmc.Sobol(_COORDINATES, scramble=False, bits=32))["_sv"].astype(np.uint32)
+def generators() -> NDArray[np.uint32]:
+    """(coordinates, 32): Sobol's direction numbers, with their bits reversed.
+
+    From Joe and Kuo's table, read from SciPy's file: importing scipy.stats would add a third to start-up.
+    """
+    with np.load(Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+        polynomials, first = table["poly"][:_COORDINATES].astype(np.int64), table["vinit"][:_COORDINATES]
+    degrees, rows = np.log2(polynomials).astype(np.int64), np.arange(_COORDINATES)
+    numbers = np.pad(first.astype(np.int64), ((0, 0), (0, 32 - first.shape[1])))
+    for j in range(1, 32):
+        number = numbers[rows, j - degrees]
+        for back in range(1, min(j, degrees.max()) + 1):
+            used = (back <= degrees) & (polynomials >> np.maximum(degrees - back, 0)) & 1
+            number = number ^ used * (numbers[:, j - back] << back)
+        numbers[:, j] = np.where(j < degrees, numbers[:, j], number)
+    numbers[0] = 1
+    numbers <<= 31 - np.arange(32)
     return np.array(sum(((numbers >> bit) & 1) << (31 - bit) for bit in range(32)), np.uint32)
 
 
 def sobol_gaussians(key: int, dimension: int, offset: int, size: int, first: int, count: int) -> Floats:
     """Samples `first`... of a list that holds points offset..offset+size of each scramble in turn."""
     block = np.empty((dimension, count))
-    draws.fill_sobol(key, _generators(), offset, size, first, block[:_COORDINATES])
+    draws.fill_sobol(key, generators(), offset, size, first, block[:_COORDINATES])
     if dimension > _COORDINATES:
         draws.fill_gaussians(key ^ (offset + 1), first, block[_COORDINATES:])
     return block

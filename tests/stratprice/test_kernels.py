@@ -5,12 +5,11 @@ import pytest
 from scipy import special, stats
 
 from stratprice.kernels import draws, linear, normal
-from stratprice.models.base import Paths
 from stratprice.models.variance_gamma import VarianceGamma
 from stratprice.options.underlying import Track
 from stratprice.problems.bridge import Bridge
 from stratprice.sampling.context import gaussians, uniforms
-from stratprice.sampling.sobol import sobol_gaussians
+from stratprice.sampling.sobol import generators, sobol_gaussians
 
 
 def test_exp_and_log_have_full_precision():
@@ -61,6 +60,13 @@ def test_a_sample_does_not_depend_on_its_block(draw):
     np.testing.assert_array_equal(draw(0, 300), np.hstack([draw(0, 37), draw(37, 200), draw(237, 63)]))
 
 
+def test_the_sobol_sequence_is_scipys():
+    """In Gray-code order, point 2^(j+1) - 1 is the j-th direction number."""
+    points = stats.qmc.Sobol(1_024, scramble=False, bits=32).random_base2(14)[2 ** np.arange(1, 15) - 1]
+    ours = sum(((generators()[:, :14] >> bit) & 1) * 2.0 ** -(bit + 1) for bit in range(32))
+    np.testing.assert_array_equal(ours.T, points)
+
+
 def test_scrambled_sobol_points_are_a_net():
     u = special.ndtr(sobol_gaussians(5, 50, 256, 256, 0, 256))
     for row in u:
@@ -104,6 +110,6 @@ def test_placing_sets_the_projection_and_nothing_else():
 def test_the_gamma_clock_is_the_inverse_distribution_function(shape):
     z = np.linspace(-5, 7, 400)
     simulator = VarianceGamma(spot=1, rate=0, sigma=1, nu=0.1, theta=-1).simulator(np.array([0.0, 0.1 * shape]))
-    paths: Paths = simulator.paths(np.stack([z, 0 * z])[None])
+    paths = simulator.paths(np.stack([z, 0 * z])[None])
     expected = 0.1 * special.gammainccinv(shape, special.ndtr(-z))
     np.testing.assert_allclose(paths.deviations[0] ** 2, expected, rtol=1e-6, atol=1e-9 * 0.1 * shape)
