@@ -5,6 +5,7 @@ MAX_DATES = 20_000
 MAX_DIMENSION = 50_000
 MAX_GREEK_SIZE = 500_000  # Assets times dimension, with Greeks per asset: each bump simulates every asset again.
 MAX_CURVE_POINTS = 1_000
+MAX_CLOCK_TABLES = 2_000  # Different step lengths under variance gamma: each has a table of its own.
 MAX_STRATA = 10_000
 MAX_DIRECTIONS = 8
 MAX_SAMPLES_PER_ITERATION = 4_000_000

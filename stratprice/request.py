@@ -89,6 +89,8 @@ class Request(Spec):
             busiest = ("option", "fixings") if len(trade.option.dates()) > 2 else ("option", "barrier", "monitoring")
             detail = f"makes {dimension} draws a path; the limit is {limits.MAX_DIMENSION}. Use fewer dates or assets"
             raise Refusal(detail, *(("model", "time_steps") if timeline.counts.max() > 1 else busiest))
+        with _blaming("model"):
+            model.check_steps(timeline.times[1:] - timeline.times[:-1])
         if set(greeks) & set(PER_ASSET) and model.assets * dimension > limits.MAX_GREEK_SIZE:
             detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"
             raise Refusal(detail, "greeks")

@@ -179,6 +179,9 @@ class Model(Spec, ABC):
                 if growth > limits.MAX_GROWTH:
                     raise Refusal(f"compounds to e^{growth:.0f}, which overflows; write a decimal, 0.05 for 5%", *path)
 
+    def check_steps(self, lengths: Floats) -> None:
+        """Refuse steps that would be too costly to prepare."""
+
 
 class Equity(Model, ABC):
     """A model whose forward grows at the rate less a yield."""

@@ -8,7 +8,7 @@ from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.linear import combine
 from stratprice.models import curves
 from stratprice.models.base import Line, Paths, Simulator
-from stratprice.models.correlated import CorrelatedModel, Mixer
+from stratprice.models.correlated import CorrelatedModel
 from stratprice.models.curves import VolatilityLevels
 from stratprice.schema import require_one_each
 
@@ -60,7 +60,7 @@ class LognormalSimulator(Simulator):
         self._variances = np.maximum(total[1:] - total[:-1], 0.0)
         self.deviations = np.sqrt(self._variances)
         self._drifts = growth - self._variances / 2
-        self._mix = Mixer(model)
+        self._mix = model.mixer()
         self.mixing = self._mix.factor
 
     def paths(self, draws: Floats) -> Paths:

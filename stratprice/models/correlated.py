@@ -1,6 +1,7 @@
 """Models of one or several assets that are driven by correlated Brownian motions."""
 
 from abc import ABC
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -37,6 +38,14 @@ class CorrelatedModel(Equity, ABC):
         matrix = np.full((self.assets, self.assets), self.correlation or 0.0)
         np.fill_diagonal(matrix, 1.0)
         return matrix
+
+    @cached_property
+    def _mixer(self) -> "Mixer":
+        return Mixer(self)
+
+    def mixer(self) -> "Mixer":
+        """Kept by copies of the model, so that the bumps of a Greek share one factorisation."""
+        return self._mixer
 
     def closest_pair(self) -> float:
         return float(np.tril(self.correlation_matrix(), -1).max())

@@ -8,7 +8,7 @@ from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import clamp, exp
 from stratprice.models import curves
 from stratprice.models.base import Paths, Simulator
-from stratprice.models.correlated import CorrelatedModel, Mixer
+from stratprice.models.correlated import CorrelatedModel
 from stratprice.models.curves import POINTS
 from stratprice.schema import (
     AS_LIST,
@@ -115,7 +115,7 @@ class LocalVolatility(CorrelatedModel):
 class _Simulator(Simulator):
     def __init__(self, model: LocalVolatility, times: Floats) -> None:
         self._growth, self.forwards = model.growth(times)
-        self._mix = Mixer(model)
+        self._mix = model.mixer()
         self.mixing = self._mix.factor
         lengths = np.diff(times)[:, None]
         self._tables = [

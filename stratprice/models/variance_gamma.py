@@ -17,7 +17,6 @@ from stratprice.schema import NUMBER, Price, Rate, Refusal, Volatility
 
 _REACH = 12.0  # The clock's table spans this many standard deviations of its draw on either side.
 _CELLS = 768
-_MOST_TABLES = 2_000
 _GAUSSIAN_SHAPE = 1e5  # Above it the Wilson–Hilferty cube is as good as the table.
 
 
@@ -82,8 +81,18 @@ class VarianceGamma(Equity):
             most = 1 / (self.theta + self.sigma**2 / 2)
             raise Refusal(f"must be under 1 / (theta + sigma²/2) = {most:.6g}, or the forward is infinite", "nu")
 
+    def check_steps(self, lengths: Floats) -> None:
+        if len(np.unique(_rounded(lengths))) > limits.MAX_CLOCK_TABLES:
+            detail = f"takes at most {limits.MAX_CLOCK_TABLES} different gaps between dates; round the times to days"
+            raise Refusal(detail, "type")
 
-@lru_cache(maxsize=_MOST_TABLES)
+
+def _rounded(values: Floats) -> Floats:
+    """So that steps which differ only by rounding share a table."""
+    return np.asarray(np.exp(np.round(np.log(values), 10)))
+
+
+@lru_cache(maxsize=limits.MAX_CLOCK_TABLES)
 def _clock_table(shape: float) -> Floats:
     """(cells, 4): cubic Hermite pieces of log(G / mean) against the Gaussian whose probability G has."""
     z = np.linspace(-_REACH, _REACH, _CELLS + 1)
@@ -108,8 +117,7 @@ class ClockSimulator(Simulator):
         self.model, self.lengths = model, np.diff(times)
         growth, self.forwards = model.growth(times)
         self._drifts = growth.ravel() - model.cumulant(1) * self.lengths
-        # Steps that differ only by rounding share a table.
-        shapes = np.exp(np.round(np.log(self.lengths / max(model.nu, 1e-100)), 10))
+        shapes = _rounded(self.lengths) / max(model.nu, 1e-100)
         self._shapes, self._table_of_step = np.unique(shapes, return_inverse=True)
         self._tables = np.array([_clock_table(shape) for shape in self._shapes.tolist()]).reshape(-1, _CELLS, 4)
 
