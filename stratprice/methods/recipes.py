@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from stratprice.kernels.compiler import Floats
+from stratprice.options.payoffs import AveragePayoff
 from stratprice.problems.conditional import Conditional
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.problems.split import Split
@@ -118,12 +119,23 @@ def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     )
     if rare or (plain_rare and not np.count_nonzero(problem.value(draws)) >= 4):
         modes = find_modes(context, problem)
-        recipe = recipe.but(plain_drifts=modes)
+        recipe = recipe.but(plain_drifts=_defended(problem, modes))
         if rare:
-            return recipe.but(drifts=modes if prepared.smoothed is None else _polished(context, prepared, modes))
+            single_peak = prepared.smoothed is not None and len(modes) == 1
+            return recipe.but(drifts=_defended(problem, _polished(context, prepared, modes) if single_peak else modes))
     if isinstance(prepared.smoothed, Conditional) and prepared.smoothed.has_controls:
         return recipe.but(controls=prepared.smoothed.fit_controls(draws))
     return recipe
+
+
+def _defended(problem: Problem, drifts: Floats) -> Floats:
+    """With the unshifted measure in the mixture, where the option may pay in ways that the search did not find.
+
+    Every weight is then bounded, so those ways count at least as they would in plain Monte Carlo.
+    """
+    one_way = problem.watch is None and problem.trade.underlying.basket == "weighted"
+    one_way = one_way and isinstance(problem.payoff, AveragePayoff)
+    return drifts if one_way or not drifts.any(axis=1).all() else np.vstack([drifts, 0 * drifts[0]])
 
 
 def _polished(context: Context, prepared: Prepared, modes: Floats) -> Floats:

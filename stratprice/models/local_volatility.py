@@ -21,8 +21,10 @@ from stratprice.schema import (
     Volatility,
     by_shape,
     require_one_each,
+    years,
 )
 
+_NOTABLE_CHANGE = 0.2
 _FEW_KNOTS = 24  # Up to here a vectorised pass over every cell beats a search.
 
 
@@ -50,6 +52,15 @@ class Surface(Spec):
         """(times, spots)."""
         knots = np.array(self.times, float)
         return np.stack([np.interp(times, knots, column) for column in np.array(self.values).T], axis=1)
+
+    def turning_times(self) -> set[float]:
+        """The times between which the surface changes much. An event shorter than a step would go unseen without them."""
+        rows, turns, last = np.array(self.values), set(), 0
+        for index in range(1, len(rows)):
+            if np.abs(rows[index] - rows[last]).max() > _NOTABLE_CHANGE * rows[last].max():
+                turns |= {years(self.times[index - 1]), years(self.times[index])}
+                last = index
+        return turns
 
     def mean_squares(self, times: Floats) -> Floats:
         """(steps, spots): each step's exact mean of σ², so that a surface that varies only with time has no bias."""
@@ -104,6 +115,10 @@ class LocalVolatility(CorrelatedModel):
 
     def volatility_fields(self) -> dict[str, float]:
         return {"surface": max(self.volatility_range(asset)[1] for asset in range(self.assets))}
+
+    def pillars(self, continuous: bool) -> set[float]:
+        turns = [] if self.time_steps else [surface.turning_times() for surface in curves.each(self.surface, 1)]
+        return super().pillars(continuous).union(*turns)
 
     def check(self, maturity: float) -> None:
         require_one_each(self.surface, self.assets, "surface")

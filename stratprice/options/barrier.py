@@ -111,9 +111,9 @@ class Watch:
     def _states(self, paths: Paths, track: Track) -> Floats:
         return paths.states if self.on_assets else track.states[:, None]
 
-    def clearance(self, paths: Paths, track: Track) -> Floats:
-        """The least distance to the level on the dates; positive where no date has a hit."""
-        return _clearance(self._states(paths, track), self.rows, self.levels, self.barrier.sign)
+    def clearance(self, paths: Paths, track: Track, rows: Ints) -> Floats:
+        """The least distance to the level on these dates; positive where none of them has a hit."""
+        return _clearance(self._states(paths, track), rows, self.levels, self.barrier.sign)
 
     def survive(self, paths: Paths, track: Track, extras: Floats, log_discounts: Floats) -> tuple[Floats, Floats]:
         """The probability of no hit, given the path on the dates, and the value of 1 paid at the hit."""

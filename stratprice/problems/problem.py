@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models import curves
 from stratprice.models.base import Model, Paths
 from stratprice.options.payoffs import AveragePayoff
@@ -101,13 +101,17 @@ class Problem:
     def moneyness(self, draws: Floats) -> Floats:
         return self.payoff.moneyness(self.track(self.paths(draws)), self.payoff_draws(draws))
 
-    def margins(self, draws: Floats) -> Floats:
-        """(1 or 2, paths): the moneyness and any barrier's margin. The option pays where all are positive."""
+    def margins(self, draws: Floats, watched: Ints | None = None) -> Floats:
+        """(1 or 2, paths): the moneyness and any barrier's margin. The option pays where all are positive.
+
+        `watched` narrows the barrier to some of its rows.
+        """
         paths = self.paths(draws)
         track = self.track(paths)
         rows = [self.payoff.moneyness(track, self.payoff_draws(draws))]
         if self.watch is not None:
-            rows.append(self.watch.clearance(paths, track) * (1.0 if self.watch.barrier.knocks_out else -1.0))
+            clearance = self.watch.clearance(paths, track, self.watch.rows if watched is None else watched)
+            rows.append(clearance if self.watch.barrier.knocks_out else -clearance)
         return np.array(rows)
 
     @cached_property

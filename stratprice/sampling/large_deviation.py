@@ -1,9 +1,11 @@
 """The drift ν* that maximises log payoff(z) − |z|² / 2 (Glasserman, Heidelberger and Shahabuddin, 1999)."""
 
+from functools import partial
+
 import numpy as np
 from scipy import optimize, special
 
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Floats, Ints
 from stratprice.options.payoffs import AveragePayoff
 from stratprice.problems import calculus
 from stratprice.problems.exposure import payoff_exposure
@@ -11,7 +13,7 @@ from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
 
 _SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
-_MOST_MODES, _KNOCK_IN_DATES = 12, 4
+_MOST_MODES, _KNOCK_IN_DATES = 12, 6
 _NEGLIGIBLE_MODE = 9.0  # In log height.
 _REACH = 38.0
 
@@ -39,9 +41,9 @@ def climb(context: Context, problem: Problem, log_value: Evaluator, start: Float
     return np.asarray(basis @ found.x)
 
 
-def _softened(problem: Problem, scales: Floats, softness: float) -> Evaluator:
+def _softened(problem: Problem, margins_of: Evaluator, scales: Floats, softness: float) -> Evaluator:
     def log_value(draws: Floats) -> Floats:
-        margins = problem.margins(draws) / (softness * scales[:, None])
+        margins = margins_of(draws) / (softness * scales[:, None])
         terms = special.log_expit(margins)
         if not problem.payoff.discontinuous:
             terms[0] = np.where(margins[0] < -30, margins[0], np.log(np.logaddexp(0.0, np.maximum(margins[0], -30))))
@@ -52,13 +54,12 @@ def _softened(problem: Problem, scales: Floats, softness: float) -> Evaluator:
     return log_value
 
 
-def _peak(context: Context, problem: Problem, start: Floats) -> Floats:
-    point = start
+def _peak(context: Context, problem: Problem, start: Floats, watched: Ints | None = None) -> Floats:
+    point, margins = start, partial(problem.margins, watched=watched)
     for softness in _SOFTNESS:
         # A wide difference also sees a margin that is flat at the point itself.
-        slopes = calculus.derivatives(problem.margins, point, _basis(problem), 0.5)[1]
-        scales = np.linalg.norm(slopes, axis=1)
-        point = climb(context, problem, _softened(problem, np.where(scales > 0, scales, 1.0), softness), point)
+        scales = np.linalg.norm(calculus.derivatives(margins, point, _basis(problem), 0.5)[1], axis=1)
+        point = climb(context, problem, _softened(problem, margins, np.where(scales > 0, scales, 1.0), softness), point)
     return point
 
 
@@ -68,31 +69,33 @@ def _height(problem: Problem, point: Floats) -> float:
     return float(np.log(np.abs(values).max()) - point @ point / 2)
 
 
-def _starts(problem: Problem) -> list[Floats]:
-    """One for each way to pay: each asset that can do it alone, and a few dates on which a barrier can knock in."""
+def _starts(problem: Problem) -> list[tuple[Floats, Ints | None]]:
+    """One for each way to pay: each asset that can do it alone, and a few dates on which a barrier can knock in.
+
+    The search from such a date is held to it, since the ridge between the dates matters as much as its top.
+    """
     watch, assets = problem.watch, problem.model.assets
-    exposures = []
+    ways: list[tuple[Floats, Ints | None]] = []
     if problem.trade.underlying.basket != "weighted":
-        exposures += [problem.payoff.side * payoff_exposure(problem) * only for only in np.eye(assets)]
+        ways += [(problem.payoff.side * payoff_exposure(problem) * only, None) for only in np.eye(assets)]
     if watch is not None and not watch.barrier.knocks_out:
-        rows = np.unique(
-            watch.rows[np.linspace(0, len(watch.rows) - 1, max(_KNOCK_IN_DATES // assets, 1) + 1)[::-1].astype(int)]
-        )
-        holders = np.eye(assets) if watch.on_assets else [problem.trade.underlying.holdings]
-        dates = [np.arange(problem.steps + 1) == row for row in rows]
-        exposures += [watch.barrier.sign * np.outer(date, holder) for date in dates for holder in holders]
-    if not exposures:
+        holders = np.eye(assets) if watch.on_assets else problem.trade.underlying.holdings[None]
+        count = max(_KNOCK_IN_DATES // len(holders), 1)
+        for row in np.unique(watch.rows[(np.arange(1, count + 1) * len(watch.rows) - 1) // count]):
+            date = watch.barrier.sign * (np.arange(problem.steps + 1) == row)
+            ways += [(np.outer(date, holder), np.array([row])) for holder in holders]
+    if not ways:
         return []
     basis = _basis(problem)
     jacobian = calculus.path_jacobian(problem, basis)
-    directions = (calculus.unit(basis @ (exposure[1:].ravel() @ jacobian)) for exposure in exposures[: 4 * _MOST_MODES])
-    return [4 * direction for direction in directions if direction is not None]
+    directions = [(calculus.unit(basis @ (way[1:].ravel() @ jacobian)), rows) for way, rows in ways[: 4 * _MOST_MODES]]
+    return [(4 * direction, rows) for direction, rows in directions if direction is not None]
 
 
 def find_modes(context: Context, problem: Problem) -> Floats:
     """(modes, dimension): the separate peaks that matter, the highest first. The origin, if none pays."""
     origin = np.zeros(problem.dimension)
-    points = [_peak(context, problem, start) for start in [problem.typical_draws, *_starts(problem)]]
+    points = [_peak(context, problem, *start) for start in [(problem.typical_draws, None), *_starts(problem)]]
     if problem.watch is not None and problem.watch.barrier.rebate:
         points.append(origin)
     ranked = sorted(((_height(problem, point), point) for point in points), key=lambda pair: -pair[0])
