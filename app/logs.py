@@ -51,8 +51,3 @@ def configure(settings: Settings) -> None:
     logging.captureWarnings(True)
     for name in ("app", "worker"):
         logging.getLogger(name).setLevel(settings.log_level.upper())
-    # RQ's view of a ticket, which it may call failed or abandoned, says nothing about the job.
-    for name in ("rq", "rq.worker", "rq.job"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    # RQ would repeat this every second of an outage that has been logged already.
-    logging.getLogger("rq.worker").addFilter(lambda record: "could not connect to Redis" not in str(record.msg))

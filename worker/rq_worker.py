@@ -15,6 +15,7 @@ from rq import SimpleWorker
 from rq.exceptions import StopRequested
 from rq.job import Job
 from rq.serializers import JSONSerializer
+from rq.worker import WorkerStatus
 
 from worker.connection import QUEUE_NAME, UnavailableError, connect
 from worker.cores import CoreShare
@@ -27,6 +28,7 @@ _ANNOUNCE_SECONDS = 0.5
 _STUCK_SECONDS = 30.0
 # RQ waits on the queue for 15 s less than this at a time, which bounds how long a dead connection goes unnoticed.
 _RQ_WORKER_TTL_SECONDS = 20
+_OUTAGE = (redis.ConnectionError, redis.TimeoutError)
 
 log = logging.getLogger(__name__)
 
@@ -61,11 +63,9 @@ class PricingWorker(SimpleWorker):
         self._cores = cores
         self._slot = slot
         self._turn: Turn | None = None
-        self._has_ticket = False
         self._heartbeat_at = 0.0
 
     def _take_turn(self, ticket: str) -> None:
-        self._has_ticket = True
         try:
             claim = self._ledger.claim(ticket, self._identity, self._timing.lease_seconds)
             if claim is not None:
@@ -78,7 +78,6 @@ class PricingWorker(SimpleWorker):
         finally:
             self._turn = None
             self._cores.set_busy(self._slot, False)
-            self._has_ticket = False
         gc.collect()  # a run's arrays and threads hang on cycles; this is quick, since the pool froze all the rest
 
     def keep_alive(self) -> None:
@@ -109,7 +108,7 @@ class PricingWorker(SimpleWorker):
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """Where RQ would wait for the job to end, the job sees this flag and hands itself back."""
         already_stopping, self._stop_requested = self._stop_requested, True
-        if not (self._has_ticket or already_stopping):
+        if self.get_state() != WorkerStatus.BUSY and not already_stopping:
             raise StopRequested
 
     def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
@@ -125,10 +124,21 @@ class PricingWorker(SimpleWorker):
         """The process keeps the name that the pool gave it."""
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """The pool logs an outage once, where RQ would every second."""
+    if record.exc_info and isinstance(record.exc_info[1], _OUTAGE):
+        return False
+    message = record.getMessage()
+    return not any(sign in message for sign in ("could not connect to Redis", "redis.exceptions.ConnectionError"))
+
+
 def work(url: str, identity: Identity, timing: Timing, cores: CoreShare, slot: int) -> None:
     """Price jobs until told to stop, or until RQ gives up on Redis. The pool then starts another worker."""
-    # An outage is logged once, by the pool.
-    with suppress(redis.ConnectionError, redis.TimeoutError, StopRequested):
+    # RQ's view of a ticket, which it may call failed or abandoned, says nothing about the job.
+    for name in ("rq", "rq.worker", "rq.job"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    logging.getLogger("rq.worker").addFilter(_is_news)
+    with suppress(*_OUTAGE, StopRequested):
         worker = PricingWorker(url, identity, timing, cores, slot)
         threading.Thread(target=worker.keep_alive, name="keep-alive", daemon=True).start()
         worker.work()
