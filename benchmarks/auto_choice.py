@@ -1,24 +1,25 @@
 """Is `auto` ever a bad choice? python benchmarks/auto_choice.py [--only TEXT] [--write]
 
-On each published contract of the tests, `auto` runs to a tenth of that contract's error goal. Every other method then
-gets the same time to reach it. The target: `auto` takes at most 1.5 times the best other's time, or at most 50 ms more.
+On each published contract of the tests, `auto` runs to a tenth of that contract's error goal. So does every other
+method. The target: `auto` takes at most 1.5 times the best other's time, or at most 50 ms more.
 """
 
 import argparse
 import json
+import math
 import sys
 import time
 from pathlib import Path
 
 import pages
 
-from stratprice.errors import PricingError
 from stratprice.request import parse_request
 from stratprice.run import Run
 from stratprice.warmup import warm_up
 
 CONTRACTS = Path(__file__).parent.parent / "tests" / "stratprice" / "published_prices.json"
 RATIO, SLACK = 1.5, 0.05
+LEAST_ITERATIONS = 8
 OTHERS = [
     {"type": "sobol"},
     {"type": "adaptive_stratification"},
@@ -32,16 +33,20 @@ OTHERS = [
 ]
 
 
-def seconds_to_goal(request, most_seconds):
-    """CPU time on one core; None if the goal is not reached within `most_seconds`."""
-    began = time.process_time()
-    run = Run(parse_request(request), threads=lambda: 1, interrupted=lambda: time.process_time() - began > most_seconds)
-    try:
-        while run.step() is not None:
-            pass
-    except PricingError:
-        return None
-    return time.process_time() - began if run.finished and run.result().stop_reason == "error_reached" else None
+def seconds_to_goal(request, patience):
+    """CPU time on one core. A run that needs over `patience` seconds after its first iteration is projected from there.
+
+    That suits the other methods, whose errors all fall as the root of their iterations.
+    """
+    began, set_up = time.process_time(), None
+    run = Run(parse_request(request), threads=lambda: 1)
+    while (iteration := run.step()) is not None:
+        seconds = time.process_time() - began
+        set_up = set_up or seconds
+        if not run.finished and seconds - set_up > patience and iteration.iteration >= LEAST_ITERATIONS:
+            shortfall = 1.96 * (iteration.standard_error or math.inf) / request["stop"]["abs_error"]
+            return max(seconds, set_up + (seconds - set_up) * shortfall**2)
+    return time.process_time() - began
 
 
 def main():
@@ -55,22 +60,20 @@ def main():
     for case in cases:
         request = {key: case[key] for key in ("model", "option", "valuation_date") if key in case}
         request |= {"greeks": list(case.get("greeks", [])), "stop": {"abs_error": case["abs_error"] / 10}, "seed": 1}
-        ours = seconds_to_goal(request, 600)
+        ours = seconds_to_goal(request, math.inf)
         if ours <= SLACK:
             quick += 1
             continue
-        best, fastest = "none in that time", ours
-        for method in OTHERS:
-            if (seconds := seconds_to_goal(request | {"method": method}, fastest)) is not None and seconds < fastest:
-                best, fastest = f"`{method['type']}`, {seconds:.2g} s", seconds
+        times = [(seconds_to_goal(request | {"method": method}, min(ours, 1)), method["type"]) for method in OTHERS]
+        fastest, best = min(times)
         met = ours <= max(RATIO * fastest, fastest + SLACK)
         missed += not met
-        table.append([case["name"], f"{ours:.2g} s", best, "met" if met else "**missed**"])
+        table.append([case["name"], f"{ours:.3g} s", f"`{best}`", f"{fastest:.3g} s", "met" if met else "**missed**"])
         print(" | ".join(table[-1]), flush=True)
     summary = f"`auto` takes under 50 ms on {quick} of the {len(cases)} contracts. The rest:"
     print(summary, f"{missed} missed")
     if arguments.write:
-        rest = pages.table(["contract", "`auto`", "a faster method", ""], table)
+        rest = pages.table(["contract", "`auto`", "the best other", "its time", ""], table)
         pages.fill("benchmarks.md", "choice", f"{summary}\n\n{rest}")
     return missed > 0
 

@@ -1,6 +1,6 @@
 """`auto`: smooth the payoff, subtract controls, rotate, and sample what is left with scrambled Sobol sequences.
 
-A fixed number of independently scrambled sequences grow side by side, by doubling. Their spread gives the error.
+A fixed number of independently scrambled sequences grow side by side. Their spread gives the error.
 """
 
 import math
@@ -25,6 +25,7 @@ from stratprice.sampling.state import Array, State
 _SCRAMBLES = 32
 _FIRST_POINTS = 32
 _ITERATION_OPERATIONS = 1e8  # About a fifth of a second, so that progress shows and a cancelled run loses little.
+_QUICK_OPERATIONS = 8e6
 _LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS = 1 << 18, 4e7
 _PLAIN_POINTS = 512  # For each scramble: enough to know plain Monte Carlo's variance.
 _SMALL_GAIN = 50.0
@@ -133,8 +134,11 @@ class _Sampler(Sampler[_State]):
         if not state.points:  # Later, a remnant of the budget would add more error than it took away.
             most = min(most, self.context.budget - self.context.pilot_samples)
         most /= state.scrambles
+        # Doubling may overshoot the goal by nearly as much again, which matters once it takes some milliseconds.
+        doubles = state.points * state.scrambles * cost < _QUICK_OPERATIONS
+        wanted = _FIRST_POINTS if not state.points else state.points if doubles else state.points / 4
         # Blocks that are aligned powers of two are themselves Sobol nets.
-        return 1 << int(math.log2(max(min(state.points or _FIRST_POINTS, most), 1)))
+        return 1 << int(math.log2(max(min(wanted, most), 1)))
 
     def next_samples(self, state: _State) -> int | None:
         if state.stratification is not None:

@@ -110,10 +110,8 @@ class _Sampler(Sampler[_State]):
         family, problem, size = self._family, self.problem, self._family.size
         first = tilts.first_parameter(self.context, problem, family, np.exp(self._pilot(np.zeros(size), 0)))
         if isinstance(family, tilts.Drifts) and not first.any():  # A constant drift is quick to find, and a good start.
-            factors = problem.model.factors
-            first = family.towards(
-                tilts.min_variance_drift(self.context, problem, problem.value, _PILOT_SAMPLES, factors)
-            )
+            search = (problem.value, _PILOT_SAMPLES, problem.model.factors)
+            first = family.towards(tilts.min_variance_drift(self.context, problem, *search))
         logs = self._pilot(first, 1)
         useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), _LEAST_USEFUL_SHARE)
         planned = self.context.outlook / self.samples

@@ -72,6 +72,6 @@ class _Sampler(Stratifier):
         if method.allocation == "optimal":  # Later rounds take a closer look at the strata that matter.
             for number in range(3):
                 state = self.pilot(state, self.samples, number)
-        elif method.allocation == "adaptive" and method.adaptive_rule == "shares":
+        elif method.allocation == "adaptive":
             state = self.pilot(state, self.samples // 2)
         return state.but(edge_moves=self.edge_moves)

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy import special
 
 from stratprice import limits
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Floats, Ints
 from stratprice.methods.base import DriftedMethod, Sampler, Step
 from stratprice.problems.trade import Trade
 from stratprice.sampling.context import Context
@@ -24,7 +24,7 @@ Allocation = Literal["proportional", "equal", "fixed", "shares", "catch_up"]
 _DRAWS_PER_STRATUM = 20  # What the defaults keep to.
 _MEMORY = 0.7  # Of the strata's moments, while the strata move.
 _FASTER, _SLOWER, _WIDEST_ANGLE, _SETTLED_ANGLE = 1.2, 0.6, 0.2, 4e-4
-_MOST_TURNS, _EDGE_MOVES = 80, 30
+_MOST_TURNS, _EDGE_MOVES, _TEACHING_ROUNDS = 80, 30, 30
 
 
 class StratifiedMethod(DriftedMethod, ABC):
@@ -68,6 +68,9 @@ class Stratification(State):
     edges: Array
     drift: Array | None
     moments: Moments | None = None
+    """Of the price, to allocate by."""
+    totals: Moments | None = None
+    """Of every output over all iterations, where strata pool their draws."""
     angle: float = 0.0
     """By which the directions turn next; 0 once they have settled."""
     last_slopes: Array | None = None
@@ -91,20 +94,19 @@ class Stratifier(Sampler[Stratification], ABC):
         self._allocation = allocation
         self.edge_moves = _EDGE_MOVES * (method.boundaries == "optimized" and (method.strata or 1) > 1)
 
-    def _shares(self, state: Stratification, strata: Strata, samples: int) -> Floats:
+    def _shares(self, state: Stratification, strata: Strata) -> Floats:
         if self._allocation == "equal":
             return np.full(len(strata.nominal), 1 / len(strata.nominal))
         if self._allocation == "proportional" or state.moments is None:
             return strata.probabilities
-        shares = strata.optimal_shares(state.moments)
-        return catch_up(shares, state.moments.counts, samples) if self._allocation == "catch_up" else shares
+        return strata.optimal_shares(state.moments)
 
     def forecast(self, state: Stratification) -> float | None:
         """The variance per sample that the next round should have."""
         strata = Strata(state.directions, state.edges)
-        return self._forecast(state, strata, allocate(self._shares(state, strata, self.samples), self.samples))
+        return self._forecast(state, strata, allocate(self._shares(state, strata), self.samples))
 
-    def _forecast(self, state: Stratification, strata: Strata, counts: np.ndarray) -> float | None:
+    def _forecast(self, state: Stratification, strata: Strata, counts: Ints) -> float | None:
         if state.moments is None:
             return None
         return float(counts.sum() * np.sum(strata.nominal**2 * strata.variances(state.moments) / counts))
@@ -116,21 +118,28 @@ class Stratifier(Sampler[Stratification], ABC):
         if not count:
             return state
         price = self.integrand.price(state.drift)
-        counts = allocate(self._shares(state, strata, count), count)
+        counts = allocate(self._shares(state, strata), count)
         learn = (price, state.moments) if state.learning and state.moments else None
         return _improved(state, run_round(self.context, ("pilot", *labels), self.problem, strata, counts, price, learn))
 
+    def reconsider(self, state: Stratification) -> Stratification:
+        """Pooled draws must not steer their own allocation: a stratum that happened to look quiet would keep its luck."""
+        if state.totals is None or state.totals.counts.sum() > _TEACHING_ROUNDS * self.samples:
+            return state
+        return self.pilot(state, self.samples // 5, "alongside", int(state.totals.counts.sum()))
+
     def step(self, state: Stratification, number: int) -> tuple[Stratification, Step]:
         strata = Strata(state.directions, state.edges)
-        counts = allocate(self._shares(state, strata, self.samples), self.samples)
+        shares = self._shares(state, strata)
+        counts = allocate(catch_up(shares, state.totals.counts, self.samples) if state.totals else shares, self.samples)
         learn = (self.integrand.price(state.drift), state.moments) if state.learning and state.moments else None
         everything = self.integrand.everything(state.drift)
         result = run_round(self.context, (number,), self.problem, strata, counts, everything, learn)
         own = result.moments.estimate(strata.nominal)
         pool, run = state.pool.add(own, self._forecast(state, strata, counts))
         if self._allocation == "catch_up":  # Its rule is optimal for one mean of all the draws in each stratum.
-            after = state.but(moments=state.moments.merged(result.moments) if state.moments else result.moments)
-            run = (after.moments or result.moments).estimate(strata.nominal)
+            totals = state.totals.merged(result.moments) if state.totals else result.moments
+            after, run = state.but(totals=totals), totals.estimate(strata.nominal)
         else:
             after = (
                 state

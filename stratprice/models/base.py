@@ -127,6 +127,11 @@ class Model(Spec, ABC):
         """Operations for one step of one path, in units of one Gaussian draw. A count, so that choices repeat."""
         return 0.3 * self.assets
 
+    @property
+    def weak_order(self) -> float:
+        """The power of the step's length at which the scheme's bias can be counted on to fall."""
+        return 1.0
+
     @abstractmethod
     def simulator(self, times: Floats) -> Simulator: ...
 

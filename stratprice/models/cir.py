@@ -33,6 +33,10 @@ class CIR(Model):
     def step_cost(self) -> float:
         return 0.8 if self.scheme == "euler" else 2.5
 
+    @property
+    def weak_order(self) -> float:
+        return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma)
+
     def simulator(self, times: Floats) -> Simulator:
         return _Simulator(self, times)
 

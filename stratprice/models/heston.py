@@ -47,6 +47,10 @@ class Heston(Equity):
             return 1.5
         return 8.0 if square_root.can_switch(self.kappa, self.theta, self.sigma) else 4.0
 
+    @property
+    def weak_order(self) -> float:
+        return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma)
+
     def simulator(self, times: Floats) -> Simulator:
         return _Simulator(self, times)
 

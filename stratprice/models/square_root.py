@@ -34,6 +34,13 @@ def can_switch(kappa: float, theta: float, sigma: float) -> bool:
     return sigma**2 > 2 * kappa * theta * SWITCH
 
 
+def weak_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float) -> float:
+    """The quadratic-exponential scheme measures near 2; no proof backs that, so less is assumed."""
+    if scheme == "euler":
+        return 1.0
+    return 1.25 if can_switch(kappa, theta, sigma) else 1.5
+
+
 @inlined
 def variance_ratio(mean: float, spread: float, sigma: float) -> float:
     """`spread` is the variance over sigma²."""

@@ -54,7 +54,7 @@ class Trade:
         if self.barrier is not None and self.barrier.continuous and model.closest_pair() > _NEARLY_ONE_ASSET:
             return 0.5  # Each asset's bridge is taken to cross on its own, which counts a joint crossing twice.
         if not model.exact_on_dates or (self.continuous and not model.diffusive):
-            return 1
+            return 1 if self.continuous and order != 2 else model.weak_order
         if self.continuous and not self.underlying.single:
             return order if order == 2 and self.underlying.basket == "weighted" else 1
         return order
