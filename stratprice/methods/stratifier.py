@@ -123,7 +123,7 @@ class Stratifier(Sampler[Stratification], ABC):
         return _improved(state, run_round(self.context, ("pilot", *labels), self.problem, strata, counts, price, learn))
 
     def reconsider(self, state: Stratification) -> Stratification:
-        """Pooled draws must not steer their own allocation: a stratum that happened to look quiet would keep its luck."""
+        """Pooled draws must not steer their own allocation: a stratum that looked quiet would keep its luck."""
         if state.totals is None or state.totals.counts.sum() > _TEACHING_ROUNDS * self.samples:
             return state
         return self.pilot(state, self.samples // 5, "alongside", int(state.totals.counts.sum()))

@@ -54,7 +54,7 @@ class Surface(Spec):
         return np.stack([np.interp(times, knots, column) for column in np.array(self.values).T], axis=1)
 
     def turning_times(self) -> set[float]:
-        """The times between which the surface changes much. An event shorter than a step would go unseen without them."""
+        """The times between which the surface changes much. Without them an event could hide within a step."""
         rows, turns, last = np.array(self.values), set(), 0
         for index in range(1, len(rows)):
             if np.abs(rows[index] - rows[last]).max() > _NOTABLE_CHANGE * rows[last].max():
