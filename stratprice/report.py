@@ -27,8 +27,8 @@ def listed(array: Floats | None) -> list[Any] | None:
 
 
 class Report:
-    def __init__(self, request: Request, integrand: Integrand, step: Step) -> None:
-        self._request, self._integrand, self._step = request, integrand, step
+    def __init__(self, request: Request, integrand: Integrand, step: Step, steps: StepChoice) -> None:
+        self._request, self._integrand, self._step, self._steps = request, integrand, step, steps
         run, certain = step.run, integrand.problem.certain
         reported = np.arange(len(run.means)) != SQUARE
         if not (np.isfinite(run.means[reported]).all() and np.isfinite(run.variances[reported]).all()):
@@ -44,6 +44,10 @@ class Report:
             self.standard_error = math.hypot(math.sqrt(run.variances[PRICE]), floor)
             self._freedom = max(run.freedom, 1.0) if math.sqrt(run.variances[PRICE]) > floor else 1e9
             self._quantile = float(special.stdtrit(self._freedom, (1 + request.confidence) / 2))
+            if steps.base is not None and steps.bias:
+                # The steps were chosen for the goal. A run that overshoots it must not claim more than they allow.
+                least = min(steps.bias / BIAS_SHARE, 0.999 * request.stop.goal(self.price))
+                self.standard_error = max(self.standard_error, 1.000001 * least / self._quantile)
             self.half_width = self._quantile * self.standard_error
         plain = run.means[SQUARE] - self.price**2 if step.plain_variance is None else step.plain_variance
         self.plain_variance = max(float(plain), 0.0) if math.isfinite(plain) else None
@@ -85,9 +89,9 @@ class Report:
             found[name] = Greek(value=values[rows].tolist(), standard_error=errors[rows].tolist() if known else None)
         return found
 
-    def warnings(self, steps: StepChoice, goal_met: bool) -> list[Caution]:
+    def warnings(self, goal_met: bool) -> list[Caution]:
         found, problem, step = self._unit_warnings(), self._integrand.problem, self._step
-        stop = self._request.stop
+        stop, steps = self._request.stop, self._steps
         if self.half_width is None:
             found["error_unknown"] = (
                 "the error is not known: too few samples or sets were drawn, or all of them gave the same value, so a "
@@ -101,7 +105,7 @@ class Report:
             found["step_bias"] = (
                 "the bias from time steps could not be measured within the budget; raise it, or set time_steps"
             )
-        elif steps.bias and steps.bias > BIAS_SHARE * max(self.half_width or 0.0, stop.goal(self.price)):
+        elif steps.bias and steps.bias > BIAS_SHARE * (self.half_width or 0.0):
             found["step_bias"] = (
                 f"the bias from time steps, about {steps.bias:.2g}, may exceed a quarter of the interval's half-width, "
                 "and is not counted in it; set more time_steps"

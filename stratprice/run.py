@@ -164,7 +164,7 @@ class Run:
         return self._sampler
 
     def _report(self, step: Step) -> Report:
-        return Report(self._request, self._ready_sampler().integrand, step)
+        return Report(self._request, self._ready_sampler().integrand, step, self._progress.steps or StepChoice())
 
     def _advance(self) -> Iteration | None:
         sampler, number = self._ready_sampler(), self._progress.iterations + 1
@@ -217,7 +217,7 @@ class Run:
             return None
         with np.errstate(all="ignore"):
             report, problem = self._report(step), self._ready_sampler().problem
-            warnings = report.warnings(progress.steps, progress.stop_reason == "error_reached")
+            warnings = report.warnings(progress.stop_reason == "error_reached")
         error = report.standard_error
         variance = None if error is None else progress.samples * error**2
         reduction = report.plain_variance / variance if report.plain_variance is not None and variance else math.inf

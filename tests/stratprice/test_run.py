@@ -181,6 +181,16 @@ def test_steps_follow_the_goal_and_their_bias_stays_inside_it():
     assert abs(tight.price - HESTON_PRICE) <= 4 * tight.standard_error + 0.06 / 4
 
 
+def test_an_interval_is_never_narrower_than_the_chosen_steps_allow():
+    """Here the first iteration far overshoots the goal. The price is Linetsky's (2004)."""
+    model = MODEL | {"spot": 2, "volatility": 0.5}
+    option = ASIAN | {"strike": 2, "maturity": 2, "fixings": "continuous"}
+    _, result = finished({"model": model, "option": option, "stop": {"abs_error": 0.003}, "seed": 1})
+    assert result.warnings == []
+    assert abs(result.price - 0.350095) <= half_width(result) / 4
+    assert 4 * result.step_bias <= half_width(result) <= 0.003
+
+
 def test_the_requests_own_coarse_steps_are_kept_with_a_warning():
     _, result = finished(
         HESTON_CALL | {"model": HESTON | {"scheme": "euler", "time_steps": 4}, "stop": {"abs_error": 0.05}}
