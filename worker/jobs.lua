@@ -80,10 +80,11 @@ local function withdraw(id)
     call('SREM', busy(machine), worker)
     call('HINCRBY', record(id), 'ran', now - claimed)
     call('HDEL', record(id), 'worker', 'machine', 'claimed')
-  else
-    call('LREM', QUEUE, 1, ticket(id))
-    call('LREM', QUEUE .. ':intermediate', 1, ticket(id))
+  elseif call('LREM', QUEUE, 1, ticket(id)) == 1 then
     call('DEL', 'rq:job:' .. ticket(id))
+  else  -- a worker may have the ticket in hand, and RQ fails if it vanishes
+    call('LREM', QUEUE .. ':intermediate', 1, ticket(id))
+    call('EXPIRE', 'rq:job:' .. ticket(id), 600)
   end
 end
 

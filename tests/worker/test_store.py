@@ -78,6 +78,18 @@ def test_a_ticket_dropped_on_its_way_to_a_worker_is_replaced(bench):
     assert bench.claim().attempt == 1
 
 
+def test_a_cancel_removes_a_queued_ticket_but_lets_one_in_a_workers_hand_expire(bench):
+    taken, queued = bench.submit(), bench.submit()
+    ticket = bench.take_ticket()
+
+    for job_id in (taken, queued):
+        bench.ask("cancel", job_id)
+
+    assert bench.client.keys("rq:job:*") == [f"rq:job:{ticket}".encode()]
+    assert bench.client.ttl(f"rq:job:{ticket}") > 0
+    assert bench.ledger.claim(ticket, Identity.new("a", "m"), 60) is None
+
+
 def test_only_deaths_in_a_row_without_progress_fail_a_job(bench):
     job_id = bench.submit()
     for number in range(1, 9):
