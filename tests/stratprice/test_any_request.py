@@ -44,6 +44,8 @@ class WildDraw(Draw):
         model = {"type": kind, "spot": self.spot(), "rate": self.rate()} | self.some(time_steps=self.one_of(1, 2, 9))
         if kind in ("black_scholes", "local_volatility") and self.one_of(True, False):
             assets = self.one_of(1, 2, 3)
+            if kind == "local_volatility":
+                model["time_steps"] = 3  # Greeks for each asset on hundreds of steps would take seconds.
             model |= {"spot": [self.spot() for _ in range(assets)], "correlation": self.mostly(0.4, 1, -1, -0.5, 0)}
         reverting = {"kappa": self.mostly(2, 0, 1e-12, 4e4), "sigma": self.volatility(), **self.some(scheme="euler")}
         variances = {name: self.volatility() ** 2 for name in ("v0", "theta")}

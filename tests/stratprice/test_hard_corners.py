@@ -173,11 +173,8 @@ def test_cir_that_reaches_zero_has_its_noncentral_chi_squared_law():
 
 def test_cir_touches_zero_as_often_as_it_should_and_never_goes_below():
     def touch(level):
-        return priced(
-            REACHES_ZERO | {"time_steps": 400},
-            option("digital", strike=-1, barrier=barrier("down_and_in", level)),
-            2**13,
-        )
+        contract = option("digital", strike=-1, barrier=barrier("down_and_in", level))
+        return priced(REACHES_ZERO | {"time_steps": 400}, contract, 2**13, method={"type": "monte_carlo"})
 
     # The time to reach zero is a time change of a squared Bessel process's, which is inverse gamma.
     probability = special.gammaincc(1 - 2 * 0.5 * 0.04 / 0.6**2, 2 * 0.5 * 0.04 / (0.6**2 * math.expm1(0.5)))
