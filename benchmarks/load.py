@@ -5,6 +5,7 @@ python -m benchmarks.load [--only clients|throughput]
 
 import argparse
 import multiprocessing
+import os
 import sys
 import tempfile
 import threading
@@ -74,6 +75,11 @@ def clients(folder):
     return flat and max(statuses) < 300 and still_open == whole == STREAMS
 
 
+def start_bare_process():
+    os.setsid()  # as each `worker` command is started: Linux shares a busy machine's time out by session
+    warm_up()
+
+
 def price_on_one_thread(request):
     run = Run(parse_request(request), threads=lambda: 1)
     while not run.finished:
@@ -87,7 +93,7 @@ def throughput(folder):
     requests = [iterating(iterations, seed) for seed in range(JOBS_A_ROUND)]
     ratios = []
     with (
-        multiprocessing.get_context("spawn").Pool(2, warm_up) as bare,
+        multiprocessing.get_context("spawn").Pool(2, start_bare_process) as bare,
         Redis(folder / "redis") as redis,
         Workers(folder / "one", redis.url),
         Workers(folder / "two", redis.url),
@@ -100,10 +106,13 @@ def throughput(folder):
             began = time.monotonic()
             job_seconds = median(bare.map(price_on_one_thread, requests, chunksize=1))
             halfway = time.monotonic()
-            for job_id in [service.api.submit(request) for request in requests]:
-                assert service.api.finish(job_id)["status"] == "succeeded"
-            ratios.append((halfway - began) / (time.monotonic() - halfway))
+            ids = [service.api.submit(request) for request in requests]
+            computing = sum(service.api.finish(job_id)["result"]["seconds"] for job_id in ids)
+            served = time.monotonic() - halfway
+            ratios.append((halfway - began) / served)
             print(f"{len(requests)} jobs of {job_seconds:.2f} s: workers reach {ratios[-1]:.0%} of bare processes")
+            # Other work on the machine sways the ratio above, but hardly this.
+            print(f"  they were computing for {computing / (2 * served):.0%} of the time")
     print(f"median: {median(ratios):.0%}")
     return median(ratios) >= LEAST_THROUGHPUT
 
