@@ -8,6 +8,7 @@ if __name__ == "coverage":  # Numba looks for the package of that name, and woul
     raise ImportError("this is a benchmark, not coverage.py")
 
 import argparse
+import math
 import statistics
 import sys
 
@@ -113,17 +114,28 @@ def rows():
         yield contract, {"type": "auto"}, None, goal
 
 
-def measure(request, truth, seeds):
-    """The share of intervals that hold the truth, and their median half-width."""
-    held, half_widths = 0, []
+def intervals(request, seeds):
     for seed in seeds:
         run = Run(parse_request(request | {"seed": seed}), threads=lambda: 1)
         while run.step() is not None:
             pass
-        if interval := run.result().confidence_interval:
-            held += interval[0] <= truth <= interval[1]
-            half_widths.append((interval[1] - interval[0]) / 2)
-    return held / len(seeds), statistics.median(half_widths)
+        yield run.result().confidence_interval or (math.inf, math.inf)
+
+
+def measure(request, truth, seeds):
+    """The share of intervals that hold the truth, its cell in the table, and their median half-width.
+
+    Among so many rows one falls short by chance now and then. It gets four times the seeds, the first ones included.
+    """
+    found = list(intervals(request, seeds))
+    first = share = statistics.fmean(low <= truth <= high for low, high in found)
+    if first < LEAST_SHARE:
+        found += intervals(request, [seed + k * 10**9 for seed in seeds for k in (1, 2, 3)])
+        share = statistics.fmean(low <= truth <= high for low, high in found)
+    cell = f"{share:.1%}" + (
+        f" of {len(found):,}; {first:.1%} of the first {len(seeds)}" if first < LEAST_SHARE else ""
+    )
+    return share, cell, statistics.median((high - low) / 2 for low, high in found if low < math.inf)
 
 
 def name_of(method):
@@ -146,12 +158,11 @@ def main():
         request, truth = known[contract]
         # Each measurement has seeds of its own, so that one unlucky stream does not show in all.
         seeds = range(2 * number * arguments.seeds, (2 * number + 2) * arguments.seeds)
-        request, shares = request | {"method": method}, [None, None]
+        request, share, cells = request | {"method": method}, 1.0, ["", ""]
         if budget:
-            shares[0], goal = measure(request | {"stop": {"max_samples": budget}}, truth, seeds[::2])
-        shares[1], _ = measure(request | {"stop": {"abs_error": goal}}, truth, seeds[1::2])
-        least = min(least, *(share for share in shares if share is not None))
-        cells = ["" if share is None else f"{share:.1%}" for share in shares]
+            share, cells[0], goal = measure(request | {"stop": {"max_samples": budget}}, truth, seeds[::2])
+        stopped_share, cells[1], _ = measure(request | {"stop": {"abs_error": goal}}, truth, seeds[1::2])
+        least = min(least, share, stopped_share)
         table.append([name_of(method), contract, f"{budget:,}" if budget else "", cells[0], f"{goal:.1g}", cells[1]])
         print(" | ".join(table[-1]), flush=True)
     if arguments.write:

@@ -20,6 +20,11 @@ from stratprice.warmup import warm_up
 
 ASIAN = papers.asian_64(50)
 REPEATS = 5
+THREADED = {
+    "`auto`": {"type": "auto"},
+    "`adaptive_stratification`": {"type": "adaptive_stratification"},
+    "the same, 400,000 samples an iteration": {"type": "adaptive_stratification", "samples_per_iteration": 400_000},
+}
 
 # A process of its own: it warms up, waits for the word to start, and prints its seconds and peak memory.
 CHILD = """
@@ -101,17 +106,21 @@ def basket_asian(assets, dates):
 
 def measurements():
     """(what, value, "at least" or "at most", target)."""
-    plain = seconds_per_sample(ASIAN, {"type": "monte_carlo"}, 60)["sampling"]
-    yield (
-        f"plain paths a second ({1e-6 / plain:.1f} million) over NumPy's",
-        fastest_of(with_numpy, 20_000) / plain,
-        "at least",
-        4,
-    )
-    yield "the same over QuantLib's", fastest_of(with_quantlib, 20_000) / plain, "at least", 10
-    stratified = seconds_per_sample(ASIAN, {"type": "adaptive_stratification"}, 80)
-    yield "cost of a stratified sample over a plain one, while learning", stratified["learning"] / plain, "at most", 2.5
-    yield "the same once settled", stratified["sampling"] / plain, "at most", 1.4
+    # In turns, and the fastest of each, since a shared host's speed drifts.
+    rounds = [
+        (
+            seconds_per_sample(ASIAN, {"type": "monte_carlo"}, 20)["sampling"],
+            fastest_of(with_numpy, 20_000),
+            fastest_of(with_quantlib, 5_000),
+            *seconds_per_sample(ASIAN, {"type": "adaptive_stratification"}, 50).values(),
+        )
+        for _ in range(REPEATS)
+    ]
+    plain, numpy, quantlib, learning, settled = np.min(rounds, axis=0)
+    yield f"plain paths a second ({1e-6 / plain:.1f} million) over NumPy's", numpy / plain, "at least", 4
+    yield "the same over QuantLib's", quantlib / plain, "at least", 10
+    yield "cost of a stratified sample over a plain one, while learning", learning / plain, "at most", 2.5
+    yield "the same once settled", settled / plain, "at most", 1.4
 
     def auto_cost(assets, dates):
         return seconds_per_sample(basket_asian(assets, dates), {"type": "auto", "samples_per_iteration": 8_192}, 6)[
@@ -121,12 +130,11 @@ def measurements():
     yield "`auto`'s time per sample, 250 dates over 25", auto_cost(1, 250) / auto_cost(1, 25), "at most", 15
     yield "2,500 dates over 250", auto_cost(1, 2_500) / auto_cost(1, 250), "at most", 15
     yield "100 assets over 10, on 12 dates", auto_cost(100, 12) / auto_cost(10, 12), "at most", 15
-    for method in ("auto", "adaptive_stratification"):
-        job = ASIAN | {"method": {"type": method}, "stop": {"max_samples": 1 << 23}}
-        alone, threaded, apart = (
-            min(in_processes(job, *shape)[0] for _ in range(2)) for shape in ((1, 1), (1, 2), (2, 1))
-        )
-        what = f"`{method}`: speed-up from two threads ({alone / threaded:.2f}) over that from two processes"
+    for name, method in THREADED.items():
+        job = ASIAN | {"method": method, "stop": {"max_samples": 1 << 22}}
+        turns = [[in_processes(job, *shape)[0] for shape in ((1, 1), (1, 2), (2, 1))] for _ in range(3)]
+        alone, threaded, apart = np.min(turns, axis=0)
+        what = f"{name}: speed-up from two threads ({alone / threaded:.2f}) over that from two processes"
         yield what, (alone / threaded) / (2 * alone / apart), "at least", 0.85
     small, large = (
         in_processes(ASIAN | {"method": {"type": "adaptive_stratification"}, "stop": {"max_samples": n}}, 1, 2)[1]

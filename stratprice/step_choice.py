@@ -32,6 +32,8 @@ _BLIND_STEPS = 128  # Where no pilot can be afforded.
 _LEAST_PATHS = 50_000  # That max_seconds must leave room for.
 _SCRAMBLES, _FIRST_POINTS = 16, 64
 _LEVEL_OPERATIONS, _LEVEL_SHARE = 1.5e8, 0.02  # The most that one level may cost, and its share of max_seconds.
+_USUAL_GAIN = 5.0  # In variance, of the run over the pilot.
+_MOST_SPARE_STEPS = 8.0
 _DOUBT = 1.5  # Standard errors that are added to a measured difference.
 
 
@@ -98,6 +100,15 @@ class _Pilot:
         plain = self._quantile * level.deviation / math.sqrt(max(self._context.outlook, 1.0))
         return BIAS_SHARE * max(plain / 10, DEFAULT_REL_ERROR * abs(level.price))
 
+    def _known_well_enough(self, level: _Level, paths: int) -> bool:
+        """Either the difference is clear, or the spare steps that its noise calls for cost less than more pilot."""
+        target = self.target(level)
+        if level.noise <= abs(level.difference) / 6 or level.bound <= target / 2 or level.noise <= target / 4:
+            return True
+        more_steps = level.bound / (target + 1e-300)
+        run_paths = np.square(self._quantile * level.deviation / (self._stop.goal(level.price) + 1e-300)) / _USUAL_GAIN
+        return bool(more_steps < _MOST_SPARE_STEPS and more_steps * run_paths < paths)
+
     def measure(self, refinement: int) -> _Level | None:
         """Each call must have twice the refinement of the one before."""
         context = self._context
@@ -125,10 +136,8 @@ class _Pilot:
             level = _Level(
                 refinement, price, math.sqrt(max(squares / points / _SCRAMBLES - price**2, 0.0)), difference, noise
             )
-            known = (
-                noise <= abs(difference) / 6 or level.bound <= self.target(level) / 2 or noise <= self.target(level) / 4
-            )
-            if (known and level.deviation > 0) or 2 * points * _SCRAMBLES * cost > most:
+            known = level.deviation > 0 and self._known_well_enough(level, points * _SCRAMBLES)
+            if known or 2 * points * _SCRAMBLES * cost > most:
                 return level
 
 

@@ -29,6 +29,7 @@ _QUICK_OPERATIONS = 8e6
 _LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS = 1 << 18, 4e7
 _PLAIN_POINTS = 512  # For each scramble: enough to know plain Monte Carlo's variance.
 _SMALL_GAIN = 50.0
+_FEW_DEGREES = 5.0
 _ROUNDING = 1e-13
 
 
@@ -159,6 +160,8 @@ class _Sampler(Sampler[_State]):
         direction = None if prepared.smoothed is None else prepared.smoothed.direction()
         lognormal = recipe.smoothing == "conditional" and self.problem.model.lognormal
         run = from_replicates(set_means(sums))
+        # A run stops when its error happens to look small. Counting half the degrees of freedom makes up for that.
+        run = run.but(freedom=max(run.freedom / 2, min(run.freedom, _FEW_DEGREES)))
         exact = lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any()))
         precision = split.PRECISION if recipe.smoothing == "split" else _ROUNDING
         step = Step.of(
