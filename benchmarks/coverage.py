@@ -132,9 +132,9 @@ def measure(request, truth, seeds):
     if first < LEAST_SHARE:
         found += intervals(request, [seed + k * 10**9 for seed in seeds for k in (1, 2, 3)])
         share = statistics.fmean(low <= truth <= high for low, high in found)
-    cell = f"{share:.1%}" + (
-        f" of {len(found):,}; {first:.1%} of the first {len(seeds)}" if first < LEAST_SHARE else ""
-    )
+    cell = f"{share:.1%}"
+    if first < LEAST_SHARE:
+        cell += f" of {len(found):,}; {first:.1%} of the first {len(seeds)}"
     return share, cell, statistics.median((high - low) / 2 for low, high in found if low < math.inf)
 
 
