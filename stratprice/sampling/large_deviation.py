@@ -13,7 +13,8 @@ from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
 
 _SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
-_MOST_MODES, _KNOCK_IN_DATES = 12, 6
+_MOST_MODES, _KNOCK_IN_DATES = 64, 6
+_SEARCH_OPERATIONS = 5e8
 _NEGLIGIBLE_MODE = 9.0  # In log height.
 _REACH = 38.0
 
@@ -69,6 +70,14 @@ def _height(problem: Problem, point: Floats) -> float:
     return float(np.log(np.abs(values).max()) - point @ point / 2)
 
 
+def _best_on_ray(context: Context, problem: Problem, start: Floats) -> Floats:
+    """A cheap stand-in for a climb, where there are too many starts to afford one each."""
+    context.check()
+    points = start[:, None] * np.linspace(0.25, 3.0, 32)
+    heights = np.log(np.abs(problem.value(points))) - np.sum(points**2, axis=0) / 2
+    return np.asarray(points[:, heights.argmax()])
+
+
 def _starts(problem: Problem) -> list[tuple[Floats, Ints | None]]:
     """One for each way to pay: each asset that can do it alone, and a few dates on which a barrier can knock in.
 
@@ -88,14 +97,18 @@ def _starts(problem: Problem) -> list[tuple[Floats, Ints | None]]:
         return []
     basis = _basis(problem)
     jacobian = calculus.path_jacobian(problem, basis)
-    directions = [(calculus.unit(basis @ (way[1:].ravel() @ jacobian)), rows) for way, rows in ways[: 4 * _MOST_MODES]]
+    directions = [(calculus.unit(basis @ (way[1:].ravel() @ jacobian)), rows) for way, rows in ways]
     return [(4 * direction, rows) for direction, rows in directions if direction is not None]
 
 
 def find_modes(context: Context, problem: Problem) -> Floats:
     """(modes, dimension): the separate peaks that matter, the highest first. The origin, if none pays."""
     origin = np.zeros(problem.dimension)
-    points = [_peak(context, problem, *start) for start in [(problem.typical_draws, None), *_starts(problem)]]
+    one_climb = 100 * _basis(problem).shape[1] * (problem.cost + problem.dimension)
+    climbs = int(min(_SEARCH_OPERATIONS, context.operations / 10) / one_climb)
+    points, starts = [_peak(context, problem, problem.typical_draws)], _starts(problem)
+    points += [_peak(context, problem, *start) for start in starts[:climbs]]
+    points += [_best_on_ray(context, problem, start) for start, _ in starts[climbs:]]
     if problem.watch is not None and problem.watch.barrier.rebate:
         points.append(origin)
     ranked = sorted(((_height(problem, point), point) for point in points), key=lambda pair: -pair[0])

@@ -168,12 +168,13 @@ def test_auto_is_orders_of_magnitude_past_the_papers():
     assert result.variance_per_sample < 0.0203 / 1_000
 
 
-def test_auto_finds_both_ways_in_which_a_far_best_of_pays():
-    """Around one drift it would see one asset's half of the price, with a narrow error bar."""
-    model = {"type": "black_scholes", "spot": [100, 100], "volatility": 0.2, "rate": 0, "correlation": 0}
+@pytest.mark.parametrize("assets", [2, 30])
+def test_auto_finds_every_way_in_which_a_far_best_of_pays(assets):
+    """Around one drift it would see one asset's share of the price, with a narrow error bar."""
+    model = {"type": "black_scholes", "spot": [100] * assets, "volatility": 0.2, "rate": 0, "correlation": 0}
     _, result = finished(call(model, 250, basket="best_of") | {"stop": {"rel_error": 0.01}, "seed": 1})
-    assert result.method["drifts"] == 3  # One for each asset, and none.
-    assert abs(result.price - 2 * black(100, 250, 0.04)) <= 4 * result.standard_error
+    assert result.method["drifts"] == assets + 1  # One for each asset, and none.
+    assert abs(result.price - assets * black(100, 250, 0.04)) <= 4 * result.standard_error
 
 
 @pytest.mark.parametrize(
