@@ -111,6 +111,8 @@ class Run:
             return None
         finally:
             self._progress = self._progress.but(seconds=before + compute_time() - began)
+            if self.finished:
+                self._context.release_threads()
 
     def _run_out_of_time(self) -> None:
         if self._progress.last is None:

@@ -87,6 +87,11 @@ class Context:
             raise error
         return [done[ticket] for ticket in range(len(spans))]
 
+    def release_threads(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(wait=False)
+            self._executor = None
+
     def collect(self, total: int, width: int, work: Callable[[int, int], Floats]) -> Floats:
         """The blocks' values side by side."""
         return np.concatenate(list(self.blocks(total, width, work)), axis=-1)
