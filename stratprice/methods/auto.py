@@ -19,6 +19,7 @@ from stratprice.problems import split
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, from_replicates
 from stratprice.sampling.integrand import PRICE, Integrand, shifted
+from stratprice.sampling.rotations import DENSE_SIZE
 from stratprice.sampling.sobol import MOST_POINTS
 from stratprice.sampling.state import Array, State
 
@@ -122,7 +123,12 @@ class _Sampler(Sampler[_State]):
             rival = self._stratifier.start_with(None if recipe.drifts is None else recipe.drifts[0])
             forecast = self._stratifier.forecast(rival) or math.inf
             single_peak = recipe.drifts is None or len(recipe.drifts) == 1
-            if single_peak and 2 * forecast * (1.3 * self.problem.dimension + self.problem.cost) < tournament.score:
+            # In few dimensions Sobol points go on gaining as they grow, which a pilot cannot show.
+            handicap = 2 if self.problem.dimension <= DENSE_SIZE else 1
+            if (
+                single_peak
+                and handicap * forecast * (1.3 * self.problem.dimension + self.problem.cost) < tournament.score
+            ):
                 return state.but(stratification=rival)
         return state
 

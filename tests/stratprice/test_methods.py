@@ -9,6 +9,7 @@ from scipy import stats
 
 from tests.stratprice.contracts import black
 from tests.stratprice.methods_under_test import every_method, finished
+from tests.stratprice.quantlib_formulas import formula_price
 
 # Watching a level that is never reached gives a European option a path of several dates.
 FAR_BARRIER = {"type": "up_and_out", "level": 1e9, "monitoring": 4}
@@ -34,6 +35,7 @@ def cir_call(spot, kappa, theta, sigma, rate, strike):
 
 
 HESTON = {"v0": 0.04, "kappa": 4, "theta": 0.25, "sigma": 1, "rho": -0.5, "time_steps": 16}
+FLAT = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.03, "dividend_yield": 0}
 RISING = {"times": [0, 1], "spots": [50, 200], "values": [[0.1, 0.1], [0.4, 0.4]]}
 
 # (request, price, allowance for the steps)
@@ -160,6 +162,17 @@ def test_a_users_vectors_are_used_as_given():
     assert result.directions[0] == pytest.approx(falling / np.linalg.norm(falling))
     assert result.drift == [0.1] * 16
     assert abs(result.price - 8.999054) <= 4 * result.standard_error
+
+
+def test_auto_hands_over_to_stratification_where_that_is_cheaper():
+    """A knock-out on many steps: Sobol points gain little, and the allocation skips the paths that cannot pay."""
+    surface = {"times": [1], "spots": [100], "values": [[0.2]]}
+    model = {"type": "local_volatility", "spot": 100, "rate": 0.03, "surface": surface, "time_steps": 80}
+    barrier = {"type": "up_and_out", "level": 130, "monitoring": "continuous"}
+    request = call(model, 110, barrier=barrier) | {"stop": {"abs_error": 0.002, "max_samples": 700_000}, "seed": 1}
+    _, result = finished(request)
+    assert result.method["sampler"] == "adaptive_stratification"
+    assert abs(result.price - formula_price(FLAT, request["option"])) <= 4 * result.standard_error
 
 
 def test_auto_is_orders_of_magnitude_past_the_papers():
