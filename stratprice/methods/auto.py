@@ -125,11 +125,10 @@ class _Sampler(Sampler[_State]):
             single_peak = recipe.drifts is None or len(recipe.drifts) == 1
             # In few dimensions Sobol points go on gaining as they grow, which a pilot cannot show.
             handicap = 2 if self.problem.dimension <= DENSE_SIZE else 1
-            if (
-                single_peak
-                and handicap * forecast * (1.3 * self.problem.dimension + self.problem.cost) < tournament.score
-            ):
-                return state.but(stratification=rival)
+            score = handicap * forecast * (1.3 * self.problem.dimension + self.problem.cost)
+            if single_peak and score < tournament.score:
+                # It won with this direction, at this cost; turning it would double the cost.
+                return state.but(stratification=rival.but(angle=0.0))
         return state
 
     def _next_points(self, state: _State) -> int:
@@ -156,7 +155,7 @@ class _Sampler(Sampler[_State]):
     def step(self, state: _State, number: int) -> tuple[_State, Step]:
         if state.stratification is not None:
             stratification, step = self._stratifier.step(state.stratification, number)
-            return state.but(stratification=stratification), step.but(method={"sampler": "adaptive_stratification"})
+            return state.but(stratification=stratification), step.but(method={"sampler": "stratified"})
         recipe, prepared, points = state.recipe, self._prepared(state.recipe), self._next_points(state)
         key = self.context.key("auto", state.generation)
         evaluate = shifted(self.integrand.outputs(prepared.unshifted), recipe.drifts)

@@ -171,7 +171,7 @@ def test_auto_hands_over_to_stratification_where_that_is_cheaper():
     barrier = {"type": "up_and_out", "level": 130, "monitoring": "continuous"}
     request = call(model, 110, barrier=barrier) | {"stop": {"abs_error": 0.002, "max_samples": 700_000}, "seed": 1}
     _, result = finished(request)
-    assert result.method["sampler"] == "adaptive_stratification"
+    assert result.method["sampler"] == "stratified"
     assert abs(result.price - formula_price(FLAT, request["option"])) <= 4 * result.standard_error
 
 
