@@ -70,6 +70,10 @@ class _State(State):
     generation: int = 0
     stratification: Stratification | None = None
 
+    @property
+    def plain_variance(self) -> float:
+        return float(self.plain[2] - self.plain[1] ** 2)
+
 
 class _Sampler(Sampler[_State]):
     state_type = _State
@@ -101,10 +105,10 @@ class _Sampler(Sampler[_State]):
         return int(budget) >> max(math.ceil(math.log2(budget / _SCRAMBLES)), 0)
 
     def start(self) -> _State:
-        state = self._review(_State(recipe=first_recipe(self.context, self.problem), scrambles=_SCRAMBLES))
+        state = self.reconsider(_State(recipe=first_recipe(self.context, self.problem), scrambles=_SCRAMBLES))
         return state.but(scrambles=self._scrambles())
 
-    def _review(self, state: _State) -> _State:
+    def reconsider(self, state: _State) -> _State:
         """Once, as soon as the run looks long enough to repay it."""
         context, cost = self.context, self._prepared(state.recipe).cost
         outlook = min(context.outlook, context.operations / cost)
@@ -118,8 +122,8 @@ class _Sampler(Sampler[_State]):
         recipe, state = tournament.play(), state.but(reviewed=True)
         if recipe is not state.recipe:
             state = state.but(recipe=recipe, points=0, sums=None, generation=1, scrambles=self._scrambles())
-        plain_variance = state.plain[2] - state.plain[1] ** 2
-        if recipe.smoothing != "conditional" and 0 < plain_variance < _SMALL_GAIN * tournament.variance < math.inf:
+        gains_little = 0 < state.plain_variance < _SMALL_GAIN * tournament.variance < math.inf
+        if recipe.smoothing != "conditional" and gains_little:
             rival = self._stratifier.start_with(None if recipe.drifts is None else recipe.drifts[0])
             forecast = self._stratifier.forecast(rival) or math.inf
             single_peak = recipe.drifts is None or len(recipe.drifts) == 1
@@ -162,7 +166,6 @@ class _Sampler(Sampler[_State]):
         new = prepared.weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
         sums = new if state.sums is None else state.sums + new
         after = state.but(points=state.points + points, sums=sums, plain=self._plain_moments(state, key, points))
-        direction = None if prepared.smoothed is None else prepared.smoothed.direction()
         lognormal = recipe.smoothing == "conditional" and self.problem.model.lognormal
         run = from_replicates(set_means(sums))
         # A run stops when its error happens to look small. Counting half the degrees of freedom makes up for that.
@@ -174,17 +177,12 @@ class _Sampler(Sampler[_State]):
             from_replicates(set_means(new[[PRICE, -1]])),
             run if exact else _with_unseen_errors(run, after.points * state.scrambles, precision),
             method=recipe.describe() | {"scrambles": state.scrambles},
-            directions=(direction if direction is not None and direction.any() else prepared.rotation.columns[:, 0])[
-                None
-            ],
+            directions=prepared.direction[None],
             drift=None if recipe.drifts is None else recipe.drifts[0],
             exact=exact,
-            plain_variance=after.plain[2] - after.plain[1] ** 2,
+            plain_variance=after.plain_variance,
         )
         return after, step
-
-    def reconsider(self, state: _State) -> _State:
-        return self._review(state)
 
     def _plain_moments(self, state: _State, key: int, points: int) -> Array:
         """Smoothing hides the payoff's own variance, so a few of the same draws are evaluated as they are."""

@@ -74,6 +74,12 @@ class Prepared:
     def rotation(self) -> rotations.Rotation:
         return rotations.Rotation(self.problem, self.recipe.matrix)
 
+    @cached_property
+    def direction(self) -> Floats:
+        """The one that is smoothed over or, with none, the first that is sampled."""
+        line = None if self.smoothed is None else self.smoothed.direction()
+        return line if line is not None and line.any() else self.rotation.columns[:, 0]
+
     @property
     def cost(self) -> float:
         problem, drifts = self.problem, self.recipe.drifts
