@@ -24,12 +24,16 @@ def _quoted(text: str) -> list[str]:
 def _explain(error: ErrorDetails) -> FieldError:
     # Pydantic's path also names the member of each union, which is no place in the request.
     path = [part for part in error["loc"] if not str(part).startswith("<")]
+    context, given = error.get("ctx", {}), error["input"]
+    refusal = context["error"] if isinstance(context.get("error"), Refusal) else None
+    blamed = list(refusal.path) if refusal else []
+    if blamed and list(error["loc"][-len(blamed) :]) == blamed:  # It is `located`.
+        path = [part for part in error["loc"][: -len(blamed)] if not str(part).startswith("<")]
     if len(path) > 1 and path[0] in _TYPED_PARTS:
         del path[1]
-    context, given = error.get("ctx", {}), error["input"]
     match error["type"]:
-        case "value_error" if isinstance(context["error"], Refusal):
-            return FieldError(_pointer([*path, *context["error"].path]), str(context["error"]))
+        case "value_error" if refusal:
+            return FieldError(_pointer([*path, *blamed]), str(refusal))
         case "missing":
             detail = "is required; add it"
         case "union_tag_not_found":

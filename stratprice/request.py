@@ -16,7 +16,7 @@ from stratprice.problems.greeks import PER_ASSET, GreekName
 from stratprice.problems.trade import Trade
 from stratprice.refusals import as_request_error
 from stratprice.sampling.integrand import FIRST_GREEK
-from stratprice.schema import NUMBER, WHOLE, Date, Refusal, Spec, in_years
+from stratprice.schema import NUMBER, WHOLE, Date, Refusal, Spec, as_data, in_years, located
 from stratprice.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 
 
@@ -61,6 +61,11 @@ class Request(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        with located(self):
+            self._check_together()
+        return self
+
+    def _check_together(self) -> None:
         model, option = self._in_years()
         with _blaming("option"):
             option.check(model)
@@ -80,7 +85,6 @@ class Request(Spec):
         with _blaming("method"):
             method.check(trade)
         self.__dict__.update(method=method, greeks=greeks)  # Frozen to others, but still being built here.
-        return self
 
     def _check_size(self, trade: Trade, greeks: list[GreekName]) -> None:
         model, timeline = trade.model, trade.timeline()
@@ -97,10 +101,8 @@ class Request(Spec):
 
 
 def parse_request(data: object) -> Request:
-    """Raises RequestError, with a pointer to each fault."""
-    if isinstance(data, Request):
-        return data
+    """Raises RequestError, with a pointer to each fault. An object is checked again, however it was made."""
     try:
-        return Request.model_validate(data)
+        return Request.model_validate(as_data(data) if isinstance(data, Request) else data)
     except ValidationError as error:
         raise as_request_error(error) from None

@@ -3,10 +3,22 @@
 import datetime
 import difflib
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
 
 from stratprice import limits
 
@@ -22,6 +34,17 @@ class Refusal(ValueError):
     def __init__(self, detail: str, *path: str | int) -> None:
         super().__init__(detail)
         self.path = path
+
+
+@contextmanager
+def located(given: object) -> Iterator[None]:
+    """Around an object's own validator: makes a refusal's path the location of pydantic's error."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise ValidationError.from_exception_data(
+            "Refusal", [{"type": "value_error", "loc": refusal.path, "input": given, "ctx": {"error": refusal}}]
+        ) from None
 
 
 def shown(value: object) -> str:
@@ -43,6 +66,8 @@ def _as_word(text: str) -> str:
 def _tidy_value(value: Any, depth: int = 0) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Spec):
+        return as_data(value)
     if isinstance(value, list | tuple) and depth < 3 and len(value) <= limits.MAX_DIMENSION:
         return [_tidy_value(item, depth + 1) for item in value]
     return _as_word(value) if isinstance(value, str) else value
@@ -69,13 +94,32 @@ class Spec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _read_leniently(cls, data: Any) -> Any:
-        data = tidy(data)
         if not isinstance(data, dict):
             return data
-        for name in data:
-            if name not in cls.model_fields:
-                raise Refusal("unknown field; " + suggestion(name, list(cls.model_fields)), name)
+        with located(data):
+            data = tidy(data)
+            for name in data:
+                if name not in cls.model_fields:
+                    raise Refusal("unknown field; " + suggestion(name, list(cls.model_fields)), name)
         return {name: value for name, value in data.items() if value is not None}
+
+
+def as_data(part: Spec) -> dict[str, Any]:
+    """What an object holds, to be validated again: `model_copy`, `model_construct` and a list's methods check nothing.
+
+    Left out are caches, defaults that were never given, and fields that a caller's own subclass declares.
+    """
+    ours = next(kind for kind in type(part).__mro__ if kind.__module__.startswith("stratprice."))
+    assert issubclass(ours, Spec)
+    fields = type(part).model_fields
+
+    def wanted(name: str, value: Any) -> bool:
+        if name not in fields:
+            return not name.startswith("_")
+        given = name == "type" or name in part.model_fields_set or repr(value) != repr(fields[name].default)
+        return name in ours.model_fields and given
+
+    return {name: value for name, value in vars(part).items() if wanted(name, value)}
 
 
 def _read_number(value: Any) -> Any:
