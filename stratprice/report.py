@@ -9,16 +9,15 @@ from scipy import special
 from stratprice.errors import PricingError
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Step
-from stratprice.models import curves
 from stratprice.problems.greeks import PER_ASSET
 from stratprice.request import Request
 from stratprice.results import Caution, Greek
 from stratprice.sampling.integrand import FIRST_GREEK, PRICE, SQUARE, Integrand
+from stratprice.slips import likely_slips
 from stratprice.step_choice import BIAS_SHARE, StepChoice
 
 _ROUNDING = 1e-12  # Of the price: the accuracy of the kernels' functions, summed over a path.
 _NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
-_SUSPECT_VOLATILITY, _SUSPECT_RATE = 3.0, 1.0
 _FEW_DEGREES = 15.0
 
 
@@ -90,7 +89,8 @@ class Report:
         return found
 
     def warnings(self, goal_met: bool) -> list[Caution]:
-        found, problem, step = self._unit_warnings(), self._integrand.problem, self._step
+        problem, step = self._integrand.problem, self._step
+        found = likely_slips(problem.trade, self._request.stop)
         stop, steps = self._request.stop, self._steps
         if self.half_width is None:
             found["error_unknown"] = (
@@ -121,14 +121,3 @@ class Report:
                 "error may both be far too low"
             )
         return [Caution(code=code, message=message) for code, message in found.items()]
-
-    def _unit_warnings(self) -> dict[str, str]:
-        model = self._integrand.problem.model
-        rates = {name: max(curves.values_of(levels), key=abs) for name, levels in model.rate_fields().items()}
-        suspects = {name: value for name, value in rates.items() if abs(value) >= _SUSPECT_RATE}
-        suspects |= {name: value for name, value in model.volatility_fields().items() if value >= _SUSPECT_VOLATILITY}
-        sentences = [
-            f"{name} {value:g} was read as {100 * value:g}%; for {value:g}% write {value / 100:g}"
-            for name, value in suspects.items()
-        ]
-        return {"maybe_per_cent": "was it meant in per cent? " + "; ".join(sentences)} if sentences else {}

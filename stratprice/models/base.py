@@ -161,6 +161,19 @@ class Model(Spec, ABC):
         """The greatest value of each field that is a volatility."""
         return {}
 
+    def curve_fields(self) -> dict[str, curves.Level | list[curves.Level]]:
+        """Every field that may be a curve."""
+        return self.rate_fields()
+
+    def time_fields(self) -> list[tuple[str, list[float]]]:
+        """The times of each curve and surface, with its field's name."""
+        levels = [(name, level) for name, field in self.curve_fields().items() for level in curves.each(field, 1)]
+        return [(name, sorted(times)) for name, level in levels if (times := curves.pillars(level))]
+
+    def price_fields(self) -> list[tuple[str, list[float], float]]:
+        """Each grid of prices, with its field's name and its asset's spot."""
+        return []
+
     def pillars(self, continuous: bool) -> set[float]:
         """Times at which a step must end, because the model's coefficients jump there."""
         levels = self.rate_fields().values() if continuous else ()

@@ -41,6 +41,9 @@ class BlackScholes(CorrelatedModel):
     def volatility_fields(self) -> dict[str, float]:
         return {"volatility": max(curves.values_of(self.volatility))}
 
+    def curve_fields(self) -> dict[str, curves.Level | list[curves.Level]]:
+        return self.rate_fields() | {"volatility": self.volatility}
+
     def pillars(self, continuous: bool) -> set[float]:
         # A step's correlation is the stated one only while the assets' volatilities keep their ratio.
         needed = continuous or (isinstance(self.volatility, list) and self.assets > 1)

@@ -116,6 +116,13 @@ class LocalVolatility(CorrelatedModel):
     def volatility_fields(self) -> dict[str, float]:
         return {"surface": max(self.volatility_range(asset)[1] for asset in range(self.assets))}
 
+    def time_fields(self) -> list[tuple[str, list[float]]]:
+        surfaces = curves.each(self.surface, 1)
+        return super().time_fields() + [("surface", [years(time) for time in each.times]) for each in surfaces]
+
+    def price_fields(self) -> list[tuple[str, list[float], float]]:
+        return [("surface spots", each.spots, spot) for each, spot in zip(self.surfaces, self.spots, strict=True)]
+
     def pillars(self, continuous: bool) -> set[float]:
         turns = [] if self.time_steps else [surface.turning_times() for surface in curves.each(self.surface, 1)]
         return super().pillars(continuous).union(*turns)

@@ -36,6 +36,9 @@ class Asian(Option):
     def dates(self) -> list[float]:
         return dates_of(self.fixings, self.life) + [self.life] * (self.strike == "floating")
 
+    def levels(self) -> dict[str, list[float]]:
+        return super().levels() | {"past_fixings": self.past_fixings}
+
     def bias_order(self, barrier: Barrier | None) -> int | None:
         if self.continuous and barrier is not None and barrier.continuous:
             return 1

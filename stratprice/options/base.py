@@ -60,6 +60,11 @@ class Option(Spec, ABC):
     def dates(self) -> list[float]:
         return [self.life]
 
+    def levels(self) -> dict[str, list[float]]:
+        """The fields that are values of the underlying, the barrier aside."""
+        strike = getattr(self, "strike", None)
+        return {"strike": [strike]} if isinstance(strike, float) else {}
+
     def bias_order(self, barrier: Barrier | None) -> int | None:
         """The power of the step at which the payoff's own bias falls on a Brownian track; None if it has none."""
         return None

@@ -42,6 +42,9 @@ class Lookback(Option):
     def dates(self) -> list[float]:
         return dates_of(self.fixings, self.life) + [self.life] * (self.strike == "floating")
 
+    def levels(self) -> dict[str, list[float]]:
+        return super().levels() | ({} if self.past_extreme is None else {"past_extreme": [self.past_extreme]})
+
     def bias_order(self, barrier: Barrier | None) -> int | None:
         opposed = barrier is not None and barrier.continuous and barrier.sign != self._sign
         return 1 if self.continuous and opposed else None

@@ -1,0 +1,105 @@
+"""Values that are valid but were probably meant in another unit. They are priced as given, with a warning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stratprice.models import curves
+from stratprice.problems.trade import Trade
+from stratprice.stopping import Stop
+
+_VOLATILITY = 3.0  # No listed asset keeps up 300%.
+_RATE = 0.5  # Few currencies have paid 50%, while rates of 0.5% to 1% are common.
+_DISCOUNT_FACTORS = (0.3, 1.1)  # Thirty years at 4%, and ten at −1%.
+_YEARS = 40.0  # Options run to thirty years; curves go on to fifty or sixty.
+_CURVE_YEARS = 61.0
+_LATE_START = 6.0  # A curve that begins later than this, and after maturity, was more likely counted in days or months.
+_SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
+_FRACTIONS, _PERCENTAGES = (0.2, 3.0), (20.0, 300.0)  # Of the spot: where levels are struck.
+
+Slip = tuple[str, str]
+"""A warning's code, and a sentence that names the field."""
+
+
+def likely_slips(trade: Trade, stop: Stop) -> dict[str, str]:
+    """A message for each code."""
+    sentences: dict[str, list[str]] = {}
+    for code, sentence in (*_rates(trade), *_per_cents(trade, stop), *_times(trade), *_levels(trade)):
+        sentences.setdefault(code, []).append(sentence)
+    questions = {
+        "maybe_per_cent": "was it meant in per cent?",
+        "maybe_discount_factors": "are these discount factors?",
+        "maybe_days": "was it meant in days or months?",
+        "maybe_relative": "was it meant relative to the spot?",
+    }
+    return {code: f"{questions[code]} {'; '.join(dict.fromkeys(found))}" for code, found in sentences.items()}
+
+
+def _in_per_cent(name: str, value: float) -> Slip:
+    return "maybe_per_cent", f"{name} {value:g} was read as {100 * value:g}%; for {value:g}% write {value / 100:g}"
+
+
+def _rates(trade: Trade) -> Iterator[Slip]:
+    least, most = _DISCOUNT_FACTORS
+    for name, levels in trade.model.rate_fields().items():
+        for level in curves.each(levels, 1):
+            values = curves.values_of(level)
+            largest = max(values, key=abs)
+            if abs(largest) < _RATE:
+                continue
+            if least < min(values) and largest < most and (len(values) > 1 or 0.8 < largest < 1):
+                read = f"{name} {values[0]:g} was read as a zero rate of {100 * values[0]:g}%"
+                yield "maybe_discount_factors", f"{read}; for a discount factor D to time t write -log(D) / t"
+            yield _in_per_cent(name, largest)
+
+
+def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
+    for name, value in trade.model.volatility_fields().items():
+        if value >= _VOLATILITY:
+            yield _in_per_cent(name, value)
+    for name, goal in (("rel_error", stop.rel_error), ("greeks_rel_error", stop.greeks_rel_error)):
+        if goal is not None and goal >= 1:
+            yield _in_per_cent(name, goal)
+    weights = trade.underlying.weights
+    if len(weights) > 1 and trade.option.basket == "weighted" and np.isclose(weights.sum(), 100, atol=0.1):
+        strike = trade.option.levels().get("strike", [0.0])[0]
+        if 0 < strike * _SCALE < trade.underlying.today:
+            yield "maybe_per_cent", "weights add up to 100, so the basket is far above its strike; divide them by 100"
+
+
+def _times(trade: Trade) -> Iterator[Slip]:
+    life = trade.option.life
+    if life > _YEARS:
+        yield "maybe_days", f"maturity {life:g} was read as years; for {life:g} days write {life / 365:.6g}"
+    for name, times in trade.model.time_fields():
+        if times[-1] > max(_CURVE_YEARS, life) or (len(times) > 1 and times[0] > max(_LATE_START, life)):
+            yield "maybe_days", f"the times of {name}, up to {times[-1]:g}, were read as years; divide days by 365"
+
+
+def _relative(value: float, price: float) -> float | None:
+    """What a level comes to as a fraction or a percentage of this price, if it makes more sense as one."""
+    if value <= 0 or price <= 0 or 1 / _SCALE < value / price < _SCALE:
+        return None
+    if _FRACTIONS[0] <= value <= _FRACTIONS[1]:
+        return value * price
+    return value * price / 100 if _PERCENTAGES[0] <= value <= _PERCENTAGES[1] else None
+
+
+def _levels(trade: Trade) -> Iterator[Slip]:
+    model, underlying, barrier = trade.model, trade.underlying, trade.option.barrier
+    levels = []
+    if (underlying.weights > 0).all():  # A spread is small beside its legs, and has no scale of its own.
+        named = trade.option.levels().items()
+        levels += [(name, float(np.median(values)), underlying.today) for name, values in named if values]
+        if barrier is not None and not isinstance(barrier.level, list):
+            levels.append(("barrier level", barrier.level, underlying.today))
+    if barrier is not None and isinstance(barrier.level, list):
+        levels += [("barrier level", level, spot) for level, spot in zip(barrier.level, model.spots, strict=True)]
+    for name, value, price in levels:
+        if (meant := _relative(value, price)) is not None:
+            read = f"{name} {value:g} was read as a price, where today's is {price:g}"
+            yield "maybe_relative", f"{read}; for {100 * meant / price:g}% of that write {meant:g}"
+    for name, knots, spot in model.price_fields():
+        if len(knots) > 1 and not knots[0] / 2 < spot < 2 * knots[-1]:
+            read = f"{name} run from {knots[0]:g} to {knots[-1]:g} and were read as prices"
+            yield "maybe_relative", f"{read}, where the spot is {spot:g}; multiply moneyness by the spot"

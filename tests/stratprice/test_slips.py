@@ -1,0 +1,58 @@
+"""Likely slips of unit are priced as given, with a warning that names the field."""
+
+import pytest
+
+from tests.stratprice.contracts import barrier, black_scholes, local_volatility, option, priced
+
+INDEX, PAIR = black_scholes(spot=4500), black_scholes(spot=[100, 100], correlation=0.5)
+
+
+def curve(times, values):
+    return {"times": times, "values": values}
+
+
+def slips(model, contract, **stop):
+    warnings = priced(model, contract, stop={"max_samples": 256} | stop).warnings
+    return {warning.code: warning.message for warning in warnings if warning.code.startswith("maybe_")}
+
+
+@pytest.mark.parametrize(
+    ("model", "contract", "code", "field"),
+    [
+        (black_scholes(rate=curve([0.25, 1], [0.9925, 0.9704])), option(), "maybe_discount_factors", "rate"),
+        (black_scholes(dividend_yield=0.98), option(), "maybe_discount_factors", "dividend_yield"),
+        (black_scholes(rate=0.75), option(), "maybe_per_cent", "rate"),
+        (black_scholes(volatility=curve([1, 2], [20, 21])), option(), "maybe_per_cent", "volatility"),
+        (PAIR, option(weights=[60, 40]), "maybe_per_cent", "weights"),
+        (black_scholes(), option(maturity=90), "maybe_days", "maturity"),
+        (black_scholes(rate=curve([30, 90, 365], [0.01, 0.02, 0.03])), option(), "maybe_days", "rate"),
+        (black_scholes(volatility=curve([12, 24], [0.2, 0.25])), option(), "maybe_days", "volatility"),
+        (black_scholes(), option(strike=1.05), "maybe_relative", "strike"),
+        (INDEX, option(strike=105), "maybe_relative", "strike"),
+        (INDEX, option(strike=4500, barrier=barrier("down_and_in", 0.7)), "maybe_relative", "barrier level"),
+        (PAIR, option(barrier=barrier("down_and_out", [70, 0.7])), "maybe_relative", "barrier level"),
+        (INDEX, option("asian", strike=4500, fixings=2, past_fixings=[1.02]), "maybe_relative", "past_fixings"),
+        (local_volatility(spot=4500), option(strike=4500), "maybe_relative", "surface spots"),
+    ],
+)
+def test_a_likely_slip_is_named(model, contract, code, field):
+    assert field in slips(model, contract)[code]
+
+
+def test_a_goal_in_per_cent_is_named():
+    assert "rel_error" in slips(black_scholes(), option(), rel_error=1)["maybe_per_cent"]
+
+
+@pytest.mark.parametrize(
+    ("model", "contract"),
+    [
+        (black_scholes(rate=0.4, volatility=1.5), option(maturity=30)),
+        (black_scholes(rate=curve([0.25, 10, 50], [0.03, 0.03, 0.02])), option(strike=0)),
+        (black_scholes(spot=1.1), option(strike=1.05)),
+        (black_scholes(), option(strike=400, barrier=barrier("down_and_out", 20))),
+        (PAIR, option(weights=[1, -1], strike=1)),
+        (PAIR, option(weights=[60, 40], strike=10_000)),
+    ],
+)
+def test_what_is_only_unusual_is_not(model, contract):
+    assert slips(model, contract) == {}
