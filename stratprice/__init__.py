@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from stratprice.models.curves import Curve as Curve
     from stratprice.models.heston import Heston as Heston
     from stratprice.models.local_volatility import LocalVolatility as LocalVolatility
-    from stratprice.models.local_volatility import Surface as Surface
+    from stratprice.models.surface import Surface as Surface
     from stratprice.models.variance_gamma import VarianceGamma as VarianceGamma
     from stratprice.options.asian import Asian as Asian
     from stratprice.options.barrier import Barrier as Barrier
@@ -53,7 +53,8 @@ _NAMES = {
     "models.cir": ["CIR"],
     "models.curves": ["Curve"],
     "models.heston": ["Heston"],
-    "models.local_volatility": ["LocalVolatility", "Surface"],
+    "models.local_volatility": ["LocalVolatility"],
+    "models.surface": ["Surface"],
     "models.variance_gamma": ["VarianceGamma"],
     "options.asian": ["Asian"],
     "options.barrier": ["Barrier"],

@@ -1,123 +1,167 @@
-"""From a run's latest step to what the caller reads: errors, Greeks, warnings."""
+"""From a run's total to what the caller reads: errors, Greeks, warnings."""
 
-import math
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from stratprice.errors import PricingError
-from stratprice.kernels.compiler import Floats
-from stratprice.methods.base import Step
-from stratprice.problems.greeks import PER_ASSET
+from stratprice.kernels.compiler import Flags, Floats
+from stratprice.problems.bumps import PER_ASSET
 from stratprice.request import Request
 from stratprice.results import Caution, Greek
-from stratprice.sampling.integrand import FIRST_GREEK, PRICE, SQUARE, Integrand
+from stratprice.sampling.integrand import PRICE
 from stratprice.slips import likely_slips
-from stratprice.step_choice import BIAS_SHARE, StepChoice
+from stratprice.terms.needs import Needs
 
-_ROUNDING = 1e-12  # Of the price: the accuracy of the kernels' functions, summed over a path.
-_NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
 _FEW_DEGREES = 15.0
-
-
-def listed(array: Floats | None) -> list[Any] | None:
-    return None if array is None else list(array.tolist())
+_WELL_INSIDE = 0.25  # Of the goal: a run may then stop on an error that rests on a few rare payoffs.
+_WORTHLESS = 1e-8  # Of the payoff's usual amount.
 
 
 class Report:
-    def __init__(self, request: Request, integrand: Integrand, step: Step, steps: StepChoice) -> None:
-        self._request, self._integrand, self._step, self._steps = request, integrand, step, steps
-        run, certain = step.run, integrand.problem.certain
-        reported = np.arange(len(run.means)) != SQUARE
-        if not (np.isfinite(run.means[reported]).all() and np.isfinite(run.variances[reported]).all()):
+    def __init__(self, request: Request, needs: Needs) -> None:
+        self._request, self._needs, self._total = request, needs, needs.total
+        total, self._step = needs.total, needs.total.first
+        if not total.finite:
             raise PricingError(
                 "overflow", "the payoff overflows on some paths; check the units of the model's parameters"
             )
-        self.price = float(run.means[PRICE])
-        self.standard_error: float | None = None
-        self.half_width: float | None = None
-        # Paths that all gave one value say nothing about the error: the ones that differ may not have come yet.
-        if run.variances[PRICE] > 0 or step.exact:
-            floor = 0.0 if certain else _ROUNDING * abs(self.price)
-            self.standard_error = math.hypot(math.sqrt(run.variances[PRICE]), floor)
-            self._freedom = max(run.freedom, 1.0) if math.sqrt(run.variances[PRICE]) > floor else 1e9
-            self._quantile = float(special.stdtrit(self._freedom, (1 + request.confidence) / 2))
-            if steps.base is not None and steps.bias:
-                # The steps were chosen for the goal. A run that overshoots it must not claim more than they allow.
-                least = min(steps.bias / BIAS_SHARE, 0.999 * request.stop.goal(self.price))
-                self.standard_error = max(self.standard_error, 1.000001 * least / self._quantile)
-            self.half_width = self._quantile * self.standard_error
-        plain = run.means[SQUARE] - self.price**2 if step.plain_variance is None else step.plain_variance
-        self.plain_variance = max(float(plain), 0.0) if math.isfinite(plain) else None
+        self.price, self.plain_variance = total.price, total.plain_variance
+        self.standard_error = float(total.errors[PRICE]) if self._step.error_known else None
+        self.half_width = float(total.widths[PRICE]) if self._step.error_known else None
 
     @property
     def interval(self) -> tuple[float, float] | None:
         return None if self.half_width is None else (self.price - self.half_width, self.price + self.half_width)
 
-    def _greek_errors(self) -> Floats:
-        greeks, run = self._integrand.greeks, self._step.run
-        precision = 0.0 if greeks is None or self._integrand.problem.certain else greeks.precision
-        return np.hypot(np.sqrt(run.variances[FIRST_GREEK:]), precision * run.means[FIRST_GREEK:])
+    @property
+    def _trusted(self) -> bool:
+        """The error is itself known well enough to stop on."""
+        step = self._step
+        from_probe = step.unseen**2 >= step.run.variances[PRICE] / 4
+        rare = from_probe and (not step.run.variances[PRICE] or self._total.shortfalls[PRICE] <= _WELL_INSIDE)
+        return step.error_known and (step.run.trusted or (rare and not step.provisional))
 
-    def shortfall(self) -> float:
-        """The greatest ratio of an error to its goal; at most 1 when the goal is met, and infinite while unknown."""
-        stop, greeks = self._request.stop, self._integrand.greeks
-        if self.half_width is None or not stop.has_goal:
-            return math.inf
-        ratio = self.half_width / max(stop.goal(self.price), 1e-300)
-        if greeks is None:
-            return ratio
-        sizes = np.abs(self._step.run.means[FIRST_GREEK:])
-        widths = self._quantile * np.sqrt(self._step.run.variances[FIRST_GREEK:])
-        negligible = (sizes + widths) * greeks.units / (_NEGLIGIBLE_GREEK * abs(self.price) + 1e-300)
-        return max(ratio, float(np.minimum(widths / (stop.greeks_rel_error * sizes + 1e-300), negligible).max()))
+    @property
+    def goal_met(self) -> bool:
+        """A Greek whose bump cannot be narrowed to its goal has a warning of its own, and holds nothing up."""
+        total, needs = self._total, self._needs
+        stuck = needs.hopeless & ~needs.unmet & (total.rows.bump_error > total.rows.step_bias)
+        return self._request.stop.has_goal and self._trusted and bool(((total.shortfalls <= 1) | stuck).all())
+
+    @property
+    def goal_out_of_reach(self) -> bool:
+        """More samples would not meet it."""
+        stop = self._request.stop
+        if not (stop.has_goal and self._trusted):
+            return False
+        return not self._needs.unmet.any() or (self._worthless and stop.abs_error is None)
+
+    @property
+    def _worthless(self) -> bool:
+        amount = self._total.integrand.problem.usual_amount
+        return self.price == 0 and self.half_width is not None and self.half_width < _WORTHLESS * amount
+
+    @property
+    def step_bias(self) -> float | None:
+        return float(self._total.rows.step_bias[PRICE]) if self._total.corrections else None
+
+    def on_finest_steps(self, vectors: Floats | None) -> list[Any] | None:
+        return None if vectors is None else list(self._total.ladder.on_level(vectors, self._total.level).tolist())
 
     def greeks(self) -> dict[str, Greek] | None:
-        if self._integrand.greeks is None:
+        if (greeks := self._total.integrand.greeks) is None:
             return None
-        names, several = np.array(self._integrand.greeks.names), isinstance(self._request.model.spot, list)
-        values, errors, known = (
-            self._step.run.means[FIRST_GREEK:],
-            self._greek_errors(),
-            self.standard_error is not None,
-        )
+        names, several = np.array(greeks.names), isinstance(self._request.model.spot, list)
+        values, errors, known = self._total.rows.values[1:], self._total.errors[1:], self.standard_error is not None
         found: dict[str, Greek] = {}
         for name in self._request.greeks:
             rows = names == name if several and name in PER_ASSET else int(np.argmax(names == name))
             found[name] = Greek(value=values[rows].tolist(), standard_error=errors[rows].tolist() if known else None)
         return found
 
-    def warnings(self, goal_met: bool) -> list[Caution]:
-        problem, step = self._integrand.problem, self._step
-        found = likely_slips(problem.trade, self._request.stop)
-        stop, steps = self._request.stop, self._steps
+    def warnings(self, stop_reason: str | None) -> list[Caution]:
+        found: dict[str, str | None] = dict(likely_slips(self._total.ladder.trade, self._request.stop))
+        found["error_unknown" if self.half_width is None else "error_uncertain"] = self._doubtful_error()
+        found["goal_not_reached"] = self._missed_goal(stop_reason)
+        found["step_bias"] = self._doubtful_steps(stop_reason)
+        found["hidden_payoff"] = self._hidden_payoff()
+        found["greeks_undefined"] = self._undefined_greeks()
+        found["heavy_tails"] = self._heavy_tails()
+        return [Caution(code=code, message=message) for code, message in found.items() if message]
+
+    def _rows_named(self, marked: Flags) -> str:
+        greeks = self._total.integrand.greeks
+        names = ["the price", *(greeks.names if greeks else [])]
+        return ", ".join(dict.fromkeys(name for name, mark in zip(names, marked, strict=True) if mark))
+
+    def _doubtful_error(self) -> str | None:
         if self.half_width is None:
-            found["error_unknown"] = (
-                "the error is not known: too few samples or sets were drawn, or all of them gave the same value, so a "
-                "rare outcome may be missing from the price. Allow more samples, or use method auto"
-            )
-        elif self._freedom < _FEW_DEGREES and not step.run.trusted:
-            found["error_uncertain"] = "the error rests on a handful of samples or sets; allow more"
-        if stop.has_goal and not goal_met:
-            found["goal_not_reached"] = "the run ended before it reached the error asked for; raise the budget"
-        if not steps.measured:
-            found["step_bias"] = (
-                "the bias from time steps could not be measured within the budget; raise it, or set time_steps"
-            )
-        elif steps.bias and steps.bias > BIAS_SHARE * (self.half_width or 0.0):
-            found["step_bias"] = (
-                f"the bias from time steps, about {steps.bias:.2g}, may exceed a quarter of the interval's half-width, "
-                "and is not counted in it; set more time_steps"
-            )
-        if step.greeks_undefined:
-            found["greeks_undefined"] = (
-                "the outcome is certain and sits on a kink or a jump of the payoff, where a Greek has no value"
-            )
+            return "the error is not known, as too few samples or sets were drawn; allow more"
+        few = self._total.rows.freedoms[PRICE] < _FEW_DEGREES and self._total.rows.noise[PRICE] > 0
+        return "the error rests on a handful of samples or sets; allow more" if few and not self._trusted else None
+
+    def _missed_goal(self, stop_reason: str | None) -> str | None:
+        stop = self._request.stop
+        if not stop.has_goal or stop_reason == "error_reached":
+            return None
+        if self.price == 0 and stop.abs_error is None:
+            return "no path paid, and a price of 0 cannot meet rel_error; give abs_error"
+        if self.goal_out_of_reach:
+            return "the bias from time steps is wider than the error asked for; ask for less"
+        missed = self._rows_named(self._total.shortfalls > 1) or "the price"
+        limited = stop_reason in ("max_samples", "max_iterations", "max_seconds") and getattr(stop, stop_reason)
+        remedy = f"raise {stop_reason}" if limited else "ask for less"
+        if self._request.method.type != "auto":
+            remedy += ", or use method auto"
+        return f"the run ended before {missed} reached the error asked for; {remedy}"
+
+    def _doubtful_steps(self, stop_reason: str | None) -> str | None:
+        total, ladder, rows = self._total, self._total.ladder, self._total.rows
+        if ladder.trade.bias_order is None:
+            return None
+        given = ladder.trade.model.time_steps is not None
+        if len(total.corrections) < max(ladder.least_corrections, 1):
+            return "the bias from time steps could not be measured within the budget; raise the budget"
+        if given:
+            doubtful = ~self._needs.small_bias
+            size = f"about {rows.step_bias[PRICE]:.2g} ± {rows.step_noise[PRICE]:.1g} in the price"
+            remedy = "leave time_steps out, and it is removed and counted"
+            lead = f"the bias from time steps, {size}, is not counted in the error"
+            return f"{lead} and may matter for {self._rows_named(doubtful)}; {remedy}" if doubtful.any() else None
+        matters = rows.step_bias > np.maximum(rows.noise, 2 * rows.step_noise)
+        blocks_goal = (total.shortfalls > 1) & (self._request.stop.has_goal and stop_reason != "error_reached")
+        doubtful = matters & (blocks_goal | ((rows.converges == 0) & (total.shortfalls > _WELL_INSIDE)))
+        lead = f"the bias from time steps makes most of the error of {self._rows_named(doubtful)}"
+        return (
+            f"{lead}, and falls slowly or was not followed far enough, so it may be larger" if doubtful.any() else None
+        )
+
+    def _hidden_payoff(self) -> str | None:
+        step, method = self._step, self._request.method
+        if method.type == "auto" or (step.drift is None and not step.reweighted) or self._total.shortfalls[PRICE] <= 1:
+            return None
+        if step.unseen**2 <= 9 * step.run.variances[PRICE] or not step.run.trusted:
+            return None
+        lead = f"the drift seldom draws a way to pay that may be worth {step.unseen:.2g}"
+        return f"{lead}, which is in the error but not in the price; use method auto"
+
+    def _undefined_greeks(self) -> str | None:
+        if self._step.greeks_undefined:
+            return "the outcome is certain and sits on a kink or a jump of the payoff, where a Greek has no value"
+        rows = self._total.rows
+        stuck = self._needs.hopeless & (rows.bump_error > rows.step_bias)
+        lead = f"{self._rows_named(stuck)} did not settle as the bump shrank"
+        return (
+            f"{lead}, so the price may have a kink or a jump here, where a Greek has no value" if stuck.any() else None
+        )
+
+    def _heavy_tails(self) -> str | None:
+        problem, step = self._total.integrand.problem, self._step
         tamed = problem.tail_holdings is not None and step.drift is None and not step.reweighted
-        if problem.heavy_tailed and not tamed and not problem.certain:
-            found["heavy_tails"] = (
-                "under these parameters much of the value comes from paths too rare to be drawn, so the price and its "
-                "error may both be far too low"
-            )
-        return [Caution(code=code, message=message) for code, message in found.items()]
+        if not problem.heavy_tailed or tamed or problem.certain:
+            return None
+        return (
+            "under these parameters much of the value comes from paths too rare to be drawn, so the price and its "
+            "error may both be far too low"
+        )

@@ -12,7 +12,7 @@ from stratprice.methods import AnyMethod
 from stratprice.methods.auto import Auto
 from stratprice.models import AnyModel
 from stratprice.options import AnyOption
-from stratprice.problems.greeks import PER_ASSET, GreekName
+from stratprice.problems.bumps import PER_ASSET, GreekName
 from stratprice.problems.trade import Trade
 from stratprice.refusals import as_request_error
 from stratprice.sampling.integrand import FIRST_GREEK

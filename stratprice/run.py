@@ -8,27 +8,25 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from stratprice.clock import compute_time
 from stratprice.errors import PricingError
-from stratprice.methods.base import Sampler, Step
-from stratprice.methods.certain import Certain
-from stratprice.problems.problem import Problem
-from stratprice.report import Report, listed
+from stratprice.report import Report
 from stratprice.request import Request
 from stratprice.results import Iteration, Result, StopReason
 from stratprice.sampling.context import SECONDS_PER_OPERATION, Context, Interrupted
-from stratprice.sampling.integrand import Integrand
+from stratprice.sampling.integrand import PRICE
 from stratprice.sampling.state import State
-from stratprice.step_choice import StepChoice, choose_steps
+from stratprice.terms.driver import Advance, Driver, Sums
 
 # Raise it whenever a saved state would no longer go on as it would have.
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 
 _PILOT_SHARE = 0.25  # Of max_samples.
-_HOPELESS_SAMPLES = 1 << 26  # A run with no budget that has seen no variation by then gives up.
+_HOPELESS_SAMPLES = 1 << 26  # A run with no budget gives up then, if its error is still mostly what it has not seen.
+_FIRST_GROWING_SAMPLES = 1024  # Where a method's iterations have no set size, they double from about this.
+_ENDLESS = 1e15  # Samples.
 
 
 def all_cores() -> int:
@@ -42,8 +40,8 @@ def _blas() -> Any:
 
 class _Progress(State):
     seed: int
-    steps: StepChoice | None = None
-    last: Step | None = None
+    sums: Sums | None = None
+    """None until an iteration has ended."""
     iterations: int = 0
     samples: int = 0
     pilot_samples: int = 0
@@ -65,7 +63,7 @@ class Run:
     ) -> None:
         self._request, self._stop = request, request.stop
         self._progress = _Progress(seed=request.seeded().seed or 0)
-        self._sampler: Sampler[Any] | None = None
+        self._driver: Driver | None = None
         self._state: State | None = None
         self._saved_state: Any = None
         if saved is not None:
@@ -115,7 +113,7 @@ class Run:
                 self._context.release_threads()
 
     def _run_out_of_time(self) -> None:
-        if self._progress.last is None:
+        if self._progress.sums is None:
             detail = f"no iteration fits in {self._most_seconds:g} s; allow more time, or lower samples_per_iteration"
             raise PricingError("out_of_time", detail)
         self._progress = self._progress.but(stop_reason="max_seconds")
@@ -125,105 +123,106 @@ class Run:
         context, progress, stop = self._context, self._progress, self._stop
         size = self._request.method.samples_per_iteration
         context.pilot_samples, context.budget = 0, stop.samples - progress.samples
-        spare = context.budget - (size or 0) if size else context.budget / 2
+        spare = context.budget - size if size else context.budget / 2
         context.allowance = min(_PILOT_SHARE * stop.samples - progress.pilot_samples, spare)
-        left = math.inf if stop.max_iterations is None else stop.max_iterations - progress.iterations
-        context.outlook = min(outlook, context.budget, left * size if size else 1024 * 2.0 ** min(left, 100), 1e15)
+        iterations = _ENDLESS if stop.max_iterations is None else stop.max_iterations - progress.iterations
+        in_iterations = iterations * size if size else _FIRST_GROWING_SAMPLES * 2.0 ** min(iterations, 64)
+        context.outlook = min(outlook, context.budget, in_iterations, _ENDLESS)
 
-    def _commit(self, **changes: Any) -> None:
+    def _spent(self, new_samples: float) -> float:
+        """The greatest share that is gone of the budgets that are counts, with an iteration under way if it has samples."""
+        progress, stop = self._progress, self._stop
+        iterations = (progress.iterations + (new_samples > 0)) / (stop.max_iterations or math.inf)
+        return max((progress.samples + new_samples) / stop.samples, iterations)
+
+    def _commit(self, samples: int, **changes: Any) -> None:
         progress, pilot = self._progress, self._context.pilot_samples
-        samples = progress.samples + pilot + (changes["last"].samples if "last" in changes else 0)
-        self._progress = progress.but(samples=samples, pilot_samples=progress.pilot_samples + pilot, **changes)
+        total = progress.samples + pilot + samples
+        self._progress = progress.but(samples=total, pilot_samples=progress.pilot_samples + pilot, **changes)
 
-    def _outlook(self) -> float:
-        last = self._progress.last
-        if not self._stop.has_goal:
-            return math.inf
-        if last is None:
-            return 0.0
-        # Between the rates of Monte Carlo and of Sobol points on a smooth payoff.
-        drawn = self._progress.samples - self._progress.pilot_samples
-        return float(drawn * (min(self._report(last).shortfall(), 1e9) ** 1.6 - 1))
-
-    def _ready_sampler(self) -> Sampler[Any]:
-        if self._sampler is None:
-            trade = self._request.trade()
-            if (steps := self._progress.steps) is None:
-                self._plan(self._outlook())
-                steps = choose_steps(
-                    self._context, trade, self._stop, special.ndtri((1 + self._request.confidence) / 2)
-                )
-                self._commit(steps=steps)
-            integrand = Integrand(Problem(trade, steps.timeline(trade)), self._request.greeks)
-            certain = integrand.problem.certain
-            self._sampler = (
-                Certain(self._context, integrand, 1)
-                if certain
-                else self._request.method.sampler(self._context, integrand)
-            )
+    def _ready_driver(self) -> Driver:
+        if self._driver is None:
+            self._driver = Driver(self._request, self._context, self._progress.sums, self._spent)
             if self._saved_state is not None:
-                self._state = self._sampler.state_type.model_validate(self._saved_state)
-        return self._sampler
-
-    def _report(self, step: Step) -> Report:
-        return Report(self._request, self._ready_sampler().integrand, step, self._progress.steps or StepChoice())
+                self._state = self._driver.sampler.state_type.model_validate(self._saved_state)
+        return self._driver
 
     def _advance(self) -> Iteration | None:
-        sampler, number = self._ready_sampler(), self._progress.iterations + 1
-        self._plan(self._outlook())
-        state = sampler.start() if self._state is None else sampler.reconsider(self._state)
-        size = sampler.next_samples(state)
+        driver, number = self._ready_driver(), self._progress.iterations + 1
+        sums, state = self._progress.sums or driver.initial, self._state
+        self._plan(driver.outlook(sums, state))
+        if state is None:
+            state = driver.sampler.start()
+        else:
+            sums, state = driver.revised(sums, state)
+            state = driver.sampler.reconsider(state)
+        size = driver.sampler.next_samples(state)
         if size is None or size > self._context.budget - self._context.pilot_samples:
-            self._commit(stop_reason="max_samples")
+            self._commit(0, stop_reason="max_samples")
             return None
         began = compute_time()
-        state, step = sampler.step(state, number)
-        report = self._report(step)
-        self._state = state
-        self._commit(last=step, iterations=number)
+        advance = driver.advance(sums, state, number)
+        own = advance.step.samples if advance.step else 0
+        report = Report(self._request, driver.needs(advance.sums, own + advance.corrections))
+        self._state = advance.state
+        self._commit(own + advance.corrections, sums=advance.sums, iterations=number)
         self._plan(0.0)
-        following = sampler.next_samples(state)
-        ends_at = compute_time() + (compute_time() - began) * (following or 0) / size
-        self._progress = self._progress.but(stop_reason=self._stop_reason(report, step, following, ends_at))
+        following = driver.sampler.next_samples(advance.state)
+        growth = (following or 0) / size if own > advance.corrections else 1.0
+        ends_at = compute_time() + (compute_time() - began) * growth
+        self._progress = self._progress.but(stop_reason=self._stop_reason(report, advance, following, ends_at))
+        return self._iteration(number, advance, report)
+
+    def _iteration(self, number: int, advance: Advance, report: Report) -> Iteration:
+        """Its own figures are the method's, on the first term. The corrections so far are added to its estimate."""
+        latest, step = advance.sums.first, advance.step
+        assert latest is not None
         return Iteration(
             iteration=number,
-            phase=step.phase,
-            samples=step.samples,
-            estimate=step.estimate,
-            variance=None if step.variance is None else step.samples * step.variance,
+            phase=latest.phase,
+            samples=step.samples if step else advance.corrections,
+            estimate=step.estimate + (report.price - step.run.means[PRICE]) if step else report.price,
+            variance=None if step is None or step.variance is None else step.samples * step.variance,
             price=report.price,
             standard_error=report.standard_error,
             confidence_interval=report.interval,
             plain_variance=report.plain_variance,
-            directions=listed(step.directions),
-            drift=listed(step.drift),
-            allocation=listed(step.allocation),
+            directions=report.on_finest_steps(latest.directions),
+            drift=report.on_finest_steps(latest.drift),
+            allocation=None if latest.allocation is None else latest.allocation.tolist(),
         )
 
-    def _stop_reason(self, report: Report, step: Step, following: int | None, ends_at: float) -> StopReason | None:
-        progress, stop = self._progress, self._stop
-        if isinstance(self._sampler, Certain) or (step.run.trusted and report.shortfall() <= 1):
+    def _stop_reason(
+        self, report: Report, advance: Advance, following: int | None, ends_at: float
+    ) -> StopReason | None:
+        progress, stop, step = self._progress, self._stop, advance.sums.first
+        assert step is not None
+        if self._ready_driver().integrand.certain or report.goal_met:
             return "error_reached"
         if progress.iterations == stop.max_iterations:
             return "max_iterations"
-        hopeless = report.half_width is None and not stop.has_budget and progress.samples >= _HOPELESS_SAMPLES
-        if following is None or progress.samples + following > stop.samples or hopeless:
+        blind = step.unseen**2 >= step.run.variances[PRICE] and not stop.has_budget
+        hopeless = report.goal_out_of_reach or (blind and progress.samples >= _HOPELESS_SAMPLES)
+        stalled = advance.step is None and not advance.corrections
+        if following is None or progress.samples + following > stop.samples or hopeless or stalled:
             return "max_samples"
         # Not by much, since the first iterations are slower than the rest: the deadline catches what is left.
         return "max_seconds" if ends_at > self._deadline and progress.iterations > 1 else None
 
     def result(self) -> Result | None:
         """None until an iteration has ended. Before the run is over, what cancelling it now would give."""
-        progress, step = self._progress, self._progress.last
-        if step is None or progress.steps is None:
+        progress, sums = self._progress, self._progress.sums
+        if sums is None or (step := sums.first) is None:
             return None
-        with np.errstate(all="ignore"):
-            report, problem = self._report(step), self._ready_sampler().problem
-            warnings = report.warnings(progress.stop_reason == "error_reached")
+        with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            driver = self._ready_driver()
+            needs = driver.needs(sums)
+            report, trade = Report(self._request, needs), driver.ladder.trade
+            warnings, greeks = report.warnings(progress.stop_reason), report.greeks()
         error = report.standard_error
         variance = None if error is None else progress.samples * error**2
         reduction = report.plain_variance / variance if report.plain_variance is not None and variance else math.inf
-        stepped = problem.trade.bias_order is not None or problem.model.time_steps is not None
+        stepped = trade.bias_order is not None or trade.model.time_steps is not None
         method = self._request.method.model_dump(mode="json", exclude_none=True) | step.method
         return Result(
             price=report.price,
@@ -236,12 +235,12 @@ class Run:
             variance_per_sample=variance,
             plain_variance=report.plain_variance,
             variance_reduction=reduction if math.isfinite(reduction) else None,
-            method={"type": method["type"], "sampler": "one_path"} if problem.certain else method,
-            time_steps=problem.steps if stepped else None,
-            step_bias=progress.steps.bias,
-            directions=listed(step.directions),
-            drift=listed(step.drift),
+            method={"type": method["type"], "sampler": "one_path"} if driver.integrand.certain else method,
+            time_steps=driver.ladder.timeline(needs.total.level).steps if stepped else None,
+            step_bias=report.step_bias,
+            directions=report.on_finest_steps(step.directions),
+            drift=report.on_finest_steps(step.drift),
             stop_reason=progress.stop_reason or "canceled",
-            greeks=report.greeks(),
+            greeks=greeks,
             warnings=warnings,
         )

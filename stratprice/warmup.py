@@ -26,9 +26,14 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str]]:
     for scheme in ("euler", "quadratic_exponential"):
         yield _REVERTING | {"type": "heston", "v0": 0.04, "sigma": 0.5, "rho": -0.5, "scheme": scheme}, _ASIAN, "auto"
         yield _REVERTING | {"type": "cir", "theta": 100, "sigma": 2, "scheme": scheme}, _ASIAN | _barrier(2), "auto"
-    yield {"type": "local_volatility", "surface": _SURFACE, "time_steps": 2, **_MARKET}, _CALL, "latin_hypercube"
+    yield _REVERTING | {"type": "cir", "theta": 100, "sigma": 2}, _CALL | _barrier("continuous"), "monte_carlo"
+    yield _REVERTING | {"type": "heston", "v0": 0.04, "sigma": 0.5, "rho": -0.5}, _CALL | _barrier("continuous"), "auto"
+    local = {"type": "local_volatility", "surface": _SURFACE, "time_steps": 2, **_MARKET}
+    yield local | {"scheme": "euler"}, _CALL, "latin_hypercube"
+    yield local, _CALL | _barrier("continuous"), "monte_carlo"
+    yield _TWO, _ASIAN | {"type": "lookback", "basket": "worst_of"}, "auto"
     clock = {"type": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.1, **_MARKET}
-    yield clock, _CALL, "adaptive_importance_sampling"
+    yield clock | {"time_steps": 2}, _CALL | _barrier("continuous"), "adaptive_importance_sampling"
     yield _ONE, _ASIAN | _barrier(2), "auto"
     yield _ONE, _CALL | _barrier("continuous"), "adaptive_stratification"
     yield _TWO, _ASIAN | {"average": "geometric"}, "monte_carlo"

@@ -12,6 +12,7 @@ from stratprice.kernels.cache import cache_folder
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty: full fastmath would assume away the infinities that bound intervals.

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratprice.kernels.compiler import Floats, float_of, inlined, kernel
+from stratprice.kernels.compiler import Floats, float_of, inlined, inner, kernel
 from stratprice.kernels.normal import fill_quantiles
 
 u32, u64 = np.uint32, np.uint64
+Words = NDArray[np.uint32]
 
 _GOLDEN = u64(0x9E3779B97F4A7C15)
 _BUFFER = 2048  # Uniforms are turned into Gaussians while they are still in the first-level cache.
-_SOBOL_RUN_BITS = 7
+_HEAD_BITS = 7
+SOBOL_HEAD = 1 << _HEAD_BITS
 
 
 @inlined
@@ -82,38 +84,47 @@ def _scramble(x: Any, first_key: Any, second_key: Any) -> Any:
     return u32(x ^ u32(second_key >> u64(32)))
 
 
+@inner
+def _fill_sobol_uniforms(
+    key: int, row: int, generators: Words, head: Words, offset: int, size: int, first: int, out: Floats
+) -> None:
+    done = 0
+    scramble, point = divmod(first, size)
+    while done < out.size:
+        low = (offset + point) & (SOBOL_HEAD - 1)
+        count = min(out.size - done, size - point, SOBOL_HEAD - low)
+        high, rest, bit = u32(0), (offset + point) >> _HEAD_BITS, _HEAD_BITS
+        while rest:
+            high = u32(high ^ (generators[bit] * u32(rest & 1)))
+            rest, bit = rest >> 1, bit + 1
+        first_key = _subkey(_subkey(key, scramble), row)
+        second_key = _subkey(first_key, 0)
+        filler = u32(_subkey(first_key, 1))
+        for i in range(u64(count)):
+            x = _scramble(u32(head[u64(low) + i] ^ high), first_key, second_key)
+            # Digits beyond the 32nd are filled at random, so that the tails are not cut off at six sigma.
+            digits = (u64(_reverse_bits(x)) << u64(32)) | u64(u32(u32(x * u32(0x9E3779B1)) + filler))
+            out[u64(done) + i] = _uniform(digits)
+        done, point = done + count, point + count
+        if point == size:
+            scramble, point = scramble + 1, 0
+
+
 @kernel
-def fill_sobol(key: int, generators: NDArray[np.uint32], offset: int, size: int, first: int, out: Floats) -> None:
+def fill_sobol(key: int, generators: Words, heads: Words, offset: int, size: int, first: int, out: Floats) -> None:
     """Samples `first`... of a list that holds points offset..offset+size of each independent scramble in turn.
 
-    `generators` is (coordinates, 32): Sobol's direction numbers with their bits reversed.
+    `generators` is (coordinates, 32): Sobol's direction numbers with their bits reversed. `heads` is the first
+    SOBOL_HEAD points that they generate; every later run of so many is these, shifted digit by digit.
     """
-    width, run = out.shape[1], 1 << _SOBOL_RUN_BITS
-    table, uniforms = np.zeros(run, np.uint32), np.empty(width)
-    for row in range(out.shape[0]):
-        for bit in range(_SOBOL_RUN_BITS):
-            known, unknown, generator = table[: 1 << bit], table[1 << bit :], generators[row, bit]
-            for i in range(known.size):
-                unknown[i] = known[i] ^ generator
-        done = 0
-        while done < width:
-            scramble, point = divmod(first + done, size)
-            low = (offset + point) % run
-            count = min(width - done, size - point, run - low)
-            high, rest, bit = u32(0), (offset + point) >> _SOBOL_RUN_BITS, _SOBOL_RUN_BITS
-            while rest:
-                high = u32(high ^ (generators[row, bit] * u32(rest & 1)))
-                rest, bit = rest >> 1, bit + 1
-            first_key = _subkey(_subkey(key, scramble), row)
-            second_key = _subkey(first_key, 0)
-            filler = u32(_subkey(first_key, 1))
-            source, target = table[low : low + count], uniforms[done : done + count]
-            for i in range(count):
-                x = _scramble(u32(source[i] ^ high), first_key, second_key)
-                # Digits beyond the 32nd are filled at random, so that the tails are not cut off at six sigma.
-                target[i] = _uniform((u64(_reverse_bits(x)) << u64(32)) | u64(u32(u32(x * u32(0x9E3779B1)) + filler)))
-            done += count
-        fill_quantiles(uniforms, out[row])
+    count, width = out.shape
+    rows = max(1, _BUFFER // width)
+    uniforms = np.empty((rows, width))
+    for start in range(0, count, rows):
+        target = out[start : start + rows]
+        for row in range(start, start + len(target)):
+            _fill_sobol_uniforms(key, row, generators[row], heads[row], offset, size, first, uniforms[row - start])
+        fill_quantiles(uniforms.reshape(-1), target.reshape(-1))
 
 
 @kernel

@@ -142,3 +142,49 @@ def barrier_bounds(
                 at_hit[i] += discount * (alive[i] - left)
                 alive[i] = left
     return low, high, alive, at_hit
+
+
+@kernel
+def envelope_mean(
+    states: Floats, slopes: Floats, position: Floats, rows: Ints, sign: float, floor: float, low: Floats, high: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """On low < x < high: the mean of exp(the extreme state) where that passes `floor`, the probability that it does,
+    and the probability that it does not.
+
+    The extreme is the greatest of these rows if sign is 1, and the least if it is −1. In u = sign x, each of
+    sign x state is a rising line, and the loop walks along their upper envelope from one corner to the next.
+    """
+    width = position.size
+    start, stop = (low.copy(), high) if sign > 0.0 else (-high, -low)
+    height, slope, on_floor = np.full(width, sign * floor), np.zeros(width), np.ones(width)
+    heights = np.empty((rows.size, width))
+    for k in range(rows.size):
+        state, rise, own = states[rows[k]], slopes[rows[k]], heights[k]
+        for i in range(width):
+            own[i] = sign * (state[i] - rise[i] * position[i])
+        for i in range(width):
+            leads = own[i] + rise[i] * start[i] > height[i] + slope[i] * start[i]
+            height[i], slope[i] = (own[i], rise[i]) if leads else (height[i], slope[i])
+            on_floor[i] = 0.0 if leads else on_floor[i]
+    total, passed, at_floor = np.zeros(width), np.zeros(width), np.zeros(width)
+    corner, next_height, next_slope = np.empty(width), height.copy(), slope.copy()
+    while (start < stop).any():
+        corner[:] = stop
+        for k in range(rows.size):
+            rise, own = slopes[rows[k]], heights[k]
+            for i in range(width):
+                crossing = (height[i] - own[i]) / (rise[i] - slope[i])
+                sooner = (rise[i] > slope[i]) & (crossing < corner[i])
+                corner[i] = crossing if sooner else corner[i]
+                next_height[i], next_slope[i] = (own[i], rise[i]) if sooner else (next_height[i], next_slope[i])
+        for i in range(width):
+            mass = normal.mass_between(start[i], corner[i])
+            at_floor[i] += on_floor[i] * mass
+            passed[i] += (1.0 - on_floor[i]) * mass
+        for i in range(width):
+            mass = normal.mass_between(start[i] - sign * slope[i], corner[i] - sign * slope[i])
+            total[i] += 0.0 if on_floor[i] else mass * exp(min(sign * height[i] + 0.5 * slope[i] * slope[i], 600.0))
+        for i in range(width):
+            start[i] = corner[i] if corner[i] > start[i] else start[i]
+            height[i], slope[i], on_floor[i] = next_height[i], next_slope[i], 0.0
+    return total, passed, at_floor

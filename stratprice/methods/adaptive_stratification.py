@@ -18,10 +18,7 @@ _CAUTIOUS_ANGLE, _BOLD_ANGLE = 0.01, 0.1
 
 
 class AdaptiveStratification(StratifiedMethod):
-    """Strata along directions that turn down the variance's gradient while the price is estimated.
-
-    Its error bar is too narrow if a stratum that pays very rarely has not paid yet.
-    """
+    """Strata along directions that turn down the variance's gradient while the price is estimated."""
 
     type: Literal["adaptive_stratification"] = "adaptive_stratification"
     directions: Annotated[int, Field(ge=1, le=limits.MAX_DIRECTIONS), WHOLE] = 1

@@ -12,26 +12,24 @@ import numpy as np
 from stratprice import limits
 from stratprice.methods.adaptive_stratification import AdaptiveStratification, DirectionLearner
 from stratprice.methods.base import Method, Sampler, Step
-from stratprice.methods.recipes import Prepared, Recipe, first_recipe, set_means
+from stratprice.methods.recipes import Prepared, Recipe, first_recipe, set_means, towards_rare_parts
 from stratprice.methods.stratifier import Stratification
 from stratprice.methods.tournament import Tournament
-from stratprice.problems import split
+from stratprice.problems.problem import DENSE_SIZE
+from stratprice.problems.split import Split
+from stratprice.sampling import growth
 from stratprice.sampling.context import Context
-from stratprice.sampling.estimates import Estimate, from_replicates
+from stratprice.sampling.estimates import from_replicates
+from stratprice.sampling.growth import SCRAMBLES
 from stratprice.sampling.integrand import PRICE, Integrand, shifted
-from stratprice.sampling.rotations import DENSE_SIZE
 from stratprice.sampling.sobol import MOST_POINTS
 from stratprice.sampling.state import Array, State
+from stratprice.sampling.tails import MOST_REPAIRS, PATIENCE, Outliers
 
-_SCRAMBLES = 32
 _FIRST_POINTS = 32
-_ITERATION_OPERATIONS = 1e8  # About a fifth of a second, so that progress shows and a cancelled run loses little.
-_QUICK_OPERATIONS = 8e6
 _LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS = 1 << 18, 4e7
 _PLAIN_POINTS = 512  # For each scramble: enough to know plain Monte Carlo's variance.
 _SMALL_GAIN = 50.0
-_FEW_DEGREES = 5.0
-_ROUNDING = 1e-13
 
 
 class Auto(Method):
@@ -46,16 +44,6 @@ class Auto(Method):
         return _Sampler(self, context, integrand)
 
 
-def _with_unseen_errors(run: Estimate, samples: int, precision: float) -> Estimate:
-    """If all n samples gave one amount, another outcome may still have a probability of 3 / n, at 95% confidence."""
-    variances, floor = run.variances.copy(), (precision * run.means[PRICE]) ** 2
-    if variances[PRICE] > floor:
-        variances[PRICE] += floor
-        return run.but(variances=variances)
-    variances[PRICE] = max((1.5 * run.means[PRICE] / samples) ** 2, floor)
-    return run.but(variances=variances, freedom=_SCRAMBLES - 1)
-
-
 class _State(State):
     recipe: Recipe
     scrambles: int
@@ -63,16 +51,20 @@ class _State(State):
     """Drawn so far in each scramble."""
     sums: Array | None = None
     """As `Prepared.weighted_sums` gives them."""
-    plain: Array = np.zeros(3)
-    """Points for each scramble, and the unsmoothed payoff's mean and second moment on them."""
+    plain_points: int = 0
+    plain_moments: Array = np.zeros(2)
+    """The unsmoothed payoff's mean and second moment, on so many points of each scramble."""
     reviewed: bool = False
     """The tournament is over."""
+    repairs: int = 0
+    """Times that drifts were added towards a rare part."""
     generation: int = 0
     stratification: Stratification | None = None
 
     @property
     def plain_variance(self) -> float:
-        return float(self.plain[2] - self.plain[1] ** 2)
+        mean, second_moment = self.plain_moments
+        return float(second_moment - mean**2)
 
 
 class _Sampler(Sampler[_State]):
@@ -97,40 +89,65 @@ class _Sampler(Sampler[_State]):
     def _scrambles(self) -> int:
         """As many as let the budget end on a power of two in each."""
         if self._fixed_size is not None:
-            divisors = (count for count in range(_SCRAMBLES, _SCRAMBLES // 2 - 1, -1) if self._fixed_size % count == 0)
-            return next(divisors, min(_SCRAMBLES, self._fixed_size))
+            divisors = (count for count in range(SCRAMBLES, SCRAMBLES // 2 - 1, -1) if self._fixed_size % count == 0)
+            return next(divisors, min(SCRAMBLES, self._fixed_size))
         budget = self.context.budget - self.context.pilot_samples
         if budget == math.inf:
-            return _SCRAMBLES
-        return int(budget) >> max(math.ceil(math.log2(budget / _SCRAMBLES)), 0)
+            return SCRAMBLES
+        return int(budget) >> max(math.ceil(math.log2(budget / SCRAMBLES)), 0)
 
     def start(self) -> _State:
-        state = self.reconsider(_State(recipe=first_recipe(self.context, self.problem), scrambles=_SCRAMBLES))
+        state = self.reconsider(_State(recipe=first_recipe(self.context, self.problem), scrambles=SCRAMBLES))
         return state.but(scrambles=self._scrambles())
 
+    def forget(self, state: _State) -> _State:
+        strata = state.stratification and self._stratifier.forget(state.stratification)
+        return state.but(points=0, sums=None, stratification=strata)
+
+    def _with_recipe(self, state: _State, recipe: Recipe) -> _State:
+        return self.forget(state).but(recipe=recipe, generation=state.generation + 1, scrambles=self._scrambles())
+
+    def price_cost(self, state: _State) -> float:
+        return self._prepared(state.recipe).cost if state.stratification is None else super().price_cost(state)
+
     def reconsider(self, state: _State) -> _State:
-        """Once, as soon as the run looks long enough to repay it."""
-        context, cost = self.context, self._prepared(state.recipe).cost
-        outlook = min(context.outlook, context.operations / cost)
-        if (
-            state.reviewed
-            or outlook < max(_LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS / cost)
-            or self.problem.dimension == 1
-        ):
+        if state.stratification is not None or self.problem.certain:
             return state
-        tournament = Tournament(context, self.problem, state.recipe, outlook)
+        outlook = min(self.context.outlook, self.context.operations / self.price_cost(state))
+        if (repaired := self._repaired(state, outlook)) is not None:
+            return repaired
+        is_long = outlook >= max(_LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS / self.price_cost(state))
+        return (
+            self._reviewed(state, outlook) if is_long and not state.reviewed and self.problem.dimension > 1 else state
+        )
+
+    def _repaired(self, state: _State, outlook: float) -> _State | None:
+        """With drifts towards a part of the payoff that holds up the run by going unseen."""
+        drawn, prepared = state.points * state.scrambles, self._prepared(state.recipe)
+        if state.sums is None or state.repairs == MOST_REPAIRS or outlook < PATIENCE * drawn:
+            return None
+        run, probe = from_replicates(set_means(state.sums[[PRICE, -1]]), drawn), self.probe(state.recipe.drifts)
+        price, samples = float(run.means[PRICE]), PATIENCE * drawn * state.recipe.drift_count
+        if prepared.outliers(probe, price).unseen(samples) ** 2 <= run.variances[PRICE]:
+            return None
+        recipe = towards_rare_parts(prepared, probe, price, samples)
+        return None if recipe is None else self._with_recipe(state, recipe).but(repairs=state.repairs + 1)
+
+    def _reviewed(self, state: _State, outlook: float) -> _State:
+        """Once, as soon as the run looks long enough to repay it."""
+        tournament = Tournament(self.context, self.problem, state.recipe, self.probe(state.recipe.drifts), outlook)
         recipe, state = tournament.play(), state.but(reviewed=True)
         if recipe is not state.recipe:
-            state = state.but(recipe=recipe, points=0, sums=None, generation=1, scrambles=self._scrambles())
+            state = self._with_recipe(state, recipe)
+        if not state.plain_points and self.context.grant(SCRAMBLES * _FIRST_POINTS, 1, self.problem.cost):
+            state = self._with_plain_moments(state, self.context.key("plain"), _FIRST_POINTS)
         gains_little = 0 < state.plain_variance < _SMALL_GAIN * tournament.variance < math.inf
-        if recipe.smoothing != "conditional" and gains_little:
+        if recipe.smoothing != "conditional" and gains_little and recipe.drift_count == 1:
             rival = self._stratifier.start_with(None if recipe.drifts is None else recipe.drifts[0])
             forecast = self._stratifier.forecast(rival) or math.inf
-            single_peak = recipe.drifts is None or len(recipe.drifts) == 1
             # In few dimensions Sobol points go on gaining as they grow, which a pilot cannot show.
             handicap = 2 if self.problem.dimension <= DENSE_SIZE else 1
-            score = handicap * forecast * (1.3 * self.problem.dimension + self.problem.cost)
-            if single_peak and score < tournament.score:
+            if handicap * forecast * (1.3 * self.problem.dimension + self.problem.cost) < tournament.score:
                 # It won with this direction, at this cost; turning it would double the cost.
                 return state.but(stratification=rival.but(angle=0.0))
         return state
@@ -138,17 +155,13 @@ class _Sampler(Sampler[_State]):
     def _next_points(self, state: _State) -> int:
         if self._fixed_size is not None:
             return self._fixed_size // state.scrambles
-        cost = self._prepared(state.recipe).cost + self.integrand.greek_cost
-        work = min(_ITERATION_OPERATIONS, self.context.operations / 20)
+        cost = self.price_cost(state) + self.integrand.greek_cost
+        work = min(growth.STEP_OPERATIONS, self.context.operations / 20)
         most = min(work / cost, limits.MAX_VALUES_PER_ITERATION / 10 / self.integrand.rows)
-        if not state.points:  # Later, a remnant of the budget would add more error than it took away.
-            most = min(most, self.context.budget - self.context.pilot_samples)
-        most /= state.scrambles
-        # Doubling may overshoot the goal by nearly as much again, which matters once it takes some milliseconds.
-        doubles = state.points * state.scrambles * cost < _QUICK_OPERATIONS
-        wanted = _FIRST_POINTS if not state.points else state.points if doubles else state.points / 4
-        # Blocks that are aligned powers of two are themselves Sobol nets.
-        return 1 << int(math.log2(max(min(wanted, most), 1)))
+        if state.points:  # A remnant of the budget would now add more error than it took away.
+            return growth.next_points(state.points, state.scrambles, cost, most)
+        most = min(most, self.context.budget - self.context.pilot_samples)
+        return growth.power_of_two(min(_FIRST_POINTS, most / state.scrambles))
 
     def next_samples(self, state: _State) -> int | None:
         if state.stratification is not None:
@@ -161,38 +174,45 @@ class _Sampler(Sampler[_State]):
             stratification, step = self._stratifier.step(state.stratification, number)
             return state.but(stratification=stratification), step.but(method={"sampler": "stratified"})
         recipe, prepared, points = state.recipe, self._prepared(state.recipe), self._next_points(state)
-        key = self.context.key("auto", state.generation)
-        evaluate = shifted(self.integrand.outputs(prepared.unshifted), recipe.drifts)
+        key, samples = self.context.key("auto", state.generation), points * state.scrambles
+        evaluate = prepared.shifted(self.integrand.outputs(prepared.unshifted))
         new = prepared.weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
         sums = new if state.sums is None else state.sums + new
-        after = state.but(points=state.points + points, sums=sums, plain=self._plain_moments(state, key, points))
-        lognormal = recipe.smoothing == "conditional" and self.problem.model.lognormal
-        run = from_replicates(set_means(sums))
-        # A run stops when its error happens to look small. Counting half the degrees of freedom makes up for that.
-        run = run.but(freedom=max(run.freedom / 2, min(run.freedom, _FEW_DEGREES)))
-        exact = lognormal and (self.problem.dimension == 1 or bool(sums[PRICE].any()))
-        precision = split.PRECISION if recipe.smoothing == "split" else _ROUNDING
+        plain_points = points // 16 if state.plain_points else min(points, _FIRST_POINTS)
+        if plain_points >= min(points, _FIRST_POINTS) and state.plain_points < _PLAIN_POINTS:
+            state = self._with_plain_moments(state, key, min(plain_points, _PLAIN_POINTS))
+        state = state.but(points=state.points + points, sums=sums)
         step = Step.of(
-            points * state.scrambles,
-            from_replicates(set_means(new[[PRICE, -1]])),
-            run if exact else _with_unseen_errors(run, after.points * state.scrambles, precision),
+            samples,
+            from_replicates(set_means(new[[PRICE, -1]]), samples),
+            growth.allowing_for_stopping(from_replicates(set_means(sums), state.points * state.scrambles)),
+            recipe.drifts,
             method=recipe.describe() | {"scrambles": state.scrambles},
             directions=prepared.direction[None],
-            drift=None if recipe.drifts is None else recipe.drifts[0],
-            exact=exact,
-            plain_variance=after.plain_variance,
+            # With one draw, the closed form leaves nothing to sample.
+            exact=recipe.smoothing == "conditional" and self.problem.dimension == 1,
+            plain_variance=state.plain_variance,
         )
-        return after, step
+        return state, step
 
-    def _plain_moments(self, state: _State, key: int, points: int) -> Array:
+    def _with_plain_moments(self, state: _State, key: int, points: int) -> _State:
         """Smoothing hides the payoff's own variance, so a few of the same draws are evaluated as they are."""
-        known, recipe = state.plain[0], state.recipe
-        count = min(points, _FIRST_POINTS) if known == 0 else points // 16
-        if count < min(points, _FIRST_POINTS) or known >= _PLAIN_POINTS:
-            return state.plain
-        count = min(count, _PLAIN_POINTS)
+        known, recipe = state.plain_points, state.recipe
         evaluate = shifted(lambda draws: self.problem.value(draws) ** np.array([[1], [2]]), recipe.plain_drifts)
-        sums = self._prepared(recipe).weighted_sums(self.context, key, evaluate, state.scrambles, count, state.points)
-        return np.append(
-            known + count, (known * state.plain[1:] + count * set_means(sums).mean(axis=1)) / (known + count)
-        )
+        sums = self._prepared(recipe).weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
+        moments = (known * state.plain_moments + points * set_means(sums).mean(axis=1)) / (known + points)
+        return state.but(plain_points=known + points, plain_moments=moments)
+
+    def outliers(self, state: _State, step: Step) -> Outliers:
+        if state.stratification is not None:
+            return self._stratifier.outliers(state.stratification, step)
+        return self._prepared(state.recipe).outliers(self.probe(state.recipe.drifts), step.run.means[PRICE])
+
+    def unseen(self, state: _State, step: Step) -> float:
+        """A cut may leave slivers of a jump that are too thin to be drawn."""
+        cuts = None if state.stratification else self._prepared(state.recipe).smoothed
+        slivers = min(cuts.tolerance, 1 / step.run.samples) * step.run.means[PRICE] if isinstance(cuts, Split) else 0.0
+        return math.hypot(super().unseen(state, step), slivers)
+
+    def is_smooth(self, state: _State) -> bool:
+        return state.recipe.smoothing == "conditional"

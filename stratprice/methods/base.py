@@ -1,5 +1,6 @@
 """A method is a state and a step. It knows nothing of tolerances, clocks or cancelling."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
@@ -11,15 +12,20 @@ from stratprice.kernels.compiler import Floats
 from stratprice.problems.trade import Trade
 from stratprice.results import Phase
 from stratprice.sampling.context import Context
-from stratprice.sampling.estimates import Estimate
-from stratprice.sampling.integrand import Integrand
+from stratprice.sampling.estimates import Estimate, Pool
+from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
 from stratprice.sampling.large_deviation import find_modes
 from stratprice.sampling.state import Array, State
+from stratprice.sampling.tails import Outliers, Probe
 from stratprice.sampling.tilts import min_variance_drift
+from stratprice.sampling.ways import UNSEEN_DRAWS, unpaid_error, with_other_ways
 from stratprice.schema import AS_LIST, AS_WORD, NUMBER, WHOLE, Refusal, Spec, by_shape
 
 _LONGEST_DRIFT = 38.0  # Beyond it the likelihood ratio underflows.
 _MIN_VARIANCE_SAMPLES = 40_000
+_ROUNDING = 1e-12
+_LEAST_SAMPLES = 16
+_BEYOND_THE_PROBE = 1e-10  # Of the price: about the probability of the paths that are further out.
 
 Vector = Annotated[
     list[Annotated[float, Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), NUMBER]],
@@ -39,20 +45,39 @@ class Step(State):
     method: dict[str, Any] = {}
     """What the method chose for itself, to be reported beside its settings."""
     directions: Array | None = None
-    drift: Array | None = None
+    ways: Array | None = None
+    """(drifts, dimension): around which the draws were made."""
     allocation: Array | None = None
     reweighted: bool = False
     """The draws came from another measure, in a way that `drift` does not show."""
     exact: bool = False
     """A variance of 0 is real, and not a sign that the payoff was missed."""
+    provisional: bool = False
+    """These samples only teach, and will be dropped from the price."""
+    unseen: float = 0.0
+    """The standard error from outcomes that the run has not drawn, or too seldom."""
     greeks_undefined: bool = False
     plain_variance: float | None = None
     """Where the run's own second moment is not the payoff's."""
 
     @staticmethod
-    def of(samples: int, own: Estimate, run: Estimate, **more: Any) -> "Step":
-        variance = float(own.variances[0]) if samples > 1 else None
-        return Step(samples=samples, estimate=float(own.means[0]), variance=variance, run=run, **more)
+    def of(samples: int, own: Estimate, run: Estimate, drift: Floats | None = None, **more: Any) -> "Step":
+        """`drift` is one, or rows of them."""
+        fields = {"variance": float(own.variances[0]) if samples > 1 else None} | more
+        ways = None if drift is None else np.atleast_2d(drift)
+        return Step(samples=samples, estimate=float(own.means[0]), run=run, ways=ways, **fields)
+
+    @property
+    def drift(self) -> Floats | None:
+        return None if self.ways is None else self.ways[0]
+
+    @property
+    def error_known(self) -> bool:
+        """One point set cannot tell its own error, and nor can a few samples that happen to be equal."""
+        run = self.run
+        spread = run.means[SQUARE] - run.means[PRICE] ** 2 if self.variance is None else 0.0
+        all_alike = spread <= _ROUNDING * run.means[PRICE] ** 2 and run.samples >= _LEAST_SAMPLES
+        return bool(self.exact or run.variances[PRICE] > 0 or all_alike)
 
 
 MethodState = TypeVar("MethodState", bound=State)
@@ -65,6 +90,7 @@ class Sampler(ABC, Generic[MethodState]):
 
     def __init__(self, context: Context, integrand: Integrand, samples: int) -> None:
         self.context, self.integrand, self.problem, self.samples = context, integrand, integrand.problem, samples
+        self._probe: tuple[bytes, Probe] | None = None
 
     @abstractmethod
     def start(self) -> MethodState:
@@ -80,6 +106,42 @@ class Sampler(ABC, Generic[MethodState]):
 
     @abstractmethod
     def step(self, state: MethodState, number: int) -> tuple[MethodState, Step]: ...
+
+    def forget(self, state: MethodState) -> MethodState:
+        """With all that it has learnt, and none of its estimates."""
+        return state.but(pool=Pool())
+
+    def price_cost(self, state: MethodState) -> float:
+        """Operations for one sample, the Greeks aside."""
+        return self.problem.dimension + self.problem.cost
+
+    def probe(self, anchors: Floats | None) -> Probe:
+        """The same anchors always give the same probe."""
+        name = b"" if anchors is None else anchors.tobytes()
+        if self._probe is None or self._probe[0] != name:
+            self._probe = name, Probe(self.context, self.problem, anchors)
+        return self._probe[1]
+
+    def outliers(self, state: MethodState, step: Step) -> Outliers:
+        """How the tails look to the samples of this step."""
+        probe = self.probe(step.ways)
+        values = probe.values(self.integrand.value(step.drift))
+        return probe.outliers(values, probe.ratios(step.ways), step.run.means[PRICE])
+
+    def unseen(self, state: MethodState, step: Step) -> float:
+        """The standard error from outcomes that the run has not drawn, or too seldom."""
+        if step.exact or self.problem.certain:
+            return 0.0
+        run, outliers = step.run, self.outliers(state, step)
+        samples, size = run.samples * (1 if step.ways is None else len(step.ways)), abs(run.means[PRICE])
+        varies = run.variances[PRICE] > (_ROUNDING * size) ** 2 or np.abs(outliers.deviations).max() > _ROUNDING * size
+        if varies or (size and self.is_smooth(state)):
+            return math.hypot(outliers.unseen(samples), _BEYOND_THE_PROBE * size)
+        return UNSEEN_DRAWS / samples * size if size else unpaid_error(self.context, self.problem, samples)
+
+    def is_smooth(self, state: MethodState) -> bool:
+        """Whether what it samples has no narrow window, which the samples and the probe could both miss."""
+        return False
 
 
 class Method(Spec, ABC):
@@ -123,13 +185,15 @@ class DriftedMethod(Method, ABC):
                 raise Refusal(f"is longer than {_LONGEST_DRIFT:g} standard deviations; shorten it", "drift")
 
     def find_drift(self, context: Context, integrand: Integrand) -> Floats | None:
+        """A vector; or, where a named drift would hide other ways to pay, rows with it first."""
         problem = integrand.problem
         if isinstance(self.drift, list):
             return np.pad(self.drift, (0, problem.dimension - len(self.drift)))
         if self.drift == "large_deviation":
-            return np.asarray(find_modes(context, problem)[0])
+            return with_other_ways(context, problem, find_modes(context, problem)[0])
         if self.drift == "min_variance":
-            return min_variance_drift(context, problem, problem.value, _MIN_VARIANCE_SAMPLES, 128)
+            drift = min_variance_drift(context, problem, problem.value, _MIN_VARIANCE_SAMPLES, 128)
+            return with_other_ways(context, problem, drift)
         return None
 
 

@@ -16,6 +16,7 @@ from stratprice.sampling.directions import Directions
 from stratprice.sampling.estimates import Moments, Pool
 from stratprice.sampling.integrand import PRICE, SQUARE, Integrand, shifted
 from stratprice.sampling.state import Array, State
+from stratprice.sampling.tails import Outliers
 
 _MOST_FORWARDS = 40
 _PILOT_SAMPLES = 4_000
@@ -158,6 +159,14 @@ class _Sampler(Sampler[_State]):
             after = after.but(shape=self._next_shape(state.shape, total, number))
         shown = {"drift": state.drift, "directions": state.direction[None]}
         return after, Step.of(self.samples, own, run, phase="learning" if learning else "sampling", **shown)
+
+    def outliers(self, state: _State, step: Step) -> Outliers:
+        """Of what the controls leave."""
+        probe = self.probe(step.ways)
+        values = probe.values(self.integrand.value(step.drift))
+        if state.products is not None:
+            values = values - self._coefficients(state.products)[:, PRICE] @ self._controls(state, probe.points)
+        return probe.outliers(values, probe.ratios(step.ways), step.run.means[PRICE])
 
     def _next_shape(self, shape: Floats, products: Floats, number: int) -> Floats:
         """Kim and Henderson's projected stochastic gradient, with the step scaled as Gauss and Newton would."""

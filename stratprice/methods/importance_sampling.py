@@ -22,6 +22,8 @@ from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Moments, Pool
 from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.state import Array, State
+from stratprice.sampling.tails import Outliers
+from stratprice.sampling.ways import folded, with_other_ways
 from stratprice.schema import Refusal
 
 _PILOT_SAMPLES = 2_000
@@ -33,10 +35,7 @@ _FIRST_STAGE = 10  # Iterations.
 
 
 class AdaptiveImportanceSampling(Method):
-    """Learns a drift of the draws or, under variance gamma, an Esscher transform.
-
-    Its error bar can mislead when the option has several separate ways to pay: one drift finds only one of them.
-    """
+    """Learns a drift of the draws or, under variance gamma, an Esscher transform."""
 
     default_samples: ClassVar[int] = 10_000
 
@@ -65,6 +64,8 @@ class AdaptiveImportanceSampling(Method):
 
 class _State(State):
     first: Array
+    ways: Array | None = None
+    """Where one drift would hide other ways to pay: all of them, which are folded onto the first."""
     iterate: Array
     parameter: Array
     """Under which samples are drawn: the iterate, or its moving average."""
@@ -93,30 +94,38 @@ class _Sampler(Sampler[_State]):
         else:
             self._family = tilts.Drifts(problem, problem.model.factors) if method.reduced else tilts.Drifts(problem)
 
-    def _draw(self, key: int, parameter: Floats, span: range, everything: bool = False) -> tuple[Floats, Floats]:
+    def _draw(
+        self, key: int, parameter: Floats, ways: Floats | None, span: range, everything: bool = False
+    ) -> tuple[Floats, Floats]:
         evaluate = self.integrand.outputs(self.problem.value) if everything else self.problem.value
+        evaluate = evaluate if ways is None else folded(evaluate, ways)
         return tilts.draw_tilted(self.context, key, self.problem, self._family, evaluate, parameter, span)
 
-    def _pilot(self, parameter: Floats, number: int) -> Floats:
+    def _pilot(self, parameter: Floats, ways: Floats | None, number: int) -> Floats:
         """The logarithms of a pilot's squared weighted payoffs."""
         count = self.context.grant(_PILOT_SAMPLES, 50, self.integrand.cost)
         if not count:
             return np.zeros(0)
-        values, statistics = self._draw(self.context.key("pilot", number), parameter, range(count))
+        values, statistics = self._draw(self.context.key("pilot", number), parameter, ways, range(count))
         return np.asarray(2 * (np.log(np.abs(values[PRICE])) + self._family.log_weights(parameter, statistics)))
 
     def start(self) -> _State:
         """The gain is scaled from the problem: by v itself, and by the samples that it takes to see past the noise."""
         family, problem, size = self._family, self.problem, self._family.size
-        first = tilts.first_parameter(self.context, problem, family, np.exp(self._pilot(np.zeros(size), 0)))
+        first = tilts.first_parameter(self.context, problem, family, np.exp(self._pilot(np.zeros(size), None, 0)))
         if isinstance(family, tilts.Drifts) and not first.any():  # A constant drift is quick to find, and a good start.
             search = (problem.value, _PILOT_SAMPLES, problem.model.factors)
             first = family.towards(tilts.min_variance_drift(self.context, problem, *search))
-        logs = self._pilot(first, 1)
+        drifts = (
+            with_other_ways(self.context, problem, family.drift(first)) if isinstance(family, tilts.Drifts) else first
+        )
+        ways = drifts if drifts.ndim == 2 else None
+        logs = self._pilot(first, ways, 1)
         useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), _LEAST_USEFUL_SHARE)
         planned = self.context.outlook / self.samples
         return _State(
             first=first,
+            ways=ways,
             iterate=first,
             parameter=first,
             control=np.zeros(size),
@@ -137,7 +146,10 @@ class _Sampler(Sampler[_State]):
             in_one_go = self._method.algorithm == "sample_average" or not learning
             wanted = _MOST_BATCH if in_one_go else state.seen / 16
             span = range(done, min(done + int(np.clip(wanted, _LEAST_BATCH, _MOST_BATCH)), self.samples))
-            used, (values, statistics) = state.parameter, self._draw(key, state.parameter, span, everything=True)
+            used, (values, statistics) = (
+                state.parameter,
+                self._draw(key, state.parameter, state.ways, span, everything=True),
+            )
             weights = np.exp(self._family.log_weights(used, statistics))
             blocks.append(values * weights)
             blocks[-1][PRICE] -= (state.control @ statistics) * weights
@@ -146,14 +158,25 @@ class _Sampler(Sampler[_State]):
             done = span.stop
         own = Moments.of(np.concatenate(blocks, axis=1)).estimate()
         pool, run = (Pool() if number - 1 == last else state.pool).add(own, forecast)
-        if learning and last is not None:
-            run = run.but(trusted=False)
+        provisional = learning and last is not None
         family, phase = self._family, "learning" if learning else "sampling"
         chosen = {"esscher_tilts": family.tilts(used).tolist()} if isinstance(family, tilts.Esscher) else {}
         drift = family.drift(used) if isinstance(family, tilts.Drifts) else None
-        return state.but(pool=pool), Step.of(
-            self.samples, own, run, phase=phase, drift=drift, method=chosen, reweighted=True
-        )
+        if drift is not None and state.ways is not None:
+            drift = np.vstack([drift, state.ways[1:] + (drift - state.ways[0])])
+        run = run.but(trusted=run.trusted and not provisional)
+        shown = {"phase": phase, "method": chosen, "reweighted": True, "provisional": provisional}
+        return state.but(pool=pool), Step.of(self.samples, own, run, drift, **shown)
+
+    def outliers(self, state: _State, step: Step) -> Outliers:
+        family = self._family
+        if isinstance(family, tilts.Drifts):
+            probe = self.probe(family.drift(state.first)[None] if state.ways is None else state.ways)
+            ratios = probe.ratios(step.ways)
+        else:
+            probe = self.probe(None)
+            ratios = np.exp(-np.clip(family.log_weights(state.parameter, family.statistics(probe.points)), -600, 600))
+        return probe.outliers(probe.values(self.problem.value), ratios, step.run.means[PRICE])
 
     def _learn(self, state: _State, key: int, span: range, values: Floats, statistics: Floats) -> _State:
         method, family = self._method, self._family
@@ -170,7 +193,7 @@ class _Sampler(Sampler[_State]):
         else:
             source = state.iterate * ((method.algorithm, method.gradient) == ("robbins_monro", "u2"))
         if not np.array_equal(source, state.parameter):
-            (values,), statistics = self._draw(key, source, span)
+            (values,), statistics = self._draw(key, source, state.ways, span)
         return self._descend(state, values, statistics, source) if 0 < second_moment < np.inf else state
 
     def _descend(self, state: _State, values: Floats, statistics: Floats, source: Floats) -> _State:

@@ -10,7 +10,7 @@ from stratprice.sampling.state import Array, State
 
 
 class MonteCarlo(DriftedMethod):
-    """Independent draws. Its error bar is too narrow while only a handful of paths have paid."""
+    """Independent draws."""
 
     type: Literal["monte_carlo"] = "monte_carlo"
 

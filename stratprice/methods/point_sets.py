@@ -9,10 +9,11 @@ from stratprice.kernels import draws
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.adaptive_stratification import AdaptiveStratification
 from stratprice.methods.base import DriftedMethod, Sampler, Step
+from stratprice.problems.problem import DENSE_SIZE
 from stratprice.sampling import rotations
 from stratprice.sampling.context import Context
 from stratprice.sampling.directions import DirectionName, Directions
-from stratprice.sampling.estimates import Replicates
+from stratprice.sampling.estimates import Estimate, Replicates
 from stratprice.sampling.integrand import Integrand
 from stratprice.sampling.sobol import sobol_gaussians
 from stratprice.sampling.state import Array, State
@@ -81,7 +82,7 @@ class _Sampler(Sampler[_State]):
             return state.but(matrix=np.ones((1, 1)))
         importance = rotations.path_importance(problem)
         if name == "gradient":
-            cost = rotations.DENSE_SIZE * problem.cost
+            cost = DENSE_SIZE * problem.cost
             if points := self.context.grant(_GRADIENT_POINTS, 8, cost):
                 price = self.integrand.price(state.drift)
                 gradients = rotations.gradient_importance(self.context, problem, price, points, _GRADIENT_STEP)
@@ -93,6 +94,9 @@ class _Sampler(Sampler[_State]):
             else Directions(self.context, self.integrand, state.drift).choose([name])[0]
         )
         return state.but(matrix=rotations.eigenbasis(problem, importance, first=first), first=first)
+
+    def forget(self, state: _State) -> _State:
+        return state.but(replicates=Replicates())
 
     def _learnt(self, state: _State) -> Floats:
         learner = AdaptiveStratification(strata=100).sampler(self.context, self.integrand)
@@ -111,13 +115,13 @@ class _Sampler(Sampler[_State]):
             return evaluate(points if rotation is None else rotation(points))
 
         means = self.context.collect(self.samples, problem.width, work).mean(axis=1)
-        replicates, run = state.replicates.add(means)
+        replicates, run = state.replicates.add(means, self.samples)
         lead = state.first if state.first is not None or rotation is None else rotation.columns[:, 0]
-        return state.but(replicates=replicates), Step(
-            samples=self.samples,
-            estimate=means[0],
+        return state.but(replicates=replicates), Step.of(
+            self.samples,
+            Estimate.exactly(means),
+            run,
             variance=run.variances[0] * replicates.count if replicates.count > 1 else None,
-            run=run,
             directions=None if lead is None else lead[None],
             drift=state.drift,
         )

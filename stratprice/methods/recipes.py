@@ -6,35 +6,45 @@ from typing import Any, Literal
 import numpy as np
 
 from stratprice.kernels.compiler import Floats
-from stratprice.options.payoffs import AveragePayoff
 from stratprice.problems.conditional import Conditional
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.problems.split import Split
+from stratprice.problems.zones import Zones
 from stratprice.sampling import rotations
 from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import shifted
 from stratprice.sampling.large_deviation import climb, find_modes
 from stratprice.sampling.sobol import sobol_gaussians, sobol_values
 from stratprice.sampling.state import Array, State
+from stratprice.sampling.tails import Outliers, Probe
 from stratprice.sampling.tilts import effective_size
+from stratprice.sampling.ways import defensive_mixture, distinct
 
 _PROBE = 128
+_FEW_MODES = 4
 _STRETCH, _STRETCHED = 0.45, 4  # How much wider the leading coordinates are drawn, in all, and how many share that.
 _RARE = 0.08  # The probe's effective share of paying samples below which a drift is sought.
 
 
 class Recipe(State):
-    smoothing: Literal["conditional", "split", "none"]
+    smoothing: Literal["conditional", "zones", "split", "none"]
     line: Array | None = None
-    """The conditional mean's exposures, or the split's direction."""
+    """The exposures of the conditional mean or the zones, or the split's direction."""
     at_kink: bool = False
     controls: Array | None = None
     drifts: Array | None = None
+    centre: float = 0.0
+    """Taken from the value before it is weighted, so that drifts towards a rare part add no noise to the rest."""
     plain_drifts: Array | None = None
     """Where the unsmoothed payoff is rare: the drifts under which its own variance can be measured."""
     rotation: Literal["principal_component", "gradient"] = "principal_component"
     matrix: Array = np.ones((1, 1))
     stretches: Array = np.array([1 + _STRETCH])
+
+    @property
+    def drift_count(self) -> int:
+        """Times that each draw is evaluated."""
+        return 1 if self.drifts is None else len(self.drifts)
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -49,6 +59,8 @@ class Recipe(State):
 def smoothest(problem: Problem, barrier_share: float = 0.0, at_kink: bool = False) -> Recipe:
     if (conditional := Conditional.find(problem, barrier_share)) is not None:
         return Recipe(smoothing="conditional", line=conditional.exposures)
+    if (zones := Zones.find(problem, max(barrier_share, 0.5))) is not None:
+        return Recipe(smoothing="zones", line=zones.exposures)
     if (split := Split.find(problem, max(barrier_share, 0.3), at_kink)) is not None:
         return Recipe(smoothing="split", line=split.direction(), at_kink=at_kink)
     return Recipe(smoothing="none")
@@ -59,16 +71,42 @@ class Prepared:
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         self.problem, self.recipe = problem, recipe
-        self.smoothed: Conditional | Split | None = None
+        self.smoothed: Conditional | Zones | Split | None = None
         if recipe.line is not None:
-            conditional = recipe.smoothing == "conditional"
-            self.smoothed = (
-                Conditional(problem, recipe.line, recipe.controls)
-                if conditional
-                else Split(problem, recipe.line, recipe.at_kink)
-            )
+            match recipe.smoothing:
+                case "conditional":
+                    self.smoothed = Conditional(problem, recipe.line, recipe.controls)
+                case "zones":
+                    self.smoothed = Zones(problem, recipe.line)
+                case _:
+                    self.smoothed = Split(problem, recipe.line, recipe.at_kink)
         self.unshifted: Evaluator = self.smoothed or problem.tamed_value
-        self.value = shifted(self.unshifted, recipe.drifts)
+        self.value = self.shifted(self.unshifted)
+
+    def shifted(self, evaluate: Evaluator) -> Evaluator:
+        """Under the recipe's drifts. If `evaluate` gives several rows, the first is the value."""
+        centre, drifts = self.recipe.centre, self.recipe.drifts
+        if not centre:
+            return shifted(evaluate, drifts)
+
+        def moved(values: Floats, amount: float) -> Floats:
+            np.atleast_2d(values)[0] += amount
+            return values
+
+        centred = shifted(lambda draws: moved(evaluate(draws), -centre), drifts)
+        return lambda draws: moved(centred(draws), centre)
+
+    def outliers(self, probe: Probe, price: float) -> Outliers:
+        """Under the drifts and the wider leading coordinates together."""
+        recipe = self.recipe
+        drifts = np.zeros((1, self.problem.dimension)) if recipe.drifts is None else recipe.drifts
+        leading, stretches = self.rotation.columns[:, : len(recipe.stretches)].T, recipe.stretches[:, None]
+        points, ratios = leading @ probe.points, np.zeros(len(probe.masses))
+        for drift in drifts:
+            log_ratios = (1 - stretches**-2) / 2 * (points - (leading @ drift)[:, None]) ** 2 - np.log(stretches)
+            ratios += probe.ratios(drift) * np.exp(np.minimum(log_ratios.sum(axis=0), 50.0)) / len(drifts)
+        excess = probe.values(self.unshifted) - recipe.centre + (recipe.centre - price) * probe.ratios(recipe.drifts)
+        return Outliers(excess / ratios, probe.masses * ratios)
 
     @cached_property
     def rotation(self) -> rotations.Rotation:
@@ -125,33 +163,33 @@ def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     )
     if rare or (plain_rare and not np.count_nonzero(problem.value(draws)) >= 4):
         modes = find_modes(context, problem)
-        recipe = recipe.but(plain_drifts=_defended(problem, modes))
+        recipe = recipe.but(plain_drifts=defensive_mixture(problem, modes))
         if rare:
-            single_peak = prepared.smoothed is not None and len(modes) == 1
-            return recipe.but(drifts=_defended(problem, _polished(context, prepared, modes) if single_peak else modes))
+            return recipe.but(drifts=defensive_mixture(problem, _peaks_after_smoothing(context, prepared, modes)))
     if isinstance(prepared.smoothed, Conditional) and prepared.smoothed.has_controls:
         return recipe.but(controls=prepared.smoothed.fit_controls(draws))
     return recipe
 
 
-def _defended(problem: Problem, drifts: Floats) -> Floats:
-    """With the unshifted measure in the mixture, where the option may pay in ways that the search did not find.
-
-    Every weight is then bounded, so those ways count at least as they would in plain Monte Carlo.
-    """
-    one_way = problem.watch is None and problem.trade.underlying.basket == "weighted"
-    one_way = one_way and isinstance(problem.payoff, AveragePayoff)
-    return drifts if one_way or not drifts.any(axis=1).all() else np.vstack([drifts, 0 * drifts[0]])
-
-
-def _polished(context: Context, prepared: Prepared, modes: Floats) -> Floats:
+def _peaks_after_smoothing(context: Context, prepared: Prepared, modes: Floats) -> Floats:
     """Smoothing has already dealt with one direction, so its own peaks lie elsewhere."""
-    return np.array(
-        [
-            climb(context, prepared.problem, lambda draws: np.log(np.abs(prepared.value(draws))), mode, 15)
-            for mode in modes
-        ]
-    )
+    if prepared.smoothed is None or len(modes) > _FEW_MODES:
+        return modes
+
+    def log_value(draws: Floats) -> Floats:
+        return np.log(np.abs(prepared.value(draws)))
+
+    return distinct(np.array([climb(context, prepared.problem, log_value, mode, 15) for mode in modes]), 1.0)
+
+
+def towards_rare_parts(prepared: Prepared, probe: Probe, price: float, samples: float) -> Recipe | None:
+    """With drifts towards what so many samples would seldom see; None if the probe knows of none that pays its way."""
+    recipe = prepared.recipe
+    centre = price if recipe.drifts is None else recipe.centre
+    ratios = probe.ratios(recipe.drifts)
+    outliers = probe.outliers(probe.values(prepared.unshifted) - centre, ratios, price - centre)
+    drifts = probe.more_drifts(outliers.excesses(samples) * ratios, recipe.drifts)
+    return None if drifts is None else recipe.but(drifts=drifts, centre=centre)
 
 
 def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> Recipe:

@@ -13,10 +13,11 @@ from stratprice.methods.base import DriftedMethod, Sampler, Step
 from stratprice.problems.trade import Trade
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Moments, Pool
-from stratprice.sampling.integrand import Integrand
+from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.strata import LEAST_DRAWS, Strata, allocate, catch_up
 from stratprice.sampling.stratified_round import Round, run_round
+from stratprice.sampling.tails import Outliers
 from stratprice.schema import WHOLE, Refusal
 
 Allocation = Literal["proportional", "equal", "fixed", "shares", "catch_up"]
@@ -128,6 +129,22 @@ class Stratifier(Sampler[Stratification], ABC):
             return state
         return self.pilot(state, self.samples // 5, "alongside", int(state.totals.counts.sum()))
 
+    def forget(self, state: Stratification) -> Stratification:
+        return state.but(pool=Pool(), totals=None)
+
+    def outliers(self, state: Stratification, step: Step) -> Outliers:
+        """Each stratum has its own mean, and as many draws as it was given: a quiet one may have very few."""
+        moments = state.totals or state.moments
+        if moments is None or step.allocation is None or (step.ways is not None and len(step.ways) > 1):
+            return super().outliers(state, step)
+        probe, strata = self.probe(step.ways), Strata(state.directions, state.edges)
+        owners = strata.owners(probe.points if step.drift is None else probe.points - step.drift[:, None])
+        chances, ratios = strata.probabilities[owners] + 1e-300, probe.ratios(step.ways)
+        means = moments.means[PRICE, owners] * strata.nominal[owners] / chances
+        densities = step.allocation[owners] / chances
+        deviations = probe.values(self.integrand.value(step.drift)) / ratios - means
+        return Outliers(deviations / densities, probe.masses * ratios * densities)
+
     def step(self, state: Stratification, number: int) -> tuple[Stratification, Step]:
         strata = Strata(state.directions, state.edges)
         shares = self._shares(state, strata)
@@ -152,7 +169,7 @@ class Stratifier(Sampler[Stratification], ABC):
 
 
 def _improved(state: Stratification, result: Round) -> Stratification:
-    moments = result.moments.but(means=result.moments.means[:1], squares=result.moments.squares[:1])
+    moments = result.moments.of_price()
     if state.moments is not None:
         moments = state.moments.merged(moments, _MEMORY if state.learning else 1.0)
     changes: dict[str, object] = {"moments": moments}

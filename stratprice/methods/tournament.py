@@ -7,22 +7,25 @@ import math
 
 import numpy as np
 
-from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, set_means, smoothest
+from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, set_means, smoothest, towards_rare_parts
 from stratprice.problems.problem import Problem
 from stratprice.sampling.context import Context
+from stratprice.sampling.tails import Probe
 from stratprice.sampling.tilts import min_variance_drift
+from stratprice.sampling.ways import defensive_mixture
 
 _SCRAMBLES = 16
+_DEAR = 1.5  # Times the cost of an unsmoothed sample.
 _CLEAR_WIN = 0.8  # A pilot's variances are rough.
 _ROUGHER_WIN = 0.4  # Giving up smoothness also gives up a faster rate of convergence, which a small pilot cannot show.
 
 
 class Tournament:
-    def __init__(self, context: Context, problem: Problem, holder: Recipe, outlook: float) -> None:
-        self._context, self._problem = context, problem
+    def __init__(self, context: Context, problem: Problem, holder: Recipe, probe: Probe, outlook: float) -> None:
+        self._context, self._problem, self._probe = context, problem, probe
         self._size = 1 << int(np.clip(math.log2(outlook / 2000), 7, 11))
         self._points = self._size // 4
-        self.best = holder
+        self.best, self._price = holder, 0.0
         self.variance, self.score = self._try(holder)
         """The best's variance per sample, and that times its cost."""
 
@@ -32,7 +35,10 @@ class Tournament:
             return math.inf, math.inf
         key = self._context.key("tournament")
         means = set_means(prepared.weighted_sums(self._context, key, prepared.value, _SCRAMBLES, self._size))
-        variance = float(means.var(ddof=1)) * self._size
+        self._price = self._price or float(means.mean())
+        # A recipe must not win by missing a rare part, which would then hold up the run.
+        unseen = prepared.outliers(self._probe, self._price).unseen(samples * recipe.drift_count)
+        variance = float(means.var(ddof=1)) * self._size + unseen**2 * samples
         # Nothing at all means that the payoff was missed.
         return (variance, variance * prepared.cost) if means.any() and variance >= 0 else (math.inf, math.inf)
 
@@ -54,12 +60,16 @@ class Tournament:
                     self._challenge(probed(context, problem, rival))
         if self.best.controls is not None:
             self._challenge(self.best.but(controls=None))
-        if holder.smoothing != "conditional" and not problem.payoff.discontinuous:
+        if holder.smoothing in ("split", "none") and not problem.payoff.discontinuous:
             self._challenge(smoothest(problem, at_kink=True), 1.0)
-        if holder.smoothing == "split":
+        dear = Prepared(problem, holder).cost > _DEAR * Prepared(problem, Recipe(smoothing="none")).cost
+        if dear and (holder.smoothing != "conditional" or not problem.jumps):
             self._challenge(Recipe(smoothing="none"), _ROUGHER_WIN)
         if problem.tail_holdings is None and self.best.drifts is None:
             bare = self.best.but(controls=None)
             drift = min_variance_drift(context, problem, Prepared(problem, bare).value, 16 * self._size, 24)
-            self._challenge(bare.but(drifts=drift[None]))
+            self._challenge(bare.but(drifts=defensive_mixture(problem, drift[None])))
+        rare_parts = towards_rare_parts(Prepared(problem, self.best), self._probe, self._price, _SCRAMBLES * self._size)
+        if rare_parts is not None:
+            self._challenge(rare_parts, _ROUGHER_WIN)
         return self.best

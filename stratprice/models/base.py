@@ -28,6 +28,8 @@ class Paths:
     """(steps, assets, paths): each step's variance of the state, where a Brownian bridge joins the dates."""
     deviations: Floats | None = None
     """(steps, paths): what multiplies each step's last draw in the state, where no other draw depends on that one."""
+    variance_slopes: Floats | None = None
+    """Like `variances`: how each moves with the state, away from the middle of the step's chord. This is the skew."""
 
 
 Line = Callable[[Floats, Paths], tuple[Floats, Floats]]
@@ -46,8 +48,22 @@ class Simulator(ABC):
     """The lower Cholesky factor of the assets' correlation."""
 
     @abstractmethod
-    def paths(self, draws: Floats) -> Paths:
-        """`draws` is (steps, factors, paths)."""
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        """`draws` is (steps, factors, paths). Without `bridges` the variances and their slopes may be left out."""
+
+    def bumped(self, model: "Model", times: Floats) -> "Simulator":
+        """The simulator of a slightly different model, or of slightly different times."""
+        return model.simulator(times)
+
+    def price_shocks(self, draws: Floats) -> Floats:
+        """(steps, assets, paths): the standard Gaussians in these draws that drive the prices, to first order."""
+        return draws
+
+    def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
+        """From the draws (steps, 2, factors, paths) of each step's halves, and the paths that they gave, to the draws
+        that make the nearest paths on whole steps, and independent draws that hold the rest. Both are standard.
+        """
+        return sums_and_differences(halves)
 
     def typical_draws(self) -> Floats | float:
         """(steps, factors): the draws around which the path is best linearised."""
@@ -68,6 +84,35 @@ class Simulator(ABC):
 
 
 @kernel
+def sums_and_differences(halves: Floats) -> tuple[Floats, Floats]:
+    steps, _, factors, width = halves.shape
+    sums, differences = np.empty((steps, factors, width)), np.empty((steps, factors, width))
+    for step in range(steps):
+        first, second = halves[step, 0].reshape(-1), halves[step, 1].reshape(-1)
+        total, difference = sums[step].reshape(-1), differences[step].reshape(-1)
+        for i in range(total.size):
+            total[i], difference[i] = (first[i] + second[i]) * 0.5**0.5, (first[i] - second[i]) * 0.5**0.5
+    return sums, differences
+
+
+@kernel
+def merge_own_draws(halves: Floats, deviations: Floats, sums: Floats, differences: Floats) -> None:
+    """Merge the price's own draws again, in place, weighting each half by its deviation.
+
+    The weights depend on the other factor alone, so the draws stay standard. Equal weights would leave the two paths
+    apart by the root of the step.
+    """
+    for step in range(len(halves)):
+        first, second, total, difference = halves[step, 0, 1], halves[step, 1, 1], sums[step, 1], differences[step, 1]
+        early, late = deviations[2 * step], deviations[2 * step + 1]
+        for i in range(total.size):
+            cosine, sine = early[i] + 1e-150, late[i] + 1e-150
+            scale = 1.0 / np.sqrt(cosine * cosine + sine * sine)
+            total[i] = scale * (cosine * first[i] + sine * second[i])
+            difference[i] = scale * (sine * first[i] - cosine * second[i])
+
+
+@kernel
 def _line_given_deviations(draws: Floats, deviations: Floats, exposures: Floats) -> tuple[Floats, Floats]:
     steps, factors, width = draws.shape
     slopes, position, norm = np.empty((steps + 1, 1, width)), np.zeros(width), np.full(width, 1e-300)
@@ -80,10 +125,12 @@ def _line_given_deviations(draws: Floats, deviations: Floats, exposures: Floats)
         norm[i] = 1.0 / np.sqrt(norm[i])
         position[i] *= norm[i]
         slopes[0, 0, i] = 0.0
+    slope = np.zeros(width)
     for step in range(steps):
-        exposure, deviation, before, after = exposures[step], deviations[step], slopes[step, 0], slopes[step + 1, 0]
+        exposure, deviation, after = exposures[step], deviations[step], slopes[step + 1, 0]
         for i in range(width):
-            after[i] = before[i] + exposure * deviation[i] ** 2 * norm[i]
+            slope[i] += exposure * deviation[i] ** 2 * norm[i]
+            after[i] = slope[i]
     return position, slopes
 
 
@@ -95,6 +142,8 @@ class Model(Spec, ABC):
     """Whether a step of any length has the model's own law."""
     diffusive: ClassVar[bool] = True
     conditionally_gaussian: ClassVar[bool] = False
+    scale_invariant: ClassVar[bool] = True
+    """Whether the states of a path are the same from any spot."""
 
     type: str
     spot: Price | list[Price]
@@ -131,6 +180,23 @@ class Model(Spec, ABC):
     def weak_order(self) -> float:
         """The power of the step's length at which the scheme's bias can be counted on to fall."""
         return 1.0
+
+    @property
+    def rounding(self) -> float:
+        """Of a price: the accuracy of the kernels' functions, summed over a path."""
+        return 1e-12
+
+    @property
+    def rough_steps(self) -> bool:
+        """Whether a path may jump when the volatility or the step changes a little."""
+        return False
+
+    def unresolved(self, times: Floats) -> float:
+        """The bias from features that such steps are too long to feel, as a share of the payoff's deviation.
+
+        Differences between numbers of steps can be small while it lasts, and so do not show it.
+        """
+        return 0.0
 
     @abstractmethod
     def simulator(self, times: Floats) -> Simulator: ...
@@ -179,9 +245,13 @@ class Model(Spec, ABC):
         levels = self.rate_fields().values() if continuous else ()
         return {time for level in levels for time in curves.pillars(level)}
 
-    def closest_pair(self) -> float:
-        """The greatest correlation between two assets."""
-        return 0.0
+    def pair_correlations(self) -> Floats:
+        """One for each pair of assets."""
+        return np.zeros(0)
+
+    def gaussian_share(self) -> float:
+        """Roughly how much of the log price's deviation is Gaussian, given the model's other factors."""
+        return 1.0 * self.conditionally_gaussian
 
     def heavy_tailed(self, horizon: float) -> bool:
         """Whether a sample mean of the price itself is not to be trusted."""

@@ -8,7 +8,7 @@ from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.linear import combine
 from stratprice.models import curves
 from stratprice.models.base import Line, Paths, Simulator
-from stratprice.models.correlated import CorrelatedModel
+from stratprice.models.correlated import CorrelatedModel, CorrelatedSimulator
 from stratprice.models.curves import VolatilityLevels
 from stratprice.schema import require_one_each
 
@@ -56,18 +56,16 @@ class BlackScholes(CorrelatedModel):
         super().check(maturity)
 
 
-class LognormalSimulator(Simulator):
+class LognormalSimulator(CorrelatedSimulator):
     def __init__(self, model: BlackScholes, times: Floats) -> None:
-        growth, self.forwards = model.growth(times)
+        super().__init__(model, times)
         total = curves.accumulate_each(model.volatility, model.assets, times, 2)
         self._variances = np.maximum(total[1:] - total[:-1], 0.0)
         self.deviations = np.sqrt(self._variances)
-        self._drifts = growth - self._variances / 2
-        self._mix = model.mixer()
-        self.mixing = self._mix.factor
+        self._drifts = self.growth - self._variances / 2
 
-    def paths(self, draws: Floats) -> Paths:
-        return Paths(_walk(self._mix(draws), self._drifts, self.deviations), self._variances[:, :, None])
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        return Paths(_walk(self.price_shocks(draws), self._drifts, self.deviations), self._variances[:, :, None])
 
     def fixed_line(self, exposures: Floats) -> tuple[Floats, Floats]:
         """The line's unit direction (steps, assets) and its slopes (dates, assets), the same on every path."""
@@ -90,12 +88,13 @@ class LognormalSimulator(Simulator):
 @kernel
 def _walk(shocks: Floats, drifts: Floats, deviations: Floats) -> Floats:
     steps, assets, width = shocks.shape
-    states = np.empty((steps + 1, assets, width))
+    states, now = np.empty((steps + 1, assets, width)), np.zeros((assets, width))
     states[0] = 0.0
     for step in range(steps):
         for asset in range(assets):
-            before, after, shock = states[step, asset], states[step + 1, asset], shocks[step, asset]
+            state, after, shock = now[asset], states[step + 1, asset], shocks[step, asset]
             drift, deviation = drifts[step, asset], deviations[step, asset]
             for i in range(width):
-                after[i] = before[i] + drift + deviation * shock[i]
+                state[i] += drift + deviation * shock[i]
+                after[i] = state[i]
     return states

@@ -8,7 +8,7 @@ import numpy as np
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.models import square_root
 from stratprice.models.base import Model, Paths, Simulator
-from stratprice.models.square_root import SWITCH, Scheme, exponential_terms, quadratic_terms, variance_ratio
+from stratprice.models.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
 from stratprice.schema import NOT_TINY, NonNegative, Parameter
 
 
@@ -16,6 +16,7 @@ class CIR(Model):
     """dS = kappa (theta − S) dt + sigma √S dW. The rate only discounts."""
 
     logarithmic: ClassVar[bool] = False
+    scale_invariant: ClassVar[bool] = False
 
     type: Literal["cir"] = "cir"
     spot: Annotated[NonNegative, NOT_TINY]
@@ -36,6 +37,10 @@ class CIR(Model):
     @property
     def weak_order(self) -> float:
         return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma)
+
+    @property
+    def rough_steps(self) -> bool:
+        return square_root.can_switch(self.kappa, self.theta, self.sigma)
 
     def simulator(self, times: Floats) -> Simulator:
         return _Simulator(self, times)
@@ -63,45 +68,54 @@ class _Simulator(Simulator):
             decay = np.exp(-model.kappa * (times - times[0]))
             self.forwards = (model.theta + (model.spot - model.theta) * decay)[:, None]
 
-    def paths(self, draws: Floats) -> Paths:
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         model, (steps, _, width) = self._model, draws.shape
         states, variances = np.empty((steps + 1, 1, width)), np.empty((steps, 1, width))
         states[0] = model.spot
         if model.scheme == "euler":
             _euler(draws, self._lengths, model.kappa, model.theta, model.sigma, states)
         else:
-            switches = square_root.can_switch(model.kappa, model.theta, model.sigma)
-            _quadratic_exponential(draws, self._moments, model.sigma, switches, states)
-        _fill_variances(states, model.sigma**2 * self._lengths, variances)
-        return Paths(states, variances)
+            _quadratic_exponential(draws, self._moments, model.sigma, states)
+        if not bridges:
+            return Paths(states)
+        slopes = model.sigma**2 * self._lengths
+        _fill_variances(states, slopes, variances)
+        return Paths(states, variances, variance_slopes=slopes[:, None, None])
 
 
 @kernel
 def _euler(draws: Floats, lengths: Floats, kappa: float, theta: float, sigma: float, states: Floats) -> None:
     signed = states[0, 0].copy()
     for step in range(lengths.size):
-        draw, before, after, length = draws[step, 0], states[step, 0], states[step + 1, 0], lengths[step]
+        draw, after, length = draws[step, 0], states[step + 1, 0], lengths[step]
         for i in range(signed.size):
-            signed[i] += kappa * (theta - before[i]) * length + sigma * math.sqrt(before[i] * length) * draw[i]
+            before = signed[i] if signed[i] > 0.0 else 0.0
+            signed[i] += kappa * (theta - before) * length + sigma * math.sqrt(before * length) * draw[i]
             after[i] = signed[i] if signed[i] > 0.0 else 0.0
 
 
 @kernel
-def _quadratic_exponential(draws: Floats, moments: Floats, sigma: float, switches: bool, states: Floats) -> None:
+def _quadratic_exponential(draws: Floats, moments: Floats, sigma: float, states: Floats) -> None:
+    state, width = states[0, 0].copy(), draws.shape[2]
+    near_zero, packed = np.empty(width + 1, np.uint32), np.empty((3, width))
+    ratios, means = np.empty(width), np.empty(width)
     for step in range(len(moments)):
-        draw, before, after = draws[step, 0], states[step, 0], states[step + 1, 0]
-        a, b, c, d = moments[step, 0], moments[step, 1], moments[step, 2], moments[step, 3]
-        for i in range(draw.size):
-            mean, spread = a * before[i] + b, c * before[i] + d
-            p, q = quadratic_terms(mean, spread, sigma, variance_ratio(mean, spread, sigma))
+        draw, after = draws[step, 0], states[step + 1, 0]
+        decay, inflow, spread_slope, spread_floor = moments[step]
+        for i in range(width):
+            mean, spread = decay * state[i] + inflow, spread_slope * state[i] + spread_floor
+            means[i], ratios[i] = mean, variance_ratio(mean, spread, sigma)
+            p, q = quadratic_terms(mean, spread, sigma, ratios[i])
             value = mean + sigma * (p * draw[i] + q * (draw[i] * draw[i] - 1.0))
-            after[i] = value if value > 0.0 else 0.0
-        if switches:
-            for i in range(draw.size):
-                mean = a * before[i] + b
-                ratio = variance_ratio(mean, c * before[i] + d, sigma)
-                value = exponential_terms(mean, ratio, draw[i])[0]
-                after[i] = value if ratio > SWITCH else after[i]
+            state[i] = value if value > 0.0 else 0.0
+        count = pack_near_zero(ratios, means, draw, near_zero, packed)
+        values, their_ratios, their_draws = packed[0], packed[1], packed[2]
+        for j in range(count):
+            values[j] = exponential_terms(values[j], their_ratios[j], their_draws[j])[0]
+        for j in range(count):
+            state[near_zero[j]] = values[j]
+        for i in range(width):
+            after[i] = state[i]
 
 
 @kernel

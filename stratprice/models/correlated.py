@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from stratprice.kernels.compiler import Floats, kernel
-from stratprice.models.base import Equity
+from stratprice.models.base import Equity, Simulator
 from stratprice.models.curves import RateLevels
 from stratprice.schema import AS_LIST, AS_NUMBER, PER_ASSET, Correlation, Price, Refusal, by_shape, require_one_each
 
@@ -47,8 +47,8 @@ class CorrelatedModel(Equity, ABC):
         """Kept by copies of the model, so that the bumps of a Greek share one factorisation."""
         return self._mixer
 
-    def closest_pair(self) -> float:
-        return float(np.tril(self.correlation_matrix(), -1).max())
+    def pair_correlations(self) -> Floats:
+        return self.correlation_matrix()[np.tril_indices(self.assets, -1)]
 
     def check(self, maturity: float) -> None:
         require_one_each(self.dividend_yield, self.assets, "dividend_yield")
@@ -75,17 +75,28 @@ class CorrelatedModel(Equity, ABC):
             raise Refusal(f"must be at least {least:.6g} to hold among {self.assets} assets", "correlation")
 
 
+class CorrelatedSimulator(Simulator, ABC):
+    def __init__(self, model: CorrelatedModel, times: Floats) -> None:
+        self.growth, self.forwards = model.growth(times)
+        self._mix = model.mixer()
+        self.mixing = self._mix.factor
+
+    def price_shocks(self, draws: Floats) -> Floats:
+        return self._mix(draws)
+
+
 class Mixer:
     """Multiplies each step's draws by the correlation's lower Cholesky factor."""
 
     def __init__(self, model: CorrelatedModel) -> None:
         self.factor = _lower_factor(model.correlation_matrix()) if model.assets > 1 else np.ones((1, 1))
         self._diagonal, self._last_row = np.diag(self.factor).copy(), self.factor[-1].copy()
+        self._independent = np.array_equal(self.factor, np.eye(model.assets))
         # With one correlation for all pairs each column is constant below the diagonal, and the product costs O(n).
         self._uniform = model.assets == 1 or np.abs(np.tril(self.factor - self._last_row, -1)).max() < 1e-13
 
     def __call__(self, draws: Floats) -> Floats:
-        if len(self.factor) == 1:
+        if self._independent:
             return draws
         return _mix_uniformly(draws, self._diagonal, self._last_row) if self._uniform else self.factor @ draws
 

@@ -8,9 +8,9 @@ import numpy as np
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import log
 from stratprice.models import square_root
-from stratprice.models.base import Equity, Paths, Simulator
+from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
 from stratprice.models.curves import RateLevel
-from stratprice.models.square_root import SWITCH, Scheme, exponential_terms, quadratic_terms, variance_ratio
+from stratprice.models.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
 from stratprice.schema import Correlation, Parameter, Price, Volatility
 
 
@@ -45,11 +45,15 @@ class Heston(Equity):
     def step_cost(self) -> float:
         if self.scheme == "euler":
             return 1.5
-        return 8.0 if square_root.can_switch(self.kappa, self.theta, self.sigma) else 4.0
+        return 3.0 if square_root.can_switch(self.kappa, self.theta, self.sigma) else 2.5
 
     @property
     def weak_order(self) -> float:
         return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma)
+
+    @property
+    def rough_steps(self) -> bool:
+        return square_root.can_switch(self.kappa, self.theta, self.sigma)
 
     def simulator(self, times: Floats) -> Simulator:
         return _Simulator(self, times)
@@ -57,6 +61,9 @@ class Heston(Equity):
     def spreads(self, horizon: float) -> Floats:
         integral = square_root.decay_integral(self.kappa, np.array([horizon]))
         return np.sqrt(self.v0 * integral + self.theta * np.maximum(horizon - integral, 0.0))
+
+    def gaussian_share(self) -> float:
+        return math.sqrt(1 - self.rho**2)
 
     def heavy_tailed(self, horizon: float) -> bool:
         return super().heavy_tailed(horizon) or horizon >= self._second_moment_explosion()
@@ -91,7 +98,7 @@ class _Simulator(Simulator):
         self._moments = square_root.moment_coefficients(model.kappa, model.theta, self._lengths)
         self._integrals = _integral_coefficients(model.kappa, model.theta, self._lengths)
 
-    def paths(self, draws: Floats) -> Paths:
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         model, (steps, _, width) = self._model, draws.shape
         states, variances = np.empty((steps + 1, 1, width)), np.empty((steps, 1, width))
         deviations = np.empty((steps, width))
@@ -99,11 +106,21 @@ class _Simulator(Simulator):
         parameters = (model.v0, model.kappa, model.theta, model.sigma, model.rho)
         if model.scheme == "euler":
             _euler(draws, self._growth, self._lengths, parameters, states, variances, deviations)
-        else:
-            switches = square_root.can_switch(model.kappa, model.theta, model.sigma)
-            coefficients = (self._growth, self._moments, self._integrals)
-            _quadratic_exponential(draws, *coefficients, parameters, switches, states, variances, deviations)
-        return Paths(states, variances, deviations)
+            return Paths(states, variances, deviations)
+        coefficients = (self._growth, self._moments, self._integrals)
+        _quadratic_exponential(draws, *coefficients, parameters, states, variances, deviations)
+        return Paths(states, variances, deviations, model.rho * model.sigma * self._lengths[:, None, None])
+
+    def price_shocks(self, draws: Floats) -> Floats:
+        rho = self._model.rho
+        return rho * draws[:, :1] + math.sqrt(1 - rho**2) * draws[:, 1:]
+
+    def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
+        sums, differences = super().merged(halves, fine)
+        assert fine is not None
+        assert fine.deviations is not None
+        merge_own_draws(halves, fine.deviations, sums, differences)
+        return sums, differences
 
 
 def _integral_coefficients(kappa: float, theta: float, lengths: Floats) -> Floats:
@@ -131,16 +148,17 @@ def _euler(
     deviations: Floats,
 ) -> None:
     v0, kappa, theta, sigma, rho = parameters
-    signed, own = np.full(draws.shape[2], v0), math.sqrt(1.0 - rho * rho)
+    signed, state, own = np.full(draws.shape[2], v0), np.zeros(draws.shape[2]), math.sqrt(1.0 - rho * rho)
     for step in range(lengths.size):
         first, second, length, drift = draws[step, 0], draws[step, 1], lengths[step], growth[step]
-        before, after, variance, deviation = states[step, 0], states[step + 1, 0], variances[step, 0], deviations[step]
+        after, variance, deviation = states[step + 1, 0], variances[step, 0], deviations[step]
         for i in range(signed.size):
             variance[i] = length * (signed[i] if signed[i] > 0.0 else 0.0)
             root = math.sqrt(variance[i])
             signed[i] += kappa * (theta * length - variance[i]) + sigma * root * first[i]
             deviation[i] = own * root
-            after[i] = before[i] + drift - 0.5 * variance[i] + root * (rho * first[i] + own * second[i])
+            state[i] += drift - 0.5 * variance[i] + root * (rho * first[i] + own * second[i])
+            after[i] = state[i]
 
 
 @kernel
@@ -150,7 +168,6 @@ def _quadratic_exponential(
     moments: Floats,
     integrals: Floats,
     parameters: Parameters,
-    switches: bool,
     states: Floats,
     variances: Floats,
     deviations: Floats,
@@ -162,42 +179,50 @@ def _quadratic_exponential(
     """
     v0, kappa, _, sigma, rho = parameters
     width = draws.shape[2]
-    v, surprise, log_mean = np.full(width, v0), np.empty(width), np.empty(width)
-    slope, loading = np.empty(width), np.empty(width)
+    v, state = np.full(width, v0), np.zeros(width)
+    means, spreads, ratios = np.empty(width), np.empty(width), np.empty(width)
+    slope, loading, surprise, log_mean = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
+    near_zero, packed = np.empty(width + 1, np.uint32), np.empty((3, width))
+    their_loadings, their_spreads = np.empty(width), np.empty(width)
     for step in range(growth.size):
         first, second, drift = draws[step, 0], draws[step, 1], growth[step]
-        before, after, variance, deviation = states[step, 0], states[step + 1, 0], variances[step, 0], deviations[step]
-        a, b, c, d = moments[step, 0], moments[step, 1], moments[step, 2], moments[step, 3]
-        e, f, g, h = integrals[step, 0], integrals[step, 1], integrals[step, 2], integrals[step, 3]
+        after, variance, deviation = states[step + 1, 0], variances[step, 0], deviations[step]
+        decay, inflow, spread_slope, spread_floor = moments[step]
+        integral_slope, integral_floor, covariance_slope, covariance_floor = integrals[step]
         for i in range(width):
-            slope[i] = (g * v[i] + h) / (c * v[i] + d + 1e-300)
+            means[i], spreads[i] = decay * v[i] + inflow, spread_slope * v[i] + spread_floor
+            ratios[i] = variance_ratio(means[i], spreads[i], sigma)
+        for i in range(width):
+            slope[i] = (covariance_slope * v[i] + covariance_floor) / (spreads[i] + 1e-300)
             loading[i] = rho * (1.0 + kappa * slope[i]) - 0.5 * rho * rho * sigma * slope[i]
         for i in range(width):
-            mean, spread = a * v[i] + b, c * v[i] + d
-            p, q = quadratic_terms(mean, spread, sigma, variance_ratio(mean, spread, sigma))
+            p, q = quadratic_terms(means[i], spreads[i], sigma, ratios[i])
             surprise[i] = p * first[i] + q * (first[i] * first[i] - 1.0)
             room = 1.0 - 2.0 * loading[i] * q
             exact = 0.5 * ((loading[i] * p) ** 2 / room - log(room)) - loading[i] * q
-            log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread
-        if switches:
-            for i in range(width):
-                mean, spread = a * v[i] + b, c * v[i] + d
-                ratio, tilt = variance_ratio(mean, spread, sigma), loading[i] / sigma
-                value, alive, size = exponential_terms(mean, ratio, first[i])
-                room = 1.0 - tilt * size
-                exact = log(1.0 - alive + alive / room) - tilt * mean
-                exact = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread
-                surprise[i] = (value - mean) / sigma if ratio > SWITCH else surprise[i]
-                log_mean[i] = exact if ratio > SWITCH else log_mean[i]
+            log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spreads[i]
+        count = pack_near_zero(ratios, means, first, near_zero, packed)
+        their_means, their_ratios, their_draws = packed[0], packed[1], packed[2]
+        for j in range(count):
+            their_loadings[j], their_spreads[j] = loading[near_zero[j]], spreads[near_zero[j]]
+        for j in range(count):  # The surprise and the log mean take the places of the draw and the ratio.
+            value, alive, size = exponential_terms(their_means[j], their_ratios[j], their_draws[j])
+            tilt = their_loadings[j] * (1.0 / sigma)
+            room = 1.0 - tilt * size
+            exact = log(1.0 - alive + alive / room) - tilt * their_means[j]
+            their_draws[j] = (value - their_means[j]) * (1.0 / sigma)
+            their_ratios[j] = exact if room > 0.0 else 0.5 * their_loadings[j] ** 2 * their_spreads[j]
+        for j in range(count):
+            surprise[near_zero[j]], log_mean[near_zero[j]] = their_draws[j], their_ratios[j]
         for i in range(width):
-            expected = e * v[i] + f
-            unexplained = expected - (1.0 + kappa * slope[i]) ** 2 * (c * v[i] + d)
+            expected = integral_slope * v[i] + integral_floor
+            unexplained = expected - (1.0 + kappa * slope[i]) ** 2 * spreads[i]
             integral = expected + slope[i] * sigma * surprise[i]
             variance[i] = integral if integral > 0.0 else 0.0
             own = (1.0 - rho * rho) * variance[i] + rho * rho * (unexplained if unexplained > 0.0 else 0.0)
             deviation[i] = math.sqrt(own)
-            value = a * v[i] + b + sigma * surprise[i]
+            value = means[i] + sigma * surprise[i]
             v[i] = value if value > 0.0 else 0.0
         for i in range(width):
-            shock = loading[i] * surprise[i] - log_mean[i] + deviation[i] * (second[i] - 0.5 * deviation[i])
-            after[i] = before[i] + drift + shock
+            state[i] += drift + loading[i] * surprise[i] - log_mean[i] + deviation[i] * (second[i] - 0.5 * deviation[i])
+            after[i] = state[i]

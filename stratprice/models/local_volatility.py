@@ -1,79 +1,27 @@
 """Local volatility from a surface, on one or several assets. Draws: step by step, the assets of a step together."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import clamp, exp
-from stratprice.models import curves
-from stratprice.models.base import Paths, Simulator
-from stratprice.models.correlated import CorrelatedModel
-from stratprice.models.curves import POINTS
-from stratprice.schema import (
-    AS_LIST,
-    AS_OBJECT,
-    PER_ASSET,
-    NonNegative,
-    Refusal,
-    Spec,
-    Time,
-    Volatility,
-    by_shape,
-    require_one_each,
-    years,
-)
+from stratprice.models import curves, moment_tables
+from stratprice.models.base import Model, Paths, Simulator
+from stratprice.models.correlated import CorrelatedModel, CorrelatedSimulator
+from stratprice.models.moment_tables import Grid, Table
+from stratprice.models.surface import Surface
+from stratprice.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape, require_one_each, years
 
-_NOTABLE_CHANGE = 0.2
+# From quadrature of a call under a spike of volatility 4% wide, with room to spare.
+_BIAS_PER_ROUGHNESS = {"moments": 0.3, "euler": 1.5}
 _FEW_KNOTS = 24  # Up to here a vectorised pass over every cell beats a search.
-
-
-class Surface(Spec):
-    """Local volatilities: bilinear between the points, flat outside."""
-
-    times: Annotated[list[Time], POINTS]
-    """Years from today, or ISO dates; increasing."""
-    spots: Annotated[list[NonNegative], POINTS]
-    """Prices; increasing."""
-    values: Annotated[list[Annotated[list[Volatility], POINTS]], POINTS]
-    """values[time][spot], as decimals."""
-
-    def check(self, *path: str | int) -> None:
-        curves.require_future_times(self.times, *path, "times")
-        curves.require_increasing(self.spots, *path, "spots")
-        if len(self.values) != len(self.times):
-            raise Refusal(f"has {len(self.values)} rows for {len(self.times)} times; give one each", *path, "values")
-        for index, row in enumerate(self.values):
-            if len(row) != len(self.spots):
-                detail = f"has {len(row)} entries for {len(self.spots)} spots; give one each"
-                raise Refusal(detail, *path, "values", index)
-
-    def at(self, times: Floats) -> Floats:
-        """(times, spots)."""
-        knots = np.array(self.times, float)
-        return np.stack([np.interp(times, knots, column) for column in np.array(self.values).T], axis=1)
-
-    def turning_times(self) -> set[float]:
-        """The times between which the surface changes much. Without them an event could hide within a step."""
-        rows, turns, last = np.array(self.values), set(), 0
-        for index in range(1, len(rows)):
-            if np.abs(rows[index] - rows[last]).max() > _NOTABLE_CHANGE * rows[last].max():
-                turns |= {years(self.times[index - 1]), years(self.times[index])}
-                last = index
-        return turns
-
-    def mean_squares(self, times: Floats) -> Floats:
-        """(steps, spots): each step's exact mean of σ², so that a surface that varies only with time has no bias."""
-        knots = np.array(self.times, float)
-        cuts = np.union1d(times, knots[(knots > times[0]) & (knots < times[-1])])
-        values = self.at(cuts)
-        pieces = (values[:-1] ** 2 + values[:-1] * values[1:] + values[1:] ** 2) / 3 * np.diff(cuts)[:, None]
-        sums = np.add.reduceat(pieces, np.searchsorted(cuts, times[:-1]), axis=0)
-        return np.asarray(sums / np.diff(times)[:, None])
 
 
 class LocalVolatility(CorrelatedModel):
     """dS / S = (rate − dividend_yield) dt + σ(t, S) dW."""
+
+    scale_invariant: ClassVar[bool] = False
 
     type: Literal["local_volatility"] = "local_volatility"
     surface: Annotated[
@@ -81,8 +29,8 @@ class LocalVolatility(CorrelatedModel):
         by_shape('a surface {"times", "spots", "values"}, or a list with one per asset'),
     ]
     """One for all assets, or one each."""
-    scheme: Literal["euler"] | None = None
-    """Euler's scheme on the log price, which keeps the forward exact."""
+    scheme: Literal["moments", "euler"] | None = None
+    """Default `moments`, which is of second order; `euler` steps the log price. Both keep the forward exact."""
 
     @property
     def surfaces(self) -> list[Surface]:
@@ -90,10 +38,29 @@ class LocalVolatility(CorrelatedModel):
 
     @property
     def step_cost(self) -> float:
+        if self.scheme != "euler":
+            return 1.0 * self.assets
         return sum(1.0 + 0.15 * min(len(surface.spots), _FEW_KNOTS) for surface in self.surfaces)
 
+    @property
+    def weak_order(self) -> float:
+        """The tables match each asset's own moments, and not those between correlated assets."""
+        independent = np.array_equal(self.correlation_matrix(), np.eye(self.assets))
+        return 2.0 if self.scheme != "euler" and independent else 1.0
+
+    @property
+    def rounding(self) -> float:
+        return super().rounding if self.scheme == "euler" else 2e-7  # The tables are in single precision.
+
+    def unresolved(self, times: Floats) -> float:
+        each = zip(self.surfaces, self.spots, self.spreads(float(times[-1])), strict=True)
+        roughness = max(surface.roughness(spot, spread, times) for surface, spot, spread in each)
+        return roughness * _BIAS_PER_ROUGHNESS[self.scheme or "moments"]
+
     def simulator(self, times: Floats) -> Simulator:
-        return _Simulator(self, times)
+        return (
+            _EulerSimulator(self, times) if self.scheme == "euler" or len(times) < 2 else _TableSimulator(self, times)
+        )
 
     def spreads(self, horizon: float) -> Floats:
         spreads = np.zeros(self.assets)
@@ -104,13 +71,12 @@ class LocalVolatility(CorrelatedModel):
         return spreads
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
-        values = np.array(self.surfaces[asset].values)
+        values = self.surfaces[asset].table()
         return float(values.min()), float(np.median(values))
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         surfaces = self.surfaces
-        values = (np.array(surfaces[asset].values) + amount).tolist()
-        surfaces[asset] = surfaces[asset].model_copy(update={"values": values})
+        surfaces[asset] = surfaces[asset].shifted(amount)
         return self.model_copy(update={"surface": surfaces})
 
     def volatility_fields(self) -> dict[str, float]:
@@ -134,11 +100,50 @@ class LocalVolatility(CorrelatedModel):
         super().check(maturity)
 
 
-class _Simulator(Simulator):
+class _TableSimulator(CorrelatedSimulator):
+    def __init__(self, model: LocalVolatility, times: Floats, original: "_TableSimulator | None" = None) -> None:
+        """A bump keeps the `original`'s grids, whose move would add noise, and the tables that it does not change."""
+        super().__init__(model, times)
+        self._surfaces, self._times, self._growths = model.surfaces, times, self.growth.T.copy()
+        self._grids: list[Grid] = original._grids if original else self._fit_grids(model)
+        self._tables: list[Table] = []
+        self._starts = []
+        for asset, (surface, grid, spot) in enumerate(zip(self._surfaces, self._grids, model.spots, strict=True)):
+            if original is not None and self._shares_table(original, asset):
+                table = original._tables[asset]
+            else:
+                table = moment_tables.tabulate(surface, grid, times, self._growths[asset])
+            self._tables.append(table)
+            self._starts.append((grid.place(spot), grid.spacing, *moment_tables.first_step(table, grid.place(spot))))
+
+    def _fit_grids(self, model: LocalVolatility) -> list[Grid]:
+        each = zip(model.spots, self._surfaces, model.spreads(float(self._times[-1])), self._growths, strict=True)
+        return [
+            Grid.around(spot, surface, spread, self._times, growth, model.assets)
+            for spot, surface, spread, growth in each
+        ]
+
+    def _shares_table(self, other: "_TableSimulator", asset: int) -> bool:
+        same_steps = np.array_equal(self._times, other._times) and np.array_equal(self._growths, other._growths)
+        return same_steps and self._surfaces[asset] is other._surfaces[asset]
+
+    def bumped(self, model: Model, times: Floats) -> Simulator:
+        assert isinstance(model, LocalVolatility)
+        return _TableSimulator(model, times, self)
+
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        steps, assets, width = draws.shape
+        states, shocks = np.empty((steps + 1, assets, width)), self.price_shocks(draws)
+        variances, slopes = np.empty((2, steps * bridges, assets, width))
+        states[0] = 0.0
+        for asset, (growth, table, start) in enumerate(zip(self._growths, self._tables, self._starts, strict=True)):
+            moment_tables.walk(shocks, asset, growth, table, start, states, variances, slopes)
+        return Paths(states, variances, variance_slopes=slopes) if bridges else Paths(states)
+
+
+class _EulerSimulator(CorrelatedSimulator):
     def __init__(self, model: LocalVolatility, times: Floats) -> None:
-        self._growth, self.forwards = model.growth(times)
-        self._mix = model.mixer()
-        self.mixing = self._mix.factor
+        super().__init__(model, times)
         lengths = np.diff(times)[:, None]
         self._tables = [
             (np.array(surface.spots) / spot, np.sqrt(surface.mean_squares(times) * lengths))
@@ -146,12 +151,16 @@ class _Simulator(Simulator):
             if len(lengths)
         ]
 
-    def paths(self, draws: Floats) -> Paths:
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         steps, assets, width = draws.shape
-        states, variances, shocks = np.empty((steps + 1, assets, width)), np.empty(draws.shape), self._mix(draws)
+        states, variances, shocks = (
+            np.empty((steps + 1, assets, width)),
+            np.empty(draws.shape),
+            self.price_shocks(draws),
+        )
         states[0] = 0.0
         for asset, (knots, deviations) in enumerate(self._tables):
-            _walk(shocks, asset, self._growth, knots, deviations, states, variances)
+            _walk(shocks, asset, self.growth, knots, deviations, states, variances)
         return Paths(states, variances)
 
 
@@ -181,12 +190,14 @@ def _walk(
     shocks: Floats, asset: int, growth: Floats, knots: Floats, deviations: Floats, states: Floats, variances: Floats
 ) -> None:
     prices, deviation = np.empty(shocks.shape[2]), np.empty(shocks.shape[2])
+    state = np.zeros(shocks.shape[2])
     for step in range(shocks.shape[0]):
-        before, after, drift = states[step, asset], states[step + 1, asset], growth[step, asset]
+        after, drift = states[step + 1, asset], growth[step, asset]
         shock, variance = shocks[step, asset], variances[step, asset]
         for i in range(prices.size):
-            prices[i] = exp(before[i] + 0.5 * drift)  # Mid-step, which takes out the bias from the drift.
+            prices[i] = exp(state[i] + 0.5 * drift)  # Mid-step, which takes out the bias from the drift.
         _interpolate(knots, deviations[step], prices, deviation)
         for i in range(prices.size):
             variance[i] = deviation[i] ** 2
-            after[i] = before[i] + drift - 0.5 * variance[i] + deviation[i] * shock[i]
+            state[i] += drift - 0.5 * variance[i] + deviation[i] * shock[i]
+            after[i] = state[i]

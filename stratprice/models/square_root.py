@@ -8,14 +8,16 @@ import math
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stratprice.kernels import normal
-from stratprice.kernels.compiler import Floats, inlined
+from stratprice.kernels.compiler import Floats, inlined, inner
 from stratprice.kernels.elementary import log
 
 Scheme = Literal["quadratic_exponential", "euler"]
 
 SWITCH = 1.5  # The ratio variance / mean² above which the step is an exponential with an atom at zero.
+_VECTOR = 8  # Floats in the widest registers.
 
 
 def decay_integral(kappa: float, lengths: Floats) -> Floats:
@@ -53,6 +55,28 @@ def quadratic_terms(mean: float, spread: float, sigma: float, ratio: float) -> t
     root = math.sqrt(1.0 - 0.5 * (SWITCH if ratio > SWITCH else ratio))
     share = spread / (1.0 + root)
     return math.sqrt(2.0 * root * share), 0.5 * sigma * share / (mean + 1e-300)
+
+
+@inner
+def pack_near_zero(ratios: Floats, means: Floats, draws: Floats, paths: NDArray[np.uint32], packed: Floats) -> int:
+    """List the paths that take the exponential step, and copy their means, ratios and draws side by side.
+
+    That step costs thrice the other, and few paths take it. Returns how many, padded with repeats to fill a vector.
+    """
+    count = 0
+    for i in range(ratios.size):
+        count += ratios[i] > SWITCH
+    if not count:
+        return 0
+    listed = np.uint64(0)
+    for i in range(ratios.size):
+        paths[listed] = i
+        listed += np.uint64(ratios[i] > SWITCH)
+    padded = min(-(-count // _VECTOR) * _VECTOR, ratios.size)
+    paths[count:padded] = paths[0]
+    for j in range(padded):
+        packed[0, j], packed[1, j], packed[2, j] = means[paths[j]], ratios[paths[j]], draws[paths[j]]
+    return padded
 
 
 @inlined

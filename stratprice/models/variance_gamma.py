@@ -1,7 +1,7 @@
 """Variance gamma: Brownian motion with drift on a gamma clock. Each step draws its clock, then its price."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,8 +10,8 @@ from scipy import special
 
 from stratprice import limits
 from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
-from stratprice.kernels.elementary import clamp, exp
-from stratprice.models.base import Equity, Paths, Simulator
+from stratprice.kernels.elementary import clamp, exp, log
+from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
 from stratprice.models.curves import RateLevel
 from stratprice.schema import NUMBER, Price, Rate, Refusal, Volatility
 
@@ -61,6 +61,9 @@ class VarianceGamma(Equity):
 
     def spreads(self, horizon: float) -> Floats:
         return np.array([math.sqrt((self.sigma**2 + self.nu * self.theta**2) * horizon)])
+
+    def gaussian_share(self) -> float:
+        return self.sigma / (float(self.spreads(1.0)[0]) + 1e-300)
 
     def heavy_tailed(self, horizon: float) -> bool:
         return super().heavy_tailed(horizon) or self.room(2) <= 0
@@ -136,7 +139,22 @@ class ClockSimulator(Simulator):
         clock = special.ndtri(special.gammainc(shapes, shapes))[self._table_of_step]
         return np.stack([np.clip(clock, 0.0, _REACH), np.zeros(len(clock))], axis=1)
 
-    def paths(self, draws: Floats) -> Paths:
+    @cached_property
+    def _half_tables(self) -> Floats:
+        halves = ClockSimulator(self.model, np.append(0.0, np.cumsum(self.lengths / 2)))
+        return halves._tables[halves._table_of_step[np.unique(self._table_of_step, return_index=True)[1]]]
+
+    def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
+        """Gamma clocks add up, so the whole step's clock is exactly that of its halves, and the paths agree."""
+        sums, differences = super().merged(halves, fine)
+        assert fine is not None
+        assert fine.deviations is not None
+        merge_own_draws(halves, fine.deviations, sums, differences)
+        if self._shapes.min() < _GAUSSIAN_SHAPE:  # Otherwise the clocks are Gaussian, and already merged.
+            _merge_clocks(halves, self._half_tables, self._tables, self._table_of_step, sums)
+        return sums, differences
+
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         steps = (self._table_of_step, self.lengths, self._drifts)
         states, deviations = _walk(draws, self._tables, *steps, self.model.theta, self.model.sigma)
         return Paths(states, deviations=deviations)
@@ -160,6 +178,16 @@ def _draw_of_log_clock(table: Floats, target: float) -> float:
     for _ in range(4):
         t = clamp(t - (a + t * (b + t * (c + t * d)) - target) / (b + t * (2.0 * c + 3.0 * t * d)), 0.0, 1.0)
     return (cell + t) * (2 * _REACH / _CELLS) - _REACH
+
+
+@kernel
+def _merge_clocks(halves: Floats, half_tables: Floats, tables: Floats, table_of_step: Ints, sums: Floats) -> None:
+    for step in range(len(halves)):
+        half, whole = half_tables[table_of_step[step]], tables[table_of_step[step]]
+        first, second, merged = halves[step, 0, 0], halves[step, 1, 0], sums[step, 0]
+        for i in range(merged.size):
+            early, late = _log_clock(half, first[i]), _log_clock(half, second[i])
+            merged[i] = _draw_of_log_clock(whole, max(early, late) + log(0.5 + 0.5 * exp(-abs(early - late))))
 
 
 @kernel
@@ -191,15 +219,16 @@ def _walk(
 ) -> tuple[Floats, Floats]:
     steps, _, width = draws.shape
     states, deviations, logs = np.empty((steps + 1, 1, width)), np.empty((steps, width)), np.empty(width)
-    states[0] = 0.0
+    states[0], state = 0.0, np.zeros(width)
     for step in range(steps):
         table, first, second = tables[table_of_step[step]], draws[step, 0], draws[step, 1]
         for i in range(width):
             logs[i] = _log_clock(table, first[i])
-        before, after, deviation = states[step, 0], states[step + 1, 0], deviations[step]
+        after, deviation = states[step + 1, 0], deviations[step]
         root_length, drift = math.sqrt(lengths[step]), drifts[step]
         for i in range(width):
             root = root_length * exp(0.5 * clamp(logs[i], -200.0, 200.0))
             deviation[i] = sigma * root
-            after[i] = before[i] + drift + theta * root * root + deviation[i] * second[i]
+            state[i] += drift + theta * root * root + deviation[i] * second[i]
+            after[i] = state[i]
     return states, deviations

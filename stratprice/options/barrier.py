@@ -1,14 +1,13 @@
 """Barriers, which any option may carry."""
 
-import math
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
-from stratprice.kernels.elementary import exp
+from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models.base import Model, Paths
+from stratprice.options import crossings
 from stratprice.options.schedules import Monitoring, check_schedule, dates_of
 from stratprice.options.underlying import Track, Underlying, per_path, state_of
 from stratprice.schema import AS_LIST, AS_NUMBER, PER_ASSET, Amount, Refusal, Spec, by_shape, require_one_each
@@ -89,6 +88,8 @@ class Watch:
     """As states: one for each asset if `on_assets`, else one on the underlying's track."""
     on_assets: bool
     bridged: bool
+    overlap: float
+    """How the assets' bridges cross together; 1 if independently."""
 
     @staticmethod
     def prepare(barrier: Barrier, model: Model, underlying: Underlying, timeline: Timeline, maturity: float) -> "Watch":
@@ -101,90 +102,37 @@ class Watch:
             levels = state_of(prices, np.array(model.spots) if model.logarithmic else None)
         else:
             levels = state_of(np.array(barrier.level), underlying.scale)
-        return Watch(barrier, np.unique(rows), levels, on_assets, barrier.continuous and model.diffusive)
+        bridged = barrier.continuous and model.diffusive
+        overlap = crossings.overlap_exponent(model.pair_correlations()) if bridged and on_assets else 1.0
+        return Watch(barrier, np.unique(rows), levels, on_assets, bridged, overlap)
 
     @property
     def extra_draws(self) -> int:
         """One, for the time of the hit within a step."""
         return int(self.bridged and self.barrier.pays_at_hit and self.barrier.rebate != 0)
 
-    def _states(self, paths: Paths, track: Track) -> Floats:
-        return paths.states if self.on_assets else track.states[:, None]
+    def _states(self, paths: Paths, track: Track | None) -> Floats:
+        return paths.states if self.on_assets or track is None else track.states[:, None]
 
-    def clearance(self, paths: Paths, track: Track, rows: Ints) -> Floats:
-        """The least distance to the level on these dates; positive where none of them has a hit."""
-        return _clearance(self._states(paths, track), rows, self.levels, self.barrier.sign)
+    def clearance(self, paths: Paths, track: Track | None, rows: Ints, assets: Floats | None = None) -> Floats:
+        """The least distance to the level on these dates; positive where none of them has a hit.
+
+        With `assets`, only those whose entry is not 0 count.
+        """
+        levels = self.levels if assets is None else np.where(assets, self.levels, self.barrier.sign * np.inf)
+        return crossings.clearance(self._states(paths, track), rows, levels, self.barrier.sign)
+
+    def skewed(self, paths: Paths) -> Paths:
+        """With the variances that the bridges have on their way to the levels."""
+        if paths.variances is None or paths.variance_slopes is None or not (self.bridged and self.on_assets):
+            return paths
+        skew = (paths.variances, paths.variance_slopes, self.levels, self.barrier.sign)
+        return Paths(paths.states, crossings.skewed_variances(paths.states, *skew), paths.deviations)
 
     def survive(self, paths: Paths, track: Track, extras: Floats, log_discounts: Floats) -> tuple[Floats, Floats]:
         """The probability of no hit, given the path on the dates, and the value of 1 paid at the hit."""
         states, sign = self._states(paths, track), self.barrier.sign
         if not self.bridged or paths.variances is None or track.variances is None:
-            return _survive_dates(states, self.rows, self.levels, sign, log_discounts)
+            return crossings.survive_dates(states, self.rows, self.levels, sign, log_discounts)
         variances = per_path(paths.variances if self.on_assets else track.variances()[:, None], states.shape[2])
-        return _survive_bridges(states, variances, self.levels, sign, log_discounts, extras)
-
-
-@inlined
-def crossing_probability(start: float, end: float, variance: float) -> float:
-    """That a Brownian bridge reaches a level, given its distances from it at both ends."""
-    probability = exp(-2.0 * start * end / (variance + 1e-300))
-    return probability if (start > 0.0) & (end > 0.0) else 1.0
-
-
-@kernel
-def _clearance(states: Floats, rows: Ints, levels: Floats, sign: float) -> Floats:
-    least = np.full(states.shape[2], np.inf)
-    for row in rows:
-        for k in range(levels.size):
-            state, level = states[row, k], levels[k]
-            for i in range(least.size):
-                distance = sign * (level - state[i])
-                least[i] = distance if distance < least[i] else least[i]
-    return least
-
-
-@kernel
-def _survive_dates(
-    states: Floats, rows: Ints, levels: Floats, sign: float, log_discounts: Floats
-) -> tuple[Floats, Floats]:
-    alive, at_hit = np.ones(states.shape[2]), np.zeros(states.shape[2])
-    for row in rows:
-        discount = exp(log_discounts[row])
-        for k in range(levels.size):
-            state, level = states[row, k], levels[k]
-            for i in range(alive.size):
-                lost = alive[i] if sign * (level - state[i]) <= 0.0 else 0.0
-                at_hit[i] += lost * discount
-                alive[i] -= lost
-    return alive, at_hit
-
-
-@kernel
-def _survive_bridges(
-    states: Floats, variances: Floats, levels: Floats, sign: float, log_discounts: Floats, extras: Floats
-) -> tuple[Floats, Floats]:
-    """Given a hit at t within a step of length h, t / (h − t) is inverse Gaussian.
-
-    It is drawn as Michael, Schucany and Haas (1976) do, with their two roots averaged by their probabilities. All
-    steps can share one draw, since only the mean of their sum matters.
-    """
-    alive, at_hit, lost = np.ones(states.shape[2]), np.zeros(states.shape[2]), np.empty(states.shape[2])
-    for step in range(len(variances)):
-        first, change = log_discounts[step], log_discounts[step + 1] - log_discounts[step]
-        for k in range(levels.size):
-            before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
-            for i in range(alive.size):
-                lost[i] = alive[i] * crossing_probability(
-                    sign * (level - before[i]), sign * (level - after[i]), variance[i]
-                )
-                alive[i] -= lost[i]
-            if len(extras):
-                draw = extras[0]
-                for i in range(alive.size):
-                    start, end = abs(level - before[i]) + 1e-30, abs(level - after[i]) + 1e-30
-                    spread = draw[i] * draw[i] * variance[i] / (2.0 * start * end)
-                    ratio = 1.0 + spread + math.sqrt(spread * (spread + 2.0))
-                    early, late = start / (start + end * ratio), start / (start + end / ratio)
-                    mean = (ratio * exp(first + change * early) + exp(first + change * late)) / (ratio + 1.0)
-                    at_hit[i] += lost[i] * mean
-    return alive, at_hit
+        return crossings.survive_bridges(states, variances, self.levels, sign, self.overlap, log_discounts, extras)

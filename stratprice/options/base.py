@@ -1,7 +1,7 @@
 """What every option offers: the dates that it needs, and a payoff on those dates."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
@@ -34,6 +34,8 @@ FixedOrFloating = Annotated[
 class Option(Spec, ABC):
     """The fields and questions common to all options. Times must be in years before any question is asked."""
 
+    reads_extreme: ClassVar[bool] = False
+
     type: str
     put_call: Literal["call", "put"]
     maturity: Time
@@ -64,6 +66,10 @@ class Option(Spec, ABC):
         """The fields that are values of the underlying, the barrier aside."""
         strike = getattr(self, "strike", None)
         return {"strike": [strike]} if isinstance(strike, float) else {}
+
+    def kinks_today(self) -> list[tuple[float, float]]:
+        """Today's values at which the price has a kink, each with the side that a Greek takes if it is on one."""
+        return []
 
     def bias_order(self, barrier: Barrier | None) -> int | None:
         """The power of the step at which the payoff's own bias falls on a Brownian track; None if it has none."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -11,17 +11,20 @@ from stratprice.kernels import normal
 from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import log
 from stratprice.models.base import Model
-from stratprice.options.barrier import Barrier, crossing_probability
+from stratprice.options.barrier import Barrier
 from stratprice.options.base import FixedOrFloating, Option
+from stratprice.options.crossings import crossing_probability
 from stratprice.options.payoffs import Payoff
 from stratprice.options.schedules import Fixings, check_schedule, dates_of
 from stratprice.options.underlying import Track, per_path
 from stratprice.schema import Amount, Refusal
-from stratprice.timeline import Timeline
+from stratprice.timeline import SAME_DATE, Timeline
 
 
 class Lookback(Option):
     """A call pays the maximum less the strike; with a floating strike, the value at maturity less the minimum."""
+
+    reads_extreme: ClassVar[bool] = True
 
     type: Literal["lookback"] = "lookback"
     strike: FixedOrFloating
@@ -45,6 +48,13 @@ class Lookback(Option):
     def levels(self) -> dict[str, list[float]]:
         return super().levels() | ({} if self.past_extreme is None else {"past_extreme": [self.past_extreme]})
 
+    def kinks_today(self) -> list[tuple[float, float]]:
+        """Where today's fixing passes the past extreme and the strike. On the kink, they are taken to stand."""
+        to_beat = [level for levels in self.levels().values() for level in levels]
+        if not to_beat or min(dates_of(self.fixings, self.life), default=math.inf) > SAME_DATE * self.life:
+            return []
+        return [(max(to_beat) if self._sign > 0 else min(to_beat), -self._sign)]
+
     def bias_order(self, barrier: Barrier | None) -> int | None:
         opposed = barrier is not None and barrier.continuous and barrier.sign != self._sign
         return 1 if self.continuous and opposed else None
@@ -52,7 +62,7 @@ class Lookback(Option):
     def payoff(self, timeline: Timeline, bridged: bool, lognormal: bool) -> Payoff:
         watched = np.arange(timeline.steps + 1) if self.continuous else timeline.rows(dates_of(self.fixings, self.life))
         strike = None if self.strike == "floating" else self.strike
-        return _ExtremePayoff(
+        return ExtremePayoff(
             self.side,
             self._sign,
             strike,
@@ -70,7 +80,7 @@ class Lookback(Option):
 
 
 @dataclass
-class _ExtremePayoff(Payoff):
+class ExtremePayoff(Payoff):
     side: float
     sign: float
     strike: float | None
@@ -108,7 +118,9 @@ class _ExtremePayoff(Payoff):
     def exposure(self) -> Floats:
         weights = np.zeros(self.steps + 1)
         weights[self.watched] = 1 / max(len(self.watched), 1)
-        if self.strike is None:
+        if (
+            self.strike is None and self.past is None
+        ):  # A past extreme stands still, and the kink is where it is passed.
             weights = -weights
             weights[-1] += 1
         return weights

@@ -42,6 +42,10 @@ class Payoff(ABC):
     def moneyness_range(self, low: Floats, high: Floats) -> tuple[float, float]:
         """Bounds on the moneyness, given bounds on the underlying on each date."""
 
+    def usual_amount(self, holdings: Floats, spreads: Floats) -> float:
+        """Its size where it pays, given the assets' values and their relative deviations."""
+        return float(holdings @ spreads)
+
     def certain_amount(self, low: Floats, high: Floats) -> float | None:
         """The amount, if it is the same on every path within these bounds."""
         return 0.0 if self.moneyness_range(low, high)[1] <= 0 else None
@@ -127,6 +131,10 @@ class AveragePayoff(Payoff):
             ends = np.sort(self.averaged * np.exp(self.known + np.array(logs))) + _range_of_sum(self._last, low, high)
         least, most = np.sort(self.side * (ends - self.strike))
         return float(least), float(most)
+
+    def usual_amount(self, holdings: Floats, spreads: Floats) -> float:
+        sizes = {"cash": abs(self.cash), "asset": float(holdings.sum())}
+        return sizes.get(self.pays, super().usual_amount(holdings, spreads))
 
     def certain_amount(self, low: Floats, high: Floats) -> float | None:
         least, most = self.moneyness_range(low, high)

@@ -67,6 +67,11 @@ class Underlying:
         in_logs = model.logarithmic and (self.single or self.basket != "weighted")
         self.scale = self.today if in_logs else None
 
+    def move_to(self, level: float, asset: int) -> float:
+        """The move of one spot that takes today's value to this level, if that asset makes the value."""
+        start = self.today if self.basket == "weighted" else self.holdings[asset]
+        return float((level - start) / self.weights[asset]) if self.weights[asset] else np.inf
+
     def track(self, paths: Paths, rows: Ints, mixing: Floats) -> Track:
         states, variances = paths.states, paths.variances
         if not self._logarithmic:
@@ -81,9 +86,11 @@ class Underlying:
             _fill_basket(self.holdings, states, rows, values)
             return Track(values, None, None if variances is None else lambda: self._variance(paths, variances, mixing))
         sign = 1.0 if self.basket == "best_of" else -1.0
-        ranked = sign * (states + np.log(self.holdings / self.today)[:, None])
-        bridge = None if variances is None else lambda: _variance_of_leader(ranked, variances)
-        return Track(sign * ranked.max(axis=1), self.scale, bridge)
+        offsets = np.log(self.holdings / self.today)
+        bridge = (
+            None if variances is None else lambda: _variance_of_leader(sign * (states + offsets[:, None]), variances)
+        )
+        return Track(_leaders(states, offsets, sign, rows), self.scale, bridge)
 
     def _variance(self, paths: Paths, variances: Floats, mixing: Floats) -> Floats:
         middle = np.exp(np.minimum((paths.states[1:] + paths.states[:-1]) / 2, 100.0))
@@ -93,6 +100,20 @@ class Underlying:
 def _variance_of_leader(ranked: Floats, variances: Floats) -> Floats:
     leader = (ranked[1:] + ranked[:-1]).argmax(axis=1)
     return np.take_along_axis(per_path(variances, ranked.shape[2]), leader[:, None], axis=1)[:, 0]
+
+
+@kernel
+def _leaders(states: Floats, offsets: Floats, sign: float, rows: Ints) -> Floats:
+    """The greatest of state + offset over the assets if sign is 1, and the least if it is −1; 0 on other rows."""
+    values = np.zeros((len(states), states.shape[2]))
+    for row in rows:
+        best = values[row]
+        best[:] = -sign * np.inf
+        for asset in range(offsets.size):
+            state, offset = states[row, asset], offsets[asset]
+            for i in range(best.size):
+                best[i] = state[i] + offset if sign * (state[i] + offset - best[i]) > 0.0 else best[i]
+    return values
 
 
 @kernel

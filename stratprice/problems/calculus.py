@@ -1,9 +1,13 @@
 """Finite differences of a function of the draws, along the columns of a basis."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stratprice.kernels.compiler import Floats
-from stratprice.problems.problem import Evaluator, Problem
+
+Evaluator = Callable[[Floats], Floats]
+"""From draws (dimension, paths) to one value, or several rows of values, for each path."""
 
 SMALL_STEP = 1e-4
 
@@ -15,18 +19,8 @@ def derivatives(function: Evaluator, point: Floats, basis: Floats, step: float =
     return values[..., 0], (values[..., 1 : count + 1] - values[..., count + 1 :]) / (2 * step)
 
 
-def gradient(problem: Problem, function: Evaluator, point: Floats) -> Floats:
-    basis = problem.bridge.search_basis
+def gradient(function: Evaluator, point: Floats, basis: Floats) -> Floats:
     return np.asarray(derivatives(function, point, basis)[1] @ basis.T)
-
-
-def path_jacobian(problem: Problem, basis: Floats) -> Floats:
-    """(dates after today x assets, columns): how the states move, around the typical path."""
-
-    def states(draws: Floats) -> Floats:
-        return problem.paths(draws).states[1:].reshape(-1, draws.shape[1])
-
-    return derivatives(states, problem.typical_draws, basis)[1]
 
 
 def unit(vector: Floats) -> Floats | None:

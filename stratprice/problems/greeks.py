@@ -1,134 +1,91 @@
-"""Greeks by finite differences on the price's own draws.
+"""Greeks by finite differences on the price's own draws, each with a second row that measures its bump's error.
 
 Each bumped problem is smoothed first, so that digitals and barriers give usable differences.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from stratprice.kernels.compiler import Floats
-from stratprice.problems.conditional import Conditional
-from stratprice.problems.problem import Evaluator, Problem
+from stratprice.models.base import Paths
+from stratprice.problems.bumps import PER_ASSET, Bump, GreekName, bumps_of
+from stratprice.problems.problem import Problem
+from stratprice.problems.smoothing import FINEST_CUT, Smoothing, smoothed
 from stratprice.problems.split import Split
 
-GreekName = Literal["delta", "gamma", "vega", "rho", "theta"]
-PER_ASSET: tuple[GreekName, ...] = ("delta", "gamma", "vega")
-
-# Bumps as shares of the move that matters. Over a kink a second difference needs a wide one, or it is mostly noise.
-_BUMP, _WIDE_BUMP = 3e-3, 4e-2
+_ROUNDING = 1e-13  # Of a value.
+_SLIVER = 1e-3  # Times the bump squared: what a cut may miss before that shows in a second difference.
 
 
-@dataclass(frozen=True)
-class _Input:
-    """Something that a Greek moves."""
+class _Point(NamedTuple):
+    """A bumped problem, and its weight in each row."""
 
-    moved: Callable[[float], Problem]
-    unit: float
-    """A move that changes the price by about its own size."""
-    step: float
-    one_sided: bool = False
+    smoothing: Smoothing
+    weights: Floats
+    same_paths: bool
 
 
 class Greeks:
-    """A function from draws to one row for each Greek asked for, and for each asset where it has one per asset."""
+    """A function from draws to a row for each Greek (and asset, where it has one each), then one for each one's error."""
 
-    def __init__(self, problem: Problem, names: list[GreekName], narrowing: float = 1) -> None:
-        self._problem = problem
-        self._smoothing = Conditional.find(problem) or Split.find(problem)
-        smooth = isinstance(self._smoothing, Conditional) and problem.model.lognormal
-        smooth = problem.certain or (smooth and (problem.watch is None or problem.steps == 1))
-        bumps = {name: (_WIDE_BUMP if name == "gamma" and not smooth else _BUMP) / narrowing for name in names}
-        self._evaluators: dict[tuple[str, int, float], Evaluator] = {}
-        self._stencils: list[list[tuple[tuple[str, int, float], float]]] = []
-        self.names: list[GreekName] = []
-        units = []
-        for name in names:
-            for asset, source in enumerate(self._inputs(name, bumps[name])):
-                self.names.append(name)
-                units.append(source.unit ** (2 if name == "gamma" else 1))
-                self._stencils.append([self._point(name, asset, source, *entry) for entry in _stencil(name, source)])
-        self.units = np.array(units)
+    def __init__(self, problem: Problem, names: list[GreekName], narrowings: Sequence[int] = ()) -> None:
+        """`narrowings` says how many times each row's bump has been shrunk."""
+        self.smoothing = smoothed(problem)
+        self.names = [name for name in names for _ in range(problem.model.assets if name in PER_ASSET else 1)]
+        bumps = bumps_of(problem, self.smoothing, names, narrowings)
+        if isinstance(self.smoothing, Split):
+            finest = min(bump.step / bump.unit for bump in bumps if bump.step) if any(b.step for b in bumps) else 1.0
+            tolerance = float(np.clip(_SLIVER * finest**2, 1e-10, FINEST_CUT))
+            self.smoothing = Split(problem, self.smoothing.direction(), finest=tolerance)
+        self._points = self._bumped(problem, bumps)
+        self.units = np.array([bump.unit**bump.order for bump in bumps])
         """A Greek times its unit is comparable with the price."""
-        self.precision = np.array([bumps[name] ** 2 for name in self.names])
-        """About the relative error that the bump's width leaves."""
-        self.cost = len(self._evaluators) * (self._smoothing or problem).cost
+        self.orders = np.array([bump.order for bump in bumps])
+        self.rounding = _ROUNDING * sum((np.abs(point.weights[: len(bumps)]) for point in self._points), 0 * self.units)
+        """Times the price: the error that rounding leaves."""
+        self.rare_sample = (
+            np.array([bump.unit / bump.step if bump.rough and bump.step else 0.0 for bump in bumps]) / self.units
+        )
+        """Times the price: the size of a sample whose kink or jump falls within the bump."""
+        self.certain = all(point.smoothing.problem.certain for point in self._points) and problem.certain
+        self.cost = self.smoothing.cost + sum(self._cost(point) for point in self._points)
 
-    def _point(
-        self, name: GreekName, asset: int, source: _Input, move: float, weight: float
-    ) -> tuple[tuple[str, int, float], float]:
-        key = ("delta" if name == "gamma" else name, asset, move) if move else ("", 0, 0.0)
-        if key not in self._evaluators:
-            problem = source.moved(move) if move else self._problem
-            if isinstance(self._smoothing, Conditional):
-                self._evaluators[key] = Conditional(problem, self._smoothing.exposures)
-            elif isinstance(self._smoothing, Split) and not self._problem.certain:
-                self._evaluators[key] = Split(problem, self._smoothing.direction())
-            else:
-                self._evaluators[key] = problem.tamed_value if self._problem.heavy_tailed else problem.value
-        return key, weight
+    def _bumped(self, problem: Problem, bumps: list[Bump]) -> list[_Point]:
+        points: dict[tuple[object, float], _Point] = {}
+        for row, bump in enumerate(bumps):
+            for move, weight, error_weight in bump.stencil():
+                if (bump.source, move) not in points:
+                    same_paths = bump.source[0] == "spot" and problem.scale_invariant
+                    smoothing = self.smoothing.under(bump.moved(move))
+                    points[bump.source, move] = _Point(smoothing, np.zeros(2 * len(bumps)), same_paths)
+                points[bump.source, move].weights[[row, len(bumps) + row]] = weight, error_weight
+        return list(points.values())
+
+    def _cost(self, point: _Point) -> float:
+        if isinstance(point.smoothing, Split):  # It starts from the roots of the problem itself.
+            return 0.8 * point.smoothing.cost
+        problem = point.smoothing.problem
+        return point.smoothing.cost - point.same_paths * problem.steps * problem.model.step_cost
 
     def __call__(self, draws: Floats) -> Floats:
-        values = {key: evaluate(draws) for key, evaluate in self._evaluators.items()}
-        rows = np.zeros((len(self._stencils), draws.shape[1]))
-        for row, stencil in zip(rows, self._stencils, strict=True):
-            for key, weight in stencil[1:]:
-                row += weight * (values[key] - values[stencil[0][0]])  # The weights add up to 0.
-        return rows
+        return self.with_value(draws)[1]
 
-    def _inputs(self, name: GreekName, bump: float) -> Iterator[_Input]:
-        problem, model, dates = self._problem, self._problem.model, self._problem.timeline.dates
-        spreads = np.clip(model.spreads(float(dates[-1])), 0.0, 0.5)
-        spreads = np.where(spreads > 1e-5, spreads, 1e-2)
-        life = problem.trade.option.life
-        if name == "rho":
-            unit = float(spreads.min()) / (life or 1.0)
-            yield _Input(lambda move: problem.under(model.with_rate_shift(move)), unit, bump * unit)
-        elif name == "theta":
-            first = float(dates[1]) if len(dates) > 1 else life
-            yield _Input(
-                lambda move: Problem(problem.trade, problem.timeline.starting_at(move)),
-                life or 1.0,
-                min(bump * life, 0.2 * first),
-            )
+    def with_value(self, draws: Floats, paths: Paths | None = None) -> tuple[Floats, Floats]:
+        """The smoothed value, and the rows."""
+        base, roots = self.smoothing, None
+        if isinstance(base, Split):
+            value, roots = base.value_and_roots(draws)
         else:
-            for asset in range(model.assets):
-                yield (
-                    self._volatility(asset, bump) if name == "vega" else self._spot(asset, bump, float(spreads[asset]))
-                )
-
-    def _volatility(self, asset: int, bump: float) -> _Input:
-        problem, (least, typical) = self._problem, self._problem.model.volatility_range(asset)
-        unit = min(typical, 1.0 if problem.model.logarithmic else typical) or 1e-2
-        step = bump * unit
-        return _Input(
-            lambda move: problem.under(problem.model.with_volatility_shift(asset, move)), unit, step, least < step
-        )
-
-    def _spot(self, asset: int, bump: float, spread: float) -> _Input:
-        problem, model, watch = self._problem, self._problem.model, self._problem.watch
-        spot = model.spots[asset]
-        unit = (spot or 1.0) * spread
-        step = bump * unit
-        if watch is not None and watch.barrier.continuous:  # The price has a kink at the level: stay on this side.
-            distances = watch.barrier.distances(model, problem.trade.underlying)
-            per_asset = isinstance(watch.barrier.level, list)
-            weight = 1.0 if per_asset else abs(problem.trade.underlying.weights[asset]) + 1e-300
-            step = min(step, 0.9 * float(distances[asset if per_asset else 0] / weight))
-        elif watch is not None:  # Near the level the price bends over one monitoring period's move.
-            period = float(problem.timeline.times[watch.rows[0]] / problem.timeline.dates[-1])
-            step = min(step, 0.15 * unit * period**0.5)
-        return _Input(lambda move: problem.under(model.with_spot(asset, spot + move)), unit, step, spot < step)
-
-
-def _stencil(name: GreekName, source: _Input) -> list[tuple[float, float]]:
-    """Moves and their weights."""
-    h = source.step
-    if h == 0:  # Theta of an option that expires now.
-        return [(0.0, 0.0)]
-    if name == "gamma":
-        middle = h if source.one_sided else 0.0
-        return [(middle, -2 / h**2), (middle - h, 1 / h**2), (middle + h, 1 / h**2)]
-    return [(0.0, -1.5 / h), (h, 2 / h), (2 * h, -0.5 / h)] if source.one_sided else [(-h, -0.5 / h), (h, 0.5 / h)]
+            paths = paths or base.problem.paths(draws)
+            value = base(draws, paths)
+        rows = np.zeros((2 * len(self.names), draws.shape[1]))
+        for smoothing, weights, same_paths in self._points:
+            if isinstance(smoothing, Split):
+                bumped = smoothing.value_and_roots(draws, roots)[0]
+            else:
+                bumped = smoothing(draws, paths if same_paths else None)
+            used = np.flatnonzero(weights)
+            rows[used] += weights[used, None] * (bumped - value)  # A stencil's weights add up to 0.
+        return value, rows

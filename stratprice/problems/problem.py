@@ -1,7 +1,6 @@
 """A trade on one timeline: from Gaussians to discounted payoffs."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,25 +8,26 @@ import numpy as np
 
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models import curves
-from stratprice.models.base import Model, Paths
+from stratprice.models.base import Model, Paths, Simulator
 from stratprice.options.payoffs import AveragePayoff
 from stratprice.options.underlying import Track
+from stratprice.problems import calculus
 from stratprice.problems.bridge import Bridge
+from stratprice.problems.calculus import Evaluator as Evaluator
 from stratprice.problems.trade import Trade
 from stratprice.timeline import Timeline
 
-Evaluator = Callable[[Floats], Floats]
-"""From draws (dimension, paths) to one value, or several rows of values, for each path."""
-
+DENSE_SIZE = 64  # Only this many of the bridge's coordinates are mixed, so the cost per sample is O(dimension).
 _BLOCK_ELEMENTS = 1 << 16  # A block of draws and its paths then stay in or near the second-level cache.
 
 
 class Problem:
     """The draws are the model's, step by step, then any that the payoff needs, then any that the barrier needs."""
 
-    def __init__(self, trade: Trade, timeline: Timeline) -> None:
+    def __init__(self, trade: Trade, timeline: Timeline, simulator: Simulator | None = None) -> None:
         self.trade, self.timeline, self.model = trade, timeline, trade.model
-        self.simulator = self.model.simulator(timeline.times)
+        self.simulator = simulator or self.model.simulator(timeline.times)
+        self.forwards = self.simulator.forwards
         self.payoff, self.watch = trade.parts(timeline)
         self.steps = timeline.steps
         self.path_dimension = self.steps * self.model.factors
@@ -44,13 +44,36 @@ class Problem:
         if trade.continuous:
             self._rows = np.arange(self.steps + 1)
 
-    def under(self, model: Model) -> "Problem":
-        """The same trade, with the barrier's past as it is, in a slightly different market."""
-        return Problem(replace(self.trade, model=model), self.timeline)
+    def under(self, model: Model, now: float = 0.0) -> "Problem":
+        """The same trade, with the barrier's past as it is, in a slightly different market or a little later."""
+        timeline = self.timeline.starting_at(now) if now else self.timeline
+        return Problem(replace(self.trade, model=model), timeline, self.simulator.bumped(model, timeline.times))
+
+    @property
+    def scale_invariant(self) -> bool:
+        """Whether `paths` serves for any spot."""
+        return self.model.scale_invariant
 
     @cached_property
     def bridge(self) -> Bridge:
         return Bridge(np.diff(self.timeline.times), self.model.factors, self.dimension)
+
+    @cached_property
+    def coarse_basis(self) -> Floats:
+        """(dimension, columns): the bridge's first coordinates, with at least the end point of each factor."""
+        return self.bridge.basis(max(DENSE_SIZE, self.model.factors))
+
+    @cached_property
+    def coarse_jacobian(self) -> Floats:
+        return self.jacobian(self.coarse_basis)
+
+    def jacobian(self, basis: Floats) -> Floats:
+        """(dates after today x assets, columns): how the states move, around the typical path."""
+
+        def states(draws: Floats) -> Floats:
+            return self.paths(draws).states[1:].reshape(-1, draws.shape[1])
+
+        return calculus.derivatives(states, self.typical_draws, basis)[1]
 
     @cached_property
     def typical_draws(self) -> Floats:
@@ -65,7 +88,7 @@ class Problem:
         return draws[self.path_dimension : self._payoff_end]
 
     def paths(self, draws: Floats) -> Paths:
-        return self.simulator.paths(self.path_draws(draws))
+        return self.simulator.paths(self.path_draws(draws), self.trade.continuous)
 
     def track(self, paths: Paths) -> Track:
         return self.trade.underlying.track(paths, self._rows, self.simulator.mixing)
@@ -73,10 +96,15 @@ class Problem:
     def value(self, draws: Floats) -> Floats:
         return self.value_on(self.paths(draws), draws)
 
+    def skewed(self, paths: Paths) -> Paths:
+        """A payoff that reads the bridges too needs their variance where they are, not on the way to the barrier."""
+        return paths if self.watch is None or self.trade.option.continuous else self.watch.skewed(paths)
+
     def value_on(self, paths: Paths, draws: Floats) -> Floats:
         """The discounted payoff of these paths; only the draws beyond the model's are read."""
         if self.trade.settled is not None:
             return np.full(draws.shape[1], self.trade.settled[0] + self.discount * self.trade.settled[1])
+        paths = self.skewed(paths)
         track, extras, watch = self.track(paths), self.payoff_draws(draws), self.watch
         amount = self.payoff.amount(track, extras)
         if watch is None:
@@ -101,6 +129,17 @@ class Problem:
     def moneyness(self, draws: Floats) -> Floats:
         return self.payoff.moneyness(self.track(self.paths(draws)), self.payoff_draws(draws))
 
+    def clearance(self, draws: Floats, assets: Floats | None = None) -> Floats:
+        """The least distance from the barrier on its dates, of all assets or of those marked."""
+        assert self.watch is not None
+        paths = self.paths(draws)
+        return self.watch.clearance(paths, None if self.watch.on_assets else self.track(paths), self.watch.rows, assets)
+
+    @property
+    def jumps(self) -> bool:
+        """Whether the value is a discontinuous function of the draws."""
+        return self.payoff.discontinuous or (self.watch is not None and not self.watch.bridged)
+
     def margins(self, draws: Floats, watched: Ints | None = None) -> Floats:
         """(1 or 2, paths): the moneyness and any barrier's margin. The option pays where all are positive.
 
@@ -123,6 +162,13 @@ class Problem:
         return np.outer(self.payoff.exposure(), self.trade.underlying.holdings)
 
     @cached_property
+    def usual_amount(self) -> float:
+        """Roughly what it pays, discounted, where it does."""
+        spreads = np.minimum(self.model.spreads(float(self.timeline.dates[-1])), 1.0)
+        amount = self.payoff.usual_amount(np.abs(self.trade.underlying.holdings), spreads)
+        return self.discount * amount + (abs(self.watch.barrier.rebate) if self.watch else 0.0)
+
+    @cached_property
     def heavy_tailed(self) -> bool:
         """Whether the payoff follows a price whose sample mean is not to be trusted."""
         return self.model.heavy_tailed(float(self.timeline.dates[-1])) and not self.payoff.bounded(*self._reachable())
@@ -136,9 +182,9 @@ class Problem:
         pays_asset = self.payoff.discontinuous
         return np.where(unbounded, self.holdings * (1.0 if pays_asset else self.payoff.side), 0.0)
 
-    def tamed_value(self, draws: Floats) -> Floats:
+    def tamed_value(self, draws: Floats, paths: Paths | None = None) -> Floats:
         """The value, with any portfolio that carries a heavy tail replaced by its known mean."""
-        paths, tail, forwards = self.paths(draws), self.tail_holdings, self.simulator.forwards
+        paths, tail, forwards = paths or self.paths(draws), self.tail_holdings, self.forwards
         value = self.value_on(paths, draws)
         if tail is None or forwards is None:
             return value
@@ -146,7 +192,10 @@ class Problem:
         return np.asarray(value - self.discount * held + self.discount * np.sum(tail * forwards / forwards[0]))
 
     def _reachable(self) -> tuple[Floats, Floats]:
-        """Bounds on the underlying, date by date, among the paths on which the option itself pays."""
+        """Bounds on the underlying, date by date, among the paths on which the option itself pays.
+
+        For a payoff that reads the path between the dates, they must hold there too.
+        """
         weights, today = self.trade.underlying.weights, self.trade.underlying.today
         # A price never ends at 0 under a logarithmic model, so its bound is just inside.
         edge = 1e-300 * self.model.logarithmic * bool(weights.any())
@@ -155,7 +204,8 @@ class Problem:
         low[0] = high[0] = today
         if self.watch is not None and not isinstance(level := self.watch.barrier.level, list):
             barrier, rows = self.watch.barrier, self.watch.rows
-            if barrier.knocks_out or (len(rows) == 1 and not barrier.continuous):
+            confines = barrier.knocks_out or (len(rows) == 1 and not barrier.continuous)
+            if confines and (barrier.continuous or not self.trade.option.continuous):
                 capped = (barrier.sign > 0) == barrier.knocks_out
                 (high if capped else low)[rows] = np.clip(level, low[-1], high[-1])
         return low, high

@@ -3,100 +3,170 @@
 The cuts are found numerically. Whatever they are, the mean is the problem's: a poor cut only leaves some of the jump.
 """
 
+from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from stratprice.kernels import linear, normal
 from stratprice.kernels.compiler import Floats, kernel
-from stratprice.kernels.elementary import clamp
+from stratprice.kernels.elementary import clamp, exp
+from stratprice.models.base import Paths
 from stratprice.problems import calculus
 from stratprice.problems.exposure import blended_exposure
-from stratprice.problems.problem import Problem
+from stratprice.problems.problem import Evaluator, Problem
 
-PRECISION = 1e-7  # Of the price: what the cuts' tolerance may leave unseen.
+# The probability that a cut may leave on its wrong side. At a jump such a sliver is seldom drawn, so it must be thin.
+JUMP_TOLERANCE, _LOOSEST, _KINK_TOLERANCE = 1e-6, 1e-3, 0.05
+_USUAL_STEPS, _MOST_STEPS = 3.5, 30
+_LONGEST_STEP, _REACH, _FARTHEST_START = 3.0, 12.0, 4.0
+_BEND = 0.1  # The usual curvature of a margin along the line, over twice its slope.
+_LEAST_COSINE = 0.1  # Between the line and each asset's own direction.
 
-_JUMP_TOLERANCE, _KINK_TOLERANCE = 1e-6, 0.05
-_USUAL_STEPS, _MOST_STEPS = 5, 30
-_LONGEST_STEP, _REACH = 3.0, 12.0
+
+class Root(NamedTuple):
+    """Where a margin is zero along the line, and its slope there, for each path."""
+
+    place: Floats
+    slope: Floats
 
 
 class Split:
     """A function of the draws with the same mean as the problem's value."""
 
-    def __init__(self, problem: Problem, direction: Floats, at_kink: bool = False) -> None:
-        """With `at_kink` it also cuts where a continuous payoff starts to pay."""
-        self.problem, self._direction = problem, direction
-        self._rows = _cut_margins(problem, at_kink)
-        evaluations = len(self._rows) * _USUAL_STEPS + 2
+    def __init__(self, problem: Problem, direction: Floats, at_kink: bool = False, finest: float | None = None) -> None:
+        """With `at_kink` it also cuts where a continuous payoff starts to pay. A difference needs `finest` cuts."""
+        self.problem, self._direction, self._settings = problem, direction, (at_kink, finest)
+        ends = problem.typical_draws[:, None] + np.outer(direction, [-1.0, 1.0])
+        # The more dates a barrier has, the more noise a perfect cut would leave, and the less a sliver adds to it.
+        dates = 1 if problem.watch is None or problem.watch.bridged else len(problem.watch.rows)
+        self.tolerance = finest or min(JUMP_TOLERANCE * dates**1.25, _LOOSEST)
+        self._margins = [(margin, self.tolerance) for margin in _barrier_margins(problem, ends)]
+        if problem.payoff.discontinuous or at_kink:
+            tolerance = self.tolerance if problem.payoff.discontinuous else _KINK_TOLERANCE
+            self._margins.append((problem.moneyness, tolerance))
+        self._ends = ends
+        self._typical: list[Root] | None = None
+        evaluations = len(self._margins) * (_USUAL_STEPS + 1) + 1
         self.cost = evaluations * (problem.cost + 0.15 * problem.dimension + 5)
 
     @staticmethod
-    def find(problem: Problem, barrier_share: float = 0.5, at_kink: bool = False) -> "Split | None":
+    def find(
+        problem: Problem, barrier_share: float, at_kink: bool = False, finest: float | None = None
+    ) -> "Split | None":
         """None where there is nothing to cut at."""
-        if not _cut_margins(problem, at_kink) or not problem.steps or problem.trade.settled is not None:
+        if not (problem.jumps or at_kink) or not problem.steps or problem.trade.settled is not None:
             return None
-        basis = problem.bridge.search_basis
-        exposure = blended_exposure(problem, barrier_share)[1:].ravel()
-        direction = calculus.unit(basis @ (exposure @ calculus.path_jacobian(problem, basis)))
-        return None if direction is None else Split(problem, direction, at_kink)
+        basis, exposure = problem.coarse_basis, blended_exposure(problem, barrier_share)[1:]
+        pulls = np.einsum("da,dak->ak", exposure, problem.coarse_jacobian.reshape(*exposure.shape, -1))
+        direction = calculus.unit(basis @ _common_direction(pulls))
+        return None if direction is None else Split(problem, direction, at_kink, finest)
+
+    def under(self, problem: Problem) -> "Split":
+        return Split(problem, self._direction, *self._settings)
 
     def direction(self) -> Floats:
         return self._direction
 
-    def __call__(self, draws: Floats) -> Floats:
+    def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
+        return self.value_and_roots(draws)[0]
+
+    def value_and_roots(self, draws: Floats, near: list[Root] | None = None) -> tuple[Floats, list[Root]]:
+        """`near` are the roots of a problem close to this one, on the same draws."""
         position = linear.combine(self._direction, draws)
-        uniforms, endless, rest = normal.cdfs(position), np.full(len(position), np.inf), draws.copy()
-        linear.add_outer(rest, self._direction, -position)
-        at_origin = self.problem.margins(rest)
-        cuts = [self._root(rest, row, at_origin[row]) for row in self._rows]
+        uniforms, endless = normal.cdfs(position), np.full(len(position), np.inf)
+        starts = near if near and len(near) == len(self._margins) else self._typical_roots()
+        roots = [
+            self._root(draws, position, *margin, start) for margin, start in zip(self._margins, starts, strict=True)
+        ]
         total = np.zeros(len(position))
-        for low, high in pairwise([-endless, *np.sort(cuts, axis=0), endless]):
+        for low, high in pairwise([-endless, *np.sort([root.place for root in roots], axis=0), endless]):
             x, mass = normal.truncate(low, high, uniforms)
-            total += mass * self.problem.tamed_value(linear.moved(rest, self._direction, x))
-        return total
+            total += mass * self.problem.tamed_value(linear.moved(draws, self._direction, x - position))
+        return total, roots
 
-    def _root(self, rest: Floats, row: int, old_margin: Floats) -> Floats:
-        """The secant method, kept within a bracket once it has one, on the paths that still need it.
+    def _typical_roots(self) -> list[Root]:
+        if self._typical is None:
+            middle, roots = float(self._direction @ self.problem.typical_draws), []
+            for margin, _ in self._margins:
+                below, above = margin(self._ends)
+                slope = (above - below) / 2
+                place = np.clip(middle - (above + below) / 2 / slope, -_FARTHEST_START, _FARTHEST_START) if slope else 0
+                roots.append(Root(np.nan_to_num([float(place)]), np.array([slope])))
+            self._typical = roots
+        return self._typical
 
-        A jump must be found precisely: a sliver left on the wrong side of the cut would be too thin to be drawn.
-        """
-        tolerance = _KINK_TOLERANCE if row == 0 and not self.problem.payoff.discontinuous else _JUMP_TOLERANCE
-        count = len(old_margin)
-        roots, active = np.empty(count), np.arange(count)
-        search = np.stack([np.zeros(count), old_margin, np.ones(count), np.full(count, np.nan)])
+    def _root(self, draws: Floats, position: Floats, margin: Evaluator, tolerance: float, start: Root) -> Root:
+        """The secant method, kept within a bracket once it has one, on the paths that still need it."""
+        count = len(position)
+        found, active, search = np.empty((2, count)), np.arange(count), np.full((5, count), np.nan)
+        search[_NEW], search[_SLOPE] = start
         for _ in range(_MOST_STEPS):
-            margin = self.problem.margins(linear.moved(rest, self._direction, search[2]))[row]
-            open_ = _secant_step(search, margin) > tolerance
-            roots[active] = search[2]
-            if not open_.any():
+            slivers = _secant_step(search, margin(linear.moved(draws, self._direction, search[_NEW] - position)))
+            found[0, active], found[1, active] = search[_NEW], search[_SLOPE]
+            unsettled = np.flatnonzero(slivers > tolerance)
+            if not len(unsettled):
                 break
-            if not open_.all():
-                active, search, rest = active[open_], search.compress(open_, axis=1), rest.compress(open_, axis=1)
-        return roots
+            if len(unsettled) < len(active) * 0.6:  # Otherwise the copy costs more than it saves.
+                active, position = active[unsettled], position[unsettled]
+                search, draws = search.take(unsettled, axis=1), draws.take(unsettled, axis=1)
+        return Root(found[0], found[1])
+
+
+def _common_direction(pulls: Floats) -> Floats:
+    """The sum of the assets' pulls (assets, coordinates), unless that moves one of them against its own.
+
+    A margin may then cross zero twice. The direction whose least cosine with the pulls is greatest avoids that.
+    """
+    total, sizes = pulls.sum(axis=0), np.linalg.norm(pulls, axis=1)
+    units = pulls[sizes > 0] / sizes[sizes > 0, None]
+    if not np.isfinite(units).all() or (units @ total).min(initial=np.inf) >= _LEAST_COSINE * np.linalg.norm(total):
+        return np.asarray(total)
+    # It points to the nearest point of their convex hull (Lawson and Hanson's least distance).
+    shares = optimize.nnls(np.vstack([units.T, np.ones(len(units))]), np.append(0 * total, 1.0))[0]
+    nearest = shares @ units / shares.sum()
+    return np.asarray(nearest if np.linalg.norm(nearest) > _LEAST_COSINE / 2 else total)
+
+
+def _barrier_margins(problem: Problem, ends: Floats) -> list[Evaluator]:
+    """For a barrier on dates: one for the assets that rise along the line, and one for those that fall."""
+    watch = problem.watch
+    if watch is None or watch.bridged:
+        return []
+    if not watch.on_assets or problem.model.assets == 1:
+        return [problem.clearance]
+    rises = np.diff(problem.paths(ends).states[watch.rows].sum(axis=0))[:, 0] >= 0
+    return [partial(problem.clearance, assets=1.0 * group) for group in (rises, ~rises) if group.any()]
+
+
+_OLD, _OLD_MARGIN, _NEW, _SLOPE, _BEYOND = range(5)
 
 
 @kernel
 def _secant_step(search: Floats, margins: Floats) -> Floats:
-    """Returns the lengths of the steps.
+    """Returns about how much probability lies between each new point and its root.
 
-    The rows of `search` are the last point, its margin, the new point, and a point beyond the root or NaN.
+    The rows of `search` are the last point, its margin, the new point, the slope, and a point beyond the root. Those
+    that are not known yet are NaN.
     """
-    lengths = np.empty(margins.size)
+    slivers = np.empty(margins.size)
     for i in range(margins.size):
-        old, old_margin, new, margin = search[0, i], search[1, i], search[2, i], margins[i]
-        beyond = old if (margin > 0.0) != (old_margin > 0.0) else search[3, i]
-        step = margin * (old - new) / (margin - old_margin) if margin != old_margin else _LONGEST_STEP
+        old, old_margin, new, margin = search[_OLD, i], search[_OLD_MARGIN, i], search[_NEW, i], margins[i]
+        first = old != old
+        crossed = (not first) & ((margin > 0.0) != (old_margin > 0.0))
+        beyond = old if crossed else search[_BEYOND, i]
+        slope = search[_SLOPE, i] if first or new == old else (margin - old_margin) / (new - old)
+        step = -margin / slope if slope != 0.0 else _LONGEST_STEP
         guess = clamp(new + clamp(step, -_LONGEST_STEP, _LONGEST_STEP), -_REACH, _REACH)
-        if (guess - new) * (guess - beyond) > 0.0:
-            guess = 0.5 * (new + beyond)
+        bisects = (guess - new) * (guess - beyond) > 0.0
+        guess = 0.5 * (new + beyond) if bisects else guess
         guess = guess if guess == guess else new
-        search[0, i], search[1, i], search[2, i], search[3, i] = new, margin, guess, beyond
-        lengths[i] = abs(guess - new)
-    return lengths
-
-
-def _cut_margins(problem: Problem, at_kink: bool) -> list[int]:
-    """The rows of `Problem.margins` at whose zero the value jumps, or bends."""
-    on_dates = problem.watch is not None and not problem.watch.bridged
-    return [0] * (problem.payoff.discontinuous or at_kink) + [1] * on_dates
+        search[_OLD, i], search[_OLD_MARGIN, i], search[_NEW, i] = new, margin, guess
+        search[_SLOPE, i], search[_BEYOND, i] = slope, beyond
+        # A secant's error is the product of the last two, times the bend.
+        error = abs(guess - new) * (1.0 if first or bisects else min(_BEND * abs(guess - old), 1.0))
+        # A far cut is held to the same error as one at three deviations, since a rare payoff may lie behind it.
+        slivers[i] = error * 0.4 * exp(-0.5 * min(guess * guess, 9.0))
+    return slivers

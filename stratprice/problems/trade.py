@@ -1,7 +1,10 @@
 """An option under a model, as it stands today. Nothing here runs a kernel, so a request can be checked cheaply."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from stratprice.models.base import Model
 from stratprice.options.barrier import Barrier, Watch
@@ -9,8 +12,6 @@ from stratprice.options.base import Option
 from stratprice.options.payoffs import Payoff
 from stratprice.options.underlying import Underlying
 from stratprice.timeline import Timeline
-
-_NEARLY_ONE_ASSET = 0.98
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,42 @@ class Trade:
         model, order = self.model, self.option.bias_order(self.barrier)
         if self.settled is not None or len(self.timeline().dates) == 1:
             return None
-        if self.barrier is not None and self.barrier.continuous and model.closest_pair() > _NEARLY_ONE_ASSET:
-            return 0.5  # Each asset's bridge is taken to cross on its own, which counts a joint crossing twice.
+        if self.barrier is not None and self.barrier.continuous and model.assets > 1:
+            # Two assets' levels make a wedge, and the bridges are inexact only in its corner.
+            per_asset = isinstance(self.barrier.level, list) or self.underlying.basket != "weighted"
+            closest = float(np.clip(model.pair_correlations().max(), 0.0, 1.0)) * per_asset
+            return math.pi / (2 * math.acos(-closest))
         if not model.exact_on_dates or (self.continuous and not model.diffusive):
             return 1 if self.continuous and order != 2 else model.weak_order
         if self.continuous and not self.underlying.single:
             return order if order == 2 and self.underlying.basket == "weighted" else 1
         return order
+
+    @property
+    def has_exact_bridges(self) -> bool:
+        """Whether the trade reads Brownian bridges, and a bridge's middle would change nothing in its mean."""
+        reads_level = self.barrier is not None and self.barrier.continuous
+        if not (self.model.diffusive and self.underlying.single and (reads_level or self.option.reads_extreme)):
+            return False
+        return self.continuous and self.option.bias_order(self.barrier) is None
+
+    def barrier_gap(self, asset: int) -> float:
+        """The move of this asset's spot that would take today's price to the barrier."""
+        assert self.barrier is not None
+        if isinstance(self.barrier.level, list):
+            return self.barrier.level[asset] - self.model.spots[asset]
+        return self.underlying.move_to(self.barrier.level, asset)
+
+    def room(self, asset: int) -> tuple[float, float]:
+        """How far this asset's spot can fall, and rise, before it meets a kink of the price."""
+        gaps = [-self.model.spots[asset] or -1e-300]
+        if self.barrier is not None and self.barrier.continuous:
+            gaps.append(self.barrier_gap(asset))
+        for level, side in self.option.kinks_today():
+            gap = self.underlying.move_to(level, asset)
+            on_it = abs(gap) < 1e-12 * self.model.spots[asset]
+            gaps.append(math.copysign(1e-300, -side * self.underlying.weights[asset]) if on_it else gap)
+        return min((-gap for gap in gaps if gap < 0), default=0.0), min((g for g in gaps if g > 0), default=math.inf)
 
     def timeline(self, steps: int | None = None) -> Timeline:
         life = self.option.life

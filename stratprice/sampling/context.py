@@ -39,6 +39,13 @@ class Context:
         self.outlook: float = 0.0
         """Roughly how many more samples the run will take; 0 while that is unknown."""
         self.pilot_samples = 0
+        self._found: dict[tuple[object, str], Floats] = {}
+
+    def remembered(self, owner: object, name: str, search: Callable[[], Floats]) -> Floats:
+        """For a search that takes no samples, and would find the same again."""
+        if (owner, name) not in self._found:
+            self._found[owner, name] = search()
+        return self._found[owner, name]
 
     def key(self, *labels: str | int) -> int:
         """The key of an independent random stream."""

@@ -88,8 +88,8 @@ class Directions:
 
     def _slope(self, point: Floats) -> Floats:
         """Of a call's moneyness, the payoff's smooth part."""
-        problem = self._problem
-        return problem.payoff.side * calculus.gradient(problem, problem.moneyness, problem.typical_draws + point)
+        problem, basis = self._problem, self._problem.bridge.search_basis
+        return problem.payoff.side * calculus.gradient(problem.moneyness, problem.typical_draws + point, basis)
 
     def _linear_approximation(self, found: list[Floats]) -> Iterator[Floats]:
         """The gradient at the typical path, then each time at the last gradient."""
@@ -158,7 +158,7 @@ class Directions:
 
     @cached_property
     def _jacobian(self) -> Floats:
-        return calculus.path_jacobian(self._problem, self._problem.bridge.search_basis)
+        return self._problem.jacobian(self._problem.bridge.search_basis)
 
     def _components(self) -> Floats:
         values, vectors = np.linalg.eigh(self._jacobian.T @ self._jacobian)

@@ -15,15 +15,28 @@ class Estimate(State):
     means: Array
     variances: Array
     """Of the means. All 0 while there is no way to know them."""
-    freedom: float
-    """The degrees of freedom of the price's variance. They are few when a few samples make most of it."""
+    freedoms: Array
+    """The degrees of freedom of the variances. They are few when a few samples make most of one."""
+    samples: float
     trusted: bool = False
 
+    @staticmethod
+    def exactly(means: Floats) -> "Estimate":
+        return Estimate(means=means, variances=np.zeros(len(means)), freedoms=0 * means, samples=1, trusted=True)
 
-def _joint_freedom(variances: Floats, freedoms: Floats) -> float:
-    """Welch and Satterthwaite's, for a sum of independent variance estimates."""
-    total = variances.sum()
-    return float(1 / np.sum((variances / total) ** 2 / np.maximum(freedoms, 1e-9))) if total > 0 else 0.0
+
+def joint_freedoms(variances: Floats, freedoms: Floats) -> Floats:
+    """Welch and Satterthwaite's, for sums of independent variance estimates along the last axis."""
+    totals = variances.sum(axis=-1)
+    doubts = np.sum((variances / (totals[..., None] + 1e-320)) ** 2 / np.maximum(freedoms, 1e-9), axis=-1)
+    return np.where(totals > 0, 1 / (doubts + 1e-300), 0.0)
+
+
+def _estimate(means: Floats, parts: Floats, freedoms: Floats, samples: float) -> Estimate:
+    """From the independent parts of each row's variance."""
+    joint = joint_freedoms(parts, freedoms)
+    trusted = bool(joint[0] >= _TRUSTED_FREEDOM)
+    return Estimate(means=means, variances=parts.sum(axis=-1), freedoms=joint, samples=samples, trusted=trusted)
 
 
 class Moments(State):
@@ -53,7 +66,7 @@ class Moments(State):
     def merged(self, newer: "Moments", memory: float = 1.0) -> "Moments":
         """With the older samples counting `memory` each."""
         counts, squares = memory * self.counts + newer.counts, memory * self.squares + newer.squares
-        share = newer.squares[0] / np.maximum(squares[0], 1e-300)
+        share = newer.squares / np.maximum(squares, 1e-300)
         doubt = share**2 / np.maximum(newer.freedoms, 1e-9) + (1 - share) ** 2 / np.maximum(self.freedoms, 1e-9)
         return Moments(
             counts=counts,
@@ -67,9 +80,10 @@ class Moments(State):
         """The error comes from the draws that were really made, Σ p² σ² / n, and not from an ideal allocation."""
         shares = np.ones(1) if probabilities is None else probabilities
         parts = self.variances * (shares**2 / self.counts)
-        freedom = _joint_freedom(parts[0], self.freedoms)
-        means, variances = (self.means * shares).sum(axis=1), parts.sum(axis=1)
-        return Estimate(means=means, variances=variances, freedom=freedom, trusted=freedom >= _TRUSTED_FREEDOM)
+        return _estimate((self.means * shares).sum(axis=1), parts, self.freedoms, float(self.counts.sum()))
+
+    def of_price(self) -> "Moments":
+        return self.but(means=self.means[:1], squares=self.squares[:1], freedoms=self.freedoms[:1])
 
 
 class Pool(State):
@@ -96,19 +110,17 @@ class Pool(State):
         total, old = new, self.estimate
         if old is not None:
             share = weight / (self.weight + weight)
-            parts = np.array([(1 - share) ** 2 * old.variances, share**2 * new.variances])
-            freedom = _joint_freedom(parts[:, 0], np.array([old.freedom, new.freedom]))
+            parts = np.array([(1 - share) ** 2 * old.variances, share**2 * new.variances]).T
             means = old.means + share * (new.means - old.means)
-            total = Estimate(
-                means=means, variances=parts.sum(axis=0), freedom=freedom, trusted=freedom >= _TRUSTED_FREEDOM
-            )
+            samples = 1 / ((1 - share) ** 2 / old.samples + share**2 / new.samples)  # As many equal ones are worth.
+            total = _estimate(means, parts, np.array([old.freedoms, new.freedoms]).T, samples)
         return Pool(weight=self.weight + weight, estimate=total, lowest_forecast=lowest), total
 
 
-def from_replicates(means: Floats) -> Estimate:
+def from_replicates(means: Floats, samples: float) -> Estimate:
     """From (rows, replicates) of independent estimates, none of which can tell its own error."""
     estimate = Moments.of(means).estimate()
-    return estimate.but(trusted=means.shape[1] >= _TRUSTED_REPLICATES)
+    return estimate.but(samples=samples, trusted=means.shape[1] >= _TRUSTED_REPLICATES)
 
 
 class Replicates(State):
@@ -118,7 +130,7 @@ class Replicates(State):
     kept: Array | None = None
     """(rows, groups): the sums of the replicates that were dealt to each group in turn."""
 
-    def add(self, means: Floats) -> tuple["Replicates", Estimate]:
+    def add(self, means: Floats, size: int) -> tuple["Replicates", Estimate]:
         if self.kept is None or self.count < _REPLICATE_GROUPS:
             kept = means[:, None] if self.kept is None else np.column_stack([self.kept, means])
         else:
@@ -127,14 +139,14 @@ class Replicates(State):
         count, groups = self.count + 1, kept.shape[1]
         sizes = count // groups + (np.arange(groups) < count % groups)
         # The groups' sizes differ by one at most, so their plain mean is unbiased and loses next to nothing.
-        return Replicates(count=count, kept=kept), from_replicates(kept / sizes)
+        return Replicates(count=count, kept=kept), from_replicates(kept / sizes, count * size)
 
 
 @kernel
 def _group_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
-    """Means, sums of squared deviations, and for the first row Σ d⁴ / (Σ d²)²."""
+    """Means, sums of squared deviations, and Σ d⁴ / (Σ d²)²."""
     means, squares = np.zeros((len(values), counts.size)), np.zeros((len(values), counts.size))
-    concentrations, first = np.zeros(counts.size), 0
+    concentrations, first = np.zeros((len(values), counts.size)), 0
     for group in range(counts.size):
         for row in range(len(values)):
             sample = values[row, first : first + counts[group]]
@@ -145,10 +157,10 @@ def _group_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats
             for value in sample:
                 square += (value - mean) ** 2
             means[row, group], squares[row, group] = mean, square
-            if row == 0 and square > 1e-300:
+            if square > 1e-300:
                 scale = 1.0 / square
                 for value in sample:
                     fourth += ((value - mean) ** 2 * scale) ** 2
-                concentrations[group] = fourth
+                concentrations[row, group] = fourth
         first += counts[group]
     return means, squares, concentrations

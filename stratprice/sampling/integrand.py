@@ -1,10 +1,13 @@
 """What a method averages: the price, its square (for plain Monte Carlo's variance), and the Greeks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.linear import combine
-from stratprice.problems.greeks import GreekName, Greeks
+from stratprice.problems.bumps import GreekName
+from stratprice.problems.greeks import Greeks
 from stratprice.problems.problem import Evaluator, Problem
 
 PRICE, SQUARE, FIRST_GREEK = 0, 1, 2
@@ -33,12 +36,29 @@ def shifted(evaluate: Evaluator, drifts: Floats | None) -> Evaluator:
 
 
 class Integrand:
-    def __init__(self, problem: Problem, greeks: list[GreekName]) -> None:
+    """Its rows are the price, its square, each Greek, and then the error of each Greek's bump."""
+
+    def __init__(self, problem: Problem, greeks: list[GreekName], narrowings: Sequence[int] = ()) -> None:
         self.problem = problem
-        self.greeks = Greeks(problem, greeks) if greeks else None
-        self.rows = FIRST_GREEK + (len(self.greeks.names) if self.greeks else 0)
-        self.greek_cost = self.greeks.cost if self.greeks else 0.0
-        self.cost = problem.dimension + problem.cost + self.greek_cost
+        self.greeks = Greeks(problem, greeks, narrowings) if greeks else None
+        count = len(self.greeks.names) if self.greeks else 0
+        self.rows = FIRST_GREEK + 2 * count
+        self.greek_rows = slice(FIRST_GREEK, FIRST_GREEK + count)
+        self.bump_rows = slice(FIRST_GREEK + count, self.rows)
+        self.greeks_rest = False
+        """Their rows are then 0, and cost nothing."""
+
+    @property
+    def certain(self) -> bool:
+        return self.problem.certain and (self.greeks is None or self.greeks.certain)
+
+    @property
+    def greek_cost(self) -> float:
+        return self.greeks.cost if self.greeks and not self.greeks_rest else 0.0
+
+    @property
+    def cost(self) -> float:
+        return self.problem.dimension + self.problem.cost + self.greek_cost
 
     def outputs(self, value: Evaluator) -> Evaluator:
         def evaluate(draws: Floats) -> Floats:
@@ -46,17 +66,17 @@ class Integrand:
             rows[PRICE] = value(draws)
             np.square(rows[PRICE], out=rows[SQUARE])
             if self.greeks is not None:
-                rows[FIRST_GREEK:] = self.greeks(draws)
+                rows[FIRST_GREEK:] = 0.0 if self.greeks_rest else self.greeks(draws)
             return rows
 
         return evaluate
 
     def price(self, drift: Floats | None) -> Evaluator:
-        return shifted(self._value(drift), drift)
+        return shifted(self.value(drift), drift)
 
     def everything(self, drift: Floats | None) -> Evaluator:
-        return shifted(self.outputs(self._value(drift)), drift)
+        return shifted(self.outputs(self.value(drift)), drift)
 
-    def _value(self, drift: Floats | None) -> Evaluator:
+    def value(self, drift: Floats | None) -> Evaluator:
         # A drift goes to where the payoff is large, and away from where its tamed form is.
         return self.problem.tamed_value if drift is None else self.problem.value

@@ -15,6 +15,7 @@ from stratprice.sampling.context import Context
 _SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
 _MOST_MODES, _KNOCK_IN_DATES = 64, 6
 _SEARCH_OPERATIONS = 5e8
+_FEW_ASSETS = 8
 _NEGLIGIBLE_MODE = 9.0  # In log height.
 _REACH = 38.0
 
@@ -85,8 +86,11 @@ def _starts(problem: Problem) -> list[tuple[Floats, Ints | None]]:
     """
     watch, assets = problem.watch, problem.model.assets
     ways: list[tuple[Floats, Ints | None]] = []
-    if problem.trade.underlying.basket != "weighted":
-        ways += [(problem.payoff.side * payoff_exposure(problem) * only, None) for only in np.eye(assets)]
+    if assets > 1:
+        exposure = problem.payoff.side * payoff_exposure(problem)
+        ranked = problem.trade.underlying.basket != "weighted"
+        # In a sum, only a price that rises without bound can pay alone.
+        ways += [(exposure * only, None) for only in np.eye(assets) if ranked or (exposure * only).max() > 0]
     if watch is not None and not watch.barrier.knocks_out:
         holders = np.eye(assets) if watch.on_assets else problem.trade.underlying.holdings[None]
         count = max(_KNOCK_IN_DATES // len(holders), 1)
@@ -96,17 +100,28 @@ def _starts(problem: Problem) -> list[tuple[Floats, Ints | None]]:
     if not ways:
         return []
     basis = _basis(problem)
-    jacobian = calculus.path_jacobian(problem, basis)
+    jacobian = problem.jacobian(basis)
     directions = [(calculus.unit(basis @ (way[1:].ravel() @ jacobian)), rows) for way, rows in ways]
     return [(4 * direction, rows) for direction, rows in directions if direction is not None]
 
 
+def nearest_peak(context: Context, problem: Problem) -> Floats:
+    """Of the payoff with soft edges, so there is one even where no path pays."""
+    return context.remembered(problem, "peak", lambda: _peak(context, problem, problem.typical_draws))
+
+
 def find_modes(context: Context, problem: Problem) -> Floats:
     """(modes, dimension): the separate peaks that matter, the highest first. The origin, if none pays."""
+    return context.remembered(problem, "modes", lambda: _search(context, problem))
+
+
+def _search(context: Context, problem: Problem) -> Floats:
     origin = np.zeros(problem.dimension)
     one_climb = 100 * _basis(problem).shape[1] * (problem.cost + problem.dimension)
     climbs = int(min(_SEARCH_OPERATIONS, context.operations / 10) / one_climb)
-    points, starts = [_peak(context, problem, problem.typical_draws)], _starts(problem)
+    points, starts = [nearest_peak(context, problem)], _starts(problem)
+    if problem.trade.underlying.basket == "weighted" and problem.watch is None and len(starts) > _FEW_ASSETS:
+        starts = []  # Assets of a large basket mostly pay together. The probe of the tails finds one that does not.
     points += [_peak(context, problem, *start) for start in starts[:climbs]]
     points += [_best_on_ray(context, problem, start) for start, _ in starts[climbs:]]
     if problem.watch is not None and problem.watch.barrier.rebate:

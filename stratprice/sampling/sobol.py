@@ -37,10 +37,19 @@ def generators() -> NDArray[np.uint32]:
     return np.array(sum(((numbers >> bit) & 1) << (31 - bit) for bit in range(32)), np.uint32)
 
 
+@cache
+def _heads() -> NDArray[np.uint32]:
+    """(coordinates, points): the first points, by Sobol's doubling."""
+    points = np.zeros((_COORDINATES, 1), np.uint32)
+    for generator in generators().T[: draws.SOBOL_HEAD.bit_length() - 1]:
+        points = np.hstack([points, points ^ generator[:, None]])
+    return points
+
+
 def sobol_gaussians(key: int, dimension: int, offset: int, size: int, first: int, count: int) -> Floats:
     """Samples `first`... of a list that holds points offset..offset+size of each scramble in turn."""
     block = np.empty((dimension, count))
-    draws.fill_sobol(key, generators(), offset, size, first, block[:_COORDINATES])
+    draws.fill_sobol(key, generators(), _heads(), offset, size, first, block[:_COORDINATES])
     if dimension > _COORDINATES:
         draws.fill_gaussians(key ^ (offset + 1), first, block[_COORDINATES:])
     return block

@@ -38,6 +38,11 @@ class Strata:
             signs = np.sign(np.diag(upper))
             self._loadings, self.basis = upper.T * signs, np.ascontiguousarray((basis * signs).T)
 
+    def owners(self, draws: Floats) -> Ints:
+        """The stratum of each of these draws (dimension, samples)."""
+        cells = np.searchsorted(self.edges[1:-1], self._loadings @ (self.basis @ draws))
+        return np.asarray(np.ravel_multi_index(tuple(cells), self.shape))
+
     def draw(self, key: int, strata: Ints) -> tuple[Floats, Floats | None]:
         """One sample in each listed stratum: its coordinates in `basis`, and its weight unless all weights are 1.
 

@@ -18,6 +18,7 @@ from stratprice.sampling.large_deviation import find_modes
 _MOST_PARAMETERS = 256
 _ESSCHER_PERIODS = 4
 _FEW_PAYING = 10
+_FARTHEST_TILT = 6.0
 
 
 class Family(ABC):
@@ -37,6 +38,9 @@ class Family(ABC):
 
     def admissible(self, parameter: Floats) -> Floats:
         return parameter
+
+    def statistics(self, draws: Floats) -> Floats:
+        return self.move(np.zeros(self.size), draws.copy())
 
     def log_weights(self, parameter: Floats, statistics: Floats) -> Floats:
         return np.asarray(self.cumulants(parameter)[0] - parameter @ statistics)
@@ -87,6 +91,13 @@ class Esscher(Family):
             self._simulator.tilt(self._problem.path_draws(draws), self.tilts(parameter)[self._period])
         )
 
+    def far_parameters(self, count: int) -> list[Floats]:
+        """Pairs that make large jumps common: up and down, over the whole life and one way in each half."""
+        halves = np.where(np.arange(self.size) < self.size / 2, 1.0, -1.0)
+        shapes = [sign * shape for shape in (np.ones(self.size), halves) for sign in (1, -1)]
+        farthest = [self.admissible(_FARTHEST_TILT * shape / self.size**0.5) for shape in shapes]
+        return [farthest[k % 4] * (1.0, 0.85, 0.6)[k // 4 % 3] for k in range(count)]
+
     def cumulants(self, parameter: Floats) -> tuple[float, Floats, Floats]:
         model, tilts = self._model, self.tilts(parameter)
         rooms, slopes = np.array([model.room(tilt) for tilt in tilts]), model.theta + model.sigma**2 * tilts
@@ -104,7 +115,7 @@ class Esscher(Family):
     def towards(self, point: Floats) -> Floats:
         parameter = np.zeros(self.size)
         # One tilt for all periods: the peak may put a jump in one period that could as well come in any other.
-        wanted = self.move(parameter, point[:, None].copy())[:, 0] @ self._deviations
+        wanted = self.statistics(point[:, None])[:, 0] @ self._deviations
         for _ in range(50):
             _, mean, curvature = self.cumulants(parameter)
             change = (wanted - mean @ self._deviations) / (curvature @ self._deviations**2)

@@ -132,12 +132,6 @@ def test_a_five_sigma_digital_reaches_one_per_cent():
         assert_price(result, expected, widest=0.0052 * expected)
 
 
-def test_a_run_that_saw_no_payoff_claims_no_error():
-    result = priced(black_scholes(), option("digital", strike=400), method={"type": "monte_carlo"})
-    assert (result.standard_error, result.confidence_interval) == (None, None)
-    assert "error_unknown" in warning_codes(result)
-
-
 @pytest.mark.parametrize(("volatility", "rate"), [(30, 0.03), (0.2, 5)])
 @pytest.mark.parametrize("put_call", ["call", "put"])
 def test_what_looks_like_a_percentage_is_priced_with_a_warning(volatility, rate, put_call):

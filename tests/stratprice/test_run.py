@@ -35,7 +35,6 @@ HESTON_CALL = {
     "option": {"type": "european", "put_call": "call", "strike": 103, "maturity": 1},
     "seed": 1,
 }
-HESTON_PRICE = 5.270669  # By Fourier integral.
 
 
 def timeless(result):
@@ -110,14 +109,6 @@ def test_a_cancelled_run_keeps_its_price():
     assert (run.result().price, run.result().stop_reason) == (iteration.price, "canceled")
 
 
-@pytest.mark.parametrize("method", ["monte_carlo", "adaptive_stratification", "sobol", "antithetic"])
-def test_a_run_that_saw_no_payoff_does_not_answer_zero_with_no_error(method):
-    request = REQUEST | {"option": ASIAN | {"strike": 500}, "method": {"type": method}}
-    _, result = finished(request | {"stop": {"abs_error": 1, "max_samples": 50_000}})
-    assert (result.stop_reason, result.standard_error, result.confidence_interval) == ("max_samples", None, None)
-    assert "error_unknown" in warning_codes(result)
-
-
 def test_one_sobol_set_cannot_tell_its_error():
     iterations, result = finished(REQUEST | {"method": {"type": "sobol"}, "stop": {"max_iterations": 1}})
     assert (iterations[0].variance, result.standard_error) == (None, None)
@@ -145,7 +136,7 @@ def test_threads_and_restarts_do_not_change_a_run(method):
 
 
 def test_an_interruption_anywhere_loses_nothing():
-    """The run has a pilot for its steps, a probe, a tournament and a restart after it."""
+    """The run has corrections, probes, a tournament and a restart after it."""
     request = parse_request(HESTON_CALL | {"stop": {"abs_error": 0.012}})
     polls = itertools.count()
     iterations, result = finished(request, interrupted=lambda: next(polls) < 0)
@@ -171,32 +162,6 @@ def test_a_drawn_seed_is_reported_and_repeats_the_run():
     first, second = stratprice.price(request), stratprice.price(request)
     assert first.price != second.price
     assert stratprice.price(request | {"seed": first.seed}).price == first.price
-
-
-def test_steps_follow_the_goal_and_their_bias_stays_inside_it():
-    euler = HESTON_CALL | {"model": HESTON | {"scheme": "euler"}}
-    loose, tight = (finished(euler | {"stop": {"abs_error": goal}})[1] for goal in (0.3, 0.06))
-    assert loose.time_steps < tight.time_steps
-    assert (tight.warnings, tight.step_bias <= 0.06 / 4) == ([], True)
-    assert abs(tight.price - HESTON_PRICE) <= 4 * tight.standard_error + 0.06 / 4
-
-
-def test_an_interval_is_never_narrower_than_the_chosen_steps_allow():
-    """Here the first iteration far overshoots the goal. The price is Linetsky's (2004)."""
-    model = MODEL | {"spot": 2, "volatility": 0.5}
-    option = ASIAN | {"strike": 2, "maturity": 2, "fixings": "continuous"}
-    _, result = finished({"model": model, "option": option, "stop": {"abs_error": 0.003}, "seed": 1})
-    assert result.warnings == []
-    assert abs(result.price - 0.350095) <= half_width(result) / 4
-    assert 4 * result.step_bias <= half_width(result) <= 0.003
-
-
-def test_the_requests_own_coarse_steps_are_kept_with_a_warning():
-    _, result = finished(
-        HESTON_CALL | {"model": HESTON | {"scheme": "euler", "time_steps": 4}, "stop": {"abs_error": 0.05}}
-    )
-    assert (result.time_steps, warning_codes(result)) == (4, {"step_bias"})
-    assert result.step_bias == pytest.approx(abs(result.price - HESTON_PRICE), rel=0.5)
 
 
 def test_typed_classes_and_dicts_give_the_same_iterations():

@@ -1,0 +1,135 @@
+"""Whether, and when, a path reaches a level: on its dates, or on the Brownian bridges between them."""
+
+import math
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
+from stratprice.kernels.elementary import clamp, exp
+
+_STRONGEST_SKEW = 2.0  # Of the log variance. Beyond it a first-order correction means nothing.
+_OVERLAP_POWER = 0.7
+
+
+@inlined
+def _log_crossing(start: float, end: float, variance: float) -> float:
+    return -2.0 * start * end / (variance + 1e-300) if (start > 0.0) & (end > 0.0) else 0.0
+
+
+@inlined
+def crossing_probability(start: float, end: float, variance: float) -> float:
+    """That a Brownian bridge reaches a level, given its distances from it at both ends."""
+    return exp(_log_crossing(start, end, variance))
+
+
+def overlap_exponent(correlations: Floats) -> float:
+    """θ such that two bridges, which cross with probabilities p ≥ q, both cross with probability q p^θ.
+
+    It is exact for independent assets and for twins. Between them, the power is the one that leaves the least step bias
+    on knock-out baskets of two assets, at correlations from 0.3 to 0.95. Any other would converge to the same price.
+    """
+    mean = float(np.clip(correlations.mean(), 0.0, 1.0)) if len(correlations) else 0.0
+    return float(((1 - mean) / (1 + mean)) ** _OVERLAP_POWER)
+
+
+@kernel
+def clearance(states: Floats, rows: Ints, levels: Floats, sign: float) -> Floats:
+    """The least distance to the levels on these dates; positive where none of them has a hit."""
+    least = np.full(states.shape[2], np.inf)
+    for row in rows:
+        for k in range(levels.size):
+            state, level = states[row, k], levels[k]
+            for i in range(least.size if abs(level) < np.inf else 0):
+                distance = sign * (level - state[i])
+                least[i] = distance if distance < least[i] else least[i]
+    return least
+
+
+@kernel
+def survive_dates(
+    states: Floats, rows: Ints, levels: Floats, sign: float, log_discounts: Floats
+) -> tuple[Floats, Floats]:
+    alive, at_hit = np.ones(states.shape[2]), np.zeros(states.shape[2])
+    for row in rows:
+        discount = exp(log_discounts[row])
+        for k in range(levels.size):
+            state, level = states[row, k], levels[k]
+            for i in range(alive.size):
+                lost = alive[i] if sign * (level - state[i]) <= 0.0 else 0.0
+                at_hit[i] += lost * discount
+                alive[i] -= lost
+    return alive, at_hit
+
+
+@kernel
+def skewed_variances(states: Floats, variances: Floats, slopes: Floats, levels: Floats, sign: float) -> Floats:
+    """Each bridge's variance on the way to its level and back.
+
+    Such a path lies on average d₀d₁ / (d₀ + d₁) beyond its chord, where d₀ and d₁ are the ends' distances from the
+    level, and under skew its variance moves with it.
+    """
+    skewed, shared = np.empty_like(variances), np.empty(variances.shape[2])
+    for step in range(len(variances)):
+        for k in range(levels.size):
+            before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
+            slope, target = slopes[step, k], skewed[step, k]
+            if slope.size < shared.size:
+                shared[:] = slope[0]
+                slope = shared
+            for i in range(target.size):
+                start, end = abs(level - before[i]), abs(level - after[i])
+                change = sign * slope[i] * start * end / ((start + end) * variance[i] + 1e-300)
+                target[i] = variance[i] * exp(clamp(change, -_STRONGEST_SKEW, _STRONGEST_SKEW))
+    return skewed
+
+
+@kernel
+def survive_bridges(
+    states: Floats,
+    variances: Floats,
+    levels: Floats,
+    sign: float,
+    overlap: float,
+    log_discounts: Floats,
+    extras: Floats,
+) -> tuple[Floats, Floats]:
+    """The probability of no hit, and the value of 1 paid at the hit if `extras` holds a draw for its time.
+
+    Given that the likeliest bridge of a step does not cross, each of the others is less likely to: see `overlap_exponent`.
+
+    Given a hit at t within a step of length h, t / (h − t) is inverse Gaussian. It is drawn as Michael, Schucany and
+    Haas (1976) do, with their two roots averaged by their probabilities. All steps can share one draw, since only the
+    mean of their sum matters.
+    """
+    width = states.shape[2]
+    alive, at_hit, lost = np.ones(width), np.zeros(width), np.empty(width)
+    highest, leader, thinning = np.empty(width), np.zeros(width), np.ones(width)
+    for step in range(len(variances)):
+        if overlap != 1.0:
+            highest[:] = -np.inf
+            for k in range(levels.size):
+                before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
+                for i in range(width):
+                    own = _log_crossing(sign * (level - before[i]), sign * (level - after[i]), variance[i])
+                    leader[i] = k if own > highest[i] else leader[i]
+                    highest[i] = own if own > highest[i] else highest[i]
+            for i in range(width):
+                likeliest = highest[i] - 1e-6  # Keeps the ratio from 0 / 0 where the leader is sure to cross.
+                thinning[i] = (1.0 - exp(overlap * likeliest)) / (1.0 - exp(likeliest))
+        first, change = log_discounts[step], log_discounts[step + 1] - log_discounts[step]
+        for k in range(levels.size):
+            before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
+            for i in range(width):
+                crossing = crossing_probability(sign * (level - before[i]), sign * (level - after[i]), variance[i])
+                lost[i] = alive[i] * crossing * (1.0 if leader[i] == k else thinning[i])
+                alive[i] -= lost[i]
+            if len(extras):
+                draw = extras[0]
+                for i in range(width):
+                    start, end = abs(level - before[i]) + 1e-30, abs(level - after[i]) + 1e-30
+                    spread = draw[i] * draw[i] * variance[i] / (2.0 * start * end)
+                    ratio = 1.0 + spread + math.sqrt(spread * (spread + 2.0))
+                    early, late = start / (start + end * ratio), start / (start + end / ratio)
+                    mean = (ratio * exp(first + change * early) + exp(first + change * late)) / (ratio + 1.0)
+                    at_hit[i] += lost[i] * mean
+    return alive, at_hit

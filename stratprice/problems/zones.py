@@ -1,0 +1,92 @@
+"""Smoothing for a continuous barrier: along a line, the zone in which a hit turns from unlikely to sure is a stratum.
+
+Bridges soften the barrier, but only over one step's move. Few paths fall in that zone, and they make most of the noise
+of a difference. Here every path is evaluated once in it and once on either side, which leaves the mean as it is.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from stratprice.kernels import normal
+from stratprice.kernels.compiler import Floats, kernel
+from stratprice.models.base import Paths
+from stratprice.options.underlying import per_path
+from stratprice.problems.conditional import LEAST_GAUSSIAN_SHARE, line_direction
+from stratprice.problems.exposure import CONTINUITY_SHIFT, blended_exposure
+from stratprice.problems.problem import Problem
+
+_HALF_WIDTH = 1.0  # Of the zone, in deviations of one step.
+_REACH = 12.0
+
+
+class Zones:
+    """A function of the draws with the same mean as the problem's value."""
+
+    def __init__(self, problem: Problem, exposures: Floats) -> None:
+        """`exposures` (steps, assets) set the line, on which log prices are linear and need not be simulated again."""
+        self.problem, self.exposures = problem, exposures
+        self._line = problem.simulator.line(exposures)
+        self.cost = 3 * problem.cost - 2 * problem.steps * (problem.model.step_cost - problem.model.assets / 2) + 30
+
+    @staticmethod
+    def fits(problem: Problem) -> bool:
+        """Under Black–Scholes the steps are few and long, so the zone is most of the line and nothing is gained."""
+        watch, model = problem.watch, problem.model
+        if watch is None or not (watch.bridged and watch.on_assets) or problem.payoff.discontinuous:
+            return False
+        return model.gaussian_share() > LEAST_GAUSSIAN_SHARE and not model.lognormal
+
+    @staticmethod
+    def find(problem: Problem, barrier_share: float) -> "Zones | None":
+        if not Zones.fits(problem):
+            return None
+        return Zones(problem, np.abs(np.cumsum(blended_exposure(problem, barrier_share)[:0:-1], axis=0)[::-1]))
+
+    def under(self, problem: Problem) -> "Zones":
+        return Zones(problem, self.exposures)
+
+    def direction(self) -> Floats:
+        return line_direction(self.problem, self.exposures)
+
+    def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
+        problem, watch, width = self.problem, self.problem.watch, draws.shape[1]
+        paths = paths or problem.paths(draws)
+        assert watch is not None
+        assert paths.variances is not None
+        position, slopes = self._line(problem.path_draws(draws), paths)
+        variances = per_path(paths.variances, width)
+        edges = _zone(paths.states, variances, slopes, position, watch.levels, watch.barrier.sign)
+        uniforms, endless, total = normal.cdfs(position), np.full(width, np.inf), np.zeros(width)
+        for low, high in pairwise([-endless, *np.sort(edges, axis=0), endless]):
+            x, mass = normal.truncate(low, high, uniforms)
+            total += mass * problem.value_on(replace(paths, states=_slid(paths.states, slopes, x - position)), draws)
+        return total
+
+
+@kernel
+def _zone(states: Floats, variances: Floats, slopes: Floats, position: Floats, levels: Floats, sign: float) -> Floats:
+    """(2, paths): where the path first comes within a little more, and a little less, than the usual overshoot."""
+    near, far = np.full(position.size, _REACH), np.full(position.size, _REACH)
+    for step in range(len(variances)):
+        for k in range(levels.size):
+            state, slope, variance, level = states[step + 1, k], slopes[step + 1, k], variances[step, k], levels[k]
+            following = variances[min(step + 1, len(variances) - 1), k]
+            for i in range(position.size):
+                deviation, speed = np.sqrt(0.5 * (variance[i] + following[i])), 1.0 / (slope[i] + 1e-300)
+                room = sign * position[i] + speed * (sign * (level - state[i]) - CONTINUITY_SHIFT * deviation)
+                near[i] = min(near[i], room - speed * _HALF_WIDTH * deviation)
+                far[i] = min(far[i], room + speed * CONTINUITY_SHIFT * deviation)
+    return sign * np.stack((np.maximum(near, -_REACH), np.maximum(far, -_REACH)))
+
+
+@kernel
+def _slid(states: Floats, slopes: Floats, amounts: Floats) -> Floats:
+    out = np.empty_like(states)
+    for date in range(len(states)):
+        for k in range(states.shape[1]):
+            state, slope, target = states[date, k], slopes[date, k], out[date, k]
+            for i in range(amounts.size):
+                target[i] = state[i] + slope[i] * amounts[i]
+    return out

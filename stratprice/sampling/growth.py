@@ -1,0 +1,27 @@
+"""How a set of Sobol sequences grows, and what their spread says."""
+
+import math
+
+from stratprice.sampling.estimates import Estimate
+
+SCRAMBLES = 32
+STEP_OPERATIONS = 1e8  # About a fifth of a second, so that progress shows and a cancelled run loses little.
+
+_QUICK_OPERATIONS = 8e6
+_FEW_DEGREES = 5.0
+
+
+def next_points(points: int, scrambles: int, cost: float, most_samples: float) -> int:
+    """To add to each sequence. Blocks that are aligned powers of two are themselves Sobol nets."""
+    # Doubling may overshoot the goal by nearly as much again, which matters once it takes some milliseconds.
+    wanted = points if points * scrambles * cost < _QUICK_OPERATIONS else points / 4
+    return power_of_two(min(wanted, most_samples / scrambles))
+
+
+def power_of_two(most: float) -> int:
+    return 1 << int(math.log2(max(most, 1)))
+
+
+def allowing_for_stopping(run: Estimate) -> Estimate:
+    """A run stops when its error happens to look small. Counting half the degrees of freedom makes up for that."""
+    return run.but(freedoms=(run.freedoms / 2).clip(run.freedoms.clip(max=_FEW_DEGREES)))

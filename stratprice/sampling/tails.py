@@ -1,0 +1,199 @@
+"""What a run has not seen yet: a probe far into the tails, and the error that they leave.
+
+A sample's own variance knows nothing of an outcome that has not been drawn: a far barrier, a light asset, a second way to
+pay. The probe draws a few hundred paths around many far points, and weights them back as draws from the mixture of all
+(Veach and Guibas's balance heuristic). That gives the law of the integrand in its tails, under any method's measure.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.elementary import exp, log
+from stratprice.models.variance_gamma import ClockSimulator
+from stratprice.problems.problem import Evaluator, Problem
+from stratprice.sampling.context import Context, gaussians, uniforms
+from stratprice.sampling.tilts import Esscher
+
+PATIENCE = 4.0  # Times the samples so far: a rare part that these would still not see is worth a drift.
+MOST_REPAIRS = 3
+
+_CENTRES, _CENTRES_PER_ASSET, _MOST_CENTRES, _LEAST_CENTRES = 192, 24, 320, 32
+_MOST_REPEATS, _CORNER_OPERATIONS = 12, 3e5  # Points around each centre, while they take under a millisecond.
+_MOST_ELEMENTS = 1 << 22
+_NEAREST, _FARTHEST = 2.0, 6.5  # Standard deviations. Beyond that lies a probability of 4e-11.
+_TILTS = 12
+_WELL_SEEN = 12.0  # Draws of an outcome, from about which the sample's own variance speaks for it.
+_MARGIN = 1.5  # For the probe's own error, on outcomes that have not been drawn at all.
+_MOST_NEW_DRIFTS = 6
+_CLEAR_GAIN = 2.0
+_OUTLIER = 1e3  # Times the mean size. Squares are cut off there, or one point of the probe would decide.
+
+
+class Outliers(NamedTuple):
+    """The probe as a method sees it."""
+
+    deviations: Floats
+    """How far one sample at each point would be from the estimate's mean."""
+    masses: Floats
+    """The probability that each point stands for, under the method's measure."""
+
+    def excesses(self, samples: float) -> Floats:
+        """The part of each deviation that so many samples say little about.
+
+        Sorted by size the deviations make layers, each with a probability p. A layer of height d adds p d² / n to the
+        variance once it is drawn, and an error of p d until then. It fades out as n p grows.
+        """
+        sizes = np.nan_to_num(np.abs(self.deviations), posinf=0.0)
+        order = np.argsort(-sizes)
+        draws = samples * np.cumsum(np.nan_to_num(self.masses[order]))
+        heights = -np.diff(sizes[order], append=sizes[order[-1]])
+        shares = np.sqrt(np.minimum(_MARGIN**2 * draws, 1.0)) * np.exp(-draws / _WELL_SEEN)
+        excesses = np.empty(len(sizes))
+        excesses[order] = np.cumsum((heights * shares)[::-1])[::-1]
+        return excesses
+
+    def unseen(self, samples: float) -> float:
+        """The standard error that they add."""
+        parts = self.excesses(samples) * np.sqrt(np.nan_to_num(self.masses) / samples)
+        return math.hypot(*parts)
+
+
+class Probe:
+    def __init__(self, context: Context, problem: Problem, anchors: Floats | None = None) -> None:
+        """A quarter of the points lie around the `anchors`, and the rest reach a little further than they do."""
+        self._context, self._problem = context, problem
+        centres = min(_CENTRES + _CENTRES_PER_ASSET * (problem.model.assets - 1), _MOST_CENTRES)
+        centres = max(min(centres, _MOST_ELEMENTS // problem.dimension), _LEAST_CENTRES)
+        # A path that must pass a barrier and then pay is a corner, which fewer points fall into than a half-space.
+        cornered = problem.watch is not None or problem.trade.underlying.basket != "weighted"
+        affordable = _CORNER_OPERATIONS / (centres * (problem.dimension + problem.cost))
+        repeats, key = int(np.clip(affordable * cornered, 1, _MOST_REPEATS)), context.key("tails", problem.steps)
+        farthest = _FARTHEST if anchors is None else max(_FARTHEST, np.linalg.norm(anchors, axis=1).max() + 1.5)
+        self.centres = _far_points(problem, key, centres, farthest)
+        """(dimension, centres)."""
+        self.centres[:, -centres // 12 :] = 0.0  # The bulk needs points too, or a single one would stand for it.
+        if anchors is not None:
+            self.centres[:, : centres // 4] = anchors[np.arange(centres // 4) % len(anchors)].T
+        count = centres * repeats
+        self.points = np.tile(self.centres, repeats) + gaussians(key + 1, problem.dimension, 0, count)
+        if isinstance(problem.simulator, ClockSimulator) and problem.simulator.model.nu > 1e-6:
+            self._add_jumps(Esscher(problem, problem.simulator, reduced=False), key + 2, count)
+        else:
+            self.masses = np.exp(-log_mixture(self.centres.T, self.points)) / count
+            """The probability that each point stands for."""
+        self._values: tuple[Evaluator, Floats] | None = None
+
+    def _add_jumps(self, family: Esscher, key: int, count: int) -> None:
+        """One large jump may come in any step, which no drift can say but an Esscher transform does."""
+        tilts, each = family.far_parameters(_TILTS), count // _TILTS
+        jumps = [gaussians(key + k, self._problem.dimension, 0, each) for k in range(len(tilts))]
+        for tilt, draws in zip(tilts, jumps, strict=True):
+            family.move(tilt, draws)
+        self.points = np.hstack([self.points, *jumps])
+        statistics = family.statistics(self.points)
+        tilted = np.logaddexp.reduce([-family.log_weights(tilt, statistics) for tilt in tilts], axis=0)
+        drifted = log_mixture(self.centres.T, self.points)
+        self.masses = np.exp(-np.logaddexp(drifted + math.log(count), tilted + math.log(each)))
+
+    def values(self, evaluate: Evaluator) -> Floats:
+        """The latest function's are kept."""
+        if self._values is None or self._values[0] != evaluate:
+            values = self._context.collect(
+                self.points.shape[1],
+                self._problem.width,
+                lambda first, count: evaluate(self.points[:, first : first + count].copy()),
+            )
+            self._values = evaluate, values
+        return self._values[1]
+
+    def ratios(self, drifts: Floats | None) -> Floats:
+        """At each point, the density of the drifts' even mixture over the draws' own."""
+        if drifts is None:
+            return np.ones(len(self.masses))
+        return np.exp(np.clip(log_mixture(np.atleast_2d(drifts), self.points), -600.0, 600.0))
+
+    def outliers(self, values: Floats, ratios: Floats, mean: float | Floats) -> Outliers:
+        return Outliers(values / ratios - mean, self.masses * ratios)
+
+    def more_drifts(self, sizes: Floats, drifts: Floats | None) -> Floats | None:
+        """These drifts and a few of the probe's centres, if that clearly lowers variance x cost for such values."""
+        held = np.zeros((1, len(self.points))) if drifts is None else np.atleast_2d(drifts)
+        sizes = np.nan_to_num(np.abs(sizes), posinf=0.0)
+        if not (mean := float(self.masses @ sizes)) > 0:
+            return None
+        sizes, densities = sizes / mean, len(held) * self.ratios(held)
+        offers = np.exp(np.clip(_log_ratios(self.centres.T, self.points), -600.0, 600.0))
+        np.fill_diagonal(offers, 0.0)  # A centre gets no credit for the first point that was drawn around it.
+
+        def second_moments(totals: Floats) -> Floats:
+            return np.asarray(np.minimum(sizes / totals, _OUTLIER) @ (self.masses * sizes))
+
+        chosen, scores = list[int](), [len(held) * float(second_moments(densities)) / _CLEAR_GAIN]
+        for _ in range(_MOST_NEW_DRIFTS):
+            moments = second_moments(densities + offers)
+            chosen.append(int(moments.argmin()))
+            densities = densities + offers[chosen[-1]]
+            scores.append((len(held) + len(chosen)) * float(moments.min()))
+        count = int(np.argmin(scores))
+        return np.vstack([held, self.centres[:, chosen[:count]].T]) if count else None
+
+
+def _log_ratios(drifts: Floats, points: Floats) -> Floats:
+    """(drifts, points)."""
+    return np.asarray(drifts @ points - np.sum(drifts**2, axis=1)[:, None] / 2)
+
+
+def log_mixture(drifts: Floats, points: Floats) -> Floats:
+    return _log_mean_exp(_log_ratios(drifts, points))
+
+
+@kernel
+def _log_mean_exp(rows: Floats) -> Floats:
+    highest, total = rows[0].copy(), np.zeros(rows.shape[1])
+    for k in range(len(rows)):
+        for i in range(total.size):
+            highest[i] = rows[k, i] if rows[k, i] > highest[i] else highest[i]
+    for k in range(len(rows)):
+        for i in range(total.size):
+            total[i] += exp(rows[k, i] - highest[i])
+    for i in range(total.size):
+        total[i] = highest[i] + log(total[i] / len(rows))
+    return total
+
+
+def _far_points(problem: Problem, key: int, count: int, farthest: float) -> Floats:
+    """(dimension, count). Each goes one way up to a turning date and another way after it, as rare paths do."""
+    steps, factors = problem.steps, problem.model.factors
+    turn, angle, radius, same, extra, *picks = uniforms(key, 9, count)
+    dates = np.union1d(problem.payoff.rows, problem.watch.rows if problem.watch else [steps])
+    turns = np.where(turn < 0.3, steps, dates[((turn - 0.3) / 0.7 * len(dates)).astype(np.int64)])
+    lengths = np.diff(problem.timeline.times)[:, None]
+    before = np.arange(steps)[:, None] < turns
+    legs = [np.sqrt(lengths * leg / ((lengths * leg).sum(axis=0) + 1e-300)) for leg in (before, ~before)]
+    first, second = (_loadings(problem, key + 3 + k, *picks[2 * k : 2 * k + 2]) for k in (0, 1))
+    second = np.where(same < 0.6, first, second)
+    points = np.zeros((problem.dimension, count))
+    path = points[: problem.path_dimension].reshape(steps, factors, count)
+    for leg, loading, size in zip(legs, (first, second), (np.cos, np.sin), strict=True):
+        path += leg[:, None] * (loading * size(2 * np.pi * angle))
+    if extras := problem.dimension - problem.path_dimension:  # An extreme between the dates has a draw of its own.
+        with_extra = np.flatnonzero(extra < 0.3)
+        rows = problem.path_dimension + (extra[with_extra] / 0.3 * extras).astype(np.int64)
+        points[rows, with_extra] = 1.5 * gaussians(key + 5, 1, 0, len(with_extra) + 1)[0, 1:]
+    radii = _NEAREST + (farthest - _NEAREST) * radius
+    return np.asarray(points * (radii / (np.linalg.norm(points, axis=0) + 1e-300)))
+
+
+def _loadings(problem: Problem, key: int, kind: Floats, asset: Floats) -> Floats:
+    """(factors, points): unit vectors that move one asset, or the underlying, or the factors at random."""
+    model, mixing = problem.model, problem.simulator.mixing
+    loadings = gaussians(key, model.factors, 0, len(kind))
+    if model.assets > 1:
+        sizes = problem.trade.underlying.holdings * model.spreads(float(problem.timeline.dates[-1]))
+        # Assets take turns, so that each has its share of the points.
+        own = mixing[(np.arange(len(kind)) + int(asset[0] * model.assets)) % model.assets].T
+        loadings = np.where(kind < 0.5, own, np.where(kind < 0.65, (sizes @ mixing)[:, None], loadings))
+    return np.asarray(loadings / (np.linalg.norm(loadings, axis=0) + 1e-300))

@@ -1,0 +1,90 @@
+"""Drifts that hide no way to pay, and the error that is left where nothing was seen to pay at all."""
+
+import numpy as np
+from scipy import special
+
+from stratprice.kernels.compiler import Floats
+from stratprice.options.payoffs import AveragePayoff
+from stratprice.problems.line_means import Terms
+from stratprice.problems.problem import Evaluator, Problem
+from stratprice.sampling.context import Context
+from stratprice.sampling.integrand import shifted
+from stratprice.sampling.large_deviation import find_modes, nearest_peak
+from stratprice.sampling.tails import Probe
+
+UNSEEN_DRAWS = 1.5  # An outcome that n samples missed has a probability under 3 / n, at two standard errors.
+_HIDDEN_WEIGHT = 100.0  # A sample this many times the price marks a way to pay that the drift seldom draws.
+_HIDDEN_SHARE = 1e-4  # Of the price: less than this is left to the error bar.
+_APART = 1.5  # Standard deviations between two drifts.
+_PROBED = 6.0  # Standard deviations up to which a probe that saw nothing can be believed.
+
+
+def has_one_peak(problem: Problem) -> bool:
+    """Proved, not guessed: the payoff's logarithm is concave in the draws, so one drift reaches all of it.
+
+    That holds for one lognormal less a sum of others, inside knock-outs that are linear in the draws.
+    """
+    payoff, watch, underlying = problem.payoff, problem.watch, problem.trade.underlying
+    if not (problem.model.lognormal and isinstance(payoff, AveragePayoff) and underlying.basket == "weighted"):
+        return False
+    if watch is not None and not (watch.on_assets and watch.barrier.knocks_out and not watch.barrier.rebate):
+        return False
+    if not underlying.single and (payoff.geometric or payoff.pays == "asset"):
+        return False
+    terms = Terms.of(payoff, underlying.holdings, None)
+    return int(np.sum(payoff.side * np.append(terms.signs, terms.constant) > 0)) <= 1
+
+
+def defensive_mixture(problem: Problem, drifts: Floats) -> Floats:
+    """With the unshifted measure among the drifts, unless a single peak is proved (Hesterberg, 1995).
+
+    Every weight is then bounded, so a way to pay that the search missed counts as it would in plain Monte Carlo.
+    """
+    return drifts if has_one_peak(problem) or not drifts.any(axis=1).all() else np.vstack([drifts, 0 * drifts[0]])
+
+
+def distinct(drifts: Floats, apart: float = _APART) -> Floats:
+    """Those that are not near an earlier one."""
+    kept: list[Floats] = []
+    for drift in drifts:
+        if all(np.linalg.norm(drift - other) > apart for other in kept):
+            kept.append(drift)
+    return np.array(kept)
+
+
+def with_other_ways(context: Context, problem: Problem, drift: Floats) -> Floats:
+    """The drift as it is if it hides next to nothing. Otherwise rows: it, one for each other way to pay, and none."""
+    if has_one_peak(problem) or problem.certain:
+        return drift
+    probe = Probe(context, problem, drift[None])
+    sizes = np.nan_to_num(np.abs(probe.values(problem.value)), posinf=0.0)
+    price = float(probe.masses @ sizes)
+
+    def hidden(drifts: Floats) -> float:
+        return float(probe.masses @ (sizes * (sizes > _HIDDEN_WEIGHT * price * probe.ratios(drifts))))
+
+    if hidden(drift) <= _HIDDEN_SHARE * price:
+        return drift
+    drifts = distinct(np.vstack([drift, find_modes(context, problem), 0 * drift]))
+    if (more := probe.more_drifts(sizes, drifts)) is not None:
+        drifts = more
+    return drifts if hidden(drifts) < hidden(drift) / 2 else drift
+
+
+def folded(evaluate: Evaluator, drifts: Floats) -> Evaluator:
+    """A function with the same mean and a single peak, at the first drift: the other ways to pay are moved onto it."""
+    main, mixed = drifts[0], shifted(evaluate, drifts)
+
+    def evaluate_folded(draws: Floats) -> Floats:
+        return np.asarray(mixed(draws - main[:, None]) * np.exp(main @ draws - main @ main / 2))
+
+    return evaluate_folded
+
+
+def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
+    """The standard error of a price of 0, where neither the samples nor the probe found a path that pays."""
+    peak = nearest_peak(context, problem)
+    probe = Probe(context, problem, np.vstack([find_modes(context, problem), peak]))
+    seen = probe.outliers(probe.values(problem.value), probe.ratios(None), 0.0).unseen(samples)
+    chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-min(float(np.linalg.norm(peak)), _PROBED))))
+    return seen or chance * problem.usual_amount

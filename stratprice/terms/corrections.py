@@ -1,0 +1,120 @@
+"""A correction: what twice the steps add to the price and to each Greek, from the same draws on both timelines.
+
+Whatever the request's method, it is smoothed and sampled with Sobol points on a Brownian bridge.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats
+from stratprice.problems.bumps import GreekName
+from stratprice.problems.coupling import Coupling
+from stratprice.problems.greeks import Greeks
+from stratprice.problems.problem import Problem
+from stratprice.problems.smoothing import smoothed
+from stratprice.problems.split import Split
+from stratprice.sampling import growth
+from stratprice.sampling.context import Context
+from stratprice.sampling.estimates import Estimate, from_replicates
+from stratprice.sampling.integrand import FIRST_GREEK, PRICE, shifted
+from stratprice.sampling.sobol import sobol_values
+from stratprice.sampling.state import Array, State
+from stratprice.sampling.tails import MOST_REPAIRS, PATIENCE, Probe
+from stratprice.sampling.ways import distinct
+
+FIRST_POINTS = 16
+
+
+class CorrectionState(State):
+    anchors: Array | None = None
+    """Where the payoff lies, if it is rare."""
+    drifts: Array | None = None
+    points: int = 0
+    """Drawn so far in each scramble."""
+    sums: Array | None = None
+    """(rows, scrambles)."""
+    estimate: Estimate | None = None
+    unseen: float = 0.0
+    repairs: int = 0
+
+    @property
+    def drift_count(self) -> int:
+        return 1 if self.drifts is None else len(self.drifts)
+
+    def emptied(self) -> "CorrectionState":
+        return CorrectionState(anchors=self.anchors, drifts=self.drifts, repairs=self.repairs)
+
+
+class Correction:
+    def __init__(
+        self, context: Context, fine: Problem, whole: Problem, greeks: list[GreekName], narrowings: Sequence[int]
+    ) -> None:
+        self._context, self._coupling, self._fine = context, Coupling(fine, whole), fine
+        self._names, self._narrowings = greeks, narrowings
+        self._smoothings = smoothed(fine), smoothed(self._coupling.coarse)
+        self._rows = FIRST_GREEK + 2 * len(narrowings)
+        self._probe: Probe | None = None
+
+    @cached_property
+    def _greeks(self) -> tuple[Greeks, Greeks]:
+        fine, coarse = (Greeks(side.problem, self._names, self._narrowings) for side in self._smoothings)
+        return fine, coarse
+
+    def cost(self, state: CorrectionState, with_greeks: bool) -> float:
+        """Operations for one sample."""
+        values = sum(side.cost for side in (self._greeks if with_greeks else self._smoothings))
+        return 1.6 * self._fine.dimension + state.drift_count * values
+
+    def _differences(self, draws: Floats, with_greeks: bool) -> Floats:
+        # A cut draws its own paths, and only a model with a second factor needs the fine ones to merge its draws.
+        needs_paths = not isinstance(self._smoothings[0], Split) or self._fine.model.factors > self._fine.model.assets
+        paths = self._fine.paths(draws) if needs_paths else None
+        coarse_draws, rows = self._coupling.coarse_draws(draws, paths), np.zeros((self._rows, draws.shape[1]))
+        if with_greeks:
+            fine, coarse = self._greeks[0].with_value(draws, paths), self._greeks[1].with_value(coarse_draws)
+            rows[PRICE], rows[FIRST_GREEK:] = fine[0] - coarse[0], fine[1] - coarse[1]
+        else:
+            rows[PRICE] = self._smoothings[0](draws, paths) - self._smoothings[1](coarse_draws)
+        return rows
+
+    def _price_difference(self, draws: Floats) -> Floats:
+        return np.asarray(self._differences(draws, with_greeks=False)[PRICE])
+
+    def _probed(self, anchors: Floats | None) -> tuple[Probe, Floats]:
+        self._probe = self._probe or Probe(self._context, self._fine, anchors)
+        return self._probe, self._probe.values(self._price_difference)
+
+    def start(self, anchors: Floats | None) -> CorrectionState:
+        drifts = None if anchors is None else distinct(np.vstack([0 * anchors[0], anchors]))
+        return CorrectionState(anchors=anchors, drifts=drifts)
+
+    def repaired(self, state: CorrectionState) -> CorrectionState:
+        """Started again with more drifts, if its error is mostly from a part that it seldom sees: near a far barrier, say."""
+        if state.estimate is None or state.repairs == MOST_REPAIRS:
+            return state
+        (probe, values), samples = self._probed(state.anchors), PATIENCE * state.estimate.samples * state.drift_count
+        ratios = probe.ratios(state.drifts)
+        outliers = probe.outliers(values, ratios, state.estimate.means[PRICE])
+        if outliers.unseen(samples) ** 2 <= state.estimate.variances[PRICE]:
+            return state
+        drifts = probe.more_drifts(outliers.excesses(samples) * ratios, state.drifts)
+        return state if drifts is None else state.emptied().but(drifts=drifts, repairs=state.repairs + 1)
+
+    def on_one_path(self, with_greeks: bool) -> CorrectionState:
+        means = self._differences(self._fine.typical_draws[:, None].copy(), with_greeks)[:, 0]
+        return CorrectionState(estimate=Estimate.exactly(means))
+
+    def step(self, state: CorrectionState, points: int, with_greeks: bool) -> CorrectionState:
+        fine, key = self._fine, self._context.key("correction", self._fine.steps)
+        evaluate = shifted(lambda draws: self._differences(draws, with_greeks), state.drifts)
+        values = sobol_values(
+            self._context, key, fine, lambda block: evaluate(fine.bridge(block)), growth.SCRAMBLES, points, state.points
+        )
+        sums, points = values.sum(axis=2) + (0.0 if state.sums is None else state.sums), state.points + points
+        estimate = growth.allowing_for_stopping(from_replicates(sums / points, growth.SCRAMBLES * points))
+        probe, probed = self._probed(state.anchors)
+        outliers = probe.outliers(probed, probe.ratios(state.drifts), estimate.means[PRICE])
+        unseen = outliers.unseen(estimate.samples * state.drift_count)
+        return state.but(points=points, sums=sums, estimate=estimate, unseen=unseen)

@@ -1,0 +1,186 @@
+"""The run so far: each row's value, all that is in its error, and how far that is from its goal."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from stratprice.kernels.compiler import Floats, Ints
+from stratprice.methods.base import Step
+from stratprice.sampling.estimates import Estimate, joint_freedoms
+from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
+from stratprice.sampling.state import Array, State
+from stratprice.sampling.ways import UNSEEN_DRAWS
+from stratprice.stopping import Stop
+from stratprice.terms.corrections import CorrectionState
+from stratprice.terms.ladder import Ladder
+from stratprice.terms.series import Series
+
+_ROUNDING_OVER_STEPS = 1e-11  # Of the prices on a path of thousands of steps.
+_NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
+_WORTHLESS = 0.1  # Of the goal.
+_TAIL_DEPTH = 4.0  # Standard deviations at which the unseen lies. Each derivative multiplies it by about as much.
+_RAREST_DEVIATION = 10.0  # Times the price: the most that a rare payoff moves with the volatility's logarithm.
+_KNOWN = 1e9  # Degrees of freedom of an error that is not sampled.
+_LEAST_DEGREES = 2.0
+
+
+class Rows(State):
+    """For the price, and then each Greek."""
+
+    values: Array
+    noise: Array
+    """The standard error from sampling, with what the samples may have missed."""
+    freedoms: Array
+    step_bias: Array
+    step_noise: Array
+    """Of `step_bias`."""
+    converges: Array
+    bump_error: Array
+    bump_noise: Array
+
+    def with_greeks_of(self, other: "Rows") -> "Rows":
+        return Rows(**{name: np.append(own[:1], getattr(other, name)[1:]) for name, own in self})
+
+
+@dataclass(frozen=True)
+class Total:
+    ladder: Ladder
+    integrand: Integrand
+    first: Step
+    corrections: list[CorrectionState]
+    final_greeks: Rows | None
+    stop: Stop
+    confidence: float
+
+    @cached_property
+    def _terms(self) -> list[tuple[Estimate, float]]:
+        later = [(state.estimate, state.unseen) for state in self.corrections if state.estimate is not None]
+        return [(self.first.run, self.first.unseen), *later]
+
+    @cached_property
+    def _reported(self) -> Ints:
+        return np.asarray(np.r_[PRICE, self.integrand.greek_rows])
+
+    @cached_property
+    def _units(self) -> Floats:
+        return np.append(1.0, self.integrand.greeks.units if self.integrand.greeks else [])
+
+    @cached_property
+    def _guards(self) -> Floats:
+        """(terms, rows): the variance of what each term's samples may have missed."""
+        greeks, guards = self.integrand.greeks, np.zeros((len(self._terms), self.integrand.rows))
+        for guard, (estimate, unseen) in zip(guards, self._terms, strict=True):
+            guard[PRICE] = unseen**2
+            if greeks is not None and not self.integrand.certain:
+                in_tails = unseen * _TAIL_DEPTH**greeks.orders / greeks.units
+                in_bump = self.first.run.means[PRICE] * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
+                guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2
+        return guards
+
+    @cached_property
+    def _sampled(self) -> Floats:
+        return np.array([estimate.variances for estimate, _ in self._terms])
+
+    @cached_property
+    def series(self) -> Series:
+        means, variances = np.array([estimate.means for estimate, _ in self._terms]), self._sampled + self._guards
+        combine = Series.extrapolated if self.ladder.rungs.corrected else Series.measured
+        return combine(means[1:], variances[1:], self.ladder.trade.bias_order or 1.0)
+
+    @cached_property
+    def rows(self) -> Rows:
+        series, reported, bumps = self.series, self._reported, self.integrand.bump_rows
+        weights = np.append(1.0, series.weights)
+        means = weights @ np.array([estimate.means for estimate, _ in self._terms])
+        parts = np.vstack([weights[:, None] ** 2 * self._sampled, weights**2 @ self._guards])
+        freedoms = np.vstack([*(estimate.freedoms for estimate, _ in self._terms), np.full(len(means), _KNOWN)])
+        noise, greeks = np.sqrt(parts.sum(axis=0)), self.integrand.greeks
+        rows = Rows(
+            values=means[reported],
+            noise=noise[reported],
+            freedoms=joint_freedoms(parts.T, freedoms.T)[reported],
+            step_bias=self._step_bias(means[PRICE]),
+            step_noise=series.bias_noise[reported],
+            converges=series.converges[reported],
+            bump_error=np.append(0.0, np.hypot(means[bumps], means[PRICE] * greeks.rounding) if greeks else []),
+            bump_noise=np.append(0.0, noise[bumps]),
+        )
+        return rows if self.final_greeks is None else rows.with_greeks_of(self.final_greeks)
+
+    def _step_bias(self, price: float) -> Floats:
+        bias, trade = self.series.bias[self._reported], self.ladder.trade
+        if self.integrand.problem.certain:
+            rounding = _ROUNDING_OVER_STEPS * (abs(price) + np.abs(trade.underlying.holdings).sum())
+            return np.where(bias * self._units > rounding, bias, 0.0)
+        deviation = min(math.sqrt(self.plain_variance or 0.0), _RAREST_DEVIATION * abs(price))
+        unresolved = self.ladder.unresolved(self.level) if trade.bias_order is not None else 0.0
+        return np.asarray(bias + unresolved * deviation / self._units)
+
+    @property
+    def level(self) -> int:
+        """Of the finest timeline that counts in the price."""
+        return len(self.corrections) * self.ladder.rungs.corrected
+
+    @property
+    def price(self) -> float:
+        return float(self.rows.values[PRICE])
+
+    @cached_property
+    def plain_variance(self) -> float | None:
+        run, known = self.first.run, self.first.plain_variance
+        plain = run.means[SQUARE] - run.means[PRICE] ** 2 if known is None else known
+        return max(float(plain), 0.0) if math.isfinite(plain) else None
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.rows.values).all() and np.isfinite(self.errors).all())
+
+    @cached_property
+    def quantiles(self) -> Floats:
+        """Student's, for the whole of each row's error."""
+        rows = self.rows
+        sampled_share = rows.noise**2 / (self._raw_errors**2 + 1e-320)
+        freedoms = np.where(rows.noise > 0, np.maximum(rows.freedoms, 1.0) / (sampled_share**2 + 1e-12), _KNOWN)
+        freedoms[1:] = np.maximum(freedoms[1:], _LEAST_DEGREES)
+        return np.asarray(special.stdtrit(np.minimum(freedoms, _KNOWN), (1 + self.confidence) / 2))
+
+    @cached_property
+    def _raw_errors(self) -> Floats:
+        rows, rounding = self.rows, np.zeros(len(self.rows.values))
+        rounding[PRICE] = 0.0 if self.integrand.problem.certain else self.ladder.trade.model.rounding * self.price
+        counted = rows.step_bias * self.ladder.rungs.corrected
+        return np.asarray(np.hypot(np.hypot(rows.noise, rounding), np.hypot(counted, rows.bump_error)))
+
+    @cached_property
+    def widths(self) -> Floats:
+        """Half of each row's interval."""
+        return self.quantiles * self._raw_errors
+
+    @cached_property
+    def errors(self) -> Floats:
+        """A Greek has no interval of its own, so its standard error is widened by Student's factor."""
+        normal = special.ndtri((1 + self.confidence) / 2)
+        return np.append(self._raw_errors[PRICE], self.widths[1:] / normal)
+
+    @cached_property
+    def goals(self) -> Floats:
+        """The widest half-widths that would do. With no goal, the price's is 0."""
+        sizes, goal = np.abs(self.rows.values), self.stop.goal(self.price)
+        # Beside a price that is as good as nothing, so is a Greek that moves it by less than its goal.
+        worthless = sizes[PRICE] < min(goal, max(_WORTHLESS * goal, 4 * self.widths[PRICE]))
+        negligible = goal if worthless else _NEGLIGIBLE_GREEK * sizes[PRICE]
+        return np.append(goal, np.maximum(self.stop.greeks_rel_error * sizes, negligible / self._units - sizes)[1:])
+
+    @cached_property
+    def shortfalls(self) -> Floats:
+        """The ratio of each half-width to its goal."""
+        return np.asarray(self.widths / np.maximum(self.goals, 1e-300))
+
+    @cached_property
+    def term_variances(self) -> Floats:
+        """(terms, the price and each Greek): what each term's noise adds to the squared error."""
+        weights = np.append(1.0, self.series.weights**2 + self.series.doubts**2)
+        return np.asarray((weights[:, None] * (self._sampled + self._guards))[:, self._reported])
