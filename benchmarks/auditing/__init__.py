@@ -1,0 +1,10 @@
+"""The parts of benchmarks/audit.py: `generator` draws a request, `references` values it, `scoring` prices it with
+stratprice and compares, and `report` sums up. Only `scoring` imports stratprice.
+
+To add a kind of option or a market feature:
+
+1. Draw it: a function and a row in `generator/options.py` or `generator/markets.py`.
+2. Define it: a function and a row in `references/payoffs.py` or `references/paths.py`. It is then audited by
+   simulation. Name its new fields in `references.UNDERSTOOD` only once the formulas read them too.
+3. If it has a formula, add a row to `references.FORMULAS`. Its Greeks and its errors follow from its price.
+"""

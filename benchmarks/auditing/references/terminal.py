@@ -1,0 +1,157 @@
+"""Options that read the underlying at maturity alone: Europeans and digitals, with or without a barrier at expiry.
+
+The payoff is linear in U on each of a few intervals. So a model need only give its law: a function of (low, high) that
+returns P(low < U < high) and E[U; low < U < high].
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from . import baskets
+from .quadrature import gauss_legendre, lognormal_moments, on_panels
+
+
+class Piece(NamedTuple):
+    """Pays constant + slope × U where low < U < high."""
+
+    low: float
+    high: float
+    constant: float
+    slope: float
+
+
+def _beyond(level, direction):
+    return (level, np.inf) if direction > 0 else (-np.inf, level)
+
+
+def plain_pieces(trade):
+    """The payoff without its barrier."""
+    option, side = trade.option, trade.side
+    in_the_money = _beyond(option["strike"], side)
+    if option["type"] == "european":
+        return [Piece(*in_the_money, -side * option["strike"], side)]
+    return [Piece(*in_the_money, *((0.0, 1.0) if option.get("pays") == "asset" else (option.get("cash", 1.0), 0.0)))]
+
+
+def paying_range(barrier):
+    """Where U must end for a barrier at expiry to leave the payoff, and where it leaves the rebate."""
+    direction = barrier.direction if barrier.knocks_in else -barrier.direction
+    return _beyond(barrier.level, direction), _beyond(barrier.level, -direction)
+
+
+def pieces_with_barrier(trade):
+    """The payoff if the barrier, not hit so far, is read at expiry."""
+    (low, high), rebated = paying_range(trade.barrier)
+    kept = [piece._replace(low=max(piece.low, low), high=min(piece.high, high)) for piece in plain_pieces(trade)]
+    return [piece for piece in kept if piece.low < piece.high] + [Piece(*rebated, trade.barrier.rebate, 0.0)]
+
+
+def expectation(pieces, law):
+    total = 0.0
+    for piece in pieces:
+        chance, partial_mean = law(piece.low, piece.high)
+        total = total + piece.constant * chance + piece.slope * partial_mean
+    return total
+
+
+def _log_forward(trade):
+    return np.log(trade.spots[0]) + trade.growth(trade.maturity)[0]
+
+
+def black_scholes_law(trade, fine):
+    variance = trade.variance(trade.maturity)[0]
+    return lambda low, high: lognormal_moments(_log_forward(trade) - variance / 2, np.sqrt(variance), low, high)
+
+
+def variance_gamma_peak(trade):
+    """The log price at maturity if the clock has not moved. The density has a cusp or a pole there."""
+    sigma, nu, theta = (trade.model[name] for name in ("sigma", "nu", "theta"))
+    return _log_forward(trade) + trade.maturity * np.log1p(-nu * (theta + sigma**2 / 2)) / nu
+
+
+def variance_gamma_law(trade, fine):
+    """Black's formula given the clock G, integrated over log(G / ν)."""
+    sigma, nu, theta = (trade.model[name] for name in ("sigma", "nu", "theta"))
+    shape, negligible = trade.maturity / nu, 1e-24
+    least = max(special.gammaincinv(shape, negligible), negligible)
+    # Weighted by the price, the clock's tail decays more slowly.
+    most = special.gammainccinv(shape, negligible) / min(1 - nu * (theta + sigma**2 / 2), 1.0)
+    logs, weights = gauss_legendre(np.log(least), np.log(most), 0.25 / np.sqrt(1 + shape), fine)
+    masses = weights * np.exp(shape * logs - np.exp(logs) - special.gammaln(shape))
+    # A short clock has real mass even below the least node, where the price no longer moves.
+    clock, masses = nu * np.append(0.0, np.exp(logs)), np.append(special.gammainc(shape, least), masses)
+    means, deviations = variance_gamma_peak(trade) + theta * clock, sigma * np.sqrt(clock)
+    return lambda low, high: np.array(lognormal_moments(means, deviations, low, high)) @ masses
+
+
+def _heston_transform(trade, s):
+    """E (S / forward)^s, in the form of Albrecher et al. (2007), whose logarithm stays on its principal branch."""
+    v0, kappa, theta, sigma, rho = (trade.model[name] for name in ("v0", "kappa", "theta", "sigma", "rho"))
+    pull = kappa - rho * sigma * s
+    root = np.sqrt(pull**2 - sigma**2 * s * (s - 1))
+    # (pull − root) / σ², written so that a small σ loses no digits.
+    limit = s * (s - 1) / (pull + root)
+    ratio, decay = sigma**2 * limit / (pull + root), np.exp(-root * trade.maturity)
+    log_term = special.log1p(ratio * (1 - decay) / (1 - ratio))
+    long_run = kappa * theta * (limit * trade.maturity - 2 * log_term / sigma**2)
+    return np.exp(long_run + v0 * limit * (1 - decay) / (1 - ratio * decay))
+
+
+def heston_law(trade, fine):
+    """Fourier inversion along Re s = 1/2 (Lewis, 2001), where every Heston model has its moments."""
+    forward = np.exp(_log_forward(trade))
+    # Panels double in width from the poles, half a unit from the line, until the transform has died away.
+    doublings = 0.5 * 2.0 ** np.arange(24)
+    alive = np.abs(_heston_transform(trade, 0.5 + 1j * doublings)) > (1e-17 if fine else 1e-13)
+    doublings = np.append(0.0, doublings[: alive.sum() + 1])
+
+    def above(level):
+        if not 0 < level < np.inf:
+            return np.array([1.0, forward]) * (level <= 0)
+        moneyness = np.log(level / forward)
+        # The integrand turns with the moneyness and with the transform's own phase. A panel takes one turn.
+        phase = np.unwrap(np.angle(_heston_transform(trade, 0.5 + 1j * np.linspace(0, doublings[-1], 512))))
+        turns = (abs(moneyness) * doublings[-1] + np.abs(np.diff(phase)).sum()) / (2 * np.pi)
+        u, weights = on_panels(np.union1d(doublings, np.linspace(0, doublings[-1], int(turns) + 16)), fine)
+        s = 0.5 + 1j * u
+        terms = weights * _heston_transform(trade, s) * np.exp(-s * moneyness) / np.pi
+        return np.array([(terms / s).real.sum(), forward - level * (terms / (1 - s)).real.sum()])
+
+    return lambda low, high: above(low) - above(high)
+
+
+def square_root_step(kappa, theta, sigma, years):
+    """(scale, degrees, decay): a square-root process moves from x to scale × χ²(degrees, decay × x / scale)."""
+    scale = sigma**2 * years * special.exprel(-kappa * years) / 4
+    return scale, 4 * kappa * theta / sigma**2, np.exp(-kappa * years)
+
+
+def cir_law(trade, fine):
+    """Cox, Ingersoll and Ross (1985). The non-central χ² density obeys x f(k) = k f(k + 2) + λ f(k + 4)."""
+    parameters = (trade.model[name] for name in ("kappa", "theta", "sigma"))
+    scale, degrees, decay = square_root_step(*parameters, trade.maturity)
+    centrality, orders = decay * trade.spots[0] / scale, degrees + np.array([0, 2, 4])
+
+    def law(low, high):
+        in_upper_tail = low / scale > degrees + centrality
+        tail = stats.ncx2.sf if in_upper_tail else stats.ncx2.cdf
+        masses = np.abs(tail(low / scale, orders, centrality) - tail(high / scale, orders, centrality))
+        return masses[0], scale * (degrees * masses[1] + centrality * masses[2])
+
+    return law
+
+
+LAWS = {
+    "black_scholes": black_scholes_law,
+    "heston": heston_law,
+    "cir": cir_law,
+    "variance_gamma": variance_gamma_law,
+}
+
+
+def price(trade, fine):
+    law = LAWS[trade.model["type"]] if trade.assets == 1 else baskets.LAWS[trade.basket]
+    pieces = pieces_with_barrier(trade) if trade.barrier else plain_pieces(trade)
+    return trade.discount(trade.maturity) * expectation(pieces, law(trade, fine))

@@ -1,0 +1,317 @@
+"""A request's model and option, read as docs/models-and-options.md defines them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+# Years. Dates closer than this differ by rounding alone.
+SAME_DATE = 1e-12
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+class Quantity(NamedTuple):
+    """The price or a Greek, with the asset if there is one for each."""
+
+    name: str
+    asset: int = 0
+
+
+PRICE = Quantity("price")
+
+
+class Barrier(NamedTuple):
+    direction: int  # +1 up, -1 down.
+    knocks_in: bool
+    level: float | list[float]
+    dates: np.ndarray | None  # The future ones; None if continuous.
+    rebate: float
+    paid_at_hit: bool
+
+
+class Average(NamedTuple):
+    """The weights of an Asian option, which sum to 1."""
+
+    known: np.ndarray  # The past fixings and today's.
+    known_weights: np.ndarray
+    dates: np.ndarray  # Future, distinct and increasing.
+    weights: np.ndarray
+    continuous_weight: float
+
+
+def accumulated(curve, times, power=1):
+    """value^power × t, which is linear between a curve's points; the value is flat outside them."""
+    times = np.asarray(times, float)
+    if not isinstance(curve, dict):
+        return curve**power * times
+    knots, values = np.array(curve["times"]), np.array(curve["values"]) ** power
+    return np.where(times < knots[-1], np.interp(times, [0, *knots], [0, *(values * knots)]), values[-1] * times)
+
+
+def shifted(level, change):
+    """A number, a curve or a surface, moved in parallel."""
+    return level | {"values": np.add(level["values"], change).tolist()} if isinstance(level, dict) else level + change
+
+
+@dataclass(frozen=True)
+class Trade:
+    """Its times are years from now, which is `elapsed` after the request's today: that is how theta moves it."""
+
+    model: dict
+    option: dict
+    elapsed: float = 0.0
+
+    @classmethod
+    def of(cls, request):
+        """With a barrier that is already hit settled, since its state stays still under every Greek."""
+        trade = cls(request["model"], request["option"])
+        barrier = trade.barrier
+        if barrier is None:
+            return trade
+        terms = trade.option["barrier"]
+        watched = trade.spots if isinstance(barrier.level, list) else trade.spot
+        beyond = np.any(barrier.direction * (watched - np.array(barrier.level)) >= 0)
+        if not (terms.get("hit") or (beyond and trade.reads_today(terms["monitoring"]))):
+            return trade
+        plain = {name: value for name, value in trade.option.items() if name != "barrier"}
+        if barrier.knocks_in:
+            return cls(trade.model, plain)
+        amount = 0.0 if terms.get("hit") and barrier.paid_at_hit else barrier.rebate
+        due = {"type": "rebate", "cash": amount, "paid_now": barrier.paid_at_hit, "maturity": trade.maturity}
+        return cls(trade.model, due)
+
+    # The market
+
+    @cached_property
+    def spots(self):
+        return np.atleast_1d(self.model["spot"]).astype(float)
+
+    @property
+    def assets(self):
+        return len(self.spots)
+
+    def each(self, field, default=0.0):
+        """A field of the model, for each asset."""
+        value = self.model.get(field, default)
+        return value if isinstance(value, list) else [value] * self.assets
+
+    @cached_property
+    def correlation(self):
+        return np.where(np.eye(self.assets), 1.0, self.model.get("correlation", 0.0))
+
+    def _since_now(self, curve, times, power=1):
+        return accumulated(curve, np.add(times, self.elapsed), power) - accumulated(curve, self.elapsed, power)
+
+    def discount(self, times):
+        return np.exp(-self._since_now(self.model["rate"], times))
+
+    def growth(self, times):
+        """log(forward / spot), by asset and time."""
+        yields = np.array([self._since_now(curve, times) for curve in self.each("dividend_yield")])
+        return self._since_now(self.model["rate"], times) - yields
+
+    def variance(self, times):
+        """Black–Scholes σ²t, by asset and time."""
+        return np.array([self._since_now(curve, times, 2) for curve in self.each("volatility")])
+
+    def local_volatility(self, asset, time, prices):
+        surface = self.each("surface")[asset]
+        row = [np.interp(time + self.elapsed, surface["times"], column) for column in np.transpose(surface["values"])]
+        return np.interp(prices, surface["spots"], row)
+
+    @cached_property
+    def knots(self):
+        """The times before maturity at which a curve or a surface turns."""
+        fields = ("rate", "dividend_yield", "volatility", "surface")
+        curves = [curve for field in fields for curve in self.each(field) if isinstance(curve, dict)]
+        times = np.unique([time for curve in curves for time in curve["times"]]) - self.elapsed
+        return times[(times > 0) & (times < self.maturity)]
+
+    @cached_property
+    def volatilities(self):
+        """Each asset's, roughly: a scale for bumps and grids."""
+        model = self.model
+        match model["type"]:
+            case "black_scholes":
+                return np.sqrt(self.variance(self.maturity) / self.maturity)
+            case "local_volatility":
+                return np.array([self.local_volatility(asset, 0.0, spot) for asset, spot in enumerate(self.spots)])
+            case "heston":
+                memory = 1 / (1 + model["kappa"] * self.maturity / 2)
+                return np.sqrt([memory * model["v0"] + (1 - memory) * model["theta"]])
+            case "cir":
+                return model["sigma"] / np.sqrt(self.spots * (1 + model["kappa"] * self.maturity))
+            case "variance_gamma":
+                return np.sqrt([model["sigma"] ** 2 + model["theta"] ** 2 * model["nu"]])
+        raise ValueError(f"unknown model {model['type']}")
+
+    # The contract
+
+    @property
+    def maturity(self):
+        return self.option["maturity"] - self.elapsed
+
+    @property
+    def side(self):
+        return 1 if self.option["put_call"] == "call" else -1
+
+    @property
+    def floating(self):
+        return self.option.get("strike") == "floating"
+
+    @property
+    def basket(self):
+        return self.option.get("basket", "weighted")
+
+    @cached_property
+    def weights(self):
+        default = 1 / self.assets if self.basket == "weighted" else 1.0
+        return np.array(self.option.get("weights", [default] * self.assets), float)
+
+    def underlying(self, prices):
+        """U, from prices whose first axis is the asset."""
+        parts = (self.weights * np.transpose(prices)).T
+        return {"weighted": np.sum, "best_of": np.max, "worst_of": np.min}[self.basket](parts, axis=0)
+
+    @cached_property
+    def spot(self):
+        return float(self.underlying(self.spots))
+
+    @cached_property
+    def notional(self):
+        """The size of the amounts of which the payoff is a difference."""
+        rebate = self.barrier.rebate if self.barrier else 0.0
+        if self.option["type"] in ("digital", "rebate") and self.option.get("pays") != "asset":
+            return (self.option.get("cash", 1.0) + rebate) or 1.0
+        strike = 0.0 if self.floating else abs(self.option["strike"])
+        return max(float(np.abs(self.weights) @ self.spots), strike) + rebate
+
+    def dates(self, schedule):
+        """A discrete schedule's, in the order listed. Today stays today as time passes."""
+        if not isinstance(schedule, list):
+            count = 1 if schedule == "expiry" else schedule
+            schedule = self.option["maturity"] * (np.arange(1, count + 1) / count)
+        return np.maximum(np.array(schedule, float) - self.elapsed, 0.0)
+
+    def future_dates(self, schedule):
+        """Distinct and increasing; None if continuous."""
+        if schedule == "continuous":
+            return None
+        dates = np.unique(self.dates(schedule))
+        return dates[dates > 0]
+
+    def reads_today(self, schedule):
+        return schedule == "continuous" or (isinstance(schedule, list) and 0 in schedule)
+
+    @cached_property
+    def schedules(self):
+        both = self.option.get("fixings"), self.option.get("barrier", {}).get("monitoring")
+        return [schedule for schedule in both if schedule is not None]
+
+    @cached_property
+    def events(self):
+        """Now, each date of the contract, each knot of the market, and maturity."""
+        dates = [self.dates(schedule) for schedule in self.schedules if schedule != "continuous"]
+        times = np.sort(np.concatenate([[0.0, self.maturity], self.knots, *dates]))
+        return times[np.append(np.diff(times) > SAME_DATE, True)]
+
+    def grid(self, counts):
+        """The times that cut each gap between events into its count of equal steps."""
+        return np.interp(np.arange(sum(counts) + 1), np.append(0, np.cumsum(counts)), self.events)
+
+    @staticmethod
+    def rows(times, dates):
+        """Where the dates are among the times."""
+        return np.searchsorted(times, dates - SAME_DATE)
+
+    @cached_property
+    def barrier(self):
+        terms = self.option.get("barrier")
+        if terms is None:
+            return None
+        knocks_in = terms["type"].endswith("_in")
+        return Barrier(
+            direction=1 if terms["type"].startswith("up") else -1,
+            knocks_in=knocks_in,
+            level=terms["level"],
+            dates=self.future_dates(terms["monitoring"]),
+            rebate=terms.get("rebate", 0.0),
+            paid_at_hit=not knocks_in and terms.get("rebate_paid", "hit") == "hit",
+        )
+
+    @cached_property
+    def average(self):
+        past, continuous = self.option.get("past_fixings", []), self.option["fixings"] == "continuous"
+        dates = np.array([self.maturity]) if continuous else self.dates(self.option["fixings"])
+        weights = np.array(self.option.get("fixing_weights", [1] * (len(past) + len(dates))), float)
+        past_weights, weights = np.split(weights / weights.sum(), [len(past)])
+        if continuous:
+            # Time that has passed has joined the average at today's spot.
+            today_weight = weights[0] * self.elapsed / self.option["maturity"]
+            future = np.empty(0), np.empty(0), weights[0] - today_weight
+        else:
+            today_weight = weights[dates == 0].sum()
+            distinct, places = np.unique(dates[dates > 0], return_inverse=True)
+            future = distinct, np.bincount(places, weights[dates > 0]), 0.0
+        return Average(np.append(past, self.spot), np.append(past_weights, today_weight), *future)
+
+    @property
+    def extreme_side(self):
+        """+1 if a lookback reads the maximum, -1 if the minimum."""
+        return -self.side if self.floating else self.side
+
+    def standing_extreme(self, with_today):
+        """What a lookback's next fixing must pass to matter: the past extreme, a fixed strike, today's fixing."""
+        side = self.extreme_side
+        levels = [self.option.get("past_extreme", -side * np.inf)]
+        if not self.floating:
+            levels.append(self.option["strike"])
+        if with_today and self.reads_today(self.option["fixings"]):
+            levels.append(self.spot)
+        return side * max(side * level for level in levels)
+
+    # What the Greeks move
+
+    def quantities(self, greeks):
+        counts = {name: self.assets if name in ("delta", "gamma", "vega") else 1 for name in greeks}
+        return [Quantity(name, asset) for name, count in counts.items() for asset in range(count)]
+
+    def moved(self, greek, change):
+        """With the parameter of that Greek changed."""
+        model = self.model
+        if greek.name == "theta":
+            return replace(self, elapsed=self.elapsed + change)
+        if greek.name == "rho":
+            return replace(self, model=model | {"rate": shifted(model["rate"], change)})
+        if greek.name == "vega" and model["type"] == "heston":
+            return replace(self, model=model | {"v0": (np.sqrt(model["v0"]) + change) ** 2})
+        volatility = next((field for field in ("volatility", "surface") if field in model), "sigma")
+        field = volatility if greek.name == "vega" else "spot"
+        levels = list(self.each(field))
+        levels[greek.asset] = shifted(levels[greek.asset], change)
+        return replace(self, model=model | {field: levels if self.assets > 1 else levels[0]})
+
+    def typical_move(self, greek, horizon=None):
+        """A change in that Greek's parameter that moves the log price by about one standard deviation."""
+        horizon = horizon or self.maturity
+        match greek.name:
+            case "delta" | "gamma":
+                return self.spots[greek.asset] * min(self.volatilities[greek.asset] * np.sqrt(horizon), 1.0)
+            case "vega" if self.model["type"] == "heston":
+                return np.sqrt(self.model["v0"])
+            case "vega":
+                return self.model.get("sigma", self.volatilities[greek.asset])
+            case "rho":
+                return self.volatilities.min() / np.sqrt(self.maturity)
+        return horizon
+
+    def size(self, quantity, bump=1.0):
+        """What a change of one notional in the price does to the quantity, over that share of a typical move."""
+        if quantity == PRICE:
+            return self.notional
+        return self.notional / (bump * self.typical_move(quantity)) ** (2 if quantity.name == "gamma" else 1)
