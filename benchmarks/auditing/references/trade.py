@@ -275,6 +275,22 @@ class Trade:
             levels.append(self.spot)
         return side * max(side * level for level in levels)
 
+    @property
+    def needs_steps(self):
+        """Whether the manual's section on time steps says that the product has a step bias here."""
+        if self.option["type"] == "rebate":
+            return False
+        if "continuous" not in self.schedules:
+            return self.model["type"] not in ("black_scholes", "variance_gamma")
+        if self.model["type"] != "black_scholes" or self.assets > 1:
+            return True
+        barrier_is_continuous = self.barrier is not None and self.barrier.dates is None
+        if self.option.get("fixings") != "continuous":
+            return False
+        if self.option["type"] == "asian":
+            return barrier_is_continuous or self.option.get("average") != "geometric"
+        return barrier_is_continuous and self.barrier.direction != self.extreme_side
+
     # What the Greeks move
 
     def quantities(self, greeks):

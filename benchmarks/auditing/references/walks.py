@@ -6,6 +6,7 @@ monitoring takes one step for each of them.
 """
 
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -176,7 +177,7 @@ def _option_on_sum(amounts, steps, strike, side, fine):
     if not terms:
         return max(-side * strike, 0.0)
     law = Law.at(np.log(terms[0][0]))
-    for (_, step), (amount, following) in zip(terms, terms[1:], strict=False):
+    for (_, step), (amount, following) in pairwise(terms):
         points, masses = _advance(law, step, following, fine).trimmed()
         law = Law(np.logaddexp(points, np.log(amount)), masses)
     last = terms[-1][1]

@@ -1,0 +1,130 @@
+"""Price a case with stratprice, and measure each value's distance from its reference in standard errors."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from stratprice.errors import PricingError, RequestError
+from stratprice.request import parse_request
+from stratprice.run import Run
+
+from . import references
+from .references.trade import PRICE, Trade
+
+# A payoff is a difference of amounts as large as the notional, each the product of up to a few hundred steps that round
+# at 2e-16. No run can be right to less than this share of the notional, whatever its standard error.
+ROUNDING = 1e-13
+# A Greek divides that rounding by its bump, which is taken as this share of a typical move.
+BUMP = 1e-3
+
+
+class Score(NamedTuple):
+    """One price or Greek."""
+
+    name: str
+    asset: int
+    value: float
+    standard_error: float
+    reference: float
+    reference_error: float
+    floor: float
+
+    @property
+    def z(self):
+        return abs(self.value - self.reference) / math.hypot(self.standard_error, self.reference_error, self.floor)
+
+    @property
+    def is_powerful(self):
+        """Whether the reference is the more precise of the two."""
+        return self.reference_error < max(self.standard_error, self.floor)
+
+
+class Outcome(NamedTuple):
+    """What became of one request."""
+
+    number: int
+    ordinary: bool
+    request: dict
+    families: dict[str, str]
+    scores: list[Score]
+    unscored: int  # Greeks for which there is no reference.
+    warnings: list[str]
+    failure: str | None
+    seconds: float  # The product's.
+
+    @property
+    def is_warned(self):
+        """A run that misses its goal still claims that its error bar holds."""
+        return any(code != "goal_not_reached" for code in self.warnings)
+
+
+def priced(request):
+    run = Run(parse_request(request), threads=lambda: 1)
+    while run.step() is not None:
+        pass
+    return run.result()
+
+
+def _reported(result, quantity):
+    """A value and its standard error. One that comes with no error claims to be exact."""
+    if quantity == PRICE:
+        return result.price, result.standard_error or 0.0
+    greek = result.greeks[quantity.name]
+    value, error = np.broadcast_arrays(np.atleast_1d(greek.value), greek.standard_error or 0.0)
+    return float(value[quantity.asset]), float(error[quantity.asset])
+
+
+def scores(request, result, reference):
+    trade = Trade.of(request)
+    return [
+        Score(*quantity, *_reported(result, quantity), *map(float, estimate), ROUNDING * trade.size(quantity, BUMP))
+        for quantity, estimate in reference.estimates.items()
+    ]
+
+
+def _barrier_family(terms):
+    if terms is None:
+        return "none"
+    monitoring = terms["monitoring"] if terms["monitoring"] in ("expiry", "continuous") else "dates"
+    return f"knock-{terms['type'].split('_')[-1]}, {monitoring}" + ", rebate" * ("rebate" in terms)
+
+
+def families(case, reference):
+    model, option, method = (case.request[part] for part in ("model", "option", "method"))
+    trade = Trade(model, option)
+    on_curves = any(
+        isinstance(x, dict) for field in ("rate", "dividend_yield", "volatility") for x in trade.each(field)
+    )
+    basket = "spread" if trade.weights.min() < 0 else trade.basket
+    steps = "given" if "time_steps" in model else "chosen"
+    return {
+        "request": "ordinary" if case.ordinary else "awkward",
+        "model": model["type"] + ", curves" * (on_curves and model["type"] == "black_scholes"),
+        "option": option["type"] + ", geometric" * ("average" in option) + ", floating" * trade.floating,
+        "underlying": basket if trade.assets > 1 else "one asset",
+        "barrier": _barrier_family(option.get("barrier")),
+        "method": method["type"],
+        "drift": method.get("drift", "not named"),
+        "time steps": steps if Trade.of(case.request).needs_steps else "not needed",
+        "reference": reference.kind,
+    }
+
+
+def audited(case, cache_folder=None, price=priced):
+    reference = references.reference(case.request, cache_folder)
+    found, warnings, failure, start = [], [], None, time.process_time()
+    try:
+        result = price(case.request)
+    except RequestError as error:
+        failure = f"refused: {error}"
+    except PricingError as error:
+        failure = f"no price: {error}"
+    except Exception as error:  # A crash is a finding, and must not end the search.
+        failure = f"crashed: {error!r}"
+    else:
+        found, warnings = scores(case.request, result, reference), [warning.code for warning in result.warnings]
+    seconds = time.process_time() - start
+    unscored = 1 + len(Trade.of(case.request).quantities(case.request.get("greeks", []))) - len(reference.estimates)
+    return Outcome(*case, families(case, reference), found, unscored, warnings, failure, seconds)
