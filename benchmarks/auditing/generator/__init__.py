@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..references.trade import Trade
-from . import markets, options, runs
+from . import corners, markets, options, runs
 from .dice import DAY, Dice
 
 # An ordinary contract pays something other than its usual amount on at least this share of paths.
 LEAST_ORDINARY_SHARE = 0.05
+# Of the awkward requests.
+CORNER_SHARE = 0.3
 
 
 class Case(NamedTuple):
@@ -24,6 +26,10 @@ def _is_lively(payoffs):
 
 def _contract(dice):
     """A model and an option, and a pilot's payoffs by which to size the goal."""
+    if dice.awkward(CORNER_SHARE):
+        model, option = dice.weighted(corners.CORNERS)(dice)
+        contract = {"model": model, "option": option}
+        return contract, runs.pilot(Trade.of(contract))
     market = dice.weighted(markets.MODELS)
     while True:
         days = options.maturity_days(dice)
@@ -42,7 +48,7 @@ def case(seed, number):
     samples = runs.budget(trade, greeks)
     method = runs.method(dice, trade, samples)
     if dice.ordinary:
-        stop = runs.ordinary_stop(dice, trade, method, payoffs, samples)
+        stop = runs.ordinary_stop(dice, trade, method, greeks, payoffs, samples)
     else:
         stop = runs.awkward_stop(dice, trade, payoffs, samples)
     if dice.awkward(0.06):

@@ -19,9 +19,9 @@ def maturity_days(dice):
 class Underlying:
     """What U is, and where it may go by maturity."""
 
-    def __init__(self, dice, model, days):
+    def __init__(self, dice, model, days, basket=None):
         self.dice, self.days = dice, days
-        self.terms = {"maturity": days * DAY} | self._basket(np.size(model["spot"]))
+        self.terms = {"maturity": days * DAY} | (self._basket(np.size(model["spot"])) if basket is None else basket)
         self.trade = trade = Trade(model, self.terms)
         self.spot, self.is_spread = trade.spot, trade.weights.min() < 0
         self.deviations = trade.volatilities * np.sqrt(trade.maturity)
@@ -63,10 +63,15 @@ def _geometric_level(spot, log_distance):
     return rounded(spot * np.clip(np.exp(log_distance), 1 / FARTHEST, FARTHEST), 7)
 
 
+def beside_the_peak(dice, underlying):
+    """Of a variance gamma density."""
+    offset = dice.sign() * dice.log_between(3e-4, 1e-2)
+    return rounded(np.exp(variance_gamma_peak(underlying.trade) + offset), 6)
+
+
 def _strike(dice, underlying, side):
-    if underlying.trade.model["type"] == "variance_gamma" and dice.awkward(0.35):
-        offset = dice.sign() * dice.log_between(3e-4, 1e-2)
-        return rounded(np.exp(variance_gamma_peak(underlying.trade) + offset), 6)
+    if underlying.trade.model["type"] == "variance_gamma" and dice.awkward(0.2):
+        return beside_the_peak(dice, underlying)
     if dice.awkward(0.3):
         return underlying.level(side * dice.between(2, 5.5))
     if dice.awkward(0.1):  # Worthless, or all but certain to pay.
@@ -137,6 +142,11 @@ def _barrier_level(dice, underlying, option, direction):
     return underlying.level(direction * distance)
 
 
+def rebate(dice, underlying, option):
+    pays_cash = option["type"] == "digital" and "pays" not in option
+    return rounded((option.get("cash", 1) if pays_cash else underlying.deviation) * dice.between(0.03, 0.5), 2)
+
+
 def barrier(dice, underlying, option):
     direction, knocks_in = dice.sign(), dice.chance(0.45)
     monitoring = "expiry" if dice.chance(0.4 if underlying.trade.assets > 1 else 0.15) else None
@@ -146,9 +156,7 @@ def barrier(dice, underlying, option):
         "monitoring": monitoring or _schedule(dice, underlying.days),
     }
     if dice.chance(0.3 if dice.ordinary else 0.5):
-        pays_cash = option["type"] == "digital" and "pays" not in option
-        size = option.get("cash", 1) if pays_cash else underlying.deviation
-        terms["rebate"] = rounded(size * dice.between(0.03, 0.5), 2)
+        terms["rebate"] = rebate(dice, underlying, option)
         terms |= {} if knocks_in else dice.perhaps(0.4, rebate_paid="expiry")
     return terms | dice.perhaps(0.04, hit=True)
 

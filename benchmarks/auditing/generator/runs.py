@@ -118,27 +118,32 @@ def pilot(trade):
     return simulation.sample(trade, PILOT_PATHS, seed=0, steps=PILOT_STEPS)
 
 
-def _plain_half_width(payoffs, samples):
-    return 2 * payoffs.std() / np.sqrt(samples)
+def _plain_half_width(deviation, samples):
+    return 2 * deviation / np.sqrt(samples)
+
+
+def _is_smooth(trade):
+    """Whether `auto` integrates the payoff's only kink in closed form."""
+    linear = trade.option["type"] in ("european", "asian") and trade.basket == "weighted"
+    return linear and trade.model["type"] == "black_scholes" and not trade.barrier and not trade.needs_steps
 
 
 def _assured_gain(trade, method):
     """The least by which a method divides plain Monte Carlo's error."""
     if method["type"] != "auto" or trade.needs_steps:
         return 1
-    smooth = trade.option["type"] in ("european", "asian") and trade.basket == "weighted" and not trade.barrier
-    return 30 if smooth and trade.model["type"] == "black_scholes" else 2
+    return 30 if _is_smooth(trade) else 2
 
 
-def ordinary_stop(dice, trade, method, payoffs, samples):
+def ordinary_stop(dice, trade, method, greeks, payoffs, samples):
     """A goal that the method reaches with a small part of the budget."""
     if not trade.needs_steps and dice.chance(0.3):
         return {"max_samples": samples}
     gain = _assured_gain(trade, method)
-    half_width = _plain_half_width(payoffs, samples * dice.log_between(0.03, 0.2)) / dice.log_between(1, gain)
+    half_width = _plain_half_width(payoffs.std(), samples * dice.log_between(0.03, 0.2)) / dice.log_between(1, gain)
     goal = dice.one_of({"abs_error": half_width}, {"rel_error": half_width / abs(payoffs.mean())})
-    # A plain gamma is far noisier than the price, and would hold the run up.
-    loose = {"greeks_rel_error": 1.0} if gain == 1 else {}
+    # The budget is sized for the price. Unless it is smoothed, a gamma or a small Greek would need far more.
+    loose = {} if not greeks or (method["type"] == "auto" and _is_smooth(trade)) else {"greeks_rel_error": 10.0}
     return {name: rounded(value, 2) for name, value in goal.items()} | loose | {"max_samples": samples}
 
 
@@ -151,7 +156,7 @@ def awkward_stop(dice, trade, payoffs, samples):
         goals = [{"rel_error": rounded(share, 1)}, {"abs_error": rounded(share * size, 1)}]
         return dice.one_of(*goals, *goals, {}) | {"max_samples": samples}
     # The product refines its steps to fit the goal, so one that is out of the budget's reach takes thousands.
-    half_width = size * 2 / np.sqrt(samples) * dice.log_between(0.7, 5)
+    half_width = _plain_half_width(size, samples) * dice.log_between(0.7, 5)
     goals = [{"abs_error": rounded(half_width, 1)}]
     if abs(payoffs.mean()) > 3 * half_width:
         goals.append({"rel_error": rounded(half_width / abs(payoffs.mean()), 1)})
