@@ -1,0 +1,229 @@
+"""benchmarks/audit.py: its references are right, its scoring sees a wrong value, and a small audit finds nothing."""
+
+import json
+import math
+import subprocess
+import sys
+from itertools import islice
+from pathlib import Path
+
+import pytest
+from scipy.stats import binom
+
+from benchmarks import exact_prices
+from benchmarks.auditing import generator, references, report, scoring
+from benchmarks.auditing.references import simulation
+from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
+from stratprice.request import parse_request
+from stratprice.results import Caution
+from tests.stratprice import test_brute_force, test_quantlib
+from tests.stratprice.brute_force import brute_force_price
+from tests.stratprice.contracts import Draw, barrier, black_scholes, heston, option, variance_gamma
+from tests.stratprice.quantlib_formulas import formula_greeks, formula_price
+
+SEED = 1
+
+
+def estimates(model, terms, greeks=()):
+    return references.reference({"model": model, "option": terms, "greeks": list(greeks)}).estimates
+
+
+def cases_with_a_formula(count):
+    cases = (generator.case(SEED, number) for number in range(10 * count))
+    return list(islice((case for case in cases if references.formulas_for(Trade.of(case.request))), count))
+
+
+def distance(first, second):
+    return abs(first[0] - second[0]) / math.hypot(first[1], second[1])
+
+
+FANG_OOSTERLEE = heston(rate=0, v0=0.0175, kappa=1.5768, theta=0.0398, sigma=0.5751, rho=-0.5711)
+# Source: (model, option, price, the printed figure's accuracy).
+PUBLISHED = {
+    "Fang and Oosterlee (2008), Heston, ten years": (FANG_OOSTERLEE, option(maturity=10), 22.318945791, 1e-8),
+    "Fang and Oosterlee (2008), table 7": (
+        variance_gamma(rate=0.1, sigma=0.12, nu=0.2, theta=-0.14),
+        option(strike=90, maturity=0.1),
+        10.993703187,
+        1e-8,
+    ),
+    "Linetsky (2004), continuous Asian, case 7": (
+        black_scholes(spot=2, volatility=0.5, rate=0.05),
+        option("asian", strike=2, maturity=2, fixings="continuous"),
+        0.350095,
+        1e-6,
+    ),
+    "Broadie, Glasserman and Kou (1997), 50 dates": (
+        black_scholes(volatility=0.3, rate=0.1),
+        option(maturity=0.2, barrier=barrier("down_and_out", 95, 50)),
+        4.907,
+        1e-3,
+    ),
+    "Broadie, Glasserman and Kou (1999), lookback on 5 dates": (
+        black_scholes(volatility=0.3, rate=0.1),
+        option("lookback", put_call="put", strike="floating", maturity=0.5, fixings=5, past_extreme=100),
+        10.06425,
+        1e-4,
+    ),
+}
+
+
+@pytest.mark.parametrize("source", PUBLISHED)
+def test_reference_gives_a_published_price(source):
+    model, terms, price, accuracy = PUBLISHED[source]
+    found = estimates(model, terms)[PRICE]
+    assert found.value == pytest.approx(price, abs=accuracy)
+    assert found.error < accuracy
+
+
+def test_basket_of_four_agrees_with_a_convolution():
+    spots, volatilities = [90, 100, 105, 110], [0.2, 0.3, 0.25, 0.4]
+    found = estimates(black_scholes(spot=spots, volatility=volatilities, correlation=0.4), option(strike=110))[PRICE]
+    assert found.value == pytest.approx(exact_prices.basket_call(spots, 110, volatilities, 0.03, 0.4, 2**10), abs=1e-5)
+
+
+WITH_A_FORMULA = test_quantlib.ONE_ASSET | {
+    kind: test_quantlib.OTHERS[kind] for kind in ("best or worst of two", "basket", "spread")
+}
+
+
+@pytest.mark.parametrize("kind", WITH_A_FORMULA)
+def test_reference_agrees_with_quantlib(kind):
+    # QuantLib's own quadratures for these two are the less precise side.
+    accuracy = 1e-4 if kind in ("variance gamma", "arithmetic asian") else 1e-7
+    for seed in range(4):
+        model, terms = WITH_A_FORMULA[kind](Draw(seed))
+        assert estimates(model, terms)[PRICE].value == pytest.approx(formula_price(model, terms), abs=accuracy)
+
+
+@pytest.mark.parametrize("kind", ["barrier", "geometric asian", "fixed lookback", "floating lookback", "heston"])
+def test_greeks_agree_with_differences_of_quantlib(kind):
+    model, terms = WITH_A_FORMULA[kind](Draw(0))
+    expected = formula_greeks(model, terms)
+    found = {greek.name: value for greek, (value, _) in estimates(model, terms, expected).items() if greek != PRICE}
+    assert found == pytest.approx(expected, rel=2e-3)  # The helper's bumps are wide.
+
+
+def test_theta_reads_only_the_first_day_of_a_curve():
+    """By the pricing equation, at today's volatility."""
+    model = black_scholes(volatility={"times": [1 / 365, 1], "values": [0.3, 0.2]})
+    found = estimates(model, option(maturity=2), ["delta", "gamma", "theta"])
+    price, delta, gamma, theta = (value for value, _ in found.values())
+    assert theta == pytest.approx(0.03 * (price - 100 * delta) - (0.3 * 100) ** 2 / 2 * gamma, rel=1e-6)
+
+
+def test_gamma_on_a_past_extreme_is_from_the_side_where_it_stands():
+    """On the other side the extreme moves with the spot, and gamma is 0."""
+    terms = option("lookback", strike="floating", fixings="continuous", past_extreme=100)
+    prices = [formula_price(black_scholes(spot=spot), terms) for spot in (100, 100.01, 100.02)]
+    expected = (prices[0] - 2 * prices[1] + prices[2]) / 0.01**2
+    assert estimates(black_scholes(), terms, ["gamma"])[Quantity("gamma")].value == pytest.approx(expected, rel=2e-3)
+
+
+def test_references_agree_with_each_other_within_their_errors():
+    """Each formula against any other that applies, and against a short simulation."""
+    kinds = set()
+    for case in cases_with_a_formula(50):
+        best, *others = references.every_reference(case.request, effort=0.01)
+        for other in others:
+            kinds.add(other.kind)
+            for quantity, estimate in other.estimates.items():
+                assert distance(best.estimates[quantity], estimate) < 4, (case, quantity, best.kind, other.kind)
+    assert kinds >= {"Crank-Nicolson", references.SIMULATION}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_simulation_agrees_with_the_literal_one(seed):
+    """On contracts that have no formula."""
+    model, terms = test_brute_force.random_trade(seed)
+    found = simulation.estimates(Trade.of({"model": model, "option": terms}), [], effort=0.05)[PRICE]
+    assert distance(found, brute_force_price(model, terms, 10_000, test_brute_force.GRID)) < 4
+
+
+def test_simulation_admits_that_it_saw_no_path_pay():
+    terms = option(strike=300)
+    found = simulation.estimates(Trade(black_scholes(), terms), [], effort=0.01)[PRICE]
+    assert found.value == 0 < formula_price(black_scholes(), terms) < found.error
+
+
+def test_references_do_not_import_the_product():
+    code = "import sys, benchmarks.auditing.generator; sys.exit('stratprice' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parent.parent, check=True)
+
+
+def test_a_kept_reference_comes_back_the_same(tmp_path):
+    request = {"model": black_scholes(), "option": option(), "greeks": ["vega"]}
+    first = references.reference(request, tmp_path)
+    assert references.reference(request | {"seed": 2}, tmp_path) == first
+    assert references.reference(request | {"greeks": []}, tmp_path) != first
+    assert len(list(tmp_path.rglob("*.json"))) == 2
+
+
+def test_requests_are_valid_and_depend_on_seed_and_number_alone():
+    cases = [generator.case(SEED, number) for number in range(150)]
+    for case in cases:
+        parse_request(json.loads(json.dumps(case.request)))
+    assert generator.case(SEED, 40) == cases[40] != generator.case(SEED + 1, 40)
+
+
+PLAIN = generator.Case(
+    number=0,
+    ordinary=True,
+    request={
+        "model": black_scholes(),
+        "option": option(),
+        "method": {"type": "monte_carlo"},
+        "stop": {"max_samples": 20_000},
+        "greeks": ["delta"],
+        "seed": 1,
+    },
+)
+
+
+def planted(change):
+    """The outcome if the product's result had been changed."""
+    result = scoring.priced(PLAIN.request)
+    return scoring.audited(PLAIN, price=lambda _: result.model_copy(update=change(result)))
+
+
+def wrong_price(result):
+    return {"price": result.price + 12 * result.standard_error}
+
+
+def wrong_delta(result):
+    delta = result.greeks["delta"]
+    return {"greeks": {"delta": delta.model_copy(update={"value": delta.value - 12 * delta.standard_error})}}
+
+
+@pytest.mark.parametrize(
+    ("change", "name"), [(wrong_price, "price"), (wrong_delta, "delta"), (lambda _: {"standard_error": 0.0}, "price")]
+)
+def test_scoring_flags_a_planted_fault(change, name):
+    assert not list(report.findings([planted(lambda _: {})]))
+    outcomes = [planted(change)]
+    (finding,) = map(json.loads, report.findings(outcomes))
+    assert [value["name"] for value in finding["values"]] == [name]
+    assert any("beyond 5" in miss for miss in report.misses(outcomes))
+
+
+@pytest.mark.parametrize(("code", "excused"), [("heavy_tails", True), ("goal_not_reached", False)])
+def test_a_warning_is_no_way_to_pass(code, excused):
+    outcomes = [planted(lambda result: wrong_price(result) | {"warnings": [Caution(code=code, message="")]})]
+    assert bool(list(report.findings(outcomes))) != excused
+    assert any("carry a warning" in miss for miss in report.misses(outcomes))
+
+
+def test_a_crash_is_a_finding():
+    outcomes = [scoring.audited(PLAIN, price=lambda _: 1 / 0)]
+    assert "ZeroDivisionError" in next(report.findings(outcomes))
+    assert list(report.misses(outcomes))
+
+
+def test_a_small_audit_finds_nothing():
+    """On requests with a formula, which are the quickest to check and the most telling."""
+    outcomes = [scoring.audited(case) for case in cases_with_a_formula(50)]
+    findings = list(report.findings(outcomes))
+    assert not findings, "\n".join(findings)
+    # So few values pass the full audit's share only by luck: allow what chance gives 999 times in 1,000.
+    scores = report.unwarned(outcomes)
+    assert sum(score.z > 2 for score in scores) <= binom.ppf(0.999, len(scores), report.MOST_BEYOND[2])
