@@ -23,8 +23,12 @@ REFERENCES = pages.CACHE / "audit"
 
 
 def audit_one(seed, number):
-    with threadpool_limits(1):
-        return scoring.audited(generator.case(seed, number), REFERENCES)
+    try:
+        with threadpool_limits(1):
+            return scoring.audited(generator.case(seed, number), REFERENCES)
+    except Exception as error:  # The product's own are caught further in: this is a fault of the audit.
+        error.add_note(f"in request {number} of seed {seed}")
+        raise
 
 
 def audit(seed, numbers, processes):
