@@ -24,9 +24,10 @@ from pydantic import ValidationError
 
 from app import logs
 from app.settings import Settings
-from worker.connection import StartupError, check_server
 from worker.embedded import EmbeddedServer
+from worker.faults import StartupError
 from worker.recovery import Recovery
+from worker.server_check import check_server
 from worker.supervisor import Child, Supervisor, on_stop_signal, stop
 
 # With the supervisor's own last look at Redis, these stay under the ten seconds that Docker allows.
@@ -71,14 +72,14 @@ def serve(settings: Settings) -> None:
 
         def pool() -> None:
             listener.close()
-            _run_pool(settings, url)
+            _run_pool(settings, url, reports_faults=False)
 
         children = [Child("api", partial(_run_api, settings, url, listener), own_group=True)]
         if settings.workers != 0:
             children.append(Child("pool", pool, own_group=True))
         cleanup.callback(stop, children, _STOP_SECONDS)
         announce(listener.getsockname()[:2], has_keys=bool(settings.api_keys))
-        supervisor.run([embedded.child, *children] if embedded else children, Recovery(url).tick)
+        supervisor.run([embedded.child, *children] if embedded else children, Recovery(url, reports=True).tick)
         log.info("Stopping")
         listener.close()
 
@@ -86,7 +87,7 @@ def serve(settings: Settings) -> None:
 def work(settings: Settings) -> None:
     if settings.workers == 0:
         raise StartupError("A `worker` command needs at least one worker: raise --workers, or leave it out.")
-    _run_pool(settings, _external_url(settings))
+    _run_pool(settings, _external_url(settings), reports_faults=True)
 
 
 def announce(address: tuple[str, int], has_keys: bool) -> None:
@@ -130,10 +131,10 @@ def _run_api(settings: Settings, url: str, listener: socket.socket) -> None:
     run_api(settings, url, listener)
 
 
-def _run_pool(settings: Settings, url: str) -> None:
+def _run_pool(settings: Settings, url: str, reports_faults: bool) -> None:
     # Until the workers start there is nothing to hand back, and compiling would not notice a gentler request.
     on_stop_signal(lambda: os._exit(0))
     from worker.pool import run_pool
     from worker.turn import Timing
 
-    run_pool(url, settings.workers, Timing(settings.turn_seconds, settings.lease_seconds))
+    run_pool(url, settings.workers, Timing(settings.turn_seconds, settings.lease_seconds), reports_faults)

@@ -3,7 +3,7 @@
 import sys
 
 from app.settings import Settings
-from worker.connection import UnavailableError
+from worker.faults import UnavailableError
 from worker.ledger import Ledger, host_tag
 
 
@@ -13,8 +13,8 @@ def fault() -> str | None:
         return "STRATPRICE_REDIS_URL is not set."
     try:
         workers = Ledger(url.get_secret_value()).live_workers()
-    except UnavailableError:
-        return "Redis does not answer."
+    except UnavailableError as error:
+        return str(error)
     return None if any(name.startswith(host_tag()) for name in workers) else "No worker of this host is ready."
 
 

@@ -8,12 +8,14 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
 import psutil
+from redis import RedisError
 
 from worker.connection import connect
 from worker.embedded import find_binary
@@ -235,11 +237,14 @@ def redis_binary():
     return shutil.which("redis-server") or str(find_binary())
 
 
+DURABLE = ("--appendonly", "yes", "--appendfsync", "always")
+
+
 class Redis(Process):
     """A persistent Redis server on a free loopback port."""
 
-    def __init__(self, folder, password=None, options=("--appendonly", "yes", "--appendfsync", "always")):
-        port = free_port()
+    def __init__(self, folder, password=None, options=DURABLE):
+        self.port = port = free_port()
         guard = ["--requirepass", password] if password else []
         super().__init__(
             [redis_binary(), "--bind", "127.0.0.1", "--port", port, "--save", "", *options, *guard], folder
@@ -256,3 +261,49 @@ class Redis(Process):
 
         until(lambda: self._still_running() and answers(), what="Redis to start")
         return self
+
+
+class Replicated:
+    """A primary and its replica behind one address, as a managed Redis has.
+
+    The address is a link to the primary's socket. Like a name in DNS, it moves without closing any connection.
+    """
+
+    def __init__(self, folder):
+        options = (*DURABLE, "--unixsocket", "s", "--repl-diskless-sync-delay", 0)
+        self.primary, self.replica = (Redis(Path(folder, name), options=options) for name in "ab")
+        self._running = ExitStack()
+
+    def __enter__(self):
+        with ExitStack() as starting:
+            # Not in the servers' folder, whose path may be too long for a socket.
+            self.address = Path(starting.enter_context(tempfile.TemporaryDirectory()), "primary")
+            self.url = f"unix://{self.address}"
+            for server in (self.primary, self.replica):
+                starting.enter_context(server)
+            self.replica.client.replicaof("127.0.0.1", self.primary.port)
+            self._point_at_primary()
+            self._running = starting.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._running.close()
+
+    def _point_at_primary(self):
+        link = self.address.with_name("next")
+        link.symlink_to(self.primary.folder / "s")
+        link.replace(self.address)
+
+    def _replica_is_ready(self):
+        """It follows the primary, and has that data on its own disk."""
+        with suppress(RedisError):
+            state, peer = self.replica.client.info(), self.primary.client.info().get("slave0", {})
+            is_saving = state["aof_rewrite_in_progress"] or state["aof_rewrite_scheduled"]
+            return state.get("master_link_status") == "up" and peer.get("state") == "online" and not is_saving
+
+    def fail_over(self):
+        until(self._replica_is_ready, what="the replica")
+        self.primary.client.execute_command("FAILOVER")
+        until(lambda: self.replica.client.info()["role"] == "master", what="the failover")
+        self.primary, self.replica = self.replica, self.primary
+        self._point_at_primary()

@@ -1,6 +1,7 @@
 """Wakes whoever waits on a job when that job changes, over one Redis connection for all of them."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,9 @@ from worker.connection import CHANGES_CHANNEL
 # A notice can be lost with its connection, so nobody sleeps longer than this without looking for themselves.
 LONGEST_SLEEP_SECONDS = 3.0
 _RECONNECT_SECONDS = 0.25
+# Where Redis denies the channel, each waiter polls this often, unless together they would pass the rate.
+_POLL_SECONDS = 0.1
+_MOST_POLLS_PER_SECOND = 300
 
 
 class Watch:
@@ -55,9 +59,20 @@ class Changes:
     async def listen(self) -> None:
         """Relay notices until canceled, through any number of outages."""
         while True:
-            with suppress(redis.RedisError, OSError):
+            try:
                 await self._relay()
-            await asyncio.sleep(_RECONNECT_SECONDS)
+            except redis.ResponseError:
+                await self._poll()
+            except (redis.RedisError, OSError):
+                await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _poll(self) -> None:
+        """Stand in for the notices for a while."""
+        until = time.monotonic() + LONGEST_SLEEP_SECONDS
+        while time.monotonic() < until:
+            waiters = sum(map(len, self._watches.values()))
+            await asyncio.sleep(max(_POLL_SECONDS, waiters / _MOST_POLLS_PER_SECOND))
+            self.wake_all()
 
     async def _relay(self) -> None:
         async with self._client.pubsub() as subscription:

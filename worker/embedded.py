@@ -15,7 +15,8 @@ from urllib.parse import quote
 
 import redis
 
-from worker.connection import StartupError, connect
+from worker.connection import connect
+from worker.faults import StartupError
 from worker.supervisor import Child
 
 # macOS allows 104 bytes, Linux 108.

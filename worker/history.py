@@ -1,5 +1,7 @@
 """Which iterations a job keeps, so that a run of any length has a bounded size."""
 
+import json
+
 from stratprice.results import Iteration
 
 # Once a job's iterations take this much, later ones are kept without their vectors.
@@ -16,22 +18,29 @@ def encode(iteration: Iteration) -> tuple[int, bytes]:
     return iteration.iteration, iteration.model_dump_json().encode()
 
 
+def without_vectors(document: bytes) -> bytes:
+    """An iteration, a result or an error, in JSON, with null for each of its vectors."""
+    fields = json.loads(document)
+    return json.dumps(fields | dict.fromkeys(fields.keys() & VECTORS), separators=(",", ":")).encode()
+
+
 class History:
     """The iterations that have not been stored yet."""
 
     def __init__(self, stored_bytes: int, store_is_full: bool) -> None:
+        self._bytes = stored_bytes
         # A queue of long jobs, all accepted while the store had room, must not run it out of memory.
-        self._bytes = FULL_DETAIL_BYTES if store_is_full else stored_bytes
+        self._store_is_full = store_is_full
         self.kept: list[tuple[int, bytes]] = []
         self.latest: Iteration | None = None
 
     def add(self, iteration: Iteration) -> None:
         self.latest = iteration
         if is_kept(iteration.iteration):
-            if self._bytes >= FULL_DETAIL_BYTES:
+            if self._store_is_full or self._bytes >= FULL_DETAIL_BYTES:
                 iteration = iteration.model_copy(update=dict.fromkeys(VECTORS))
             self.kept.append(encode(iteration))
             self._bytes += len(self.kept[-1][1])
 
-    def mark_stored(self) -> None:
-        self.kept, self.latest = [], None
+    def mark_stored(self, store_is_full: bool) -> None:
+        self.kept, self.latest, self._store_is_full = [], None, store_is_full

@@ -15,6 +15,10 @@
 --
 -- RQ carries tickets, "ID-TURN", and nothing else. A job gets a new turn whenever it joins the queue, and only the
 -- worker that claimed the current turn may write, so an old ticket or a worker that wakes up late can do no harm.
+--
+-- Redis does not undo a script that fails half-way. So a job's status is written in one command with all that belongs
+-- to it, a record without a status is no job, and a lease is the first thing set and the last removed: whatever is
+-- left between the two, the sweep puts right.
 
 local FORMAT = 1
 local QUEUE_NAME = 'stratprice'
@@ -22,13 +26,13 @@ local QUEUE = 'rq:queue:' .. QUEUE_NAME
 local WAITING, LEASES, EXPIRIES = 'stratprice:waiting', 'stratprice:leases', 'stratprice:expiries'
 local WORKERS, METRICS, CHANGES = 'stratprice:workers', 'stratprice:metrics', 'stratprice:changes'
 
+local STATUSES = {'queued', 'running', 'succeeded', 'failed', 'canceled'}
 local MAX_STRIKES = 5        -- attempts in a row that may die without saving progress
 local CLAIM_GRACE = 3000     -- from taking a ticket to claiming its job
 local CANCEL_GRACE = 1500    -- for a worker to end a canceled job itself
 local PAGE_BYTES = 1048576   -- a page ends with the item that takes it past this size
 local BUCKET_SECONDS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10000}
 
-local call = redis.call
 local clock = call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
@@ -38,9 +42,13 @@ local function listing(owner, status) return 'stratprice:jobs:' .. owner .. (sta
 local function busy(machine) return 'stratprice:busy:' .. machine end
 local function get(id, field) return call('HGET', record(id), field) end
 local function set(id, ...) call('HSET', record(id), ...) end
-local function count(name) call('HINCRBY', METRICS, name, 1) end
-local function ticket(id) return id .. '-' .. get(id, 'turn') end
+local function ticket(id) return id .. '-' .. (get(id, 'turn') or 0) end
 local function is_over(status) return status ~= 'queued' and status ~= 'running' end
+local function is_job_of(owner, id) return get(id, 'owner') == owner and get(id, 'status') ~= false end
+
+-- No job may fail for want of these. Waiters poll where the user has no channel.
+local function count(name) try('HINCRBY', METRICS, name, 1) end
+local function notify(id) try('PUBLISH', CHANGES, id) end
 
 local function observe(name, milliseconds)
   local seconds, bucket = math.max(milliseconds, 0) / 1000, '+Inf'
@@ -48,7 +56,7 @@ local function observe(name, milliseconds)
     if seconds <= bound then bucket = bound break end
   end
   count(name .. ':' .. bucket)
-  call('HINCRBYFLOAT', METRICS, name .. ':sum', seconds)
+  try('HINCRBYFLOAT', METRICS, name .. ':sum', seconds)
 end
 
 local function view(id)
@@ -56,16 +64,23 @@ local function view(id)
     'request', 'progress', 'result', 'error'))}
 end
 
-local function set_status(id, status)
+-- Any further arguments are fields to set in the same command.
+local function set_status(id, status, ...)
   local owner, number, before = unpack(call('HMGET', record(id), 'owner', 'number', 'status'))
-  if before then call('ZREM', listing(owner, before), id) end
   call('ZADD', listing(owner, status), number, id)
-  set(id, 'status', status)
+  set(id, 'status', status, ...)
+  if before and before ~= status then call('ZREM', listing(owner, before), id) end
+end
+
+local function unlist(owner, id)
+  for _, status in ipairs(STATUSES) do call('ZREM', listing(owner, status), id) end
+  call('ZREM', listing(owner, ''), id)
 end
 
 local function append(id, number, iteration)
   if tonumber(number) > tonumber(get(id, 'streamed') or 0) then
-    call('XADD', stream(id), number .. '-0', 'iteration', iteration)
+    local refusal = failure(try('XADD', stream(id), number .. '-0', 'iteration', iteration))
+    if refusal and not refusal:find('equal or smaller') then error(refusal) end  -- else an earlier try added it
     set(id, 'streamed', number)
     call('HINCRBY', record(id), 'stream_bytes', #iteration)
   end
@@ -73,46 +88,62 @@ end
 
 -- Take a job out of the queue, or away from its worker.
 local function withdraw(id)
-  call('ZREM', LEASES, id)
-  call('ZREM', WAITING, id)
   local worker, machine, claimed = unpack(call('HMGET', record(id), 'worker', 'machine', 'claimed'))
   if worker then
     call('SREM', busy(machine), worker)
-    call('HINCRBY', record(id), 'ran', now - claimed)
     call('HDEL', record(id), 'worker', 'machine', 'claimed')
+    call('HINCRBY', record(id), 'ran', now - claimed)
   elseif call('LREM', QUEUE, 1, ticket(id)) == 1 then
     call('DEL', 'rq:job:' .. ticket(id))
   else  -- a worker may have the ticket in hand, and RQ fails if it vanishes
     call('LREM', QUEUE .. ':intermediate', 1, ticket(id))
     call('EXPIRE', 'rq:job:' .. ticket(id), 600)
   end
+  call('ZREM', WAITING, id)
 end
 
 -- The ticket is an RQ job, written here so that it cannot exist without the record, nor the record without it.
 local function enqueue(id, push)
   call('HINCRBY', record(id), 'turn', 1)
-  call('HSET', 'rq:job:' .. ticket(id), 'data', '["price", null, [], {}]', 'origin', QUEUE_NAME, 'status', 'queued',
-    'timeout', -1, 'result_ttl', 0, 'failure_ttl', 60)
   call('SADD', 'rq:queues', QUEUE)
   call(push, QUEUE, ticket(id))
+  call('HSET', 'rq:job:' .. ticket(id), 'data', '["price", null, [], {}]', 'origin', QUEUE_NAME, 'status', 'queued',
+    'timeout', -1, 'result_ttl', 0, 'failure_ttl', 60)
   call('ZADD', WAITING, now, id)
   set_status(id, 'queued')
+  call('ZREM', LEASES, id)
+end
+
+-- Tidy up after a job that has ended, and set it to expire.
+local function retire(id)
+  withdraw(id)
+  local owner, status, keep, once = unpack(call('HMGET', record(id), 'owner', 'status', 'keep', 'once'))
+  call('HDEL', record(id), 'state', 'result_if_canceled')
+  call('ZADD', EXPIRIES, now + keep, owner .. ':' .. status .. ':' .. id)
+  for _, key in ipairs({record(id), stream(id), once or nil}) do call('PEXPIRE', key, keep) end
+  call('ZREM', LEASES, id)
+end
+
+-- Remove what is left of a submission that failed, or of a record that was evicted or deleted by hand.
+local function discard(id)
+  withdraw(id)
+  local owner, once = unpack(call('HMGET', record(id), 'owner', 'once'))
+  if owner then unlist(owner, id) end
+  if once and call('GET', once) == id then call('DEL', once) end
+  call('DEL', record(id), stream(id))
+  call('ZREM', LEASES, id)
 end
 
 local function finish(id, status, field, value)
-  withdraw(id)
-  set_status(id, status)
-  set(id, 'finished', now)
-  if value then set(id, field, value) end
-  local owner, keep, once, ran, latest, progress =
-    unpack(call('HMGET', record(id), 'owner', 'keep', 'once', 'ran', 'latest', 'progress'))
+  call('ZADD', LEASES, 'NX', now, id)
+  local latest, progress = unpack(call('HMGET', record(id), 'latest', 'progress'))
   if latest then append(id, latest, progress) end
-  call('HDEL', record(id), 'state', 'result_if_canceled')
-  for _, key in ipairs({record(id), stream(id), once or nil}) do call('PEXPIRE', key, keep) end
-  call('ZADD', EXPIRIES, now + keep, owner .. ':' .. status .. ':' .. id)
+  set_status(id, status, 'finished', now, unpack(value and {field, value} or {}))
   count(status)
+  notify(id)
+  retire(id)
+  local ran = get(id, 'ran')
   if ran then observe('running', tonumber(ran)) end
-  call('PUBLISH', CHANGES, id)
 end
 
 local function finish_canceled(id) finish(id, 'canceled', 'result', get(id, 'result_if_canceled')) end
@@ -123,9 +154,12 @@ local function requeue(id, push)
   enqueue(id, push)
 end
 
--- Deal with a job whose worker is gone. Returns its id and new status.
+-- Deal with a job whose lease is void. If it had lost its worker, returns its id and new status.
 local function recover(id)
-  local crashed = get(id, 'status') == 'running' and not get(id, 'cancel')
+  local status = get(id, 'status')
+  if not status then return discard(id) end
+  if is_over(status) then return retire(id) end
+  local crashed = status == 'running' and not get(id, 'cancel')
   if crashed and call('HINCRBY', record(id), 'strikes', 1) >= MAX_STRIKES then
     finish(id, 'failed', 'error', cjson.encode({code = 'worker_died', message = 'The worker died ' .. MAX_STRIKES ..
       ' times in a row before this job saved any progress. It may need more memory than the worker has: ' ..
@@ -138,8 +172,8 @@ local function recover(id)
 end
 
 local function holds(id, turn, worker)
-  local current, holder = unpack(call('HMGET', record(id), 'turn', 'worker'))
-  return current == turn and holder == worker
+  local current, holder, status = unpack(call('HMGET', record(id), 'turn', 'worker', 'status'))
+  return current == turn and holder == worker and status == 'running'
 end
 
 local function busy_in_other_pools(machine, pool)
@@ -157,10 +191,11 @@ local function renew(deadlines, member, lease)
   end
 end
 
--- Some hosted servers forbid INFO; their own memory limit then stands in for ours.
-local function store_is_over(max_bytes)
-  local memory = redis.pcall('INFO', 'memory')
-  return type(memory) == 'string' and tonumber(memory:match('used_memory:(%d+)') or 0) > tonumber(max_bytes)
+-- Returns the limit that the store is at, if any, and whether it has room for nothing but outcomes.
+local function fullness(max_bytes)
+  local used, share = memory(call('ZCARD', WAITING) + call('ZCARD', LEASES))
+  return share > FULL_SHARE and 'maxmemory' or used > tonumber(max_bytes) and 'max_store_bytes',
+    share > OUTCOMES_ONLY_SHARE
 end
 
 local operations = {}
@@ -168,21 +203,24 @@ local operations = {}
 ---------------------------------------------------------------------------------------------------------- for clients
 
 function operations.submit(owner, id, request, key, fingerprint, keep, time_limit, max_queued, max_bytes)
-  if get(id, 'owner') then return {'accepted', view(id)} end
+  if is_job_of(owner, id) then return {'accepted', view(id)} end
   local once = key ~= '' and 'stratprice:once:' .. owner .. ':' .. key
   local earlier = once and call('GET', once)
-  if earlier and get(earlier, 'owner') then
+  if earlier and is_job_of(owner, earlier) then
     if get(earlier, 'fingerprint') ~= fingerprint then return {'key_reused'} end
     return {'repeated', view(earlier)}
   end
+  require_writes()
   if call('ZCARD', WAITING) >= tonumber(max_queued) then return {'queue_full'} end
-  if store_is_over(max_bytes) then return {'store_full'} end
+  local limit = fullness(max_bytes)
+  if limit then return {'store_full', limit} end
+  call('ZADD', LEASES, now, id)
   local number = call('INCR', 'stratprice:count:' .. owner)
   set(id, 'format', FORMAT, 'owner', owner, 'number', number, 'request', request, 'created', now, 'attempts', 0,
     'keep', keep, 'time_limit', time_limit, 'max_store_bytes', max_bytes)
   if once then
-    call('SET', once, id)
     set(id, 'once', once, 'fingerprint', fingerprint)
+    call('SET', once, id)
   end
   call('ZADD', listing(owner, ''), number, id)
   enqueue(id, 'RPUSH')
@@ -191,7 +229,7 @@ function operations.submit(owner, id, request, key, fingerprint, keep, time_limi
 end
 
 function operations.read(owner, id)
-  return get(id, 'owner') == owner and view(id)
+  return is_job_of(owner, id) and view(id)
 end
 
 function operations.status(owner, id)
@@ -205,7 +243,8 @@ function operations.list(owner, status, before, limit)
   local jobs, bytes = {}, 0
   for i = 1, #found, 2 do
     if i > 2 * limit or bytes > PAGE_BYTES then return {tonumber(found[i - 1]), jobs} end
-    if get(found[i], 'owner') then
+    local current = get(found[i], 'status')
+    if current and (status == '' or status == current) then
       jobs[#jobs + 1] = view(found[i])
       for _, field in ipairs(jobs[#jobs]) do bytes = bytes + (field and #field or 0) end
     end
@@ -215,7 +254,7 @@ end
 
 -- Returns the job's status, whether more iterations are stored, and number, iteration, number, iteration...
 function operations.iterations(owner, id, after, limit)
-  if get(id, 'owner') ~= owner then return false end
+  if not is_job_of(owner, id) then return false end
   local items, bytes, streamed = {}, 0, tonumber(get(id, 'streamed') or 0)
   while tonumber(after) < streamed and #items < 2 * limit and bytes <= PAGE_BYTES do
     local entry = call('XRANGE', stream(id), after .. '-1', '+', 'COUNT', 1)[1]
@@ -229,7 +268,7 @@ function operations.iterations(owner, id, after, limit)
 end
 
 function operations.cancel(owner, id)
-  if get(id, 'owner') ~= owner then return false end
+  if not is_job_of(owner, id) then return false end
   local status = get(id, 'status')
   if status == 'queued' then
     finish_canceled(id)
@@ -244,6 +283,11 @@ function operations.live_workers()
   return call('ZRANGEBYSCORE', WORKERS, now, '+inf')
 end
 
+-- Returns how many workers are live, and the limit that the store is at, if any.
+function operations.readiness(max_bytes)
+  return {call('ZCOUNT', WORKERS, now, '+inf'), (fullness(max_bytes))}
+end
+
 function operations.statistics()
   local oldest = call('ZRANGE', WAITING, 0, 0, 'WITHSCORES')[2]
   return {call('ZCARD', WAITING), call('ZCARD', LEASES), call('ZCOUNT', WORKERS, now, '+inf'),
@@ -252,20 +296,22 @@ end
 
 ---------------------------------------------------------------------------------------------------------- for workers
 
+-- Whatever would keep a job from being stored or run has been raised by now.
+function operations.check() end
+
 function operations.claim(id, turn, worker, pool, machine, lease)
   if not holds(id, turn, worker) then
     if get(id, 'turn') ~= turn or get(id, 'status') ~= 'queued' then return false end
     -- A job from a later release stays queued for a worker of that release; the sweep gives it a new ticket.
     if tonumber(get(id, 'format')) > FORMAT then return false end
-    call('ZREM', WAITING, id)
     call('ZADD', LEASES, now + lease, id)
+    call('ZREM', WAITING, id)
+    set_status(id, 'running', 'worker', worker, 'machine', machine, 'claimed', now)
     call('SADD', busy(machine), worker)
-    set_status(id, 'running')
-    set(id, 'worker', worker, 'machine', machine, 'claimed', now)
     if call('HSETNX', record(id), 'started', now) == 1 then observe('waiting', now - get(id, 'created')) end
     if call('HDEL', record(id), 'yielded') == 0 then call('HINCRBY', record(id), 'attempts', 1) end
   end
-  return {busy_in_other_pools(machine, pool), store_is_over(get(id, 'max_store_bytes')) and 1 or 0,
+  return {busy_in_other_pools(machine, pool), fullness(get(id, 'max_store_bytes')) and 1 or 0,
     unpack(call('HMGET', record(id), 'request', 'state', 'time_limit', 'stream_bytes', 'attempts'))}
 end
 
@@ -283,27 +329,32 @@ end
 
 -- Store a run's progress and, in the same step, act on `verdict`: "continue", "yield", "hand_back" or a final status.
 -- The stream and the saved state move together, so a resumed run neither skips nor repeats an iteration.
-function operations.report(id, turn, worker, verdict, outcome, state, latest, progress, ...)
+-- Returns "stored", or "full" if the store then is. Only a `bare` report may use the last of the room: any other gets
+-- "no_room", and changes nothing. The memory in use already counts the arguments.
+function operations.report(id, turn, worker, verdict, bare, outcome, state, latest, progress, ...)
   if not holds(id, turn, worker) then return false end
-  local iterations = {...}
+  local limit, outcomes_only = fullness(get(id, 'max_store_bytes'))
+  if outcomes_only and bare == '0' then return 'no_room' end
+  local iterations, ends = {...}, verdict == 'succeeded' or verdict == 'failed'
   for i = 1, #iterations, 2 do append(id, iterations[i], iterations[i + 1]) end
-  if latest ~= '' then set(id, 'latest', latest, 'progress', progress, 'strikes', 0) end
-  if state ~= '' then set(id, 'state', state, 'result_if_canceled', outcome) end
+  if latest ~= '' then set(id, 'latest', latest, 'progress', progress) end
+  if outcome ~= '' and not ends then set(id, 'result_if_canceled', outcome) end
+  if state ~= '' then set(id, 'state', state, 'strikes', 0) end
   if verdict == 'continue' then
-    call('PUBLISH', CHANGES, id)
+    notify(id)
   elseif verdict == 'yield' or verdict == 'hand_back' then
     if verdict == 'yield' then
       set(id, 'yielded', 1)
       count('yields')
     end
     requeue(id, verdict == 'yield' and 'RPUSH' or 'LPUSH')
-    call('PUBLISH', CHANGES, id)
+    notify(id)
   elseif verdict == 'canceled' then
     finish_canceled(id)
   else
     finish(id, verdict, verdict == 'failed' and 'error' or 'result', outcome)
   end
-  return 1
+  return limit and 'full' or 'stored'
 end
 
 function operations.start_over(id, turn, worker)
@@ -337,18 +388,11 @@ function operations.sweep()
 
   local recovered = {}
   for _, id in ipairs(call('ZREVRANGEBYSCORE', LEASES, now, '-inf', 'LIMIT', 0, 1000)) do
-    if is_over(get(id, 'status')) then  -- its record was evicted, or deleted by hand
-      call('ZREM', LEASES, id)
-      call('ZREM', WAITING, id)
-    else
-      recovered[#recovered + 1] = recover(id)
-    end
+    recovered[#recovered + 1] = recover(id)
   end
 
   for _, entry in ipairs(call('ZRANGEBYSCORE', EXPIRIES, '-inf', now, 'LIMIT', 0, 1000)) do
-    local owner, status, id = entry:match('(.*):(.*):(.*)')
-    call('ZREM', listing(owner, ''), id)
-    call('ZREM', listing(owner, status), id)
+    unlist(entry:match('(.*):.*:(.*)'))
     call('ZREM', EXPIRIES, entry)
   end
   call('ZREMRANGEBYSCORE', WORKERS, '-inf', now)

@@ -10,7 +10,8 @@ from typing import Any, Literal
 
 import redis
 
-from worker.connection import SCRIPT, TIMEOUT_SECONDS, UnavailableError, connect
+from worker.connection import SCRIPT, TIMEOUT_SECONDS, connect
+from worker.faults import NoRoomError, explain
 
 Verdict = Literal["continue", "yield", "hand_back", "succeeded", "failed", "canceled"]
 
@@ -76,6 +77,8 @@ class Report:
     state: bytes = b""
     latest: tuple[int, bytes] | None = None
     iterations: Sequence[tuple[int, bytes]] = ()
+    # It holds no more than the room that is kept for every accepted job.
+    bare: bool = False
 
     @property
     def size(self) -> int:
@@ -92,13 +95,17 @@ class Ledger:
         try:
             return self._script(args=arguments)
         except redis.RedisError as error:
-            raise UnavailableError(str(error)) from error
+            raise explain(error) from error
 
     def _call_as_holder(self, operation: str, claim: Claim, *arguments: str | bytes | float) -> Any:
         reply = self._call(operation, claim.job_id, claim.turn, claim.worker.name, *arguments)
         if not reply:
             raise TurnLostError
         return reply
+
+    def check(self) -> None:
+        """Raise whatever would keep a job from being stored or run."""
+        self._call("check")
 
     def claim(self, ticket: str, worker: Identity, lease_seconds: float) -> Claim | None:
         """Take the job that `ticket` stands for, unless the ticket is out of date."""
@@ -127,10 +134,16 @@ class Ledger:
         )
         return Standing(canceled=bool(canceled), others_wait=waiting > 0, busy_elsewhere=busy)
 
-    def report(self, claim: Claim, report: Report) -> None:
+    def report(self, claim: Claim, report: Report) -> bool:
+        """Returns whether the store is full. Raises `NoRoomError` if only a bare report would fit."""
         latest = report.latest or ("", "")
         iterations: list[int | bytes] = [part for number, data in report.iterations for part in (number, data)]
-        self._call_as_holder("report", claim, report.verdict, report.outcome, report.state, *latest, *iterations)
+        answer: bytes = self._call_as_holder(
+            "report", claim, report.verdict, int(report.bare), report.outcome, report.state, *latest, *iterations
+        )
+        if answer == b"no_room":
+            raise NoRoomError("Redis is close to its maxmemory.")
+        return answer == b"full"
 
     def start_over(self, claim: Claim) -> None:
         """Forget the job's saved state and its iterations."""

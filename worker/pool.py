@@ -7,8 +7,8 @@ import time
 from contextlib import suppress
 
 from stratprice.warmup import is_compiled, warm_up
-from worker.connection import UnavailableError
 from worker.cores import CoreShare, machine_id, usable_cores
+from worker.faults import UnavailableError
 from worker.ledger import Identity
 from worker.recovery import Recovery
 from worker.rq_worker import work
@@ -29,13 +29,13 @@ def _warm_up() -> None:
     gc.freeze()
 
 
-def run_pool(url: str, workers: int | None, timing: Timing) -> None:
+def run_pool(url: str, workers: int | None, timing: Timing, reports_faults: bool) -> None:
     """Run the workers (by default, one per core) until a signal to stop. They then hand their jobs back."""
     workers = workers or usable_cores()
     began = time.monotonic()
     _warm_up()
     supervisor = Supervisor()
-    recovery = Recovery(url)
+    recovery = Recovery(url, reports_faults)
     cores = CoreShare(workers, usable_cores(), os.cpu_count() or 1)
     pool, machine = Identity.new_pool(), machine_id()
     identities: dict[int, Identity] = {}

@@ -3,8 +3,9 @@
 import logging
 import time
 
-from worker.connection import UnavailableError
+from worker.faults import StartupError, UnavailableError
 from worker.ledger import Identity, Ledger
+from worker.server_check import check_server
 
 _SWEEP_SECONDS = 0.5
 # No lease could be renewed during an outage, so live workers get this long to do it before they are judged.
@@ -16,11 +17,16 @@ log = logging.getLogger(__name__)
 
 
 class Recovery:
-    def __init__(self, url: str) -> None:
+    """A sweep fails whenever a job could not be stored or run. One process of each command `reports` that, once."""
+
+    def __init__(self, url: str, reports: bool) -> None:
+        self._url = url
+        self._reports = reports
         self._ledger = Ledger(url, _TIMEOUT_SECONDS)
         self._ended: list[Identity] = []
         self._next_sweep = 0.0
         self._away = False
+        self._reported = ""
 
     def worker_ended(self, worker: Identity) -> None:
         self._ended.append(worker)
@@ -36,15 +42,26 @@ class Recovery:
             return
         pause = _SWEEP_SECONDS
         try:
-            self.bury_ended_workers()
             if self._away:
-                self._ledger.live_workers()
-                log.info("Redis answers again")
+                self._ledger.check()
+                self.bury_ended_workers()
                 self._away, pause = False, _GRACE_AFTER_OUTAGE_SECONDS
             else:
+                self.bury_ended_workers()
                 self._ledger.sweep()
+                self._report_health()
         except UnavailableError as error:
-            if not self._away:
-                log.warning("Redis is away: %s", error)
             self._away = True
+            if self._reports and str(error) != self._reported:
+                self._reported = str(error)
+                log.warning("%s", error.in_full)
         self._next_sweep = time.monotonic() + pause
+
+    def _report_health(self) -> None:
+        if self._reported:
+            self._reported = ""
+            log.info("Redis can be used again")
+            try:
+                check_server(self._url)
+            except StartupError as error:
+                log.error("%s", error)

@@ -3,8 +3,11 @@
 import gc
 import logging
 import os
+import re
+import socket
 import threading
 import time
+import traceback
 from contextlib import suppress
 from functools import partial
 from types import FrameType
@@ -17,8 +20,9 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
 
-from worker.connection import QUEUE_NAME, UnavailableError, connect
+from worker.connection import QUEUE_NAME, connect
 from worker.cores import CoreShare
+from worker.faults import UnavailableError
 from worker.ledger import Identity, Ledger
 from worker.turn import Timing, Turn
 
@@ -28,7 +32,11 @@ _ANNOUNCE_SECONDS = 0.5
 _STUCK_SECONDS = 30.0
 # RQ waits on the queue for 15 s less than this at a time, which bounds how long a dead connection goes unnoticed.
 _RQ_WORKER_TTL_SECONDS = 20
-_OUTAGE = (redis.ConnectionError, redis.TimeoutError)
+# How RQ's log shows an outage, a failover or a full Redis. Each may be over by the time anyone looks.
+_PASSING = re.compile(
+    r"could not connect to Redis|Redis connection timeout|UNBLOCKED"
+    r"|redis\.exceptions\.(Connection|Timeout|BusyLoading|ReadOnly|OutOfMemory)Error"
+)
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +49,9 @@ class PricingWorker(SimpleWorker):
 
     max_connection_wait_time = 1.0
 
-    def __init__(self, url: str, identity: Identity, timing: Timing, cores: CoreShare, slot: int) -> None:
+    def __init__(
+        self, url: str, ledger: Ledger, identity: Identity, timing: Timing, cores: CoreShare, slot: int
+    ) -> None:
         take_turn = self._take_turn
 
         class Ticket(Job):
@@ -56,8 +66,10 @@ class PricingWorker(SimpleWorker):
             serializer=JSONSerializer,
             job_class=Ticket,
             worker_ttl=_RQ_WORKER_TTL_SECONDS,
+            prepare_for_work=False,  # which needs the right to CLIENT, only to learn this worker's address
         )
-        self._ledger = Ledger(url)
+        self.hostname, self.pid = socket.gethostname(), os.getpid()
+        self._ledger = ledger
         self._identity = identity
         self._timing = timing
         self._cores = cores
@@ -74,7 +86,8 @@ class PricingWorker(SimpleWorker):
                 self._turn = Turn(self._ledger, claim, self._timing, threads, stopping=lambda: self._stop_requested)
                 self._turn.take()
         except UnavailableError as error:
-            log.warning("Could not claim a job, which will be queued again: %s", error)
+            log.warning("Could not claim a job, which will be queued again: %s", error.in_full)
+            self._stop_requested = True  # or it would drop every ticket; the next worker waits for Redis
         finally:
             self._turn = None
             self._cores.set_busy(self._slot, False)
@@ -95,7 +108,8 @@ class PricingWorker(SimpleWorker):
             with suppress(UnavailableError):
                 if turn is not None:
                     turn.renew_lease()
-                if now >= announce_at and not self._stop_requested:
+                takes_tickets = self.get_state() in (WorkerStatus.IDLE, WorkerStatus.BUSY) and not self._stop_requested
+                if now >= announce_at and takes_tickets:
                     self._ledger.announce(self._identity, self._timing.lease_seconds)
                     announce_at = now + _ANNOUNCE_SECONDS
             if turn is None or not turn.interrupted():
@@ -117,6 +131,9 @@ class PricingWorker(SimpleWorker):
             self._heartbeat_at = time.monotonic() + _RQ_WORKER_TTL_SECONDS
             super().heartbeat(timeout, pipeline)
 
+    def check_for_suspension(self, burst: bool) -> None:
+        """`rq suspend` halts every RQ application in the database, so it is taken to be meant for another."""
+
     def subscribe(self) -> None:
         """RQ's remote commands are not used, and their thread can hold up the exit for a minute."""
 
@@ -124,21 +141,35 @@ class PricingWorker(SimpleWorker):
         """The process keeps the name that the pool gave it."""
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """The pool logs an outage once, where RQ would every second."""
-    if record.exc_info and isinstance(record.exc_info[1], _OUTAGE):
+def _is_usable(ledger: Ledger) -> bool:
+    try:
+        ledger.check()
+    except UnavailableError:
         return False
-    message = record.getMessage()
-    return not any(sign in message for sign in ("could not connect to Redis", "redis.exceptions.ConnectionError"))
+    return True
+
+
+def _is_news(ledger: Ledger, message: str, error: BaseException | None) -> bool:
+    """`Recovery` names a fault of Redis once, where every worker would every second."""
+    return not _PASSING.search("".join([message, *traceback.format_exception_only(error)])) and _is_usable(ledger)
 
 
 def work(url: str, identity: Identity, timing: Timing, cores: CoreShare, slot: int) -> None:
     """Price jobs until told to stop, or until RQ gives up on Redis. The pool then starts another worker."""
+    ledger = Ledger(url)
     # RQ's view of a ticket, which it may call failed or abandoned, says nothing about the job.
     for name in ("rq", "rq.worker", "rq.job"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    logging.getLogger("rq.worker").addFilter(_is_news)
-    with suppress(*_OUTAGE, StopRequested):
-        worker = PricingWorker(url, identity, timing, cores, slot)
-        threading.Thread(target=worker.keep_alive, name="keep-alive", daemon=True).start()
-        worker.work()
+    logging.getLogger("rq.worker").addFilter(
+        lambda record: _is_news(ledger, record.getMessage(), record.exc_info[1] if record.exc_info else None)
+    )
+    while not _is_usable(ledger):
+        time.sleep(_BEAT_SECONDS)
+    try:
+        with suppress(StopRequested):
+            worker = PricingWorker(url, ledger, identity, timing, cores, slot)
+            threading.Thread(target=worker.keep_alive, name="keep-alive", daemon=True).start()
+            worker.work()
+    except redis.RedisError as error:
+        if _is_news(ledger, "", error):
+            raise

@@ -16,12 +16,15 @@ import redis
 from stratprice.errors import FieldError, RequestError
 from stratprice.request import Request
 from worker.changes import Changes
-from worker.connection import SCRIPT, UnavailableError, connect_async
+from worker.connection import SCRIPT, connect_async
+from worker.faults import NoRoomError, UnavailableError, UnexplainedError, explain
 from worker.records import UNFINISHED, IterationPage, JobPage, Statistics, Status, StoredJob
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _FOLLOW_PAGE = 200
 _OUTAGE_POLL_SECONDS = 1.0
+# A fault is logged again only after it has not been met for this long.
+_QUIET_SECONDS = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +60,7 @@ class JobStore:
         self._script = self._client.register_script(SCRIPT)
         self._changes = Changes(self._client)
         self._closing = False
+        self._last_met: dict[str, float] = {}
 
     @asynccontextmanager
     async def open(self) -> AsyncIterator[None]:
@@ -85,9 +89,27 @@ class JobStore:
                 # The connection may only have been stale, and every operation is safe to repeat.
                 return await self._script(args=arguments)
         except redis.RedisError as error:
-            if isinstance(error, redis.ResponseError):
-                log.error("Redis refused to %s: %s", arguments[0], error)
-            raise UnavailableError from error
+            fault = explain(error)
+            if isinstance(fault, UnexplainedError):  # `Recovery` meets and reports the others
+                self._log_once(logging.ERROR, f"Redis refused to {arguments[0]!s}: {error}")
+            raise fault from error
+
+    def _log_once(self, level: int, message: str) -> None:
+        now = time.monotonic()
+        self._last_met = {text: at for text, at in self._last_met.items() if now - at < _QUIET_SECONDS}
+        if message not in self._last_met:
+            log.log(level, "%s", message)
+        self._last_met[message] = now
+
+    def _store_full(self, limit: bytes) -> FullError:
+        if limit == b"maxmemory":
+            cause, setting = "has only the room left that accepted jobs need", "Redis's maxmemory"
+        else:
+            cause = f"is past its limit of {self._policy.max_store_bytes:,} bytes"
+            setting = "STRATPRICE_MAX_STORE_BYTES"
+        message = f"The job store {cause}. Try again once old jobs have expired, or raise {setting}."
+        self._log_once(logging.WARNING, message)
+        return FullError(message)
 
     async def _call_on_job(self, operation: str, owner: str, job_id: str, *arguments: int) -> Any:
         reply = await self._call(operation, owner, job_id, *arguments) if _JOB_ID.fullmatch(job_id) else None
@@ -101,29 +123,29 @@ class JobStore:
         self._check_run_time(request)
         # Before the seed is drawn and without defaults, so that a repeat matches, even in a later release.
         fingerprint = _digest(request.model_dump_json(exclude_unset=True, exclude_none=True)) if idempotency_key else ""
-        answer, *view = await self._call(
-            "submit",
-            owner,
-            uuid.uuid4().hex,
-            request.seeded().model_dump_json(exclude_none=True),
-            _digest(idempotency_key) if idempotency_key else "",
-            fingerprint,
-            round(policy.keep_seconds * 1000),
-            policy.max_run_seconds,
-            policy.max_queued_jobs,
-            policy.max_store_bytes,
-        )
+        try:
+            answer, *details = await self._call(
+                "submit",
+                owner,
+                uuid.uuid4().hex,
+                request.seeded().model_dump_json(exclude_none=True),
+                _digest(idempotency_key) if idempotency_key else "",
+                fingerprint,
+                round(policy.keep_seconds * 1000),
+                policy.max_run_seconds,
+                policy.max_queued_jobs,
+                policy.max_store_bytes,
+            )
+        except NoRoomError as error:
+            raise FullError(str(error)) from error
         if answer == b"key_reused":
             detail = "This Idempotency-Key was already used with another request. Give each request a key of its own."
             raise RequestError([FieldError("", detail)])
         if answer == b"queue_full":
             raise FullError(f"The queue is at its limit of {policy.max_queued_jobs:,} jobs. Try again shortly.")
         if answer == b"store_full":
-            raise FullError(
-                f"The job store is past its limit of {policy.max_store_bytes:,} bytes. Try again once old jobs have "
-                "expired, or raise STRATPRICE_MAX_STORE_BYTES."
-            )
-        job = StoredJob.from_reply(view[0])
+            raise self._store_full(details[0])
+        job = StoredJob.from_reply(details[0])
         if answer == b"accepted":
             log.info("Job accepted", extra={"job_id": job.id})
         return job
@@ -190,5 +212,9 @@ class JobStore:
     async def statistics(self) -> Statistics:
         return Statistics.from_reply(await self._call("statistics"))
 
-    async def live_workers(self) -> int:
-        return len(await self._call("live_workers"))
+    async def ready_workers(self) -> int:
+        """How many workers could run a job. Raises whatever would keep one from being stored, bar a full queue."""
+        workers, limit = await self._call("readiness", self._policy.max_store_bytes)
+        if limit:
+            raise self._store_full(limit)
+        return int(workers)

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from stratprice.errors import PricingError, RequestError
 from stratprice.request import parse_request
 from stratprice.run import Run
-from worker.connection import UnavailableError
-from worker.history import History, encode
+from worker.faults import NoRoomError, UnavailableError
+from worker.history import History, encode, without_vectors
 from worker.ledger import Claim, Ledger, Report, Standing, TurnLostError, Verdict
 
 # Progress is stored ten times a second, but less often where that would cost much time or disk.
@@ -41,6 +41,12 @@ def _failure(code: str, message: str) -> bytes:
     return json.dumps({"code": code, "message": message}).encode()
 
 
+def _bare(report: Report) -> Report:
+    """The price and its errors alone: no state, no earlier iterations and no vectors."""
+    latest = report.latest and (report.latest[0], without_vectors(report.latest[1]))
+    return Report(report.verdict, report.outcome and without_vectors(report.outcome), latest=latest, bare=True)
+
+
 class Turn:
     """`take` runs on the worker's main thread, while another thread calls `renew_lease`."""
 
@@ -56,6 +62,8 @@ class Turn:
         self._standing = Standing(canceled=False, others_wait=False, busy_elsewhere=claim.busy_elsewhere)
         self._lost = threading.Event()
         self._began = time.monotonic()
+        self._can_save = False
+        self._has_lacked_room = False
         self.log = logging.LoggerAdapter(log, {"job_id": claim.job_id})
 
     def interrupted(self) -> bool:
@@ -65,7 +73,7 @@ class Turn:
         try:
             if time.monotonic() - self._began > self._claim.time_limit + _OVERDUE_SECONDS:
                 message = f"The run did not stop at the service's limit of {self._claim.time_limit:g} seconds."
-                self._ledger.report(self._claim, Report("failed", _failure("timed_out", message)))
+                self._ledger.report(self._claim, Report("failed", _failure("timed_out", message), bare=True))
             self._standing = self._ledger.renew(self._claim, self._timing.lease_seconds)
         except TurnLostError:
             self._lost.set()
@@ -74,11 +82,11 @@ class Turn:
         self.log.info("Job %s (attempt %d)", "resumed" if self._claim.state else "started", self._claim.attempt)
         try:
             report = self._price_or_fail()
-            self._persist(lambda: self._ledger.report(self._claim, report))
+            self._persist(lambda: self._store(report))
         except TurnLostError:
             self.log.warning("Job is no longer this worker's; its unsaved work is dropped")
         except UnavailableError as error:
-            self.log.warning("Job is left to be recovered from its saved state, because Redis is away: %s", error)
+            self.log.warning("Job is left to be recovered from its saved state: %s", error.in_full)
         else:
             happened = {"yield": "yielded its worker", "hand_back": "handed back"}.get(report.verdict, report.verdict)
             self.log.info("Job %s after %.3f s", happened, time.monotonic() - self._began)
@@ -133,7 +141,8 @@ class Turn:
             now = time.monotonic()
             # Counted from the first iteration, so that a slow set-up cannot use up every turn.
             yield_at = yield_at or now + self._timing.turn_seconds
-            if now >= yield_at and self._standing.others_wait:
+            # A job that cannot save its state would lose each turn's work by yielding, and never end.
+            if now >= yield_at and self._standing.others_wait and self._can_save:
                 return self._checkpoint(run, "yield")
             if now >= save_at or len(self._history.kept) >= _MOST_UNSAVED_ITERATIONS:
                 save_at = self._save(run)
@@ -142,11 +151,20 @@ class Turn:
         """Store the run's progress, and return when to do so next."""
         began = time.monotonic()
         report = self._checkpoint(run, "continue")
-        self._persist(lambda: self._ledger.report(self._claim, report))
-        self._history.mark_stored()
+        self._persist(lambda: self._store(report))
         now = time.monotonic()
         pause = max(_SAVE_SECONDS, (now - began) / _SAVE_TIME_SHARE, report.size / _SAVE_BYTES_PER_SECOND)
         return now + min(pause, _LONGEST_SAVE_SECONDS)
+
+    def _store(self, report: Report) -> None:
+        try:
+            store_is_full, self._can_save = self._ledger.report(self._claim, report), True
+        except NoRoomError:
+            self._ledger.report(self._claim, _bare(report))
+            if not self._has_lacked_room:
+                self.log.warning("Job keeps its price but not its iterations or vectors: raise Redis's maxmemory")
+            store_is_full, self._can_save, self._has_lacked_room = True, False, True
+        self._history.mark_stored(store_is_full)
 
     def _checkpoint(self, run: Run, verdict: Verdict) -> Report:
         if_canceled = run.result() if self._history.latest else None

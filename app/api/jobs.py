@@ -10,7 +10,7 @@ from app.api.events import COMPLETED, EventStream
 from app.api.inputs import Body, Owner, Store, Wait
 from app.api.problems import documented
 from app.api.schema import IterationList, Job, JobList, request_body
-from worker.connection import UnavailableError
+from worker.faults import UnavailableError
 from worker.records import Status, StoredJob
 from worker.store import JobStore, UnknownJobError
 

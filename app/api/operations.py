@@ -13,6 +13,7 @@ from app.api.inputs import Store
 from app.api.problems import RETRY_SOON, documented
 from app.api.schema import Health, Readiness
 from worker.records import Statistics
+from worker.store import FullError
 
 router = APIRouter(tags=["operations"])
 
@@ -59,8 +60,11 @@ async def health() -> Health:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(503))
 async def readiness(store: Store) -> Readiness:
-    """Redis answers and a warm worker is there."""
-    workers = await store.live_workers()
+    """A job can be stored, and a warm worker is there to run it."""
+    try:
+        workers = await store.ready_workers()
+    except FullError as error:
+        raise HTTPException(503, str(error), RETRY_SOON) from None
     if not workers:
         raise HTTPException(503, "No worker is ready. Jobs are accepted, and wait for one.", RETRY_SOON)
     return Readiness(status="ready", workers=workers)

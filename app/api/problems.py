@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from stratprice.errors import RequestError
-from worker.connection import UnavailableError
+from worker.faults import UnavailableError
 from worker.records import NewerFormatError
 from worker.store import FullError, UnknownJobError
 
@@ -91,7 +91,7 @@ async def _handle(request: Request, error: Exception) -> Response:
         case FullError():
             return _respond(429, str(error), {"Retry-After": "5"})
         case UnavailableError():
-            return _respond(503, "The job store (Redis) is not available. Try again shortly.", RETRY_SOON)
+            return _respond(503, str(error), RETRY_SOON)
         case _:
             return _respond(500, "The service met a fault of its own. Its log has the details.")
 

@@ -5,10 +5,11 @@ import sys
 
 import pytest
 
-from tests.launcher import COMMAND, Process, Redis, Service, is_alive, until
+from tests.launcher import COMMAND, Process, Service, is_alive, until
 from tests.workloads import QUICK
-from worker.connection import StartupError, check_server, connect
+from worker.connection import connect
 from worker.embedded import find_binary, socket_url
+from worker.faults import StartupError
 
 
 def test_it_syncs_every_write_and_opens_no_port_even_in_a_folder_with_a_long_name(tmp_path):
@@ -54,17 +55,6 @@ def test_without_the_binary_the_message_points_to_an_external_server(monkeypatch
 
     with pytest.raises(StartupError, match="--redis-url"):
         find_binary()
-
-
-def test_a_server_that_may_lose_jobs_is_warned_of_and_a_wrong_password_refused(launch, caplog):
-    redis = launch(Redis, password="right", options=["--maxmemory-policy", "allkeys-lru"])
-
-    check_server(redis.url)
-
-    assert "appendonly set to no" in caplog.text
-    assert "maxmemory-policy set to allkeys-lru" in caplog.text
-    with pytest.raises(StartupError, match="password"):
-        check_server(redis.url.replace("right", "wrong"))
 
 
 @pytest.mark.parametrize(

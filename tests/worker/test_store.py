@@ -1,10 +1,14 @@
 """The store's rules, on a real Redis server."""
 
+import asyncio
 from dataclasses import replace
 
 import pytest
 
 from tests.launcher import until
+from tests.worker.acl import grant
+from worker.changes import Changes
+from worker.connection import connect_async
 from worker.ledger import Identity, Report, TurnLostError
 from worker.store import FullError, UnknownJobError
 
@@ -165,3 +169,18 @@ def test_a_url_cannot_change_the_shape_of_replies(bench):
     bench.url += "?protocol=3&decode_responses=True"
 
     assert bench.job(bench.submit())["status"] == "queued"
+
+
+def test_where_the_channel_is_denied_waiters_are_woken_to_look_for_themselves(bench, redis, monkeypatch):
+    monkeypatch.setattr("worker.changes.LONGEST_SLEEP_SECONDS", 600)
+
+    async def is_woken():
+        async with connect_async(grant(redis, "~*", "+@all")) as client:
+            changes = Changes(client)
+            listener = asyncio.create_task(changes.listen())
+            with changes.watch("job") as watch:
+                woken = await asyncio.wait_for(watch.changed.wait(), 30)
+            listener.cancel()
+            return woken
+
+    assert asyncio.run(is_woken())

@@ -7,7 +7,8 @@ import pytest
 
 from stratprice.errors import PricingError
 from stratprice.run import Run
-from tests.worker.bench import after_steps
+from tests.launcher import Redis
+from tests.worker.bench import Bench, after_steps
 from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from worker import history
 from worker.cores import CoreShare
@@ -44,6 +45,21 @@ def test_a_job_that_starts_when_the_store_is_full_keeps_no_vectors_but_its_resul
 
     assert [item["directions"] for item in bench.iterations(job_id)] == [None] * 5
     assert bench.job(job_id)["result"]["directions"]
+
+
+def test_a_job_with_no_room_for_its_state_keeps_its_worker_and_ends_with_its_price(launch):
+    bench, request = Bench(launch(Redis, options=())), iterating(40)
+    job_id, _ = bench.submit(request), bench.submit()
+    turn = Turn(bench.ledger, bench.claim(), Timing(1e-9, 60), threads=lambda _: 1, stopping=lambda: False)
+    turn.renew_lease()  # it learns that another job waits
+    bench.client.setrange("ballast", 2**24, "x")
+    bench.client.config_set("maxmemory", int(bench.client.info()["used_memory"] / 0.9))
+
+    turn.take()
+
+    result, iterations = undisturbed(request)
+    assert repeatable(bench.job(job_id)["result"]) == result | {"directions": None, "drift": None}
+    assert bench.iterations(job_id) == [iterations[-1] | dict.fromkeys(history.VECTORS)]
 
 
 def test_a_state_of_another_release_starts_the_job_again_from_its_seed(bench, monkeypatch):
