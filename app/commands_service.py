@@ -1,4 +1,4 @@
-"""The `serve` and `worker` commands. Imports wait until a command runs, so that `--help` answers at once."""
+"""The commands that run the service. Imports wait until a command runs, so that `--help` answers at once."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +8,15 @@ import typer
 Workers = Annotated[
     int | None,
     typer.Option(metavar="N", envvar="STRATPRICE_WORKERS", help="Jobs to run at once.", show_default="one per core"),
+]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        envvar="STRATPRICE_DATA_DIR",
+        help="Where the embedded server keeps the jobs.",
+        show_default="~/.local/share/stratprice",
+    ),
 ]
 RedisUrl = Annotated[
     str | None,
@@ -23,15 +32,7 @@ def serve(
         int | None, typer.Option(envvar="STRATPRICE_PORT", help="The port to listen on.", show_default="8000")
     ] = None,
     workers: Workers = None,
-    data_dir: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            envvar="STRATPRICE_DATA_DIR",
-            help="Where the embedded server keeps the jobs.",
-            show_default="~/.local/share/stratprice",
-        ),
-    ] = None,
+    data_dir: DataDir = None,
     redis_url: RedisUrl = None,
 ) -> None:
     """Run the API, the dashboard and the workers (none with --workers 0).
@@ -49,3 +50,13 @@ def worker(workers: Workers = None, redis_url: RedisUrl = None) -> None:
     from app import service
 
     raise typer.Exit(service.run(service.work, {"workers": workers, "redis_url": redis_url}))
+
+
+def repair(data_dir: DataDir = None) -> None:
+    """Make a damaged --data-dir open again, and keep a copy of it as it was.
+
+    Whatever was written after the damage is cut off. Stop `serve` first.
+    """
+    from app import service
+
+    raise typer.Exit(service.run(service.repair, {"data_dir": data_dir}))

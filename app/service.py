@@ -27,6 +27,7 @@ from app.settings import Settings
 from worker.embedded import EmbeddedServer
 from worker.faults import StartupError
 from worker.recovery import Recovery
+from worker.repair import repair_folder
 from worker.server_check import check_server
 from worker.supervisor import Child, Supervisor, on_stop_signal, stop
 
@@ -40,7 +41,7 @@ log = logging.getLogger(__name__)
 
 
 def run(command: Callable[[Settings], None], flags: Mapping[str, Any]) -> int:
-    """Run `serve` or `work` and return the exit code: 2 for a bad setting, 1 if it could not start."""
+    """Run one of the commands below and return the exit code: 2 for a bad setting, 1 if it could not start."""
     try:
         settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
@@ -79,7 +80,14 @@ def serve(settings: Settings) -> None:
             children.append(Child("pool", pool, own_group=True))
         cleanup.callback(stop, children, _STOP_SECONDS)
         announce(listener.getsockname()[:2], has_keys=bool(settings.api_keys))
-        supervisor.run([embedded.child, *children] if embedded else children, Recovery(url, reports=True).tick)
+        recovery = Recovery(url, reports=True)
+
+        def tick() -> None:
+            if embedded:
+                embedded.watch()
+            recovery.tick()
+
+        supervisor.run([embedded.child, *children] if embedded else children, tick)
         log.info("Stopping")
         listener.close()
 
@@ -88,6 +96,10 @@ def work(settings: Settings) -> None:
     if settings.workers == 0:
         raise StartupError("A `worker` command needs at least one worker: raise --workers, or leave it out.")
     _run_pool(settings, _external_url(settings), reports_faults=True)
+
+
+def repair(settings: Settings) -> None:
+    print(repair_folder(settings.data_dir))
 
 
 def announce(address: tuple[str, int], has_keys: bool) -> None:

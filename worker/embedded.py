@@ -4,6 +4,8 @@ import fcntl
 import hashlib
 import logging
 import os
+import re
+import shlex
 import stat
 import tempfile
 import time
@@ -17,12 +19,22 @@ import redis
 
 from worker.connection import connect
 from worker.faults import StartupError
+from worker.server_log import ServerLog
 from worker.supervisor import Child
 
 # macOS allows 104 bytes, Linux 108.
 _LONGEST_SOCKET_PATH = 100
+# The server exits on a write that fails, so it is not started with less room than many jobs take.
+_LEAST_ROOM_BYTES = 2**20
+_DAMAGE = re.compile(
+    r"check-aof|AOF manifest|reading the (append only|RDB)|in RDB reading|log file .* doesn't exist", re.I
+)
 
 log = logging.getLogger(__name__)
+
+
+class DamagedDataError(StartupError):
+    """The server cannot read its own files."""
 
 
 def find_binary() -> Path:
@@ -88,9 +100,39 @@ class EmbeddedServer:
             )
         # A child that outlived this process would otherwise keep the folder locked.
         os.register_at_fork(after_in_child=self._lock.close)
-        self._log_file = self.folder / "valkey.log"
+        self._log = ServerLog(self.folder / "valkey.log")
+        self._failure = self._reported = ""
         self.url = socket_url(self.folder)
-        self.child = Child("embedded server", self._become_server, own_group=True)
+        self.child = Child("embedded server", self._become_server, self._require_room, self._ended, own_group=True)
+
+    def _require_room(self) -> None:
+        try:
+            with tempfile.TemporaryFile(dir=self.folder) as probe:
+                probe.write(os.urandom(_LEAST_ROOM_BYTES))  # which no file system can compress
+        except OSError as error:
+            raise OSError(
+                f"Cannot write in {self.folder}: {error.strerror}. Free some space there; no stored job is lost."
+            ) from error
+
+    def _ended(self) -> None:
+        last_words = self._log.last_words()
+        self._failure = last_words if self.child.exit_code > 0 else ""
+
+    def watch(self) -> None:
+        """Say why the server has ended, if it has. Raises `StartupError` if it can never start. Call it often."""
+        self._log.relay()
+        failure, self._failure = self._failure, ""
+        self._refuse_damage(failure)
+        if failure and failure != self._reported:
+            self._reported = failure
+            log.error("The embedded server said: %s", failure)
+
+    def _refuse_damage(self, failure: str) -> None:
+        if _DAMAGE.search(failure):
+            raise DamagedDataError(
+                f"The embedded server did not start, because its files are damaged; {self._log.file} has the details. "
+                f"Run `stratprice repair --data-dir {shlex.quote(str(self.folder))}`."
+            )
 
     def _become_server(self) -> NoReturn:
         # The server holds this second lock for as long as it lives, so two never write to one folder.
@@ -110,21 +152,23 @@ class EmbeddedServer:
                 "appendonly": "yes",
                 "appendfsync": "always",
                 "save": "",
-                "logfile": self._log_file,
                 "loglevel": "warning",
             }
             arguments = [text for name, value in options.items() for text in (f"--{name}", str(value))]
+            self._log.capture_output()
             os.execv(self._binary, [str(self._binary), *arguments])
 
     def start(self, stopping: Callable[[], bool]) -> None:
         """Start the server and wait until it has read its data."""
-        self.child.start()
+        try:
+            self.child.start()
+        except OSError as error:
+            raise StartupError(str(error)) from error
         while not stopping():
+            self._log.relay()
             if self.child.reap() is not None:
-                lines = self._log_file.read_text(errors="replace").splitlines() if self._log_file.exists() else []
-                raise StartupError(
-                    "\n".join([f"The embedded server did not start. From {self._log_file}:", *lines[-3:]])
-                )
+                self._refuse_damage(self._failure)
+                raise StartupError(f"The embedded server did not start. {self._failure or f'See {self._log.file}.'}")
             with suppress(redis.RedisError), connect(self.url, timeout=1) as client:
                 if client.info("server")["process_id"] == self.child.pid and client.ping():
                     return

@@ -59,6 +59,9 @@ class Child:
     # A group of its own keeps Ctrl-C from it, so that the parent decides the order of stopping.
     own_group: bool = False
     pid: int | None = field(default=None, init=False)
+    # Of its last life: minus the signal, if it was killed.
+    exit_code: int = field(default=0, init=False)
+    _obstacle: str = field(default="", init=False)
     _started_at: float = field(default=0.0, init=False)
     _pause: float = field(default=0.0, init=False)
     _restart_at: float = field(default=0.0, init=False)
@@ -98,9 +101,9 @@ class Child:
         pid, status = os.waitpid(self.pid, os.WNOHANG)
         if not pid:
             return None
-        self.pid = None
+        self.pid, self.exit_code = None, os.waitstatus_to_exitcode(status)
         self.after_end()
-        return os.waitstatus_to_exitcode(status)
+        return self.exit_code
 
     def keep_running(self) -> None:
         pid, code, now = self.pid, self.reap(), time.monotonic()
@@ -114,8 +117,11 @@ class Child:
         elif self.pid is None and now >= self._restart_at:
             try:
                 self.start()
+                self._obstacle = ""
             except OSError as error:
-                log.error("Could not start the %s: %s", self.name, error)
+                if str(error) != self._obstacle:
+                    self._obstacle = str(error)
+                    log.error("The %s will start once this has passed: %s", self.name, error)
                 self._restart_at = now + _LONGEST_PAUSE_SECONDS
 
     def send(self, number: signal.Signals) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from app.commands_service import serve, worker
+from app.commands_service import repair, serve, worker
 
 cli = typer.Typer(
     add_completion=False,
@@ -101,6 +101,7 @@ def example(
 
 cli.command()(serve)
 cli.command()(worker)
+cli.command()(repair)
 
 
 def main() -> None:
