@@ -28,8 +28,9 @@ def serve(
     host: Annotated[
         str | None, typer.Option(envvar="STRATPRICE_HOST", help="The address to listen on.", show_default="127.0.0.1")
     ] = None,
+    # The settings read its variable, since they know which values of it are not meant for this program.
     port: Annotated[
-        int | None, typer.Option(envvar="STRATPRICE_PORT", help="The port to listen on.", show_default="8000")
+        int | None, typer.Option(help="The port to listen on; also STRATPRICE_PORT.", show_default="8000")
     ] = None,
     workers: Workers = None,
     data_dir: DataDir = None,

@@ -1,18 +1,34 @@
 """The service's settings. Each is also an environment variable: `port` is STRATPRICE_PORT."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator
+from pydantic_core import PydanticUseDefault
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DAY = 86_400
+# A request for one of these could not be told from one that still has its prefix.
+_OWN_PATHS = ("/v1", "/v1/jobs", "/static", "/docs", "/healthz", "/readyz", "/metrics")
+_ORIGIN = re.compile(r"https?://([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
 
 
 def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share", "stratprice")
+
+
+def _listed(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _as_a_browser_sends_it(origin: str) -> str:
+    origin = origin.lower().removesuffix("/")
+    if not _ORIGIN.fullmatch(origin):
+        raise ValueError("write each as https://HOST or http://HOST:PORT, with no path or *, separated by commas")
+    return origin.removesuffix(":443" if origin.startswith("https:") else ":80")
 
 
 class Settings(BaseSettings):
@@ -28,6 +44,8 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=_default_data_dir)
     redis_url: SecretStr | None = None
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
+    root_path: str = ""
+    allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
 
     keep_seconds: float = Field(7 * DAY, ge=1, le=3650 * DAY)
     max_run_seconds: float = Field(4 * 3600, gt=0)
@@ -47,12 +65,36 @@ class Settings(BaseSettings):
     def _any_case(cls, value: object) -> object:
         return value.strip().lower() if isinstance(value, str) else value
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _ignore_service_link(cls, value: object) -> object:
+        # Kubernetes gives every pod STRATPRICE_PORT=tcp://ADDRESS:PORT if there is a Service called stratprice.
+        if isinstance(value, str) and value.startswith("tcp://"):
+            raise PydanticUseDefault
+        return value
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        segments = [segment for segment in path.strip().split("/") if segment]
+        if not all(re.fullmatch(r"[A-Za-z0-9_~-][A-Za-z0-9_.~-]*", segment) for segment in segments):
+            raise ValueError("give the path alone, such as /pricer, in letters, digits and -_.~")
+        path = "".join(f"/{segment}" for segment in segments)
+        if path in _OWN_PATHS:
+            raise ValueError(f"{path} is one of the service's own paths; choose another, such as /pricer")
+        return path
+
+    @field_validator("allowed_origins", mode="before")
+    @classmethod
+    def _split_origins(cls, value: object) -> object:
+        return list(map(_as_a_browser_sends_it, _listed(value))) if isinstance(value, str) else value
+
     @field_validator("api_keys", mode="before")
     @classmethod
     def _split_keys(cls, value: object) -> object:
         if not isinstance(value, str):
             return value
-        keys = [key.strip() for key in value.split(",") if key.strip()]
+        keys = _listed(value)
         if not keys:
             raise ValueError("it holds no key; give keys separated by commas, or unset it")
         if not all(key.isascii() and key.isprintable() for key in keys):

@@ -237,6 +237,11 @@ def redis_binary():
     return shutil.which("redis-server") or str(find_binary())
 
 
+def nginx_binary():
+    """None if it is not installed. Debian keeps it off a plain user's PATH."""
+    return shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
+
+
 DURABLE = ("--appendonly", "yes", "--appendfsync", "always")
 
 
@@ -260,6 +265,25 @@ class Redis(Process):
                 return self.client.ping()
 
         until(lambda: self._still_running() and answers(), what="Redis to start")
+        return self
+
+
+class Nginx(Process):
+    """nginx on a free loopback port, with these `location` blocks."""
+
+    def __init__(self, folder, locations):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        super().__init__([nginx_binary(), "-p", folder, "-e", "stderr", "-c", "nginx.conf"], folder)
+        scratch = "".join(f"{use}_temp_path .;" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        (self.folder / "nginx.conf").write_text(
+            "daemon off; master_process off; pid nginx.pid; events {}"
+            f"http {{ access_log off; {scratch} server {{ listen 127.0.0.1:{self.port}; {locations} }} }}"
+        )
+
+    def start(self):
+        super().start()
+        until(lambda: self._still_running() and (self.folder / "nginx.pid").exists(), what="nginx to start")
         return self
 
 

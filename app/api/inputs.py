@@ -10,6 +10,7 @@ from fastapi import Depends, Header, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import ClientDisconnect
 
+from app.api.origins import refuse_other_sites
 from app.settings import Settings
 from stratprice.reading import read_json
 from stratprice.request import Request as PricingRequest
@@ -40,9 +41,7 @@ async def _store(request: Request) -> JobStore:
 
 
 async def _owner(request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
-    # Any content type is read as JSON, so a form on any web page could otherwise post to a service on localhost.
-    if request.method == "POST" and request.headers.get("sec-fetch-site") == "cross-site":
-        raise HTTPException(403, "A page on another site may not submit or cancel jobs.")
+    refuse_other_sites(request, request.app.state.settings.allowed_origins)
     owners: frozenset[str] = request.app.state.owners
     if not owners:
         return _EVERYONE

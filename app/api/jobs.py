@@ -64,7 +64,8 @@ async def submit_job(
 ) -> Response:
     """Price a request."""
     job = await _after_waiting(client, store, owner, await store.submit(owner, request, idempotency_key), wait)
-    return _json(job.json, 200 if wait and job.finished else 202, {"Location": f"{router.prefix}/{job.id}"})
+    location = f"{client.app.state.settings.root_path}{router.prefix}/{job.id}"
+    return _json(job.json, 200 if wait and job.finished else 202, {"Location": location})
 
 
 @router.get("", response_model=JobList)

@@ -19,7 +19,7 @@ MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
 _MEANINGS = {
     401: "Keys are set, and the request has none of them.",
-    403: "A page on another site sent the request.",
+    403: "A page on another site, which is not an allowed origin, sent the request.",
     404: "The job is unknown, has expired, or belongs to another key.",
     408: "The body did not arrive in time.",
     409: "A later release stored the job.",
@@ -70,16 +70,17 @@ def _parameter_fault(fault: Mapping[str, Any]) -> dict[str, str]:
 
 
 async def _handle(request: Request, error: Exception) -> Response:
+    prefix = request.app.state.settings.root_path
     match error:
         case RequestError():
             return _refuse([{"pointer": fault.pointer, "detail": fault.detail} for fault in error.errors])
         case RequestValidationError():
             return _refuse([_parameter_fault(fault) for fault in error.errors()])
         case HTTPException(status_code=404):
-            return _respond(404, "There is no such route. They are listed at /docs.")
+            return _respond(404, f"There is no such route. They are listed at {prefix}/docs.")
         case HTTPException(status_code=405):
             # Starlette lists the methods of the first route on a path, and a path may have several routes.
-            described = request.app.openapi()["paths"].get(request.url.path)
+            described = request.app.openapi()["paths"].get(request.url.path.removeprefix(prefix))
             allowed = ", ".join(described).upper() if described else (error.headers or {}).get("Allow", "GET")
             return _respond(405, f"This route takes {allowed}.", {"Allow": allowed})
         case HTTPException():

@@ -11,6 +11,8 @@ from fastapi import FastAPI
 from app.api import jobs, operations
 from app.api.events import OpenStreams
 from app.api.inputs import owner_of
+from app.api.origins import allow_origins
+from app.api.prefix import UnderPrefix
 from app.api.problems import add_problem_handlers
 from app.api.schema import complete_openapi
 from app.dashboard import add_dashboard
@@ -40,6 +42,9 @@ def create_app(settings: Settings, store: JobStore) -> FastAPI:
     app.include_router(operations.router)
     add_dashboard(app)
     add_problem_handlers(app)
+    allow_origins(app, settings.allowed_origins)
+    if settings.root_path:
+        app.add_middleware(UnderPrefix, settings.root_path)
     complete_openapi(app, has_keys=bool(settings.api_keys))
     return app
 

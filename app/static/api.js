@@ -31,6 +31,8 @@ function parseJob(text) {
 async function send(path, { headers = {}, ...options } = {}) {
   const key = apiKey.get();
   if (/[^\x20-\x7e]/.test(key)) throw new Problem(401, {});
+  // It tells the service that this is its own page, where a proxy hides the page's host name from it.
+  headers = { ...headers, "X-Requested-With": "stratprice" };
   let response;
   try {
     response = await fetch(path, {

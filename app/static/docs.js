@@ -1,2 +1,10 @@
-// Without validatorUrl: null, Swagger UI sends the schema's address to an outside validator.
-SwaggerUIBundle({ url: "openapi.json", dom_id: "#schema", deepLinking: true, validatorUrl: null });
+SwaggerUIBundle({
+  url: "openapi.json",
+  dom_id: "#schema",
+  deepLinking: true,
+  // Or Swagger UI sends the schema's address to an outside validator.
+  validatorUrl: null,
+  // As in api.js. The curl command that is shown has no need of it.
+  requestInterceptor: (request) => ({ ...request, headers: { ...request.headers, "X-Requested-With": "stratprice" } }),
+  showMutatedRequest: false,
+});

@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from app.logs import Formatter
-from app.service import announce
+from app.service import announce, run
 from app.settings import Settings
 from tests.launcher import Api, Service, until
 from tests.workloads import QUICK
@@ -64,9 +64,32 @@ def test_a_key_sees_only_its_own_jobs(guarded, alice):
     bob.cancel(his)
 
 
-def test_a_page_on_another_site_cannot_submit(alice):
-    assert alice.http.post("/v1/jobs", json=QUICK, headers={"Sec-Fetch-Site": "cross-site"}).status_code == 403
-    assert alice.http.post("/v1/jobs", json=QUICK, headers={"Sec-Fetch-Site": "same-origin"}).status_code == 202
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Sec-Fetch-Site": "cross-site"}, 403),
+        ({"Sec-Fetch-Site": "same-origin", "Origin": "https://public.test"}, 202),
+        ({"Origin": "http://other.test", "Host": "pricer.test"}, 403),
+        ({"Origin": "http://pricer.test.other.test", "Host": "pricer.test"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Origin": "http://["}, 403),
+        ({"Origin": "http://pricer.test:8080", "Host": "pricer.test"}, 202),
+        ({"Origin": "http://pricer.test", "X-Forwarded-Host": "pricer.test, inner.test"}, 202),
+    ],
+)
+def test_a_page_on_another_site_cannot_submit_or_cancel(alice, headers, status):
+    job_id = alice.submit(QUICK)
+
+    assert alice.http.post("/v1/jobs", json=QUICK, headers=headers).status_code == status
+    alice.http.post(f"/v1/jobs/{job_id}/cancel", headers=headers)
+    assert (alice.job(job_id)["status"] == "queued") == (status == 403)
+
+
+def test_without_a_root_path_a_location_starts_at_the_root(alice):
+    reply = alice.http.post("/v1/jobs", json=QUICK)
+
+    assert reply.headers["Location"] == f"/v1/jobs/{reply.json()['id']}"
+    assert "servers" not in alice.get("/openapi.json")
 
 
 def test_a_full_queue_answers_429_until_there_is_room(alice):
@@ -110,6 +133,41 @@ def test_listening_beyond_loopback_without_a_key_is_warned_of(caplog, host, has_
 
 def test_the_default_address_is_loopback():
     assert Settings.model_fields["host"].default == "127.0.0.1"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "value"),
+    [
+        ("port", "tcp://10.0.0.1:80", 8000),
+        ("port", "9000", 9000),
+        ("root_path", "desk/pricer/", "/desk/pricer"),
+        ("root_path", "/", ""),
+        ("allowed_origins", "HTTPS://Desk.test:443/, http://[::1]:3000,", ("https://desk.test", "http://[::1]:3000")),
+    ],
+)
+def test_a_setting_is_taken_as_it_was_meant(monkeypatch, name, text, value):
+    monkeypatch.setenv(f"STRATPRICE_{name.upper()}", text)
+
+    assert getattr(Settings(), name) == value
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("port", "eighty"),
+        ("root_path", "https://desk.test/pricer"),
+        ("root_path", "/a/../b"),
+        ("root_path", "/v1"),
+        ("allowed_origins", "*"),
+        ("allowed_origins", "desk.test"),
+        ("allowed_origins", "https://desk.test/page"),
+    ],
+)
+def test_a_setting_that_cannot_work_is_refused_by_its_name(monkeypatch, capsys, name, text):
+    monkeypatch.setenv(f"STRATPRICE_{name.upper()}", text)
+
+    assert run(pytest.fail, {}) == 2
+    assert capsys.readouterr().err.startswith(f"STRATPRICE_{name.upper()}: ")
 
 
 def test_a_list_of_keys_that_holds_none_does_not_open_the_service(monkeypatch):

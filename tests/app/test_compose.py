@@ -13,6 +13,8 @@ from tests.launcher import COMMAND, START_SECONDS, Api, Process, clean_environme
 from tests.workloads import QUICK, repeatable, undisturbed
 
 SERVICES = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())["services"]
+# What Kubernetes adds to the same containers when there is a Service called stratprice.
+SERVICE_LINK = {"STRATPRICE_PORT": "tcp://127.0.0.1:80", "STRATPRICE_SERVICE_HOST": "127.0.0.1"}
 
 
 def test_redis_is_persistent_and_not_published():
@@ -43,7 +45,7 @@ def test_its_commands_make_a_healthy_service(launch):
         return [programs.get(command[0], command[0]), *map(here, command[1:])]
 
     def environment(name):
-        return {key: here(value) for key, value in SERVICES[name].get("environment", {}).items()}
+        return SERVICE_LINK | {key: here(value) for key, value in SERVICES[name].get("environment", {}).items()}
 
     def start(name, *extra):
         return launch(lambda folder: Process([*words(SERVICES[name]["command"]), *extra], folder, environment(name)))

@@ -3,11 +3,10 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import stratprice
 from app.examples import load_examples
@@ -19,16 +18,6 @@ LONG = EXAMPLES["asian"] | {"stop": {"max_seconds": 100}}
 CHARTS = ("price", "variance", "direction", "allocation")
 
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        give_up = pytest.fail if os.environ.get("STRATPRICE_REQUIRE_BROWSER") == "1" else pytest.skip
-        give_up("the browser tests need Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
 
 
 @pytest.fixture

@@ -117,7 +117,8 @@ def test_without_the_binary_the_message_points_to_an_external_server(monkeypatch
 def test_a_start_that_cannot_work_says_why(tmp_path, arguments, code, message):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         words = [taken.getsockname()[1] if word == "TAKEN" else word for word in arguments]
-        with Process([COMMAND, *words], tmp_path) as command:
+        # Kubernetes may set this, which must not be taken for the fault.
+        with Process([COMMAND, *words], tmp_path, {"STRATPRICE_PORT": "tcp://127.0.0.1:80"}) as command:
             assert command.popen.wait(30) == code
 
     assert message in command.log

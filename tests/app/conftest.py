@@ -1,0 +1,29 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.launcher import nginx_binary
+
+
+def require(program, name):
+    if program is None:
+        give_up = pytest.fail if os.environ.get("STRATPRICE_REQUIRE_BROWSER") == "1" else pytest.skip
+        give_up(f"this test needs {name} on PATH")
+    return program
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium, for which every name under .test is this machine."""
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP *.test 127.0.0.1"]
+    program = require(found, "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+@pytest.fixture(scope="module")
+def has_nginx():
+    require(nginx_binary(), "nginx")
