@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -12,6 +11,7 @@ from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from stratprice.clock import compute_time
+from stratprice.cores import all_cores
 from stratprice.errors import PricingError
 from stratprice.methods.base import Sampler, Step
 from stratprice.methods.certain import Certain
@@ -29,10 +29,6 @@ STATE_FORMAT = 1
 
 _PILOT_SHARE = 0.25  # Of max_samples.
 _HOPELESS_SAMPLES = 1 << 26  # A run with no budget that has seen no variation by then gives up.
-
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

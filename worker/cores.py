@@ -1,21 +1,8 @@
 """Shares a machine's cores among the jobs that are running on it."""
 
-import math
 import mmap
 import socket
-from contextlib import suppress
 from pathlib import Path
-
-from stratprice.run import all_cores
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, within its affinity and its container's quota."""
-    cores = all_cores()
-    with suppress(OSError, ValueError):  # no such file, or "max"
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
 
 
 def machine_id() -> str:

@@ -6,8 +6,9 @@ import os
 import time
 from contextlib import suppress
 
+from stratprice.cores import all_cores
 from stratprice.warmup import is_compiled, warm_up
-from worker.cores import CoreShare, machine_id, usable_cores
+from worker.cores import CoreShare, machine_id
 from worker.faults import UnavailableError
 from worker.ledger import Identity
 from worker.recovery import Recovery
@@ -31,12 +32,12 @@ def _warm_up() -> None:
 
 def run_pool(url: str, workers: int | None, timing: Timing, reports_faults: bool) -> None:
     """Run the workers (by default, one per core) until a signal to stop. They then hand their jobs back."""
-    workers = workers or usable_cores()
+    workers = workers or all_cores()
     began = time.monotonic()
     _warm_up()
     supervisor = Supervisor()
     recovery = Recovery(url, reports_faults)
-    cores = CoreShare(workers, usable_cores(), os.cpu_count() or 1)
+    cores = CoreShare(workers, all_cores(), os.cpu_count() or 1)
     pool, machine = Identity.new_pool(), machine_id()
     identities: dict[int, Identity] = {}
 
