@@ -5,6 +5,8 @@ import hashlib
 import os
 import shutil
 import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -22,20 +24,56 @@ def _remove(folder: str, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _compiled_files(folder: Path) -> list[Path]:
+    with suppress(OSError):
+        return list(folder.glob("*/*.nb[ic]"))
+    return []
+
+
+def _take_over(read_only: list[Path], folder: Path, transfer: Callable[[Path, Path], object]) -> None:
+    """Numba reads only a cache that it can write, so an empty one starts with the kernels of one that it cannot."""
+    source = next(filter(_compiled_files, read_only), None)
+    if source is None or _compiled_files(folder):
+        return
+    # Gathered aside and moved in at once, as another process may be starting too. A failure costs a compilation.
+    with suppress(OSError), tempfile.TemporaryDirectory(dir=folder) as aside:
+        for file in _compiled_files(source):
+            Path(aside, file.parent.name).mkdir(exist_ok=True)
+            transfer(file.absolute(), Path(aside, file.parent.name, file.name))
+        for part in list(Path(aside).iterdir()):
+            part.replace(folder / part.name)
+
+
+def _private_folder() -> Path:
+    """New, never a known name under /tmp: the cache holds code, which another user could plant there."""
+    try:
+        temporary = tempfile.mkdtemp(prefix="stratprice-")
+    except OSError:  # A read-only container may have nowhere else to write.
+        temporary = tempfile.mkdtemp(prefix="stratprice-", dir="/dev/shm")
+    atexit.register(_remove, temporary, os.getpid())
+    return Path(temporary)
+
+
 @cache
 def cache_folder() -> str:
     """The first that can be written: NUMBA_CACHE_DIR, the package, the user's cache; else one for this process only."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", Path(user_cache, "stratprice")):
-        if root:
-            folder = Path(root, f"kernels-{_shared_code_digest()}")
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
+    roots = (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", Path(user_cache, "stratprice"))
+    name = f"kernels-{_shared_code_digest()}"
+    folders = [Path(root, name) for root in roots if root]
+    for place, folder in enumerate(folders):
+        if _is_writable(folder):
+            _take_over(folders[:place], folder, shutil.copyfile)
             return str(folder)
-    # Private and new, never a known name under /tmp: the cache holds code, which another user could plant there.
-    temporary = tempfile.mkdtemp(prefix="stratprice-")
-    atexit.register(_remove, temporary, os.getpid())
-    return temporary
+    folder = _private_folder()
+    _take_over(folders, folder, os.symlink)  # Links, as a process that is killed leaves this folder behind.
+    return str(folder)
