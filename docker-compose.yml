@@ -47,7 +47,7 @@ services:
       STRATPRICE_REDIS_URL: redis://redis:6379
       STRATPRICE_WORKERS: ${STRATPRICE_WORKERS:-}
     healthcheck:
-      test: [CMD, python, -P, -m, app.worker_health]
+      test: [CMD, stratprice, worker-health]
       interval: 15s
       timeout: 10s
       retries: 3

@@ -1,5 +1,6 @@
 """The commands that run the service. Imports wait until a command runs, so that `--help` answers at once."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -51,6 +52,13 @@ def worker(workers: Workers = None, redis_url: RedisUrl = None) -> None:
     from app import service
 
     raise typer.Exit(service.run(service.work, {"workers": workers, "redis_url": redis_url}))
+
+
+def worker_health() -> None:
+    """Succeed if a warm worker of this host takes jobs from STRATPRICE_REDIS_URL."""
+    from app.worker_health import fault
+
+    sys.exit(fault())
 
 
 def repair(data_dir: DataDir = None) -> None:

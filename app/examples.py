@@ -4,8 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-# In a checkout this is a link to `examples/`; a wheel holds the files themselves.
-_FOLDER = Path(__file__).parent / "example_requests"
+# An install has them inside this package, and a checkout beside it.
+_INSTALLED = Path(__file__).parent / "example_requests"
+_FOLDER = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[1] / "examples"
 
 
 def load_example_texts() -> dict[str, str]:

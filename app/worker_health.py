@@ -1,4 +1,4 @@
-"""A container's health check: `python -m app.worker_health` succeeds if a warm worker of this host is in Redis."""
+"""A container's health check, run as `stratprice worker-health` or `python -m app.worker_health`."""
 
 import sys
 

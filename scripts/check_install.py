@@ -2,9 +2,10 @@
 
     python scripts/check_install.py [--python python3.11 --python python3.13]
 
-It installs from a git URL and from a wheel, and requires the same files of both, so that one compilation of the
-kernels answers for the two. The install is then made read-only and served twice, from a folder that has an `app.py`
-and a `worker.py` of its own. Needs git and the `build` package.
+It installs from a git URL and from a wheel, built in a checkout without symlinks, and requires the same files of both,
+so that one compilation of the kernels answers for the two. The install is then made read-only and served twice, the
+second time with its cache read-only too. The user has an `app.py` and a `worker.py` of their own, on PYTHONPATH. Needs
+git and the `build` package.
 """
 
 import argparse
@@ -54,7 +55,7 @@ def publish(scratch: Path) -> tuple[str, Path]:
     git = ("git", "--git-dir", repository, "--work-tree", ROOT, "-c", "user.name=check", "-c", "user.email=")
     run(*git, "add", "--all", cwd=ROOT)
     run(*git, "commit", "--no-verify", "--no-gpg-sign", "--message", "Snapshot", cwd=ROOT)
-    run("git", "clone", repository, "source", cwd=scratch)
+    run("git", "clone", "--config", "core.symlinks=false", repository, "source", cwd=scratch)
     run(sys.executable, "-m", "build", "--outdir", "dist", "source", cwd=scratch)
     return f"git+{repository.as_uri()}", next((scratch / "dist").glob("*.whl"))
 
@@ -105,6 +106,7 @@ class Desk:
             (self.folder / f"{name}.py").write_text(f"raise SystemExit('imported the wrong {name}.py')\n")
         self.command = [*AS_PLAIN_USER, str(program)]
         self.env = CLEAN_ENVIRONMENT | {"XDG_CACHE_HOME": str(home / "cache"), "XDG_DATA_HOME": str(home / "data")}
+        self.env["PYTHONPATH"] = str(self.folder)
 
     def stratprice(self, *arguments: str, stdin: str = "") -> str:
         return run(*self.command, *arguments, cwd=self.folder, env=self.env, stdin=stdin)
@@ -143,9 +145,10 @@ def use(desk: Desk) -> None:
         require(served["status"] == "succeeded", "the service runs a job", served)
         pages = ("/", "/docs", "/openapi.json", "/examples.json", "/static/main.js")
         require(all(fetch(url + page) for page in pages), "it serves the dashboard and the schema's browser")
+    run("chmod", "-R", "a-w", desk.env["XDG_CACHE_HOME"], cwd=desk.folder)
     with desk.serving() as (url, seconds, log):
         is_quick = "compiling" not in log.lower() and seconds < first_seconds / 2
-        require(is_quick, f"the second start compiles nothing ({seconds:.1f} s)", log)
+        require(is_quick, f"the second start, with a read-only cache, compiles nothing ({seconds:.1f} s)", log)
     local = json.loads(desk.stratprice("price", "-", "--json", stdin=request))
     require(local["price"] == served["price"], "the command line gives the service's price", local)
 

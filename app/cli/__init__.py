@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from app.commands_service import repair, serve, worker
+from app.commands_service import repair, serve, worker, worker_health
 
 cli = typer.Typer(
     add_completion=False,
@@ -101,6 +101,7 @@ def example(
 
 cli.command()(serve)
 cli.command()(worker)
+cli.command()(worker_health)
 cli.command()(repair)
 
 

@@ -63,6 +63,9 @@ def test_its_commands_make_a_healthy_service(launch):
     until(lambda: api.answers("/readyz"), START_SECONDS, pause=0.2)
 
     assert all(map(is_healthy, SERVICES))
+    subprocess.run(
+        [sys.executable, "-Pm", "app.worker_health"], env=clean_environment(environment("worker")), check=True
+    )
     assert repeatable(api.price(QUICK)["result"]) == undisturbed(QUICK)[0]
     assert [process.stop() for process in (*others, redis)] == [0, 0, 0]
     assert not any("may lose jobs" in process.log for process in others)
