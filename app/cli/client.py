@@ -1,6 +1,7 @@
 """The service's HTTP API as the command line uses it, riding out restarts and a full queue."""
 
 import json
+import sys
 import threading
 import time
 import uuid
@@ -8,6 +9,7 @@ import uuid
 import httpx
 
 from app.cli.book import Json
+from app.cli.formats import printable
 from stratprice.errors import FieldError, RequestError
 
 # Accepted jobs survive a restart of the service, so it is worth waiting for it to come back.
@@ -41,6 +43,7 @@ class Client:
         self._address = str(self._http.base_url.copy_with(userinfo=b"")).rstrip("/")
         self._stop = stop
         self._has_answered = False
+        self._has_waited = False
 
     def close(self) -> None:
         self._http.close()
@@ -50,6 +53,9 @@ class Client:
         # With one key for every try, a lost reply cannot queue the trade twice.
         headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
         while (response := self._send("POST", "v1/jobs", headers, json.dumps(request))).status_code == 429:
+            if not self._has_waited:  # a full store may stay so for days
+                self._has_waited = True
+                print(f"waiting for room: {printable(_detail(response))}", file=sys.stderr)
             if self._stop.wait(_pause(response)):
                 return None
         if response.status_code in _REFUSED:

@@ -1,10 +1,13 @@
 """Keys and limits, on a service without workers, where jobs stay queued."""
 
 import logging
+import threading
+from contextlib import closing
 
 import pytest
 from pydantic import ValidationError
 
+from app.cli.client import Client
 from app.logs import Formatter
 from app.service import announce, run
 from app.settings import Settings
@@ -101,6 +104,17 @@ def test_a_full_queue_answers_429_until_there_is_room(alice):
     canceled = alice.cancel(jobs[0])
     assert (canceled["status"], canceled["result"], canceled["started_at"]) == ("canceled", None, None)
     assert alice.submit(QUICK)
+
+
+def test_the_command_line_says_once_why_it_waits_for_room(guarded, alice, capsys):
+    stop = threading.Event()
+    stop.set()
+
+    with closing(Client(guarded.url, ALICE, stop)) as client:
+        queued = [client.submit(QUICK) is not None for _ in range(5)]
+
+    assert queued == [True, True, True, False, False]
+    assert capsys.readouterr().err.count("The queue is at its limit of 3 jobs") == 1
 
 
 @pytest.mark.parametrize("body", [b" " * 5001, iter([b" " * 3000] * 2)], ids=["with a length", "chunked"])
