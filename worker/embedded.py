@@ -29,6 +29,8 @@ _LEAST_ROOM_BYTES = 2**20
 _DAMAGE = re.compile(
     r"check-aof|AOF manifest|reading the (append only|RDB)|in RDB reading|log file .* doesn't exist", re.I
 )
+# With these, words about the same files mean only that they cannot be opened or written.
+_NO_DAMAGE = re.compile(r"Permission denied|No space left|quota exceeded|AOF write error")
 
 log = logging.getLogger(__name__)
 
@@ -128,7 +130,7 @@ class EmbeddedServer:
             log.error("The embedded server said: %s", failure)
 
     def _refuse_damage(self, failure: str) -> None:
-        if _DAMAGE.search(failure):
+        if _DAMAGE.search(failure) and not _NO_DAMAGE.search(failure):
             raise DamagedDataError(
                 f"The embedded server did not start, because its files are damaged; {self._log.file} has the details. "
                 f"Run `stratprice repair --data-dir {shlex.quote(str(self.folder))}`."

@@ -12,14 +12,19 @@ from worker.recovery import Recovery
 from worker.server_check import check_server
 
 WEAK = ["--maxmemory-policy", "allkeys-lru"]
-# Without these the service still works, or cannot get as far as asking what it lacks.
-NOT_NAMED = {"&stratprice:changes", "+publish", "+subscribe", "+ping", "+info", "+config|get", "+select", "+evalsha"}
+OPTIONAL = {"&stratprice:changes", "+publish", "+subscribe", "+ping", "+info", "+config|get", "+select"}
 
 
 def test_a_sound_server_passes_in_silence(redis, caplog):
     check_server(grant(redis, *LEAST))
 
     assert caplog.messages == []
+
+
+def test_the_optional_rights_are_only_warned_of(redis, caplog):
+    check_server(grant(redis, *(right for right in LEAST if right not in OPTIONAL)))
+
+    assert [cause in caplog.text for cause in ("CONFIG GET", "allow INFO", "&stratprice:changes")] == [True] * 3
 
 
 @pytest.mark.parametrize("blocked", [[], ["--rename-command", "CONFIG", ""]], ids=["CONFIG", "no CONFIG"])
@@ -69,7 +74,7 @@ def test_a_cluster_is_refused_even_where_info_is_forbidden(launch):
 
 
 def test_each_right_that_is_missing_is_named(redis):
-    for right in sorted(set(LEAST) - NOT_NAMED):
+    for right in sorted(set(LEAST) - OPTIONAL - {"+evalsha"}):  # without which nothing can be asked
         with pytest.raises(StartupError, match=f"ACL denies this user {re.escape(right)}: grant it"):
             check_server(grant(redis, *(other for other in LEAST if other != right)))
 
