@@ -31,6 +31,7 @@ local MAX_STRIKES = 5        -- attempts in a row that may die without saving pr
 local CLAIM_GRACE = 3000     -- from taking a ticket to claiming its job
 local CANCEL_GRACE = 1500    -- for a worker to end a canceled job itself
 local PAGE_BYTES = 1048576   -- a page ends with the item that takes it past this size
+local READY_BYTES = 262144   -- ready means this much room: a submission's own buffers count against the limit
 local BUCKET_SECONDS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10000}
 
 local clock = call('TIME')
@@ -192,8 +193,8 @@ local function renew(deadlines, member, lease)
 end
 
 -- Returns the limit that the store is at, if any, and whether it has room for nothing but outcomes.
-local function fullness(max_bytes)
-  local used, share = memory(call('ZCARD', WAITING) + call('ZCARD', LEASES))
+local function fullness(max_bytes, more)
+  local used, share = memory(call('ZCARD', WAITING) + call('ZCARD', LEASES), more or 0)
   return share > FULL_SHARE and 'maxmemory' or used > tonumber(max_bytes) and 'max_store_bytes',
     share > OUTCOMES_ONLY_SHARE
 end
@@ -285,7 +286,7 @@ end
 
 -- Returns how many workers are live, and the limit that the store is at, if any.
 function operations.readiness(max_bytes)
-  return {call('ZCOUNT', WORKERS, now, '+inf'), (fullness(max_bytes))}
+  return {call('ZCOUNT', WORKERS, now, '+inf'), (fullness(max_bytes, READY_BYTES))}
 end
 
 function operations.statistics()

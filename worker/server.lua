@@ -54,11 +54,12 @@ local function require_writes()
 end
 
 -- The bytes in use, and the share of maxmemory that will be once `unfinished` jobs have stored their outcomes.
-local function memory(unfinished)
+-- Both count `more` bytes as used.
+local function memory(unfinished, more)
   local info = try('INFO', 'memory')
   if failure(info) then return 0, 0 end  -- some hosted servers forbid it
   local function field(name) return tonumber(info:match('\n' .. name .. ':(%d+)') or 0) end
-  local used, limit = field('used_memory'), field('maxmemory')
+  local used, limit = field('used_memory') + more, field('maxmemory')
   return used, limit > 0 and (used - field('mem_not_counted_for_evict') + unfinished * OUTCOME_BYTES) / limit or 0
 end
 

@@ -10,7 +10,7 @@ from tests.worker.acl import grant
 from worker.changes import Changes
 from worker.connection import connect_async
 from worker.ledger import Identity, Report, TurnLostError
-from worker.store import FullError, UnknownJobError
+from worker.store import FullError, JobStore, UnknownJobError
 
 
 def progress(*numbers):
@@ -152,6 +152,18 @@ def test_a_full_store_takes_no_new_job_but_still_answers_a_repeat(bench):
     with pytest.raises(FullError, match="STRATPRICE_MAX_STORE_BYTES"):
         bench.submit()
     assert bench.submit(key="once") == job_id
+
+
+def test_a_store_with_next_to_no_room_is_not_ready(bench):
+    async def ready_workers(room):
+        limit = bench.client.info()["used_memory"] + room
+        store = JobStore(bench.url, replace(bench.policy, max_store_bytes=limit))
+        async with store.open():
+            return await store.ready_workers()
+
+    assert asyncio.run(ready_workers(2**22)) == 0
+    with pytest.raises(FullError, match="STRATPRICE_MAX_STORE_BYTES"):
+        asyncio.run(ready_workers(2**17))
 
 
 def test_a_worker_learns_how_many_of_other_pools_are_busy_on_its_machine(bench):
