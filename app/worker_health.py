@@ -1,9 +1,9 @@
-"""A container's health check: `python -m app.worker_health` succeeds if a warm worker of this host is in Redis."""
+"""A container's health check, run as `stratprice worker-health` or `python -m app.worker_health`."""
 
 import sys
 
 from app.settings import Settings
-from worker.connection import UnavailableError
+from worker.faults import UnavailableError
 from worker.ledger import Ledger, host_tag
 
 
@@ -13,8 +13,8 @@ def fault() -> str | None:
         return "STRATPRICE_REDIS_URL is not set."
     try:
         workers = Ledger(url.get_secret_value()).live_workers()
-    except UnavailableError:
-        return "Redis does not answer."
+    except UnavailableError as error:
+        return str(error)
     return None if any(name.startswith(host_tag()) for name in workers) else "No worker of this host is ready."
 
 

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from stratprice.clock import compute_time
+from stratprice.cores import all_cores
 from stratprice.errors import PricingError
 from stratprice.report import Report
 from stratprice.request import Request
@@ -27,10 +27,6 @@ _PILOT_SHARE = 0.25  # Of max_samples.
 _HOPELESS_SAMPLES = 1 << 26  # A run with no budget gives up then, if its error is still mostly what it has not seen.
 _FIRST_GROWING_SAMPLES = 1024  # Where a method's iterations have no set size, they double from about this.
 _ENDLESS = 1e15  # Samples.
-
-
-def all_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -10,7 +10,7 @@ from app.api.events import COMPLETED, EventStream
 from app.api.inputs import Body, Owner, Store, Wait
 from app.api.problems import documented
 from app.api.schema import IterationList, Job, JobList, request_body
-from worker.connection import UnavailableError
+from worker.faults import UnavailableError
 from worker.records import Status, StoredJob
 from worker.store import JobStore, UnknownJobError
 
@@ -64,7 +64,8 @@ async def submit_job(
 ) -> Response:
     """Price a request."""
     job = await _after_waiting(client, store, owner, await store.submit(owner, request, idempotency_key), wait)
-    return _json(job.json, 200 if wait and job.finished else 202, {"Location": f"{router.prefix}/{job.id}"})
+    location = f"{client.app.state.settings.root_path}{router.prefix}/{job.id}"
+    return _json(job.json, 200 if wait and job.finished else 202, {"Location": location})
 
 
 @router.get("", response_model=JobList)

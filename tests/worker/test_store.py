@@ -1,12 +1,16 @@
 """The store's rules, on a real Redis server."""
 
+import asyncio
 from dataclasses import replace
 
 import pytest
 
 from tests.launcher import until
+from tests.worker.acl import grant
+from worker.changes import Changes
+from worker.connection import connect_async
 from worker.ledger import Identity, Report, TurnLostError
-from worker.store import FullError, UnknownJobError
+from worker.store import FullError, JobStore, UnknownJobError
 
 
 def progress(*numbers):
@@ -150,6 +154,18 @@ def test_a_full_store_takes_no_new_job_but_still_answers_a_repeat(bench):
     assert bench.submit(key="once") == job_id
 
 
+def test_a_store_with_next_to_no_room_is_not_ready(bench):
+    async def ready_workers(room):
+        limit = bench.client.info()["used_memory"] + room
+        store = JobStore(bench.url, replace(bench.policy, max_store_bytes=limit))
+        async with store.open():
+            return await store.ready_workers()
+
+    assert asyncio.run(ready_workers(2**22)) == 0
+    with pytest.raises(FullError, match="STRATPRICE_MAX_STORE_BYTES"):
+        asyncio.run(ready_workers(2**17))
+
+
 def test_a_worker_learns_how_many_of_other_pools_are_busy_on_its_machine(bench):
     for _ in range(3):
         bench.submit()
@@ -165,3 +181,18 @@ def test_a_url_cannot_change_the_shape_of_replies(bench):
     bench.url += "?protocol=3&decode_responses=True"
 
     assert bench.job(bench.submit())["status"] == "queued"
+
+
+def test_where_the_channel_is_denied_waiters_are_woken_to_look_for_themselves(bench, redis, monkeypatch):
+    monkeypatch.setattr("worker.changes.LONGEST_SLEEP_SECONDS", 600)
+
+    async def is_woken():
+        async with connect_async(grant(redis, "~*", "+@all")) as client:
+            changes = Changes(client)
+            listener = asyncio.create_task(changes.listen())
+            with changes.watch("job") as watch:
+                woken = await asyncio.wait_for(watch.changed.wait(), 30)
+            listener.cancel()
+            return woken
+
+    assert asyncio.run(is_woken())
