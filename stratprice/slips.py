@@ -57,9 +57,8 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
     for name, value in trade.model.volatility_fields().items():
         if value >= _VOLATILITY:
             yield _in_per_cent(name, value)
-    for name, goal in (("rel_error", stop.rel_error), ("greeks_rel_error", stop.greeks_rel_error)):
-        if goal is not None and goal >= 1:
-            yield _in_per_cent(name, goal)
+    if stop.rel_error is not None and stop.rel_error >= 1:
+        yield _in_per_cent("rel_error", stop.rel_error)
     weights = trade.underlying.weights
     if len(weights) > 1 and trade.option.basket == "weighted" and np.isclose(weights.sum(), 100, atol=0.1):
         strike = trade.option.levels().get("strike", [0.0])[0]

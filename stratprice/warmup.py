@@ -15,6 +15,7 @@ _REVERTING = {"kappa": 1, "theta": 0.04, "time_steps": 2, **_MARKET}
 _SURFACE = {"times": [1], "spots": [90, 110], "values": [[0.3, 0.2]]}
 _CALL = {"type": "european", "put_call": "call", "strike": 100, "maturity": 1}
 _ASIAN = _CALL | {"type": "asian", "fixings": 2}
+_NO_REBATE = {"type": "up_and_in", "level": 130, "monitoring": "continuous"}
 
 
 def _barrier(monitoring: int | str) -> dict[str, Any]:
@@ -36,6 +37,7 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str]]:
     yield clock | {"time_steps": 2}, _CALL | _barrier("continuous"), "adaptive_importance_sampling"
     yield _ONE, _ASIAN | _barrier(2), "auto"
     yield _ONE, _CALL | _barrier("continuous"), "adaptive_stratification"
+    yield _TWO, _CALL | {"basket": "best_of", "barrier": _NO_REBATE}, "monte_carlo"
     yield _TWO, _ASIAN | {"average": "geometric"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback", "fixings": "continuous"}, "monte_carlo"

@@ -54,3 +54,10 @@ def _bit_cast(source: Any, target: Any) -> Any:
 
 bits_of: Callable[[float], int] = _bit_cast(numba.float64, numba.int64)
 float_of: Callable[[Any], float] = _bit_cast(numba.int64, numba.float64)
+
+
+@inlined
+def unpacked(word: Any) -> tuple[float, float]:
+    """Two single-precision floats that were read from a table as one word, which halves the scattered loads."""
+    first, second = np.uint32(word), np.uint32(word >> np.uint64(32))
+    return np.float64(first.view(np.float32)), np.float64(second.view(np.float32))

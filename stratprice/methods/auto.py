@@ -208,11 +208,12 @@ class _Sampler(Sampler[_State]):
             return self._stratifier.outliers(state.stratification, step)
         return self._prepared(state.recipe).outliers(self.probe(state.recipe.drifts), step.run.means[PRICE])
 
-    def unseen(self, state: _State, step: Step) -> float:
-        """A cut may leave slivers of a jump that are too thin to be drawn."""
-        cuts = None if state.stratification else self._prepared(state.recipe).smoothed
-        slivers = min(cuts.tolerance, 1 / step.run.samples) * step.run.means[PRICE] if isinstance(cuts, Split) else 0.0
-        return math.hypot(super().unseen(state, step), slivers)
+    def slivers(self, state: _State, step: Step, outliers: Outliers) -> float:
+        """A closed form leaves none, and a cut only those that are thinner than its tolerance."""
+        smoothed = None if state.stratification else self._prepared(state.recipe).smoothed
+        if isinstance(smoothed, Split):
+            return float(min(smoothed.tolerance, 1 / step.run.samples) * step.run.means[PRICE])
+        return super().slivers(state, step, outliers) if smoothed is None else 0.0
 
     def is_smooth(self, state: _State) -> bool:
         return state.recipe.smoothing == "conditional"

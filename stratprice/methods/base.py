@@ -136,8 +136,13 @@ class Sampler(ABC, Generic[MethodState]):
         samples, size = run.samples * (1 if step.ways is None else len(step.ways)), abs(run.means[PRICE])
         varies = run.variances[PRICE] > (_ROUNDING * size) ** 2 or np.abs(outliers.deviations).max() > _ROUNDING * size
         if varies or (size and self.is_smooth(state)):
-            return math.hypot(outliers.unseen(samples), _BEYOND_THE_PROBE * size)
+            slivers = self.slivers(state, step, outliers) if size else 0.0
+            return math.hypot(outliers.unseen(samples), slivers, _BEYOND_THE_PROBE * size)
         return UNSEEN_DRAWS / samples * size if size else unpaid_error(self.context, self.problem, samples)
+
+    def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
+        """Even draws may all fall on one side of a jump that lies near the edge of their cell."""
+        return UNSEEN_DRAWS / step.run.samples * outliers.usual_size() if self.problem.jumps else 0.0
 
     def is_smooth(self, state: MethodState) -> bool:
         """Whether what it samples has no narrow window, which the samples and the probe could both miss."""

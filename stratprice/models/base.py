@@ -201,6 +201,10 @@ class Model(Spec, ABC):
     @abstractmethod
     def simulator(self, times: Floats) -> Simulator: ...
 
+    def coarsened(self) -> "Model":
+        """The same law, in the form that best follows paths on twice the steps; see `Simulator.merged`."""
+        return self
+
     @abstractmethod
     def spreads(self, horizon: float) -> Floats:
         """Roughly each asset's standard deviation at the horizon, relative to its price; 0 only if it is certain."""

@@ -1,17 +1,19 @@
 """Heston's stochastic volatility. Draws: step by step, the variance's and then the price's own."""
 
 import math
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import log
-from stratprice.models import square_root
+from stratprice.models import noncentral, square_root
 from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
 from stratprice.models.curves import RateLevel
 from stratprice.models.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
 from stratprice.schema import Correlation, Parameter, Price, Volatility
+
+_LEAST_SIGMA = 1e-3  # Below it the surprise in the variance would be lost in rounding.
 
 
 class Heston(Equity):
@@ -35,7 +37,14 @@ class Heston(Equity):
     rho: Correlation
     """The correlation of the price with its variance."""
     scheme: Scheme | None = None
-    """Default `quadratic_exponential`; `euler` is full truncation."""
+    """Left out, the variance has its own law where it nears zero, and is otherwise `quadratic_exponential`. `euler` is
+    full truncation."""
+
+    @property
+    def degrees(self) -> float | None:
+        """Of the variance's noncentral chi-square law, if the steps are drawn from it."""
+        degrees = 4 * self.kappa * self.theta / self.sigma**2 if self.sigma > _LEAST_SIGMA else math.inf
+        return degrees if self.scheme is None and degrees < noncentral.MOST_DEGREES else None
 
     @property
     def factors(self) -> int:
@@ -49,7 +58,11 @@ class Heston(Equity):
 
     @property
     def weak_order(self) -> float:
-        return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma)
+        return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma) if self.degrees is None else 2.0
+
+    @property
+    def rounding(self) -> float:
+        return super().rounding if self.degrees is None else noncentral.ACCURACY
 
     @property
     def rough_steps(self) -> bool:
@@ -57,6 +70,9 @@ class Heston(Equity):
 
     def simulator(self, times: Floats) -> Simulator:
         return _Simulator(self, times)
+
+    def coarsened(self) -> "Heston":
+        return self if self.degrees is None else _TwoVarianceSteps.model_construct(**dict(self))
 
     def spreads(self, horizon: float) -> Floats:
         integral = square_root.decay_integral(self.kappa, np.array([horizon]))
@@ -90,6 +106,18 @@ class Heston(Equity):
         return {"v0": self.v0, "theta": self.theta}
 
 
+class _TwoVarianceSteps(Heston):
+    """The same law, with each step's variance drawn in two halves."""
+
+    @property
+    def factors(self) -> int:
+        return 3
+
+    @property
+    def step_cost(self) -> float:
+        return 1.5 * super().step_cost
+
+
 class _Simulator(Simulator):
     def __init__(self, model: Heston, times: Floats) -> None:
         self._model, self._lengths = model, np.diff(times)
@@ -97,6 +125,10 @@ class _Simulator(Simulator):
         self._growth = growth.ravel()
         self._moments = square_root.moment_coefficients(model.kappa, model.theta, self._lengths)
         self._integrals = _integral_coefficients(model.kappa, model.theta, self._lengths)
+        if model.degrees is not None:
+            self._table, parts = noncentral.table(model.degrees), self._lengths / (model.factors - 1)
+            scales = model.sigma**2 / 4 * square_root.decay_integral(model.kappa, np.stack([self._lengths, parts]))
+            self._laws = np.stack([*np.maximum(scales, 1e-300), np.exp(-model.kappa * parts)], axis=1)
 
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         model, (steps, _, width) = self._model, draws.shape
@@ -108,7 +140,11 @@ class _Simulator(Simulator):
             _euler(draws, self._growth, self._lengths, parameters, states, variances, deviations)
             return Paths(states, variances, deviations)
         coefficients = (self._growth, self._moments, self._integrals)
-        _quadratic_exponential(draws, *coefficients, parameters, states, variances, deviations)
+        if model.degrees is None:
+            _quadratic_exponential(draws, *coefficients, parameters, states, variances, deviations)
+        else:
+            law = (self._table, model.degrees, self._laws)
+            _noncentral(draws, *coefficients, *law, parameters, states, variances, deviations)
         return Paths(states, variances, deviations, model.rho * model.sigma * self._lengths[:, None, None])
 
     def price_shocks(self, draws: Floats) -> Floats:
@@ -120,6 +156,8 @@ class _Simulator(Simulator):
         assert fine is not None
         assert fine.deviations is not None
         merge_own_draws(halves, fine.deviations, sums, differences)
+        if self._model.factors == 3:
+            return np.concatenate([halves[:, :, 0], sums[:, 1:]], axis=1), differences[:, 1:]
         return sums, differences
 
 
@@ -161,6 +199,114 @@ def _euler(
             after[i] = state[i]
 
 
+class _Step(NamedTuple):
+    """For each path. I = ∫v dt and ∫√v dB are each replaced by their regression on the step's surprise.
+
+    What the regression leaves joins the price's own Gaussian. The scheme is so exact at sigma = 0 for any step, where
+    Andersen's trapezoid has an error that grows as 1 / sigma. The drift makes every step's forward exact.
+    """
+
+    mean: Floats
+    """Of the next v."""
+    spread: Floats
+    """Its variance over sigma²."""
+    integral: Floats
+    """The mean of I."""
+    slope: Floats
+    """Of I in the next v."""
+    loading: Floats
+    """Of the log price on the surprise."""
+    surprise: Floats
+    """(The next v − its mean) / sigma."""
+    log_mean: Floats
+    """Of exp(loading x surprise)."""
+
+
+@inner
+def _blank_step(width: int) -> _Step:
+    rows = np.empty((7, width))
+    return _Step(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
+
+
+@inner
+def _begin(step: _Step, v: Floats, moments: Floats, integrals: Floats, parameters: Parameters) -> None:
+    _, kappa, _, sigma, rho = parameters
+    decay, inflow, spread_slope, spread_floor = moments
+    integral_slope, integral_floor, covariance_slope, covariance_floor = integrals
+    mean, spread, integral, slope, loading = step.mean, step.spread, step.integral, step.slope, step.loading
+    for i in range(v.size):
+        mean[i], spread[i] = decay * v[i] + inflow, spread_slope * v[i] + spread_floor
+        integral[i] = integral_slope * v[i] + integral_floor
+    for i in range(v.size):
+        slope[i] = (covariance_slope * v[i] + covariance_floor) / (spread[i] + 1e-300)
+        loading[i] = rho * (1.0 + kappa * slope[i]) - 0.5 * rho * rho * sigma * slope[i]
+
+
+@inner
+def _end(
+    step: _Step,
+    own_draws: Floats,
+    drift: float,
+    parameters: Parameters,
+    state: Floats,
+    variance: Floats,
+    deviation: Floats,
+) -> None:
+    """Move the log price on, in place, and fill in the step's variance and its own deviation."""
+    _, kappa, _, sigma, rho = parameters
+    _, spread, expected, slope, loading, surprise, log_mean = step
+    for i in range(state.size):
+        unexplained = expected[i] - (1.0 + kappa * slope[i]) ** 2 * spread[i]
+        integral = expected[i] + slope[i] * sigma * surprise[i]
+        variance[i] = integral if integral > 0.0 else 0.0
+        own = (1.0 - rho * rho) * variance[i] + rho * rho * (unexplained if unexplained > 0.0 else 0.0)
+        deviation[i] = math.sqrt(own)
+    for i in range(state.size):
+        state[i] += drift + loading[i] * surprise[i] - log_mean[i] + deviation[i] * (own_draws[i] - 0.5 * deviation[i])
+
+
+@kernel
+def _noncentral(
+    draws: Floats,
+    growth: Floats,
+    moments: Floats,
+    integrals: Floats,
+    table: noncentral.Table,
+    degrees: float,
+    laws: Floats,
+    parameters: Parameters,
+    states: Floats,
+    variances: Floats,
+    deviations: Floats,
+) -> None:
+    """`laws` has, for each step, the chi-square's scale, and its scale and decay over each part that takes a draw."""
+    v0, _, _, sigma, _ = parameters
+    width, parts = draws.shape[2], draws.shape[1] - 1
+    v, state, step, work = (
+        np.full(width, v0),
+        np.zeros(width),
+        _blank_step(width),
+        np.empty((noncentral.WORK_ROWS, width)),
+    )
+    mean, spread, _, _, loading, surprise, log_mean = step
+    for k in range(growth.size):
+        (scale, part_scale, part_decay), decay = laws[k], moments[k, 0]
+        _begin(step, v, moments[k], integrals[k], parameters)
+        for i in range(width):  # From the chi-square's moment generating function.
+            tilt, noncentrality = loading[i] * (scale / sigma), v[i] * (decay / scale)
+            room = 1.0 - 2.0 * tilt
+            exact = 2.0 * noncentrality * tilt * tilt / room - degrees * (tilt + 0.5 * log(room))
+            log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread[i]
+        for part in range(parts):
+            noncentral.step(table, degrees, part_scale, part_decay, draws[k, part], v, work)
+        for i in range(width):
+            surprise[i] = (v[i] - mean[i]) * (1.0 / sigma)
+        _end(step, draws[k, parts], growth[k], parameters, state, variances[k, 0], deviations[k])
+        after = states[k + 1, 0]
+        for i in range(width):
+            after[i] = state[i]
+
+
 @kernel
 def _quadratic_exponential(
     draws: Floats,
@@ -172,39 +318,28 @@ def _quadratic_exponential(
     variances: Floats,
     deviations: Floats,
 ) -> None:
-    """Andersen's variance step, with I = ∫v dt and ∫√v dB each replaced by its regression on the step's surprise.
-
-    What the regression leaves joins the price's own Gaussian. The scheme is so exact at sigma = 0 for any step, where
-    Andersen's trapezoid has an error that grows as 1 / sigma. The drift makes every step's forward exact.
-    """
-    v0, kappa, _, sigma, rho = parameters
+    """Andersen's variance step."""
+    v0, _, _, sigma, _ = parameters
     width = draws.shape[2]
-    v, state = np.full(width, v0), np.zeros(width)
-    means, spreads, ratios = np.empty(width), np.empty(width), np.empty(width)
-    slope, loading, surprise, log_mean = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
+    v, state, step, ratios = np.full(width, v0), np.zeros(width), _blank_step(width), np.empty(width)
+    mean, spread, _, _, loading, surprise, log_mean = step
     near_zero, packed = np.empty(width + 1, np.uint32), np.empty((3, width))
+    their_means, their_ratios, their_draws = packed[0], packed[1], packed[2]
     their_loadings, their_spreads = np.empty(width), np.empty(width)
-    for step in range(growth.size):
-        first, second, drift = draws[step, 0], draws[step, 1], growth[step]
-        after, variance, deviation = states[step + 1, 0], variances[step, 0], deviations[step]
-        decay, inflow, spread_slope, spread_floor = moments[step]
-        integral_slope, integral_floor, covariance_slope, covariance_floor = integrals[step]
+    for k in range(growth.size):
+        first = draws[k, 0]
+        _begin(step, v, moments[k], integrals[k], parameters)
         for i in range(width):
-            means[i], spreads[i] = decay * v[i] + inflow, spread_slope * v[i] + spread_floor
-            ratios[i] = variance_ratio(means[i], spreads[i], sigma)
+            ratios[i] = variance_ratio(mean[i], spread[i], sigma)
         for i in range(width):
-            slope[i] = (covariance_slope * v[i] + covariance_floor) / (spreads[i] + 1e-300)
-            loading[i] = rho * (1.0 + kappa * slope[i]) - 0.5 * rho * rho * sigma * slope[i]
-        for i in range(width):
-            p, q = quadratic_terms(means[i], spreads[i], sigma, ratios[i])
+            p, q = quadratic_terms(mean[i], spread[i], sigma, ratios[i])
             surprise[i] = p * first[i] + q * (first[i] * first[i] - 1.0)
             room = 1.0 - 2.0 * loading[i] * q
             exact = 0.5 * ((loading[i] * p) ** 2 / room - log(room)) - loading[i] * q
-            log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spreads[i]
-        count = pack_near_zero(ratios, means, first, near_zero, packed)
-        their_means, their_ratios, their_draws = packed[0], packed[1], packed[2]
+            log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread[i]
+        count = pack_near_zero(ratios, mean, first, near_zero, packed)
         for j in range(count):
-            their_loadings[j], their_spreads[j] = loading[near_zero[j]], spreads[near_zero[j]]
+            their_loadings[j], their_spreads[j] = loading[near_zero[j]], spread[near_zero[j]]
         for j in range(count):  # The surprise and the log mean take the places of the draw and the ratio.
             value, alive, size = exponential_terms(their_means[j], their_ratios[j], their_draws[j])
             tilt = their_loadings[j] * (1.0 / sigma)
@@ -214,15 +349,8 @@ def _quadratic_exponential(
             their_ratios[j] = exact if room > 0.0 else 0.5 * their_loadings[j] ** 2 * their_spreads[j]
         for j in range(count):
             surprise[near_zero[j]], log_mean[near_zero[j]] = their_draws[j], their_ratios[j]
+        _end(step, draws[k, 1], growth[k], parameters, state, variances[k, 0], deviations[k])
+        after = states[k + 1, 0]
         for i in range(width):
-            expected = integral_slope * v[i] + integral_floor
-            unexplained = expected - (1.0 + kappa * slope[i]) ** 2 * spreads[i]
-            integral = expected + slope[i] * sigma * surprise[i]
-            variance[i] = integral if integral > 0.0 else 0.0
-            own = (1.0 - rho * rho) * variance[i] + rho * rho * (unexplained if unexplained > 0.0 else 0.0)
-            deviation[i] = math.sqrt(own)
-            value = means[i] + sigma * surprise[i]
-            v[i] = value if value > 0.0 else 0.0
-        for i in range(width):
-            state[i] += drift + loading[i] * surprise[i] - log_mean[i] + deviation[i] * (second[i] - 0.5 * deviation[i])
-            after[i] = state[i]
+            value = mean[i] + sigma * surprise[i]
+            v[i], after[i] = value if value > 0.0 else 0.0, state[i]

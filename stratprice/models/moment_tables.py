@@ -13,12 +13,11 @@ from 0, where ′ is the slope in the log price. Crank and Nicolson's scheme sol
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stratprice.kernels.compiler import Floats, inlined, inner, kernel
+from stratprice.kernels.compiler import Floats, inlined, inner, kernel, unpacked
 from stratprice.kernels.elementary import clamp, polynomial
 from stratprice.models.surface import Surface
 
@@ -215,12 +214,6 @@ def _move(scale: float, bend: float, shock: float) -> float:
     return shock * (scale + bend * shock) - bend - log_mean
 
 
-@inlined
-def _unpacked(word: Any) -> tuple[float, float]:
-    first, second = np.uint32(word), np.uint32(word >> np.uint64(32))
-    return np.float64(first.view(np.float32)), np.float64(second.view(np.float32))
-
-
 @kernel
 def walk(
     shocks: Floats,
@@ -252,7 +245,7 @@ def walk(
             for i in range(width):
                 lefts[i], rights[i] = row[nodes[i]], row[nodes[i] + np.uint32(1)]
             for i in range(width):
-                (left_scale, left_bend), (right_scale, right_bend) = _unpacked(lefts[i]), _unpacked(rights[i])
+                (left_scale, left_bend), (right_scale, right_bend) = unpacked(lefts[i]), unpacked(rights[i])
                 scales[i] = left_scale + shares[i] * (right_scale - left_scale)
                 bends[i] = left_bend + shares[i] * (right_bend - left_bend)
         for i in range(width):

@@ -90,6 +90,8 @@ class Watch:
     bridged: bool
     overlap: float
     """How the assets' bridges cross together; 1 if independently."""
+    halved: bool = False
+    """Every other date is only the middle of a bridge."""
 
     @staticmethod
     def prepare(barrier: Barrier, model: Model, underlying: Underlying, timeline: Timeline, maturity: float) -> "Watch":
@@ -135,4 +137,7 @@ class Watch:
         if not self.bridged or paths.variances is None or track.variances is None:
             return crossings.survive_dates(states, self.rows, self.levels, sign, log_discounts)
         variances = per_path(paths.variances if self.on_assets else track.variances()[:, None], states.shape[2])
+        if self.halved and len(self.levels) > 1:
+            alive = crossings.survive_halves(states, variances, self.levels, sign, self.overlap)
+            return alive, 0 * alive
         return crossings.survive_bridges(states, variances, self.levels, sign, self.overlap, log_discounts, extras)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
+from stratprice.kernels.compiler import Floats, Ints, inlined, inner, kernel
 from stratprice.kernels.elementary import clamp, exp
 
 _STRONGEST_SKEW = 2.0  # Of the log variance. Beyond it a first-order correction means nothing.
@@ -83,6 +83,41 @@ def skewed_variances(states: Floats, variances: Floats, slopes: Floats, levels: 
     return skewed
 
 
+@inner
+def _fill_crossings(
+    starts: Floats, ends: Floats, variances: Floats, levels: Floats, sign: float, overlap: float, out: Floats
+) -> None:
+    """(assets, paths): the probability that each of a step's bridges crosses, given that those before it did not.
+
+    Given that the likeliest does not cross, each of the others is less likely to: see `overlap_exponent`. The last
+    three rows of `out` are for the work.
+    """
+    highest, leader, thinning = out[-3], out[-2], out[-1]
+    for k in range(levels.size):
+        before, after, variance, level, logs = starts[k], ends[k], variances[k], levels[k], out[k]
+        for i in range(logs.size):
+            logs[i] = _log_crossing(sign * (level - before[i]), sign * (level - after[i]), variance[i])
+    if overlap == 1.0:
+        for k in range(levels.size):
+            chances = out[k]
+            for i in range(chances.size):
+                chances[i] = exp(chances[i])
+        return
+    highest[:] = -np.inf
+    for k in range(levels.size):
+        logs = out[k]
+        for i in range(logs.size):
+            leader[i] = k if logs[i] > highest[i] else leader[i]
+            highest[i] = logs[i] if logs[i] > highest[i] else highest[i]
+    for i in range(thinning.size):
+        likeliest = highest[i] - 1e-6  # Keeps the ratio from 0 / 0 where the leader is sure to cross.
+        thinning[i] = (1.0 - exp(overlap * likeliest)) / (1.0 - exp(likeliest))
+    for k in range(levels.size):
+        chances = out[k]
+        for i in range(chances.size):
+            chances[i] = exp(chances[i]) * (1.0 if leader[i] == k else thinning[i])
+
+
 @kernel
 def survive_bridges(
     states: Floats,
@@ -95,35 +130,22 @@ def survive_bridges(
 ) -> tuple[Floats, Floats]:
     """The probability of no hit, and the value of 1 paid at the hit if `extras` holds a draw for its time.
 
-    Given that the likeliest bridge of a step does not cross, each of the others is less likely to: see `overlap_exponent`.
-
     Given a hit at t within a step of length h, t / (h − t) is inverse Gaussian. It is drawn as Michael, Schucany and
     Haas (1976) do, with their two roots averaged by their probabilities. All steps can share one draw, since only the
     mean of their sum matters.
     """
     width = states.shape[2]
-    alive, at_hit, lost = np.ones(width), np.zeros(width), np.empty(width)
-    highest, leader, thinning = np.empty(width), np.zeros(width), np.ones(width)
+    alive, at_hit, lost, chances = np.ones(width), np.zeros(width), np.empty(width), np.zeros((levels.size + 3, width))
     for step in range(len(variances)):
-        if overlap != 1.0:
-            highest[:] = -np.inf
-            for k in range(levels.size):
-                before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
-                for i in range(width):
-                    own = _log_crossing(sign * (level - before[i]), sign * (level - after[i]), variance[i])
-                    leader[i] = k if own > highest[i] else leader[i]
-                    highest[i] = own if own > highest[i] else highest[i]
-            for i in range(width):
-                likeliest = highest[i] - 1e-6  # Keeps the ratio from 0 / 0 where the leader is sure to cross.
-                thinning[i] = (1.0 - exp(overlap * likeliest)) / (1.0 - exp(likeliest))
+        _fill_crossings(states[step], states[step + 1], variances[step], levels, sign, overlap, chances)
         first, change = log_discounts[step], log_discounts[step + 1] - log_discounts[step]
         for k in range(levels.size):
-            before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
+            chance = chances[k]
             for i in range(width):
-                crossing = crossing_probability(sign * (level - before[i]), sign * (level - after[i]), variance[i])
-                lost[i] = alive[i] * crossing * (1.0 if leader[i] == k else thinning[i])
+                lost[i] = alive[i] * chance[i]
                 alive[i] -= lost[i]
             if len(extras):
+                before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
                 draw = extras[0]
                 for i in range(width):
                     start, end = abs(level - before[i]) + 1e-30, abs(level - after[i]) + 1e-30
@@ -133,3 +155,34 @@ def survive_bridges(
                     mean = (ratio * exp(first + change * early) + exp(first + change * late)) / (ratio + 1.0)
                     at_hit[i] += lost[i] * mean
     return alive, at_hit
+
+
+@kernel
+def survive_halves(states: Floats, variances: Floats, levels: Floats, sign: float, overlap: float) -> Floats:
+    """`survive_bridges` on every second date, plus what each bridge's middle says of its own asset.
+
+    Given the step's ends that addition has a mean of 0. What the middles say of two assets together is left out, since
+    it is the very bias that a finer timeline must show.
+    """
+    width = states.shape[2]
+    alive, chances = np.ones(width), np.zeros((levels.size + 3, width))
+    whole, news, surprise = np.empty(width), np.empty(width), np.empty(width)
+    for step in range(0, len(variances), 2):
+        _fill_crossings(states[step], states[step + 2], 2.0 * variances[step], levels, sign, overlap, chances)
+        whole[:], news[:] = 1.0, 0.0
+        for k in range(levels.size):
+            before, middle, after = states[step, k], states[step + 1, k], states[step + 2, k]
+            variance, level, chance = variances[step, k], levels[k], chances[k]
+            for i in range(width):
+                start, centre, end = sign * (level - before[i]), sign * (level - middle[i]), sign * (level - after[i])
+                early, late = (
+                    crossing_probability(start, centre, variance[i]),
+                    crossing_probability(centre, end, variance[i]),
+                )
+                surprise[i] = (1.0 - early) * (1.0 - late) - (1.0 - crossing_probability(start, end, 2.0 * variance[i]))
+            for i in range(width):
+                news[i] = news[i] * (1.0 - chance[i]) + whole[i] * surprise[i]
+                whole[i] *= 1.0 - chance[i]
+        for i in range(width):
+            alive[i] *= whole[i] + news[i]
+    return alive

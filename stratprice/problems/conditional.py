@@ -133,7 +133,7 @@ def line_direction(problem: Problem, exposures: Floats) -> Floats:
     if isinstance(problem.simulator, LognormalSimulator):
         direction[: problem.path_dimension] = problem.simulator.fixed_line(exposures)[0].ravel()
     elif (deviations := problem.paths(problem.typical_draws[:, None].copy()).deviations) is not None:
-        direction[1 : problem.path_dimension : 2] = (exposures * deviations).ravel()
+        problem.path_draws(direction[:, None])[:, -1, 0] = (exposures * deviations).ravel()
     return np.asarray(direction / math.sqrt(direction @ direction + 1e-300))
 
 

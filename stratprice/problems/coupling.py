@@ -16,8 +16,10 @@ class Coupling:
     """`coarse` has the mean of the problem on whole steps, and `coarse_draws` gives it draws from those of `fine`."""
 
     def __init__(self, fine: Problem, whole: Problem) -> None:
-        self.fine, self._whole = fine, whole
-        self.coarse = Halved(whole) if whole.trade.has_exact_bridges and not Zones.fits(whole) else whole
+        halved = _can_be_halved(whole) and not Zones.fits(whole)
+        if not halved and (model := whole.model.coarsened()) is not whole.model:
+            whole = Problem(replace(whole.trade, model=model), whole.timeline)
+        self.fine, self._whole, self.coarse = fine, whole, Halved(whole) if halved else whole
 
     def coarse_draws(self, draws: Floats, paths: Paths | None) -> Floats:
         fine, whole, width = self.fine, self._whole, draws.shape[1]
@@ -31,6 +33,16 @@ class Coupling:
         return np.vstack([sums.reshape(-1, width), extras]) if len(extras) else sums.reshape(-1, width)
 
 
+def _can_be_halved(problem: Problem) -> bool:
+    """Whether it reads Brownian bridges, in such a way that drawing their middles would leave its mean as it is."""
+    trade, watch = problem.trade, problem.watch
+    reads_level = watch is not None and watch.bridged
+    if trade.underlying.single:
+        reads_extreme = trade.option.reads_extreme and trade.option.continuous and trade.model.diffusive
+        return (reads_level or reads_extreme) and trade.option.bias_order(trade.barrier) is None
+    return watch is not None and reads_level and watch.on_assets and not (watch.extra_draws or trade.option.continuous)
+
+
 class Halved(Problem):
     """A problem whose bridges are each drawn at their middle, which leaves its mean as it is (Giles, 2008).
 
@@ -40,6 +52,7 @@ class Halved(Problem):
     def __init__(self, whole: Problem) -> None:
         super().__init__(whole.trade, replace(whole.timeline, counts=2 * whole.timeline.counts), whole.simulator)
         self._whole, self.forwards = whole, None
+        self.watch = self.watch and replace(self.watch, halved=True)
 
     def under(self, model: Model, now: float = 0.0) -> Problem:
         return Halved(self._whole.under(model, now))
@@ -60,19 +73,16 @@ class Halved(Problem):
 
 @kernel
 def _halve(states: Floats, variances: Floats, shocks: Floats) -> tuple[Floats, Floats]:
-    steps, _, width = variances.shape
-    finer, halves = np.empty((2 * steps + 1, 1, width)), np.empty((2 * steps, 1, width))
+    steps, assets, width = variances.shape
+    finer, halves = np.empty((2 * steps + 1, assets, width)), np.empty((2 * steps, assets, width))
     finer[0] = states[0]
     for step in range(steps):
-        before, after, variance, shock = states[step, 0], states[step + 1, 0], variances[step, 0], shocks[step, 0]
-        middle, end, first, second = (
-            finer[2 * step + 1, 0],
-            finer[2 * step + 2, 0],
-            halves[2 * step, 0],
-            halves[2 * step + 1, 0],
-        )
-        for i in range(width):
+        before, after = states[step].reshape(-1), states[step + 1].reshape(-1)
+        variance, shock = variances[step].reshape(-1), shocks[step].reshape(-1)
+        middle, first = finer[2 * step + 1].reshape(-1), halves[2 * step].reshape(-1)
+        for i in range(middle.size):
             middle[i], first[i] = 0.5 * (before[i] + after[i] + math.sqrt(variance[i]) * shock[i]), 0.5 * variance[i]
-        for i in range(width):
+        end, second = finer[2 * step + 2].reshape(-1), halves[2 * step + 1].reshape(-1)
+        for i in range(end.size):
             end[i], second[i] = after[i], 0.5 * variance[i]
     return finer, halves

@@ -42,7 +42,8 @@ class Greeks:
         self._points = self._bumped(problem, bumps)
         self.units = np.array([bump.unit**bump.order for bump in bumps])
         """A Greek times its unit is comparable with the price."""
-        self.orders = np.array([bump.order for bump in bumps])
+        self.tail_powers = np.array([1 if name in ("delta", "rho") else 2 for name in self.names])
+        """In its own unit, the Greek of an outcome that lies x deviations out is about x to this power times its value."""
         self.rounding = _ROUNDING * sum((np.abs(point.weights[: len(bumps)]) for point in self._points), 0 * self.units)
         """Times the price: the error that rounding leaves."""
         self.rare_sample = (

@@ -19,6 +19,16 @@ from stratprice.timeline import Timeline
 
 DENSE_SIZE = 64  # Only this many of the bridge's coordinates are mixed, so the cost per sample is O(dimension).
 _BLOCK_ELEMENTS = 1 << 16  # A block of draws and its paths then stay in or near the second-level cache.
+_WIDE_ENOUGH, _LARGE_BLOCK_ELEMENTS = (
+    512,
+    1 << 18,
+)  # Narrower blocks lose more to each row's set-up than the cache gains.
+_NARROWEST, _WIDEST = 32, 8192
+
+
+def _block_width(dimension: int) -> int:
+    wanted = max(_BLOCK_ELEMENTS / dimension, min(_WIDE_ENOUGH, _LARGE_BLOCK_ELEMENTS / dimension))
+    return 1 << int(math.log2(min(max(wanted, _NARROWEST), _WIDEST)))
 
 
 class Problem:
@@ -33,7 +43,7 @@ class Problem:
         self.path_dimension = self.steps * self.model.factors
         self._payoff_end = self.path_dimension + self.payoff.extra_draws
         self.dimension = self._payoff_end + (self.watch.extra_draws if self.watch else 0)
-        self.width = 1 << min(max(int(math.log2(_BLOCK_ELEMENTS / max(self.dimension, 1))), 5), 13)
+        self.width = _block_width(max(self.dimension, 1))
         # Operations for one payoff, the draws aside, in units of one Gaussian draw.
         self.cost = 4 + self.steps * (self.model.step_cost + self.model.assets * (0.5 + 1.5 * trade.continuous))
         accrued = curves.accumulate(self.model.rate, np.append(timeline.times, trade.option.life))

@@ -63,14 +63,6 @@ class Trade:
             return order if order == 2 and self.underlying.basket == "weighted" else 1
         return order
 
-    @property
-    def has_exact_bridges(self) -> bool:
-        """Whether the trade reads Brownian bridges, and a bridge's middle would change nothing in its mean."""
-        reads_level = self.barrier is not None and self.barrier.continuous
-        if not (self.model.diffusive and self.underlying.single and (reads_level or self.option.reads_extreme)):
-            return False
-        return self.continuous and self.option.bias_order(self.barrier) is None
-
     def barrier_gap(self, asset: int) -> float:
         """The move of this asset's spot that would take today's price to the barrier."""
         assert self.barrier is not None

@@ -28,7 +28,11 @@ class Zones:
         """`exposures` (steps, assets) set the line, on which log prices are linear and need not be simulated again."""
         self.problem, self.exposures = problem, exposures
         self._line = problem.simulator.line(exposures)
-        self.cost = 3 * problem.cost - 2 * problem.steps * (problem.model.step_cost - problem.model.assets / 2) + 30
+        barrier = problem.trade.barrier
+        self._ends_at_hit = barrier is not None and barrier.knocks_out and not barrier.rebate
+        """Beyond the zone a date is past the level, and then nothing is paid."""
+        simulation = problem.steps * problem.model.step_cost
+        self.cost = simulation + (3 - self._ends_at_hit) * (problem.cost - simulation + problem.steps + 10)
 
     @staticmethod
     def fits(problem: Problem) -> bool:
@@ -59,7 +63,10 @@ class Zones:
         variances = per_path(paths.variances, width)
         edges = _zone(paths.states, variances, slopes, position, watch.levels, watch.barrier.sign)
         uniforms, endless, total = normal.cdfs(position), np.full(width, np.inf), np.zeros(width)
-        for low, high in pairwise([-endless, *np.sort(edges, axis=0), endless]):
+        pieces = list(pairwise([-endless, *edges[:: int(watch.barrier.sign)], endless]))
+        if self._ends_at_hit:
+            del pieces[-1 if watch.barrier.sign > 0 else 0]
+        for low, high in pieces:
             x, mass = normal.truncate(low, high, uniforms)
             total += mass * problem.value_on(replace(paths, states=_slid(paths.states, slopes, x - position)), draws)
         return total
@@ -67,7 +74,7 @@ class Zones:
 
 @kernel
 def _zone(states: Floats, variances: Floats, slopes: Floats, position: Floats, levels: Floats, sign: float) -> Floats:
-    """(2, paths): where the path first comes within a little more, and a little less, than the usual overshoot."""
+    """(2, paths): where the path first comes well within reach of the level, and where it is first past it on a date."""
     near, far = np.full(position.size, _REACH), np.full(position.size, _REACH)
     for step in range(len(variances)):
         for k in range(levels.size):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import exp, log
 from stratprice.models.variance_gamma import ClockSimulator
 from stratprice.problems.problem import Evaluator, Problem
@@ -40,20 +40,30 @@ class Outliers(NamedTuple):
     masses: Floats
     """The probability that each point stands for, under the method's measure."""
 
+    def _by_size(self) -> tuple[Ints, Floats, Floats]:
+        """The points' order, largest deviation first, and in that order their sizes and masses."""
+        sizes = np.nan_to_num(np.abs(self.deviations), posinf=0.0)
+        order = np.argsort(-sizes)
+        return order, sizes[order], np.nan_to_num(self.masses[order])
+
     def excesses(self, samples: float) -> Floats:
         """The part of each deviation that so many samples say little about.
 
         Sorted by size the deviations make layers, each with a probability p. A layer of height d adds p d² / n to the
         variance once it is drawn, and an error of p d until then. It fades out as n p grows.
         """
-        sizes = np.nan_to_num(np.abs(self.deviations), posinf=0.0)
-        order = np.argsort(-sizes)
-        draws = samples * np.cumsum(np.nan_to_num(self.masses[order]))
-        heights = -np.diff(sizes[order], append=sizes[order[-1]])
+        order, sizes, masses = self._by_size()
+        draws, heights = samples * np.cumsum(masses), -np.diff(sizes, append=sizes[-1])
         shares = np.sqrt(np.minimum(_MARGIN**2 * draws, 1.0)) * np.exp(-draws / _WELL_SEEN)
         excesses = np.empty(len(sizes))
         excesses[order] = np.cumsum((heights * shares)[::-1])[::-1]
         return excesses
+
+    def usual_size(self) -> float:
+        """Of the deviations that make up most of their mean: the jump's, where the payoff has one."""
+        _, sizes, masses = self._by_size()
+        parts = np.cumsum(sizes * masses)
+        return float(sizes[min(np.searchsorted(parts, parts[-1] / 2), len(sizes) - 1)])
 
     def unseen(self, samples: float) -> float:
         """The standard error that they add."""

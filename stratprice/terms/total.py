@@ -21,7 +21,7 @@ from stratprice.terms.series import Series
 _ROUNDING_OVER_STEPS = 1e-11  # Of the prices on a path of thousands of steps.
 _NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
 _WORTHLESS = 0.1  # Of the goal.
-_TAIL_DEPTH = 4.0  # Standard deviations at which the unseen lies. Each derivative multiplies it by about as much.
+_TAIL_DEPTHS = (3.0, 40.0)  # Standard deviations between which the unseen lies.
 _RAREST_DEVIATION = 10.0  # Times the price: the most that a rare payoff moves with the volatility's logarithm.
 _KNOWN = 1e9  # Degrees of freedom of an error that is not sampled.
 _LEAST_DEGREES = 2.0
@@ -75,7 +75,9 @@ class Total:
         for guard, (estimate, unseen) in zip(guards, self._terms, strict=True):
             guard[PRICE] = unseen**2
             if greeks is not None and not self.integrand.certain:
-                in_tails = unseen * _TAIL_DEPTH**greeks.orders / greeks.units
+                rarity = math.log(max(self.integrand.problem.usual_amount / (unseen + 1e-300), 1.0))
+                depth = float(np.clip(math.sqrt(2 * rarity), *_TAIL_DEPTHS))
+                in_tails = unseen * depth**greeks.tail_powers / greeks.units
                 in_bump = self.first.run.means[PRICE] * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
                 guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2
         return guards
