@@ -108,7 +108,7 @@ class Report:
         if self.price == 0 and stop.abs_error is None:
             return "no path paid, and a price of 0 cannot meet rel_error; give abs_error"
         if self.goal_out_of_reach:
-            return "the bias from time steps is wider than the error asked for; ask for less"
+            return "the error asked for is finer than the time steps and the tables allow; ask for less"
         missed = self._rows_named(self._total.shortfalls > 1) or "the price"
         limited = stop_reason in ("max_samples", "max_iterations", "max_seconds") and getattr(stop, stop_reason)
         remedy = f"raise {stop_reason}" if limited else "ask for less"

@@ -210,7 +210,7 @@ class Run:
         progress, sums = self._progress, self._progress.sums
         if sums is None or (step := sums.first) is None:
             return None
-        with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             driver = self._ready_driver()
             needs = driver.needs(sums)
             report, trade = Report(self._request, needs), driver.ladder.trade

@@ -64,6 +64,8 @@ def _as_word(text: str) -> str:
 
 
 def _tidy_value(value: Any, depth: int = 0) -> Any:
+    if type(value) is float:  # Nearly all of a large request.
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Spec):

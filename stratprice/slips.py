@@ -1,8 +1,7 @@
 """Values that are valid but were probably meant in another unit. They are priced as given, with a warning."""
 
+import statistics
 from collections.abc import Iterator
-
-import numpy as np
 
 from stratprice.models import curves
 from stratprice.problems.trade import Trade
@@ -60,7 +59,7 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
     if stop.rel_error is not None and stop.rel_error >= 1:
         yield _in_per_cent("rel_error", stop.rel_error)
     weights = trade.underlying.weights
-    if len(weights) > 1 and trade.option.basket == "weighted" and np.isclose(weights.sum(), 100, atol=0.1):
+    if len(weights) > 1 and trade.option.basket == "weighted" and abs(weights.sum() - 100) < 0.1:
         strike = trade.option.levels().get("strike", [0.0])[0]
         if 0 < strike * _SCALE < trade.underlying.today:
             yield "maybe_per_cent", "weights add up to 100, so the basket is far above its strike; divide them by 100"
@@ -89,7 +88,7 @@ def _levels(trade: Trade) -> Iterator[Slip]:
     levels = []
     if (underlying.weights > 0).all():  # A spread is small beside its legs, and has no scale of its own.
         named = trade.option.levels().items()
-        levels += [(name, float(np.median(values)), underlying.today) for name, values in named if values]
+        levels += [(name, statistics.median(values), underlying.today) for name, values in named if values]
         if barrier is not None and not isinstance(barrier.level, list):
             levels.append(("barrier level", barrier.level, underlying.today))
     if barrier is not None and isinstance(barrier.level, list):

@@ -22,12 +22,16 @@ class Timeline:
     """Where paths start. Theta moves it."""
 
     @staticmethod
-    def through(dates: Iterable[float], maturity: float, steps: int = 1) -> "Timeline":
-        """No step is longer than maturity / steps."""
+    def through(dates: Iterable[float], maturity: float) -> "Timeline":
+        """With one step to each date."""
         times = np.array(sorted({0.0, *dates}))
         times = times[np.concatenate([[True], times[1:] - times[:-1] > SAME_DATE * maturity])]
-        counts = np.ceil((times[1:] - times[:-1]) / (maturity or 1.0) * steps - 1e-6).astype(np.int64)
-        return Timeline(times, np.maximum(counts, 1))
+        return Timeline(times, np.ones(len(times) - 1, np.int64))
+
+    def in_steps(self, steps: int, maturity: float) -> "Timeline":
+        """No step is longer than maturity / steps."""
+        counts = np.ceil(np.diff(self.dates) / (maturity or 1.0) * steps - 1e-6).astype(np.int64)
+        return Timeline(self.dates, np.maximum(counts, 1))
 
     @cached_property
     def _rows(self) -> Ints:

@@ -126,9 +126,9 @@ class _Sampler(Sampler[_State]):
         drawn, prepared = state.points * state.scrambles, self._prepared(state.recipe)
         if state.sums is None or state.repairs == MOST_REPAIRS or outlook < PATIENCE * drawn:
             return None
-        run, probe = from_replicates(set_means(state.sums[[PRICE, -1]]), drawn), self.probe(state.recipe.drifts)
-        price, samples = float(run.means[PRICE]), PATIENCE * drawn * state.recipe.drift_count
-        if prepared.outliers(probe, price).unseen(samples) ** 2 <= run.variances[PRICE]:
+        means, probe = set_means(state.sums[[PRICE, -1]]), self.probe(state.recipe.drifts)
+        price, samples = float(means.mean()), PATIENCE * drawn * state.recipe.drift_count
+        if prepared.outliers(probe, price).unseen(samples) ** 2 <= means.var(ddof=1) / state.scrambles:
             return None
         recipe = towards_rare_parts(prepared, probe, price, samples)
         return None if recipe is None else self._with_recipe(state, recipe).but(repairs=state.repairs + 1)

@@ -21,7 +21,7 @@ from stratprice.sampling.tilts import effective_size
 from stratprice.sampling.ways import defensive_mixture, distinct
 
 _PROBE = 128
-_FEW_MODES = 4
+_FEW_MODES, _FEW_PAYING = 4, 4
 _STRETCH, _STRETCHED = 0.45, 4  # How much wider the leading coordinates are drawn, in all, and how many share that.
 _RARE = 0.08  # The probe's effective share of paying samples below which a drift is sought.
 
@@ -82,6 +82,7 @@ class Prepared:
                     self.smoothed = Split(problem, recipe.line, recipe.at_kink)
         self.unshifted: Evaluator = self.smoothed or problem.tamed_value
         self.value = self.shifted(self.unshifted)
+        self._ratios: tuple[Probe, Floats, Floats] | None = None
 
     def shifted(self, evaluate: Evaluator) -> Evaluator:
         """Under the recipe's drifts. If `evaluate` gives several rows, the first is the value."""
@@ -98,15 +99,21 @@ class Prepared:
 
     def outliers(self, probe: Probe, price: float) -> Outliers:
         """Under the drifts and the wider leading coordinates together."""
+        if self._ratios is None or self._ratios[0] is not probe:
+            self._ratios = probe, probe.ratios(self.recipe.drifts), self._density_ratios(probe)
+        _, drifted, ratios = self._ratios
+        excess = probe.values(self.unshifted) - self.recipe.centre + (self.recipe.centre - price) * drifted
+        return Outliers(excess / ratios, probe.masses * ratios)
+
+    def _density_ratios(self, probe: Probe) -> Floats:
         recipe = self.recipe
         drifts = np.zeros((1, self.problem.dimension)) if recipe.drifts is None else recipe.drifts
         leading, stretches = self.rotation.columns[:, : len(recipe.stretches)].T, recipe.stretches[:, None]
         points, ratios = leading @ probe.points, np.zeros(len(probe.masses))
         for drift in drifts:
             log_ratios = (1 - stretches**-2) / 2 * (points - (leading @ drift)[:, None]) ** 2 - np.log(stretches)
-            ratios += probe.ratios(drift) * np.exp(np.minimum(log_ratios.sum(axis=0), 50.0)) / len(drifts)
-        excess = probe.values(self.unshifted) - recipe.centre + (recipe.centre - price) * probe.ratios(recipe.drifts)
-        return Outliers(excess / ratios, probe.masses * ratios)
+            ratios += probe.ratios(drift) * np.exp(np.minimum(log_ratios.sum(axis=0), 50.0))
+        return ratios / len(drifts)
 
     @cached_property
     def rotation(self) -> rotations.Rotation:
@@ -158,17 +165,19 @@ def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     if not count or problem.tail_holdings is not None:
         return recipe
     draws = problem.bridge(sobol_gaussians(context.key("probe"), problem.dimension, 0, count, 0, count))
-    rare, plain_rare = (
-        effective_size(np.log(np.abs(value(draws)))) < _RARE * count for value in (prepared.value, problem.value)
-    )
-    if rare or (plain_rare and not np.count_nonzero(problem.value(draws)) >= 4):
+    plain, closed_form = problem.value(draws), prepared.smoothed
+    controls = None
+    if isinstance(closed_form, Conditional) and closed_form.has_controls:
+        values, controls = closed_form.with_controls(draws)
+    else:
+        values = prepared.value(draws)
+    rare = effective_size(np.log(np.abs(values))) < _RARE * count
+    if rare or np.count_nonzero(plain) < _FEW_PAYING:
         modes = find_modes(context, problem)
         recipe = recipe.but(plain_drifts=defensive_mixture(problem, modes))
         if rare:
             return recipe.but(drifts=defensive_mixture(problem, _peaks_after_smoothing(context, prepared, modes)))
-    if isinstance(prepared.smoothed, Conditional) and prepared.smoothed.has_controls:
-        return recipe.but(controls=prepared.smoothed.fit_controls(draws))
-    return recipe
+    return recipe.but(controls=controls)
 
 
 def _peaks_after_smoothing(context: Context, prepared: Prepared, modes: Floats) -> Floats:

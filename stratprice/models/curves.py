@@ -122,6 +122,8 @@ def accumulate(level: Level, times: Floats, power: int = 1) -> Floats:
 
 def accumulate_each(levels: Level | list[Level], assets: int, times: Floats, power: int = 1) -> Floats:
     """(times, assets)."""
+    if isinstance(levels, list) and not any(isinstance(level, Curve) for level in levels):
+        return np.outer(times, np.array(levels) ** power)
     if isinstance(levels, list):
         return np.array([accumulate(level, times, power) for level in levels]).T.copy()
     return np.repeat(accumulate(levels, times, power)[:, None], assets, axis=1)

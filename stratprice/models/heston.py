@@ -62,7 +62,7 @@ class Heston(Equity):
 
     @property
     def rounding(self) -> float:
-        return super().rounding if self.degrees is None else noncentral.ACCURACY
+        return super().rounding if self.degrees is None else noncentral.accuracy(self.degrees)
 
     @property
     def rough_steps(self) -> bool:
@@ -298,7 +298,7 @@ def _noncentral(
             exact = 2.0 * noncentrality * tilt * tilt / room - degrees * (tilt + 0.5 * log(room))
             log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread[i]
         for part in range(parts):
-            noncentral.step(table, degrees, part_scale, part_decay, draws[k, part], v, work)
+            noncentral.step(table, part_scale, part_decay, draws[k, part], v, work)
         for i in range(width):
             surprise[i] = (v[i] - mean[i]) * (1.0 / sigma)
         _end(step, draws[k, parts], growth[k], parameters, state, variances[k, 0], deviations[k])

@@ -112,7 +112,7 @@ class _Maker:
     def __init__(self, problem: Problem, smoothing: Smoothing) -> None:
         self._problem, self._model = problem, problem.model
         trade, dates = problem.trade, problem.timeline.dates
-        spreads = np.clip(problem.model.spreads(float(dates[-1])), 0.0, _WIDEST_SPREAD)
+        spreads = np.clip(problem.spreads, 0.0, _WIDEST_SPREAD)
         self._spreads = np.where(spreads > 1e-5, spreads, _SPREAD_IF_STILL)
         ranked = trade.underlying.basket != "weighted"
         closed_form = isinstance(smoothing, Conditional) and problem.model.gaussian_share() > LEAST_GAUSSIAN_SHARE

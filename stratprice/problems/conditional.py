@@ -46,7 +46,7 @@ class Conditional:
         if self._ranked and isinstance(simulator, LognormalSimulator):
             self._line_exposures = exposures * _least_variance_portfolios(simulator)
         self._line = simulator.line(self._line_exposures)
-        reach = _FARTHEST + 3 * float(problem.model.spreads(float(problem.timeline.dates[-1])).max())
+        reach = _FARTHEST + 3 * float(problem.spreads.max())
         self._mean: AverageMean | ExtremeMean
         if isinstance(payoff, ExtremePayoff):
             self._mean = ExtremeMean(payoff, underlying.today, reach)
@@ -94,12 +94,12 @@ class Conditional:
     def direction(self) -> Floats:
         return line_direction(self.problem, self._line_exposures)
 
-    def fit_controls(self, draws: Floats) -> Floats:
-        """The value's mean slope in each forward: to first order a regression's coefficients, but at O(n)."""
+    def with_controls(self, draws: Floats) -> tuple[Floats, Floats]:
+        """The values, and their mean slope in each forward: to first order a regression's coefficients, but at O(n)."""
         assert isinstance(self._mean, AverageMean)
         masses = np.zeros((len(self._mean.payouts), draws.shape[1]))
-        self(draws, masses=masses)
-        return np.asarray(self._mean.payouts * masses.mean(axis=1))
+        values = self(draws, masses=masses)
+        return values, self._mean.payouts * masses.mean(axis=1)
 
     def __call__(self, draws: Floats, paths: Paths | None = None, masses: Floats | None = None) -> Floats:
         """`paths` are those of the draws, where they are known already."""

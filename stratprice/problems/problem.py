@@ -65,6 +65,11 @@ class Problem:
         return self.model.scale_invariant
 
     @cached_property
+    def spreads(self) -> Floats:
+        """Roughly each asset's standard deviation on the last date, relative to its price."""
+        return self.model.spreads(float(self.timeline.dates[-1]))
+
+    @cached_property
     def bridge(self) -> Bridge:
         return Bridge(np.diff(self.timeline.times), self.model.factors, self.dimension)
 
@@ -174,7 +179,7 @@ class Problem:
     @cached_property
     def usual_amount(self) -> float:
         """Roughly what it pays, discounted, where it does."""
-        spreads = np.minimum(self.model.spreads(float(self.timeline.dates[-1])), 1.0)
+        spreads = np.minimum(self.spreads, 1.0)
         amount = self.payoff.usual_amount(np.abs(self.trade.underlying.holdings), spreads)
         return self.discount * amount + (abs(self.watch.barrier.rebate) if self.watch else 0.0)
 
@@ -223,8 +228,7 @@ class Problem:
     @cached_property
     def certain(self) -> bool:
         """Whether every path has the same value."""
-        horizon, underlying = float(self.timeline.dates[-1]), self.trade.underlying
-        moving = self.model.spreads(horizon) > 0
+        moving, underlying = self.spreads > 0, self.trade.underlying
         if self.trade.settled is not None or not moving.any():
             return True
         amount = self.payoff.certain_amount(*self._reachable())

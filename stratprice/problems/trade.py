@@ -81,12 +81,16 @@ class Trade:
             gaps.append(math.copysign(1e-300, -side * self.underlying.weights[asset]) if on_it else gap)
         return min((-gap for gap in gaps if gap < 0), default=0.0), min((g for g in gaps if g > 0), default=math.inf)
 
-    def timeline(self, steps: int | None = None) -> Timeline:
+    @cached_property
+    def _on_dates(self) -> Timeline:
         life = self.option.life
         dates = self.option.dates() + (self.barrier.future_dates(life) if self.barrier else [])
         last = max(dates, default=0.0)
-        pillars = [time for time in self.model.pillars(self.continuous) if time < last]
-        return Timeline.through(dates + pillars, life, steps or self.model.time_steps or 1)
+        return Timeline.through(dates + [time for time in self.model.pillars(self.continuous) if time < last], life)
+
+    def timeline(self, steps: int | None = None) -> Timeline:
+        steps = steps or self.model.time_steps
+        return self._on_dates if steps is None else self._on_dates.in_steps(steps, self.option.life)
 
     def parts(self, timeline: Timeline) -> tuple[Payoff, Watch | None]:
         model = self.model

@@ -20,7 +20,7 @@ from stratprice.sampling.tilts import Esscher
 PATIENCE = 4.0  # Times the samples so far: a rare part that these would still not see is worth a drift.
 MOST_REPAIRS = 3
 
-_CENTRES, _CENTRES_PER_ASSET, _MOST_CENTRES, _LEAST_CENTRES = 192, 24, 320, 32
+_CENTRES, _CENTRES_PER_ASSET, _MOST_CENTRES, _LEAST_CENTRES = 160, 32, 256, 32
 _MOST_REPEATS, _CORNER_OPERATIONS = 12, 3e5  # Points around each centre, while they take under a millisecond.
 _MOST_ELEMENTS = 1 << 22
 _NEAREST, _FARTHEST = 2.0, 6.5  # Standard deviations. Beyond that lies a probability of 4e-11.
@@ -42,21 +42,16 @@ class Outliers(NamedTuple):
 
     def _by_size(self) -> tuple[Ints, Floats, Floats]:
         """The points' order, largest deviation first, and in that order their sizes and masses."""
-        sizes = np.nan_to_num(np.abs(self.deviations), posinf=0.0)
+        finite = np.isfinite(self.deviations * self.masses)  # An overflow this far out says nothing of the price.
+        sizes = np.where(finite, np.abs(self.deviations), 0.0)
         order = np.argsort(-sizes)
-        return order, sizes[order], np.nan_to_num(self.masses[order])
+        return order, sizes[order], np.where(finite, self.masses, 0.0)[order]
 
     def excesses(self, samples: float) -> Floats:
-        """The part of each deviation that so many samples say little about.
-
-        Sorted by size the deviations make layers, each with a probability p. A layer of height d adds p d² / n to the
-        variance once it is drawn, and an error of p d until then. It fades out as n p grows.
-        """
+        """The part of each deviation that so many samples say little about."""
         order, sizes, masses = self._by_size()
-        draws, heights = samples * np.cumsum(masses), -np.diff(sizes, append=sizes[-1])
-        shares = np.sqrt(np.minimum(_MARGIN**2 * draws, 1.0)) * np.exp(-draws / _WELL_SEEN)
         excesses = np.empty(len(sizes))
-        excesses[order] = np.cumsum((heights * shares)[::-1])[::-1]
+        excesses[order] = _excesses(sizes, masses, samples)
         return excesses
 
     def usual_size(self) -> float:
@@ -67,8 +62,22 @@ class Outliers(NamedTuple):
 
     def unseen(self, samples: float) -> float:
         """The standard error that they add."""
-        parts = self.excesses(samples) * np.sqrt(np.nan_to_num(self.masses) / samples)
-        return math.hypot(*parts)
+        _, sizes, masses = self._by_size()
+        return math.hypot(*(_excesses(sizes, masses, samples) * np.sqrt(masses / samples)).tolist())
+
+
+@kernel
+def _excesses(sizes: Floats, masses: Floats, samples: float) -> Floats:
+    """Deviations that fall in size make layers, each with a probability p.
+
+    A layer of height d adds p d² / n to the variance once it is drawn, and an error of p d until then. It fades out as
+    n p grows.
+    """
+    excesses, draws = np.zeros(sizes.size), samples * np.cumsum(masses)
+    for k in range(sizes.size - 2, -1, -1):
+        share = math.sqrt(min(_MARGIN**2 * draws[k], 1.0)) * exp(-draws[k] / _WELL_SEEN)
+        excesses[k] = excesses[k + 1] + share * (sizes[k] - sizes[k + 1])
+    return excesses
 
 
 class Probe:
@@ -121,7 +130,7 @@ class Probe:
 
     def ratios(self, drifts: Floats | None) -> Floats:
         """At each point, the density of the drifts' even mixture over the draws' own."""
-        if drifts is None:
+        if drifts is None or not drifts.any():
             return np.ones(len(self.masses))
         return np.exp(np.clip(log_mixture(np.atleast_2d(drifts), self.points), -600.0, 600.0))
 
@@ -153,7 +162,9 @@ class Probe:
 
 def _log_ratios(drifts: Floats, points: Floats) -> Floats:
     """(drifts, points)."""
-    return np.asarray(drifts @ points - np.sum(drifts**2, axis=1)[:, None] / 2)
+    ratios = drifts @ points
+    ratios -= np.einsum("ij,ij->i", drifts, drifts)[:, None] / 2
+    return np.asarray(ratios)
 
 
 def log_mixture(drifts: Floats, points: Floats) -> Floats:
@@ -177,18 +188,19 @@ def _log_mean_exp(rows: Floats) -> Floats:
 def _far_points(problem: Problem, key: int, count: int, farthest: float) -> Floats:
     """(dimension, count). Each goes one way up to a turning date and another way after it, as rare paths do."""
     steps, factors = problem.steps, problem.model.factors
-    turn, angle, radius, same, extra, *picks = uniforms(key, 9, count)
-    dates = np.union1d(problem.payoff.rows, problem.watch.rows if problem.watch else [steps])
+    turn, angle, radius, same, extra, kind = uniforms(key, 6, count)
+    dates = np.concatenate([problem.payoff.rows, problem.watch.rows if problem.watch else [steps]])
     turns = np.where(turn < 0.3, steps, dates[((turn - 0.3) / 0.7 * len(dates)).astype(np.int64)])
     lengths = np.diff(problem.timeline.times)[:, None]
     before = np.arange(steps)[:, None] < turns
     legs = [np.sqrt(lengths * leg / ((lengths * leg).sum(axis=0) + 1e-300)) for leg in (before, ~before)]
-    first, second = (_loadings(problem, key + 3 + k, *picks[2 * k : 2 * k + 2]) for k in (0, 1))
-    second = np.where(same < 0.6, first, second)
+    first = _loadings(problem, key + 3, kind)
+    second = np.where(same < 0.6, first, first[:, ::-1])
     points = np.zeros((problem.dimension, count))
     path = points[: problem.path_dimension].reshape(steps, factors, count)
-    for leg, loading, size in zip(legs, (first, second), (np.cos, np.sin), strict=True):
-        path += leg[:, None] * (loading * size(2 * np.pi * angle))
+    path += legs[0][:, None] * (first * np.cos(2 * np.pi * angle))
+    if steps > 1:
+        path += legs[1][:, None] * (second * np.sin(2 * np.pi * angle))
     if extras := problem.dimension - problem.path_dimension:  # An extreme between the dates has a draw of its own.
         with_extra = np.flatnonzero(extra < 0.3)
         rows = problem.path_dimension + (extra[with_extra] / 0.3 * extras).astype(np.int64)
@@ -197,13 +209,14 @@ def _far_points(problem: Problem, key: int, count: int, farthest: float) -> Floa
     return np.asarray(points * (radii / (np.linalg.norm(points, axis=0) + 1e-300)))
 
 
-def _loadings(problem: Problem, key: int, kind: Floats, asset: Floats) -> Floats:
+def _loadings(problem: Problem, key: int, kind: Floats) -> Floats:
     """(factors, points): unit vectors that move one asset, or the underlying, or the factors at random."""
     model, mixing = problem.model, problem.simulator.mixing
     loadings = gaussians(key, model.factors, 0, len(kind))
     if model.assets > 1:
-        sizes = problem.trade.underlying.holdings * model.spreads(float(problem.timeline.dates[-1]))
+        sizes = problem.trade.underlying.holdings * problem.spreads
         # Assets take turns, so that each has its share of the points.
-        own = mixing[(np.arange(len(kind)) + int(asset[0] * model.assets)) % model.assets].T
-        loadings = np.where(kind < 0.5, own, np.where(kind < 0.65, (sizes @ mixing)[:, None], loadings))
+        alone = np.flatnonzero(kind < 0.5)
+        loadings[:, kind < 0.65] = (sizes @ mixing)[:, None]
+        loadings[:, alone] = mixing[np.arange(len(alone)) % model.assets].T
     return np.asarray(loadings / (np.linalg.norm(loadings, axis=0) + 1e-300))

@@ -60,6 +60,7 @@ class Driver:
 
     def __init__(self, request: Request, context: Context, sums: Sums | None, spent: Callable[[float], float]) -> None:
         self._request, self._context, self._spent = request, context, spent
+        self._latest: tuple[Sums, Total] | None = None
         self.initial = sums or self._begin()
         if sums is not None:
             self.ladder = Ladder(request.trade(), sums.rungs)
@@ -99,8 +100,10 @@ class Driver:
     def total(self, sums: Sums) -> Total:
         assert sums.first is not None
         self._align(sums)
-        goals = self._request.stop, self._request.confidence
-        return Total(self.ladder, self.integrand, sums.first, sums.corrections, sums.final_greeks, *goals)
+        if self._latest is None or self._latest[0] is not sums:
+            terms, goals = (sums.first, sums.corrections), (self._request.stop, self._request.confidence)
+            self._latest = sums, Total(self.ladder, self.integrand, *terms, sums.final_greeks, *goals)
+        return self._latest[1]
 
     def needs(self, sums: Sums, new_samples: float = 0.0) -> Needs:
         timed = sums.operations / self._context.operations

@@ -150,9 +150,15 @@ class Total:
         return np.asarray(special.stdtrit(np.minimum(freedoms, _KNOWN), (1 + self.confidence) / 2))
 
     @cached_property
+    def rounding(self) -> Floats:
+        """What the kernels and their tables leave. A Greek's is a part of its bump's error."""
+        rounding = np.zeros(len(self.rows.values))
+        rounding[PRICE] = 0.0 if self.integrand.problem.certain else self.ladder.trade.model.rounding * abs(self.price)
+        return rounding
+
+    @cached_property
     def _raw_errors(self) -> Floats:
-        rows, rounding = self.rows, np.zeros(len(self.rows.values))
-        rounding[PRICE] = 0.0 if self.integrand.problem.certain else self.ladder.trade.model.rounding * self.price
+        rows, rounding = self.rows, self.rounding
         counted = rows.step_bias * self.ladder.rungs.corrected
         return np.asarray(np.hypot(np.hypot(rows.noise, rounding), np.hypot(counted, rows.bump_error)))
 
