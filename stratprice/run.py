@@ -126,7 +126,7 @@ class Run:
         context.outlook = min(outlook, context.budget, in_iterations, _ENDLESS)
 
     def _spent(self, new_samples: float) -> float:
-        """The greatest share that is gone of the budgets that are counts, with an iteration under way if it has samples."""
+        """The greatest share that is gone of max_samples and max_iterations, with any iteration under way."""
         progress, stop = self._progress, self._stop
         iterations = (progress.iterations + (new_samples > 0)) / (stop.max_iterations or math.inf)
         return max((progress.samples + new_samples) / stop.samples, iterations)

@@ -4,7 +4,10 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from stratprice.kernels.compiler import KERNELS
+from stratprice.kernels.draws import fill_gaussian_blocks
 from stratprice.request import parse_request
 from stratprice.run import Run
 
@@ -22,7 +25,7 @@ def _barrier(monitoring: int | str) -> dict[str, Any]:
     return {"barrier": {"type": "up_and_out", "level": 130, "monitoring": monitoring, "rebate": 1}}
 
 
-def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str]]:
+def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str, Any]]]:
     """Between them these reach every kernel, with every layout of array; a test checks that."""
     for scheme in ("euler", "quadratic_exponential"):
         yield _REVERTING | {"type": "heston", "v0": 0.04, "sigma": 0.5, "rho": -0.5, "scheme": scheme}, _ASIAN, "auto"
@@ -38,16 +41,18 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str]]:
     yield _ONE, _ASIAN | _barrier(2), "auto"
     yield _ONE, _CALL | _barrier("continuous"), "adaptive_stratification"
     yield _TWO, _CALL | {"basket": "best_of", "barrier": _NO_REBATE}, "monte_carlo"
-    yield _TWO, _ASIAN | {"average": "geometric"}, "monte_carlo"
+    yield _TWO, _ASIAN | {"average": "geometric"}, {"type": "antithetic", "adaptive": True}
     yield _ONE, _ASIAN | {"type": "lookback"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback", "fixings": "continuous"}, "monte_carlo"
 
 
 def warm_up() -> None:
+    fill_gaussian_blocks(0, 0, np.empty((1, 1, 1)))  # Only a second thread calls it.
     for model, option, method in _requests():
+        settings = {"type": method} if isinstance(method, str) else method
         stop = {"max_samples": 2_000, "max_iterations": 2}
         run = Run(
-            parse_request({"model": model, "option": option, "method": {"type": method}, "stop": stop}),
+            parse_request({"model": model, "option": option, "method": settings, "stop": stop}),
             threads=lambda: 1,
         )
         while run.step() is not None:

@@ -21,15 +21,20 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 KERNELS: list[Any] = []
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """A serial loop called from Python. Serial, because numba's own threads do not survive a fork."""
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder()  # Read once, while decorating.
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **(_OPTIONS | options))(function)
     finally:
         numba.config.CACHE_DIR = usual
     KERNELS.append(compiled)
     return cast(Function, compiled)
+
+
+def summing_kernel(function: Function) -> Function:
+    """One whose sums may be split among a vector's lanes. The split is fixed when it is compiled, so results repeat."""
+    return kernel(function, fastmath={"contract", "reassoc"})
 
 
 def inner(function: Function) -> Function:

@@ -58,6 +58,13 @@ def fill_gaussians(key: int, first: int, out: Floats) -> None:
         fill_quantiles(uniforms.reshape(-1), target.reshape(-1))
 
 
+@kernel
+def fill_gaussian_blocks(key: int, first: int, out: Floats) -> None:
+    """`out` is (blocks, coordinates, samples)."""
+    for block in range(len(out)):
+        fill_gaussians(key, first + block * out.shape[2], out[block])
+
+
 @inlined
 def _reverse_bits(x: Any) -> Any:
     x = u32(((x >> u32(1)) & u32(0x55555555)) | ((x & u32(0x55555555)) << u32(1)))

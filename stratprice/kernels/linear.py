@@ -37,10 +37,11 @@ def moved(draws: Floats, direction: Floats, amounts: Floats) -> Floats:
     return out
 
 
+@kernel
 def place(draws: Floats, directions: Floats, coordinates: Floats) -> None:
     """Give the draws these coordinates along orthonormal directions, in place, and leave the rest of them alone."""
-    for direction, wanted in zip(directions, coordinates, strict=True):
-        add_outer(draws, direction, wanted - combine(direction, draws))
+    for k in range(len(directions)):
+        add_outer(draws, directions[k], coordinates[k] - combine(directions[k], draws))
 
 
 @kernel

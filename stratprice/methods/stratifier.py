@@ -93,7 +93,13 @@ class Stratifier(Sampler[Stratification], ABC):
     ) -> None:
         super().__init__(context, integrand, method.samples)
         self._allocation = allocation
+        self._last: Strata | None = None
         self.edge_moves = _EDGE_MOVES * (method.boundaries == "optimized" and (method.strata or 1) > 1)
+
+    def _strata(self, state: Stratification) -> Strata:
+        if self._last is None or self._last.directions is not state.directions or self._last.edges is not state.edges:
+            self._last = Strata(state.directions, state.edges)
+        return self._last
 
     def _shares(self, state: Stratification, strata: Strata) -> Floats:
         if self._allocation == "equal":
@@ -104,7 +110,7 @@ class Stratifier(Sampler[Stratification], ABC):
 
     def forecast(self, state: Stratification) -> float | None:
         """The variance per sample that the next round should have."""
-        strata = Strata(state.directions, state.edges)
+        strata = self._strata(state)
         return self._forecast(state, strata, allocate(self._shares(state, strata), self.samples))
 
     def _forecast(self, state: Stratification, strata: Strata, counts: Ints) -> float | None:
@@ -114,7 +120,7 @@ class Stratifier(Sampler[Stratification], ABC):
 
     def pilot(self, state: Stratification, samples: int, *labels: str | int) -> Stratification:
         """A round that teaches, and counts for nothing in the price."""
-        strata = Strata(state.directions, state.edges)
+        strata = self._strata(state)
         count = self.context.grant(samples, 2 * LEAST_DRAWS * len(strata.nominal), 2 * self.integrand.cost)
         if not count:
             return state
@@ -137,7 +143,7 @@ class Stratifier(Sampler[Stratification], ABC):
         moments = state.totals or state.moments
         if moments is None or step.allocation is None or (step.ways is not None and len(step.ways) > 1):
             return super().outliers(state, step)
-        probe, strata = self.probe(step.ways), Strata(state.directions, state.edges)
+        probe, strata = self.probe(step.ways), self._strata(state)
         owners = strata.owners(probe.points if step.drift is None else probe.points - step.drift[:, None])
         chances, ratios = strata.probabilities[owners] + 1e-300, probe.ratios(step.ways)
         means = moments.means[PRICE, owners] * strata.nominal[owners] / chances
@@ -146,12 +152,12 @@ class Stratifier(Sampler[Stratification], ABC):
         return Outliers(deviations / densities, probe.masses * ratios * densities)
 
     def step(self, state: Stratification, number: int) -> tuple[Stratification, Step]:
-        strata = Strata(state.directions, state.edges)
+        strata = self._strata(state)
         shares = self._shares(state, strata)
         counts = allocate(catch_up(shares, state.totals.counts, self.samples) if state.totals else shares, self.samples)
         learn = (self.integrand.price(state.drift), state.moments) if state.learning and state.moments else None
         everything = self.integrand.everything(state.drift)
-        result = run_round(self.context, (number,), self.problem, strata, counts, everything, learn)
+        result = run_round(self.context, (number,), self.problem, strata, counts, everything, learn, (number + 1,))
         own = result.moments.estimate(strata.nominal)
         pool, run = state.pool.add(own, self._forecast(state, strata, counts))
         if self._allocation == "catch_up":  # Its rule is optimal for one mean of all the draws in each stratum.

@@ -1,8 +1,8 @@
 """A step of local volatility that has the model's own moments, read from a table.
 
-The log price moves by m + s z + c (z² − 1), with z Gaussian. For each step and each node of a uniform grid in log price,
-s and c are set so that the move has the variance and the third cumulant of the model's, and m so that the forward is
-exact. The scheme is of second order, and averages over the surface's kinks where Euler's samples them.
+The log price moves by m + s z + c (z² − 1), with z Gaussian. For each step and each node of a uniform grid in log
+price, s and c are set so that the move has the variance and the third cumulant of the model's, and m so that the
+forward is exact. The scheme is of second order, and averages over the surface's kinks where Euler's samples them.
 
 With L the generator, the move's mean M, variance V and third cumulant K over a time τ solve
 

@@ -1,8 +1,8 @@
 """A step of dv = kappa (theta − v) dt + sigma √v dW from its own law, by one Gaussian and a table.
 
 The next v is c X, where X is noncentral chi-square with δ = 4 kappa theta / sigma² degrees of freedom and noncentrality
-λ = v e^(−kappa t) / c. With a = √λ, the table holds Y = (X − λ) / (a + K) against t = a / (a + K) and the Gaussian whose
-probability X has. Y is nearly linear in t and its mean exactly so, and one table serves steps of any length.
+λ = v e^(−kappa t) / c. With a = √λ, the table holds Y = (X − λ) / (a + K) against t = a / (a + K) and the Gaussian
+whose probability X has. Y is nearly linear in t and its mean exactly so, and one table serves steps of any length.
 
 Two such steps have the law of one long one, so paths on n and on 2n steps can share their variances. Under an
 approximate step they cannot, and where v reaches zero their difference stays noisy however short the steps are.
@@ -50,7 +50,7 @@ def _near_quantiles(degrees: float, centres: Floats, gaussians: Floats) -> Float
     levels = _gaussian_levels(poisson @ below, poisson @ above)
     # Inverted by straight lines at two spacings, whose errors then cancel on average.
     fine, coarse = ([np.interp(gaussians, row[::k], 2 * halves[::k], left=0.0) for row in levels] for k in (1, 2))
-    return np.maximum((4 * np.array(fine) - np.array(coarse)) / 3, 0.0)
+    return np.asarray(np.maximum((4 * np.array(fine) - np.array(coarse)) / 3, 0.0))
 
 
 @kernel

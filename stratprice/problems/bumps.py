@@ -18,8 +18,8 @@ PER_ASSET: tuple[GreekName, ...] = ("delta", "gamma", "vega")
 
 NARROWING = 3.0
 
-# Bumps, as shares of the move that changes the price by about its own size. A first difference across a jump, or a second
-# one across a kink, is large on the few paths that straddle it, and needs a wide bump or it is mostly noise.
+# Bumps, as shares of the move that changes the price by about its own size. A first difference across a jump, or a
+# second one across a kink, is large on the few paths that straddle it, and needs a wide bump or it is mostly noise.
 _SMOOTH_SLOPE, _KINKED_SLOPE, _SMOOTH_BEND, _ROUGH = 1e-4, 1e-3, 3e-3, 0.12
 _NEAR_BARRIER = 3.0  # Near a barrier on dates the price bends over this many of the first date's moves.
 _WIDEST_SPREAD, _SPREAD_IF_STILL = 0.5, 1e-2
@@ -71,7 +71,7 @@ class Bump:
         return _STENCILS[self.order, self.rough or self.order == 2, self.side != 0]
 
     def within(self, below: float, above: float) -> "Bump":
-        """Kept clear of the kinks at these distances: a little narrower if that will do, or else on the roomier side."""
+        """Kept clear of kinks at these distances: a little narrower if that will do, or else on the roomier side."""
         reach = max(replace(self, side=0)._stencil.points)
         central = min(self.step, 0.95 * min(below, above) / reach)
         if central >= self.step / 2:

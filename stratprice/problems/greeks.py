@@ -28,7 +28,7 @@ class _Point(NamedTuple):
 
 
 class Greeks:
-    """A function from draws to a row for each Greek (and asset, where it has one each), then one for each one's error."""
+    """A function from draws to a row for each Greek (and asset, where it has one each), then the same for errors."""
 
     def __init__(self, problem: Problem, names: list[GreekName], narrowings: Sequence[int] = ()) -> None:
         """`narrowings` says how many times each row's bump has been shrunk."""
@@ -43,7 +43,7 @@ class Greeks:
         self.units = np.array([bump.unit**bump.order for bump in bumps])
         """A Greek times its unit is comparable with the price."""
         self.tail_powers = np.array([1 if name in ("delta", "rho") else 2 for name in self.names])
-        """In its own unit, the Greek of an outcome that lies x deviations out is about x to this power times its value."""
+        """In its unit, the Greek of an outcome x deviations out is about its value times x to this power."""
         self.rounding = _ROUNDING * sum((np.abs(point.weights[: len(bumps)]) for point in self._points), 0 * self.units)
         """Times the price: the error that rounding leaves."""
         self.rare_sample = (

@@ -101,7 +101,7 @@ class AverageMean:
 
 
 class ExtremeMean:
-    """A lookback pays sign x (the extreme − the strike), once the strike has joined the prices that make the extreme."""
+    """A lookback pays sign x (the extreme − the strike), once the strike has joined the prices in the extreme."""
 
     has_controls = False
 

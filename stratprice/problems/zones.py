@@ -74,7 +74,7 @@ class Zones:
 
 @kernel
 def _zone(states: Floats, variances: Floats, slopes: Floats, position: Floats, levels: Floats, sign: float) -> Floats:
-    """(2, paths): where the path first comes well within reach of the level, and where it is first past it on a date."""
+    """(2, paths): where the path first comes within reach of the level, and where it is first past it on a date."""
     near, far = np.full(position.size, _REACH), np.full(position.size, _REACH)
     for step in range(len(variances)):
         for k in range(levels.size):
@@ -85,7 +85,8 @@ def _zone(states: Floats, variances: Floats, slopes: Floats, position: Floats, l
                 room = sign * position[i] + speed * (sign * (level - state[i]) - CONTINUITY_SHIFT * deviation)
                 near[i] = min(near[i], room - speed * _HALF_WIDTH * deviation)
                 far[i] = min(far[i], room + speed * CONTINUITY_SHIFT * deviation)
-    return sign * np.stack((np.maximum(near, -_REACH), np.maximum(far, -_REACH)))
+    edges: Floats = sign * np.maximum(np.stack((near, far)), -_REACH)
+    return edges
 
 
 @kernel

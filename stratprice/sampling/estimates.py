@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, Ints, kernel
+from stratprice.kernels.compiler import Floats, Ints, summing_kernel
 from stratprice.sampling.state import Array, State
 
 # A run may stop on its own error only once that error is itself known well enough.
@@ -142,7 +142,7 @@ class Replicates(State):
         return Replicates(count=count, kept=kept), from_replicates(kept / sizes, count * size)
 
 
-@kernel
+@summing_kernel
 def _group_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
     """Means, sums of squared deviations, and Σ d⁴ / (Σ d²)²."""
     means, squares = np.zeros((len(values), counts.size)), np.zeros((len(values), counts.size))
@@ -150,17 +150,16 @@ def _group_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats
     for group in range(counts.size):
         for row in range(len(values)):
             sample = values[row, first : first + counts[group]]
-            total, square, fourth = 0.0, 0.0, 0.0
-            for value in sample:
-                total += value - sample[0]  # So that equal values have a variance of exactly 0.
-            mean = sample[0] + total / sample.size
-            for value in sample:
-                square += (value - mean) ** 2
-            means[row, group], squares[row, group] = mean, square
-            if square > 1e-300:
-                scale = 1.0 / square
-                for value in sample:
-                    fourth += ((value - mean) ** 2 * scale) ** 2
-                concentrations[row, group] = fourth
+            total, square, fourth, unequal = 0.0, 0.0, 0.0, 0
+            for i in range(sample.size):
+                total += sample[i]
+                unequal += sample[i] != sample[0]
+            mean = total / sample.size if unequal else sample[0]  # So that equal values have a variance of exactly 0.
+            for i in range(sample.size if unequal else 0):
+                square += (sample[i] - mean) ** 2
+            scale = 1.0 / square
+            for i in range(sample.size if square > 1e-300 else 0):
+                fourth += (((sample[i] - mean) * np.sqrt(scale)) ** 2) ** 2
+            means[row, group], squares[row, group], concentrations[row, group] = mean, square, fourth
         first += counts[group]
     return means, squares, concentrations

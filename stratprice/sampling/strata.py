@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from stratprice.kernels import normal
-from stratprice.kernels.compiler import Floats, Ints
-from stratprice.sampling.context import uniforms
+from stratprice.kernels import draws, normal
+from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.sampling.estimates import Moments
 
 LEAST_DRAWS = 2  # In every stratum: the estimate is then unbiased and has a variance.
@@ -23,7 +22,7 @@ class Strata:
     """Boxes in the projections on unit directions, which need not be orthogonal. All directions share their edges."""
 
     def __init__(self, directions: Floats, edges: Floats) -> None:
-        self.edges = edges
+        self.directions, self.edges = directions, edges
         self.shape = (len(edges) - 1,) * len(directions)
         self.indices = np.indices(self.shape).reshape(len(directions), -1)
         """(directions, strata)."""
@@ -36,27 +35,20 @@ class Strata:
         if not self._orthogonal:
             basis, upper = np.linalg.qr(directions.T)
             signs = np.sign(np.diag(upper))
-            self._loadings, self.basis = upper.T * signs, np.ascontiguousarray((basis * signs).T)
+            self._loadings, self.basis = np.ascontiguousarray(upper.T * signs), np.ascontiguousarray((basis * signs).T)
 
-    def owners(self, draws: Floats) -> Ints:
+    def owners(self, points: Floats) -> Ints:
         """The stratum of each of these draws (dimension, samples)."""
-        cells = np.searchsorted(self.edges[1:-1], self._loadings @ (self.basis @ draws))
+        cells = np.searchsorted(self.edges[1:-1], self._loadings @ (self.basis @ points))
         return np.asarray(np.ravel_multi_index(tuple(cells), self.shape))
 
-    def draw(self, key: int, strata: Ints) -> tuple[Floats, Floats | None]:
+    def draw(self, key: int, strata: Ints, first: int = 0) -> tuple[Floats, Floats | None]:
         """One sample in each listed stratum: its coordinates in `basis`, and its weight unless all weights are 1.
 
         Jourdain, Lapeyre and Sabino's sequential sampling: each coordinate is drawn in the interval that the ones
         before it leave, and the intervals' probabilities multiply into the weight.
         """
-        coordinates, weights = uniforms(key, len(self.basis), len(strata)), np.ones(len(strata))
-        for k, index in enumerate(self.indices):
-            low, high = self.edges[index][strata], self.edges[index + 1][strata]
-            if k and not self._orthogonal:
-                used = self._loadings[k, :k] @ coordinates[:k]
-                low, high = (low - used) / self._loadings[k, k], (high - used) / self._loadings[k, k]
-            drawn, mass = normal.truncate(low, high, coordinates[k])
-            coordinates[k], weights = drawn, weights * mass
+        coordinates, weights = _draw(key, first, strata, self.indices, self.edges, self._loadings)
         return coordinates, None if self._orthogonal else weights / self.nominal[strata]
 
     @cached_property
@@ -73,15 +65,7 @@ class Strata:
         A stratum beside the exercise boundary or a barrier pays rarely. Going by its own few draws alone would starve
         it, and leave both the price and its error bar short of that payoff.
         """
-        own = moments.variances[0]
-        logs = np.log(own + 1e-300).reshape(self.shape)
-        fading = np.log(_PRIOR_FADING) * np.arange(self.shape[0])
-        for axis in range(logs.ndim):  # The greatest of all strata's variances, each faded by its distance.
-            line = np.moveaxis(logs, axis, -1)
-            line[...] = np.maximum.accumulate(line - fading, axis=-1) + fading
-            line[..., ::-1] = np.maximum.accumulate(line[..., ::-1] - fading, axis=-1) + fading
-        nearby = np.exp(logs.ravel()) * own.any()
-        return np.asarray(own + np.maximum(nearby - own, 0.0) * _PRIOR_DRAWS / (moments.degrees + _PRIOR_DRAWS))
+        return _with_neighbours(moments.squares[0], moments.degrees, self.shape[0], len(self.shape))
 
     def optimal_shares(self, moments: Moments) -> Floats:
         """Proportional to p σ, with a little kept for every stratum."""
@@ -89,6 +73,38 @@ class Strata:
         if not 0 < needs.sum() < np.inf:
             return self.probabilities
         return np.asarray((1 - _PROPORTIONAL_SHARE) * needs / needs.sum() + _PROPORTIONAL_SHARE * self.probabilities)
+
+
+@kernel
+def _with_neighbours(squares: Floats, degrees: Floats, per_axis: int, axes: int) -> Floats:
+    own = squares / np.maximum(degrees, 1e-300)
+    nearby = own.copy()  # The greatest of all strata's variances, each faded by its distance.
+    for axis in range(axes):
+        stride = per_axis**axis
+        for k in range(own.size):
+            if k // stride % per_axis > 0:
+                nearby[k] = max(nearby[k], _PRIOR_FADING * nearby[k - stride])
+        for k in range(own.size - 1, -1, -1):
+            if k // stride % per_axis < per_axis - 1:
+                nearby[k] = max(nearby[k], _PRIOR_FADING * nearby[k + stride])
+    return own + (nearby - own) * _PRIOR_DRAWS / (degrees + _PRIOR_DRAWS)
+
+
+@kernel
+def _draw(key: int, first: int, strata: Ints, indices: Ints, edges: Floats, loadings: Floats) -> tuple[Floats, Floats]:
+    coordinates, weights = np.empty((len(indices), strata.size)), np.ones(strata.size)
+    low, high = np.empty(strata.size), np.empty(strata.size)
+    draws.fill_uniforms(key, 0, first, coordinates)
+    for k in range(len(indices)):
+        for i in range(strata.size):
+            used, index = 0.0, indices[k, strata[i]]
+            for earlier in range(k):
+                used += loadings[k, earlier] * coordinates[earlier, i]
+            low[i], high[i] = (edges[index] - used) / loadings[k, k], (edges[index + 1] - used) / loadings[k, k]
+        drawn, masses = normal.truncate(low, high, coordinates[k])
+        coordinates[k] = drawn
+        weights *= masses
+    return coordinates, weights
 
 
 def catch_up(shares: Floats, drawn: Floats, samples: int) -> Floats:

@@ -7,13 +7,14 @@ corollary 1, with the terms gathered).
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.linear import place
 from stratprice.problems.problem import Evaluator, Problem
-from stratprice.sampling.context import Context, gaussians
+from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Moments
 from stratprice.sampling.strata import Strata
 
@@ -29,40 +30,76 @@ class Round:
     """Its slope in the probability below each inner edge, over the two sides' σ. For one direction."""
 
 
-class _Faces:
-    """Sends each sample to one face of its stratum, in turn, and weighs its payoff there."""
+class _Faces(NamedTuple):
+    """What it takes to send each sample to one face of its stratum, in turn, and to weigh its payoff there."""
 
-    def __init__(self, strata: Strata, known: Moments, owners: Ints, coordinates: Floats) -> None:
-        count, per_axis, turn = len(strata.shape), strata.shape[0], np.arange(len(owners))
-        self.axis = (turn // 2) % count
-        index, stride = strata.indices[self.axis, owners], per_axis ** (count - 1 - self.axis)
-        self.edge = np.clip(index + turn % 2, 1, per_axis - 1)
-        self._below = owners - np.where(self.edge == index, stride, 0)
-        self._above = self._below + stride
-        self.face = self._below * count + self.axis
-        self.coordinates = coordinates.copy()
-        self.coordinates[self.axis, turn] = at = strata.edges[self.edge]
-        area = np.exp(-(at**2) / 2) * strata.nominal[owners] / strata.widths[index]
-        self.weights = area / np.bincount(self.face)[self.face]
+    indices: Ints
+    """(directions, strata)."""
+    edges: Floats
+    areas: Floats
+    """(directions, strata): each stratum's probability, over its width along the direction."""
+    visits: Floats
+    """(directions, strata): about how many samples go to the face above each stratum."""
+    means: Floats
+    deviations: Floats
+
+    @staticmethod
+    def of(strata: Strata, known: Moments, counts: Ints) -> "_Faces":
+        directions, last = len(strata.shape), strata.shape[0] - 1
+        # An outer stratum has only one face along a direction.
+        each = counts / (directions * np.where((strata.indices == 0) | (strata.indices == last), 1, 2))
+        from_above = [np.roll(row.reshape(strata.shape), -1, axis).ravel() for axis, row in enumerate(each)]
         deviations = np.sqrt(known.variances[0])
-        self.deviations = np.maximum(deviations, _LEAST_DEVIATION * deviations.mean() + 1e-300)
-        self._means = known.means[0]
+        deviations = np.maximum(deviations, _LEAST_DEVIATION * deviations.mean() + 1e-300)
+        areas = strata.nominal / strata.widths[strata.indices]
+        indices, means = np.ascontiguousarray(strata.indices), known.means[0].copy()
+        return _Faces(indices, strata.edges, areas, each + np.array(from_above), means, deviations)
 
-    def jumps(self, span: slice, values: Floats) -> Floats:
-        """h of the stratum below, less h of the one above."""
-        below, above = (
-            ((values - self._means[side]) ** 2 / self.deviations[side] + self.deviations[side]) / 2
-            for side in (self._below[span], self._above[span])
-        )
-        return np.asarray(below - above)
 
-    def pulls(self, span: slice, jumps: Floats) -> Floats:
-        """(directions, samples): what multiplies each draw in the gradient. Centred on each face, to cut its noise."""
-        face = self.face[span] - self.face[span].min()
-        centred = jumps - np.bincount(face, jumps)[face] / np.bincount(face)[face]
-        return np.asarray(
-            -centred * self.weights[span] * (self.axis[span] == np.arange(len(self.coordinates))[:, None])
-        )
+@kernel
+def _send_to_faces(faces: _Faces, owners: Ints, first: int, coordinates: Floats) -> tuple[Ints, Floats]:
+    """Moves the coordinates, in place. Returns rows of each sample's direction, edge and two strata; and its weight."""
+    directions, per_axis = len(coordinates), faces.edges.size - 1
+    indices, edges, areas, visits = faces.indices, faces.edges, faces.areas, faces.visits
+    densities, strides = np.exp(-0.5 * edges * edges), per_axis ** np.arange(directions - 1, -1, -1)
+    places, weights, axis = np.empty((4, owners.size), np.int64), np.empty(owners.size), first // 2 % directions
+    for i in range(owners.size):
+        owner, upward = owners[i], (first + i) & 1
+        edge = min(max(indices[axis, owner] + upward, 1), per_axis - 1)
+        below = owner - strides[axis] * (edge == indices[axis, owner])
+        places[0, i], places[1, i], places[2, i], places[3, i] = axis, edge, below, below + strides[axis]
+        coordinates[axis, i], weights[i] = edges[edge], densities[edge] * areas[axis, owner] / visits[axis, below]
+        axis = 0 if axis + upward == directions else axis + upward
+    return places, weights
+
+
+@kernel
+def _weigh_on_faces(
+    faces: _Faces, places: Ints, weights: Floats, values: Floats, coordinates: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """From the jumps in h, the stratum below's less the one above's, three things for V's gradient.
+
+    (directions, samples): what multiplies each draw, centred on each face to cut its noise. (directions, directions):
+    the slope in turning one towards another. (2, edges): the sum of the jumps on each edge, and their number.
+    """
+    directions, means, deviations, lowest = len(coordinates), faces.means, faces.deviations, places[2].min()
+    on_faces, on_edges = np.zeros((2, directions, places[2].max() - lowest + 1)), np.zeros((2, faces.edges.size))
+    jumps, pulls, turns = np.empty(values.size), np.zeros(coordinates.shape), np.zeros((directions, directions))
+    for i in range(values.size):
+        axis, edge, below, above = places[0, i], places[1, i], places[2, i], places[3, i]
+        lower = (values[i] - means[below]) ** 2 / deviations[below] + deviations[below]
+        upper = (values[i] - means[above]) ** 2 / deviations[above] + deviations[above]
+        jumps[i] = 0.5 * (lower - upper)
+        on_faces[0, axis, below - lowest] += jumps[i]
+        on_faces[1, axis, below - lowest] += 1.0
+        on_edges[0, edge] += jumps[i]
+        on_edges[1, edge] += 1.0
+    for i in range(values.size):
+        axis, face = places[0, i], places[2, i] - lowest
+        pulls[axis, i] = -(jumps[i] - on_faces[0, axis, face] / on_faces[1, axis, face]) * weights[i]
+        for other in range(directions):
+            turns[axis, other] -= jumps[i] * weights[i] * coordinates[other, i]
+    return pulls, turns, on_edges
 
 
 def run_round(
@@ -73,35 +110,47 @@ def run_round(
     counts: Ints,
     evaluate: Evaluator,
     learn: tuple[Evaluator, Moments] | None = None,
+    following: tuple[str | int, ...] | None = None,
 ) -> Round:
-    """With `learn`, the price alone and the strata's moments so far, each draw is evaluated on a boundary too."""
-    owners, key = np.repeat(np.arange(len(counts)), counts), context.key(*labels)
-    coordinates, weights = strata.draw(context.key(*labels, "within strata"), owners)
-    faces = None if learn is None else _Faces(strata, learn[1], owners, coordinates)
+    """With `learn`, the price alone and the strata's moments so far, each draw is evaluated on a boundary too.
 
-    def work(first: int, count: int) -> tuple[Floats, Floats | float, Floats | None]:
-        span, draws = slice(first, first + count), gaussians(key, problem.dimension, first, count)
-        place(draws, strata.basis, coordinates[:, span])
+    `following` are the labels of the next round, if it is as large.
+    """
+    ends, within = np.cumsum(counts), context.key(*labels, "within strata")
+    faces = None if learn is None else _Faces.of(strata, learn[1], counts)
+
+    def work(first: int, draws: Floats) -> tuple[Floats, tuple[Floats, ...]]:
+        owners = _owners(ends, first, draws.shape[1])
+        coordinates, weights = strata.draw(within, owners, first)
+        place(draws, strata.basis, coordinates)
         values = np.atleast_2d(evaluate(draws))
+        values = values if weights is None else values * weights
         if learn is None or faces is None:
-            return values, 0.0, None
-        place(draws, strata.basis, faces.coordinates[:, span])
-        jumps = faces.jumps(span, learn[0](draws))
-        return values, faces.pulls(span, jumps) @ draws.T, jumps
+            return values, ()
+        places, areas = _send_to_faces(faces, owners, first, coordinates)
+        place(draws, strata.basis, coordinates)
+        pulls, turns, on_edges = _weigh_on_faces(faces, places, areas, learn[0](draws), coordinates)
+        return values, (pulls @ draws.T, turns, on_edges)
 
-    all_values, all_jumps, slopes = [], [], np.zeros(strata.basis.shape)
-    for block_values, block_slopes, block_jumps in context.blocks(len(owners), problem.width, work):
-        all_values.append(block_values)
-        all_jumps += [] if block_jumps is None else [block_jumps]
-        slopes += block_slopes
-    values = np.concatenate(all_values, axis=1)
-    moments = Moments.of(values if weights is None else values * weights, counts)
+    keys = context.key(*labels), None if following is None else context.key(*following)
+    blocks = list(context.gaussian_blocks(*keys, problem.dimension, int(ends[-1]), work))
+    moments = Moments.of(np.concatenate([values for values, _ in blocks], axis=1), counts)
     if faces is None:
         return Round(moments)
-    jumps, basis = np.concatenate(all_jumps), strata.basis
-    slopes -= slopes @ basis.T @ basis
-    if len(basis) > 1:  # Turning the directions within their own span changes the boxes too.
-        turns = -(jumps * faces.weights * (faces.axis == np.arange(len(basis))[:, None])) @ faces.coordinates.T
-        return Round(moments, slopes + (turns - turns.T) / 2 @ basis)
-    edge_slopes = np.bincount(faces.edge, jumps)[1:] / np.bincount(faces.edge)[1:]
-    return Round(moments, slopes, edge_slopes / (faces.deviations[1:] + faces.deviations[:-1]))
+    slopes, turns, on_edges = (np.sum(parts, axis=0) for parts in zip(*(sums for _, sums in blocks), strict=True))
+    slopes -= slopes @ strata.basis.T @ strata.basis
+    if len(strata.basis) > 1:  # Turning the directions within their own span changes the boxes too.
+        return Round(moments, slopes + (turns - turns.T) / 2 @ strata.basis)
+    jumps, visits = on_edges[:, 1:-1]
+    return Round(moments, slopes, jumps / visits / (faces.deviations[1:] + faces.deviations[:-1]))
+
+
+@kernel
+def _owners(ends: Ints, first: int, count: int) -> Ints:
+    """The strata of these samples, given the number of the first sample beyond each stratum."""
+    owners, stratum = np.empty(count, np.int64), np.searchsorted(ends, first, side="right")
+    for i in range(count):
+        while ends[stratum] <= first + i:
+            stratum += 1
+        owners[i] = stratum
+    return owners

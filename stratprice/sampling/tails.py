@@ -1,8 +1,8 @@
 """What a run has not seen yet: a probe far into the tails, and the error that they leave.
 
-A sample's own variance knows nothing of an outcome that has not been drawn: a far barrier, a light asset, a second way to
-pay. The probe draws a few hundred paths around many far points, and weights them back as draws from the mixture of all
-(Veach and Guibas's balance heuristic). That gives the law of the integrand in its tails, under any method's measure.
+A sample's own variance knows nothing of an outcome that has not been drawn: a far barrier, a light asset, a second way
+to pay. The probe draws a few hundred paths around many far points, and weights them back as draws from the mixture of
+all (Veach and Guibas's balance heuristic). That gives the integrand's law in its tails, under any method's measure.
 """
 
 import math

@@ -91,7 +91,7 @@ class Correction:
         return CorrectionState(anchors=anchors, drifts=drifts)
 
     def repaired(self, state: CorrectionState) -> CorrectionState:
-        """Started again with more drifts, if its error is mostly from a part that it seldom sees: near a far barrier, say."""
+        """Started again with more drifts, if its error is mostly from a part that it seldom sees."""
         if state.estimate is None or state.repairs == MOST_REPAIRS:
             return state
         (probe, values), samples = self._probed(state.anchors), PATIENCE * state.estimate.samples * state.drift_count

@@ -14,7 +14,7 @@ from stratprice.methods.certain import Certain
 from stratprice.request import Request
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
-from stratprice.sampling.integrand import Integrand
+from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.sobol import MOST_POINTS
 from stratprice.sampling.state import State
 from stratprice.terms.corrections import FIRST_POINTS, Correction, CorrectionState
@@ -28,6 +28,7 @@ _LEAST_GREEK_OPERATIONS = 1e7  # Some milliseconds, which are not worth saving.
 _EARLY = 1 / 8  # Of a run: until then, starting its sums again costs little.
 _LEVEL_TIME_SHARE = 0.1  # Of max_seconds: the most that a new level's first samples may take.
 _MEASURING_SHARE = 0.2  # Of the first term's samples, where a correction only measures its bias.
+_UNSEEN_PERIOD, _SMALL_SHARE = 16, 0.02  # Iterations; and a share of the variance.
 _FAR_DRIFT = 2.0  # Standard deviations. Nearer drifts only tune the sampling of a payoff that is common.
 
 
@@ -159,11 +160,18 @@ class Driver:
         if self.first_is_due(sums, state):
             cost = self.sampler.price_cost(state)
             state, step = self.sampler.step(state, number)
-            step = step.but(unseen=self.sampler.unseen(state, step))
+            step = step.but(unseen=self._unseen(sums.first, state, step, number))
             sums = self._charged(sums.but(first=step), step.samples, cost + self.integrand.greek_cost, cost)
         own = step.samples if step else 0
         sums, taken = self._correct(sums, state, self._context.budget - self._context.pilot_samples - own, own)
         return Advance(sums, state, step, taken)
+
+    def _unseen(self, last: Step | None, state: State, step: Step, number: int) -> float:
+        """It falls faster than the noise. Once it is small beside that, an earlier value will do for a while."""
+        same_sums = last is not None and last.run.samples < step.run.samples
+        if last and same_sums and number % _UNSEEN_PERIOD and last.unseen**2 < _SMALL_SHARE * step.run.variances[PRICE]:
+            return last.unseen
+        return self.sampler.unseen(state, step)
 
     def _charged(self, sums: Sums, samples: int, cost: float, price_cost: float) -> Sums:
         greeks = sums.greek_operations + samples * (cost - price_cost)

@@ -41,7 +41,7 @@ class Needs:
         at_the_top = len(total.corrections) >= total.ladder.most_corrections and total.ladder.rungs.corrected
         steps = (rows.step_bias - _CLEAR * rows.step_noise) * at_the_top
         bumps = (rows.bump_error - _CLEAR * rows.bump_noise) * (np.append(0, self.narrowings) >= MOST_NARROWINGS)
-        return np.maximum.reduce([steps, bumps, total.rounding]) > 0.9 * total.goals / total.quantiles
+        return np.maximum(np.maximum(steps, bumps), total.rounding) > 0.9 * total.goals / total.quantiles
 
     @cached_property
     def unmet(self) -> Flags:
