@@ -158,10 +158,12 @@ class _Sampler(Sampler[_State]):
         cost = self.price_cost(state) + self.integrand.greek_cost
         work = min(growth.STEP_OPERATIONS, self.context.operations / 20)
         most = min(work / cost, limits.MAX_VALUES_PER_ITERATION / 10 / self.integrand.rows)
-        if state.points:  # A remnant of the budget would now add more error than it took away.
-            return growth.next_points(state.points, state.scrambles, cost, most)
-        most = min(most, self.context.budget - self.context.pilot_samples)
-        return growth.power_of_two(min(_FIRST_POINTS, most / state.scrambles))
+        room = self.context.budget - self.context.pilot_samples
+        if not state.points:
+            return growth.power_of_two(min(_FIRST_POINTS, min(most, room) / state.scrambles))
+        # A small remnant of the budget would add more error than it took away.
+        least = state.scrambles * growth.power_of_two(state.points / 4)
+        return growth.next_points(state.points, state.scrambles, cost, min(most, max(room, least)))
 
     def next_samples(self, state: _State) -> int | None:
         if state.stratification is not None:
@@ -175,7 +177,9 @@ class _Sampler(Sampler[_State]):
             return state.but(stratification=stratification), step.but(method={"sampler": "stratified"})
         recipe, prepared, points = state.recipe, self._prepared(state.recipe), self._next_points(state)
         key, samples = self.context.key("auto", state.generation), points * state.scrambles
-        evaluate = prepared.shifted(self.integrand.outputs(prepared.unshifted))
+        evaluate = self.integrand.with_greeks(
+            prepared.shifted(self.integrand.outputs(prepared.unshifted)), recipe.drifts
+        )
         new = prepared.weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
         sums = new if state.sums is None else state.sums + new
         plain_points = points // 16 if state.plain_points else min(points, _FIRST_POINTS)

@@ -13,7 +13,7 @@ from stratprice.problems.trade import Trade
 from stratprice.results import Phase
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, Pool
-from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
+from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.large_deviation import find_modes
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import Outliers, Probe
@@ -25,7 +25,7 @@ _LONGEST_DRIFT = 38.0  # Beyond it the likelihood ratio underflows.
 _MIN_VARIANCE_SAMPLES = 40_000
 _ROUNDING = 1e-12
 _LEAST_SAMPLES = 16
-_BEYOND_THE_PROBE = 1e-10  # Of the price: about the probability of the paths that are further out.
+_BEYOND_THE_PROBE = 1e-9  # Of the price: about the probability at which the probe thins out.
 
 Vector = Annotated[
     list[Annotated[float, Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), NUMBER]],
@@ -53,9 +53,11 @@ class Step(State):
     exact: bool = False
     """A variance of 0 is real, and not a sign that the payoff was missed."""
     provisional: bool = False
-    """These samples only teach, and will be dropped from the price."""
+    """The run may not stop yet: its samples only teach, or its point sets are too few to judge each other."""
     unseen: float = 0.0
     """The standard error from outcomes that the run has not drawn, or too seldom."""
+    unseen_by_greeks: float = 0.0
+    """The same, for the smoothed value and under the drifts that the Greeks use."""
     greeks_undefined: bool = False
     plain_variance: float | None = None
     """Where the run's own second moment is not the payoff's."""
@@ -74,10 +76,8 @@ class Step(State):
     @property
     def error_known(self) -> bool:
         """One point set cannot tell its own error, and nor can a few samples that happen to be equal."""
-        run = self.run
-        spread = run.means[SQUARE] - run.means[PRICE] ** 2 if self.variance is None else 0.0
-        all_alike = spread <= _ROUNDING * run.means[PRICE] ** 2 and run.samples >= _LEAST_SAMPLES
-        return bool(self.exact or run.variances[PRICE] > 0 or all_alike)
+        enough = self.run.samples >= _LEAST_SAMPLES and not self.provisional
+        return bool(self.exact or self.run.variances[PRICE] > 0 or enough)
 
 
 MethodState = TypeVar("MethodState", bound=State)
@@ -122,9 +122,13 @@ class Sampler(ABC, Generic[MethodState]):
             self._probe = name, Probe(self.context, self.problem, anchors)
         return self._probe[1]
 
+    def anchors(self, state: MethodState, step: Step) -> Floats | None:
+        """Around which the probe is drawn."""
+        return step.ways
+
     def outliers(self, state: MethodState, step: Step) -> Outliers:
         """How the tails look to the samples of this step."""
-        probe = self.probe(step.ways)
+        probe = self.probe(self.anchors(state, step))
         values = probe.values(self.integrand.value(step.drift))
         return probe.outliers(values, probe.ratios(step.ways), step.run.means[PRICE])
 
@@ -134,11 +138,21 @@ class Sampler(ABC, Generic[MethodState]):
             return 0.0
         run, outliers = step.run, self.outliers(state, step)
         samples, size = run.samples * (1 if step.ways is None else len(step.ways)), abs(run.means[PRICE])
+        if not size:
+            return max(outliers.unseen(samples), unpaid_error(self.context, self.problem, samples))
         varies = run.variances[PRICE] > (_ROUNDING * size) ** 2 or np.abs(outliers.deviations).max() > _ROUNDING * size
-        if varies or (size and self.is_smooth(state)):
-            slivers = self.slivers(state, step, outliers) if size else 0.0
-            return math.hypot(outliers.unseen(samples), slivers, _BEYOND_THE_PROBE * size)
-        return UNSEEN_DRAWS / samples * size if size else unpaid_error(self.context, self.problem, samples)
+        if varies or self.is_smooth(state):
+            return math.hypot(outliers.unseen(samples), self.slivers(state, step, outliers), _BEYOND_THE_PROBE * size)
+        return float(UNSEEN_DRAWS / samples * size)
+
+    def unseen_by_greeks(self, state: MethodState, step: Step) -> float:
+        """With no drift they see at least as much as the price does."""
+        greeks, drifted = self.integrand.greeks, step.reweighted or step.ways is not None
+        if greeks is None or self.integrand.greeks_rest or not (drifted and step.unseen):
+            return step.unseen
+        probe, drifts = self.probe(self.anchors(state, step)), self.integrand.greek_drifts(step.ways)
+        outliers = probe.outliers(probe.values(greeks.smoothing), probe.ratios(drifts), step.run.means[PRICE])
+        return max(step.unseen, outliers.unseen(step.run.samples * (1 if drifts is None else len(drifts))))
 
     def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
         """Even draws may all fall on one side of a jump that lies near the edge of their cell."""

@@ -18,7 +18,7 @@ from stratprice.methods.base import Method, Sampler, Step
 from stratprice.models.variance_gamma import ClockSimulator
 from stratprice.problems.trade import Trade
 from stratprice.sampling import tilts
-from stratprice.sampling.context import Context
+from stratprice.sampling.context import Context, gaussians
 from stratprice.sampling.estimates import Moments, Pool
 from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.state import Array, State
@@ -153,6 +153,8 @@ class _Sampler(Sampler[_State]):
             weights = np.exp(self._family.log_weights(used, statistics))
             blocks.append(values * weights)
             blocks[-1][PRICE] -= (state.control @ statistics) * weights
+            if self.integrand.greeks is not None:
+                blocks[-1] = np.vstack([blocks[-1], self._greeks(key, self._ways(state, used), span)])
             if learning:
                 state = self._learn(state, key, span, values[PRICE], statistics)
             done = span.stop
@@ -161,20 +163,34 @@ class _Sampler(Sampler[_State]):
         provisional = learning and last is not None
         family, phase = self._family, "learning" if learning else "sampling"
         chosen = {"esscher_tilts": family.tilts(used).tolist()} if isinstance(family, tilts.Esscher) else {}
-        drift = family.drift(used) if isinstance(family, tilts.Drifts) else None
-        if drift is not None and state.ways is not None:
-            drift = np.vstack([drift, state.ways[1:] + (drift - state.ways[0])])
         run = run.but(trusted=run.trusted and not provisional)
         shown = {"phase": phase, "method": chosen, "reweighted": True, "provisional": provisional}
-        return state.but(pool=pool), Step.of(self.samples, own, run, drift, **shown)
+        return state.but(pool=pool), Step.of(self.samples, own, run, self._ways(state, used), **shown)
+
+    def _ways(self, state: _State, parameter: Floats) -> Floats | None:
+        """The drifts around which this parameter draws."""
+        if not isinstance(self._family, tilts.Drifts):
+            return None
+        drift = self._family.drift(parameter)
+        return drift[None] if state.ways is None else state.ways + (drift - state.ways[0])
+
+    def _greeks(self, key: int, ways: Floats | None, span: range) -> Floats:
+        """On the same draws. They are smoothed, and take their own drifts."""
+        evaluate, problem = self.integrand.greek_outputs(ways), self.problem
+        return self.context.collect(
+            len(span),
+            problem.width,
+            lambda first, count: evaluate(gaussians(key, problem.dimension, span.start + first, count)),
+        )
+
+    def anchors(self, state: _State, step: Step) -> Floats | None:
+        return self._ways(state, state.first)
 
     def outliers(self, state: _State, step: Step) -> Outliers:
-        family = self._family
+        family, probe = self._family, self.probe(self.anchors(state, step))
         if isinstance(family, tilts.Drifts):
-            probe = self.probe(family.drift(state.first)[None] if state.ways is None else state.ways)
             ratios = probe.ratios(step.ways)
         else:
-            probe = self.probe(None)
             ratios = np.exp(-np.clip(family.log_weights(state.parameter, family.statistics(probe.points)), -600, 600))
         return probe.outliers(probe.values(self.problem.value), ratios, step.run.means[PRICE])
 

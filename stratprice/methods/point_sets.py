@@ -14,7 +14,7 @@ from stratprice.sampling import rotations
 from stratprice.sampling.context import Context
 from stratprice.sampling.directions import DirectionName, Directions
 from stratprice.sampling.estimates import Estimate, Replicates
-from stratprice.sampling.integrand import Integrand
+from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
 from stratprice.sampling.sobol import sobol_gaussians
 from stratprice.sampling.state import Array, State
 
@@ -122,6 +122,8 @@ class _Sampler(Sampler[_State]):
             Estimate.exactly(means),
             run,
             variance=run.variances[0] * replicates.count if replicates.count > 1 else None,
+            # Sets whose every sample gave one value need not wait for more of the same.
+            provisional=not run.trusted and run.means[SQUARE] > run.means[PRICE] ** 2 * (1 + 1e-12),
             directions=None if lead is None else lead[None],
             drift=state.drift,
         )

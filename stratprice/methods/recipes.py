@@ -12,13 +12,13 @@ from stratprice.problems.split import Split
 from stratprice.problems.zones import Zones
 from stratprice.sampling import rotations
 from stratprice.sampling.context import Context
-from stratprice.sampling.integrand import shifted
+from stratprice.sampling.integrand import distinct, shifted
 from stratprice.sampling.large_deviation import climb, find_modes
 from stratprice.sampling.sobol import sobol_gaussians, sobol_values
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import Outliers, Probe
 from stratprice.sampling.tilts import effective_size
-from stratprice.sampling.ways import defensive_mixture, distinct
+from stratprice.sampling.ways import defensive_mixture
 
 _PROBE = 128
 _FEW_MODES, _FEW_PAYING = 4, 4

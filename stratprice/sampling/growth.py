@@ -15,7 +15,7 @@ def next_points(points: int, scrambles: int, cost: float, most_samples: float) -
     """To add to each sequence. Blocks that are aligned powers of two are themselves Sobol nets."""
     # Doubling may overshoot the goal by nearly as much again, which matters once it takes some milliseconds.
     wanted = points if points * scrambles * cost < _QUICK_OPERATIONS else points / 4
-    return power_of_two(min(wanted, most_samples / scrambles))
+    return min(power_of_two(min(wanted, most_samples / scrambles)), points & -points)
 
 
 def power_of_two(most: float) -> int:

@@ -7,10 +7,23 @@ import numpy as np
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.linear import combine
 from stratprice.problems.bumps import GreekName
+from stratprice.problems.conditional import Conditional
 from stratprice.problems.greeks import Greeks
 from stratprice.problems.problem import Evaluator, Problem
+from stratprice.problems.smoothing import Unsmoothed
 
 PRICE, SQUARE, FIRST_GREEK = 0, 1, 2
+
+_SAME_DRIFT = 0.75  # Standard deviations.
+
+
+def distinct(drifts: Floats, apart: float = 1.5) -> Floats:
+    """Those that are not within so many standard deviations of an earlier one."""
+    kept: list[Floats] = []
+    for drift in drifts:
+        if all(np.linalg.norm(drift - other) > apart for other in kept):
+            kept.append(drift)
+    return np.array(kept)
 
 
 def shifted(evaluate: Evaluator, drifts: Floats | None) -> Evaluator:
@@ -61,21 +74,39 @@ class Integrand:
         return self.problem.dimension + self.problem.cost + self.greek_cost
 
     def outputs(self, value: Evaluator) -> Evaluator:
+        """The rows of the price and its square."""
+
         def evaluate(draws: Floats) -> Floats:
-            rows = np.empty((self.rows, draws.shape[1]))
+            rows = np.empty((FIRST_GREEK, draws.shape[1]))
             rows[PRICE] = value(draws)
             np.square(rows[PRICE], out=rows[SQUARE])
-            if self.greeks is not None:
-                rows[FIRST_GREEK:] = 0.0 if self.greeks_rest else self.greeks(draws)
             return rows
 
         return evaluate
+
+    def greek_drifts(self, drifts: Floats | None) -> Floats | None:
+        """A Greek is smoothed along a line. Where that integrates the line, a drift along it would only add noise."""
+        if drifts is None or self.greeks is None or isinstance(smoothing := self.greeks.smoothing, Unsmoothed):
+            return drifts
+        along, line = np.atleast_2d(drifts), smoothing.direction()
+        across = along - np.outer(along @ line, line)
+        return distinct(across if isinstance(smoothing, Conditional) else np.vstack([across, along]), _SAME_DRIFT)
+
+    def greek_outputs(self, drifts: Floats | None) -> Evaluator:
+        """The other rows, given the price's drifts."""
+        if self.greeks is None or self.greeks_rest:
+            return lambda draws: np.zeros((self.rows - FIRST_GREEK, draws.shape[1]))
+        return shifted(self.greeks, self.greek_drifts(drifts))
+
+    def with_greeks(self, outputs: Evaluator, drifts: Floats | None) -> Evaluator:
+        greeks = self.greek_outputs(drifts)
+        return outputs if self.greeks is None else lambda draws: np.vstack([outputs(draws), greeks(draws)])
 
     def price(self, drift: Floats | None) -> Evaluator:
         return shifted(self.value(drift), drift)
 
     def everything(self, drift: Floats | None) -> Evaluator:
-        return shifted(self.outputs(self.value(drift)), drift)
+        return self.with_greeks(shifted(self.outputs(self.value(drift)), drift), drift)
 
     def value(self, drift: Floats | None) -> Evaluator:
         # A drift goes to where the payoff is large, and away from where its tamed form is.

@@ -103,7 +103,7 @@ class Probe:
         else:
             self.masses = np.exp(-log_mixture(self.centres.T, self.points)) / count
             """The probability that each point stands for."""
-        self._values: tuple[Evaluator, Floats] | None = None
+        self._values: dict[Evaluator, Floats] = {}
 
     def _add_jumps(self, family: Esscher, key: int, count: int) -> None:
         """One large jump may come in any step, which no drift can say but an Esscher transform does."""
@@ -118,15 +118,15 @@ class Probe:
         self.masses = np.exp(-np.logaddexp(drifted + math.log(count), tilted + math.log(each)))
 
     def values(self, evaluate: Evaluator) -> Floats:
-        """The latest function's are kept."""
-        if self._values is None or self._values[0] != evaluate:
-            values = self._context.collect(
+        """Those of the latest few functions are kept."""
+        if evaluate not in self._values:
+            self._values = dict(list(self._values.items())[-2:])
+            self._values[evaluate] = self._context.collect(
                 self.points.shape[1],
                 self._problem.width,
                 lambda first, count: evaluate(self.points[:, first : first + count].copy()),
             )
-            self._values = evaluate, values
-        return self._values[1]
+        return self._values[evaluate]
 
     def ratios(self, drifts: Floats | None) -> Floats:
         """At each point, the density of the drifts' even mixture over the draws' own."""

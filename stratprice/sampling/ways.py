@@ -8,14 +8,13 @@ from stratprice.options.payoffs import AveragePayoff
 from stratprice.problems.line_means import Terms
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
-from stratprice.sampling.integrand import shifted
+from stratprice.sampling.integrand import distinct, shifted
 from stratprice.sampling.large_deviation import find_modes, nearest_peak
-from stratprice.sampling.tails import Probe
+from stratprice.sampling.tails import Outliers, Probe
 
 UNSEEN_DRAWS = 1.5  # An outcome that n samples missed has a probability under 3 / n, at two standard errors.
 _HIDDEN_WEIGHT = 100.0  # A sample this many times the price marks a way to pay that the drift seldom draws.
 _HIDDEN_SHARE = 1e-4  # Of the price: less than this is left to the error bar.
-_APART = 1.5  # Standard deviations between two drifts.
 _PROBED = 6.0  # Standard deviations up to which a probe that saw nothing can be believed.
 
 
@@ -41,15 +40,6 @@ def defensive_mixture(problem: Problem, drifts: Floats) -> Floats:
     Every weight is then bounded, so a way to pay that the search missed counts as it would in plain Monte Carlo.
     """
     return drifts if has_one_peak(problem) or not drifts.any(axis=1).all() else np.vstack([drifts, 0 * drifts[0]])
-
-
-def distinct(drifts: Floats, apart: float = _APART) -> Floats:
-    """Those that are not near an earlier one."""
-    kept: list[Floats] = []
-    for drift in drifts:
-        if all(np.linalg.norm(drift - other) > apart for other in kept):
-            kept.append(drift)
-    return np.array(kept)
 
 
 def with_other_ways(context: Context, problem: Problem, drift: Floats) -> Floats:
@@ -82,9 +72,13 @@ def folded(evaluate: Evaluator, drifts: Floats) -> Evaluator:
 
 
 def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
-    """The standard error of a price of 0, where neither the samples nor the probe found a path that pays."""
+    """The standard error of a price of 0: from a probe around the nearest paths that pay, or come closest to it."""
     peak = nearest_peak(context, problem)
-    probe = Probe(context, problem, np.vstack([find_modes(context, problem), peak]))
-    seen = probe.outliers(probe.values(problem.value), probe.ratios(None), 0.0).unseen(samples)
+
+    def probed() -> Floats:
+        probe = Probe(context, problem, np.vstack([find_modes(context, problem), peak]))
+        return np.array([probe.values(problem.value), probe.masses])
+
+    seen = Outliers(*context.remembered(problem, "unpaid", probed)).unseen(samples)
     chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-min(float(np.linalg.norm(peak)), _PROBED))))
     return seen or chance * problem.usual_amount

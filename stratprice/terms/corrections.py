@@ -18,11 +18,10 @@ from stratprice.problems.split import Split
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, from_replicates
-from stratprice.sampling.integrand import FIRST_GREEK, PRICE, shifted
+from stratprice.sampling.integrand import FIRST_GREEK, PRICE, distinct, shifted
 from stratprice.sampling.sobol import sobol_values
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import MOST_REPAIRS, PATIENCE, Probe
-from stratprice.sampling.ways import distinct
 
 FIRST_POINTS = 16
 

@@ -160,18 +160,20 @@ class Driver:
         if self.first_is_due(sums, state):
             cost = self.sampler.price_cost(state)
             state, step = self.sampler.step(state, number)
-            step = step.but(unseen=self._unseen(sums.first, state, step, number))
+            step = self._with_unseen(sums.first, state, step, number)
             sums = self._charged(sums.but(first=step), step.samples, cost + self.integrand.greek_cost, cost)
         own = step.samples if step else 0
         sums, taken = self._correct(sums, state, self._context.budget - self._context.pilot_samples - own, own)
         return Advance(sums, state, step, taken)
 
-    def _unseen(self, last: Step | None, state: State, step: Step, number: int) -> float:
+    def _with_unseen(self, last: Step | None, state: State, step: Step, number: int) -> Step:
         """It falls faster than the noise. Once it is small beside that, an earlier value will do for a while."""
-        same_sums = last is not None and last.run.samples < step.run.samples
-        if last and same_sums and number % _UNSEEN_PERIOD and last.unseen**2 < _SMALL_SHARE * step.run.variances[PRICE]:
-            return last.unseen
-        return self.sampler.unseen(state, step)
+        if last is not None and last.run.samples < step.run.samples and number % _UNSEEN_PERIOD:
+            small = max(last.unseen, last.unseen_by_greeks) ** 2 < _SMALL_SHARE * step.run.variances[PRICE]
+            if small:
+                return step.but(unseen=last.unseen, unseen_by_greeks=last.unseen_by_greeks)
+        step = step.but(unseen=self.sampler.unseen(state, step))
+        return step.but(unseen_by_greeks=self.sampler.unseen_by_greeks(state, step))
 
     def _charged(self, sums: Sums, samples: int, cost: float, price_cost: float) -> Sums:
         greeks = sums.greek_operations + samples * (cost - price_cost)
@@ -180,10 +182,9 @@ class Driver:
     def _correct(self, sums: Sums, state: State, room: float, own: int) -> tuple[Sums, int]:
         """Give the corrections samples, out of `room`, until the first term needs them more."""
         if self.integrand.certain:
-            levels = range(min(self.ladder.least_corrections, int(min(room, 2))))
-            return sums.but(corrections=[self._correction(k).on_one_path(bool(sums.narrowings)) for k in levels]), len(
-                levels
-            )
+            levels = int(min(self.ladder.least_corrections, room))
+            exact = [self._correction(index).on_one_path(bool(sums.narrowings)) for index in range(levels)]
+            return sums.but(corrections=exact), levels
         taken, began, with_greeks = 0, sums.operations, self._with_greeks(sums)
         most_work = min(growth.STEP_OPERATIONS, self._context.operations / 20)
         while (

@@ -72,8 +72,8 @@ class Total:
     def _guards(self) -> Floats:
         """(terms, rows): the variance of what each term's samples may have missed."""
         greeks, guards = self.integrand.greeks, np.zeros((len(self._terms), self.integrand.rows))
-        for guard, (estimate, unseen) in zip(guards, self._terms, strict=True):
-            guard[PRICE] = unseen**2
+        for term, (guard, (estimate, unseen)) in enumerate(zip(guards, self._terms, strict=True)):
+            guard[PRICE], unseen = unseen**2, unseen if term else self.first.unseen_by_greeks
             if greeks is not None and not self.integrand.certain:
                 rarity = math.log(max(self.integrand.problem.usual_amount / (unseen + 1e-300), 1.0))
                 depth = float(np.clip(math.sqrt(2 * rarity), *_TAIL_DEPTHS))

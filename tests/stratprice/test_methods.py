@@ -164,12 +164,13 @@ def test_a_users_vectors_are_used_as_given():
     assert abs(result.price - 8.999054) <= 4 * result.standard_error
 
 
-def test_auto_hands_over_to_stratification_where_that_is_cheaper():
+@pytest.mark.parametrize("stop", [{"abs_error": 0.002, "max_samples": 700_000}, {"max_samples": 400_000}])
+def test_auto_hands_over_to_stratification_where_that_is_cheaper_on_a_goal_as_on_a_budget(stop):
     """A knock-out on many steps: Sobol points gain little, and the allocation skips the paths that cannot pay."""
     surface = {"times": [1], "spots": [100], "values": [[0.2]]}
-    model = {"type": "local_volatility", "spot": 100, "rate": 0.03, "surface": surface, "time_steps": 80}
+    model = {"type": "local_volatility", "spot": 100, "rate": 0.03, "surface": surface, "time_steps": 200}
     barrier = {"type": "up_and_out", "level": 130, "monitoring": "continuous"}
-    request = call(model, 110, barrier=barrier) | {"stop": {"abs_error": 0.002, "max_samples": 700_000}, "seed": 1}
+    request = call(model, 110, barrier=barrier) | {"stop": stop, "seed": 1}
     _, result = finished(request)
     assert result.method["sampler"] == "stratified"
     assert abs(result.price - formula_price(FLAT, request["option"])) <= 4 * result.standard_error
