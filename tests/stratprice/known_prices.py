@@ -1,0 +1,25 @@
+"""Contracts whose prices were computed with no simulation. Each entry says how, and to what accuracy."""
+
+import json
+from pathlib import Path
+
+
+def _read(name):
+    return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+
+
+def _with_surfaces(case, surfaces):
+    """A model names its surfaces, which are large and shared."""
+    if (names := case["model"].get("surface")) is None:
+        return case
+    surface = surfaces[names] if isinstance(names, str) else [surfaces[name] for name in names]
+    return case | {"model": case["model"] | {"surface": surface}}
+
+
+_stepped = _read("stepped_prices.json")
+
+STEPPED = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _stepped["cases"]}
+"""Skew and barriers, on one asset and on several."""
+
+AWKWARD = {case["name"]: case for case in _read("awkward_prices.json")}
+"""Each breaks something that a pricer might assume: one way to pay, a certain outcome, a smooth price, nothing unseen."""
