@@ -16,11 +16,12 @@ _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
 
 @inlined
 def polynomial(x: float, coefficients: tuple[float, ...]) -> float:
-    """Horner's rule, highest power first."""
-    total = coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+    """Highest power first. Horner's rule on the even and the odd powers apart, which can run side by side."""
+    count, square = len(coefficients), x * x
+    first, second = coefficients[0], coefficients[1]
+    for k in range(2, count - 1, 2):
+        first, second = first * square + coefficients[k], second * square + coefficients[k + 1]
+    return first * square + coefficients[count - 1] + second * x if count % 2 else first * x + second
 
 
 @inlined

@@ -151,6 +151,7 @@ def fill_quantiles(uniforms: Floats, out: Floats) -> None:
         source, target = uniforms[start : start + CHUNK], out[start : start + CHUNK]
         for i in range(target.size):
             target[i] = _centre_quantile(source[i])
+        for i in range(target.size):  # Bytes and floats in one loop would run out of vector registers.
             flags[i] = source[i] * (1.0 - source[i]) < _CENTRE_EDGE
         for word in range((target.size + 7) // 8):
             if words[word]:

@@ -182,6 +182,11 @@ class Model(Spec, ABC):
         return 1.0
 
     @property
+    def skewed_bridges(self) -> bool:
+        """Whether its paths come with `variance_slopes`."""
+        return False
+
+    @property
     def rounding(self) -> float:
         """Of a price: the accuracy of the kernels' functions, summed over a path."""
         return 1e-12

@@ -39,6 +39,10 @@ class CIR(Model):
         return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma)
 
     @property
+    def skewed_bridges(self) -> bool:
+        return True
+
+    @property
     def rough_steps(self) -> bool:
         return square_root.can_switch(self.kappa, self.theta, self.sigma)
 

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from stratprice.kernels.compiler import Floats, inner, kernel
-from stratprice.kernels.elementary import log
+from stratprice.kernels.elementary import log, polynomial
 from stratprice.models import noncentral, square_root
 from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
 from stratprice.models.curves import RateLevel
@@ -14,6 +14,9 @@ from stratprice.models.square_root import Scheme, exponential_terms, pack_near_z
 from stratprice.schema import Correlation, Parameter, Price, Volatility
 
 _LEAST_SIGMA = 1e-3  # Below it the surprise in the variance would be lost in rounding.
+_SMALL_TILT = 0.01  # Of the chi-square. Below it these series are right to 1e-10, and spare a division and a logarithm.
+_NONCENTRAL_SERIES = tuple(2.0**k for k in range(6, 0, -1))  # 2 / (1 − 2t), highest power first.
+_CENTRAL_SERIES = tuple(2.0 ** (k - 1) / k for k in range(7, 1, -1))  # (−t − log(1 − 2t) / 2) / t².
 
 
 class Heston(Equity):
@@ -59,6 +62,10 @@ class Heston(Equity):
     @property
     def weak_order(self) -> float:
         return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma) if self.degrees is None else 2.0
+
+    @property
+    def skewed_bridges(self) -> bool:
+        return self.scheme != "euler"
 
     @property
     def rounding(self) -> float:
@@ -143,7 +150,7 @@ class _Simulator(Simulator):
         if model.degrees is None:
             _quadratic_exponential(draws, *coefficients, parameters, states, variances, deviations)
         else:
-            law = (self._table, model.degrees, self._laws)
+            law = (self._table, model.degrees, self._laws, self._lengths)
             _noncentral(draws, *coefficients, *law, parameters, states, variances, deviations)
         return Paths(states, variances, deviations, model.rho * model.sigma * self._lengths[:, None, None])
 
@@ -274,13 +281,14 @@ def _noncentral(
     table: noncentral.Table,
     degrees: float,
     laws: Floats,
+    lengths: Floats,
     parameters: Parameters,
     states: Floats,
     variances: Floats,
     deviations: Floats,
 ) -> None:
     """`laws` has, for each step, the chi-square's scale, and its scale and decay over each part that takes a draw."""
-    v0, _, _, sigma, _ = parameters
+    v0, kappa, _, sigma, _ = parameters
     width, parts = draws.shape[2], draws.shape[1] - 1
     v, state, step, work = (
         np.full(width, v0),
@@ -292,11 +300,20 @@ def _noncentral(
     for k in range(growth.size):
         (scale, part_scale, part_decay), decay = laws[k], moments[k, 0]
         _begin(step, v, moments[k], integrals[k], parameters)
-        for i in range(width):  # From the chi-square's moment generating function.
-            tilt, noncentrality = loading[i] * (scale / sigma), v[i] * (decay / scale)
-            room = 1.0 - 2.0 * tilt
-            exact = 2.0 * noncentrality * tilt * tilt / room - degrees * (tilt + 0.5 * log(room))
-            log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread[i]
+        # The log mean is from the chi-square's moment generating function. The slope is at most the step's length.
+        if (1.0 + (kappa + sigma) * lengths[k]) * scale < _SMALL_TILT * sigma:
+            for i in range(width):
+                tilt, noncentrality = loading[i] * (scale / sigma), v[i] * (decay / scale)
+                series = noncentrality * polynomial(tilt, _NONCENTRAL_SERIES) + degrees * polynomial(
+                    tilt, _CENTRAL_SERIES
+                )
+                log_mean[i] = tilt * tilt * series
+        else:
+            for i in range(width):
+                tilt, noncentrality = loading[i] * (scale / sigma), v[i] * (decay / scale)
+                room = 1.0 - 2.0 * tilt
+                exact = 2.0 * noncentrality * tilt * tilt / room - degrees * (tilt + 0.5 * log(room))
+                log_mean[i] = exact if room > 0.0 else 0.5 * loading[i] ** 2 * spread[i]
         for part in range(parts):
             noncentral.step(table, part_scale, part_decay, draws[k, part], v, work)
         for i in range(width):

@@ -49,6 +49,10 @@ class LocalVolatility(CorrelatedModel):
         return 2.0 if self.scheme != "euler" and independent else 1.0
 
     @property
+    def skewed_bridges(self) -> bool:
+        return self.scheme != "euler"
+
+    @property
     def rounding(self) -> float:
         return super().rounding if self.scheme == "euler" else 2e-7  # The tables are in single precision.
 
@@ -115,6 +119,9 @@ class _TableSimulator(CorrelatedSimulator):
                 table = moment_tables.tabulate(surface, grid, times, self._growths[asset])
             self._tables.append(table)
             self._starts.append((grid.place(spot), grid.spacing, *moment_tables.first_step(table, grid.place(spot))))
+        self._small_bends: bool = (
+            original._small_bends if original else all(map(moment_tables.has_small_bends, self._tables))
+        )
 
     def _fit_grids(self, model: LocalVolatility) -> list[Grid]:
         each = zip(model.spots, self._surfaces, model.spreads(float(self._times[-1])), self._growths, strict=True)
@@ -137,7 +144,7 @@ class _TableSimulator(CorrelatedSimulator):
         variances, slopes = np.empty((2, steps * bridges, assets, width))
         states[0] = 0.0
         for asset, (growth, table, start) in enumerate(zip(self._growths, self._tables, self._starts, strict=True)):
-            moment_tables.walk(shocks, asset, growth, table, start, states, variances, slopes)
+            moment_tables.walk(shocks, asset, growth, table, self._small_bends, start, states, variances, slopes)
         return Paths(states, variances, variance_slopes=slopes) if bridges else Paths(states)
 
 

@@ -31,6 +31,8 @@ _LEAST_NODES, _MOST_NODES, _MOST_CELLS = 8, 4096, 1 << 21
 _SIDE_BY_SIDE = 16  # Steps that are solved together.
 _LARGEST_BEND = 0.05  # Of c. The series below is then exact to rounding.
 _LOG_SERIES = tuple(2.0 ** (k - 1) / k for k in range(13, 1, -1))  # (−c − log(1 − 2c) / 2) / c², highest power first.
+_SHORT_LOG_SERIES = _LOG_SERIES[-3:]
+_SMALL_BEND = 2e-3  # Up to here the leading terms miss 1e-10 of a step's variance, far below the table's rounding.
 
 
 @dataclass(frozen=True)
@@ -214,12 +216,26 @@ def _move(scale: float, bend: float, shock: float) -> float:
     return shock * (scale + bend * shock) - bend - log_mean
 
 
+@inlined
+def _short_move(scale: float, bend: float, shock: float) -> float:
+    """The same from the leading terms in c, with no division."""
+    log_mean = scale * scale * polynomial(bend, (4.0, 2.0, 1.0, 0.5)) + bend * bend * polynomial(
+        bend, _SHORT_LOG_SERIES
+    )
+    return shock * (scale + bend * shock) - bend - log_mean
+
+
+def has_small_bends(table: Table) -> bool:
+    return bool(np.abs(table[:, :, 1]).max() <= _SMALL_BEND)
+
+
 @kernel
 def walk(
     shocks: Floats,
     asset: int,
     growth: Floats,
     table: Table,
+    small_bends: bool,
     start: tuple[float, float, float, float],
     states: Floats,
     variances: Floats,
@@ -248,9 +264,14 @@ def walk(
                 (left_scale, left_bend), (right_scale, right_bend) = unpacked(lefts[i]), unpacked(rights[i])
                 scales[i] = left_scale + shares[i] * (right_scale - left_scale)
                 bends[i] = left_bend + shares[i] * (right_bend - left_bend)
-        for i in range(width):
-            state[i] += drift + _move(scales[i], bends[i], shock[i])
-            after[i] = state[i]
+        if small_bends:
+            for i in range(width):
+                state[i] += drift + _short_move(scales[i], bends[i], shock[i])
+                after[i] = state[i]
+        else:
+            for i in range(width):
+                state[i] += drift + _move(scales[i], bends[i], shock[i])
+                after[i] = state[i]
         if len(variances):
             variance, slope = variances[step, asset], variance_slopes[step, asset]
             for i in range(width):

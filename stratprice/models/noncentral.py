@@ -89,7 +89,7 @@ def _along_cell(word: np.uint64, share: float) -> float:
 @inner
 def step(table: Table, scale: float, decay: float, draws: Floats, v: Floats, work: Floats) -> None:
     """Move v on, in place. `scale` is c, and `work` is (WORK_ROWS, paths). Loops are short so that they vectorise."""
-    centres, row_shares, cell_shares, places = work[0], work[1], work[2], work[3].view(np.uint64)
+    centres, row_shares, cell_shares, places = work[0], work[1], work[2], work[3].view(np.uint32)
     below, middle, above = work[4].view(np.uint64), work[5].view(np.uint64), work[6].view(np.uint64)
     for i in range(v.size):
         centres[i] = np.sqrt(v[i] * (decay / scale))
@@ -98,9 +98,9 @@ def step(table: Table, scale: float, decay: float, draws: Floats, v: Floats, wor
         row, cell = row_shares[i], (draws[i] + _REACH) * (_CELLS / (2 * _REACH))
         nearest = np.floor((row + 0.5 if row > 0.5 else 1.0) if row < _ROWS - 1.0 else _ROWS - 1.0)  # Also for a NaN.
         whole = np.floor((cell if cell > 0.0 else 0.0) if cell < _CELLS - 1.0 else _CELLS - 1.0)
-        places[i], row_shares[i], cell_shares[i] = np.int64(nearest * _CELLS + whole), row - nearest, cell - whole
+        places[i], row_shares[i], cell_shares[i] = np.int32(nearest * _CELLS + whole), row - nearest, cell - whole
     for i in range(v.size):
-        place, stride = places[i], np.uint64(_CELLS)
+        place, stride = np.uint64(places[i]), np.uint64(_CELLS)
         below[i], middle[i], above[i] = table[place - stride], table[place], table[place + stride]
     for i in range(v.size):  # A parabola through three rows.
         low, own = _along_cell(below[i], cell_shares[i]), _along_cell(middle[i], cell_shares[i])

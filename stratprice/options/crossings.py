@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from stratprice.kernels.compiler import Floats, Ints, inlined, inner, kernel
-from stratprice.kernels.elementary import clamp, exp
+from stratprice.kernels.elementary import exp
 
-_STRONGEST_SKEW = 2.0  # Of the log variance. Beyond it a first-order correction means nothing.
 _OVERLAP_POWER = 0.7
+_FARTHEST = 1e30  # An asset's level may be infinite, where it cannot be reached.
 
 
 @inlined
@@ -65,8 +65,8 @@ def survive_dates(
 def skewed_variances(states: Floats, variances: Floats, slopes: Floats, levels: Floats, sign: float) -> Floats:
     """Each bridge's variance on the way to its level and back.
 
-    Such a path lies on average d₀d₁ / (d₀ + d₁) beyond its chord, where d₀ and d₁ are the ends' distances from the
-    level, and under skew its variance moves with it.
+    Under skew it goes linearly from V at the middle of the chord to V′ at the level. Lamperti's transform makes that a
+    Brownian motion, which crosses as a bridge does whose deviation is the mean of √V and √V′.
     """
     skewed, shared = np.empty_like(variances), np.empty(variances.shape[2])
     for step in range(len(variances)):
@@ -77,9 +77,10 @@ def skewed_variances(states: Floats, variances: Floats, slopes: Floats, levels: 
                 shared[:] = slope[0]
                 slope = shared
             for i in range(target.size):
-                start, end = abs(level - before[i]), abs(level - after[i])
-                change = sign * slope[i] * start * end / ((start + end) * variance[i] + 1e-300)
-                target[i] = variance[i] * exp(clamp(change, -_STRONGEST_SKEW, _STRONGEST_SKEW))
+                distance = 0.5 * (abs(level - before[i]) + abs(level - after[i]))
+                at_level = variance[i] + sign * slope[i] * (distance if distance < _FARTHEST else _FARTHEST)
+                at_level = at_level if at_level > 0.0 else 0.0
+                target[i] = 0.25 * (variance[i] + at_level) + 0.5 * math.sqrt(variance[i] * at_level)
     return skewed
 
 

@@ -57,6 +57,9 @@ class Trade:
             per_asset = isinstance(self.barrier.level, list) or self.underlying.basket != "weighted"
             closest = float(np.clip(model.pair_correlations().max(), 0.0, 1.0)) * per_asset
             return math.pi / (2 * math.acos(-closest))
+        if self.continuous and not self.option.continuous and model.skewed_bridges:
+            # The bridge leaves a term of order 1.5, which measures small beside the scheme's own. `Series` bounds it.
+            return model.weak_order
         if not model.exact_on_dates or (self.continuous and not model.diffusive):
             return 1 if self.continuous and order != 2 else model.weak_order
         if self.continuous and not self.underlying.single:
