@@ -142,8 +142,9 @@ class _Sampler(Sampler[_State]):
         if not state.plain_points and self.context.grant(SCRAMBLES * _FIRST_POINTS, 1, self.problem.cost):
             state = self._with_plain_moments(state, self.context.key("plain"), _FIRST_POINTS)
         gains_little = 0 < state.plain_variance < _SMALL_GAIN * tournament.variance < math.inf
-        if recipe.smoothing != "conditional" and gains_little and recipe.drift_count == 1:
-            rival = self._stratifier.start_with(None if recipe.drifts is None else recipe.drifts[0])
+        mixture = recipe.drift_count > 1  # Stratification takes one drift, or goes without.
+        if recipe.smoothing != "conditional" and gains_little and not (mixture and tournament.needs_drifts):
+            rival = self._stratifier.start_with(None if recipe.drifts is None or mixture else recipe.drifts[0])
             forecast = self._stratifier.forecast(rival) or math.inf
             # In few dimensions Sobol points go on gaining as they grow, which a pilot cannot show.
             handicap = 2 if self.problem.dimension <= DENSE_SIZE else 1

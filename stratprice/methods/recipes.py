@@ -24,6 +24,9 @@ _PROBE = 128
 _FEW_MODES, _FEW_PAYING = 4, 4
 _STRETCH, _STRETCHED = 0.45, 4  # How much wider the leading coordinates are drawn, in all, and how many share that.
 _RARE = 0.08  # The probe's effective share of paying samples below which a drift is sought.
+# The gradients that the path's own components count for in a rotation. At a barrier with no closed form, each gradient
+# points at one path's date of the hit, so a few of them say little.
+_PRIOR_POINTS, _PRIOR_POINTS_AT_A_BARRIER = 0.01, 16.0
 
 
 class Recipe(State):
@@ -212,7 +215,9 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
         # A wide difference also feels the kinks that a payoff has left.
         step = 1e-3 if recipe.smoothing == "conditional" and problem.watch is None else 0.1
         gradients = rotations.gradient_importance(context, problem, prepared.value, points, step)
-        importance = np.nan_to_num(gradients) + 1e-2 / points * importance
+        hit_by_sample = problem.watch is not None and recipe.smoothing in ("split", "none")
+        prior_points = _PRIOR_POINTS_AT_A_BARRIER if hit_by_sample else _PRIOR_POINTS
+        importance = np.nan_to_num(gradients) + prior_points / points * importance
     integrated = prepared.smoothed.direction() if isinstance(prepared.smoothed, Conditional) and not points else None
     matrix = rotations.eigenbasis(problem, importance, last=integrated)
     # A gradient's second moment is a variance already; a Hessian's eigenvalues must be squared to give one.

@@ -26,6 +26,8 @@ class Tournament:
         self._size = 1 << int(np.clip(math.log2(outlook / 2000), 7, 11))
         self._points = self._size // 4
         self.best, self._price = holder, 0.0
+        self.needs_drifts = holder.drifts is not None
+        """The best's drifts reach a rare payoff or a rare part, and do not merely tune a common one."""
         self.variance, self.score = self._try(holder)
         """The best's variance per sample, and that times its cost."""
 
@@ -71,5 +73,7 @@ class Tournament:
             self._challenge(bare.but(drifts=defensive_mixture(problem, drift[None])))
         rare_parts = towards_rare_parts(Prepared(problem, self.best), self._probe, self._price, _SCRAMBLES * self._size)
         if rare_parts is not None:
+            tuned = self.best
             self._challenge(rare_parts, _ROUGHER_WIN)
+            self.needs_drifts = self.best is not tuned
         return self.best

@@ -25,7 +25,9 @@ _MOST_REPEATS, _CORNER_OPERATIONS = 12, 3e5  # Points around each centre, while 
 _MOST_ELEMENTS = 1 << 22
 _NEAREST, _FARTHEST = 2.0, 6.5  # Standard deviations. Beyond that lies a probability of 4e-11.
 _TILTS = 12
-_WELL_SEEN = 12.0  # Draws of an outcome, from about which the sample's own variance speaks for it.
+# Draws of an outcome, from about which the sample's own variance speaks for it. A Poisson count that falls short of its
+# mean is then beyond 5 standard errors in under one run in 10,000.
+_WELL_SEEN = 24.0
 _MARGIN = 1.5  # For the probe's own error, on outcomes that have not been drawn at all.
 _MOST_NEW_DRIFTS = 6
 _CLEAR_GAIN = 2.0
@@ -51,7 +53,7 @@ class Outliers(NamedTuple):
         """The part of each deviation that so many samples say little about."""
         order, sizes, masses = self._by_size()
         excesses = np.empty(len(sizes))
-        excesses[order] = _excesses(sizes, masses, samples)
+        excesses[order] = _excesses(sizes, masses, float(samples))
         return excesses
 
     def usual_size(self) -> float:
@@ -63,7 +65,7 @@ class Outliers(NamedTuple):
     def unseen(self, samples: float) -> float:
         """The standard error that they add."""
         _, sizes, masses = self._by_size()
-        return math.hypot(*(_excesses(sizes, masses, samples) * np.sqrt(masses / samples)).tolist())
+        return math.hypot(*(_excesses(sizes, masses, float(samples)) * np.sqrt(masses / samples)).tolist())
 
 
 @kernel
