@@ -57,8 +57,6 @@ def run_trials(
     """
     common = request.seeded().model_dump(mode="json", exclude_none=True, exclude={"greeks", "label"})
     common["stop"] = {"max_samples": samples or request.stop.max_samples or DEFAULT_SAMPLES}
-    if (steps := _steps_for(common, interrupted)) is not None:
-        common["model"].setdefault("time_steps", steps)
     methods = {_name(method): method for method in _METHODS}
     if not any(request.method == _completed(request, method) for method in _METHODS):
         methods[f"{request.method.type}, as in the request"] = common["method"]
@@ -86,16 +84,6 @@ def _completed(request: Request, method: dict[str, Any]) -> object:
     """`method` with the defaults that `request` would give it, or None if it does not apply."""
     with suppress(RequestError):
         return parse_request(request.model_dump(mode="json", exclude_none=True) | {"method": method}).method
-    return None
-
-
-def _steps_for(request: dict[str, Any], interrupted: Callable[[], bool]) -> int | None:
-    """The time steps that suit the budget. Chosen once, so that every method prices the very same problem."""
-    with suppress(RequestError, PricingError):  # The trials will meet the same fault, and report it.
-        run = Run(parse_request(request | {"method": {"type": BASELINE}}), interrupted=interrupted)
-        run.step()
-        if result := run.result():
-            return result.time_steps
     return None
 
 

@@ -57,8 +57,10 @@ class Result(_Report):
     plain_variance: float | None = Field(description="Plain Monte Carlo's variance on this payoff.")
     variance_reduction: float | None
     method: dict[str, Any] = Field(description="The method as it was really run.")
-    time_steps: int | None
-    step_bias: float | None = Field(description="The estimated size of the bias from time steps.")
+    time_steps: int | None = Field(description="Of the finest timeline that counts in the price.")
+    step_bias: float | None = Field(
+        description="The bias that the time steps may leave. It is in the standard error unless the request gave them."
+    )
     directions: list[list[float]] | None
     drift: list[float] | None
     stop_reason: StopReason

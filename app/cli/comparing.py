@@ -60,7 +60,7 @@ def _print_text(ranking: list[Trial]) -> None:
             figures = [price, error, ratio(result.variance_reduction), f"{result.samples:,}", f"{result.seconds:.3f}"]
         rows.append([trial.name, *figures, ratio(trial.efficiency)])
     print_table(headings, rows, {"method"})
-    if ranking and (steps := ranking[0].request["model"].get("time_steps")):
+    if ranking and (steps := ranking[0].request["model"].get("time_steps")):  # The request's own.
         print(f"\nEvery method ran with time_steps {steps}; the errors leave out the bias of these steps.")
 
 

@@ -5,6 +5,8 @@ import pytest
 import stratprice
 from stratprice.compare import Trial, rank, run_trials
 from stratprice.request import parse_request
+from tests.stratprice.contracts import assert_price
+from tests.stratprice.known_prices import STEPPED
 
 CALL = {
     "model": {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.05},
@@ -39,20 +41,13 @@ def test_a_trials_request_repeats_its_price(trials):
     assert stratprice.price(trials["antithetic"].request).price == trials["antithetic"].result.price
 
 
-def test_a_stepped_model_has_the_same_steps_under_every_method():
-    heston = {
-        "type": "heston",
-        "spot": 100,
-        "rate": 0,
-        "v0": 0.04,
-        "kappa": 2,
-        "theta": 0.04,
-        "sigma": 0.4,
-        "rho": -0.6,
-    }
-    results = [trial.result for trial in run_trials(parse_request(CALL | {"model": heston}), 50_000) if trial.result]
+def test_a_stepped_model_has_its_true_price_under_every_method():
+    case = STEPPED["heston-call"]
+    request = parse_request({"model": case["model"], "option": case["option"], "seed": 1})
+    results = [trial.result for trial in run_trials(request, 50_000) if trial.result]
     assert len(results) > 5
-    assert len({result.time_steps for result in results}) == 1
+    for result in results:
+        assert_price(result, case["price"], case["accuracy"])
 
 
 def test_ranking_weighs_error_against_time(trials):
