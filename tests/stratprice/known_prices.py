@@ -22,4 +22,4 @@ STEPPED = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in 
 """Skew and barriers, on one asset and on several."""
 
 AWKWARD = {case["name"]: case for case in _read("awkward_prices.json")}
-"""Each breaks something that a pricer might assume: one way to pay, a certain outcome, a smooth price, nothing unseen."""
+"""Each breaks an assumption: one way to pay, a certain outcome, a smooth price, nothing unseen."""

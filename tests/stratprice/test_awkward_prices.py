@@ -1,0 +1,127 @@
+"""Contracts that break an assumption: one way to pay, a certain outcome, a small enough bump, nothing unseen."""
+
+import math
+
+import pytest
+from scipy import stats
+
+from tests.stratprice.contracts import (
+    assert_price,
+    assert_within,
+    barrier,
+    black_scholes,
+    heston,
+    option,
+    priced,
+    warning_codes,
+)
+from tests.stratprice.known_prices import AWKWARD
+from tests.stratprice.methods_under_test import every_method
+
+GREEK_ACCURACY = 5e-4  # Of the references, some of which are differences of a solution on a grid.
+
+
+def assert_case(result, case, widest_greek=0.1):
+    """A Greek gets no allowance for its bump or its steps: both must be in its standard error."""
+    assert_price(result, case["price"], case["accuracy"], widest=max(0.1 * case["price"], 1e-4))
+    for name, truth in case.get("greeks", {}).items():
+        greek = result.greeks[name]
+        assert_within(greek.value, greek.standard_error, truth, GREEK_ACCURACY * abs(truth), widest_greek * abs(truth))
+
+
+def priced_case(case, **fields):
+    return priced(case["model"], case["option"], greeks=list(case.get("greeks", [])), **fields)
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_auto_gives_the_true_value(name):
+    case = AWKWARD[name]
+    result = priced_case(case, stop=case["stop"], seed=case["seed"])
+    assert_case(result, case)
+    # A budget this small does not reach the steps that a narrow feature needs, and says so.
+    assert warning_codes(result) <= ({"goal_not_reached", "step_bias"} if "narrow" in name else set())
+
+
+def with_unused_dates(case):
+    """A barrier that is never reached adds the draws that two directions need, and leaves the price alone."""
+    return case | {"option": {"barrier": barrier("down_and_out", 1e-3, 2)} | case["option"]}
+
+
+@every_method
+@pytest.mark.parametrize(
+    "name", ["continuous-lookback-capped-on-dates", "lookback-gamma-near-extreme", "theta-past-first-curve-point"]
+)
+def test_every_method_gives_the_true_value(name, method):
+    result = priced_case(with_unused_dates(AWKWARD[name]), method=method, samples=2**16)
+    assert_case(result, AWKWARD[name], widest_greek=0.5)
+    assert result.warnings == []
+
+
+@every_method
+@pytest.mark.parametrize("name", ["basket-two-ways-to-pay", "far-knock-in-behind-rebate"])
+def test_every_method_has_an_error_that_holds_a_rare_part(name, method):
+    """One that seldom draws the rare part may say so, and have a wide error, but not a wrong one."""
+    case = AWKWARD[name]
+    two_steps = case | {"model": case["model"] | {"time_steps": 2}}  # Two directions need more than one draw.
+    result = priced_case(two_steps, method=method, samples=2**17)
+    assert_price(result, case["price"], case["accuracy"], widest=case["price"])
+    assert warning_codes(result) <= {"hidden_payoff", "error_uncertain"}
+
+
+def test_a_drift_of_the_users_own_that_hides_a_way_to_pay_is_warned_of_and_counted():
+    case = AWKWARD["basket-two-ways-to-pay"]
+    result = priced_case(case, method={"type": "monte_carlo", "drift": [3, 0]})
+    assert result.price < 0.7 * case["price"]
+    assert warning_codes(result) == {"hidden_payoff"}
+    assert abs(result.price - case["price"]) < 3 * result.standard_error
+
+
+@pytest.mark.parametrize("name", ["far-knock-out-on-dates", "far-knock-in-behind-rebate"])
+def test_intervals_hold_around_a_rare_part_of_a_common_payoff(name):
+    """benchmarks/coverage.py in small. 95% would give 89 or more of 100 in all but 4 runs in 1,000."""
+    case = AWKWARD[name]
+    intervals = [priced_case(case, stop=case["stop"], seed=seed).confidence_interval for seed in range(100)]
+    assert sum(low <= case["price"] <= high for low, high in intervals) >= 89
+
+
+@every_method
+def test_a_worthless_option_meets_an_absolute_goal_at_once(method):
+    worthless = option("asian", strike=190, maturity=0.01, fixings=4)
+    result = priced(black_scholes(), worthless, method=method, stop={"abs_error": 1e-4})
+    assert (result.stop_reason, result.warnings) == ("error_reached", [])
+    assert result.price < 1e-10
+    assert result.iterations <= 16  # Point sets need that many to judge each other.
+
+
+def test_a_payoff_that_no_sample_drew_is_in_the_error():
+    truth = math.exp(-0.03) * stats.norm.cdf((math.log(100 / 240) + 0.01) / 0.2)
+    result = priced(black_scholes(), option("digital", strike=240), 2_000, method={"type": "monte_carlo"})
+    assert result.price == 0
+    assert truth < result.confidence_interval[1] < 100 * truth
+
+
+@pytest.mark.parametrize(
+    ("method", "stop", "advice"),
+    [
+        ("auto", {"abs_error": 1e-9, "max_samples": 5_000}, "raise max_samples"),
+        ("monte_carlo", {"abs_error": 1e-9, "max_iterations": 2}, "raise max_iterations, or use method auto"),
+    ],
+)
+def test_a_warning_advises_only_what_the_request_does_not_do(method, stop, advice):
+    contract = option(barrier=barrier("up_and_out", 130, 12))
+    (warning,) = priced(black_scholes(), contract, method={"type": method}, stop=stop).warnings
+    assert warning.message.split("; ")[-1] == advice
+
+
+def test_a_price_of_zero_asks_for_an_absolute_goal_and_does_not_run_on():
+    result = priced(heston(), option(strike=400, maturity=0.002), stop={"rel_error": 0.01})
+    assert [warning.message.split("; ")[-1] for warning in result.warnings] == ["give abs_error"]
+    assert result.samples < 100_000
+
+
+def test_a_greek_near_zero_has_an_error_that_holds():
+    """A digital's vega and gamma change sign where d1 does, so no share of their own size bounds their error."""
+    strike = 100 * math.exp(0.03 + 0.02)
+    result = priced(black_scholes(), option("digital", strike=strike), greeks=["gamma", "vega"])
+    assert_within(result.greeks["gamma"].value, result.greeks["gamma"].standard_error, 0, 0, widest=2e-6)
+    assert_within(result.greeks["vega"].value, result.greeks["vega"].standard_error, 0, 0, widest=1e-3)
