@@ -150,8 +150,8 @@ class _Simulator(Simulator):
         if model.degrees is None:
             _quadratic_exponential(draws, *coefficients, parameters, states, variances, deviations)
         else:
-            law = (self._table, model.degrees, self._laws, self._lengths)
-            _noncentral(draws, *coefficients, *law, parameters, states, variances, deviations)
+            law = (self._table, model.degrees, self._laws)
+            _noncentral(draws, *coefficients, *law, self._lengths, parameters, states, variances, deviations)
         return Paths(states, variances, deviations, model.rho * model.sigma * self._lengths[:, None, None])
 
     def price_shocks(self, draws: Floats) -> Floats:

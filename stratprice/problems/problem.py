@@ -19,10 +19,8 @@ from stratprice.timeline import Timeline
 
 DENSE_SIZE = 64  # Only this many of the bridge's coordinates are mixed, so the cost per sample is O(dimension).
 _BLOCK_ELEMENTS = 1 << 16  # A block of draws and its paths then stay in or near the second-level cache.
-_WIDE_ENOUGH, _LARGE_BLOCK_ELEMENTS = (
-    512,
-    1 << 18,
-)  # Narrower blocks lose more to each row's set-up than the cache gains.
+# Narrower blocks lose more to each row's set-up than the cache gains.
+_WIDE_ENOUGH, _LARGE_BLOCK_ELEMENTS = 512, 1 << 18
 _NARROWEST, _WIDEST = 32, 8192
 
 
