@@ -15,6 +15,7 @@ class Paths(NamedTuple):
     times: np.ndarray
     prices: np.ndarray  # (assets, times, paths)
     variances: np.ndarray | None  # Of each step of each log price, for its bridge; None if the model jumps.
+    logarithmic: bool = True  # Otherwise the variances are the prices' own.
 
 
 def _from_returns(trade, times, returns, variances):
@@ -77,13 +78,13 @@ def _square_root_process(model, start, times, rng, count):
 
 
 def cir(trade, times, rng, count):
-    # Kept off 0, where the bridge's logarithm has no value.
+    # Kept off 0, where a geometric average has no logarithm and a bridge no variance.
     prices = np.maximum(_square_root_process(trade.model, trade.spots[0], times, rng, count), 1e-12)[None]
 
     def paths(stride):
         ends, seen = times[::stride], prices[:, ::stride]
-        variances = trade.model["sigma"] ** 2 * np.diff(ends)[:, None] / ((seen[:, 1:] + seen[:, :-1]) / 2)
-        return Paths(ends, seen, variances)
+        variances = trade.model["sigma"] ** 2 * np.diff(ends)[:, None] * (seen[:, 1:] + seen[:, :-1]) / 2
+        return Paths(ends, seen, variances, logarithmic=False)
 
     return paths
 

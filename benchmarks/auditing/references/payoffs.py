@@ -45,7 +45,7 @@ class Reading:
     @cached_property
     def bridges(self):
         """Of U, with the variance that it has at each step's start."""
-        trade, (_, prices, variances) = self.trade, self.paths
+        trade, (_, prices, variances, _) = self.trade, self.paths
         if trade.assets == 1:
             return self.bridges_of(0)._replace(values=self.series)
         parts = trade.weights[:, None, None] * prices[:, :-1]
@@ -58,13 +58,14 @@ class Reading:
         return Bridges(self.series, np.maximum(variance / self.series[:-1] ** (2 * positive), 1e-300), positive)
 
     def bridges_of(self, asset):
-        _, prices, variances = self.paths
-        return Bridges(prices[asset], None if variances is None else variances[asset], True)
+        _, prices, variances, logarithmic = self.paths
+        return Bridges(prices[asset], None if variances is None else variances[asset], logarithmic)
 
     @cached_property
     def extremes(self):
         """Of U in each step, on the side that a continuous lookback reads."""
-        return self.bridges.extremes(self.trade.extreme_side, self.rng)
+        extremes = self.bridges.extremes(self.trade.extreme_side, self.rng)
+        return extremes if self.paths.logarithmic else np.maximum(extremes, 0.0)  # Its bridge may dip below 0.
 
 
 def european(trade, reading):
