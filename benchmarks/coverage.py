@@ -1,25 +1,36 @@
-"""How often the 95% interval holds the true price: python benchmarks/coverage.py [--seeds 400] [--only TEXT] [--write]
+"""How often the 95% interval holds the true price: python -m benchmarks.coverage [--only TEXT] [--write]
 
 Each row is run on a fixed budget and then stopping on an error goal. Where a row names no goal, it is the median
-half-width that the budget reached. The exit code is 1 if any share is under 92%.
+half-width that the budget reached. Every share is of 1,000 seeds. The exit code is 1 if any is under 93%.
 """
 
-if __name__ == "coverage":  # Numba looks for the package of that name, and would find this script first.
+if __name__ == "coverage":  # Numba looks for the package of that name, and finds this one beside another script.
     raise ImportError("this is a benchmark, not coverage.py")
 
 import argparse
 import math
+import multiprocessing
 import statistics
 import sys
+from functools import partial
 
-import exact_prices
-import pages
-import paper_contracts as papers
-
+from benchmarks import exact_prices, pages
+from benchmarks import paper_contracts as papers
 from stratprice.request import parse_request
 from stratprice.run import Run
+from tests.stratprice.known_prices import AWKWARD, STEPPED
 
-LEAST_SHARE = 0.92
+SEEDS, LEAST_SHARE = 1000, 0.93
+RARE_PARTS = ["far-knock-out-on-dates", "far-knock-in-behind-rebate"]
+STEPPED_GOAL = 3e-3  # Of the price.
+STEPPED_ROWS = [
+    "local-call",
+    "local-down-in-put-daily",
+    "local-up-out-call-continuous",
+    "heston-digital-call",
+    "heston-up-out-call-continuous",
+    "pair-down-out-call-continuous",
+]
 
 
 def trade(model, kind, put_call, strike, maturity, **terms):
@@ -46,7 +57,11 @@ def contracts():
     pair = {"spot": [100, 105], "volatility": [0.11, 0.16], "rate": 0.05, "dividend_yield": [0.06, 0.09]}
     rebated = {"type": "down_and_out", "level": 95, "monitoring": "continuous", "rebate": 3}
     clock = {"type": "variance_gamma", "spot": 100, "rate": 0.1, "sigma": 0.12, "nu": 0.2, "theta": -0.14}
-    return {
+    solved = {
+        name: ({"model": case["model"], "option": case["option"]}, case["price"])
+        for name, case in (AWKWARD | STEPPED).items()
+    }
+    return solved | {
         "Asian, at the money": (papers.asian(0.3, 50), exact_prices.asian_call(50, 50, 0.3, 0.05, 16)),
         "Asian, far out of the money": (papers.asian(0.3, 85), exact_prices.asian_call(50, 85, 0.3, 0.05, 16)),
         # Conditional quasi-Monte Carlo by a separate program, to 4e-7; Etoré et al. print 1.38.
@@ -110,32 +125,25 @@ def rows():
     goals |= {"Asian, 64 dates": 1e-4, "basket of 40": 1e-4, "up-and-out, 52 dates": 4e-3, "best of two": 3e-3}
     goals |= {"continuous barrier with rebate": 3e-3, "continuous lookback": 5e-3, "variance gamma": 1e-3}
     goals |= {"Heston, near the money": 0.1, "Heston, far strike": 3e-3}
+    goals |= {name: AWKWARD[name]["stop"]["rel_error"] * AWKWARD[name]["price"] for name in RARE_PARTS}
+    goals |= {name: STEPPED_GOAL * STEPPED[name]["price"] for name in STEPPED_ROWS}
     for contract, goal in goals.items():
         yield contract, {"type": "auto"}, None, goal
+    yield "heston-call", {"type": "adaptive_stratification"}, 100_000, None
 
 
-def intervals(request, seeds):
-    for seed in seeds:
-        run = Run(parse_request(request | {"seed": seed}), threads=lambda: 1)
-        while run.step() is not None:
-            pass
-        yield run.result().confidence_interval or (math.inf, math.inf)
+def interval(request, seed):
+    run = Run(parse_request(request | {"seed": seed}), threads=lambda: 1)
+    while run.step() is not None:
+        pass
+    return run.result().confidence_interval or (math.inf, math.inf)
 
 
-def measure(request, truth, seeds):
-    """The share of intervals that hold the truth, its cell in the table, and their median half-width.
-
-    Among so many rows one falls short by chance now and then. It gets four times the seeds, the first ones included.
-    """
-    found = list(intervals(request, seeds))
-    first = share = statistics.fmean(low <= truth <= high for low, high in found)
-    if first < LEAST_SHARE:
-        found += intervals(request, [seed + k * 10**9 for seed in seeds for k in (1, 2, 3)])
-        share = statistics.fmean(low <= truth <= high for low, high in found)
-    cell = f"{share:.1%}"
-    if first < LEAST_SHARE:
-        cell += f" of {len(found):,}; {first:.1%} of the first {len(seeds)}"
-    return share, cell, statistics.median((high - low) / 2 for low, high in found if low < math.inf)
+def measure(pool, request, truth, seeds):
+    """The share of intervals that hold the truth, its cell in the table, and their median half-width."""
+    found = pool.map(partial(interval, request), seeds)
+    share = statistics.fmean(low <= truth <= high for low, high in found)
+    return share, f"{share:.1%}", statistics.median((high - low) / 2 for low, high in found if low < math.inf)
 
 
 def name_of(method):
@@ -147,11 +155,13 @@ def name_of(method):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=400)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
+    parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--only", default="", help="the rows whose method or contract contains this")
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
     arguments = parser.parse_args()
     known, table, least = contracts(), [], 1.0
+    pool = multiprocessing.get_context("spawn").Pool(arguments.processes)
     for number, (contract, method, budget, goal) in enumerate(rows()):
         if arguments.only not in f"{name_of(method)} {contract}":
             continue
@@ -160,11 +170,12 @@ def main():
         seeds = range(2 * number * arguments.seeds, (2 * number + 2) * arguments.seeds)
         request, share, cells = request | {"method": method}, 1.0, ["", ""]
         if budget:
-            share, cells[0], goal = measure(request | {"stop": {"max_samples": budget}}, truth, seeds[::2])
-        stopped_share, cells[1], _ = measure(request | {"stop": {"abs_error": goal}}, truth, seeds[1::2])
+            share, cells[0], goal = measure(pool, request | {"stop": {"max_samples": budget}}, truth, seeds[::2])
+        stopped_share, cells[1], _ = measure(pool, request | {"stop": {"abs_error": goal}}, truth, seeds[1::2])
         least = min(least, share, stopped_share)
         table.append([name_of(method), contract, f"{budget:,}" if budget else "", cells[0], f"{goal:.1g}", cells[1]])
         print(" | ".join(table[-1]), flush=True)
+    pool.close()
     if arguments.write:
         pages.fill(
             "benchmarks.md", "coverage", pages.table(["method", "contract", "budget", "held", "goal", "held"], table)

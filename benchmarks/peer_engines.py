@@ -10,6 +10,8 @@ import sys
 import time
 from statistics import NormalDist, fmean, stdev
 
+FITTED_RUNGS = 5
+
 
 def climb(engine, request, *, truth, goal, first, seeds, seconds):
     """Double the samples until the error over the seeds is down to `goal`, or the next rung would pass `seconds`.
@@ -29,6 +31,25 @@ def climb(engine, request, *, truth, goal, first, seeds, seconds):
         if error <= goal or spent + 2 * took > seconds:
             return rungs
         samples *= 2
+
+
+def seconds_to_reach(rungs, error):
+    """The time at which a ladder comes down to `error`, and whether that lies beyond its last rung."""
+    import numpy as np
+
+    times, errors = (np.log([rung[key] for rung in rungs]) for key in ("seconds", "error"))
+    goal = np.log(error)
+    if errors[-1] > goal:
+        times, errors = times[-FITTED_RUNGS:], errors[-FITTED_RUNGS:]
+        slope = min(np.polyfit(times, errors, 1)[0], -0.5)  # Never slower than plain Monte Carlo.
+        # From the fitted line or from the last rung, whichever arrives first.
+        arrival = min(times.mean() + (goal - errors.mean()) / slope, times[-1] + (goal - errors[-1]) / slope)
+        return float(np.exp(max(arrival, times[-1]))), True
+    above = np.flatnonzero(errors > goal)
+    if not above.size:
+        return rungs[0]["seconds"], False
+    bracket = [above[-1] + 1, above[-1]]
+    return float(np.exp(np.interp(goal, errors[bracket], times[bracket]))), False
 
 
 class QuantLibMarket:

@@ -24,7 +24,6 @@ from threadpoolctl import threadpool_limits
 VERSIONS = {"QuantLib": "1.44", "QMCPy": "2.4", "FinancePy": "1.1.2"}
 PEER_LADDER = {"first": 2**11, "seeds": 20, "seconds": 135}
 OUR_LADDER = {"first": 2**8, "seeds": 60, "seconds": 25}
-FITTED_RUNGS = 5
 
 SPOTS, VOLATILITIES = np.linspace(20, 60, 40).tolist(), np.linspace(0.1, 0.4, 40).tolist()
 CALL = {"put_call": "call", "maturity": 1}
@@ -129,23 +128,6 @@ def measure_ours(contract):
     return peer_engines.climb(our_engine, request, truth=truth, goal=goal, **OUR_LADDER)
 
 
-def seconds_to_reach(rungs, error):
-    """The time at which a ladder comes down to `error`, and whether that lies beyond its last rung."""
-    times, errors = (np.log([rung[key] for rung in rungs]) for key in ("seconds", "error"))
-    goal = np.log(error)
-    if errors[-1] > goal:
-        times, errors = times[-FITTED_RUNGS:], errors[-FITTED_RUNGS:]
-        slope = min(np.polyfit(times, errors, 1)[0], -0.5)  # Never slower than plain Monte Carlo.
-        # From the fitted line or from the last rung, whichever arrives first.
-        arrival = min(times.mean() + (goal - errors.mean()) / slope, times[-1] + (goal - errors[-1]) / slope)
-        return float(np.exp(max(arrival, times[-1]))), True
-    above = np.flatnonzero(errors > goal)
-    if not above.size:
-        return rungs[0]["seconds"], False
-    bracket = [above[-1] + 1, above[-1]]
-    return float(np.exp(np.interp(goal, errors[bracket], times[bracket]))), False
-
-
 def duration(seconds, extrapolated):
     text = (
         f"{seconds:.2g} s" if 1 <= seconds < 10 else f"{seconds:.0f} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
@@ -154,8 +136,8 @@ def duration(seconds, extrapolated):
 
 
 def race_row(race, ladders):
-    theirs = seconds_to_reach(ladders[race.engine], race.error)
-    ours = seconds_to_reach(ladders[race.contract], race.error)
+    theirs = peer_engines.seconds_to_reach(ladders[race.engine], race.error)
+    ours = peer_engines.seconds_to_reach(ladders[race.contract], race.error)
     ratio = theirs[0] / ours[0]
     return [
         TITLES[race.contract],

@@ -20,11 +20,17 @@ from stratprice.warmup import warm_up
 
 ASIAN = papers.asian_64(50)
 REPEATS = 5
+TURNS = 9
 THREADED = {
     "`auto`": {"type": "auto"},
     "`adaptive_stratification`": {"type": "adaptive_stratification"},
     "the same, 400,000 samples an iteration": {"type": "adaptive_stratification", "samples_per_iteration": 400_000},
 }
+DAILY_BARRIER = papers.call(
+    {"type": "heston", "spot": 100, "rate": 0.03, "v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.7, "rho": -0.7},
+    100,
+    barrier=papers.up_and_out(125, 252),
+)
 
 # A process of its own: it warms up, waits for the word to start, and prints its seconds and peak memory.
 CHILD = """
@@ -132,16 +138,19 @@ def measurements():
     yield "100 assets over 10, on 12 dates", auto_cost(100, 12) / auto_cost(10, 12), "at most", 15
     for name, method in THREADED.items():
         job = ASIAN | {"method": method, "stop": {"max_samples": 1 << 22}}
-        turns = [[in_processes(job, *shape)[0] for shape in ((1, 1), (1, 2), (2, 1))] for _ in range(3)]
-        alone, threaded, apart = np.min(turns, axis=0)
-        what = f"{name}: speed-up from two threads ({alone / threaded:.2f}) over that from two processes"
-        yield what, (alone / threaded) / (2 * alone / apart), "at least", 0.85
+        turns = [[in_processes(job, *shape)[0] for shape in ((1, 1), (1, 2), (2, 1))] for _ in range(TURNS)]
+        alone, threaded, apart = np.transpose(turns)
+        what = f"{name}: speed-up from two threads (two processes give {np.median(2 * alone / apart):.2f})"
+        yield what, np.median(alone / threaded), "at least", 1.6
     small, large = (
         in_processes(ASIAN | {"method": {"type": "adaptive_stratification"}, "stop": {"max_samples": n}}, 1, 2)[1]
         for n in (10**6, 10**8)
     )
     yield "peak memory in MB at 1e8 samples", large, "at most", 500
     yield "the same over that at 1e6", large / small, "at most", 1.1
+    small, large = (in_processes(DAILY_BARRIER | {"stop": {"max_samples": n}}, 1, 2)[1] for n in (4 * 10**5, 4 * 10**6))
+    yield "peak memory in MB, `auto`, a daily barrier under Heston at 4e6 samples", large, "at most", 500
+    yield "the same over that at 4e5", large / small, "at most", 1.1
     yield (
         "peak memory in MB, `auto`, 10 assets × 252 dates",
         in_processes(basket_asian(10, 252) | {"stop": {"max_samples": 1 << 19}}, 1, 2)[1],
