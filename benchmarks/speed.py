@@ -32,14 +32,16 @@ DAILY_BARRIER = papers.call(
     barrier=papers.up_and_out(125, 252),
 )
 
-# A process of its own: it warms up, waits for the word to start, and prints its seconds and peak memory.
+# A process of its own: it loads the kernels, waits for the word to start, and prints its seconds and peak memory.
 CHILD = """
-import json, resource, sys, time
+import json, sys, time
 from stratprice.request import parse_request
 from stratprice.run import Run
-from stratprice.warmup import warm_up
-warm_up()
-run = Run(parse_request(json.loads(sys.argv[1])), threads=lambda: int(sys.argv[2]))
+request, threads = json.loads(sys.argv[1]), lambda: int(sys.argv[2])
+warming = Run(parse_request(request | {"stop": {"max_iterations": 3}}), threads=threads)
+while warming.step(): pass
+del warming
+run = Run(parse_request(request), threads=threads)
 print(flush=True), input()
 began = time.perf_counter()
 while run.step(): pass
