@@ -156,7 +156,7 @@ class Sampler(ABC, Generic[MethodState]):
 
     def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
         """Even draws may all fall on one side of a jump that lies near the edge of their cell."""
-        return UNSEEN_DRAWS / step.run.samples * outliers.usual_size() if self.problem.jumps else 0.0
+        return UNSEEN_DRAWS / step.run.samples * outliers.usual_span() if self.problem.jumps else 0.0
 
     def is_smooth(self, state: MethodState) -> bool:
         """Whether what it samples has no narrow window, which the samples and the probe could both miss."""

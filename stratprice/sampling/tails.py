@@ -56,11 +56,18 @@ class Outliers(NamedTuple):
         excesses[order] = _excesses(sizes, masses, float(samples))
         return excesses
 
-    def usual_size(self) -> float:
-        """Of the deviations that make up most of their mean: the jump's, where the payoff has one."""
-        _, sizes, masses = self._by_size()
-        parts = np.cumsum(sizes * masses)
-        return float(sizes[min(np.searchsorted(parts, parts[-1] / 2), len(sizes) - 1)])
+    def usual_span(self) -> float:
+        """From the usual deviation below the mean to the usual one above: the jump, where the payoff has one.
+
+        Each side holds half of the mean absolute deviation, so one median of both could be either side's.
+        """
+        order, sizes, masses = self._by_size()
+        above, span = self.deviations[order] > 0, 0.0
+        for side in (above, ~above):
+            if side.any():
+                parts = np.cumsum(sizes[side] * masses[side])
+                span += float(sizes[side][np.searchsorted(parts, parts[-1] / 2)])
+        return span
 
     def unseen(self, samples: float) -> float:
         """The standard error that they add."""

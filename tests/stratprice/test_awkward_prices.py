@@ -125,3 +125,15 @@ def test_a_greek_near_zero_has_an_error_that_holds():
     result = priced(black_scholes(), option("digital", strike=strike), greeks=["gamma", "vega"])
     assert_within(result.greeks["gamma"].value, result.greeks["gamma"].standard_error, 0, 0, widest=2e-6)
     assert_within(result.greeks["vega"].value, result.greeks["vega"].standard_error, 0, 0, widest=1e-3)
+
+
+@pytest.mark.parametrize("method", ["sobol", "latin_hypercube"])
+@pytest.mark.parametrize("paying_cells", [16.03, 16.97, 1007.97])
+def test_sets_that_all_miss_the_sliver_at_a_jump_keep_it_in_their_error(method, paying_cells):
+    """Each set has one point in each of 1,024 cells, so all of them often count as many that pay."""
+    chance = paying_cells / 1024
+    strike = 100 * math.exp(0.03 - 0.02 + 0.2 * stats.norm.ppf(chance))
+    contract, sets = option("digital", put_call="put", strike=strike), {"type": method, "samples_per_iteration": 1024}
+    for seed in range(12):
+        result = priced(black_scholes(), contract, 18 * 1024, method=sets, seed=seed)
+        assert_price(result, math.exp(-0.03) * chance, 0, widest=1e-3)
