@@ -143,7 +143,7 @@ class Sampler(ABC, Generic[MethodState]):
         varies = run.variances[PRICE] > (_ROUNDING * size) ** 2 or np.abs(outliers.deviations).max() > _ROUNDING * size
         if varies or self.is_smooth(state):
             return math.hypot(outliers.unseen(samples), self.slivers(state, step, outliers), _BEYOND_THE_PROBE * size)
-        return float(UNSEEN_DRAWS / samples * size)
+        return max(float(UNSEEN_DRAWS / samples * size), self.slivers(state, step, outliers))
 
     def unseen_by_greeks(self, state: MethodState, step: Step) -> float:
         """With no drift they see at least as much as the price does."""
@@ -156,7 +156,11 @@ class Sampler(ABC, Generic[MethodState]):
 
     def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
         """Even draws may all fall on one side of a jump that lies near the edge of their cell."""
-        return UNSEEN_DRAWS / step.run.samples * outliers.usual_span() if self.problem.jumps else 0.0
+        if not self.problem.jumps:
+            return 0.0
+        # Strata or a control that follow the jump leave only the sliver, which the probe may miss as well.
+        own = Sampler.outliers(self, state, step) if not step.reweighted else outliers
+        return UNSEEN_DRAWS / step.run.samples * max(outliers.usual_span(), own.usual_span())
 
     def is_smooth(self, state: MethodState) -> bool:
         """Whether what it samples has no narrow window, which the samples and the probe could both miss."""

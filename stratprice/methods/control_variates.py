@@ -68,6 +68,13 @@ def _forward_portfolios(problem: Problem) -> Floats:
     return portfolios.reshape(len(portfolios), forwards.size)
 
 
+def _control_drifts(drift: Floats | None) -> Floats | None:
+    """With the unshifted draws among them. A control's mean lies mostly there, and a far drift alone would miss it."""
+    if drift is None or not (drifts := np.atleast_2d(drift)).any(axis=1).all():
+        return drift
+    return np.vstack([drifts, 0 * drifts[0]])
+
+
 class _State(State):
     drift: Array | None
     direction: Array
@@ -131,7 +138,7 @@ class _Sampler(Sampler[_State]):
 
     def _draw(self, state: _State, key: int, samples: int) -> tuple[Floats, Floats]:
         evaluate, problem = self.integrand.everything(state.drift), self.problem
-        controls_of = shifted(lambda draws: self._controls(state, draws), state.drift)
+        controls_of = shifted(lambda draws: self._controls(state, draws), _control_drifts(state.drift))
         coefficients = None if state.products is None else self._coefficients(state.products)
 
         def work(first: int, count: int) -> tuple[Floats, Floats]:
@@ -165,7 +172,10 @@ class _Sampler(Sampler[_State]):
         probe = self.probe(step.ways)
         values = probe.values(self.integrand.value(step.drift))
         if state.products is not None:
-            values = values - self._coefficients(state.products)[:, PRICE] @ self._controls(state, probe.points)
+            controls = self._coefficients(state.products)[:, PRICE] @ self._controls(state, probe.points)
+            if step.ways is not None and (drifts := _control_drifts(step.ways)) is not None:
+                controls *= len(step.ways) * probe.ratios(step.ways) / (len(drifts) * probe.ratios(drifts))
+            values = values - controls
         return probe.outliers(values, probe.ratios(step.ways), step.run.means[PRICE])
 
     def _next_shape(self, shape: Floats, products: Floats, number: int) -> Floats:

@@ -63,6 +63,8 @@ class Bump:
     order: int = 1
     rough: bool = False
     """Some paths straddle a jump of the value or, for a second difference, a kink."""
+    kinked: bool = False
+    """The value has kinks, at which its slope jumps."""
     side: int = 0
     """1 or −1 if it moves one way only."""
 
@@ -124,7 +126,7 @@ class _Maker:
 
     def _slope(self, source: tuple[str, int], moved: Callable[[float], Problem], unit: float, rough: bool) -> Bump:
         share = _ROUGH if rough else _SMOOTH_SLOPE if self._smooth else _KINKED_SLOPE
-        return Bump(source, moved, unit, share * unit, rough=rough)
+        return Bump(source, moved, unit, share * unit, rough=rough, kinked=not self._smooth)
 
     def _spot(self, asset: int) -> tuple[Bump, float, float, float]:
         """Also the share of the unit over which the price may bend, which is less near a barrier on dates."""

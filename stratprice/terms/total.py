@@ -9,6 +9,7 @@ from scipy import special
 
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.methods.base import Step
+from stratprice.problems.conditional import Conditional
 from stratprice.sampling.estimates import Estimate, joint_freedoms
 from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
 from stratprice.sampling.state import Array, State
@@ -79,8 +80,16 @@ class Total:
                 depth = float(np.clip(math.sqrt(2 * rarity), *_TAIL_DEPTHS))
                 in_tails = unseen * depth**greeks.tail_powers / greeks.units
                 in_bump = self.first.run.means[PRICE] * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
-                guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2
+                at_kink = self._amount_at_kink * greeks.slope_jumps * UNSEEN_DRAWS / estimate.samples
+                guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2 + at_kink**2
         return guards
+
+    @cached_property
+    def _amount_at_kink(self) -> float:
+        """Even draws may all fall on one side of a kink in its cell. A drift or a closed form weighs a far one down."""
+        greeks, first, amount = self.integrand.greeks, self.first, self.integrand.problem.usual_amount
+        weighted = first.ways is not None or (greeks is not None and isinstance(greeks.smoothing, Conditional))
+        return min(amount, _RAREST_DEVIATION * abs(float(first.run.means[PRICE]))) if weighted else amount
 
     @cached_property
     def _sampled(self) -> Floats:

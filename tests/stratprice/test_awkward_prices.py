@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -11,6 +12,7 @@ from tests.stratprice.contracts import (
     barrier,
     black_scholes,
     heston,
+    local_volatility,
     option,
     priced,
     warning_codes,
@@ -137,3 +139,54 @@ def test_sets_that_all_miss_the_sliver_at_a_jump_keep_it_in_their_error(method, 
     for seed in range(12):
         result = priced(black_scholes(), contract, 18 * 1024, method=sets, seed=seed)
         assert_price(result, math.exp(-0.03) * chance, 0, widest=1e-3)
+
+
+def skewed(spots, values, **market):
+    return local_volatility(surface={"times": [1], "spots": spots, "values": [values]}, **market)
+
+
+def test_a_control_that_follows_a_far_jump_leaves_the_sliver_between_them_in_the_error():
+    """The price is the audit's, by Crank–Nicolson."""
+    spots, values = [57.9018, 75.9328, 89.3454, 99.5788, 110.984, 130.588], [0.327, 0.278, 0.257, 0.245, 0.235, 0.223]
+    model = skewed(spots, values, rate=0.01454, dividend_yield=0.05593)
+    contract = option("digital", strike=224.1545, maturity=2, cash=100)
+    for seed in range(6):
+        result = priced(model, contract, method={"type": "control_variates", "samples_per_iteration": 1024}, seed=seed)
+        assert_price(result, 0.16986948, 1e-6, widest=0.02)
+
+
+def test_strata_whose_edge_lies_beside_a_jump_leave_the_sliver_in_the_error():
+    chance = 0.01 + 2e-5
+    contract = option("digital", put_call="put", strike=100 * math.exp(0.03 - 0.02 + 0.2 * stats.norm.ppf(chance)))
+    for seed in range(6):
+        result = priced(black_scholes(), contract, 20_000, method={"type": "stratified"}, seed=seed)
+        assert_price(result, math.exp(-0.03) * chance, 0, widest=2e-4)
+
+
+def test_a_delta_keeps_the_sliver_at_a_kink_in_its_error():
+    """The delta is the audit's, by Crank–Nicolson. With these seeds no scramble has a point in the sliver."""
+    spots, values = [61.7394, 78.4547, 99.6956, 126.687, 160.987], [0.296, 0.267, 0.241, 0.218, 0.197]
+    model = skewed(spots, values, rate=0.01339, dividend_yield=0.01336)
+    contract = option(put_call="put", strike=93.91148, maturity=273 / 365)
+    stop = {"abs_error": 0.69, "greeks_rel_error": 10, "max_samples": 16384}
+    for seed in (29, 1428617565):
+        delta = priced(model, contract, greeks=["delta"], stop=stop, seed=seed).greeks["delta"]
+        assert_within(delta.value, delta.standard_error, -0.3566434, 1e-6, widest=0.01)
+
+
+def test_controls_under_a_far_drift_keep_their_means():
+    """The best of two passes the strike unless both stay below it, which is a bivariate normal probability."""
+    volatilities, spots, strike = np.array([0.39, 0.21]), np.array([100, 93]), 300
+    bounds = (np.log(strike / spots) + 0.09 + volatilities**2 / 2) / volatilities
+    truth = math.exp(-0.03) * (
+        stats.norm.sf(bounds).sum() - stats.multivariate_normal.cdf(-bounds, cov=[[1, 0.55], [0.55, 1]])
+    )
+    curves = [{"times": [0.02, 0.1, 0.25, 0.5], "values": [volatility] * 4} for volatility in volatilities]
+    model = black_scholes(spot=spots, volatility=curves, correlation=0.55, dividend_yield=0.12)
+    method = {"type": "control_variates", "controls": "parametrized", "drift": "min_variance"}
+    results = [
+        priced(model, option("digital", strike=strike, basket="best_of"), method=method, seed=k) for k in range(12)
+    ]
+    distances = [(result.price - truth) / result.standard_error for result in results]
+    assert abs(np.mean(distances)) < 4 / math.sqrt(len(results))
+    assert max(result.standard_error for result in results) < 0.05 * truth
