@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pages
 
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 from stratprice.warmup import warm_up
 
 CONTRACTS = Path(__file__).parent.parent / "tests" / "stratprice" / "published_prices.json"

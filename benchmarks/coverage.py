@@ -16,8 +16,8 @@ from functools import partial
 
 from benchmarks import exact_prices, pages
 from benchmarks import paper_contracts as papers
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 from tests.stratprice.known_prices import AWKWARD, STEPPED
 
 SEEDS, LEAST_SHARE = 1000, 0.93

@@ -15,8 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 from stratprice.warmup import warm_up
 from tests.launcher import Redis, Service, Workers, until
 from tests.workloads import ENDLESS, iterating, iterations_lasting

@@ -111,8 +111,8 @@ def measure_peer(race):
 
 def our_engine(request, samples, seed):
     """Everything that a job costs a warm worker's core: validation, set-up, pilots and sampling."""
-    from stratprice.request import parse_request
-    from stratprice.run import Run
+    from stratprice.engine.request import parse_request
+    from stratprice.engine.run import Run
 
     run = Run(parse_request({**request, "stop": {"max_samples": samples}, "seed": seed}), threads=lambda: 1)
     while run.step():

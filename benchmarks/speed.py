@@ -14,8 +14,8 @@ import pages
 import paper_contracts as papers
 import QuantLib as ql
 
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 from stratprice.warmup import warm_up
 
 ASIAN = papers.asian_64(50)
@@ -35,8 +35,8 @@ DAILY_BARRIER = papers.call(
 # A process of its own: it loads the kernels, waits for the word to start, and prints its seconds and peak memory.
 CHILD = """
 import json, sys, time
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 request, threads = json.loads(sys.argv[1]), lambda: int(sys.argv[2])
 warming = Run(parse_request(request | {"stop": {"max_iterations": 3}}), threads=threads)
 while warming.step(): pass

@@ -14,8 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages, stepped_peers
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 from stratprice.warmup import warm_up
 from tests.stratprice.contracts import SIGMAS, barrier, black_scholes, option, variance_gamma
 from tests.stratprice.known_prices import STEPPED

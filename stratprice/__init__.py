@@ -8,9 +8,15 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stratprice.errors import FieldError as FieldError
-    from stratprice.errors import PricingError as PricingError
-    from stratprice.errors import RequestError as RequestError
+    from stratprice.engine.request import Request as Request
+    from stratprice.engine.stopping import Stop as Stop
+    from stratprice.fields.errors import FieldError as FieldError
+    from stratprice.fields.errors import PricingError as PricingError
+    from stratprice.fields.errors import RequestError as RequestError
+    from stratprice.fields.results import Iteration as Iteration
+    from stratprice.fields.results import Result as Result
+    from stratprice.markets.curves import Curve as Curve
+    from stratprice.markets.surface import Surface as Surface
     from stratprice.methods.adaptive_stratification import AdaptiveStratification as AdaptiveStratification
     from stratprice.methods.antithetic import Antithetic as Antithetic
     from stratprice.methods.auto import Auto as Auto
@@ -22,25 +28,19 @@ if TYPE_CHECKING:
     from stratprice.methods.stratified import Stratified as Stratified
     from stratprice.models.black_scholes import BlackScholes as BlackScholes
     from stratprice.models.cir import CIR as CIR
-    from stratprice.models.curves import Curve as Curve
     from stratprice.models.heston import Heston as Heston
     from stratprice.models.local_volatility import LocalVolatility as LocalVolatility
-    from stratprice.models.surface import Surface as Surface
     from stratprice.models.variance_gamma import VarianceGamma as VarianceGamma
     from stratprice.options.asian import Asian as Asian
     from stratprice.options.barrier import Barrier as Barrier
     from stratprice.options.digital import Digital as Digital
     from stratprice.options.european import European as European
     from stratprice.options.lookback import Lookback as Lookback
-    from stratprice.pricing import iterate as iterate
-    from stratprice.pricing import price as price
-    from stratprice.request import Request as Request
-    from stratprice.results import Iteration as Iteration
-    from stratprice.results import Result as Result
-    from stratprice.stopping import Stop as Stop
+    from stratprice.pricing.in_process import iterate as iterate
+    from stratprice.pricing.in_process import price as price
 
 _NAMES = {
-    "errors": ["FieldError", "PricingError", "RequestError"],
+    "fields.errors": ["FieldError", "PricingError", "RequestError"],
     "methods.adaptive_stratification": ["AdaptiveStratification"],
     "methods.antithetic": ["Antithetic"],
     "methods.auto": ["Auto"],
@@ -51,20 +51,20 @@ _NAMES = {
     "methods.stratified": ["Stratified"],
     "models.black_scholes": ["BlackScholes"],
     "models.cir": ["CIR"],
-    "models.curves": ["Curve"],
+    "markets.curves": ["Curve"],
     "models.heston": ["Heston"],
     "models.local_volatility": ["LocalVolatility"],
-    "models.surface": ["Surface"],
+    "markets.surface": ["Surface"],
     "models.variance_gamma": ["VarianceGamma"],
     "options.asian": ["Asian"],
     "options.barrier": ["Barrier"],
     "options.digital": ["Digital"],
     "options.european": ["European"],
     "options.lookback": ["Lookback"],
-    "pricing": ["iterate", "price"],
-    "request": ["Request"],
-    "results": ["Iteration", "Result"],
-    "stopping": ["Stop"],
+    "pricing.in_process": ["iterate", "price"],
+    "engine.request": ["Request"],
+    "fields.results": ["Iteration", "Result"],
+    "engine.stopping": ["Stop"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 from stratprice.kernels.compiler import KERNELS
 from stratprice.kernels.draws import fill_gaussian_blocks
-from stratprice.request import parse_request
-from stratprice.run import Run
 
 _MARKET = {"spot": 100, "rate": 0.05}
 _ONE = {"type": "black_scholes", "volatility": 0.2, **_MARKET}

@@ -14,8 +14,8 @@ from benchmarks import exact_prices
 from benchmarks.auditing import generator, references, report, scoring
 from benchmarks.auditing.references import simulation
 from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
-from stratprice.request import parse_request
-from stratprice.results import Caution
+from stratprice.engine.request import parse_request
+from stratprice.fields.results import Caution
 from tests.stratprice import test_brute_force, test_quantlib
 from tests.stratprice.brute_force import brute_force_price
 from tests.stratprice.contracts import Draw, barrier, black_scholes, heston, option, variance_gamma

@@ -18,7 +18,7 @@ from markdown_it import MarkdownIt
 
 import stratprice
 from app.examples import load_examples
-from stratprice.reading import read_json
+from stratprice.fields.reading import read_json
 from tests.launcher import COMMAND, clean_environment
 
 ROOT = Path(__file__).parents[1]

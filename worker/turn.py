@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from stratprice.errors import PricingError, RequestError
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
+from stratprice.fields.errors import PricingError, RequestError
 from worker.faults import NoRoomError, UnavailableError
 from worker.history import History, encode, without_vectors
 from worker.ledger import Claim, Ledger, Report, Standing, TurnLostError, Verdict

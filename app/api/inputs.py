@@ -12,9 +12,9 @@ from starlette.requests import ClientDisconnect
 
 from app.api.origins import refuse_other_sites
 from app.settings import Settings
-from stratprice.reading import read_json
-from stratprice.request import Request as PricingRequest
-from stratprice.request import parse_request
+from stratprice.engine.request import Request as PricingRequest
+from stratprice.engine.request import parse_request
+from stratprice.fields.reading import read_json
 from worker.store import JobStore
 
 LONGEST_WAIT_SECONDS = 600

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from app.api.problems import Problem
 from app.examples import load_examples
-from stratprice.request import Request
-from stratprice.results import Iteration, Result
+from stratprice.engine.request import Request
+from stratprice.fields.results import Iteration, Result
 from worker.records import Status
 
 

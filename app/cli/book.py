@@ -6,8 +6,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any, Literal
 
-from stratprice.errors import FieldError, RequestError
-from stratprice.reading import BookEntry, read_book
+from stratprice.fields.errors import FieldError, RequestError
+from stratprice.fields.reading import BookEntry, read_book
 
 Json = dict[str, Any]
 Status = Literal["pending", "succeeded", "canceled", "refused", "failed"]

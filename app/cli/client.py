@@ -10,7 +10,7 @@ import httpx
 
 from app.cli.book import Json
 from app.cli.formats import printable
-from stratprice.errors import FieldError, RequestError
+from stratprice.fields.errors import FieldError, RequestError
 
 # Accepted jobs survive a restart of the service, so it is worth waiting for it to come back.
 _PATIENCE_SECONDS = 60.0

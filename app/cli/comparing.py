@@ -7,8 +7,8 @@ from app.cli.formats import ABSENT, print_table, ratio, say, with_error
 from app.cli.local import accept, load_kernels
 from app.cli.report import say_problems
 from app.cli.watch import watching
-from stratprice.compare import Trial, rank, run_trials
-from stratprice.errors import FieldError
+from stratprice.fields.errors import FieldError
+from stratprice.pricing.compare import Trial, rank, run_trials
 
 
 def compare_file(file: str, samples: int | None, as_json: bool) -> ExitCode:

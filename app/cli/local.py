@@ -3,9 +3,9 @@
 from app.cli.book import Book, Trade
 from app.cli.formats import say
 from app.cli.watch import Watch, watching
-from stratprice.errors import PricingError, RequestError
-from stratprice.request import Request, parse_request
-from stratprice.run import Run
+from stratprice.engine.request import Request, parse_request
+from stratprice.engine.run import Run
+from stratprice.fields.errors import PricingError, RequestError
 from stratprice.warmup import is_compiled, warm_up
 
 

@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 from app.cli.book import Book, Json, Trade
 from app.cli.client import Client, JobError, ServiceError
 from app.cli.watch import Watch, watching
-from stratprice.errors import RequestError
+from stratprice.fields.errors import RequestError
 
 
 def price_on_service(book: Book, url: str, api_key: str | None) -> bool:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.errors import PricingError, RequestError
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
+from stratprice.fields.errors import PricingError, RequestError
 
 from . import references
 from .references.trade import PRICE, Trade

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+from stratprice.fields.schema import tidy
 from stratprice.methods.adaptive_stratification import AdaptiveStratification
 from stratprice.methods.antithetic import Antithetic
 from stratprice.methods.auto import Auto
@@ -12,7 +13,6 @@ from stratprice.methods.importance_sampling import AdaptiveImportanceSampling
 from stratprice.methods.monte_carlo import MonteCarlo
 from stratprice.methods.point_sets import LatinHypercube, Sobol
 from stratprice.methods.stratified import Stratified
-from stratprice.schema import tidy
 
 AnyMethod = Annotated[
     Auto

@@ -1,18 +1,24 @@
-"""Adaptive stratification (Etoré, Fort, Jourdain and Moulines, section 4): directions and allocation are learnt."""
+"""Adaptive stratification (Etoré, Fort, Jourdain and Moulines, section 4): directions and allocation are learnt.
+
+The strata are slices across the directions μ (their equation 8). With nᵢ draws in stratum i, of probability pᵢ and
+deviation σᵢ, an iteration estimates the price by Σ pᵢ x (the mean of those draws), with variance Σ pᵢ² σᵢ² / nᵢ
+(equations 5 and 9). The next iteration takes nᵢ in proportion to pᵢ σᵢ (equation 7), and turns μ down the gradient of
+Σ pᵢ σᵢ (equation 14). The price is a weighted mean of the iterations (equation 16). `Stratifier` takes these steps.
+"""
 
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from stratprice import limits
+from stratprice.fields import limits
+from stratprice.fields.schema import WHOLE
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.stratifier import Stratification, StratifiedMethod, Stratifier
 from stratprice.sampling.context import Context
 from stratprice.sampling.directions import Directions, independent_part
 from stratprice.sampling.integrand import Integrand
 from stratprice.sampling.strata import equiprobable_edges
-from stratprice.schema import WHOLE
 
 _CAUTIOUS_ANGLE, _BOLD_ANGLE = 0.01, 0.1
 
@@ -64,7 +70,7 @@ class DirectionLearner(Stratifier):
         finder, count = Directions(self.context, self.integrand, drift), self._method.directions
         linear = finder.choose(["linear_approximation"] * count)
         leads = [(linear[0], _CAUTIOUS_ANGLE if count == 1 else _BOLD_ANGLE), (finder.flat(), _BOLD_ANGLE)]
-        if self.problem.watch is not None and count == 1:
+        if self.problem.payoff.has_triggers and count == 1:
             leads.append((linear[0] + finder.flat(), _BOLD_ANGLE))
         if self.problem.moneyness(self.problem.typical_draws[:, None].copy())[0] < 0:
             # Out of the money, what matters is the slope where it starts to pay.

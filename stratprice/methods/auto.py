@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from stratprice import limits
+from stratprice.fields import limits
 from stratprice.methods.adaptive_stratification import AdaptiveStratification, DirectionLearner
 from stratprice.methods.base import Method, Sampler, Step
 from stratprice.methods.recipes import Prepared, Recipe, first_recipe, set_means, towards_rare_parts
@@ -97,7 +97,7 @@ class _Sampler(Sampler[_State]):
         return int(budget) >> max(math.ceil(math.log2(budget / SCRAMBLES)), 0)
 
     def start(self) -> _State:
-        state = self.reconsider(_State(recipe=first_recipe(self.context, self.problem), scrambles=SCRAMBLES))
+        state = self.adapt(_State(recipe=first_recipe(self.context, self.problem), scrambles=SCRAMBLES))
         return state.but(scrambles=self._scrambles())
 
     def forget(self, state: _State) -> _State:
@@ -110,21 +110,23 @@ class _Sampler(Sampler[_State]):
     def price_cost(self, state: _State) -> float:
         return self._prepared(state.recipe).cost if state.stratification is None else super().price_cost(state)
 
-    def reconsider(self, state: _State) -> _State:
+    def adapt(self, state: _State) -> _State:
         if state.stratification is not None or self.problem.certain:
             return state
-        outlook = min(self.context.outlook, self.context.operations / self.price_cost(state))
-        if (repaired := self._repaired(state, outlook)) is not None:
+        expected_samples = min(self.context.expected_samples, self.context.operations / self.price_cost(state))
+        if (repaired := self._repaired(state, expected_samples)) is not None:
             return repaired
-        is_long = outlook >= max(_LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS / self.price_cost(state))
+        is_long = expected_samples >= max(_LONG_RUN_SAMPLES, _LONG_RUN_OPERATIONS / self.price_cost(state))
         return (
-            self._reviewed(state, outlook) if is_long and not state.reviewed and self.problem.dimension > 1 else state
+            self._reviewed(state, expected_samples)
+            if is_long and not state.reviewed and self.problem.dimension > 1
+            else state
         )
 
-    def _repaired(self, state: _State, outlook: float) -> _State | None:
+    def _repaired(self, state: _State, expected_samples: float) -> _State | None:
         """With drifts towards a part of the payoff that holds up the run by going unseen."""
         drawn, prepared = state.points * state.scrambles, self._prepared(state.recipe)
-        if state.sums is None or state.repairs == MOST_REPAIRS or outlook < PATIENCE * drawn:
+        if state.sums is None or state.repairs == MOST_REPAIRS or expected_samples < PATIENCE * drawn:
             return None
         means, probe = set_means(state.sums[[PRICE, -1]]), self.probe(state.recipe.drifts)
         price, samples = float(means.mean()), PATIENCE * drawn * state.recipe.drift_count
@@ -133,9 +135,11 @@ class _Sampler(Sampler[_State]):
         recipe = towards_rare_parts(prepared, probe, price, samples)
         return None if recipe is None else self._with_recipe(state, recipe).but(repairs=state.repairs + 1)
 
-    def _reviewed(self, state: _State, outlook: float) -> _State:
+    def _reviewed(self, state: _State, expected_samples: float) -> _State:
         """Once, as soon as the run looks long enough to repay it."""
-        tournament = Tournament(self.context, self.problem, state.recipe, self.probe(state.recipe.drifts), outlook)
+        tournament = Tournament(
+            self.context, self.problem, state.recipe, self.probe(state.recipe.drifts), expected_samples
+        )
         recipe, state = tournament.play(), state.but(reviewed=True)
         if recipe is not state.recipe:
             state = self._with_recipe(state, recipe)

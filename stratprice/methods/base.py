@@ -7,10 +7,11 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
-from stratprice import limits
+from stratprice.fields import limits
+from stratprice.fields.results import Phase
+from stratprice.fields.schema import AS_LIST, AS_WORD, NUMBER, WHOLE, Refusal, Spec, by_shape
 from stratprice.kernels.compiler import Floats
 from stratprice.problems.trade import Trade
-from stratprice.results import Phase
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, Pool
 from stratprice.sampling.integrand import PRICE, Integrand
@@ -19,7 +20,6 @@ from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import Outliers, Probe
 from stratprice.sampling.tilts import min_variance_drift
 from stratprice.sampling.ways import UNSEEN_DRAWS, unpaid_error, with_other_ways
-from stratprice.schema import AS_LIST, AS_WORD, NUMBER, WHOLE, Refusal, Spec, by_shape
 
 _LONGEST_DRIFT = 38.0  # Beyond it the likelihood ratio underflows.
 _MIN_VARIANCE_SAMPLES = 40_000
@@ -96,8 +96,8 @@ class Sampler(ABC, Generic[MethodState]):
     def start(self) -> MethodState:
         """Runs any pilot."""
 
-    def reconsider(self, state: MethodState) -> MethodState:
-        """Between iterations, with the context's outlook up to date: may run another pilot."""
+    def adapt(self, state: MethodState) -> MethodState:
+        """Between iterations, with the context's expected_samples up to date: may run another pilot."""
         return state
 
     def next_samples(self, state: MethodState) -> int | None:
@@ -156,7 +156,7 @@ class Sampler(ABC, Generic[MethodState]):
 
     def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
         """Even draws may all fall on one side of a jump that lies near the edge of their cell."""
-        if not self.problem.jumps:
+        if not self.problem.payoff.jumps:
             return 0.0
         # Strata or a control that follow the jump leave only the sliver, which the probe may miss as well.
         own = Sampler.outliers(self, state, step) if not step.reweighted else outliers

@@ -28,5 +28,7 @@ class Certain(Sampler[State]):
         narrower = Greeks(self.problem, list(dict.fromkeys(greeks.names)), [1] * len(greeks.names))(draws)[:, 0]
         errors, narrower_errors = np.abs(means[self.integrand.bump_rows]), np.abs(narrower[len(greeks.names) :])
         growth = (narrower_errors - errors / 2) * greeks.units
-        size = abs(means[PRICE]) + abs(self.problem.trade.underlying.today) * (not self.problem.payoff.discontinuous)
+        size = abs(means[PRICE]) + abs(float(self.problem.trade.holdings.sum())) * (
+            not self.problem.payoff.jumps_at_exercise
+        )
         return state, step.but(greeks_undefined=bool((growth > _LEAST_KINK * size).any()))

@@ -9,7 +9,6 @@ from scipy import optimize, special
 from stratprice.kernels import linear
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import DriftedMethod, Sampler, Step
-from stratprice.problems.exposure import barrier_exposure, payoff_exposure
 from stratprice.problems.problem import Problem
 from stratprice.sampling.context import Context, gaussians
 from stratprice.sampling.directions import Directions
@@ -58,7 +57,7 @@ def _forward_portfolios(problem: Problem) -> Floats:
     forwards = problem.simulator.forwards
     if forwards is None or problem.model.heavy_tailed(float(problem.timeline.dates[-1])):
         return np.zeros((0, (problem.steps + 1) * problem.model.assets))
-    exposure = (np.abs(payoff_exposure(problem)) + np.abs(barrier_exposure(problem))) * (forwards > 0)
+    exposure = (np.abs(problem.payoff.exposure()) + np.abs(problem.payoff.trigger_exposure())) * (forwards > 0)
     assets, dates = np.nonzero(exposure.T)
     groups = np.arange(len(dates)) * min(len(dates), _MOST_FORWARDS) // max(len(dates), 1)
     portfolios = np.zeros((groups.max(initial=-1) + 1, *forwards.shape))
@@ -118,7 +117,7 @@ class _Sampler(Sampler[_State]):
         if self._method.controls == "parametrized":
             nudged = (_proxy(x, state.shape + _NUDGE * axis, payoff.side, False) for axis in np.eye(2))
             proxies += [(proxy - proxies[0]) / _NUDGE for proxy in nudged]
-        elif payoff.discontinuous:
+        elif payoff.jumps_at_exercise:
             proxies.append(_proxy(x, state.shape, payoff.side, True))
         states = self.problem.paths(draws).states.reshape(-1, len(x))
         prices = np.exp(np.minimum(states, 300.0)) if self.problem.model.logarithmic else states

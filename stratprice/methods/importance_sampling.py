@@ -13,6 +13,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from stratprice.fields.schema import Refusal
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Method, Sampler, Step
 from stratprice.models.variance_gamma import ClockSimulator
@@ -24,7 +25,6 @@ from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import Outliers
 from stratprice.sampling.ways import folded, with_other_ways
-from stratprice.schema import Refusal
 
 _PILOT_SAMPLES = 2_000
 _LEAST_BATCH, _MOST_BATCH = 256, 16_384
@@ -122,7 +122,7 @@ class _Sampler(Sampler[_State]):
         ways = drifts if drifts.ndim == 2 else None
         logs = self._pilot(first, ways, 1)
         useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), _LEAST_USEFUL_SHARE)
-        planned = self.context.outlook / self.samples
+        planned = self.context.expected_samples / self.samples
         return _State(
             first=first,
             ways=ways,

@@ -59,12 +59,12 @@ class Recipe(State):
         }
 
 
-def smoothest(problem: Problem, barrier_share: float = 0.0, at_kink: bool = False) -> Recipe:
-    if (conditional := Conditional.find(problem, barrier_share)) is not None:
+def smoothest(problem: Problem, trigger_share: float = 0.0, at_kink: bool = False) -> Recipe:
+    if (conditional := Conditional.find(problem, trigger_share)) is not None:
         return Recipe(smoothing="conditional", line=conditional.exposures)
-    if (zones := Zones.find(problem, max(barrier_share, 0.5))) is not None:
+    if (zones := Zones.find(problem, max(trigger_share, 0.5))) is not None:
         return Recipe(smoothing="zones", line=zones.exposures)
-    if (split := Split.find(problem, max(barrier_share, 0.3), at_kink)) is not None:
+    if (split := Split.find(problem, max(trigger_share, 0.3), at_kink)) is not None:
         return Recipe(smoothing="split", line=split.direction(), at_kink=at_kink)
     return Recipe(smoothing="none")
 
@@ -83,7 +83,7 @@ class Prepared:
                     self.smoothed = Zones(problem, recipe.line)
                 case _:
                     self.smoothed = Split(problem, recipe.line, recipe.at_kink)
-        self.unshifted: Evaluator = self.smoothed or problem.tamed_value
+        self.unshifted: Evaluator = self.smoothed or problem.parity_controlled_value
         self.value = self.shifted(self.unshifted)
         self._ratios: tuple[Probe, Floats, Floats] | None = None
 
@@ -165,7 +165,7 @@ def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     """After a small probe: with drifts if the payoff is rare, and otherwise with controls where it can have them."""
     prepared = Prepared(problem, recipe)
     count = context.grant(_PROBE, 16, problem.dimension + (prepared.smoothed or problem).cost)
-    if not count or problem.tail_holdings is not None:
+    if not count or problem.payoff.uses_parity:
         return recipe
     draws = problem.bridge(sobol_gaussians(context.key("probe"), problem.dimension, 0, count, 0, count))
     plain, closed_form = problem.value(draws), prepared.smoothed
@@ -213,9 +213,9 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
     points = context.grant(points, 4, size * prepared.cost) if points else 0
     if points:
         # A wide difference also feels the kinks that a payoff has left.
-        step = 1e-3 if recipe.smoothing == "conditional" and problem.watch is None else 0.1
+        step = 1e-3 if recipe.smoothing == "conditional" and not problem.payoff.has_triggers else 0.1
         gradients = rotations.gradient_importance(context, problem, prepared.value, points, step)
-        hit_by_sample = problem.watch is not None and recipe.smoothing in ("split", "none")
+        hit_by_sample = problem.payoff.has_triggers and recipe.smoothing in ("split", "none")
         prior_points = _PRIOR_POINTS_AT_A_BARRIER if hit_by_sample else _PRIOR_POINTS
         importance = np.nan_to_num(gradients) + prior_points / points * importance
     integrated = prepared.smoothed.direction() if isinstance(prepared.smoothed, Conditional) and not points else None
@@ -230,5 +230,5 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
 def first_recipe(context: Context, problem: Problem) -> Recipe:
     """Cheap enough for a job of a few milliseconds."""
     recipe = probed(context, problem, smoothest(problem))
-    quadratic = problem.model.lognormal and recipe.smoothing == "conditional" and problem.watch is None
+    quadratic = problem.model.lognormal and recipe.smoothing == "conditional" and not problem.payoff.has_triggers
     return rotated(context, problem, recipe, 0 if quadratic else 16)

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from stratprice import limits
+from stratprice.fields import limits
+from stratprice.fields.schema import AS_LIST, AS_WORD, Refusal, by_shape
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Vector, check_vector
 from stratprice.methods.stratifier import Allocation, Stratification, StratifiedMethod, Stratifier
@@ -14,7 +15,6 @@ from stratprice.sampling.context import Context
 from stratprice.sampling.directions import DirectionName, Directions, independent_part
 from stratprice.sampling.integrand import Integrand
 from stratprice.sampling.strata import equiprobable_edges
-from stratprice.schema import AS_LIST, AS_WORD, Refusal, by_shape
 
 _Direction = Annotated[
     Annotated[DirectionName, AS_WORD] | Annotated[Vector, AS_LIST],

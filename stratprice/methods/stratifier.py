@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from stratprice import limits
+from stratprice.fields import limits
+from stratprice.fields.schema import WHOLE, Refusal
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.methods.base import DriftedMethod, Sampler, Step
 from stratprice.problems.trade import Trade
@@ -18,7 +19,6 @@ from stratprice.sampling.state import Array, State
 from stratprice.sampling.strata import LEAST_DRAWS, Strata, allocate, catch_up
 from stratprice.sampling.stratified_round import Round, run_round
 from stratprice.sampling.tails import Outliers
-from stratprice.schema import WHOLE, Refusal
 
 Allocation = Literal["proportional", "equal", "fixed", "shares", "catch_up"]
 
@@ -129,7 +129,7 @@ class Stratifier(Sampler[Stratification], ABC):
         learn = (price, state.moments) if state.learning and state.moments else None
         return _improved(state, run_round(self.context, ("pilot", *labels), self.problem, strata, counts, price, learn))
 
-    def reconsider(self, state: Stratification) -> Stratification:
+    def adapt(self, state: Stratification) -> Stratification:
         """Pooled draws must not steer their own allocation: a stratum that looked quiet would keep its luck."""
         if state.totals is None or state.totals.counts.sum() > _TEACHING_ROUNDS * self.samples:
             return state

@@ -21,9 +21,11 @@ _ROUGHER_WIN = 0.4  # Giving up smoothness also gives up a faster rate of conver
 
 
 class Tournament:
-    def __init__(self, context: Context, problem: Problem, holder: Recipe, probe: Probe, outlook: float) -> None:
+    def __init__(
+        self, context: Context, problem: Problem, holder: Recipe, probe: Probe, expected_samples: float
+    ) -> None:
         self._context, self._problem, self._probe = context, problem, probe
-        self._size = 1 << int(np.clip(math.log2(outlook / 2000), 7, 11))
+        self._size = 1 << int(np.clip(math.log2(expected_samples / 2000), 7, 11))
         self._points = self._size // 4
         self.best, self._price = holder, 0.0
         self.needs_drifts = holder.drifts is not None
@@ -55,19 +57,19 @@ class Tournament:
         self._challenge(holder, 1.0 if holder.rotation == "gradient" else _CLEAR_WIN)
         if holder.drifts is not None:  # A rival without the drifts may only seem better for missing the payoff.
             return self.best
-        if problem.watch is not None and holder.smoothing != "none":
+        if problem.payoff.has_triggers and holder.smoothing != "none":
             for share in (0.6, 1.0):
                 rival = smoothest(problem, share)
                 if rival.smoothing == holder.smoothing:
                     self._challenge(probed(context, problem, rival))
         if self.best.controls is not None:
             self._challenge(self.best.but(controls=None))
-        if holder.smoothing in ("split", "none") and not problem.payoff.discontinuous:
+        if holder.smoothing in ("split", "none") and not problem.payoff.jumps_at_exercise:
             self._challenge(smoothest(problem, at_kink=True), 1.0)
         dear = Prepared(problem, holder).cost > _DEAR * Prepared(problem, Recipe(smoothing="none")).cost
-        if dear and (holder.smoothing != "conditional" or not problem.jumps):
+        if dear and (holder.smoothing != "conditional" or not problem.payoff.jumps):
             self._challenge(Recipe(smoothing="none"), _ROUGHER_WIN)
-        if problem.tail_holdings is None and self.best.drifts is None:
+        if not problem.payoff.uses_parity and self.best.drifts is None:
             bare = self.best.but(controls=None)
             drift = min_variance_drift(context, problem, Prepared(problem, bare).value, 16 * self._size, 24)
             self._challenge(bare.but(drifts=defensive_mixture(problem, drift[None])))

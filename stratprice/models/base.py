@@ -8,11 +8,11 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from stratprice import limits
+from stratprice.fields import limits
+from stratprice.fields.schema import WHOLE, Price, Refusal, Spec
 from stratprice.kernels.compiler import Floats, kernel
-from stratprice.models import curves
-from stratprice.models.curves import RateLevel
-from stratprice.schema import WHOLE, Price, Refusal, Spec
+from stratprice.markets import curves
+from stratprice.markets.curves import RateLevel
 
 # Beyond this standard deviation of the log price, most of a call's value comes from paths too rare to be drawn.
 _HEAVY_SPREAD = 2.5

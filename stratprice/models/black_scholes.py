@@ -4,13 +4,13 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
+from stratprice.fields.schema import require_one_each
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.linear import combine
-from stratprice.models import curves
+from stratprice.markets import curves
+from stratprice.markets.curves import VolatilityLevels
 from stratprice.models.base import Line, Paths, Simulator
 from stratprice.models.correlated import CorrelatedModel, CorrelatedSimulator
-from stratprice.models.curves import VolatilityLevels
-from stratprice.schema import require_one_each
 
 
 class BlackScholes(CorrelatedModel):

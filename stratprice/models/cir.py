@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 
+from stratprice.fields.schema import NOT_TINY, NonNegative, Parameter
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.models import square_root
 from stratprice.models.base import Model, Paths, Simulator
 from stratprice.models.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
-from stratprice.schema import NOT_TINY, NonNegative, Parameter
 
 
 class CIR(Model):

@@ -6,10 +6,19 @@ from typing import Annotated
 
 import numpy as np
 
+from stratprice.fields.schema import (
+    AS_LIST,
+    AS_NUMBER,
+    PER_ASSET,
+    Correlation,
+    Price,
+    Refusal,
+    by_shape,
+    require_one_each,
+)
 from stratprice.kernels.compiler import Floats, kernel
+from stratprice.markets.curves import RateLevels
 from stratprice.models.base import Equity, Simulator
-from stratprice.models.curves import RateLevels
-from stratprice.schema import AS_LIST, AS_NUMBER, PER_ASSET, Correlation, Price, Refusal, by_shape, require_one_each
 
 _ROUNDING = 1e-9
 

@@ -5,13 +5,13 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
+from stratprice.fields.schema import Correlation, Parameter, Price, Volatility
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import log, polynomial
+from stratprice.markets.curves import RateLevel
 from stratprice.models import noncentral, square_root
 from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
-from stratprice.models.curves import RateLevel
 from stratprice.models.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
-from stratprice.schema import Correlation, Parameter, Price, Volatility
 
 _LEAST_SIGMA = 1e-3  # Below it the surprise in the variance would be lost in rounding.
 _SMALL_TILT = 0.01  # Of the chi-square. Below it these series are right to 1e-10, and spare a division and a logarithm.

@@ -4,14 +4,15 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 
+from stratprice.fields.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape, require_one_each, years
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import clamp, exp
-from stratprice.models import curves, moment_tables
+from stratprice.markets import curves
+from stratprice.markets.surface import Surface
+from stratprice.models import moment_tables
 from stratprice.models.base import Model, Paths, Simulator
 from stratprice.models.correlated import CorrelatedModel, CorrelatedSimulator
 from stratprice.models.moment_tables import Grid, Table
-from stratprice.models.surface import Surface
-from stratprice.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape, require_one_each, years
 
 # From quadrature of a call under a spike of volatility 4% wide, with room to spare.
 _BIAS_PER_ROUGHNESS = {"moments": 0.3, "euler": 1.5}

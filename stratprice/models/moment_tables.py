@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from stratprice.kernels.compiler import Floats, inlined, inner, kernel, unpacked
 from stratprice.kernels.elementary import clamp, polynomial
-from stratprice.models.surface import Surface
+from stratprice.markets.surface import Surface
 
 Table = NDArray[np.float32]
 """(steps, nodes, 2): s and c. Single precision keeps a year of daily steps in the second-level cache."""

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from stratprice import limits
+from stratprice.fields import limits
+from stratprice.fields.schema import NUMBER, Price, Rate, Refusal, Volatility
 from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
 from stratprice.kernels.elementary import clamp, exp, log
+from stratprice.markets.curves import RateLevel
 from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
-from stratprice.models.curves import RateLevel
-from stratprice.schema import NUMBER, Price, Rate, Refusal, Volatility
 
 _REACH = 12.0  # The clock's table spans this many standard deviations of its draw on either side.
 _CELLS = 768

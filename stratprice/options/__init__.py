@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+from stratprice.fields.schema import tidy
 from stratprice.options.asian import Asian
 from stratprice.options.digital import Digital
 from stratprice.options.european import European
 from stratprice.options.lookback import Lookback
-from stratprice.schema import tidy
 
 AnyOption = Annotated[European | Asian | Digital | Lookback, Field(discriminator="type"), BeforeValidator(tidy)]

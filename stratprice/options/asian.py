@@ -5,18 +5,19 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from stratprice import limits
+from stratprice.fields import limits
+from stratprice.fields.schema import Amount, NonNegative, Refusal
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
+from stratprice.options.averages import AveragePayoff
 from stratprice.options.barrier import Barrier
-from stratprice.options.base import FixedOrFloating, Option
-from stratprice.options.payoffs import AveragePayoff, Payoff
+from stratprice.options.one_payment import FixedOrFloating, OnePaymentOption
+from stratprice.options.plain import Payment, PlainPayoff
 from stratprice.options.schedules import Fixings, check_schedule, dates_of
-from stratprice.schema import Amount, NonNegative, Refusal
-from stratprice.timeline import Timeline
+from stratprice.options.timeline import Timeline
 
 
-class Asian(Option):
+class Asian(OnePaymentOption):
     """A call pays the average less the strike; with a floating strike, the value at maturity less the average."""
 
     type: Literal["asian"] = "asian"
@@ -47,20 +48,23 @@ class Asian(Option):
     def _count(self) -> int:
         return len(self.past_fixings) + (1 if self.continuous else len(dates_of(self.fixings, self.life)))
 
-    def payoff(self, timeline: Timeline, bridged: bool, lognormal: bool) -> Payoff:
+    def payoff(self, payment: Payment) -> PlainPayoff:
         shares = np.ones(self._count()) if self.fixing_weights is None else np.array(self.fixing_weights)
         past, future = np.split(shares / shares.sum(), [len(self.past_fixings)])
         geometric, values = self.average == "geometric", np.array(self.past_fixings)
-        weights, step_shares = self._date_weights(timeline, future)
+        weights, step_shares = self._date_weights(payment.setting.timeline, future)
+        model = payment.setting.model
+        lognormal_bridges = model.diffusive and model.logarithmic and payment.underlying.single
         return AveragePayoff(
-            self.side,
+            payment,
             weights,
             strike=0.0 if self.strike == "floating" else self.strike,
             terminal=float(self.strike == "floating"),
             averaged=-1.0 if self.strike == "floating" else 1.0,
             known=float(past @ (np.log(values) if geometric else values)),
             geometric=geometric,
-            bridge_shares=step_shares if bridged and lognormal else None,
+            bridge_shares=step_shares if lognormal_bridges else None,
+            reads_bridges=self.continuous,
         )
 
     def _date_weights(self, timeline: Timeline, future: Floats) -> tuple[Floats, Floats | None]:

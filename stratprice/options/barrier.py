@@ -1,17 +1,15 @@
-"""Barriers, which any option may carry."""
+"""The terms of a barrier, which any option with one payment may carry."""
 
-from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, Ints
-from stratprice.models.base import Model, Paths
-from stratprice.options import crossings
+from stratprice.fields.schema import AS_LIST, AS_NUMBER, PER_ASSET, Amount, Refusal, Spec, by_shape, require_one_each
+from stratprice.kernels.compiler import Floats
+from stratprice.models.base import Model
 from stratprice.options.schedules import Monitoring, check_schedule, dates_of
-from stratprice.options.underlying import Track, Underlying, per_path, state_of
-from stratprice.schema import AS_LIST, AS_NUMBER, PER_ASSET, Amount, Refusal, Spec, by_shape, require_one_each
-from stratprice.timeline import SAME_DATE, Timeline
+from stratprice.options.timeline import SAME_DATE
+from stratprice.options.underlying import Underlying
 
 _TOUCH = 1e-14  # A basket's value today is a rounded sum: this near to the level, it touches.
 
@@ -58,6 +56,12 @@ class Barrier(Spec):
         today = np.array(model.spots if isinstance(self.level, list) else [underlying.today])
         return np.asarray(self.sign * (np.array(self.level) - today) - _TOUCH * np.abs(today))
 
+    def gap(self, model: Model, underlying: Underlying, asset: int) -> float:
+        """The move of this asset's spot that would take today's price to the level."""
+        if isinstance(self.level, list):
+            return self.level[asset] - model.spots[asset]
+        return underlying.move_to(self.level, asset)
+
     def touched_today(self, model: Model, underlying: Underlying, maturity: float) -> bool:
         watched = len(self.future_dates(maturity)) < len(dates_of(self.monitoring, maturity))
         return watched and bool((self.distances(model, underlying) <= 0).any())
@@ -76,68 +80,3 @@ class Barrier(Spec):
             raise Refusal(
                 'must be "expiry": a knock-in pays its rebate only if it is never hit', "barrier", "rebate_paid"
             )
-
-
-@dataclass(frozen=True)
-class Watch:
-    """A barrier that has not been hit yet, made ready for one timeline."""
-
-    barrier: Barrier
-    rows: Ints
-    levels: Floats
-    """As states: one for each asset if `on_assets`, else one on the underlying's track."""
-    on_assets: bool
-    bridged: bool
-    overlap: float
-    """How the assets' bridges cross together; 1 if independently."""
-    halved: bool = False
-    """Every other date is only the middle of a bridge."""
-
-    @staticmethod
-    def prepare(barrier: Barrier, model: Model, underlying: Underlying, timeline: Timeline, maturity: float) -> "Watch":
-        rows = np.arange(1, timeline.steps + 1) if barrier.continuous else timeline.rows(barrier.future_dates(maturity))
-        # The best asset reaches an upper level exactly when some asset does; likewise the worst and a lower level.
-        any_asset = underlying.single or underlying.basket == ("best_of" if barrier.sign > 0 else "worst_of")
-        on_assets = isinstance(barrier.level, list) or any_asset
-        if on_assets:
-            prices = np.array(barrier.level) / (1.0 if isinstance(barrier.level, list) else underlying.weights)
-            levels = state_of(prices, np.array(model.spots) if model.logarithmic else None)
-        else:
-            levels = state_of(np.array(barrier.level), underlying.scale)
-        bridged = barrier.continuous and model.diffusive
-        overlap = crossings.overlap_exponent(model.pair_correlations()) if bridged and on_assets else 1.0
-        return Watch(barrier, np.unique(rows), levels, on_assets, bridged, overlap)
-
-    @property
-    def extra_draws(self) -> int:
-        """One, for the time of the hit within a step."""
-        return int(self.bridged and self.barrier.pays_at_hit and self.barrier.rebate != 0)
-
-    def _states(self, paths: Paths, track: Track | None) -> Floats:
-        return paths.states if self.on_assets or track is None else track.states[:, None]
-
-    def clearance(self, paths: Paths, track: Track | None, rows: Ints, assets: Floats | None = None) -> Floats:
-        """The least distance to the level on these dates; positive where none of them has a hit.
-
-        With `assets`, only those whose entry is not 0 count.
-        """
-        levels = self.levels if assets is None else np.where(assets, self.levels, self.barrier.sign * np.inf)
-        return crossings.clearance(self._states(paths, track), rows, levels, self.barrier.sign)
-
-    def skewed(self, paths: Paths) -> Paths:
-        """With the variances that the bridges have on their way to the levels."""
-        if paths.variances is None or paths.variance_slopes is None or not (self.bridged and self.on_assets):
-            return paths
-        skew = (paths.variances, paths.variance_slopes, self.levels, self.barrier.sign)
-        return Paths(paths.states, crossings.skewed_variances(paths.states, *skew), paths.deviations)
-
-    def survive(self, paths: Paths, track: Track, extras: Floats, log_discounts: Floats) -> tuple[Floats, Floats]:
-        """The probability of no hit, given the path on the dates, and the value of 1 paid at the hit."""
-        states, sign = self._states(paths, track), self.barrier.sign
-        if not self.bridged or paths.variances is None or track.variances is None:
-            return crossings.survive_dates(states, self.rows, self.levels, sign, log_discounts)
-        variances = per_path(paths.variances if self.on_assets else track.variances()[:, None], states.shape[2])
-        if self.halved and len(self.levels) > 1:
-            alive = crossings.survive_halves(states, variances, self.levels, sign, self.overlap)
-            return alive, 0 * alive
-        return crossings.survive_bridges(states, variances, self.levels, sign, self.overlap, log_discounts, extras)

@@ -2,15 +2,15 @@
 
 from typing import Literal
 
+from stratprice.fields.schema import Amount, Refusal
 from stratprice.models.base import Model
-from stratprice.options.base import Option
+from stratprice.options.averages import AveragePayoff
 from stratprice.options.european import at_maturity
-from stratprice.options.payoffs import AveragePayoff, Payoff
-from stratprice.schema import Amount, Refusal
-from stratprice.timeline import Timeline
+from stratprice.options.one_payment import OnePaymentOption
+from stratprice.options.plain import Payment, PlainPayoff
 
 
-class Digital(Option):
+class Digital(OnePaymentOption):
     """A call pays if the underlying ends strictly above the strike, a put if strictly below."""
 
     type: Literal["digital"] = "digital"
@@ -19,8 +19,10 @@ class Digital(Option):
     cash: Amount = 1.0
     """The amount, where it pays cash."""
 
-    def payoff(self, timeline: Timeline, bridged: bool, lognormal: bool) -> Payoff:
-        return AveragePayoff(self.side, at_maturity(timeline), self.strike, pays=self.pays, cash=self.cash)
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        return AveragePayoff(
+            payment, at_maturity(payment.setting.timeline), self.strike, pays=self.pays, cash=self.cash
+        )
 
     def check(self, model: Model) -> None:
         super().check(model)

@@ -4,11 +4,12 @@ from typing import Literal
 
 import numpy as np
 
+from stratprice.fields.schema import Amount
 from stratprice.kernels.compiler import Floats
-from stratprice.options.base import Option
-from stratprice.options.payoffs import AveragePayoff, Payoff
-from stratprice.schema import Amount
-from stratprice.timeline import Timeline
+from stratprice.options.averages import AveragePayoff
+from stratprice.options.one_payment import OnePaymentOption
+from stratprice.options.plain import Payment, PlainPayoff
+from stratprice.options.timeline import Timeline
 
 
 def at_maturity(timeline: Timeline) -> Floats:
@@ -18,11 +19,11 @@ def at_maturity(timeline: Timeline) -> Floats:
     return weights
 
 
-class European(Option):
+class European(OnePaymentOption):
     """A call pays the underlying at maturity less the strike, if that is positive."""
 
     type: Literal["european"] = "european"
     strike: Amount
 
-    def payoff(self, timeline: Timeline, bridged: bool, lognormal: bool) -> Payoff:
-        return AveragePayoff(self.side, at_maturity(timeline), self.strike)
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        return AveragePayoff(payment, at_maturity(payment.setting.timeline), self.strike)

@@ -1,30 +1,28 @@
 """Options on the maximum or the minimum."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
-from stratprice.kernels import normal
+from stratprice.fields.schema import Amount, Refusal
+from stratprice.kernels import intervals, normal
 from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import log
 from stratprice.models.base import Model
 from stratprice.options.barrier import Barrier
-from stratprice.options.base import FixedOrFloating, Option
 from stratprice.options.crossings import crossing_probability
-from stratprice.options.payoffs import Payoff
+from stratprice.options.one_payment import FixedOrFloating, OnePaymentOption
+from stratprice.options.plain import Interval, IntervalMean, LineBlock, Payment, PlainPayoff
 from stratprice.options.schedules import Fixings, check_schedule, dates_of
-from stratprice.options.underlying import Track, per_path
-from stratprice.schema import Amount, Refusal
-from stratprice.timeline import SAME_DATE, Timeline
+from stratprice.options.timeline import SAME_DATE
+from stratprice.options.underlying import Track, per_path, state_of
 
 
-class Lookback(Option):
+class Lookback(OnePaymentOption):
     """A call pays the maximum less the strike; with a floating strike, the value at maturity less the minimum."""
-
-    reads_extreme: ClassVar[bool] = True
 
     type: Literal["lookback"] = "lookback"
     strike: FixedOrFloating
@@ -59,18 +57,11 @@ class Lookback(Option):
         opposed = barrier is not None and barrier.continuous and barrier.sign != self._sign
         return 1 if self.continuous and opposed else None
 
-    def payoff(self, timeline: Timeline, bridged: bool, lognormal: bool) -> Payoff:
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        timeline = payment.setting.timeline
         watched = np.arange(timeline.steps + 1) if self.continuous else timeline.rows(dates_of(self.fixings, self.life))
         strike = None if self.strike == "floating" else self.strike
-        return ExtremePayoff(
-            self.side,
-            self._sign,
-            strike,
-            self.past_extreme,
-            np.unique(watched),
-            timeline.steps,
-            self.continuous and bridged,
-        )
+        return _ExtremePayoff(payment, self._sign, strike, self.past_extreme, np.unique(watched), self.continuous)
 
     def check(self, model: Model) -> None:
         super().check(model)
@@ -79,18 +70,19 @@ class Lookback(Option):
             raise Refusal("is empty and there is no past_extreme; give one of them", "fixings")
 
 
-@dataclass
-class ExtremePayoff(Payoff):
-    side: float
+@dataclass(eq=False)
+class _ExtremePayoff(PlainPayoff):
+    payment: InitVar[Payment]
     sign: float
     strike: float | None
     past: float | None
     watched: Ints
-    steps: int
-    bridged: bool
+    reads_bridges: bool = False
 
-    def __post_init__(self) -> None:
-        self.extra_draws = self.steps * self.bridged
+    def __post_init__(self, payment: Payment) -> None:
+        super().__init__(payment)
+        self.steps = self.setting.steps
+        self.extra_draws = self.steps * (self.reads_bridges and self.setting.model.diffusive)
 
     @cached_property
     def rows(self) -> Ints:
@@ -107,7 +99,7 @@ class ExtremePayoff(Payoff):
             extreme = np.maximum(extreme, self.sign * self.past)
         return extreme - self.sign * (track.price(track.states[-1]) if self.strike is None else self.strike)
 
-    def moneyness(self, track: Track, extras: Floats) -> Floats:
+    def track_moneyness(self, track: Track, extras: Floats) -> Floats:
         return self._moneyness(track, extras, math.inf)
 
     def amount_within(self, track: Track, extras: Floats, sign: float, bound: float) -> Floats | None:
@@ -115,12 +107,11 @@ class ExtremePayoff(Payoff):
             return None
         return np.maximum(self._moneyness(track, extras, sign * bound), 0.0)
 
-    def exposure(self) -> Floats:
+    def date_exposure(self) -> Floats:
         weights = np.zeros(self.steps + 1)
         weights[self.watched] = 1 / max(len(self.watched), 1)
-        if (
-            self.strike is None and self.past is None
-        ):  # A past extreme stands still, and the kink is where it is passed.
+        # A past extreme stands still, and the kink is where it is passed.
+        if self.strike is None and self.past is None:
             weights = -weights
             weights[-1] += 1
         return weights
@@ -132,6 +123,45 @@ class ExtremePayoff(Payoff):
         if extreme == -math.inf:
             return 0.0, 0.0
         return -math.inf, float(extreme - (near[-1] if self.strike is None else self.sign * self.strike))
+
+    def line(self, exposures: Floats) -> Floats | None:
+        return super().line(exposures) if len(self.rows) and not self.extra_draws else None
+
+    def interval_mean(self, line: Floats, controls: Floats | None, parity: bool) -> IntervalMean:
+        return _ExtremeMean(self, line)
+
+    @property
+    def can_be_halved(self) -> bool:
+        return self.underlying.single and self.reads_bridges and self.setting.model.diffusive
+
+
+class _ExtremeMean(IntervalMean):
+    """A lookback pays sign x (the extreme − the strike), once the strike has joined the prices in the extreme."""
+
+    def __init__(self, payoff: _ExtremePayoff, line: Floats) -> None:
+        super().__init__(payoff, line)
+        self._payoff, self._today = payoff, payoff.underlying.today
+        known = [payoff.sign * level for level in (payoff.past, payoff.strike) if level is not None]
+        self._floor = payoff.sign * max(known, default=0.0 if payoff.sign > 0 else -1e300)
+        self._floor_state = float(state_of(self._floor, self._today)[0])
+        self._last = np.array([payoff.steps])
+        # The envelope of n dates has about log n corners, and each takes a pass over them.
+        self.cost = 0.4 * len(payoff.rows) * (2 + math.log(len(payoff.rows) + 1)) + 20
+
+    def within(self, block: LineBlock, live: list[Interval], masses: Floats | None) -> Floats:
+        payoff, line, total = self._payoff, (*block.by_node(), block.position), np.zeros(len(block.position))
+        for interval in live:
+            low, high = (np.clip(end, -self.reach, self.reach) for end in interval)
+            extreme, passed, at_floor = intervals.envelope_mean(
+                *line, payoff.rows, payoff.sign, self._floor_state, low, high
+            )
+            total += self._today * extreme
+            if payoff.strike is None:
+                last = intervals.envelope_mean(*line, self._last, 1.0, -np.inf, low, high)[0]
+                total += self._floor * at_floor - self._today * last
+            else:
+                total += (self._floor - payoff.strike) * at_floor - payoff.strike * passed
+        return payoff.sign * total
 
 
 @kernel

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from stratprice import limits
-from stratprice.schema import AS_LIST, AS_NUMBER, AS_WORD, WHOLE, Refusal, Time, by_shape, years
-from stratprice.timeline import SAME_DATE
+from stratprice.fields import limits
+from stratprice.fields.schema import AS_LIST, AS_NUMBER, AS_WORD, WHOLE, Refusal, Time, by_shape, years
+from stratprice.options.timeline import SAME_DATE
 
 _Count = Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE, AS_NUMBER]
 _Times = Annotated[list[Time], Field(max_length=limits.MAX_DATES), AS_LIST]

@@ -59,7 +59,7 @@ class Underlying:
 
     def __init__(self, model: Model, basket: Basket, weights: Floats) -> None:
         self.weights, self.basket = weights, basket if model.assets > 1 else "weighted"
-        self.holdings = weights * np.array(model.spots)
+        self.holdings: Floats = weights * np.array(model.spots)
         self._logarithmic = model.logarithmic
         self.single = model.assets == 1 and weights[0] > 0
         values = {"weighted": self.holdings.sum(), "best_of": self.holdings.max(), "worst_of": self.holdings.min()}

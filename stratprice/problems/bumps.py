@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from stratprice.options.timeline import SAME_DATE
 from stratprice.problems.conditional import LEAST_GAUSSIAN_SHARE, Conditional
 from stratprice.problems.problem import Problem
 from stratprice.problems.smoothing import Smoothing, Unsmoothed
-from stratprice.timeline import SAME_DATE
 
 GreekName = Literal["delta", "gamma", "vega", "rho", "theta"]
 PER_ASSET: tuple[GreekName, ...] = ("delta", "gamma", "vega")
@@ -21,7 +21,7 @@ NARROWING = 3.0
 # Bumps, as shares of the move that changes the price by about its own size. A first difference across a jump, or a
 # second one across a kink, is large on the few paths that straddle it, and needs a wide bump or it is mostly noise.
 _SMOOTH_SLOPE, _KINKED_SLOPE, _SMOOTH_BEND, _ROUGH = 1e-4, 1e-3, 3e-3, 0.12
-_NEAR_BARRIER = 3.0  # Near a barrier on dates the price bends over this many of the first date's moves.
+_NEAR_TRIGGER = 3.0  # Near a trigger on dates the price bends over this many of the first date's moves.
 _WIDEST_SPREAD, _SPREAD_IF_STILL = 0.5, 1e-2
 
 
@@ -113,32 +113,31 @@ class _Maker:
 
     def __init__(self, problem: Problem, smoothing: Smoothing) -> None:
         self._problem, self._model = problem, problem.model
-        trade, dates = problem.trade, problem.timeline.dates
+        payoff, dates, continuous = problem.payoff, problem.timeline.dates, problem.trade.contract.continuous
         spreads = np.clip(problem.spreads, 0.0, _WIDEST_SPREAD)
         self._spreads = np.where(spreads > 1e-5, spreads, _SPREAD_IF_STILL)
-        ranked = trade.underlying.basket != "weighted"
         closed_form = isinstance(smoothing, Conditional) and problem.model.gaussian_share() > LEAST_GAUSSIAN_SHARE
-        one_date = len(dates) == 2 and not trade.continuous
+        one_date = len(dates) == 2 and not continuous
         still = problem.certain and (isinstance(smoothing, Unsmoothed) or not spreads.any())
-        self._smooth = still or (closed_form and not ranked and (problem.watch is None or one_date))
+        self._smooth = still or (closed_form and not payoff.ranked and (not payoff.has_triggers or one_date))
         # A best-of's bridge takes the variance of the asset that leads, and jumps when the lead changes.
-        self._rough = not still and ((problem.jumps and not closed_form) or (ranked and trade.continuous))
+        self._rough = not still and ((problem.payoff.jumps and not closed_form) or (payoff.ranked and continuous))
 
     def _slope(self, source: tuple[str, int], moved: Callable[[float], Problem], unit: float, rough: bool) -> Bump:
         share = _ROUGH if rough else _SMOOTH_SLOPE if self._smooth else _KINKED_SLOPE
         return Bump(source, moved, unit, share * unit, rough=rough, kinked=not self._smooth)
 
     def _spot(self, asset: int) -> tuple[Bump, float, float, float]:
-        """Also the share of the unit over which the price may bend, which is less near a barrier on dates."""
+        """Also the share of the unit over which the price may bend, which is less near a trigger on dates."""
         problem, spot = self._problem, self._model.spots[asset]
         unit = (spot or 1.0) * float(self._spreads[asset])
         bump = self._slope(
             ("spot", asset), lambda move: problem.under(self._model.with_spot(asset, spot + move)), unit, self._rough
         )
-        barrier, life, near = problem.trade.barrier, float(problem.timeline.dates[-1]), 1.0
-        if barrier is not None and not barrier.continuous:
-            first_move = math.sqrt(min(barrier.future_dates(problem.trade.option.life)) / life)
-            near = min(_NEAR_BARRIER * max(first_move, abs(problem.trade.barrier_gap(asset)) / unit), 1.0)
+        near = 1.0
+        if (trigger := problem.trade.contract.first_trigger(self._model, asset)) is not None:
+            first_move = math.sqrt(trigger.time / float(problem.timeline.dates[-1]))
+            near = min(_NEAR_TRIGGER * max(first_move, abs(trigger.gap) / unit), 1.0)
         return bump, near, *problem.trade.room(asset)
 
     def delta(self, asset: int) -> _Placed:
@@ -164,13 +163,13 @@ class _Maker:
 
     def rho(self, asset: int) -> _Placed:
         problem, model = self._problem, self._model
-        unit = float(self._spreads.min()) / (problem.trade.option.life or 1.0)
+        unit = float(self._spreads.min()) / (problem.trade.contract.life or 1.0)
         bump = self._slope(("rate", 0), lambda move: problem.under(model.with_rate_shift(move)), unit, self._rough)
         return bump, math.inf, math.inf
 
     def theta(self, asset: int) -> _Placed:
         """Not as far as the next date or the next point of a curve; and only forward from a point at today."""
-        problem, model, life = self._problem, self._model, self._problem.trade.option.life
+        problem, model, life = self._problem, self._model, self._problem.trade.contract.life
         first = float(problem.timeline.dates[1]) if len(problem.timeline.dates) > 1 else life
         points = [time for _, times in model.time_fields() for time in times]
         ahead = min([first, *(time for time in points if time > SAME_DATE * life)]) or math.inf

@@ -16,7 +16,7 @@ class Coupling:
     """`coarse` has the mean of the problem on whole steps, and `coarse_draws` gives it draws from those of `fine`."""
 
     def __init__(self, fine: Problem, whole: Problem) -> None:
-        halved = _can_be_halved(whole) and not Zones.fits(whole)
+        halved = whole.payoff.can_be_halved and not Zones.fits(whole)
         if not halved and (model := whole.model.coarsened()) is not whole.model:
             whole = Problem(replace(whole.trade, model=model), whole.timeline)
         self.fine, self._whole, self.coarse = fine, whole, Halved(whole) if halved else whole
@@ -24,23 +24,13 @@ class Coupling:
     def coarse_draws(self, draws: Floats, paths: Paths | None) -> Floats:
         fine, whole, width = self.fine, self._whole, draws.shape[1]
         sums, differences = whole.simulator.merged(fine.path_draws(draws).reshape(whole.steps, 2, -1, width), paths)
-        extras = draws[fine.path_dimension :]
+        extras = fine.extra_draws(draws)
         if self.coarse is not whole:
             sums = np.stack([sums + differences, sums - differences], axis=1) / math.sqrt(2)
         elif fine.payoff.extra_draws > whole.payoff.extra_draws:  # One for each step.
             pairs = extras[: fine.steps].reshape(-1, 2, width)
             extras = np.vstack([pairs.sum(axis=1) / math.sqrt(2), extras[fine.steps :]])
         return np.vstack([sums.reshape(-1, width), extras]) if len(extras) else sums.reshape(-1, width)
-
-
-def _can_be_halved(problem: Problem) -> bool:
-    """Whether it reads Brownian bridges, in such a way that drawing their middles would leave its mean as it is."""
-    trade, watch = problem.trade, problem.watch
-    reads_level = watch is not None and watch.bridged
-    if trade.underlying.single:
-        reads_extreme = trade.option.reads_extreme and trade.option.continuous and trade.model.diffusive
-        return (reads_level or reads_extreme) and trade.option.bias_order(trade.barrier) is None
-    return watch is not None and reads_level and watch.on_assets and not (watch.extra_draws or trade.option.continuous)
 
 
 class Halved(Problem):
@@ -50,9 +40,8 @@ class Halved(Problem):
     """
 
     def __init__(self, whole: Problem) -> None:
-        super().__init__(whole.trade, replace(whole.timeline, counts=2 * whole.timeline.counts), whole.simulator)
-        self._whole, self.forwards = whole, None
-        self.watch = self.watch and replace(self.watch, halved=True)
+        super().__init__(whole.trade, whole.timeline.refined(2), whole.simulator, halved=True)
+        self._whole = whole
 
     def under(self, model: Model, now: float = 0.0) -> Problem:
         return Halved(self._whole.under(model, now))
@@ -65,7 +54,7 @@ class Halved(Problem):
         whole, width = self._whole, draws.shape[1]
         halves = self.path_draws(draws).reshape(whole.steps, 2, -1, width)
         sums, differences = sums_and_differences(halves)
-        paths = whole.skewed(whole.simulator.paths(sums))
+        paths = whole.payoff.skewed(whole.simulator.paths(sums))
         assert paths.variances is not None
         shocks = np.ascontiguousarray(whole.simulator.price_shocks(differences))
         return Paths(*_halve(paths.states, per_path(paths.variances, width), shocks))

@@ -9,27 +9,26 @@ from stratprice.problems.zones import Zones
 
 FINEST_CUT = 1e-5  # The probability on the wrong side of a cut, at most.
 
-_BARRIER_SHARE = 0.5  # Of the line. A difference is noisiest where the barrier is smoothed least.
+_TRIGGER_SHARE = 0.5  # Of the line. A difference is noisiest where the triggers are smoothed least.
 
 
 class Unsmoothed:
-    def __init__(self, problem: Problem, tamed: bool) -> None:
-        self.problem, self.cost, self._tamed = problem, problem.cost, tamed
+    def __init__(self, problem: Problem, parity: bool) -> None:
+        self.problem, self.cost, self._parity = problem, problem.cost, parity
 
     def under(self, problem: Problem) -> "Unsmoothed":
-        return Unsmoothed(problem, self._tamed)
+        return Unsmoothed(problem, self._parity)
 
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
-        paths = paths or self.problem.paths(draws)
-        return self.problem.tamed_value(draws, paths) if self._tamed else self.problem.value_on(paths, draws)
+        return (self.problem.parity_controlled_value if self._parity else self.problem.value)(draws, paths)
 
 
 Smoothing = Conditional | Zones | Split | Unsmoothed
 
 
 def smoothed(problem: Problem) -> Smoothing:
-    conditional = Conditional.find(problem, _BARRIER_SHARE * (problem.watch is not None))
+    conditional = Conditional.find(problem, _TRIGGER_SHARE * (problem.payoff.has_triggers))
     if conditional is not None or problem.certain:
-        return conditional or Unsmoothed(problem, problem.heavy_tailed)
-    sampled = Zones.find(problem, _BARRIER_SHARE) or Split.find(problem, _BARRIER_SHARE, finest=FINEST_CUT)
-    return sampled or Unsmoothed(problem, problem.heavy_tailed)
+        return conditional or Unsmoothed(problem, problem.payoff.heavy_tailed)
+    sampled = Zones.find(problem, _TRIGGER_SHARE) or Split.find(problem, _TRIGGER_SHARE, finest=FINEST_CUT)
+    return sampled or Unsmoothed(problem, problem.payoff.heavy_tailed)

@@ -3,7 +3,6 @@
 The cuts are found numerically. Whatever they are, the mean is the problem's: a poor cut only leaves some of the jump.
 """
 
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import clamp, exp
 from stratprice.models.base import Paths
 from stratprice.problems import calculus
-from stratprice.problems.exposure import blended_exposure
 from stratprice.problems.problem import Evaluator, Problem
 
 # The probability that a cut may leave on its wrong side. At a jump such a sliver is seldom drawn, so it must be thin.
@@ -40,12 +38,14 @@ class Split:
         """With `at_kink` it also cuts where a continuous payoff starts to pay. A difference needs `finest` cuts."""
         self.problem, self._direction, self._settings = problem, direction, (at_kink, finest)
         ends = problem.typical_draws[:, None] + np.outer(direction, [-1.0, 1.0])
-        # The more dates a barrier has, the more noise a perfect cut would leave, and the less a sliver adds to it.
-        dates = 1 if problem.watch is None or problem.watch.bridged else len(problem.watch.rows)
+        payoff = problem.payoff
+        triggers = payoff.trigger_margins(lambda: problem.paths(ends))
+        # The more dates the triggers have, the more noise a perfect cut would leave, and the less a sliver adds to it.
+        dates = len(payoff.trigger_rows) if triggers else 1
         self.tolerance = finest or min(JUMP_TOLERANCE * dates**1.25, _LOOSEST)
-        self._margins = [(margin, self.tolerance) for margin in _barrier_margins(problem, ends)]
-        if problem.payoff.discontinuous or at_kink:
-            tolerance = self.tolerance if problem.payoff.discontinuous else _KINK_TOLERANCE
+        self._margins = [(problem.on_draws(margin), self.tolerance) for margin in triggers]
+        if payoff.jumps_at_exercise or at_kink:
+            tolerance = self.tolerance if payoff.jumps_at_exercise else _KINK_TOLERANCE
             self._margins.append((problem.moneyness, tolerance))
         self._ends = ends
         self._typical: list[Root] | None = None
@@ -54,12 +54,12 @@ class Split:
 
     @staticmethod
     def find(
-        problem: Problem, barrier_share: float, at_kink: bool = False, finest: float | None = None
+        problem: Problem, trigger_share: float, at_kink: bool = False, finest: float | None = None
     ) -> "Split | None":
         """None where there is nothing to cut at."""
-        if not (problem.jumps or at_kink) or not problem.steps or problem.trade.settled is not None:
+        if not (problem.payoff.jumps or at_kink) or not problem.steps:
             return None
-        basis, exposure = problem.coarse_basis, blended_exposure(problem, barrier_share)[1:]
+        basis, exposure = problem.coarse_basis, problem.payoff.blended_exposure(trigger_share)[1:]
         pulls = np.einsum("da,dak->ak", exposure, problem.coarse_jacobian.reshape(*exposure.shape, -1))
         direction = calculus.unit(basis @ _common_direction(pulls))
         return None if direction is None else Split(problem, direction, at_kink, finest)
@@ -84,7 +84,7 @@ class Split:
         total = np.zeros(len(position))
         for low, high in pairwise([-endless, *np.sort([root.place for root in roots], axis=0), endless]):
             x, mass = normal.truncate(low, high, uniforms)
-            total += mass * self.problem.tamed_value(linear.moved(draws, self._direction, x - position))
+            total += mass * self.problem.parity_controlled_value(linear.moved(draws, self._direction, x - position))
         return total, roots
 
     def _typical_roots(self) -> list[Root]:
@@ -128,17 +128,6 @@ def _common_direction(pulls: Floats) -> Floats:
     shares = optimize.nnls(np.vstack([units.T, np.ones(len(units))]), np.append(0 * total, 1.0))[0]
     nearest = shares @ units / shares.sum()
     return np.asarray(nearest if np.linalg.norm(nearest) > _LEAST_COSINE / 2 else total)
-
-
-def _barrier_margins(problem: Problem, ends: Floats) -> list[Evaluator]:
-    """For a barrier on dates: one for the assets that rise along the line, and one for those that fall."""
-    watch = problem.watch
-    if watch is None or watch.bridged:
-        return []
-    if not watch.on_assets or problem.model.assets == 1:
-        return [problem.clearance]
-    rises = np.diff(problem.paths(ends).states[watch.rows].sum(axis=0))[:, 0] >= 0
-    return [partial(problem.clearance, assets=1.0 * group) for group in (rises, ~rises) if group.any()]
 
 
 _OLD, _OLD_MARGIN, _NEW, _SLOPE, _BEYOND = range(5)

@@ -12,9 +12,9 @@ import numpy as np
 from stratprice.kernels import normal
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.models.base import Paths
+from stratprice.options.monitor import CONTINUITY_SHIFT
 from stratprice.options.underlying import per_path
 from stratprice.problems.conditional import LEAST_GAUSSIAN_SHARE, line_direction
-from stratprice.problems.exposure import CONTINUITY_SHIFT, blended_exposure
 from stratprice.problems.problem import Problem
 
 _HALF_WIDTH = 1.0  # Of the zone, in deviations of one step.
@@ -28,25 +28,27 @@ class Zones:
         """`exposures` (steps, assets) set the line, on which log prices are linear and need not be simulated again."""
         self.problem, self.exposures = problem, exposures
         self._line = problem.simulator.line(exposures)
-        barrier = problem.trade.barrier
-        self._ends_at_hit = barrier is not None and barrier.knocks_out and not barrier.rebate
-        """Beyond the zone a date is past the level, and then nothing is paid."""
+        watched = problem.payoff.bridged_levels
+        assert watched is not None
+        self._watched = watched
         simulation = problem.steps * problem.model.step_cost
-        self.cost = simulation + (3 - self._ends_at_hit) * (problem.cost - simulation + problem.steps + 10)
+        self.cost = simulation + (3 - watched.ends_at_hit) * (problem.cost - simulation + problem.steps + 10)
 
     @staticmethod
     def fits(problem: Problem) -> bool:
         """Under Black–Scholes the steps are few and long, so the zone is most of the line and nothing is gained."""
-        watch, model = problem.watch, problem.model
-        if watch is None or not (watch.bridged and watch.on_assets) or problem.payoff.discontinuous:
-            return False
-        return model.gaussian_share() > LEAST_GAUSSIAN_SHARE and not model.lognormal
+        model = problem.model
+        return (
+            problem.payoff.bridged_levels is not None
+            and model.gaussian_share() > LEAST_GAUSSIAN_SHARE
+            and not model.lognormal
+        )
 
     @staticmethod
-    def find(problem: Problem, barrier_share: float) -> "Zones | None":
+    def find(problem: Problem, trigger_share: float) -> "Zones | None":
         if not Zones.fits(problem):
             return None
-        return Zones(problem, np.abs(np.cumsum(blended_exposure(problem, barrier_share)[:0:-1], axis=0)[::-1]))
+        return Zones(problem, np.abs(problem.payoff.step_exposure(trigger_share)))
 
     def under(self, problem: Problem) -> "Zones":
         return Zones(problem, self.exposures)
@@ -55,20 +57,19 @@ class Zones:
         return line_direction(self.problem, self.exposures)
 
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
-        problem, watch, width = self.problem, self.problem.watch, draws.shape[1]
+        problem, watched, width = self.problem, self._watched, draws.shape[1]
         paths = paths or problem.paths(draws)
-        assert watch is not None
         assert paths.variances is not None
         position, slopes = self._line(problem.path_draws(draws), paths)
         variances = per_path(paths.variances, width)
-        edges = _zone(paths.states, variances, slopes, position, watch.levels, watch.barrier.sign)
+        edges = _zone(paths.states, variances, slopes, position, watched.levels, watched.sign)
         uniforms, endless, total = normal.cdfs(position), np.full(width, np.inf), np.zeros(width)
-        pieces = list(pairwise([-endless, *edges[:: int(watch.barrier.sign)], endless]))
-        if self._ends_at_hit:
-            del pieces[-1 if watch.barrier.sign > 0 else 0]
+        pieces = list(pairwise([-endless, *edges[:: int(watched.sign)], endless]))
+        if watched.ends_at_hit:  # Beyond the zone a date is past the level.
+            del pieces[-1 if watched.sign > 0 else 0]
         for low, high in pieces:
             x, mass = normal.truncate(low, high, uniforms)
-            total += mass * problem.value_on(replace(paths, states=_slid(paths.states, slopes, x - position)), draws)
+            total += mass * problem.value(draws, replace(paths, states=_slid(paths.states, slopes, x - position)))
         return total
 
 

@@ -43,7 +43,7 @@ class Context:
         """Operations that the run's time allows, on the nominal machine."""
         self.budget: float = math.inf
         """Samples that the run may still take."""
-        self.outlook: float = 0.0
+        self.expected_samples: float = 0.0
         """Roughly how many more samples the run will take; 0 while that is unknown."""
         self.pilot_samples = 0
         self._found: dict[tuple[object, str], Floats] = {}

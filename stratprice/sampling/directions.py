@@ -7,10 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from stratprice import limits
+from stratprice.fields import limits
 from stratprice.kernels.compiler import Floats
 from stratprice.problems import calculus
-from stratprice.problems.exposure import blended_exposure
 from stratprice.problems.problem import Problem
 from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import Integrand
@@ -107,7 +106,7 @@ class Directions:
 
     def _last_resorts(self) -> Iterator[Floats]:
         basis = self._problem.bridge.search_basis
-        yield basis @ (blended_exposure(self._problem, 0.5)[1:].ravel() @ self._jacobian)
+        yield basis @ (self._problem.payoff.blended_exposure(0.5)[1:].ravel() @ self._jacobian)
         yield from basis.T
 
     @cached_property
@@ -143,7 +142,10 @@ class Directions:
         """
         problem, context, evaluate = self._problem, self._context, self._integrand.price(self._drift)
         basis, key = problem.bridge.basis(_REGRESSORS), context.key("regression")
-        size, wanted = basis.shape[1], 1 << int(np.log2(np.clip(context.outlook / 4, _FEWEST_PAIRS, _MOST_PAIRS)))
+        size, wanted = (
+            basis.shape[1],
+            1 << int(np.log2(np.clip(context.expected_samples / 4, _FEWEST_PAIRS, _MOST_PAIRS))),
+        )
         pairs = context.grant(2 * wanted, 8 * size, problem.cost + problem.dimension * (1 + size / 40), 2) // 2
 
         def work(first: int, width: int) -> Floats:

@@ -109,5 +109,5 @@ class Integrand:
         return self.with_greeks(shifted(self.outputs(self.value(drift)), drift), drift)
 
     def value(self, drift: Floats | None) -> Evaluator:
-        # A drift goes to where the payoff is large, and away from where its tamed form is.
-        return self.problem.tamed_value if drift is None else self.problem.value
+        # A drift goes to where the payoff is large, and away from where its parity-controlled form is.
+        return self.problem.parity_controlled_value if drift is None else self.problem.value

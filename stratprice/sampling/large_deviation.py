@@ -6,14 +6,12 @@ import numpy as np
 from scipy import optimize, special
 
 from stratprice.kernels.compiler import Floats, Ints
-from stratprice.options.payoffs import AveragePayoff
 from stratprice.problems import calculus
-from stratprice.problems.exposure import payoff_exposure
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
 
 _SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
-_MOST_MODES, _KNOCK_IN_DATES = 64, 6
+_MOST_MODES = 64
 _SEARCH_OPERATIONS = 5e8
 _FEW_ASSETS = 8
 _NEGLIGIBLE_MODE = 9.0  # In log height.
@@ -45,19 +43,20 @@ def climb(context: Context, problem: Problem, log_value: Evaluator, start: Float
 
 def _softened(problem: Problem, margins_of: Evaluator, scales: Floats, softness: float) -> Evaluator:
     def log_value(draws: Floats) -> Floats:
-        margins = margins_of(draws) / (softness * scales[:, None])
+        unscaled = margins_of(draws)
+        margins = unscaled / (softness * scales[:, None])
         terms = special.log_expit(margins)
-        if not problem.payoff.discontinuous:
+        if not problem.payoff.jumps_at_exercise:
             terms[0] = np.where(margins[0] < -30, margins[0], np.log(np.logaddexp(0.0, np.maximum(margins[0], -30))))
-        elif isinstance(problem.payoff, AveragePayoff) and problem.payoff.pays == "asset":
-            terms[0] += np.log(np.abs(problem.payoff.side * problem.moneyness(draws) + problem.payoff.strike) + 1e-300)
+        else:
+            terms[0] += np.log(problem.payoff.jump_size(unscaled[0]) + 1e-300)
         return np.asarray(terms.sum(axis=0))
 
     return log_value
 
 
-def _peak(context: Context, problem: Problem, start: Floats, watched: Ints | None = None) -> Floats:
-    point, margins = start, partial(problem.margins, watched=watched)
+def _peak(context: Context, problem: Problem, start: Floats, trigger_rows: Ints | None = None) -> Floats:
+    point, margins = start, problem.on_draws(partial(problem.payoff.margins, trigger_rows=trigger_rows))
     for softness in _SOFTNESS:
         # A wide difference also sees a margin that is flat at the point itself.
         scales = np.linalg.norm(calculus.derivatives(margins, point, _basis(problem), 0.5)[1], axis=1)
@@ -80,24 +79,8 @@ def _best_on_ray(context: Context, problem: Problem, start: Floats) -> Floats:
 
 
 def _starts(problem: Problem) -> list[tuple[Floats, Ints | None]]:
-    """One for each way to pay: each asset that can do it alone, and a few dates on which a barrier can knock in.
-
-    The search from such a date is held to it, since the ridge between the dates matters as much as its top.
-    """
-    watch, assets = problem.watch, problem.model.assets
-    ways: list[tuple[Floats, Ints | None]] = []
-    if assets > 1:
-        exposure = problem.payoff.side * payoff_exposure(problem)
-        ranked = problem.trade.underlying.basket != "weighted"
-        # In a sum, only a price that rises without bound can pay alone.
-        ways += [(exposure * only, None) for only in np.eye(assets) if ranked or (exposure * only).max() > 0]
-    if watch is not None and not watch.barrier.knocks_out:
-        holders = np.eye(assets) if watch.on_assets else problem.trade.underlying.holdings[None]
-        count = max(_KNOCK_IN_DATES // len(holders), 1)
-        for row in np.unique(watch.rows[(np.arange(1, count + 1) * len(watch.rows) - 1) // count]):
-            date = watch.barrier.sign * (np.arange(problem.steps + 1) == row)
-            ways += [(np.outer(date, holder), np.array([row])) for holder in holders]
-    if not ways:
+    """One for each way to pay, with the dates to which it holds the triggers."""
+    if not (ways := problem.payoff.ways_to_pay()):
         return []
     basis = _basis(problem)
     jacobian = problem.jacobian(basis)
@@ -120,11 +103,11 @@ def _search(context: Context, problem: Problem) -> Floats:
     one_climb = 100 * _basis(problem).shape[1] * (problem.cost + problem.dimension)
     climbs = int(min(_SEARCH_OPERATIONS, context.operations / 10) / one_climb)
     points, starts = [nearest_peak(context, problem)], _starts(problem)
-    if problem.trade.underlying.basket == "weighted" and problem.watch is None and len(starts) > _FEW_ASSETS:
+    if not (problem.payoff.ranked or problem.payoff.has_triggers) and len(starts) > _FEW_ASSETS:
         starts = []  # Assets of a large basket mostly pay together. The probe of the tails finds one that does not.
     points += [_peak(context, problem, *start) for start in starts[:climbs]]
     points += [_best_on_ray(context, problem, start) for start, _ in starts[climbs:]]
-    if problem.watch is not None and problem.watch.barrier.rebate:
+    if problem.payoff.has_rebate:
         points.append(origin)
     ranked = sorted(((_height(problem, point), point) for point in points), key=lambda pair: -pair[0])
     modes: list[Floats] = []

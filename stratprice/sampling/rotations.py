@@ -5,7 +5,6 @@ import numpy as np
 from stratprice.kernels import linear
 from stratprice.kernels.compiler import Floats
 from stratprice.problems import calculus
-from stratprice.problems.exposure import barrier_exposure, payoff_exposure
 from stratprice.problems.problem import DENSE_SIZE, Evaluator, Problem
 from stratprice.sampling.context import Context
 from stratprice.sampling.sobol import sobol_gaussians
@@ -45,7 +44,7 @@ def path_importance(problem: Problem) -> Floats:
     For a sum of lognormals this is the Hessian, so in its eigenvectors the payoff is additive to second order.
     """
     jacobian = problem.coarse_jacobian[:, :DENSE_SIZE]
-    weights = (np.abs(payoff_exposure(problem)) + np.abs(barrier_exposure(problem)))[1:].ravel()
+    weights = (np.abs(problem.payoff.exposure()) + np.abs(problem.payoff.trigger_exposure()))[1:].ravel()
     return _normalised(jacobian.T @ (weights[:, None] * jacobian))
 
 

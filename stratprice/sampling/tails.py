@@ -96,7 +96,7 @@ class Probe:
         centres = min(_CENTRES + _CENTRES_PER_ASSET * (problem.model.assets - 1), _MOST_CENTRES)
         centres = max(min(centres, _MOST_ELEMENTS // problem.dimension), _LEAST_CENTRES)
         # A path that must pass a barrier and then pay is a corner, which fewer points fall into than a half-space.
-        cornered = problem.watch is not None or problem.trade.underlying.basket != "weighted"
+        cornered = problem.payoff.has_triggers or problem.payoff.ranked
         affordable = _CORNER_OPERATIONS / (centres * (problem.dimension + problem.cost))
         repeats, key = int(np.clip(affordable * cornered, 1, _MOST_REPEATS)), context.key("tails", problem.steps)
         farthest = _FARTHEST if anchors is None else max(_FARTHEST, np.linalg.norm(anchors, axis=1).max() + 1.5)
@@ -198,7 +198,8 @@ def _far_points(problem: Problem, key: int, count: int, farthest: float) -> Floa
     """(dimension, count). Each goes one way up to a turning date and another way after it, as rare paths do."""
     steps, factors = problem.steps, problem.model.factors
     turn, angle, radius, same, extra, kind = uniforms(key, 6, count)
-    dates = np.concatenate([problem.payoff.rows, problem.watch.rows if problem.watch else [steps]])
+    payoff = problem.payoff
+    dates = np.concatenate([payoff.rows, payoff.trigger_rows if payoff.has_triggers else [steps]])
     turns = np.where(turn < 0.3, steps, dates[((turn - 0.3) / 0.7 * len(dates)).astype(np.int64)])
     lengths = np.diff(problem.timeline.times)[:, None]
     before = np.arange(steps)[:, None] < turns
@@ -223,7 +224,7 @@ def _loadings(problem: Problem, key: int, kind: Floats) -> Floats:
     model, mixing = problem.model, problem.simulator.mixing
     loadings = gaussians(key, model.factors, 0, len(kind))
     if model.assets > 1:
-        sizes = problem.trade.underlying.holdings * problem.spreads
+        sizes = problem.trade.holdings * problem.spreads
         # Assets take turns, so that each has its share of the points.
         alone = np.flatnonzero(kind < 0.5)
         loadings[:, kind < 0.65] = (sizes @ mixing)[:, None]

@@ -171,7 +171,7 @@ def sample_average_minimum(
 
 def first_parameter(context: Context, problem: Problem, family: Family, values: Floats) -> Floats:
     """0, unless a pilot drawn there saw too little of the payoff to learn from: then the large-deviation point."""
-    if np.count_nonzero(values) >= _FEW_PAYING and not problem.heavy_tailed:
+    if np.count_nonzero(values) >= _FEW_PAYING and not problem.payoff.heavy_tailed:
         return np.zeros(family.size)
     return family.towards(find_modes(context, problem)[0])
 

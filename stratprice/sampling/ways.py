@@ -4,8 +4,6 @@ import numpy as np
 from scipy import special
 
 from stratprice.kernels.compiler import Floats
-from stratprice.options.payoffs import AveragePayoff
-from stratprice.problems.line_means import Terms
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import distinct, shifted
@@ -18,33 +16,17 @@ _HIDDEN_SHARE = 1e-4  # Of the price: less than this is left to the error bar.
 _PROBED = 6.0  # Standard deviations up to which a probe that saw nothing can be believed.
 
 
-def has_one_peak(problem: Problem) -> bool:
-    """Proved, not guessed: the payoff's logarithm is concave in the draws, so one drift reaches all of it.
-
-    That holds for one lognormal less a sum of others, inside knock-outs that are linear in the draws.
-    """
-    payoff, watch, underlying = problem.payoff, problem.watch, problem.trade.underlying
-    if not (problem.model.lognormal and isinstance(payoff, AveragePayoff) and underlying.basket == "weighted"):
-        return False
-    if watch is not None and not (watch.on_assets and watch.barrier.knocks_out and not watch.barrier.rebate):
-        return False
-    if not underlying.single and (payoff.geometric or payoff.pays == "asset"):
-        return False
-    terms = Terms.of(payoff, underlying.holdings, None)
-    return int(np.sum(payoff.side * np.append(terms.signs, terms.constant) > 0)) <= 1
-
-
 def defensive_mixture(problem: Problem, drifts: Floats) -> Floats:
     """With the unshifted measure among the drifts, unless a single peak is proved (Hesterberg, 1995).
 
     Every weight is then bounded, so a way to pay that the search missed counts as it would in plain Monte Carlo.
     """
-    return drifts if has_one_peak(problem) or not drifts.any(axis=1).all() else np.vstack([drifts, 0 * drifts[0]])
+    return drifts if problem.payoff.has_one_peak or not drifts.any(axis=1).all() else np.vstack([drifts, 0 * drifts[0]])
 
 
 def with_other_ways(context: Context, problem: Problem, drift: Floats) -> Floats:
     """The drift as it is if it hides next to nothing. Otherwise rows: it, one for each other way to pay, and none."""
-    if has_one_peak(problem) or problem.certain:
+    if problem.payoff.has_one_peak or problem.certain:
         return drift
     probe = Probe(context, problem, drift[None])
     sizes = np.nan_to_num(np.abs(probe.values(problem.value)), posinf=0.0)
@@ -81,4 +63,4 @@ def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
 
     seen = Outliers(*context.remembered(problem, "unpaid", probed)).unseen(samples)
     chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-min(float(np.linalg.norm(peak)), _PROBED))))
-    return seen or chance * problem.usual_amount
+    return seen or chance * problem.payoff.usual_amount

@@ -2,8 +2,8 @@
 
 import pytest
 
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 
 _NAMES = ["large_deviation", "ghs", "regression", "linear_transformation", "principal_component", "path_eigenvector"]
 _ALGORITHMS = ["projected_gradient", "lemaire_pages", "kawai", "sample_average"]

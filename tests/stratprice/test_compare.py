@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 import stratprice
-from stratprice.compare import Trial, rank, run_trials
-from stratprice.request import parse_request
+from stratprice.engine.request import parse_request
+from stratprice.pricing.compare import Trial, rank, run_trials
 from tests.stratprice.contracts import assert_price
 from tests.stratprice.known_prices import STEPPED
 

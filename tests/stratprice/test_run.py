@@ -9,10 +9,10 @@ import sys
 import pytest
 
 import stratprice
-import stratprice.pricing
-from stratprice.errors import PricingError
-from stratprice.request import parse_request
-from stratprice.run import Run
+import stratprice.pricing.in_process
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
+from stratprice.fields.errors import PricingError
 from tests.stratprice.contracts import warning_codes
 from tests.stratprice.methods_under_test import every_method, finished
 
@@ -81,7 +81,7 @@ def test_a_tiny_budget_gives_a_price_and_is_kept(method, budget):
 def ticking(monkeypatch):
     """A clock that moves a millisecond whenever it is read."""
     ticks = itertools.count()
-    monkeypatch.setattr("stratprice.run.compute_time", lambda: next(ticks) / 1_000)
+    monkeypatch.setattr("stratprice.engine.run.compute_time", lambda: next(ticks) / 1_000)
 
 
 @pytest.mark.usefixtures("ticking")
@@ -178,7 +178,7 @@ def test_typed_classes_and_dicts_give_the_same_iterations():
 
 
 def test_the_docstrings_example_runs():
-    assert tuple(doctest.testmod(stratprice.pricing)) == (0, 3)
+    assert tuple(doctest.testmod(stratprice.pricing.in_process)) == (0, 3)
 
 
 WARM_THEN_PRICE = """

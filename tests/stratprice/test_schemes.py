@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from stratprice.engine.request import parse_request
 from stratprice.models import noncentral
 from stratprice.problems.conditional import Conditional
 from stratprice.problems.problem import Problem
 from stratprice.problems.smoothing import smoothed
 from stratprice.problems.split import Split
 from stratprice.problems.zones import Zones
-from stratprice.request import parse_request
 from tests.stratprice.contracts import SIGMAS, barrier, black_scholes, heston, local_volatility, option, priced
 from tests.stratprice.known_prices import STEPPED
 

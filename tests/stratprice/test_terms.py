@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from stratprice.request import parse_request
-from stratprice.run import Run
-from stratprice.terms.series import Series
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
+from stratprice.engine.series import Series
 from tests.stratprice.contracts import (
     SIGMAS,
     assert_greeks,

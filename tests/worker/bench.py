@@ -3,8 +3,8 @@
 import asyncio
 import json
 
-from stratprice.request import parse_request
-from stratprice.run import Run
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
 from tests.workloads import QUICK
 from worker.ledger import Identity, Ledger
 from worker.store import JobStore, Policy

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from stratprice.errors import PricingError
-from stratprice.run import Run
+from stratprice.engine.run import Run
+from stratprice.fields.errors import PricingError
 from tests.launcher import Redis
 from tests.worker.bench import Bench, after_steps
 from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed

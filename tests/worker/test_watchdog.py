@@ -9,7 +9,7 @@ from tests.workloads import QUICK
 POOL = """
 import threading
 from app.cli import main
-from stratprice import cores
+from stratprice.engine import cores
 from worker import rq_worker, turn
 
 def parse_or_hang(data, parse=turn.parse_request):

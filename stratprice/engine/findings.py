@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from stratprice.errors import PricingError
+from stratprice.engine.needs import Needs
+from stratprice.engine.request import Request
+from stratprice.engine.slips import likely_slips
+from stratprice.fields.errors import PricingError
+from stratprice.fields.results import Caution, Greek
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.problems.bumps import PER_ASSET
-from stratprice.request import Request
-from stratprice.results import Caution, Greek
 from stratprice.sampling.integrand import PRICE
-from stratprice.slips import likely_slips
-from stratprice.terms.needs import Needs
 
 _FEW_DEGREES = 15.0
 _WELL_INSIDE = 0.25  # Of the goal: a run may then stop on an error that rests on a few rare payoffs.
 _WORTHLESS = 1e-8  # Of the payoff's usual amount.
 
 
-class Report:
+class Findings:
     def __init__(self, request: Request, needs: Needs) -> None:
         self._request, self._needs, self._total = request, needs, needs.total
         total, self._step = needs.total, needs.total.first
@@ -59,7 +59,7 @@ class Report:
 
     @property
     def _worthless(self) -> bool:
-        amount = self._total.integrand.problem.usual_amount
+        amount = self._total.integrand.problem.payoff.usual_amount
         return self.price == 0 and self.half_width is not None and self.half_width < _WORTHLESS * amount
 
     @property
@@ -158,8 +158,8 @@ class Report:
 
     def _heavy_tails(self) -> str | None:
         problem, step = self._total.integrand.problem, self._step
-        tamed = problem.tail_holdings is not None and step.drift is None and not step.reweighted
-        if not problem.heavy_tailed or tamed or problem.certain:
+        by_parity = problem.payoff.uses_parity and step.drift is None and not step.reweighted
+        if not problem.payoff.heavy_tailed or by_parity or problem.certain:
             return None
         return (
             "under these parameters much of the value comes from paths too rare to be drawn, so the price and its "

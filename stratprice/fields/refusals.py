@@ -5,8 +5,8 @@ import re
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from stratprice.errors import FieldError, RequestError
-from stratprice.schema import Refusal, shown, suggestion
+from stratprice.fields.errors import FieldError, RequestError
+from stratprice.fields.schema import Refusal, shown, suggestion
 
 _MOST_ERRORS = 20
 _TYPED_PARTS = ("model", "option", "method")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stratprice.errors import PricingError
-from stratprice.request import Request, parse_request
-from stratprice.results import Iteration, Result
-from stratprice.run import Run
+from stratprice.engine.request import Request, parse_request
+from stratprice.engine.run import Run
+from stratprice.fields.errors import PricingError
+from stratprice.fields.results import Iteration, Result
 
 
 class Iterations(Iterator[Iteration]):

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from stratprice import limits
+from stratprice.engine.stopping import DEFAULT_REL_ERROR, Stop
+from stratprice.fields import limits
 from stratprice.kernels.compiler import Floats
+from stratprice.options.timeline import Timeline
 from stratprice.problems.problem import Problem
 from stratprice.problems.trade import Trade
 from stratprice.sampling.state import State
-from stratprice.stopping import DEFAULT_REL_ERROR, Stop
-from stratprice.timeline import Timeline
 
 MOST_STEPS = 4096
 
@@ -43,7 +43,7 @@ def choose_rungs(trade: Trade, stop: Stop, first_iteration: int, certain: bool) 
         return Rungs(base=min(_BLIND_STEPS, room), blind=True)
     # The third timeline should feel every feature of the model, or the differences below it would only add noise.
     base, model = _FIRST_STEPS, trade.model
-    deviation = float(np.abs(trade.underlying.holdings) @ model.spreads(trade.option.life))
+    deviation = float(np.abs(trade.holdings) @ model.spreads(trade.contract.life))
     goal = stop.goal(_AT_THE_MONEY * deviation) / (deviation + 1e-300) if stop.has_goal else 10 * DEFAULT_REL_ERROR
     while 8 * base <= min(MOST_STEPS, 4 * room) and model.unresolved(trade.timeline(base).refined(4).times) > goal / 4:
         base *= 2

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from stratprice.engine.total import Total
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.sampling.integrand import PRICE
-from stratprice.terms.total import Total
 
 MOST_NARROWINGS = 5
 

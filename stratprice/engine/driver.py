@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from stratprice import limits
+from stratprice.engine.corrections import FIRST_POINTS, Correction, CorrectionState
+from stratprice.engine.ladder import Ladder, Rungs, choose_rungs
+from stratprice.engine.needs import Needs
+from stratprice.engine.request import Request
+from stratprice.engine.total import Rows, Total
+from stratprice.fields import limits
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Sampler, Step
 from stratprice.methods.certain import Certain
-from stratprice.request import Request
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.sobol import MOST_POINTS
 from stratprice.sampling.state import State
-from stratprice.terms.corrections import FIRST_POINTS, Correction, CorrectionState
-from stratprice.terms.ladder import Ladder, Rungs, choose_rungs
-from stratprice.terms.needs import Needs
-from stratprice.terms.total import Rows, Total
 
 _FIRST_AUTO_SAMPLES = 1024
 _GREEKS_COST = 3.0  # Times the price's whole cost: what Greeks that meet their goal may take before they rest.
@@ -120,7 +120,7 @@ class Driver:
         ]
         return np.array([first, *later])
 
-    def outlook(self, sums: Sums, state: State | None) -> float:
+    def expected_samples(self, sums: Sums, state: State | None) -> float:
         """Roughly how many more samples the first term needs for the goal; 0 while that is unknown."""
         if not self._request.stop.has_goal:
             return math.inf

@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stratprice.errors import PricingError, RequestError
-from stratprice.request import Request, parse_request
-from stratprice.results import Result
-from stratprice.run import Run
+from stratprice.engine.request import Request, parse_request
+from stratprice.engine.run import Run
+from stratprice.fields.errors import PricingError, RequestError
+from stratprice.fields.results import Result
 
 DEFAULT_SAMPLES = 500_000
 BASELINE = "monte_carlo"

@@ -1,11 +1,10 @@
 """Values that are valid but were probably meant in another unit. They are priced as given, with a warning."""
 
-import statistics
 from collections.abc import Iterator
 
-from stratprice.models import curves
+from stratprice.engine.stopping import Stop
+from stratprice.markets import curves
 from stratprice.problems.trade import Trade
-from stratprice.stopping import Stop
 
 _VOLATILITY = 3.0  # No listed asset keeps up 300%.
 _RATE = 0.5  # Few currencies have paid 50%, while rates of 0.5% to 1% are common.
@@ -58,15 +57,12 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
             yield _in_per_cent(name, value)
     if stop.rel_error is not None and stop.rel_error >= 1:
         yield _in_per_cent("rel_error", stop.rel_error)
-    weights = trade.underlying.weights
-    if len(weights) > 1 and trade.option.basket == "weighted" and abs(weights.sum() - 100) < 0.1:
-        strike = trade.option.levels().get("strike", [0.0])[0]
-        if 0 < strike * _SCALE < trade.underlying.today:
-            yield "maybe_per_cent", "weights add up to 100, so the basket is far above its strike; divide them by 100"
+    if trade.option.weights_look_like_per_cents(trade.model, _SCALE):
+        yield "maybe_per_cent", "weights add up to 100, so the basket is far above its strike; divide them by 100"
 
 
 def _times(trade: Trade) -> Iterator[Slip]:
-    life = trade.option.life
+    life = trade.contract.life
     if life > _YEARS:
         yield "maybe_days", f"maturity {life:g} was read as years; for {life:g} days write {life / 365:.6g}"
     for name, times in trade.model.time_fields():
@@ -84,16 +80,8 @@ def _relative(value: float, price: float) -> float | None:
 
 
 def _levels(trade: Trade) -> Iterator[Slip]:
-    model, underlying, barrier = trade.model, trade.underlying, trade.option.barrier
-    levels = []
-    if (underlying.weights > 0).all():  # A spread is small beside its legs, and has no scale of its own.
-        named = trade.option.levels().items()
-        levels += [(name, statistics.median(values), underlying.today) for name, values in named if values]
-        if barrier is not None and not isinstance(barrier.level, list):
-            levels.append(("barrier level", barrier.level, underlying.today))
-    if barrier is not None and isinstance(barrier.level, list):
-        levels += [("barrier level", level, spot) for level, spot in zip(barrier.level, model.spots, strict=True)]
-    for name, value, price in levels:
+    model = trade.model
+    for name, value, price in trade.option.price_levels(model):
         if (meant := _relative(value, price)) is not None:
             read = f"{name} {value:g} was read as a price, where today's is {price:g}"
             yield "maybe_relative", f"{read}; for {100 * meant / price:g}% of that write {meant:g}"

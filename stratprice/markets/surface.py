@@ -5,10 +5,10 @@ from typing import Annotated
 
 import numpy as np
 
+from stratprice.fields.schema import NonNegative, Refusal, Spec, Time, Volatility, years
 from stratprice.kernels.compiler import Floats
-from stratprice.models import curves
-from stratprice.models.curves import POINTS
-from stratprice.schema import NonNegative, Refusal, Spec, Time, Volatility, years
+from stratprice.markets import curves
+from stratprice.markets.curves import POINTS
 
 _NOTABLE_CHANGE = 0.2
 _ROUGHNESS_PERIODS, _ROUGHNESS_POINTS, _POINTS_PER_GAP = 6, 121, 4

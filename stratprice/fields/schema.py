@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from stratprice import limits
+from stratprice.fields import limits
 
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]00:00(:00(\.0+)?)?Z?)?")

@@ -7,6 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from stratprice.engine.corrections import CorrectionState
+from stratprice.engine.ladder import Ladder
+from stratprice.engine.series import Series
+from stratprice.engine.stopping import Stop
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.methods.base import Step
 from stratprice.problems.conditional import Conditional
@@ -14,10 +18,6 @@ from stratprice.sampling.estimates import Estimate, joint_freedoms
 from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.ways import UNSEEN_DRAWS
-from stratprice.stopping import Stop
-from stratprice.terms.corrections import CorrectionState
-from stratprice.terms.ladder import Ladder
-from stratprice.terms.series import Series
 
 _ROUNDING_OVER_STEPS = 1e-11  # Of the prices on a path of thousands of steps.
 _NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
@@ -76,7 +76,7 @@ class Total:
         for term, (guard, (estimate, unseen)) in enumerate(zip(guards, self._terms, strict=True)):
             guard[PRICE], unseen = unseen**2, unseen if term else self.first.unseen_by_greeks
             if greeks is not None and not self.integrand.certain:
-                rarity = math.log(max(self.integrand.problem.usual_amount / (unseen + 1e-300), 1.0))
+                rarity = math.log(max(self.integrand.problem.payoff.usual_amount / (unseen + 1e-300), 1.0))
                 depth = float(np.clip(math.sqrt(2 * rarity), *_TAIL_DEPTHS))
                 in_tails = unseen * depth**greeks.tail_powers / greeks.units
                 in_bump = self.first.run.means[PRICE] * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
@@ -87,7 +87,7 @@ class Total:
     @cached_property
     def _amount_at_kink(self) -> float:
         """Even draws may all fall on one side of a kink in its cell. A drift or a closed form weighs a far one down."""
-        greeks, first, amount = self.integrand.greeks, self.first, self.integrand.problem.usual_amount
+        greeks, first, amount = self.integrand.greeks, self.first, self.integrand.problem.payoff.usual_amount
         weighted = first.ways is not None or (greeks is not None and isinstance(greeks.smoothing, Conditional))
         return min(amount, _RAREST_DEVIATION * abs(float(first.run.means[PRICE]))) if weighted else amount
 
@@ -124,7 +124,7 @@ class Total:
     def _step_bias(self, price: float) -> Floats:
         bias, trade = self.series.bias[self._reported], self.ladder.trade
         if self.integrand.problem.certain:
-            rounding = _ROUNDING_OVER_STEPS * (abs(price) + np.abs(trade.underlying.holdings).sum())
+            rounding = _ROUNDING_OVER_STEPS * (abs(price) + np.abs(trade.holdings).sum())
             return np.where(bias * self._units > rounding, bias, 0.0)
         deviation = min(math.sqrt(self.plain_variance or 0.0), _RAREST_DEVIATION * abs(price))
         unresolved = self.ladder.unresolved(self.level) if trade.bias_order is not None else 0.0

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from stratprice.schema import NUMBER, WHOLE, Refusal, Spec
+from stratprice.fields.schema import NUMBER, WHOLE, Refusal, Spec
 
 _Positive = Annotated[float, Field(gt=0), NUMBER]
 _MOST = 2**53

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from stratprice.clock import compute_time
-from stratprice.cores import all_cores
-from stratprice.errors import PricingError
-from stratprice.report import Report
-from stratprice.request import Request
-from stratprice.results import Iteration, Result, StopReason
+from stratprice.engine.clock import compute_time
+from stratprice.engine.cores import all_cores
+from stratprice.engine.driver import Advance, Driver, Sums
+from stratprice.engine.findings import Findings
+from stratprice.engine.request import Request
+from stratprice.fields.errors import PricingError
+from stratprice.fields.results import Iteration, Result, StopReason
 from stratprice.sampling.context import SECONDS_PER_OPERATION, Context, Interrupted
 from stratprice.sampling.integrand import PRICE
 from stratprice.sampling.state import State
-from stratprice.terms.driver import Advance, Driver, Sums
 
 # Raise it whenever a saved state would no longer go on as it would have.
 STATE_FORMAT = 2
@@ -114,7 +114,7 @@ class Run:
             raise PricingError("out_of_time", detail)
         self._progress = self._progress.but(stop_reason="max_seconds")
 
-    def _plan(self, outlook: float) -> None:
+    def _plan(self, expected_samples: float) -> None:
         """Tell the context what is left. Counts only, never the clock."""
         context, progress, stop = self._context, self._progress, self._stop
         size = self._request.method.samples_per_iteration
@@ -123,7 +123,7 @@ class Run:
         context.allowance = min(_PILOT_SHARE * stop.samples - progress.pilot_samples, spare)
         iterations = _ENDLESS if stop.max_iterations is None else stop.max_iterations - progress.iterations
         in_iterations = iterations * size if size else _FIRST_GROWING_SAMPLES * 2.0 ** min(iterations, 64)
-        context.outlook = min(outlook, context.budget, in_iterations, _ENDLESS)
+        context.expected_samples = min(expected_samples, context.budget, in_iterations, _ENDLESS)
 
     def _spent(self, new_samples: float) -> float:
         """The greatest share that is gone of max_samples and max_iterations, with any iteration under way."""
@@ -146,12 +146,12 @@ class Run:
     def _advance(self) -> Iteration | None:
         driver, number = self._ready_driver(), self._progress.iterations + 1
         sums, state = self._progress.sums or driver.initial, self._state
-        self._plan(driver.outlook(sums, state))
+        self._plan(driver.expected_samples(sums, state))
         if state is None:
             state = driver.sampler.start()
         else:
             sums, state = driver.revised(sums, state)
-            state = driver.sampler.reconsider(state)
+            state = driver.sampler.adapt(state)
         size = driver.sampler.next_samples(state)
         if size is None or size > self._context.budget - self._context.pilot_samples:
             self._commit(0, stop_reason="max_samples")
@@ -159,17 +159,17 @@ class Run:
         began = compute_time()
         advance = driver.advance(sums, state, number)
         own = advance.step.samples if advance.step else 0
-        report = Report(self._request, driver.needs(advance.sums, own + advance.corrections))
+        findings = Findings(self._request, driver.needs(advance.sums, own + advance.corrections))
         self._state = advance.state
         self._commit(own + advance.corrections, sums=advance.sums, iterations=number)
         self._plan(0.0)
         following = driver.sampler.next_samples(advance.state)
         growth = (following or 0) / size if own > advance.corrections else 1.0
         ends_at = compute_time() + (compute_time() - began) * growth
-        self._progress = self._progress.but(stop_reason=self._stop_reason(report, advance, following, ends_at))
-        return self._iteration(number, advance, report)
+        self._progress = self._progress.but(stop_reason=self._stop_reason(findings, advance, following, ends_at))
+        return self._iteration(number, advance, findings)
 
-    def _iteration(self, number: int, advance: Advance, report: Report) -> Iteration:
+    def _iteration(self, number: int, advance: Advance, findings: Findings) -> Iteration:
         """Its own figures are the method's, on the first term. The corrections so far are added to its estimate."""
         latest, step = advance.sums.first, advance.step
         assert latest is not None
@@ -177,28 +177,28 @@ class Run:
             iteration=number,
             phase=latest.phase,
             samples=step.samples if step else advance.corrections,
-            estimate=step.estimate + (report.price - step.run.means[PRICE]) if step else report.price,
+            estimate=step.estimate + (findings.price - step.run.means[PRICE]) if step else findings.price,
             variance=None if step is None or step.variance is None else step.samples * step.variance,
-            price=report.price,
-            standard_error=report.standard_error,
-            confidence_interval=report.interval,
-            plain_variance=report.plain_variance,
-            directions=report.on_finest_steps(latest.directions),
-            drift=report.on_finest_steps(latest.drift),
+            price=findings.price,
+            standard_error=findings.standard_error,
+            confidence_interval=findings.interval,
+            plain_variance=findings.plain_variance,
+            directions=findings.on_finest_steps(latest.directions),
+            drift=findings.on_finest_steps(latest.drift),
             allocation=None if latest.allocation is None else latest.allocation.tolist(),
         )
 
     def _stop_reason(
-        self, report: Report, advance: Advance, following: int | None, ends_at: float
+        self, findings: Findings, advance: Advance, following: int | None, ends_at: float
     ) -> StopReason | None:
         progress, stop, step = self._progress, self._stop, advance.sums.first
         assert step is not None
-        if self._ready_driver().integrand.certain or report.goal_met:
+        if self._ready_driver().integrand.certain or findings.goal_met:
             return "error_reached"
         if progress.iterations == stop.max_iterations:
             return "max_iterations"
         blind = step.unseen**2 >= step.run.variances[PRICE] and not stop.has_budget
-        hopeless = report.goal_out_of_reach or (blind and progress.samples >= _HOPELESS_SAMPLES)
+        hopeless = findings.goal_out_of_reach or (blind and progress.samples >= _HOPELESS_SAMPLES)
         stalled = advance.step is None and not advance.corrections
         if following is None or progress.samples + following > stop.samples or hopeless or stalled:
             return "max_samples"
@@ -213,29 +213,29 @@ class Run:
         with np.errstate(all="ignore"):
             driver = self._ready_driver()
             needs = driver.needs(sums)
-            report, trade = Report(self._request, needs), driver.ladder.trade
-            warnings, greeks = report.warnings(progress.stop_reason), report.greeks()
-        error = report.standard_error
+            findings, trade = Findings(self._request, needs), driver.ladder.trade
+            warnings, greeks = findings.warnings(progress.stop_reason), findings.greeks()
+        error = findings.standard_error
         variance = None if error is None else progress.samples * error**2
-        reduction = report.plain_variance / variance if report.plain_variance is not None and variance else math.inf
+        reduction = findings.plain_variance / variance if findings.plain_variance is not None and variance else math.inf
         stepped = trade.bias_order is not None or trade.model.time_steps is not None
         method = self._request.method.model_dump(mode="json", exclude_none=True) | step.method
         return Result(
-            price=report.price,
+            price=findings.price,
             standard_error=error,
-            confidence_interval=report.interval,
+            confidence_interval=findings.interval,
             samples=progress.samples,
             iterations=progress.iterations,
             seconds=progress.seconds,
             seed=progress.seed,
             variance_per_sample=variance,
-            plain_variance=report.plain_variance,
+            plain_variance=findings.plain_variance,
             variance_reduction=reduction if math.isfinite(reduction) else None,
             method={"type": method["type"], "sampler": "one_path"} if driver.integrand.certain else method,
             time_steps=driver.ladder.timeline(needs.total.level).steps if stepped else None,
-            step_bias=report.step_bias,
-            directions=report.on_finest_steps(step.directions),
-            drift=report.on_finest_steps(step.drift),
+            step_bias=findings.step_bias,
+            directions=findings.on_finest_steps(step.directions),
+            drift=findings.on_finest_steps(step.drift),
             stop_reason=progress.stop_reason or "canceled",
             greeks=greeks,
             warnings=warnings,

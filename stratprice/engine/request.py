@@ -7,17 +7,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from stratprice import limits
+from stratprice.engine.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
+from stratprice.fields import limits
+from stratprice.fields.refusals import as_request_error
+from stratprice.fields.schema import NUMBER, WHOLE, Date, Refusal, Spec, as_data, in_years, located
 from stratprice.methods import AnyMethod
 from stratprice.methods.auto import Auto
 from stratprice.models import AnyModel
 from stratprice.options import AnyOption
 from stratprice.problems.bumps import PER_ASSET, GreekName
 from stratprice.problems.trade import Trade
-from stratprice.refusals import as_request_error
 from stratprice.sampling.integrand import FIRST_GREEK
-from stratprice.schema import NUMBER, WHOLE, Date, Refusal, Spec, as_data, in_years, located
-from stratprice.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 
 
 def _read_label(value: Any) -> Any:
@@ -69,9 +69,9 @@ class Request(Spec):
         model, option = self._in_years()
         with _blaming("option"):
             option.check(model)
+            trade = Trade.of(model, option)
         with _blaming("model"):
-            model.check(option.life)
-        trade = Trade.of(model, option)
+            model.check(trade.contract.life)
         greeks = list(dict.fromkeys(self.greeks))
         self._check_size(trade, greeks)
         outputs = FIRST_GREEK + sum(model.assets if name in PER_ASSET else 1 for name in greeks)
@@ -90,7 +90,7 @@ class Request(Spec):
         model, timeline = trade.model, trade.timeline()
         dimension = timeline.steps * model.factors
         if dimension > limits.MAX_DIMENSION:
-            busiest = ("option", "fixings") if len(trade.option.dates()) > 2 else ("option", "barrier", "monitoring")
+            busiest = ("option", *trade.contract.busiest_field)
             detail = f"makes {dimension} draws a path; the limit is {limits.MAX_DIMENSION}. Use fewer dates or assets"
             raise Refusal(detail, *(("model", "time_steps") if timeline.counts.max() > 1 else busiest))
         with _blaming("model"):

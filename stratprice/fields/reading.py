@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from stratprice.errors import FieldError, RequestError
+from stratprice.fields.errors import FieldError, RequestError
 
 MAX_DEPTH = 32
 

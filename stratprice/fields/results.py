@@ -8,25 +8,25 @@ StopReason = Literal["error_reached", "max_samples", "max_iterations", "max_seco
 Phase = Literal["learning", "sampling"]
 
 
-class _Report(BaseModel):
+class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Caution(_Report):
+class Caution(_Record):
     """A reason not to take the price at its word."""
 
     code: str
     message: str
 
 
-class Greek(_Report):
+class Greek(_Record):
     """A sensitivity of the price; lists where there is one per asset."""
 
     value: float | list[float]
     standard_error: float | list[float] | None
 
 
-class Iteration(_Report):
+class Iteration(_Record):
     """One round of sampling, and the run so far."""
 
     iteration: int = Field(description="From 1.")
@@ -43,7 +43,7 @@ class Iteration(_Report):
     allocation: list[float] | None = Field(description="Each stratum's share of the samples.")
 
 
-class Result(_Report):
+class Result(_Record):
     """The price, how far it can be trusted, and how it was reached."""
 
     price: float

@@ -6,9 +6,8 @@ from typing import Annotated, Any, TypeVar, overload
 import numpy as np
 from pydantic import Field
 
-from stratprice import limits
-from stratprice.kernels.compiler import Floats
-from stratprice.schema import (
+from stratprice.fields import limits
+from stratprice.fields.schema import (
     AS_LIST,
     AS_NUMBER,
     AS_OBJECT,
@@ -22,6 +21,7 @@ from stratprice.schema import (
     by_shape,
     years,
 )
+from stratprice.kernels.compiler import Floats
 
 Item = TypeVar("Item")
 POINTS = Field(min_length=1, max_length=limits.MAX_CURVE_POINTS)

@@ -1,0 +1,33 @@
+"""The power of the step's length at which the bias of a contract that reads the path between dates falls."""
+
+import math
+
+import numpy as np
+
+from stratprice.models.base import Model
+from stratprice.options.barrier import Barrier
+from stratprice.options.underlying import Underlying
+
+
+def bias_order(
+    model: Model, underlying: Underlying, barrier: Barrier | None, reads_bridges: bool, own_order: int | None
+) -> float | None:
+    """None where there is no step bias.
+
+    `reads_bridges` and `own_order` are the payoff's within the barrier: the order is that on a Brownian track.
+    """
+    watched = barrier is not None and barrier.continuous
+    continuous = watched or reads_bridges
+    if barrier is not None and watched and model.assets > 1:
+        # Two assets' levels make a wedge, and the bridges are inexact only in its corner.
+        per_asset = isinstance(barrier.level, list) or underlying.basket != "weighted"
+        closest = float(np.clip(model.pair_correlations().max(), 0.0, 1.0)) * per_asset
+        return math.pi / (2 * math.acos(-closest))
+    if watched and not reads_bridges and model.skewed_bridges:
+        # The bridge leaves a term of order 1.5, which measures small beside the scheme's own. `Series` bounds it.
+        return model.weak_order
+    if not model.exact_on_dates or (continuous and not model.diffusive):
+        return 1 if continuous and own_order != 2 else model.weak_order
+    if continuous and not underlying.single:
+        return own_order if own_order == 2 and underlying.basket == "weighted" else 1
+    return own_order

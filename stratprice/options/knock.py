@@ -1,0 +1,194 @@
+"""A barrier as a payoff that wraps another, and what is left of an option that a barrier has ended."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from stratprice.kernels import intervals
+from stratprice.kernels.compiler import Floats, Ints
+from stratprice.models.base import Paths
+from stratprice.options.monitor import Monitor
+from stratprice.options.payoff import BridgedLevels, LineMean, Margin, Payoff, Slide, Way
+from stratprice.options.plain import IntervalMean, PlainPayoff
+
+_KNOCK_IN_DATES = 6  # From which searches for a peak start.
+
+
+class Wrapper(Payoff):
+    """It has the smooth part of the payoff within."""
+
+    def __init__(self, plain: PlainPayoff) -> None:
+        self.plain, self.setting, self.extra_draws = plain, plain.setting, plain.extra_draws
+        self.side, self.ranked, self.jumps_at_exercise = plain.side, plain.ranked, plain.jumps_at_exercise
+
+    @property
+    def rows(self) -> Ints:
+        return self.plain.rows
+
+    def moneyness(self, paths: Paths, extras: Floats) -> Floats:
+        return self.plain.moneyness(paths, extras)
+
+    def exposure(self) -> Floats:
+        return self.plain.exposure()
+
+    def jump_size(self, moneyness: Floats) -> Floats:
+        return self.plain.jump_size(moneyness)
+
+    @property
+    def usual_amount(self) -> float:
+        return self.plain.usual_amount
+
+
+class Rebate(Wrapper):
+    """Paid for certain, in place of the option."""
+
+    def __init__(self, plain: PlainPayoff, today: float, at_expiry: float) -> None:
+        super().__init__(plain)
+        self._value = today + plain.discount * at_expiry
+
+    def value(self, paths: Paths, extras: Floats) -> Floats:
+        return np.full(extras.shape[1], self._value)
+
+    @property
+    def constant(self) -> bool:
+        return True
+
+    @property
+    def bounded(self) -> bool:
+        return True
+
+
+class Knock(Wrapper):
+    """A knock-in or a knock-out that is still open. Its extra draws follow those of the payoff within."""
+
+    def __init__(self, plain: PlainPayoff, monitor: Monitor, halves_exactly: bool) -> None:
+        """`halves_exactly`: the payoff and the barrier together are exact on the bridges of one asset."""
+        super().__init__(plain)
+        self.monitor, self.barrier, self._halves_exactly = monitor, monitor.barrier, halves_exactly
+        self.extra_draws += monitor.extra_draws
+        self.jumps, self.trigger_rows = plain.jumps or not monitor.bridged, monitor.rows
+        self.track_rows = np.union1d(plain.rows, monitor.track_rows)
+
+    def value(self, paths: Paths, extras: Floats) -> Floats:
+        plain, monitor, barrier = self.plain, self.monitor, self.barrier
+        paths, own_draws, hit_draws = self.skewed(paths), extras[: plain.extra_draws], extras[plain.extra_draws :]
+        track = plain.track(paths, self.track_rows)
+        amount, survivor = plain.amount(track, own_draws), None
+        alive, at_hit = monitor.survive(paths, track, hit_draws)
+        if (bound := monitor.bound_on_track) is not None:
+            survivor = plain.amount_within(track, own_draws, barrier.sign, bound)
+        knock_out = alive * (amount if survivor is None else survivor)
+        value = plain.discount * (knock_out if barrier.knocks_out else amount - knock_out)
+        return value + self.rebate_value(alive, at_hit) if barrier.rebate else value
+
+    def rebate_value(self, alive: Floats, at_hit: Floats) -> Floats:
+        barrier = self.barrier
+        if barrier.pays_at_hit:
+            return barrier.rebate * at_hit
+        return barrier.rebate * self.plain.discount * (1 - alive if barrier.knocks_out else alive)
+
+    @property
+    def usual_amount(self) -> float:
+        return self.plain.usual_amount + abs(self.barrier.rebate)
+
+    def trigger_exposure(self) -> Floats:
+        return self.monitor.exposure()
+
+    def line(self, exposures: Floats) -> Floats | None:
+        is_linear = not self.monitor.bridged and (self.monitor.on_assets or self.ranked)
+        return self.plain.line(exposures) if is_linear else None
+
+    def line_mean(self, line: Floats, controls: Floats | None) -> LineMean:
+        return _KnockMean(self, self.plain.interval_mean(line, controls, parity=False))
+
+    def trigger_margins(self, ends: Callable[[], Paths]) -> list[Margin]:
+        return self.monitor.margins(ends)
+
+    @property
+    def bridged_levels(self) -> BridgedLevels | None:
+        monitor, barrier = self.monitor, self.barrier
+        if not (monitor.bridged and monitor.on_assets) or self.jumps_at_exercise:
+            return None
+        return BridgedLevels(monitor.levels, barrier.sign, ends_at_hit=barrier.knocks_out and not barrier.rebate)
+
+    @property
+    def can_be_halved(self) -> bool:
+        plain, monitor = self.plain, self.monitor
+        if plain.underlying.single:
+            return (monitor.bridged or plain.can_be_halved) and self._halves_exactly
+        return monitor.bridged and monitor.on_assets and not (monitor.extra_draws or plain.reads_bridges)
+
+    def skewed(self, paths: Paths) -> Paths:
+        """A payoff that reads the bridges too needs their variance where they are, not on the way to the barrier."""
+        return paths if self.plain.reads_bridges else self.monitor.skewed(paths)
+
+    def margins(self, paths: Paths, extras: Floats, trigger_rows: Ints | None = None) -> Floats:
+        clearance = self.monitor.clearance(paths, extras, rows=trigger_rows)
+        return np.array([self.moneyness(paths, extras), clearance if self.barrier.knocks_out else -clearance])
+
+    def ways_to_pay(self) -> list[Way]:
+        """Also a few dates on which it can knock in. The ridge between such dates matters as much as its top."""
+        ways, rows, model = self.plain.ways_to_pay(), self.monitor.rows, self.setting.model
+        if not self.barrier.knocks_out:
+            holders = np.eye(model.assets) if self.monitor.on_assets else self.plain.underlying.holdings[None]
+            count = max(_KNOCK_IN_DATES // len(holders), 1)
+            for row in np.unique(rows[(np.arange(1, count + 1) * len(rows) - 1) // count]):
+                date = self.barrier.sign * (np.arange(self.setting.steps + 1) == row)
+                ways += [Way(np.outer(date, holder), np.array([row])) for holder in holders]
+        return ways
+
+    @property
+    def has_rebate(self) -> bool:
+        return self.barrier.rebate != 0
+
+    @property
+    def has_one_peak(self) -> bool:
+        """A knock-out that is linear in the draws keeps a concave logarithm concave."""
+        return self.monitor.on_assets and self.barrier.knocks_out and not self.has_rebate and self.plain.has_one_peak
+
+    @cached_property
+    def _reachable(self) -> tuple[Floats, Floats]:
+        """Bounds on the underlying, date by date, among the paths on which the option itself pays.
+
+        For a payoff that reads the path between the dates, they must hold there too.
+        """
+        (low, high), barrier, rows = self.plain.reachable(), self.barrier, self.monitor.rows
+        confines = barrier.knocks_out or (len(rows) == 1 and not barrier.continuous)
+        if not isinstance(barrier.level, list) and confines and (barrier.continuous or not self.plain.reads_bridges):
+            capped = (barrier.sign > 0) == barrier.knocks_out
+            (high if capped else low)[rows] = np.clip(barrier.level, low[-1], high[-1])
+        return low, high
+
+    @property
+    def constant(self) -> bool:
+        return self.plain.certain_amount(*self._reachable) == 0 and not self.has_rebate
+
+    @property
+    def bounded(self) -> bool:
+        return self.plain.is_bounded_within(*self._reachable)
+
+
+class _KnockMean(LineMean):
+    """Each date of the barrier is a bound on x (Achtsis, Cools and Nuyens, 2013)."""
+
+    def __init__(self, knock: Knock, plain: IntervalMean) -> None:
+        self._knock, self._plain, self.exposures, self.has_controls = knock, plain, plain.exposures, plain.has_controls
+        self.cost = plain.cost + 0.5 * len(knock.monitor.rows) * knock.setting.model.assets
+
+    def __call__(self, slide: Slide, masses: Floats | None = None) -> Floats:
+        knock, monitor, barrier = self._knock, self._knock.monitor, self._knock.barrier
+        block, endless = self._plain.block(slide, knock.track_rows), np.full(len(slide.position), np.inf)
+        states, slopes = (slide.paths.states, slide.slopes) if monitor.on_assets else (block.states, block.slopes)
+        discounts = knock.setting.log_discounts if barrier.rebate and barrier.pays_at_hit else np.empty(0)
+        floor, cap, alive, at_hit = intervals.barrier_bounds(
+            states, slopes, slide.position, monitor.rows, monitor.levels, barrier.sign, discounts
+        )
+        live = [(floor, cap)] if barrier.knocks_out else [(-endless, floor), (np.maximum(cap, floor), endless)]
+        live = [(low, high) for low, high in live if (low < high).any()] or live[:1]
+        return knock.plain.discount * self._plain.within(block, live, masses) + knock.rebate_value(alive, at_hit)
+
+    def with_controls(self, slide: Slide) -> tuple[Floats, Floats]:
+        masses = np.zeros((len(self._plain.payouts), len(slide.position)))
+        values = self(slide, masses)
+        return values, self._plain.payouts * masses.mean(axis=1)

@@ -1,0 +1,121 @@
+"""A barrier that has not been hit yet, watched on one timeline."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from stratprice.kernels.compiler import Floats, Ints
+from stratprice.models.base import Paths
+from stratprice.options import crossings
+from stratprice.options.barrier import Barrier
+from stratprice.options.payoff import NO_ROWS, Margin, Setting, of_unit_size
+from stratprice.options.underlying import Track, Underlying, per_path, state_of
+
+CONTINUITY_SHIFT = 0.5826  # Deviations of one period (Broadie, Glasserman and Kou, 1997).
+_FAR = 1.5  # Deviations of the whole life. A level that is further off keeps this share of the exposure.
+
+
+class Monitor:
+    def __init__(self, barrier: Barrier, setting: Setting, underlying: Underlying, maturity: float) -> None:
+        self.barrier, self._setting, self._underlying = barrier, setting, underlying
+        model, timeline = setting.model, setting.timeline
+        rows = np.arange(1, timeline.steps + 1) if barrier.continuous else timeline.rows(barrier.future_dates(maturity))
+        self.rows: Ints = np.unique(rows)
+        # The best asset reaches an upper level exactly when some asset does; likewise the worst and a lower level.
+        any_asset = underlying.single or underlying.basket == ("best_of" if barrier.sign > 0 else "worst_of")
+        self.on_assets = isinstance(barrier.level, list) or any_asset
+        self.levels = self._as_states(barrier.level)
+        """As states: one for each asset if `on_assets`, else one on the underlying's track."""
+        self.bridged = barrier.continuous and model.diffusive
+        self._overlap = (
+            crossings.overlap_exponent(model.pair_correlations()) if self.bridged and self.on_assets else 1.0
+        )
+        self.extra_draws = int(self.bridged and barrier.pays_at_hit and barrier.rebate != 0)
+        """One, for the time of the hit within a step."""
+        self.track_rows = NO_ROWS if self.on_assets else np.append(0, self.rows) if self.bridged else self.rows
+        """The dates of the underlying's track that it reads."""
+
+    def _as_states(self, level: float | list[float]) -> Floats:
+        model, underlying = self._setting.model, self._underlying
+        if not self.on_assets:
+            return state_of(np.array(level), underlying.scale)
+        prices = np.array(level) / (1.0 if isinstance(level, list) else underlying.weights)
+        return state_of(prices, np.array(model.spots) if model.logarithmic else None)
+
+    @property
+    def bound_on_track(self) -> float | None:
+        """The state that the track's bridges stay within while there is no hit, if the barrier says."""
+        underlying = self._underlying
+        if not self.bridged or (self.on_assets and not underlying.single):
+            return None
+        return float(self.levels[0] * (underlying.weights[0] if self.on_assets and not underlying.scale else 1.0))
+
+    def track(self, paths: Paths) -> Track | None:
+        """The underlying's, if it is read."""
+        mixing = self._setting.simulator.mixing
+        return None if self.on_assets else self._underlying.track(paths, self.track_rows, mixing)
+
+    def _states(self, paths: Paths, track: Track | None) -> Floats:
+        return paths.states if self.on_assets or track is None else track.states[:, None]
+
+    def clearance(self, paths: Paths, extras: Floats, rows: Ints | None = None, assets: Floats | None = None) -> Floats:
+        """The least distance to the level on its dates, or on these; positive where none of them has a hit.
+
+        With `assets`, only those whose entry is not 0 count.
+        """
+        levels = self.levels if assets is None else np.where(assets, self.levels, self.barrier.sign * np.inf)
+        states = self._states(paths, self.track(paths))
+        return crossings.clearance(states, self.rows if rows is None else rows, levels, self.barrier.sign)
+
+    def margins(self, ends: Callable[[], Paths]) -> list[Margin]:
+        """On dates: one for the assets that rise along a line, and one for those that fall."""
+        if self.bridged:
+            return []
+        if len(self.levels) == 1:
+            return [self.clearance]
+        rises = np.diff(ends().states[self.rows].sum(axis=0))[:, 0] >= 0
+        return [partial(self.clearance, assets=1.0 * group) for group in (rises, ~rises) if group.any()]
+
+    def skewed(self, paths: Paths) -> Paths:
+        """With the variances that the bridges have on their way to the levels."""
+        if paths.variances is None or paths.variance_slopes is None or not (self.bridged and self.on_assets):
+            return paths
+        skew = (paths.variances, paths.variance_slopes, self.levels, self.barrier.sign)
+        return Paths(paths.states, crossings.skewed_variances(paths.states, *skew), paths.deviations)
+
+    def survive(self, paths: Paths, track: Track | None, extras: Floats) -> tuple[Floats, Floats]:
+        """The probability of no hit, given the path on the dates, and the value of 1 paid at the hit."""
+        states, sign, log_discounts = self._states(paths, track), self.barrier.sign, self._setting.log_discounts
+        if not self.bridged:
+            return crossings.survive_dates(states, self.rows, self.levels, sign, log_discounts)
+        variances = per_path(self._variances(paths, track), states.shape[2])
+        if self._setting.halved and len(self.levels) > 1:
+            alive = crossings.survive_halves(states, variances, self.levels, sign, self._overlap)
+            return alive, 0 * alive
+        return crossings.survive_bridges(states, variances, self.levels, sign, self._overlap, log_discounts, extras)
+
+    def _variances(self, paths: Paths, track: Track | None) -> Floats:
+        if self.on_assets or track is None:
+            assert paths.variances is not None
+            return paths.variances
+        assert track.variances is not None
+        return track.variances()[:, None]
+
+    def exposure(self) -> Floats:
+        """(dates, assets): for each state that it reads, roughly the chance that the first hit is there."""
+        model, underlying, barrier = self._setting.model, self._underlying, self.barrier
+        times, spots = self._setting.timeline.times[self.rows], np.array(model.spots)
+        moves = model.spreads(float(times[-1])) * (spots if model.logarithmic else np.maximum(spots, 1e-9))
+        if self.on_assets:
+            gaps = np.abs([barrier.gap(model, underlying, asset) for asset in range(len(spots))]) / (moves + 1e-300)
+        else:
+            gaps = np.abs(barrier.distances(model, underlying)) / (np.abs(underlying.weights) @ moves + 1e-300)
+        # A level that is watched on dates acts as one a little further off.
+        elapsed = np.maximum(times, 1e-300) / times[-1]
+        shifted_gaps = np.minimum(gaps, _FAR) + CONTINUITY_SHIFT * elapsed[0] ** 0.5
+        reached = special.ndtr(-shifted_gaps / np.sqrt(elapsed)[:, None])
+        exposure = np.zeros((self._setting.steps + 1, model.assets))
+        exposure[self.rows] = np.diff(reached, axis=0, prepend=0.0) * (1.0 if self.on_assets else underlying.holdings)
+        return of_unit_size(exposure)

@@ -1,0 +1,183 @@
+"""Options that pay one amount on one underlying, each with or without a barrier."""
+
+import math
+import statistics
+from abc import ABC, abstractmethod
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+
+from stratprice.fields import limits
+from stratprice.fields.schema import (
+    AS_NUMBER,
+    AS_WORD,
+    NOT_TINY,
+    PER_ASSET,
+    Amount,
+    Refusal,
+    Time,
+    by_shape,
+    require_one_each,
+    years,
+)
+from stratprice.kernels.compiler import Floats
+from stratprice.models.base import Model
+from stratprice.options.barrier import Barrier
+from stratprice.options.base import Contract, Option, PriceLevel, Trigger
+from stratprice.options.bias import bias_order
+from stratprice.options.knock import Knock, Rebate
+from stratprice.options.monitor import Monitor
+from stratprice.options.payoff import Payoff, Setting
+from stratprice.options.plain import Payment, PlainPayoff
+from stratprice.options.underlying import Basket, Underlying
+
+FixedOrFloating = Annotated[
+    Annotated[Amount, AS_NUMBER] | Annotated[Literal["floating"], AS_WORD], by_shape('a number or "floating"')
+]
+
+
+class OnePaymentOption(Option, ABC):
+    put_call: Literal["call", "put"]
+    maturity: Time
+    """When it pays: years from today, or an ISO date."""
+    basket: Basket = "weighted"
+    """With several assets, the underlying is the sum, the largest or the least of weight x price."""
+    weights: Annotated[list[Annotated[Amount, NOT_TINY]], PER_ASSET] | None = None
+    """One per asset. Default 1/n for a weighted basket, where they may be negative, and 1 otherwise."""
+    barrier: Barrier | None = None
+
+    @property
+    def side(self) -> float:
+        return 1.0 if self.put_call == "call" else -1.0
+
+    @property
+    def life(self) -> float:
+        return years(self.maturity)
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the payoff, its barrier aside, reads the path between dates."""
+        return False
+
+    def dates(self) -> list[float]:
+        return [self.life]
+
+    def levels(self) -> dict[str, list[float]]:
+        """The fields that are values of the underlying, the barrier aside."""
+        strike = getattr(self, "strike", None)
+        return {"strike": [strike]} if isinstance(strike, float) else {}
+
+    def kinks_today(self) -> list[tuple[float, float]]:
+        """Today's values at which the price has a kink, each with the side that a Greek takes if it is on one."""
+        return []
+
+    def bias_order(self, barrier: Barrier | None) -> int | None:
+        """The power of the step at which the payoff's own bias falls on a Brownian track; None if it has none."""
+        return None
+
+    @abstractmethod
+    def payoff(self, payment: Payment) -> PlainPayoff: ...
+
+    def contract(self, model: Model) -> Contract:
+        barrier, underlying = self.barrier, self.underlying(model)
+        if barrier is None:
+            return _OnePayment(self)
+        hit = barrier.hit or barrier.touched_today(model, underlying, self.life)
+        if not hit and barrier.future_dates(self.life) and barrier.reachable(model, underlying):
+            return _OnePayment(self, barrier)
+        if hit != barrier.knocks_out:
+            return _OnePayment(self)
+        if barrier.pays_at_hit:
+            return _OnePayment(self, settled=_Settled(today=0.0 if barrier.hit else barrier.rebate))
+        return _OnePayment(self, settled=_Settled(at_expiry=barrier.rebate))
+
+    def price_levels(self, model: Model) -> list[PriceLevel]:
+        underlying, barrier, found = self.underlying(model), self.barrier, []
+        if (underlying.weights > 0).all():  # A spread is small beside its legs, and has no scale of its own.
+            named = self.levels().items()
+            found += [PriceLevel(name, statistics.median(values), underlying.today) for name, values in named if values]
+            if barrier is not None and not isinstance(barrier.level, list):
+                found.append(PriceLevel("barrier level", barrier.level, underlying.today))
+        if barrier is not None and isinstance(barrier.level, list):
+            found += [PriceLevel("barrier level", *pair) for pair in zip(barrier.level, model.spots, strict=True)]
+        return found
+
+    def weights_look_like_per_cents(self, model: Model, scale: float) -> bool:
+        underlying, strike = self.underlying(model), self.levels().get("strike", [0.0])[0]
+        hundred = model.assets > 1 and self.basket == "weighted" and abs(underlying.weights.sum() - 100) < 0.1
+        return bool(hundred and 0 < strike * scale < underlying.today)
+
+    def underlying(self, model: Model) -> Underlying:
+        return Underlying(model, self.basket, self._weights(model.assets))
+
+    def _weights(self, assets: int) -> Floats:
+        default = 1 / assets if self.basket == "weighted" else 1.0
+        return np.full(assets, default) if self.weights is None else np.array(self.weights)
+
+    def check(self, model: Model) -> None:
+        if not 0 <= self.life <= limits.MAX_YEARS:
+            detail = f"is {self.life:.6g} years from today; it must be from 0 to {limits.MAX_YEARS:g} years, or a date"
+            raise Refusal(detail, "maturity")
+        require_one_each(self.weights, model.assets, "weights")
+        if self.basket != "weighted":
+            self.require_positive_weights(f"in a {self.basket} basket")
+        if self.barrier is not None:
+            self.barrier.check(self.life, model.assets)
+
+    def require_positive_weights(self, where: str) -> None:
+        for index, weight in enumerate(self.weights or []):
+            if weight <= 0:
+                raise Refusal(f"must be positive {where}", "weights", index)
+
+
+class _Settled(NamedTuple):
+    """What is left to pay where the barrier has ended the option."""
+
+    today: float = 0.0
+    at_expiry: float = 0.0
+
+
+class _OnePayment(Contract):
+    def __init__(
+        self, option: OnePaymentOption, barrier: Barrier | None = None, settled: _Settled | None = None
+    ) -> None:
+        """`barrier` is the option's, while its outcome is open."""
+        self._option, self._barrier, self._settled, self.life = option, barrier, settled, option.life
+        self.continuous = option.continuous or (barrier is not None and barrier.continuous)
+        self.busiest_field = ("fixings",) if len(option.dates()) > 2 else ("barrier", "monitoring")
+
+    def dates(self) -> list[float]:
+        return self._option.dates() + (self._barrier.future_dates(self.life) if self._barrier else [])
+
+    def underlying(self, model: Model) -> Underlying:
+        return self._option.underlying(model)
+
+    def payoff(self, setting: Setting) -> Payoff:
+        option, barrier, underlying = self._option, self._barrier, self.underlying(setting.model)
+        plain = option.payoff(Payment(setting, underlying, self.life, option.side))
+        if self._settled is not None:
+            return Rebate(plain, *self._settled)
+        if barrier is None:
+            return plain
+        monitor = Monitor(barrier, setting, underlying, self.life)
+        return Knock(plain, monitor, halves_exactly=option.bias_order(barrier) is None)
+
+    def bias_order(self, model: Model) -> float | None:
+        if self._settled is not None:
+            return None
+        option, barrier = self._option, self._barrier
+        return bias_order(model, self.underlying(model), barrier, option.continuous, option.bias_order(barrier))
+
+    def kinks(self, model: Model, asset: int) -> list[float]:
+        underlying, barrier = self.underlying(model), self._barrier
+        gaps = [barrier.gap(model, underlying, asset)] if barrier is not None and barrier.continuous else []
+        for level, side in self._option.kinks_today():
+            gap = underlying.move_to(level, asset)
+            on_it = abs(gap) < 1e-12 * model.spots[asset]
+            gaps.append(math.copysign(1e-300, -side * underlying.weights[asset]) if on_it else gap)
+        return gaps
+
+    def first_trigger(self, model: Model, asset: int) -> Trigger | None:
+        if (barrier := self._barrier) is None or barrier.continuous:
+            return None
+        return Trigger(min(barrier.future_dates(self.life)), barrier.gap(model, self.underlying(model), asset))

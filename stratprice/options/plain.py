@@ -1,0 +1,194 @@
+"""A payoff with no barrier: one amount, read off the underlying's track and paid on one date."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stratprice.kernels.compiler import Floats, Ints
+from stratprice.models.base import Paths
+from stratprice.models.black_scholes import LognormalSimulator
+from stratprice.options import lines
+from stratprice.options.payoff import LineMean, Payoff, Setting, Slide, Way, of_unit_size
+from stratprice.options.underlying import Track, Underlying
+
+Interval = tuple[Floats, Floats]
+
+_FARTHEST = 40.0  # Standard deviations, beyond which a probability underflows.
+
+
+@dataclass(frozen=True)
+class Payment:
+    """What every plain payoff is told."""
+
+    setting: Setting
+    underlying: Underlying
+    time: float
+    side: float
+    """1 for a call, −1 for a put."""
+
+
+class PlainPayoff(Payoff):
+    reads_bridges: bool = False
+    """Whether it reads the path between dates."""
+
+    def __init__(self, payment: Payment) -> None:
+        self.setting, self.underlying, self.side = payment.setting, payment.underlying, payment.side
+        self.discount = payment.setting.discount(payment.time)
+        self.ranked = payment.underlying.basket != "weighted"
+
+    @abstractmethod
+    def track_moneyness(self, track: Track, extras: Floats) -> Floats:
+        """Positive exactly where it pays."""
+
+    def amount(self, track: Track, extras: Floats) -> Floats:
+        return np.maximum(self.track_moneyness(track, extras), 0.0)
+
+    def amount_within(self, track: Track, extras: Floats, sign: float, bound: float) -> Floats | None:
+        """The amount given that sign x state stayed below sign x bound throughout; None if that changes nothing."""
+        return None
+
+    @abstractmethod
+    def date_exposure(self) -> Floats:
+        """(dates): roughly how a call's moneyness moves with the underlying on each date."""
+
+    @abstractmethod
+    def moneyness_range(self, low: Floats, high: Floats) -> tuple[float, float]:
+        """Bounds on the moneyness, given bounds on the underlying on each date."""
+
+    @abstractmethod
+    def interval_mean(self, line: Floats, controls: Floats | None, parity: bool) -> "IntervalMean":
+        """With `parity`, the controls are the terms that have no bound."""
+
+    def amount_size(self, holdings: Floats, spreads: Floats) -> float:
+        """Where it pays, given the assets' values and their relative deviations."""
+        return float(holdings @ spreads)
+
+    def certain_amount(self, low: Floats, high: Floats) -> float | None:
+        """The amount, if it is the same on every path within these bounds."""
+        return 0.0 if self.moneyness_range(low, high)[1] <= 0 else None
+
+    def is_bounded_within(self, low: Floats, high: Floats) -> bool:
+        return bool(np.isfinite(self.moneyness_range(low, high)[1]))
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the moneyness is linear in the prices."""
+        return False
+
+    def track(self, paths: Paths, rows: Ints | None = None) -> Track:
+        return self.underlying.track(paths, self.rows if rows is None else rows, self.setting.simulator.mixing)
+
+    def value(self, paths: Paths, extras: Floats) -> Floats:
+        return self.discount * self.amount(self.track(paths), extras)
+
+    def moneyness(self, paths: Paths, extras: Floats) -> Floats:
+        return self.track_moneyness(self.track(paths), extras)
+
+    @cached_property
+    def usual_amount(self) -> float:
+        return self.discount * self.amount_size(np.abs(self.underlying.holdings), np.minimum(self.setting.spreads, 1.0))
+
+    def exposure(self) -> Floats:
+        forwards, logarithmic = self.setting.forwards, self.setting.model.logarithmic
+        grows = forwards is not None and logarithmic and self.is_linear
+        sizes = forwards if forwards is not None and grows else np.ones(1)
+        shares = self.underlying.weights if grows or not logarithmic else self.underlying.holdings
+        exposure = np.outer(self.date_exposure(), shares) * sizes
+        exposure[0] = 0.0
+        return of_unit_size(exposure)
+
+    def line(self, exposures: Floats) -> Floats | None:
+        """For a best-of or worst-of it is (steps, 1), and lifts every asset alike.
+
+        That leaves their ranking alone, so that the underlying is itself linear along it.
+        """
+        simulator = self.setting.simulator
+        if self.underlying.single:  # Slopes then rise with time on every path, which leaves a single root.
+            return np.maximum(exposures, 0.0)
+        if self.ranked and isinstance(simulator, LognormalSimulator) and lines.can_lift_alike(simulator):
+            return np.asarray(np.maximum(exposures.sum(axis=1, keepdims=True), 0.0))
+        return None
+
+    def line_mean(self, line: Floats, controls: Floats | None) -> LineMean:
+        return self.interval_mean(line, controls, self.uses_parity)
+
+    def ways_to_pay(self) -> list[Way]:
+        """Each asset that can do it alone. In a sum, only a price that rises without bound can."""
+        assets = self.setting.model.assets
+        if assets == 1:
+            return []
+        exposure = self.side * self.exposure()
+        return [Way(exposure * only) for only in np.eye(assets) if self.ranked or (exposure * only).max() > 0]
+
+    def reachable(self) -> tuple[Floats, Floats]:
+        """Bounds on the underlying, date by date."""
+        weights, dates = self.underlying.weights, self.setting.steps + 1
+        # A price never ends at 0 under a logarithmic model, so its bound is just inside.
+        edge = 1e-300 * self.setting.model.logarithmic * bool(weights.any())
+        low = np.full(dates, -math.inf if (weights < 0).any() else edge)
+        high = np.full(dates, math.inf if (weights > 0).any() else -edge)
+        low[0] = high[0] = self.underlying.today
+        return low, high
+
+    @property
+    def constant(self) -> bool:
+        moves = ((self.setting.spreads > 0) & (self.underlying.weights != 0)).any()
+        return self.certain_amount(*self.reachable()) is not None or not self.rows.any() or not moves
+
+    @property
+    def bounded(self) -> bool:
+        return self.is_bounded_within(*self.reachable())
+
+
+class LineBlock(NamedTuple):
+    """A slide as a plain payoff reads it."""
+
+    states: Floats
+    """(dates, series, paths). The series are the assets, or the one track of a best-of or worst-of."""
+    slopes: Floats
+    position: Floats
+    noise: Floats
+    """What the bridges add to a continuous average's logarithm."""
+
+    def by_node(self) -> tuple[Floats, Floats]:
+        """The states and the slopes as (nodes, paths). A node is a date of a series."""
+        return self.states.reshape(-1, len(self.position)), self.slopes.reshape(-1, len(self.position))
+
+
+class IntervalMean(LineMean, ABC):
+    """A plain payoff's mean over intervals of x, which is what a barrier on dates leaves of the line."""
+
+    payouts: Floats = np.zeros(0)
+    """(terms): what each forward pays where the option does."""
+
+    def __init__(self, payoff: PlainPayoff, line: Floats) -> None:
+        simulator, self._plain = payoff.setting.simulator, payoff
+        self.exposures = line
+        if payoff.ranked and isinstance(simulator, LognormalSimulator):
+            self.exposures = line * lines.least_variance_portfolios(simulator)
+        self.reach = _FARTHEST + 3 * float(payoff.setting.spreads.max())
+
+    def block(self, slide: Slide, rows: Ints | None = None) -> LineBlock:
+        """`rows` are the dates of the track that will be read."""
+        noise = np.zeros(len(slide.position))
+        if not self._plain.ranked:
+            return LineBlock(slide.paths.states, slide.slopes, slide.position, noise)
+        states = self._plain.track(slide.paths, rows).states[:, None]
+        return LineBlock(states, slide.slopes[:, :1].copy(), slide.position, noise)
+
+    @abstractmethod
+    def within(self, block: LineBlock, live: list[Interval], masses: Floats | None) -> Floats:
+        """Not discounted. `masses` (terms, paths) gains the probability of paying, under each term's own measure."""
+
+    def __call__(self, slide: Slide, masses: Floats | None = None) -> Floats:
+        endless = np.full(len(slide.position), np.inf)
+        return self._plain.discount * self.within(self.block(slide), [(-endless, endless)], masses)
+
+    def with_controls(self, slide: Slide) -> tuple[Floats, Floats]:
+        masses = np.zeros((len(self.payouts), len(slide.position)))
+        values = self(slide, masses)
+        return values, self.payouts * masses.mean(axis=1)
