@@ -38,8 +38,12 @@ def summing_kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A loop that only kernels call, and that is cached as a part of them."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    """A loop that only kernels call. It is inlined too.
+
+    Otherwise the process that compiles it calls its own copy, and later ones the copy in the kernel's cache. The two
+    may fuse different products, and a seed would no longer fix the last bits of a price.
+    """
+    return inlined(function)
 
 
 def inlined(function: Function) -> Function:
