@@ -32,10 +32,13 @@ if TYPE_CHECKING:
     from stratprice.models.local_volatility import LocalVolatility as LocalVolatility
     from stratprice.models.variance_gamma import VarianceGamma as VarianceGamma
     from stratprice.options.asian import Asian as Asian
+    from stratprice.options.autocallable import Autocallable as Autocallable
+    from stratprice.options.autocallable import KnockIn as KnockIn
     from stratprice.options.barrier import Barrier as Barrier
     from stratprice.options.digital import Digital as Digital
     from stratprice.options.european import European as European
     from stratprice.options.lookback import Lookback as Lookback
+    from stratprice.options.script import Script as Script
     from stratprice.pricing.in_process import iterate as iterate
     from stratprice.pricing.in_process import price as price
 
@@ -57,10 +60,12 @@ _NAMES = {
     "markets.surface": ["Surface"],
     "models.variance_gamma": ["VarianceGamma"],
     "options.asian": ["Asian"],
+    "options.autocallable": ["Autocallable", "KnockIn"],
     "options.barrier": ["Barrier"],
     "options.digital": ["Digital"],
     "options.european": ["European"],
     "options.lookback": ["Lookback"],
+    "options.script": ["Script"],
     "pricing.in_process": ["iterate", "price"],
     "engine.request": ["Request"],
     "fields.results": ["Iteration", "Result"],

@@ -18,6 +18,8 @@ _REVERTING = {"kappa": 1, "theta": 0.04, "time_steps": 2, **_MARKET}
 _SURFACE = {"times": [1], "spots": [90, 110], "values": [[0.3, 0.2]]}
 _CALL = {"type": "european", "put_call": "call", "strike": 100, "maturity": 1}
 _ASIAN = _CALL | {"type": "asian", "fixings": 2}
+_NOTE = {"type": "autocallable", "observations": [1, 2], "call_level": 1, "knock_in": {"level": 0.7, "monitoring": 2}}
+_CORRIDOR = {"type": "double_knock_out", "lower": 70, "upper": 130, "monitoring": "continuous"}
 _NO_REBATE = {"type": "up_and_in", "level": 130, "monitoring": "continuous"}
 
 
@@ -42,6 +44,9 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield _ONE, _CALL | _barrier("continuous"), "adaptive_stratification"
     yield _TWO, _CALL | {"basket": "best_of", "barrier": _NO_REBATE}, "monte_carlo"
     yield _TWO, _ASIAN | {"average": "geometric"}, {"type": "antithetic", "adaptive": True}
+    yield _ONE, _CALL | {"barrier": _CORRIDOR}, "monte_carlo"
+    yield _ONE, _NOTE, "auto"
+    yield _ONE, {"type": "script", "code": "pay(spot(1), 1)"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback", "fixings": "continuous"}, "monte_carlo"
 
@@ -61,7 +66,7 @@ def warm_up() -> None:
 
 
 def is_compiled() -> bool:
-    """Whether numba's cache on disk holds the kernels, so that warming up takes a second and not half a minute."""
+    """Whether numba's cache on disk holds the kernels, so that warming up takes a second and not a minute or two."""
     with contextlib.suppress(AttributeError):  # The index is not public; if it moves, the answer is a safe "no".
         return all(kernel.signatures or kernel._cache._cache_file._load_index() for kernel in KERNELS)
     return False

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 def _warm_up() -> None:
     if not is_compiled():
-        log.info("Compiling the numerical kernels. This happens once, and takes about a minute; jobs wait meanwhile")
+        log.info("Compiling the numerical kernels. This happens once, and takes a minute or two; jobs wait meanwhile")
     warm_up()
     # The collector would otherwise touch, and so copy, every page that the workers share.
     gc.collect()

@@ -22,8 +22,8 @@ _BODY_SECONDS = 60
 # Twice the largest correlation matrix. Reading takes time and memory by the value, not by the byte.
 _MOST_VALUES = 500_000
 _LARGE_BODY_BYTES = 2**16
-# Large bodies are checked one at a time, so that they cannot take every thread from the small ones.
-_large_bodies = ThreadPoolExecutor(1, "large-bodies")
+# Large bodies, and scripts, which may unroll to a large size, get their own threads and leave the rest alone.
+_large_bodies, _scripts = ThreadPoolExecutor(1, "large-bodies"), ThreadPoolExecutor(2, "scripts")
 _EVERYONE = "public"
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
 _bearer = HTTPBearer(scheme_name="key", description="One of STRATPRICE_API_KEYS.", auto_error=False)
@@ -81,7 +81,7 @@ async def _pricing_request(request: Request) -> PricingRequest:
     body = await _read_body(request, settings.max_body_bytes)
     if sum(map(body.count, b",[{")) > _MOST_VALUES:
         raise HTTPException(413, f"The body holds more than {_MOST_VALUES:,} values. Use fewer dates or assets.")
-    threads = _large_bodies if len(body) > _LARGE_BODY_BYTES else None
+    threads = _large_bodies if len(body) > _LARGE_BODY_BYTES else _scripts if b"script" in body.lower() else None
     return await asyncio.get_running_loop().run_in_executor(threads, lambda: parse_request(read_json(body)))
 
 

@@ -68,13 +68,13 @@ def print_csv(book: Book) -> None:
         writer.writerow({k: _FORMULA_START.sub("'", v) if isinstance(v, str) else v for k, v in row.items()})
 
 
-def _greeks(result: Json | None) -> Iterator[tuple[str, float, float | None]]:
-    """Each Greek's name, value and standard error; `delta_1`, `delta_2`... where there is one per asset."""
-    for name, greek in ((result or {}).get("greeks") or {}).items():
-        value, error = greek["value"], greek["standard_error"]
+def _means(result: Json | None, *parts: str) -> Iterator[tuple[str, float, float | None]]:
+    """Each Greek's or statistic's name, value and standard error; `delta_1`, `delta_2`... where it is a list."""
+    for name, mean in (item for part in parts for item in ((result or {}).get(part) or {}).items()):
+        value, error = mean["value"], mean["standard_error"]
         if isinstance(value, list):
-            for asset, each in enumerate(value):
-                yield f"{name}_{asset + 1}", each, error[asset] if error else None
+            for index, each in enumerate(value):
+                yield f"{name}_{index + 1}", each, error[index] if error else None
         else:
             yield name, value, error
 
@@ -86,7 +86,7 @@ def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
     if result["confidence_interval"] and isinstance(trade.request, dict):
         low, high = (with_error(end, result["standard_error"])[0] for end in result["confidence_interval"])
         yield f"{100 * trade.request['confidence']:.10g}% interval", f"{low} to {high}"
-    for name, value, error in _greeks(result):
+    for name, value, error in _means(result, "greeks", "statistics"):
         yield name, "{} (standard error {})".format(*with_error(value, error))
     yield "method", result["method"]["type"]
     if result["time_steps"]:
@@ -103,7 +103,9 @@ def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
 
 
 def _print_book(trades: list[Trade]) -> None:
-    greeks = [{name: with_error(value, error)[0] for name, value, error in _greeks(trade.result)} for trade in trades]
+    greeks = [
+        {name: with_error(value, error)[0] for name, value, error in _means(trade.result, "greeks")} for trade in trades
+    ]
     names = list(dict.fromkeys(name for each in greeks for name in each))
     rows = []
     for trade, own in zip(trades, greeks, strict=True):
@@ -125,6 +127,6 @@ def _csv_row(trade: Trade) -> Json:
         row["interval_low"], row["interval_high"] = result["confidence_interval"] or (None, None)
         row["method"] = result["method"]["type"]
         row["warnings"] = "; ".join(warning["message"] for warning in result["warnings"])
-    for name, value, error in _greeks(trade.result):
+    for name, value, error in _means(trade.result, "greeks", "statistics"):
         row[name], row[f"{name}_standard_error"] = value, error
     return row

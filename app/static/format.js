@@ -21,7 +21,7 @@ export function toError(value, error) {
 }
 
 export const jobTitle = ({ request: { label, option, model } }) =>
-  label || `${option.type} ${option.put_call}, ${words(model.type)}`;
+  label || `${[option.type, option.put_call].filter(Boolean).join(" ")}, ${words(model.type)}`;
 
 /** JSON with one field a line, but with short objects and lists of numbers kept together. */
 export function layOut(value, indent = "", taken = 0) {

@@ -31,7 +31,8 @@ export function showSummary(job, latest) {
     ...(job.error ? [job.error] : []).map(message("error")),
     ...(result?.warnings ?? []).map(message("warning")),
   );
-  showGreeks(result?.greeks ?? {});
+  showMeans("greeks", result?.greeks ?? {}, "asset");
+  showMeans("statistics", result?.statistics ?? {}, "observation");
 }
 
 const times = (ratio) => (ratio == null ? ABSENT : ratio >= 1e12 ? "over 10¹²×" : `${rounded(ratio)}×`);
@@ -61,14 +62,14 @@ function resultFacts(result) {
   };
 }
 
-function showGreeks(greeks) {
-  const rows = Object.entries(greeks).flatMap(([name, { value, standard_error: error }]) =>
+function showMeans(id, means, entry) {
+  const rows = Object.entries(means).flatMap(([name, { value, standard_error: error }]) =>
     Array.isArray(value)
-      ? value.map((each, asset) => [`${name}, asset ${asset + 1}`, each, error?.[asset]])
-      : [[name, value, error]],
+      ? value.map((each, index) => [`${words(name)}, ${entry} ${index + 1}`, each, error?.[index]])
+      : [[words(name), value, error]],
   );
   const row = ([name, value, error]) =>
     element("tr", {}, ...[name, toError(value, error), rounded(error, 2)].map((cell) => element("td", {}, cell)));
-  byId("greeks").hidden = !rows.length;
-  byId("greeks").tBodies[0].replaceChildren(...rows.map(row));
+  byId(id).hidden = !rows.length;
+  byId(id).tBodies[0].replaceChildren(...rows.map(row));
 }

@@ -15,6 +15,7 @@ from stratprice.problems.greeks import Greeks
 from stratprice.problems.problem import Problem
 from stratprice.problems.smoothing import smoothed
 from stratprice.problems.split import Split
+from stratprice.problems.statistics import Statistics
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, from_replicates
@@ -53,7 +54,8 @@ class Correction:
         self._context, self._coupling, self._fine = context, Coupling(fine, whole), fine
         self._names, self._narrowings = greeks, narrowings
         self._smoothings = smoothed(fine), smoothed(self._coupling.coarse)
-        self._rows = FIRST_GREEK + 2 * len(narrowings)
+        self._statistics = [found for side in self._smoothings if (found := Statistics.find(side.problem))]
+        self._greeks_end = FIRST_GREEK + 2 * len(narrowings)
         self._probe: Probe | None = None
 
     @cached_property
@@ -64,22 +66,25 @@ class Correction:
     def cost(self, state: CorrectionState, with_greeks: bool) -> float:
         """Operations for one sample."""
         values = sum(side.cost for side in (self._greeks if with_greeks else self._smoothings))
+        values += sum(side.cost for side in self._statistics)
         return 1.6 * self._fine.dimension + state.drift_count * values
 
-    def _differences(self, draws: Floats, with_greeks: bool) -> Floats:
+    def _differences(self, draws: Floats, with_greeks: bool, with_statistics: bool = True) -> Floats:
         # A cut draws its own paths, and only a model with a second factor needs the fine ones to merge its draws.
         needs_paths = not isinstance(self._smoothings[0], Split) or self._fine.model.factors > self._fine.model.assets
         paths = self._fine.paths(draws) if needs_paths else None
-        coarse_draws, rows = self._coupling.coarse_draws(draws, paths), np.zeros((self._rows, draws.shape[1]))
+        coarse_draws, rows = self._coupling.coarse_draws(draws, paths), np.zeros((self._greeks_end, draws.shape[1]))
         if with_greeks:
             fine, coarse = self._greeks[0].with_value(draws, paths), self._greeks[1].with_value(coarse_draws)
             rows[PRICE], rows[FIRST_GREEK:] = fine[0] - coarse[0], fine[1] - coarse[1]
         else:
             rows[PRICE] = self._smoothings[0](draws, paths) - self._smoothings[1](coarse_draws)
+        if with_statistics and self._statistics:
+            return np.vstack([rows, self._statistics[0](draws) - self._statistics[1](coarse_draws)])
         return rows
 
     def _price_difference(self, draws: Floats) -> Floats:
-        return np.asarray(self._differences(draws, with_greeks=False)[PRICE])
+        return np.asarray(self._differences(draws, with_greeks=False, with_statistics=False)[PRICE])
 
     def _probed(self, anchors: Floats | None) -> tuple[Probe, Floats]:
         self._probe = self._probe or Probe(self._context, self._fine, anchors)

@@ -8,7 +8,7 @@ from stratprice.engine.needs import Needs
 from stratprice.engine.request import Request
 from stratprice.engine.slips import likely_slips
 from stratprice.fields.errors import PricingError
-from stratprice.fields.results import Caution, Greek
+from stratprice.fields.results import Caution, Greek, Mean
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.problems.bumps import PER_ASSET
 from stratprice.sampling.integrand import PRICE
@@ -79,6 +79,15 @@ class Findings:
             rows = names == name if several and name in PER_ASSET else int(np.argmax(names == name))
             found[name] = Greek(value=values[rows].tolist(), standard_error=errors[rows].tolist() if known else None)
         return found
+
+    def statistics(self) -> dict[str, Mean] | None:
+        (values, errors), known, start = self._total.statistics, self.standard_error is not None, 0
+        found: dict[str, Mean] = {}
+        for name, ranges, is_list in self._total.ladder.trade.contract.statistics:
+            rows = slice(start, start + len(ranges)) if is_list else start
+            found[name] = Mean(value=values[rows].tolist(), standard_error=errors[rows].tolist() if known else None)
+            start += len(ranges)
+        return found or None
 
     def warnings(self, stop_reason: str | None) -> list[Caution]:
         found: dict[str, str | None] = dict(likely_slips(self._total.ladder.trade, self._request.stop))

@@ -71,15 +71,18 @@ class Request(Spec):
             option.check(model)
             trade = Trade.of(model, option)
         with _blaming("model"):
-            model.check(trade.contract.life)
+            model.check(trade.contract.last_payment)
         greeks = list(dict.fromkeys(self.greeks))
         self._check_size(trade, greeks)
         outputs = FIRST_GREEK + sum(model.assets if name in PER_ASSET else 1 for name in greeks)
+        outputs += sum(len(statistic.ranges) for statistic in trade.contract.statistics)
         most = min(limits.MAX_VALUES_PER_ITERATION // outputs, limits.MAX_SAMPLES_PER_ITERATION)
         method = self.method.completed(most, self.stop.max_samples)
         size = method.samples_per_iteration or 0
         if size > most:
-            raise Refusal(f"must be at most {most} with this many Greeks", "method", "samples_per_iteration")
+            raise Refusal(
+                f"must be at most {most} with this many Greeks or observations", "method", "samples_per_iteration"
+            )
         if size > self.stop.samples:
             raise Refusal(f"is less than one iteration of {size} samples; raise it", "stop", "max_samples")
         with _blaming("method"):

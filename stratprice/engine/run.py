@@ -214,7 +214,11 @@ class Run:
             driver = self._ready_driver()
             needs = driver.needs(sums)
             findings, trade = Findings(self._request, needs), driver.ladder.trade
-            warnings, greeks = findings.warnings(progress.stop_reason), findings.greeks()
+            warnings, greeks, statistics = (
+                findings.warnings(progress.stop_reason),
+                findings.greeks(),
+                findings.statistics(),
+            )
         error = findings.standard_error
         variance = None if error is None else progress.samples * error**2
         reduction = findings.plain_variance / variance if findings.plain_variance is not None and variance else math.inf
@@ -238,5 +242,6 @@ class Run:
             drift=findings.on_finest_steps(step.drift),
             stop_reason=progress.stop_reason or "canceled",
             greeks=greeks,
+            statistics=statistics,
             warnings=warnings,
         )

@@ -12,6 +12,7 @@ _DISCOUNT_FACTORS = (0.3, 1.1)  # Thirty years at 4%, and ten at −1%.
 _YEARS = 40.0  # Options run to thirty years; curves go on to fifty or sixty.
 _CURVE_YEARS = 61.0
 _LATE_START = 6.0  # A curve that begins later than this, and after maturity, was more likely counted in days or months.
+_LATE_PAYMENT = 0.9  # Years after maturity. Trades settle in days.
 _SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
 _FRACTIONS, _PERCENTAGES = (0.2, 3.0), (20.0, 300.0)  # Of the spot: where levels are struck.
 
@@ -55,6 +56,8 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
     for name, value in trade.model.volatility_fields().items():
         if value >= _VOLATILITY:
             yield _in_per_cent(name, value)
+    for name, value in trade.option.likely_per_cents().items():
+        yield _in_per_cent(name, value)
     if stop.rel_error is not None and stop.rel_error >= 1:
         yield _in_per_cent("rel_error", stop.rel_error)
     if trade.option.weights_look_like_per_cents(trade.model, _SCALE):
@@ -65,6 +68,8 @@ def _times(trade: Trade) -> Iterator[Slip]:
     life = trade.contract.life
     if life > _YEARS:
         yield "maybe_days", f"maturity {life:g} was read as years; for {life:g} days write {life / 365:.6g}"
+    if (paid := trade.contract.last_payment) > life + _LATE_PAYMENT:
+        yield "maybe_days", f"a payment at {paid:g} was read as years from today, and not as days after maturity"
     for name, times in trade.model.time_fields():
         if times[-1] > max(_CURVE_YEARS, life) or (len(times) > 1 and times[0] > max(_LATE_START, life)):
             yield "maybe_days", f"the times of {name}, up to {times[-1]:g}, were read as years; divide days by 365"

@@ -82,6 +82,8 @@ class Total:
                 in_bump = self.first.run.means[PRICE] * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
                 at_kink = self._amount_at_kink * greeks.slope_jumps * UNSEEN_DRAWS / estimate.samples
                 guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2 + at_kink**2
+            if (statistics := self.integrand.statistics) is not None:
+                guard[self.integrand.statistic_rows] = (statistics.jumps * UNSEEN_DRAWS / estimate.samples) ** 2
         return guards
 
     @cached_property
@@ -120,6 +122,14 @@ class Total:
             bump_noise=np.append(0.0, noise[bumps]),
         )
         return rows if self.final_greeks is None else rows.with_greeks_of(self.final_greeks)
+
+    @property
+    def statistics(self) -> tuple[Floats, Floats]:
+        """Their values and standard errors, step bias included as the price's is. They have no goals."""
+        rows, weights = self.integrand.statistic_rows, np.append(1.0, self.series.weights)
+        means = weights @ np.array([estimate.means[rows] for estimate, _ in self._terms])
+        noise = np.sqrt(weights**2 @ (self._sampled + self._guards)[:, rows])
+        return means, np.hypot(noise, self.series.bias[rows] * self.ladder.rungs.corrected)
 
     def _step_bias(self, price: float) -> Floats:
         bias, trade = self.series.bias[self._reported], self.ladder.trade

@@ -26,6 +26,13 @@ class Greek(_Record):
     standard_error: float | list[float] | None
 
 
+class Mean(_Record):
+    """A mean over the paths; lists where there is one for each observation."""
+
+    value: float | list[float]
+    standard_error: float | list[float] | None
+
+
 class Iteration(_Record):
     """One round of sampling, and the run so far."""
 
@@ -65,4 +72,5 @@ class Result(_Record):
     drift: list[float] | None
     stop_reason: StopReason
     greeks: dict[str, Greek] | None
+    statistics: dict[str, Mean] | None = Field(default=None, description="What a note reports beside its price.")
     warnings: list[Caution]

@@ -26,6 +26,7 @@ _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]00:00(:00(\.0+)?)?Z?)?")
 _OTHER_DATE = re.compile(r"\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}([T ].*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+_FREE_TEXT = ("label", "code")
 
 
 class Refusal(ValueError):
@@ -84,7 +85,7 @@ def tidy(data: Any) -> Any:
         name = _as_word(str(key))
         if name in tidied:
             raise Refusal("is given twice, in different spellings; keep one", name)
-        tidied[name] = value if name == "label" else _tidy_value(value)
+        tidied[name] = value if name in _FREE_TEXT else _tidy_value(value)
     return tidied
 
 
@@ -228,6 +229,8 @@ def in_years(value: Any, today: datetime.date | None, *path: str | int) -> Any:
         return [
             item if isinstance(item, float) else in_years(item, today, *path, index) for index, item in enumerate(value)
         ]
+    if isinstance(value, dict):
+        return {name: in_years(item, today, *path, name) for name, item in value.items()}
     if isinstance(value, Spec):
         return value.model_copy(update={name: in_years(item, today, *path, name) for name, item in value})
     return value

@@ -117,7 +117,7 @@ def mean_between(
 
 @kernel
 def barrier_bounds(
-    states: Floats, slopes: Floats, position: Floats, rows: Ints, levels: Floats, sign: float, log_discounts: Floats
+    states: Floats, slopes: Floats, position: Floats, rows: Ints, levels: Floats, signs: Floats, log_discounts: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The interval of x on which sign (level − state) stays positive on these rows, and its probability.
 
@@ -128,7 +128,7 @@ def barrier_bounds(
     alive, at_hit = np.ones(width), np.zeros(width)
     for row in rows:
         for k in range(levels.size):
-            state, slope, level = states[row, k], slopes[row, k], levels[k]
+            state, slope, level, sign = states[row, k], slopes[row, k], levels[k], signs[k]
             for i in range(width):
                 speed = sign * slope[i]
                 room = sign * (level - state[i]) + speed * position[i]

@@ -72,7 +72,10 @@ class DirectionLearner(Stratifier):
         leads = [(linear[0], _CAUTIOUS_ANGLE if count == 1 else _BOLD_ANGLE), (finder.flat(), _BOLD_ANGLE)]
         if self.problem.payoff.has_triggers and count == 1:
             leads.append((linear[0] + finder.flat(), _BOLD_ANGLE))
-        if self.problem.moneyness(self.problem.typical_draws[:, None].copy())[0] < 0:
+        if (
+            self.problem.payoff.has_exercise
+            and self.problem.moneyness(self.problem.typical_draws[:, None].copy())[0] < 0
+        ):
             # Out of the money, what matters is the slope where it starts to pay.
             leads.insert(0, (finder.choose(["large_deviation"])[0], leads[0][1]))
         if self._method.start == "flat":

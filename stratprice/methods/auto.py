@@ -182,7 +182,7 @@ class _Sampler(Sampler[_State]):
             return state.but(stratification=stratification), step.but(method={"sampler": "stratified"})
         recipe, prepared, points = state.recipe, self._prepared(state.recipe), self._next_points(state)
         key, samples = self.context.key("auto", state.generation), points * state.scrambles
-        evaluate = self.integrand.with_greeks(
+        evaluate = self.integrand.with_further_rows(
             prepared.shifted(self.integrand.outputs(prepared.unshifted)), recipe.drifts
         )
         new = prepared.weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
@@ -199,7 +199,7 @@ class _Sampler(Sampler[_State]):
             method=recipe.describe() | {"scrambles": state.scrambles},
             directions=prepared.direction[None],
             # With one draw, the closed form leaves nothing to sample.
-            exact=recipe.smoothing == "conditional" and self.problem.dimension == 1,
+            exact=prepared.closed_form and self.problem.dimension == 1,
             plain_variance=state.plain_variance,
         )
         return state, step
@@ -220,6 +220,8 @@ class _Sampler(Sampler[_State]):
     def slivers(self, state: _State, step: Step, outliers: Outliers) -> float:
         """A closed form leaves none, and a cut only those that are thinner than its tolerance."""
         smoothed = None if state.stratification else self._prepared(state.recipe).smoothed
+        if isinstance(smoothed, Split) and not self.problem.payoff.has_exercise:  # A margin may cross 0 again.
+            return super().slivers(state, step, outliers)
         if isinstance(smoothed, Split):
             return float(min(smoothed.tolerance, 1 / step.run.samples) * step.run.means[PRICE])
         return super().slivers(state, step, outliers) if smoothed is None else 0.0

@@ -19,7 +19,7 @@ class Certain(Sampler[State]):
 
     def step(self, state: State, number: int) -> tuple[State, Step]:
         draws, greeks = self.problem.typical_draws[:, None].copy(), self.integrand.greeks
-        means = self.integrand.with_greeks(self.integrand.outputs(self.problem.value), None)(draws)[:, 0]
+        means = self.integrand.with_further_rows(self.integrand.outputs(self.problem.value), None)(draws)[:, 0]
         run = Estimate.exactly(means)
         step = Step(samples=1, estimate=means[0], variance=0.0, run=run, exact=True, plain_variance=0.0)
         if greeks is None:

@@ -21,7 +21,7 @@ from stratprice.problems.trade import Trade
 from stratprice.sampling import tilts
 from stratprice.sampling.context import Context, gaussians
 from stratprice.sampling.estimates import Moments, Pool
-from stratprice.sampling.integrand import PRICE, Integrand
+from stratprice.sampling.integrand import FIRST_GREEK, PRICE, Integrand
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import Outliers
 from stratprice.sampling.ways import folded, with_other_ways
@@ -153,8 +153,8 @@ class _Sampler(Sampler[_State]):
             weights = np.exp(self._family.log_weights(used, statistics))
             blocks.append(values * weights)
             blocks[-1][PRICE] -= (state.control @ statistics) * weights
-            if self.integrand.greeks is not None:
-                blocks[-1] = np.vstack([blocks[-1], self._greeks(key, self._ways(state, used), span)])
+            if self.integrand.rows > FIRST_GREEK:
+                blocks[-1] = np.vstack([blocks[-1], self._further_rows(key, self._ways(state, used), span)])
             if learning:
                 state = self._learn(state, key, span, values[PRICE], statistics)
             done = span.stop
@@ -174,9 +174,9 @@ class _Sampler(Sampler[_State]):
         drift = self._family.drift(parameter)
         return drift[None] if state.ways is None else state.ways + (drift - state.ways[0])
 
-    def _greeks(self, key: int, ways: Floats | None, span: range) -> Floats:
-        """On the same draws. They are smoothed, and take their own drifts."""
-        evaluate, problem = self.integrand.greek_outputs(ways), self.problem
+    def _further_rows(self, key: int, ways: Floats | None, span: range) -> Floats:
+        """Greeks and statistics, on the same draws. They are smoothed, and take their own drifts."""
+        evaluate, problem = self.integrand.further_outputs(ways), self.problem
         return self.context.collect(
             len(span),
             problem.width,

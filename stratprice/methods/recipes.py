@@ -83,6 +83,7 @@ class Prepared:
                     self.smoothed = Zones(problem, recipe.line)
                 case _:
                     self.smoothed = Split(problem, recipe.line, recipe.at_kink)
+        self.closed_form = isinstance(self.smoothed, Conditional) and self.smoothed.closed_form
         self.unshifted: Evaluator = self.smoothed or problem.parity_controlled_value
         self.value = self.shifted(self.unshifted)
         self._ratios: tuple[Probe, Floats, Floats] | None = None

@@ -64,7 +64,11 @@ class Tournament:
                     self._challenge(probed(context, problem, rival))
         if self.best.controls is not None:
             self._challenge(self.best.but(controls=None))
-        if holder.smoothing in ("split", "none") and not problem.payoff.jumps_at_exercise:
+        if (
+            holder.smoothing in ("split", "none")
+            and problem.payoff.has_exercise
+            and not problem.payoff.jumps_at_exercise
+        ):
             self._challenge(smoothest(problem, at_kink=True), 1.0)
         dear = Prepared(problem, holder).cost > _DEAR * Prepared(problem, Recipe(smoothing="none")).cost
         if dear and (holder.smoothing != "conditional" or not problem.payoff.jumps):

@@ -6,8 +6,12 @@ from pydantic import BeforeValidator, Field
 
 from stratprice.fields.schema import tidy
 from stratprice.options.asian import Asian
+from stratprice.options.autocallable import Autocallable
 from stratprice.options.digital import Digital
 from stratprice.options.european import European
 from stratprice.options.lookback import Lookback
+from stratprice.options.script import Script
 
-AnyOption = Annotated[European | Asian | Digital | Lookback, Field(discriminator="type"), BeforeValidator(tidy)]
+AnyOption = Annotated[
+    European | Asian | Digital | Lookback | Autocallable | Script, Field(discriminator="type"), BeforeValidator(tidy)
+]

@@ -26,11 +26,22 @@ class Trigger(NamedTuple):
     """The move of the spot that would take today's price there."""
 
 
+class Statistic(NamedTuple):
+    """A mean that is reported beside the price."""
+
+    name: str
+    ranges: Floats
+    """For each of its entries: how far apart its values on two paths can be."""
+    is_list: bool = False
+
+
 class Contract(ABC):
     """What is left of an option today. A Greek moves the model and holds this still. Nothing here runs a kernel."""
 
     life: float
-    """Years to the last date that the terms name."""
+    """Years to its maturity."""
+    last_payment: float
+    statistics: tuple[Statistic, ...] = ()
     continuous: bool = False
     """Whether it reads the path between its dates."""
     busiest_field: tuple[str, ...]
@@ -77,6 +88,10 @@ class Option(Spec, ABC):
 
     def price_levels(self, model: Model) -> list[PriceLevel]:
         return []
+
+    def likely_per_cents(self) -> dict[str, float]:
+        """The fields that are fractions, and are too large for that."""
+        return {}
 
     def weights_look_like_per_cents(self, model: Model, scale: float) -> bool:
         """Whether they add up to 100, and leave the basket more than `scale` times its strike."""

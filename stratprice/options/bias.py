@@ -20,10 +20,11 @@ def bias_order(
     continuous = watched or reads_bridges
     if barrier is not None and watched and model.assets > 1:
         # Two assets' levels make a wedge, and the bridges are inexact only in its corner.
-        per_asset = isinstance(barrier.level, list) or underlying.basket != "weighted"
-        closest = float(np.clip(model.pair_correlations().max(), 0.0, 1.0)) * per_asset
+        per_asset = barrier.per_asset or underlying.basket != "weighted"
+        correlations = np.abs(model.pair_correlations()) if barrier.double else model.pair_correlations()
+        closest = float(np.clip(correlations.max(), 0.0, 1.0)) * per_asset
         return math.pi / (2 * math.acos(-closest))
-    if watched and not reads_bridges and model.skewed_bridges:
+    if barrier is not None and watched and not (barrier.double or reads_bridges) and model.skewed_bridges:
         # The bridge leaves a term of order 1.5, which measures small beside the scheme's own. `Series` bounds it.
         return model.weak_order
     if not model.exact_on_dates or (continuous and not model.diffusive):

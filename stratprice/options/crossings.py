@@ -22,6 +22,20 @@ def crossing_probability(start: float, end: float, variance: float) -> float:
     return exp(_log_crossing(start, end, variance))
 
 
+@inlined
+def discount_at_hit(start: float, end: float, variance: float, draw: float, first: float, change: float) -> float:
+    """Of a bridge that hits a level at these distances from its ends, while the log discount moves on from `first`.
+
+    Given a hit at t within a step of length h, t / (h − t) is inverse Gaussian. It is drawn as Michael, Schucany and
+    Haas (1976) do, with their two roots averaged by their probabilities.
+    """
+    start, end = start + 1e-30, end + 1e-30
+    spread = draw * draw * variance / (2.0 * start * end)
+    ratio = 1.0 + spread + math.sqrt(spread * (spread + 2.0))
+    early, late = start / (start + end * ratio), start / (start + end / ratio)
+    return (ratio * exp(first + change * early) + exp(first + change * late)) / (ratio + 1.0)
+
+
 def overlap_exponent(correlations: Floats) -> float:
     """θ such that two bridges, which cross with probabilities p ≥ q, both cross with probability q p^θ.
 
@@ -33,12 +47,12 @@ def overlap_exponent(correlations: Floats) -> float:
 
 
 @kernel
-def clearance(states: Floats, rows: Ints, levels: Floats, sign: float) -> Floats:
+def clearance(states: Floats, rows: Ints, levels: Floats, signs: Floats) -> Floats:
     """The least distance to the levels on these dates; positive where none of them has a hit."""
     least = np.full(states.shape[2], np.inf)
     for row in rows:
         for k in range(levels.size):
-            state, level = states[row, k], levels[k]
+            state, level, sign = states[row, k], levels[k], signs[k]
             for i in range(least.size if abs(level) < np.inf else 0):
                 distance = sign * (level - state[i])
                 least[i] = distance if distance < least[i] else least[i]
@@ -47,13 +61,13 @@ def clearance(states: Floats, rows: Ints, levels: Floats, sign: float) -> Floats
 
 @kernel
 def survive_dates(
-    states: Floats, rows: Ints, levels: Floats, sign: float, log_discounts: Floats
+    states: Floats, rows: Ints, levels: Floats, signs: Floats, log_discounts: Floats
 ) -> tuple[Floats, Floats]:
     alive, at_hit = np.ones(states.shape[2]), np.zeros(states.shape[2])
     for row in rows:
         discount = exp(log_discounts[row])
         for k in range(levels.size):
-            state, level = states[row, k], levels[k]
+            state, level, sign = states[row, k], levels[k], signs[k]
             for i in range(alive.size):
                 lost = alive[i] if sign * (level - state[i]) <= 0.0 else 0.0
                 at_hit[i] += lost * discount
@@ -131,9 +145,7 @@ def survive_bridges(
 ) -> tuple[Floats, Floats]:
     """The probability of no hit, and the value of 1 paid at the hit if `extras` holds a draw for its time.
 
-    Given a hit at t within a step of length h, t / (h − t) is inverse Gaussian. It is drawn as Michael, Schucany and
-    Haas (1976) do, with their two roots averaged by their probabilities. All steps can share one draw, since only the
-    mean of their sum matters.
+    All steps can share that draw, since only the mean of their sum matters.
     """
     width = states.shape[2]
     alive, at_hit, lost, chances = np.ones(width), np.zeros(width), np.empty(width), np.zeros((levels.size + 3, width))
@@ -149,12 +161,8 @@ def survive_bridges(
                 before, after, variance, level = states[step, k], states[step + 1, k], variances[step, k], levels[k]
                 draw = extras[0]
                 for i in range(width):
-                    start, end = abs(level - before[i]) + 1e-30, abs(level - after[i]) + 1e-30
-                    spread = draw[i] * draw[i] * variance[i] / (2.0 * start * end)
-                    ratio = 1.0 + spread + math.sqrt(spread * (spread + 2.0))
-                    early, late = start / (start + end * ratio), start / (start + end / ratio)
-                    mean = (ratio * exp(first + change * early) + exp(first + change * late)) / (ratio + 1.0)
-                    at_hit[i] += lost[i] * mean
+                    start, end = abs(level - before[i]), abs(level - after[i])
+                    at_hit[i] += lost[i] * discount_at_hit(start, end, variance[i], draw[i], first, change)
     return alive, at_hit
 
 

@@ -77,7 +77,7 @@ class Knock(Wrapper):
         amount, survivor = plain.amount(track, own_draws), None
         alive, at_hit = monitor.survive(paths, track, hit_draws)
         if (bound := monitor.bound_on_track) is not None:
-            survivor = plain.amount_within(track, own_draws, barrier.sign, bound)
+            survivor = plain.amount_within(track, own_draws, monitor.signs[0], bound)
         knock_out = alive * (amount if survivor is None else survivor)
         value = plain.discount * (knock_out if barrier.knocks_out else amount - knock_out)
         return value + self.rebate_value(alive, at_hit) if barrier.rebate else value
@@ -108,16 +108,20 @@ class Knock(Wrapper):
     @property
     def bridged_levels(self) -> BridgedLevels | None:
         monitor, barrier = self.monitor, self.barrier
-        if not (monitor.bridged and monitor.on_assets) or self.jumps_at_exercise:
+        if not (monitor.bridged and monitor.on_assets and barrier.lifelong_side) or self.jumps_at_exercise:
             return None
-        return BridgedLevels(monitor.levels, barrier.sign, ends_at_hit=barrier.knocks_out and not barrier.rebate)
+        return BridgedLevels(monitor.levels, monitor.signs[0], ends_at_hit=barrier.knocks_out and not barrier.rebate)
 
     @property
     def can_be_halved(self) -> bool:
         plain, monitor = self.plain, self.monitor
         if plain.underlying.single:
             return (monitor.bridged or plain.can_be_halved) and self._halves_exactly
-        return monitor.bridged and monitor.on_assets and not (monitor.extra_draws or plain.reads_bridges)
+        return (
+            monitor.bridged
+            and monitor.on_assets
+            and not (monitor.extra_draws or plain.reads_bridges or self.barrier.double)
+        )
 
     def skewed(self, paths: Paths) -> Paths:
         """A payoff that reads the bridges too needs their variance where they are, not on the way to the barrier."""
@@ -134,8 +138,9 @@ class Knock(Wrapper):
             holders = np.eye(model.assets) if self.monitor.on_assets else self.plain.underlying.holdings[None]
             count = max(_KNOCK_IN_DATES // len(holders), 1)
             for row in np.unique(rows[(np.arange(1, count + 1) * len(rows) - 1) // count]):
-                date = self.barrier.sign * (np.arange(self.setting.steps + 1) == row)
-                ways += [Way(np.outer(date, holder), np.array([row])) for holder in holders]
+                for side in self.barrier.sides:
+                    date = side.sign * (np.arange(self.setting.steps + 1) == row)
+                    ways += [Way(np.outer(date, holder), np.array([row])) for holder in holders]
         return ways
 
     @property
@@ -154,10 +159,13 @@ class Knock(Wrapper):
         For a payoff that reads the path between the dates, they must hold there too.
         """
         (low, high), barrier, rows = self.plain.reachable(), self.barrier, self.monitor.rows
-        confines = barrier.knocks_out or (len(rows) == 1 and not barrier.continuous)
-        if not isinstance(barrier.level, list) and confines and (barrier.continuous or not self.plain.reads_bridges):
-            capped = (barrier.sign > 0) == barrier.knocks_out
-            (high if capped else low)[rows] = np.clip(barrier.level, low[-1], high[-1])
+        confines = barrier.knocks_out or (len(rows) == 1 and not (barrier.continuous or barrier.double))
+        holds_between_dates = barrier.continuous and barrier.window is None
+        if not barrier.per_asset and confines and (holds_between_dates or not self.plain.reads_bridges):
+            least, most = low[-1], high[-1]
+            for side in barrier.sides:
+                capped = (side.sign > 0) == barrier.knocks_out
+                (high if capped else low)[rows] = np.clip(side.level, least, most)
         return low, high
 
     @property
@@ -182,7 +190,13 @@ class _KnockMean(LineMean):
         states, slopes = (slide.paths.states, slide.slopes) if monitor.on_assets else (block.states, block.slopes)
         discounts = knock.setting.log_discounts if barrier.rebate and barrier.pays_at_hit else np.empty(0)
         floor, cap, alive, at_hit = intervals.barrier_bounds(
-            states, slopes, slide.position, monitor.rows, monitor.levels, barrier.sign, discounts
+            monitor.for_each_side(states),
+            monitor.for_each_side(slopes),
+            slide.position,
+            monitor.rows,
+            monitor.levels,
+            monitor.signs,
+            discounts,
         )
         live = [(floor, cap)] if barrier.knocks_out else [(-endless, floor), (np.maximum(cap, floor), endless)]
         live = [(low, high) for low, high in live if (low < high).any()] or live[:1]

@@ -54,8 +54,11 @@ class Lookback(OnePaymentOption):
         return [(max(to_beat) if self._sign > 0 else min(to_beat), -self._sign)]
 
     def bias_order(self, barrier: Barrier | None) -> int | None:
-        opposed = barrier is not None and barrier.continuous and barrier.sign != self._sign
-        return 1 if self.continuous and opposed else None
+        """A bridge's extreme can be drawn given that it missed one level on its own side, all the time."""
+        if barrier is None or not (self.continuous and barrier.continuous):
+            return None
+        side = barrier.lifelong_side
+        return None if side is not None and side.sign == self._sign else 1
 
     def payoff(self, payment: Payment) -> PlainPayoff:
         timeline = payment.setting.timeline

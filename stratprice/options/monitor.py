@@ -10,6 +10,7 @@ from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models.base import Paths
 from stratprice.options import crossings
 from stratprice.options.barrier import Barrier
+from stratprice.options.corridor import survive_corridor
 from stratprice.options.payoff import NO_ROWS, Margin, Setting, of_unit_size
 from stratprice.options.underlying import Track, Underlying, per_path, state_of
 
@@ -21,13 +22,16 @@ class Monitor:
     def __init__(self, barrier: Barrier, setting: Setting, underlying: Underlying, maturity: float) -> None:
         self.barrier, self._setting, self._underlying = barrier, setting, underlying
         model, timeline = setting.model, setting.timeline
-        rows = np.arange(1, timeline.steps + 1) if barrier.continuous else timeline.rows(barrier.future_dates(maturity))
-        self.rows: Ints = np.unique(rows)
+        rows = timeline.rows(barrier.dates(maturity) if barrier.continuous else barrier.future_dates(maturity))
+        self._first, self._last = int(rows.min()), int(rows.max())
+        self.rows: Ints = np.arange(max(self._first, 1), self._last + 1) if barrier.continuous else np.unique(rows)
         # The best asset reaches an upper level exactly when some asset does; likewise the worst and a lower level.
-        any_asset = underlying.single or underlying.basket == ("best_of" if barrier.sign > 0 else "worst_of")
-        self.on_assets = isinstance(barrier.level, list) or any_asset
-        self.levels = self._as_states(barrier.level)
-        """As states: one for each asset if `on_assets`, else one on the underlying's track."""
+        leads = [underlying.basket == ("best_of" if side.sign > 0 else "worst_of") for side in barrier.sides]
+        self.on_assets = barrier.per_asset or underlying.single or all(leads)
+        levels = [self._as_states(side.level) for side in barrier.sides]
+        self.levels = np.concatenate(levels)
+        """As states, side by side: one for each asset if `on_assets`, else one on the underlying's track."""
+        self.signs = np.repeat([side.sign for side in barrier.sides], len(levels[0]))
         self.bridged = barrier.continuous and model.diffusive
         self._overlap = (
             crossings.overlap_exponent(model.pair_correlations()) if self.bridged and self.on_assets else 1.0
@@ -48,7 +52,7 @@ class Monitor:
     def bound_on_track(self) -> float | None:
         """The state that the track's bridges stay within while there is no hit, if the barrier says."""
         underlying = self._underlying
-        if not self.bridged or (self.on_assets and not underlying.single):
+        if not self.bridged or self.barrier.lifelong_side is None or (self.on_assets and not underlying.single):
             return None
         return float(self.levels[0] * (underlying.weights[0] if self.on_assets and not underlying.scale else 1.0))
 
@@ -60,41 +64,66 @@ class Monitor:
     def _states(self, paths: Paths, track: Track | None) -> Floats:
         return paths.states if self.on_assets or track is None else track.states[:, None]
 
-    def clearance(self, paths: Paths, extras: Floats, rows: Ints | None = None, assets: Floats | None = None) -> Floats:
+    def for_each_side(self, states: Floats) -> Floats:
+        """(dates, levels, paths)."""
+        return np.concatenate([states, states], axis=1) if self.barrier.double else states
+
+    def clearance(self, paths: Paths, extras: Floats, rows: Ints | None = None, marks: Floats | None = None) -> Floats:
         """The least distance to the level on its dates, or on these; positive where none of them has a hit.
 
-        With `assets`, only those whose entry is not 0 count.
+        With `marks`, only the levels whose entry is not 0 count.
         """
-        levels = self.levels if assets is None else np.where(assets, self.levels, self.barrier.sign * np.inf)
-        states = self._states(paths, self.track(paths))
-        return crossings.clearance(states, self.rows if rows is None else rows, levels, self.barrier.sign)
+        levels = self.levels if marks is None else np.where(marks, self.levels, self.signs * np.inf)
+        states = self.for_each_side(self._states(paths, self.track(paths)))
+        return crossings.clearance(states, self.rows if rows is None else rows, levels, self.signs)
 
     def margins(self, ends: Callable[[], Paths]) -> list[Margin]:
-        """On dates: one for the assets that rise along a line, and one for those that fall."""
+        """On dates: one for the levels that come nearer along a line, and one for those that recede."""
         if self.bridged:
             return []
         if len(self.levels) == 1:
             return [self.clearance]
-        rises = np.diff(ends().states[self.rows].sum(axis=0))[:, 0] >= 0
-        return [partial(self.clearance, assets=1.0 * group) for group in (rises, ~rises) if group.any()]
+        rises = np.diff(ends().states[self.rows].sum(axis=0))[:, 0] >= 0 if self.on_assets else np.array([True])
+        rises = np.append(rises, ~rises) if self.barrier.double else rises
+        return [partial(self.clearance, marks=1.0 * group) for group in (rises, ~rises) if group.any()]
 
     def skewed(self, paths: Paths) -> Paths:
         """With the variances that the bridges have on their way to the levels."""
-        if paths.variances is None or paths.variance_slopes is None or not (self.bridged and self.on_assets):
+        one_level_each = self.bridged and self.on_assets and not self.barrier.double
+        if paths.variances is None or paths.variance_slopes is None or not one_level_each:
             return paths
-        skew = (paths.variances, paths.variance_slopes, self.levels, self.barrier.sign)
+        skew = (paths.variances, paths.variance_slopes, self.levels, self.signs[0])
         return Paths(paths.states, crossings.skewed_variances(paths.states, *skew), paths.deviations)
 
     def survive(self, paths: Paths, track: Track | None, extras: Floats) -> tuple[Floats, Floats]:
         """The probability of no hit, given the path on the dates, and the value of 1 paid at the hit."""
-        states, sign, log_discounts = self._states(paths, track), self.barrier.sign, self._setting.log_discounts
+        states = self._states(paths, track)
         if not self.bridged:
-            return crossings.survive_dates(states, self.rows, self.levels, sign, log_discounts)
+            return self._survive_dates(states, self.rows)
         variances = per_path(self._variances(paths, track), states.shape[2])
+        alive, at_hit = self._survive_bridges(states, variances, extras)
+        if not self._first:
+            return alive, at_hit
+        alive_at_start, hit_at_start = self._survive_dates(states, self.rows[:1])
+        return alive_at_start * alive, hit_at_start + alive_at_start * at_hit
+
+    def _survive_dates(self, states: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        log_discounts = self._setting.log_discounts
+        return crossings.survive_dates(self.for_each_side(states), rows, self.levels, self.signs, log_discounts)
+
+    def _survive_bridges(self, states: Floats, variances: Floats, extras: Floats) -> tuple[Floats, Floats]:
+        dates, sign = slice(self._first, self._last + 1), self.signs[0]
+        bridges, log_discounts = (
+            (states[dates], variances[self._first : self._last]),
+            self._setting.log_discounts[dates],
+        )
+        if self.barrier.double:
+            lowers, uppers = np.split(self.levels, 2)
+            return survive_corridor(*bridges, lowers, uppers, log_discounts, extras)
         if self._setting.halved and len(self.levels) > 1:
-            alive = crossings.survive_halves(states, variances, self.levels, sign, self._overlap)
+            alive = crossings.survive_halves(*bridges, self.levels, sign, self._overlap)
             return alive, 0 * alive
-        return crossings.survive_bridges(states, variances, self.levels, sign, self._overlap, log_discounts, extras)
+        return crossings.survive_bridges(*bridges, self.levels, sign, self._overlap, log_discounts, extras)
 
     def _variances(self, paths: Paths, track: Track | None) -> Floats:
         if self.on_assets or track is None:
@@ -109,7 +138,8 @@ class Monitor:
         times, spots = self._setting.timeline.times[self.rows], np.array(model.spots)
         moves = model.spreads(float(times[-1])) * (spots if model.logarithmic else np.maximum(spots, 1e-9))
         if self.on_assets:
-            gaps = np.abs([barrier.gap(model, underlying, asset) for asset in range(len(spots))]) / (moves + 1e-300)
+            gaps = np.abs([barrier.gaps(model, underlying, asset) for asset in range(len(spots))]).min(axis=1)
+            gaps = gaps / (moves + 1e-300)
         else:
             gaps = np.abs(barrier.distances(model, underlying)) / (np.abs(underlying.weights) @ moves + 1e-300)
         # A level that is watched on dates acts as one a little further off.

@@ -29,6 +29,7 @@ from stratprice.options.knock import Knock, Rebate
 from stratprice.options.monitor import Monitor
 from stratprice.options.payoff import Payoff, Setting
 from stratprice.options.plain import Payment, PlainPayoff
+from stratprice.options.timeline import SAME_DATE
 from stratprice.options.underlying import Basket, Underlying
 
 FixedOrFloating = Annotated[
@@ -39,7 +40,9 @@ FixedOrFloating = Annotated[
 class OnePaymentOption(Option, ABC):
     put_call: Literal["call", "put"]
     maturity: Time
-    """When it pays: years from today, or an ISO date."""
+    """Years from today, or an ISO date."""
+    payment: Time | None = None
+    """When it pays, if that is later than maturity."""
     basket: Basket = "weighted"
     """With several assets, the underlying is the sum, the largest or the least of weight x price."""
     weights: Annotated[list[Annotated[Amount, NOT_TINY]], PER_ASSET] | None = None
@@ -53,6 +56,10 @@ class OnePaymentOption(Option, ABC):
     @property
     def life(self) -> float:
         return years(self.maturity)
+
+    @property
+    def pays_at(self) -> float:
+        return self.life if self.payment is None else years(self.payment)
 
     @property
     def continuous(self) -> bool:
@@ -96,10 +103,11 @@ class OnePaymentOption(Option, ABC):
         if (underlying.weights > 0).all():  # A spread is small beside its legs, and has no scale of its own.
             named = self.levels().items()
             found += [PriceLevel(name, statistics.median(values), underlying.today) for name, values in named if values]
-            if barrier is not None and not isinstance(barrier.level, list):
-                found.append(PriceLevel("barrier level", barrier.level, underlying.today))
-        if barrier is not None and isinstance(barrier.level, list):
-            found += [PriceLevel("barrier level", *pair) for pair in zip(barrier.level, model.spots, strict=True)]
+        for field, level, _ in barrier.sides if barrier else []:
+            if isinstance(level, list):
+                found += [PriceLevel(f"barrier {field}", *pair) for pair in zip(level, model.spots, strict=True)]
+            elif (underlying.weights > 0).all():
+                found.append(PriceLevel(f"barrier {field}", level, underlying.today))
         return found
 
     def weights_look_like_per_cents(self, model: Model, scale: float) -> bool:
@@ -118,6 +126,9 @@ class OnePaymentOption(Option, ABC):
         if not 0 <= self.life <= limits.MAX_YEARS:
             detail = f"is {self.life:.6g} years from today; it must be from 0 to {limits.MAX_YEARS:g} years, or a date"
             raise Refusal(detail, "maturity")
+        if not self.life * (1 - SAME_DATE) <= self.pays_at <= limits.MAX_YEARS:
+            detail = f"is a time from today, and must be from maturity ({self.life:.6g}) to {limits.MAX_YEARS:g} years"
+            raise Refusal(detail, "payment")
         require_one_each(self.weights, model.assets, "weights")
         if self.basket != "weighted":
             self.require_positive_weights(f"in a {self.basket} basket")
@@ -143,7 +154,9 @@ class _OnePayment(Contract):
     ) -> None:
         """`barrier` is the option's, while its outcome is open."""
         self._option, self._barrier, self._settled, self.life = option, barrier, settled, option.life
+        self.last_payment = option.pays_at
         self.continuous = option.continuous or (barrier is not None and barrier.continuous)
+        self._watched_from_today = barrier is not None and barrier.continuous and barrier.watched_today(self.life)
         self.busiest_field = ("fixings",) if len(option.dates()) > 2 else ("barrier", "monitoring")
 
     def dates(self) -> list[float]:
@@ -154,7 +167,7 @@ class _OnePayment(Contract):
 
     def payoff(self, setting: Setting) -> Payoff:
         option, barrier, underlying = self._option, self._barrier, self.underlying(setting.model)
-        plain = option.payoff(Payment(setting, underlying, self.life, option.side))
+        plain = option.payoff(Payment(setting, underlying, option.pays_at, option.side))
         if self._settled is not None:
             return Rebate(plain, *self._settled)
         if barrier is None:
@@ -170,7 +183,7 @@ class _OnePayment(Contract):
 
     def kinks(self, model: Model, asset: int) -> list[float]:
         underlying, barrier = self.underlying(model), self._barrier
-        gaps = [barrier.gap(model, underlying, asset)] if barrier is not None and barrier.continuous else []
+        gaps = barrier.gaps(model, underlying, asset) if barrier is not None and self._watched_from_today else []
         for level, side in self._option.kinks_today():
             gap = underlying.move_to(level, asset)
             on_it = abs(gap) < 1e-12 * model.spots[asset]
@@ -178,6 +191,8 @@ class _OnePayment(Contract):
         return gaps
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
-        if (barrier := self._barrier) is None or barrier.continuous:
+        if (barrier := self._barrier) is None or self._watched_from_today:
             return None
-        return Trigger(min(barrier.future_dates(self.life)), barrier.gap(model, self.underlying(model), asset))
+        return Trigger(
+            min(barrier.future_dates(self.life)), min(barrier.gaps(model, self.underlying(model), asset), key=abs)
+        )

@@ -1,7 +1,7 @@
 """A contract on one timeline: from paths to discounted cash flows, and what it offers the methods that sample it.
 
-Only `value`, `moneyness`, `rows`, `exposure` and `usual_amount` are required. Every other default claims nothing, so
-it costs speed and never a right price.
+`CashFlows` needs only `value`, `rows`, `exposure` and `usual_amount`, and `jumps` if it does. Every other default
+claims nothing, so it costs speed and never a right price.
 """
 
 import math
@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.linear import combine
 from stratprice.markets import curves
 from stratprice.models.base import Model, Paths, Simulator
 from stratprice.options.timeline import Timeline
 
 NO_ROWS: Ints = np.zeros(0, np.int64)
+MOST_MARGINS = 12  # A cut at each takes five evaluations. With more, sampling the jumps as they are is cheaper.
 
 Margin = Callable[[Paths, Floats], Floats]
 """From paths and their extra draws to a continuous function of them, which is 0 where the payoff jumps."""
@@ -80,6 +82,8 @@ class LineMean(ABC):
     """Operations for one path."""
     has_controls: bool = False
     """Whether the forwards can serve as control variates."""
+    closed_form: bool = True
+    """Otherwise a part of it is sampled, at a point that follows each path's own x."""
 
     @abstractmethod
     def __call__(self, slide: Slide) -> Floats: ...
@@ -87,6 +91,10 @@ class LineMean(ABC):
     def with_controls(self, slide: Slide) -> tuple[Floats, Floats]:
         """The means, and their mean slope in each forward: to first order a regression's coefficients, but at O(n)."""
         raise TypeError("this mean has no controls")
+
+    def statistics(self, slide: Slide) -> Floats:
+        """The means of the payoff's own."""
+        return np.empty((0, len(slide.position)))
 
 
 class BridgedLevels(NamedTuple):
@@ -118,6 +126,8 @@ class Payoff(ABC):
     """Operations for one path beyond a look at each price, in units of one Gaussian draw."""
     side: float = 1.0
     """−1 for a put, whose moneyness falls along `exposure`."""
+    has_exercise: bool = True
+    """Whether it pays just where its `margins` are positive, a rebate aside, and jumps only at those that it lists."""
     jumps: bool = False
     """Whether the value is a discontinuous function of the draws."""
     jumps_at_exercise: bool = False
@@ -139,6 +149,10 @@ class Payoff(ABC):
     @abstractmethod
     def value(self, paths: Paths, extras: Floats) -> Floats:
         """The sum of each path's discounted cash flows."""
+
+    def statistics(self, paths: Paths, extras: Floats) -> Floats:
+        """(rows, paths): the entries of the contract's statistics, in order."""
+        return np.empty((0, extras.shape[1]))
 
     @abstractmethod
     def moneyness(self, paths: Paths, extras: Floats) -> Floats:
@@ -243,6 +257,19 @@ class Payoff(ABC):
     def parity_controlled_value(self, paths: Paths, extras: Floats) -> Floats:
         """The value, with any such portfolio replaced by its known mean."""
         return self.value(paths, extras)
+
+
+class CashFlows(Payoff, ABC):
+    """A payoff with no one moneyness. Its exposure to the states stands in for that, to give directions."""
+
+    has_exercise = False
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return self.blended_exposure(0.5).ravel()
+
+    def moneyness(self, paths: Paths, extras: Floats) -> Floats:
+        return combine(self._slopes, np.ascontiguousarray(paths.states).reshape(-1, extras.shape[1]))
 
 
 def of_unit_size(exposure: Floats) -> Floats:

@@ -10,7 +10,6 @@ import numpy as np
 
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models.base import Paths
-from stratprice.models.black_scholes import LognormalSimulator
 from stratprice.options import lines
 from stratprice.options.payoff import LineMean, Payoff, Setting, Slide, Way, of_unit_size
 from stratprice.options.underlying import Track, Underlying
@@ -102,16 +101,8 @@ class PlainPayoff(Payoff):
         return of_unit_size(exposure)
 
     def line(self, exposures: Floats) -> Floats | None:
-        """For a best-of or worst-of it is (steps, 1), and lifts every asset alike.
-
-        That leaves their ranking alone, so that the underlying is itself linear along it.
-        """
-        simulator = self.setting.simulator
-        if self.underlying.single:  # Slopes then rise with time on every path, which leaves a single root.
-            return np.maximum(exposures, 0.0)
-        if self.ranked and isinstance(simulator, LognormalSimulator) and lines.can_lift_alike(simulator):
-            return np.asarray(np.maximum(exposures.sum(axis=1, keepdims=True), 0.0))
-        return None
+        """On one asset, slopes that rise with time on every path leave a single root."""
+        return lines.lifting_alike(self.setting, exposures) if self.underlying.single or self.ranked else None
 
     def line_mean(self, line: Floats, controls: Floats | None) -> LineMean:
         return self.interval_mean(line, controls, self.uses_parity)
@@ -166,10 +157,7 @@ class IntervalMean(LineMean, ABC):
     """(terms): what each forward pays where the option does."""
 
     def __init__(self, payoff: PlainPayoff, line: Floats) -> None:
-        simulator, self._plain = payoff.setting.simulator, payoff
-        self.exposures = line
-        if payoff.ranked and isinstance(simulator, LognormalSimulator):
-            self.exposures = line * lines.least_variance_portfolios(simulator)
+        self._plain, self.exposures = payoff, lines.exposures_of(payoff.setting, line) if payoff.ranked else line
         self.reach = _FARTHEST + 3 * float(payoff.setting.spreads.max())
 
     def block(self, slide: Slide, rows: Ints | None = None) -> LineBlock:

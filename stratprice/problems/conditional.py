@@ -28,7 +28,7 @@ class Conditional:
         self.problem, self.exposures = problem, exposures
         self._mean = problem.payoff.line_mean(exposures, controls)
         self._line = problem.simulator.line(self._mean.exposures)
-        self.has_controls = self._mean.has_controls
+        self.has_controls, self.closed_form = self._mean.has_controls, self._mean.closed_form
         self.cost = problem.cost + _ROOT_COST + _SLOPE_COST * problem.path_dimension + self._mean.cost
 
     @staticmethod
@@ -52,6 +52,9 @@ class Conditional:
     def with_controls(self, draws: Floats) -> tuple[Floats, Floats]:
         """The values, and the coefficients that they suggest."""
         return self._mean.with_controls(self._slide(draws, None))
+
+    def statistics(self, draws: Floats) -> Floats:
+        return self._mean.statistics(self._slide(draws, None))
 
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
         """`paths` are those of the draws, where they are known already."""

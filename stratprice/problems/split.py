@@ -20,6 +20,7 @@ from stratprice.problems.problem import Evaluator, Problem
 JUMP_TOLERANCE, _LOOSEST, _KINK_TOLERANCE = 1e-6, 1e-3, 0.05
 _USUAL_STEPS, _MOST_STEPS = 3.5, 30
 _LONGEST_STEP, _REACH, _FARTHEST_START = 3.0, 12.0, 4.0
+_MOST_CUTS_FOR_A_PRICE = 3  # A difference gains far more from each cut than a price does.
 _BEND = 0.1  # The usual curvature of a margin along the line, over twice its slope.
 _LEAST_COSINE = 0.1  # Between the line and each asset's own direction.
 
@@ -56,13 +57,16 @@ class Split:
     def find(
         problem: Problem, trigger_share: float, at_kink: bool = False, finest: float | None = None
     ) -> "Split | None":
-        """None where there is nothing to cut at."""
+        """None where there is nothing to cut at, or too much."""
+        at_kink = at_kink and problem.payoff.has_exercise
         if not (problem.payoff.jumps or at_kink) or not problem.steps:
             return None
         basis, exposure = problem.coarse_basis, problem.payoff.blended_exposure(trigger_share)[1:]
         pulls = np.einsum("da,dak->ak", exposure, problem.coarse_jacobian.reshape(*exposure.shape, -1))
         direction = calculus.unit(basis @ _common_direction(pulls))
-        return None if direction is None else Split(problem, direction, at_kink, finest)
+        if direction is None or not (split := Split(problem, direction, at_kink, finest))._margins:
+            return None
+        return split if finest or len(split._margins) <= _MOST_CUTS_FOR_A_PRICE else None
 
     def under(self, problem: Problem) -> "Split":
         return Split(problem, self._direction, *self._settings)

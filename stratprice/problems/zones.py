@@ -12,6 +12,7 @@ import numpy as np
 from stratprice.kernels import normal
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.models.base import Paths
+from stratprice.options.lines import slid
 from stratprice.options.monitor import CONTINUITY_SHIFT
 from stratprice.options.underlying import per_path
 from stratprice.problems.conditional import LEAST_GAUSSIAN_SHARE, line_direction
@@ -69,7 +70,7 @@ class Zones:
             del pieces[-1 if watched.sign > 0 else 0]
         for low, high in pieces:
             x, mass = normal.truncate(low, high, uniforms)
-            total += mass * problem.value(draws, replace(paths, states=_slid(paths.states, slopes, x - position)))
+            total += mass * problem.value(draws, replace(paths, states=slid(paths.states, slopes, x - position)))
         return total
 
 
@@ -88,14 +89,3 @@ def _zone(states: Floats, variances: Floats, slopes: Floats, position: Floats, l
                 far[i] = min(far[i], room + speed * CONTINUITY_SHIFT * deviation)
     edges: Floats = sign * np.maximum(np.stack((near, far)), -_REACH)
     return edges
-
-
-@kernel
-def _slid(states: Floats, slopes: Floats, amounts: Floats) -> Floats:
-    out = np.empty_like(states)
-    for date in range(len(states)):
-        for k in range(states.shape[1]):
-            state, slope, target = states[date, k], slopes[date, k], out[date, k]
-            for i in range(amounts.size):
-                target[i] = state[i] + slope[i] * amounts[i]
-    return out

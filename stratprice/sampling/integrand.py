@@ -11,6 +11,7 @@ from stratprice.problems.conditional import Conditional
 from stratprice.problems.greeks import Greeks
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.problems.smoothing import Unsmoothed
+from stratprice.problems.statistics import Statistics
 
 PRICE, SQUARE, FIRST_GREEK = 0, 1, 2
 
@@ -49,15 +50,17 @@ def shifted(evaluate: Evaluator, drifts: Floats | None) -> Evaluator:
 
 
 class Integrand:
-    """Its rows are the price, its square, each Greek, and then the error of each Greek's bump."""
+    """Its rows are the price, its square, each Greek, the error of each Greek's bump, and any statistics."""
 
     def __init__(self, problem: Problem, greeks: list[GreekName], narrowings: Sequence[int] = ()) -> None:
         self.problem = problem
         self.greeks = Greeks(problem, greeks, narrowings) if greeks else None
         count = len(self.greeks.names) if self.greeks else 0
-        self.rows = FIRST_GREEK + 2 * count
+        self.statistics = Statistics.find(problem)
+        self.rows = FIRST_GREEK + 2 * count + (self.statistics.count if self.statistics else 0)
         self.greek_rows = slice(FIRST_GREEK, FIRST_GREEK + count)
-        self.bump_rows = slice(FIRST_GREEK + count, self.rows)
+        self.bump_rows = slice(FIRST_GREEK + count, FIRST_GREEK + 2 * count)
+        self.statistic_rows = slice(self.bump_rows.stop, self.rows)
         self.greeks_rest = False
         """Their rows are then 0, and cost nothing."""
 
@@ -71,7 +74,8 @@ class Integrand:
 
     @property
     def cost(self) -> float:
-        return self.problem.dimension + self.problem.cost + self.greek_cost
+        statistics = self.statistics.cost if self.statistics else 0.0
+        return self.problem.dimension + self.problem.cost + self.greek_cost + statistics
 
     def outputs(self, value: Evaluator) -> Evaluator:
         """The rows of the price and its square."""
@@ -92,21 +96,25 @@ class Integrand:
         across = along - np.outer(along @ line, line)
         return distinct(across if isinstance(smoothing, Conditional) else np.vstack([across, along]), _SAME_DRIFT)
 
-    def greek_outputs(self, drifts: Floats | None) -> Evaluator:
-        """The other rows, given the price's drifts."""
+    def _greek_outputs(self, drifts: Floats | None) -> Evaluator:
         if self.greeks is None or self.greeks_rest:
-            return lambda draws: np.zeros((self.rows - FIRST_GREEK, draws.shape[1]))
+            return lambda draws: np.zeros((self.bump_rows.stop - FIRST_GREEK, draws.shape[1]))
         return shifted(self.greeks, self.greek_drifts(drifts))
 
-    def with_greeks(self, outputs: Evaluator, drifts: Floats | None) -> Evaluator:
-        greeks = self.greek_outputs(drifts)
-        return outputs if self.greeks is None else lambda draws: np.vstack([outputs(draws), greeks(draws)])
+    def further_outputs(self, drifts: Floats | None) -> Evaluator:
+        """The other rows, given the price's drifts. Statistics are bounded, and need none."""
+        greeks, statistics = self._greek_outputs(drifts), self.statistics
+        return greeks if statistics is None else lambda draws: np.vstack([greeks(draws), statistics(draws)])
+
+    def with_further_rows(self, outputs: Evaluator, drifts: Floats | None) -> Evaluator:
+        further = self.further_outputs(drifts)
+        return outputs if self.rows == FIRST_GREEK else lambda draws: np.vstack([outputs(draws), further(draws)])
 
     def price(self, drift: Floats | None) -> Evaluator:
         return shifted(self.value(drift), drift)
 
     def everything(self, drift: Floats | None) -> Evaluator:
-        return self.with_greeks(shifted(self.outputs(self.value(drift)), drift), drift)
+        return self.with_further_rows(shifted(self.outputs(self.value(drift)), drift), drift)
 
     def value(self, drift: Floats | None) -> Evaluator:
         # A drift goes to where the payoff is large, and away from where its parity-controlled form is.

@@ -9,6 +9,7 @@ from stratprice.kernels.compiler import Floats, Ints
 from stratprice.problems import calculus
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
+from stratprice.sampling.far_points import FARTHEST, far_points
 
 _SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
 _MOST_MODES = 64
@@ -16,6 +17,9 @@ _SEARCH_OPERATIONS = 5e8
 _FEW_ASSETS = 8
 _NEGLIGIBLE_MODE = 9.0  # In log height.
 _REACH = 38.0
+_RAYS, _STEEPEST_RAYS, _RAY_POINTS, _MOST_RAY_MODES = 128, 12, 14, 4
+# Neighbouring rays meet the same peak's flanks, so another must be further off, and nearly as high, to count.
+_RAYS_APART, _NEGLIGIBLE_RAY = 2.5, 3.0
 
 
 def _basis(problem: Problem) -> Floats:
@@ -90,12 +94,46 @@ def _starts(problem: Problem) -> list[tuple[Floats, Ints | None]]:
 
 def nearest_peak(context: Context, problem: Problem) -> Floats:
     """Of the payoff with soft edges, so there is one even where no path pays."""
+    if not problem.payoff.has_exercise:
+        return np.asarray(find_modes(context, problem)[0])
     return context.remembered(problem, "peak", lambda: _peak(context, problem, problem.typical_draws))
 
 
 def find_modes(context: Context, problem: Problem) -> Floats:
     """(modes, dimension): the separate peaks that matter, the highest first. The origin, if none pays."""
-    return context.remembered(problem, "modes", lambda: _search(context, problem))
+    search = _search if problem.payoff.has_exercise else _search_rays
+    return context.remembered(problem, "modes", lambda: search(context, problem))
+
+
+def _steepest_rays(problem: Problem) -> Floats:
+    """Those that move some of the prices that it reads the most, either way. Under mean reversion they lean late."""
+    rows, assets = np.setdiff1d(problem.payoff.rows, 0), problem.model.assets
+    states = (assets * (rows[:, None] - 1) + np.arange(assets)).ravel()[::-1]
+    rays = problem.coarse_basis @ problem.coarse_jacobian[states[:: len(states) // _STEEPEST_RAYS + 1]].T
+    return np.hstack([rays, -rays])
+
+
+def _search_rays(context: Context, problem: Problem) -> Floats:
+    """With no margins to climb, the value itself is tried along many rays."""
+    steepest = _steepest_rays(problem)
+    rays = np.hstack([steepest, far_points(problem, context.key("rays"), _RAYS - steepest.shape[1], FARTHEST)])
+    rays /= np.linalg.norm(rays, axis=0) + 1e-300
+    radii = np.linspace(0.0, FARTHEST, _RAY_POINTS)
+
+    def heights_at(radius: float) -> Floats:
+        values = context.collect(
+            _RAYS, problem.width, lambda first, count: problem.value(radius * rays[:, first : first + count])
+        )
+        return np.asarray(np.nan_to_num(np.log(np.abs(values)), nan=-np.inf, neginf=-np.inf) - radius**2 / 2)
+
+    heights = np.array([heights_at(radius) for radius in radii])
+    points, tops = rays * radii[heights.argmax(axis=0)], heights.max(axis=0)
+    modes: list[Floats] = []
+    for ray in np.argsort(-tops):
+        apart = all(np.linalg.norm(points[:, ray] - mode) > _RAYS_APART for mode in modes)
+        if tops[ray] > tops.max() - _NEGLIGIBLE_RAY and apart:
+            modes.append(points[:, ray])
+    return np.array(modes[:_MOST_RAY_MODES] or [np.zeros(problem.dimension)])
 
 
 def _search(context: Context, problem: Problem) -> Floats:

@@ -14,7 +14,8 @@ from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import exp, log
 from stratprice.models.variance_gamma import ClockSimulator
 from stratprice.problems.problem import Evaluator, Problem
-from stratprice.sampling.context import Context, gaussians, uniforms
+from stratprice.sampling.context import Context, gaussians
+from stratprice.sampling.far_points import FARTHEST, far_points
 from stratprice.sampling.tilts import Esscher
 
 PATIENCE = 4.0  # Times the samples so far: a rare part that these would still not see is worth a drift.
@@ -23,7 +24,6 @@ MOST_REPAIRS = 3
 _CENTRES, _CENTRES_PER_ASSET, _MOST_CENTRES, _LEAST_CENTRES = 160, 32, 256, 32
 _MOST_REPEATS, _CORNER_OPERATIONS = 12, 3e5  # Points around each centre, while they take under a millisecond.
 _MOST_ELEMENTS = 1 << 22
-_NEAREST, _FARTHEST = 2.0, 6.5  # Standard deviations. Beyond that lies a probability of 4e-11.
 _TILTS = 12
 # Draws of an outcome, from about which the sample's own variance speaks for it. A Poisson count that falls short of its
 # mean is then beyond 5 standard errors in under one run in 10,000.
@@ -99,8 +99,8 @@ class Probe:
         cornered = problem.payoff.has_triggers or problem.payoff.ranked
         affordable = _CORNER_OPERATIONS / (centres * (problem.dimension + problem.cost))
         repeats, key = int(np.clip(affordable * cornered, 1, _MOST_REPEATS)), context.key("tails", problem.steps)
-        farthest = _FARTHEST if anchors is None else max(_FARTHEST, np.linalg.norm(anchors, axis=1).max() + 1.5)
-        self.centres = _far_points(problem, key, centres, farthest)
+        farthest = FARTHEST if anchors is None else max(FARTHEST, np.linalg.norm(anchors, axis=1).max() + 1.5)
+        self.centres = far_points(problem, key, centres, farthest)
         """(dimension, centres)."""
         self.centres[:, -centres // 12 :] = 0.0  # The bulk needs points too, or a single one would stand for it.
         if anchors is not None:
@@ -192,41 +192,3 @@ def _log_mean_exp(rows: Floats) -> Floats:
     for i in range(total.size):
         total[i] = highest[i] + log(total[i] / len(rows))
     return total
-
-
-def _far_points(problem: Problem, key: int, count: int, farthest: float) -> Floats:
-    """(dimension, count). Each goes one way up to a turning date and another way after it, as rare paths do."""
-    steps, factors = problem.steps, problem.model.factors
-    turn, angle, radius, same, extra, kind = uniforms(key, 6, count)
-    payoff = problem.payoff
-    dates = np.concatenate([payoff.rows, payoff.trigger_rows if payoff.has_triggers else [steps]])
-    turns = np.where(turn < 0.3, steps, dates[((turn - 0.3) / 0.7 * len(dates)).astype(np.int64)])
-    lengths = np.diff(problem.timeline.times)[:, None]
-    before = np.arange(steps)[:, None] < turns
-    legs = [np.sqrt(lengths * leg / ((lengths * leg).sum(axis=0) + 1e-300)) for leg in (before, ~before)]
-    first = _loadings(problem, key + 3, kind)
-    second = np.where(same < 0.6, first, first[:, ::-1])
-    points = np.zeros((problem.dimension, count))
-    path = points[: problem.path_dimension].reshape(steps, factors, count)
-    path += legs[0][:, None] * (first * np.cos(2 * np.pi * angle))
-    if steps > 1:
-        path += legs[1][:, None] * (second * np.sin(2 * np.pi * angle))
-    if extras := problem.dimension - problem.path_dimension:  # An extreme between the dates has a draw of its own.
-        with_extra = np.flatnonzero(extra < 0.3)
-        rows = problem.path_dimension + (extra[with_extra] / 0.3 * extras).astype(np.int64)
-        points[rows, with_extra] = 1.5 * gaussians(key + 5, 1, 0, len(with_extra) + 1)[0, 1:]
-    radii = _NEAREST + (farthest - _NEAREST) * radius
-    return np.asarray(points * (radii / (np.linalg.norm(points, axis=0) + 1e-300)))
-
-
-def _loadings(problem: Problem, key: int, kind: Floats) -> Floats:
-    """(factors, points): unit vectors that move one asset, or the underlying, or the factors at random."""
-    model, mixing = problem.model, problem.simulator.mixing
-    loadings = gaussians(key, model.factors, 0, len(kind))
-    if model.assets > 1:
-        sizes = problem.trade.holdings * problem.spreads
-        # Assets take turns, so that each has its share of the points.
-        alone = np.flatnonzero(kind < 0.5)
-        loadings[:, kind < 0.65] = (sizes @ mixing)[:, None]
-        loadings[:, alone] = mixing[np.arange(len(alone)) % model.assets].T
-    return np.asarray(loadings / (np.linalg.norm(loadings, axis=0) + 1e-300))

@@ -62,5 +62,7 @@ def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
         return np.array([probe.values(problem.value), probe.masses])
 
     seen = Outliers(*context.remembered(problem, "unpaid", probed)).unseen(samples)
+    if not problem.payoff.has_exercise:  # It has no margins that lead to those paths, so they may lie anywhere.
+        return max(seen, UNSEEN_DRAWS / samples * problem.payoff.usual_amount)
     chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-min(float(np.linalg.norm(peak)), _PROBED))))
     return seen or chance * problem.payoff.usual_amount

@@ -9,6 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.api.schema import Job
+from app.examples import load_examples
 from tests.launcher import until
 from tests.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable, undisturbed
 
@@ -51,6 +52,27 @@ def test_a_job_gives_what_the_library_gives(api):
     assert (job["request"]["label"], job["request"]["confidence"]) == (label, 0.95)
     times = [datetime.fromisoformat(job[name]) for name in ("created_at", "started_at", "finished_at")]
     assert times == sorted(times)
+
+
+@pytest.mark.parametrize("name", ["note_phoenix", "note_snowball", "script_cliquet"])
+def test_a_note_or_a_script_is_stored_whole_and_gives_what_the_library_gives(api, name):
+    request = load_examples()[name]
+    job = api.price(request)
+
+    assert repeatable(job["result"]) == undisturbed(request)[0] == undisturbed(job["request"])[0]
+    assert (job["result"]["statistics"] is None) == name.startswith("script")
+
+
+def test_a_script_is_refused_at_submission_or_fails_its_job_with_the_line(api):
+    def scripted(*lines):
+        return QUICK | {"option": {"type": "script", "code": ["x = spot(1) - spot(0)", *lines]}}
+
+    (error,) = problem(api.http.post("/v1/jobs", json=scripted("pay(y, 1)")), 422)["errors"]
+    job = api.finish(api.submit(scripted("pay(log(x), 1)")))
+
+    assert (error["pointer"], error["detail"][:16]) == ("/option/code", "line 2, column 5")
+    assert (job["status"], job["error"]["code"], job["attempts"]) == ("failed", "script_error", 1)
+    assert job["error"]["message"].startswith("line 2, column 5")
 
 
 def test_a_drawn_seed_is_shown_and_repeats_the_price(api):

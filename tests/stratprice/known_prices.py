@@ -23,3 +23,12 @@ STEPPED = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in 
 
 AWKWARD = {case["name"]: case for case in _read("awkward_prices.json")}
 """Each breaks an assumption: one way to pay, a certain outcome, a smooth price, nothing unseen."""
+
+NOTES = {case["name"]: case for case in _read("note_prices.json")}
+"""Autocallables, scripts, double barriers and windows. The few that were simulated say so."""
+
+
+def request_of(case, loosened=1):
+    """With the case's own error goal, or one so many times as wide."""
+    parts = {part: case[part] for part in ("valuation_date", "model", "option") if part in case}
+    return parts | {"stop": {"abs_error": loosened * case["abs_error"]}, "seed": 1}

@@ -1,0 +1,146 @@
+"""Any payoff, written in a small subset of Python."""
+
+import keyword
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from stratprice.fields import limits
+from stratprice.fields.schema import AS_LIST, AS_NUMBER, AS_WORD, Amount, Refusal, Time, by_shape, shown, years
+from stratprice.kernels.compiler import Floats, Ints
+from stratprice.models.base import Model, Paths
+from stratprice.options.base import Contract, Option, Trigger
+from stratprice.options.payoff import CashFlows, Margin, Payoff, Setting, of_unit_size
+from stratprice.options.scripts.program import Loaded, Unrolled, unrolled
+from stratprice.options.scripts.syntax import ARGUMENT_COUNTS
+from stratprice.options.underlying import Underlying
+
+_USUAL_MOVES = np.linspace(-3.0, 3.0, 13)  # Standard deviations, of paths that show the size of its amounts.
+
+
+def _as_lists(named: Any) -> Any:
+    if not isinstance(named, dict):
+        return named
+    return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in named.items()}
+
+
+_LIST = Field(max_length=limits.MAX_DATES)
+_NAMED = Field(max_length=limits.MAX_SCRIPT_NAMES)
+_Times = Annotated[
+    Annotated[Time, AS_NUMBER] | Annotated[list[Time], _LIST, AS_LIST],
+    by_shape("a time or a list of times", date="number", word="number"),
+]
+_Numbers = Annotated[
+    Annotated[Amount, AS_NUMBER] | Annotated[list[Amount], _LIST, AS_LIST],
+    by_shape("a number or a list of numbers", date="number", word="number"),
+]
+
+
+class Script(Option):
+    """The code is parsed and unrolled, and never run by Python. It means what it would in Python, path by path."""
+
+    type: Literal["script"] = "script"
+    code: Annotated[
+        Annotated[str, AS_WORD] | Annotated[list[str], Field(max_length=limits.MAX_SCRIPT_LENGTH), AS_LIST],
+        by_shape("a string, or a list of lines", number="word", date="word"),
+    ]
+    """It reads prices with spot(time) or spot(time, asset), and pays with pay(amount, time)."""
+    dates: Annotated[dict[str, _Times], _NAMED, BeforeValidator(_as_lists)] = {}
+    """Named times or lists of times. In the code they are years from today."""
+    constants: Annotated[dict[str, _Numbers], _NAMED, BeforeValidator(_as_lists)] = {}
+    """Named numbers or lists of numbers. A seasoned trade carries its past here."""
+
+    @property
+    def _text(self) -> str:
+        return self.code if isinstance(self.code, str) else "\n".join(line.rstrip("\r\n") for line in self.code)
+
+    def check(self, model: Model) -> None:
+        if len(self._text) > limits.MAX_SCRIPT_LENGTH:
+            limit = f"{limits.MAX_SCRIPT_LENGTH:,}"
+            raise Refusal(f"is over {limit} characters long; move lists to `constants`, and use loops", "code")
+        for field, named in (("dates", self.dates), ("constants", self.constants)):
+            for name in named:
+                if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
+                    raise Refusal(f"{shown(name)} is not a name in Python; use letters, digits and _", field, name)
+                if name in ARGUMENT_COUNTS or name == "assets" or (field == "constants" and name in self.dates):
+                    raise Refusal("is a name that is taken already; choose another", field, name)
+
+    def contract(self, model: Model) -> Contract:
+        given = tuple(
+            (name, tuple(map(years, value)) if isinstance(value, list) else years(value))
+            for name, value in (*self.dates.items(), *self.constants.items())
+        )
+        return _Scripted(unrolled(self._text, given, model.assets, model.logarithmic))
+
+
+class _Scripted(Contract):
+    busiest_field = ("code",)
+
+    def __init__(self, script: Unrolled) -> None:
+        self._script, self.life = script, script.life
+        self.last_payment = script.life
+        if len(self.dates()) > limits.MAX_DATES:
+            raise Refusal(f"line 1, column 1: it reads prices on over {limits.MAX_DATES:,} dates; use fewer", "code")
+
+    def dates(self) -> list[float]:
+        return list(np.unique(self._script.payments.reads[:, 0]).tolist())
+
+    def underlying(self, model: Model) -> Underlying:
+        return Underlying(model, "weighted", np.full(model.assets, 1 / model.assets))
+
+    def payoff(self, setting: Setting) -> Payoff:
+        return _ScriptPayoff(self._script, setting, self.holdings(setting.model))
+
+    def first_trigger(self, model: Model, asset: int) -> Trigger | None:
+        """Its level is not known, so it is taken to be near."""
+        return Trigger(self._script.trigger_times[0], 0.0) if self._script.trigger_times else None
+
+
+class _ScriptPayoff(CashFlows):
+    def __init__(self, script: Unrolled, setting: Setting, holdings: Floats) -> None:
+        self.setting, self._script, self._holdings = setting, script, holdings
+        self.jumps, self.cost = bool(script.trigger_times), script.payments.cost
+        self.trigger_rows = np.unique(setting.timeline.rows(script.trigger_times))
+        self.ranked = setting.model.assets > 1  # It may rank them.
+
+    @cached_property
+    def _payments(self) -> Loaded:
+        return Loaded(self._script.payments, self.setting)
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.unique(self._payments.rows)
+
+    def value(self, paths: Paths, extras: Floats) -> Floats:
+        return self._payments(paths.states)
+
+    def exposure(self) -> Floats:
+        """Every price that it reads counts alike."""
+        exposure = np.zeros((self.setting.steps + 1, self.setting.model.assets))
+        exposure[self._payments.rows, self._payments.assets] = 1.0
+        exposure[0] = 0.0
+        return of_unit_size(exposure)
+
+    def trigger_exposure(self) -> Floats:
+        return self.exposure() * self.has_triggers
+
+    def trigger_margins(self, ends: Callable[[], Paths]) -> list[Margin]:
+        return [partial(_margin, Loaded(program, self.setting)) for program in self._script.margins]
+
+    @cached_property
+    def usual_amount(self) -> float:
+        setting, spreads = self.setting, np.minimum(self.setting.spreads, 1.0)
+        times = setting.timeline.times - setting.timeline.now
+        moves = np.sqrt(times / (times[-1] or 1.0))[:, None, None] * spreads[:, None] * _USUAL_MOVES
+        states = moves if setting.model.logarithmic else np.array(setting.model.spots)[:, None] * np.exp(moves)
+        sizes = np.abs(self._payments.unchecked(states)[0])
+        paid = sizes[(sizes > 0) & np.isfinite(sizes)]
+        return float(np.median(paid) if len(paid) else self._holdings @ spreads)
+
+
+def _margin(difference: Loaded, paths: Paths, extras: Floats) -> Floats:
+    """It is computed on paths that do not reach its comparison too, where it may have no value."""
+    return np.nan_to_num(difference(paths.states), nan=1.0, posinf=1.0, neginf=-1.0)
