@@ -41,9 +41,9 @@ def audit(seed, numbers, processes):
 
 def explain(seed, number, effort):
     """One request beside every reference that applies, to settle which side is wrong. Returns whether it is far out."""
-    request = generator.case(seed, number).request
-    print(json.dumps(request))
-    result = scoring.priced(request)
+    case = generator.case(seed, number)
+    print(json.dumps(case.request))
+    result, request = scoring.priced(case.request), case.defined
     print(result.model_dump_json(include={"samples", "method", "time_steps", "step_bias", "stop_reason", "warnings"}))
     farthest = 0.0
     for reference in references.every_reference(request, effort):

@@ -18,7 +18,7 @@ from benchmarks import exact_prices, pages
 from benchmarks import paper_contracts as papers
 from stratprice.engine.request import parse_request
 from stratprice.engine.run import Run
-from tests.stratprice.known_prices import AWKWARD, STEPPED
+from tests.stratprice.known_prices import AWKWARD, NOTES, STEPPED
 
 SEEDS, LEAST_SHARE = 1000, 0.93
 RARE_PARTS = ["far-knock-out-on-dates", "far-knock-in-behind-rebate"]
@@ -31,6 +31,7 @@ STEPPED_ROWS = [
     "heston-up-out-call-continuous",
     "pair-down-out-call-continuous",
 ]
+NOTE_ROWS = ["phoenix-memory", "snowball-daily-knock-in", "phoenix-heston", "script-cliquet", "script-phoenix"]
 
 
 def trade(model, kind, put_call, strike, maturity, **terms):
@@ -59,7 +60,7 @@ def contracts():
     clock = {"type": "variance_gamma", "spot": 100, "rate": 0.1, "sigma": 0.12, "nu": 0.2, "theta": -0.14}
     solved = {
         name: ({"model": case["model"], "option": case["option"]}, case["price"])
-        for name, case in (AWKWARD | STEPPED).items()
+        for name, case in (AWKWARD | STEPPED | NOTES).items()
     }
     return solved | {
         "Asian, at the money": (papers.asian(0.3, 50), exact_prices.asian_call(50, 50, 0.3, 0.05, 16)),
@@ -130,6 +131,9 @@ def rows():
     for contract, goal in goals.items():
         yield contract, {"type": "auto"}, None, goal
     yield "heston-call", {"type": "adaptive_stratification"}, 100_000, None
+    for contract in NOTE_ROWS:
+        yield contract, {"type": "auto"}, None, NOTES[contract]["abs_error"]
+    yield "script-phoenix", {"type": "adaptive_stratification"}, 100_000, None
 
 
 def interval(request, seed):

@@ -1,7 +1,7 @@
 """Each peer's pricer at its best settings, and the ladder of sample sizes that times it.
 
 `peers.py` runs this file with the Python of the peer's own environment, so it imports nothing of stratprice. An engine
-takes a stratprice request (a one-year call), a power of two of samples and a seed, and returns a price.
+takes a stratprice request, a power of two of samples and a seed, and returns a price.
 """
 
 import json
@@ -205,6 +205,8 @@ def geometric_asian_call(request):
 
 
 if __name__ == "__main__":
-    task = json.load(sys.stdin)
+    from ore_engine import ore_note
+
+    task, engines = json.load(sys.stdin), globals() | {"ore_phoenix": ore_note, "ore_snowball": ore_note}
     # On a line of its own, the last: FinancePy prints a banner.
-    print("\n" + json.dumps(climb(globals()[task.pop("engine")], **task)))
+    print("\n" + json.dumps(climb(engines[task.pop("engine")], **task)))

@@ -1,4 +1,4 @@
-"""CPU time to reach the same true error: stratprice's `auto` against QuantLib, QMCPy and FinancePy.
+"""CPU time to reach the same true error: stratprice's `auto` against QuantLib, QMCPy, FinancePy and ORE.
 
     python benchmarks/peers.py                      # everything; rewrites the table and plot of docs/peers.md
     python benchmarks/peers.py --side ours --contract asian
@@ -13,6 +13,7 @@ import subprocess
 import sys
 import venv
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import exact_prices
@@ -21,7 +22,8 @@ import pages
 import peer_engines
 from threadpoolctl import threadpool_limits
 
-VERSIONS = {"QuantLib": "1.44", "QMCPy": "2.4", "FinancePy": "1.1.2"}
+VERSIONS = {"QuantLib": "1.44", "QMCPy": "2.4", "FinancePy": "1.1.2", "ORE": "1.8.17.0"}
+PYPI_NAMES = {"ORE": "open-source-risk-engine"}
 PEER_LADDER = {"first": 2**11, "seeds": 20, "seconds": 135}
 OUR_LADDER = {"first": 2**8, "seeds": 60, "seconds": 25}
 
@@ -29,6 +31,8 @@ SPOTS, VOLATILITIES = np.linspace(20, 60, 40).tolist(), np.linspace(0.1, 0.4, 40
 CALL = {"put_call": "call", "maturity": 1}
 HESTON = {"spot": 100, "rate": 0.095, "v0": 0.04, "kappa": 2, "theta": 0.01, "sigma": 0.2, "rho": -0.5}
 WEEKLY_BARRIER = {"type": "up_and_out", "level": 120, "monitoring": 52}
+NOTE_PRICES = Path(__file__).parent.parent / "tests" / "stratprice" / "note_prices.json"
+NOTES = {case["name"]: case for case in json.loads(NOTE_PRICES.read_text(encoding="utf-8"))}
 REQUESTS = {
     "asian": {
         "model": {"type": "black_scholes", "spot": 50, "volatility": 0.3, "rate": 0.05},
@@ -46,17 +50,22 @@ REQUESTS = {
         "model": {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.03},
         "option": {"type": "european", "strike": 100, "barrier": WEEKLY_BARRIER, **CALL},
     },
+    "phoenix": {part: NOTES["worst-of-two-phoenix"][part] for part in ("model", "option")},
+    "snowball": {part: NOTES["snowball-daily-knock-in"][part] for part in ("model", "option")},
 }
 EXACT = {
     "asian": lambda: exact_prices.asian_call(50, 50, 0.3, 0.05, 64),
     "basket": lambda: exact_prices.basket_call(SPOTS, 40, VOLATILITIES, 0.05, 0.5),
     "barrier": lambda: exact_prices.up_and_out_call(100, 100, 120, 0.2, 0.03, 52),
+    "snowball": lambda: NOTES["snowball-daily-knock-in"]["price"],
 }
 TITLES = {
     "asian": "Asian, 64 dates",
     "basket": "Basket of 40",
     "heston": "Heston Asian, 50 dates",
     "barrier": "Up-and-out call, 52 dates",
+    "phoenix": "Worst-of-two phoenix",
+    "snowball": "Snowball, daily knock-in",
 }
 
 
@@ -77,6 +86,8 @@ RACES = [
     Race("basket", 1e-4, "QuantLib", "Sobol", "quantlib_basket", 100),
     Race("heston", 2e-4, "QuantLib", "Sobol, control variate", "quantlib_heston", 10),
     Race("barrier", 1e-3, "QuantLib", "Sobol, bridge", "quantlib_barrier", 10),
+    Race("phoenix", 5e-3, "ORE", "scrambled Sobol, bridge", "ore_phoenix", 10),
+    Race("snowball", 5e-3, "ORE", "scrambled Sobol, bridge", "ore_snowball", 30),
 ]
 
 
@@ -91,7 +102,8 @@ def peer_python(package):
     python = folder / "bin" / "python"
     if not python.exists():
         venv.create(folder, with_pip=True)
-    subprocess.run([python, "-m", "pip", "-qq", "install", f"{package}=={VERSIONS[package]}"], check=True)
+    release = f"{PYPI_NAMES.get(package, package)}=={VERSIONS[package]}"
+    subprocess.run([python, "-m", "pip", "-qq", "install", release, "numpy"], check=True)
     return python
 
 
@@ -122,7 +134,7 @@ def our_engine(request, samples, seed):
 
 def measure_ours(contract):
     request = REQUESTS[contract]
-    # Where the truth is our scheme's own limit, one long run finds it, to a small part of the error that is timed.
+    # Where there is no exact price, one long run finds our scheme's limit, to a small part of the timed error.
     truth = exact_price(contract) or our_engine(request, 2**23, 0)
     goal = min(race.error for race in RACES if race.contract == contract) / 5  # Some way past it, for the plot.
     return peer_engines.climb(our_engine, request, truth=truth, goal=goal, **OUR_LADDER)
@@ -153,8 +165,8 @@ def race_row(race, ladders):
 def plot(ladders):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    for axes, contract in zip(figure.subplots(2, 2).flat, REQUESTS, strict=True):
+    figure = Figure(figsize=(10, 10), layout="constrained")
+    for axes, contract in zip(figure.subplots(3, 2).flat, REQUESTS, strict=True):
         races = [race for race in RACES if race.contract == contract]
         lines = {"stratprice": contract} | {f"{race.package}: {race.settings}": race.engine for race in races}
         for label, name in lines.items():

@@ -45,9 +45,10 @@ def unit():
     return 20 * statistics.median(times)
 
 
-def seconds_to_goal(case, greeks=()):
+def seconds_to_goal(case, greeks=(), stop=None):
     """The median CPU time over the seeds, and whether each run met its goal at the true price."""
-    request = {"model": case["model"], "option": case["option"], "greeks": list(greeks), "stop": {"rel_error": GOAL}}
+    request = {part: case[part] for part in ("valuation_date", "model", "option") if part in case}
+    request |= {"greeks": list(greeks), "stop": stop or {"rel_error": GOAL}}
     times, right = [], True
     for seed in SEEDS:
         began = time.process_time()

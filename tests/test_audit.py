@@ -19,6 +19,7 @@ from stratprice.fields.results import Caution
 from tests.stratprice import test_brute_force, test_quantlib
 from tests.stratprice.brute_force import brute_force_price
 from tests.stratprice.contracts import Draw, barrier, black_scholes, heston, option, variance_gamma
+from tests.stratprice.known_prices import NOTES
 from tests.stratprice.quantlib_formulas import formula_greeks, formula_price
 
 SEED = 1
@@ -30,7 +31,7 @@ def estimates(model, terms, greeks=()):
 
 def cases_with_a_formula(count):
     cases = (generator.case(SEED, number) for number in range(10 * count))
-    return list(islice((case for case in cases if references.formulas_for(Trade.of(case.request))), count))
+    return list(islice((case for case in cases if references.formulas_for(Trade.of(case.defined))), count))
 
 
 def distance(first, second):
@@ -74,6 +75,14 @@ def test_reference_gives_a_published_price(source):
     found = estimates(model, terms)[PRICE]
     assert found.value == pytest.approx(price, abs=accuracy)
     assert found.error < accuracy
+
+
+@pytest.mark.parametrize(
+    "name", ["phoenix-memory", "autocallable-continuous-knock-in", "double-no-touch", "window-in-the-middle"]
+)
+def test_reference_gives_a_known_price_of_a_note_or_a_corridor(name):
+    case = NOTES[name]
+    assert estimates(case["model"], case["option"])[PRICE].value == pytest.approx(case["price"], abs=case["accuracy"])
 
 
 def test_basket_of_four_agrees_with_a_convolution():
@@ -124,7 +133,7 @@ def test_references_agree_with_each_other_within_their_errors():
     """Each formula against any other that applies, and against a short simulation."""
     kinds = set()
     for case in cases_with_a_formula(50):
-        best, *others = references.every_reference(case.request, effort=0.01)
+        best, *others = references.every_reference(case.defined, effort=0.01)
         for other in others:
             kinds.add(other.kind)
             for quantity, estimate in other.estimates.items():

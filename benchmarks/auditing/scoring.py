@@ -11,7 +11,7 @@ from stratprice.engine.run import Run
 from stratprice.fields.errors import PricingError, RequestError
 
 from . import references
-from .references.trade import PRICE, Trade
+from .references.trade import GREEKS, PRICE, Trade
 
 # A payoff is a difference of amounts as large as the notional, each the product of up to a few hundred steps that round
 # at 2e-16. No run can be right to less than this share of the notional, whatever its standard error.
@@ -21,7 +21,7 @@ BUMP = 1e-3
 
 
 class Score(NamedTuple):
-    """One price or Greek."""
+    """One price, Greek or statistic."""
 
     name: str
     asset: int
@@ -71,8 +71,8 @@ def _reported(result, quantity):
     """A value and its standard error. One that comes with no error claims to be exact."""
     if quantity == PRICE:
         return result.price, result.standard_error or 0.0
-    greek = result.greeks[quantity.name]
-    value, error = np.broadcast_arrays(np.atleast_1d(greek.value), greek.standard_error or 0.0)
+    mean = (result.greeks if quantity.name in GREEKS else result.statistics)[quantity.name]
+    value, error = np.broadcast_arrays(np.atleast_1d(mean.value), mean.standard_error or 0.0)
     return float(value[quantity.asset]), float(error[quantity.asset])
 
 
@@ -81,6 +81,7 @@ def scores(request, result, reference):
     return [
         Score(*quantity, *_reported(result, quantity), *map(float, estimate), ROUNDING * trade.size(quantity, BUMP))
         for quantity, estimate in reference.estimates.items()
+        if quantity.name in ("price", *GREEKS) or result.statistics  # A script has none.
     ]
 
 
@@ -88,12 +89,13 @@ def _barrier_family(terms):
     if terms is None:
         return "none"
     monitoring = terms["monitoring"] if terms["monitoring"] in ("expiry", "continuous") else "dates"
-    return f"knock-{terms['type'].split('_')[-1]}, {monitoring}" + ", rebate" * ("rebate" in terms)
+    kind = "double" if "lower" in terms else f"knock-{terms.get('type', 'in').split('_')[-1]}"
+    return f"{kind}, {'window' if 'window' in terms else monitoring}"
 
 
 def families(case, reference):
-    model, option, method = (case.request[part] for part in ("model", "option", "method"))
-    trade = Trade(model, option)
+    model, option, method = (case.defined[part] for part in ("model", "option", "method"))
+    trade = Trade.of(case.defined) if option["type"] == "autocallable" else Trade(model, option)
     on_curves = any(
         isinstance(x, dict) for field in ("rate", "dividend_yield", "volatility") for x in trade.each(field)
     )
@@ -103,17 +105,18 @@ def families(case, reference):
         "request": "ordinary" if case.ordinary else "awkward",
         "model": model["type"] + ", curves" * (on_curves and model["type"] == "black_scholes"),
         "option": option["type"] + ", geometric" * ("average" in option) + ", floating" * trade.floating,
+        "written as": "a script" if case.typed else "typed",
         "underlying": basket if trade.assets > 1 else "one asset",
-        "barrier": _barrier_family(option.get("barrier")),
+        "barrier": _barrier_family(option.get("barrier", option.get("knock_in"))),
         "method": method["type"],
         "drift": method.get("drift", "not named"),
-        "time steps": steps if Trade.of(case.request).needs_steps else "not needed",
+        "time steps": steps if Trade.of(case.defined).needs_steps else "not needed",
         "reference": reference.kind,
     }
 
 
 def audited(case, cache_folder=None, price=priced):
-    reference = references.reference(case.request, cache_folder)
+    reference = references.reference(case.defined, cache_folder)
     found, warnings, failure, start = [], [], None, time.process_time()
     try:
         result = price(case.request)
@@ -124,7 +127,7 @@ def audited(case, cache_folder=None, price=priced):
     except Exception as error:  # A crash is a finding, and must not end the search.
         failure = f"crashed: {error!r}"
     else:
-        found, warnings = scores(case.request, result, reference), [warning.code for warning in result.warnings]
+        found, warnings = scores(case.defined, result, reference), [warning.code for warning in result.warnings]
     seconds = time.process_time() - start
-    unscored = 1 + len(Trade.of(case.request).quantities(case.request.get("greeks", []))) - len(reference.estimates)
-    return Outcome(*case, families(case, reference), found, unscored, warnings, failure, seconds)
+    unscored = len({*Trade.of(case.defined).quantities(case.request.get("greeks", []))} - reference.estimates.keys())
+    return Outcome(*case[:3], families(case, reference), found, unscored, warnings, failure, seconds)

@@ -5,19 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..references.trade import Trade
-from . import corners, markets, options, runs
+from . import corners, markets, notes, options, runs, scripts
 from .dice import DAY, Dice
 
 # An ordinary contract pays something other than its usual amount on at least this share of paths.
 LEAST_ORDINARY_SHARE = 0.05
 # Of the awkward requests.
 CORNER_SHARE = 0.3
+# Of the other requests; and of the contracts that a script can express.
+NOTE_SHARE, SCRIPT_SHARE = 0.15, 0.2
 
 
 class Case(NamedTuple):
     number: int
     ordinary: bool
     request: dict
+    typed: dict | None = None  # The option that its script was written from.
+
+    @property
+    def defined(self):
+        """The request as the references read it."""
+        return self.request | {"option": self.typed or self.request["option"]}
 
 
 def _is_lively(payoffs):
@@ -30,11 +38,11 @@ def _contract(dice):
         model, option = dice.weighted(corners.CORNERS)(dice)
         contract = {"model": model, "option": option}
         return contract, runs.pilot(Trade.of(contract))
-    market = dice.weighted(markets.MODELS)
+    market, terms = dice.weighted(markets.MODELS), notes.note if dice.chance(NOTE_SHARE) else options.option
     while True:
         days = options.maturity_days(dice)
         model = market(dice, days * DAY)
-        contract = {"model": model, "option": options.option(dice, model, days)}
+        contract = {"model": model, "option": terms(dice, model, days)}
         payoffs = runs.pilot(Trade.of(contract))
         if not dice.ordinary or _is_lively(payoffs):
             return contract, payoffs
@@ -47,11 +55,15 @@ def case(seed, number):
     greeks = runs.greeks(dice, trade)
     samples = runs.budget(trade, greeks)
     method = runs.method(dice, trade, samples)
+    scripted = scripts.can_be_written(trade) and dice.chance(SCRIPT_SHARE)
     if dice.ordinary:
-        stop = runs.ordinary_stop(dice, trade, method, greeks, payoffs, samples)
+        stop = runs.ordinary_stop(dice, trade, method, greeks, payoffs, samples, scripted)
     else:
         stop = runs.awkward_stop(dice, trade, payoffs, samples)
     if dice.awkward(0.06):
         request["model"] = request["model"] | {"time_steps": dice.one_of(16, 50, 100)}
     request |= {"method": method, "stop": stop, "seed": dice.whole(0, 2**31)}
-    return Case(number, dice.ordinary, request | ({"greeks": greeks} if greeks else {}))
+    request |= {"greeks": greeks} if greeks else {}
+    if scripted:
+        return Case(number, dice.ordinary, request | {"option": scripts.script(trade)}, request["option"])
+    return Case(number, dice.ordinary, request)

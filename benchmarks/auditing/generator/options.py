@@ -81,7 +81,7 @@ def _strike(dice, underlying, side):
     return underlying.level(dice.between(-1, 1))
 
 
-def _schedule(dice, days):
+def schedule(dice, days):
     kind = dice.weighted({"count": 4, "list": 3, "continuous": 3})
     if kind == "continuous":
         return kind
@@ -104,7 +104,7 @@ def digital(dice, underlying, terms):
 
 
 def asian(dice, underlying, terms):
-    fixings = _schedule(dice, underlying.days)
+    fixings = schedule(dice, underlying.days)
     own = {"type": "asian", "fixings": fixings} | dice.perhaps(0.25, strike="floating")
     if not underlying.is_spread:
         own |= dice.perhaps(0.35, average="geometric")
@@ -117,7 +117,7 @@ def asian(dice, underlying, terms):
 
 
 def lookback(dice, underlying, terms):
-    own = {"type": "lookback", "fixings": _schedule(dice, underlying.days)} | dice.perhaps(0.45, strike="floating")
+    own = {"type": "lookback", "fixings": schedule(dice, underlying.days)} | dice.perhaps(0.45, strike="floating")
     side = Trade({}, terms | own).extreme_side
     if dice.awkward(0.5):  # On the spot, just off it, or one that the spot has passed.
         distance = dice.one_of(0, dice.log_between(1e-3, 0.1), dice.log_between(1e-3, 0.1), -dice.between(0.01, 0.5))
@@ -153,12 +153,32 @@ def barrier(dice, underlying, option):
     terms = {
         "type": f"{'up' if direction > 0 else 'down'}_and_{'in' if knocks_in else 'out'}",
         "level": _barrier_level(dice, underlying, option, direction),
-        "monitoring": monitoring or _schedule(dice, underlying.days),
+        "monitoring": monitoring or schedule(dice, underlying.days),
     }
     if dice.chance(0.3 if dice.ordinary else 0.5):
         terms["rebate"] = rebate(dice, underlying, option)
         terms |= {} if knocks_in else dice.perhaps(0.4, rebate_paid="expiry")
+    if dice.chance(0.2):
+        terms = _doubled(dice, underlying, terms, direction)
+    if terms["monitoring"] == "continuous" and underlying.days > 1 and dice.chance(0.3):
+        terms["window"] = _window(dice, underlying.days)
     return terms | dice.perhaps(0.04, hit=True)
+
+
+def _doubled(dice, underlying, terms, direction):
+    """With a second level on the other side, unless the first lies beyond that."""
+    distance = dice.log_between(0.05, 5) if dice.awkward(0.5) else dice.between(0.8, 2.5)
+    place = underlying.own_levels if isinstance(terms["level"], list) else underlying.level
+    lower, upper = [place(-direction * distance), terms["level"]][::direction]
+    if np.any(np.greater_equal(lower, upper)):
+        return terms
+    others = {name: value for name, value in terms.items() if name != "level"}
+    return others | {"type": f"double_knock_{terms['type'].split('_')[-1]}", "lower": lower, "upper": upper}
+
+
+def _window(dice, days):
+    start = dice.one_of(0, 1 if dice.awkward(0.5) else dice.whole(1, days - 1), dice.whole(1, days - 1))
+    return [start * DAY, dice.one_of(days, dice.whole(start + 1, days)) * DAY]
 
 
 # Each takes (dice, underlying, the terms so far) and returns its own terms. The numbers are how often it is drawn, and
@@ -177,5 +197,5 @@ def option(dice, model, days):
     kind = dice.weighted({kind: rows[column][0] for kind, rows in OPTIONS.items()})
     terms = {"put_call": "call" if side > 0 else "put", "strike": _strike(dice, underlying, side), **underlying.terms}
     own = kind(dice, underlying, terms)
-    terms = {"type": own["type"]} | terms | own
+    terms = {"type": own["type"]} | terms | own | dice.perhaps(0.08, payment=(days + dice.one_of(2, 30)) * DAY)
     return terms | ({"barrier": barrier(dice, underlying, terms)} if dice.chance(OPTIONS[kind][column][1]) else {})

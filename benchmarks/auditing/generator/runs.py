@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..references import formulas_for, simulation
+from ..references.trade import GREEKS
 from .dice import rounded
 
-GREEKS = ["delta", "gamma", "vega", "rho", "theta"]
 DIRECTIONS = [
     "linear_approximation",
     "linear_transformation",
@@ -128,22 +128,23 @@ def _is_smooth(trade):
     return linear and trade.model["type"] == "black_scholes" and not trade.barrier and not trade.needs_steps
 
 
-def _assured_gain(trade, method):
+def _assured_gain(trade, method, smooth):
     """The least by which a method divides plain Monte Carlo's error."""
     if method["type"] != "auto" or trade.needs_steps:
         return 1
-    return 30 if _is_smooth(trade) else 2
+    return 30 if smooth else 2
 
 
-def ordinary_stop(dice, trade, method, greeks, payoffs, samples):
+def ordinary_stop(dice, trade, method, greeks, payoffs, samples, scripted):
     """A goal that the method reaches with a small part of the budget."""
     if not trade.needs_steps and dice.chance(0.3):
         return {"max_samples": samples}
-    gain = _assured_gain(trade, method)
+    smooth = _is_smooth(trade) and not scripted
+    gain = _assured_gain(trade, method, smooth)
     half_width = _plain_half_width(payoffs.std(), samples * dice.log_between(0.03, 0.2)) / dice.log_between(1, gain)
     goal = dice.one_of({"abs_error": half_width}, {"rel_error": half_width / abs(payoffs.mean())})
     # The budget is sized for the price. Unless it is smoothed, a gamma or a small Greek would need far more.
-    loose = {} if not greeks or (method["type"] == "auto" and _is_smooth(trade)) else {"greeks_rel_error": 10.0}
+    loose = {} if not greeks or (method["type"] == "auto" and smooth) else {"greeks_rel_error": 10.0}
     return {name: rounded(value, 2) for name, value in goal.items()} | loose | {"max_samples": samples}
 
 

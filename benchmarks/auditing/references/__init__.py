@@ -1,6 +1,6 @@
 """Values of a request that share no code with stratprice, each with its own error.
 
-They are written from docs/models-and-options.md. Times must be years, not ISO dates, and volatilities above 0.
+They are written from the manual. Times must be years, not ISO dates, and volatilities above 0.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import baskets, crank_nicolson, differences, geometric, simulation, terminal, walks
+from . import baskets, corridors, crank_nicolson, differences, geometric, simulation, terminal, walks
 from .trade import Estimate, Quantity, Trade
 
 # The fields that the formulas read, or that leave the true value alone. Any other sends a request to the simulation.
@@ -24,6 +24,11 @@ UNDERSTOOD = {
     *("fixings", "past_fixings", "fixing_weights", "average", "past_extreme"),
     *("level", "monitoring", "rebate", "rebate_paid", "hit", "paid_now"),
 }
+NOTE_FIELDS = (
+    *("notional", "initial", "observations", "payments", "call_level", "call_premium", "coupon", "coupon_level"),
+    *("memory", "missed_coupons", "knock_in", "knocked_in", "put_strike", "gearing", "floor", "survival_coupon"),
+    "participation",
+)
 SIMULATION = "simulation"
 
 
@@ -36,6 +41,7 @@ class Formula(NamedTuple):
     kind: str
     applies: Callable[[Trade], bool]
     estimates: Callable[[Trade, list[Quantity]], dict[Quantity, Estimate]]
+    also_reads: tuple[str, ...] = ()
 
 
 def _on_one_asset(trade, *models):
@@ -47,7 +53,7 @@ def _is_vanilla(trade):
 
 
 def _has_one_level(trade):
-    return trade.barrier is None or not isinstance(trade.barrier.level, list)
+    return trade.barrier is None or not trade.barrier.on_each_asset
 
 
 def _watched_at_expiry_alone(trade):
@@ -79,13 +85,23 @@ def _is_barrier(trade):
     return _on_one_asset(trade, "black_scholes") and _is_vanilla(trade) and trade.barrier and _has_one_level(trade)
 
 
+def _is_corridor(trade):
+    barrier = trade.barrier
+    timed = barrier and barrier.dates is None and barrier.paid_at_hit and barrier.rebate
+    return _on_one_asset(trade, "black_scholes") and _is_vanilla(trade) and _has_one_level(trade) and not timed
+
+
+def _is_note(trade):
+    return trade.is_note and trade.model["type"] == "black_scholes" and trade.assets == 1
+
+
 def _is_diffusion(trade):
     diffuses = _on_one_asset(trade, "black_scholes", "local_volatility", "cir")
     return diffuses and _is_vanilla(trade) and _has_one_level(trade)
 
 
 def _rebate_price(trade, fine):
-    return trade.option["cash"] * trade.discount(0.0 if trade.option["paid_now"] else trade.maturity)
+    return trade.option["cash"] * trade.discount(0.0 if trade.option["paid_now"] else trade.payment)
 
 
 def _differenced(price):
@@ -94,7 +110,9 @@ def _differenced(price):
 
 # The first that applies is used.
 FORMULAS = [
-    Formula("settled rebate", lambda trade: trade.option["type"] == "rebate", _differenced(_rebate_price)),
+    Formula(
+        "settled rebate", lambda trade: trade.option["type"] == "rebate", _differenced(_rebate_price), ("payment",)
+    ),
     Formula("Black", partial(_is_terminal, "black_scholes"), _differenced(terminal.price)),
     Formula("Fourier", partial(_is_terminal, "heston"), _differenced(terminal.price)),
     Formula("gamma clock", partial(_is_terminal, "variance_gamma"), _differenced(terminal.price)),
@@ -104,13 +122,17 @@ FORMULAS = [
     Formula("average recursion", partial(_is_plain, "asian"), _differenced(walks.asian_price)),
     Formula("reflected walk", partial(_is_plain, "lookback"), _differenced(walks.lookback_price)),
     Formula("absorbed walk", _is_barrier, _differenced(walks.barrier_price)),
+    Formula(
+        "corridor walk", _is_corridor, _differenced(corridors.option_price), ("lower", "upper", "window", "payment")
+    ),
+    Formula("note walk", _is_note, corridors.note_estimates, NOTE_FIELDS),
     Formula("Crank-Nicolson", _is_diffusion, crank_nicolson.estimates),
 ]
 
 
 def formulas_for(trade):
     fields = {*trade.model, *trade.option, *trade.option.get("barrier", {})}
-    return [formula for formula in FORMULAS if fields <= UNDERSTOOD and formula.applies(trade)]
+    return [formula for formula in FORMULAS if fields <= {*UNDERSTOOD, *formula.also_reads} and formula.applies(trade)]
 
 
 def _digest(request):

@@ -26,12 +26,12 @@ def _spot_room(trade):
     kinks = []  # (level, +1 if it counts as above a spot that equals it)
     if trade.option["type"] == "lookback" and trade.reads_today(trade.option["fixings"]):
         kinks.append((trade.standing_extreme(with_today=False), trade.extreme_side))
-    if trade.barrier and trade.barrier.dates is None:
-        kinks.append((trade.barrier.level, trade.barrier.direction))
+    if trade.barrier and trade.barrier.dates is None and trade.barrier.window[0] == 0:
+        kinks += [(level, direction) for direction, level in trade.barrier.levels.items()]
     room = {-1: np.inf, 1: np.inf}
     for level, side in kinks:
         side = np.sign(level - trade.spot) or side
-        room[side] = min(room[side], abs(level - trade.spot))
+        room[side] = min(room[side], abs(level - trade.spot) / trade.weights[0])
     return room
 
 

@@ -47,7 +47,10 @@ class Reading:
         """Of U, with the variance that it has at each step's start."""
         trade, (_, prices, variances, _) = self.trade, self.paths
         if trade.assets == 1:
-            return self.bridges_of(0)._replace(values=self.series)
+            own = self.bridges_of(0)
+            return Bridges(
+                self.series, own.variances if own.logarithmic else trade.weights**2 * own.variances, own.logarithmic
+            )
         parts = trade.weights[:, None, None] * prices[:, :-1]
         if trade.basket != "weighted":
             leading = parts == self.series[:-1]
@@ -99,37 +102,73 @@ def lookback(trade, reading):
 
 
 def rebate(trade, reading):
-    """What is left of a knock-out that has been hit, carried to maturity."""
-    carry = 1 / trade.discount(trade.maturity) if trade.option["paid_now"] else 1.0
+    """What is left of a knock-out that has been hit, carried to the payment."""
+    carry = 1 / trade.discount(trade.payment) if trade.option["paid_now"] else 1.0
     return np.full(reading.series.shape[1], trade.option["cash"] * carry)
 
 
 AMOUNTS = {"european": european, "digital": digital, "asian": asian, "lookback": lookback, "rebate": rebate}
 
 
+def _hits_on(trade, reading, dates, direction, level):
+    seen = reading.paths.prices if isinstance(level, list) else reading.series[None]
+    gaps = seen[:, trade.rows(reading.paths.times, dates)] - np.reshape(level, (-1, 1, 1))
+    return (direction * gaps >= 0).any(axis=0).astype(float)
+
+
+def _hits_within_steps(trade, reading, direction, level):
+    continuous_lookback = trade.option["type"] == "lookback" and trade.option["fixings"] == "continuous"
+    if continuous_lookback and trade.extreme_side == direction and (trade.assets == 1 or not isinstance(level, list)):
+        # The barrier and the payoff read the same extreme.
+        return (direction * (reading.extremes - level) >= 0).astype(float)
+    if not isinstance(level, list):
+        return reading.bridges.crossing_chances(level, direction)
+    return _any_of([reading.bridges_of(asset).crossing_chances(own, direction) for asset, own in enumerate(level)])
+
+
+def _any_of(chances):
+    """As if they were independent, which holds as the steps shrink."""
+    return chances[0] if len(chances) == 1 else 1 - np.prod(1 - np.array(chances), axis=0)
+
+
 def _hits(trade, reading):
     """The times at which the barrier may be hit, and each path's chance of a hit then if there was none before."""
     barrier, times = trade.barrier, reading.paths.times
-    direction, each_asset = barrier.direction, isinstance(barrier.level, list)
+    start, end = barrier.window
+    dates = barrier.dates if barrier.dates is not None else np.array([start] * bool(start))
+    on_dates = _any_of([_hits_on(trade, reading, dates, *side) for side in barrier.levels.items()])
     if barrier.dates is not None:
-        seen = reading.paths.prices if each_asset else reading.series[None]
-        gaps = seen[:, trade.rows(times, barrier.dates)] - np.reshape(barrier.level, (-1, 1, 1))
-        return barrier.dates, (direction * gaps >= 0).any(axis=0).astype(float)
+        return dates, on_dates
     middles = (times[1:] + times[:-1]) / 2
-    continuous_lookback = trade.option["type"] == "lookback" and trade.option["fixings"] == "continuous"
-    if continuous_lookback and trade.extreme_side == direction and (trade.assets == 1 or not each_asset):
-        # The barrier and the payoff read the same extreme.
-        return middles, (direction * (reading.extremes - barrier.level) >= 0).astype(float)
-    if not each_asset:
-        return middles, reading.bridges.crossing_chances(barrier.level, direction)
-    chances = [
-        reading.bridges_of(asset).crossing_chances(level, direction) for asset, level in enumerate(barrier.level)
-    ]
-    return middles, 1 - np.prod(1 - np.array(chances), axis=0)
+    within = _any_of([_hits_within_steps(trade, reading, *side) for side in barrier.levels.items()])
+    watched = (start < middles) & (middles < end)
+    return np.append(dates, middles[watched]), [*on_dates, *within[watched]]
+
+
+def redemption(note, performance, knocked_in):
+    """A note's last amount, where it was never called."""
+    loss = note.get("gearing", 1) * np.maximum(note.get("put_strike", 1) - performance, 0)
+    capital = np.maximum(note.get("floor", 0), 1 - loss) if knocked_in else 1 + note.get("survival_coupon", 0)
+    return capital + note.get("participation", 0) * np.maximum(performance - 1, 0)
+
+
+def _note(trade, reading):
+    note, value, alive, missed = trade.option, 0.0, True, trade.option.get("missed_coupons", 0.0)
+    for observation in trade.observations():
+        (performance,) = reading.on(np.array([observation.time]))
+        earns, calls = performance >= observation.coupon_level, performance >= observation.call_level
+        due = missed + observation.coupon
+        value += observation.discount * alive * (earns * due + calls * (1 + observation.call_premium))
+        missed, alive = due * ~earns * note.get("memory", False), alive & ~calls
+    hit = _any_of(_hits(trade, reading)[1]) if trade.barrier else note.get("knocked_in", False)
+    last = hit * redemption(note, performance, True) + (1 - hit) * redemption(note, performance, False)
+    return trade.notional * (value + observation.discount * alive * last)
 
 
 def discounted_payoffs(trade, paths, rng):
-    reading, barrier, discount = Reading(trade, paths, rng), trade.barrier, trade.discount(trade.maturity)
+    reading, barrier, discount = Reading(trade, paths, rng), trade.barrier, trade.discount(trade.payment)
+    if trade.is_note:
+        return _note(trade, reading)
     value = discount * AMOUNTS[trade.option["type"]](trade, reading)
     if barrier is None:
         return value

@@ -32,7 +32,8 @@ def is_stepped(trade):
     exact_bridges = trade.model["type"] == "black_scholes" and trade.assets == 1
     averaged = trade.option["type"] == "asian" and trade.option["fixings"] == "continuous"
     timed = trade.barrier and trade.barrier.dates is None and trade.barrier.paid_at_hit and trade.barrier.rebate
-    return bool(not exact_bridges or averaged or timed or trade.schedules.count("continuous") > 1)
+    double = trade.barrier and trade.barrier.dates is None and len(trade.barrier.levels) > 1
+    return bool(not exact_bridges or averaged or timed or double or trade.schedules.count("continuous") > 1)
 
 
 def _step_counts(trade, steps):
@@ -45,14 +46,14 @@ def _step_counts(trade, steps):
 def _has_pathwise_derivative(trade, greek):
     """Whether each path's payoff is continuous in the parameter, on common random numbers."""
     model, option, barrier = trade.model, trade.option, trade.barrier
-    if greek.name == "gamma" or option["type"] == "digital":
+    if greek.name == "gamma" or option["type"] in ("digital", "autocallable") or (barrier and barrier.window[0]):
         return False
     # A barrier is a smooth weight only through the bridge, and not where a lookback's drawn extreme decides it.
     if barrier and (barrier.dates is not None or model["type"] == "variance_gamma" or option["type"] == "lookback"):
         return False
     if trade.basket != "weighted":
         # The bridge's variance jumps where the lead changes, and a tie for the lead today is a kink.
-        bridged = (barrier and not isinstance(barrier.level, list)) or option.get("fixings") == "continuous"
+        bridged = (barrier and not barrier.on_each_asset) or option.get("fixings") == "continuous"
         tied = np.isclose(trade.weights * trade.spots, trade.spot).sum() > 1
         if bridged or (tied and greek.name == "delta" and trade.reads_today(option.get("fixings"))):
             return False

@@ -16,22 +16,46 @@ class Estimate(NamedTuple):
 
 
 class Quantity(NamedTuple):
-    """The price or a Greek, with the asset if there is one for each."""
+    """The price, a Greek or a statistic, with the asset or the observation if there is one for each."""
 
     name: str
     asset: int = 0
 
 
 PRICE = Quantity("price")
+GREEKS = ["delta", "gamma", "vega", "rho", "theta"]
 
 
 class Barrier(NamedTuple):
-    direction: int  # +1 up, -1 down.
+    levels: dict[int, float | list[float]]  # By direction: +1 up, -1 down.
     knocks_in: bool
-    level: float | list[float]
     dates: np.ndarray | None  # The future ones; None if continuous.
+    window: np.ndarray  # Of continuous monitoring.
     rebate: float
     paid_at_hit: bool
+
+    @property
+    def direction(self):
+        """Of a single barrier, as is `level`."""
+        (direction,) = self.levels
+        return direction
+
+    @property
+    def level(self):
+        return self.levels[self.direction]
+
+    @property
+    def on_each_asset(self):
+        return any(isinstance(level, list) for level in self.levels.values())
+
+
+class Observation(NamedTuple):
+    time: float
+    discount: float  # From its payment.
+    call_level: float
+    call_premium: float
+    coupon_level: float
+    coupon: float
 
 
 class Average(NamedTuple):
@@ -58,6 +82,21 @@ def shifted(level, change):
     return level | {"values": np.add(level["values"], change).tolist()} if isinstance(level, dict) else level + change
 
 
+def _as_option(model, note):
+    """A note in the other options' words: its performance is U, it has fixings, and its knock-in is a barrier."""
+    initials, basket = np.atleast_1d(note.get("initial", model["spot"])), note.get("basket", "worst_of")
+    shares = np.array(note.get("weights", np.ones(len(initials))), float)
+    weights = (shares / shares.sum() if basket == "weighted" else shares) / initials
+    maturity = note["maturity"] if "maturity" in note else note["observations"][-1]
+    option = note | {"basket": basket, "weights": weights.tolist(), "maturity": maturity}
+    option["fixings"] = note["observations"]
+    if (knock_in := note.get("knock_in")) is None:
+        return option
+    watched = knock_in["monitoring"]
+    watched = [*watched, maturity] if isinstance(watched, list) else watched
+    return option | {"barrier": knock_in | {"type": "down_and_in", "monitoring": watched}}
+
+
 @dataclass(frozen=True)
 class Trade:
     """Its times are years from now, which is `elapsed` after the request's today: that is how theta moves it."""
@@ -69,21 +108,22 @@ class Trade:
     @classmethod
     def of(cls, request):
         """With a barrier that is already hit settled, since its state stays still under every Greek."""
-        trade = cls(request["model"], request["option"])
+        model, option = request["model"], request["option"]
+        trade = cls(model, _as_option(model, option) if option["type"] == "autocallable" else option)
         barrier = trade.barrier
         if barrier is None:
             return trade
         terms = trade.option["barrier"]
-        watched = trade.spots if isinstance(barrier.level, list) else trade.spot
-        beyond = np.any(barrier.direction * (watched - np.array(barrier.level)) >= 0)
-        if not (terms.get("hit") or (beyond and trade.reads_today(terms["monitoring"]))):
+        watched = trade.spots if barrier.on_each_asset else trade.spot
+        beyond = any(np.any(sign * (watched - np.array(level)) >= 0) for sign, level in barrier.levels.items())
+        if not (terms.get("hit") or (beyond and trade.reads_today(terms["monitoring"]) and barrier.window[0] == 0)):
             return trade
         plain = {name: value for name, value in trade.option.items() if name != "barrier"}
         if barrier.knocks_in:
-            return cls(trade.model, plain)
+            return cls(model, plain | ({"knocked_in": True} if trade.is_note else {}))
         amount = 0.0 if terms.get("hit") and barrier.paid_at_hit else barrier.rebate
         due = {"type": "rebate", "cash": amount, "paid_now": barrier.paid_at_hit, "maturity": trade.maturity}
-        return cls(trade.model, due)
+        return cls(model, due | {name: option[name] for name in option.keys() & {"payment"}})
 
     # The market
 
@@ -157,6 +197,27 @@ class Trade:
         return self.option["maturity"] - self.elapsed
 
     @property
+    def payment(self):
+        return self.option.get("payment", self.option["maturity"]) - self.elapsed
+
+    @property
+    def is_note(self):
+        return self.option["type"] == "autocallable"
+
+    def observations(self):
+        """A note's. A level that is not there is never reached."""
+        times = self.dates(self.option["observations"])
+
+        def each(name, default):
+            values = self.option.get(name, default)
+            values = values if isinstance(values, list) else [values] * len(times)
+            return [np.inf if value is None else value for value in values]
+
+        discounts = self.discount(self.dates(self.option.get("payments", self.option["observations"])))
+        terms = each("call_level", None), each("call_premium", 0), each("coupon_level", 0), each("coupon", 0)
+        return list(map(Observation, times, discounts, *terms))
+
+    @property
     def side(self):
         return 1 if self.option["put_call"] == "call" else -1
 
@@ -185,6 +246,8 @@ class Trade:
     @cached_property
     def notional(self):
         """The size of the amounts of which the payoff is a difference."""
+        if self.is_note:
+            return self.option.get("notional", 1.0)
         rebate = self.barrier.rebate if self.barrier else 0.0
         if self.option["type"] in ("digital", "rebate") and self.option.get("pays") != "asset":
             return (self.option.get("cash", 1.0) + rebate) or 1.0
@@ -217,7 +280,8 @@ class Trade:
     def events(self):
         """Now, each date of the contract, each knot of the market, and maturity."""
         dates = [self.dates(schedule) for schedule in self.schedules if schedule != "continuous"]
-        times = np.sort(np.concatenate([[0.0, self.maturity], self.knots, *dates]))
+        window = self.barrier.window if self.barrier else []
+        times = np.sort(np.concatenate([[0.0, self.maturity], self.knots, window, *dates]))
         return times[np.append(np.diff(times) > SAME_DATE, True)]
 
     def grid(self, counts):
@@ -235,11 +299,12 @@ class Trade:
         if terms is None:
             return None
         knocks_in = terms["type"].endswith("_in")
+        names = {"up": {1: "level"}, "down": {-1: "level"}, "double": {-1: "lower", 1: "upper"}}
         return Barrier(
-            direction=1 if terms["type"].startswith("up") else -1,
+            levels={sign: terms[name] for sign, name in names[terms["type"].split("_")[0]].items()},
             knocks_in=knocks_in,
-            level=terms["level"],
             dates=self.future_dates(terms["monitoring"]),
+            window=self.dates(terms.get("window", [0, self.option["maturity"]])),
             rebate=terms.get("rebate", 0.0),
             paid_at_hit=not knocks_in and terms.get("rebate_paid", "hit") == "hit",
         )
@@ -289,7 +354,9 @@ class Trade:
             return False
         if self.option["type"] == "asian":
             return barrier_is_continuous or self.option.get("average") != "geometric"
-        return barrier_is_continuous and self.barrier.direction != self.extreme_side
+        return barrier_is_continuous and (
+            list(self.barrier.levels) != [self.extreme_side] or "window" in self.option["barrier"]
+        )
 
     # What the Greeks move
 
@@ -328,6 +395,6 @@ class Trade:
 
     def size(self, quantity, bump=1.0):
         """What a change of one notional in the price does to the quantity, over that share of a typical move."""
-        if quantity == PRICE:
-            return self.notional
+        if quantity.name not in GREEKS:
+            return self.notional if quantity == PRICE else 1.0
         return self.notional / (bump * self.typical_move(quantity)) ** (2 if quantity.name == "gamma" else 1)

@@ -46,7 +46,7 @@ class Law(NamedTuple):
         return Law(self.points[kept], self.masses[kept])
 
 
-def _steps(trade, times, sign=1, share_measure=False):
+def steps_through(trade, times, sign=1, share_measure=False):
     """The moves of sign × log price from now through the times. The share measure has the asset as numeraire."""
     times = np.append(0.0, times)
     variances = np.diff(trade.variance(times)[0])
@@ -54,11 +54,11 @@ def _steps(trade, times, sign=1, share_measure=False):
     return [Step(sign * mean, np.sqrt(variance)) for mean, variance in zip(means, variances, strict=True)]
 
 
-def _free_density(start, end, step):
+def free_density(start, end, step):
     return normal_density(end - start - step.mean, step.deviation)
 
 
-def _advance(law, step, following, fine, density=_free_density, breaks=(), floor=-np.inf):
+def advanced(law, step, following, fine, density=free_density, breaks=(), floor=-np.inf):
     """The law after a step, on nodes close enough for the following one too."""
     reach = REACH * step.deviation + abs(step.mean)
     low, high = max(law.points[0] - reach, floor), max(law.points[-1], floor) + reach
@@ -72,11 +72,11 @@ def _advance(law, step, following, fine, density=_free_density, breaks=(), floor
 
 def _crossing_density(start, end, step):
     """Of the paths from below 0 that touch it on the way."""
-    return _free_density(start, end, step) * np.exp(-2 * start * np.minimum(end, 0) / step.deviation**2)
+    return free_density(start, end, step) * np.exp(-2 * start * np.minimum(end, 0) / step.deviation**2)
 
 
 def _surviving_density(start, end, step):
-    return _free_density(start, end, step) * -np.expm1(-2 * start * np.minimum(end, 0) / step.deviation**2)
+    return free_density(start, end, step) * -np.expm1(-2 * start * np.minimum(end, 0) / step.deviation**2)
 
 
 def _discounted_first_passage(distance, step, interest):
@@ -92,7 +92,7 @@ def barrier_price(trade, fine):
     barrier, pieces, maturity = trade.barrier, plain_pieces(trade), trade.maturity
     direction, continuous = barrier.direction, barrier.dates is None
     dates = trade.events[1:] if continuous else barrier.dates
-    steps = _steps(trade, np.append(dates, maturity), direction)
+    steps = steps_through(trade, np.append(dates, maturity), direction)
     discounts, final_discount = trade.discount(np.append(0.0, dates)), trade.discount(maturity)
     breaks = 0.0, direction * log_level(trade.option["strike"] / barrier.level)
 
@@ -103,7 +103,7 @@ def barrier_price(trade, fine):
 
     alive, value = Law.at(direction * np.log(trade.spot / barrier.level)), 0.0
     for index, step in enumerate(steps[:-1]):
-        advance = partial(_advance, alive, step, steps[index + 1], fine, breaks=breaks)
+        advance = partial(advanced, alive, step, steps[index + 1], fine, breaks=breaks)
         if continuous:
             hit, survivors = advance(_crossing_density), advance(_surviving_density)
         else:
@@ -130,7 +130,7 @@ def _reflected_density(start, end, step):
     """Of Brownian motion with drift, reflected at 0 (Harrison, 1985, section 1.8)."""
     tilt, mirrored = 2 * step.mean / step.deviation**2, (end + start + step.mean) / step.deviation
     image = np.exp(tilt * end - mirrored**2 / 2) / (step.deviation * np.sqrt(2 * np.pi))
-    return _free_density(start, end, step) + image - tilt * np.exp(tilt * end + log_ndtr(-mirrored))
+    return free_density(start, end, step) + image - tilt * np.exp(tilt * end + log_ndtr(-mirrored))
 
 
 def _reflected_walk(start, steps, last, continuous, fine, breaks=()):
@@ -138,8 +138,8 @@ def _reflected_walk(start, steps, last, continuous, fine, breaks=()):
     law = Law.at(start)
     for step, following in zip(steps, [*steps[1:], last], strict=False):
         at_zero = 0.0 if continuous else law.masses @ ndtr(-(law.points + step.mean) / step.deviation)
-        density = _reflected_density if continuous else _free_density
-        points, masses = _advance(law, step, following, fine, density, breaks, floor=0.0)
+        density = _reflected_density if continuous else free_density
+        points, masses = advanced(law, step, following, fine, density, breaks, floor=0.0)
         law = Law(np.append(0.0, points), np.append(at_zero, masses)).trimmed()
     return law
 
@@ -151,7 +151,7 @@ def lookback_price(trade, fine):
     dates = trade.events[1:] if continuous else dates
     if trade.floating:
         # In units of the asset, the payoff reads only how far the price lies from its extreme.
-        *steps, last = _steps(trade, np.append(dates, maturity), -side, share_measure=True)
+        *steps, last = steps_through(trade, np.append(dates, maturity), -side, share_measure=True)
         start, steps = (side * np.log(standing / trade.spot), steps) if np.isfinite(standing) else (0.0, steps[1:])
         law = _reflected_walk(start, steps, last, continuous, fine)
         value = law.masses @ black(side * (law.points + last.mean), last.deviation, 1.0, side)
@@ -159,7 +159,7 @@ def lookback_price(trade, fine):
     value = side * (standing - trade.option["strike"])
     if len(dates):
         # A walk's maximum is the same recursion over its moves in reverse. On dates, the first move is free.
-        first, *steps = [Step(0.0, 0.0)] * continuous + _steps(trade, dates, side)
+        first, *steps = [Step(0.0, 0.0)] * continuous + steps_through(trade, dates, side)
         law = _reflected_walk(0.0, steps[::-1], first, continuous, fine, [side * log_level(standing / trade.spot)])
         means = np.log(trade.spot) + side * (law.points + first.mean)
         value += law.masses @ black(means, first.deviation, standing, side)
@@ -178,7 +178,7 @@ def _option_on_sum(amounts, steps, strike, side, fine):
         return max(-side * strike, 0.0)
     law = Law.at(np.log(terms[0][0]))
     for (_, step), (amount, following) in pairwise(terms):
-        points, masses = _advance(law, step, following, fine).trimmed()
+        points, masses = advanced(law, step, following, fine).trimmed()
         law = Law(np.logaddexp(points, np.log(amount)), masses)
     last = terms[-1][1]
     return law.masses @ black(law.points + last.mean, last.deviation, strike, side)
@@ -187,11 +187,11 @@ def _option_on_sum(amounts, steps, strike, side, fine):
 def _asian_on_dates(trade, known, dates, weights, fine):
     maturity = trade.maturity
     if not trade.floating:
-        amounts, steps = trade.spot * weights[::-1], _steps(trade, dates)[::-1]
+        amounts, steps = trade.spot * weights[::-1], steps_through(trade, dates)[::-1]
         return _option_on_sum(amounts, steps, trade.option["strike"] - known, trade.side, fine)
     # In units of the asset, it is the opposite option on average / final price, struck at 1.
     early = dates < maturity
-    steps = _steps(trade, np.append(dates[early], maturity), -1, share_measure=True)
+    steps = steps_through(trade, np.append(dates[early], maturity), -1, share_measure=True)
     amounts, strike = np.append(known / trade.spot, weights[early]), 1 - weights[~early].sum()
     forward = trade.spot * np.exp(trade.growth(maturity)[0])
     return forward * _option_on_sum(amounts, steps, strike, -trade.side, fine)
