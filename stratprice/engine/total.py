@@ -83,7 +83,7 @@ class Total:
                 at_kink = self._amount_at_kink * greeks.slope_jumps * UNSEEN_DRAWS / estimate.samples
                 guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2 + at_kink**2
             if (statistics := self.integrand.statistics) is not None:
-                guard[self.integrand.statistic_rows] = (statistics.jumps * UNSEEN_DRAWS / estimate.samples) ** 2
+                guard[self.integrand.statistic_rows] = (statistics.ranges * UNSEEN_DRAWS / estimate.samples) ** 2
         return guards
 
     @cached_property

@@ -86,11 +86,11 @@ def on_lines(along: Along, schedule: Schedule) -> tuple[Floats, Floats, Floats]:
                 calls_from = _reaching(call_level, state[i], slope[i], position[i])
                 cap[i] = calls_from if calls_from < cap[i] else cap[i]
             for i in range(width):
-                called[i] = alive[i] - normal.cdf(cap[i])
+                uncalled = normal.cdf(cap[i])
+                called[i], alive[i] = (alive[i] - uncalled if alive[i] > uncalled else 0.0), uncalled
             call_amount = discount * schedule.call_amounts[k]
             for i in range(width):
                 paid[i] += call_amount * called[i]
-                alive[i] -= called[i]
     return paid, calls, cap
 
 

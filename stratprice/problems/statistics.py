@@ -16,8 +16,9 @@ class Statistics:
         self.cost = (conditional or problem).cost
         ranges = np.concatenate([statistic.ranges for statistic in problem.trade.contract.statistics])
         self.count = len(ranges)
-        self.jumps = ranges * (not problem.certain and not (conditional and conditional.closed_form))
-        """Of each row, between two paths that are close."""
+        exact = problem.certain or (conditional is not None and conditional.closed_form and problem.dimension == 1)
+        self.ranges = ranges * (not exact)
+        """How far each row may be from its mean on a path that was not drawn. Lines too may miss a rare call."""
 
     @staticmethod
     def find(problem: Problem) -> "Statistics | None":

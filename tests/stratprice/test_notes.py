@@ -165,6 +165,15 @@ def test_a_performance_on_a_level_calls_and_does_not_knock_in(spot):
     assert priced(still, NOTE | knock_in).price == pytest.approx(1)
 
 
+def test_a_call_that_no_line_met_is_in_its_error():
+    """The last call but one needs a rise of 14% in five days. Its probability is from quadrature, date by date."""
+    levels = [1, None, None, 0.955616, 1, 1, 1, None, 0.881642, 0.866847, 1, 1]
+    note = NOTE | {"observations": 12, "maturity": 61 / 365, "initial": 99.5753, "call_level": levels}
+    calls = priced(black_scholes(rate=0.02312, volatility=0.3619), note, 1024).statistics["call_probabilities"]
+    assert_within(calls.value[10], calls.standard_error[10], 1.919227e-6, 0, widest=0.002)
+    assert min(calls.value) >= 0
+
+
 def test_an_observation_today_is_decided_by_the_spot():
     result = priced(black_scholes(), NOTE | {"observations": [0, 1], "initial": 99, "coupon": 0.02}, greeks=["delta"])
     assert (result.price, result.greeks["delta"].value) == (pytest.approx(1.02), pytest.approx(0, abs=1e-9))
