@@ -3,14 +3,16 @@
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from stratprice.engine.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.fields import limits
+from stratprice.fields.calendar import Calendar
 from stratprice.fields.refusals import as_request_error
-from stratprice.fields.schema import NUMBER, WHOLE, Date, Refusal, Spec, as_data, in_years, located
+from stratprice.fields.schema import NUMBER, WHOLE, Refusal, Spec, as_data, located
+from stratprice.fields.times import Date
 from stratprice.methods import AnyMethod
 from stratprice.methods.auto import Auto
 from stratprice.models import AnyModel
@@ -22,6 +24,11 @@ from stratprice.sampling.integrand import FIRST_GREEK
 
 def _read_label(value: Any) -> Any:
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _read_greeks(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    return list(get_args(GreekName)) if names == ["all"] else names
 
 
 @contextmanager
@@ -43,17 +50,23 @@ class Request(Spec):
     """Of the interval, as a decimal."""
     seed: Annotated[int, Field(ge=0, lt=2**64), WHOLE] | None = None
     """The same request and seed give the same price, unless the clock stopped the run. Drawn if left out."""
-    greeks: Annotated[list[GreekName], Field(max_length=20)] = []
+    greeks: Annotated[list[GreekName], Field(max_length=20), BeforeValidator(_read_greeks)] = []
     valuation_date: Date | None = None
-    """With it, any time may be an ISO date; years are ACT/365 fixed."""
+    """With it, any time may be a date, and tenors and schedules follow the calendar. Years are ACT/365 fixed."""
     label: Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), BeforeValidator(_read_label)] | None = None
     """Free text, returned as it came."""
 
     def trade(self) -> Trade:
         return Trade.of(*self._in_years())
 
-    def _in_years(self) -> tuple[AnyModel, AnyOption]:
-        return in_years(self.model, self.valuation_date, "model"), in_years(self.option, self.valuation_date, "option")
+    def schedules(self) -> dict[str, list[str] | list[float]]:
+        """What each schedule comes to, by its pointer."""
+        self._in_years(calendar := Calendar(self.valuation_date))
+        return calendar.schedules
+
+    def _in_years(self, calendar: Calendar | None = None) -> tuple[AnyModel, AnyOption]:
+        calendar = calendar or Calendar(self.valuation_date)
+        return calendar.in_years(self.model, ("model",)), calendar.in_years(self.option, ("option",))
 
     def seeded(self) -> Self:
         """With a seed drawn if it has none; small enough for JavaScript to read exactly."""
@@ -108,4 +121,4 @@ def parse_request(data: object) -> Request:
     try:
         return Request.model_validate(as_data(data) if isinstance(data, Request) else data)
     except ValidationError as error:
-        raise as_request_error(error) from None
+        raise as_request_error(error, data) from None

@@ -243,5 +243,6 @@ class Run:
             stop_reason=progress.stop_reason or "canceled",
             greeks=greeks,
             statistics=statistics,
+            schedules=self._request.schedules() or None,
             warnings=warnings,
         )

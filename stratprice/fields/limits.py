@@ -2,6 +2,7 @@
 
 MAX_ASSETS = 500
 MAX_DATES = 20_000
+MAX_SCHEDULED_DATES = 100_000  # Of all regular schedules together, past ones too: a few words can ask for many.
 MAX_DIMENSION = 50_000
 MAX_GREEK_SIZE = 500_000  # Assets times dimension, with Greeks per asset: each bump simulates every asset again.
 MAX_CURVE_POINTS = 1_000

@@ -73,4 +73,7 @@ class Result(_Record):
     stop_reason: StopReason
     greeks: dict[str, Greek] | None
     statistics: dict[str, Mean] | None = Field(default=None, description="What a note reports beside its price.")
+    schedules: dict[str, list[str] | list[float]] | None = Field(
+        default=None, description="The dates, or else the years, that each schedule came to, by its pointer."
+    )
     warnings: list[Caution]

@@ -5,7 +5,8 @@ import difflib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from decimal import Decimal
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import (
@@ -17,14 +18,16 @@ from pydantic import (
     Field,
     Tag,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
 from stratprice.fields import limits
+from stratprice.fields.vocabulary import field_meant
 
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
-_ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]00:00(:00(\.0+)?)?Z?)?")
-_OTHER_DATE = re.compile(r"\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}([T ].*)?", re.ASCII)
+TENOR = re.compile(r"[0-9]{1,5} ?[DWMYdwmy]")
+_LIKE_A_DATE = re.compile(r"(\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}|\d\d?[A-Za-z]{3,9}\d{2,4})([T ].*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _FREE_TEXT = ("label", "code")
 
@@ -55,13 +58,14 @@ def shown(value: object) -> str:
 
 
 def suggestion(word: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(word[:100], known, n=1, cutoff=0.7)
-    return (f"did you mean '{close[0]}'? " if close else "") + "Known: " + ", ".join(known)
+    meant = field_meant(word, known) or next(iter(difflib.get_close_matches(word[:100], known, n=1, cutoff=0.7)), None)
+    return (f"did you mean '{meant}'? " if meant else "") + "Known: " + ", ".join(known)
 
 
-def _as_word(text: str) -> str:
+def as_word(text: str) -> str:
     text = text.strip()
-    return re.sub(r"[ -]+", "_", text.lower()) if _WORD.fullmatch(text) else text
+    is_word = _WORD.fullmatch(text) and not _LIKE_A_DATE.fullmatch(text)
+    return re.sub(r"[ -]+", "_", text.lower()) if is_word else text
 
 
 def _tidy_value(value: Any, depth: int = 0) -> Any:
@@ -73,7 +77,7 @@ def _tidy_value(value: Any, depth: int = 0) -> Any:
         return as_data(value)
     if isinstance(value, list | tuple) and depth < 3 and len(value) <= limits.MAX_DIMENSION:
         return [_tidy_value(item, depth + 1) for item in value]
-    return _as_word(value) if isinstance(value, str) else value
+    return as_word(value) if isinstance(value, str) else value
 
 
 def tidy(data: Any) -> Any:
@@ -82,7 +86,7 @@ def tidy(data: Any) -> Any:
         return data
     tidied = {}
     for key, value in data.items():
-        name = _as_word(str(key))
+        name = as_word(str(key))
         if name in tidied:
             raise Refusal("is given twice, in different spellings; keep one", name)
         tidied[name] = value if name in _FREE_TEXT else _tidy_value(value)
@@ -93,6 +97,8 @@ class Spec(BaseModel):
     """A frozen part of a request. A null stands for a field that is left out."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    ending_fields: ClassVar[tuple[str, ...]] = ("maturity",)
+    """The first of these that holds a time says where the schedules within it end."""
 
     @model_validator(mode="before")
     @classmethod
@@ -140,6 +146,20 @@ def _read_number(value: Any) -> Any:
     raise Refusal(f"must be a number, not {shown(value)}")
 
 
+def _read_decimal(value: Any) -> Any:
+    """Or a percentage. The point is moved in the text, so that "2.3%" is the very number 0.023."""
+    if isinstance(value, str) and (text := value.strip()).endswith("%"):
+        return float(Decimal(repr(_read_number(text[:-1]))).scaleb(-2))
+    return _read_number(value)
+
+
+def _read_amount(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        lead = f"{shown(value)} is in per cent, but {info.field_name} is a price or an amount, in the spot's unit"
+        raise Refusal(f"{lead}; for 100% of a spot of 50 write 50")
+    return _read_number(value)
+
+
 def _refuse_tiny(value: float) -> float:
     if 0 < abs(value) < 1 / limits.MAX_AMOUNT:
         raise Refusal(
@@ -153,18 +173,6 @@ def _read_whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _read_date(value: Any) -> Any:
-    if isinstance(value, datetime.date):
-        return value
-    match = _ISO_DATE.fullmatch(value.strip()) if isinstance(value, str) else None
-    if match is None:
-        raise Refusal(f"{shown(value)} is not an ISO date, so day and month are in doubt; write YYYY-MM-DD")
-    try:
-        return datetime.date.fromisoformat(match[1])
-    except ValueError as error:
-        raise Refusal(f"{shown(value)} is not in the calendar ({error}); write YYYY-MM-DD") from None
-
-
 def _shape(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "<list>"
@@ -172,7 +180,9 @@ def _shape(value: Any) -> str:
         return "<object>"
     if not isinstance(value, str) or _DECIMAL.fullmatch(value.strip()):
         return "<date>" if isinstance(value, datetime.date) else "<number>"
-    if _OTHER_DATE.fullmatch(value.strip()):
+    if TENOR.fullmatch(value.strip()):
+        return "<tenor>"
+    if _LIKE_A_DATE.fullmatch(value.strip()):
         return "<date>"
     return "<word>" if _WORD.fullmatch(value) else "<number>"
 
@@ -180,8 +190,10 @@ def _shape(value: Any) -> str:
 def by_shape(expected: str, **aliases: str) -> Discriminator:
     """Pick a union's member by the shape of the value, so that a fault gets one message and not one per member.
 
-    Members carry the tags below. An alias such as date="number" sends a shape to another member.
+    Members carry the tags below. An alias such as date="number" sends a shape to another member. A tenor goes where
+    a date does, unless it has an alias of its own.
     """
+    aliases = {"tenor": aliases.get("date", "date")} | aliases
     routes = {f"<{shape}>": f"<{member}>" for shape, member in aliases.items()}
 
     def choose(value: Any) -> str:
@@ -192,48 +204,25 @@ def by_shape(expected: str, **aliases: str) -> Discriminator:
 
 
 AS_NUMBER, AS_LIST, AS_OBJECT = Tag("<number>"), Tag("<list>"), Tag("<object>")
-AS_WORD, AS_DATE = Tag("<word>"), Tag("<date>")
+AS_WORD = Tag("<word>")
 NUMBER = BeforeValidator(_read_number)
+DECIMAL = BeforeValidator(_read_decimal)
+_ABSOLUTE = BeforeValidator(_read_amount)
 NOT_TINY = AfterValidator(_refuse_tiny)
 WHOLE = BeforeValidator(_read_whole)
 
-Amount = Annotated[float, Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), NUMBER]
-NonNegative = Annotated[float, Field(ge=0, le=limits.MAX_AMOUNT), NUMBER]
-Price = Annotated[float, Field(gt=0, le=limits.MAX_AMOUNT), NUMBER, NOT_TINY]
-Rate = Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_RATE), NUMBER]
-Volatility = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY), NUMBER]
+_ANY_SIGN, _NOT_NEGATIVE = Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), Field(ge=0, le=limits.MAX_AMOUNT)
+Number = Annotated[float, _ANY_SIGN, NUMBER]
+Amount = Annotated[float, _ANY_SIGN, _ABSOLUTE]
+NonNegative = Annotated[float, _NOT_NEGATIVE, _ABSOLUTE]
+Fraction = Annotated[float, _ANY_SIGN, DECIMAL]
+Share = Annotated[float, _NOT_NEGATIVE, DECIMAL]
+Price = Annotated[float, Field(gt=0, le=limits.MAX_AMOUNT), _ABSOLUTE, NOT_TINY]
+Rate = Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_RATE), DECIMAL]
+Volatility = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY), DECIMAL]
 Parameter = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY**2), NUMBER]
-Correlation = Annotated[float, Field(ge=-1, le=1), NUMBER]
-Date = Annotated[datetime.date, BeforeValidator(_read_date)]
-Time = Annotated[
-    Annotated[float, NUMBER, AS_NUMBER] | Annotated[Date, AS_DATE],
-    by_shape("a number of years or an ISO date (YYYY-MM-DD)"),
-]
+Correlation = Annotated[float, Field(ge=-1, le=1), DECIMAL]
 PER_ASSET = Field(min_length=1, max_length=limits.MAX_ASSETS)
-
-
-def years(time: float | datetime.date) -> float:
-    """A time of a request whose dates have been turned into years."""
-    if isinstance(time, datetime.date):
-        raise TypeError("dates must be turned into years first")
-    return time
-
-
-def in_years(value: Any, today: datetime.date | None, *path: str | int) -> Any:
-    """A copy of part of a request with every date as years from today, ACT/365 fixed."""
-    if isinstance(value, datetime.date):
-        if today is None:
-            raise Refusal("a date needs the request's valuation_date; add it, or give the time in years", *path)
-        return (value - today).days / 365
-    if isinstance(value, list):
-        return [
-            item if isinstance(item, float) else in_years(item, today, *path, index) for index, item in enumerate(value)
-        ]
-    if isinstance(value, dict):
-        return {name: in_years(item, today, *path, name) for name, item in value.items()}
-    if isinstance(value, Spec):
-        return value.model_copy(update={name: in_years(item, today, *path, name) for name, item in value})
-    return value
 
 
 def require_one_each(value: object, assets: int, *path: str | int) -> None:

@@ -11,20 +11,20 @@ from stratprice.fields.schema import (
     AS_LIST,
     AS_NUMBER,
     AS_OBJECT,
-    NUMBER,
+    DECIMAL,
     PER_ASSET,
     Rate,
     Refusal,
     Spec,
-    Time,
     Volatility,
     by_shape,
-    years,
 )
+from stratprice.fields.times import Time, list_of_times, or_schedule, years
 from stratprice.kernels.compiler import Floats
 
 Item = TypeVar("Item")
 POINTS = Field(min_length=1, max_length=limits.MAX_CURVE_POINTS)
+Pillars = Annotated[list[Time], or_schedule(list_of_times(1, limits.MAX_CURVE_POINTS), "a list of times")]
 
 
 def require_increasing(points: list[float], *path: str | int) -> None:
@@ -43,9 +43,9 @@ def require_future_times(times: list[Time], *path: str | int) -> None:
 class Curve(Spec):
     """Zero rates or Black volatilities to each time: r t and σ² t are linear between the points, flat outside."""
 
-    times: Annotated[list[Time], POINTS]
-    """Years from today, or ISO dates; increasing."""
-    values: Annotated[list[Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_VOLATILITY), NUMBER]], POINTS]
+    times: Pillars
+    """Increasing."""
+    values: Annotated[list[Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_VOLATILITY), DECIMAL]], POINTS]
     """One decimal for each time."""
 
 

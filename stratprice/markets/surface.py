@@ -5,10 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from stratprice.fields.schema import NonNegative, Refusal, Spec, Time, Volatility, years
+from stratprice.fields.schema import NonNegative, Refusal, Spec, Volatility
+from stratprice.fields.times import years
 from stratprice.kernels.compiler import Floats
 from stratprice.markets import curves
-from stratprice.markets.curves import POINTS
+from stratprice.markets.curves import POINTS, Pillars
 
 _NOTABLE_CHANGE = 0.2
 _ROUGHNESS_PERIODS, _ROUGHNESS_POINTS, _POINTS_PER_GAP = 6, 121, 4
@@ -17,8 +18,8 @@ _ROUGHNESS_PERIODS, _ROUGHNESS_POINTS, _POINTS_PER_GAP = 6, 121, 4
 class Surface(Spec):
     """Local volatilities: bilinear between the points, flat outside."""
 
-    times: Annotated[list[Time], POINTS]
-    """Years from today, or ISO dates; increasing."""
+    times: Pillars
+    """Increasing."""
     spots: Annotated[list[NonNegative], POINTS]
     """Prices; increasing."""
     values: Annotated[list[Annotated[list[Volatility], POINTS]], POINTS]

@@ -1,6 +1,6 @@
 """The methods. A new one is a file here and a member of this union."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
@@ -14,6 +14,11 @@ from stratprice.methods.monte_carlo import MonteCarlo
 from stratprice.methods.point_sets import LatinHypercube, Sobol
 from stratprice.methods.stratified import Stratified
 
+
+def _read_method(value: Any) -> Any:
+    return tidy({"type": value} if isinstance(value, str) else value)
+
+
 AnyMethod = Annotated[
     Auto
     | AdaptiveStratification
@@ -25,5 +30,5 @@ AnyMethod = Annotated[
     | Antithetic
     | MonteCarlo,
     Field(discriminator="type"),
-    BeforeValidator(tidy),
+    BeforeValidator(_read_method),
 ]

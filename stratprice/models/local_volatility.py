@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 
-from stratprice.fields.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape, require_one_each, years
+from stratprice.fields.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape, require_one_each
+from stratprice.fields.times import years
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import clamp, exp
 from stratprice.markets import curves

@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from stratprice.fields import limits
-from stratprice.fields.schema import Amount, NonNegative, Refusal
+from stratprice.fields.schema import Amount, Refusal, Share
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.options.averages import AveragePayoff
 from stratprice.options.barrier import Barrier
 from stratprice.options.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.options.plain import Payment, PlainPayoff
-from stratprice.options.schedules import Fixings, check_schedule, dates_of
+from stratprice.options.schedules import Fixings, began_before_today, check_schedule, dates_of
 from stratprice.options.timeline import Timeline
 
 
@@ -23,11 +23,11 @@ class Asian(OnePaymentOption):
     type: Literal["asian"] = "asian"
     strike: FixedOrFloating
     fixings: Fixings
-    """n evenly spaced dates, the last at maturity; a list of times, where 0 is today's spot; or "continuous"."""
+    """n even dates, the last at maturity; a list of times, where 0 is today's spot; a schedule; or "continuous"."""
     average: Literal["arithmetic", "geometric"] = "arithmetic"
     past_fixings: Annotated[list[Amount], Field(max_length=limits.MAX_DATES)] = []
     """Values that are already fixed."""
-    fixing_weights: Annotated[list[NonNegative], Field(max_length=2 * limits.MAX_DATES)] | None = None
+    fixing_weights: Annotated[list[Share], Field(max_length=2 * limits.MAX_DATES)] | None = None
     """Relative weights, past fixings first; a continuous average takes one. Default: all equal."""
 
     @property
@@ -79,6 +79,8 @@ class Asian(OnePaymentOption):
     def check(self, model: Model) -> None:
         super().check(model)
         check_schedule(self.fixings, self.life, "put its value in past_fixings", "fixings")
+        if began_before_today(self.fixings) and not self.past_fixings:
+            raise Refusal("is required, since the fixings began before today; list their values", "past_fixings")
         if self._count() == 0:
             raise Refusal("is empty and so is past_fixings; an average needs at least one fixing", "fixings")
         if self.fixing_weights is None:

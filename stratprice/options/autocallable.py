@@ -1,6 +1,6 @@
 """The autocallable note: its terms, and what is left of them today."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,15 +13,15 @@ from stratprice.fields.schema import (
     PER_ASSET,
     WHOLE,
     Amount,
-    NonNegative,
+    Fraction,
     Price,
     Refusal,
+    Share,
     Spec,
-    Time,
     by_shape,
     require_one_each,
-    years,
 )
+from stratprice.fields.times import Time, list_of_times, or_schedule, years
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.options.barrier import Barrier
@@ -39,18 +39,18 @@ _TIE = 1e-12
 _HIGH_LEVEL, _HIGH_COUPON, _HIGH_MULTIPLE = 5.0, 0.5, 10.0
 
 _EACH_DATE = Field(min_length=1, max_length=limits.MAX_OBSERVATIONS)
+_COUNT = Annotated[int, Field(ge=1, le=limits.MAX_OBSERVATIONS), WHOLE, AS_NUMBER]
+_TIMES = list_of_times(1, limits.MAX_OBSERVATIONS)
 _ONE_OR_EACH = by_shape("a number, or a list with one for each observation", word="number")
-_Amounts = Annotated[Annotated[Amount, AS_NUMBER] | Annotated[list[Amount], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
-_Levels = Annotated[Annotated[NonNegative, AS_NUMBER] | Annotated[list[NonNegative], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
-_SomeLevels = Annotated[
-    Annotated[NonNegative, AS_NUMBER] | Annotated[list[NonNegative | None], _EACH_DATE, AS_LIST], _ONE_OR_EACH
-]
+_Amounts = Annotated[Annotated[Fraction, AS_NUMBER] | Annotated[list[Fraction], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
+_Levels = Annotated[Annotated[Share, AS_NUMBER] | Annotated[list[Share], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
+_SomeLevels = Annotated[Annotated[Share, AS_NUMBER] | Annotated[list[Share | None], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
 
 
 class KnockIn(Spec):
     """A performance below the level is a hit: when it is monitored, and on the last observation."""
 
-    level: NonNegative
+    level: Share
     """As a fraction of `initial`."""
     monitoring: Monitoring
     """As a barrier's. "expiry" is the last observation."""
@@ -60,6 +60,8 @@ class KnockIn(Spec):
 
 class Autocallable(Option):
     """Levels are fractions of `initial`, and amounts are fractions of `notional`."""
+
+    ending_fields: ClassVar[tuple[str, ...]] = ("maturity", "observations")
 
     type: Literal["autocallable"] = "autocallable"
     notional: Amount = 1.0
@@ -73,17 +75,13 @@ class Autocallable(Option):
     """Each asset's price when the note was struck. Default: today's spots, which Greeks then hold still."""
     basket: Basket = "worst_of"
     """The performance is the least, the greatest or the mean of price / initial."""
-    weights: Annotated[list[Annotated[NonNegative, NOT_TINY]], PER_ASSET] | None = None
+    weights: Annotated[list[Annotated[Share, NOT_TINY]], PER_ASSET] | None = None
     """Of that mean. They are divided by their sum."""
-    observations: Annotated[
-        Annotated[int, Field(ge=1, le=limits.MAX_OBSERVATIONS), WHOLE, AS_NUMBER]
-        | Annotated[list[Time], _EACH_DATE, AS_LIST],
-        by_shape("a count, or a list of times"),
-    ]
-    """Those still to come, increasing; or a count of evenly spaced ones, the last at `maturity`."""
+    observations: Annotated[int | list[Time], or_schedule(_COUNT | _TIMES, "a count, a list of times")]
+    """Those still to come, increasing; a schedule; or a count of evenly spaced ones, the last at `maturity`."""
     maturity: Time | None = None
     """The last observation."""
-    payments: Annotated[list[Time], _EACH_DATE] | None = None
+    payments: Annotated[list[Time], or_schedule(_TIMES, "a list of times")] | None = None
     """When each observation's amounts are paid. Default: at once."""
     call_level: _SomeLevels | None = None
     """At or above it the note pays 1 + `call_premium` and ends. A null in the list is a date with no call."""
@@ -93,16 +91,16 @@ class Autocallable(Option):
     coupon_level: _Levels = 0.0
     memory: bool = False
     """Coupons that were missed are paid with the next one that is."""
-    missed_coupons: Amount = 0.0
+    missed_coupons: Fraction = 0.0
     """Their sum so far."""
     knock_in: KnockIn | None = None
     """Once it is hit, the note redeems at max(floor, 1 − gearing x (put_strike − performance)⁺)."""
-    put_strike: NonNegative = 1.0
-    gearing: NonNegative = 1.0
-    floor: Amount = 0.0
-    survival_coupon: Amount = 0.0
+    put_strike: Share = 1.0
+    gearing: Share = 1.0
+    floor: Fraction = 0.0
+    survival_coupon: Fraction = 0.0
     """Paid at the end if it was neither called nor knocked in."""
-    participation: Amount = 0.0
+    participation: Fraction = 0.0
     """In (performance − 1)⁺, at the end, if it was not called."""
 
     @property
@@ -133,6 +131,8 @@ class Autocallable(Option):
             raise Refusal(
                 "must be given, and after today, where observations is a count; or list the times", "maturity"
             )
+        if len(times) > limits.MAX_OBSERVATIONS:
+            raise Refusal(f"comes to {len(times):,} dates; give at most {limits.MAX_OBSERVATIONS:,}", "observations")
         for index, time in enumerate(times if listed else []):
             if time < 0:
                 raise Refusal("is before today; drop it, and count its coupon in missed_coupons", "observations", index)

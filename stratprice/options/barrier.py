@@ -12,11 +12,11 @@ from stratprice.fields.schema import (
     Amount,
     Refusal,
     Spec,
-    Time,
     by_shape,
     located,
     require_one_each,
 )
+from stratprice.fields.times import Time
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.options.schedules import Monitoring, check_schedule, dates_of

@@ -3,9 +3,10 @@
 import math
 import statistics
 from abc import ABC, abstractmethod
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from stratprice.fields import limits
 from stratprice.fields.schema import (
@@ -14,12 +15,12 @@ from stratprice.fields.schema import (
     NOT_TINY,
     PER_ASSET,
     Amount,
+    Fraction,
     Refusal,
-    Time,
     by_shape,
     require_one_each,
-    years,
 )
+from stratprice.fields.times import Time, years
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.options.barrier import Barrier
@@ -37,15 +38,19 @@ FixedOrFloating = Annotated[
 ]
 
 
+def _spelt_out(side: Any) -> Any:
+    return {"c": "call", "p": "put"}.get(side, side) if isinstance(side, str) else side
+
+
 class OnePaymentOption(Option, ABC):
-    put_call: Literal["call", "put"]
+    put_call: Annotated[Literal["call", "put"], BeforeValidator(_spelt_out)]
     maturity: Time
-    """Years from today, or an ISO date."""
+    """Years from today, a date, or a tenor such as "6M"."""
     payment: Time | None = None
     """When it pays, if that is later than maturity."""
     basket: Basket = "weighted"
     """With several assets, the underlying is the sum, the largest or the least of weight x price."""
-    weights: Annotated[list[Annotated[Amount, NOT_TINY]], PER_ASSET] | None = None
+    weights: Annotated[list[Annotated[Fraction, NOT_TINY]], PER_ASSET] | None = None
     """One per asset. Default 1/n for a weighted basket, where they may be negative, and 1 otherwise."""
     barrier: Barrier | None = None
 

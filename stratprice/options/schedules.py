@@ -1,23 +1,20 @@
-"""Fixing and monitoring schedules: a count, a list of times, or a word."""
+"""Fixing and monitoring schedules: a count, a list of times, or a word. Regular dates have become lists by now."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from stratprice.fields import limits
-from stratprice.fields.schema import AS_LIST, AS_NUMBER, AS_WORD, WHOLE, Refusal, Time, by_shape, years
+from stratprice.fields.schema import AS_NUMBER, WHOLE, Refusal
+from stratprice.fields.times import Scheduled, Time, list_of_times, or_schedule, years
 from stratprice.options.timeline import SAME_DATE
 
 _Count = Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE, AS_NUMBER]
-_Times = Annotated[list[Time], Field(max_length=limits.MAX_DATES), AS_LIST]
+_COUNT_OR_LIST, _FORMS = _Count | list_of_times(0, limits.MAX_DATES), "a count, a list of times"
 
-Fixings = Annotated[
-    _Count | _Times | Annotated[Literal["continuous"], AS_WORD],
-    by_shape('a count, a list of times or "continuous"'),
-]
+Fixings = Annotated[int | list[Time] | Literal["continuous"], or_schedule(_COUNT_OR_LIST, _FORMS, "continuous")]
 Monitoring = Annotated[
-    _Count | _Times | Annotated[Literal["continuous", "expiry"], AS_WORD],
-    by_shape('a count, a list of times, "continuous" or "expiry"'),
+    int | list[Time] | Literal["continuous", "expiry"], or_schedule(_COUNT_OR_LIST, _FORMS, "continuous", "expiry")
 ]
 
 
@@ -28,6 +25,10 @@ def dates_of(schedule: Monitoring, maturity: float) -> list[float]:
     if isinstance(schedule, int):
         return [maturity * (k / schedule) for k in range(1, schedule + 1)]
     return [maturity] if schedule == "expiry" else [0.0, maturity]
+
+
+def began_before_today(schedule: Monitoring) -> bool:
+    return isinstance(schedule, Scheduled) and schedule.has_past
 
 
 def check_schedule(schedule: Monitoring, maturity: float, remedy_for_past: str, *path: str | int) -> None:

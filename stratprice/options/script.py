@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from stratprice.fields import limits
-from stratprice.fields.schema import AS_LIST, AS_NUMBER, AS_WORD, Amount, Refusal, Time, by_shape, shown, years
+from stratprice.fields.schema import AS_LIST, AS_NUMBER, AS_WORD, Number, Refusal, by_shape, shown
+from stratprice.fields.times import Time, list_of_times, or_schedule, years
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models.base import Model, Paths
 from stratprice.options.base import Contract, Option, Trigger
@@ -30,11 +31,13 @@ def _as_lists(named: Any) -> Any:
 _LIST = Field(max_length=limits.MAX_DATES)
 _NAMED = Field(max_length=limits.MAX_SCRIPT_NAMES)
 _Times = Annotated[
-    Annotated[Time, AS_NUMBER] | Annotated[list[Time], _LIST, AS_LIST],
-    by_shape("a time or a list of times", date="number", word="number"),
+    Time | list[Time],
+    or_schedule(
+        Annotated[Time, AS_NUMBER] | list_of_times(0, limits.MAX_DATES), "a time, a list of times", date="number"
+    ),
 ]
 _Numbers = Annotated[
-    Annotated[Amount, AS_NUMBER] | Annotated[list[Amount], _LIST, AS_LIST],
+    Annotated[Number, AS_NUMBER] | Annotated[list[Number], _LIST, AS_LIST],
     by_shape("a number or a list of numbers", date="number", word="number"),
 ]
 
@@ -49,7 +52,7 @@ class Script(Option):
     ]
     """It reads prices with spot(time) or spot(time, asset), and pays with pay(amount, time)."""
     dates: Annotated[dict[str, _Times], _NAMED, BeforeValidator(_as_lists)] = {}
-    """Named times or lists of times. In the code they are years from today."""
+    """Named times, lists of times or schedules. In the code they are years from today."""
     constants: Annotated[dict[str, _Numbers], _NAMED, BeforeValidator(_as_lists)] = {}
     """Named numbers or lists of numbers. A seasoned trade carries its past here."""
 

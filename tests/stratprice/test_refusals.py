@@ -121,12 +121,42 @@ def test_the_refusal_points_at_the_field_and_nowhere_else(pointer, body):
         (with_model(dividend_yeild=0.02), "/model/dividend_yeild", "dividend_yield"),
         (with_option(barrier=barrier("up_and_out", 120, rebat=1)), "/option/barrier/rebat", "rebate"),
         (request(greks=["delta"]), "/greks", "greeks"),
+        (with_model(vol=0.2), "/model/vol", "mean 'volatility'"),
+        (with_model(sigma=0.2), "/model/sigma", "mean 'volatility'"),
+        (request(heston(vol=0.2)), "/model/vol", "mean 'sigma'"),
+        (with_option(expiry=1), "/option/expiry", "mean 'maturity'"),
+        (with_option(K=100), "/option/K", "mean 'strike'"),
     ],
 )
 def test_an_unknown_field_is_refused_with_the_nearest_name(body, pointer, meant):
     [error] = refusal(body)
     assert error.pointer == pointer
     assert meant in error.detail
+
+
+@pytest.mark.parametrize(
+    ("body", "pointer", "said"),
+    [
+        (with_option(maturity="2027-01-15T16:00:00"), "/option/maturity", "time of day"),
+        (request(valuation_date="15/01/2027"), "/valuation_date", "order of day and month"),
+        (request(valuation_date="15-Jan-27"), "/valuation_date", "no year of four digits"),
+        (request(valuation_date="15-Mai-2027"), "/valuation_date", "English"),
+        (request(valuation_date="30-Feb-2027"), "/valuation_date", "not in the calendar"),
+        (with_option(strike="100%"), "/option/strike", "strike is a price"),
+        (with_option(barrier=barrier("up_and_out", "120%")), "/option/barrier/level", "level is a price"),
+        (with_model(volatility="2,5%"), "/model/volatility", "comma"),
+        (with_option(type="barrier"), "/option/type", "the field `barrier`"),
+        (with_option(type="Basket"), "/option/type", "`basket` and `weights`"),
+        (with_option("asian", fixings="often"), "/option/fixings", "a count, a list of times, a schedule"),
+        (with_option("asian", fixings="montly"), "/option/fixings", "mean 'monthly'? Known: continuous, daily"),
+        (request(method="sobel"), "/method", "mean 'sobol'"),
+        ({"Model": {"Type": "cir", "Spot": -1}, "option": option()}, "/Model/Spot", "greater than"),
+    ],
+)
+def test_a_refusal_says_what_is_really_wrong_and_points_into_the_body(body, pointer, said):
+    error = refusal(body)[0]
+    assert error.pointer == pointer
+    assert said in error.detail
 
 
 def test_faults_in_several_fields_are_reported_together():
@@ -147,6 +177,16 @@ CLEAN = request(
     [
         ("option.put_call", "Call"),
         ("option.put_call", " CALL "),
+        ("option.put_call", "C"),
+        ("option.maturity", "1Y"),
+        ("option.maturity", " 12 m"),
+        ("option.fixings", "Quarterly"),
+        ("option.fixings", {"every": "3M"}),
+        ("option.fixings", ["3M", "6M", "9M", "365D"]),
+        ("model.volatility", "20%"),
+        ("model.rate", " 3 %"),
+        ("method", "Auto"),
+        ("greeks", "delta"),
         ("option.type", "Asian"),
         ("option.strike", "100"),
         ("option.strike", " 1e2 "),
@@ -176,3 +216,17 @@ def test_another_spelling_gives_the_clean_result(path, typed):
     place[name] = typed
     result, clean = stratprice.price(body), stratprice.price(CLEAN)
     assert (result.price, result.greeks) == (clean.price, clean.greeks)
+
+
+def test_short_forms_mean_the_long_ones():
+    def read(model, contract, **fields):
+        return stratprice.Request(**request(model, contract, **fields))
+
+    curve, note = {"times": [1], "values": [0.023]}, {"type": "autocallable", "observations": [1]}
+    greeks = ["delta", "gamma", "vega", "rho", "theta"]
+    assert read(
+        black_scholes(rate=curve | {"values": ["2.3%"]}), option(put_call="P"), greeks="all", method="sobol"
+    ) == (read(black_scholes(rate=curve), option(put_call="put"), greeks=greeks, method={"type": "sobol"}))
+    assert read(None, note | {"call_level": "95%", "coupon": ["1.1%"]}) == read(
+        None, note | {"call_level": 0.95, "coupon": [0.011]}
+    )

@@ -1,0 +1,35 @@
+"""What people write for a field or a type, and what they mean by it."""
+
+_OTHER_NAMES = {
+    "spot": ("s", "s0", "price", "underlying", "spot_price"),
+    "volatility": ("vol", "vols", "sigma", "iv", "implied_vol", "implied_volatility"),
+    "sigma": ("vol", "volatility", "vol_of_vol", "xi"),
+    "surface": ("vol", "volatility", "sigma", "local_vol"),
+    "rate": ("r", "interest_rate", "risk_free_rate"),
+    "dividend_yield": ("q", "div", "dividend", "dividends", "yield"),
+    "correlation": ("rho", "corr"),
+    "rho": ("correlation", "corr"),
+    "strike": ("k", "x", "strike_price"),
+    "maturity": ("t", "expiry", "expiration", "expiry_date", "tenor"),
+    "put_call": ("cp", "call_put", "option_type", "side"),
+    "level": ("h", "b", "barrier"),
+    "monitoring": ("dates", "frequency", "observations"),
+    "fixings": ("dates", "frequency", "observations"),
+}
+_REMEDIES = {
+    ("barrier", "knock_out", "knock_in", "double_barrier"): "give a type such as european, with the field `barrier`",
+    ("basket", "spread", "rainbow", "best_of", "worst_of"): (
+        "give a type such as european, with the fields `basket` and `weights`, and a list of spots in the model"
+    ),
+    ("call", "put", "vanilla"): "write european, with the field `put_call`",
+    ("note", "autocall", "phoenix", "athena", "snowball"): "write autocallable",
+    ("cliquet", "forward_start", "variance_swap", "accumulator", "tarf", "range_accrual"): "write it as a script",
+}
+
+
+def field_meant(name: str, fields: list[str]) -> str | None:
+    return next((field for field in fields if name in _OTHER_NAMES.get(field, ())), None)
+
+
+def remedy_for_option_type(name: str) -> str | None:
+    return next((remedy for names, remedy in _REMEDIES.items() if name in names), None)
