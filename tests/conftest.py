@@ -6,6 +6,11 @@ import pytest
 from tests.launcher import Service
 
 
+def pytest_collection_modifyitems(items):
+    """The long files of the service go first, so that no process is left waiting in one at the end."""
+    items.sort(key=lambda item: (item.path.name != "test_crashes.py", item.path.parent.name == "stratprice"))
+
+
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """A real `stratprice serve` with two workers, shared by all tests. Cancel any long job before leaving."""
