@@ -1,6 +1,8 @@
 """Smoothing for any model: cut one direction where the payoff jumps, and sample each piece.
 
 The cuts are found numerically. Whatever they are, the mean is the problem's: a poor cut only leaves some of the jump.
+A cut depends on its own line alone, never on the other paths of its block, since a mixture of drifts adds up values
+from several blocks as those of one function.
 """
 
 from itertools import pairwise
@@ -105,12 +107,12 @@ class Split:
     def _root(self, draws: Floats, position: Floats, margin: Evaluator, tolerance: float, start: Root) -> Root:
         """The secant method, kept within a bracket once it has one, on the paths that still need it."""
         count = len(position)
-        found, active, search = np.empty((2, count)), np.arange(count), np.full((5, count), np.nan)
+        found, active, search = np.empty((2, count)), np.arange(count), np.full((6, count), np.nan)
         search[_NEW], search[_SLOPE] = start
         for _ in range(_MOST_STEPS):
-            slivers = _secant_step(search, margin(linear.moved(draws, self._direction, search[_NEW] - position)))
+            _secant_step(search, margin(linear.moved(draws, self._direction, search[_NEW] - position)), tolerance)
             found[0, active], found[1, active] = search[_NEW], search[_SLOPE]
-            unsettled = np.flatnonzero(slivers > tolerance)
+            unsettled = np.flatnonzero(search[_SLIVER] > tolerance)
             if not len(unsettled):
                 break
             if len(unsettled) < len(active) * 0.6:  # Otherwise the copy costs more than it saves.
@@ -134,18 +136,19 @@ def _common_direction(pulls: Floats) -> Floats:
     return np.asarray(nearest if np.linalg.norm(nearest) > _LEAST_COSINE / 2 else total)
 
 
-_OLD, _OLD_MARGIN, _NEW, _SLOPE, _BEYOND = range(5)
+_OLD, _OLD_MARGIN, _NEW, _SLOPE, _BEYOND, _SLIVER = range(6)
 
 
 @kernel
-def _secant_step(search: Floats, margins: Floats) -> Floats:
-    """Returns about how much probability lies between each new point and its root.
+def _secant_step(search: Floats, margins: Floats, tolerance: float) -> None:
+    """A path whose sliver is within the tolerance stays where it is.
 
-    The rows of `search` are the last point, its margin, the new point, the slope, and a point beyond the root. Those
-    that are not known yet are NaN.
+    The rows of `search` are the last point, its margin, the new point, the slope, a point beyond the root, and about
+    how much probability lies between the new point and the root. Those that are not known yet are NaN.
     """
-    slivers = np.empty(margins.size)
     for i in range(margins.size):
+        if search[_SLIVER, i] <= tolerance:
+            continue
         old, old_margin, new, margin = search[_OLD, i], search[_OLD_MARGIN, i], search[_NEW, i], margins[i]
         first = old != old
         crossed = (not first) & ((margin > 0.0) != (old_margin > 0.0))
@@ -161,5 +164,4 @@ def _secant_step(search: Floats, margins: Floats) -> Floats:
         # A secant's error is the product of the last two, times the bend.
         error = abs(guess - new) * (1.0 if first or bisects else min(_BEND * abs(guess - old), 1.0))
         # A far cut is held to the same error as one at three deviations, since a rare payoff may lie behind it.
-        slivers[i] = error * 0.4 * exp(-0.5 * min(guess * guess, 9.0))
-    return slivers
+        search[_SLIVER, i] = error * 0.4 * exp(-0.5 * min(guess * guess, 9.0))

@@ -75,7 +75,7 @@ def _height(problem: Problem, point: Floats) -> float:
 
 
 def _best_on_ray(context: Context, problem: Problem, start: Floats) -> Floats:
-    """A cheap stand-in for a climb, where there are too many starts to afford one each."""
+    """A cheap stand-in for a climb."""
     context.check()
     points = start[:, None] * np.linspace(0.25, 3.0, 32)
     heights = np.log(np.abs(problem.value(points))) - np.sum(points**2, axis=0) / 2
@@ -143,7 +143,10 @@ def _search(context: Context, problem: Problem) -> Floats:
     points, starts = [nearest_peak(context, problem)], _starts(problem)
     if not (problem.payoff.ranked or problem.payoff.has_triggers) and len(starts) > _FEW_ASSETS:
         starts = []  # Assets of a large basket mostly pay together. The probe of the tails finds one that does not.
-    points += [_peak(context, problem, *start) for start in starts[:climbs]]
+    for start, trigger_rows in starts[:climbs]:
+        # Where a margin is very convex, as a light and volatile asset's is, the climb slides off its soft edge.
+        rivals = _peak(context, problem, start, trigger_rows), _best_on_ray(context, problem, start)
+        points.append(max(rivals, key=partial(_height, problem)))
     points += [_best_on_ray(context, problem, start) for start, _ in starts[climbs:]]
     if problem.payoff.has_rebate:
         points.append(origin)

@@ -190,3 +190,13 @@ def test_controls_under_a_far_drift_keep_their_means():
     distances = [(result.price - truth) / result.standard_error for result in results]
     assert abs(np.mean(distances)) < 4 / math.sqrt(len(results))
     assert max(result.standard_error for result in results) < 0.05 * truth
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_light_and_volatile_asset_is_found_as_the_likelier_way_to_pay(seed):
+    """It needs 5.9 standard deviations, and the heavy asset over 11. The value is the audit's quadrature."""
+    market = {"rate": 0.05566, "dividend_yield": [0.06861, 0.04461], "correlation": -0.8154}
+    model = black_scholes(spot=[100, 100], volatility=[0.1028, 1.124], **market)
+    digital = option("digital", cash=100, strike=328.6248, weights=[1, 0.006519])
+    result = priced(model, digital, stop={"abs_error": 7e-6}, seed=seed)
+    assert_price(result, 1.630177e-7, accuracy=1e-12, widest=1e-8)

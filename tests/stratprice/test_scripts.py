@@ -9,6 +9,7 @@ import pytest
 import stratprice
 from stratprice.engine.request import parse_request
 from stratprice.problems.problem import Problem
+from stratprice.problems.split import Split
 from tests.stratprice.contracts import assert_greeks, assert_price, barrier, black, black_scholes, cir, option, priced
 from tests.stratprice.random_scripts import TERMS, in_python, mangled, random_script
 
@@ -225,3 +226,29 @@ def test_greeks_across_a_jump():
     result = priced(black_scholes(), script("pay(spot(1) > 115, 1)"), greeks=["delta", "gamma", "vega"])
     expected = {"delta": density / 20, "gamma": -density * (d2 + 0.2) / 400, "vega": -density * (d2 + 0.2) / 0.2}
     assert_greeks(result, expected, negligible=1e-6)
+
+
+def along_its_jump():
+    """A put on a basket with a short leg. The line runs nearly along its jump, so most cuts are poor."""
+    volatilities, weights = [0.2744, 0.403, 0.2098, 0.1516, 0.1297], [0.6168, -1.073, 0.7646, 0.7059, 0.9235]
+    model = black_scholes(spot=[100] * 5, volatility=volatilities, rate=0, dividend_yield=0.0128, correlation=-0.173)
+    return model, script(
+        "basket = sum([weights[i] * spot(end, i) for i in range(assets)])",
+        "pay(-basket if basket <= 0 else 0, end)",
+        constants={"weights": weights, "end": 547 / 365},
+    )
+
+
+def test_a_cut_does_not_depend_on_the_other_paths_of_its_block():
+    split = Split.find(problem_of(*along_its_jump()), trigger_share=0.3)
+    draws = np.random.default_rng(1).standard_normal((5, 200))
+    beside_far_paths = np.hstack([draws, np.tile(np.array([[0], [3.0], [0], [0], [0]]), 2000)])
+    cuts, same_cuts = (split.value_and_roots(block)[1][0].place[:200] for block in (draws, beside_far_paths))
+    assert cuts == pytest.approx(same_cuts, abs=1e-9)
+
+
+def test_cuts_under_several_drifts_keep_the_mean():
+    """The value is the audit's quadrature."""
+    result = priced(*along_its_jump(), stop={"abs_error": 3e-4})
+    assert (result.method["smoothing"], result.method["drifts"] > 1) == ("split", True)
+    assert_price(result, 0.9660976, accuracy=1e-7)
