@@ -137,7 +137,8 @@ def quantile(u: float) -> float:
 def quantile_between(low: float, high: float, u: float) -> float:
     """The u-quantile of a Gaussian that is known to lie between low and high."""
     mirrored = low > -high  # Work in the lower tail, where probabilities keep their digits.
-    level = cdf(-high if mirrored else low) + (1.0 - u if mirrored else u) * mass_between(low, high)
+    rest = 1.0 - u if u < 1.0 else 1e-16  # A u that was rounded to 1 must not go out to the last float.
+    level = cdf(-high if mirrored else low) + (rest if mirrored else u) * mass_between(low, high)
     x = quantile(1.0 - 1e-16 if level > 1.0 - 1e-16 else level)
     return -x if mirrored else x
 

@@ -252,3 +252,14 @@ def test_cuts_under_several_drifts_keep_the_mean():
     result = priced(*along_its_jump(), stop={"abs_error": 3e-4})
     assert (result.method["smoothing"], result.method["drifts"] > 1) == ("split", True)
     assert_price(result, 0.9660976, accuracy=1e-7)
+
+
+@pytest.mark.parametrize("seed", [4, 6])
+def test_a_draw_whose_probability_rounds_to_one_keeps_its_place_beyond_a_cut(seed):
+    call = script("if spot(5) > 62:", "    pay(spot(5) - 62, 5)")
+    model = black_scholes(volatility=0.4, rate=0)
+    split = Split.find(problem_of(model, call), trigger_share=0.3)
+    at_eight, at_nine = split(np.array([[8.0, 9.0]]))
+    assert at_eight < at_nine < math.exp(0.4 * 5**0.5) * at_eight
+    result = priced(model, call, stop={"rel_error": 5e-5, "max_samples": 2**18}, seed=seed)
+    assert_price(result, black(100, 62, 0.4**2 * 5))
