@@ -45,7 +45,7 @@ def accept(trade: Trade) -> Request | None:
 def load_kernels() -> None:
     """Do this before any run, so that compiling never counts against a time budget."""
     if not is_compiled():
-        say("Compiling the kernels. This happens once, and takes about a minute.")
+        say("Compiling the kernels. This happens once, and takes a minute or two.")
     warm_up()
 
 
