@@ -41,7 +41,7 @@ def audit(seed, numbers, processes):
 
 def explain(seed, number, effort):
     """One request beside every reference that applies, to settle which side is wrong. Returns whether it is far out."""
-    case = generator.case(seed, number)
+    case = scoring.with_its_fit(generator.case(seed, number))
     print(json.dumps(case.request))
     result, request = scoring.priced(case.request), case.defined
     print(result.model_dump_json(include={"samples", "method", "time_steps", "step_bias", "stop_reason", "warnings"}))

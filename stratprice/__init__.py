@@ -13,9 +13,15 @@ if TYPE_CHECKING:
     from stratprice.fields.errors import FieldError as FieldError
     from stratprice.fields.errors import PricingError as PricingError
     from stratprice.fields.errors import RequestError as RequestError
+    from stratprice.fields.results import Calibration as Calibration
     from stratprice.fields.results import Iteration as Iteration
     from stratprice.fields.results import Result as Result
     from stratprice.markets.curves import Curve as Curve
+    from stratprice.markets.curves import DiscountCurve as DiscountCurve
+    from stratprice.markets.dividends import Dividend as Dividend
+    from stratprice.markets.forwards import Forwards as Forwards
+    from stratprice.markets.implied import Implied as Implied
+    from stratprice.markets.quanto import Quanto as Quanto
     from stratprice.markets.surface import Surface as Surface
     from stratprice.methods.adaptive_stratification import AdaptiveStratification as AdaptiveStratification
     from stratprice.methods.antithetic import Antithetic as Antithetic
@@ -39,6 +45,7 @@ if TYPE_CHECKING:
     from stratprice.options.european import European as European
     from stratprice.options.lookback import Lookback as Lookback
     from stratprice.options.script import Script as Script
+    from stratprice.pricing.calibrate import calibrate as calibrate
     from stratprice.pricing.in_process import iterate as iterate
     from stratprice.pricing.in_process import price as price
 
@@ -54,7 +61,11 @@ _NAMES = {
     "methods.stratified": ["Stratified"],
     "models.black_scholes": ["BlackScholes"],
     "models.cir": ["CIR"],
-    "markets.curves": ["Curve"],
+    "markets.curves": ["Curve", "DiscountCurve"],
+    "markets.dividends": ["Dividend"],
+    "markets.forwards": ["Forwards"],
+    "markets.implied": ["Implied"],
+    "markets.quanto": ["Quanto"],
     "models.heston": ["Heston"],
     "models.local_volatility": ["LocalVolatility"],
     "markets.surface": ["Surface"],
@@ -66,9 +77,10 @@ _NAMES = {
     "options.european": ["European"],
     "options.lookback": ["Lookback"],
     "options.script": ["Script"],
+    "pricing.calibrate": ["calibrate"],
     "pricing.in_process": ["iterate", "price"],
     "engine.request": ["Request"],
-    "fields.results": ["Iteration", "Result"],
+    "fields.results": ["Calibration", "Iteration", "Result"],
     "engine.stopping": ["Stop"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

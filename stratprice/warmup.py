@@ -16,6 +16,7 @@ _ONE = {"type": "black_scholes", "volatility": 0.2, **_MARKET}
 _TWO = _ONE | {"spot": [100, 90], "correlation": 0.5}
 _REVERTING = {"kappa": 1, "theta": 0.04, "time_steps": 2, **_MARKET}
 _SURFACE = {"times": [1], "spots": [90, 110], "values": [[0.3, 0.2]]}
+_QUOTE = {"times": [1], "strikes": [100], "values": [[0.2]]}
 _CALL = {"type": "european", "put_call": "call", "strike": 100, "maturity": 1}
 _ASIAN = _CALL | {"type": "asian", "fixings": 2}
 _NOTE = {"type": "autocallable", "observations": [1, 2], "call_level": 1, "knock_in": {"level": 0.7, "monitoring": 2}}
@@ -45,6 +46,9 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield _TWO, _CALL | {"basket": "best_of", "barrier": _NO_REBATE}, "monte_carlo"
     yield _TWO, _ASIAN | {"average": "geometric"}, {"type": "antithetic", "adaptive": True}
     yield _ONE, _CALL | {"barrier": _CORRIDOR}, "monte_carlo"
+    yield _ONE | {"dividends": [{"time": 0.5, "amount": 1}]}, _CALL, "monte_carlo"
+    yield local | {"surface": None, "implied": _QUOTE}, _CALL, "monte_carlo"
+    yield _REVERTING | {"type": "heston", "sigma": 0.1, "rho": 0, "implied": _QUOTE}, _CALL, "monte_carlo"
     yield _ONE, _NOTE, "auto"
     yield _ONE, {"type": "script", "code": "pay(spot(1), 1)"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback"}, "monte_carlo"

@@ -23,7 +23,7 @@ from tests.launcher import COMMAND, clean_environment
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = re.compile(r"(\w+=\$\()?(curl|stratprice (price|compare|example|--version|--help))\b")
+RUNNABLE = re.compile(r"(\w+=\$\()?(curl|stratprice (price|compare|calibrate|example|--version|--help))\b")
 
 
 def blocks(page, *languages):

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -79,6 +80,25 @@ def compare(
     from app.cli.comparing import compare_file
 
     raise typer.Exit(compare_file(file, samples, as_json))
+
+
+@cli.command()
+def calibrate(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A model with `implied`, or a request with one; - is standard input.")
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the fitted model here.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit a model to its quotes, and print the error at each.
+
+    Without --output, the fitted model goes to standard output, and the errors to standard error.
+    """
+    from app.cli.calibrating import calibrate_file
+
+    raise typer.Exit(calibrate_file(file, output, as_json))
 
 
 @cli.command()

@@ -88,6 +88,8 @@ def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
         yield f"{100 * trade.request['confidence']:.10g}% interval", f"{low} to {high}"
     for name, value, error in _means(result, "greeks", "statistics"):
         yield name, "{} (standard error {})".format(*with_error(value, error))
+    if fit := result.get("calibration"):
+        yield "fit to quotes", f"rms {1e4 * fit['rms_error']:.1f} bp, greatest {1e4 * fit['max_error']:.1f} bp"
     yield "method", result["method"]["type"]
     if result["time_steps"]:
         bias = "" if result["step_bias"] is None else f" (estimated bias {result['step_bias']:.2g})"

@@ -3,8 +3,8 @@ stratprice and compares, and `report` sums up. Only `scoring` imports stratprice
 
 To add a kind of option or a market feature:
 
-1. Draw it: a function and a row in `generator/options.py` or `generator/markets.py`. `generator/scripts.py` writes
-   some contracts again as scripts.
+1. Draw it: a function and a row in `generator/options.py`, `markets.py` or `desks.py`. `generator/scripts.py`
+   writes some contracts again as scripts.
 2. Define it: a function and a row in `references/payoffs.py` or `references/paths.py`. It is then audited by
    simulation. Name its new fields in `references.UNDERSTOOD` only once the formulas read them too.
 3. If it has a formula, add a row to `references.FORMULAS`. Its Greeks and its errors follow from its price.

@@ -54,7 +54,7 @@ def summary(outcomes):
     worst = max((score.z for score in unwarned(outcomes) if score.name == "price"), default=0.0)
     return [
         f"Of {len(outcomes):,} requests, {sum(bool(outcome.failure) for outcome in outcomes)} crashed or were refused, "
-        f"and {warned} are left out for a warning other than `goal_not_reached`.",
+        f"and {warned} are left out for a warning about the price or its error.",
         f"{sum(outcome.unscored for outcome in outcomes)} Greeks have no reference.",
         f"The farthest price is {worst:.3g} standard errors out.",
         f"Of the {len(ordinary):,} ordinary requests, {_ordinary_warned(outcomes):.1%} carry any warning"

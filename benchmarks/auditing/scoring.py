@@ -9,8 +9,10 @@ import numpy as np
 from stratprice.engine.request import parse_request
 from stratprice.engine.run import Run
 from stratprice.fields.errors import PricingError, RequestError
+from stratprice.pricing.calibrate import calibrate
 
 from . import references
+from .generator.desks import FITTED
 from .references.trade import GREEKS, PRICE, Trade
 
 # A payoff is a difference of amounts as large as the notional, each the product of up to a few hundred steps that round
@@ -56,8 +58,8 @@ class Outcome(NamedTuple):
 
     @property
     def is_warned(self):
-        """A run that misses its goal still claims that its error bar holds."""
-        return any(code != "goal_not_reached" for code in self.warnings)
+        """A run that misses its goal still claims that its error bar holds, and so does one on a doubtful fit."""
+        return any(code not in ("goal_not_reached", "arbitrage", "poor_fit") for code in self.warnings)
 
 
 def priced(request):
@@ -93,6 +95,14 @@ def _barrier_family(terms):
     return f"{kind}, {'window' if 'window' in terms else monitoring}"
 
 
+def _market_data(model, trade):
+    """The rarest kind that it has."""
+    factors = isinstance(model["rate"], dict) and "discount_factors" in model["rate"]
+    kinds = {"implied": "implied" in model, "forwards": "forwards" in model, "discount factors": factors}
+    kinds |= {"quanto": "quanto" in model, "cash dividends": trade.pays_cash, "fractions": "dividends" in model}
+    return next((kind for kind, present in kinds.items() if present), "plain")
+
+
 def families(case, reference):
     model, option, method = (case.defined[part] for part in ("model", "option", "method"))
     trade = Trade.of(case.defined) if option["type"] == "autocallable" else Trade(model, option)
@@ -104,6 +114,7 @@ def families(case, reference):
     return {
         "request": "ordinary" if case.ordinary else "awkward",
         "model": model["type"] + ", curves" * (on_curves and model["type"] == "black_scholes"),
+        "market data": _market_data(case.request["model"], trade),
         "option": option["type"] + ", geometric" * ("average" in option) + ", floating" * trade.floating,
         "written as": "a script" if case.typed else "typed",
         "underlying": basket if trade.assets > 1 else "one asset",
@@ -115,7 +126,16 @@ def families(case, reference):
     }
 
 
+def with_its_fit(case):
+    """Where there are quotes, the references value the model that the product says it has fitted."""
+    if "implied" not in case.request["model"]:
+        return case
+    fitted = calibrate(case.request["model"]).model
+    return case._replace(plain=case.plain | {name: fitted[name] for name in FITTED if name in fitted})
+
+
 def audited(case, cache_folder=None, price=priced):
+    case = with_its_fit(case)
     reference = references.reference(case.defined, cache_folder)
     found, warnings, failure, start = [], [], None, time.process_time()
     try:

@@ -16,6 +16,7 @@ from stratprice.fields import limits
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Sampler, Step
 from stratprice.methods.certain import Certain
+from stratprice.problems.trade import Trade
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import PRICE, Integrand
@@ -59,16 +60,18 @@ class Driver:
     """Holds only what it can build again from `Sums`. `spent` gives the share of the budgets that is gone, from the
     samples and operations that the current iteration has added."""
 
-    def __init__(self, request: Request, context: Context, sums: Sums | None, spent: Callable[[float], float]) -> None:
+    def __init__(
+        self, request: Request, trade: Trade, context: Context, sums: Sums | None, spent: Callable[[float], float]
+    ) -> None:
         self._request, self._context, self._spent = request, context, spent
         self._latest: tuple[Sums, Total] | None = None
-        self.initial = sums or self._begin()
+        self.initial = sums or self._begin(trade)
         if sums is not None:
-            self.ladder = Ladder(request.trade(), sums.rungs)
+            self.ladder = Ladder(trade, sums.rungs)
             self._build(sums.narrowings)
 
-    def _begin(self) -> Sums:
-        request, trade = self._request, self._request.trade()
+    def _begin(self, trade: Trade) -> Sums:
+        request = self._request
         size = request.method.samples_per_iteration or _FIRST_AUTO_SAMPLES
         for certain in (False, True):
             self.ladder = Ladder(trade, choose_rungs(trade, request.stop, size, certain))

@@ -90,7 +90,10 @@ class Findings:
         return found or None
 
     def warnings(self, stop_reason: str | None) -> list[Caution]:
-        found: dict[str, str | None] = dict(likely_slips(self._total.ladder.trade, self._request.stop))
+        request, trade = self._request, self._total.ladder.trade
+        found: dict[str, str | None] = dict(likely_slips(request.model_in_years(), trade, request.stop))
+        if trade.fitted is not None:
+            found |= {caution.code: caution.message for caution in trade.fitted.report.warnings}
         found["error_unknown" if self.half_width is None else "error_uncertain"] = self._doubtful_error()
         found["goal_not_reached"] = self._missed_goal(stop_reason)
         found["step_bias"] = self._doubtful_steps(stop_reason)

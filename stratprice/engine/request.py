@@ -1,12 +1,13 @@
 """A whole request, and the checks that span its parts."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from stratprice.calibration.fits import Fit, Fitted, quoted_assets
 from stratprice.engine.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.fields import limits
 from stratprice.fields.calendar import Calendar
@@ -32,7 +33,7 @@ def _read_greeks(value: Any) -> Any:
 
 
 @contextmanager
-def _blaming(part: str) -> Iterator[None]:
+def blaming(part: str) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
@@ -56,8 +57,16 @@ class Request(Spec):
     label: Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), BeforeValidator(_read_label)] | None = None
     """Free text, returned as it came."""
 
-    def trade(self) -> Trade:
-        return Trade.of(*self._in_years())
+    def model_in_years(self) -> AnyModel:
+        return self._in_years()[0]
+
+    def trade(self, fits: Sequence[Fit] = ()) -> Trade:
+        """A model with quotes needs its fits."""
+        model, option = self._in_years()
+        if not fits:
+            return Trade.of(model, option)
+        fitted = Fitted(model, fits)
+        return Trade.of(fitted.model, option, fitted)
 
     def schedules(self) -> dict[str, list[str] | list[float]]:
         """What each schedule comes to, by its pointer."""
@@ -80,10 +89,13 @@ class Request(Spec):
 
     def _check_together(self) -> None:
         model, option = self._in_years()
-        with _blaming("option"):
-            option.check(model)
-            trade = Trade.of(model, option)
-        with _blaming("model"):
+        with blaming("model"):
+            if quoted_assets(model):
+                model.check(0.0)  # A stand-in needs sound quotes.
+        with blaming("option"):
+            option.check(stand_in := model.stand_in())
+            trade = Trade.of(stand_in, option)
+        with blaming("model"):
             model.check(trade.contract.last_payment)
         greeks = list(dict.fromkeys(self.greeks))
         self._check_size(trade, greeks)
@@ -98,7 +110,7 @@ class Request(Spec):
             )
         if size > self.stop.samples:
             raise Refusal(f"is less than one iteration of {size} samples; raise it", "stop", "max_samples")
-        with _blaming("method"):
+        with blaming("method"):
             method.check(trade)
         self.__dict__.update(method=method, greeks=greeks)  # Frozen to others, but still being built here.
 
@@ -109,7 +121,7 @@ class Request(Spec):
             busiest = ("option", *trade.contract.busiest_field)
             detail = f"makes {dimension} draws a path; the limit is {limits.MAX_DIMENSION}. Use fewer dates or assets"
             raise Refusal(detail, *(("model", "time_steps") if timeline.counts.max() > 1 else busiest))
-        with _blaming("model"):
+        with blaming("model"):
             model.check_steps(timeline.times[1:] - timeline.times[:-1])
         if set(greeks) & set(PER_ASSET) and model.assets * dimension > limits.MAX_GREEK_SIZE:
             detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from stratprice.calibration.fits import Fit, fit, quoted_assets
 from stratprice.engine.clock import compute_time
 from stratprice.engine.cores import all_cores
 from stratprice.engine.driver import Advance, Driver, Sums
@@ -36,6 +37,8 @@ def _blas() -> Any:
 
 class _Progress(State):
     seed: int
+    fits: list[Fit] = []
+    """Of the assets so far, where the model has quotes."""
     sums: Sums | None = None
     """None until an iteration has ended."""
     iterations: int = 0
@@ -109,6 +112,9 @@ class Run:
                 self._context.release_threads()
 
     def _run_out_of_time(self) -> None:
+        if len(self._progress.fits) < quoted_assets(self._request.model):
+            detail = f"the fit to the quotes takes over {self._most_seconds:g} s; allow more time"
+            raise PricingError("out_of_time", detail)
         if self._progress.sums is None:
             detail = f"no iteration fits in {self._most_seconds:g} s; allow more time, or lower samples_per_iteration"
             raise PricingError("out_of_time", detail)
@@ -136,9 +142,18 @@ class Run:
         total = progress.samples + pilot + samples
         self._progress = progress.but(samples=total, pilot_samples=progress.pilot_samples + pilot, **changes)
 
+    def _fit_quotes(self) -> None:
+        request = self._request
+        for asset in range(len(self._progress.fits), quoted_assets(request.model)):
+            found = fit(request.model_in_years(), asset, "vega" in request.greeks, self._context.check)
+            self._progress = self._progress.but(fits=[*self._progress.fits, found])
+
     def _ready_driver(self) -> Driver:
         if self._driver is None:
-            self._driver = Driver(self._request, self._context, self._progress.sums, self._spent)
+            self._fit_quotes()
+            self._driver = Driver(
+                self._request, self._request.trade(self._progress.fits), self._context, self._progress.sums, self._spent
+            )
             if self._saved_state is not None:
                 self._state = self._driver.sampler.state_type.model_validate(self._saved_state)
         return self._driver
@@ -244,5 +259,6 @@ class Run:
             greeks=greeks,
             statistics=statistics,
             schedules=self._request.schedules() or None,
+            calibration=trade.fitted and trade.fitted.report,
             warnings=warnings,
         )

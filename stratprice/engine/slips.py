@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from stratprice.engine.stopping import Stop
 from stratprice.markets import curves
+from stratprice.models.base import Model
 from stratprice.problems.trade import Trade
 
 _VOLATILITY = 3.0  # No listed asset keeps up 300%.
@@ -20,10 +21,19 @@ Slip = tuple[str, str]
 """A warning's code, and a sentence that names the field."""
 
 
-def likely_slips(trade: Trade, stop: Stop) -> dict[str, str]:
-    """A message for each code."""
+def likely_slips(posted: Model, trade: Trade, stop: Stop) -> dict[str, str]:
+    """A message for each code. The `posted` model still has what a slip may have put after maturity."""
+    of_model = _of_model(posted.stand_in(), trade.contract.life)
+    return _by_code([*of_model, *_per_cents(trade, stop), *_times(trade), *_levels(trade)])
+
+
+def likely_model_slips(model: Model) -> dict[str, str]:
+    return _by_code(list(_of_model(model.stand_in(), 0.0)))
+
+
+def _by_code(slips: list[Slip]) -> dict[str, str]:
     sentences: dict[str, list[str]] = {}
-    for code, sentence in (*_rates(trade), *_per_cents(trade, stop), *_times(trade), *_levels(trade)):
+    for code, sentence in slips:
         sentences.setdefault(code, []).append(sentence)
     questions = {
         "maybe_per_cent": "was it meant in per cent?",
@@ -38,24 +48,36 @@ def _in_per_cent(name: str, value: float) -> Slip:
     return "maybe_per_cent", f"{name} {value:g} was read as {100 * value:g}%; for {value:g}% write {value / 100:g}"
 
 
-def _rates(trade: Trade) -> Iterator[Slip]:
-    least, most = _DISCOUNT_FACTORS
-    for name, levels in trade.model.rate_fields().items():
-        for level in curves.each(levels, 1):
-            values = curves.values_of(level)
-            largest = max(values, key=abs)
-            if abs(largest) < _RATE:
-                continue
-            if least < min(values) and largest < most and (len(values) > 1 or 0.8 < largest < 1):
-                read = f"{name} {values[0]:g} was read as a zero rate of {100 * values[0]:g}%"
-                yield "maybe_discount_factors", f"{read}; for a discount factor D to time t write -log(D) / t"
-            yield _in_per_cent(name, largest)
+def _of_model(model: Model, life: float) -> Iterator[Slip]:
+    for name, level in model.named_rates():
+        yield from _of_rate(name, level)
+    for name, value in model.volatility_fields().items():
+        if value >= _VOLATILITY:
+            yield _in_per_cent(name, value)
+    for name, times in model.time_fields():
+        if times[-1] > max(_CURVE_YEARS, life) or (len(times) > 1 and times[0] > max(_LATE_START, life)):
+            yield "maybe_days", f"the times of {name}, up to {times[-1]:g}, were read as years; divide days by 365"
+    for name, knots, spot in model.price_fields():
+        if len(knots) > 1 and not knots[0] / 2 < spot < 2 * knots[-1]:
+            read = f"{name} run from {knots[0]:g} to {knots[-1]:g} and were read as prices"
+            yield "maybe_relative", f"{read}, where the spot is {spot:g}; multiply moneyness by the spot"
+
+
+def _of_rate(name: str, level: curves.Level) -> Iterator[Slip]:
+    values, (least, most) = curves.values_of(level), _DISCOUNT_FACTORS
+    if abs(largest := max(values, key=abs)) < _RATE:
+        return
+    if isinstance(level, curves.DiscountCurve):
+        read = f"the discount_factors of {name} make a zero rate of {100 * largest:.0f}%"
+        yield "maybe_discount_factors", f"{read}; write 0.97 for 97%, and put rates in `values`"
+        return
+    if least < min(values) and largest < most and (len(values) > 1 or 0.8 < largest < 1):
+        read = f"{name} {values[0]:g} was read as a zero rate of {100 * values[0]:g}%"
+        yield "maybe_discount_factors", f'{read}; for discount factors write {{"times", "discount_factors"}}'
+    yield _in_per_cent(name, largest)
 
 
 def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
-    for name, value in trade.model.volatility_fields().items():
-        if value >= _VOLATILITY:
-            yield _in_per_cent(name, value)
     for name, value in trade.option.likely_per_cents().items():
         yield _in_per_cent(name, value)
     if stop.rel_error is not None and stop.rel_error >= 1:
@@ -70,9 +92,6 @@ def _times(trade: Trade) -> Iterator[Slip]:
         yield "maybe_days", f"maturity {life:g} was read as years; for {life:g} days write {life / 365:.6g}"
     if (paid := trade.contract.last_payment) > life + _LATE_PAYMENT:
         yield "maybe_days", f"a payment at {paid:g} was read as years from today, and not as days after maturity"
-    for name, times in trade.model.time_fields():
-        if times[-1] > max(_CURVE_YEARS, life) or (len(times) > 1 and times[0] > max(_LATE_START, life)):
-            yield "maybe_days", f"the times of {name}, up to {times[-1]:g}, were read as years; divide days by 365"
 
 
 def _relative(value: float, price: float) -> float | None:
@@ -90,7 +109,3 @@ def _levels(trade: Trade) -> Iterator[Slip]:
         if (meant := _relative(value, price)) is not None:
             read = f"{name} {value:g} was read as a price, where today's is {price:g}"
             yield "maybe_relative", f"{read}; for {100 * meant / price:g}% of that write {meant:g}"
-    for name, knots, spot in model.price_fields():
-        if len(knots) > 1 and not knots[0] / 2 < spot < 2 * knots[-1]:
-            read = f"{name} run from {knots[0]:g} to {knots[-1]:g} and were read as prices"
-            yield "maybe_relative", f"{read}, where the spot is {spot:g}; multiply moneyness by the spot"

@@ -33,6 +33,18 @@ class Mean(_Record):
     standard_error: float | list[float] | None
 
 
+class Calibration(_Record):
+    """A model's fit to its quotes. An error is the model's Black volatility less the quote, as a decimal."""
+
+    rms_error: float = Field(description="Over all quotes, unweighted.")
+    max_error: float = Field(description="The greatest size.")
+    errors: list[list[float | None]] | list[list[list[float | None]]] = Field(
+        description="Shaped like the quotes' values; a list of those with several assets. Null where none was fitted."
+    )
+    model: dict[str, Any] = Field(description="The fitted model, in years. It can be posted as it is.")
+    warnings: list[Caution] = Field(description="About the quotes and the fit.")
+
+
 class Iteration(_Record):
     """One round of sampling, and the run so far."""
 
@@ -76,4 +88,5 @@ class Result(_Record):
     schedules: dict[str, list[str] | list[float]] | None = Field(
         default=None, description="The dates, or else the years, that each schedule came to, by its pointer."
     )
+    calibration: Calibration | None = Field(default=None, description="Where the model was fitted to quotes.")
     warnings: list[Caution]

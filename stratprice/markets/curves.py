@@ -1,10 +1,12 @@
 """Rates, yields and volatilities that are flat or vary with time."""
 
+import math
+from collections.abc import Sequence, Sized
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar, overload
 
 import numpy as np
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from stratprice.fields import limits
 from stratprice.fields.schema import (
@@ -13,10 +15,12 @@ from stratprice.fields.schema import (
     AS_OBJECT,
     DECIMAL,
     PER_ASSET,
+    Price,
     Rate,
     Refusal,
     Spec,
     Volatility,
+    as_word,
     by_shape,
 )
 from stratprice.fields.times import Time, list_of_times, or_schedule, years
@@ -40,6 +44,11 @@ def require_future_times(times: list[Time], *path: str | int) -> None:
         raise Refusal("must lie ahead of today; drop the points that are past", *path)
 
 
+def require_one_for_each_time(values: Sized, times: Sized, *path: str | int) -> None:
+    if len(values) != len(times):
+        raise Refusal(f"has {len(values)} entries for {len(times)} times; give one each", *path)
+
+
 class Curve(Spec):
     """Zero rates or Black volatilities to each time: r t and σ² t are linear between the points, flat outside."""
 
@@ -49,10 +58,40 @@ class Curve(Spec):
     """One decimal for each time."""
 
 
-Level = float | Curve
+class DiscountCurve(Spec):
+    """Their logarithm is linear between the points, from 1 today. Past the last, the zero rate stays as it is."""
+
+    times: Pillars
+    """Increasing."""
+    discount_factors: Annotated[list[Price], POINTS]
+    """One for each time."""
+
+    def zero_curve(self) -> Curve:
+        points = [(years(time), factor) for time, factor in zip(self.times, self.discount_factors, strict=True)]
+        rates = {time: -math.log(factor) / time for time, factor in points if time > 0}
+        return Curve.model_construct(times=list(rates), values=list(rates.values()))
+
+    def check(self, *path: str | int) -> None:
+        require_one_for_each_time(self.discount_factors, self.times, *path, "discount_factors")
+        require_future_times(self.times, *path, "times")
+        if not years(self.times[0]) and self.discount_factors[0] != 1:
+            raise Refusal("must be 1, as its time is today", *path, "discount_factors", 0)
+        if not years(self.times[-1]):
+            raise Refusal("has no point after today; add one", *path, "times")
+
+
+def _kind_of_curve(curve: Any) -> str:
+    names = [as_word(str(name)) for name in (curve if isinstance(curve, dict) else type(curve).model_fields)]
+    return "<factors>" if any(name.startswith(("discount", "df")) for name in names) else "<rates>"
+
+
+Level = float | Curve | DiscountCurve
+_RateCurve = Annotated[
+    Annotated[Curve, Tag("<rates>")] | Annotated[DiscountCurve, Tag("<factors>")], Discriminator(_kind_of_curve)
+]
 RateLevel = Annotated[
-    Annotated[Rate, AS_NUMBER] | Annotated[Curve, AS_OBJECT],
-    by_shape('a number or a curve {"times", "values"}', word="number"),
+    Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT],
+    by_shape('a number, a curve {"times", "values"} or {"times", "discount_factors"}', word="number"),
 ]
 VolatilityLevel = Annotated[
     Annotated[Volatility, AS_NUMBER] | Annotated[Curve, AS_OBJECT],
@@ -60,7 +99,7 @@ VolatilityLevel = Annotated[
 ]
 _ONE_OR_EACH = by_shape("a number, a curve, or a list with one of these per asset", word="number")
 RateLevels = Annotated[
-    Annotated[Rate, AS_NUMBER] | Annotated[Curve, AS_OBJECT] | Annotated[list[RateLevel], PER_ASSET, AS_LIST],
+    Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT] | Annotated[list[RateLevel], PER_ASSET, AS_LIST],
     _ONE_OR_EACH,
 ]
 VolatilityLevels = Annotated[
@@ -74,7 +113,7 @@ VolatilityLevels = Annotated[
 @overload
 def each(value: float | list[float], assets: int) -> list[float]: ...
 @overload
-def each(value: Level | list[Level], assets: int) -> list[Level]: ...
+def each(value: Level | Sequence[Level], assets: int) -> list[Level]: ...
 @overload
 def each(value: Item | list[Item], assets: int) -> list[Item]: ...
 def each(value: Any, assets: int) -> list[Any]:
@@ -87,12 +126,23 @@ def with_paths(value: object, name: str) -> list[tuple[Any, tuple[str | int, ...
 
 
 def check_curve(level: Level, *path: str | int) -> None:
-    if isinstance(level, Curve):
-        if len(level.values) != len(level.times):
-            raise Refusal(
-                f"has {len(level.values)} entries for {len(level.times)} times; give one each", *path, "values"
-            )
+    if isinstance(level, DiscountCurve):
+        level.check(*path)
+    elif isinstance(level, Curve):
+        require_one_for_each_time(level.values, level.times, *path, "values")
         require_future_times(level.times, *path, "times")
+
+
+def greatest_growth(level: Level, horizon: float) -> float:
+    """The greatest size of a rate's integral up to then."""
+    times = np.array([horizon, *(time for time in pillars(level) if time < horizon)])
+    return float(np.abs(accumulate(level, times)).max())
+
+
+def check_rate(level: Level, horizon: float, *path: str | int) -> None:
+    check_curve(level, *path)
+    if not (growth := greatest_growth(level, horizon)) <= limits.MAX_GROWTH:
+        raise Refusal(f"compounds to e^{growth:.0f}, which overflows; write a decimal, 0.05 for 5%", *path)
 
 
 def check_volatility_curve(level: Level, *path: str | int) -> None:
@@ -110,8 +160,13 @@ def check_volatility_curve(level: Level, *path: str | int) -> None:
         reached = value**2 * years(time)
 
 
+def _in_values(level: Level) -> float | Curve:
+    return level.zero_curve() if isinstance(level, DiscountCurve) else level
+
+
 def accumulate(level: Level, times: Floats, power: int = 1) -> Floats:
     """value^power x t at each time: a rate's integral, or with power 2 a total variance."""
+    level = _in_values(level)
     if not isinstance(level, Curve):
         return level**power * times
     knots, values = np.array(level.times, float), np.array(level.values) ** power
@@ -120,24 +175,30 @@ def accumulate(level: Level, times: Floats, power: int = 1) -> Floats:
     return np.asarray(np.where((times < knots[0]) | (times > knots[-1]), outside, inside))
 
 
-def accumulate_each(levels: Level | list[Level], assets: int, times: Floats, power: int = 1) -> Floats:
+def accumulate_each(levels: Level | Sequence[Level], assets: int, times: Floats, power: int = 1) -> Floats:
     """(times, assets)."""
-    if isinstance(levels, list) and not any(isinstance(level, Curve) for level in levels):
+    if isinstance(levels, Sequence) and not any(isinstance(level, Spec) for level in levels):
         return np.outer(times, np.array(levels) ** power)
-    if isinstance(levels, list):
+    if isinstance(levels, Sequence):
         return np.array([accumulate(level, times, power) for level in levels]).T.copy()
     return np.repeat(accumulate(levels, times, power)[:, None], assets, axis=1)
 
 
-def pillars(levels: Level | list[Level]) -> set[float]:
-    return {years(time) for level in each(levels, 1) if isinstance(level, Curve) for time in level.times}
+def _each_in_values(levels: Level | Sequence[Level]) -> list[float | Curve]:
+    return [_in_values(level) for level in each(levels, 1)]
 
 
-def values_of(levels: Level | list[Level]) -> list[float]:
-    return [value for level in each(levels, 1) for value in (level.values if isinstance(level, Curve) else [level])]
+def pillars(levels: Level | Sequence[Level]) -> set[float]:
+    return {years(time) for level in _each_in_values(levels) if isinstance(level, Curve) for time in level.times}
 
 
-def shifted(level: Level, amount: float) -> Level:
+def values_of(levels: Level | Sequence[Level]) -> list[float]:
+    lists = [level.values if isinstance(level, Curve) else [level] for level in _each_in_values(levels)]
+    return [value for values in lists for value in values]
+
+
+def shifted(level: Level, amount: float) -> float | Curve:
+    level = _in_values(level)
     if isinstance(level, Curve):
         return level.model_copy(update={"values": [value + amount for value in level.values]})
     return level + amount

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from stratprice.fields import limits
-from stratprice.fields.schema import WHOLE, Price, Refusal, Spec
+from stratprice.fields.schema import WHOLE, Price, Spec
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.markets import curves
 from stratprice.markets.curves import RateLevel
@@ -72,7 +72,7 @@ class Simulator(ABC):
     def line(self, exposures: Floats) -> Line:
         """The line whose x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets).
 
-        Only for models that are `conditionally_gaussian`.
+        Only where the model `has_lines`.
         """
 
         def along(draws: Floats, paths: Paths) -> tuple[Floats, Floats]:
@@ -143,7 +143,7 @@ class Model(Spec, ABC):
     diffusive: ClassVar[bool] = True
     conditionally_gaussian: ClassVar[bool] = False
     scale_invariant: ClassVar[bool] = True
-    """Whether the states of a path are the same from any spot."""
+    """Whether the returns of a path are the same from any spot."""
 
     type: str
     spot: Price | list[Price]
@@ -156,7 +156,21 @@ class Model(Spec, ABC):
     @property
     def lognormal(self) -> bool:
         """Whether the log prices are linear in the draws."""
-        return self.exact_on_dates and self.diffusive
+        return self.exact_on_dates and self.diffusive and not self.pays_cash
+
+    @property
+    def pays_cash(self) -> bool:
+        """Whether amounts are taken from a price, which may then stop at 0."""
+        return False
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether its simulator has a `line`."""
+        return self.conditionally_gaussian and not self.pays_cash
+
+    @property
+    def reaches_zero(self) -> bool:
+        return self.pays_cash or not self.logarithmic
 
     @property
     def spots(self) -> list[float]:
@@ -226,11 +240,27 @@ class Model(Spec, ABC):
         spots[asset] = spot
         return self.model_copy(update={"spot": spots if isinstance(self.spot, list) else spot})
 
+    def until(self, horizon: float) -> Self:
+        """Without what has no bearing on prices up to then."""
+        return self
+
+    def stand_in(self) -> Self:
+        """With rough values for what is yet to be fitted: enough to check a request's size, never to price it."""
+        return self
+
+    def drop_times(self) -> list[float]:
+        """At which a price drops for certain."""
+        return []
+
     def with_rate_shift(self, amount: float) -> Self:
         return self.model_copy(update={"rate": curves.shifted(self.rate, amount)})
 
     def rate_fields(self) -> dict[str, curves.Level | list[curves.Level]]:
         return {"rate": self.rate}
+
+    def named_rates(self) -> list[tuple[str, curves.Level]]:
+        """Every rate and yield, with its field's name."""
+        return [(name, level) for name, levels in self.rate_fields().items() for level in curves.each(levels, 1)]
 
     def volatility_fields(self) -> dict[str, float]:
         """The greatest value of each field that is a volatility."""
@@ -251,8 +281,7 @@ class Model(Spec, ABC):
 
     def pillars(self, continuous: bool) -> set[float]:
         """Times at which a step must end, because the model's coefficients jump there."""
-        levels = self.rate_fields().values() if continuous else ()
-        return {time for level in levels for time in curves.pillars(level)}
+        return curves.pillars([level for _, level in self.named_rates()]) if continuous else set()
 
     def pair_correlations(self) -> Floats:
         """One for each pair of assets."""
@@ -270,27 +299,7 @@ class Model(Spec, ABC):
         """Refuse what spans several fields or needs the times."""
         for name, levels in self.rate_fields().items():
             for level, path in curves.with_paths(levels, name):
-                curves.check_curve(level, *path)
-                times = np.array([maturity, *(time for time in curves.pillars(level) if time < maturity)])
-                growth = np.abs(curves.accumulate(level, times)).max()
-                if growth > limits.MAX_GROWTH:
-                    raise Refusal(f"compounds to e^{growth:.0f}, which overflows; write a decimal, 0.05 for 5%", *path)
+                curves.check_rate(level, maturity, *path)
 
     def check_steps(self, lengths: Floats) -> None:
         """Refuse steps that would be too costly to prepare."""
-
-
-class Equity(Model, ABC):
-    """A model whose forward grows at the rate less a yield."""
-
-    dividend_yield: RateLevel | list[RateLevel] = 0.0
-    """Continuously compounded, as a decimal."""
-
-    def rate_fields(self) -> dict[str, curves.Level | list[curves.Level]]:
-        return {"rate": self.rate, "dividend_yield": self.dividend_yield}
-
-    def growth(self, times: Floats) -> tuple[Floats, Floats]:
-        """Each step's growth of the log forward (steps, assets), and the forwards (dates, assets)."""
-        total = curves.accumulate(self.rate, times)[:, None]
-        total = total - curves.accumulate_each(self.dividend_yield, self.assets, times)
-        return total[1:] - total[:-1], np.array(self.spots) * np.exp(total - total[0])

@@ -39,10 +39,10 @@ class BlackScholes(CorrelatedModel):
         return self.model_copy(update={"volatility": levels})
 
     def volatility_fields(self) -> dict[str, float]:
-        return {"volatility": max(curves.values_of(self.volatility))}
+        return super().volatility_fields() | {"volatility": max(curves.values_of(self.volatility))}
 
     def curve_fields(self) -> dict[str, curves.Level | list[curves.Level]]:
-        return self.rate_fields() | {"volatility": self.volatility}
+        return super().curve_fields() | {"volatility": curves.each(self.volatility, 1)}
 
     def pillars(self, continuous: bool) -> set[float]:
         # A step's correlation is the stated one only while the assets' volatilities keep their ratio.
@@ -58,14 +58,18 @@ class BlackScholes(CorrelatedModel):
 
 class LognormalSimulator(CorrelatedSimulator):
     def __init__(self, model: BlackScholes, times: Floats) -> None:
-        super().__init__(model, times)
+        quanto_drag = np.zeros((len(times), model.assets))
+        for asset, quanto in model.quantos.items():
+            quanto_drag[:, asset] = quanto.covariances(curves.each(model.volatility, model.assets)[asset], times)
+        super().__init__(model, times, quanto_drag)
         total = curves.accumulate_each(model.volatility, model.assets, times, 2)
         self._variances = np.maximum(total[1:] - total[:-1], 0.0)
         self.deviations = np.sqrt(self._variances)
         self._drifts = self.growth - self._variances / 2
 
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
-        return Paths(_walk(self.price_shocks(draws), self._drifts, self.deviations), self._variances[:, :, None])
+        states = self.less_cash(_walk(self.price_shocks(draws), self._drifts, self.deviations))
+        return Paths(states, self._variances[:, :, None])
 
     def fixed_line(self, exposures: Floats) -> tuple[Floats, Floats]:
         """The line's unit direction (steps, assets) and its slopes (dates, assets), the same on every path."""

@@ -9,6 +9,7 @@ import numpy as np
 from stratprice.fields.schema import (
     AS_LIST,
     AS_NUMBER,
+    AS_OBJECT,
     PER_ASSET,
     Correlation,
     Price,
@@ -17,10 +18,14 @@ from stratprice.fields.schema import (
     require_one_each,
 )
 from stratprice.kernels.compiler import Floats, kernel
-from stratprice.markets.curves import RateLevels
-from stratprice.models.base import Equity, Simulator
+from stratprice.markets import curves
+from stratprice.markets.curves import Level, RateLevels
+from stratprice.markets.forwards import Forwards
+from stratprice.markets.quanto import Quanto
+from stratprice.models.equity import Equity, EquitySimulator
 
 _ROUNDING = 1e-9
+_GREATEST_PULL = 50.0  # Of correlation × fx_volatility × √t. Times a deviation of 3 it nears overflow.
 
 
 class CorrelatedModel(Equity, ABC):
@@ -40,6 +45,49 @@ class CorrelatedModel(Equity, ABC):
         | None
     ) = None
     """One number for every pair, or a positive semi-definite matrix. Required with several assets."""
+    forwards: (
+        Annotated[
+            Annotated[Forwards, AS_OBJECT] | Annotated[list[Forwards | None], PER_ASSET, AS_LIST],
+            by_shape('{"times", "values"}, or a list with that or null per asset'),
+        ]
+        | None
+    ) = None
+    """In place of `dividend_yield`; one for all assets, or one or null each."""
+    quanto: (
+        Annotated[
+            Annotated[Quanto, AS_OBJECT] | Annotated[list[Quanto | None], PER_ASSET, AS_LIST],
+            by_shape('{"asset_rate", "fx_volatility", "correlation"}, or a list with that or null per asset'),
+        ]
+        | None
+    ) = None
+    """For assets in another currency than the payment's; one for all assets, or one or null each."""
+
+    @property
+    def quantos(self) -> dict[int, Quanto]:
+        """By asset."""
+        given = self.quanto if isinstance(self.quanto, list) else [self.quanto] * self.assets
+        return {asset: quanto for asset, quanto in enumerate(given) if quanto is not None}
+
+    def own_rates(self) -> Level | list[Level]:
+        if not (quantos := self.quantos):
+            return self.rate
+        return [quantos[asset].asset_rate if asset in quantos else self.rate for asset in range(self.assets)]
+
+    def named_rates(self) -> list[tuple[str, Level]]:
+        return super().named_rates() + [("quanto asset_rate", quanto.asset_rate) for quanto in self.quantos.values()]
+
+    def _fx_volatilities(self) -> list[Level]:
+        return [quanto.fx_volatility for quanto in self.quantos.values()]
+
+    def volatility_fields(self) -> dict[str, float]:
+        return {"quanto fx_volatility": max(curves.values_of(self._fx_volatilities()), default=0.0)}
+
+    def curve_fields(self) -> dict[str, Level | list[Level]]:
+        rates = [quanto.asset_rate for quanto in self.quantos.values()]
+        return super().curve_fields() | {"quanto": rates + self._fx_volatilities()}
+
+    def pillars(self, continuous: bool) -> set[float]:
+        return super().pillars(continuous) | (curves.pillars(self._fx_volatilities()) if continuous else set())
 
     def correlation_matrix(self) -> Floats:
         if isinstance(self.correlation, list):
@@ -61,7 +109,20 @@ class CorrelatedModel(Equity, ABC):
 
     def check(self, maturity: float) -> None:
         require_one_each(self.dividend_yield, self.assets, "dividend_yield")
+        require_one_each(self.quanto, self.assets, "quanto")
+        for quanto, path in curves.with_paths(self.quanto, "quanto"):
+            if quanto is not None:
+                curves.check_rate(quanto.asset_rate, maturity, *path, "asset_rate")
+                curves.check_volatility_curve(quanto.fx_volatility, *path, "fx_volatility")
+                self._check_quanto_drift(quanto, maturity, *path)
         super().check(maturity)
+        self._check_correlation()
+
+    def _check_quanto_drift(self, quanto: Quanto, maturity: float, *path: str | int) -> None:
+        if np.abs(quanto.pulls(np.array([0.0, maturity]))).max() > _GREATEST_PULL:
+            raise Refusal("makes a drift that overflows; write 0.1 for 10%", *path, "fx_volatility")
+
+    def _check_correlation(self) -> None:
         if self.correlation is None:
             if self.assets > 1:
                 raise Refusal("is required with several assets; give one number or a matrix", "correlation")
@@ -84,9 +145,9 @@ class CorrelatedModel(Equity, ABC):
             raise Refusal(f"must be at least {least:.6g} to hold among {self.assets} assets", "correlation")
 
 
-class CorrelatedSimulator(Simulator, ABC):
-    def __init__(self, model: CorrelatedModel, times: Floats) -> None:
-        self.growth, self.forwards = model.growth(times)
+class CorrelatedSimulator(EquitySimulator, ABC):
+    def __init__(self, model: CorrelatedModel, times: Floats, drag: Floats | float = 0.0) -> None:
+        super().__init__(model, times, drag)
         self._mix = model.mixer()
         self.mixing = self._mix.factor
 

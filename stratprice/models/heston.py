@@ -1,22 +1,36 @@
 """Heston's stochastic volatility. Draws: step by step, the variance's and then the price's own."""
 
 import math
+from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
 
-from stratprice.fields.schema import Correlation, Parameter, Price, Volatility
+from stratprice.fields.schema import Correlation, Parameter, Price, Refusal, Volatility
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import log, polynomial
 from stratprice.markets.curves import RateLevel
+from stratprice.markets.forwards import Forwards
+from stratprice.markets.implied import Implied, required_without_quotes
 from stratprice.models import noncentral, square_root
-from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
+from stratprice.models.base import Paths, Simulator, merge_own_draws
+from stratprice.models.equity import Equity, EquitySimulator
 from stratprice.models.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
 
 _LEAST_SIGMA = 1e-3  # Below it the surprise in the variance would be lost in rounding.
 _SMALL_TILT = 0.01  # Of the chi-square. Below it these series are right to 1e-10, and spare a division and a logarithm.
 _NONCENTRAL_SERIES = tuple(2.0**k for k in range(6, 0, -1))  # 2 / (1 − 2t), highest power first.
 _CENTRAL_SERIES = tuple(2.0 ** (k - 1) / k for k in range(7, 1, -1))  # (−t − log(1 − 2t) / 2) / t².
+_GIVEN_OR_FITTED = Field(default=None, validate_default=True)
+
+
+class Dynamics(NamedTuple):
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
 
 
 class Heston(Equity):
@@ -29,25 +43,60 @@ class Heston(Equity):
     """Today's price."""
     dividend_yield: RateLevel = 0.0
     """Continuously compounded, as a decimal."""
-    v0: Parameter
+    forwards: Forwards | None = None
+    """In place of `dividend_yield`."""
+    implied: Implied | None = None
+    """Quotes, to which the parameters that are left out are fitted. Without it all five are required."""
+    v0: Parameter | None = _GIVEN_OR_FITTED
     """Today's variance: the square of a volatility."""
-    kappa: Parameter
+    kappa: Parameter | None = _GIVEN_OR_FITTED
     """The speed of mean reversion, per year."""
-    theta: Parameter
+    theta: Parameter | None = _GIVEN_OR_FITTED
     """The long-run variance."""
-    sigma: Volatility
+    sigma: Volatility | None = _GIVEN_OR_FITTED
     """The volatility of the variance."""
-    rho: Correlation
+    rho: Correlation | None = _GIVEN_OR_FITTED
     """The correlation of the price with its variance."""
     scheme: Scheme | None = None
     """Left out, the variance has its own law where it nears zero, and is otherwise `quadratic_exponential`. `euler` is
     full truncation."""
 
+    @field_validator(*Dynamics._fields)
+    @classmethod
+    def _given_or_fitted(cls, value: object, info: ValidationInfo) -> object:
+        return required_without_quotes(value, info)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        values = (self.v0, self.kappa, self.theta, self.sigma, self.rho)
+        return Dynamics(*(value for value in values if value is not None))  # Too few until it is fitted.
+
+    @property
+    def quotes(self) -> Implied | None:
+        return self.implied
+
+    def stand_in(self) -> Self:
+        if self.implied is None:
+            return self
+        variance = float(np.nanmedian(self.implied.table())) ** 2
+        return self.model_copy(update=Dynamics(variance, 1.0, variance, 0.0, 0.0)._asdict())
+
+    @cached_property
+    def _has_own_law(self) -> bool:
+        """Kept by copies of the model, so that no bump of a Greek changes the scheme."""
+        _, kappa, theta, sigma, _ = self.dynamics
+        return self.scheme is None and sigma > _LEAST_SIGMA and 4 * kappa * theta / sigma**2 < noncentral.MOST_DEGREES
+
     @property
     def degrees(self) -> float | None:
         """Of the variance's noncentral chi-square law, if the steps are drawn from it."""
-        degrees = 4 * self.kappa * self.theta / self.sigma**2 if self.sigma > _LEAST_SIGMA else math.inf
-        return degrees if self.scheme is None and degrees < noncentral.MOST_DEGREES else None
+        _, kappa, theta, sigma, _ = self.dynamics
+        return 4 * kappa * theta / sigma**2 if self._has_own_law else None
+
+    @property
+    def _can_switch(self) -> bool:
+        _, kappa, theta, sigma, _ = self.dynamics
+        return square_root.can_switch(kappa, theta, sigma)
 
     @property
     def factors(self) -> int:
@@ -57,11 +106,12 @@ class Heston(Equity):
     def step_cost(self) -> float:
         if self.scheme == "euler":
             return 1.5
-        return 3.0 if square_root.can_switch(self.kappa, self.theta, self.sigma) else 2.5
+        return 3.0 if self._can_switch else 2.5
 
     @property
     def weak_order(self) -> float:
-        return square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma) if self.degrees is None else 2.0
+        _, kappa, theta, sigma, _ = self.dynamics
+        return square_root.weak_order(self.scheme, kappa, theta, sigma) if self.degrees is None else 2.0
 
     @property
     def skewed_bridges(self) -> bool:
@@ -73,7 +123,7 @@ class Heston(Equity):
 
     @property
     def rough_steps(self) -> bool:
-        return square_root.can_switch(self.kappa, self.theta, self.sigma)
+        return self._can_switch or self.implied is not None  # Vega then moves the χ² table, and its rounding with it.
 
     def simulator(self, times: Floats) -> Simulator:
         return _Simulator(self, times)
@@ -82,19 +132,21 @@ class Heston(Equity):
         return self if self.degrees is None else _TwoVarianceSteps.model_construct(**dict(self))
 
     def spreads(self, horizon: float) -> Floats:
-        integral = square_root.decay_integral(self.kappa, np.array([horizon]))
-        return np.sqrt(self.v0 * integral + self.theta * np.maximum(horizon - integral, 0.0))
+        v0, kappa, theta, _, _ = self.dynamics
+        integral = square_root.decay_integral(kappa, np.array([horizon]))
+        return np.sqrt(v0 * integral + theta * np.maximum(horizon - integral, 0.0))
 
     def gaussian_share(self) -> float:
-        return math.sqrt(1 - self.rho**2)
+        return math.sqrt(1 - self.dynamics.rho**2)
 
     def heavy_tailed(self, horizon: float) -> bool:
         return super().heavy_tailed(horizon) or horizon >= self._second_moment_explosion()
 
     def _second_moment_explosion(self) -> float:
         """When E[S²] becomes infinite (Andersen and Piterbarg, 2007)."""
-        pull = 2 * self.rho * self.sigma - self.kappa
-        discriminant = pull**2 - 2 * self.sigma**2
+        _, kappa, _, sigma, rho = self.dynamics
+        pull = 2 * rho * sigma - kappa
+        discriminant = pull**2 - 2 * sigma**2
         root = math.sqrt(abs(discriminant))
         if discriminant < 0:
             return 2 * math.atan2(root, pull) / root
@@ -103,14 +155,26 @@ class Heston(Equity):
         return 2 * math.atanh(root / pull) / root if root else 2 / pull
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
-        return math.sqrt(self.v0), math.sqrt(max(self.v0, self.theta))
+        return math.sqrt(self.dynamics.v0), math.sqrt(max(self.dynamics.v0, self.dynamics.theta))
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
-        return self.model_copy(update={"v0": (math.sqrt(self.v0) + amount) ** 2})
+        return self.model_copy(update={"v0": (math.sqrt(self.dynamics.v0) + amount) ** 2})
 
     def volatility_fields(self) -> dict[str, float]:
+        if self.implied is not None:
+            return {"implied": float(np.nanmedian(self.implied.table()))}
         # A variance of 4 is more likely to be 4% than a volatility of 200%.
-        return {"v0": self.v0, "theta": self.theta}
+        return {"v0": self.dynamics.v0, "theta": self.dynamics.theta}
+
+    def check(self, maturity: float) -> None:
+        super().check(maturity)
+        if self.implied is None:
+            return
+        if all(getattr(self, name) is not None for name in Dynamics._fields):
+            raise Refusal("has nothing to fit, as all five parameters are given; leave out it or some", "implied")
+        if any(dividend.is_paid_by(self.implied.expiries[-1]) for dividend in self.cash_dividends(0)):
+            lead = "in cash leave Heston no formula to fit `implied` by"
+            raise Refusal(f"{lead}; write them as fractions of the forward, or use local_volatility", "dividends")
 
 
 class _TwoVarianceSteps(Heston):
@@ -125,37 +189,37 @@ class _TwoVarianceSteps(Heston):
         return 1.5 * super().step_cost
 
 
-class _Simulator(Simulator):
+class _Simulator(EquitySimulator):
     def __init__(self, model: Heston, times: Floats) -> None:
         self._model, self._lengths = model, np.diff(times)
-        growth, self.forwards = model.growth(times)
-        self._growth = growth.ravel()
-        self._moments = square_root.moment_coefficients(model.kappa, model.theta, self._lengths)
-        self._integrals = _integral_coefficients(model.kappa, model.theta, self._lengths)
+        super().__init__(model, times)
+        self._growth, (_, kappa, theta, sigma, _) = self.growth.ravel(), model.dynamics
+        self._moments = square_root.moment_coefficients(kappa, theta, self._lengths)
+        self._integrals = _integral_coefficients(kappa, theta, self._lengths)
         if model.degrees is not None:
             self._table, parts = noncentral.table(model.degrees), self._lengths / (model.factors - 1)
-            scales = model.sigma**2 / 4 * square_root.decay_integral(model.kappa, np.stack([self._lengths, parts]))
-            self._laws = np.stack([*np.maximum(scales, 1e-300), np.exp(-model.kappa * parts)], axis=1)
+            scales = sigma**2 / 4 * square_root.decay_integral(kappa, np.stack([self._lengths, parts]))
+            self._laws = np.stack([*np.maximum(scales, 1e-300), np.exp(-kappa * parts)], axis=1)
 
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         model, (steps, _, width) = self._model, draws.shape
         states, variances = np.empty((steps + 1, 1, width)), np.empty((steps, 1, width))
         deviations = np.empty((steps, width))
         states[0] = 0.0
-        parameters = (model.v0, model.kappa, model.theta, model.sigma, model.rho)
+        parameters = _, _, _, sigma, rho = (*model.dynamics,)
         if model.scheme == "euler":
             _euler(draws, self._growth, self._lengths, parameters, states, variances, deviations)
-            return Paths(states, variances, deviations)
+            return Paths(self.less_cash(states), variances, deviations)
         coefficients = (self._growth, self._moments, self._integrals)
         if model.degrees is None:
             _quadratic_exponential(draws, *coefficients, parameters, states, variances, deviations)
         else:
             law = (self._table, model.degrees, self._laws)
             _noncentral(draws, *coefficients, *law, self._lengths, parameters, states, variances, deviations)
-        return Paths(states, variances, deviations, model.rho * model.sigma * self._lengths[:, None, None])
+        return Paths(self.less_cash(states), variances, deviations, rho * sigma * self._lengths[:, None, None])
 
     def price_shocks(self, draws: Floats) -> Floats:
-        rho = self._model.rho
+        rho = self._model.dynamics.rho
         return rho * draws[:, :1] + math.sqrt(1 - rho**2) * draws[:, 1:]
 
     def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:

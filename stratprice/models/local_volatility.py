@@ -1,14 +1,17 @@
 """Local volatility from a surface, on one or several assets. Draws: step by step, the assets of a step together."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from abc import ABC
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
 
-from stratprice.fields.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape, require_one_each
+from stratprice.fields.schema import AS_LIST, AS_OBJECT, PER_ASSET, Refusal, by_shape, require_one_each
 from stratprice.fields.times import years
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import clamp, exp
 from stratprice.markets import curves
+from stratprice.markets.implied import Implied, required_without_quotes
 from stratprice.markets.surface import Surface
 from stratprice.models import moment_tables
 from stratprice.models.base import Model, Paths, Simulator
@@ -26,16 +29,51 @@ class LocalVolatility(CorrelatedModel):
     scale_invariant: ClassVar[bool] = False
 
     type: Literal["local_volatility"] = "local_volatility"
-    surface: Annotated[
-        Annotated[Surface, AS_OBJECT] | Annotated[list[Surface], PER_ASSET, AS_LIST],
-        by_shape('a surface {"times", "spots", "values"}, or a list with one per asset'),
-    ]
-    """One for all assets, or one each."""
+    implied: (
+        Annotated[
+            Annotated[Implied, AS_OBJECT] | Annotated[list[Implied], PER_ASSET, AS_LIST],
+            by_shape('quotes {"times", "strikes", "values"}, or a list with one per asset'),
+        ]
+        | None
+    ) = None
+    """Quotes to fit the surface to; one for all assets, or one each."""
+    surface: (
+        Annotated[
+            Annotated[Surface, AS_OBJECT] | Annotated[list[Surface], PER_ASSET, AS_LIST],
+            by_shape('a surface {"times", "spots", "values"}, or a list with one per asset'),
+        ]
+        | None
+    ) = Field(default=None, validate_default=True)
+    """One for all assets, or one each. Required without `implied`."""
     scheme: Literal["moments", "euler"] | None = None
     """Default `moments`, which is of second order; `euler` steps the log price. Both keep the forward exact."""
 
+    @field_validator("surface")
+    @classmethod
+    def _given_or_fitted(cls, surface: object, info: ValidationInfo) -> object:
+        if surface is not None and info.data.get("implied") is not None:
+            raise Refusal("is fitted to `implied`, which is given too; keep one of them")
+        return required_without_quotes(surface, info)
+
+    @property
+    def quotes(self) -> Implied | list[Implied] | None:
+        return self.implied
+
+    def stand_in(self) -> Self:
+        if self.implied is None:
+            return self
+        levels = [float(np.nanmedian(quotes.table())) for quotes in self.quotes_by_asset()]
+        flat = [Surface(times=[0.0], spots=[1.0], values=[[level]]) for level in levels]
+        return self.model_copy(update={"surface": flat})
+
+    def with_fitted(self, asset: int, fields: dict[str, Any]) -> Self:
+        surfaces = self.surfaces
+        surfaces[asset] = fields["surface"]
+        return self.model_copy(update={"surface": surfaces})
+
     @property
     def surfaces(self) -> list[Surface]:
+        assert self.surface is not None, "it must be fitted first"
         return curves.each(self.surface, self.assets)
 
     @property
@@ -46,9 +84,9 @@ class LocalVolatility(CorrelatedModel):
 
     @property
     def weak_order(self) -> float:
-        """The tables match each asset's own moments, and not those between correlated assets."""
+        """The tables match each asset's own moments, but not those between correlated assets or with a currency."""
         independent = np.array_equal(self.correlation_matrix(), np.eye(self.assets))
-        return 2.0 if self.scheme != "euler" and independent else 1.0
+        return 2.0 if self.scheme != "euler" and independent and not self.quantos else 1.0
 
     @property
     def skewed_bridges(self) -> bool:
@@ -86,27 +124,43 @@ class LocalVolatility(CorrelatedModel):
         return self.model_copy(update={"surface": surfaces})
 
     def volatility_fields(self) -> dict[str, float]:
-        return {"surface": max(self.volatility_range(asset)[1] for asset in range(self.assets))}
+        highest = max(self.volatility_range(asset)[1] for asset in range(self.assets))
+        return super().volatility_fields() | {"surface" if self.implied is None else "implied": highest}
 
     def time_fields(self) -> list[tuple[str, list[float]]]:
-        surfaces = curves.each(self.surface, 1)
+        surfaces = self._distinct_surfaces() if self.implied is None else []
         return super().time_fields() + [("surface", [years(time) for time in each.times]) for each in surfaces]
 
     def price_fields(self) -> list[tuple[str, list[float], float]]:
-        return [("surface spots", each.spots, spot) for each, spot in zip(self.surfaces, self.spots, strict=True)]
+        given = zip(self.surfaces, self.spots, strict=True) if self.implied is None else []
+        return super().price_fields() + [("surface spots", each.spots, spot) for each, spot in given]
+
+    def _distinct_surfaces(self) -> list[Surface]:
+        return self.surfaces if isinstance(self.surface, list) else self.surfaces[:1]
 
     def pillars(self, continuous: bool) -> set[float]:
-        turns = [] if self.time_steps else [surface.turning_times() for surface in curves.each(self.surface, 1)]
+        turns = [] if self.time_steps else [surface.turning_times() for surface in self._distinct_surfaces()]
         return super().pillars(continuous).union(*turns)
 
     def check(self, maturity: float) -> None:
         require_one_each(self.surface, self.assets, "surface")
-        for surface, path in curves.with_paths(self.surface, "surface"):
+        for surface, path in curves.with_paths(self.surface or [], "surface"):
             surface.check(*path)
         super().check(maturity)
 
 
-class _TableSimulator(CorrelatedSimulator):
+class _LocalSimulator(CorrelatedSimulator, ABC):
+    def __init__(self, model: LocalVolatility, times: Floats) -> None:
+        super().__init__(model, times)
+        self._adjustments = np.zeros((model.assets, 2, len(times) - 1))
+        """For each asset and step: its quanto's pull, and its cash."""
+        self._adjustments[:, 1] = self.cash.T
+        for asset, quanto in model.quantos.items():
+            self._adjustments[asset, 0] = quanto.pulls(times)
+            self.forwards = None  # The drift follows the path.
+
+
+class _TableSimulator(_LocalSimulator):
     def __init__(self, model: LocalVolatility, times: Floats, original: "_TableSimulator | None" = None) -> None:
         """A bump keeps the `original`'s grids, whose move would add noise, and the tables that it does not change."""
         super().__init__(model, times)
@@ -126,10 +180,11 @@ class _TableSimulator(CorrelatedSimulator):
         )
 
     def _fit_grids(self, model: LocalVolatility) -> list[Grid]:
-        each = zip(model.spots, self._surfaces, model.spreads(float(self._times[-1])), self._growths, strict=True)
+        spreads, adjusted = model.spreads(float(self._times[-1])), [each.any() for each in self._adjustments]
+        each = zip(model.spots, self._surfaces, spreads, self._growths, adjusted, strict=True)
         return [
-            Grid.around(spot, surface, spread, self._times, growth, model.assets)
-            for spot, surface, spread, growth in each
+            Grid.around(spot, surface, spread, self._times, growth, model.assets, bool(strays))
+            for spot, surface, spread, growth, strays in each
         ]
 
     def _shares_table(self, other: "_TableSimulator", asset: int) -> bool:
@@ -146,11 +201,12 @@ class _TableSimulator(CorrelatedSimulator):
         variances, slopes = np.empty((2, steps * bridges, assets, width))
         states[0] = 0.0
         for asset, (growth, table, start) in enumerate(zip(self._growths, self._tables, self._starts, strict=True)):
-            moment_tables.walk(shocks, asset, growth, table, self._small_bends, start, states, variances, slopes)
+            drifts = (growth, self._adjustments[asset])
+            moment_tables.walk(shocks, asset, *drifts, table, self._small_bends, start, states, variances, slopes)
         return Paths(states, variances, variance_slopes=slopes) if bridges else Paths(states)
 
 
-class _EulerSimulator(CorrelatedSimulator):
+class _EulerSimulator(_LocalSimulator):
     def __init__(self, model: LocalVolatility, times: Floats) -> None:
         super().__init__(model, times)
         lengths = np.diff(times)[:, None]
@@ -169,7 +225,7 @@ class _EulerSimulator(CorrelatedSimulator):
         )
         states[0] = 0.0
         for asset, (knots, deviations) in enumerate(self._tables):
-            _walk(shocks, asset, self.growth, knots, deviations, states, variances)
+            _walk(shocks, asset, self.growth, self._adjustments[asset], knots, deviations, states, variances)
         return Paths(states, variances)
 
 
@@ -196,10 +252,17 @@ def _interpolate(knots: Floats, values: Floats, prices: Floats, out: Floats) -> 
 
 @kernel
 def _walk(
-    shocks: Floats, asset: int, growth: Floats, knots: Floats, deviations: Floats, states: Floats, variances: Floats
+    shocks: Floats,
+    asset: int,
+    growth: Floats,
+    adjustments: Floats,
+    knots: Floats,
+    deviations: Floats,
+    states: Floats,
+    variances: Floats,
 ) -> None:
     prices, deviation = np.empty(shocks.shape[2]), np.empty(shocks.shape[2])
-    state = np.zeros(shocks.shape[2])
+    state, adjusted = np.zeros(shocks.shape[2]), adjustments.any()
     for step in range(shocks.shape[0]):
         after, drift = states[step + 1, asset], growth[step, asset]
         shock, variance = shocks[step, asset], variances[step, asset]
@@ -210,3 +273,5 @@ def _walk(
             variance[i] = deviation[i] ** 2
             state[i] += drift - 0.5 * variance[i] + deviation[i] * shock[i]
             after[i] = state[i]
+        if adjusted:
+            moment_tables.adjust(state, deviation, adjustments[0, step], adjustments[1, step], after)

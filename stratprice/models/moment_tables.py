@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from stratprice.kernels.compiler import Floats, inlined, inner, kernel, unpacked
 from stratprice.kernels.elementary import clamp, polynomial
 from stratprice.markets.surface import Surface
+from stratprice.models.cash import pay
 
 Table = NDArray[np.float32]
 """(steps, nodes, 2): s and c. Single precision keeps a year of daily steps in the second-level cache."""
@@ -44,11 +45,16 @@ class Grid:
     nodes: int
 
     @staticmethod
-    def around(spot: float, surface: Surface, spread: float, times: Floats, growth: Floats, assets: int) -> "Grid":
-        """It grows finer with the steps, so that its own error is a part of the step bias that is measured."""
+    def around(
+        spot: float, surface: Surface, spread: float, times: Floats, growth: Floats, assets: int, strays: bool
+    ) -> "Grid":
+        """It grows finer with the steps, so that its own error is a part of the step bias that is measured.
+
+        A price `strays` if more than `growth` moves it, and then any knot may be reached.
+        """
         steps, highest_volatility = len(times) - 1, float(surface.table().max())
         deviation = highest_volatility * math.sqrt(times[-1] - times[0])
-        reach = min(_REACH * deviation + deviation**2 / 2 + float(np.abs(growth).sum()), _WIDEST)
+        reach = min(_REACH * deviation + deviation**2 / 2 + float(np.abs(growth).sum()) + strays * _WIDEST, _WIDEST)
         margin = _MARGIN * highest_volatility * math.sqrt(np.diff(times).max()) + float(np.abs(growth).max())
         knots = np.log(np.maximum(np.array(surface.spots), 1e-300) / spot)
         low, high = np.clip([knots[0] - margin, knots[-1] + margin], -reach, reach)
@@ -229,11 +235,22 @@ def has_small_bends(table: Table) -> bool:
     return bool(np.abs(table[:, :, 1]).max() <= _SMALL_BEND)
 
 
+@inner
+def adjust(states: Floats, deviations: Floats, pull: float, cash: float, after: Floats) -> None:
+    """A step's quanto drift and cash dividend, in place and in `after`."""
+    for i in range(states.size):
+        states[i] -= pull * deviations[i]
+    pay(states, cash)
+    for i in range(states.size):
+        after[i] = states[i]
+
+
 @kernel
 def walk(
     shocks: Floats,
     asset: int,
     growth: Floats,
+    adjustments: Floats,
     table: Table,
     small_bends: bool,
     start: tuple[float, float, float, float],
@@ -243,9 +260,11 @@ def walk(
 ) -> None:
     """`start` is the spot's place on the grid, the grid's spacing, and the first step's s and c.
 
-    The bridges' variances and their slopes are filled in unless they are empty.
+    `adjustments` is (2, steps), as `adjust` takes them. The bridges' variances and their slopes are filled in unless
+    they are empty.
     """
     place, spacing, first_scale, first_bend = start
+    adjusted = adjustments.any()
     width, last = shocks.shape[2], table.shape[1] - 1.000001
     state, scales, bends = np.zeros(width), np.full(width, first_scale), np.full(width, first_bend)
     nodes, shares = np.empty(width, np.uint32), np.empty(width)
@@ -272,6 +291,8 @@ def walk(
             for i in range(width):
                 state[i] += drift + _move(scales[i], bends[i], shock[i])
                 after[i] = state[i]
+        if adjusted:
+            adjust(state, scales, adjustments[0, step], adjustments[1, step], after)
         if len(variances):
             variance, slope = variances[step, asset], variance_slopes[step, asset]
             for i in range(width):

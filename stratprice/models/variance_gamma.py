@@ -13,7 +13,9 @@ from stratprice.fields.schema import NUMBER, Price, Rate, Refusal, Volatility
 from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
 from stratprice.kernels.elementary import clamp, exp, log
 from stratprice.markets.curves import RateLevel
-from stratprice.models.base import Equity, Paths, Simulator, merge_own_draws
+from stratprice.markets.forwards import Forwards
+from stratprice.models.base import Paths, Simulator, merge_own_draws
+from stratprice.models.equity import Equity, EquitySimulator
 
 _REACH = 12.0  # The clock's table spans this many standard deviations of its draw on either side.
 _CELLS = 768
@@ -32,6 +34,8 @@ class VarianceGamma(Equity):
     """Today's price."""
     dividend_yield: RateLevel = 0.0
     """Continuously compounded, as a decimal."""
+    forwards: Forwards | None = None
+    """In place of `dividend_yield`."""
     sigma: Volatility
     """The volatility on the clock."""
     nu: Annotated[float, Field(ge=0, le=limits.MAX_RATE), NUMBER]
@@ -115,11 +119,11 @@ def _clock_table(shape: float) -> Floats:
     return np.stack([logs[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], axis=1)
 
 
-class ClockSimulator(Simulator):
+class ClockSimulator(EquitySimulator):
     def __init__(self, model: VarianceGamma, times: Floats) -> None:
         self.model, self.lengths = model, np.diff(times)
-        growth, self.forwards = model.growth(times)
-        self._drifts = growth.ravel() - model.cumulant(1) * self.lengths
+        super().__init__(model, times)
+        self._drifts = self.growth.ravel() - model.cumulant(1) * self.lengths
         shapes = _rounded(self.lengths) / max(model.nu, 1e-100)
         self._shapes, self._table_of_step = np.unique(shapes, return_inverse=True)
         self._tables = np.array([_clock_table(shape) for shape in self._shapes.tolist()]).reshape(-1, _CELLS, 4)
@@ -157,7 +161,7 @@ class ClockSimulator(Simulator):
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         steps = (self._table_of_step, self.lengths, self._drifts)
         states, deviations = _walk(draws, self._tables, *steps, self.model.theta, self.model.sigma)
-        return Paths(states, deviations=deviations)
+        return Paths(self.less_cash(states), deviations=deviations)
 
 
 @inlined

@@ -144,7 +144,8 @@ class AveragePayoff(PlainPayoff):
 
     @property
     def uses_parity(self) -> bool:
-        return self.heavy_tailed and self.is_linear and self.setting.model.logarithmic
+        follows_tail = self.heavy_tailed and self.is_linear and self.setting.model.logarithmic
+        return follows_tail and self.setting.simulator.forwards is not None
 
     def parity_controlled_value(self, paths: Paths, extras: Floats) -> Floats:
         value, forwards = self.value(paths, extras), self.setting.forwards

@@ -131,9 +131,9 @@ class Barrier(Spec):
         return self.watched_today(maturity) and bool((self.distances(model, underlying) <= 0).any())
 
     def reachable(self, model: Model, underlying: Underlying) -> bool:
-        """No price goes below 0, and a logarithmic one never gets there."""
+        """No price goes below 0, and most never get there."""
         side, spread = self.sides[-1], not self.per_asset and (underlying.weights <= 0).any()
-        return bool(side.sign > 0 or spread or side.highest > 0 or (side.highest == 0 and not model.logarithmic))
+        return bool(side.sign > 0 or spread or side.highest > 0 or (side.highest == 0 and model.reaches_zero))
 
     def check(self, maturity: float, assets: int) -> None:
         for side in self.sides:

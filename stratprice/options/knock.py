@@ -67,7 +67,7 @@ class Knock(Wrapper):
         super().__init__(plain)
         self.monitor, self.barrier, self._halves_exactly = monitor, monitor.barrier, halves_exactly
         self.extra_draws += monitor.extra_draws
-        self.jumps, self.trigger_rows = plain.jumps or not monitor.bridged, monitor.rows
+        self.jumps, self.trigger_rows = plain.jumps or monitor.jumps, monitor.rows
         self.track_rows = np.union1d(plain.rows, monitor.track_rows)
 
     def value(self, paths: Paths, extras: Floats) -> Floats:

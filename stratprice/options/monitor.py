@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from stratprice.kernels.compiler import Floats, Ints
+from stratprice.markets.dividends import INSTANT
 from stratprice.models.base import Paths
 from stratprice.options import crossings
 from stratprice.options.barrier import Barrier
@@ -33,6 +34,10 @@ class Monitor:
         """As states, side by side: one for each asset if `on_assets`, else one on the underlying's track."""
         self.signs = np.repeat([side.sign for side in barrier.sides], len(levels[0]))
         self.bridged = barrier.continuous and model.diffusive
+        end = timeline.times[self._last]
+        self.ends_on_a_drop = self.bridged and any(abs(time - end) < INSTANT for time in model.drop_times())
+        """Then no bridge follows to soften a drop through the level."""
+        self.jumps = self.ends_on_a_drop or not self.bridged
         self._overlap = (
             crossings.overlap_exponent(model.pair_correlations()) if self.bridged and self.on_assets else 1.0
         )
@@ -80,7 +85,7 @@ class Monitor:
     def margins(self, ends: Callable[[], Paths]) -> list[Margin]:
         """On dates: one for the levels that come nearer along a line, and one for those that recede."""
         if self.bridged:
-            return []
+            return [partial(self.clearance, rows=self.rows[-1:])] * self.ends_on_a_drop
         if len(self.levels) == 1:
             return [self.clearance]
         rises = np.diff(ends().states[self.rows].sum(axis=0))[:, 0] >= 0 if self.on_assets else np.array([True])

@@ -69,7 +69,7 @@ class NotePayoff(CashFlows):
         self._levels = [(row, level) for k, row in enumerate(self.observed) for level in terms.levels_on(k) if row]
         self._deciding = np.unique(np.array([row for row, _ in self._levels], np.int64))
         self.trigger_rows = np.union1d(self._deciding, self.monitor.rows) if self.monitor else self._deciding
-        self.jumps = bool(self._levels) or (self.monitor is not None and not self.monitor.bridged)
+        self.jumps = bool(self._levels) or (self.monitor is not None and self.monitor.jumps)
         self._track_rows = np.union1d(self.observed, self.monitor.track_rows) if self.monitor else self.observed
         self.discounts = np.where(terms.payments > 0, np.exp(setting.log_discounts_to(terms.payments)), 1.0)
         self.cost = 0.5 * len(self.observed)
@@ -141,6 +141,8 @@ class NotePayoff(CashFlows):
     def line(self, exposures: Floats) -> Floats | None:
         if self.terms.memory and len(self.observed) > _MOST_REMEMBERED:
             return None
+        if self.monitor is not None and self.monitor.ends_on_a_drop:  # The line would leave that jump as it is.
+            return None
         return lines.lifting_alike(self.setting, exposures)
 
     def line_mean(self, line: Floats, controls: Floats | None) -> LineMean:
@@ -158,7 +160,7 @@ class NotePayoff(CashFlows):
     def can_be_halved(self) -> bool:
         """Not where a line smooths it, since the middles would not lie on the line."""
         watched = self.monitor is not None and self.monitor.bridged and self.monitor.on_assets
-        return watched and not self.setting.model.conditionally_gaussian
+        return watched and not self.setting.model.has_lines
 
     def skewed(self, paths: Paths) -> Paths:
         return paths if self.monitor is None else self.monitor.skewed(paths)

@@ -118,8 +118,8 @@ class PlainPayoff(Payoff):
     def reachable(self) -> tuple[Floats, Floats]:
         """Bounds on the underlying, date by date."""
         weights, dates = self.underlying.weights, self.setting.steps + 1
-        # A price never ends at 0 under a logarithmic model, so its bound is just inside.
-        edge = 1e-300 * self.setting.model.logarithmic * bool(weights.any())
+        # Where a price never gets to 0, its bound is just inside.
+        edge = 1e-300 * (not self.setting.model.reaches_zero) * bool(weights.any())
         low = np.full(dates, -math.inf if (weights < 0).any() else edge)
         high = np.full(dates, math.inf if (weights > 0).any() else -edge)
         low[0] = high[0] = self.underlying.today

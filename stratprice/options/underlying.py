@@ -10,10 +10,9 @@ from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import exp, log
 from stratprice.kernels.linear import combine
 from stratprice.models.base import Model, Paths
+from stratprice.models.cash import STATE_OF_ZERO
 
 Basket = Literal["weighted", "best_of", "worst_of"]
-
-_BELOW_ZERO = -1e6  # The state of a price of 0 or less, which a logarithmic path never reaches.
 
 
 def state_of(price: Floats | float, scale: Floats | float | None) -> Floats:
@@ -21,7 +20,7 @@ def state_of(price: Floats | float, scale: Floats | float | None) -> Floats:
     prices = np.atleast_1d(np.asarray(price, float))
     if scale is None:
         return prices
-    return np.where(prices > 0, np.log(np.maximum(prices, 1e-300) / scale), _BELOW_ZERO)
+    return np.where(prices > 0, np.log(np.maximum(prices, 1e-300) / scale), STATE_OF_ZERO)
 
 
 def per_path(variances: Floats, width: int) -> Floats:

@@ -34,7 +34,7 @@ class Conditional:
     @staticmethod
     def find(problem: Problem, trigger_share: float = 0.0) -> "Conditional | None":
         """None where the mean has no closed form."""
-        if not (problem.model.conditionally_gaussian and problem.steps):
+        if not (problem.model.has_lines and problem.steps):
             return None
         line = problem.payoff.line(problem.payoff.step_exposure(trigger_share))
         return None if line is None else Conditional(problem, line)

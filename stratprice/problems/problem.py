@@ -53,7 +53,7 @@ class Problem:
     @property
     def scale_invariant(self) -> bool:
         """Whether `paths` serves for any spot."""
-        return self.model.scale_invariant
+        return self.model.scale_invariant and not self.model.pays_cash
 
     @property
     def spreads(self) -> Floats:

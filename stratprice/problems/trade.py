@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from stratprice.calibration.fits import Fitted
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.options.base import Contract, Option
@@ -16,10 +17,18 @@ class Trade:
     model: Model
     option: Option
     contract: Contract
+    fitted: Fitted | None = None
+    """Where the model comes from quotes."""
 
     @staticmethod
-    def of(model: Model, option: Option) -> "Trade":
-        return Trade(model, option, option.contract(model))
+    def of(model: Model, option: Option, fitted: Fitted | None = None) -> "Trade":
+        contract = option.contract(model)
+        return Trade(model.until(contract.life), option, contract, fitted)
+
+    def with_volatility_shift(self, asset: int, amount: float) -> Model:
+        if self.fitted is None:
+            return self.model.with_volatility_shift(asset, amount)
+        return self.fitted.with_quote_shift(self.model, asset, amount)
 
     @cached_property
     def holdings(self) -> Floats:

@@ -41,6 +41,7 @@ class Zones:
         model = problem.model
         return (
             problem.payoff.bridged_levels is not None
+            and model.has_lines
             and model.gaussian_share() > LEAST_GAUSSIAN_SHARE
             and not model.lognormal
         )

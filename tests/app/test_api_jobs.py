@@ -54,7 +54,7 @@ def test_a_job_gives_what_the_library_gives(api):
     assert times == sorted(times)
 
 
-@pytest.mark.parametrize("name", ["note_phoenix", "note_snowball", "script_cliquet"])
+@pytest.mark.parametrize("name", ["note_phoenix", "note_snowball", "script_cliquet", "note_from_quotes"])
 def test_a_note_or_a_script_is_stored_whole_and_gives_what_the_library_gives(api, name):
     request = load_examples()[name]
     job = api.price(request)

@@ -248,3 +248,20 @@ def test_compare_refuses(given, words):
 )
 def test_a_value_is_shown_to_the_digits_that_its_error_supports(value, error, shown):
     assert with_error(value, error) == shown
+
+
+def test_calibrate_prints_the_errors_and_writes_a_model_that_prices_the_same(tmp_path):
+    request, file = load_examples()["note_from_quotes"], tmp_path / "fitted.json"
+    fit = stratprice.calibrate(request["model"], request["valuation_date"])
+    to_file, piped = (run("calibrate", "-", *flags, stdin=json.dumps(request)) for flags in (["-o", str(file)], []))
+    assert json.loads(file.read_text()) == json.loads(piped.stdout) == fit.model
+    assert to_file.stdout == piped.stderr
+    assert f"root mean square {1e4 * fit.rms_error:.1f}" in to_file.stdout
+    assert json.loads(run("calibrate", "-", "--json", stdin=json.dumps(request)).stdout) == fit.model_dump()
+    assert stratprice.price(request | {"model": fit.model}).price == stratprice.price(request).price
+
+
+def test_calibrate_refuses_a_model_with_no_quotes():
+    done = run("calibrate", "-", stdin=json.dumps(load_examples()["heston"]["model"]))
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert "refused: /implied: is required" in done.stderr

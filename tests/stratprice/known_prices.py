@@ -21,6 +21,7 @@ _stepped = _read("stepped_prices.json")
 STEPPED = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _stepped["cases"]}
 """Skew and barriers, on one asset and on several."""
 
+MARKETS = {case["name"]: case for case in _read("market_prices.json")}
 AWKWARD = {case["name"]: case for case in _read("awkward_prices.json")}
 """Each breaks an assumption: one way to pay, a certain outcome, a smooth price, nothing unseen."""
 

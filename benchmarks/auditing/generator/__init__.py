@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..references.trade import Trade
-from . import corners, markets, notes, options, runs, scripts
+from . import corners, desks, markets, notes, options, runs, scripts
 from .dice import DAY, Dice
 
 # An ordinary contract pays something other than its usual amount on at least this share of paths.
@@ -21,11 +21,15 @@ class Case(NamedTuple):
     ordinary: bool
     request: dict
     typed: dict | None = None  # The option that its script was written from.
+    plain: dict | None = None  # The model that its own is another spelling of, or is fitted in place of.
 
     @property
     def defined(self):
         """The request as the references read it."""
-        return self.request | {"option": self.typed or self.request["option"]}
+        return self.request | {
+            "model": self.plain or self.request["model"],
+            "option": self.typed or self.request["option"],
+        }
 
 
 def _is_lively(payoffs):
@@ -42,7 +46,7 @@ def _contract(dice):
     while True:
         days = options.maturity_days(dice)
         model = market(dice, days * DAY)
-        contract = {"model": model, "option": terms(dice, model, days)}
+        contract = desks.with_dividends_or_quanto(dice, {"model": model, "option": terms(dice, model, days)})
         payoffs = runs.pilot(Trade.of(contract))
         if not dice.ordinary or _is_lively(payoffs):
             return contract, payoffs
@@ -60,10 +64,10 @@ def case(seed, number):
         stop = runs.ordinary_stop(dice, trade, method, greeks, payoffs, samples, scripted)
     else:
         stop = runs.awkward_stop(dice, trade, payoffs, samples)
-    if dice.awkward(0.06):
-        request["model"] = request["model"] | {"time_steps": dice.one_of(16, 50, 100)}
-    request |= {"method": method, "stop": stop, "seed": dice.whole(0, 2**31)}
+    steps = {"time_steps": dice.one_of(16, 50, 100)} if dice.awkward(0.06) else {}
+    plain, (posted, greeks) = request["model"] | steps, desks.respelled(dice, trade, greeks)
+    request |= {"model": posted | steps, "method": method, "stop": stop, "seed": dice.whole(0, 2**31)}
     request |= {"greeks": greeks} if greeks else {}
     if scripted:
-        return Case(number, dice.ordinary, request | {"option": scripts.script(trade)}, request["option"])
-    return Case(number, dice.ordinary, request)
+        return Case(number, dice.ordinary, request | {"option": scripts.script(trade)}, request["option"], plain)
+    return Case(number, dice.ordinary, request, plain=plain)

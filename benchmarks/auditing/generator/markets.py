@@ -20,7 +20,7 @@ def _curve(times, forwards, power=1):
     return {"times": times.tolist(), "values": [rounded(value) for value in values]}
 
 
-def _rate(dice, curved):
+def rate(dice, curved):
     level = dice.between(-0.02, 0.15) if dice.awkward(0.3) else dice.between(0, 0.06)
     if not (curved and dice.chance(0.6)):
         return dice.one_of(level, level, level, level, 0.0)
@@ -46,8 +46,8 @@ def _spot(dice):
 
 
 def _equity(dice, curved):
-    dividends = dice.perhaps(0.6, dividend_yield=_rate(dice, curved and dice.chance(0.5)))
-    return {"spot": _spot(dice), "rate": _rate(dice, curved), **dividends}
+    dividends = dice.perhaps(0.6, dividend_yield=rate(dice, curved and dice.chance(0.5)))
+    return {"spot": _spot(dice), "rate": rate(dice, curved), **dividends}
 
 
 def _correlation(dice, assets):
@@ -66,7 +66,7 @@ def _equities(dice, assets, curved):
     model = _equity(dice, curved)
     equal = dice.chance(0.4)
     model["spot"] = [rounded(model["spot"] * (1 if equal else dice.between(0.8, 1.25))) for _ in range(assets)]
-    model |= dice.perhaps(0.3, dividend_yield=[_rate(dice, curved) for _ in range(assets)])
+    model |= dice.perhaps(0.3, dividend_yield=[rate(dice, curved) for _ in range(assets)])
     return model | {"correlation": _correlation(dice, assets)}
 
 
@@ -128,7 +128,7 @@ def cir(dice, maturity):
         kappa, theta = dice.between(0.1, 0.5), rounded(spot * dice.between(0.4, 1))
         sigma = np.sqrt(2 * kappa * theta) * dice.between(0.7, 1.5)
     dynamics = {"kappa": kappa, "theta": theta, "sigma": rounded(sigma)}
-    return {"type": "cir", "spot": spot, "rate": _rate(dice, dice.chance(0.25)), **dynamics, **_scheme(dice)}
+    return {"type": "cir", "spot": spot, "rate": rate(dice, dice.chance(0.25)), **dynamics, **_scheme(dice)}
 
 
 def variance_gamma(dice, maturity):

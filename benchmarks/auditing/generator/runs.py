@@ -125,7 +125,8 @@ def _plain_half_width(deviation, samples):
 def _is_smooth(trade):
     """Whether `auto` integrates the payoff's only kink in closed form."""
     linear = trade.option["type"] in ("european", "asian") and trade.basket == "weighted"
-    return linear and trade.model["type"] == "black_scholes" and not trade.barrier and not trade.needs_steps
+    lognormal = trade.model["type"] == "black_scholes" and not trade.pays_cash
+    return linear and lognormal and not trade.barrier and not trade.needs_steps
 
 
 def _assured_gain(trade, method, smooth):

@@ -97,7 +97,7 @@ def _is_note(trade):
 
 def _is_diffusion(trade):
     diffuses = _on_one_asset(trade, "black_scholes", "local_volatility", "cir")
-    return diffuses and _is_vanilla(trade) and _has_one_level(trade)
+    return diffuses and not trade.dividends and _is_vanilla(trade) and _has_one_level(trade)
 
 
 def _rebate_price(trade, fine):
@@ -130,8 +130,16 @@ FORMULAS = [
 ]
 
 
+def _within_growth(trade):
+    """The fields whose whole effect is in `Trade.growth`, which the formulas read on their own dates."""
+    if trade.model["type"] == "local_volatility":
+        return set()
+    on_dates = "continuous" not in trade.schedules and not trade.pays_cash
+    return {"quanto", "dividends"} if on_dates else {"quanto"}
+
+
 def formulas_for(trade):
-    fields = {*trade.model, *trade.option, *trade.option.get("barrier", {})}
+    fields = {*trade.model, *trade.option, *trade.option.get("barrier", {})} - _within_growth(trade)
     return [formula for formula in FORMULAS if fields <= {*UNDERSTOOD, *formula.also_reads} and formula.applies(trade)]
 
 

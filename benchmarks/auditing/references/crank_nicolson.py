@@ -70,7 +70,9 @@ def _coefficients(trade, nodes, start, end):
         diffusion = model["sigma"] * np.sqrt(nodes)
         return diffusion, diffusion, model["kappa"] * (model["theta"] - nodes), rate
     if model["type"] == "local_volatility":
-        first, last = (trade.local_volatility(0, time, nodes) for time in (start, end))
+        # From within the gap, since a fitted surface jumps at its ends.
+        early, late = (trade.local_volatility(0, start + share * years, nodes) for share in (1 / 3, 2 / 3))
+        first, last = 2 * early - late, 2 * late - early
     else:
         first = last = np.sqrt(np.diff(trade.variance([start, end])[0]) / years)
     return first * nodes, last * nodes, np.diff(trade.growth([start, end])[0]) / years * nodes, rate

@@ -10,6 +10,8 @@ import numpy as np
 
 from .terminal import square_root_step
 
+NEARLY_ZERO = 1e-60  # What is left of a price that a dividend exceeds, so that it keeps a logarithm.
+
 
 class Paths(NamedTuple):
     times: np.ndarray
@@ -24,7 +26,10 @@ def _from_returns(trade, times, returns, variances):
     for step in range(len(times) - 1):  # Faster than cumsum along a middle axis.
         np.add(logs[:, step], returns[:, step], out=logs[:, step + 1])
     forwards = trade.spots[:, None] * np.exp(trade.growth(times))
-    return Paths(times, forwards[:, :, None] * np.exp(logs, out=logs), variances)
+    prices, cash = forwards[:, :, None] * np.exp(logs, out=logs), trade.cash(times)
+    for asset, row in np.argwhere(cash):
+        prices[asset, row:] *= np.maximum(1 - cash[asset, row] / prices[asset, row], NEARLY_ZERO / prices[asset, row])
+    return Paths(times, prices, variances)
 
 
 def _merged(per_step, stride):
@@ -53,11 +58,14 @@ def local_volatility(trade, times, rng, count):
         ends, moves = times[::stride], _merged(brownian, stride)
         prices, variances = np.empty((trade.assets, len(ends), count)), np.empty_like(moves)
         prices[:, 0], growth = trade.spots[:, None], np.diff(trade.growth(ends))
+        cash = trade.cash(ends)
         for asset, step in np.ndindex(growth.shape):
             now, years = prices[asset, step], ends[step + 1] - ends[step]
             volatility = trade.local_volatility(asset, ends[step] + years / 2, now)
             variances[asset, step] = variance = volatility**2 * years
-            prices[asset, step + 1] = now * np.exp(growth[asset, step] - variance / 2 + volatility * moves[asset, step])
+            drift = growth[asset, step] - trade.quanto_pull(asset) * volatility * years - variance / 2
+            after = now * np.exp(drift + volatility * moves[asset, step])
+            prices[asset, step + 1] = np.maximum(after - cash[asset, step + 1], NEARLY_ZERO)
         return Paths(ends, prices, variances)
 
     return paths

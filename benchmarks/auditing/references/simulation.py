@@ -11,7 +11,7 @@ import numpy as np
 
 from .paths import SCHEMES
 from .payoffs import discounted_payoffs
-from .trade import PRICE, Estimate
+from .trade import DROP, PRICE, Estimate
 
 # Black–Scholes steps of one asset, in all: about 0.7 s.
 WORK = 1.6e7
@@ -51,6 +51,8 @@ def _has_pathwise_derivative(trade, greek):
     # A barrier is a smooth weight only through the bridge, and not where a lookback's drawn extreme decides it.
     if barrier and (barrier.dates is not None or model["type"] == "variance_gamma" or option["type"] == "lookback"):
         return False
+    if barrier and any(abs(dividend.time - barrier.window[1]) < DROP for dividend in trade.dividends):
+        return False  # No bridge follows that drop.
     if trade.basket != "weighted":
         # The bridge's variance jumps where the lead changes, and a tie for the lead today is a kink.
         bridged = (barrier and not barrier.on_each_asset) or option.get("fixings") == "continuous"

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 # Years. Dates closer than this differ by rounding alone.
-SAME_DATE = 1e-12
+SAME_DATE = 1e-11
+# Years. The step in which a dividend is paid, where the path is watched all the time.
+DROP = 1e-9
 
 
 class Estimate(NamedTuple):
@@ -47,6 +49,13 @@ class Barrier(NamedTuple):
     @property
     def on_each_asset(self):
         return any(isinstance(level, list) for level in self.levels.values())
+
+
+class Dividend(NamedTuple):
+    time: float
+    asset: int
+    amount: float
+    fraction: float
 
 
 class Observation(NamedTuple):
@@ -151,9 +160,49 @@ class Trade:
         return np.exp(-self._since_now(self.model["rate"], times))
 
     def growth(self, times):
-        """log(forward / spot), by asset and time."""
-        yields = np.array([self._since_now(curve, times) for curve in self.each("dividend_yield")])
-        return self._since_now(self.model["rate"], times) - yields
+        """log(forward / spot), by asset and time; cash dividends and a local volatility's quanto drift aside."""
+        quantos = self.each("quanto", None)
+        rates = [quanto["asset_rate"] if quanto else self.model["rate"] for quanto in quantos]
+        growth = np.array([self._since_now(curve, times) for curve in rates])
+        growth -= [self._since_now(curve, times) for curve in self.each("dividend_yield")]
+        for asset, quanto in enumerate(quantos):
+            if quanto and self.model["type"] == "black_scholes":
+                growth[asset] -= self.quanto_pull(asset) * self._integral_of_volatility(asset, times)
+        for time, asset, _, fraction in self.dividends:
+            growth[asset] += np.log1p(-fraction) * (np.asarray(times) >= time - SAME_DATE)
+        return growth
+
+    def quanto_pull(self, asset):
+        quanto = self.each("quanto", None)[asset]
+        return quanto["correlation"] * quanto["fx_volatility"] if quanto else 0.0
+
+    def _integral_of_volatility(self, asset, times):
+        curve = self.each("volatility")[asset]
+        if isinstance(curve, dict):
+            knots = np.array([0.0, *curve["times"], 1e3])
+            pieces = np.sqrt(np.diff(accumulated(curve, knots, 2)) * np.diff(knots))
+            curve = {"times": knots[1:], "values": np.cumsum(pieces) / knots[1:]}
+        return self._since_now(curve, times)
+
+    @cached_property
+    def dividends(self):
+        """Those after the request's today."""
+        return [
+            Dividend(each["time"] - self.elapsed, each.get("asset", 0), each.get("amount", 0), each.get("fraction", 0))
+            for each in self.model.get("dividends", [])
+            if each["time"] > 0
+        ]
+
+    @property
+    def pays_cash(self):
+        return any(dividend.amount for dividend in self.dividends)
+
+    def cash(self, times):
+        """By asset and time: what is paid then."""
+        cash = np.zeros((self.assets, len(times) + 1))
+        for time, asset, amount, _ in self.dividends:
+            cash[asset, self.rows(times, time)] += amount
+        return cash[:, :-1]
 
     def variance(self, times):
         """Black–Scholes σ²t, by asset and time."""
@@ -164,12 +213,19 @@ class Trade:
         row = [np.interp(time + self.elapsed, surface["times"], column) for column in np.transpose(surface["values"])]
         return np.interp(prices, surface["spots"], row)
 
+    @property
+    def _drop_steps(self):
+        return [0.0, DROP] if "continuous" in self.schedules or self.model["type"] == "local_volatility" else [0.0]
+
     @cached_property
     def knots(self):
-        """The times before maturity at which a curve or a surface turns."""
+        """The times before maturity at which a curve or a surface turns, or a price drops."""
         fields = ("rate", "dividend_yield", "volatility", "surface")
         curves = [curve for field in fields for curve in self.each(field) if isinstance(curve, dict)]
-        times = np.unique([time for curve in curves for time in curve["times"]]) - self.elapsed
+        rates = [quanto["asset_rate"] for quanto in self.each("quanto", None) if quanto]
+        curves += [curve for curve in rates if isinstance(curve, dict)]
+        drops = [each.time + self.elapsed - early for each in self.dividends for early in self._drop_steps]
+        times = np.unique([*drops, *(time for curve in curves for time in curve["times"])]) - self.elapsed
         return times[(times > 0) & (times < self.maturity)]
 
     @cached_property

@@ -1,0 +1,77 @@
+"""`stratprice calibrate`: fit a model to its quotes, print the errors and write the fitted model."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from app.cli.book import ExitCode, load_book
+from app.cli.formats import ABSENT, print_table, say
+from app.cli.local import load_kernels
+from app.cli.report import say_problems
+from stratprice.fields.errors import FieldError, RequestError
+from stratprice.fields.results import Calibration
+from stratprice.fields.schema import as_word
+from stratprice.pricing.calibrate import Market
+
+
+def calibrate_file(file: str, output: Path | None, as_json: bool) -> ExitCode:
+    book = load_book([file])
+    entry, market = book.trades[0], None
+    if len(book.trades) > 1:
+        entry.refuse([FieldError("", f"calibrate takes one model, but the file holds {len(book.trades)}")])
+    elif entry.status != "refused":
+        try:
+            market = _market_in(entry.request)
+        except RequestError as refusal:
+            entry.refuse(refusal.errors)
+    if market is None:
+        say_problems(book)
+        return ExitCode.REFUSED
+
+    load_kernels()
+    calibration = market.calibration()
+    for warning in calibration.warnings:
+        say(f"{entry.source}: warning: {warning.message}")
+    model = json.dumps(calibration.model) + "\n"
+    if as_json:
+        print(calibration.model_dump_json())
+    elif output is None:
+        with redirect_stdout(sys.stderr):  # So that a pipe gets the model alone.
+            _print_errors(market, calibration)
+        print(model, end="")
+    else:
+        _print_errors(market, calibration)
+    try:
+        if output is not None:
+            output.write_text(model, encoding="utf-8")
+    except OSError as error:
+        say(f"{output}: cannot write the file: {error.strerror}")
+        return ExitCode.FAILED
+    return ExitCode.PRICED
+
+
+def _market_in(data: object) -> Market:
+    """From a request, whose other parts are not read, or from a model alone."""
+    if isinstance(data, dict) and "model" in map(as_word, data):
+        return Market.parse({name: part for name, part in data.items() if as_word(name) in Market.model_fields})
+    try:
+        return Market.parse({"model": data})
+    except RequestError as refusal:
+        raise RequestError([FieldError(e.pointer.removeprefix("/model"), e.detail) for e in refusal.errors]) from None
+
+
+def _print_errors(market: Market, calibration: Calibration) -> None:
+    """A row for each strike, as there are mostly more of them than of expiries."""
+    assets = market.in_years().quotes_by_asset()
+    tables: list[Any] = calibration.errors if isinstance(calibration.errors[0][0], list) else [calibration.errors]
+    print("The model's volatility less the quote, in basis points, by strike and years to expiry")
+    for asset, (quotes, table) in enumerate(zip(assets, tables, strict=True)):
+        print(f"\nasset {asset}" if len(assets) > 1 else "")
+        rows = [
+            [f"{strike:g}", *(ABSENT if error is None else f"{1e4 * error:z.1f}" for error in errors)]
+            for strike, errors in zip(quotes.strikes, zip(*table, strict=True), strict=True)
+        ]
+        print_table(["strike", *(f"{time:.4g}" for time in quotes.expiries)], rows, ())
+    print(f"\nroot mean square {1e4 * calibration.rms_error:.1f}, greatest {1e4 * calibration.max_error:.1f}")

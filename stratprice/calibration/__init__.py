@@ -1,0 +1,1 @@
+"""Models fitted to the market's quotes."""

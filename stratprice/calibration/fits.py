@@ -1,0 +1,119 @@
+"""A model's fits, one for each asset: made once, saved with the run, and read as a model and as a report."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from stratprice.calibration.fitter import Fitter
+from stratprice.calibration.heston_fit import HestonFitter
+from stratprice.calibration.smiles import arbitrages
+from stratprice.calibration.surface_fit import SurfaceFitter
+from stratprice.fields.results import Calibration, Caution
+from stratprice.kernels.compiler import Floats
+from stratprice.models.base import Model
+from stratprice.models.equity import Equity
+from stratprice.models.heston import Heston
+
+_SHIFT = 0.02  # Of the lowest quote, either way. A central difference is then right to about its square.
+_POOR_RMS, _POOR_MOST = 0.0025, 0.01  # Of volatility: about the half-spread of a liquid quote, and of a far one.
+_MOST_NAMED = 20
+
+
+class Fit(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    parameters: list[Any]
+    slopes: list[Any] | None
+    """Of the parameters, as the quotes move in parallel. Only vega needs them."""
+    errors: list[list[float | None]]
+
+
+def quoted_assets(model: Model) -> int:
+    """How many fits it needs."""
+    return len(model.quotes_by_asset()) if isinstance(model, Equity) else 0
+
+
+def _fitter(model: Model, asset: int) -> Fitter:
+    assert isinstance(model, Equity)
+    return HestonFitter(model) if isinstance(model, Heston) else SurfaceFitter(model, asset)
+
+
+def fit(model: Model, asset: int, with_slopes: bool = False, check: Callable[[], None] = lambda: None) -> Fit:
+    """`check` is called often, and raises to end it."""
+    assert isinstance(model, Equity)
+    fitter, slopes = _fitter(model, asset), None
+    parameters, volatilities = fitter.solve(check)
+    if with_slopes:
+        shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
+        up, down = (fitter.solve(check, move, parameters).parameters for move in (shift, -shift))
+        slopes = ((up - down) / (2 * shift)).tolist()
+    errors = np.full(model.quotes_by_asset()[asset].table().shape, None)
+    for smile, fitted in zip(fitter.smiles, volatilities, strict=True):
+        errors[smile.row, smile.columns] = (fitted - smile.volatilities).tolist()
+    return Fit(parameters=parameters.tolist(), slopes=slopes, errors=errors.tolist())
+
+
+class Fitted:
+    def __init__(self, quoted: Model, fits: Sequence[Fit]) -> None:
+        assert isinstance(quoted, Equity)
+        self._quoted, self._fits = quoted, fits
+        self._fitters = [_fitter(quoted, asset) for asset in range(len(fits))]
+        self.model: Model = quoted.stand_in()
+        for asset, each in enumerate(fits):
+            self.model = self._with(self.model, asset, np.array(each.parameters))
+
+    def _with(self, model: Model, asset: int, parameters: Floats) -> Model:
+        assert isinstance(model, Equity)
+        return model.with_fitted(asset, self._fitters[asset].fields(parameters))
+
+    def with_quote_shift(self, model: Model, asset: int, amount: float) -> Model:
+        """A form of the fitted model, as it would be fitted to quotes that were so much higher."""
+        own = self._fits[asset]
+        return self._with(model, asset, np.array(own.parameters) + amount * np.array(own.slopes))
+
+    @cached_property
+    def report(self) -> Calibration:
+        tables = [np.array(each.errors, float) for each in self._fits]
+        errors = np.concatenate([table[~np.isnan(table)] for table in tables])
+        listed = isinstance(self._quoted.quotes, list) or len(tables) > 1
+        model = self.model.model_dump(mode="json", exclude_none=True, exclude={"implied"})
+        if "surface" in model and not listed:
+            (model["surface"],) = model["surface"]
+        found = {"arbitrage": self._arbitrage(), "poor_fit": "; ".join(self._poor_fits(tables))}
+        return Calibration(
+            rms_error=float(np.sqrt(np.mean(errors**2))),
+            max_error=float(np.abs(errors).max()),
+            errors=[each.errors for each in self._fits] if listed else self._fits[0].errors,
+            model=model,
+            warnings=[Caution(code=code, message=message) for code, message in found.items() if message],
+        )
+
+    def _name(self, asset: int, row: int, column: int) -> str:
+        quotes = self._quoted.quotes_by_asset()[asset]
+        owner = f"asset {asset}, " if self._quoted.assets > 1 else ""
+        return f"values[{row}][{column}] ({owner}time {quotes.expiries[row]:.4g}, strike {quotes.strikes[column]:g})"
+
+    def _arbitrage(self) -> str | None:
+        names = [
+            f"{self._name(fitter.asset, row, column)} in a {spread}"
+            for fitter in self._fitters
+            for row, column, spread in arbitrages(fitter.smiles)
+        ]
+        rest = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        lead = "some quotes are dearer than their neighbours allow, so the fit only comes near them; check"
+        return f"{lead} {'; '.join(names[:_MOST_NAMED])}{rest}" if names else None
+
+    def _poor_fits(self, tables: list[Floats]) -> Iterator[str]:
+        for fitter, table in zip(self._fitters, tables, strict=True):
+            sizes = np.abs(table)
+            rms, most = float(np.sqrt(np.nanmean(sizes**2))), float(np.nanmax(sizes))
+            if rms > _POOR_RMS or most > _POOR_MOST:
+                worst = self._name(fitter.asset, *divmod(int(np.nanargmax(sizes)), sizes.shape[1]))
+                remedy = "local_volatility fits closer" if isinstance(fitter, HestonFitter) else "check those quotes"
+                missed = f"{1e4 * rms:.0f} basis points of volatility, and {worst} by {1e4 * most:.0f}"
+                yield f"the fit misses the quotes by a root mean square of {missed}: {remedy}"
+            if reason := fitter.looseness():
+                yield f"{reason}, so other parameters fit as well: give some of them, or more quotes"

@@ -1,0 +1,63 @@
+"""Dividends on dates: a price drops by a fraction of itself, or by cash."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from stratprice.fields import limits
+from stratprice.fields.schema import DECIMAL, WHOLE, NonNegative, Refusal, Spec
+from stratprice.fields.times import Time, years
+from stratprice.kernels.compiler import Floats
+
+# Years, about three seconds. Where the path is watched all the time, a drop has a step of this length to itself.
+INSTANT = 1e-7
+_SAME_TIME = INSTANT / 4  # More than a timeline lets pass between two spellings of one date.
+
+
+class Dividend(Spec):
+    """At its time the price drops, but not below 0. A date at that time sees the price after the drop."""
+
+    time: Time
+    """Those at or before today are ignored."""
+    amount: NonNegative | None = None
+    """Cash, in the spot's unit."""
+    fraction: Annotated[float, Field(ge=0, lt=1), DECIMAL] | None = None
+    """Of the price, in place of `amount`."""
+    asset: Annotated[int, Field(ge=0, lt=limits.MAX_ASSETS), WHOLE] | None = None
+    """From 0. Required with several assets."""
+
+    @property
+    def is_ahead(self) -> bool:
+        return years(self.time) > _SAME_TIME and bool(self.amount or self.fraction)
+
+    def is_paid_by(self, time: float) -> bool:
+        return years(self.time) - _SAME_TIME <= time
+
+    def check(self, assets: int, *path: str | int) -> None:
+        if (self.amount is None) == (self.fraction is None):
+            raise Refusal("needs `amount` for cash or `fraction` for a share of the price; give one of them", *path)
+        if self.asset is None and assets > 1:
+            raise Refusal("is required with several assets; count them from 0", *path, "asset")
+        if (self.asset or 0) >= assets:
+            raise Refusal(f"must be at most {assets - 1}, as assets are counted from 0", *path, "asset")
+
+
+def _by_date(dividends: list[Dividend], sizes: list[float], assets: int, times: Floats) -> Floats:
+    """(times, assets): each size on the first of these increasing times that sees its dividend."""
+    total = np.zeros((len(times) + 1, assets))
+    rows = np.searchsorted(times, [years(dividend.time) - _SAME_TIME for dividend in dividends])
+    for row, dividend, size in zip(rows, dividends, sizes, strict=True):
+        total[row, dividend.asset or 0] += size
+    return total[:-1]
+
+
+def log_shares_left(dividends: list[Dividend], assets: int, times: Floats) -> Floats:
+    """(times, assets): the logarithm of what the fractions have left of a price by each time."""
+    logs = np.log1p([-(dividend.fraction or 0.0) for dividend in dividends]).tolist()
+    return np.cumsum(_by_date(dividends, logs, assets, times), axis=0)
+
+
+def cash_by_date(dividends: list[Dividend], assets: int, times: Floats) -> Floats:
+    """(times, assets)."""
+    return _by_date(dividends, [dividend.amount or 0.0 for dividend in dividends], assets, times)
