@@ -16,6 +16,7 @@ _MOST_MODES = 64
 _SEARCH_OPERATIONS = 5e8
 _FEW_ASSETS = 8
 _NEGLIGIBLE_MODE = 9.0  # In log height.
+_CLEARLY_HIGHER = 1.0  # The same. A point nearer the origin may seem a little higher than the peak.
 _REACH = 38.0
 _RAYS, _STEEPEST_RAYS, _RAY_POINTS, _MOST_RAY_MODES = 128, 12, 14, 4
 # Neighbouring rays meet the same peak's flanks, so another must be further off, and nearly as high, to count.
@@ -144,9 +145,10 @@ def _search(context: Context, problem: Problem) -> Floats:
     if not (problem.payoff.ranked or problem.payoff.has_triggers) and len(starts) > _FEW_ASSETS:
         starts = []  # Assets of a large basket mostly pay together. The probe of the tails finds one that does not.
     for start, trigger_rows in starts[:climbs]:
+        climbed, on_ray = _peak(context, problem, start, trigger_rows), _best_on_ray(context, problem, start)
         # Where a margin is very convex, as a light and volatile asset's is, the climb slides off its soft edge.
-        rivals = _peak(context, problem, start, trigger_rows), _best_on_ray(context, problem, start)
-        points.append(max(rivals, key=partial(_height, problem)))
+        slid = _height(problem, on_ray) > _height(problem, climbed) + _CLEARLY_HIGHER
+        points.append(on_ray if slid else climbed)
     points += [_best_on_ray(context, problem, start) for start, _ in starts[climbs:]]
     if problem.payoff.has_rebate:
         points.append(origin)
