@@ -56,6 +56,7 @@ function resultFacts(result) {
     samples: count(result.samples),
     seconds: rounded(result.seconds),
     method: words(result.method.type),
+    ...(result.calibration && { "fit to quotes": `${rounded(1e4 * result.calibration.rms_error, 2)} bp rms` }),
     ...(result.time_steps && { "time steps": count(result.time_steps) }),
     ...(result.step_bias != null && { "step bias": rounded(result.step_bias, 2) }),
     "stop reason": words(result.stop_reason),

@@ -13,8 +13,8 @@ from scipy import sparse
 from stratprice.calibration.smiles import Smile
 from stratprice.fields.times import years
 from stratprice.kernels.compiler import Floats, inner, kernel
+from stratprice.markets.carry import Carry
 from stratprice.markets.dividends import cash_by_date
-from stratprice.models.equity import Equity
 
 # On the coarser of two grids. Extrapolated from both, a volatility is right to a fraction of a basis point.
 _SPACING = 0.04  # Of asinh(log k / the first expiry's deviation).
@@ -65,18 +65,17 @@ def _interpolation(nodes: Floats, points: Floats) -> sparse.csr_array:
 class Period:
     """From one expiry to the next, under a local volatility that does not change with time."""
 
-    def __init__(self, model: Equity, asset: int, start: float, smile: Smile, nodes: Floats, fineness: int) -> None:
-        self._nodes, self._smile, spot = nodes, smile, model.spots[asset]
-        paid = [each for each in model.coming_dividends if (each.asset or 0) == asset]
-        paid = [each for each in paid if each.is_paid_by(smile.time) and not each.is_paid_by(start)]
+    def __init__(self, carry: Carry, start: float, smile: Smile, nodes: Floats, fineness: int) -> None:
+        self._nodes, self._smile, spot = nodes, smile, carry.spot
+        paid = [each for each in carry.dividends if each.is_paid_by(smile.time) and not each.is_paid_by(start)]
         ends = np.union1d([min(years(each.time), smile.time) for each in paid], [smile.time])
-        cash = cash_by_date(paid, model.assets, ends)[:, asset] if paid else [0.0]
+        cash = cash_by_date(paid, ends)
         self._stretches = []
         for first, last, amount in zip([start, *ends], ends, cash, strict=False):
             count = max(math.ceil(_STEPS_PER_AGE * (1 - first / last)), 2) if first else _FIRST_STEPS
             shares = np.linspace(0.0, 1.0, fineness * count + 1) ** (1.0 if first else _EARLY_CROWDING)
             times = first + (last - first) * shares
-            units = spot * np.exp(model.log_growth(np.append((times[1:] + times[:-1]) / 2, last))[:, asset])
+            units = spot * np.exp(carry.log_growth(np.append((times[1:] + times[:-1]) / 2, last)))
             dividend = _interpolation(nodes, nodes + amount / units[-1]) if amount else None
             self._stretches.append(_Stretch(np.diff(times), units[:-1], dividend))
         self._unit = spot * smile.growth

@@ -36,21 +36,23 @@ def quoted_assets(model: Model) -> int:
     return len(model.quotes_by_asset()) if isinstance(model, Equity) else 0
 
 
-def _fitter(model: Model, asset: int) -> Fitter:
+def fitters_of(model: Model) -> list[Fitter]:
+    """One for each asset."""
+    if isinstance(model, Heston):
+        return [HestonFitter(model)]
     assert isinstance(model, Equity)
-    return HestonFitter(model) if isinstance(model, Heston) else SurfaceFitter(model, asset)
+    return list(map(SurfaceFitter, model.quotes_by_asset(), model.carries()))
 
 
-def fit(model: Model, asset: int, with_slopes: bool = False, check: Callable[[], None] = lambda: None) -> Fit:
+def fit(fitter: Fitter, with_slopes: bool = False, check: Callable[[], None] = lambda: None) -> Fit:
     """`check` is called often, and raises to end it."""
-    assert isinstance(model, Equity)
-    fitter, slopes = _fitter(model, asset), None
+    slopes = None
     parameters, volatilities = fitter.solve(check)
     if with_slopes:
         shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
         up, down = (fitter.solve(check, move, parameters).parameters for move in (shift, -shift))
         slopes = ((up - down) / (2 * shift)).tolist()
-    errors = np.full(model.quotes_by_asset()[asset].table().shape, None)
+    errors = np.full(fitter.quotes.table().shape, None)
     for smile, fitted in zip(fitter.smiles, volatilities, strict=True):
         errors[smile.row, smile.columns] = (fitted - smile.volatilities).tolist()
     return Fit(parameters=parameters.tolist(), slopes=slopes, errors=errors.tolist())
@@ -60,7 +62,7 @@ class Fitted:
     def __init__(self, quoted: Model, fits: Sequence[Fit]) -> None:
         assert isinstance(quoted, Equity)
         self._quoted, self._fits = quoted, fits
-        self._fitters = [_fitter(quoted, asset) for asset in range(len(fits))]
+        self._fitters = fitters_of(quoted)
         self.model: Model = quoted.stand_in()
         for asset, each in enumerate(fits):
             self.model = self._with(self.model, asset, np.array(each.parameters))
@@ -92,14 +94,14 @@ class Fitted:
         )
 
     def _name(self, asset: int, row: int, column: int) -> str:
-        quotes = self._quoted.quotes_by_asset()[asset]
+        quotes = self._fitters[asset].quotes
         owner = f"asset {asset}, " if self._quoted.assets > 1 else ""
         return f"values[{row}][{column}] ({owner}time {quotes.expiries[row]:.4g}, strike {quotes.strikes[column]:g})"
 
     def _arbitrage(self) -> str | None:
         names = [
-            f"{self._name(fitter.asset, row, column)} in a {spread}"
-            for fitter in self._fitters
+            f"{self._name(asset, row, column)} in a {spread}"
+            for asset, fitter in enumerate(self._fitters)
             for row, column, spread in arbitrages(fitter.smiles)
         ]
         rest = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
@@ -107,11 +109,11 @@ class Fitted:
         return f"{lead} {'; '.join(names[:_MOST_NAMED])}{rest}" if names else None
 
     def _poor_fits(self, tables: list[Floats]) -> Iterator[str]:
-        for fitter, table in zip(self._fitters, tables, strict=True):
+        for asset, (fitter, table) in enumerate(zip(self._fitters, tables, strict=True)):
             sizes = np.abs(table)
             rms, most = float(np.sqrt(np.nanmean(sizes**2))), float(np.nanmax(sizes))
             if rms > _POOR_RMS or most > _POOR_MOST:
-                worst = self._name(fitter.asset, *divmod(int(np.nanargmax(sizes)), sizes.shape[1]))
+                worst = self._name(asset, *divmod(int(np.nanargmax(sizes)), sizes.shape[1]))
                 remedy = "local_volatility fits closer" if isinstance(fitter, HestonFitter) else "check those quotes"
                 missed = f"{1e4 * rms:.0f} basis points of volatility, and {worst} by {1e4 * most:.0f}"
                 yield f"the fit misses the quotes by a root mean square of {missed}: {remedy}"

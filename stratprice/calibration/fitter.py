@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from stratprice.calibration.smiles import smiles_of
 from stratprice.kernels.compiler import Floats
-from stratprice.models.equity import Equity
+from stratprice.markets.carry import Carry
+from stratprice.markets.implied import Implied
 
 NO_GRADIENT = 1e-15  # A search ends on its steps and its cost, unless nothing moves the errors at all.
 
@@ -21,8 +22,8 @@ class Solution(NamedTuple):
 class Fitter(ABC):
     """Setting one up is cheap. Its grids and weights come from the quotes as they are, whatever the shift."""
 
-    def __init__(self, model: Equity, asset: int) -> None:
-        self.asset, self.smiles = asset, smiles_of(model, asset)
+    def __init__(self, quotes: Implied, carry: Carry) -> None:
+        self.quotes, self.smiles = quotes, smiles_of(quotes, carry)
 
     @abstractmethod
     def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:

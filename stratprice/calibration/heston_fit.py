@@ -35,7 +35,7 @@ class HestonFitter(Fitter):
     """Its parameters are the logarithms of those that are left out, and atanh(rho)."""
 
     def __init__(self, model: Heston) -> None:
-        super().__init__(model, 0)
+        super().__init__(model.quotes_by_asset()[0], model.carries()[0])
         self._given = {name: value for name in Dynamics._fields if (value := getattr(model, name)) is not None}
         self._free = np.array([name not in self._given for name in Dynamics._fields])
         self._quotes = np.concatenate([smile.volatilities for smile in self.smiles])

@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stratprice.calibration import black
 from stratprice.kernels.compiler import Flags, Floats, Ints
-from stratprice.models.equity import Equity
+from stratprice.markets.carry import Carry
+from stratprice.markets.implied import Implied
 
 _ROUNDING = 1e-5  # Of a volatility. An arbitrage that a tenth of a basis point would mend is not one.
 _NEIGHBOURS = 5  # Quotes, whose difference leaves nothing of a cubic smile.
@@ -57,10 +58,9 @@ class Smile:
         return calls, self.forward * vegas * self.time**0.5 * _ROUNDING
 
 
-def smiles_of(model: Equity, asset: int) -> list[Smile]:
-    quotes = model.quotes_by_asset()[asset]
+def smiles_of(quotes: Implied, carry: Carry) -> list[Smile]:
     times, strikes = quotes.expiries, np.array(quotes.strikes)
-    forwards, growths = model.quoted_forwards(asset, times), np.exp(model.log_growth(times)[:, asset])
+    forwards, growths = carry.forwards(times), np.exp(carry.log_growth(times))
     smiles = []
     for row, values in enumerate(quotes.usable(forwards)):
         if len(columns := np.flatnonzero(~np.isnan(values))):

@@ -19,8 +19,9 @@ from stratprice.calibration.smiles import Smile, relative_noise
 from stratprice.fields import limits
 from stratprice.fields.times import Time
 from stratprice.kernels.compiler import Floats
+from stratprice.markets.carry import Carry
+from stratprice.markets.implied import Implied
 from stratprice.markets.surface import Surface
-from stratprice.models.equity import Equity
 
 _MOST_KNOTS = 40  # Among the strikes. More quotes than this are fitted by least squares, at no more cost each.
 _LEAST_GAP = 0.25  # Between knots, in deviations of the first expiry. A quote averages over more than that.
@@ -58,9 +59,9 @@ def _log_knots(smiles: list[Smile]) -> Floats:
 class SurfaceFitter(Fitter):
     """Its parameters are log σ, as (smiles, knots)."""
 
-    def __init__(self, model: Equity, asset: int) -> None:
-        super().__init__(model, asset)
-        self._model, self._log_knots = model, _log_knots(self.smiles)
+    def __init__(self, quotes: Implied, carry: Carry) -> None:
+        super().__init__(quotes, carry)
+        self._carry, self._log_knots = carry, _log_knots(self.smiles)
         self._knots = np.exp(self._log_knots)
         noise = relative_noise(self.smiles)
         self._bend_weight = min(max(_BEND_PER_NOISE * noise, _LEAST_BEND_WEIGHT), _MOST_BEND_WEIGHT)
@@ -68,7 +69,7 @@ class SurfaceFitter(Fitter):
 
     @cached_property
     def _nodes(self) -> list[Floats]:
-        return [strike_nodes(self.smiles, self._model.spots[self.asset], fineness) for fineness in _FINENESSES]
+        return [strike_nodes(self.smiles, self._carry.spot, fineness) for fineness in _FINENESSES]
 
     def fields(self, parameters: Floats) -> dict[str, Any]:
         times: list[Time] = [time for smile in self.smiles for time in (smile.time, smile.time * _JUST_AFTER)]
@@ -79,7 +80,7 @@ class SurfaceFitter(Fitter):
         prices, rows, volatilities = [np.maximum(1 - nodes, 0.0) for nodes in self._nodes], list[Floats](), []
         for index, (smile, began) in enumerate(zip(self.smiles, self._starts, strict=True)):
             grids = zip(self._nodes, _FINENESSES, strict=True)
-            periods = [Period(self._model, self.asset, began, smile, *grid) for grid in grids]
+            periods = [Period(self._carry, began, smile, *grid) for grid in grids]
             previous = rows[-1] if rows else np.log(np.interp(self._knots, smile.strikes, smile.volatilities + shift))
             expiry = _Expiry(smile, periods, prices, self._knots, check)
             guess = previous if start is None else start[index]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from stratprice.calibration.fits import Fit, fit, quoted_assets
+from stratprice.calibration.fits import Fit, fit, fitters_of, quoted_assets
 from stratprice.engine.clock import compute_time
 from stratprice.engine.cores import all_cores
 from stratprice.engine.driver import Advance, Driver, Sums
@@ -144,8 +144,9 @@ class Run:
 
     def _fit_quotes(self) -> None:
         request = self._request
-        for asset in range(len(self._progress.fits), quoted_assets(request.model)):
-            found = fit(request.model_in_years(), asset, "vega" in request.greeks, self._context.check)
+        fitters = fitters_of(request.model_in_years()) if quoted_assets(request.model) else []
+        for fitter in fitters[len(self._progress.fits) :]:
+            found = fit(fitter, "vega" in request.greeks, self._context.check)
             self._progress = self._progress.but(fits=[*self._progress.fits, found])
 
     def _ready_driver(self) -> Driver:

@@ -12,7 +12,7 @@ from stratprice.kernels.compiler import Floats
 
 # Years, about three seconds. Where the path is watched all the time, a drop has a step of this length to itself.
 INSTANT = 1e-7
-_SAME_TIME = INSTANT / 4  # More than a timeline lets pass between two spellings of one date.
+SAME_TIME = INSTANT / 4  # More than a timeline lets pass between two spellings of one date.
 
 
 class Dividend(Spec):
@@ -29,10 +29,10 @@ class Dividend(Spec):
 
     @property
     def is_ahead(self) -> bool:
-        return years(self.time) > _SAME_TIME and bool(self.amount or self.fraction)
+        return years(self.time) > SAME_TIME and bool(self.amount or self.fraction)
 
     def is_paid_by(self, time: float) -> bool:
-        return years(self.time) - _SAME_TIME <= time
+        return years(self.time) - SAME_TIME <= time
 
     def check(self, assets: int, *path: str | int) -> None:
         if (self.amount is None) == (self.fraction is None):
@@ -43,21 +43,17 @@ class Dividend(Spec):
             raise Refusal(f"must be at most {assets - 1}, as assets are counted from 0", *path, "asset")
 
 
-def _by_date(dividends: list[Dividend], sizes: list[float], assets: int, times: Floats) -> Floats:
-    """(times, assets): each size on the first of these increasing times that sees its dividend."""
-    total = np.zeros((len(times) + 1, assets))
-    rows = np.searchsorted(times, [years(dividend.time) - _SAME_TIME for dividend in dividends])
-    for row, dividend, size in zip(rows, dividends, sizes, strict=True):
-        total[row, dividend.asset or 0] += size
-    return total[:-1]
+def _by_date(dividends: list[Dividend], sizes: list[float], times: Floats) -> Floats:
+    """Each size on the first of these increasing times that sees its dividend."""
+    rows = np.searchsorted(times, [years(dividend.time) - SAME_TIME for dividend in dividends])
+    return np.bincount(rows, sizes, len(times) + 1)[:-1].astype(float)
 
 
-def log_shares_left(dividends: list[Dividend], assets: int, times: Floats) -> Floats:
-    """(times, assets): the logarithm of what the fractions have left of a price by each time."""
+def log_shares_left(dividends: list[Dividend], times: Floats) -> Floats:
+    """The logarithm of what one asset's fractions have left of its price by each time."""
     logs = np.log1p([-(dividend.fraction or 0.0) for dividend in dividends]).tolist()
-    return np.cumsum(_by_date(dividends, logs, assets, times), axis=0)
+    return np.cumsum(_by_date(dividends, logs, times))
 
 
-def cash_by_date(dividends: list[Dividend], assets: int, times: Floats) -> Floats:
-    """(times, assets)."""
-    return _by_date(dividends, [dividend.amount or 0.0 for dividend in dividends], assets, times)
+def cash_by_date(dividends: list[Dividend], times: Floats) -> Floats:
+    return _by_date(dividends, [dividend.amount or 0.0 for dividend in dividends], times)

@@ -2,7 +2,7 @@
 
 from abc import ABC
 from collections.abc import Sequence
-from functools import partial
+from itertools import cycle
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,9 +12,10 @@ from stratprice.fields import limits
 from stratprice.fields.schema import Refusal, require_one_each
 from stratprice.fields.times import years
 from stratprice.kernels.compiler import Floats
-from stratprice.markets import curves, dividends
+from stratprice.markets import curves
+from stratprice.markets.carry import Carry
 from stratprice.markets.curves import Level, RateLevel
-from stratprice.markets.dividends import INSTANT, Dividend
+from stratprice.markets.dividends import INSTANT, Dividend, cash_by_date
 from stratprice.markets.forwards import Forwards
 from stratprice.markets.implied import Implied
 from stratprice.models.base import Model, Simulator
@@ -55,38 +56,21 @@ class Equity(Model, ABC):
         """Those of the assets' own currencies."""
         return self.rate
 
-    def cash_dividends(self, asset: int) -> list[Dividend]:
-        return [each for each in self.coming_dividends if each.amount and (each.asset or 0) == asset]
-
-    def _log_growth_before_yield(self, times: Floats) -> Floats:
-        total = curves.accumulate_each(self.own_rates(), self.assets, times)
-        paid = self.coming_dividends
-        return total + dividends.log_shares_left(paid, self.assets, times) if paid else total
-
-    def _yields(self) -> Level | list[Level]:
-        if self.forwards is None:
-            return self.dividend_yield
-
-        def growth_of(asset: int, times: Floats) -> Floats:
-            return self._log_growth_before_yield(times)[:, asset]
-
-        levels: list[Level] = curves.each(self.dividend_yield, self.assets)
-        for asset, (forwards, spot) in enumerate(zip(self._forwards(), self.spots, strict=True)):
-            if forwards is not None:
-                levels[asset] = forwards.implied_yield(spot, partial(growth_of, asset), self.cash_dividends(asset))
-        return levels
+    def carries(self) -> list[Carry]:
+        """One for each asset."""
+        paid: list[list[Dividend]] = [[] for _ in range(self.assets)]
+        for dividend in sorted(self.coming_dividends, key=lambda dividend: years(dividend.time)):
+            paid[dividend.asset or 0].append(dividend)
+        levels = (curves.each(each, self.assets) for each in (self.own_rates(), self.dividend_yield))
+        given = zip(map(Carry, self.spots, *levels, paid), self._forwards(), strict=True)
+        return [carry if forwards is None else carry.through(forwards) for carry, forwards in given]
 
     def log_growth(self, times: Floats) -> Floats:
-        """(times, assets): of each forward from today, in its own currency, cash dividends aside."""
-        return self._log_growth_before_yield(times) - curves.accumulate_each(self._yields(), self.assets, times)
-
-    def quoted_forwards(self, asset: int, times: Floats) -> Floats:
-        """As a market has them: in the asset's own currency, and with every dividend paid in full."""
-        cash = self.cash_dividends(asset)
-        cuts = np.union1d(times, [years(dividend.time) for dividend in cash])
-        growth = np.exp(self.log_growth(cuts)[:, asset])
-        paid = dividends.cash_by_date(cash, self.assets, cuts)[:, asset] / growth if cash else 0.0 * cuts
-        return np.asarray(growth * (self.spots[asset] - np.cumsum(paid)))[np.searchsorted(cuts, times)]
+        """(times, assets), as `Carry` has it."""
+        if self.dividends or self.forwards is not None:
+            return np.stack([carry.log_growth(times) for carry in self.carries()], axis=1)
+        rates = curves.accumulate_each(self.own_rates(), self.assets, times)  # Many assets at once.
+        return rates - curves.accumulate_each(self.dividend_yield, self.assets, times)
 
     def with_spot(self, asset: int, spot: float) -> Self:
         moved, forwards = super().with_spot(asset, spot), self._forwards()
@@ -155,7 +139,7 @@ class Equity(Model, ABC):
             if forwards is not None and given != 0:
                 raise Refusal("stand in for dividend_yield, which is given too; keep one of them", "forwards")
         with np.errstate(all="ignore"):
-            growths = [curves.greatest_growth(level, maturity) for level in curves.each(self._yields(), 1)]
+            growths = [curves.greatest_growth(carry.dividend_yield, maturity) for carry in self.carries()]
         if not np.max(growths) <= limits.MAX_GROWTH:
             raise Refusal("imply a yield that overflows; write prices in the spot's unit, and years", "forwards")
 
@@ -164,10 +148,10 @@ class Equity(Model, ABC):
         places = curves.with_paths(self.quotes, "implied")
         for quotes, path in places:
             quotes.check(*path)
-        for asset, (quotes, path) in enumerate(places * (self.assets // len(places))):
-            super().check(float(quotes.expiries[-1]))
-            with np.errstate(all="ignore"):
-                quotes.check_against(self.quoted_forwards(asset, quotes.expiries), *path)
+        super().check(max(float(quotes.expiries[-1]) for quotes, _ in places))
+        with np.errstate(all="ignore"):
+            for carry, (quotes, path) in zip(self.carries(), cycle(places)):
+                quotes.check_against(carry.forwards(quotes.expiries), *path)
 
 
 class EquitySimulator(Simulator, ABC):
@@ -180,7 +164,7 @@ class EquitySimulator(Simulator, ABC):
         """(steps, assets): paid at each step's end, as a share of the spot."""
         self._pays_cash = model.pays_cash
         if self._pays_cash:  # A price may then stop at 0, so its mean has no formula.
-            self.cash = dividends.cash_by_date(model.coming_dividends, model.assets, times[1:]) / spots
+            self.cash = np.stack([cash_by_date(each.dividends, times[1:]) for each in model.carries()], axis=1) / spots
         else:
             self.forwards = spots * np.exp(total - total[0])
 

@@ -171,8 +171,8 @@ class Heston(Equity):
         if self.implied is None:
             return
         if all(getattr(self, name) is not None for name in Dynamics._fields):
-            raise Refusal("has nothing to fit, as all five parameters are given; leave out it or some", "implied")
-        if any(dividend.is_paid_by(self.implied.expiries[-1]) for dividend in self.cash_dividends(0)):
+            raise Refusal("has nothing to fit, as all five parameters are given; leave some out, or drop it", "implied")
+        if any(each.amount and each.is_paid_by(self.implied.expiries[-1]) for each in self.coming_dividends):
             lead = "in cash leave Heston no formula to fit `implied` by"
             raise Refusal(f"{lead}; write them as fractions of the forward, or use local_volatility", "dividends")
 

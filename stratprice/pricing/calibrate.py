@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError, model_validator
 from threadpoolctl import threadpool_limits
 
-from stratprice.calibration.fits import Fitted, fit, quoted_assets
+from stratprice.calibration.fits import Fitted, fit, fitters_of, quoted_assets
 from stratprice.engine.request import blaming
 from stratprice.engine.slips import likely_model_slips
 from stratprice.fields.calendar import Calendar
@@ -51,7 +51,7 @@ class Market(Spec):
     def calibration(self) -> Calibration:
         quoted = self.in_years()
         with threadpool_limits(1, "blas"), np.errstate(all="ignore"):  # As in a run, so that the bits are the same.
-            fitted = Fitted(quoted, [fit(quoted, asset) for asset in range(quoted.assets)])
+            fitted = Fitted(quoted, [fit(fitter) for fitter in fitters_of(quoted)])
             slips = [Caution(code=code, message=text) for code, text in likely_model_slips(quoted).items()]
             return fitted.report.model_copy(update={"warnings": slips + fitted.report.warnings})
 

@@ -132,6 +132,13 @@ def test_forwards_are_given_back_and_rho_and_delta_treat_them_as_stated(dividend
     assert_greeks(result, {"delta": 0.95 * discount, "rho": -95 * discount})
 
 
+def test_a_forward_sees_a_dividend_on_its_date_however_that_is_rounded():
+    model = black_scholes(
+        forwards={"times": [0.3, 1], "values": [95, 96]}, dividends=[{"time": 0.1 + 0.2, "amount": 5}]
+    )
+    assert_price(priced(model, option(strike=0, maturity=0.3)), 95 * math.exp(-0.009), widest=0.01)
+
+
 def test_a_quanto_assets_forwards_are_in_its_own_currency():
     model = black_scholes(forwards={"times": [1], "values": [95]}, quanto=QUANTO)
     assert_price(priced(model, option(strike=0)), 95 * math.exp(0.5 * 0.15 * 0.2 - 0.03))
