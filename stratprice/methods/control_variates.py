@@ -22,6 +22,7 @@ _PILOT_SAMPLES = 4_000
 _LEARNING_ITERATIONS = 10
 _LOWEST, _HIGHEST = np.array([-2.0, -6.0]), np.array([2.0, 6.0])
 _NUDGE = 1e-3
+_WITHIN_REACH = 2.5  # Standard deviations: one draw in 160 goes so far.
 
 
 class ControlVariates(DriftedMethod):
@@ -119,9 +120,19 @@ class _Sampler(Sampler[_State]):
             proxies += [(proxy - proxies[0]) / _NUDGE for proxy in nudged]
         elif payoff.jumps_at_exercise:
             proxies.append(_proxy(x, state.shape, payoff.side, True))
+        if not self._boundary_is_drawn(state):
+            proxies = [0 * x] * len(proxies)
         states = self.problem.paths(draws).states.reshape(-1, len(x))
         prices = np.exp(np.minimum(states, 300.0)) if self.problem.model.logarithmic else states
         return np.vstack([*proxies, x, self._portfolios @ prices - 1])
+
+    def _boundary_is_drawn(self, state: _State) -> bool:
+        """A proxy's mean lies just beyond its boundary. Under drifts that all stay away from there, it looks like a
+        constant times the weights, and a fit to those gets a huge coefficient and a bias to match."""
+        boundary, drifts = state.shape[1], _control_drifts(state.drift)
+        if drifts is None or self.problem.payoff.side * boundary < 0:
+            return True
+        return bool(np.abs(np.atleast_2d(drifts) @ state.direction - boundary).min() < _WITHIN_REACH)
 
     def _coefficients(self, products: Floats) -> Floats:
         """(controls, outputs), by least squares."""

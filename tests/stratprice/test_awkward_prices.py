@@ -200,3 +200,14 @@ def test_a_light_and_volatile_asset_is_found_as_the_likelier_way_to_pay(seed):
     digital = option("digital", cash=100, strike=328.6248, weights=[1, 0.006519])
     result = priced(model, digital, stop={"abs_error": 7e-6}, seed=seed)
     assert_price(result, 1.630177e-7, accuracy=1e-12, widest=1e-8)
+
+
+@pytest.mark.parametrize("controls", ["linear", "parametrized"])
+def test_a_control_that_no_drifted_path_exercises_adds_no_bias(controls):
+    """The proxy follows the calm asset, and the drift the wild one. The value is the audit's quadrature."""
+    market = {"rate": 0.04171, "dividend_yield": 0.1318, "correlation": 0.437}
+    model = black_scholes(spot=[94.12, 117.9], volatility=[0.3908, 0.8197], **market)
+    put = option(put_call="put", strike=34.99253, maturity=91 / 365, basket="worst_of")
+    method = {"type": "control_variates", "controls": controls, "drift": "min_variance"}
+    for seed in range(3):
+        assert_price(priced(model, put, 2**17, method=method, seed=seed), 0.0130884223)
