@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stratprice.engine.request import Request as Request
+    from stratprice.engine.scenario import Scenario as Scenario
     from stratprice.engine.stopping import Stop as Stop
     from stratprice.fields.errors import FieldError as FieldError
     from stratprice.fields.errors import PricingError as PricingError
@@ -81,6 +82,7 @@ _NAMES = {
     "pricing.in_process": ["iterate", "price"],
     "engine.request": ["Request"],
     "fields.results": ["Calibration", "Iteration", "Result"],
+    "engine.scenario": ["Scenario"],
     "engine.stopping": ["Stop"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

@@ -1,8 +1,9 @@
 """A model's fits, one for each asset: made once, saved with the run, and read as a model and as a report."""
 
-from collections.abc import Callable, Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -27,8 +28,11 @@ class Fit(BaseModel):
 
     parameters: list[Any]
     slopes: list[Any] | None
-    """Of the parameters, as the quotes move in parallel. Only vega needs them."""
+    """Of the parameters, as the quotes move in parallel. Only vega and small shifts need them."""
     errors: list[list[float | None]]
+    asset: int = 0
+    shift: float = 0.0
+    """Of the quotes, for a scenario."""
 
 
 def quoted_assets(model: Model) -> int:
@@ -58,13 +62,48 @@ def fit(fitter: Fitter, with_slopes: bool = False, check: Callable[[], None] = l
     return Fit(parameters=parameters.tolist(), slopes=slopes, errors=errors.tolist())
 
 
+class FitOrder(NamedTuple):
+    """A fit that a request needs."""
+
+    quoted: Equity
+    asset: int
+    shift: float = 0.0
+    with_slopes: bool = False
+
+    @property
+    def key(self) -> str:
+        """The same for every request that needs the same fit."""
+        text = self.quoted.model_dump_json(warnings=False) + repr(self[1:])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def fitter(self) -> Fitter:
+        model = self.quoted.with_quote_shift(self.asset, self.shift) if self.shift else self.quoted
+        return fitters_of(model)[self.asset]
+
+    def fit(self, check: Callable[[], None]) -> Fit:
+        found = fit(self.fitter(), self.with_slopes, check)
+        return found.model_copy(update={"asset": self.asset, "shift": self.shift})
+
+
+def fit_orders(model: Model, vega: bool, scenario_shifts: Iterable[Sequence[float]]) -> list[FitOrder]:
+    """One for each asset; then one for each shift of its quotes that is too large for the slopes."""
+    if not isinstance(model, Equity) or not (quotes := model.quotes_by_asset()):
+        return []
+    shifts = sorted({(asset, shift) for each in scenario_shifts for asset, shift in enumerate(each) if shift})
+    large = [(asset, shift) for asset, shift in shifts if abs(shift) > _SHIFT * quotes[asset].lowest]
+    with_slopes = vega or len(large) < len(shifts)
+    own = [FitOrder(model, asset, 0.0, with_slopes) for asset in range(len(quotes))]
+    return own + [FitOrder(model, asset, shift) for asset, shift in large]
+
+
 class Fitted:
     def __init__(self, quoted: Model, fits: Sequence[Fit]) -> None:
         assert isinstance(quoted, Equity)
-        self._quoted, self._fits = quoted, fits
+        self._quoted, self._fits = quoted, [each for each in fits if not each.shift]
+        self._refits = {(each.asset, each.shift): each for each in fits if each.shift}
         self._fitters = fitters_of(quoted)
         self.model: Model = quoted.stand_in()
-        for asset, each in enumerate(fits):
+        for asset, each in enumerate(self._fits):
             self.model = self._with(self.model, asset, np.array(each.parameters))
 
     def _with(self, model: Model, asset: int, parameters: Floats) -> Model:
@@ -73,6 +112,10 @@ class Fitted:
 
     def with_quote_shift(self, model: Model, asset: int, amount: float) -> Model:
         """A form of the fitted model, as it would be fitted to quotes that were so much higher."""
+        if (refit := self._refits.get((asset, amount))) is not None:
+            assert isinstance(model, Equity)
+            fitter = FitOrder(self._quoted, asset, amount).fitter()
+            return model.with_fitted(asset, fitter.fields(np.array(refit.parameters)))
         own = self._fits[asset]
         return self._with(model, asset, np.array(own.parameters) + amount * np.array(own.slopes))
 

@@ -1,4 +1,4 @@
-"""A correction: what twice the steps add to the price and to each Greek, from the same draws on both timelines.
+"""A correction: what twice the steps add to each row, from the same draws on both timelines.
 
 Whatever the request's method, it is smoothed and sampled with Sobol points on a Brownian bridge.
 """
@@ -13,6 +13,7 @@ from stratprice.problems.bumps import GreekName
 from stratprice.problems.coupling import Coupling
 from stratprice.problems.greeks import Greeks
 from stratprice.problems.problem import Problem
+from stratprice.problems.scenarios import shifted_problems
 from stratprice.problems.smoothing import smoothed
 from stratprice.problems.split import Split
 from stratprice.problems.statistics import Statistics
@@ -37,6 +38,7 @@ class CorrectionState(State):
     """(rows, scrambles)."""
     estimate: Estimate | None = None
     unseen: float = 0.0
+    unseen_by_scenarios: Array | None = None
     repairs: int = 0
 
     @property
@@ -57,6 +59,10 @@ class Correction:
         self._statistics = [found for side in self._smoothings if (found := Statistics.find(side.problem))]
         self._greeks_end = FIRST_GREEK + 2 * len(narrowings)
         self._probe: Probe | None = None
+        wholes = shifted_problems(whole)
+        self._scenarios = {
+            number: Correction(context, own, wholes[number], [], []) for number, own in shifted_problems(fine).items()
+        }
 
     @cached_property
     def _greeks(self) -> tuple[Greeks, Greeks]:
@@ -67,9 +73,10 @@ class Correction:
         """Operations for one sample."""
         values = sum(side.cost for side in (self._greeks if with_greeks else self._smoothings))
         values += sum(side.cost for side in self._statistics)
+        values += sum(side.cost for own in self._scenarios.values() for side in own._smoothings)
         return 1.6 * self._fine.dimension + state.drift_count * values
 
-    def _differences(self, draws: Floats, with_greeks: bool, with_statistics: bool = True) -> Floats:
+    def _differences(self, draws: Floats, with_greeks: bool, with_others: bool = True) -> Floats:
         # A cut draws its own paths, and only a model with a second factor needs the fine ones to merge its draws.
         needs_paths = not isinstance(self._smoothings[0], Split) or self._fine.model.factors > self._fine.model.assets
         paths = self._fine.paths(draws) if needs_paths else None
@@ -79,12 +86,21 @@ class Correction:
             rows[PRICE], rows[FIRST_GREEK:] = fine[0] - coarse[0], fine[1] - coarse[1]
         else:
             rows[PRICE] = self._smoothings[0](draws, paths) - self._smoothings[1](coarse_draws)
-        if with_statistics and self._statistics:
+        if with_others and self._fine.trade.scenarios:
+            rows = np.vstack([rows, self._scenario_differences(draws, rows[PRICE])])
+        if with_others and self._statistics:
             return np.vstack([rows, self._statistics[0](draws) - self._statistics[1](coarse_draws)])
         return rows
 
     def _price_difference(self, draws: Floats) -> Floats:
-        return np.asarray(self._differences(draws, with_greeks=False, with_statistics=False)[PRICE])
+        return np.asarray(self._differences(draws, with_greeks=False, with_others=False)[PRICE])
+
+    def _scenario_differences(self, draws: Floats, of_price: Floats | None = None) -> Floats:
+        of_price = self._price_difference(draws) if of_price is None else of_price
+        rows = np.zeros((len(self._fine.trade.scenarios), draws.shape[1]))
+        for number, own in self._scenarios.items():
+            rows[number] = own._price_difference(draws[: own._fine.dimension]) - of_price
+        return rows
 
     def _probed(self, anchors: Floats | None) -> tuple[Probe, Floats]:
         self._probe = self._probe or Probe(self._context, self._fine, anchors)
@@ -121,4 +137,9 @@ class Correction:
         probe, probed = self._probed(state.anchors)
         outliers = probe.outliers(probed, probe.ratios(state.drifts), estimate.means[PRICE])
         unseen = outliers.unseen(estimate.samples * state.drift_count)
-        return state.but(points=points, sums=sums, estimate=estimate, unseen=unseen)
+        state = state.but(points=points, sums=sums, estimate=estimate, unseen=unseen)
+        if not fine.trade.scenarios:
+            return state
+        changes, probed = estimate.means[self._greeks_end :], probe.values(self._scenario_differences)
+        by_scenarios = probe.unseen_in_rows(probed, state.drifts, changes[: len(probed)], estimate.samples)
+        return state.but(unseen_by_scenarios=by_scenarios)

@@ -113,10 +113,13 @@ class Driver:
         timed = sums.operations / self._context.operations
         return Needs(self.total(sums), sums.narrowings, min(max(self._spent(new_samples), timed), 1.0))
 
+    def _cost_without_greeks(self, state: State) -> float:
+        return self.sampler.price_cost(state) + self.integrand.scenario_cost
+
     def _operations(self, sums: Sums, state: State, with_greeks: bool) -> Floats:
         """(terms): what each one's samples so far would cost now."""
         assert sums.first is not None
-        first = sums.first.run.samples * (self.sampler.price_cost(state) + self.integrand.greek_cost * with_greeks)
+        first = sums.first.run.samples * (self._cost_without_greeks(state) + self.integrand.greek_cost * with_greeks)
         later = [
             growth.SCRAMBLES * max(own.points, 1) * self._correction(index).cost(own, with_greeks)
             for index, own in enumerate(sums.corrections)
@@ -152,7 +155,7 @@ class Driver:
             sums = sums.but(narrowings=narrowings, first=None, corrections=[own.emptied() for own in sums.corrections])
             self._align(sums)
             return sums, self.sampler.forget(state)
-        done = not needs.unmet[1:].any() and needs.total.first.run.trusted
+        done = not needs.unmet[needs.total.greeks].any() and needs.total.first.run.trusted
         if has_goal and done and sums.greek_operations >= max(_GREEKS_COST * ahead, _LEAST_GREEK_OPERATIONS):
             sums = sums.but(final_greeks=needs.total.rows)
             self._align(sums)
@@ -161,7 +164,7 @@ class Driver:
     def advance(self, sums: Sums, state: State, number: int) -> Advance:
         step = None
         if self.first_is_due(sums, state):
-            cost = self.sampler.price_cost(state)
+            cost = self._cost_without_greeks(state)
             state, step = self.sampler.step(state, number)
             step = self._with_unseen(sums.first, state, step, number)
             sums = self._charged(sums.but(first=step), step.samples, cost + self.integrand.greek_cost, cost)
@@ -171,6 +174,7 @@ class Driver:
 
     def _with_unseen(self, last: Step | None, state: State, step: Step, number: int) -> Step:
         """It falls faster than the noise. Once it is small beside that, an earlier value will do for a while."""
+        step = step.but(unseen_by_scenarios=self.sampler.unseen_by_scenarios(state, step))
         if last is not None and last.run.samples < step.run.samples and number % _UNSEEN_PERIOD:
             small = max(last.unseen, last.unseen_by_greeks) ** 2 < _SMALL_SHARE * step.run.variances[PRICE]
             if small:

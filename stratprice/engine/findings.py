@@ -8,7 +8,8 @@ from stratprice.engine.needs import Needs
 from stratprice.engine.request import Request
 from stratprice.engine.slips import likely_slips
 from stratprice.fields.errors import PricingError
-from stratprice.fields.results import Caution, Greek, Mean
+from stratprice.fields.results import Caution, Greek, Mean, Shifted
+from stratprice.fields.schema import shown
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.problems.bumps import PER_ASSET
 from stratprice.sampling.integrand import PRICE
@@ -66,6 +67,10 @@ class Findings:
     def step_bias(self) -> float | None:
         return float(self._total.rows.step_bias[PRICE]) if self._total.corrections else None
 
+    @property
+    def finest_steps(self) -> int:
+        return self._total.ladder.timeline(self._total.level).steps
+
     def on_finest_steps(self, vectors: Floats | None) -> list[Any] | None:
         return None if vectors is None else list(self._total.ladder.on_level(vectors, self._total.level).tolist())
 
@@ -73,12 +78,21 @@ class Findings:
         if (greeks := self._total.integrand.greeks) is None:
             return None
         names, several = np.array(greeks.names), isinstance(self._request.model.spot, list)
-        values, errors, known = self._total.rows.values[1:], self._total.errors[1:], self.standard_error is not None
+        places, known = self._total.greeks, self.standard_error is not None
+        values, errors = self._total.rows.values[places], self._total.errors[places]
         found: dict[str, Greek] = {}
         for name in self._request.greeks:
             rows = names == name if several and name in PER_ASSET else int(np.argmax(names == name))
             found[name] = Greek(value=values[rows].tolist(), standard_error=errors[rows].tolist() if known else None)
         return found
+
+    def scenarios(self) -> list[Shifted] | None:
+        total, known = self._total, self.standard_error is not None
+        changes, errors = total.rows.values[total.scenarios].tolist(), total.errors[total.scenarios].tolist()
+        return [
+            Shifted(name=name, price=self.price + change, change=change, standard_error=error if known else None)
+            for name, change, error in zip(self._request.scenario_names, changes, errors, strict=True)
+        ] or None
 
     def statistics(self) -> dict[str, Mean] | None:
         (values, errors), known, start = self._total.statistics, self.standard_error is not None, 0
@@ -91,7 +105,9 @@ class Findings:
 
     def warnings(self, stop_reason: str | None) -> list[Caution]:
         request, trade = self._request, self._total.ladder.trade
-        found: dict[str, str | None] = dict(likely_slips(request.model_in_years(), trade, request.stop))
+        found: dict[str, str | None] = dict(
+            likely_slips(request.model_in_years(), trade, request.stop, request.scenarios or [])
+        )
         if trade.fitted is not None:
             found |= {caution.code: caution.message for caution in trade.fitted.report.warnings}
         found["error_unknown" if self.half_width is None else "error_uncertain"] = self._doubtful_error()
@@ -105,6 +121,7 @@ class Findings:
     def _rows_named(self, marked: Flags) -> str:
         greeks = self._total.integrand.greeks
         names = ["the price", *(greeks.names if greeks else [])]
+        names += [f"scenario {shown(name)}" for name in self._request.scenario_names]
         return ", ".join(dict.fromkeys(name for name, mark in zip(names, marked, strict=True) if mark))
 
     def _doubtful_error(self) -> str | None:
@@ -171,7 +188,12 @@ class Findings:
     def _heavy_tails(self) -> str | None:
         problem, step = self._total.integrand.problem, self._step
         by_parity = problem.payoff.uses_parity and step.drift is None and not step.reweighted
-        if not problem.payoff.heavy_tailed or by_parity or problem.certain:
+        scenarios = self._total.integrand.scenarios
+        in_price = problem.payoff.heavy_tailed and not (by_parity or problem.certain)
+        shifted = [own.payoff for own in scenarios.problems if not own.certain] if scenarios else []
+        if not in_price and any(payoff.heavy_tailed and not payoff.uses_parity for payoff in shifted):
+            return "in some scenarios much of the value comes from paths too rare to be drawn; disregard the largest"
+        if not in_price:
             return None
         return (
             "under these parameters much of the value comes from paths too rare to be drawn, so the price and its "

@@ -45,7 +45,7 @@ def choose_rungs(trade: Trade, stop: Stop, first_iteration: int, certain: bool) 
     base, model = _FIRST_STEPS, trade.model
     deviation = float(np.abs(trade.holdings) @ model.spreads(trade.contract.life))
     goal = stop.goal(_AT_THE_MONEY * deviation) / (deviation + 1e-300) if stop.has_goal else 10 * DEFAULT_REL_ERROR
-    while 8 * base <= min(MOST_STEPS, 4 * room) and model.unresolved(trade.timeline(base).refined(4).times) > goal / 4:
+    while 8 * base <= min(MOST_STEPS, 4 * room) and trade.unresolved(trade.timeline(base).refined(4).times) > goal / 4:
         base *= 2
     return Rungs(base=base, corrected=True)
 
@@ -67,7 +67,7 @@ class Ladder:
 
     def unresolved(self, level: int) -> float:
         if level not in self._unresolved:
-            self._unresolved[level] = self.trade.model.unresolved(self.timeline(level).times)
+            self._unresolved[level] = self.trade.unresolved(self.timeline(level).times)
         return self._unresolved[level]
 
     @property

@@ -3,16 +3,18 @@
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from stratprice.calibration.fits import Fit, Fitted, quoted_assets
+from stratprice.calibration.fits import Fit, FitOrder, Fitted, fit_orders, quoted_assets
+from stratprice.engine.scenario import Scenario
 from stratprice.engine.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.fields import limits
 from stratprice.fields.calendar import Calendar
 from stratprice.fields.refusals import as_request_error
-from stratprice.fields.schema import NUMBER, WHOLE, Refusal, Spec, as_data, located
+from stratprice.fields.schema import NUMBER, WHOLE, Label, Refusal, Spec, as_data, located, shown
 from stratprice.fields.times import Date
 from stratprice.methods import AnyMethod
 from stratprice.methods.auto import Auto
@@ -23,21 +25,17 @@ from stratprice.problems.trade import Trade
 from stratprice.sampling.integrand import FIRST_GREEK
 
 
-def _read_label(value: Any) -> Any:
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
-
-
 def _read_greeks(value: Any) -> Any:
     names = [value] if isinstance(value, str) else value
     return list(get_args(GreekName)) if names == ["all"] else names
 
 
 @contextmanager
-def blaming(part: str) -> Iterator[None]:
+def blaming(*part: str | int) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        raise Refusal(str(refusal), part, *refusal.path) from None
+        raise Refusal(str(refusal), *part, *refusal.path) from None
 
 
 class Request(Spec):
@@ -52,9 +50,11 @@ class Request(Spec):
     seed: Annotated[int, Field(ge=0, lt=2**64), WHOLE] | None = None
     """The same request and seed give the same price, unless the clock stopped the run. Drawn if left out."""
     greeks: Annotated[list[GreekName], Field(max_length=20), BeforeValidator(_read_greeks)] = []
+    scenarios: Annotated[list[Scenario], Field(max_length=limits.MAX_SCENARIOS)] | None = None
+    """Shifts of the market, each priced on the same draws."""
     valuation_date: Date | None = None
     """With it, any time may be a date, and tenors and schedules follow the calendar. Years are ACT/365 fixed."""
-    label: Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), BeforeValidator(_read_label)] | None = None
+    label: Label | None = None
     """Free text, returned as it came."""
 
     def model_in_years(self) -> AnyModel:
@@ -63,10 +63,19 @@ class Request(Spec):
     def trade(self, fits: Sequence[Fit] = ()) -> Trade:
         """A model with quotes needs its fits."""
         model, option = self._in_years()
-        if not fits:
-            return Trade.of(model, option)
-        fitted = Fitted(model, fits)
-        return Trade.of(fitted.model, option, fitted)
+        fitted = Fitted(model, fits) if fits else None
+        trade = Trade.of(model if fitted is None else fitted.model, option, fitted)
+        return replace(trade, scenarios=tuple(scenario.applied_to(trade) for scenario in self.scenarios or []))
+
+    def fit_orders(self) -> list[FitOrder]:
+        if not quoted_assets(self.model):
+            return []
+        shifts = (scenario.volatility_shifts(self.model) for scenario in self.scenarios or [])
+        return fit_orders(self.model_in_years(), "vega" in self.greeks, shifts)
+
+    @property
+    def scenario_names(self) -> list[str]:
+        return [scenario.name or "" for scenario in self.scenarios or []]
 
     def schedules(self) -> dict[str, list[str] | list[float]]:
         """What each schedule comes to, by its pointer."""
@@ -99,20 +108,32 @@ class Request(Spec):
             model.check(trade.contract.last_payment)
         greeks = list(dict.fromkeys(self.greeks))
         self._check_size(trade, greeks)
+        self._check_scenarios(model, trade)
         outputs = FIRST_GREEK + sum(model.assets if name in PER_ASSET else 1 for name in greeks)
+        outputs += len(self.scenario_names)
         outputs += sum(len(statistic.ranges) for statistic in trade.contract.statistics)
         most = min(limits.MAX_VALUES_PER_ITERATION // outputs, limits.MAX_SAMPLES_PER_ITERATION)
         method = self.method.completed(most, self.stop.max_samples)
         size = method.samples_per_iteration or 0
         if size > most:
-            raise Refusal(
-                f"must be at most {most} with this many Greeks or observations", "method", "samples_per_iteration"
-            )
+            detail = f"must be at most {most} with this many Greeks, scenarios or observations"
+            raise Refusal(detail, "method", "samples_per_iteration")
         if size > self.stop.samples:
             raise Refusal(f"is less than one iteration of {size} samples; raise it", "stop", "max_samples")
         with blaming("method"):
             method.check(trade)
         self.__dict__.update(method=method, greeks=greeks)  # Frozen to others, but still being built here.
+
+    def _check_scenarios(self, model: AnyModel, trade: Trade) -> None:
+        names = self.scenario_names
+        if names and len(names) * trade.timeline().steps * model.factors > limits.MAX_SCENARIO_SIZE:
+            detail = f"x draws a path must be at most {limits.MAX_SCENARIO_SIZE}; use fewer of either"
+            raise Refusal(detail, "scenarios")
+        for index, scenario in enumerate(self.scenarios or []):
+            if names.index(names[index]) < index:
+                raise Refusal(f"{shown(names[index])} is taken; give each its own", "scenarios", index, "name")
+            with blaming("scenarios", index):
+                scenario.check(model, trade.contract.last_payment)
 
     def _check_size(self, trade: Trade, greeks: list[GreekName]) -> None:
         model, timeline = trade.model, trade.timeline()

@@ -2,18 +2,19 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from stratprice.calibration.fits import Fit, fit, fitters_of, quoted_assets
+from stratprice.calibration.fits import Fit
 from stratprice.engine.clock import compute_time
 from stratprice.engine.cores import all_cores
 from stratprice.engine.driver import Advance, Driver, Sums
 from stratprice.engine.findings import Findings
+from stratprice.engine.needs import SOBOL_RATE
 from stratprice.engine.request import Request
 from stratprice.fields.errors import PricingError
 from stratprice.fields.results import Iteration, Result, StopReason
@@ -38,7 +39,7 @@ def _blas() -> Any:
 class _Progress(State):
     seed: int
     fits: list[Fit] = []
-    """Of the assets so far, where the model has quotes."""
+    """Those made so far, where the model has quotes."""
     sums: Sums | None = None
     """None until an iteration has ended."""
     iterations: int = 0
@@ -49,7 +50,10 @@ class _Progress(State):
 
 
 class Run:
-    """`threads` says how many threads to use now. While `interrupted` is true, a step gives up within a few blocks."""
+    """`threads` says how many threads to use now. While `interrupted` is true, a step gives up within a few blocks.
+
+    Runs that share `fits` make each fit to quotes once.
+    """
 
     def __init__(
         self,
@@ -59,8 +63,10 @@ class Run:
         time_limit: float | None = None,
         threads: Callable[[], int] = all_cores,
         interrupted: Callable[[], bool] = lambda: False,
+        fits: MutableMapping[str, Fit] | None = None,
     ) -> None:
         self._request, self._stop = request, request.stop
+        self._fits = {} if fits is None else fits
         self._progress = _Progress(seed=request.seeded().seed or 0)
         self._driver: Driver | None = None
         self._state: State | None = None
@@ -112,7 +118,7 @@ class Run:
                 self._context.release_threads()
 
     def _run_out_of_time(self) -> None:
-        if len(self._progress.fits) < quoted_assets(self._request.model):
+        if len(self._progress.fits) < len(self._request.fit_orders()):
             detail = f"the fit to the quotes takes over {self._most_seconds:g} s; allow more time"
             raise PricingError("out_of_time", detail)
         if self._progress.sums is None:
@@ -143,10 +149,9 @@ class Run:
         self._progress = progress.but(samples=total, pilot_samples=progress.pilot_samples + pilot, **changes)
 
     def _fit_quotes(self) -> None:
-        request = self._request
-        fitters = fitters_of(request.model_in_years()) if quoted_assets(request.model) else []
-        for fitter in fitters[len(self._progress.fits) :]:
-            found = fit(fitter, "vega" in request.greeks, self._context.check)
+        for order in self._request.fit_orders()[len(self._progress.fits) :]:
+            if (found := self._fits.get(key := order.key)) is None:
+                found = self._fits[key] = order.fit(self._context.check)
             self._progress = self._progress.but(fits=[*self._progress.fits, found])
 
     def _ready_driver(self) -> Driver:
@@ -201,6 +206,8 @@ class Run:
             plain_variance=findings.plain_variance,
             directions=findings.on_finest_steps(latest.directions),
             drift=findings.on_finest_steps(latest.drift),
+            steps=findings.finest_steps,
+            factors=self._request.model.factors,
             allocation=None if latest.allocation is None else latest.allocation.tolist(),
         )
 
@@ -220,6 +227,18 @@ class Run:
             return "max_samples"
         # Not by much, since the first iterations are slower than the rest: the deadline catches what is left.
         return "max_seconds" if ends_at > self._deadline and progress.iterations > 1 else None
+
+    def seconds_left(self) -> float | None:
+        """A rough estimate of the compute time to the goal or the first budget; None until it can be made."""
+        progress = self._progress
+        if self.finished or progress.sums is None or progress.sums.first is None:
+            return 0.0 if self.finished else None
+        factors = [1 / max(self._spent(0), 1e-300), self._most_seconds / progress.seconds]
+        if self._stop.has_goal and progress.sums.first.error_known:
+            with np.errstate(all="ignore"):
+                shortfall = min(float(self._ready_driver().total(progress.sums).shortfalls.max()), _ENDLESS)
+            factors.append(shortfall ** (2 * SOBOL_RATE if self._request.method.type == "auto" else 2))
+        return progress.seconds * max(min(factors) - 1, 0.0) if min(factors) < _ENDLESS else None
 
     def result(self) -> Result | None:
         """None until an iteration has ended. Before the run is over, what cancelling it now would give."""
@@ -252,12 +271,13 @@ class Run:
             plain_variance=findings.plain_variance,
             variance_reduction=reduction if math.isfinite(reduction) else None,
             method={"type": method["type"], "sampler": "one_path"} if driver.integrand.certain else method,
-            time_steps=driver.ladder.timeline(needs.total.level).steps if stepped else None,
+            time_steps=findings.finest_steps if stepped else None,
             step_bias=findings.step_bias,
             directions=findings.on_finest_steps(step.directions),
             drift=findings.on_finest_steps(step.drift),
             stop_reason=progress.stop_reason or "canceled",
             greeks=greeks,
+            scenarios=findings.scenarios(),
             statistics=statistics,
             schedules=self._request.schedules() or None,
             calibration=trade.fitted and trade.fitted.report,

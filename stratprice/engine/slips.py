@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from stratprice.engine.scenario import Scenario
 from stratprice.engine.stopping import Stop
 from stratprice.markets import curves
 from stratprice.models.base import Model
@@ -14,6 +15,7 @@ _YEARS = 40.0  # Options run to thirty years; curves go on to fifty or sixty.
 _CURVE_YEARS = 61.0
 _LATE_START = 6.0  # A curve that begins later than this, and after maturity, was more likely counted in days or months.
 _LATE_PAYMENT = 0.9  # Years after maturity. Trades settle in days.
+_SHIFTS = {"spot": 2.0, "volatility": 1.0, "rate": 0.25}  # Far beyond any stress test.
 _SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
 _FRACTIONS, _PERCENTAGES = (0.2, 3.0), (20.0, 300.0)  # Of the spot: where levels are struck.
 
@@ -21,10 +23,10 @@ Slip = tuple[str, str]
 """A warning's code, and a sentence that names the field."""
 
 
-def likely_slips(posted: Model, trade: Trade, stop: Stop) -> dict[str, str]:
+def likely_slips(posted: Model, trade: Trade, stop: Stop, scenarios: list[Scenario]) -> dict[str, str]:
     """A message for each code. The `posted` model still has what a slip may have put after maturity."""
     of_model = _of_model(posted.stand_in(), trade.contract.life)
-    return _by_code([*of_model, *_per_cents(trade, stop), *_times(trade), *_levels(trade)])
+    return _by_code([*of_model, *_per_cents(trade, stop), *_of_scenarios(scenarios), *_times(trade), *_levels(trade)])
 
 
 def likely_model_slips(model: Model) -> dict[str, str]:
@@ -84,6 +86,13 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
         yield _in_per_cent("rel_error", stop.rel_error)
     if trade.option.weights_look_like_per_cents(trade.model, _SCALE):
         yield "maybe_per_cent", "weights add up to 100, so the basket is far above its strike; divide them by 100"
+
+
+def _of_scenarios(scenarios: list[Scenario]) -> Iterator[Slip]:
+    for name, most in _SHIFTS.items():
+        shifts = [shift for scenario in scenarios for shift in curves.each(getattr(scenario, name), 1)]
+        if abs(largest := max(shifts, key=abs, default=0.0)) >= most:
+            yield _in_per_cent(f"a scenario's {name}", largest)
 
 
 def _times(trade: Trade) -> Iterator[Slip]:

@@ -11,9 +11,10 @@ from stratprice.engine.corrections import CorrectionState
 from stratprice.engine.ladder import Ladder
 from stratprice.engine.series import Series
 from stratprice.engine.stopping import Stop
-from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.methods.base import Step
 from stratprice.problems.conditional import Conditional
+from stratprice.problems.scenarios import Scenarios
 from stratprice.sampling.estimates import Estimate, joint_freedoms
 from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
 from stratprice.sampling.state import Array, State
@@ -21,6 +22,7 @@ from stratprice.sampling.ways import UNSEEN_DRAWS
 
 _ROUNDING_OVER_STEPS = 1e-11  # Of the prices on a path of thousands of steps.
 _NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
+_SCENARIO_REL_ERROR = 0.01  # Of a change: its goal, where that is wider than the price's.
 _WORTHLESS = 0.1  # Of the goal.
 _TAIL_DEPTHS = (3.0, 40.0)  # Standard deviations between which the unseen lies.
 _RAREST_DEVIATION = 10.0  # Times the price: the most that a rare payoff moves with the volatility's logarithm.
@@ -29,7 +31,7 @@ _LEAST_DEGREES = 2.0
 
 
 class Rows(State):
-    """For the price, and then each Greek."""
+    """For the price, then each Greek, then each scenario."""
 
     values: Array
     noise: Array
@@ -42,8 +44,8 @@ class Rows(State):
     bump_error: Array
     bump_noise: Array
 
-    def with_greeks_of(self, other: "Rows") -> "Rows":
-        return Rows(**{name: np.append(own[:1], getattr(other, name)[1:]) for name, own in self})
+    def where(self, kept: Flags, other: "Rows") -> "Rows":
+        return Rows(**{name: np.where(kept, own, getattr(other, name)) for name, own in self})
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,32 @@ class Total:
 
     @cached_property
     def _reported(self) -> Ints:
-        return np.asarray(np.r_[PRICE, self.integrand.greek_rows])
+        return np.asarray(np.r_[PRICE, self.integrand.greek_rows, self.integrand.scenario_rows])
+
+    @property
+    def greeks(self) -> slice:
+        """Their places among the rows that are reported."""
+        return slice(1, 1 + len(self.integrand.greeks.names if self.integrand.greeks else []))
+
+    @property
+    def scenarios(self) -> slice:
+        return slice(self.greeks.stop, None)
+
+    @cached_property
+    def live(self) -> Flags:
+        """The rows that still take samples."""
+        live = np.ones(len(self._reported), bool)
+        live[self.greeks] = self.final_greeks is None
+        return live
+
+    def _of_greeks(self, values: Floats | float, otherwise: float = 0.0) -> Floats:
+        spread = np.full(len(self._reported), otherwise)
+        spread[self.greeks] = values
+        return spread
 
     @cached_property
     def _units(self) -> Floats:
-        return np.append(1.0, self.integrand.greeks.units if self.integrand.greeks else [])
+        return self._of_greeks(self.integrand.greeks.units if self.integrand.greeks else 1.0, otherwise=1.0)
 
     @cached_property
     def _guards(self) -> Floats:
@@ -84,7 +107,18 @@ class Total:
                 guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2 + at_kink**2
             if (statistics := self.integrand.statistics) is not None:
                 guard[self.integrand.statistic_rows] = (statistics.ranges * UNSEEN_DRAWS / estimate.samples) ** 2
+        if self.integrand.scenarios is not None and not self.integrand.certain:
+            guards[:, self.integrand.scenario_rows] = self._scenario_guards(self.integrand.scenarios)
         return guards
+
+    def _scenario_guards(self, scenarios: Scenarios) -> Floats:
+        """A small shift takes so few paths across a jump that the probe may miss them too."""
+        means, terms = self.first.run.means, [self.first, *(own for own in self.corrections if own.estimate)]
+        prices = np.maximum(abs(means[PRICE]), np.abs(means[PRICE] + means[self.integrand.scenario_rows]))
+        jumps = scenarios.jumps * np.minimum(self.integrand.problem.payoff.usual_amount, _RAREST_DEVIATION * prices)
+        slivers = np.outer([UNSEEN_DRAWS / estimate.samples for estimate, _ in self._terms], jumps)
+        unseen = [0 * jumps if term.unseen_by_scenarios is None else term.unseen_by_scenarios for term in terms]
+        return np.asarray(np.square(unseen) + slivers**2)
 
     @cached_property
     def _amount_at_kink(self) -> float:
@@ -118,10 +152,10 @@ class Total:
             step_bias=self._step_bias(means[PRICE]),
             step_noise=series.bias_noise[reported],
             converges=series.converges[reported],
-            bump_error=np.append(0.0, np.hypot(means[bumps], means[PRICE] * greeks.rounding) if greeks else []),
-            bump_noise=np.append(0.0, noise[bumps]),
+            bump_error=self._of_greeks(np.hypot(means[bumps], means[PRICE] * greeks.rounding) if greeks else 0.0),
+            bump_noise=self._of_greeks(noise[bumps]),
         )
-        return rows if self.final_greeks is None else rows.with_greeks_of(self.final_greeks)
+        return rows if self.final_greeks is None else rows.where(self.live, self.final_greeks)
 
     @property
     def statistics(self) -> tuple[Floats, Floats]:
@@ -173,6 +207,9 @@ class Total:
         """What the kernels and their tables leave. A Greek's is a part of its bump's error."""
         rounding = np.zeros(len(self.rows.values))
         rounding[PRICE] = 0.0 if self.integrand.problem.certain else self.ladder.trade.model.rounding * abs(self.price)
+        sizes = abs(self.price) + np.abs(self.rows.values[self.scenarios])
+        moves = np.array([own.model is not self.ladder.trade.model for own in self.ladder.trade.scenarios])
+        rounding[self.scenarios] = self.ladder.trade.model.rounding * sizes * moves * (not self.integrand.certain)
         return rounding
 
     @cached_property
@@ -188,7 +225,7 @@ class Total:
 
     @cached_property
     def errors(self) -> Floats:
-        """A Greek has no interval of its own, so its standard error is widened by Student's factor."""
+        """A Greek or a scenario has no interval, so its standard error is widened by Student's factor."""
         normal = special.ndtri((1 + self.confidence) / 2)
         return np.append(self._raw_errors[PRICE], self.widths[1:] / normal)
 
@@ -199,7 +236,8 @@ class Total:
         # Beside a price that is as good as nothing, so is a Greek that moves it by less than its goal.
         worthless = sizes[PRICE] < min(goal, max(_WORTHLESS * goal, 4 * self.widths[PRICE]))
         negligible = goal if worthless else _NEGLIGIBLE_GREEK * sizes[PRICE]
-        return np.append(goal, np.maximum(self.stop.greeks_rel_error * sizes, negligible / self._units - sizes)[1:])
+        greeks = np.maximum(self.stop.greeks_rel_error * sizes, negligible / self._units - sizes)[self.greeks]
+        return np.concatenate([[goal], greeks, np.maximum(_SCENARIO_REL_ERROR * sizes[self.scenarios], goal)])
 
     @cached_property
     def shortfalls(self) -> Floats:
@@ -208,6 +246,6 @@ class Total:
 
     @cached_property
     def term_variances(self) -> Floats:
-        """(terms, the price and each Greek): what each term's noise adds to the squared error."""
+        """(terms, the rows that are reported): what each term's noise adds to the squared error."""
         weights = np.append(1.0, self.series.weights**2 + self.series.doubts**2)
         return np.asarray((weights[:, None] * (self._sampled + self._guards))[:, self._reported])

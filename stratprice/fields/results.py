@@ -33,6 +33,15 @@ class Mean(_Record):
     standard_error: float | list[float] | None
 
 
+class Shifted(_Record):
+    """The price in a scenario."""
+
+    name: str
+    price: float
+    change: float = Field(description="From today's price.")
+    standard_error: float | None = Field(description="Of the change.")
+
+
 class Calibration(_Record):
     """A model's fit to its quotes. An error is the model's Black volatility less the quote, as a decimal."""
 
@@ -59,6 +68,8 @@ class Iteration(_Record):
     plain_variance: float | None = Field(default=None, description="Plain Monte Carlo's variance, as known so far.")
     directions: list[list[float]] | None
     drift: list[float] | None
+    steps: int | None = Field(default=None, description="A direction or drift has an entry for each step and factor.")
+    factors: int | None = Field(default=None, description="Draws for each step. Any that the contract needs follow.")
     allocation: list[float] | None = Field(description="Each stratum's share of the samples.")
 
 
@@ -84,6 +95,7 @@ class Result(_Record):
     drift: list[float] | None
     stop_reason: StopReason
     greeks: dict[str, Greek] | None
+    scenarios: list[Shifted] | None = Field(default=None, description="In the request's order.")
     statistics: dict[str, Mean] | None = Field(default=None, description="What a note reports beside its price.")
     schedules: dict[str, list[str] | list[float]] | None = Field(
         default=None, description="The dates, or else the years, that each schedule came to, by its pointer."

@@ -29,7 +29,7 @@ _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
 TENOR = re.compile(r"[0-9]{1,5} ?[DWMYdwmy]")
 _LIKE_A_DATE = re.compile(r"(\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}|\d\d?[A-Za-z]{3,9}\d{2,4})([T ].*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
-_FREE_TEXT = ("label", "code")
+_FREE_TEXT = ("label", "name", "market", "code")
 
 
 class Refusal(ValueError):
@@ -173,6 +173,11 @@ def _read_whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _read_label(value: Any) -> Any:
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    return str(value) if whole else value
+
+
 def _shape(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "<list>"
@@ -222,6 +227,7 @@ Rate = Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_RATE), DECIMAL]
 Volatility = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY), DECIMAL]
 Parameter = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY**2), NUMBER]
 Correlation = Annotated[float, Field(ge=-1, le=1), DECIMAL]
+Label = Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), BeforeValidator(_read_label)]
 PER_ASSET = Field(min_length=1, max_length=limits.MAX_ASSETS)
 
 

@@ -45,6 +45,14 @@ class Implied(Spec):
         """(times, strikes), with NaN where there is no quote."""
         return np.array(self.values, float)
 
+    @property
+    def lowest(self) -> float:
+        return float(np.nanmin(self.table()))
+
+    def shifted(self, amount: float) -> "Implied":
+        values = [[None if quote is None else quote + amount for quote in row] for row in self.values]
+        return self.model_copy(update={"values": values})
+
     def usable(self, forwards: Floats) -> Floats:
         """The table without the quotes that are too far out."""
         table, moneyness = self.table(), np.log(np.array(self.strikes) / forwards[:, None])

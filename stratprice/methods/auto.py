@@ -15,7 +15,8 @@ from stratprice.methods.base import Method, Sampler, Step
 from stratprice.methods.recipes import Prepared, Recipe, first_recipe, set_means, towards_rare_parts
 from stratprice.methods.stratifier import Stratification
 from stratprice.methods.tournament import Tournament
-from stratprice.problems.problem import DENSE_SIZE
+from stratprice.problems.conditional import Conditional
+from stratprice.problems.problem import DENSE_SIZE, Evaluator
 from stratprice.problems.split import Split
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
@@ -160,7 +161,7 @@ class _Sampler(Sampler[_State]):
     def _next_points(self, state: _State) -> int:
         if self._fixed_size is not None:
             return self._fixed_size // state.scrambles
-        cost = self.price_cost(state) + self.integrand.greek_cost
+        cost = self.price_cost(state) + self.integrand.greek_cost + self.integrand.scenario_cost
         work = min(growth.STEP_OPERATIONS, self.context.operations / 20)
         most = min(work / cost, limits.MAX_VALUES_PER_ITERATION / 10 / self.integrand.rows)
         room = self.context.budget - self.context.pilot_samples
@@ -182,10 +183,9 @@ class _Sampler(Sampler[_State]):
             return state.but(stratification=stratification), step.but(method={"sampler": "stratified"})
         recipe, prepared, points = state.recipe, self._prepared(state.recipe), self._next_points(state)
         key, samples = self.context.key("auto", state.generation), points * state.scrambles
-        evaluate = self.integrand.with_further_rows(
-            prepared.shifted(self.integrand.outputs(prepared.unshifted)), recipe.drifts
+        new = prepared.weighted_sums(
+            self.context, key, self._every_row(prepared), state.scrambles, points, state.points
         )
-        new = prepared.weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
         sums = new if state.sums is None else state.sums + new
         plain_points = points // 16 if state.plain_points else min(points, _FIRST_POINTS)
         if plain_points >= min(points, _FIRST_POINTS) and state.plain_points < _PLAIN_POINTS:
@@ -203,6 +203,12 @@ class _Sampler(Sampler[_State]):
             plain_variance=state.plain_variance,
         )
         return state, step
+
+    def _every_row(self, prepared: Prepared) -> Evaluator:
+        integrand, drifts = self.integrand, prepared.recipe.drifts
+        if integrand.statistics and drifts is None and isinstance(prepared.smoothed, Conditional):
+            return integrand.along_line(prepared.smoothed)
+        return integrand.with_further_rows(prepared.shifted(integrand.outputs(prepared.unshifted)), drifts)
 
     def _with_plain_moments(self, state: _State, key: int, points: int) -> _State:
         """Smoothing hides the payoff's own variance, so a few of the same draws are evaluated as they are."""

@@ -58,6 +58,7 @@ class Step(State):
     """The standard error from outcomes that the run has not drawn, or too seldom."""
     unseen_by_greeks: float = 0.0
     """The same, for the smoothed value and under the drifts that the Greeks use."""
+    unseen_by_scenarios: Array | None = None
     greeks_undefined: bool = False
     plain_variance: float | None = None
     """Where the run's own second moment is not the payoff's."""
@@ -153,6 +154,14 @@ class Sampler(ABC, Generic[MethodState]):
         probe, drifts = self.probe(self.anchors(state, step)), self.integrand.greek_drifts(step.ways)
         outliers = probe.outliers(probe.values(greeks.smoothing), probe.ratios(drifts), step.run.means[PRICE])
         return max(step.unseen, outliers.unseen(step.run.samples * (1 if drifts is None else len(drifts))))
+
+    def unseen_by_scenarios(self, state: MethodState, step: Step) -> Floats | None:
+        integrand = self.integrand
+        if integrand.scenarios is None or integrand.certain:
+            return None
+        probe, drifts = self.probe(self.anchors(state, step)), integrand.scenario_drifts(step.ways)
+        changes = step.run.means[integrand.scenario_rows]
+        return probe.unseen_in_rows(probe.values(integrand.scenarios), drifts, changes, step.run.samples)
 
     def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
         """Even draws may all fall on one side of a jump that lies near the edge of their cell."""

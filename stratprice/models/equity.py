@@ -121,6 +121,11 @@ class Equity(Model, ABC):
     def quotes_by_asset(self) -> Sequence[Implied]:
         return [] if self.quotes is None else curves.each(self.quotes, self.assets)
 
+    def with_quote_shift(self, asset: int, amount: float) -> Self:
+        quotes = list(self.quotes_by_asset())
+        quotes[asset] = quotes[asset].shifted(amount)
+        return self.model_copy(update={"implied": quotes if len(quotes) > 1 else quotes[0]})
+
     def check(self, maturity: float) -> None:
         super().check(maturity)
         for index, dividend in enumerate(self.dividends or []):

@@ -219,7 +219,7 @@ class _Note(Contract):
     def __init__(
         self, terms: NoteTerms, basket: Basket, weights: Floats, knock_in: KnockIn | None, model: Model
     ) -> None:
-        self._terms, self._basket, self._weights = terms, basket, weights
+        self._terms, self._basket, self._weights, self._knock_in = terms, basket, weights, knock_in
         self.life, self.last_payment = float(terms.times[-1]), float(terms.payments.max())
         self._barrier, self._knocked_in = None, False
         if knock_in is not None:
@@ -257,6 +257,11 @@ class _Note(Contract):
 
     def bias_order(self, model: Model) -> float | None:
         return bias_order(model, self.underlying(model), self._barrier, reads_bridges=False, own_order=None)
+
+    def after_move(self, model: Model) -> Contract:
+        if self._barrier is None:
+            return self
+        return _Note(self._terms, self._basket, self._weights, self._knock_in, model)
 
     def kinks(self, model: Model, asset: int) -> list[float]:
         underlying, terms = self.underlying(model), self._terms

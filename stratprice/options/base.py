@@ -66,6 +66,10 @@ class Contract(ABC):
         """The power of the step's length at which the step bias falls; None where there is no such bias."""
         return None if model.exact_on_dates else model.weak_order
 
+    def after_move(self, model: Model) -> "Contract":
+        """What is left once the market has moved to this: its terms stay still, but a barrier may be hit."""
+        return self
+
     def kinks(self, model: Model, asset: int) -> list[float]:
         """The moves of this asset's spot that reach a kink of the price."""
         return []

@@ -224,5 +224,6 @@ class _NoteMean(LineMean):
     def __call__(self, slide: Slide) -> Floats:
         return self._note.terms.notional * self._outcome(slide).value
 
-    def statistics(self, slide: Slide) -> Floats:
-        return self._note.statistics_of(self._outcome(slide))
+    def with_statistics(self, slide: Slide) -> tuple[Floats, Floats]:
+        outcome = self._outcome(slide)
+        return self._note.terms.notional * outcome.value, self._note.statistics_of(outcome)

@@ -186,6 +186,9 @@ class _OnePayment(Contract):
         option, barrier = self._option, self._barrier
         return bias_order(model, self.underlying(model), barrier, option.continuous, option.bias_order(barrier))
 
+    def after_move(self, model: Model) -> Contract:
+        return self if self._barrier is None else self._option.contract(model)
+
     def kinks(self, model: Model, asset: int) -> list[float]:
         underlying, barrier = self.underlying(model), self._barrier
         gaps = barrier.gaps(model, underlying, asset) if barrier is not None and self._watched_from_today else []

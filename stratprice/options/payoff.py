@@ -92,9 +92,9 @@ class LineMean(ABC):
         """The means, and their mean slope in each forward: to first order a regression's coefficients, but at O(n)."""
         raise TypeError("this mean has no controls")
 
-    def statistics(self, slide: Slide) -> Floats:
-        """The means of the payoff's own."""
-        return np.empty((0, len(slide.position)))
+    def with_statistics(self, slide: Slide) -> tuple[Floats, Floats]:
+        """The means, and those of the payoff's statistics."""
+        return self(slide), np.empty((0, len(slide.position)))
 
 
 class BridgedLevels(NamedTuple):

@@ -53,9 +53,9 @@ def run_trials(
 ) -> Iterator[Trial]:
     """Price `request` by each method in turn, and by its own too, on one thread and one seed.
 
-    Its goals give way to the budget, and its Greeks are left out, as they would count in the time.
+    Its goals give way to the budget, and its Greeks and scenarios are left out, as they would count in the time.
     """
-    common = request.seeded().model_dump(mode="json", exclude_none=True, exclude={"greeks", "label"})
+    common = request.seeded().model_dump(mode="json", exclude_none=True, exclude={"greeks", "scenarios", "label"})
     common["stop"] = {"max_samples": samples or request.stop.max_samples or DEFAULT_SAMPLES}
     methods = {_name(method): method for method in _METHODS}
     if not any(request.method == _completed(request, method) for method in _METHODS):

@@ -155,7 +155,7 @@ class _Maker:
         unit = min(typical, 1.0 if model.logarithmic else typical) or _SPREAD_IF_STILL
         bump = self._slope(
             ("volatility", asset),
-            lambda move: problem.under(problem.trade.with_volatility_shift(asset, move)),
+            lambda move: problem.under(problem.trade.volatility_shifted(model, asset, move)),
             unit,
             self._rough or model.rough_steps,
         )

@@ -53,8 +53,11 @@ class Conditional:
         """The values, and the coefficients that they suggest."""
         return self._mean.with_controls(self._slide(draws, None))
 
+    def with_statistics(self, draws: Floats) -> tuple[Floats, Floats]:
+        return self._mean.with_statistics(self._slide(draws, None))
+
     def statistics(self, draws: Floats) -> Floats:
-        return self._mean.statistics(self._slide(draws, None))
+        return self.with_statistics(draws)[1]
 
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
         """`paths` are those of the draws, where they are known already."""

@@ -19,16 +19,27 @@ class Trade:
     contract: Contract
     fitted: Fitted | None = None
     """Where the model comes from quotes."""
+    scenarios: tuple["Trade", ...] = ()
+    """The same in shifted markets. Their dates are among its own."""
 
     @staticmethod
     def of(model: Model, option: Option, fitted: Fitted | None = None) -> "Trade":
         contract = option.contract(model)
         return Trade(model.until(contract.life), option, contract, fitted)
 
-    def with_volatility_shift(self, asset: int, amount: float) -> Model:
+    def under(self, model: Model) -> "Trade":
+        """After a move of the market, which may be large."""
+        return Trade(model, self.option, self.contract.after_move(model), self.fitted)
+
+    def volatility_shifted(self, model: Model, asset: int, amount: float) -> Model:
+        """`model` is its own, or that with other shifts."""
         if self.fitted is None:
-            return self.model.with_volatility_shift(asset, amount)
-        return self.fitted.with_quote_shift(self.model, asset, amount)
+            return model.with_volatility_shift(asset, amount)
+        return self.fitted.with_quote_shift(model, asset, amount)
+
+    def unresolved(self, times: Floats) -> float:
+        """As its model has it; a scenario may move the spot onto a narrow feature."""
+        return max(trade.model.unresolved(times) for trade in (self, *self.scenarios))
 
     @cached_property
     def holdings(self) -> Floats:

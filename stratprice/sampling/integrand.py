@@ -10,7 +10,8 @@ from stratprice.problems.bumps import GreekName
 from stratprice.problems.conditional import Conditional
 from stratprice.problems.greeks import Greeks
 from stratprice.problems.problem import Evaluator, Problem
-from stratprice.problems.smoothing import Unsmoothed
+from stratprice.problems.scenarios import Scenarios
+from stratprice.problems.smoothing import Smoothing, Unsmoothed
 from stratprice.problems.statistics import Statistics
 
 PRICE, SQUARE, FIRST_GREEK = 0, 1, 2
@@ -49,62 +50,99 @@ def shifted(evaluate: Evaluator, drifts: Floats | None) -> Evaluator:
     return evaluate_shifted
 
 
+def _drifts_after(smoothing: Smoothing, drifts: Floats) -> Floats:
+    """Where a smoothing integrates its line, a drift along that would only add noise."""
+    if isinstance(smoothing, Unsmoothed):
+        return drifts
+    along, line = np.atleast_2d(drifts), smoothing.direction()
+    across = along - np.outer(along @ line, line)
+    return distinct(across if isinstance(smoothing, Conditional) else np.vstack([across, along]), _SAME_DRIFT)
+
+
+def with_unshifted(drifts: Floats | None) -> Floats | None:
+    """A scenario may pay far from where the price does. With the unshifted draws among them, weights are bounded."""
+    if drifts is None:
+        return None
+    mixture = distinct(np.vstack([np.zeros(drifts.shape[-1]), drifts]), _SAME_DRIFT)
+    return mixture if len(mixture) > 1 else None
+
+
+def _price_and_square(values: Floats) -> Floats:
+    rows = np.empty((FIRST_GREEK, len(values)))
+    rows[PRICE] = values
+    np.square(values, out=rows[SQUARE])
+    return rows
+
+
 class Integrand:
-    """Its rows are the price, its square, each Greek, the error of each Greek's bump, and any statistics."""
+    """Its rows are the price, its square, each Greek, the error of each Greek's bump, scenarios and statistics."""
 
     def __init__(self, problem: Problem, greeks: list[GreekName], narrowings: Sequence[int] = ()) -> None:
         self.problem = problem
         self.greeks = Greeks(problem, greeks, narrowings) if greeks else None
         count = len(self.greeks.names) if self.greeks else 0
         self.statistics = Statistics.find(problem)
-        self.rows = FIRST_GREEK + 2 * count + (self.statistics.count if self.statistics else 0)
+        self.scenarios = Scenarios(problem) if problem.trade.scenarios else None
         self.greek_rows = slice(FIRST_GREEK, FIRST_GREEK + count)
         self.bump_rows = slice(FIRST_GREEK + count, FIRST_GREEK + 2 * count)
-        self.statistic_rows = slice(self.bump_rows.stop, self.rows)
+        self.scenario_rows = slice(self.bump_rows.stop, self.bump_rows.stop + len(problem.trade.scenarios))
+        self.rows = self.scenario_rows.stop + (self.statistics.count if self.statistics else 0)
+        self.statistic_rows = slice(self.scenario_rows.stop, self.rows)
         self.greeks_rest = False
         """Their rows are then 0, and cost nothing."""
 
     @property
     def certain(self) -> bool:
-        return self.problem.certain and (self.greeks is None or self.greeks.certain)
+        return all(part is None or part.certain for part in (self.problem, self.greeks, self.scenarios))
 
     @property
     def greek_cost(self) -> float:
         return self.greeks.cost if self.greeks and not self.greeks_rest else 0.0
 
     @property
+    def scenario_cost(self) -> float:
+        return self.scenarios.cost if self.scenarios else 0.0
+
+    @property
     def cost(self) -> float:
         statistics = self.statistics.cost if self.statistics else 0.0
-        return self.problem.dimension + self.problem.cost + self.greek_cost + statistics
+        return self.problem.dimension + self.problem.cost + self.greek_cost + self.scenario_cost + statistics
 
     def outputs(self, value: Evaluator) -> Evaluator:
         """The rows of the price and its square."""
-
-        def evaluate(draws: Floats) -> Floats:
-            rows = np.empty((FIRST_GREEK, draws.shape[1]))
-            rows[PRICE] = value(draws)
-            np.square(rows[PRICE], out=rows[SQUARE])
-            return rows
-
-        return evaluate
+        return lambda draws: _price_and_square(value(draws))
 
     def greek_drifts(self, drifts: Floats | None) -> Floats | None:
-        """A Greek is smoothed along a line. Where that integrates the line, a drift along it would only add noise."""
-        if drifts is None or self.greeks is None or isinstance(smoothing := self.greeks.smoothing, Unsmoothed):
-            return drifts
-        along, line = np.atleast_2d(drifts), smoothing.direction()
-        across = along - np.outer(along @ line, line)
-        return distinct(across if isinstance(smoothing, Conditional) else np.vstack([across, along]), _SAME_DRIFT)
+        return drifts if drifts is None or self.greeks is None else _drifts_after(self.greeks.smoothing, drifts)
+
+    def scenario_drifts(self, drifts: Floats | None) -> Floats | None:
+        if drifts is None or self.scenarios is None:
+            return None
+        return with_unshifted(_drifts_after(self.scenarios.smoothing, drifts))
 
     def _greek_outputs(self, drifts: Floats | None) -> Evaluator:
         if self.greeks is None or self.greeks_rest:
             return lambda draws: np.zeros((self.bump_rows.stop - FIRST_GREEK, draws.shape[1]))
         return shifted(self.greeks, self.greek_drifts(drifts))
 
+    def _differences(self, drifts: Floats | None) -> list[Evaluator]:
+        scenarios = [shifted(self.scenarios, self.scenario_drifts(drifts))] if self.scenarios else []
+        return [self._greek_outputs(drifts), *scenarios]
+
     def further_outputs(self, drifts: Floats | None) -> Evaluator:
         """The other rows, given the price's drifts. Statistics are bounded, and need none."""
-        greeks, statistics = self._greek_outputs(drifts), self.statistics
-        return greeks if statistics is None else lambda draws: np.vstack([greeks(draws), statistics(draws)])
+        parts = self._differences(drifts) + ([self.statistics] if self.statistics else [])
+        return parts[0] if len(parts) == 1 else lambda draws: np.vstack([part(draws) for part in parts])
+
+    def along_line(self, conditional: Conditional) -> Evaluator:
+        """Every row, with no drift. The price and the statistics come from one pass along the line."""
+        differences = self._differences(None)
+
+        def evaluate(draws: Floats) -> Floats:
+            values, statistics = conditional.with_statistics(draws)
+            return np.vstack([_price_and_square(values), *(part(draws) for part in differences), statistics])
+
+        return evaluate
 
     def with_further_rows(self, outputs: Evaluator, drifts: Floats | None) -> Evaluator:
         further = self.further_outputs(drifts)

@@ -129,7 +129,7 @@ class Probe:
     def values(self, evaluate: Evaluator) -> Floats:
         """Those of the latest few functions are kept."""
         if evaluate not in self._values:
-            self._values = dict(list(self._values.items())[-2:])
+            self._values = dict(list(self._values.items())[-3:])
             self._values[evaluate] = self._context.collect(
                 self.points.shape[1],
                 self._problem.width,
@@ -145,6 +145,12 @@ class Probe:
 
     def outliers(self, values: Floats, ratios: Floats, mean: float | Floats) -> Outliers:
         return Outliers(values / ratios - mean, self.masses * ratios)
+
+    def unseen_in_rows(self, rows: Floats, drifts: Floats | None, means: Floats, samples: float) -> Floats:
+        """For several functions, sampled under these drifts."""
+        ratios, evaluations = self.ratios(drifts), samples * (1 if drifts is None else len(drifts))
+        each = zip(rows, means, strict=True)
+        return np.array([self.outliers(values, ratios, mean).unseen(evaluations) for values, mean in each])
 
     def more_drifts(self, sizes: Floats, drifts: Floats | None) -> Floats | None:
         """These drifts and a few of the probe's centres, if that clearly lowers variance x cost for such values."""

@@ -1,0 +1,144 @@
+"""Scenarios against closed forms, and against the same request posted in the shifted market."""
+
+import numpy as np
+import pytest
+
+import stratprice as sp
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
+from tests.stratprice.contracts import (
+    assert_within,
+    barrier,
+    black,
+    black_scholes,
+    cir,
+    heston,
+    local_volatility,
+    option,
+    priced,
+    variance_gamma,
+    warning_codes,
+)
+from tests.stratprice.methods_under_test import every_method
+
+SHIFTS = [{"spot": -0.25}, {"spot": 0.1, "volatility": -0.05}, {"rate": 1e-4}, {"spot": 0.4, "volatility": 0.2}]
+QUOTES = {
+    "times": [0.5, 1],
+    "strikes": [80, 90, 100, 110],
+    "values": [[0.28, 0.25, 0.22, 0.2], [0.27, 0.245, 0.22, 0.205]],
+}
+
+
+def geometric_asian(strike, spot=0.0, volatility=0.0, rate=0.0):
+    spot, volatility, rate, times = 100 * (1 + spot), 0.2 + volatility, 0.03 + rate, np.arange(1, 5) / 4
+    variance = volatility**2 * np.minimum.outer(times, times).mean()
+    forward = spot * np.exp((rate - volatility**2 / 2) * times.mean() + variance / 2)
+    return np.exp(-rate) * black(forward, strike, variance)
+
+
+def assert_is_the_shifted_price(result, shifted):
+    (scenario,) = result.scenarios
+    error = scenario.standard_error + result.standard_error + shifted.standard_error
+    assert_within(scenario.price, error, shifted.price, 1e-9, 0.05 * abs(scenario.change) + 0.01 * result.price)
+
+
+@every_method
+@pytest.mark.parametrize("strike", [100, 150])
+def test_every_method_gives_the_closed_forms_changes(method, strike):
+    contract = option("asian", strike=strike, fixings=4, average="geometric")
+    result = priced(black_scholes(), contract, method=method, scenarios=SHIFTS)
+    for shift, found in zip(SHIFTS, result.scenarios, strict=True):
+        change = geometric_asian(strike, **shift) - geometric_asian(strike)
+        assert_within(found.change, found.standard_error, change, 1e-12, 0.05 * abs(change))
+        assert found.price == result.price + found.change
+
+
+@pytest.mark.parametrize(
+    ("model", "shifted"),
+    [
+        (heston(), heston(spot=90, rate=0.04, v0=0.25**2)),
+        (cir(), cir(spot=90, rate=0.04, sigma=2.55)),
+        (variance_gamma(), variance_gamma(spot=90, rate=0.04, sigma=0.25)),
+        (
+            local_volatility(surface={"times": [1], "spots": [70, 130], "values": [[0.3, 0.15]]}),
+            local_volatility(spot=90, rate=0.04, surface={"times": [1], "spots": [70, 130], "values": [[0.35, 0.2]]}),
+        ),
+        (
+            black_scholes(forwards={"times": [1], "values": [101]}),
+            black_scholes(spot=90, rate=0.04, volatility=0.25, forwards={"times": [1], "values": [90.9]}),
+        ),
+    ],
+    ids=lambda model: model["type"],
+)
+@pytest.mark.parametrize("level", [80, 95])
+def test_each_model_moves_what_its_greeks_move_and_a_barrier_may_be_hit(model, shifted, level):
+    contract = option(barrier=barrier("down_and_out", level, rebate=2))
+    result = priced(model, contract, 2**14, scenarios=[{"spot": -0.1, "volatility": 0.05, "rate": 0.01}])
+    assert_is_the_shifted_price(result, priced(shifted, contract, 2**14))
+
+
+@pytest.mark.parametrize("kind", ["local_volatility", "heston"])
+@pytest.mark.parametrize("shift", [0.002, 0.1])
+def test_quotes_are_shifted_and_fitted_again(kind, shift):
+    model = {"type": kind, "spot": 100, "rate": 0.03, "implied": QUOTES} | ({"kappa": 2} if kind == "heston" else {})
+    (found,) = priced(model, option(), 2**14, scenarios=[{"volatility": shift}]).scenarios
+    before, after = (np.exp(-0.03) * black(100 * np.exp(0.03), 100, (0.22 + each) ** 2) for each in (0, shift))
+    assert_within(found.change, found.standard_error, after - before, 0.02 * (after - before), 0.02 * (after - before))
+
+
+@pytest.mark.parametrize("monitoring", ["continuous", "expiry"])
+def test_a_note_keeps_its_initial_levels(monitoring):
+    knock_in = {"level": 0.8, "monitoring": monitoring}
+    note = {"type": "autocallable", "observations": [0.5, 1], "call_level": 1, "coupon": 0.04, "knock_in": knock_in}
+    pair = black_scholes(spot=[100, 50], correlation=0.5)
+    result = priced(pair, note, scenarios=[{"spot": [-0.25, 0.1]}])
+    assert_is_the_shifted_price(result, priced(pair | {"spot": [75, 55]}, note | {"initial": [100, 50]}))
+
+
+def test_a_barrier_that_is_hit_today_stays_hit_and_a_certain_price_may_become_uncertain():
+    dead = priced(black_scholes(), option(barrier=barrier("down_and_out", 100, rebate=2)), scenarios=[{"spot": 0.2}])
+    assert (dead.scenarios[0].price, dead.scenarios[0].standard_error) == (2, 0)
+
+    still = sp.price({"model": black_scholes(volatility=0), "option": option(), "scenarios": [{"volatility": 0.2}]})
+    expected = np.exp(-0.03) * black(100 * np.exp(0.03), 100, 0.04)
+    assert (still.scenarios[0].price, still.stop_reason) == (pytest.approx(expected, rel=1e-9), "error_reached")
+
+
+def test_a_scenario_is_named_by_its_shifts_and_an_empty_one_changes_nothing():
+    scenarios = [{}, sp.Scenario(spot="-10%", rate=0.01), {"name": " Bad Day ", "spot": 5}]
+    result = priced(black_scholes(), option("asian", fixings=4), scenarios=scenarios)
+    assert [each.name for each in result.scenarios] == ["unchanged", "spot -10%, rate +1%", " Bad Day "]
+    assert (result.scenarios[0].change, result.scenarios[0].standard_error) == (0, 0)
+    assert warning_codes(result) == {"maybe_per_cent"}
+
+
+def test_a_run_goes_on_until_its_scenarios_meet_their_goals_and_resumes_to_the_same_bits():
+    fields = {"method": "monte_carlo", "stop": {"abs_error": 0.02}, "greeks": ["delta"], "seed": 1}
+    model, contract = heston(), option("asian", strike=130, fixings=2)
+    request = parse_request({"model": model, "option": contract, "scenarios": [{"spot": 0.3}], **fields})
+    whole, saved = sp.price(request), None
+    while not (run := Run(request, saved=saved)).finished:
+        run.step()
+        saved = run.save()
+    assert whole.iterations > 1
+    assert 1.95 * whole.scenarios[0].standard_error <= 0.01 * whole.scenarios[0].change
+    assert run.result().scenarios == whole.scenarios
+
+
+@pytest.mark.parametrize(
+    ("model", "scenarios", "pointer"),
+    [
+        (black_scholes(), [{"spot": -20}], "/scenarios/0/spot"),
+        (black_scholes(), [{"spot": [0.1, 0.1]}], "/scenarios/0/spot"),
+        (black_scholes(), [{}, {"volatility": -0.21}], "/scenarios/1/volatility"),
+        (black_scholes(), [{"vol": 0.1}], "/scenarios/0/vol"),
+        (black_scholes(), [{"name": "a"}, {"name": "a", "rate": 0.01}], "/scenarios/1/name"),
+        (black_scholes(volatility={"times": [1, 2], "values": [0.3, 0.22]}), [{"volatility": -0.1}], "/scenarios/0"),
+        (variance_gamma(), [{"volatility": 3}], "/scenarios/0"),
+        (local_volatility(surface=None, implied=QUOTES), [{"volatility": -0.21}], "/scenarios/0/volatility"),
+    ],
+)
+def test_a_shift_that_no_model_allows_is_refused(model, scenarios, pointer):
+    with pytest.raises(sp.RequestError) as refusal:
+        priced(model, option(), scenarios=scenarios)
+    assert [error.pointer for error in refusal.value.errors] == [pointer]
