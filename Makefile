@@ -41,4 +41,6 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing stratprice and its development tools in $(VENV)"
 	@$(INSTALL) --editable '.[dev]'
+	@# A test's tool. It is kept apart, as it asks for older releases of httpx and typer than the service's.
+	@$(INSTALL) --no-deps --upgrade --target $(VENV)/generator openapi-python-client
 	@touch $@ $(VENV)/.installed

@@ -17,3 +17,13 @@ def load_example_texts() -> dict[str, str]:
 def load_examples() -> dict[str, dict[str, Any]]:
     """Every example request, by name."""
     return {name: json.loads(text) for name, text in load_example_texts().items()}
+
+
+def load_example_book() -> dict[str, Any]:
+    book: dict[str, Any] = json.loads(load_book_texts()["book.json"])
+    return book
+
+
+def load_book_texts() -> dict[str, str]:
+    """The example books, by their files' names."""
+    return {file.name: file.read_text(encoding="utf-8") for file in sorted((_FOLDER / "books").glob("*.*"))}

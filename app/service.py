@@ -146,7 +146,7 @@ def _run_api(settings: Settings, url: str, listener: socket.socket) -> None:
 def _run_pool(settings: Settings, url: str, reports_faults: bool) -> None:
     # Until the workers start there is nothing to hand back, and compiling would not notice a gentler request.
     on_stop_signal(lambda: os._exit(0))
+    from worker.hold import Timing
     from worker.pool import run_pool
-    from worker.turn import Timing
 
     run_pool(url, settings.workers, Timing(settings.turn_seconds, settings.lease_seconds), reports_faults)

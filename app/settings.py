@@ -12,7 +12,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DAY = 86_400
 # A request for one of these could not be told from one that still has its prefix.
-_OWN_PATHS = ("/v1", "/v1/jobs", "/static", "/docs", "/healthz", "/readyz", "/metrics")
+_OWN_PATHS = ("/v1", "/v1/jobs", "/v1/books", "/static", "/docs", "/healthz", "/readyz", "/metrics")
 _ORIGIN = re.compile(r"https?://([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
 
 
@@ -50,6 +50,7 @@ class Settings(BaseSettings):
     keep_seconds: float = Field(7 * DAY, ge=1, le=3650 * DAY)
     max_run_seconds: float = Field(4 * 3600, gt=0)
     max_body_bytes: int = Field(8 * 2**20, ge=1)
+    max_book_bytes: int = Field(32 * 2**20, ge=1)
     max_queued_jobs: int = Field(10_000, ge=1)
     max_store_bytes: int = Field(4 * 2**30, ge=1)
     max_streams: int = Field(1000, ge=1)

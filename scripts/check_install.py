@@ -93,7 +93,8 @@ def install(python: str, home: Path, git_url: str, wheel: Path, source: Path) ->
 
 
 def examples_as_installed(source: Path) -> dict[str, bytes]:
-    return {f"app/example_requests/{file.name}": file.read_bytes() for file in (source / "examples").glob("*.json")}
+    files = contents(source, ("examples",)).items()
+    return {name.replace("examples", "app/example_requests", 1): content for name, content in files}
 
 
 class Desk:

@@ -8,47 +8,54 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stratprice.engine.request import Request as Request
-    from stratprice.engine.scenario import Scenario as Scenario
-    from stratprice.engine.stopping import Stop as Stop
+    from stratprice.books.results import BookResult as BookResult
     from stratprice.fields.errors import FieldError as FieldError
     from stratprice.fields.errors import PricingError as PricingError
     from stratprice.fields.errors import RequestError as RequestError
     from stratprice.fields.results import Calibration as Calibration
     from stratprice.fields.results import Iteration as Iteration
     from stratprice.fields.results import Result as Result
-    from stratprice.markets.curves import Curve as Curve
-    from stratprice.markets.curves import DiscountCurve as DiscountCurve
-    from stratprice.markets.dividends import Dividend as Dividend
-    from stratprice.markets.forwards import Forwards as Forwards
-    from stratprice.markets.implied import Implied as Implied
-    from stratprice.markets.quanto import Quanto as Quanto
-    from stratprice.markets.surface import Surface as Surface
-    from stratprice.methods.adaptive_stratification import AdaptiveStratification as AdaptiveStratification
-    from stratprice.methods.antithetic import Antithetic as Antithetic
-    from stratprice.methods.auto import Auto as Auto
-    from stratprice.methods.control_variates import ControlVariates as ControlVariates
-    from stratprice.methods.importance_sampling import AdaptiveImportanceSampling as AdaptiveImportanceSampling
-    from stratprice.methods.monte_carlo import MonteCarlo as MonteCarlo
-    from stratprice.methods.point_sets import LatinHypercube as LatinHypercube
-    from stratprice.methods.point_sets import Sobol as Sobol
-    from stratprice.methods.stratified import Stratified as Stratified
-    from stratprice.models.black_scholes import BlackScholes as BlackScholes
-    from stratprice.models.cir import CIR as CIR
-    from stratprice.models.heston import Heston as Heston
-    from stratprice.models.local_volatility import LocalVolatility as LocalVolatility
-    from stratprice.models.variance_gamma import VarianceGamma as VarianceGamma
-    from stratprice.options.asian import Asian as Asian
-    from stratprice.options.autocallable import Autocallable as Autocallable
-    from stratprice.options.autocallable import KnockIn as KnockIn
-    from stratprice.options.barrier import Barrier as Barrier
-    from stratprice.options.digital import Digital as Digital
-    from stratprice.options.european import European as European
-    from stratprice.options.lookback import Lookback as Lookback
-    from stratprice.options.script import Script as Script
+    from stratprice.pricing.books import price_book as price_book
     from stratprice.pricing.calibrate import calibrate as calibrate
+    from stratprice.pricing.compare import Trial as Trial
+    from stratprice.pricing.compare import compare as compare
     from stratprice.pricing.in_process import iterate as iterate
     from stratprice.pricing.in_process import price as price
+    from stratprice.remote.client import Client as Client
+    from stratprice.signatures import CIR as CIR
+    from stratprice.signatures import AdaptiveImportanceSampling as AdaptiveImportanceSampling
+    from stratprice.signatures import AdaptiveStratification as AdaptiveStratification
+    from stratprice.signatures import Antithetic as Antithetic
+    from stratprice.signatures import Asian as Asian
+    from stratprice.signatures import Auto as Auto
+    from stratprice.signatures import Autocallable as Autocallable
+    from stratprice.signatures import Barrier as Barrier
+    from stratprice.signatures import BlackScholes as BlackScholes
+    from stratprice.signatures import ControlVariates as ControlVariates
+    from stratprice.signatures import Curve as Curve
+    from stratprice.signatures import Digital as Digital
+    from stratprice.signatures import DiscountCurve as DiscountCurve
+    from stratprice.signatures import Dividend as Dividend
+    from stratprice.signatures import European as European
+    from stratprice.signatures import Forwards as Forwards
+    from stratprice.signatures import Heston as Heston
+    from stratprice.signatures import Implied as Implied
+    from stratprice.signatures import KnockIn as KnockIn
+    from stratprice.signatures import LatinHypercube as LatinHypercube
+    from stratprice.signatures import LocalVolatility as LocalVolatility
+    from stratprice.signatures import Lookback as Lookback
+    from stratprice.signatures import MonteCarlo as MonteCarlo
+    from stratprice.signatures import Quanto as Quanto
+    from stratprice.signatures import Request as Request
+    from stratprice.signatures import Scenario as Scenario
+    from stratprice.signatures import Script as Script
+    from stratprice.signatures import Sobol as Sobol
+    from stratprice.signatures import Stop as Stop
+    from stratprice.signatures import Stratified as Stratified
+    from stratprice.signatures import Surface as Surface
+    from stratprice.signatures import VarianceGamma as VarianceGamma
+
+    __version__: str
 
 _NAMES = {
     "fields.errors": ["FieldError", "PricingError", "RequestError"],
@@ -78,6 +85,10 @@ _NAMES = {
     "options.european": ["European"],
     "options.lookback": ["Lookback"],
     "options.script": ["Script"],
+    "books.results": ["BookResult"],
+    "pricing.books": ["price_book"],
+    "pricing.compare": ["Trial", "compare"],
+    "remote.client": ["Client"],
     "pricing.calibrate": ["calibrate"],
     "pricing.in_process": ["iterate", "price"],
     "engine.request": ["Request"],
@@ -91,6 +102,8 @@ if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("stratprice")
         if name not in _HOMES:
             raise AttributeError(f"module 'stratprice' has no attribute {name!r}")
         return getattr(importlib.import_module(f"stratprice.{_HOMES[name]}"), name)

@@ -177,9 +177,24 @@ class Api:
             items, after = items + page["items"], page["next"]
         return items
 
-    def events(self, job_id, headers=None):
+    def submit_book(self, book):
+        return self.http.post("/v1/books", json=book).raise_for_status().json()["id"]
+
+    def finish_book(self, book_id):
+        book = self.get(f"/v1/books/{book_id}?wait=80")
+        assert book["finished_at"], f"the book is still {book['status']}"
+        return book
+
+    def trades(self, book_id, **query):
+        items, cursor = [], ""
+        while cursor is not None:
+            page = self.get(f"/v1/books/{book_id}/trades", params={"limit": 1000, **query, "cursor": cursor})
+            items, cursor = items + page["items"], page["next"]
+        return items
+
+    def events(self, job_id, headers=None, kind="jobs"):
         """Yield each event's name, id and data as it comes."""
-        with self.http.stream("GET", f"/v1/jobs/{job_id}/events", headers=headers) as reply:
+        with self.http.stream("GET", f"/v1/{kind}/{job_id}/events", headers=headers) as reply:
             fields = {}
             for line in reply.raise_for_status().iter_lines():
                 if line:

@@ -11,7 +11,8 @@ import redis.retry
 from redis.backoff import NoBackoff
 from redis.exceptions import MasterDownError
 
-SCRIPT = "".join(files("worker").joinpath(name).read_text(encoding="utf-8") for name in ("server.lua", "jobs.lua"))
+_PARTS = ("server.lua", "jobs.lua", "books.lua")
+SCRIPT = "".join(files("worker").joinpath(name).read_text(encoding="utf-8") for name in _PARTS)
 # These two are also named in the script.
 QUEUE_NAME = "stratprice"
 CHANGES_CHANNEL = "stratprice:changes"

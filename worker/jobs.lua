@@ -12,6 +12,7 @@
 -- stratprice:workers             zset    live workers, by the time they are given up for dead
 -- stratprice:busy:MACHINE        set     the workers that are pricing on one machine
 -- stratprice:metrics             hash    counters and histogram buckets
+-- stratprice:owed                hash    the bytes that each unfinished book has yet to store
 --
 -- RQ carries tickets, "ID-TURN", and nothing else. A job gets a new turn whenever it joins the queue, and only the
 -- worker that claimed the current turn may write, so an old ticket or a worker that wakes up late can do no harm.
@@ -20,17 +21,20 @@
 -- to it, a record without a status is no job, and a lease is the first thing set and the last removed: whatever is
 -- left between the two, the sweep puts right.
 
-local FORMAT = 1
+local FORMAT, JOB_FORMAT = 2, 1  -- format 2 added books, and left a job as it was
 local QUEUE_NAME = 'stratprice'
 local QUEUE = 'rq:queue:' .. QUEUE_NAME
 local WAITING, LEASES, EXPIRIES = 'stratprice:waiting', 'stratprice:leases', 'stratprice:expiries'
 local WORKERS, METRICS, CHANGES = 'stratprice:workers', 'stratprice:metrics', 'stratprice:changes'
+
+local OWED, BOOK_PARTS = 'stratprice:owed', {'trades', 'statuses', 'outcomes', 'order', 'shared'}
 
 local STATUSES = {'queued', 'running', 'succeeded', 'failed', 'canceled'}
 local MAX_STRIKES = 5        -- attempts in a row that may die without saving progress
 local CLAIM_GRACE = 3000     -- from taking a ticket to claiming its job
 local CANCEL_GRACE = 1500    -- for a worker to end a canceled job itself
 local PAGE_BYTES = 1048576   -- a page ends with the item that takes it past this size
+local MOST_SEARCHED = 500    -- jobs, in one call
 local READY_BYTES = 262144   -- ready means this much room: a submission's own buffers count against the limit
 local BUCKET_SECONDS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10000}
 
@@ -39,6 +43,7 @@ local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 local function record(id) return 'stratprice:job:' .. id end
 local function stream(id) return record(id) .. ':iterations' end
+local function part(book, name) return record(book) .. ':' .. name end
 local function listing(owner, status) return 'stratprice:jobs:' .. owner .. (status ~= '' and ':' .. status or '') end
 local function busy(machine) return 'stratprice:busy:' .. machine end
 local function get(id, field) return call('HGET', record(id), field) end
@@ -46,6 +51,11 @@ local function set(id, ...) call('HSET', record(id), ...) end
 local function ticket(id) return id .. '-' .. (get(id, 'turn') or 0) end
 local function is_over(status) return status ~= 'queued' and status ~= 'running' end
 local function is_job_of(owner, id) return get(id, 'owner') == owner and get(id, 'status') ~= false end
+local function is_book(id) return get(id, 'trades') ~= false end
+local function is_lane(id) return get(id, 'book') ~= false end
+
+-- What books.lua does where a record is a book's, or that of one of its lanes.
+local books = {}
 
 -- No job may fail for want of these. Waiters poll where the user has no channel.
 local function count(name) try('HINCRBY', METRICS, name, 1) end
@@ -61,8 +71,16 @@ local function observe(name, milliseconds)
 end
 
 local function view(id)
+  if is_book(id) then return books.view(id) end
   return {id, unpack(call('HMGET', record(id), 'format', 'status', 'attempts', 'created', 'started', 'finished',
-    'request', 'progress', 'result', 'error'))}
+    'seconds_left', 'request', 'progress', 'result', 'error'))}
+end
+
+-- Those beside its record.
+local function keys_of(id)
+  local keys = {stream(id)}
+  for _, name in ipairs(is_book(id) and BOOK_PARTS or {}) do keys[#keys + 1] = part(id, name) end
+  return keys
 end
 
 -- Any further arguments are fields to set in the same command.
@@ -119,19 +137,21 @@ end
 local function retire(id)
   withdraw(id)
   local owner, status, keep, once = unpack(call('HMGET', record(id), 'owner', 'status', 'keep', 'once'))
-  call('HDEL', record(id), 'state', 'result_if_canceled')
+  call('HDEL', record(id), 'state', 'result_if_canceled', 'seconds_left')
+  call('HDEL', OWED, id)
   call('ZADD', EXPIRIES, now + keep, owner .. ':' .. status .. ':' .. id)
-  for _, key in ipairs({record(id), stream(id), once or nil}) do call('PEXPIRE', key, keep) end
+  for _, key in ipairs({once or record(id), record(id), unpack(keys_of(id))}) do call('PEXPIRE', key, keep) end
   call('ZREM', LEASES, id)
 end
 
--- Remove what is left of a submission that failed, or of a record that was evicted or deleted by hand.
+-- Remove all of it: what is deleted, a lane that is done, or what is left of a submission that failed.
 local function discard(id)
   withdraw(id)
   local owner, once = unpack(call('HMGET', record(id), 'owner', 'once'))
   if owner then unlist(owner, id) end
   if once and call('GET', once) == id then call('DEL', once) end
-  call('DEL', record(id), stream(id))
+  call('HDEL', OWED, id)
+  call('DEL', record(id), unpack(keys_of(id)))
   call('ZREM', LEASES, id)
 end
 
@@ -140,14 +160,17 @@ local function finish(id, status, field, value)
   local latest, progress = unpack(call('HMGET', record(id), 'latest', 'progress'))
   if latest then append(id, latest, progress) end
   set_status(id, status, 'finished', now, unpack(value and {field, value} or {}))
-  count(status)
+  count((is_book(id) and 'books:' or '') .. status)
   notify(id)
   retire(id)
   local ran = get(id, 'ran')
   if ran then observe('running', tonumber(ran)) end
 end
 
-local function finish_canceled(id) finish(id, 'canceled', 'result', get(id, 'result_if_canceled')) end
+local function finish_canceled(id)
+  if is_lane(id) then return books.close_lane(id) end
+  finish(id, 'canceled', 'result', get(id, 'result_if_canceled'))
+end
 
 local function requeue(id, push)
   if get(id, 'cancel') then return finish_canceled(id) end
@@ -160,16 +183,19 @@ local function recover(id)
   local status = get(id, 'status')
   if not status then return discard(id) end
   if is_over(status) then return retire(id) end
+  if is_book(id) then return books.recover(id) end
   local crashed = status == 'running' and not get(id, 'cancel')
-  if crashed and call('HINCRBY', record(id), 'strikes', 1) >= MAX_STRIKES then
-    finish(id, 'failed', 'error', cjson.encode({code = 'worker_died', message = 'The worker died ' .. MAX_STRIKES ..
-      ' times in a row before this job saved any progress. It may need more memory than the worker has: ' ..
-      'try fewer dates, assets or samples per iteration.'}))
+  local fault = crashed and call('HINCRBY', record(id), 'strikes', 1) >= MAX_STRIKES and {code = 'worker_died',
+    message = 'The worker died ' .. MAX_STRIKES .. ' times in a row before this job saved any progress. It may need ' ..
+      'more memory than the worker has: try fewer dates, assets or samples per iteration.'}
+  if fault and not is_lane(id) then
+    finish(id, 'failed', 'error', cjson.encode(fault))
   else
+    if fault then books.fail_trade(id, fault) end
     if crashed then count('retries') end
     requeue(id, 'LPUSH')
   end
-  return {id, get(id, 'status')}
+  return {id, get(id, 'status') or 'canceled'}
 end
 
 local function holds(id, turn, worker)
@@ -194,7 +220,10 @@ end
 
 -- Returns the limit that the store is at, if any, and whether it has room for nothing but outcomes.
 local function fullness(max_bytes, more)
-  local used, share = memory(call('ZCARD', WAITING) + call('ZCARD', LEASES), more or 0)
+  local owed = call('HGETALL', OWED)
+  more = more or 0
+  for i = 2, #owed, 2 do more = more + owed[i] end
+  local used, share = memory(call('ZCARD', WAITING) + call('ZCARD', LEASES), more)
   return share > FULL_SHARE and 'maxmemory' or used > tonumber(max_bytes) and 'max_store_bytes',
     share > OUTCOMES_ONLY_SHARE
 end
@@ -203,7 +232,9 @@ local operations = {}
 
 ---------------------------------------------------------------------------------------------------------- for clients
 
-function operations.submit(owner, id, request, key, fingerprint, keep, time_limit, max_queued, max_bytes)
+-- Begins the record of a job or a book that will take `more` bytes, and leaves it with a lease and no status. If it is a
+-- repeat or there is no room, it returns the answer instead.
+local function admit(owner, id, more, label, key, fingerprint, keep, time_limit, max_queued, max_bytes)
   if is_job_of(owner, id) then return {'accepted', view(id)} end
   local once = key ~= '' and 'stratprice:once:' .. owner .. ':' .. key
   local earlier = once and call('GET', once)
@@ -213,17 +244,23 @@ function operations.submit(owner, id, request, key, fingerprint, keep, time_limi
   end
   require_writes()
   if call('ZCARD', WAITING) >= tonumber(max_queued) then return {'queue_full'} end
-  local limit = fullness(max_bytes)
+  local limit = fullness(max_bytes, more)
   if limit then return {'store_full', limit} end
   call('ZADD', LEASES, now, id)
   local number = call('INCR', 'stratprice:count:' .. owner)
-  set(id, 'format', FORMAT, 'owner', owner, 'number', number, 'request', request, 'created', now, 'attempts', 0,
-    'keep', keep, 'time_limit', time_limit, 'max_store_bytes', max_bytes)
+  set(id, 'owner', owner, 'number', number, 'label', label, 'created', now, 'keep', keep, 'time_limit', time_limit,
+    'max_store_bytes', max_bytes)
   if once then
     set(id, 'once', once, 'fingerprint', fingerprint)
     call('SET', once, id)
   end
   call('ZADD', listing(owner, ''), number, id)
+end
+
+function operations.submit(owner, id, request, ...)
+  local answer = admit(owner, id, 0, ...)
+  if answer then return answer end
+  set(id, 'format', JOB_FORMAT, 'request', request, 'attempts', 0)
   enqueue(id, 'RPUSH')
   count('submitted')
   return {'accepted', view(id)}
@@ -237,20 +274,35 @@ function operations.status(owner, id)
   return get(id, 'owner') == owner and get(id, 'status')
 end
 
--- Returns the cursor of the next page (0 if there is none) and the jobs.
-function operations.list(owner, status, before, limit)
+local function label_of(id)
+  local label = get(id, 'label')
+  if label then return label end
+  local request = get(id, 'request')  -- where alone an earlier release kept it
+  return request and request:find('"label"', 1, true) and cjson.decode(request).label or ''
+end
+
+local function matches(id, label, search)
+  if label == '' and search == '' then return true end
+  local own, text = label_of(id), search:lower()
+  return (label == '' or own == label) and (own:lower():find(text, 1, true) or id:sub(1, #text) == text)
+end
+
+-- Returns the cursor of the next page (0 if there is none), whether this one is full, and the jobs.
+function operations.list(owner, status, before, limit, label, search)
+  local most = label .. search == '' and tonumber(limit) or MOST_SEARCHED
   local found = call('ZREVRANGEBYSCORE', listing(owner, status), '(' .. before, '-inf', 'WITHSCORES',
-    'LIMIT', 0, limit + 1)
+    'LIMIT', 0, most + 1)
   local jobs, bytes = {}, 0
   for i = 1, #found, 2 do
-    if i > 2 * limit or bytes > PAGE_BYTES then return {tonumber(found[i - 1]), jobs} end
+    local is_full = #jobs >= tonumber(limit) or bytes > PAGE_BYTES
+    if is_full or i > 2 * most then return {tonumber(found[i - 1]), is_full and 1 or 0, jobs} end
     local current = get(found[i], 'status')
-    if current and (status == '' or status == current) then
+    if current and (status == '' or status == current) and matches(found[i], label, search) then
       jobs[#jobs + 1] = view(found[i])
       for _, field in ipairs(jobs[#jobs]) do bytes = bytes + (field and #field or 0) end
     end
   end
-  return {0, jobs}
+  return {0, 0, jobs}
 end
 
 -- Returns the job's status, whether more iterations are stored, and number, iteration, number, iteration...
@@ -268,8 +320,7 @@ function operations.iterations(owner, id, after, limit)
   return {get(id, 'status'), tonumber(after) < streamed and 1 or 0, items}
 end
 
-function operations.cancel(owner, id)
-  if not is_job_of(owner, id) then return false end
+local function cancel(id)
   local status = get(id, 'status')
   if status == 'queued' then
     finish_canceled(id)
@@ -277,7 +328,24 @@ function operations.cancel(owner, id)
     set(id, 'cancel', 1)
     call('ZADD', LEASES, 'LT', now + CANCEL_GRACE, id)
   end
+end
+
+function operations.cancel(owner, id)
+  if not is_job_of(owner, id) then return false end
+  if is_book(id) then books.cancel(id) else cancel(id) end
   return view(id)
+end
+
+-- A worker that has it learns at its next word that its turn is over.
+function operations.delete(owner, id)
+  if not is_job_of(owner, id) then return false end
+  if not is_over(get(id, 'status')) then finish(id, 'canceled') end
+  call('ZADD', LEASES, 'NX', now, id)
+  call('HDEL', record(id), 'status')
+  if is_book(id) then books.drop_lanes(id) end
+  discard(id)
+  notify(id)
+  return 1
 end
 
 function operations.live_workers()
@@ -309,11 +377,13 @@ function operations.claim(id, turn, worker, pool, machine, lease)
     call('ZREM', WAITING, id)
     set_status(id, 'running', 'worker', worker, 'machine', machine, 'claimed', now)
     call('SADD', busy(machine), worker)
-    if call('HSETNX', record(id), 'started', now) == 1 then observe('waiting', now - get(id, 'created')) end
+    if not is_lane(id) and call('HSETNX', record(id), 'started', now) == 1 then
+      observe('waiting', now - get(id, 'created'))
+    end
     if call('HDEL', record(id), 'yielded') == 0 then call('HINCRBY', record(id), 'attempts', 1) end
   end
   return {busy_in_other_pools(machine, pool), fullness(get(id, 'max_store_bytes')) and 1 or 0,
-    unpack(call('HMGET', record(id), 'request', 'state', 'time_limit', 'stream_bytes', 'attempts'))}
+    unpack(call('HMGET', record(id), 'request', 'state', 'time_limit', 'stream_bytes', 'attempts', 'book'))}
 end
 
 function operations.announce(worker, lease)
@@ -328,27 +398,31 @@ function operations.renew(id, turn, worker, pool, machine, lease)
   return {canceled and 1 or 0, call('LLEN', QUEUE), busy_in_other_pools(machine, pool)}
 end
 
+local function give_up_turn(id, verdict)
+  if verdict == 'yield' then
+    set(id, 'yielded', 1)
+    count('yields')
+  end
+  requeue(id, verdict == 'yield' and 'RPUSH' or 'LPUSH')
+end
+
 -- Store a run's progress and, in the same step, act on `verdict`: "continue", "yield", "hand_back" or a final status.
 -- The stream and the saved state move together, so a resumed run neither skips nor repeats an iteration.
 -- Returns "stored", or "full" if the store then is. Only a `bare` report may use the last of the room: any other gets
 -- "no_room", and changes nothing. The memory in use already counts the arguments.
-function operations.report(id, turn, worker, verdict, bare, outcome, state, latest, progress, ...)
+function operations.report(id, turn, worker, verdict, bare, outcome, state, seconds_left, latest, progress, ...)
   if not holds(id, turn, worker) then return false end
   local limit, outcomes_only = fullness(get(id, 'max_store_bytes'))
   if outcomes_only and bare == '0' then return 'no_room' end
   local iterations, ends = {...}, verdict == 'succeeded' or verdict == 'failed'
   for i = 1, #iterations, 2 do append(id, iterations[i], iterations[i + 1]) end
-  if latest ~= '' then set(id, 'latest', latest, 'progress', progress) end
+  if latest ~= '' then set(id, 'latest', latest, 'progress', progress, 'seconds_left', seconds_left) end
   if outcome ~= '' and not ends then set(id, 'result_if_canceled', outcome) end
   if state ~= '' then set(id, 'state', state, 'strikes', 0) end
   if verdict == 'continue' then
     notify(id)
   elseif verdict == 'yield' or verdict == 'hand_back' then
-    if verdict == 'yield' then
-      set(id, 'yielded', 1)
-      count('yields')
-    end
-    requeue(id, verdict == 'yield' and 'RPUSH' or 'LPUSH')
+    give_up_turn(id, verdict)
     notify(id)
   elseif verdict == 'canceled' then
     finish_canceled(id)
@@ -400,4 +474,3 @@ function operations.sweep()
   return recovered
 end
 
-return operations[ARGV[1]](unpack(ARGV, 2))

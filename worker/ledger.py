@@ -6,7 +6,7 @@ import secrets
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import redis
 
@@ -58,6 +58,8 @@ class Claim:
     store_is_full: bool
     attempt: int
     busy_elsewhere: int
+    book: str | None = None
+    """Where the job is one of a book's lanes."""
 
 
 @dataclass(frozen=True)
@@ -79,10 +81,32 @@ class Report:
     iterations: Sequence[tuple[int, bytes]] = ()
     # It holds no more than the room that is kept for every accepted job.
     bare: bool = False
+    seconds_left: float | None = None
 
     @property
     def size(self) -> int:
         return len(self.outcome) + len(self.state) + (len(self.latest[1]) if self.latest else 0)
+
+
+class UnderWay(NamedTuple):
+    """A book's trade that has not ended yet. The last two are JSON."""
+
+    trade: int
+    state: bytes
+    if_canceled: str
+    progress: str
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """What a lane has done, and how many trades it wants to hold from now on."""
+
+    verdict: Verdict
+    wanted: int
+    outcomes: Sequence[tuple[int, str, str]] = ()  # index, status, JSON
+    shared: Sequence[tuple[str, str]] = ()  # name, JSON
+    under_way: UnderWay | None = None
+    bare: bool = False
 
 
 class Ledger:
@@ -99,7 +123,7 @@ class Ledger:
 
     def _call_as_holder(self, operation: str, claim: Claim, *arguments: str | bytes | float) -> Any:
         reply = self._call(operation, claim.job_id, claim.turn, claim.worker.name, *arguments)
-        if not reply:
+        if reply is None or reply is False:
             raise TurnLostError
         return reply
 
@@ -113,7 +137,7 @@ class Ledger:
         reply = self._call("claim", job_id, turn, worker.name, worker.pool, worker.machine, lease_seconds * 1000)
         if not reply:
             return None
-        busy_elsewhere, store_is_full, request, state, time_limit, stream_bytes, attempt = reply
+        busy_elsewhere, store_is_full, request, state, time_limit, stream_bytes, attempt, book = reply
         return Claim(
             job_id=job_id,
             turn=turn,
@@ -125,6 +149,7 @@ class Ledger:
             store_is_full=bool(store_is_full),
             attempt=int(attempt),
             busy_elsewhere=busy_elsewhere,
+            book=book and book.decode(),
         )
 
     def renew(self, claim: Claim, lease_seconds: float) -> Standing:
@@ -138,12 +163,28 @@ class Ledger:
         """Returns whether the store is full. Raises `NoRoomError` if only a bare report would fit."""
         latest = report.latest or ("", "")
         iterations: list[int | bytes] = [part for number, data in report.iterations for part in (number, data)]
+        progress = (report.state, "" if report.seconds_left is None else f"{report.seconds_left:.3g}", *latest)
         answer: bytes = self._call_as_holder(
-            "report", claim, report.verdict, int(report.bare), report.outcome, report.state, *latest, *iterations
+            "report", claim, report.verdict, int(report.bare), report.outcome, *progress, *iterations
         )
         if answer == b"no_room":
             raise NoRoomError("Redis is close to its maxmemory.")
         return answer == b"full"
+
+    def exchange(self, claim: Claim, done: Exchange) -> list[tuple[int, bytes]]:
+        """Returns the trades that the lane then holds. Raises `NoRoomError` if only a bare exchange would fit."""
+        outcomes = "\n".join(f"{index} {status} {outcome}" for index, status, outcome in done.outcomes)
+        under_way: tuple[str | bytes | int, ...] = ("", "", "", "") if done.under_way is None else done.under_way
+        shared = "\n".join(f"{name} {value}" for name, value in done.shared)
+        stored = (outcomes, shared, *under_way)
+        answer = self._call_as_holder("exchange", claim, done.verdict, int(done.bare), done.wanted, *stored)
+        if answer == b"no_room":
+            raise NoRoomError("Redis is close to its maxmemory.")
+        return [(index, trade) for index, trade in answer]
+
+    def shared(self, book: str, name: str) -> bytes | None:
+        found: bytes | None = self._call("shared", book, name)
+        return found or None
 
     def start_over(self, claim: Claim) -> None:
         """Forget the job's saved state and its iterations."""

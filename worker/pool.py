@@ -10,11 +10,11 @@ from stratprice.engine.cores import all_cores
 from stratprice.warmup import is_compiled, warm_up
 from worker.cores import CoreShare, machine_id
 from worker.faults import UnavailableError
+from worker.hold import Timing
 from worker.ledger import Identity
 from worker.recovery import Recovery
 from worker.rq_worker import work
 from worker.supervisor import Child, Supervisor, stop
-from worker.turn import Timing
 
 STOP_SECONDS = 4.0
 

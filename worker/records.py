@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 UNFINISHED = ("queued", "running")
 
-# The newest layout that this release reads. The script stamps it on each job.
-FORMAT = 1
+# The newest layout that this release reads. The script stamps each job or book with the one that it needs.
+FORMAT = 2
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -17,7 +17,12 @@ class NewerFormatError(Exception):
     """The job was stored by a later release."""
 
 
-def _timestamp(milliseconds: bytes | None) -> str | None:
+def require_known_format(name: bytes, version: bytes) -> None:
+    if int(version) > FORMAT:
+        raise NewerFormatError(f"{name.decode()} was stored by a later release. Upgrade this service.")
+
+
+def timestamp(milliseconds: bytes | None) -> str | None:
     if milliseconds is None:
         return None
     moment = _EPOCH + timedelta(milliseconds=int(milliseconds))
@@ -41,15 +46,16 @@ class StoredJob:
         The request and the result are passed on as they were stored. They are never validated again, so a job
         still opens after the classes that wrote it have changed.
         """
-        job_id, version, status, attempts, created, started, finished, *documents = reply
-        if int(version) > FORMAT:
-            raise NewerFormatError(f"Job {job_id.decode()} was stored by a later release. Upgrade this service.")
+        job_id, version, status, attempts, created, started, finished, seconds_left, *documents = reply
+        require_known_format(job_id, version)
+        if documents[1] and status.decode() in UNFINISHED:  # It rests on the clock, so it is in no iteration.
+            documents[1] = b'%s,"seconds_left":%s}' % (documents[1][:-1], seconds_left or b"null")
         head = {
             "id": job_id.decode(),
             "status": status.decode(),
-            "created_at": _timestamp(created),
-            "started_at": _timestamp(started),
-            "finished_at": _timestamp(finished),
+            "created_at": timestamp(created),
+            "started_at": timestamp(started),
+            "finished_at": timestamp(finished),
             "attempts": int(attempts),
         }
         body = b'%s,"request":%s,"progress":%s,"result":%s,"error":%s}' % (
@@ -57,6 +63,16 @@ class StoredJob:
             *(document or b"null" for document in documents),
         )
         return cls(job_id.decode(), status.decode(), body)
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which jobs or books a list holds."""
+
+    status: Status | None = None
+    label: str = ""
+    search: str = ""
+    """A part of the label, or the start of the id."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +102,8 @@ class Statistics:
     longest_wait_seconds: float
     submitted: float
     outcomes: dict[str, float]
+    books_submitted: float
+    book_outcomes: dict[str, float]
     retries: float
     yields: float
     waiting_time: Histogram
@@ -110,6 +128,8 @@ class Statistics:
             longest_wait_seconds=longest_wait / 1000,
             submitted=counters.get("submitted", 0),
             outcomes={status: counters.get(status, 0) for status in ("succeeded", "failed", "canceled")},
+            books_submitted=counters.get("books:submitted", 0),
+            book_outcomes={status: counters.get(f"books:{status}", 0) for status in ("succeeded", "canceled")},
             retries=counters.get("retries", 0),
             yields=counters.get("yields", 0),
             waiting_time=histogram("waiting"),

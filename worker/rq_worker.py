@@ -20,11 +20,13 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
 
+from worker.book_turn import BookTurn
 from worker.connection import QUEUE_NAME, connect
 from worker.cores import CoreShare
 from worker.faults import UnavailableError
+from worker.hold import Hold, Timing
 from worker.ledger import Identity, Ledger
-from worker.turn import Timing, Turn
+from worker.turn import Turn
 
 _BEAT_SECONDS = 0.2
 _ANNOUNCE_SECONDS = 0.5
@@ -74,7 +76,7 @@ class PricingWorker(SimpleWorker):
         self._timing = timing
         self._cores = cores
         self._slot = slot
-        self._turn: Turn | None = None
+        self._turn: Hold | None = None
         self._heartbeat_at = 0.0
 
     def _take_turn(self, ticket: str) -> None:
@@ -83,7 +85,8 @@ class PricingWorker(SimpleWorker):
             if claim is not None:
                 self._cores.set_busy(self._slot, True)
                 threads = partial(self._cores.threads, self._slot)
-                self._turn = Turn(self._ledger, claim, self._timing, threads, stopping=lambda: self._stop_requested)
+                kind = Turn if claim.book is None else BookTurn
+                self._turn = kind(self._ledger, claim, self._timing, threads, stopping=lambda: self._stop_requested)
                 self._turn.take()
         except UnavailableError as error:
             log.warning("Could not claim a job, which will be queued again: %s", error.in_full)

@@ -70,8 +70,9 @@ if (failure(probe(try, OWN_KEY)) or ''):find('READONLY') then
 end
 
 -- Work is taken on only where it can be finished.
-if ({check = 1, readiness = 1, submit = 1, announce = 1, claim = 1, bury = 1, sweep = 1})[ARGV[1]] then
+local TAKE_ON_WORK = {check = 1, readiness = 1, submit = 1, submit_book = 1, announce = 1, claim = 1, bury = 1, sweep = 1}
+if TAKE_ON_WORK[ARGV[1]] then
   require_rights()
-  if ARGV[1] ~= 'submit' then require_writes() end  -- a submission first looks whether it is a repeat
+  if not ARGV[1]:find('^submit') then require_writes() end  -- a submission first looks whether it is a repeat
 end
 

@@ -1,4 +1,4 @@
-"""The clients' side of the job store: submit, read, follow and cancel."""
+"""The clients' side of the job store: submit, read, follow, cancel and delete."""
 
 import asyncio
 import hashlib
@@ -18,11 +18,12 @@ from stratprice.fields.errors import FieldError, RequestError
 from worker.changes import Changes
 from worker.connection import SCRIPT, connect_async
 from worker.faults import NoRoomError, UnavailableError, UnexplainedError, explain
-from worker.records import UNFINISHED, IterationPage, JobPage, Statistics, Status, StoredJob
+from worker.limits import require_within_run_time
+from worker.records import UNFINISHED, Filter, IterationPage, JobPage, Statistics, StoredJob
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _FOLLOW_PAGE = 200
-_OUTAGE_POLL_SECONDS = 1.0
+OUTAGE_POLL_SECONDS = 1.0
 # A fault is logged again only after it has not been met for this long.
 _QUIET_SECONDS = 60.0
 
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 class UnknownJobError(Exception):
-    """There is no such job, it has expired, or it is another owner's."""
+    """There is no such job or book, it has expired, or it is another owner's."""
 
 
 class FullError(Exception):
@@ -47,7 +48,7 @@ class Policy:
     max_store_bytes: int
 
 
-def _digest(text: str) -> str:
+def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -58,13 +59,13 @@ class JobStore:
         self._policy = policy
         self._client = connect_async(url)
         self._script = self._client.register_script(SCRIPT)
-        self._changes = Changes(self._client)
-        self._closing = False
+        self.changes = Changes(self._client)
+        self.closing = False
         self._last_met: dict[str, float] = {}
 
     @asynccontextmanager
     async def open(self) -> AsyncIterator[None]:
-        listener = asyncio.create_task(self._changes.listen())
+        listener = asyncio.create_task(self.changes.listen())
         try:
             yield
         finally:
@@ -74,10 +75,10 @@ class JobStore:
 
     def stop_waiting(self) -> None:
         """End every wait and stream, now and from now on, so that the process can exit."""
-        self._closing = True
-        self._changes.wake_all()
+        self.closing = True
+        self.changes.wake_all()
 
-    async def _call(self, *arguments: str | bytes | float) -> Any:
+    async def call(self, *arguments: str | bytes | float) -> Any:
         # A caller that is canceled halfway, as when a stream's client leaves, must not strand a pooled connection.
         return await asyncio.shield(self._run_script(arguments))
 
@@ -111,30 +112,35 @@ class JobStore:
         self._log_once(logging.WARNING, message)
         return FullError(message)
 
-    async def _call_on_job(self, operation: str, owner: str, job_id: str, *arguments: int) -> Any:
-        reply = await self._call(operation, owner, job_id, *arguments) if _JOB_ID.fullmatch(job_id) else None
+    async def call_on(self, operation: str, owner: str, job_id: str, *arguments: int | str) -> Any:
+        reply = await self.call(operation, owner, job_id, *arguments) if _JOB_ID.fullmatch(job_id) else None
         if not reply:
             raise UnknownJobError
         return reply
 
     async def submit(self, owner: str, request: Request, idempotency_key: str | None = None) -> StoredJob:
         """Store and queue a job. When this returns, Redis has the job on disk."""
-        policy = self._policy
-        self._check_run_time(request)
+        require_within_run_time(request, self._policy.max_run_seconds)
         # Before the seed is drawn and without defaults, so that a repeat matches, even in a later release.
-        fingerprint = _digest(request.model_dump_json(exclude_unset=True, exclude_none=True)) if idempotency_key else ""
+        fingerprint = digest(request.model_dump_json(exclude_unset=True, exclude_none=True)) if idempotency_key else ""
+        text = request.seeded().model_dump_json(exclude_none=True)
+        return StoredJob.from_reply(await self.admit("job", owner, [text], request.label, idempotency_key, fingerprint))
+
+    async def admit(
+        self, kind: str, owner: str, contents: list[str | int], label: str | None, key: str | None, fingerprint: str
+    ) -> list[Any]:
+        """Store a job or a book, and return the script's view of it."""
+        policy = self._policy
+        limits = (
+            round(policy.keep_seconds * 1000),
+            policy.max_run_seconds,
+            policy.max_queued_jobs,
+            policy.max_store_bytes,
+        )
+        operation, once = "submit" if kind == "job" else "submit_book", (digest(key) if key else "", fingerprint)
         try:
-            answer, *details = await self._call(
-                "submit",
-                owner,
-                uuid.uuid4().hex,
-                request.seeded().model_dump_json(exclude_none=True),
-                _digest(idempotency_key) if idempotency_key else "",
-                fingerprint,
-                round(policy.keep_seconds * 1000),
-                policy.max_run_seconds,
-                policy.max_queued_jobs,
-                policy.max_store_bytes,
+            answer, *details = await self.call(
+                operation, owner, uuid.uuid4().hex, *contents, label or "", *once, *limits
             )
         except NoRoomError as error:
             raise FullError(str(error)) from error
@@ -145,46 +151,59 @@ class JobStore:
             raise FullError(f"The queue is at its limit of {policy.max_queued_jobs:,} jobs. Try again shortly.")
         if answer == b"store_full":
             raise self._store_full(details[0])
-        job = StoredJob.from_reply(details[0])
         if answer == b"accepted":
-            log.info("Job accepted", extra={"job_id": job.id})
-        return job
-
-    def _check_run_time(self, request: Request) -> None:
-        limit = self._policy.max_run_seconds
-        if "stop" in request.model_fields_set and (request.stop.max_seconds or 0) > limit:
-            detail = f"This service runs a job for at most {limit:g} seconds. Ask for that or less."
-            raise RequestError([FieldError("/stop/max_seconds", detail)])
+            log.info("%s accepted", kind.title(), extra={"job_id": details[0][0].decode()})
+        return list(details[0])
 
     async def read(self, owner: str, job_id: str) -> StoredJob:
-        return StoredJob.from_reply(await self._call_on_job("read", owner, job_id))
+        return StoredJob.from_reply(await self.call_on("read", owner, job_id))
 
     async def status(self, owner: str, job_id: str) -> str:
-        reply: bytes = await self._call_on_job("status", owner, job_id)
+        reply: bytes = await self.call_on("status", owner, job_id)
         return reply.decode()
 
     async def wait(
         self, owner: str, job_id: str, seconds: float, abandoned: Callable[[], Awaitable[bool]]
     ) -> StoredJob:
         """The job once it has finished; or as it stands after `seconds`, or when nobody waits for it any more."""
-        deadline = time.monotonic() + seconds
-        with self._changes.watch(job_id) as watch:
-            while time.monotonic() < deadline and await self.status(owner, job_id) in UNFINISHED:
-                if self._closing or await abandoned():
-                    break
-                await watch.wait(deadline - time.monotonic())
+        await self.wait_for_end(owner, job_id, seconds, abandoned)
         return await self.read(owner, job_id)
 
-    async def cancel(self, owner: str, job_id: str) -> StoredJob:
-        return StoredJob.from_reply(await self._call_on_job("cancel", owner, job_id))
+    async def wait_for_end(
+        self, owner: str, job_id: str, seconds: float, abandoned: Callable[[], Awaitable[bool]]
+    ) -> None:
+        deadline = time.monotonic() + seconds
+        with self.changes.watch(job_id) as watch:
+            while time.monotonic() < deadline and await self.status(owner, job_id) in UNFINISHED:
+                if self.closing or await abandoned():
+                    break
+                await watch.wait(deadline - time.monotonic())
 
-    async def page(self, owner: str, status: Status | None, before: int | None, limit: int) -> JobPage:
+    async def cancel(self, owner: str, job_id: str) -> StoredJob:
+        return StoredJob.from_reply(await self.call_on("cancel", owner, job_id))
+
+    async def delete(self, owner: str, job_id: str) -> None:
+        await self.call_on("delete", owner, job_id)
+        log.info("Deleted", extra={"job_id": job_id})
+
+    async def page(self, owner: str, wanted: Filter, before: int | None, limit: int) -> JobPage:
         """Jobs, newest first. `before` is the `next` of the page before."""
-        cursor, views = await self._call("list", owner, status or "", "+inf" if before is None else before, limit)
-        return JobPage([StoredJob.from_reply(view) for view in views], cursor or None)
+        views, cursor = await self.views(owner, wanted, before, limit)
+        return JobPage([StoredJob.from_reply(view) for view in views], cursor)
+
+    async def views(self, owner: str, wanted: Filter, before: int | None, limit: int) -> tuple[list[Any], int | None]:
+        """A search takes many short calls, so that Redis is never held up."""
+        views, cursor, is_full = list[Any](), "+inf" if before is None else before, False
+        while not is_full:
+            asked = (owner, wanted.status or "", cursor, limit - len(views), wanted.label, wanted.search)
+            cursor, is_full, found = await self.call("list", *asked)
+            views += found
+            if not cursor:
+                return views, None
+        return views, int(cursor)
 
     async def iterations(self, owner: str, job_id: str, after: int, limit: int) -> IterationPage:
-        status, more, items = await self._call_on_job("iterations", owner, job_id, after, limit)
+        status, more, items = await self.call_on("iterations", owner, job_id, after, limit)
         iterations = list(zip(items[::2], items[1::2], strict=True))
         return IterationPage(iterations, more=bool(more), job_finished=status.decode() not in UNFINISHED)
 
@@ -193,8 +212,8 @@ class JobStore:
 
         A batch may be empty: one comes every few seconds, whatever happens.
         """
-        with self._changes.watch(job_id) as watch, suppress(UnknownJobError):
-            while not self._closing:
+        with self.changes.watch(job_id) as watch, suppress(UnknownJobError):
+            while not self.closing:
                 try:
                     page = await self.iterations(owner, job_id, after, _FOLLOW_PAGE)
                     after = page.iterations[-1][0] if page.iterations else after
@@ -207,14 +226,14 @@ class JobStore:
                     await watch.wait()
                 except UnavailableError:
                     yield []
-                    await watch.wait(_OUTAGE_POLL_SECONDS)
+                    await watch.wait(OUTAGE_POLL_SECONDS)
 
     async def statistics(self) -> Statistics:
-        return Statistics.from_reply(await self._call("statistics"))
+        return Statistics.from_reply(await self.call("statistics"))
 
     async def ready_workers(self) -> int:
         """How many workers could run a job. Raises whatever would keep one from being stored, bar a full queue."""
-        workers, limit = await self._call("readiness", self._policy.max_store_bytes)
+        workers, limit = await self.call("readiness", self._policy.max_store_bytes)
         if limit:
             raise self._store_full(limit)
         return int(workers)

@@ -1,40 +1,20 @@
 """One turn of a job on a worker: from its saved state until it ends, yields or is handed back."""
 
 import json
-import logging
-import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from stratprice.engine.request import parse_request
 from stratprice.engine.run import Run
 from stratprice.fields.errors import PricingError, RequestError
 from worker.faults import NoRoomError, UnavailableError
 from worker.history import History, encode, without_vectors
-from worker.ledger import Claim, Ledger, Report, Standing, TurnLostError, Verdict
+from worker.hold import SAVE_SECONDS, Hold, Timing, next_save
+from worker.ledger import Claim, Ledger, Report, TurnLostError, Verdict
 
-# Progress is stored ten times a second, but less often where that would cost much time or disk.
-_SAVE_SECONDS = 0.1
-_LONGEST_SAVE_SECONDS = 2.0
-_SAVE_TIME_SHARE = 0.03
-_SAVE_BYTES_PER_SECOND = 500_000
 # Keeps the arguments of one write within what Lua can unpack.
 _MOST_UNSAVED_ITERATIONS = 1000
-
-_RETRY_SECONDS = 0.2
-_PATIENCE_SECONDS = 60.0
-_PATIENCE_WHEN_STOPPING_SECONDS = 2.0
-# A run that is this far past the limit that it enforces itself is stuck.
-_OVERDUE_SECONDS = 120.0
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Timing:
-    turn_seconds: float  # how long a job keeps its worker while others wait
-    lease_seconds: float  # how long a silent worker keeps its job
 
 
 def _failure(code: str, message: str) -> bytes:
@@ -47,49 +27,23 @@ def _bare(report: Report) -> Report:
     return Report(report.verdict, report.outcome and without_vectors(report.outcome), latest=latest, bare=True)
 
 
-class Turn:
-    """`take` runs on the worker's main thread, while another thread calls `renew_lease`."""
-
+class Turn(Hold):
     def __init__(
         self, ledger: Ledger, claim: Claim, timing: Timing, threads: Callable[[int], int], stopping: Callable[[], bool]
     ) -> None:
-        self._ledger = ledger
-        self._claim = claim
-        self._timing = timing
-        self._threads = threads
-        self._stopping = stopping
+        super().__init__(ledger, claim, timing, threads, stopping)
         self._history = History(claim.stream_bytes, claim.store_is_full)
-        self._standing = Standing(canceled=False, others_wait=False, busy_elsewhere=claim.busy_elsewhere)
-        self._lost = threading.Event()
-        self._began = time.monotonic()
-        self._can_save = False
-        self._has_lacked_room = False
-        self.log = logging.LoggerAdapter(log, {"job_id": claim.job_id})
 
-    def interrupted(self) -> bool:
-        return self._standing.canceled or self._lost.is_set() or self._stopping()
+    def _fail_stuck_run(self, code: str, message: str) -> None:
+        self._ledger.report(self._claim, Report("failed", _failure(code, message), bare=True))
 
-    def renew_lease(self) -> None:
-        try:
-            if time.monotonic() - self._began > self._claim.time_limit + _OVERDUE_SECONDS:
-                message = f"The run did not stop at the service's limit of {self._claim.time_limit:g} seconds."
-                self._ledger.report(self._claim, Report("failed", _failure("timed_out", message), bare=True))
-            self._standing = self._ledger.renew(self._claim, self._timing.lease_seconds)
-        except TurnLostError:
-            self._lost.set()
-
-    def take(self) -> None:
+    def _work(self) -> None:
+        began = time.monotonic()
         self.log.info("Job %s (attempt %d)", "resumed" if self._claim.state else "started", self._claim.attempt)
-        try:
-            report = self._price_or_fail()
-            self._persist(lambda: self._store(report))
-        except TurnLostError:
-            self.log.warning("Job is no longer this worker's; its unsaved work is dropped")
-        except UnavailableError as error:
-            self.log.warning("Job is left to be recovered from its saved state: %s", error.in_full)
-        else:
-            happened = {"yield": "yielded its worker", "hand_back": "handed back"}.get(report.verdict, report.verdict)
-            self.log.info("Job %s after %.3f s", happened, time.monotonic() - self._began)
+        report = self._price_or_fail()
+        self._persist(lambda: self._store(report))
+        happened = {"yield": "yielded its worker", "hand_back": "handed back"}.get(report.verdict, report.verdict)
+        self.log.info("Job %s after %.3f s", happened, time.monotonic() - began)
 
     def _price_or_fail(self) -> Report:
         try:
@@ -104,47 +58,24 @@ class Turn:
             return self._price(None)
         except (TurnLostError, UnavailableError):
             raise
-        except PricingError as error:
-            failure = _failure(error.code, error.message)
         except RequestError as error:
             failure = _failure("invalid_request", f"This worker's release does not accept the request: {error}")
-        except MemoryError:
-            failure = _failure("out_of_memory", "The worker ran out of memory. Try fewer dates, assets or samples.")
         except Exception as error:
-            self.log.exception("Job met a fault in the pricer")
-            message = f"The pricer failed with {type(error).__name__}. The worker's log has the details."
-            failure = _failure("internal_error", message)
+            failure = _failure(*self._cause_of(error))
         return self._with_iterations(Report("failed", failure))
 
     def _price(self, saved: bytes | None) -> Report:
-        run = Run(
-            parse_request(json.loads(self._claim.request)),
-            saved=saved,
-            time_limit=self._claim.time_limit,
-            threads=lambda: self._threads(self._standing.busy_elsewhere),
-            interrupted=self.interrupted,
-        )
-        save_at = time.monotonic() + _SAVE_SECONDS
-        yield_at = None
+        run = self._start(parse_request(json.loads(self._claim.request)), saved)
+        save_at = time.monotonic() + SAVE_SECONDS
         while True:
             iteration = None if self.interrupted() else run.step()
             if iteration is not None:
                 self._history.add(iteration)
             if run.finished:
                 return self._success(run)
-            if self._lost.is_set():
-                raise TurnLostError
-            if self._standing.canceled:
-                return self._checkpoint(run, "canceled")
-            if self._stopping():
-                return self._checkpoint(run, "hand_back")
-            now = time.monotonic()
-            # Counted from the first iteration, so that a slow set-up cannot use up every turn.
-            yield_at = yield_at or now + self._timing.turn_seconds
-            # A job that cannot save its state would lose each turn's work by yielding, and never end.
-            if now >= yield_at and self._standing.others_wait and self._can_save:
-                return self._checkpoint(run, "yield")
-            if now >= save_at or len(self._history.kept) >= _MOST_UNSAVED_ITERATIONS:
+            if (verdict := self._verdict(may_yield=self._can_save)) != "continue":
+                return self._checkpoint(run, verdict)
+            if time.monotonic() >= save_at or len(self._history.kept) >= _MOST_UNSAVED_ITERATIONS:
                 save_at = self._save(run)
 
     def _save(self, run: Run) -> float:
@@ -152,25 +83,23 @@ class Turn:
         began = time.monotonic()
         report = self._checkpoint(run, "continue")
         self._persist(lambda: self._store(report))
-        now = time.monotonic()
-        pause = max(_SAVE_SECONDS, (now - began) / _SAVE_TIME_SHARE, report.size / _SAVE_BYTES_PER_SECOND)
-        return now + min(pause, _LONGEST_SAVE_SECONDS)
+        return next_save(began, report.size)
 
     def _store(self, report: Report) -> None:
         try:
             store_is_full, self._can_save = self._ledger.report(self._claim, report), True
         except NoRoomError:
             self._ledger.report(self._claim, _bare(report))
-            if not self._has_lacked_room:
-                self.log.warning("Job keeps its price but not its iterations or vectors: raise Redis's maxmemory")
-            store_is_full, self._can_save, self._has_lacked_room = True, False, True
+            self._note_lack_of_room()
+            store_is_full = True
         self._history.mark_stored(store_is_full)
 
     def _checkpoint(self, run: Run, verdict: Verdict) -> Report:
         if_canceled = run.result() if self._history.latest else None
         if if_canceled is None:
             return Report(verdict)
-        return self._with_iterations(Report(verdict, if_canceled.model_dump_json().encode(), run.save()))
+        report = Report(verdict, if_canceled.model_dump_json().encode(), run.save(), seconds_left=run.seconds_left())
+        return self._with_iterations(report)
 
     def _success(self, run: Run) -> Report:
         result = run.result()
@@ -181,15 +110,3 @@ class Turn:
     def _with_iterations(self, report: Report) -> Report:
         latest = self._history.latest
         return replace(report, latest=encode(latest) if latest else None, iterations=self._history.kept)
-
-    def _persist(self, write: Callable[[], None]) -> None:
-        """Write, waiting out a short outage: the work in hand is worth more than a fresh start."""
-        began = time.monotonic()
-        while True:
-            try:
-                return write()
-            except UnavailableError:
-                patience = _PATIENCE_WHEN_STOPPING_SECONDS if self._stopping() else _PATIENCE_SECONDS
-                if time.monotonic() - began > patience:
-                    raise
-            time.sleep(_RETRY_SECONDS)

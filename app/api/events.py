@@ -1,4 +1,4 @@
-"""A job's iterations as server-sent events."""
+"""A job's iterations, or a book's trades, as server-sent events."""
 
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing
@@ -24,25 +24,25 @@ class OpenStreams:
         self.count = 0
 
 
-async def _encode(feed: Feed) -> AsyncIterator[bytes]:
+async def _encode(feed: Feed, name: str) -> AsyncIterator[bytes]:
     async for item in feed:
         if isinstance(item, StoredJob):
             yield format_sse_event(event=COMPLETED, id=COMPLETED, data_str=item.json.decode())
         else:
-            events = (format_sse_event(event="iteration", id=str(n), data_str=data.decode()) for n, data in item)
+            events = (format_sse_event(event=name, id=str(n), data_str=data.decode()) for n, data in item)
             yield b"".join(events) or KEEPALIVE_COMMENT
 
 
 class EventStream(EventSourceResponse):
-    def __init__(self, feed: Feed, streams: OpenStreams) -> None:
-        super().__init__(_encode(feed), headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+    def __init__(self, feed: Feed, name: str, streams: OpenStreams) -> None:
+        super().__init__(_encode(feed, name), headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
         self._feed = feed
         self._streams = streams
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         streams = self._streams
         if streams.count >= streams.limit:
-            detail = f"{streams.limit:,} event streams are open, which is the limit. Close one, or poll /iterations."
+            detail = f"{streams.limit:,} event streams are open, which is the limit. Close one, or poll."
             raise HTTPException(429, detail, RETRY_SOON)
         streams.count += 1
         try:

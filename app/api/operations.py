@@ -35,14 +35,18 @@ class _Metrics(Collector):
             yield GaugeMetricFamily(f"stratprice_{name}", meaning, level)
         for name, meaning, total in (
             ("jobs_submitted", "Jobs accepted.", now.submitted),
+            ("books_submitted", "Books accepted.", now.books_submitted),
             ("job_retries", "Times that a job was queued again after losing its worker.", now.retries),
             ("job_yields", "Times that a long job gave its worker to a waiting one.", now.yields),
         ):
             yield CounterMetricFamily(f"stratprice_{name}", meaning, total)
-        outcomes = CounterMetricFamily("stratprice_jobs_finished", "Jobs ended, by outcome.", labels=["status"])
-        for status, total in now.outcomes.items():
-            outcomes.add_metric([status], total)
-        yield outcomes
+        for kind, totals in (("jobs", now.outcomes), ("books", now.book_outcomes)):
+            ended = CounterMetricFamily(
+                f"stratprice_{kind}_finished", f"{kind.title()} ended, by outcome.", labels=["status"]
+            )
+            for status, total in totals.items():
+                ended.add_metric([status], total)
+            yield ended
         for name, meaning, times in (
             ("job_waiting_seconds", "From a job's acceptance to its first start.", now.waiting_time),
             ("job_running_seconds", "A finished job's whole time with workers.", now.running_time),
@@ -50,14 +54,12 @@ class _Metrics(Collector):
             yield HistogramMetricFamily(f"stratprice_{name}", meaning, times.buckets, times.total_seconds)
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Health:
     """The API process is alive."""
     return Health(status="ok")
 
 
-@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(503))
 async def readiness(store: Store) -> Readiness:
     """A job can be stored, and a warm worker is there to run it."""

@@ -16,9 +16,9 @@ def allow_origins(app: FastAPI, origins: Sequence[str]) -> None:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=origins,
-            allow_methods=["GET", "POST"],
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "Last-Event-ID", "Prefer"],
-            expose_headers=["Location", "Retry-After"],
+            expose_headers=["Content-Disposition", "Location", "Retry-After"],
         )
 
 
@@ -43,7 +43,7 @@ def _is_from_another_site(request: Request) -> bool:
 
 def refuse_other_sites(request: Request, allowed: Sequence[str]) -> None:
     """Any content type is read as JSON, so a form on any web page could otherwise post to a private service."""
-    if request.method == "POST" and request.headers.get("origin") not in allowed and _is_from_another_site(request):
+    if request.method != "GET" and request.headers.get("origin") not in allowed and _is_from_another_site(request):
         raise HTTPException(
-            403, "A page on another site may not submit or cancel jobs, unless STRATPRICE_ALLOWED_ORIGINS lists it."
+            403, "A page on another site may not submit, cancel or delete, unless STRATPRICE_ALLOWED_ORIGINS lists it."
         )

@@ -1,6 +1,7 @@
 """Every error that the API gives, as RFC 9457 problem details."""
 
 import json
+import re
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -20,9 +21,9 @@ RETRY_SOON = {"Retry-After": "1"}
 _MEANINGS = {
     401: "Keys are set, and the request has none of them.",
     403: "A page on another site, which is not an allowed origin, sent the request.",
-    404: "The job is unknown, has expired, or belongs to another key.",
+    404: "The job or book is unknown, has expired, or belongs to another key.",
     408: "The body did not arrive in time.",
-    409: "A later release stored the job.",
+    409: "A later release stored it.",
     413: "The body is too large.",
     422: "The request is refused; `errors` says where and why.",
     429: "A limit is reached. Try again after `Retry-After` seconds.",
@@ -80,13 +81,15 @@ async def _handle(request: Request, error: Exception) -> Response:
             return _respond(404, f"There is no such route. They are listed at {prefix}/docs.")
         case HTTPException(status_code=405):
             # Starlette lists the methods of the first route on a path, and a path may have several routes.
-            described = request.app.openapi()["paths"].get(request.url.path.removeprefix(prefix))
+            template = re.sub(r"^(/v1/\w+/)[^/]+", r"\1{id}", request.url.path.removeprefix(prefix))
+            described = request.app.openapi()["paths"].get(template)
             allowed = ", ".join(described).upper() if described else (error.headers or {}).get("Allow", "GET")
             return _respond(405, f"This route takes {allowed}.", {"Allow": allowed})
         case HTTPException():
             return _respond(error.status_code, error.detail, error.headers)
         case UnknownJobError():
-            return _respond(404, "There is no job with this id. It may have expired.")
+            kind = "book" if "/v1/books/" in request.url.path else "job"
+            return _respond(404, f"There is no {kind} with this id. It may have expired.")
         case NewerFormatError():
             return _respond(409, str(error))
         case FullError():

@@ -8,8 +8,9 @@ from importlib.metadata import version
 import uvicorn
 from fastapi import FastAPI
 
-from app.api import jobs, operations
+from app.api import books, jobs, operations
 from app.api.events import OpenStreams
+from app.api.head import HeadAsGet
 from app.api.inputs import owner_of
 from app.api.origins import allow_origins
 from app.api.prefix import UnderPrefix
@@ -17,6 +18,7 @@ from app.api.problems import add_problem_handlers
 from app.api.schema import complete_openapi
 from app.dashboard import add_dashboard
 from app.settings import Settings
+from worker.book_store import BookStore
 from worker.store import JobStore, Policy
 
 _STOP_SECONDS = 2
@@ -36,12 +38,15 @@ def create_app(settings: Settings, store: JobStore) -> FastAPI:
     )
     app.state.settings = settings
     app.state.store = store
+    app.state.books = BookStore(store)
     app.state.owners = frozenset(owner_of(key.get_secret_value()) for key in settings.api_keys)
     app.state.streams = OpenStreams(settings.max_streams)
     app.include_router(jobs.router)
+    app.include_router(books.router)
     app.include_router(operations.router)
     add_dashboard(app)
     add_problem_handlers(app)
+    app.add_middleware(HeadAsGet)
     allow_origins(app, settings.allowed_origins)
     if settings.root_path:
         app.add_middleware(UnderPrefix, settings.root_path)

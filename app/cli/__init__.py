@@ -44,7 +44,7 @@ def _options(
 def price(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="A request, a JSON list of them or JSON Lines; - is standard input."),
+        typer.Argument(metavar="FILE...", help="A request, or a book in JSON, CSV or xlsx; - is standard input."),
     ],
     as_json: JsonFlag = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row a trade.")] = False,
@@ -52,6 +52,13 @@ def price(
         str | None, typer.Option(envvar="STRATPRICE_URL", help="Price on this service, not in this process.")
     ] = None,
     api_key: Annotated[str | None, typer.Option(envvar="STRATPRICE_API_KEY", help="The service's key.")] = None,
+    markets: Annotated[Path | None, typer.Option(metavar="FILE", help="The book's markets, in JSON.")] = None,
+    defaults: Annotated[Path | None, typer.Option(metavar="FILE", help="The book's defaults, in JSON.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results to a .csv, .xlsx or .json.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, where several hold trades.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="A CSV file's code page, such as cp1251.")] = None,
 ) -> None:
     """Price a request or a whole book. Ctrl-C prints the prices so far.
 
@@ -59,9 +66,14 @@ def price(
     """
     if as_json and as_csv:
         raise typer.BadParameter("give --json or --csv, not both")
-    from app.cli.pricing import price_files
+    if output is not None and (output.suffix.lower() not in (".csv", ".xlsx", ".json") or not output.parent.is_dir()):
+        raise typer.BadParameter("--output must end in .csv, .xlsx or .json, in a folder that exists")
+    if output is not None and output.exists() and any(Path(file).exists() and output.samefile(file) for file in files):
+        raise typer.BadParameter("--output would overwrite the trades; give another name")
+    from app.cli.pricing import Inputs, price_files
 
-    raise typer.Exit(price_files(files, "json" if as_json else "csv" if as_csv else "text", url, api_key))
+    form = "json" if as_json else "csv" if as_csv else "text" if output is None else "none"
+    raise typer.Exit(price_files(Inputs(files, markets, defaults, encoding, sheet), form, output, url, api_key))
 
 
 @cli.command()
@@ -105,15 +117,17 @@ def calibrate(
 def example(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out for the list.")] = None,
 ) -> None:
-    """Print a request to start from."""
-    from app.examples import load_example_texts, load_examples
+    """Print a request to start from, or the book `book.csv` or `book.json`."""
+    from app.examples import load_book_texts, load_example_texts, load_examples
 
     texts = load_example_texts()
     if name is None:
         width = max(map(len, texts))
         for known, request in load_examples().items():
             print(f"{known:{width}}  {request['label']}")
-    elif text := texts.get(name.strip().lower().removesuffix(".json").replace("-", "_")):
+    elif text := load_book_texts().get(name.strip().lower()) or texts.get(
+        name.strip().lower().removesuffix(".json").replace("-", "_")
+    ):
         print(text, end="")
     else:
         raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join(texts)}")

@@ -5,9 +5,7 @@ import re
 import sys
 from collections.abc import Collection, Iterable, Sequence
 
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len
 
 ABSENT = "-"
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -37,6 +35,12 @@ def ratio(value: float | None) -> str:
     return f"{float(f'{value:.3g}'):,.0f}" if 100 <= value < 1e12 else f"{value:.3g}"
 
 
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"about {math.ceil(seconds)} s"
+    return f"about {seconds / 60:.0f} min" if seconds < 6000 else f"about {seconds / 3600:.1f} h"
+
+
 def say(message: str) -> None:
     """Tell the user something that is not part of the output."""
     print(printable(message), file=sys.stderr, flush=True)
@@ -44,13 +48,9 @@ def say(message: str) -> None:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Collection[str]) -> None:
     """Print aligned columns; all but `text_columns` are numbers. No cell is ever cut short or wrapped."""
-    table = Table(box=None, pad_edge=False)
-    for heading in headings:
-        table.add_column(heading, justify="left" if heading in text_columns else "right")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=100_000)
-    with console.capture() as capture:
-        console.print(table)
-    for line in capture.get().splitlines():
-        print(line.rstrip())
+    lines = [list(map(printable, row)) for row in (headings, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        gaps = (" " * (width - cell_len(cell)) for width, cell in zip(widths, line, strict=True))
+        cells = zip(headings, line, gaps, strict=True)
+        print("  ".join(cell + gap if name in text_columns else gap + cell for name, cell, gap in cells).rstrip())

@@ -1,47 +1,79 @@
 """Print a book's outcomes: as text for people, as JSON or CSV for programs."""
 
-import csv
 import io
 import json
-import re
 import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
 
 from app.cli.book import Book, Json, Trade
 from app.cli.formats import ABSENT, print_table, printable, ratio, say, with_error
+from stratprice.books.outcomes import item_of
+from stratprice.books.results import totals_of
+from stratprice.books.writing import XlsxWriter, cells_of, columns_of, csv_lines, means_of, row_of
 
-_CSV_RESULT_FIELDS = ("samples", "seconds", "variance_reduction", "stop_reason", "seed")
-_CSV_COLUMNS = (
-    *("source", "label", "status", "price", "standard_error", "interval_low", "interval_high", "method"),
-    *_CSV_RESULT_FIELDS,
-    *("job_id", "warnings", "error"),
-)
-# Where a spreadsheet would begin a formula: at the start of a cell, also if it splits cells at semicolons or tabs.
-_FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[-=+@＝＋－＠])")
+_MOST_PROBLEMS = 200  # A fault in a market is every trade's.
 
 
 def say_problems(book: Book) -> None:
     """Put refusals, failures and warnings on standard error, where a pipe does not hide them."""
+    problems = list(book.notes)
     for trade in book.trades:
-        for reason in trade.reasons:
-            say(f"{trade.source}: {trade.status}: {reason}")
-        for warning in trade.result["warnings"] if trade.result else []:
-            say(f"{trade.source}: warning: {warning['message']}")
+        problems += [f"{trade.source}: {trade.status}: {reason}" for reason in trade.reasons]
+        problems += [f"{trade.source}: warning: {each['message']}" for each in (trade.result or {}).get("warnings", [])]
+    shown = problems[:_MOST_PROBLEMS] if book.has_positions else problems
+    for problem in shown:
+        say(problem)
+    if len(problems) > len(shown):
+        say(f"and {len(problems) - len(shown):,} more; --csv and --json give them all")
 
 
-def print_text(book: Book) -> None:
+def print_book(book: Book, form: str) -> None:
+    if form == "json":
+        print(_as_json(book))
+    elif form == "csv":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+        sys.stdout.write(csv_lines(_as_table(book)))
+    elif form == "text":
+        _print_text(book)
+
+
+def write_file(book: Book, file: Path) -> bool:
+    """In the form that its suffix names. Returns whether that worked."""
+    if file.suffix.lower() == ".xlsx":
+        (writer := XlsxWriter()).add(_as_table(book))
+        content = writer.finish()
+    elif file.suffix.lower() == ".csv":
+        content = csv_lines(_as_table(book)).encode("utf-8-sig", "backslashreplace")  # Excel needs the mark.
+    else:
+        content = f"{_as_json(book)}\n".encode()
+    try:
+        file.write_bytes(content)
+    except OSError as error:
+        say(f"{file}: cannot write the file: {error.strerror}; the results are on standard output instead")
+        return False
+    return True
+
+
+def _print_text(book: Book) -> None:
     if not book.is_single:
-        _print_book(book.trades)
+        _print_trades(book)
     elif result := book.trades[0].result:
-        lines = list(_result_lines(book.trades[0], result))
-        width = max(len(name) for name, _ in lines)
-        for name, value in lines:
-            print(f"{name:{width}}  {printable(value)}")
+        _print_lines(list(_result_lines(book.trades[0], result)))
     elif book.trades[0].status == "canceled":
         say("Stopped before the first iteration ended: there is no price yet.")
 
 
-def print_json(book: Book) -> None:
+def _print_lines(lines: list[tuple[str, str]]) -> None:
+    width = max(len(name) for name, _ in lines)
+    for name, value in lines:
+        print(f"{printable(name):{width}}  {printable(value)}")
+
+
+def _as_json(book: Book) -> str:
     records = [
         {
             "source": trade.source,
@@ -51,32 +83,49 @@ def print_json(book: Book) -> None:
             "request": trade.request,
             "job_id": trade.job_id,
             "error": trade.error,
+            **{name: _item(trade)[name] for name in ("quantity", "market", "columns") if book.has_positions},
         }
         for trade in book.trades
     ]
-    print(json.dumps(records[0] if book.is_single else records, indent=2))
+    return json.dumps(records[0] if book.is_single else records, indent=2)
 
 
-def print_csv(book: Book) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
-    rows = [_csv_row(trade) for trade in book.trades]
-    columns = dict.fromkeys([*_CSV_COLUMNS, *(column for row in rows for column in row)])
-    writer = csv.DictWriter(sys.stdout, list(columns))
-    writer.writeheader()
-    for row in rows:
-        writer.writerow({k: _FORMULA_START.sub("'", v) if isinstance(v, str) else v for k, v in row.items()})
+def _item(trade: Trade) -> Json:
+    return item_of(0, trade.entry, vars(trade)) | {"id": trade.job_id}
 
 
-def _means(result: Json | None, *parts: str) -> Iterator[tuple[str, float, float | None]]:
-    """Each Greek's or statistic's name, value and standard error; `delta_1`, `delta_2`... where it is a list."""
-    for name, mean in (item for part in parts for item in ((result or {}).get(part) or {}).items()):
-        value, error = mean["value"], mean["standard_error"]
-        if isinstance(value, list):
-            for index, each in enumerate(value):
-                yield f"{name}_{index + 1}", each, error[index] if error else None
-        else:
-            yield name, value, error
+def _as_table(book: Book) -> list[list[Any]]:
+    rows = [row_of(_item(trade), trade.source, book.has_positions) for trade in book.trades]
+    columns = columns_of(rows)
+    return [columns, *cells_of(rows, columns)]
+
+
+def _with_error(value: float, error: float | None) -> str:
+    return "{} (standard error {})".format(*with_error(value, error))
+
+
+def _scenario_lines(holder: Json) -> Iterator[tuple[str, str]]:
+    for each in holder.get("scenarios") or []:
+        yield f"change, {each['name']}", _with_error(each["change"], each["standard_error"])
+
+
+def show_totals(book: Book, on_stdout: bool) -> None:
+    priced = sum(trade.status == "succeeded" for trade in book.trades)
+    if book.is_single or not priced:
+        return
+    totals = totals_of(book.to_price(), dict(enumerate(map(vars, book.trades)))).model_dump()
+    missing = "" if totals["complete"] else f"; incomplete: {priced:,} of {len(book.trades):,} trades"
+    lines = [("total", _with_error(totals["price"], totals["standard_error"]) + missing), *_scenario_lines(totals)]
+    lines += [
+        (f"{name}, {market}", _with_error(value, error))
+        for market in totals["greeks"]
+        for name, value, error in means_of(totals["greeks"], market)
+    ]
+    lines += [("step bias", f"up to {totals['step_bias']:.2g}")] if totals["step_bias"] else []
+    sys.stdout.flush()
+    with redirect_stdout(sys.stdout if on_stdout else sys.stderr):
+        print(end="\n" * on_stdout)
+        _print_lines(lines + [("warning", warning["message"]) for warning in totals["warnings"]])
 
 
 def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
@@ -86,8 +135,9 @@ def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
     if result["confidence_interval"] and isinstance(trade.request, dict):
         low, high = (with_error(end, result["standard_error"])[0] for end in result["confidence_interval"])
         yield f"{100 * trade.request['confidence']:.10g}% interval", f"{low} to {high}"
-    for name, value, error in _means(result, "greeks", "statistics"):
-        yield name, "{} (standard error {})".format(*with_error(value, error))
+    for name, value, error in means_of(result, "greeks", "statistics"):
+        yield name, _with_error(value, error)
+    yield from _scenario_lines(result)
     if fit := result.get("calibration"):
         yield "fit to quotes", f"rms {1e4 * fit['rms_error']:.1f} bp, greatest {1e4 * fit['max_error']:.1f} bp"
     yield "method", result["method"]["type"]
@@ -104,9 +154,11 @@ def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
         yield "job", trade.job_id
 
 
-def _print_book(trades: list[Trade]) -> None:
+def _print_trades(book: Book) -> None:
+    trades = book.trades
     greeks = [
-        {name: with_error(value, error)[0] for name, value, error in _means(trade.result, "greeks")} for trade in trades
+        {name: with_error(value, error)[0] for name, value, error in means_of(trade.result, "greeks")}
+        for trade in trades
     ]
     names = list(dict.fromkeys(name for each in greeks for name in each))
     rows = []
@@ -117,18 +169,7 @@ def _print_book(trades: list[Trade]) -> None:
             outcome = result["stop_reason"] + (", see warning" if result["warnings"] else "")
         name = trade.label or trade.source
         name = name if len(name) <= 60 else name[:57] + "..."
-        rows.append([name, *figures[:2], *(own.get(greek, ABSENT) for greek in names), figures[2], outcome])
-    print_table(["trade", "price", "std error", *names, "seconds", "outcome"], rows, {"trade", "outcome"})
-
-
-def _csv_row(trade: Trade) -> Json:
-    row: Json = {"source": trade.source, "label": trade.label, "status": trade.status, "job_id": trade.job_id}
-    row["error"] = "; ".join(trade.reasons)
-    if result := trade.result:
-        row |= {name: result[name] for name in ("price", "standard_error", *_CSV_RESULT_FIELDS)}
-        row["interval_low"], row["interval_high"] = result["confidence_interval"] or (None, None)
-        row["method"] = result["method"]["type"]
-        row["warnings"] = "; ".join(warning["message"] for warning in result["warnings"])
-    for name, value, error in _means(trade.result, "greeks", "statistics"):
-        row[name], row[f"{name}_standard_error"] = value, error
-    return row
+        quantity = [f"{trade.entry.weight:.15g}"] * book.has_positions
+        rows.append([name, *quantity, *figures[:2], *(own.get(greek, ABSENT) for greek in names), figures[2], outcome])
+    headings = ["trade", *["quantity"] * book.has_positions, "price", "std error", *names, "seconds", "outcome"]
+    print_table(headings, rows, {"trade", "outcome"})

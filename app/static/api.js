@@ -22,7 +22,7 @@ export class Problem extends Error {
 }
 
 /** JSON.parse would round a seed beyond 2^53, and the request shown would then give another price. */
-function parseJob(text) {
+export function parseJob(text) {
   return JSON.parse(text, (key, value, context) =>
     key === "seed" && value > Number.MAX_SAFE_INTEGER && context ? BigInt(context.source) : value,
   );
@@ -47,13 +47,29 @@ async function send(path, { headers = {}, ...options } = {}) {
 }
 
 const ask = async (path, options) => parseJob(await (await send(path, options)).text());
-const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
+const pathOf = (kind, id) => `v1/${kind}/${encodeURIComponent(id)}`;
+
+// `kind` is "jobs" or "books".
+export const read = (kind, id, signal, wait = 0) => ask(`${pathOf(kind, id)}?wait=${wait}`, { signal });
+export const list = (kind, query) => ask(`v1/${kind}?${new URLSearchParams(query)}`);
+export const cancel = (kind, id) => ask(`${pathOf(kind, id)}/cancel`, { method: "POST" });
+export const remove = (kind, id) => send(pathOf(kind, id), { method: "DELETE" });
 
 export const getExamples = () => ask("examples.json");
-export const getJob = (id, signal) => ask(jobPath(id), { signal });
-export const listJobs = async (limit) => (await ask(`v1/jobs?limit=${limit}`)).items;
-export const cancelJob = (id) => ask(`${jobPath(id)}/cancel`, { method: "POST" });
+export const getSchemas = async () => (await ask("openapi.json")).components.schemas;
 export const checkReady = () => send("readyz");
+
+export const submitBook = (body, label) => ask(`v1/books?${new URLSearchParams({ label })}`, { method: "POST", body });
+export const getTable = async (id, type) =>
+  (await send(`${pathOf("books", id)}/trades`, { headers: { Accept: type } })).blob();
+
+export async function* pagesOfTrades(id, signal) {
+  for (let cursor = ""; cursor != null; ) {
+    const page = await ask(`${pathOf("books", id)}/trades?limit=1000&cursor=${cursor}`, { signal });
+    yield page.items;
+    cursor = page.next;
+  }
+}
 
 /** The text goes as typed: parsing it here would hide a repeated key from the service. */
 export const submitJob = (text) =>
@@ -88,15 +104,15 @@ async function* readEvents(response) {
   }
 }
 
-/** Pass on each iteration once, across lost connections. Resolves to the finished job, or to null if aborted. */
-export async function followJob(id, signal, onIteration) {
+/** Pass on each iteration or trade once, across lost connections. Resolves to what has ended; null if aborted. */
+export async function follow(kind, id, signal, onItem) {
   const headers = {};
   while (!signal.aborted) {
     try {
-      for await (const event of readEvents(await send(`${jobPath(id)}/events`, { headers, signal }))) {
+      for await (const event of readEvents(await send(`${pathOf(kind, id)}/events`, { headers, signal }))) {
         if (signal.aborted) break;
         if (event.event === "completed") return parseJob(event.data);
-        if (event.event === "iteration") onIteration(JSON.parse(event.data));
+        onItem(JSON.parse(event.data));
         if (event.id) headers["Last-Event-ID"] = event.id;
       }
     } catch (error) {

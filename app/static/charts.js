@@ -1,9 +1,10 @@
-// The four charts of a run, as it stood after some iteration.
+// The charts of a run, as it stood after some iteration.
 
 import { byId } from "./dom.js";
-import { rounded } from "./format.js";
-import { Plot, axis, colour, line, valueAxis } from "./plot.js";
+import * as plot from "./plot.js";
 
+const { Plot, axis, colour, indexAxis, indexScale, indices, line, rangeWithZero, valueAxis } = plot;
+const LEAST_ITERATIONS = 3; // With fewer, the price and the variance have no course to show.
 const DASH = [5, 4];
 const DIRECTION_COLOURS = ["accent", "second", "third"];
 // The iterations whose directions are left on the chart, beside the first's. Most of the turning is done early.
@@ -21,12 +22,6 @@ const iterationAxis = axis({
   filter: (plot, ticks) => (plot.scales.x.max > 2000 ? powersOfTen : roundTicks)(plot, ticks),
 });
 
-const indexScale = { time: false, range: (plot) => [0.5, lastX(plot) + 0.5] };
-const WHOLE_STEPS = [1, 10, 100, 1000, 10000].flatMap((power) => [power, 2 * power, 5 * power]);
-const indexAxis = (label) => axis({ label, size: 22, incrs: WHOLE_STEPS });
-const indices = (vector) => Array.from(vector ?? [], (_, index) => index + 1);
-const rangeWithZero = (_, low, high) => [Math.min(0, 1.08 * low), Math.max(0, 1.08 * high) || (low ? 0 : 1)];
-
 /** Frame the later iterations: the first ones' band would squash theirs to a line. */
 function priceRange({ data: [x, ...columns] }) {
   const values = columns.flatMap((column) => column.slice(Math.floor(x.length / 25))).filter((value) => value != null);
@@ -37,20 +32,10 @@ function priceRange({ data: [x, ...columns] }) {
   return [low - margin, high + margin];
 }
 
-const price = new Plot(
-  byId("price-chart"),
-  {
-    scales: { x: iterationScale, y: { range: priceRange } },
-    axes: [iterationAxis, valueAxis()],
-    series: [
-      line("accent", { key: "price" }),
-      line("faint", { key: "confidence interval", width: 1 }),
-      line("faint", { width: 1 }),
-    ],
-    bands: [{ series: [2, 3], fill: colour("band") }],
-  },
-  "No iteration was finished.",
-);
+const price = new Plot(byId("price-chart"), {
+  scales: { x: iterationScale, y: { range: priceRange } },
+  axes: [iterationAxis, valueAxis()],
+});
 
 const decadesAround = (_, low, high) =>
   low ? [10 ** Math.floor(Math.log10(low / 1.2)), 10 ** Math.ceil(Math.log10(high * 1.2))] : [1, 10];
@@ -61,45 +46,17 @@ function decadeTicks(_, __, low, high) {
   return Array.from({ length: Math.floor((last - first) / step) + 1 }, (_, index) => 10 ** (first + index * step));
 }
 
-const variance = new Plot(
-  byId("variance-chart"),
-  {
-    scales: { x: iterationScale, y: { distr: 3, range: decadesAround } },
-    axes: [iterationAxis, valueAxis({ splits: decadeTicks, filter: (_, ticks) => ticks })],
-    series: [line("accent", { key: "this method" }), line("contrast", { key: "plain Monte Carlo", dash: DASH })],
-  },
-  "There is no variance to show.",
-);
+const variance = new Plot(byId("variance-chart"), {
+  scales: { x: iterationScale, y: { distr: 3, range: decadesAround } },
+  axes: [iterationAxis, valueAxis({ splits: decadeTicks, filter: (_, ticks) => ticks })],
+});
 
-const direction = new Plot(
-  byId("direction-chart"),
-  {
-    scales: { x: indexScale, y: { range: rangeWithZero } },
-    axes: [indexAxis("component"), valueAxis()],
-    series: [
-      line("muted", { key: "start", width: 1, dash: DASH }),
-      ...TRAIL.map((_, index) => line("faint", { key: index ? undefined : "earlier", width: 1 })),
-      ...DIRECTION_COLOURS.map((name, index) => line(name, { key: ["direction", "second", "third"][index] })),
-      line("contrast", { key: "drift" }),
-    ],
-  },
-  "This method has no direction or drift.",
-);
+const direction = new Plot(byId("direction-chart"), { scales: { x: indexScale, y: { range: rangeWithZero } } });
 
-const percentages = (_, ticks) => ticks.map((tick) => `${rounded(100 * tick, 6)}%`);
-
-const allocation = new Plot(
-  byId("allocation-chart"),
-  {
-    scales: { x: indexScale, y: { range: rangeWithZero } },
-    axes: [indexAxis("stratum"), valueAxis({ values: percentages })],
-    series: [
-      line("accent", { key: "share", width: 0, fill: colour("accent"), paths: uPlot.paths.bars({ size: [0.75] }) }),
-      line("contrast", { key: "equal shares", dash: DASH, width: 1.5 }),
-    ],
-  },
-  "This method has no strata.",
-);
+const allocation = new Plot(byId("allocation-chart"), {
+  scales: { x: indexScale, y: { range: rangeWithZero } },
+  axes: [indexAxis("stratum"), valueAxis({ values: plot.percentages })],
+});
 
 const leadingVector = (iteration) => iteration.directions?.[0] ?? iteration.drift;
 
@@ -111,22 +68,61 @@ function trailOf(vectors) {
   return picked.map((vector) => (differs(vector) ? vector : null));
 }
 
-/** Draw `iterations`. `result`, once there is one, has the best estimate of plain Monte Carlo's variance. */
-export function drawCharts(iterations, result, isRunning) {
+const FACTOR_NAMES = { heston: ["variance", "price"], variance_gamma: ["clock", "price"] };
+
+function drawDirection(iterations, model) {
+  const { directions, drift, steps, factors } = iterations.findLast(leadingVector) ?? {};
+  const lead = directions?.[0] ?? drift;
+  const along = (label) => ({ axes: [indexAxis(label), valueAxis()] });
+  if (factors > 1 && steps > 1) {
+    const stepsOf = (vector, factor) => vector && Array.from({ length: steps }, (_, at) => vector[at * factors + factor]);
+    const lines = Array.from({ length: Math.min(factors, plot.MOST_LINES) }, (_, factor) => {
+      const [key, hue] = [FACTOR_NAMES[model.type]?.[factor] ?? `asset ${factor + 1}`, plot.hue(factor)];
+      return [
+        [line(hue, { key }), stepsOf(lead, factor)],
+        [line(hue, { key: `${key}, drift`, width: 1, dash: DASH }), directions && stepsOf(drift, factor)],
+      ];
+    });
+    return direction.draw(indices(Array(steps)), lines.flat(), along("step"));
+  }
+  const [start, ...earlier] = trailOf(iterations.map(leadingVector).filter(Boolean));
+  const lines = [
+    [line("muted", { key: "start", width: 1, dash: DASH }), start],
+    ...earlier.map((vector, at) => [line("faint", { key: at ? undefined : "earlier", width: 1 }), vector]),
+    ...DIRECTION_COLOURS.map((name, at) => [line(name, { key: ["direction", "second", "third"][at] }), directions?.[at]]),
+    [line("contrast", { key: "drift" }), drift],
+  ];
+  const own = steps ? steps * factors : lead?.length; // The contract's own draws follow the path's.
+  const onPath = lines.map(([series, vector]) => [series, vector?.slice(0, own)]);
+  direction.draw(indices(lead?.slice(0, own)), own > 2 ? onPath : [], along(factors > 1 ? "asset" : "step"));
+}
+
+/** Draw `iterations`, out of `total`. A result has the best estimate of plain Monte Carlo's variance. */
+export function drawCharts(iterations, total, { request, result }) {
   const x = iterations.map((each) => each.iteration);
-  const isEarly = isRunning && !iterations.length;
   const bound = (side) => iterations.map((each) => each.confidence_interval?.[side] ?? null);
-  price.draw(x, [iterations.map((each) => each.price), bound(1), bound(0)], isRunning);
+  const ifLong = (lines) => (total >= LEAST_ITERATIONS ? lines : []);
+  const prices = [
+    [line("accent", { key: "price" }), iterations.map((each) => each.price)],
+    [line("faint", { key: "confidence interval", width: 1 }), bound(1)],
+    [line("faint", { width: 1 }), bound(0)],
+  ];
+  const bands = bound(0).some((low) => low != null) ? [{ series: [2, 3], fill: colour("band") }] : [];
+  price.draw(x, ifLong(prices), { bands });
 
   const onLogScale = (value) => (value > 0 ? value : null);
   const plain = onLogScale(result?.plain_variance ?? iterations.at(-1)?.plain_variance);
-  variance.draw(x, [iterations.map((each) => onLogScale(each.variance)), x.map(() => plain)], isRunning);
+  const variances = [
+    [line("accent", { key: "this method" }), iterations.map((each) => onLogScale(each.variance))],
+    [line("contrast", { key: "plain Monte Carlo", dash: DASH }), x.map(() => plain)],
+  ];
+  variance.draw(x, ifLong(variances));
 
-  const { directions, drift } = iterations.findLast(leadingVector) ?? {};
-  const leads = iterations.map(leadingVector).filter(Boolean);
-  const current = DIRECTION_COLOURS.map((_, index) => directions?.[index]);
-  direction.draw(indices(leads.at(-1)), [...trailOf(leads), ...current, drift], isEarly);
+  drawDirection(iterations, request.model);
 
   const shares = iterations.findLast((each) => each.allocation)?.allocation;
-  allocation.draw(indices(shares), [shares, shares?.map(() => 1 / shares.length)], isEarly);
+  allocation.draw(indices(shares), [
+    [plot.bars("accent", { key: "share" }), shares],
+    [line("contrast", { key: "equal shares", dash: DASH, width: 1.5 }), shares?.map(() => 1 / shares.length)],
+  ]);
 }

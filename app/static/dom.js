@@ -26,3 +26,23 @@ export function copyOnClick(button, text) {
     setTimeout(() => (button.textContent = caption), 1200);
   });
 }
+
+/** Fill a table's body, and hide it if that leaves it empty. */
+export function fillTable(table, rows) {
+  const row = (cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
+  table.hidden = !rows.length;
+  table.tBodies[0].replaceChildren(...rows.map(row));
+}
+
+export function fillFacts(list, facts) {
+  const fact = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
+  list.replaceChildren(...Object.entries(facts).map(fact));
+}
+
+export function showStatus(badge, status) {
+  badge.dataset.status = status;
+  // Setting equal text again would make a screen reader repeat it.
+  if (badge.textContent !== status) badge.textContent = status;
+}
+
+export const messageItem = (className) => (each) => element("li", { className, title: each.code ?? "" }, each.message);

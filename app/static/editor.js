@@ -1,6 +1,7 @@
-// The request's editor: a plain textarea over a backdrop that repeats its text, to size it and to mark refusals.
+// The request as JSON, in step with the form: a textarea over a backdrop that repeats it, to size it and mark refusals.
 
 import { byId, element } from "./dom.js";
+import * as form from "./form.js";
 import { layOut } from "./format.js";
 import { locate } from "./locate.js";
 
@@ -10,6 +11,7 @@ const input = byId("request");
 const backdrop = byId("backdrop");
 const list = byId("refusals");
 let safeText = "";
+let isTypingJson = false;
 
 export const text = () => input.value;
 
@@ -23,31 +25,33 @@ export function markSafe() {
 
 export function load(request) {
   input.value = layOut(request);
+  form.follow(input.value);
   markSafe();
 }
 
-export function showRefusals(errors) {
-  const shown = errors.slice(0, MOST_REFUSALS_SHOWN);
-  const placed = shown.map((error) => ({ ...error, span: locate(input.value, error) })).filter(({ span }) => span);
-  placed.sort((a, b) => a.span[0] - b.span[0]);
-  paint(placed);
-  list.replaceChildren(...shown.map(listItem));
-  // A lone refusal is read in its callout; screen readers still get the list.
-  list.classList.toggle("unseen", shown.length < 2 && placed.length === shown.length);
-  input.setAttribute("aria-invalid", shown.length > 0);
-  (backdrop.querySelector(".callout") ?? list.firstChild)?.scrollIntoView({ block: "nearest" });
+export function takeFromForm(json) {
+  input.value = json;
+  isTypingJson = false;
+  paint([]);
 }
 
-function paint(placed) {
+/** Nothing is laid over the request: a refusal takes a line of its own, under its field and under the JSON. */
+export function showRefusals(errors) {
+  const shown = errors.slice(0, MOST_REFUSALS_SHOWN);
+  const spans = shown.map((error) => locate(input.value, error)).filter(Boolean);
+  paint(spans.sort((a, b) => a[0] - b[0]));
+  list.replaceChildren(...shown.map(listItem));
+  input.setAttribute("aria-invalid", shown.length > 0);
+  const inForm = form.showRefusals(shown);
+  ((!isTypingJson && inForm) || list.firstChild)?.scrollIntoView({ block: "nearest" });
+}
+
+function paint(spans) {
   const parts = [];
   let done = 0;
-  for (const {
-    span: [start, end],
-    detail,
-  } of placed) {
+  for (const [start, end] of spans) {
     if (start < done) continue;
-    const callout = parts.length ? [] : [element("span", { className: "callout" }, detail)];
-    parts.push(input.value.slice(done, start), element("mark", {}, input.value.slice(start, end), ...callout));
+    parts.push(input.value.slice(done, start), element("mark", {}, input.value.slice(start, end)));
     done = end;
   }
   backdrop.replaceChildren(...parts, `${input.value.slice(done)}\n`);
@@ -61,18 +65,14 @@ function listItem(error) {
   return element("button", { type: "button", onclick: select }, element("code", {}, error.pointer), " ", error.detail);
 }
 
-/** Once the user starts mending, the callout would be in the way: its message moves below the editor. */
-function moveCalloutBelow() {
-  backdrop.querySelector(".callout")?.remove();
-  list.classList.toggle("unseen", !list.firstChild);
-}
-
 backdrop.ariaHidden = "true";
-input.addEventListener("click", moveCalloutBelow);
 input.addEventListener("input", () => {
+  isTypingJson = true;
   paint([]);
-  moveCalloutBelow();
+  form.follow(input.value);
 });
-input.addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) input.form.requestSubmit();
+input.form.addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
+  input.form.requestSubmit();
 });

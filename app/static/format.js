@@ -20,6 +20,40 @@ export function toError(value, error) {
   return value.toPrecision(Math.min(Math.max(magnitude(value) - magnitude(error) + 2, magnitude(value) + 1, 2), 10));
 }
 
+export const withError = (value, error) => toError(value, error) + (error ? ` ± ${rounded(error, 2)}` : "");
+
+export function duration(seconds) {
+  if (seconds == null) return ABSENT;
+  if (seconds < 100) return `about ${Math.ceil(seconds)} s`;
+  return seconds < 6000 ? `about ${Math.round(seconds / 60)} min` : `about ${rounded(seconds / 3600, 2)} h`;
+}
+
+export const GREEK_UNITS = {
+  delta: "per unit of spot",
+  gamma: "per unit of spot, squared",
+  vega: "per 1.0 of volatility",
+  rho: "per 1.0 of rate",
+  theta: "per year",
+};
+
+const STOP_REASONS = {
+  error_reached: "goal met",
+  max_samples: "samples spent",
+  max_iterations: "iterations spent",
+  max_seconds: "time spent",
+};
+export const stopReason = (reason) => STOP_REASONS[reason] ?? reason;
+
+export const isActive = ({ status }) => status === "queued" || status === "running";
+
+/** The name, value and error of each Greek or statistic, and of each of its entries where it is a list. */
+export const meansOf = (means, entry) =>
+  Object.entries(means ?? {}).flatMap(([name, { value, standard_error: error }]) =>
+    Array.isArray(value)
+      ? value.map((each, at) => ({ name, title: `${words(name)}, ${entry} ${at + 1}`, value: each, error: error?.[at] }))
+      : [{ name, title: words(name), value, error }],
+  );
+
 export const jobTitle = ({ request: { label, option, model } }) =>
   label || `${[option.type, option.put_call].filter(Boolean).join(" ")}, ${words(model.type)}`;
 

@@ -2,8 +2,9 @@
 
 import { drawCharts } from "./charts.js";
 import { byId } from "./dom.js";
-import { count } from "./format.js";
-import { isActive, showSummary } from "./summary.js";
+import { count, isActive } from "./format.js";
+import { drawPictures } from "./pictures.js";
+import { showSummary } from "./summary.js";
 
 // Most runs learn faster than an eye can follow. So playback begins at this rate, and then speeds up until it is live.
 const ITERATIONS_PER_SECOND = 8;
@@ -26,6 +27,7 @@ export function begin(newJob, { paced }) {
 export function update(newJob) {
   job = newJob;
   showSummary(job, iterations.at(-1));
+  drawPictures(job);
   schedule();
 }
 
@@ -60,8 +62,8 @@ function draw(time) {
   if (isPlaying && iterations.length) advance(time);
   const shown = iterations.slice(0, position);
   if (isActive(job)) showSummary(job, iterations.at(-1));
-  drawCharts(shown, job.result, isActive(job));
-  byId("history").hidden = !shown.length;
+  drawCharts(shown, iterations.length, job);
+  byId("history").hidden = iterations.length < 2;
   if (!shown.length) return;
   Object.assign(scrubber, { min: 1, max: iterations.length, value: shown.length });
   byId("shown").value = `iteration ${count(shown.at(-1).iteration)} of ${count(iterations.at(-1).iteration)}`;

@@ -1,21 +1,25 @@
-// Wires the page together. The address's fragment names the job that is open, so a link survives a reload.
+// Wires the page together. The address's fragment names the job or book that is open, so a link survives a reload.
 
 import * as api from "./api.js";
-import { byId, copyOnClick, element } from "./dom.js";
+import { download, showBook, watchBook } from "./book.js";
+import { compareMethods, hideComparison } from "./compare.js";
+import { byId, copyOnClick } from "./dom.js";
 import * as editor from "./editor.js";
-import { jobTitle, toError, words } from "./format.js";
+import * as form from "./form.js";
+import { isActive, words } from "./format.js";
 import * as run from "./history.js";
+import { clearLists, linkTo, refreshLists } from "./lists.js";
 
-const RECENT_JOBS = 8;
 const REFRESH_MILLISECONDS = 3000;
+const PROGRESS_MILLISECONDS = 700;
 const FIRST_EXAMPLE = "asian";
+const LADDER = [-0.3, -0.2, -0.15, -0.1, -0.05, 0.05, 0.1, 0.15, 0.2, 0.3];
 
 let following = new AbortController();
 let justSubmitted = null;
-let listed = "";
+let openRequest = null;
 
-const openJobId = () => new URLSearchParams(location.hash.slice(1)).get("job");
-const linkTo = (job) => `#${new URLSearchParams({ job: job.id })}`;
+const openId = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
 
 function notify(message) {
   Object.assign(byId("notice"), { textContent: message, hidden: !message });
@@ -28,37 +32,71 @@ function report(error) {
   notify(needsKey ? `${aboutKey} Enter one at the top of the page.` : error.message);
 }
 
-async function openJob() {
+function showPanel(shown) {
+  for (const name of ["welcome", "job", "book"]) byId(name).hidden = name !== shown;
+}
+
+/** Events carry neither totals nor the time left, so those are asked for until `ended` settles. */
+async function pollUntil(ended, kind, id, signal, show) {
+  let isOver = false;
+  const ask = async () => {
+    const latest = await api.read(kind, id, signal).catch(() => null);
+    if (isOver || signal.aborted) return;
+    if (latest && isActive(latest)) show(latest);
+    setTimeout(ask, PROGRESS_MILLISECONDS);
+  };
+  const timer = setTimeout(ask, PROGRESS_MILLISECONDS);
+  return ended.finally(() => {
+    isOver = true;
+    clearTimeout(timer);
+  });
+}
+
+async function openJob(id, signal) {
+  const submitted = justSubmitted?.id === id ? justSubmitted : null;
+  justSubmitted = null;
+  const job = submitted ?? (await api.read("jobs", id, signal));
+  if (!submitted && !editor.hasEdits()) {
+    editor.load(job.request);
+    byId("examples").value = "";
+  }
+  openRequest = job.request;
+  hideComparison();
+  showPanel("job");
+  run.begin(job, { paced: Boolean(submitted) });
+  byId("label").scrollIntoView({ block: "nearest" });
+  const finished = await pollUntil(api.follow("jobs", id, signal, run.add), "jobs", id, signal, run.update);
+  if (finished) run.update(finished);
+}
+
+async function openBook(id, signal) {
+  const book = await api.read("books", id, signal);
+  showPanel("book");
+  const watched = watchBook(book, signal);
+  byId("book-label").scrollIntoView({ block: "nearest" });
+  await pollUntil(watched, "books", id, signal, showBook);
+}
+
+async function openAddress() {
   following.abort();
   following = new AbortController();
   const { signal } = following;
-  const id = openJobId();
-  const submitted = justSubmitted?.id === id ? justSubmitted : null;
-  justSubmitted = null;
   notify("");
-  showJobPanel(false);
-  refreshJobs();
-  if (!id) return;
+  showPanel("welcome");
+  refresh();
   try {
-    const job = submitted ?? (await api.getJob(id, signal));
-    if (!submitted && !editor.hasEdits()) {
-      editor.load(job.request);
-      byId("examples").value = "";
-    }
-    run.begin(job, { paced: Boolean(submitted) });
-    showJobPanel(true);
-    byId("label").scrollIntoView({ block: "nearest" });
-    const finished = await api.followJob(id, signal, run.add);
-    if (finished) run.update(finished);
-    refreshJobs();
+    if (openId("job")) await openJob(openId("job"), signal);
+    else if (openId("book")) await openBook(openId("book"), signal);
+    refresh();
   } catch (error) {
     if (!signal.aborted) report(error);
   }
 }
 
-function showJobPanel(isShown) {
-  byId("job").hidden = !isShown;
-  byId("welcome").hidden = isShown;
+/** A refusal must not stand beside the price of something else. */
+function closeAddress() {
+  history.pushState(null, "", location.pathname + location.search);
+  openAddress();
 }
 
 async function submit(event) {
@@ -69,8 +107,9 @@ async function submit(event) {
   try {
     justSubmitted = await api.submitJob(editor.text());
     editor.markSafe();
-    location.hash = linkTo(justSubmitted);
+    location.hash = linkTo("jobs", justSubmitted.id);
   } catch (error) {
+    closeAddress();
     if (error.errors?.length) editor.showRefusals(error.errors);
     else report(error);
   } finally {
@@ -78,31 +117,29 @@ async function submit(event) {
   }
 }
 
-function jobItem(job) {
-  const outcome = job.status === "succeeded" ? toError(job.result.price, job.result.standard_error) : job.status;
-  const link = element(
-    "a",
-    { href: linkTo(job), title: new Date(job.created_at).toLocaleString(), ariaCurrent: job.id === openJobId() },
-    element("span", {}, jobTitle(job)),
-    element("b", {}, outcome),
-  );
-  link.dataset.status = job.status;
-  return element("li", {}, link);
+async function submitFile(file) {
+  if (!file) return;
+  try {
+    // A book in JSON may have a label of its own.
+    location.hash = linkTo("books", (await api.submitBook(file, /\.json$/i.test(file.name) ? "" : file.name)).id);
+  } catch (error) {
+    closeAddress();
+    report(Object.assign(error, { message: `${file.name}: ${error.message}` }));
+  }
 }
 
-async function refreshJobs() {
-  try {
-    const items = (await api.listJobs(RECENT_JOBS)).map(jobItem);
-    // Replacing an unchanged list would take the keyboard's focus from it.
-    const appearance = items.map((item) => item.outerHTML).join();
-    if (appearance !== listed) byId("jobs").replaceChildren(...items);
-    listed = appearance;
-  } catch (error) {
+function priceLadder() {
+  const others = (openRequest.scenarios ?? []).filter(({ spot, volatility, rate }) => volatility || rate || !LADDER.includes(spot));
+  editor.load({ ...openRequest, scenarios: [...others, ...LADDER.map((spot) => ({ spot }))] });
+  byId("request-form").requestSubmit();
+}
+
+function refresh() {
+  return refreshLists().catch((error) => {
     if (error.status !== 401) return; // The health badge tells of an outage.
-    listed = "";
-    byId("jobs").replaceChildren();
+    clearLists();
     report(error);
-  }
+  });
 }
 
 async function refreshHealth() {
@@ -116,7 +153,7 @@ async function refreshHealth() {
 }
 
 async function keepFresh() {
-  if (!document.hidden) await Promise.all([refreshHealth(), refreshJobs()]);
+  if (!document.hidden) await Promise.all([refreshHealth(), refresh()]);
   setTimeout(keepFresh, REFRESH_MILLISECONDS);
 }
 
@@ -125,7 +162,7 @@ async function offerExamples() {
   const select = byId("examples");
   select.append(...Object.keys(examples).map((name) => new Option(words(name), name)));
   select.addEventListener("change", () => editor.load(examples[select.value]));
-  byId("request").addEventListener("input", () => (select.value = ""));
+  byId("request-form").addEventListener("input", ({ target }) => target === select || (select.value = ""));
   if (editor.hasEdits()) return;
   select.value = FIRST_EXAMPLE;
   editor.load(examples[FIRST_EXAMPLE]);
@@ -135,18 +172,47 @@ function useKey(event) {
   event.preventDefault();
   api.apiKey.set(byId("key").value);
   byId("key").removeAttribute("aria-invalid");
-  openJob();
+  openAddress();
+}
+
+function onClick(id, action) {
+  byId(id).addEventListener("click", async () => {
+    byId(id).disabled = true;
+    try {
+      await action();
+    } catch (error) {
+      if (error.status) report(error);
+    } finally {
+      byId(id).disabled = false;
+    }
+  });
 }
 
 byId("key").value = api.apiKey.get();
 byId("key").addEventListener("change", useKey);
 byId("key-form").addEventListener("submit", useKey);
 byId("request-form").addEventListener("submit", submit);
-byId("cancel").addEventListener("click", () => api.cancelJob(openJobId()).catch(report));
+byId("file").addEventListener("change", ({ target }) => submitFile(target.files[0]).then(() => (target.value = "")));
+onClick("open-file", () => byId("file").click());
+onClick("cancel", () => api.cancel("jobs", openId("job")));
+onClick("book-cancel", () => api.cancel("books", openId("book")));
+onClick("ladder", priceLadder);
+onClick("compare", () => compareMethods(openRequest, form.methodTypes(), following.signal));
+onClick("download-csv", () => download("csv"));
+onClick("download-xlsx", () => download("xlsx"));
 copyOnClick(byId("copy-curl"), () => api.asCurl(editor.text()));
 copyOnClick(byId("copy-link"), () => location.href);
-window.addEventListener("hashchange", openJob);
+window.addEventListener("hashchange", openAddress);
+for (const name of ["dragover", "dragleave", "drop"]) {
+  window.addEventListener(name, (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    document.body.classList.toggle("dropping", name === "dragover");
+    if (name === "drop") submitFile(event.dataTransfer.files[0]);
+  });
+}
 
-await offerExamples().catch(report);
-openJob();
+const offerForm = async () => form.begin(await api.getSchemas(), editor.takeFromForm);
+await Promise.all([offerForm(), offerExamples()]).catch(report);
+openAddress();
 keepFresh();

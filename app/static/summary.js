@@ -1,39 +1,46 @@
 // A job's figures: from its latest iteration while it runs, from its result afterwards.
 
-import { byId, element } from "./dom.js";
-import { ABSENT, count, jobTitle, rounded, toError, words } from "./format.js";
+import { byId, fillFacts, fillTable, messageItem, showStatus } from "./dom.js";
+import * as format from "./format.js";
 
-export const isActive = (job) => job.status === "queued" || job.status === "running";
+const { ABSENT, count, rounded, toError, words } = format;
 
 export function showSummary(job, latest) {
   const { result } = job;
   const figures = result ?? latest;
-  const status = latest && job.status === "queued" ? "running" : job.status;
-  byId("label").textContent = jobTitle(job);
-  byId("status").dataset.status = status;
-  // Setting equal text again would make a screen reader repeat it.
-  if (byId("status").textContent !== status) byId("status").textContent = status;
-  byId("cancel").hidden = !isActive(job);
+  byId("label").textContent = format.jobTitle(job);
+  showStatus(byId("status"), latest && job.status === "queued" ? "running" : job.status);
+  byId("cancel").hidden = !format.isActive(job);
+  byId("explore").hidden = !result;
 
   const [low, high] = figures?.confidence_interval ?? [];
   const confidence = `${rounded(100 * job.request.confidence, 10)}%`;
   byId("price").textContent = figures ? toError(figures.price, figures.standard_error) : ABSENT;
   byId("half-width").textContent = low == null ? "" : `± ${rounded((high - low) / 2, 2)} at ${confidence}`;
+  const facts = result ? resultFacts(result) : progressFacts(job, latest);
+  fillFacts(byId("facts"), { ...facts, seed: String(job.request.seed) });
 
-  const facts = Object.entries(result ? resultFacts(result) : progressFacts(job, latest));
-  facts.push(["seed", String(job.request.seed)]);
-  byId("facts").replaceChildren(
-    ...facts.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))),
-  );
-
-  const message = (className) => (each) => element("li", { className, title: each.code }, each.message);
   byId("messages").replaceChildren(
-    ...(job.error ? [job.error] : []).map(message("error")),
-    ...(result?.warnings ?? []).map(message("warning")),
+    ...(job.error ? [job.error] : []).map(messageItem("error")),
+    ...(result?.warnings ?? []).map(messageItem("warning")),
   );
-  showMeans("greeks", result?.greeks ?? {}, "asset");
-  showMeans("statistics", result?.statistics ?? {}, "observation");
+  const cells = ({ title, value, error }) => [title, toError(value, error), rounded(error, 2)];
+  const greeks = format.meansOf(result?.greeks, "asset");
+  fillTable(
+    byId("greeks"),
+    greeks.map((greek) => [...cells(greek), format.GREEK_UNITS[greek.name]]),
+  );
+  const { call_probabilities: _charted, ...statistics } = result?.statistics ?? {};
+  fillTable(byId("statistics"), format.meansOf(statistics, "entry").map(cells));
+  fillTable(byId("scenarios"), (result?.scenarios ?? []).map(scenarioCells));
 }
+
+export const scenarioCells = ({ name, price, change, standard_error: error }) => [
+  name,
+  rounded(price, 6),
+  toError(change, error),
+  rounded(error, 2),
+];
 
 const times = (ratio) => (ratio == null ? ABSENT : ratio >= 1e12 ? "over 10¹²×" : `${rounded(ratio)}×`);
 
@@ -46,6 +53,7 @@ function progressFacts(job, latest) {
     iteration: latest ? count(latest.iteration) : ABSENT,
     phase: latest?.phase ?? ABSENT,
     method: words(job.request.method.type),
+    "time left": format.duration(job.progress?.seconds_left),
   };
 }
 
@@ -59,18 +67,6 @@ function resultFacts(result) {
     ...(result.calibration && { "fit to quotes": `${rounded(1e4 * result.calibration.rms_error, 2)} bp rms` }),
     ...(result.time_steps && { "time steps": count(result.time_steps) }),
     ...(result.step_bias != null && { "step bias": rounded(result.step_bias, 2) }),
-    "stop reason": words(result.stop_reason),
+    ended: format.stopReason(result.stop_reason),
   };
-}
-
-function showMeans(id, means, entry) {
-  const rows = Object.entries(means).flatMap(([name, { value, standard_error: error }]) =>
-    Array.isArray(value)
-      ? value.map((each, index) => [`${words(name)}, ${entry} ${index + 1}`, each, error?.[index]])
-      : [[words(name), value, error]],
-  );
-  const row = ([name, value, error]) =>
-    element("tr", {}, ...[name, toError(value, error), rounded(error, 2)].map((cell) => element("td", {}, cell)));
-  byId(id).hidden = !rows.length;
-  byId(id).tBodies[0].replaceChildren(...rows.map(row));
 }

@@ -113,11 +113,11 @@ class Total:
 
     def _scenario_guards(self, scenarios: Scenarios) -> Floats:
         """A small shift takes so few paths across a jump that the probe may miss them too."""
-        means, terms = self.first.run.means, [self.first, *(own for own in self.corrections if own.estimate)]
+        means, later = self.first.run.means, [own.unseen_by_scenarios for own in self.corrections if own.estimate]
         prices = np.maximum(abs(means[PRICE]), np.abs(means[PRICE] + means[self.integrand.scenario_rows]))
         jumps = scenarios.jumps * np.minimum(self.integrand.problem.payoff.usual_amount, _RAREST_DEVIATION * prices)
         slivers = np.outer([UNSEEN_DRAWS / estimate.samples for estimate, _ in self._terms], jumps)
-        unseen = [0 * jumps if term.unseen_by_scenarios is None else term.unseen_by_scenarios for term in terms]
+        unseen = [0 * jumps if own is None else own for own in (self.first.unseen_by_scenarios, *later)]
         return np.asarray(np.square(unseen) + slivers**2)
 
     @cached_property

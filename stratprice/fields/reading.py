@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from stratprice.fields.errors import FieldError, RequestError
+from stratprice.fields.formats import format_of
 
 MAX_DEPTH = 32
 
@@ -43,8 +44,17 @@ class BookEntry:
 
 def read_json(raw: bytes) -> object:
     """Read one JSON value, or raise `RequestError` with the cause, the line and the column."""
+    require_json(raw)
     text = _decode(raw)
     return _read(text, 0, len(text))
+
+
+def require_json(raw: bytes) -> None:
+    if (kind := format_of(raw)) in ("table", "xlsx"):
+        detail = "this is a table, and not a request in JSON; price it as a book: POST /v1/books, or `stratprice price`"
+        raise RequestError([FieldError("", detail)])
+    if kind != "json":
+        raise RequestError([FieldError("", f"this is {kind}, and not valid JSON; write it as JSON")])
 
 
 def read_book(raw: bytes) -> list[BookEntry]:

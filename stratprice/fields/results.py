@@ -1,39 +1,54 @@
 """What a run reports: each iteration, then the result."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from stratprice.fields.abridging import abridged
 
 StopReason = Literal["error_reached", "max_samples", "max_iterations", "max_seconds", "canceled"]
 Phase = Literal["learning", "sampling"]
 
 
-class _Record(BaseModel):
+# For a field that is there whenever the request asked for it. A type checker then demands no test for None.
+if TYPE_CHECKING:
+    NotAskedFor = Any
+else:
+    NotAskedFor = None
+
+
+class Record(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The fields that its repr shows, where they hold anything. Default: all."""
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        fields = ((name, getattr(self, name)) for name in self.headline or type(self).model_fields)
+        return [(name, abridged(value)) for name, value in fields if value not in (None, [], {})]
 
 
-class Caution(_Record):
+class Caution(Record):
     """A reason not to take the price at its word."""
 
     code: str
     message: str
 
 
-class Greek(_Record):
+class Greek(Record):
     """A sensitivity of the price; lists where there is one per asset."""
 
     value: float | list[float]
     standard_error: float | list[float] | None
 
 
-class Mean(_Record):
+class Mean(Record):
     """A mean over the paths; lists where there is one for each observation."""
 
     value: float | list[float]
     standard_error: float | list[float] | None
 
 
-class Shifted(_Record):
+class Shifted(Record):
     """The price in a scenario."""
 
     name: str
@@ -42,8 +57,10 @@ class Shifted(_Record):
     standard_error: float | None = Field(description="Of the change.")
 
 
-class Calibration(_Record):
+class Calibration(Record):
     """A model's fit to its quotes. An error is the model's Black volatility less the quote, as a decimal."""
+
+    headline = ("rms_error", "max_error", "warnings")
 
     rms_error: float = Field(description="Over all quotes, unweighted.")
     max_error: float = Field(description="The greatest size.")
@@ -54,8 +71,10 @@ class Calibration(_Record):
     warnings: list[Caution] = Field(description="About the quotes and the fit.")
 
 
-class Iteration(_Record):
+class Iteration(Record):
     """One round of sampling, and the run so far."""
+
+    headline = ("iteration", "phase", "price", "standard_error")
 
     iteration: int = Field(description="From 1.")
     phase: Phase
@@ -73,8 +92,10 @@ class Iteration(_Record):
     allocation: list[float] | None = Field(description="Each stratum's share of the samples.")
 
 
-class Result(_Record):
+class Result(Record):
     """The price, how far it can be trusted, and how it was reached."""
+
+    headline = ("price", "standard_error", "stop_reason", "greeks", "scenarios", "warnings")
 
     price: float
     standard_error: float | None
@@ -94,11 +115,11 @@ class Result(_Record):
     directions: list[list[float]] | None
     drift: list[float] | None
     stop_reason: StopReason
-    greeks: dict[str, Greek] | None
-    scenarios: list[Shifted] | None = Field(default=None, description="In the request's order.")
-    statistics: dict[str, Mean] | None = Field(default=None, description="What a note reports beside its price.")
+    greeks: dict[str, Greek] | NotAskedFor
+    scenarios: list[Shifted] | NotAskedFor = Field(default=None, description="In the request's order.")
+    statistics: dict[str, Mean] | NotAskedFor = Field(default=None, description="What a note reports beside its price.")
     schedules: dict[str, list[str] | list[float]] | None = Field(
         default=None, description="The dates, or else the years, that each schedule came to, by its pointer."
     )
-    calibration: Calibration | None = Field(default=None, description="Where the model was fitted to quotes.")
+    calibration: Calibration | NotAskedFor = Field(default=None, description="Where the model was fitted to quotes.")
     warnings: list[Caution]

@@ -2,11 +2,13 @@
 
 import datetime
 import difflib
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import (
@@ -23,10 +25,11 @@ from pydantic import (
 )
 
 from stratprice.fields import limits
+from stratprice.fields.abridging import abridged
+from stratprice.fields.arrays import TENOR, is_foreign, labels_of, plain
 from stratprice.fields.vocabulary import field_meant
 
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
-TENOR = re.compile(r"[0-9]{1,5} ?[DWMYdwmy]")
 _LIKE_A_DATE = re.compile(r"(\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}|\d\d?[A-Za-z]{3,9}\d{2,4})([T ].*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _FREE_TEXT = ("label", "name", "market", "code")
@@ -68,16 +71,26 @@ def as_word(text: str) -> str:
     return re.sub(r"[ -]+", "_", text.lower()) if is_word else text
 
 
-def _tidy_value(value: Any, depth: int = 0) -> Any:
+def _tidy_value(value: Any, field: str, depth: int = 0) -> Any:
     if type(value) is float:  # Nearly all of a large request.
         return value
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if is_foreign(value):
+        value = plain(value, field)
     if isinstance(value, Spec):
         return as_data(value)
     if isinstance(value, list | tuple) and depth < 3 and len(value) <= limits.MAX_DIMENSION:
-        return [_tidy_value(item, depth + 1) for item in value]
+        return [_tidy_value(item, field, depth + 1) for item in value]
     return as_word(value) if isinstance(value, str) else value
+
+
+def require_one_order(data: dict[str, Any]) -> None:
+    """Assets are matched by their places, so labels in two orders would mix them up."""
+    seen: dict[frozenset[str], tuple[str, list[str]]] = {}
+    for name, value in data.items():
+        for labels in labels_of(value):
+            first, order = seen.setdefault(frozenset(labels), (name, labels))
+            if labels != order:
+                raise Refusal(f"has its labels in another order than {first}; reindex it to {shown(order)}", name)
 
 
 def tidy(data: Any) -> Any:
@@ -85,11 +98,12 @@ def tidy(data: Any) -> Any:
     if not isinstance(data, dict):
         return data
     tidied = {}
+    require_one_order(data)
     for key, value in data.items():
         name = as_word(str(key))
         if name in tidied:
             raise Refusal("is given twice, in different spellings; keep one", name)
-        tidied[name] = value if name in _FREE_TEXT else _tidy_value(value)
+        tidied[name] = value if name in _FREE_TEXT else _tidy_value(value, name)
     return tidied
 
 
@@ -112,6 +126,22 @@ class Spec(BaseModel):
                     raise Refusal("unknown field; " + suggestion(name, list(cls.model_fields)), name)
         return {name: value for name, value in data.items() if value is not None}
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with these fields changed, and checked as a new object is. None puts a field back to its default."""
+        return type(self).model_validate(as_data(self) | _own_fields(self) | changes)
+
+    __replace__ = replace
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        given = ((name, value) for name, value in vars(self).items() if name in defaults)
+        return [(name, abridged(value)) for name, value in given if repr(value) != repr(defaults[name])]
+
+
+def _own_fields(part: Spec) -> dict[str, Any]:
+    """Those of a caller's subclass among them."""
+    return {name: value for name, value in vars(part).items() if name in part.model_fields_set}
+
 
 def as_data(part: Spec) -> dict[str, Any]:
     """What an object holds, to be validated again: `model_copy`, `model_construct` and a list's methods check nothing.
@@ -129,6 +159,20 @@ def as_data(part: Spec) -> dict[str, Any]:
         return name in ours.model_fields and given
 
     return {name: value for name, value in vars(part).items() if wanted(name, value)}
+
+
+def as_json_data(value: Any, field: str = "") -> Any:
+    """A request, or a part of one, as JSON can hold it. It is not checked, and what is wrong with it stays wrong."""
+    value = as_data(value) if isinstance(value, Spec) else plain(value, field) if is_foreign(value) else value
+    if isinstance(value, Mapping):
+        require_one_order(dict(value))
+        return {str(name): as_json_data(item, as_word(str(name))) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json_data(item, field) for item in value]
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    is_json = isinstance(value, int | str | None) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_json else str(value)
 
 
 def _read_number(value: Any) -> Any:
@@ -208,6 +252,17 @@ def by_shape(expected: str, **aliases: str) -> Discriminator:
     return Discriminator(choose, custom_error_type="shape", custom_error_message=f"must be {expected}")
 
 
+@dataclass(frozen=True)
+class Unit:
+    """Names a number's unit in the schema, for forms to show."""
+
+    words: str
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        return handler(schema) | {"x-unit": self.words}
+
+
+_IN_SPOTS, _AS_DECIMAL = Unit("in the spot's unit"), Unit("0.1 is 10%")
 AS_NUMBER, AS_LIST, AS_OBJECT = Tag("<number>"), Tag("<list>"), Tag("<object>")
 AS_WORD = Tag("<word>")
 NUMBER = BeforeValidator(_read_number)
@@ -218,15 +273,15 @@ WHOLE = BeforeValidator(_read_whole)
 
 _ANY_SIGN, _NOT_NEGATIVE = Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), Field(ge=0, le=limits.MAX_AMOUNT)
 Number = Annotated[float, _ANY_SIGN, NUMBER]
-Amount = Annotated[float, _ANY_SIGN, _ABSOLUTE]
-NonNegative = Annotated[float, _NOT_NEGATIVE, _ABSOLUTE]
-Fraction = Annotated[float, _ANY_SIGN, DECIMAL]
-Share = Annotated[float, _NOT_NEGATIVE, DECIMAL]
-Price = Annotated[float, Field(gt=0, le=limits.MAX_AMOUNT), _ABSOLUTE, NOT_TINY]
-Rate = Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_RATE), DECIMAL]
-Volatility = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY), DECIMAL]
+Amount = Annotated[float, _ANY_SIGN, _ABSOLUTE, _IN_SPOTS]
+NonNegative = Annotated[float, _NOT_NEGATIVE, _ABSOLUTE, _IN_SPOTS]
+Fraction = Annotated[float, _ANY_SIGN, DECIMAL, _AS_DECIMAL]
+Share = Annotated[float, _NOT_NEGATIVE, DECIMAL, _AS_DECIMAL]
+Price = Annotated[float, Field(gt=0, le=limits.MAX_AMOUNT), _ABSOLUTE, NOT_TINY, Unit("a price")]
+Rate = Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_RATE), DECIMAL, Unit("a year; 0.05 is 5%")]
+Volatility = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY), DECIMAL, Unit("a year; 0.3 is 30%")]
 Parameter = Annotated[float, Field(ge=0, le=limits.MAX_VOLATILITY**2), NUMBER]
-Correlation = Annotated[float, Field(ge=-1, le=1), DECIMAL]
+Correlation = Annotated[float, Field(ge=-1, le=1), DECIMAL, Unit("−1 to 1")]
 Label = Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), BeforeValidator(_read_label)]
 PER_ASSET = Field(min_length=1, max_length=limits.MAX_ASSETS)
 

@@ -7,15 +7,16 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, Tag
 
 from stratprice.fields import limits
+from stratprice.fields.arrays import TENOR
 from stratprice.fields.schema import (
     AS_LIST,
     AS_NUMBER,
     AS_OBJECT,
     AS_WORD,
     NUMBER,
-    TENOR,
     Refusal,
     Spec,
+    Unit,
     by_shape,
     shown,
     suggestion,
@@ -69,7 +70,7 @@ class Tenor(str):
         return int(self[:-1]) * {"M": 1, "Y": 12}.get(self[-1], 0)
 
 
-Date = Annotated[datetime.date, BeforeValidator(_read_date)]
+Date = Annotated[datetime.date, BeforeValidator(_read_date), Unit("YYYY-MM-DD")]
 _AsTenor = Annotated[
     str,
     Field(pattern=f"^{TENOR.pattern}$"),
@@ -80,6 +81,7 @@ _AsTenor = Annotated[
 Time = Annotated[
     Annotated[float, NUMBER, AS_NUMBER] | Annotated[Date, Tag("<date>")] | _AsTenor,
     by_shape('a number of years, a date (YYYY-MM-DD) or a tenor such as "6M"', tenor="tenor"),
+    Unit("years, a date or 6M"),
 ]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly"]
 
@@ -124,7 +126,7 @@ def or_schedule(members: Any, expected: str, *words: str, **aliases: str) -> Get
 
 def list_of_times(least: int, most: int) -> Any:
     """As a member for `or_schedule`."""
-    return Annotated[list[Time], Field(min_length=least, max_length=most), AS_LIST]
+    return Annotated[list[Time], Field(min_length=least, max_length=most), Unit("[times] or a schedule"), AS_LIST]
 
 
 def years(time: float | datetime.date | str) -> float:

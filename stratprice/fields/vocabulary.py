@@ -19,6 +19,8 @@ _OTHER_NAMES = {
     "put_call": ("cp", "call_put", "option_type", "side"),
     "level": ("h", "b", "barrier"),
     "monitoring": ("dates", "frequency", "observations"),
+    "quantity": ("qty", "position", "lots", "units", "size", "contracts"),
+    "scenarios": ("shifts", "stress"),
     "fixings": ("dates", "frequency", "observations"),
 }
 _REMEDIES = {

@@ -2,12 +2,12 @@
 
 import math
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from stratprice.fields.schema import Correlation, Parameter, Price, Refusal, Volatility
+from stratprice.fields.schema import Correlation, Parameter, Price, Refusal, Unit, Volatility
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.kernels.elementary import log, polynomial
 from stratprice.markets.curves import RateLevel
@@ -23,6 +23,7 @@ _SMALL_TILT = 0.01  # Of the chi-square. Below it these series are right to 1e-1
 _NONCENTRAL_SERIES = tuple(2.0**k for k in range(6, 0, -1))  # 2 / (1 − 2t), highest power first.
 _CENTRAL_SERIES = tuple(2.0 ** (k - 1) / k for k in range(7, 1, -1))  # (−t − log(1 − 2t) / 2) / t².
 _GIVEN_OR_FITTED = Field(default=None, validate_default=True)
+_Variance = Annotated[Parameter, Unit("a variance; 0.04 is 20%²")]
 
 
 class Dynamics(NamedTuple):
@@ -47,11 +48,11 @@ class Heston(Equity):
     """In place of `dividend_yield`."""
     implied: Implied | None = None
     """Quotes, to which the parameters that are left out are fitted. Without it all five are required."""
-    v0: Parameter | None = _GIVEN_OR_FITTED
+    v0: _Variance | None = _GIVEN_OR_FITTED
     """Today's variance: the square of a volatility."""
-    kappa: Parameter | None = _GIVEN_OR_FITTED
+    kappa: Annotated[Parameter, Unit("a year")] | None = _GIVEN_OR_FITTED
     """The speed of mean reversion, per year."""
-    theta: Parameter | None = _GIVEN_OR_FITTED
+    theta: _Variance | None = _GIVEN_OR_FITTED
     """The long-run variance."""
     sigma: Volatility | None = _GIVEN_OR_FITTED
     """The volatility of the variance."""

@@ -18,6 +18,7 @@ from stratprice.fields.schema import (
     Refusal,
     Share,
     Spec,
+    Unit,
     by_shape,
     require_one_each,
 )
@@ -39,7 +40,7 @@ _TIE = 1e-12
 _HIGH_LEVEL, _HIGH_COUPON, _HIGH_MULTIPLE = 5.0, 0.5, 10.0
 
 _EACH_DATE = Field(min_length=1, max_length=limits.MAX_OBSERVATIONS)
-_COUNT = Annotated[int, Field(ge=1, le=limits.MAX_OBSERVATIONS), WHOLE, AS_NUMBER]
+_COUNT = Annotated[int, Field(ge=1, le=limits.MAX_OBSERVATIONS), WHOLE, Unit("a count, [times] or monthly"), AS_NUMBER]
 _TIMES = list_of_times(1, limits.MAX_OBSERVATIONS)
 _ONE_OR_EACH = by_shape("a number, or a list with one for each observation", word="number")
 _Amounts = Annotated[Annotated[Fraction, AS_NUMBER] | Annotated[list[Fraction], _EACH_DATE, AS_LIST], _ONE_OR_EACH]

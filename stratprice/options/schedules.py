@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from stratprice.fields import limits
-from stratprice.fields.schema import AS_NUMBER, WHOLE, Refusal
+from stratprice.fields.schema import AS_NUMBER, WHOLE, Refusal, Unit
 from stratprice.fields.times import Scheduled, Time, list_of_times, or_schedule, years
 from stratprice.options.timeline import SAME_DATE
 
-_Count = Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE, AS_NUMBER]
+_Count = Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE, Unit("a count, [times] or monthly"), AS_NUMBER]
 _COUNT_OR_LIST, _FORMS = _Count | list_of_times(0, limits.MAX_DATES), "a count, a list of times"
 
 Fixings = Annotated[int | list[Time] | Literal["continuous"], or_schedule(_COUNT_OR_LIST, _FORMS, "continuous")]

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from stratprice.fields import limits
+from stratprice.fields.arrays import is_foreign, plain
 from stratprice.fields.schema import AS_LIST, AS_NUMBER, AS_WORD, Number, Refusal, by_shape, shown
 from stratprice.fields.times import Time, list_of_times, or_schedule, years
 from stratprice.kernels.compiler import Floats, Ints
@@ -22,10 +23,16 @@ from stratprice.options.underlying import Underlying
 _USUAL_MOVES = np.linspace(-3.0, 3.0, 13)  # Standard deviations, of paths that show the size of its amounts.
 
 
+def _as_list(value: Any) -> Any:
+    if isinstance(value, list):
+        return [plain(item) if is_foreign(item) else item for item in value]
+    return plain(value) if is_foreign(value) else value
+
+
 def _as_lists(named: Any) -> Any:
     if not isinstance(named, dict):
         return named
-    return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in named.items()}
+    return {name: _as_list(value) for name, value in named.items()}
 
 
 _LIST = Field(max_length=limits.MAX_DATES)

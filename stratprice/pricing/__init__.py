@@ -1,1 +1,1 @@
-"""The ways to call the engine in this process: one request, or one under every method."""
+"""The ways to call the engine in this process: one request, one under every method, or a book."""

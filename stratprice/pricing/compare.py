@@ -1,8 +1,8 @@
 """Price one request by every method, on an equal budget of samples, and rank the methods."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stratprice.engine.request import Request, parse_request
@@ -34,7 +34,7 @@ class Trial:
     """One method's result, or the reason that it has none."""
 
     name: str
-    request: dict[str, Any]
+    request: dict[str, Any] = field(repr=False)
     result: Result | None = None
     reason: str | None = None
     efficiency: float | None = None
@@ -48,10 +48,13 @@ class Trial:
         return self.result.standard_error**2 * self.result.seconds
 
 
-def run_trials(
-    request: Request, samples: int | None = None, interrupted: Callable[[], bool] = lambda: False
-) -> Iterator[Trial]:
-    """Price `request` by each method in turn, and by its own too, on one thread and one seed.
+def compare(request: Request | Mapping[str, Any], samples: int | None = None) -> list[Trial]:
+    """Price a request by every method, on one core each and an equal budget of samples. The best comes first."""
+    return rank(run_trials(parse_request(dict(request) if isinstance(request, Mapping) else request), samples))
+
+
+def trial_requests(request: Request, samples: int | None) -> dict[str, dict[str, Any]]:
+    """For each method, and for its own too, on one seed.
 
     Its goals give way to the budget, and its Greeks and scenarios are left out, as they would count in the time.
     """
@@ -60,8 +63,15 @@ def run_trials(
     methods = {_name(method): method for method in _METHODS}
     if not any(request.method == _completed(request, method) for method in _METHODS):
         methods[f"{request.method.type}, as in the request"] = common["method"]
-    for name, method in methods.items():
-        trial = _try(name, common | {"method": method}, interrupted)
+    return {name: common | {"method": method} for name, method in methods.items()}
+
+
+def run_trials(
+    request: Request, samples: int | None = None, interrupted: Callable[[], bool] = lambda: False
+) -> Iterator[Trial]:
+    """In turn, each on one thread."""
+    for name, own in trial_requests(request, samples).items():
+        trial = _try(name, own, interrupted)
         if interrupted():
             return
         yield trial

@@ -122,6 +122,29 @@ def test_jobs_are_listed_newest_first_in_pages(api, running):
     assert running not in [job["id"] for job in api.get("/v1/jobs?status=succeeded")["items"]]
 
 
+def test_the_address_may_hold_a_wait_and_a_label_and_jobs_are_found_by_label(api):
+    replies = [api.http.post(f"/v1/jobs?wait=60&label={label}", json=QUICK) for label in ("Fund 1", "Fund 12", "other")]
+    first, second, _ = ids = [reply.json()["id"] for reply in replies]
+
+    def found(query):
+        return [job["id"] for job in api.get(f"/v1/jobs?{query}")["items"]]
+
+    assert [reply.status_code for reply in replies] == [200] * 3
+    assert (found("label=Fund 1"), found("search=fund 1"), found(f"search={ids[2][:12]}")) == (
+        [first],
+        [second, first],
+        ids[2:],
+    )
+    assert (
+        problem(api.http.post("/v1/jobs?label=a", json=QUICK | {"label": "b"}), 422)["errors"][0]["pointer"] == "/label"
+    )
+    assert problem(api.http.get(f"/v1/jobs/{first}?wait=soon"), 422)["errors"][0]["parameter"] == "wait"
+
+
+def test_progress_has_the_seconds_left(api, running):
+    assert 200 < api.job(running)["progress"]["seconds_left"] <= ENDLESS["stop"]["max_seconds"]
+
+
 def test_iterations_come_in_pages(api):
     path = f"/v1/jobs/{api.price(iterating(6))['id']}/iterations"
 

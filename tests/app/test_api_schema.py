@@ -1,9 +1,12 @@
 """The service against its own OpenAPI document."""
 
+import json
 import subprocess
+import sys
 from pathlib import Path
 
-from app.examples import load_examples
+import stratprice
+from app.examples import load_example_book, load_examples
 from tests.launcher import COMMAND, Service, clean_environment
 from tests.workloads import QUICK
 
@@ -18,6 +21,45 @@ def test_the_document_offers_every_example_and_asks_for_no_key(service):
     examples = submit["requestBody"]["content"]["application/json"]["examples"]
     assert {name: example["value"] for name, example in examples.items()} == load_examples()
     assert "security" not in submit
+
+
+USE_THE_CLIENT = """
+import json, sys
+from generated import Client
+from generated.api.books import list_trades, read_book, submit_book
+from generated.api.jobs import read_job, submit_job
+from generated.models import BookRequest, Request
+
+client, (requests, book) = Client(sys.argv[1]), json.load(sys.stdin)
+jobs = [submit_job.sync(client=client, body=Request.from_dict(request)) for request in requests]
+book = submit_book.sync(client=client, body=BookRequest.from_dict(book))
+prices = [read_job.sync(job.id, client=client, wait=60).result.price for job in jobs]
+total = read_book.sync(book.id, client=client, wait=60).totals.price
+print(json.dumps([prices, total, [trade.result.price for trade in list_trades.sync(book.id, client=client).items]]))
+"""
+
+
+def test_a_generated_client_submits_and_reads_a_job_and_a_book(service, tmp_path):
+    def python(*arguments, given=""):
+        env = clean_environment({"PYTHONPATH": Path(sys.prefix, "generator"), "no_proxy": "127.0.0.1"})
+        done = subprocess.run(
+            [sys.executable, *arguments], input=given, cwd=tmp_path, env=env, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    requests = [
+        load_examples()[name] for name in ("barrier_up_and_out", "asian_seasoned", "note_from_quotes", "script_tarf")
+    ]
+    (tmp_path / "config.json").write_text('{"post_hooks": []}')
+    options = ["--meta", "none", "--output-path", "generated", "--config", "config.json", "--fail-on-warning"]
+    python("-m", "openapi_python_client", "generate", "--url", f"{service.url}/openapi.json", *options)
+
+    found = json.loads(python("-c", USE_THE_CLIENT, service.url, given=json.dumps([requests, load_example_book()])))
+
+    book = stratprice.price_book(load_example_book())
+    prices = [stratprice.price(request).price for request in requests]
+    assert found == [prices, book.totals.price, [trade.result.price for trade in book.trades]]
 
 
 def test_schemathesis_finds_no_server_error_and_no_mismatch(launch, tmp_path):

@@ -11,13 +11,15 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 
+import openpyxl
 import pytest
 from typer.testing import CliRunner
 
 import stratprice
-from app.cli import cli, local
+from app.cli import cli
 from app.cli.formats import with_error
-from app.examples import load_examples
+from app.examples import load_book_texts, load_example_book, load_examples
+from stratprice.pricing import books
 from tests.launcher import COMMAND, Service, clean_environment, free_port, until
 
 EXAMPLES = load_examples()
@@ -113,13 +115,13 @@ def test_a_books_table_has_one_row_a_trade():
 
 
 def test_a_failure_outranks_a_refusal_and_spares_the_rest(monkeypatch):
-    class FailsOnSeedTwo(local.Run):
+    class FailsOnSeedTwo(books.Run):
         def __init__(self, request, **options):
             if request.seed == 2:
                 raise stratprice.PricingError("overflow", "the payoff overflowed")
             super().__init__(request, **options)
 
-    monkeypatch.setattr(local, "Run", FailsOnSeedTwo)
+    monkeypatch.setattr(books, "Run", FailsOnSeedTwo)
     done = run("price", "-", "--json", stdin=[REFUSED, QUICK | {"seed": 2}, QUICK])
     assert [record["status"] for record in json.loads(done.stdout)] == ["refused", "failed", "succeeded"]
     assert done.exit_code == 1
@@ -159,16 +161,52 @@ def test_a_book_outlasts_a_full_queue_and_a_crash_of_the_service(launch, tmp_pat
     book = [QUICK | {"stop": {"max_iterations": 60}}, QUICK | {"seed": 2}, QUICK | {"seed": 3}]
     (tmp_path / "book.json").write_text(json.dumps(book))
     own.api.http.headers["Authorization"] = "Bearer desk-key"
+    for _ in range(2):  # one runs, and the other fills the queue
+        until(lambda: own.api.http.post("/v1/jobs", json=LONG | {"stop": {"max_seconds": 1}}).is_success)
     env = clean_environment({"STRATPRICE_URL": own.url, "STRATPRICE_API_KEY": "desk-key"})
     with ThreadPoolExecutor() as background:
         command = [COMMAND, "price", tmp_path / "book.json", "--json"]
         running = background.submit(subprocess.run, command, env=env, capture_output=True, timeout=200)
-        until(lambda: len(own.api.get("/v1/jobs")["items"]) >= 2)
+        until(lambda: own.api.get("/v1/books")["items"])
         own.kill()
         own.start()
     records = json.loads(running.result().stdout)
     assert [record["price"] for record in records] == [stratprice.price(request).price for request in book]
-    assert len(own.api.get("/v1/jobs")["items"]) == len(book)
+    assert len(own.api.get("/v1/books")["items"]) == 1
+    assert own.api.job(records[0]["job_id"])["result"]["price"] == records[0]["price"]
+
+
+def test_a_table_with_markets_and_defaults_gives_totals_and_a_workbook(where, tmp_path):
+    book = load_example_book()
+    for name in ("markets", "defaults"):
+        (tmp_path / name).write_text(json.dumps(book[name]))
+    table = "id;market;quantity;type;put_call;strike;maturity;desk\n"
+    table += "A;acme;-2,5;european;put;45;1;=X\nB;acme;1;european;put;x;1\n"
+    flags = ["--markets", tmp_path / "markets", "--defaults", tmp_path / "defaults", *where]
+
+    text, to_file = (run("price", "-", *flags, *more, stdin=table) for more in ([], ["-o", tmp_path / "out.xlsx"]))
+
+    put = {
+        "market": "acme",
+        "quantity": -2.5,
+        "option": {"type": "european", "put_call": "put", "strike": 45, "maturity": 1},
+    }
+    totals = stratprice.price_book(book | {"trades": [put]}).totals
+    lines = dict(re.split(r"\s{2,}", line, maxsplit=1) for line in text.stdout.split("\n\n")[1].splitlines())
+    assert (text.exit_code, to_file.exit_code, to_file.stdout) == (2, 2, "")
+    assert lines["total"].endswith("incomplete: 1 of 2 trades")
+    assert float(lines["total"].split()[0]) == pytest.approx(totals.price)
+    assert float(lines["change, crash"].split()[0]) == pytest.approx(totals.scenarios[0].change)
+    assert float(lines["delta, acme"].split()[0]) == pytest.approx(totals.greeks["acme"]["delta"].value, rel=1e-3)
+    assert "must be a number, not 'x' (row 3, column strike)" in text.stderr
+    header, first, _ = openpyxl.load_workbook(tmp_path / "out.xlsx").active.values
+    assert dict(zip(header, first, strict=True)).items() >= {"label": "A", "quantity": -2.5, "desk": "=X"}.items()
+
+
+def test_the_output_never_overwrites_the_trades(tmp_path):
+    (file := tmp_path / "book.csv").write_text(run("example", "book.csv").stdout)
+    assert run("price", file, "--output", file).exit_code == 2
+    assert file.read_text() == load_book_texts()["book.csv"]
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_prints_the_price_so_far(where, tmp_path):
@@ -182,7 +220,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_price_so_far(where, tmp
         def shows_a_price():
             if select.select([screen], [], [], 0)[0]:
                 shown.extend(os.read(screen, 65_536))
-            return re.search(rb"iteration \d+  price \d", shown)
+            return re.search(rb"0/4 trades  iteration \d+  price \d", shown)
 
         try:
             until(shows_a_price, 200)

@@ -1,5 +1,6 @@
 """The dashboard in headless Chromium, against the real service."""
 
+import csv
 import json
 import os
 import re
@@ -9,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 import stratprice
-from app.examples import load_examples
+from app.examples import load_book_texts, load_examples
 from tests.launcher import Service
 
 EXAMPLES = load_examples()
@@ -17,7 +18,7 @@ QUICK = EXAMPLES["asian"] | {"stop": {"max_iterations": 6}}
 LONG = EXAMPLES["asian"] | {"stop": {"max_seconds": 100}}
 CHARTS = ("price", "variance", "direction", "allocation")
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 
 
 @pytest.fixture
@@ -69,6 +70,7 @@ def test_a_run_is_drawn_live_survives_a_reload_and_can_be_canceled(page, service
     job = job_id(page)
     try:
         expect(page.locator("#status")).to_have_text("running")
+        expect(page.locator("#facts")).to_contain_text(re.compile(r"time leftabout \d+ (s|min)"))
         expect(plot(page, "direction")).to_have_attribute("data-points", "64")
         expect(plot(page, "allocation")).to_have_attribute("data-points", "100")
         expect(page.locator("#variance-chart").get_by_text("plain Monte Carlo")).to_be_visible()
@@ -96,6 +98,9 @@ def test_an_example_shows_its_greeks_and_joins_the_recent_jobs(page, service):
     shown = {row.split()[0]: float(row.split()[1]) for row in page.locator("#greeks tbody tr").all_inner_texts()}
     assert shown == pytest.approx({name: greek["value"] for name, greek in result["greeks"].items()}, rel=1e-2)
     assert shown.keys() == set(EXAMPLES["european"]["greeks"])
+    expect(page.locator("#greeks")).to_contain_text("per 1.0 of volatility")
+    expect(page.locator("#facts")).to_contain_text("goal met")
+    expect(page.locator("figure:visible")).to_have_count(0)
     expect(page.locator("#jobs [aria-current=true]")).to_contain_text(EXAMPLES["european"]["label"])
 
 
@@ -127,17 +132,119 @@ def test_a_link_opens_the_job_with_its_request_and_its_history(page, service):
         ('"volatility": 0.3', '"volatility": 0,3', '"volatility": 0,3,', "decimal point"),
     ],
 )
-def test_a_refusal_stands_beside_its_field(page, service, old, new, marked, words):
+def test_a_refusal_marks_its_field_and_covers_nothing(page, service, old, new, marked, words):
     visit(page, service.url)
     submit(page, json.dumps(QUICK, indent=2).replace(old, new))
     mark = page.locator("#backdrop mark", has_text=marked)
-    callout = mark.locator(".callout")
-    expect(callout).to_contain_text(words)
-    assert 0 < callout.bounding_box()["y"] - mark.bounding_box()["y"] < 40
+    expect(mark).to_be_attached()
+    expect(page.locator("#refusals button")).to_contain_text(words)
+    editor = page.locator(".editor").bounding_box()
+    assert page.locator("#refusals").bounding_box()["y"] >= editor["y"] + editor["height"]
 
     submit(page, QUICK)
     expect(page.locator("#status")).to_have_text("succeeded")
     expect(page.locator("#backdrop mark, #refusals button")).to_have_count(0)
+
+
+def test_the_form_and_the_json_keep_in_step_and_a_refusal_takes_the_old_price_away(page, service):
+    visit(page, service.url)
+    page.fill("#request", json.dumps({"model": QUICK["model"], "option": QUICK["option"], "seed": 2**53 + 1}))
+    expect(page.locator("#field-model-spot")).to_have_value("50")
+    expect(page.locator('[data-pointer="/model/volatility"]')).to_contain_text("0.3 is 30%")
+
+    page.select_option("#field-option-type", label="european")
+    page.fill("#field-option-maturity", "6M")
+    page.fill("#field-model-volatility", "25%")
+    page.click('[data-pointer="/option"] summary:text("more")')
+    page.click('summary:text-is("barrier")')
+    page.select_option("#field-option-barrier-type", label="up and out")
+    page.fill("#field-option-barrier-level", "70")
+    page.fill("#field-option-barrier-monitoring", "[0.25, 0.5]")
+    page.click("#submit")
+
+    barrier = {"type": "up_and_out", "level": 70, "monitoring": [0.25, 0.5]}
+    option = {"type": "european", "put_call": "call", "strike": 50, "maturity": "6M", "barrier": barrier}
+    request = {"model": QUICK["model"] | {"volatility": "25%"}, "option": option, "seed": 2**53 + 1}
+    assert json.loads(page.input_value("#request")) == request
+    expect(page.locator("#status")).to_have_text("succeeded")
+    assert service.api.job(job_id(page))["result"]["price"] == stratprice.price(request).price
+
+    page.fill("#field-option-strike", "100%")
+    page.click("#submit")
+    expect(page.locator('[data-pointer="/option/strike"] .fault')).to_contain_text("is a price")
+    expect(page.locator("#price")).to_be_hidden()
+    page.fill("#request", '{"model": ')
+    expect(page.locator("#field-model-spot")).to_be_disabled()
+
+
+def test_the_form_has_every_field_of_every_kind(page, service):
+    visit(page, service.url)
+    schema = stratprice.Request.model_json_schema()
+    for part in ("model", "option", "method"):
+        for kind, reference in schema["properties"][part]["discriminator"]["mapping"].items():
+            page.select_option(f"#field-{part}-type", label=kind.replace("_", " "))
+            rows = page.locator(f'[data-pointer^="/{part}/"]').evaluate_all(
+                "rows => rows.map(row => row.dataset.pointer)"
+            )
+            assert {row.split("/")[2] for row in rows} == schema["$defs"][reference.split("/")[-1]]["properties"].keys()
+
+
+def test_a_note_on_quotes_has_its_pictures_under_the_default_method(page, service):
+    visit(page, service.url)
+    submit(page, EXAMPLES["note_from_quotes"] | {"stop": {"max_iterations": 1}})
+    expect(plot(page, "calls")).to_have_attribute("data-points", "4")
+    expect(plot(page, "fit")).to_have_attribute("data-points", "7")
+    page.select_option("#fit-asset", label="asset 2")
+    expect(plot(page, "fit")).to_have_attribute("data-points", "6")
+    expect(page.locator("#direction-chart .legend span")).to_have_text(["asset 1", "asset 2"])
+    expect(page.locator("#price-chart")).to_be_hidden()
+
+    submit(page, EXAMPLES["asian_geometric"])
+    expect(page.locator("#fit-chart")).to_be_hidden()
+    page.click("#ladder")
+    expect(plot(page, "ladder")).to_have_attribute("data-points", "11")
+    page.click("#compare")
+    expect(page.locator("#methods-chart tr")).to_have_count(9)
+    expect(page.locator("#methods-chart tr", has_text="monte carlo")).to_contain_text("1×")
+
+
+def test_a_dropped_table_fills_in_sorts_and_downloads(page, service):
+    table = load_book_texts()["book.csv"] + "<b>T4,1,asian,call,x\n"
+    visit(page, service.url)
+    dropped = page.evaluate_handle(
+        "text => { const data = new DataTransfer(); data.items.add(new File([text], 'desk.csv')); return data }", table
+    )
+    page.dispatch_event("main", "drop", {"dataTransfer": dropped})
+
+    expect(page.locator("#book-status")).to_have_text("succeeded")
+    book = service.api.get(f"/v1/books/{page.url.partition('#book=')[2]}")
+    assert float(page.inner_text("#total")) == pytest.approx(book["totals"]["price"], abs=0.1)
+    expect(page.locator("#total-note")).to_contain_text("3 of 4 trades")
+    expect(page.locator("#trades [data-status=refused]")).to_contain_text("row 5, column strike")
+    for order in (["T1", "T2", "T3", "<b>T4"], ["T3", "T2", "T1", "<b>T4"]):
+        page.click("#trades th >> text=value")
+        expect(page.locator("#trades td:nth-child(2)")).to_have_text(order)
+    with page.expect_download() as download:
+        page.click("#download-csv")
+    rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+    assert sum(float(row["value"] or 0) for row in rows) == pytest.approx(book["totals"]["price"])
+    expect(page.locator("#books [aria-current=true]")).to_contain_text("desk.csv")
+
+    page.set_input_files("#file", {"name": "old.xls", "mimeType": "text/csv", "buffer": b"\xd0\xcf\x11\xe0"})
+    expect(page.locator("#notice")).to_contain_text("old.xls: this is an Excel 97 workbook")
+    expect(page.locator("#total")).to_be_hidden()
+
+
+def test_jobs_are_paged_and_searched(page, service):
+    for number in range(10):
+        service.api.submit(EXAMPLES["european"] | {"label": f"paged {number}"})
+    visit(page, service.url)
+    page.fill("#search", "PAGED")
+    expect(page.locator("#jobs span")).to_have_text([f"paged {number}" for number in range(9, 1, -1)])
+    page.click("#jobs-pages >> text=Older")
+    expect(page.locator("#jobs span")).to_have_text(["paged 1", "paged 0"])
+    page.fill("#search", "paged 7")
+    expect(page.locator("#jobs span")).to_have_text(["paged 7"])
 
 
 def test_a_label_full_of_markup_stays_text_on_a_narrow_screen(page, service):

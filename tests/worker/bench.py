@@ -3,12 +3,16 @@
 import asyncio
 import json
 
+from stratprice.books.objects import book_of
 from stratprice.engine.request import parse_request
 from stratprice.engine.run import Run
 from tests.workloads import QUICK
+from worker.book_store import BookStore
+from worker.book_turn import BookTurn
+from worker.hold import Timing
 from worker.ledger import Identity, Ledger
 from worker.store import JobStore, Policy
-from worker.turn import Timing, Turn
+from worker.turn import Turn
 
 QUEUE = "rq:queue:stratprice"
 
@@ -20,16 +24,25 @@ class Bench:
         self.url, self.client, self.ledger = redis.url, redis.client, Ledger(redis.url)
         self.policy = Policy(keep_seconds=600, max_run_seconds=600, max_queued_jobs=100, max_store_bytes=2**30)
 
-    def ask(self, method, *arguments, owner="public"):
+    def ask(self, method, *arguments, owner="public", books=False):
         async def call():
             store = JobStore(self.url, self.policy)
             async with store.open():
-                return await getattr(store, method)(owner, *arguments)
+                return await getattr(BookStore(store) if books else store, method)(owner, *arguments)
 
         return asyncio.run(call())
 
     def submit(self, request=QUICK, key=None):
         return self.ask("submit", parse_request(request), key).id
+
+    def submit_book(self, trades, key=None, **shared):
+        return self.ask("submit", book_of(trades, shared.get("markets"), shared.get("defaults")), key, books=True).id
+
+    def book(self, book_id):
+        return json.loads(self.ask("read", book_id, books=True).json)
+
+    def trades(self, book_id):
+        return self.ask("trades", book_id, 0, 1000, books=True)[0]
 
     def job(self, job_id):
         return json.loads(self.ask("read", job_id).json)
@@ -52,7 +65,10 @@ class Bench:
 
     def work(self, stopping=lambda: False):
         """Give the job at the head of the queue a turn, in this process."""
-        Turn(self.ledger, self.claim(), Timing(60, 60), threads=lambda _: 1, stopping=stopping).take()
+        claim = self.claim()
+        (BookTurn if claim.book else Turn)(
+            self.ledger, claim, Timing(60, 60), threads=lambda _: 1, stopping=stopping
+        ).take()
 
 
 def after_steps(monkeypatch, count):

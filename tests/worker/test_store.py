@@ -10,6 +10,7 @@ from tests.worker.acl import grant
 from worker.changes import Changes
 from worker.connection import connect_async
 from worker.ledger import Identity, Report, TurnLostError
+from worker.records import Filter
 from worker.store import FullError, JobStore, UnknownJobError
 
 
@@ -140,7 +141,7 @@ def test_an_expired_job_leaves_nothing_behind(bench):
 
     with pytest.raises(UnknownJobError):
         bench.job(job_id)
-    assert [job.id for job in bench.ask("page", None, None, 10).jobs] == [unfinished]
+    assert [job.id for job in bench.ask("page", Filter(), None, 10).jobs] == [unfinished]
     bench.ask("cancel", unfinished)
     until(lambda: bench.ledger.sweep() or set(bench.client.keys("stratprice:*")) == kept)
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from tests.launcher import Redis
-from tests.worker.bench import Bench, after_steps
+from tests.worker.bench import QUEUE, Bench, after_steps
 from tests.workloads import QUICK, undisturbed
 from worker.ledger import Report
-from worker.records import FORMAT, NewerFormatError
+from worker.records import FORMAT, Filter, NewerFormatError
 
 STORED = Path(__file__).with_name("stored")
 SMALL = QUICK | {"method": {"type": "adaptive_stratification", "strata": 5, "samples_per_iteration": 1000}}
@@ -41,6 +41,25 @@ def as_commands(client):
         yield from ([word.decode() for word in command] for command in commands)
 
 
+def store_books(bench):
+    """One that has ended, and one that was interrupted in the middle of a trade."""
+    bench.client.rename(QUEUE, "aside")
+    market = {"markets": {"acme": SMALL["model"]}, "defaults": {"seed": 1, "scenarios": [{"spot": -0.1}]}}
+    trades = [
+        {**SMALL, "model": None, "seed": None, "market": "acme", "quantity": quantity} for quantity in (2, "x", -1)
+    ]
+    books = {"succeeded": bench.submit_book(trades, key="once", **market)}
+    bench.work()
+    books["interrupted"] = bench.submit_book(trades, **market)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        bench.work(stopping=after_steps(monkeypatch, 7))
+    bench.client.rpush(QUEUE, *bench.client.lrange("aside", 0, -1))
+    bench.client.delete("aside")
+    return {
+        name: {"book": bench.book(key) | {"progress": None}, "trades": bench.trades(key)} for name, key in books.items()
+    }
+
+
 def store_sample(bench):
     """A job in every status. One of the queued has a saved state."""
     jobs = {"succeeded": bench.submit(SMALL, key="once")}
@@ -56,8 +75,16 @@ def store_sample(bench):
     with pytest.MonkeyPatch.context() as monkeypatch:
         bench.work(stopping=after_steps(monkeypatch, 2))
     jobs["queued"] = bench.submit(SMALL)
+    books = store_books(bench)
     shown = {name: {"job": bench.job(key), "iterations": bench.iterations(key)} for name, key in jobs.items()}
-    return {"commands": list(as_commands(bench.client)), "jobs": shown}
+    return {"commands": list(as_commands(bench.client)), "jobs": shown, "books": books}
+
+
+def holds(now, then):
+    """A later release may add fields."""
+    if isinstance(then, dict):
+        return all(holds(now[name], value) for name, value in then.items())
+    return now == then
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
@@ -68,10 +95,13 @@ def test_a_stored_sample_opens_and_its_unfinished_jobs_end(bench, version):
     ids = {name: shown["job"]["id"] for name, shown in sample["jobs"].items()}
 
     for name, shown in sample["jobs"].items():
-        assert bench.job(ids[name]).items() >= shown["job"].items()
+        assert holds(bench.job(ids[name]), shown["job"])
         assert bench.iterations(ids[name]) == shown["iterations"]
-    assert [job.id for job in bench.ask("page", None, None, 10).jobs] == list(ids.values())[::-1]
+    assert [job.id for job in bench.ask("page", Filter(), None, 10).jobs] == list(ids.values())[::-1]
     assert bench.submit(SMALL, key="once") == ids["succeeded"]
+    for shown in sample.get("books", {}).values():
+        assert holds(bench.book(shown["book"]["id"]) | {"progress": None}, shown["book"])
+        assert all(map(holds, bench.trades(shown["book"]["id"]), shown["trades"]))
 
     bench.ledger.sweep()
     while bench.queue():
@@ -83,12 +113,15 @@ def test_a_stored_sample_opens_and_its_unfinished_jobs_end(bench, version):
         # Not bit for bit: the saved iterations came from another release, and perhaps another processor.
         assert result["price"] == pytest.approx(expected["price"], abs=6 * expected["standard_error"])
         assert result["iterations"] == expected["iterations"]
+    for shown in sample.get("books", {}).values():
+        totals, expected = bench.book(shown["book"]["id"])["totals"], sample["books"]["succeeded"]["book"]["totals"]
+        assert totals["price"] == pytest.approx(expected["price"], abs=6 * expected["standard_error"])
 
 
 def test_a_job_of_a_later_release_is_neither_misread_nor_lost(bench):
     job_id = bench.submit()
     record = f"stratprice:job:{job_id}"
-    assert int(bench.client.hget(record, "format")) == FORMAT
+    assert int(bench.client.hget(record, "format")) == 1  # so that the release before still opens it
     bench.client.hset(record, "format", FORMAT + 1)
 
     with pytest.raises(NewerFormatError, match="Upgrade"):

@@ -12,7 +12,8 @@ from tests.worker.bench import Bench, after_steps
 from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from worker import history
 from worker.cores import CoreShare
-from worker.turn import Timing, Turn
+from worker.hold import Timing
+from worker.turn import Turn
 
 
 def test_a_very_long_run_keeps_numbers_of_three_digits_and_its_last(bench):

@@ -10,13 +10,13 @@ POOL = """
 import threading
 from app.cli import main
 from stratprice.engine import cores
-from worker import rq_worker, turn
+from worker import hold, rq_worker, turn
 
 def parse_or_hang(data, parse=turn.parse_request):
     return threading.Event().wait() if data.get("label") == "hang" else parse(data)
 
 turn.parse_request = parse_or_hang
-turn._OVERDUE_SECONDS = 0
+hold._OVERDUE_SECONDS = 0
 rq_worker._STUCK_SECONDS = -7.5  # with the lease, half a second
 cores._tightest_quota = lambda _: 0.5
 main()

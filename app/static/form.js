@@ -1,0 +1,177 @@
+// The request as a form. It is made from the service's schema, so it has every field that the service has.
+
+import { parseJob } from "./api.js";
+import { byId, element } from "./dom.js";
+import { layOut, words } from "./format.js";
+
+const holder = byId("fields");
+const opened = new Set(); // The folds that the user has opened, by pointer.
+let schemas = null;
+let request = null;
+let onChange = () => {};
+
+const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
+const pointerOf = (path) => path.map((name) => `/${name}`).join("");
+const typeOf = (kind) => kind.properties.type?.default;
+
+/** The forms that a value may take, but for null. Each has the unit of the nearest schema that names one. */
+function formsOf(schema, unit) {
+  unit = schema["x-unit"] ?? unit;
+  if (schema.$ref) return formsOf(schemas[schema.$ref.split("/").at(-1)], unit);
+  const members = schema.anyOf ?? schema.oneOf;
+  if (members) return members.flatMap((member) => formsOf(member, unit));
+  return schema.type === "null" ? [] : [{ ...schema, unit }];
+}
+
+export const methodTypes = () => formsOf(schemas.Request.properties.method).map(typeOf);
+
+function put(holding, [name, ...rest], value) {
+  if (rest.length) {
+    const inner = isObject(holding[name]) ? holding[name] : holding[name] ? { type: holding[name] } : {};
+    value = Object.keys(put(inner, rest, value)).length ? inner : undefined;
+  }
+  if (value === undefined) delete holding[name];
+  else holding[name] = value;
+  return holding;
+}
+
+function change(path, value) {
+  put(request, path, value);
+  onChange(layOut(request));
+}
+
+/** What is no JSON is text, which the service reads or refuses: 6M, 30%, 2027-01-15. */
+function read(text) {
+  try {
+    return /^\d{16,}$/.test(text) ? BigInt(text) : parseJob(text);
+  } catch {
+    return text;
+  }
+}
+
+const asText = (value) => (value == null ? "" : typeof value === "string" ? value : layOut(value).replace(/\n */g, " "));
+
+function choice(choices, value, blank, onPick) {
+  const options = [...new Set([...choices, ...(value == null ? [] : [value])])];
+  const select = element("select", { onchange: () => onPick(options[select.value]) });
+  select.append(new Option(blank, ""), ...options.map((each, at) => new Option(words(asText(each)), at)));
+  select.value = value == null ? "" : options.indexOf(value);
+  return select;
+}
+
+function ticks(choices, value, onPick) {
+  const chosen = value === "all" ? choices : [value ?? []].flat();
+  const boxes = choices.map((each) => element("input", { type: "checkbox", checked: chosen.includes(each) }));
+  const picked = () => choices.filter((_, at) => boxes[at].checked);
+  const labels = boxes.map((box, at) => element("label", {}, box, choices[at]));
+  return element("span", { className: "ticks", onchange: () => onPick(picked().length ? picked() : undefined) }, ...labels);
+}
+
+function control(schema, forms, value, path) {
+  const set = (given) => change(path, given);
+  const usual = asText(schema.default);
+  if (forms.every((form) => form.enum || form.type === "boolean")) {
+    return choice(forms.flatMap((form) => form.enum ?? [true, false]), value, usual && `(${words(usual)})`, set);
+  }
+  if (forms.length === 1 && forms[0].items?.enum) return ticks(forms[0].items.enum, value, set);
+  const isText = forms.every((form) => (form.items ?? form).type === "string");
+  if (isText && forms.some((form) => form.items)) {
+    const area = element("textarea", { value: [value ?? []].flat().join("\n"), rows: 6, spellcheck: false });
+    return Object.assign(area, { oninput: () => set(area.value ? area.value.split("\n") : undefined) });
+  }
+  const input = element("input", { value: asText(value), placeholder: usual, spellcheck: false, autocomplete: "off" });
+  input.oninput = () => set(!input.value.trim() ? undefined : isText ? input.value : read(input.value.trim()));
+  return input;
+}
+
+function row(name, node, path, description = "", unit = "") {
+  const id = `field${pointerOf(path).replaceAll("/", "-")}`;
+  const parts = [element("label", { htmlFor: id }, words(name)), Object.assign(node, { id }), element("small", {}, unit)];
+  const made = element("div", { className: "field", title: description }, ...parts);
+  made.dataset.pointer = pointerOf(path);
+  return made;
+}
+
+function fold(caption, path, isOpen, children) {
+  const key = `${pointerOf(path)} ${caption}`;
+  const summary = element("summary", {}, caption);
+  const details = element("details", { open: isOpen || opened.has(key) }, summary, ...children);
+  summary.onclick = () => (details.open ? opened.delete(key) : opened.add(key));
+  return details;
+}
+
+/** The fields that are required or given come first, and the others are folded away. */
+function fieldsOf(kind, value, path, skipped) {
+  const [shown, folded] = [[], []];
+  for (const [name, schema] of Object.entries(kind.properties).filter(([name]) => name !== skipped)) {
+    const isShown = kind.required?.includes(name) || value[name] != null;
+    (isShown ? shown : folded).push(field(name, schema, value[name], [...path, name]));
+  }
+  if (!Object.keys(value).length || !shown.length || folded.length < 2) return [...shown, ...folded];
+  return [...shown, fold(`${folded.length} more`, path, false, folded)];
+}
+
+/** One of several kinds, told apart by `type`. A new kind keeps the fields that it shares with the old one. */
+function typed(name, schema, kinds, given, path) {
+  const value = isObject(given) ? given : given ? { type: given } : {};
+  const kindOf = (type) => kinds.find((kind) => typeOf(kind) === type);
+  const pick = (type) => {
+    const kept = Object.entries(value).filter(([field]) => field in (kindOf(type)?.properties ?? {}));
+    change(path, type && { ...Object.fromEntries(kept), type });
+    draw();
+    byId(`field-${name}-type`).focus();
+  };
+  const usual = schema["x-default"]?.type;
+  const head = row(name, choice(kinds.map(typeOf), value.type, usual ? `(${usual})` : "", pick), [...path, "type"]);
+  const kind = kindOf(value.type);
+  const own = kind ? fieldsOf(kind, value, path, "type") : [];
+  const isBare = Object.keys(value).length < 2 && !kind?.required?.length && own.length;
+  const section = element("section", { title: kind?.description ?? "" }, head, ...(isBare ? [fold("settings", path, false, own)] : own));
+  section.dataset.pointer = pointerOf(path);
+  return section;
+}
+
+function field(name, schema, value, path) {
+  const forms = formsOf(schema);
+  if (forms.length > 1 && forms.every((form) => form.properties && typeOf(form))) {
+    return typed(name, schema, forms, value, path);
+  }
+  if (forms.length === 1 && forms[0].properties) {
+    const part = fold(words(name), path, value != null, fieldsOf(forms[0], isObject(value) ? value : {}, path));
+    return Object.assign(part, { className: "part" });
+  }
+  const unit = forms.find((form) => form.unit)?.unit;
+  return row(name, control(schema, forms, value, path), path, schema.description, unit);
+}
+
+function draw() {
+  if (schemas && request) holder.replaceChildren(...fieldsOf(schemas.Request, request, []));
+}
+
+export function begin(loaded, changed) {
+  [schemas, onChange] = [loaded, changed];
+  draw();
+}
+
+/** Follow the JSON. While that is broken the form is locked, since a change to it would discard what was typed. */
+export function follow(text) {
+  const parsed = text.trim() ? read(text) : {};
+  holder.disabled = !isObject(parsed);
+  if (holder.disabled) return;
+  request = parsed;
+  draw();
+}
+
+/** Put each refusal under its field. Returns the first that has one. */
+export function showRefusals(errors) {
+  holder.querySelectorAll(".fault").forEach((fault) => fault.remove());
+  const rows = new Map([...holder.querySelectorAll("[data-pointer]")].map((row) => [row.dataset.pointer, row]));
+  for (const { pointer, detail } of holder.disabled ? [] : errors) {
+    let at = pointer;
+    while (at && !rows.has(at)) at = at.slice(0, at.lastIndexOf("/"));
+    const place = rows.get(at);
+    place?.append(element("p", { className: "fault" }, at === pointer ? detail : `${pointer.slice(at.length + 1)}: ${detail}`));
+    for (let fold = place?.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  }
+  return holder.querySelector(".fault");
+}

@@ -1,0 +1,39 @@
+"""Renew the manual's pictures of the dashboard. It needs Chromium.
+
+python -m scripts.take_screenshots
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.launcher import Service
+
+ROOT = Path(__file__).parent.parent
+IMAGES = ROOT / "docs/images"
+
+
+def main():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(folder, workers=2) as service,
+        sync_playwright() as playwright,
+    ):
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--no-proxy-server"])
+        page = browser.new_page(viewport={"width": 1360, "height": 850}, reduced_motion="reduce")
+        page.goto(service.url)
+        expect(page.locator("#field-model-spot")).to_be_visible()
+        page.click("#submit")
+        expect(page.locator("#status")).to_have_text("succeeded", timeout=60_000)
+        page.evaluate("scrollTo(0, 0)")
+        page.wait_for_timeout(500)
+        page.screenshot(path=IMAGES / "dashboard.png")
+        page.set_input_files("#file", ROOT / "examples/books/book.json")
+        expect(page.locator("#book-status")).to_have_text("succeeded", timeout=60_000)
+        page.locator("#book").screenshot(path=IMAGES / "book.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Books: many trades that share markets and defaults, as JSON or as tables, and their totals."""

@@ -1,0 +1,98 @@
+"""A cell's text as a value. What one cell leaves open, such as 1,250 or 03/04/2027, the others may settle."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from stratprice.fields.errors import RequestError
+from stratprice.fields.reading import read_json
+from stratprice.fields.schema import Refusal, shown
+
+_NUMBER = re.compile(
+    r"(?P<sign>[-+(]?)[$€£¥]? ?(?P<late_sign>-?)(?P<digits>[\d.,' ]*\d\.?)(?P<exponent>[eE][-+]?\d{1,3})?"
+    r" ?(?P<unit>[%$€£¥]?)(?P<closing>[-)]?)",
+    re.ASCII,
+)
+_WITH_DECIMAL_MARK = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(\2\d{{3}})*)([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})( .*)?", re.ASCII)
+_EXCEL_DATE = re.compile(r"(\d\d?-[A-Za-z]{3}-)(\d\d)")  # As it shows 15-Jan-2027 unless it is told otherwise.
+_UNSEEN = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")) | {0x2212: "-", 0x2013: "-", 0x2019: "'"}
+_LONGEST_INTEGER = 30
+
+
+def tidied(text: str) -> str:
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).translate(_UNSEEN).strip()
+
+
+def _readings(text: str) -> dict[str, str]:
+    """The number as Python writes it, for each decimal mark under which the text is one."""
+    if (found := _NUMBER.fullmatch(text)) is None:
+        return {}
+    sign, digits = _SIGNS.get((found["sign"] + found["late_sign"], found["closing"])), found["digits"]
+    suffix = (found["exponent"] or "") + "%" * (found["unit"] == "%")
+    return {
+        mark: sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + suffix
+        for mark, form in _WITH_DECIMAL_MARK.items()
+        if sign is not None and form.fullmatch(digits)
+    }
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(tidied(text)))
+
+
+@dataclass(frozen=True)
+class Locale:
+    """None where the table does not show which, or shows both."""
+
+    decimal_mark: str | None
+    day_first: bool | None
+
+    @staticmethod
+    def shown_by(texts: Iterable[str], usual_mark: str | None) -> "Locale":
+        marks, orders = set[str](), set[bool]()
+        for text in map(tidied, texts):
+            if not text.isdecimal() and len(readings := _readings(text)) == 1:
+                marks |= readings.keys()
+            elif date := _YEAR_LAST.fullmatch(text):
+                first, second = int(date[1]), int(date[3])
+                if first > 12 or second > 12 or date[2] == ".":  # No country puts points after a month that leads.
+                    orders.add(second <= 12)
+        mark = marks.pop() if len(marks) == 1 else None if marks else usual_mark
+        return Locale(mark, orders.pop() if len(orders) == 1 else None)
+
+    def read(self, text: str) -> object:
+        """Raises a Refusal where the text could mean two things."""
+        if text.lstrip()[:1] in ("[", "{"):
+            try:
+                return read_json(text.encode(errors="surrogatepass"))
+            except RequestError as error:
+                raise Refusal(re.sub(r" \(line 1, .*", "", error.errors[0].detail)) from None
+        text = tidied(text)
+        if readings := _readings(text):
+            return self._number(text, readings)
+        if date := _YEAR_LAST.fullmatch(text):
+            return self._date(text, date)
+        return f"{date[1]}20{date[2]}" if (date := _EXCEL_DATE.fullmatch(text)) else text
+
+    def _number(self, text: str, readings: dict[str, str]) -> object:
+        if len(set(readings.values())) > 1 and self.decimal_mark is None:
+            both = " or ".join(readings.values())
+            raise Refusal(f"{shown(text)} may be {both}; drop the thousands mark, or add a decimal place")
+        number = readings.get(self.decimal_mark or ".") or next(iter(readings.values()))
+        if number.lstrip("-").isdecimal() and len(number) < _LONGEST_INTEGER:
+            return int(number)
+        return number if number.endswith("%") or abs(float(number)) == float("inf") else float(number)
+
+    def _date(self, text: str, date: re.Match[str]) -> str:
+        first, second = int(date[1]), int(date[3])
+        if self.day_first is None and first != second and max(first, second) <= 12:
+            raise Refusal(f"{shown(text)} leaves the order of day and month in doubt; write YYYY-MM-DD")
+        day_first = first > 12 if self.day_first is None else self.day_first
+        day, month = (first, second) if day_first else (second, first)
+        return f"{date[4]}-{month:02}-{day:02}{date[5] or ''}"

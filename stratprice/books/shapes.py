@@ -1,0 +1,42 @@
+"""The schema of a trade and of a book. It checks a book's defaults, and tells a table what its columns may be."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BaseModel, Field, create_model
+
+from stratprice.books.book import Position
+from stratprice.engine.request import Request
+from stratprice.fields import limits
+from stratprice.models import AnyModel
+
+
+def _optional(name: str) -> Any:
+    field = Request.model_fields[name]
+    constraints = [Field(discriminator=field.discriminator), *field.metadata]
+    kind: Any = Annotated[(field.annotation, *constraints)]
+    return kind | None, Field(default=None, description=field.description)
+
+
+if TYPE_CHECKING:
+
+    class Trade(Position):
+        seed: int | None
+
+else:
+    Trade = create_model(
+        "Trade",
+        __base__=Position,
+        __doc__="A request, of which the book's defaults may give any field, with a quantity and perhaps a market.",
+        **{name: _optional(name) for name in Request.model_fields},
+    )
+
+
+class BookRequest(BaseModel):
+    """Trades to be priced together."""
+
+    trades: list[Trade] = Field(min_length=1, max_length=limits.MAX_TRADES)
+    markets: dict[str, AnyModel] | None = Field(default=None, description="Models, by the names that trades call them.")
+    defaults: Trade | None = Field(
+        default=None, description="A trade's own fields replace these. A seed here gives each trade one of its own."
+    )
+    label: str | None = Field(default=None, max_length=limits.MAX_LABEL_LENGTH)

@@ -1,0 +1,59 @@
+"""NumPy's and pandas's objects as the lists, dates and curves that a request holds. pandas is never imported."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+
+TENOR = re.compile(r"[0-9]{1,5} ?[DWMYdwmy]")
+_CURVES = ("rate", "dividend_yield", "volatility", "forwards", "asset_rate", "fx_volatility")
+_GRIDS = {"implied": "strikes", "surface": "spots"}
+
+
+def is_foreign(value: object) -> bool:
+    return isinstance(value, np.ndarray | np.generic | range | datetime.timedelta) or hasattr(value, "to_numpy")
+
+
+def plain(value: Any, field: str = "") -> Any:
+    """A Series on times is a curve, and a DataFrame a table of times by strikes, in the fields that take those."""
+    if isinstance(value, datetime.datetime | datetime.timedelta):
+        return _moment(value)
+    if isinstance(value, range):
+        return np.asarray(value).tolist()
+    if field in _GRIDS and hasattr(value, "columns"):
+        quotes = [[None if quote != quote else quote for quote in row] for row in plain(value)]
+        return {"times": plain(value.index), _GRIDS[field]: plain(value.columns), "values": quotes}
+    if field in _CURVES and _is_on_times(value):
+        return {"times": plain(value.index), "values": plain(value)}
+    array = np.asarray(value.to_numpy() if hasattr(value, "to_numpy") else value)
+    if array.dtype.kind in "Mm":  # In nanoseconds, NumPy would give them as integers.
+        array = array.astype(f"{array.dtype.kind}8[us]").astype(object)
+    return (_each_moment(array) if array.dtype.kind == "O" and array.size else array).tolist()
+
+
+def _moment(value: Any) -> Any:
+    """Anything with a time of day is left as text, to be refused."""
+    if not isinstance(value, datetime.datetime | datetime.timedelta):
+        return value
+    if value != value:  # NaT.
+        return None
+    if isinstance(value, datetime.timedelta):
+        return f"{value.days}D" if value == datetime.timedelta(value.days) else str(value)
+    return value.date() if value.time() == datetime.time() else value.isoformat()
+
+
+_each_moment = np.vectorize(_moment, otypes=[object])
+
+
+def _is_on_times(value: Any) -> bool:
+    if not hasattr(value, "to_frame") or not hasattr(value, "index"):
+        return False
+    times = plain(value.index)
+    return all(isinstance(time, float | datetime.date) or TENOR.fullmatch(str(time)) for time in times)
+
+
+def labels_of(value: object) -> list[list[str]]:
+    """The names along each axis of a Series or a DataFrame that has names there."""
+    axes = [list(axis) for axis in getattr(value, "axes", [])]
+    return [axis for axis in axes if all(isinstance(label, str) for label in axis)]

@@ -1,0 +1,45 @@
+"""What kind of file some bytes are. Names and content types are too often wrong to go by."""
+
+import json
+import re
+
+_SIGNATURES = {
+    b"\xd0\xcf\x11\xe0": "an Excel 97 workbook (xls), or one with a password",
+    b"%PDF": "a PDF",
+    b"\x1f\x8b": "a gzip archive",
+    b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow file",
+    b"SQLite format": "an SQLite database",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"\x80\x04": "a pickle",
+    b"\x80\x05": "a pickle",
+    b"{\\rtf": "an RTF document",
+}
+_IN_A_ZIP = {
+    b"xl/workbook.xml": "xlsx",
+    b"xl/workbook.bin": "a binary workbook (xlsb)",
+    b"opendocument.spreadsheet": "an OpenDocument spreadsheet (ods)",
+    b"word/document.xml": "a Word document",
+    b"Index/Document.iwa": "a Numbers document",
+}
+_ENOUGH = 1 << 14  # Bytes.
+_PREAMBLE = re.compile(r"(?:[\s\ufeff\u200b]++|```.*+|//.*+|#.*+|/\*(?s:.*?)\*/)*+")
+
+
+def format_of(raw: bytes) -> str:
+    """`json`, which broken JSON is too; `table`; `xlsx`; or the name of a format that is not read."""
+    if raw.startswith(b"PK\x03\x04"):
+        return next((kind for part, kind in _IN_A_ZIP.items() if part in raw), "a zip archive, or a cut-off workbook")
+    if kind := next((kind for signature, kind in _SIGNATURES.items() if raw.startswith(signature)), None):
+        return kind
+    text = _PREAMBLE.sub("", raw[:_ENOUGH].decode(json.detect_encoding(raw), "replace"), count=1)
+    if not text or text[0] in "{[":
+        return "json"
+    if text[0] == "<":
+        return "HTML or XML"
+    if re.match(r"(---\s+)?(- )?\w+:", text) and re.search(r"(?m)^[ -]*(model|trades):", text):
+        return "YAML"
+    if len(re.findall("[\x00-\x08]", text)) > len(text) / 100:
+        return "a binary file"
+    return "table" if re.search(r"[,;\t|]", text) and not re.search(r'\{\s*"\w+"\s*:', text[:200]) else "json"

@@ -1,0 +1,151 @@
+"""The service's HTTP API as a client uses it, riding out restarts and a full queue."""
+
+import json
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from typing import Literal
+
+import httpx
+
+from stratprice.books.book import Json
+from stratprice.fields.errors import FieldError, PricingError, RequestError
+
+Kind = Literal["jobs", "books"]
+
+# Accepted jobs survive a restart of the service, so it is worth waiting for it to come back.
+_PATIENCE_SECONDS = 60.0
+_LONGEST_PAUSE_SECONDS = 5.0
+_AWAY = {502, 503, 504}
+_REFUSED = {400, 413, 422}
+
+
+class ServiceError(PricingError):
+    """The service cannot be used at all."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("service_unavailable", message)
+
+
+class JobError(PricingError):
+    """The service answers, but could not deal with this one job or book."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("service_error", message)
+
+
+class NoBooksError(ServiceError):
+    """The service is of a release that has none."""
+
+
+class Connection:
+    """`stop` ends any wait. `say` is told why one is long. `names` are what the user calls the address and the key."""
+
+    def __init__(
+        self, url: str, api_key: str | None, stop: threading.Event, say: Callable[[str], None], names: tuple[str, str]
+    ) -> None:
+        key, (self._url_name, self._key_name) = (api_key or "").strip(), names
+        if not (key.isascii() and key.isprintable()):
+            raise ServiceError(f"the API key holds characters that no key has; check {self._key_name}")
+        try:
+            self._http = httpx.Client(
+                base_url=url.strip() if "://" in url else f"http://{url.strip()}",
+                headers={"Authorization": f"Bearer {key}"} if key else {},
+                timeout=httpx.Timeout(_PATIENCE_SECONDS, connect=5),
+            )
+        except httpx.InvalidURL as error:
+            raise ServiceError(f"{self._url_name} is not an address such as http://localhost:8000: {error}") from None
+        self.address = str(self._http.base_url.copy_with(userinfo=b"")).rstrip("/")
+        self._stop, self._say = stop, say
+        self._has_answered = False
+        self._has_waited = False
+
+    def close(self) -> None:
+        self._http.close()
+
+    def submit(self, kind: Kind, body: object) -> Json | None:
+        """Queue it, waiting for room; None if told to stop first. Raises `RequestError` on a refusal."""
+        # With one key for every try, a lost reply cannot queue it twice.
+        headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
+        text = json.dumps(body, separators=(",", ":"))
+        while (response := self._send("POST", f"v1/{kind}", headers, text)).status_code == 429:
+            if not self._has_waited:  # a full store may stay so for days
+                self._has_waited = True
+                self._say(f"waiting for room: {_detail(response)}")
+            if self._stop.wait(_pause(response)):
+                return None
+        if response.status_code in _REFUSED:
+            errors = [FieldError(each["pointer"], each["detail"]) for each in _body(response).get("errors") or []]
+            raise RequestError(errors or [FieldError("", _detail(response))])
+        if kind == "books" and response.status_code == 404:
+            raise NoBooksError(f"{self.address} takes no books; check {self._url_name}, or upgrade the service")
+        return self._reply(response, "id")
+
+    def read(self, kind: Kind, name: str) -> Json:
+        return self._ask("GET", f"v1/{kind}/{name}", "id", {})
+
+    def wait(self, kind: Kind, name: str) -> Json:
+        """As soon as it ends, or as it stands after a second."""
+        return self._ask("GET", f"v1/{kind}/{name}", "id", {"Prefer": "wait=1"})
+
+    def cancel(self, kind: Kind, name: str) -> Json:
+        return self._ask("POST", f"v1/{kind}/{name}/cancel", "id", {})
+
+    def page(self, path: str) -> Json:
+        return self._ask("GET", path, "items", {})
+
+    def _ask(self, verb: str, path: str, expected: str, headers: dict[str, str]) -> Json:
+        while (response := self._send(verb, path, headers)).status_code == 429:
+            time.sleep(_pause(response))
+        if response.status_code == 404:
+            _, kind, name, *_ = path.split("/")
+            raise JobError(f"the service no longer knows {kind.removesuffix('s')} {name}; it may have expired")
+        return self._reply(response, expected)
+
+    def _send(self, verb: str, path: str, headers: dict[str, str], body: str | None = None) -> httpx.Response:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            try:
+                response = self._http.request(verb, path, headers=headers, content=body)
+            except httpx.RequestError as error:
+                trouble, pause = str(error) or type(error).__name__, 1.0
+            else:
+                self._has_answered = True
+                if response.status_code not in _AWAY:
+                    return response
+                trouble, pause = _detail(response), _pause(response)
+            if not self._has_answered or time.monotonic() > deadline or self._stop.wait(pause):
+                raise ServiceError(f"cannot reach {self.address} ({trouble}); is `stratprice serve` running there?")
+
+    def _reply(self, response: httpx.Response, expected: str) -> Json:
+        if response.status_code == 401:
+            raise ServiceError(f"{self.address} needs a valid key; give {self._key_name} or set STRATPRICE_API_KEY")
+        if response.is_server_error:
+            raise JobError(f"{self.address} failed: {_detail(response)}")
+        if not response.is_success or expected not in (body := _body(response)):
+            raise ServiceError(
+                f"{self.address} did not answer with a job ({_detail(response)}); check {self._url_name}"
+            )
+        return body
+
+
+def is_over(job_or_book: Json) -> bool:
+    return job_or_book["status"] not in ("queued", "running")
+
+
+def _body(response: httpx.Response) -> Json:
+    try:
+        body = response.json()
+    except ValueError:
+        return {}
+    return body if isinstance(body, dict) else {}
+
+
+def _detail(response: httpx.Response) -> str:
+    return str(_body(response).get("detail") or f"{response.status_code} {response.reason_phrase}")
+
+
+def _pause(response: httpx.Response) -> float:
+    asked = response.headers.get("Retry-After", "")
+    return min(float(asked), _LONGEST_PAUSE_SECONDS) if asked.isdecimal() and int(asked) else 1.0

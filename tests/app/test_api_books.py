@@ -1,0 +1,194 @@
+"""Books over real HTTP, with real workers."""
+
+import csv
+import io
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import openpyxl
+import pytest
+
+import stratprice
+from app.api.schema import Book
+from app.examples import load_book_texts, load_example_book
+from stratprice.books.writing import XLSX
+from tests.launcher import Api, Service, until
+from tests.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable
+
+BOOK, TABLE = load_example_book(), load_book_texts()["book.csv"]
+
+
+@pytest.fixture
+def api(service):
+    return service.api
+
+
+def results(trades):
+    return [trade["result"] and repeatable(trade["result"]) for trade in trades]
+
+
+def test_a_book_gives_what_the_library_gives_and_its_trades_are_not_listed_as_jobs(api):
+    book = BOOK | {"trades": [*BOOK["trades"], {"label": "bad", "market": "acme", "option": {"type": "european"}}]}
+    jobs = api.get("/v1/jobs")
+    reply = api.http.post("/v1/books", json=book)
+    assert (reply.status_code, reply.json()["totals"]["complete"]) == (202, False)
+
+    stored = api.get(reply.headers["Location"], headers={"Prefer": "wait=60"})
+
+    expected, trades = stratprice.price_book(book).model_dump(mode="json"), api.trades(stored["id"], limit=3)
+    assert stored.keys() == Book.model_fields.keys()
+    assert (stored["status"], stored["totals"]) == ("succeeded", expected["totals"])
+    assert stored["counts"] == {"queued": 0, "running": 0, "succeeded": 3, "failed": 0, "canceled": 0, "refused": 1}
+    assert results(trades) == results(expected["trades"])
+    assert [(trade["label"], trade["quantity"]) for trade in trades] == [
+        ("T1", -200),
+        ("T2", 150),
+        ("T3", 40),
+        ("bad", 1),
+    ]
+    assert "/option/strike" in [error["pointer"] for error in trades[3]["error"]["errors"]]
+    assert api.trades(stored["id"], status="refused") == api.trades(stored["id"], label="bad") == trades[3:]
+    assert api.get("/v1/jobs") == jobs
+    assert api.get("/v1/books?limit=1")["items"] == [stored]
+
+    job = api.job(trades[0]["id"])
+    assert repeatable(api.price(job["request"])["result"]) == repeatable(job["result"]) == results(trades)[0]
+
+
+def test_a_table_goes_in_and_comes_out(api):
+    table = TABLE.replace("Paris", "=1+1", 1).encode("cp1252")
+    query = {"wait": 60, "label": "desk.csv", "defaults": json.dumps({"seed": 1})}
+    reply = api.http.post("/v1/books", params=query, content=table, headers={"Content-Type": "text/csv"})
+    path, trades = f"/v1/books/{reply.json()['id']}/trades", api.trades(reply.json()["id"])
+
+    rows = list(csv.DictReader(io.StringIO(api.http.get(path, headers={"Accept": "text/csv"}).text)))
+    sheet = openpyxl.load_workbook(io.BytesIO(api.http.get(path, headers={"Accept": XLSX}).content)).active
+
+    assert (reply.status_code, reply.json()["totals"]["complete"]) == (200, True)
+    assert "Windows-1252" in reply.json()["notes"][0]
+    assert [(row["label"], row["desk"]) for row in rows] == [("T1", "'=1+1"), ("T2", "Zürich"), ("T3", "Paris")]
+    assert [float(row["price"]) for row in rows] == [trade["result"]["price"] for trade in trades]
+    assert [cell.data_type for row in sheet for cell in row if cell.value == "=1+1"] == ["s"]
+    assert [book["id"] for book in api.get("/v1/books?label=desk.csv")["items"]] == [reply.json()["id"]]
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "cause"),
+    [
+        ("books", json.dumps({"trades": []}), "at least one"),
+        ("books", json.dumps(BOOK | {"default": {}}), "did you mean 'defaults'"),
+        ("books", json.dumps(BOOK | {"defaults": {"greeks": ["dleta"]}}), "/defaults/greeks/0"),
+        ("books", json.dumps({"trades": [{}] * 50_001}), "at most 50,000"),
+        ("books", "type,strike\n" + "a,1\n" * 50_001, "at most 50,000"),
+        ("books", json.dumps(QUICK), "/trades: is required"),
+        ("books", "%PDF-1.7", "a PDF"),
+        ("jobs", TABLE, "POST /v1/books"),
+        ("jobs", json.dumps(BOOK), "post it to /v1/books"),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_what_is_no_book_is_refused_at_once(api, path, body, cause):
+    reply = api.http.post(f"/v1/{path}", content=body)
+
+    assert reply.status_code == 422
+    assert cause in reply.json()["detail"]
+
+
+def test_each_trade_has_an_event_and_a_stream_resumes(api):
+    book_id = api.submit_book({"trades": [QUICK, {}, iterating(2)]})
+
+    *trades, completed = events = list(api.events(book_id, kind="books"))
+
+    assert [(name, number) for name, number, _ in trades] == [("trade", "1"), ("trade", "2"), ("trade", "3")]
+    assert sorted((item for _, _, item in trades), key=lambda item: item["index"]) == api.trades(book_id)
+    assert completed == ("completed", "completed", api.get(f"/v1/books/{book_id}"))
+    assert list(api.events(book_id, {"Last-Event-ID": "2"}, "books")) == events[2:]
+
+
+def test_an_idempotency_key_gives_one_book(api):
+    def send(body):
+        return api.http.post("/v1/books", json=body, headers={"Idempotency-Key": "end of day"})
+
+    with ThreadPoolExecutor(4) as clients:
+        replies = list(clients.map(send, [{"trades": [CONTRACT]}, {"trades": [dict(reversed(CONTRACT.items()))]}] * 2))
+
+    assert len({reply.json()["id"] for reply in replies}) == 1
+    assert send({"trades": [QUICK]}).status_code == 422
+
+
+def test_a_job_passes_a_long_book_whose_cancel_keeps_the_prices_so_far(api):
+    book_id = api.submit_book({"trades": [ENDLESS] * 500})
+    try:
+        progress = until(
+            lambda: len((found := api.get(f"/v1/books/{book_id}")["progress"] or {}).get("running", [])) == 2 and found
+        )
+        assert api.price(QUICK)["status"] == "succeeded"
+    finally:
+        book = api.http.post(f"/v1/books/{book_id}/cancel").json()
+
+    assert 200 < progress["running"][0]["seconds_left"] <= 300
+    assert (book["status"], book["counts"]["canceled"]) == ("canceled", 500)
+    assert [trade["result"] and trade["result"]["stop_reason"] for trade in api.trades(book_id)[:3]] == [
+        "canceled",
+        "canceled",
+        None,
+    ]
+
+
+@pytest.mark.parametrize(("kind", "body"), [("jobs", ENDLESS), ("books", {"trades": [ENDLESS] * 3})])
+def test_delete_ends_and_removes_it_and_head_says_so(api, kind, body):
+    path = api.http.post(f"/v1/{kind}", json=body).headers["Location"]
+    until(lambda: api.get(path)["status"] == "running")
+    head = api.http.head(path)
+    assert (head.status_code, head.content, api.http.head(f"{path}/events").status_code) == (200, b"", 200)
+
+    assert api.http.delete(path).status_code == 204
+
+    assert [api.http.request(verb, path).status_code for verb in ("GET", "HEAD", "DELETE")] == [404] * 3
+    assert path.rpartition("/")[2] not in [item["id"] for item in api.get(f"/v1/{kind}")["items"]]
+    assert api.price(QUICK)["status"] == "succeeded"
+
+
+def test_the_client_has_the_librarys_calls(service):
+    quoted = {
+        "type": "heston",
+        "spot": 50,
+        "rate": 0,
+        "kappa": 1,
+        "implied": {"times": [1], "strikes": [45, 50], "values": [[0.3, 0.28]]},
+    }
+    with stratprice.Client(service.url) as client:
+        run, here = client.iterate(stratprice.Request(**QUICK)), stratprice.iterate(QUICK)
+        assert list(run) == list(here)
+        assert client.price(QUICK).price == run.result().price == here.result().price
+        assert client.price_book(BOOK).totals == stratprice.price_book(BOOK).totals
+        assert client.calibrate(quoted) == stratprice.calibrate(quoted)
+        there, local = (side.compare(QUICK, samples=20_000) for side in (client, stratprice))
+        assert {trial.name: trial.result.price for trial in there} == {
+            trial.name: trial.result.price for trial in local
+        }
+        with pytest.raises(stratprice.RequestError, match="/option"):
+            client.price({"model": QUICK["model"]})
+        with pytest.raises(stratprice.PricingError, match="line 1"):
+            client.price(QUICK | {"option": {"type": "script", "code": "pay(log(spot(1) - 50), 1)"}})
+
+
+def test_a_book_is_its_keys_alone_and_survives_a_kill_of_everything(launch):
+    own = launch(Service, workers=2, env={"STRATPRICE_API_KEYS": "ours,theirs", "STRATPRICE_LEASE_SECONDS": 1})
+    ours, theirs = Api(own.url, "ours"), Api(own.url, "theirs")
+    book = {"defaults": {"seed": 1}, "trades": [iterating(10 + 200 * (number == 5), None) for number in range(60)]}
+    book_id = ours.submit_book(book)
+    until(lambda: ours.get(f"/v1/books/{book_id}")["counts"]["succeeded"] > 5)
+
+    own.kill()
+    own.start()
+
+    expected = stratprice.price_book(book).model_dump(mode="json")
+    assert ours.finish_book(book_id)["totals"] == expected["totals"]
+    assert results(ours.trades(book_id)) == results(expected["trades"])
+    assert theirs.get("/v1/books")["items"] == []
+    for verb, tail in [("GET", ""), ("GET", "/trades"), ("GET", "/events"), ("POST", "/cancel"), ("DELETE", "")]:
+        assert theirs.http.request(verb, f"/v1/books/{book_id}{tail}").status_code == 404
+    assert (
+        theirs.http.get(f"/v1/jobs/{book_id}-0").status_code == ours.http.get(f"/v1/jobs/{book_id}").status_code == 404
+    )
