@@ -1,5 +1,6 @@
 """One turn of a book's lane: it prices trades one after another, and stores many outcomes in each write."""
 
+import gc
 import hashlib
 import json
 import time
@@ -77,6 +78,7 @@ class BookTurn(Hold):
                 verdict = self._verdict(may_yield=True)
             wanted = self._batch(time.monotonic() - began) if verdict == "continue" else int(self._saved is not None)
             self._exchange(verdict, wanted)
+            gc.collect()  # as after any turn, which for a lane may be long
 
     def _is_due(self, began: float) -> bool:
         return bool(self._outcomes) and (self._has_new_fit or time.monotonic() - began > _BATCH_SECONDS)

@@ -161,9 +161,10 @@ class Ledger:
 
     def report(self, claim: Claim, report: Report) -> bool:
         """Returns whether the store is full. Raises `NoRoomError` if only a bare report would fit."""
-        latest = report.latest or ("", "")
+        latest: tuple[int | str, bytes | str] = report.latest or ("", "")
         iterations: list[int | bytes] = [part for number, data in report.iterations for part in (number, data)]
-        progress = (report.state, "" if report.seconds_left is None else f"{report.seconds_left:.3g}", *latest)
+        seconds_left = "" if report.seconds_left is None else f"{report.seconds_left:.3g}"
+        progress: list[str | bytes | int] = [report.state, seconds_left, *latest]
         answer: bytes = self._call_as_holder(
             "report", claim, report.verdict, int(report.bare), report.outcome, *progress, *iterations
         )
@@ -176,7 +177,7 @@ class Ledger:
         outcomes = "\n".join(f"{index} {status} {outcome}" for index, status, outcome in done.outcomes)
         under_way: tuple[str | bytes | int, ...] = ("", "", "", "") if done.under_way is None else done.under_way
         shared = "\n".join(f"{name} {value}" for name, value in done.shared)
-        stored = (outcomes, shared, *under_way)
+        stored: list[str | bytes | int] = [outcomes, shared, *under_way]
         answer = self._call_as_holder("exchange", claim, done.verdict, int(done.bare), done.wanted, *stored)
         if answer == b"no_room":
             raise NoRoomError("Redis is close to its maxmemory.")

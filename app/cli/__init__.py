@@ -1,12 +1,16 @@
 """The `stratprice` command. Each command imports what it needs, so that `--help` answers at once."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from app.cli.starting import importing
 from app.commands_service import repair, serve, worker, worker_health
 
 cli = typer.Typer(
@@ -70,7 +74,8 @@ def price(
         raise typer.BadParameter("--output must end in .csv, .xlsx or .json, in a folder that exists")
     if output is not None and output.exists() and any(Path(file).exists() and output.samefile(file) for file in files):
         raise typer.BadParameter("--output would overwrite the trades; give another name")
-    from app.cli.pricing import Inputs, price_files
+    with importing():
+        from app.cli.pricing import Inputs, price_files
 
     form = "json" if as_json else "csv" if as_csv else "text" if output is None else "none"
     raise typer.Exit(price_files(Inputs(files, markets, defaults, encoding, sheet), form, output, url, api_key))
@@ -143,4 +148,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the terminal cannot show must not cost the price.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Runs keep BLAS to one thread, and starting its others would cost more than most of them take.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # Or the interpreter would search all of them once more on its way out.
     cli(prog_name="stratprice")

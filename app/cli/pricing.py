@@ -6,6 +6,7 @@ from pathlib import Path
 from app.cli import report
 from app.cli.book import Book, ExitCode, load_book, load_terms
 from app.cli.formats import say
+from app.cli.starting import importing
 from stratprice.books.files import Hints
 from stratprice.fields.errors import RequestError
 
@@ -45,6 +46,7 @@ def _price(book: Book, url: str | None, api_key: str | None) -> bool:
         from app.cli.remote import price_on_service
 
         return price_on_service(book, url, api_key)
-    from app.cli.local import price_here
+    with importing():
+        from app.cli.local import price_here
 
     return price_here(book)

@@ -100,13 +100,14 @@ function fold(caption, path, isOpen, children) {
   return details;
 }
 
-/** The fields that are required or given come first, and the others are folded away. */
+/** The fields that are required or unusual come first, and the others are folded away. */
 function fieldsOf(kind, value, path, skipped) {
   const [shown, folded] = [[], []];
   for (const [name, schema] of Object.entries(kind.properties).filter(([name]) => name !== skipped)) {
-    const isShown = kind.required?.includes(name) || value[name] != null;
+    const isShown = kind.required?.includes(name) || (value[name] != null && asText(value[name]) !== asText(schema.default));
     (isShown ? shown : folded).push(field(name, schema, value[name], [...path, name]));
   }
+  if (path.length) shown.sort((a, b) => a.matches(".part") - b.matches(".part"));
   if (!Object.keys(value).length || !shown.length || folded.length < 2) return [...shown, ...folded];
   return [...shown, fold(`${folded.length} more`, path, false, folded)];
 }

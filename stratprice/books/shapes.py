@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, create_model
 from stratprice.books.book import Position
 from stratprice.engine.request import Request
 from stratprice.fields import limits
+from stratprice.fields.descriptions import descriptions_of
 from stratprice.models import AnyModel
 
 
@@ -14,7 +15,7 @@ def _optional(name: str) -> Any:
     field = Request.model_fields[name]
     constraints = [Field(discriminator=field.discriminator), *field.metadata]
     kind: Any = Annotated[(field.annotation, *constraints)]
-    return kind | None, Field(default=None, description=field.description)
+    return kind | None, Field(default=None, description=descriptions_of(Request).get(name))
 
 
 if TYPE_CHECKING:

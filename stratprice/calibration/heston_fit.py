@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
 from stratprice.calibration import black
 from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Solution
@@ -60,16 +60,16 @@ class HestonFitter(Fitter):
     def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:
         least, most = _as_parameters(_LEAST)[self._free], _as_parameters(_MOST)[self._free]
 
-        def descend(start: Floats, period: float, tolerance: float, evaluations: int) -> optimize.OptimizeResult:
+        def descend(start: Floats, period: float, tolerance: float, evaluations: int) -> scipy.optimize.OptimizeResult:
             def errors(parameters: Floats) -> Floats:
                 check()
                 return np.concatenate(self._volatilities(parameters, period)) - self._quotes - shift
 
             def jacobian(parameters: Floats) -> Floats:
-                return np.atleast_2d(optimize.approx_fprime(parameters, errors, _DIFFERENCE))
+                return np.atleast_2d(scipy.optimize.approx_fprime(parameters, errors, _DIFFERENCE))
 
             stops: dict[str, Any] = {"ftol": tolerance, "xtol": 1e-6, "gtol": NO_GRADIENT, "max_nfev": evaluations}
-            return optimize.least_squares(errors, np.clip(start, least, most), jacobian, (least, most), **stops)
+            return scipy.optimize.least_squares(errors, np.clip(start, least, most), jacobian, (least, most), **stops)
 
         if start is None:
             rough = (_ROUGH_PERIOD, _ROUGH_TOLERANCE, _MOST_ROUGH_EVALUATIONS)

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
 from stratprice.calibration import black
 from stratprice.calibration.dupire import Calls, Period, strike_nodes
@@ -144,7 +144,7 @@ class _Expiry:
             return np.vstack([each * self._jacobian(logs), penalties])
 
         low, high = np.log([_LOWEST * quotes.min(), min(_HIGHEST * quotes.max(), limits.MAX_VOLATILITY)])
-        found = optimize.least_squares(
+        found = scipy.optimize.least_squares(
             residuals,
             np.clip(guess, low, high),
             jacobian,

@@ -116,9 +116,10 @@ class Total:
         means, later = self.first.run.means, [own.unseen_by_scenarios for own in self.corrections if own.estimate]
         prices = np.maximum(abs(means[PRICE]), np.abs(means[PRICE] + means[self.integrand.scenario_rows]))
         jumps = scenarios.jumps * np.minimum(self.integrand.problem.payoff.usual_amount, _RAREST_DEVIATION * prices)
-        slivers = np.outer([UNSEEN_DRAWS / estimate.samples for estimate, _ in self._terms], jumps)
         unseen = [0 * jumps if own is None else own for own in (self.first.unseen_by_scenarios, *later)]
-        return np.asarray(np.square(unseen) + slivers**2)
+        guards = np.square(unseen)
+        guards[0] += (UNSEEN_DRAWS / self.first.run.samples * jumps) ** 2
+        return np.asarray(guards)
 
     @cached_property
     def _amount_at_kink(self) -> float:

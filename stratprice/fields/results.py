@@ -18,7 +18,7 @@ else:
 
 
 class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
     headline: ClassVar[tuple[str, ...]] = ()
     """The fields that its repr shows, where they hold anything. Default: all."""
 

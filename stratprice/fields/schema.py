@@ -27,6 +27,7 @@ from pydantic import (
 from stratprice.fields import limits
 from stratprice.fields.abridging import abridged
 from stratprice.fields.arrays import TENOR, is_foreign, labels_of, plain
+from stratprice.fields.descriptions import descriptions_of
 from stratprice.fields.vocabulary import field_meant
 
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
@@ -110,7 +111,7 @@ def tidy(data: Any) -> Any:
 class Spec(BaseModel):
     """A frozen part of a request. A null stands for a field that is left out."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
     ending_fields: ClassVar[tuple[str, ...]] = ("maturity",)
     """The first of these that holds a time says where the schedules within it end."""
 
@@ -125,6 +126,14 @@ class Spec(BaseModel):
                 if name not in cls.model_fields:
                     raise Refusal("unknown field; " + suggestion(name, list(cls.model_fields)), name)
         return {name: value for name, value in data.items() if value is not None}
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any, /) -> Any:
+        made = handler(schema)
+        properties = handler.resolve_ref_schema(made).get("properties", {})
+        for name, text in descriptions_of(cls).items():
+            properties.get(name, {})["description"] = text
+        return made
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed, and checked as a new object is. None puts a field back to its default."""

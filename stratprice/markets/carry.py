@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
 from stratprice.fields import limits
 from stratprice.fields.times import years
@@ -67,4 +67,4 @@ def _loss(receipts: Floats, shares: Floats) -> float:
     most = 2 * limits.MAX_GROWTH  # Beyond what a request may hold, so the check of the yield refuses it.
     if not excess(-most) < 0 < excess(most):
         return most
-    return float(optimize.brentq(excess, -most, most, xtol=1e-15))
+    return float(scipy.optimize.brentq(excess, -most, most, xtol=1e-15))

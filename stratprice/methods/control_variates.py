@@ -4,7 +4,8 @@ import math
 from typing import Literal
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize` at the first use, which most commands never come to.
+from scipy import special
 
 from stratprice.kernels import linear
 from stratprice.kernels.compiler import Floats
@@ -108,7 +109,7 @@ class _Sampler(Sampler[_State]):
         below, middle, above = moneyness(-1.0), moneyness(0.0), moneyness(1.0)
         growth = (above - middle) / (middle - below) if middle != below else 0.0
         low, high = moneyness(_LOWEST[1]), moneyness(_HIGHEST[1])
-        boundary = optimize.brentq(moneyness, _LOWEST[1], _HIGHEST[1], disp=False) if low * high < 0 else 0.0
+        boundary = scipy.optimize.brentq(moneyness, _LOWEST[1], _HIGHEST[1], disp=False) if low * high < 0 else 0.0
         return np.clip([math.log(growth) if growth > 0 else 0.0, boundary], _LOWEST, _HIGHEST)
 
     def _controls(self, state: _State, draws: Floats) -> Floats:

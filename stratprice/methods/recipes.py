@@ -151,7 +151,11 @@ class Prepared:
             leading = coordinates[: len(stretches)]
             weights = np.exp(np.log(stretches).sum() - ((stretches**2 - 1) / 2 * leading**2).sum(axis=0))
             leading *= stretches
-            return np.vstack([evaluate(self.rotation(coordinates)) * weights, weights])
+            values = np.atleast_2d(evaluate(self.rotation(coordinates)))
+            rows = np.empty((len(values) + 1, len(weights)))
+            np.multiply(values, weights, out=rows[:-1])
+            rows[-1] = weights
+            return rows
 
         return np.asarray(sobol_values(context, key, self.problem, weighted, scrambles, size, offset).sum(axis=2))
 

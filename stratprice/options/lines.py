@@ -1,7 +1,7 @@
 """Lines among the draws along which a payoff crosses each of its levels once."""
 
 import numpy as np
-from scipy import optimize
+import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.models.black_scholes import LognormalSimulator
@@ -53,7 +53,7 @@ def aligned(simulator: LognormalSimulator, exposures: Floats, signs: Floats) -> 
     for step, deviations in enumerate(simulator.deviations):
         loadings = (deviations[:, None] * simulator.mixing).T
         scale = max(np.abs(loadings).max(), 1e-300)
-        nearest[step] += signs * optimize.nnls(loadings * signs / scale, -loadings @ exposures[step] / scale)[0]
+        nearest[step] += signs * scipy.optimize.nnls(loadings * signs / scale, -loadings @ exposures[step] / scale)[0]
     # Where the signs cannot all be met the line shrinks to rounding errors; the original then fails the test again.
     kept = np.linalg.norm((nearest * simulator.deviations) @ simulator.mixing)
     return nearest if kept > 1e-3 * np.linalg.norm((exposures * simulator.deviations) @ simulator.mixing) else exposures

@@ -6,7 +6,7 @@ one Gaussian x. So each call, coupon and knock-in is a threshold on x, and each 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -174,6 +174,7 @@ class _NoteMean(LineMean):
         self._rows = np.union1d(note.observed, monitor.rows) if monitor and self.closed_form else note.observed
         self._scale = note.underlying.scale or 1.0
         self._schedule = note.schedule(self._scale)
+        self._state_of = cache(lambda level: float(state_of(level, self._scale)[0]))
         remembering = 0.05 * count**2 * note.terms.memory
         self.cost = 4 * count + remembering + 0.5 * len(self._rows) + (0 if self.closed_form else note.setting.steps)
 
@@ -192,7 +193,7 @@ class _NoteMean(LineMean):
         endless = np.full(len(cap), np.inf)
 
         def reaching(level: float, rows: Ints = last) -> Floats:
-            return note_kernels.threshold(along, rows, float(state_of(level, self._scale)[0]))
+            return note_kernels.threshold(along, rows, self._state_of(level))
 
         def excess(strike: float, low: Floats, high: Floats) -> Floats:
             """The mean of the last performance less the strike, over this interval."""

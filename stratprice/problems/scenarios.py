@@ -6,8 +6,10 @@ from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.problems.conditional import Conditional
 from stratprice.problems.problem import Problem
-from stratprice.problems.smoothing import Smoothing, smoothed
+from stratprice.problems.smoothing import Smoothing, Unsmoothed, smoothed
 from stratprice.problems.split import Split
+
+_LARGE_SHIFT = 0.05  # Of a price's deviation. So many paths then cross a jump that many cuts cost more than they save.
 
 
 def shifted_problems(problem: Problem) -> dict[int, Problem]:
@@ -21,6 +23,17 @@ def _differs_in_spot_alone(model: Model, other: Model) -> bool:
     return all(value is getattr(other, name) for name, value in model if name not in ("spot", "forwards"))
 
 
+def _is_far(problem: Problem, other: Problem) -> bool:
+    moves = np.abs(np.subtract(other.model.spots, problem.model.spots)) / np.maximum(problem.model.spots, 1e-300)
+    return bool((moves + np.abs(other.spreads - problem.spreads) > _LARGE_SHIFT * problem.spreads).any())
+
+
+def _smoothed_cheaply(problem: Problem) -> Smoothing:
+    smoothing = smoothed(problem)
+    is_dear = isinstance(smoothing, Split) and not smoothing.has_few_cuts
+    return Unsmoothed(problem, problem.payoff.heavy_tailed) if is_dear else smoothing
+
+
 def _keeps_a_jump(smoothing: Smoothing) -> bool:
     return smoothing.problem.payoff.jumps and not (isinstance(smoothing, Conditional) or smoothing.problem.certain)
 
@@ -29,8 +42,10 @@ class Scenarios:
     """A function from draws to those rows."""
 
     def __init__(self, problem: Problem) -> None:
-        self.count, self.smoothing = len(problem.trade.scenarios), smoothed(problem)
-        self._shifted = {number: smoothed(own) for number, own in shifted_problems(problem).items()}
+        others = shifted_problems(problem)
+        smooth = _smoothed_cheaply if all(_is_far(problem, other) for other in others.values()) else smoothed
+        self.count, self.smoothing = len(problem.trade.scenarios), smooth(problem)
+        self._shifted = {number: smooth(other) for number, other in others.items()}
         shares_paths = problem.scale_invariant and not isinstance(self.smoothing, Split)
         self._on_same_paths = {
             number

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
 from stratprice.kernels import linear, normal
 from stratprice.kernels.compiler import Floats, kernel
@@ -68,7 +68,11 @@ class Split:
         direction = calculus.unit(basis @ _common_direction(pulls))
         if direction is None or not (split := Split(problem, direction, at_kink, finest))._margins:
             return None
-        return split if finest or len(split._margins) <= _MOST_CUTS_FOR_A_PRICE else None
+        return split if finest or split.has_few_cuts else None
+
+    @property
+    def has_few_cuts(self) -> bool:
+        return len(self._margins) <= _MOST_CUTS_FOR_A_PRICE
 
     def under(self, problem: Problem) -> "Split":
         return Split(problem, self._direction, *self._settings)
@@ -131,7 +135,7 @@ def _common_direction(pulls: Floats) -> Floats:
     if not np.isfinite(units).all() or (units @ total).min(initial=np.inf) >= _LEAST_COSINE * np.linalg.norm(total):
         return np.asarray(total)
     # It points to the nearest point of their convex hull (Lawson and Hanson's least distance).
-    shares = optimize.nnls(np.vstack([units.T, np.ones(len(units))]), np.append(0 * total, 1.0))[0]
+    shares = scipy.optimize.nnls(np.vstack([units.T, np.ones(len(units))]), np.append(0 * total, 1.0))[0]
     nearest = shares @ units / shares.sum()
     return np.asarray(nearest if np.linalg.norm(nearest) > _LEAST_COSINE / 2 else total)
 

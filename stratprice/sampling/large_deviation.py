@@ -3,7 +3,8 @@
 from functools import partial
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize` at the first use, which most commands never come to.
+from scipy import special
 
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.problems import calculus
@@ -39,8 +40,8 @@ def climb(context: Context, problem: Problem, log_value: Evaluator, start: Float
             return 1e12, point
         return float(point @ point / 2 - value), point - slope
 
-    bounds = optimize.Bounds(-_REACH, _REACH)
-    found = optimize.minimize(
+    bounds = scipy.optimize.Bounds(-_REACH, _REACH)
+    found = scipy.optimize.minimize(
         loss, start @ basis, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": rounds}
     )
     return np.asarray(basis @ found.x)

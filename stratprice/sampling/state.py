@@ -23,7 +23,7 @@ Array = Annotated[Floats, PlainValidator(_decode), PlainSerializer(_encode, when
 
 
 class State(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants")
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants", defer_build=True)
 
     def but(self, **changes: Any) -> Self:
         return type(self)(**(self.__dict__ | changes))

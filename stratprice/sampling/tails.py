@@ -72,7 +72,9 @@ class Outliers(NamedTuple):
     def unseen(self, samples: float) -> float:
         """The standard error that they add."""
         _, sizes, masses = self._by_size()
-        return math.hypot(*(_excesses(sizes, masses, float(samples)) * np.sqrt(masses / samples)).tolist())
+        parts = _excesses(sizes, masses, float(samples)) * np.sqrt(masses / samples)
+        largest = float(parts.max())  # Squares may overflow, or vanish.
+        return largest * float(np.linalg.norm(parts / largest)) if 0 < largest < math.inf else largest
 
 
 @kernel
@@ -183,18 +185,21 @@ def _log_ratios(drifts: Floats, points: Floats) -> Floats:
 
 
 def log_mixture(drifts: Floats, points: Floats) -> Floats:
-    return _log_mean_exp(_log_ratios(drifts, points))
+    return _log_mean_exp(drifts @ points, np.einsum("ij,ij->i", drifts, drifts) / 2)
 
 
 @kernel
-def _log_mean_exp(rows: Floats) -> Floats:
-    highest, total = rows[0].copy(), np.zeros(rows.shape[1])
+def _log_mean_exp(rows: Floats, offsets: Floats) -> Floats:
+    """Of each row less its offset."""
+    highest, total = rows[0] - offsets[0], np.zeros(rows.shape[1])
     for k in range(len(rows)):
+        row, offset = rows[k], offsets[k]
         for i in range(total.size):
-            highest[i] = rows[k, i] if rows[k, i] > highest[i] else highest[i]
+            highest[i] = row[i] - offset if row[i] - offset > highest[i] else highest[i]
     for k in range(len(rows)):
+        row, offset = rows[k], offsets[k]
         for i in range(total.size):
-            total[i] += exp(rows[k, i] - highest[i])
+            total[i] += exp(row[i] - offset - highest[i])
     for i in range(total.size):
         total[i] = highest[i] + log(total[i] / len(rows))
     return total

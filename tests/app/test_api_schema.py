@@ -21,6 +21,7 @@ def test_the_document_offers_every_example_and_asks_for_no_key(service):
     examples = submit["requestBody"]["content"]["application/json"]["examples"]
     assert {name: example["value"] for name, example in examples.items()} == load_examples()
     assert "security" not in submit
+    assert "a tenor" in document["components"]["schemas"]["Asian"]["properties"]["maturity"]["description"]
 
 
 USE_THE_CLIENT = """
