@@ -116,7 +116,7 @@ def main():
         (f"time for {GROWTH * TRADES:,} trades over that for {TRADES:,}", seconds / small_seconds, 12),
         (f"the same for Redis's memory ({stored / 2**20:.0f} MB)", stored / small_stored, 12),
         ("the API's peak memory in MB, with the download as CSV", api_memory / 2**20, 500),
-        (f"CPU-seconds of a warm `stratprice price` (its libraries' imports take {imports:.2f})", command, 1.5),
+        (f"CPU time of a warm `stratprice price` ({command:.1f} s) over that of its imports", command / imports, 2),
     ]
     print(
         text := pages.table(

@@ -7,10 +7,10 @@ from contextlib import closing
 import pytest
 from pydantic import ValidationError
 
-from app.cli.client import Client
 from app.logs import Formatter
 from app.service import announce, run
 from app.settings import Settings
+from stratprice.remote.connection import Connection
 from tests.launcher import Api, Service, until
 from tests.workloads import QUICK
 
@@ -41,7 +41,7 @@ def test_every_route_under_v1_needs_a_key(guarded, alice, header):
     job_id = alice.submit(QUICK)
     paths = guarded.api.get("/openapi.json")["paths"]
     routes = [(method, path) for path in paths for method in paths[path] if path.startswith("/v1")]
-    assert len(routes) == 6
+    assert len(routes) == 14
 
     for method, path in routes:
         reply = guarded.api.http.request(
@@ -106,15 +106,15 @@ def test_a_full_queue_answers_429_until_there_is_room(alice):
     assert alice.submit(QUICK)
 
 
-def test_the_command_line_says_once_why_it_waits_for_room(guarded, alice, capsys):
-    stop = threading.Event()
+def test_a_client_says_once_why_it_waits_for_room(guarded, alice):
+    stop, said = threading.Event(), []
     stop.set()
 
-    with closing(Client(guarded.url, ALICE, stop)) as client:
-        queued = [client.submit(QUICK) is not None for _ in range(5)]
+    with closing(Connection(guarded.url, ALICE, stop, said.append, ("--url", "--api-key"))) as client:
+        queued = [client.submit("jobs", QUICK) is not None for _ in range(5)]
 
     assert queued == [True, True, True, False, False]
-    assert capsys.readouterr().err.count("The queue is at its limit of 3 jobs") == 1
+    assert "".join(said).count("The queue is at its limit of 3 jobs") == 1
 
 
 @pytest.mark.parametrize("body", [b" " * 5001, iter([b" " * 3000] * 2)], ids=["with a length", "chunked"])

@@ -8,7 +8,7 @@ import pytest
 import stratprice
 from benchmarks.auditing import references
 from benchmarks.auditing.references.trade import PRICE
-from stratprice.engine import run as run_module
+from stratprice.calibration.fits import FitOrder
 from stratprice.engine.request import parse_request
 from stratprice.engine.run import Run
 from tests.stratprice.contracts import (
@@ -204,7 +204,7 @@ def test_a_fit_can_be_interrupted_and_is_not_repeated_on_resuming(kind, monkeypa
     whole = Run(request)
     whole.step()
     saved, second = whole.save(), whole.step()
-    monkeypatch.setattr(run_module, "fit", None)
+    monkeypatch.setattr(FitOrder, "fit", None)
     resumed = Run(request, saved=saved)
     assert resumed.step() == second
     assert resumed.result().model_dump(exclude={"seconds"}) == whole.result().model_dump(exclude={"seconds"})
