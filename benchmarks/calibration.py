@@ -73,9 +73,8 @@ def timed(function, *arguments):
 
 def rows(kind, peer, peer_name, most):
     def row(expiries, strikes, seconds, fit, against, ratio, most):
-        verdict = f"at most {most}: " + ("met" if ratio <= most else "**missed**")
-        figures = [f"{seconds:.2g} s", f"{1e4 * fit.rms_error:.1f}", f"{ratio:.2g} × {against}", verdict]
-        return [f"`{kind}`", f"{expiries} × {strikes}", *figures]
+        figures = [f"{seconds:.2g} s", f"{1e4 * fit.rms_error:.1f}", f"{ratio:.2g} × {against}", f"at most {most}"]
+        return [f"`{kind}`", f"{expiries} × {strikes}", *figures], ratio <= most
 
     implied = quotes(12, 30)
     base, fit = timed(stratprice.calibrate, {"type": kind, "implied": implied, **MARKET})
@@ -90,15 +89,16 @@ def main():
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
     arguments = parser.parse_args()
     warm_up()
-    found = [
+    measured = [
         *rows("local_volatility", andreasen_huge, "QuantLib's Andreasen–Huge", 2),
         *rows("heston", quantlib_heston, "QuantLib's", 1),
     ]
+    found, met = zip(*measured, strict=True)
     table = pages.table(["model", "expiries × strikes", "time", "rms error, bp", "which is", "target"], found)
     print(table)
     if arguments.write:
         pages.fill("benchmarks.md", "calibration", table)
-    return "missed" in table
+    return not all(met)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""Jobs under random kills of every part: none may be lost, end twice, or differ from its undisturbed twin.
+"""Jobs and books under random kills of every part: none may be lost, end twice, or differ from its undisturbed twin.
 
-python -m benchmarks.chaos [--jobs 500] [--seed 1]
+python -m benchmarks.chaos [--jobs 2000] [--seed 1]
 
-Half of the jobs go to the embedded server, and half to a Redis that also fails over to its replica.
+Half of the jobs go to the embedded server, and half to a Redis that also fails over to its replica. A book follows
+each fiftieth job.
 """
 
 import argparse
@@ -36,6 +37,9 @@ STEPPED_MODELS = [
 ]
 MODELS = [CONTRACT["model"]] * 2 + STEPPED_MODELS
 SAMPLES_PER_ITERATION = 20_000
+JOBS_PER_BOOK, TRADES = 50, 40
+PUT = {"type": "european", "put_call": "put", "strike": 50, "maturity": 1}
+BOOK_OPTIONS = [PUT, CONTRACT["option"], PUT | {"type": "bermudan", "exercise": 6}]
 PAUSE_SECONDS = (0.2, 2.0)
 SUBMIT_SECONDS = 0.1
 FROZEN_SECONDS = 10  # longer than a lease
@@ -65,19 +69,31 @@ def make_requests(count, rng):
     return requests
 
 
-def submit_all(api, requests):
-    """Submit as a careful client does: again, with the same key, until the answer is 202."""
+def make_book(seed, rng):
+    markets = {model["type"]: model for model in MODELS}
+    trades = [
+        {"market": rng.choice(list(markets)), "option": rng.choice(BOOK_OPTIONS) | {"strike": rng.randint(40, 60)}}
+        for _ in range(TRADES)
+    ]
+    return {"markets": markets, "defaults": {"seed": seed, "stop": {"abs_error": 0.05}}, "trades": trades}
 
-    def attempt(number, request):
+
+def submit_all(api, requests, books):
+    """Submit as a careful client does: again, with the same key, until the answer is 202. Returns both lists of ids."""
+
+    def attempt(kind, number, body):
         with suppress(httpx.TransportError):
-            reply = api.http.post("/v1/jobs", json=request, headers={"Idempotency-Key": str(number)})
+            reply = api.http.post(f"/v1/{kind}", json=body, headers={"Idempotency-Key": f"{kind} {number}"})
             return None if reply.status_code == 503 else reply.raise_for_status().json()["id"]
 
-    ids = []
+    ids, book_ids = [], []
     for number, request in enumerate(requests):
-        ids.append(until(partial(attempt, number, request), seconds=120, pause=0.1))
+        ids.append(until(partial(attempt, "jobs", number, request), seconds=120, pause=0.1))
+        if number % JOBS_PER_BOOK == 0:
+            book = books[len(book_ids)]
+            book_ids.append(until(partial(attempt, "books", number, book), seconds=120, pause=0.1))
         time.sleep(SUBMIT_SECONDS)
-    return ids
+    return ids, book_ids
 
 
 def strike(service, pair, fault, rng, background):
@@ -109,19 +125,35 @@ def strike(service, pair, fault, rng, background):
     return True
 
 
-def finished_jobs(api):
-    """Every finished job by its id, or nothing while the service is down."""
-    jobs, page = {}, {"next": ""}
-    with suppress(httpx.HTTPError):
-        while page["next"] is not None:
-            page = api.get("/v1/jobs", params={"limit": 1000, "cursor": page["next"]})
-            jobs |= {job["id"]: job for job in page["items"] if job["finished_at"]}
-    return jobs
+def finished(api):
+    """Every finished job and book by its id; fewer while the service is down."""
+    found = {}
+    for kind in ("jobs", "books"):
+        page = {"next": ""}
+        with suppress(httpx.HTTPError):
+            while page["next"] is not None:
+                page = api.get(f"/v1/{kind}", params={"limit": 1000, "cursor": page["next"]})
+                found |= {item["id"]: item for item in page["items"] if item["finished_at"]}
+    return found
+
+
+def faults_of_book(book, stored, trades, events):
+    twin = stratprice.price_book(book)
+    results = [repeatable(trade.result.model_dump(mode="json")) for trade in twin.trades]
+    return {
+        "trades unlike their twins": sum(
+            trade["status"] != "succeeded" or repeatable(trade["result"]) != result
+            for trade, result in zip(trades, results, strict=True)
+        ),
+        "books with other totals": stored["totals"] != twin.totals.model_dump(mode="json"),
+        "books without one event a trade": sorted(events) != list(range(TRADES)),
+    }
 
 
 def run_under_faults(store, requests, rng):
-    """Print what became of the jobs, and return whether anything was wrong."""
+    """Print what became of the jobs and books, and return whether anything was wrong."""
     faults, first_seen, began = Counter(), {}, time.monotonic()
+    books = [make_book(request["seed"], rng) for request in requests[::JOBS_PER_BOOK]]
 
     with ExitStack() as running:
         folder = Path(running.enter_context(tempfile.TemporaryDirectory()))
@@ -129,44 +161,56 @@ def run_under_faults(store, requests, rng):
         service = running.enter_context(Service(folder, workers=2, redis_url=pair and pair.url))
         background = running.enter_context(ThreadPoolExecutor(16))
         api = service.api
-        submitted = background.submit(submit_all, api, requests)
+        submitted = background.submit(submit_all, api, requests, books)
         last_progress = time.monotonic()
-        while len(first_seen) < len(requests) and time.monotonic() - last_progress < 120:
+        while len(first_seen) < len(requests) + len(books) and time.monotonic() - last_progress < 120:
             time.sleep(rng.uniform(*PAUSE_SECONDS))
-            if new := {key: job for key, job in finished_jobs(api).items() if key not in first_seen}:
+            if new := {key: item for key, item in finished(api).items() if key not in first_seen}:
                 first_seen, last_progress = first_seen | new, time.monotonic()
             fault = rng.choice(FAULTS + STORE_FAULTS[store])
             faults[fault] += strike(service, pair, fault, rng, background)
-        ids, seconds = submitted.result(), time.monotonic() - began
+        (ids, book_ids), seconds = submitted.result(), time.monotonic() - began
         time.sleep(FROZEN_SECONDS + 2)  # frozen workers wake, and get their chance to write
         until(lambda: api.answers("/readyz"))
-        jobs, metrics = finished_jobs(api), api.metrics()
-        streams = {job_id: api.iterations(job_id) for job_id in jobs}
+        ended, metrics = finished(api), api.metrics()
+        streams = {job_id: api.iterations(job_id) for job_id in ids if job_id in ended}
+        trades = {book_id: api.trades(book_id) for book_id in book_ids if book_id in ended}
+        events = {
+            book_id: [data["index"] for name, _, data in api.events(book_id, kind="books") if name == "trade"]
+            for book_id in trades
+        }
 
-    endings = sum(value for name, value in metrics.items() if name.startswith("stratprice_jobs_finished"))
+    def counted(event):
+        prefixes = tuple(f"stratprice_{kind}_{event}_total" for kind in ("jobs", "books"))
+        return int(sum(value for name, value in metrics.items() if name.startswith(prefixes)))
+
     wrong = Counter(
         {
-            "lost": len(set(ids) - jobs.keys()),
-            "stored twice": int(metrics["stratprice_jobs_submitted_total"]) - len(ids),
-            "ended twice": int(endings) - len(jobs),
-            "changed after ending": sum(jobs.get(job_id) != job for job_id, job in first_seen.items()),
+            "lost": len({*ids, *book_ids} - ended.keys()),
+            "stored twice": counted("submitted") - len(ids) - len(book_ids),
+            "ended twice": counted("finished") - len(ended),
+            "changed after ending": sum(ended.get(key) != item for key, item in first_seen.items()),
         }
     )
     for job_id, request in zip(ids, requests, strict=True):
-        if job := jobs.get(job_id):
+        if job := ended.get(job_id):
             result, iterations = undisturbed(request)
             wrong["unlike its twin"] += job["status"] != "succeeded" or repeatable(job["result"]) != result
             wrong["with another stream"] += streams[job_id] != iterations
+    for book_id, book in zip(book_ids, books, strict=True):
+        if book_id in ended:
+            wrong.update(faults_of_book(book, ended[book_id], trades[book_id], events[book_id]))
 
-    print(f"{store}: {len(ids)} jobs in {seconds:.0f} s, under {faults.total()} faults: {dict(faults)}")
-    print("jobs by attempts:", dict(sorted(Counter(job["attempts"] for job in jobs.values()).items())))
-    print(", ".join(f"{count} {what}" for what, count in wrong.items()))
+    print(f"{store}: {len(ids)} jobs and {len(books)} books in {seconds:.0f} s")
+    print(f"{faults.total()} faults: {dict(faults)}")
+    print("jobs by attempts:", dict(sorted(Counter(ended[job_id]["attempts"] for job_id in streams).items())))
+    print(", ".join(f"{count:d} {what}" for what, count in wrong.items()), flush=True)
     return any(wrong.values())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     rng = random.Random(options.seed)

@@ -134,11 +134,8 @@ def main():
     arguments = parser.parse_args()
     warm_up()
     found = list(measures())
-    rows = [
-        [name, rounded(value), f"at most {most:g}", "met" if value <= most else "**missed**"]
-        for name, value, most in found
-    ]
-    print(table := pages.table(["measure", "value", "target", ""], rows))
+    rows = [[name, rounded(value), f"at most {most:g}"] for name, value, most in found]
+    print(table := pages.table(["measure", "value", "target"], rows))
     if arguments.write:
         pages.fill("benchmarks.md", "notes", table)
     return any(value > most for _, value, most in found)

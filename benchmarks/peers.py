@@ -158,7 +158,7 @@ def race_row(race, ladders):
         duration(*theirs),
         duration(*ours),
         f"**{float(f'{ratio:.2g}'):,g}×**",
-        f"{race.target}×: {'met' if ratio >= race.target else 'missed'}",
+        f"{race.target}×",
     ]
 
 

@@ -166,14 +166,14 @@ def main():
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
     arguments = parser.parse_args()
     warm_up()
-    table = []
+    table, met = [], True
     for what, value, bound, target in measurements():
-        met = value >= target if bound == "at least" else value <= target
-        table.append([what, f"{value:.3g}", f"{bound} {target:g}", "met" if met else "**missed**"])
+        met &= value >= target if bound == "at least" else value <= target
+        table.append([what, f"{value:.3g}", f"{bound} {target:g}"])
         print(" | ".join(table[-1]), flush=True)
     if arguments.write:
-        pages.fill("benchmarks.md", "speed", pages.table(["measure", "value", "target", ""], table))
-    return any(row[-1] != "met" for row in table)
+        pages.fill("benchmarks.md", "speed", pages.table(["measure", "value", "target"], table))
+    return not met
 
 
 if __name__ == "__main__":

@@ -25,11 +25,13 @@ if TYPE_CHECKING:
     from stratprice.signatures import CIR as CIR
     from stratprice.signatures import AdaptiveImportanceSampling as AdaptiveImportanceSampling
     from stratprice.signatures import AdaptiveStratification as AdaptiveStratification
+    from stratprice.signatures import American as American
     from stratprice.signatures import Antithetic as Antithetic
     from stratprice.signatures import Asian as Asian
     from stratprice.signatures import Auto as Auto
     from stratprice.signatures import Autocallable as Autocallable
     from stratprice.signatures import Barrier as Barrier
+    from stratprice.signatures import Bermudan as Bermudan
     from stratprice.signatures import BlackScholes as BlackScholes
     from stratprice.signatures import ControlVariates as ControlVariates
     from stratprice.signatures import Curve as Curve
@@ -82,6 +84,7 @@ _NAMES = {
     "options.autocallable": ["Autocallable", "KnockIn"],
     "options.barrier": ["Barrier"],
     "options.digital": ["Digital"],
+    "options.early": ["American", "Bermudan"],
     "options.european": ["European"],
     "options.lookback": ["Lookback"],
     "options.script": ["Script"],

@@ -32,6 +32,7 @@ import stratprice.options.asian as stratprice_options_asian
 import stratprice.options.autocallable as stratprice_options_autocallable
 import stratprice.options.barrier as stratprice_options_barrier
 import stratprice.options.digital as stratprice_options_digital
+import stratprice.options.early as stratprice_options_early
 import stratprice.options.european as stratprice_options_european
 import stratprice.options.lookback as stratprice_options_lookback
 import stratprice.options.script as stratprice_options_script
@@ -67,6 +68,18 @@ class AdaptiveStratification(stratprice_methods_adaptive_stratification.Adaptive
         boundaries: Literal["equiprobable", "optimized"] | None = ...,
         directions: SupportsIndex | None = ...,
         start: Literal["best", "flat"] | None = ...,
+    ) -> None: ...
+
+class American(stratprice_options_early.American):
+    def __init__(
+        self,
+        *,
+        type: Literal["american"] | None = ...,
+        put_call: str,
+        strike: _Number,
+        maturity: _Number | _Date | str,
+        basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
+        weights: Sequence[_Number] | _Array | None = ...,
     ) -> None: ...
 
 class Antithetic(stratprice_methods_antithetic.Antithetic):
@@ -157,6 +170,23 @@ class Barrier(stratprice_options_barrier.Barrier):
         rebate: _Number | None = ...,
         rebate_paid: Literal["hit", "expiry"] | None = ...,
         hit: bool | None = ...,
+    ) -> None: ...
+
+class Bermudan(stratprice_options_early.Bermudan):
+    def __init__(
+        self,
+        *,
+        type: Literal["bermudan"] | None = ...,
+        put_call: str,
+        strike: _Number,
+        maturity: _Number | _Date | str,
+        basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
+        weights: Sequence[_Number] | _Array | None = ...,
+        exercise: SupportsIndex
+        | Sequence[_Number | _Date | str]
+        | _Array
+        | Literal["continuous", "daily", "weekly", "monthly", "quarterly"]
+        | Mapping[str, Any],
     ) -> None: ...
 
 class BlackScholes(stratprice_models_black_scholes.BlackScholes):
@@ -487,7 +517,9 @@ class Request(stratprice_engine_request.Request):
         | stratprice_options_digital.Digital
         | stratprice_options_lookback.Lookback
         | stratprice_options_autocallable.Autocallable
-        | stratprice_options_script.Script,
+        | stratprice_options_script.Script
+        | stratprice_options_early.Bermudan
+        | stratprice_options_early.American,
         method: stratprice_methods_auto.Auto
         | Mapping[str, Any]
         | stratprice_methods_adaptive_stratification.AdaptiveStratification

@@ -50,6 +50,7 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield local | {"surface": None, "implied": _QUOTE}, _CALL, "monte_carlo"
     yield _REVERTING | {"type": "heston", "sigma": 0.1, "rho": 0, "implied": _QUOTE}, _CALL, "monte_carlo"
     yield _ONE, _NOTE, "auto"
+    yield _ONE, _CALL | {"type": "bermudan", "put_call": "put", "exercise": 2}, "monte_carlo"
     yield _ONE, {"type": "script", "code": "pay(spot(1), 1)"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback", "fixings": "continuous"}, "monte_carlo"

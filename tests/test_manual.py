@@ -3,7 +3,7 @@
 - `json` must parse, and is priced if it is a whole request.
 - `python` is run, a page's blocks in one namespace.
 - `sh`: the calls of curl, and the commands of ours that end by themselves, run in one shell for each page, against
-  the test service. `$JOB` is the id of a finished job.
+  the test service.
 """
 
 import os
@@ -17,7 +17,6 @@ import pytest
 from markdown_it import MarkdownIt
 
 import stratprice
-from app.examples import load_examples
 from stratprice.fields.reading import read_json
 from tests.launcher import COMMAND, clean_environment
 
@@ -80,12 +79,9 @@ def test_python_runs(examples, service):
 @pytest.mark.parametrize("examples", pages_with(commands))
 def test_commands_succeed(examples, service):
     script = 'curl() { command curl --fail --noproxy "*" "$@"; }\n' + on(service, "".join(examples))
-    env = {
-        "PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}",
-        "JOB": service.api.price(load_examples()["basket"])["id"],
-    }
+    env = {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(
-        ["bash", "-e", "-o", "pipefail", "-x", "-c", script],
+        ["bash", "-eu", "-o", "pipefail", "-x", "-c", script],
         env=clean_environment(env),
         stdin=subprocess.DEVNULL,
         capture_output=True,

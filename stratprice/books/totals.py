@@ -31,15 +31,19 @@ class _Sum:
     variance: Fraction = Fraction()
     errors_by_seed: defaultdict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
     """Trades on one seed may err together, so their errors add up."""
+    bounded_errors: Fraction = Fraction()
+    """Of trades with early exercise. Their prices lean the same way within their bounds."""
     error_known: bool = True
 
-    def add(self, entry: Entry, place: tuple[int, int], value: float, error: float | None) -> None:
+    def add(self, entry: Entry, place: tuple[int, int], value: float, error: float | None, bounded: bool) -> None:
         self.first_place = min(self.first_place, place) if self.trades else place
         self.trades += 1
         self.exact += Fraction(entry.weight * value)
         self.error_known &= error is not None
         size = Fraction(abs(entry.weight) * (error or 0.0))
-        if entry.shared_seed is None:
+        if bounded:
+            self.bounded_errors += size
+        elif entry.shared_seed is None:
             self.variance += size**2
         else:
             self.errors_by_seed[entry.shared_seed] += size
@@ -51,7 +55,7 @@ class _Sum:
     @property
     def error(self) -> float | None:
         variance = self.variance + sum(size**2 for size in self.errors_by_seed.values())
-        return math.sqrt(variance) if self.error_known else None
+        return math.sqrt(variance) + float(self.bounded_errors) if self.error_known else None
 
 
 class Tally:
@@ -66,18 +70,21 @@ class Tally:
         if outcome["status"] != "succeeded":
             return
         result = outcome["result"]
-        self._price.add(entry, (index, 0), result["price"], result["standard_error"])
+        bounded = "lower_bound" in (result.get("statistics") or {})
+        self._price.add(entry, (index, 0), result["price"], result["standard_error"], bounded)
         self._warned += bool(result["warnings"])
         if result["step_bias"] is not None:
-            self._step_bias.add(entry, (index, 0), math.copysign(result["step_bias"], entry.weight), 0.0)
+            self._step_bias.add(entry, (index, 0), math.copysign(result["step_bias"], entry.weight), 0.0, bounded)
         for order, each in enumerate(result.get("scenarios") or []):
-            self._scenarios[each["name"]].add(entry, (index, order), each["change"], each["standard_error"])
+            self._scenarios[each["name"]].add(entry, (index, order), each["change"], each["standard_error"], bounded)
         if entry.market is not None:
             self._in_market[entry.market] += 1
             for order, (name, greek) in enumerate((result["greeks"] or {}).items()):
-                self._add_greek((entry.market, name), entry, (index, order), greek)
+                self._add_greek((entry.market, name), entry, (index, order), greek, bounded)
 
-    def _add_greek(self, key: tuple[str, str], entry: Entry, place: tuple[int, int], greek: Json) -> None:
+    def _add_greek(
+        self, key: tuple[str, str], entry: Entry, place: tuple[int, int], greek: Json, bounded: bool
+    ) -> None:
         values, errors = greek["value"], greek["standard_error"]
         if isinstance(values, list):
             self._listed.add(key)
@@ -85,7 +92,7 @@ class Tally:
             values, errors = [values], [errors]
         sums = self._greeks[key] = self._greeks[key] or [_Sum() for _ in values]
         for total, value, error in zip(sums, values, errors or [None] * len(values), strict=True):
-            total.add(entry, place, value, error)
+            total.add(entry, place, value, error, bounded)
 
     def totals(self, trades: int) -> Totals:
         """`trades` is how many the book has."""

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from stratprice.engine.corrections import FIRST_POINTS, Correction, CorrectionState
+from stratprice.engine.exercise.bracket import Bracket
+from stratprice.engine.exercise.narrowing import Narrower
 from stratprice.engine.ladder import Ladder, Rungs, choose_rungs
 from stratprice.engine.needs import Needs
 from stratprice.engine.request import Request
@@ -16,6 +18,7 @@ from stratprice.fields import limits
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Sampler, Step
 from stratprice.methods.certain import Certain
+from stratprice.options.exercise.contract import Exercisable
 from stratprice.problems.trade import Trade
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
@@ -44,6 +47,8 @@ class Sums(State):
     """Once they rest."""
     greek_operations: float = 0.0
     operations: float = 0.0
+    bracket: Bracket | None = None
+    """With early exercise, once a rule is learnt. It counts its own operations."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class Advance:
     step: Step | None
     """None if the first term rested."""
     corrections: int
-    """The samples that the corrections took."""
+    """The samples that the corrections, and any dual bound, took."""
 
 
 class Driver:
@@ -65,10 +70,12 @@ class Driver:
     ) -> None:
         self._request, self._context, self._spent = request, context, spent
         self._latest: tuple[Sums, Total] | None = None
+        self._trade, self._lessons = trade, 0
         self.initial = sums or self._begin(trade)
         if sums is not None:
-            self.ladder = Ladder(trade, sums.rungs)
-            self._build(sums.narrowings)
+            self._follow(sums)
+        exercisable = isinstance(trade.contract, Exercisable)
+        self._narrower = Narrower(context, trade, self.initial.rungs) if exercisable else None
 
     def _begin(self, trade: Trade) -> Sums:
         request = self._request
@@ -87,7 +94,15 @@ class Driver:
         method = Certain(self._context, integrand, 1) if integrand.certain else None
         self.sampler: Sampler[Any] = method or self._request.method.sampler(self._context, integrand)
 
+    def _follow(self, sums: Sums) -> None:
+        bracket = sums.bracket
+        self.ladder = Ladder(self._trade if bracket is None else bracket.applied_to(self._trade), sums.rungs)
+        self._lessons = 0 if bracket is None else bracket.lessons
+        self._build(sums.narrowings)
+
     def _align(self, sums: Sums) -> None:
+        if sums.bracket is not None and sums.bracket.lessons != self._lessons:
+            self._follow(sums)
         if sums.narrowings != self._narrowings:
             self._build(sums.narrowings)
         self.integrand.greeks_rest = sums.final_greeks is not None
@@ -106,11 +121,11 @@ class Driver:
         self._align(sums)
         if self._latest is None or self._latest[0] is not sums:
             terms, goals = (sums.first, sums.corrections), (self._request.stop, self._request.confidence)
-            self._latest = sums, Total(self.ladder, self.integrand, *terms, sums.final_greeks, *goals)
+            self._latest = sums, Total(self.ladder, self.integrand, *terms, sums.final_greeks, *goals, sums.bracket)
         return self._latest[1]
 
     def needs(self, sums: Sums, new_samples: float = 0.0) -> Needs:
-        timed = sums.operations / self._context.operations
+        timed = (sums.operations + (sums.bracket.operations if sums.bracket else 0.0)) / self._context.operations
         return Needs(self.total(sums), sums.narrowings, min(max(self._spent(new_samples), timed), 1.0))
 
     def _cost_without_greeks(self, state: State) -> float:
@@ -137,9 +152,27 @@ class Driver:
 
     def first_is_due(self, sums: Sums, state: State) -> bool:
         """A method whose iterations have a set size takes part in each, and only `auto` may rest."""
-        if sums.first is None or not self.ladder.rungs.corrected or self._request.method.samples_per_iteration:
+        if sums.first is None or self._request.method.samples_per_iteration:
+            return True
+        if sums.bracket and self._request.stop.has_goal and sums.first.run.trusted and not self.needs(sums).unmet.any():
+            return False
+        if not self.ladder.rungs.corrected:
             return True
         return self.needs(sums).neediest(self._operations(sums, state, self._with_greeks(sums))) == 0
+
+    def with_rules(self, sums: Sums, state: State | None) -> tuple[Sums, State | None]:
+        """Before an iteration: learn any exercise rules, or better ones. Their value and its method then start anew."""
+        if self._narrower is None:
+            return sums, state
+        if (old := sums.bracket) is None:
+            bracket = self._narrower.begin(self.integrand.certain)
+        else:
+            bracket = self._narrower.revised(old, self.needs(sums))
+            if bracket.lessons == old.lessons:
+                return sums if bracket is old else sums.but(bracket=bracket), state
+        sums = Sums(rungs=sums.rungs, narrowings=sums.narrowings, operations=sums.operations, bracket=bracket)
+        self._follow(sums)
+        return sums, None
 
     def revised(self, sums: Sums, state: State) -> tuple[Sums, State]:
         """Before an iteration: shrink the bumps that need it and start the sums again, or let the Greeks rest."""
@@ -168,9 +201,13 @@ class Driver:
             state, step = self.sampler.step(state, number)
             step = self._with_unseen(sums.first, state, step, number)
             sums = self._charged(sums.but(first=step), step.samples, cost + self.integrand.greek_cost, cost)
-        own = step.samples if step else 0
-        sums, taken = self._correct(sums, state, self._context.budget - self._context.pilot_samples - own, own)
-        return Advance(sums, state, step, taken)
+        own, dual = step.samples if step else 0, 0
+        room = self._context.budget - self._context.pilot_samples - own
+        if self._narrower is not None and sums.bracket is not None and not self.integrand.certain:
+            bracket, dual = self._narrower.tested(sums.bracket, self.needs(sums, own), room, sums.operations)
+            sums = sums.but(bracket=bracket)
+        sums, taken = self._correct(sums, state, room - dual, own + dual)
+        return Advance(sums, state, step, dual + taken)
 
     def _with_unseen(self, last: Step | None, state: State, step: Step, number: int) -> Step:
         """It falls faster than the noise. Once it is small beside that, an earlier value will do for a while."""

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from stratprice.engine.exercise.reports import bounds, exercise_warnings
 from stratprice.engine.needs import Needs
 from stratprice.engine.request import Request
 from stratprice.engine.slips import likely_slips
@@ -11,6 +12,7 @@ from stratprice.fields.errors import PricingError
 from stratprice.fields.results import Caution, Greek, Mean, Shifted
 from stratprice.fields.schema import shown
 from stratprice.kernels.compiler import Flags, Floats
+from stratprice.options.early import EarlyOption
 from stratprice.problems.bumps import PER_ASSET
 from stratprice.sampling.integrand import PRICE
 
@@ -27,9 +29,17 @@ class Findings:
             raise PricingError(
                 "overflow", "the payoff overflows on some paths; check the units of the model's parameters"
             )
-        self.price, self.plain_variance = total.price, total.plain_variance
-        self.standard_error = float(total.errors[PRICE]) if self._step.error_known else None
-        self.half_width = float(total.widths[PRICE]) if self._step.error_known else None
+        self._values, self._widths, self._errors = total.rows.values, total.widths, total.errors
+        self._known, self._gaps = self._step.error_known, total.gaps
+        if (gaps := self._gaps) is not None:
+            self._known &= gaps.bracket.is_known
+            if self._known:
+                self._values, self._widths = gaps.middles(total.widths), gaps.widened(total.widths)
+                self._errors = np.hypot(self._widths / total.normal_quantile, gaps.greek_errors)
+        self._short = self._widths > np.maximum(total.asked_goals, 1e-300)
+        self.price, self.plain_variance = float(self._values[PRICE]), total.plain_variance
+        self.standard_error = float(self._errors[PRICE]) if self._known else None
+        self.half_width = float(self._widths[PRICE]) if self._known else None
 
     @property
     def interval(self) -> tuple[float, float] | None:
@@ -41,14 +51,14 @@ class Findings:
         step = self._step
         from_probe = step.unseen**2 >= step.run.variances[PRICE] / 4
         rare = from_probe and (not step.run.variances[PRICE] or self._total.shortfalls[PRICE] <= _WELL_INSIDE)
-        return step.error_known and (step.run.trusted or (rare and not step.provisional))
+        return self._known and (step.run.trusted or (rare and not step.provisional))
 
     @property
     def goal_met(self) -> bool:
         """A Greek whose bump cannot be narrowed to its goal has a warning of its own, and holds nothing up."""
         total, needs = self._total, self._needs
         stuck = needs.hopeless & ~needs.unmet & (total.rows.bump_error > total.rows.step_bias)
-        return self._request.stop.has_goal and self._trusted and bool(((total.shortfalls <= 1) | stuck).all())
+        return self._request.stop.has_goal and self._trusted and bool((~self._short | stuck).all())
 
     @property
     def goal_out_of_reach(self) -> bool:
@@ -56,7 +66,8 @@ class Findings:
         stop = self._request.stop
         if not (stop.has_goal and self._trusted):
             return False
-        return not self._needs.unmet.any() or (self._worthless and stop.abs_error is None)
+        may_narrow = self._gaps is not None and not self._gaps.is_final
+        return not (self._needs.unmet.any() or may_narrow) or (self._worthless and stop.abs_error is None)
 
     @property
     def _worthless(self) -> bool:
@@ -65,7 +76,10 @@ class Findings:
 
     @property
     def step_bias(self) -> float | None:
-        return float(self._total.rows.step_bias[PRICE]) if self._total.corrections else None
+        of_steps = float(self._total.rows.step_bias[PRICE]) if self._total.corrections else None
+        if self._gaps is None or not (self._known and self._gaps.bracket.intervals):
+            return of_steps
+        return (of_steps or 0.0) + self._gaps.losses[0].dates
 
     @property
     def finest_steps(self) -> int:
@@ -79,7 +93,7 @@ class Findings:
             return None
         names, several = np.array(greeks.names), isinstance(self._request.model.spot, list)
         places, known = self._total.greeks, self.standard_error is not None
-        values, errors = self._total.rows.values[places], self._total.errors[places]
+        values, errors = self._values[places], self._errors[places]
         found: dict[str, Greek] = {}
         for name in self._request.greeks:
             rows = names == name if several and name in PER_ASSET else int(np.argmax(names == name))
@@ -88,7 +102,7 @@ class Findings:
 
     def scenarios(self) -> list[Shifted] | None:
         total, known = self._total, self.standard_error is not None
-        changes, errors = total.rows.values[total.scenarios].tolist(), total.errors[total.scenarios].tolist()
+        changes, errors = self._values[total.scenarios].tolist(), self._errors[total.scenarios].tolist()
         return [
             Shifted(name=name, price=self.price + change, change=change, standard_error=error if known else None)
             for name, change, error in zip(self._request.scenario_names, changes, errors, strict=True)
@@ -101,6 +115,8 @@ class Findings:
             rows = slice(start, start + len(ranges)) if is_list else start
             found[name] = Mean(value=values[rows].tolist(), standard_error=errors[rows].tolist() if known else None)
             start += len(ranges)
+        if isinstance(self._request.option, EarlyOption):
+            found |= bounds(self._total)
         return found or None
 
     def warnings(self, stop_reason: str | None) -> list[Caution]:
@@ -116,6 +132,8 @@ class Findings:
         found["hidden_payoff"] = self._hidden_payoff()
         found["greeks_undefined"] = self._undefined_greeks()
         found["heavy_tails"] = self._heavy_tails()
+        if self._gaps is not None and self._known:
+            found |= exercise_warnings(self._total, self._short, self._errors, self._rows_named, stop_reason)
         return [Caution(code=code, message=message) for code, message in found.items() if message]
 
     def _rows_named(self, marked: Flags) -> str:
@@ -136,9 +154,11 @@ class Findings:
             return None
         if self.price == 0 and stop.abs_error is None:
             return "no path paid, and a price of 0 cannot meet rel_error; give abs_error"
+        if self._gaps is not None and self._gaps.bracket.stuck:
+            return "the bounds on early exercise are further apart than the error asked for; ask for less"
         if self.goal_out_of_reach:
             return "the error asked for is finer than the time steps and the tables allow; ask for less"
-        missed = self._rows_named(self._total.shortfalls > 1) or "the price"
+        missed = self._rows_named(self._short) or "the price"
         limited = stop_reason in ("max_samples", "max_iterations", "max_seconds") and getattr(stop, stop_reason)
         remedy = f"raise {stop_reason}" if limited else "ask for less"
         if self._request.method.type != "auto":

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from stratprice.calibration.fits import Fit, FitOrder, Fitted, fit_orders, quoted_assets
 from stratprice.engine.scenario import Scenario
-from stratprice.engine.stopping import DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
+from stratprice.engine.stopping import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.fields import limits
 from stratprice.fields.calendar import Calendar
 from stratprice.fields.refusals import as_request_error
@@ -20,6 +20,7 @@ from stratprice.methods import AnyMethod
 from stratprice.methods.auto import Auto
 from stratprice.models import AnyModel
 from stratprice.options import AnyOption
+from stratprice.options.early import EarlyOption
 from stratprice.problems.bumps import PER_ASSET, GreekName
 from stratprice.problems.trade import Trade
 from stratprice.sampling.integrand import FIRST_GREEK
@@ -45,6 +46,7 @@ class Request(Spec):
     option: AnyOption
     method: AnyMethod = Auto()
     stop: Stop = Stop(rel_error=DEFAULT_REL_ERROR, max_seconds=DEFAULT_SECONDS)
+    """With early exercise, the default rel_error is 0.001."""
     confidence: Annotated[float, Field(ge=0.5, le=0.999999), NUMBER] = 0.95
     """Of the interval, as a decimal."""
     seed: Annotated[int, Field(ge=0, lt=2**64), WHOLE] | None = None
@@ -98,6 +100,8 @@ class Request(Spec):
 
     def _check_together(self) -> None:
         model, option = self._in_years()
+        if isinstance(option, EarlyOption) and "stop" not in self.model_fields_set:
+            self.__dict__["stop"] = Stop(rel_error=DEFAULT_EXERCISE_REL_ERROR, max_seconds=DEFAULT_SECONDS)
         with blaming("model"):
             if quoted_assets(model):
                 model.check(0.0)  # A stand-in needs sound quotes.

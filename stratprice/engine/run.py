@@ -168,6 +168,7 @@ class Run:
         driver, number = self._ready_driver(), self._progress.iterations + 1
         sums, state = self._progress.sums or driver.initial, self._state
         self._plan(driver.expected_samples(sums, state))
+        sums, state = driver.with_rules(sums, state)
         if state is None:
             state = driver.sampler.start()
         else:
@@ -257,7 +258,9 @@ class Run:
         error = findings.standard_error
         variance = None if error is None else progress.samples * error**2
         reduction = findings.plain_variance / variance if findings.plain_variance is not None and variance else math.inf
-        stepped = trade.bias_order is not None or trade.model.time_steps is not None
+        if sums.bracket is not None:  # Plain Monte Carlo has no upper bound to compare with.
+            reduction = math.inf
+        stepped = trade.bias_order is not None or trade.model.time_steps is not None or trade.contract.refines_dates
         method = self._request.method.model_dump(mode="json", exclude_none=True) | step.method
         return Result(
             price=findings.price,

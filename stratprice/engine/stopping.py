@@ -11,6 +11,7 @@ _Positive = Annotated[float, Field(gt=0), NUMBER]
 _MOST = 2**53
 
 DEFAULT_REL_ERROR, DEFAULT_SECONDS = 1e-4, 60.0
+DEFAULT_EXERCISE_REL_ERROR = 1e-3  # Each halving of an American's takes twice the dates, and four times the time.
 
 
 class Stop(Spec):

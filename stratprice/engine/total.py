@@ -8,6 +8,8 @@ import numpy as np
 from scipy import special
 
 from stratprice.engine.corrections import CorrectionState
+from stratprice.engine.exercise.bracket import Bracket
+from stratprice.engine.exercise.gaps import Gaps
 from stratprice.engine.ladder import Ladder
 from stratprice.engine.series import Series
 from stratprice.engine.stopping import Stop
@@ -57,6 +59,8 @@ class Total:
     final_greeks: Rows | None
     stop: Stop
     confidence: float
+    bracket: Bracket | None
+    """With early exercise. The rows are then the values under its rules."""
 
     @cached_property
     def _terms(self) -> list[tuple[Estimate, float]]:
@@ -227,11 +231,25 @@ class Total:
     @cached_property
     def errors(self) -> Floats:
         """A Greek or a scenario has no interval, so its standard error is widened by Student's factor."""
-        normal = special.ndtri((1 + self.confidence) / 2)
-        return np.append(self._raw_errors[PRICE], self.widths[1:] / normal)
+        return np.append(self._raw_errors[PRICE], self.widths[1:] / self.normal_quantile)
+
+    @property
+    def normal_quantile(self) -> float:
+        return float(special.ndtri((1 + self.confidence) / 2))
+
+    @cached_property
+    def gaps(self) -> Gaps | None:
+        if self.bracket is None:
+            return None
+        return Gaps(self.bracket, self.ladder.trade, self.integrand.greeks, self.rows.values, self.normal_quantile)
 
     @cached_property
     def goals(self) -> Floats:
+        """What any gaps leave of those that were asked."""
+        return self.asked_goals if self.gaps is None else self.gaps.goals_left(self.asked_goals, self.widths)
+
+    @cached_property
+    def asked_goals(self) -> Floats:
         """The widest half-widths that would do. With no goal, the price's is 0."""
         sizes, goal = np.abs(self.rows.values), self.stop.goal(self.price)
         # Beside a price that is as good as nothing, so is a Greek that moves it by less than its goal.

@@ -110,14 +110,17 @@ class Result(Record):
     method: dict[str, Any] = Field(description="The method as it was really run.")
     time_steps: int | None = Field(description="Of the finest timeline that counts in the price.")
     step_bias: float | None = Field(
-        description="The bias that the time steps may leave. It is in the standard error unless the request gave them."
+        description="The bias that the time steps may leave. It is in the standard error unless the request gave them. "
+        "It includes what an American's finite dates leave, which always is."
     )
     directions: list[list[float]] | None
     drift: list[float] | None
     stop_reason: StopReason
     greeks: dict[str, Greek] | NotAskedFor
     scenarios: list[Shifted] | NotAskedFor = Field(default=None, description="In the request's order.")
-    statistics: dict[str, Mean] | NotAskedFor = Field(default=None, description="What a note reports beside its price.")
+    statistics: dict[str, Mean] | NotAskedFor = Field(
+        default=None, description="A note's chances and life, or the bounds on early exercise."
+    )
     schedules: dict[str, list[str] | list[float]] | None = Field(
         default=None, description="The dates, or else the years, that each schedule came to, by its pointer."
     )

@@ -22,6 +22,7 @@ _OTHER_NAMES = {
     "quantity": ("qty", "position", "lots", "units", "size", "contracts"),
     "scenarios": ("shifts", "stress"),
     "fixings": ("dates", "frequency", "observations"),
+    "exercise": ("dates", "frequency", "fixings", "exercise_dates", "exercises"),
 }
 _REMEDIES = {
     ("barrier", "knock_out", "knock_in", "double_barrier"): "give a type such as european, with the field `barrier`",

@@ -233,6 +233,8 @@ def check_vector(vector: list[float], trade: Trade, *path: str | int) -> None:
     """A vector has an entry for each draw; those beyond the model's own may be left out, and are then 0."""
     model = trade.model
     unset = [name for name in ("time_steps", "scheme") if getattr(model, name, "") is None]
+    if trade.contract.refines_dates and model.time_steps is None:
+        raise Refusal("a vector needs the exercise dates fixed; set the model's time_steps", *path)
     if unset and trade.bias_order is not None:
         raise Refusal(f"a vector needs the draws fixed; set the model's {' and '.join(unset)}", *path)
     timeline = trade.timeline()

@@ -30,6 +30,10 @@ class Paths:
     """(steps, paths): what multiplies each step's last draw in the state, where no other draw depends on that one."""
     variance_slopes: Floats | None = None
     """Like `variances`: how each moves with the state, away from the middle of the step's chord. This is the skew."""
+    spot_variances: Floats | None = None
+    """(dates, paths): the instantaneous variance, where it is a state of its own."""
+    draws: Floats | None = None
+    """(steps, factors, paths): those that made the paths."""
 
 
 Line = Callable[[Floats, Paths], tuple[Floats, Floats]]
@@ -58,6 +62,10 @@ class Simulator(ABC):
     def price_shocks(self, draws: Floats) -> Floats:
         """(steps, assets, paths): the standard Gaussians in these draws that drive the prices, to first order."""
         return draws
+
+    def factor_shocks(self, draws: Floats) -> Floats:
+        """(steps, sources, paths): a standard Gaussian for each source of risk, the prices' own last."""
+        return self.price_shocks(draws)
 
     def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
         """From the draws (steps, 2, factors, paths) of each step's halves, and the paths that they gave, to the draws

@@ -205,23 +205,29 @@ class _Simulator(EquitySimulator):
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         model, (steps, _, width) = self._model, draws.shape
         states, variances = np.empty((steps + 1, 1, width)), np.empty((steps, 1, width))
-        deviations = np.empty((steps, width))
-        states[0] = 0.0
+        deviations, levels = np.empty((steps, width)), np.empty((steps + 1, width))
+        states[0], levels[0] = 0.0, model.dynamics.v0
+        outputs = states, variances, deviations, levels
         parameters = _, _, _, sigma, rho = (*model.dynamics,)
         if model.scheme == "euler":
-            _euler(draws, self._growth, self._lengths, parameters, states, variances, deviations)
-            return Paths(self.less_cash(states), variances, deviations)
+            _euler(draws, self._growth, self._lengths, parameters, *outputs)
+            return Paths(self.less_cash(states), variances, deviations, spot_variances=levels)
         coefficients = (self._growth, self._moments, self._integrals)
         if model.degrees is None:
-            _quadratic_exponential(draws, *coefficients, parameters, states, variances, deviations)
+            _quadratic_exponential(draws, *coefficients, parameters, *outputs)
         else:
             law = (self._table, model.degrees, self._laws)
-            _noncentral(draws, *coefficients, *law, self._lengths, parameters, states, variances, deviations)
-        return Paths(self.less_cash(states), variances, deviations, rho * sigma * self._lengths[:, None, None])
+            _noncentral(draws, *coefficients, *law, self._lengths, parameters, *outputs)
+        return Paths(self.less_cash(states), variances, deviations, rho * sigma * self._lengths[:, None, None], levels)
 
     def price_shocks(self, draws: Floats) -> Floats:
         rho = self._model.dynamics.rho
         return rho * draws[:, :1] + math.sqrt(1 - rho**2) * draws[:, 1:]
+
+    def factor_shocks(self, draws: Floats) -> Floats:
+        if self._model.factors == 2:
+            return draws
+        return np.stack([(draws[:, 0] + draws[:, 1]) / math.sqrt(2), draws[:, 2]], axis=1)
 
     def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
         sums, differences = super().merged(halves, fine)
@@ -256,19 +262,20 @@ def _euler(
     states: Floats,
     variances: Floats,
     deviations: Floats,
+    levels: Floats,
 ) -> None:
     v0, kappa, theta, sigma, rho = parameters
     signed, state, own = np.full(draws.shape[2], v0), np.zeros(draws.shape[2]), math.sqrt(1.0 - rho * rho)
     for step in range(lengths.size):
         first, second, length, drift = draws[step, 0], draws[step, 1], lengths[step], growth[step]
-        after, variance, deviation = states[step + 1, 0], variances[step, 0], deviations[step]
+        after, variance, deviation, level = states[step + 1, 0], variances[step, 0], deviations[step], levels[step + 1]
         for i in range(signed.size):
             variance[i] = length * (signed[i] if signed[i] > 0.0 else 0.0)
             root = math.sqrt(variance[i])
             signed[i] += kappa * (theta * length - variance[i]) + sigma * root * first[i]
             deviation[i] = own * root
             state[i] += drift - 0.5 * variance[i] + root * (rho * first[i] + own * second[i])
-            after[i] = state[i]
+            after[i], level[i] = state[i], signed[i] if signed[i] > 0.0 else 0.0
 
 
 class _Step(NamedTuple):
@@ -351,6 +358,7 @@ def _noncentral(
     states: Floats,
     variances: Floats,
     deviations: Floats,
+    levels: Floats,
 ) -> None:
     """`laws` has, for each step, the chi-square's scale, and its scale and decay over each part that takes a draw."""
     v0, kappa, _, sigma, _ = parameters
@@ -384,9 +392,9 @@ def _noncentral(
         for i in range(width):
             surprise[i] = (v[i] - mean[i]) * (1.0 / sigma)
         _end(step, draws[k, parts], growth[k], parameters, state, variances[k, 0], deviations[k])
-        after = states[k + 1, 0]
+        after, level = states[k + 1, 0], levels[k + 1]
         for i in range(width):
-            after[i] = state[i]
+            after[i], level[i] = state[i], v[i]
 
 
 @kernel
@@ -399,6 +407,7 @@ def _quadratic_exponential(
     states: Floats,
     variances: Floats,
     deviations: Floats,
+    levels: Floats,
 ) -> None:
     """Andersen's variance step."""
     v0, _, _, sigma, _ = parameters
@@ -432,7 +441,8 @@ def _quadratic_exponential(
         for j in range(count):
             surprise[near_zero[j]], log_mean[near_zero[j]] = their_draws[j], their_ratios[j]
         _end(step, draws[k, 1], growth[k], parameters, state, variances[k, 0], deviations[k])
-        after = states[k + 1, 0]
+        after, level = states[k + 1, 0], levels[k + 1]
         for i in range(width):
             value = mean[i] + sigma * surprise[i]
             v[i], after[i] = value if value > 0.0 else 0.0, state[i]
+            level[i] = v[i]

@@ -8,10 +8,13 @@ from stratprice.fields.schema import tidy
 from stratprice.options.asian import Asian
 from stratprice.options.autocallable import Autocallable
 from stratprice.options.digital import Digital
+from stratprice.options.early import American, Bermudan
 from stratprice.options.european import European
 from stratprice.options.lookback import Lookback
 from stratprice.options.script import Script
 
 AnyOption = Annotated[
-    European | Asian | Digital | Lookback | Autocallable | Script, Field(discriminator="type"), BeforeValidator(tidy)
+    European | Asian | Digital | Lookback | Autocallable | Script | Bermudan | American,
+    Field(discriminator="type"),
+    BeforeValidator(tidy),
 ]

@@ -44,6 +44,8 @@ class Contract(ABC):
     statistics: tuple[Statistic, ...] = ()
     continuous: bool = False
     """Whether it reads the path between its dates."""
+    refines_dates: bool = False
+    """Whether a run may add to its dates."""
     busiest_field: tuple[str, ...]
     """To blame for too many dates."""
 

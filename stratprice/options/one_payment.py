@@ -42,15 +42,19 @@ def _spelt_out(side: Any) -> Any:
     return {"c": "call", "p": "put"}.get(side, side) if isinstance(side, str) else side
 
 
+PutCall = Annotated[Literal["call", "put"], BeforeValidator(_spelt_out)]
+Weights = Annotated[list[Annotated[Fraction, NOT_TINY]], PER_ASSET]
+
+
 class OnePaymentOption(Option, ABC):
-    put_call: Annotated[Literal["call", "put"], BeforeValidator(_spelt_out)]
+    put_call: PutCall
     maturity: Time
     """Years from today, a date, or a tenor such as "6M"."""
     payment: Time | None = None
     """When it pays, if that is later than maturity."""
     basket: Basket = "weighted"
     """With several assets, the underlying is the sum, the largest or the least of weight x price."""
-    weights: Annotated[list[Annotated[Fraction, NOT_TINY]], PER_ASSET] | None = None
+    weights: Weights | None = None
     """One per asset. Default 1/n for a weighted basket, where they may be negative, and 1 otherwise."""
     barrier: Barrier | None = None
 

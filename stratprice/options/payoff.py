@@ -122,6 +122,8 @@ class Payoff(ABC):
     setting: Setting
     extra_draws: int = 0
     """Gaussians that it needs beyond the path's."""
+    reads_draws: bool = False
+    """Whether its paths must come with their `draws`."""
     cost: float = 0.0
     """Operations for one path beyond a look at each price, in units of one Gaussian draw."""
     side: float = 1.0
@@ -238,6 +240,11 @@ class Payoff(ABC):
     @property
     def constant(self) -> bool:
         """Whether it has the same value on every path, however the prices move."""
+        return False
+
+    @property
+    def is_only_a_bound(self) -> bool:
+        """Whether the price may be above its mean, so that even a constant one settles nothing."""
         return False
 
     @property

@@ -93,7 +93,8 @@ class Problem:
         return draws[self.path_dimension :]
 
     def paths(self, draws: Floats) -> Paths:
-        return self.simulator.paths(self.path_draws(draws), self.trade.contract.continuous)
+        paths = self.simulator.paths(own := self.path_draws(draws), self.trade.contract.continuous)
+        return replace(paths, draws=own) if self.payoff.reads_draws else paths
 
     def value(self, draws: Floats, paths: Paths | None = None) -> Floats:
         """`paths` are those of the draws, where they are known already."""

@@ -93,7 +93,8 @@ class Integrand:
 
     @property
     def certain(self) -> bool:
-        return all(part is None or part.certain for part in (self.problem, self.greeks, self.scenarios))
+        parts = self.problem, self.greeks, self.scenarios
+        return all(part is None or part.certain for part in parts) and not self.problem.payoff.is_only_a_bound
 
     @property
     def greek_cost(self) -> float:

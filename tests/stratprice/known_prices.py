@@ -28,6 +28,9 @@ AWKWARD = {case["name"]: case for case in _read("awkward_prices.json")}
 NOTES = {case["name"]: case for case in _read("note_prices.json")}
 """Autocallables, scripts, double barriers and windows. The few that were simulated say so."""
 
+EXERCISE = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _read("exercise_prices.json")}
+"""Bermudans and Americans."""
+
 
 def request_of(case, loosened=1):
     """With the case's own error goal, or one so many times as wide."""

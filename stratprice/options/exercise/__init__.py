@@ -1,0 +1,1 @@
+"""Early exercise: what a rule reads, the rule, and the payoff of following it."""

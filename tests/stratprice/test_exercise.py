@@ -1,0 +1,244 @@
+"""Early exercise, against published prices, grids and QuantLib."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import stratprice
+from stratprice.engine.request import parse_request
+from stratprice.engine.run import Run
+from tests.stratprice.contracts import (
+    SIGMAS,
+    assert_greeks,
+    assert_price,
+    assert_within,
+    black,
+    black_scholes,
+    cir,
+    heston,
+    option,
+    priced,
+    variance_gamma,
+    warning_codes,
+)
+from tests.stratprice.exercise_references import reference, reference_greeks
+from tests.stratprice.known_prices import EXERCISE, request_of
+from tests.stratprice.methods_under_test import every_method, finished
+
+MODEL = black_scholes(rate=0.06)
+PUT = option("bermudan", put_call="put", strike=105, exercise=4)
+AMERICAN = option("american", put_call="put", strike=105)
+GRID_ACCURACY = 2e-4
+
+
+def to_goal(model, contract, abs_error, **fields):
+    return priced(model, contract, stop={"abs_error": abs_error}, **fields)
+
+
+def assert_bracketed(result, truth, accuracy=GRID_ACCURACY):
+    lower, upper = result.statistics["lower_bound"], result.statistics["upper_bound"]
+    assert lower.value - SIGMAS * lower.standard_error - accuracy <= truth
+    assert truth <= upper.value + SIGMAS * upper.standard_error + accuracy
+    low, high = result.confidence_interval
+    assert low - 1e-12 <= lower.value <= upper.value <= high + 1e-12
+    assert result.price == pytest.approx((low + high) / 2)
+    assert result.standard_error == pytest.approx((high - low) / 2 / 1.959964)
+
+
+@pytest.mark.parametrize("name", EXERCISE)
+def test_a_known_price_lies_between_the_bounds(name):
+    case = EXERCISE[name]
+    result = stratprice.price(request_of(case, loosened=2) | {"greeks": list(case.get("greeks", []))})
+    assert (result.stop_reason, result.warnings) == ("error_reached", [])
+    assert 1.959 * result.standard_error <= 2 * case["abs_error"]
+    assert_bracketed(result, case["price"], case["accuracy"])
+    assert_greeks(result, case.get("greeks", {}))
+
+
+@every_method
+def test_every_method_prices_the_lower_bound(method):
+    result = priced(MODEL, PUT, 2**15, method=method)
+    assert_bracketed(result, reference(MODEL, PUT))
+    assert result.standard_error < 0.02
+    assert result.samples <= 2**15
+
+
+@pytest.mark.parametrize(
+    ("model", "terms"),
+    [
+        (variance_gamma(rate=0.07), {}),
+        (cir(), {"put_call": "call"}),
+        (black_scholes(dividends=[{"time": 0.6, "amount": 4}, {"time": 0.3, "fraction": 0.03}]), {"put_call": "call"}),
+        (black_scholes(rate=-0.02, dividend_yield=-0.05), {"exercise": [0.7, 0, 0.2]}),
+        (MODEL, {"strike": 55}),
+    ],
+    ids=["variance gamma", "cir", "dividends", "negative rates", "far out of the money"],
+)
+def test_other_markets_agree_with_a_grid(model, terms):
+    truth = reference(model, PUT | terms)
+    result = to_goal(model, PUT | terms, 0.005 * truth)
+    assert (result.stop_reason, result.warnings) == ("error_reached", [])
+    assert_bracketed(result, truth, 1e-4 * truth)
+
+
+def test_a_spread_with_no_strike_is_a_call_in_units_of_one_asset():
+    """Margrabe's change of numeraire, under which the second asset's yield is the rate."""
+    model = black_scholes(spot=[100, 95], volatility=[0.3, 0.2], dividend_yield=[0.1, 0.02], correlation=0.4)
+    ratio = black_scholes(volatility=math.sqrt(0.09 + 0.04 - 2 * 0.4 * 0.06), rate=0.02, dividend_yield=0.1)
+    call = PUT | {"put_call": "call"}
+    result = to_goal(model, call | {"strike": 0, "weights": [1, -1]}, 0.03)
+    assert_bracketed(result, reference(ratio, call | {"strike": 95}))
+
+
+def test_the_worst_of_two_is_the_one_that_is_far_below():
+    model = black_scholes(spot=[100, 900], rate=0.06, correlation=0.3)
+    assert_bracketed(to_goal(model, PUT | {"basket": "worst_of"}, 0.02), reference(MODEL, PUT))
+
+
+def test_a_poor_rule_shows_in_the_gap():
+    """The budget has no room for a pilot, so the rule holds to maturity."""
+    contract, method = PUT | {"exercise": 2}, {"type": "monte_carlo", "samples_per_iteration": 20}
+    result = priced(MODEL, contract, 250, method=method)
+    assert result.statistics["lower_bound"].value < reference(MODEL, contract) - 0.3
+    assert_bracketed(result, reference(MODEL, contract))
+
+
+def test_a_budget_with_no_room_for_the_dual_claims_no_error():
+    result = priced(MODEL, AMERICAN, 300)
+    assert (result.standard_error, list(result.statistics)) == (None, ["lower_bound"])
+    assert "error_unknown" in warning_codes(result)
+    assert result.samples <= 300
+
+
+def test_an_american_gains_dates_for_a_finer_goal_and_counts_what_they_leave():
+    truth = reference(MODEL, AMERICAN)
+    rough, fine = (to_goal(MODEL, AMERICAN, goal) for goal in (0.1, 0.015))
+    assert rough.time_steps < fine.time_steps
+    assert rough.statistics["lower_bound"].value + rough.step_bias / 3 < truth
+    for result in (rough, fine):
+        assert_bracketed(result, truth)
+
+
+@pytest.mark.parametrize("fields", [{}, {"method": "monte_carlo", "scenarios": [{"rate": -0.07}]}])
+def test_a_gap_that_will_not_close_ends_the_run_with_both_bounds(fields):
+    result = to_goal(MODEL | {"time_steps": 32}, AMERICAN, 1e-3, **fields)
+    assert (result.time_steps, warning_codes(result)) == (32, {"exercise_gap", "goal_not_reached"})
+    message = next(warning.message for warning in result.warnings if warning.code == "exercise_gap")
+    assert all(f"{bound.value:.7g}" in message for bound in result.statistics.values())
+    assert_bracketed(result, reference(MODEL, AMERICAN))
+
+
+@pytest.mark.parametrize(
+    ("changes", "terms"),
+    [
+        ({"volatility": 0.1, "rate": 0.1185}, {"strike": 103.764, "maturity": 3}),
+        ({"volatility": 0.03, "rate": 0.1}, {"strike": 100, "maturity": 5}),
+        *(({}, {"strike": strike}) for strike in (119, 121, 123)),
+    ],
+)
+def test_few_dates_still_hold_the_truth_beside_the_boundary_and_under_a_strong_drift(changes, terms):
+    model, contract = MODEL | changes, AMERICAN | terms
+    assert_bracketed(to_goal(model, contract, 1), reference(model, contract))
+
+
+def test_greeks_agree_with_a_grid():
+    assert_greeks(to_goal(MODEL, PUT, 0.01, greeks="all"), reference_greeks(MODEL, PUT))
+
+
+@pytest.mark.parametrize(
+    ("changes", "contract"),
+    [
+        ({"volatility": 0.9, "rate": 0.0032}, AMERICAN | {"strike": 145}),
+        ({"rate": 0.0387, "dividend_yield": 0.0274}, PUT | {"put_call": "call", "strike": 90, "maturity": 0.02}),
+    ],
+)
+def test_rho_has_an_honest_error_where_the_price_hardly_minds_the_rule(changes, contract):
+    rho = to_goal(MODEL | changes, contract, 0.5, greeks=["rho"]).greeks["rho"]
+    truth = reference_greeks(MODEL | changes, contract)["rho"]
+    assert_within(rho.value, rho.standard_error, truth, 0.0, 0.25 * abs(truth))
+
+
+def test_exercise_today_has_its_own_greeks_and_the_boundary_a_warning():
+    deep, near = (to_goal(MODEL, AMERICAN | {"strike": strike}, 0.5, greeks=["delta"]) for strike in (150, 121))
+    assert (deep.statistics["lower_bound"].value, deep.greeks["delta"].value) == pytest.approx((50, -1))
+    assert (warning_codes(deep), warning_codes(near)) == (set(), {"near_exercise"})
+
+
+def test_each_scenario_has_a_rule_of_its_own():
+    shifts = [{"volatility": 0.4}, {"rate": -0.06}, {"spot": -0.3}, {}]
+    markets = [{"volatility": 0.6}, {"rate": 0.0}, {"spot": 70}, {}]
+    result = to_goal(MODEL, PUT, 0.01, scenarios=shifts)
+    for scenario, market in zip(result.scenarios, markets, strict=True):
+        change = reference(MODEL | market, PUT) - reference(MODEL, PUT)
+        assert_within(scenario.change, scenario.standard_error, change, GRID_ACCURACY, 0.01 * abs(change) + 0.006)
+
+
+def test_a_certain_path_is_exercised_at_its_best_time():
+    """100 (e^(−0.02 t) − e^(−0.1 t)) peaks where e^(0.08 t) = 5."""
+    model = black_scholes(volatility=0, rate=0.1, dividend_yield=0.02)
+    result = stratprice.price({"model": model, "option": option("american", maturity=30)})
+    assert_price(result, 100 * (5**-0.25 - 5**-1.25), accuracy=0, widest=1e-3)
+    with_vega = to_goal(model, option("american", maturity=30), 0.1, greeks=["vega"])
+    assert_bracketed(with_vega, result.price, 1e-3)
+
+
+@pytest.mark.parametrize("exercise", [1, [], [1]])
+def test_with_no_early_date_it_is_the_european(exercise):
+    result = to_goal(MODEL, PUT | {"exercise": exercise}, 1e-3)
+    assert_price(result, math.exp(-0.06) * black(100 * math.exp(0.06), 105, 0.04, "put"))
+    assert result.statistics["lower_bound"] == result.statistics["upper_bound"]
+
+
+def test_schedules_and_the_default_goal():
+    request = {"model": MODEL, "option": PUT | {"exercise": "quarterly"}, "seed": 1}
+    result = stratprice.price(request)
+    assert parse_request(request).stop.rel_error == 1e-3
+    assert np.allclose(result.schedules["/option/exercise"], [0.25, 0.5, 0.75, 1])
+    assert_bracketed(result, reference(MODEL, PUT))
+
+
+@pytest.mark.parametrize(
+    ("changes", "pointer", "words"),
+    [
+        ({"option": PUT | {"exercise": [0.5, 2]}}, "/option/exercise/1", "after maturity"),
+        ({"option": PUT | {"exercise": [-0.5]}}, "/option/exercise/0", "before today"),
+        ({"option": PUT | {"exercise": 6000}}, "/option/exercise", "at most 5000"),
+        ({"option": PUT | {"weights": [1, 1]}}, "/option/weights", "one"),
+        ({"option": AMERICAN | {"maturity": -1}}, "/option/maturity", "from 0"),
+        ({"option": AMERICAN, "method": {"type": "monte_carlo", "drift": [0] * 32}}, "/method/drift", "time_steps"),
+    ],
+)
+def test_refusals(changes, pointer, words):
+    with pytest.raises(stratprice.RequestError) as refusal:
+        parse_request({"model": MODEL} | changes)
+    assert [(error.pointer, words in error.detail) for error in refusal.value.errors] == [(pointer, True)]
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"model": MODEL, "option": AMERICAN, "method": "adaptive_stratification", "stop": {"abs_error": 0.02}},
+        {"model": heston(), "option": PUT, "scenarios": [{"spot": 0.1}], "stop": {"abs_error": 0.03}},
+    ],
+    ids=["more dates", "steps and a scenario"],
+)
+def test_threads_restarts_and_an_interruption_do_not_change_a_run(parts):
+    request, polls = parse_request(parts | {"seed": 1}), itertools.count()
+    iterations, result = finished(request, interrupted=lambda: next(polls) < 0)
+    moment, polls, saved, resumed = next(polls) // 2, itertools.count(), None, []
+    while not (run := Run(request, saved=saved, threads=lambda: 3, interrupted=lambda: next(polls) == moment)).finished:
+        resumed.append(run.step())
+        saved = run.save()
+    assert len(iterations) > 1
+    assert resumed.count(None) == 1
+    assert [iteration for iteration in resumed if iteration] == iterations
+    assert run.result().model_dump(exclude={"seconds"}) == result.model_dump(exclude={"seconds"})
+
+
+def test_the_errors_of_a_book_of_them_add_up_in_full():
+    trades = [{"model": MODEL, "option": AMERICAN, "quantity": 2}] * 9
+    book = stratprice.price_book(trades, defaults={"seed": 1, "stop": {"abs_error": 0.1}})
+    assert book.totals.standard_error == pytest.approx(sum(2 * trade.result.standard_error for trade in book.trades))
+    assert_within(book.totals.price, book.totals.standard_error, 18 * reference(MODEL, AMERICAN), 0.0, 1.0)
