@@ -1,5 +1,6 @@
 """What `auto` samples with Sobol points: a smoothed, controlled, shifted and rotated form of the payoff."""
 
+import math
 from functools import cached_property
 from typing import Any, Literal
 
@@ -232,8 +233,16 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
     return recipe.but(matrix=matrix, stretches=stretches, rotation="gradient" if points else "principal_component")
 
 
+def relative_cost(problem: Problem, recipe: Recipe) -> float:
+    """Of a sample, over that of an unsmoothed one."""
+    return Prepared(problem, recipe).cost / Prepared(problem, Recipe(smoothing="none")).cost
+
+
 def first_recipe(context: Context, problem: Problem) -> Recipe:
     """Cheap enough for a job of a few milliseconds."""
-    recipe = probed(context, problem, smoothest(problem))
+    recipe, gain = probed(context, problem, smoothest(problem)), problem.payoff.line_gain
+    rarely_pays = recipe.plain_drifts is not None  # A line then gains much more, as it reaches where the payoff is.
+    if gain < math.inf and not rarely_pays and gain < relative_cost(problem, recipe):
+        recipe = probed(context, problem, Recipe(smoothing="none"))
     quadratic = problem.model.lognormal and recipe.smoothing == "conditional" and not problem.payoff.has_triggers
     return rotated(context, problem, recipe, 0 if quadratic else 16)

@@ -7,7 +7,16 @@ import math
 
 import numpy as np
 
-from stratprice.methods.recipes import Prepared, Recipe, probed, rotated, set_means, smoothest, towards_rare_parts
+from stratprice.methods.recipes import (
+    Prepared,
+    Recipe,
+    probed,
+    relative_cost,
+    rotated,
+    set_means,
+    smoothest,
+    towards_rare_parts,
+)
 from stratprice.problems.problem import Problem
 from stratprice.sampling.context import Context
 from stratprice.sampling.tails import Probe
@@ -69,8 +78,10 @@ class Tournament:
             and problem.payoff.has_exercise
             and not problem.payoff.jumps_at_exercise
         ):
-            self._challenge(smoothest(problem, at_kink=True), 1.0)
-        dear = Prepared(problem, holder).cost > _DEAR * Prepared(problem, Recipe(smoothing="none")).cost
+            rival = smoothest(problem, at_kink=True)
+            if rival.smoothing != "conditional":  # The first recipe would have kept one that repaid its cost.
+                self._challenge(rival, 1.0)
+        dear = relative_cost(problem, holder) > _DEAR
         if dear and (holder.smoothing != "conditional" or not problem.payoff.jumps):
             self._challenge(Recipe(smoothing="none"), _ROUGHER_WIN)
         if not problem.payoff.uses_parity and self.best.drifts is None:

@@ -20,6 +20,11 @@ from stratprice.options.schedules import Fixings, began_before_today, check_sche
 from stratprice.options.timeline import SAME_DATE
 from stratprice.options.underlying import Track, per_path, state_of
 
+# Any two dates may swap as the extreme, and a line smooths those kinks only where their slopes differ much. Measured
+# on 12 to 250 dates it cuts the variance 2 to 5 times, and on 4 to 8 dates 10 times or more.
+_FEW_DATES, _LINE_GAIN_ON_MANY_DATES = 10, 3.0
+_CORNER_COST = 20  # Operations.
+
 
 class Lookback(OnePaymentOption):
     """A call pays the maximum less the strike; with a floating strike, the value at maturity less the minimum."""
@@ -88,6 +93,7 @@ class _ExtremePayoff(PlainPayoff):
         super().__init__(payment)
         self.steps = self.setting.steps
         self.extra_draws = self.steps * (self.reads_bridges and self.setting.model.diffusive)
+        self.line_gain = _LINE_GAIN_ON_MANY_DATES if len(self.watched) > _FEW_DATES else math.inf
 
     @cached_property
     def rows(self) -> Ints:
@@ -150,8 +156,9 @@ class _ExtremeMean(IntervalMean):
         self._floor = payoff.sign * max(known, default=0.0 if payoff.sign > 0 else -1e300)
         self._floor_state = float(state_of(self._floor, self._today)[0])
         self._last = np.array([payoff.steps])
-        # The envelope of n dates has about log n corners, and each takes a pass over them.
-        self.cost = 0.4 * len(payoff.rows) * (2 + math.log(len(payoff.rows) + 1)) + 20
+        # Each corner of the envelope takes a pass over the dates, and a mean between two bounds.
+        corners = 2 + math.log(len(payoff.rows) + 1)
+        self.cost = corners * (len(payoff.rows) + _CORNER_COST)
 
     def within(self, block: LineBlock, live: list[Interval], masses: Floats | None) -> Floats:
         payoff, line, total = self._payoff, (*block.by_node(), block.position), np.zeros(len(block.position))

@@ -138,6 +138,8 @@ class Payoff(ABC):
     """Whether it follows the best or the worst of several assets."""
     trigger_rows: Ints = NO_ROWS
     """The dates of its triggers."""
+    line_gain: float = math.inf
+    """About how many times its mean along a line cuts the variance of Sobol points, where that is known to be few."""
 
     @property
     def has_triggers(self) -> bool:

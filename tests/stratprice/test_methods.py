@@ -182,6 +182,34 @@ def test_auto_is_orders_of_magnitude_past_the_papers():
     assert result.variance_per_sample < 0.0203 / 1_000
 
 
+def mean_maximum(dates, rate, volatility):
+    """Of a price that starts at 1, over today and even dates of a year, by Spitzer's identity (1956)."""
+    times = np.arange(1, dates + 1) / dates
+    drifts, deviations = (rate - volatility**2 / 2) * times, volatility * np.sqrt(times)
+    below, above = stats.norm.cdf(-drifts / deviations), stats.norm.cdf(drifts / deviations + deviations)
+    floored_prices, means = below + np.exp(rate * times) * above, [1.0]
+    for count in range(1, dates + 1):
+        means.append(floored_prices[:count] @ means[::-1] / count)
+    return means[-1]
+
+
+def lookback_call(strike, dates):
+    model = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.05}
+    return call(model, strike, type="lookback", fixings=dates) | {"stop": {"max_samples": 1 << 15}, "seed": 1}
+
+
+@pytest.mark.parametrize(("dates", "smoothing"), [(4, "conditional"), (26, "none")])
+def test_auto_smooths_a_lookback_only_on_few_dates(dates, smoothing):
+    _, result = finished(lookback_call(100, dates))
+    assert result.method["smoothing"] == smoothing
+    expected = 100 * math.exp(-0.05) * (mean_maximum(dates, 0.05, 0.2) - 1)
+    assert abs(result.price - expected) <= 4 * result.standard_error
+
+
+def test_auto_smooths_a_lookback_on_many_dates_if_it_rarely_pays():
+    assert finished(lookback_call(250, 26))[1].method["smoothing"] == "conditional"
+
+
 @pytest.mark.parametrize("assets", [2, 30])
 def test_auto_finds_every_way_in_which_a_far_best_of_pays(assets):
     """Around one drift it would see one asset's share of the price, with a narrow error bar."""
