@@ -12,6 +12,8 @@ from stratprice.fields.results import Result
 
 DEFAULT_SAMPLES = 500_000
 BASELINE = "monte_carlo"
+# A process's first use of a method costs up to 0.15 s in imports and tables, which would swamp a shorter run.
+_SHORT_SECONDS = 1.0
 
 _METHODS: list[dict[str, Any]] = [
     {"type": BASELINE},
@@ -69,9 +71,13 @@ def trial_requests(request: Request, samples: int | None) -> dict[str, dict[str,
 def run_trials(
     request: Request, samples: int | None = None, interrupted: Callable[[], bool] = lambda: False
 ) -> Iterator[Trial]:
-    """In turn, each on one thread."""
+    """In turn, each on one thread. A short one runs twice, to the same price, and the quicker counts."""
     for name, own in trial_requests(request, samples).items():
         trial = _try(name, own, interrupted)
+        if trial.result is not None and trial.result.seconds < _SHORT_SECONDS:
+            again = _try(name, own, interrupted)
+            if again.result is not None and again.result.seconds < trial.result.seconds:
+                trial = again
         if interrupted():
             return
         yield trial

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import pytest
@@ -83,3 +84,17 @@ def test_an_interruption_keeps_only_whole_trials():
     for trial in run_trials(parse_request(CALL), BUDGET, interrupted=lambda: len(done) == 2):
         done.append(trial)
     assert [trial.result is not None for trial in done] == [True, True]
+
+
+def test_a_cost_that_a_process_pays_once_is_not_charged_to_the_baseline(monkeypatch):
+    readings = itertools.count()
+
+    def clock():
+        """A microsecond for each reading, and half a second once, in the first run."""
+        reading = next(readings)
+        return 1e-6 * reading + 0.5 * (reading > 2)
+
+    monkeypatch.setattr("stratprice.engine.run.compute_time", clock)
+    baseline = next(run_trials(parse_request(CALL), BUDGET))
+    assert baseline.name == "monte_carlo"
+    assert baseline.result.seconds < 0.1
