@@ -12,6 +12,7 @@ import argparse
 import json
 import multiprocessing
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -35,8 +36,9 @@ def audit(seed, numbers, processes):
     if processes == 1:
         yield from map(partial(audit_one, seed), numbers)
         return
-    with multiprocessing.get_context("spawn").Pool(processes) as pool:
-        yield from pool.imap(partial(audit_one, seed), numbers)
+    # It raises if a process is killed, where multiprocessing's own pool would wait for ever.
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(partial(audit_one, seed), numbers)
 
 
 def explain(seed, number, effort):

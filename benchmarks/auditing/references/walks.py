@@ -17,6 +17,8 @@ from .terminal import expectation, plain_pieces
 
 # About ten standard deviations out: negligible even when weighted by the price there.
 LEAST_MASS = 1e-24
+# Held at once. A large dividend within a short step makes bands of a billion.
+BAND_ELEMENTS = 1 << 18
 # Dates of the trapezoidal rule for a continuous average, by `fine`.
 AVERAGE_DATES = {False: 12, True: 24}
 
@@ -66,8 +68,13 @@ def advanced(law, step, following, fine, density=free_density, breaks=(), floor=
     # Each node draws on a band of the old ones.
     first, last = np.searchsorted(law.points, [ends - reach, ends + reach])
     width = (last - first).max()
-    band = np.minimum(first, len(law.points) - width)[:, None] + np.arange(width)
-    return Law(ends, weights * (density(law.points[band], ends[:, None], step) * law.masses[band]).sum(axis=-1))
+    first = np.minimum(first, len(law.points) - width)
+    densities, rows = np.empty(len(ends)), BAND_ELEMENTS // (width + 1) + 1
+    for start in range(0, len(ends), rows):
+        some = slice(start, start + rows)
+        band = first[some, None] + np.arange(width)
+        densities[some] = (density(law.points[band], ends[some, None], step) * law.masses[band]).sum(axis=-1)
+    return Law(ends, weights * densities)
 
 
 def _crossing_density(start, end, step):
