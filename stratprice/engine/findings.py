@@ -142,10 +142,17 @@ class Findings:
         names += [f"scenario {shown(name)}" for name in self._request.scenario_names]
         return ", ".join(dict.fromkeys(name for name, mark in zip(names, marked, strict=True) if mark))
 
+    @property
+    def _has_own_drift(self) -> bool:
+        """Or another change of measure. Those of `auto` are checked against the probe, and repaired."""
+        return self._request.method.type != "auto" and (self._step.drift is not None or self._step.reweighted)
+
     def _doubtful_error(self) -> str | None:
         if self.half_width is None:
             return "the error is not known, as too few samples or sets were drawn; allow more"
         few = self._total.rows.freedoms[PRICE] < _FEW_DEGREES and self._total.rows.noise[PRICE] > 0
+        # The probe's share of the error counts as known, but it cannot vouch for weights that have no bound.
+        few |= self._has_own_drift and 0 < self._step.run.freedoms[PRICE] < _FEW_DEGREES
         return "the error rests on a handful of samples or sets; allow more" if few and not self._trusted else None
 
     def _missed_goal(self, stop_reason: str | None) -> str | None:
@@ -187,10 +194,11 @@ class Findings:
         )
 
     def _hidden_payoff(self) -> str | None:
-        step, method = self._step, self._request.method
-        if method.type == "auto" or (step.drift is None and not step.reweighted) or self._total.shortfalls[PRICE] <= 1:
+        step = self._step
+        if not self._has_own_drift or self._total.shortfalls[PRICE] <= 1:
             return None
-        if step.unseen**2 <= 9 * step.run.variances[PRICE] or not step.run.trusted:
+        noise_is_known = step.run.trusted or step.run.freedoms[PRICE] >= _FEW_DEGREES
+        if step.unseen**2 <= 9 * step.run.variances[PRICE] or not noise_is_known:
             return None
         lead = f"the drift seldom draws a way to pay that may be worth {step.unseen:.2g}"
         return f"{lead}, which is in the error but not in the price; use method auto"

@@ -92,15 +92,18 @@ def _excesses(sizes: Floats, masses: Floats, samples: float) -> Floats:
 
 
 class Probe:
-    def __init__(self, context: Context, problem: Problem, anchors: Floats | None = None) -> None:
-        """A quarter of the points lie around the `anchors`, and the rest reach a little further than they do."""
+    def __init__(self, context: Context, problem: Problem, anchors: Floats | None = None, dense: bool = False) -> None:
+        """A quarter of the points lie around the `anchors`, and the rest reach a little further than they do.
+
+        A `dense` probe draws several points around each centre, where that is cheap.
+        """
         self._context, self._problem = context, problem
         centres = min(_CENTRES + _CENTRES_PER_ASSET * (problem.model.assets - 1), _MOST_CENTRES)
         centres = max(min(centres, _MOST_ELEMENTS // problem.dimension), _LEAST_CENTRES)
         # A path that must pass a barrier and then pay is a corner, which fewer points fall into than a half-space.
-        cornered = problem.payoff.has_triggers or problem.payoff.ranked
+        dense = dense or problem.payoff.has_triggers or problem.payoff.ranked
         affordable = _CORNER_OPERATIONS / (centres * (problem.dimension + problem.cost))
-        repeats, key = int(np.clip(affordable * cornered, 1, _MOST_REPEATS)), context.key("tails", problem.steps)
+        repeats, key = int(np.clip(affordable * dense, 1, _MOST_REPEATS)), context.key("tails", problem.steps)
         farthest = FARTHEST if anchors is None else max(FARTHEST, np.linalg.norm(anchors, axis=1).max() + 1.5)
         self.centres = far_points(problem, key, centres, farthest)
         """(dimension, centres)."""

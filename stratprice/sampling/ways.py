@@ -6,6 +6,7 @@ from scipy import special
 from stratprice.kernels.compiler import Floats
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context
+from stratprice.sampling.far_points import NEAREST
 from stratprice.sampling.integrand import distinct, shifted
 from stratprice.sampling.large_deviation import find_modes, nearest_peak
 from stratprice.sampling.tails import Outliers, Probe
@@ -28,7 +29,9 @@ def with_other_ways(context: Context, problem: Problem, drift: Floats) -> Floats
     """The drift as it is if it hides next to nothing. Otherwise rows: it, one for each other way to pay, and none."""
     if problem.payoff.has_one_peak or problem.certain:
         return drift
-    probe = Probe(context, problem, drift[None])
+    # A long drift means a rare payoff, whose other peaks are so far out that the probe's own points may all miss them.
+    peaks = find_modes(context, problem) if np.linalg.norm(drift) > NEAREST else drift[None]
+    probe = Probe(context, problem, distinct(np.vstack([drift, peaks])), dense=True)
     sizes = np.nan_to_num(np.abs(probe.values(problem.value)), posinf=0.0)
     price = float(probe.masses @ sizes)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import stratprice
 from tests.stratprice.contracts import (
     assert_price,
     assert_within,
@@ -76,6 +77,49 @@ def test_a_drift_of_the_users_own_that_hides_a_way_to_pay_is_warned_of_and_count
     assert result.price < 0.7 * case["price"]
     assert warning_codes(result) == {"hidden_payoff"}
     assert abs(result.price - case["price"]) < 3 * result.standard_error
+
+
+@pytest.mark.parametrize("seed", [587789359, 195, 228])  # On these a sparse probe has no point on the second peak.
+def test_a_learnt_drift_finds_a_second_way_to_pay(seed):
+    """Either asset may lift the basket, and the second makes 5% of the price. The value is by quadrature."""
+    model = {
+        "type": "black_scholes",
+        "spot": [100, 100],
+        "volatility": [0.3028, 0.2702],
+        "rate": 0,
+        "correlation": -0.7492,
+    }
+    digital = {"type": "digital", "pays": "asset", "put_call": "call", "strike": 126.9, "maturity": 91 / 365}
+    method = {
+        "type": "adaptive_importance_sampling",
+        "gradient": "u1",
+        "averaging": True,
+        "reduced": True,
+        "samples_per_iteration": 8192,
+    }
+    result = stratprice.price(
+        {"model": model, "option": digital, "method": method, "stop": {"max_samples": 2**18}, "seed": seed}
+    )
+    assert_price(result, 0.002963304352, widest=1e-4)
+
+
+def test_a_drift_whose_error_rests_on_a_few_heavy_weights_is_warned_of():
+    """One jump in any of 100 steps makes this put pay, which no drift can say. Its value is by the gamma clock."""
+    model = {
+        "type": "variance_gamma",
+        "spot": 100,
+        "rate": 0.04857,
+        "dividend_yield": 0.05729,
+        "sigma": 0.3188,
+        "nu": 0.02415,
+        "theta": -0.1546,
+        "time_steps": 100,
+    }
+    put = {"type": "european", "put_call": "put", "strike": 28.99519, "maturity": 182 / 365}
+    request = {"model": model, "option": put, "stop": {"max_samples": 2**16}, "seed": 4}
+    drifted = stratprice.price(request | {"method": {"type": "adaptive_stratification", "drift": "min_variance"}})
+    assert warning_codes(drifted) & {"error_uncertain", "hidden_payoff"}
+    assert_price(stratprice.price(request), 1.79477837e-6, widest=1e-6)
 
 
 @pytest.mark.parametrize("name", ["far-knock-out-on-dates", "far-knock-in-behind-rebate"])
