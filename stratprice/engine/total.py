@@ -17,6 +17,7 @@ from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.methods.base import Step
 from stratprice.problems.conditional import Conditional
 from stratprice.problems.scenarios import Scenarios
+from stratprice.problems.smoothing import Unsmoothed
 from stratprice.sampling.estimates import Estimate, joint_freedoms
 from stratprice.sampling.integrand import PRICE, SQUARE, Integrand
 from stratprice.sampling.state import Array, State
@@ -106,9 +107,13 @@ class Total:
                 rarity = math.log(max(self.integrand.problem.payoff.usual_amount / (unseen + 1e-300), 1.0))
                 depth = float(np.clip(math.sqrt(2 * rarity), *_TAIL_DEPTHS))
                 in_tails = unseen * depth**greeks.tail_powers / greeks.units
-                in_bump = self.first.run.means[PRICE] * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
+                # An unsmoothed path in the bump is as large as one that pays, which may be far more than the price.
+                unsmoothed, price = isinstance(greeks.smoothing, Unsmoothed), abs(self.first.run.means[PRICE])
+                amount = max(price, self._amount_at_kink) if unsmoothed else price
+                in_bump = amount * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
                 at_kink = self._amount_at_kink * greeks.slope_jumps * UNSEEN_DRAWS / estimate.samples
                 guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2 + at_kink**2
+                guard[self.integrand.bump_rows] = unsmoothed * in_bump**2  # Or a few paths could shrink the bump.
             if (statistics := self.integrand.statistics) is not None:
                 guard[self.integrand.statistic_rows] = (statistics.ranges * UNSEEN_DRAWS / estimate.samples) ** 2
         if self.integrand.scenarios is not None and not self.integrand.certain:

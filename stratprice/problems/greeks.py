@@ -49,7 +49,7 @@ class Greeks:
         self.rare_sample = (
             np.array([bump.unit / bump.step if bump.rough and bump.step else 0.0 for bump in bumps]) / self.units
         )
-        """Times the price: the size of a sample whose kink or jump falls within the bump."""
+        """Times what a path pays: the size of a sample whose kink or jump falls within the bump."""
         self.slope_jumps = np.array([bump.kinked and not bump.rough for bump in bumps]) / self.units
         """Times the usual amount: the jump of a narrow first difference at a kink."""
         self.certain = all(point.smoothing.problem.certain for point in self._points) and problem.certain

@@ -285,3 +285,25 @@ def test_a_collar_that_costs_nothing_is_not_taken_for_a_rare_payoff():
     result = stratprice.price({"model": model, "option": collar, "stop": {"max_samples": 2**15}, "seed": 1})
     assert_price(result, 0.0, widest=0.01)
     assert result.warnings == []
+
+
+@pytest.mark.parametrize("seed", [1255128126, 10])
+def test_gamma_of_a_rare_payoff_keeps_a_bump_that_paths_fall_in(seed):
+    """A lookback put that pays on few paths. Its gamma is by a reflected walk, in benchmarks/auditing."""
+    days = [7 / 365, 30 / 365, 91 / 365]
+    model = {
+        "type": "black_scholes",
+        "spot": 0.5673,
+        "rate": {"times": [7 / 365, 2, 5], "values": [0.04091, 0.01361, 0.04898]},
+        "dividend_yield": {"times": days, "values": [0.05867, 0.0345, 0.05377]},
+        "volatility": {"times": days, "values": [0.03473, 0.05653, 0.04285]},
+    }
+    script = {
+        "type": "script",
+        "constants": {"fixings": [30 / 365 * k / 12 for k in range(1, 13)]},
+        "code": "pay(max(0.5412893 - min([spot(t) for t in fixings]), 0), fixings[-1])",
+    }
+    method = {"type": "sobol", "rotation": "none", "samples_per_iteration": 4096}
+    request = {"model": model, "option": script, "method": method, "greeks": ["gamma"], "seed": seed}
+    gamma = stratprice.price(request | {"stop": {"rel_error": 0.002, "max_samples": 2**17}}).greeks["gamma"]
+    assert_within(gamma.value, gamma.standard_error, 1.0112807, 1e-5, 0.5)
