@@ -4,7 +4,7 @@ import json
 import math
 import subprocess
 import sys
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 
 import pytest
@@ -19,7 +19,7 @@ from stratprice.fields.results import Caution
 from tests.stratprice import test_brute_force, test_quantlib
 from tests.stratprice.brute_force import brute_force_price
 from tests.stratprice.contracts import Draw, barrier, black_scholes, heston, option, variance_gamma
-from tests.stratprice.known_prices import NOTES
+from tests.stratprice.known_prices import EXERCISE, NOTES
 from tests.stratprice.quantlib_formulas import formula_greeks, formula_price
 
 SEED = 1
@@ -29,9 +29,12 @@ def estimates(model, terms, greeks=()):
     return references.reference({"model": model, "option": terms, "greeks": list(greeks)}).estimates
 
 
-def cases_with_a_formula(count):
-    cases = (generator.case(SEED, number) for number in range(10 * count))
-    return list(islice((case for case in cases if references.formulas_for(Trade.of(case.defined))), count))
+def cases_with_a_formula(wanted, early=False):
+    cases = (generator.case(SEED, number) for number in count())
+    trades = ((case, Trade.of(case.defined)) for case in cases)
+    return list(
+        islice((c for c, trade in trades if trade.is_early == early and references.formulas_for(trade)), wanted)
+    )
 
 
 def distance(first, second):
@@ -83,6 +86,21 @@ def test_reference_gives_a_published_price(source):
 def test_reference_gives_a_known_price_of_a_note_or_a_corridor(name):
     case = NOTES[name]
     assert estimates(case["model"], case["option"])[PRICE].value == pytest.approx(case["price"], abs=case["accuracy"])
+
+
+@pytest.mark.parametrize("name", [name for name, case in EXERCISE.items() if references.formulas_for(Trade.of(case))])
+def test_reference_gives_a_known_price_with_early_exercise(name):
+    case = EXERCISE[name]
+    found = estimates(case["model"], case["option"])[PRICE]
+    assert found.value == pytest.approx(case["price"], abs=found.error + case["accuracy"])
+    assert found.error < 1e-3 * case["price"]
+
+
+def test_reference_gives_a_scenarios_change():
+    scenarios = [{"name": "crash", "spot": -0.2, "volatility": 0.1}]
+    request = {"model": black_scholes(spot=100, volatility=0.2), "option": option(), "scenarios": scenarios}
+    before, after = (formula_price(black_scholes(spot=s, volatility=v), option()) for s, v in [(100, 0.2), (80, 0.3)])
+    assert references.reference(request).estimates[Quantity("scenario")].value == pytest.approx(after - before)
 
 
 def test_basket_of_four_agrees_with_a_convolution():
@@ -184,6 +202,7 @@ PLAIN = generator.Case(
         "method": {"type": "monte_carlo"},
         "stop": {"max_samples": 20_000},
         "greeks": ["delta"],
+        "scenarios": [{"name": "up", "spot": 0.1}],
         "seed": 1,
     },
 )
@@ -204,8 +223,19 @@ def wrong_delta(result):
     return {"greeks": {"delta": delta.model_copy(update={"value": delta.value - 12 * delta.standard_error})}}
 
 
+def wrong_scenario(result):
+    (up,) = result.scenarios
+    return {"scenarios": [up.model_copy(update={"change": up.change + 12 * up.standard_error})]}
+
+
 @pytest.mark.parametrize(
-    ("change", "name"), [(wrong_price, "price"), (wrong_delta, "delta"), (lambda _: {"standard_error": 0.0}, "price")]
+    ("change", "name"),
+    [
+        (wrong_price, "price"),
+        (wrong_delta, "delta"),
+        (wrong_scenario, "scenario"),
+        (lambda _: {"standard_error": 0.0}, "price"),
+    ],
 )
 def test_scoring_flags_a_planted_fault(change, name):
     assert not list(report.findings([planted(lambda _: {})]))
@@ -230,7 +260,7 @@ def test_a_crash_is_a_finding():
 
 def test_a_small_audit_finds_nothing():
     """On requests with a formula, which are the quickest to check and the most telling."""
-    outcomes = [scoring.audited(case) for case in cases_with_a_formula(50)]
+    outcomes = [scoring.audited(case) for case in cases_with_a_formula(50) + cases_with_a_formula(3, early=True)]
     findings = list(report.findings(outcomes))
     assert not findings, "\n".join(findings)
     # So few values pass the full audit's share only by luck: allow what chance gives 999 times in 1,000.

@@ -8,4 +8,5 @@ To add a kind of option or a market feature:
 2. Define it: a function and a row in `references/payoffs.py` or `references/paths.py`. It is then audited by
    simulation. Name its new fields in `references.UNDERSTOOD` only once the formulas read them too.
 3. If it has a formula, add a row to `references.FORMULAS`. Its Greeks and its errors follow from its price.
+   Early exercise and scenarios are drawn only where there is a formula.
 """

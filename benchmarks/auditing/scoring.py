@@ -23,7 +23,7 @@ BUMP = 1e-3
 
 
 class Score(NamedTuple):
-    """One price, Greek or statistic."""
+    """One price, Greek, statistic or scenario's change."""
 
     name: str
     asset: int
@@ -59,7 +59,7 @@ class Outcome(NamedTuple):
     @property
     def is_warned(self):
         """A run that misses its goal still claims that its error bar holds, and so does one on a doubtful fit."""
-        return any(code not in ("goal_not_reached", "arbitrage", "poor_fit") for code in self.warnings)
+        return any(code not in ("goal_not_reached", "exercise_gap", "arbitrage", "poor_fit") for code in self.warnings)
 
 
 def priced(request):
@@ -73,6 +73,8 @@ def _reported(result, quantity):
     """A value and its standard error. One that comes with no error claims to be exact."""
     if quantity == PRICE:
         return result.price, result.standard_error or 0.0
+    if quantity.name == "scenario":
+        return result.scenarios[quantity.asset].change, result.scenarios[quantity.asset].standard_error or 0.0
     mean = (result.greeks if quantity.name in GREEKS else result.statistics)[quantity.name]
     value, error = np.broadcast_arrays(np.atleast_1d(mean.value), mean.standard_error or 0.0)
     return float(value[quantity.asset]), float(error[quantity.asset])
@@ -83,7 +85,7 @@ def scores(request, result, reference):
     return [
         Score(*quantity, *_reported(result, quantity), *map(float, estimate), ROUNDING * trade.size(quantity, BUMP))
         for quantity, estimate in reference.estimates.items()
-        if quantity.name in ("price", *GREEKS) or result.statistics  # A script has none.
+        if quantity.name in ("price", "scenario", *GREEKS) or result.statistics  # A script has none.
     ]
 
 

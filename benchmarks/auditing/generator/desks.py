@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..references import terminal
-from ..references.trade import SAME_DATE, Trade, accumulated
+from ..references.trade import GREEKS, SAME_DATE, Trade, accumulated
 from . import markets
 from .dice import DAY, rounded
 
@@ -98,7 +98,7 @@ def _quotes(dice, trade, asset):
     return {"times": times, "strikes": strikes.tolist(), "values": values}
 
 
-def respelled(dice, trade, greeks):
+def respelled(dice, trade):
     """The model as it is posted, and the Greeks that mean the same in both spellings."""
     model, several = trade.model, isinstance(trade.model["spot"], list)
     if dice.chance(0.06):
@@ -109,11 +109,11 @@ def respelled(dice, trade, greeks):
         has_quotes = all(np.isfinite(np.array(each["values"], float)).sum() > 5 for each in quotes)
         if has_quotes and not (model["type"] == "heston" and trade.pays_cash):
             kept = {name: value for name, value in model.items() if name not in FITTED}
-            return kept | {"implied": quotes if several else quotes[0]}, [name for name in greeks if name != "vega"]
+            return kept | {"implied": quotes if several else quotes[0]}, [name for name in GREEKS if name != "vega"]
     if model["type"] != "cir" and dice.chance(0.06):
         forwards = _as_forwards(trade)
         if min(min(each["values"]) / spot for each, spot in zip(forwards, trade.spots, strict=True)) > 0.55:
             kept = {name: value for name, value in model.items() if name != "dividend_yield"}
             differ = ["rho", *["delta", "gamma"] * trade.pays_cash]
-            return kept | {"forwards": forwards if several else forwards[0]}, [g for g in greeks if g not in differ]
-    return model, greeks
+            return kept | {"forwards": forwards if several else forwards[0]}, [g for g in GREEKS if g not in differ]
+    return model, GREEKS

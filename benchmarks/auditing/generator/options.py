@@ -191,6 +191,15 @@ OPTIONS = {
 }
 
 
+def early(dice, model, days):
+    """More often a put, since most calls are best held to maturity."""
+    underlying, side = Underlying(dice, model, days), dice.one_of(-1, -1, 1)
+    # Around the exercise boundary, which lies about a deviation in the money.
+    strike = underlying.level(-side * dice.between(0.3, 2)) if dice.awkward(0.4) else _strike(dice, underlying, side)
+    right = dice.one_of({"type": "american"}, *[{"type": "bermudan", "exercise": schedule(dice, days)}] * 2)
+    return right | {"put_call": "call" if side > 0 else "put", "strike": strike, **underlying.terms}
+
+
 def option(dice, model, days):
     underlying, side = Underlying(dice, model, days), dice.sign()
     column = 0 if model["type"] == "black_scholes" and underlying.trade.assets == 1 else 1

@@ -1,5 +1,7 @@
 """Random methods, Greeks and stopping rules. The clock never stops a run, so its result repeats."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..references import formulas_for, simulation
@@ -23,6 +25,8 @@ LIKELY_STEPS = 128
 ITERATIONS = 32
 LEAST_SAMPLES, MOST_SAMPLES = 2**14, 2**20
 PILOT_PATHS, PILOT_STEPS = 2000, 8
+# With early exercise, the rule's pilot and the dual's inner paths count too.
+EARLY_SAMPLES = 2**20
 
 
 def _drift(dice):
@@ -89,11 +93,11 @@ def greeks(dice, trade):
     return dice.some_of(GREEKS, dice.one_of(1, 2, 3, 5)) if asked else []
 
 
-def budget(trade, greeks):
+def budget(trade, greeks, scenarios):
     """Samples, as a power of two."""
     steps = len(trade.events) - 1 + LIKELY_STEPS * trade.needs_steps
     overhead = 4  # Of a path, in steps.
-    evaluations = 1 + 2 * len(trade.quantities(greeks))
+    evaluations = 1 + 2 * len(trade.quantities(greeks)) + len(scenarios)
     samples = WORK / ((trade.assets * steps + overhead) * evaluations)
     return int(np.clip(2 ** round(np.log2(samples)), LEAST_SAMPLES, MOST_SAMPLES))
 
@@ -115,6 +119,8 @@ def method(dice, trade, samples):
 
 
 def pilot(trade):
+    if trade.is_early:
+        trade = replace(trade, option=trade.option | {"type": "european", "exercise": None})
     return simulation.sample(trade, PILOT_PATHS, seed=0, steps=PILOT_STEPS)
 
 
@@ -147,6 +153,14 @@ def ordinary_stop(dice, trade, method, greeks, payoffs, samples, scripted):
     # The budget is sized for the price. Unless it is smoothed, a gamma or a small Greek would need far more.
     loose = {} if not greeks or (method["type"] == "auto" and smooth) else {"greeks_rel_error": 10.0}
     return {name: rounded(value, 2) for name, value in goal.items()} | loose | {"max_samples": samples}
+
+
+def early_stop(dice, trade, payoffs):
+    """`payoffs` are the European's. The gap between the bounds sets the work, so the goal is a share of the price."""
+    share = dice.log_between(2e-3, 3e-2) if dice.awkward(0.7) else dice.log_between(5e-3, 2e-2)
+    size = max(payoffs.mean(), 1e-3 * trade.notional)
+    goal = dice.one_of({"rel_error": rounded(share, 1)}, {"abs_error": rounded(share * size, 1)})
+    return goal | {"greeks_rel_error": 10.0, "max_samples": EARLY_SAMPLES}
 
 
 def awkward_stop(dice, trade, payoffs, samples):

@@ -5,7 +5,7 @@ import numpy as np
 
 def can_be_written(trade):
     """Not with the spot on a kink, where a typed option's Greeks take a side and a script's cannot know which."""
-    if "continuous" in trade.schedules or trade.option["type"] == "rebate":
+    if "continuous" in trade.schedules or trade.option["type"] == "rebate" or trade.is_early:
         return False
     if not trade.reads_today(trade.option.get("fixings")):
         return True

@@ -13,8 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import baskets, corridors, crank_nicolson, differences, geometric, simulation, terminal, walks
-from .trade import Estimate, Quantity, Trade
+from . import (
+    baskets,
+    corridors,
+    crank_nicolson,
+    differences,
+    free_boundary,
+    geometric,
+    lattices,
+    simulation,
+    terminal,
+    walks,
+)
+from .trade import PRICE, Estimate, Quantity, Trade
 
 # The fields that the formulas read, or that leave the true value alone. Any other sends a request to the simulation.
 UNDERSTOOD = {
@@ -64,11 +75,14 @@ def _is_terminal(model, trade):
     return _on_one_asset(trade, model) and _is_vanilla(trade) and _watched_at_expiry_alone(trade)
 
 
+def _has_full_rank(trade):
+    return np.linalg.eigvalsh(trade.correlation)[0] > 1e-3
+
+
 def _is_terminal_basket(trade):
     if trade.model["type"] != "black_scholes" or not 1 < trade.assets <= baskets.MOST_ASSETS[trade.basket]:
         return False
-    full_rank = np.linalg.eigvalsh(trade.correlation)[0] > 1e-3
-    return full_rank and trade.weights.max() > 0 and _is_vanilla(trade) and _watched_at_expiry_alone(trade)
+    return _has_full_rank(trade) and trade.weights.max() > 0 and _is_vanilla(trade) and _watched_at_expiry_alone(trade)
 
 
 def _is_geometric_asian(trade):
@@ -100,6 +114,15 @@ def _is_diffusion(trade):
     return diffuses and not trade.dividends and _is_vanilla(trade) and _has_one_level(trade)
 
 
+def _has_free_boundary(trade):
+    return trade.is_early and _on_one_asset(trade, "black_scholes", "local_volatility", "cir")
+
+
+def _fits_a_lattice(trade):
+    pair = trade.model["type"] == "black_scholes" and trade.assets == 2 and _has_full_rank(trade)
+    return trade.is_early and not trade.pays_cash and (pair or _on_one_asset(trade, "heston", "variance_gamma"))
+
+
 def _rebate_price(trade, fine):
     return trade.option["cash"] * trade.discount(0.0 if trade.option["paid_now"] else trade.payment)
 
@@ -127,6 +150,8 @@ FORMULAS = [
     ),
     Formula("note walk", _is_note, corridors.note_estimates, NOTE_FIELDS),
     Formula("Crank-Nicolson", _is_diffusion, crank_nicolson.estimates),
+    Formula("free boundary", _has_free_boundary, free_boundary.estimates, ("exercise", "dividends", "quanto")),
+    Formula("Fourier lattice", _fits_a_lattice, lattices.estimates, ("exercise", "dividends")),
 ]
 
 
@@ -145,8 +170,17 @@ def formulas_for(trade):
 
 def _digest(request):
     """Of the parts on which the true values depend."""
-    parts = [request["model"], request["option"], sorted(request.get("greeks", []))]
+    parts = [request["model"], request["option"], sorted(request.get("greeks", [])), request.get("scenarios")]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def _changes(formula, trade, scenarios, price):
+    """A scenario that hits a barrier may leave a contract that needs another formula, or has none."""
+    for number, scenario in enumerate(scenarios):
+        shifted = trade.under(scenario)
+        if formulas := formulas_for(shifted):
+            value, error = (formula if formula in formulas else formulas[0]).estimates(shifted, [])[PRICE]
+            yield Quantity("scenario", number), Estimate(value - price.value, error + price.error)
 
 
 def every_reference(request, effort=1.0):
@@ -154,8 +188,12 @@ def every_reference(request, effort=1.0):
     trade = Trade.of(request)
     greeks = trade.quantities(request.get("greeks", []))
     for formula in formulas_for(trade):
-        yield Reference(formula.kind, formula.estimates(trade, greeks))
-    yield Reference(SIMULATION, simulation.estimates(trade, greeks, int(_digest(request), 16), effort))
+        found = formula.estimates(trade, greeks)
+        yield Reference(
+            formula.kind, found | dict(_changes(formula, trade, request.get("scenarios", []), found[PRICE]))
+        )
+    if not trade.is_early:
+        yield Reference(SIMULATION, simulation.estimates(trade, greeks, int(_digest(request), 16), effort))
 
 
 @cache

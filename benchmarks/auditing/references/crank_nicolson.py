@@ -10,6 +10,7 @@ coarser two.
 import numba
 import numpy as np
 
+from .quadrature import log_level
 from .terminal import pieces_with_barrier, plain_pieces
 from .trade import PRICE, Estimate, Quantity
 
@@ -25,7 +26,7 @@ BUMP = 0.004
 ROUNDING = 1e-13
 
 
-def _nodes(trade, refinement):
+def price_nodes(trade, refinement):
     """Prices that crowd around the spot, the strike and the level."""
     model, maturity = trade.model, trade.maturity
     if model["type"] == "cir":
@@ -34,8 +35,11 @@ def _nodes(trade, refinement):
         centres, floor = [trade.spot, model["theta"]], 0.0
         highest = volatility
     else:
-        to_axis, to_price, volatility = np.log, np.exp, trade.volatilities[0]
-        centres, floor = trade.spot * np.exp(trade.growth(trade.events)[0]), -np.inf
+        # Cash dividends can take the price to 0, so they are added to it before its logarithm is taken.
+        cash, volatility = sum(dividend.amount for dividend in trade.dividends), trade.volatilities[0]
+        to_axis, to_price = (lambda price: np.log(price + cash)), (lambda x: np.maximum(np.exp(x) - cash, 0.0))
+        forwards = trade.spot * np.exp(trade.growth(trade.events)[0])
+        centres, floor = [*forwards, *np.maximum(forwards - cash, 0.0)], log_level(cash)
         highest = np.max(model["surface"]["values"]) if "surface" in model else volatility
     reach = REACH * highest * np.sqrt(maturity)
     low, high = max(to_axis(min(centres)) - reach, floor), to_axis(max(centres)) + reach
@@ -62,7 +66,7 @@ def _nodes(trade, refinement):
     return nodes
 
 
-def _coefficients(trade, nodes, start, end):
+def coefficients(trade, nodes, start, end):
     """a at each end of a gap between events, over which it is linear; and b and r, which are constant there."""
     model, years = trade.model, end - start
     rate = np.log(trade.discount(start) / trade.discount(end)) / years
@@ -78,7 +82,7 @@ def _coefficients(trade, nodes, start, end):
     return first * nodes, last * nodes, np.diff(trade.growth([start, end])[0]) / years * nodes, rate
 
 
-def _stencils(nodes):
+def stencils(nodes):
     """The weights of the nodes below and above in the first derivative, then in the second. Each row sums to 0."""
     below, above = np.diff(nodes)[:-1], np.diff(nodes)[1:]
     weights = np.array([-above / below, below / above, 2 / below, 2 / above]) / (below + above)
@@ -86,7 +90,7 @@ def _stencils(nodes):
 
 
 @numba.njit(error_model="numpy")
-def _solve_step(values, lower, upper, rate, years, implicit, held, held_values):
+def solve_step(values, lower, upper, rate, years, implicit, held, held_values):
     """One step of the θ-scheme, in place, by Thomas's algorithm. Nodes that are `held` take `held_values`."""
     count = len(values)
     ratios, partial = np.zeros(count + 1), np.zeros(count + 1)
@@ -131,10 +135,10 @@ def _values_today(trade, nodes, counts):
             watched[trade.rows(events, barrier.dates)] = True
         if watched[-1]:
             values = _on_nodes(pieces_with_barrier(trade), nodes, share_below)
-    slope_down, slope_up, bend_down, bend_up = _stencils(nodes)
+    slope_down, slope_up, bend_down, bend_up = stencils(nodes)
     for index in reversed(range(len(counts))):
         start, end, steps = events[index], events[index + 1], counts[index]
-        first, last, drift, rate = _coefficients(trade, nodes, start, end)
+        first, last, drift, rate = coefficients(trade, nodes, start, end)
         drift_down, drift_up = drift * slope_down, drift * slope_up
         # The lowest node feels only a drift that points inwards, which is exact for CIR at 0.
         drift_up[0] = max(drift[0], 0.0) / gaps[1]
@@ -144,8 +148,8 @@ def _values_today(trade, nodes, counts):
             half_variance = (first + (last - first) * (remaining - share / 2)) ** 2 / 2
             operator = half_variance * bend_down + drift_down, half_variance * bend_up + drift_up, rate
             if barrier and not barrier.paid_at_hit:
-                _solve_step(if_hit, *operator, share * (end - start), implicit, nowhere, if_hit)
-            _solve_step(values, *operator, share * (end - start), implicit, held, if_hit)
+                solve_step(if_hit, *operator, share * (end - start), implicit, nowhere, if_hit)
+            solve_step(values, *operator, share * (end - start), implicit, held, if_hit)
             remaining -= share
         if watched[index]:
             values += share_hit * (if_hit - values)
@@ -153,15 +157,15 @@ def _values_today(trade, nodes, counts):
 
 
 def _on_one_grid(trade, greeks, refinement):
-    nodes = _nodes(trade, refinement)
+    nodes = price_nodes(trade, refinement)
     counts = np.maximum(np.ceil(STEPS * np.diff(trade.events) / trade.maturity), LEAST_STEPS).astype(int)
     counts[0] = max(counts[0], LEAST_STEPS_TO_TODAY)
     counts *= refinement
     at = np.searchsorted(nodes, trade.spot)
     values = _values_today(trade, nodes, counts)
     changes = values[[at - 1, at + 1]] - values[at]
-    delta, gamma = _stencils(nodes)[:, at].reshape(2, 2) @ changes
-    diffusion, _, drift, rate = _coefficients(trade, nodes, *trade.events[:2])
+    delta, gamma = stencils(nodes)[:, at].reshape(2, 2) @ changes
+    diffusion, _, drift, rate = coefficients(trade, nodes, *trade.events[:2])
     theta = rate * values[at] - drift[at] * delta - diffusion[at] ** 2 / 2 * gamma
     found = {PRICE: values[at], Quantity("delta"): delta, Quantity("gamma"): gamma, Quantity("theta"): theta}
     for greek in set(greeks) - set(found):

@@ -18,7 +18,7 @@ class Estimate(NamedTuple):
 
 
 class Quantity(NamedTuple):
-    """The price, a Greek or a statistic, with the asset or the observation if there is one for each."""
+    """The price, a Greek, a statistic or a scenario's change, with its place if there are several."""
 
     name: str
     asset: int = 0
@@ -116,23 +116,25 @@ class Trade:
 
     @classmethod
     def of(cls, request):
-        """With a barrier that is already hit settled, since its state stays still under every Greek."""
         model, option = request["model"], request["option"]
-        trade = cls(model, _as_option(model, option) if option["type"] == "autocallable" else option)
-        barrier = trade.barrier
+        return cls(model, _as_option(model, option) if option["type"] == "autocallable" else option).settled()
+
+    def settled(self):
+        """Without a barrier that is already hit, since its state stays still under every Greek and scenario."""
+        model, option, barrier = self.model, self.option, self.barrier
         if barrier is None:
-            return trade
-        terms = trade.option["barrier"]
-        watched = trade.spots if barrier.on_each_asset else trade.spot
+            return self
+        terms = option["barrier"]
+        watched = self.spots if barrier.on_each_asset else self.spot
         beyond = any(np.any(sign * (watched - np.array(level)) >= 0) for sign, level in barrier.levels.items())
-        if not (terms.get("hit") or (beyond and trade.reads_today(terms["monitoring"]) and barrier.window[0] == 0)):
-            return trade
-        plain = {name: value for name, value in trade.option.items() if name != "barrier"}
+        if not (terms.get("hit") or (beyond and self.reads_today(terms["monitoring"]) and barrier.window[0] == 0)):
+            return self
+        plain = {name: value for name, value in option.items() if name != "barrier"}
         if barrier.knocks_in:
-            return cls(model, plain | ({"knocked_in": True} if trade.is_note else {}))
+            return Trade(model, plain | ({"knocked_in": True} if self.is_note else {}))
         amount = 0.0 if terms.get("hit") and barrier.paid_at_hit else barrier.rebate
-        due = {"type": "rebate", "cash": amount, "paid_now": barrier.paid_at_hit, "maturity": trade.maturity}
-        return cls(model, due | {name: option[name] for name in option.keys() & {"payment"}})
+        due = {"type": "rebate", "cash": amount, "paid_now": barrier.paid_at_hit, "maturity": self.maturity}
+        return Trade(model, due | {name: option[name] for name in option.keys() & {"payment"}})
 
     # The market
 
@@ -260,6 +262,26 @@ class Trade:
     def is_note(self):
         return self.option["type"] == "autocallable"
 
+    @property
+    def is_early(self):
+        return self.option["type"] in ("bermudan", "american")
+
+    @property
+    def is_american(self):
+        return self.is_early and self.option.get("exercise", "continuous") == "continuous"
+
+    def may_exercise(self, times):
+        if self.is_american:
+            return np.full(np.shape(times), True)
+        dates = np.append(self.dates(self.option["exercise"]), self.maturity)
+        return np.abs(np.subtract.outer(times, dates)).min(axis=-1) < SAME_DATE
+
+    @property
+    def around_drops(self):
+        """The time of each dividend up to maturity, and just before it."""
+        drops = np.array([each.time for each in self.dividends if each.time < self.maturity + SAME_DATE])
+        return np.minimum(np.append(drops, drops - DROP), self.maturity)
+
     def observations(self):
         """A note's. A level that is not there is never reached."""
         times = self.dates(self.option["observations"])
@@ -329,8 +351,9 @@ class Trade:
 
     @cached_property
     def schedules(self):
-        both = self.option.get("fixings"), self.option.get("barrier", {}).get("monitoring")
-        return [schedule for schedule in both if schedule is not None]
+        exercise = "continuous" if self.is_american else self.option.get("exercise")
+        each = self.option.get("fixings"), self.option.get("barrier", {}).get("monitoring"), exercise
+        return [schedule for schedule in each if schedule is not None]
 
     @cached_property
     def events(self):
@@ -435,6 +458,14 @@ class Trade:
         levels[greek.asset] = shifted(levels[greek.asset], change)
         return replace(self, model=model | {field: levels if self.assets > 1 else levels[0]})
 
+    def under(self, scenario):
+        trade = self
+        shifts = (np.broadcast_to(scenario.get(field, 0.0), self.assets) for field in ("spot", "volatility"))
+        for asset, (spot, volatility) in enumerate(zip(*shifts, strict=True)):
+            trade = trade.moved(Quantity("delta", asset), float(spot * self.spots[asset]))
+            trade = trade.moved(Quantity("vega", asset), float(volatility))
+        return trade.moved(Quantity("rho"), scenario.get("rate", 0.0)).settled()
+
     def typical_move(self, greek, horizon=None):
         """A change in that Greek's parameter that moves the log price by about one standard deviation."""
         horizon = horizon or self.maturity
@@ -452,5 +483,5 @@ class Trade:
     def size(self, quantity, bump=1.0):
         """What a change of one notional in the price does to the quantity, over that share of a typical move."""
         if quantity.name not in GREEKS:
-            return self.notional if quantity == PRICE else 1.0
+            return self.notional if quantity.name in ("price", "scenario") else 1.0
         return self.notional / (bump * self.typical_move(quantity)) ** (2 if quantity.name == "gamma" else 1)
