@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from scipy.stats import binom
+from threadpoolctl import threadpool_limits
 
 from benchmarks import exact_prices
 from benchmarks.auditing import generator, references, report, scoring
@@ -23,6 +24,13 @@ from tests.stratprice.known_prices import EXERCISE, NOTES
 from tests.stratprice.quantlib_formulas import formula_greeks, formula_price
 
 SEED = 1
+
+
+@pytest.fixture(autouse=True, scope="module")
+def one_blas_thread():
+    """Beside other test processes, BLAS's threads spin for minutes over the references' small matrices."""
+    with threadpool_limits(1):
+        yield
 
 
 def estimates(model, terms, greeks=()):
