@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import (
@@ -259,6 +259,18 @@ def by_shape(expected: str, **aliases: str) -> Discriminator:
         return routes.get(shape, shape)
 
     return Discriminator(choose, custom_error_type="shape", custom_error_message=f"must be {expected}")
+
+
+def word_or(other_form: str, words: Any) -> BeforeValidator:
+    """For a union's member that is this `Literal`: a word that is not known may have been meant as the other form."""
+    known = list(get_args(words))
+
+    def require_known(word: Any) -> Any:
+        if word not in known:
+            raise Refusal(f"{shown(word)} is not allowed; give {other_form} or a word; {suggestion(str(word), known)}")
+        return word
+
+    return BeforeValidator(require_known)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from stratprice.fields.schema import (
     by_shape,
     shown,
     suggestion,
+    word_or,
 )
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -90,7 +91,7 @@ class Schedule(Spec):
     """Regular dates. With a valuation_date, those on a weekend or a holiday roll forward."""
 
     every: Annotated[
-        Annotated[Frequency, AS_WORD] | _AsTenor,
+        Annotated[Frequency, word_or('a tenor such as "6M"', Frequency), AS_WORD] | _AsTenor,
         by_shape('"daily", "weekly", "monthly", "quarterly" or a tenor such as "6M"', tenor="tenor"),
     ]
     start: Time | None = None

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from stratprice.fields import limits
 from stratprice.fields.results import Phase
-from stratprice.fields.schema import AS_LIST, AS_WORD, NUMBER, WHOLE, Refusal, Spec, by_shape
+from stratprice.fields.schema import AS_LIST, AS_WORD, NUMBER, WHOLE, Refusal, Spec, by_shape, word_or
 from stratprice.kernels.compiler import Floats
 from stratprice.problems.trade import Trade
 from stratprice.sampling.context import Context
@@ -27,6 +27,7 @@ _ROUNDING = 1e-12
 _LEAST_SAMPLES = 16
 _BEYOND_THE_PROBE = 1e-9  # Of the price: about the probability at which the probe thins out.
 
+_DriftName = Literal["none", "large_deviation", "min_variance"]
 Vector = Annotated[
     list[Annotated[float, Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), NUMBER]],
     Field(min_length=1, max_length=limits.MAX_DIMENSION),
@@ -205,7 +206,7 @@ class Method(Spec, ABC):
 
 class DriftedMethod(Method, ABC):
     drift: Annotated[
-        Annotated[Literal["none", "large_deviation", "min_variance"], AS_WORD] | Annotated[Vector, AS_LIST],
+        Annotated[_DriftName, word_or("a list of numbers", _DriftName), AS_WORD] | Annotated[Vector, AS_LIST],
         by_shape('"none", "large_deviation", "min_variance" or a vector'),
     ] = "none"
     """Importance sampling: a shift of the Gaussian draws."""

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from stratprice.fields import limits
-from stratprice.fields.schema import AS_LIST, AS_WORD, Refusal, by_shape
+from stratprice.fields.schema import AS_LIST, AS_WORD, Refusal, by_shape, word_or
 from stratprice.kernels.compiler import Floats
 from stratprice.methods.base import Vector, check_vector
 from stratprice.methods.stratifier import Allocation, Stratification, StratifiedMethod, Stratifier
@@ -17,7 +17,7 @@ from stratprice.sampling.integrand import Integrand
 from stratprice.sampling.strata import equiprobable_edges
 
 _Direction = Annotated[
-    Annotated[DirectionName, AS_WORD] | Annotated[Vector, AS_LIST],
+    Annotated[DirectionName, word_or("a list of numbers", DirectionName), AS_WORD] | Annotated[Vector, AS_LIST],
     by_shape("a direction's name or a vector, as in [[3, 2, 1]]"),
 ]
 

@@ -19,6 +19,7 @@ from stratprice.fields.schema import (
     Refusal,
     by_shape,
     require_one_each,
+    word_or,
 )
 from stratprice.fields.times import Time, years
 from stratprice.kernels.compiler import Floats
@@ -33,8 +34,10 @@ from stratprice.options.plain import Payment, PlainPayoff
 from stratprice.options.timeline import SAME_DATE
 from stratprice.options.underlying import Basket, Underlying
 
+_Floating = Literal["floating"]
 FixedOrFloating = Annotated[
-    Annotated[Amount, AS_NUMBER] | Annotated[Literal["floating"], AS_WORD], by_shape('a number or "floating"')
+    Annotated[Amount, AS_NUMBER] | Annotated[_Floating, word_or("a number", _Floating), AS_WORD],
+    by_shape('a number or "floating"'),
 ]
 
 

@@ -148,6 +148,8 @@ def test_an_unknown_field_is_refused_with_the_nearest_name(body, pointer, meant)
         (with_option(type="barrier"), "/option/type", "the field `barrier`"),
         (with_option(type="Basket"), "/option/type", "`basket` and `weights`"),
         (with_option("asian", fixings="often"), "/option/fixings", "a count, a list of times, a schedule"),
+        (with_option("asian", strike="about_50"), "/option/strike", "give a number or a word; Known: floating"),
+        (with_option("asian", fixings={"every": "yearly"}), "/option/fixings/every", 'a tenor such as "6M" or a word'),
         (with_option("asian", fixings="montly"), "/option/fixings", "mean 'monthly'? Known: continuous, daily"),
         (request(method="sobel"), "/method", "mean 'sobol'"),
         ({"Model": {"Type": "cir", "Spot": -1}, "option": option()}, "/Model/Spot", "greater than"),
