@@ -24,6 +24,7 @@ from pydantic import ValidationError
 
 from app import logs
 from app.settings import Settings
+from app.starting import importing
 from worker.embedded import EmbeddedServer
 from worker.faults import StartupError
 from worker.recovery import Recovery
@@ -138,7 +139,8 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _run_api(settings: Settings, url: str, listener: socket.socket) -> None:
-    from app.api.server import run_api
+    with importing():
+        from app.api.server import run_api
 
     run_api(settings, url, listener)
 
@@ -146,7 +148,8 @@ def _run_api(settings: Settings, url: str, listener: socket.socket) -> None:
 def _run_pool(settings: Settings, url: str, reports_faults: bool) -> None:
     # Until the workers start there is nothing to hand back, and compiling would not notice a gentler request.
     on_stop_signal(lambda: os._exit(0))
-    from worker.hold import Timing
-    from worker.pool import run_pool
+    with importing():
+        from worker.hold import Timing
+        from worker.pool import run_pool
 
     run_pool(url, settings.workers, Timing(settings.turn_seconds, settings.lease_seconds), reports_faults)

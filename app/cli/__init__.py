@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from app.cli.starting import importing
 from app.commands_service import repair, serve, worker, worker_health
+from app.starting import importing
 
 cli = typer.Typer(
     add_completion=False,

@@ -6,7 +6,7 @@ from pathlib import Path
 from app.cli import report
 from app.cli.book import Book, ExitCode, load_book, load_terms
 from app.cli.formats import say
-from app.cli.starting import importing
+from app.starting import importing
 from stratprice.books.files import Hints
 from stratprice.fields.errors import RequestError
 

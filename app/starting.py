@@ -1,4 +1,4 @@
-"""A quick start for commands that import much and compute little."""
+"""A quick start for processes that import much."""
 
 import gc
 from collections.abc import Iterator
