@@ -11,7 +11,9 @@ serve: $(VENV)/.installed
 	@exec $(BIN)/stratprice serve $(ARGS)
 
 # Three processes keep two cores busy: the service's tests mostly wait.
+# They start many interpreters, so the bytecode is written first, even where PYTHONDONTWRITEBYTECODE is set.
 test: kernels
+	@$(BIN)/python -m compileall -q app worker stratprice
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: dev

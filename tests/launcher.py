@@ -25,7 +25,7 @@ COMMAND = str(Path(sys.executable).with_name("stratprice"))
 START_SECONDS = 300
 
 
-def until(condition, seconds=30, what=None, pause=0.02):
+def until(condition, seconds=30, what=None, pause=0.05):
     """Poll until `condition()` is true, and return that value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

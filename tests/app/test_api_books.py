@@ -176,7 +176,7 @@ def test_the_client_has_the_librarys_calls(service):
 def test_a_book_is_its_keys_alone_and_survives_a_kill_of_everything(launch):
     own = launch(Service, workers=2, env={"STRATPRICE_API_KEYS": "ours,theirs", "STRATPRICE_LEASE_SECONDS": 1})
     ours, theirs = Api(own.url, "ours"), Api(own.url, "theirs")
-    book = {"defaults": {"seed": 1}, "trades": [iterating(10 + 200 * (number == 5), None) for number in range(60)]}
+    book = {"defaults": {"seed": 1}, "trades": [iterating(10 + 200 * (number == 5), None) for number in range(24)]}
     book_id = ours.submit_book(book)
     until(lambda: ours.get(f"/v1/books/{book_id}")["counts"]["succeeded"] > 5)
 

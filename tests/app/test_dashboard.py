@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import stratprice
 from app.examples import load_book_texts, load_examples
-from tests.launcher import Service
+from tests.launcher import Service, until
 
 EXAMPLES = load_examples()
 QUICK = EXAMPLES["asian"] | {"stop": {"max_iterations": 6}}
@@ -76,7 +76,7 @@ def test_a_run_is_drawn_live_survives_a_reload_and_can_be_canceled(page, service
         expect(page.locator("#variance-chart").get_by_text("plain Monte Carlo")).to_be_visible()
         points, before = plot(page, "price").get_attribute("data-points"), picture(page, "price")
         expect(plot(page, "price")).not_to_have_attribute("data-points", points)
-        assert picture(page, "price") != before
+        until(lambda: picture(page, "price") != before, what="the chart to be drawn again", pause=0.2)
 
         page.reload()
         expect(page.locator("#status")).to_have_text("running")

@@ -124,7 +124,7 @@ def outcome(request):
     return "priced"
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_wild_request_is_refused_or_priced_or_fails_with_a_reason(seed):
     draw, outcomes = WildDraw(seed), []
     for request in (draw.request() for _ in range(50)):

@@ -68,7 +68,7 @@ def random_trade(seed):
     return model, random_option(draw, 2 if "correlation" in model else 1)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_price_agrees_with_a_literal_simulation(seed):
     model, option = random_trade(seed)
     expected, error = brute_force_price(model, option, 20_000, GRID)

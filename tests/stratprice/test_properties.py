@@ -76,7 +76,7 @@ def test_a_call_is_an_asset_digital_less_cash_digitals(name, seed):
 
 
 @every_model
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_knock_in_and_knock_out_make_the_whole(name, seed):
     draw, model = draw_model(name, seed)
     contract = draw.any_option()

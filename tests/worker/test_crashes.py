@@ -19,7 +19,7 @@ class Twin:
     """A job that lasts long enough to be interrupted, and what it gives when it is not."""
 
     def __init__(self):
-        self.request = iterating(iterations_lasting(2.5))
+        self.request = iterating(iterations_lasting(1.8))
         self.result, self.iterations = undisturbed(self.request)
 
     def begin(self, api):
