@@ -83,6 +83,17 @@ def test_other_markets_agree_with_a_grid(model, terms):
     assert_bracketed(result, truth, 1e-4 * truth)
 
 
+@pytest.mark.parametrize("method", ["auto", "monte_carlo"])
+def test_the_instant_before_a_dividend_is_not_hedged_with_a_return_that_never_jumped(method):
+    """The price is by a Fourier lattice, in benchmarks/auditing."""
+    drops = [{"time": 1 / 365, "fraction": fraction} for fraction in (0.01796, 0.01105)]
+    clock = {"sigma": 0.2019, "nu": 0.2933, "theta": -0.1761}
+    model = variance_gamma(spot=220.9, rate=0.00297, dividend_yield=0.01632, dividends=drops, **clock)
+    result = to_goal(model, AMERICAN | {"strike": 191.6067, "maturity": 273 / 365}, 0.1, method=method)
+    assert (result.stop_reason, result.warnings) == ("error_reached", [])
+    assert_bracketed(result, 7.237608)
+
+
 def test_a_spread_with_no_strike_is_a_call_in_units_of_one_asset():
     """Margrabe's change of numeraire, under which the second asset's yield is the rate."""
     model = black_scholes(spot=[100, 95], volatility=[0.3, 0.2], dividend_yield=[0.1, 0.02], correlation=0.4)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.options.exercise.contract import Exercisable
 from stratprice.options.exercise.payoff import ExercisePayoff, moves_under
 from stratprice.options.exercise.regressors import Dated, Regressors, Sight
@@ -25,6 +25,7 @@ _TAIL = 0.002  # Of the paths: beyond each end knot.
 _PATHS_PER_KNOT_SQUARED, _FEWEST_KNOTS, _MOST_KNOTS = 6, 2, 48  # Knots grow as the root of the paths for each term.
 _LINK = 1.0  # The weight, in paths, that ties a coefficient to its neighbour's. It decides only in a thin cell.
 _LEVEL_LINK, _RIDGE = 1e-6, 1e-10
+_OFF_CENTRE = 4.0  # Standard errors. A sound hedge is then dropped on one date in 15,000, which costs only variance.
 _PILOT_ELEMENTS = 5e7  # 400 MB.
 
 
@@ -55,8 +56,7 @@ def learn(context: Context, problem: Problem, paths: int) -> Lesson:
         context.check()
         part = pilot.part(date, date + 1)
         sight = regressors.sight(part, date)
-        if problem.certain:  # One path cannot tell a hedge from a level.
-            sight.hedges[:] = 0.0
+        sight.hedges[0, _like_a_level(sight.hedges[0]) | problem.certain] = 0.0
         flows *= regressors.discounts[date + 1] / regressors.discounts[date]
         rule = Rule(*_regressed(sight, flows), np.array([BY_REGRESSION]), regressors.spreads, regressors.to_maturity)
         (_, (exercised,), (gains,)), rewards = moves_under(rule, sight, 0), sight.rewards[0]
@@ -74,6 +74,15 @@ def learn(context: Context, problem: Problem, paths: int) -> Lesson:
         float(paying.mean()),
         deviation,
     )
+
+
+def _like_a_level(hedges: Floats) -> Flags:
+    """Those whose mean on the pilot is not their true one, 0, because a rare move that makes up for it was not drawn.
+
+    A return over an instant under variance gamma is one. The regression would hedge away the option's value with it.
+    """
+    standard_errors = hedges.std(axis=1) / math.sqrt(hedges.shape[1])
+    return np.asarray(np.abs(hedges.mean(axis=1)) > _OFF_CENTRE * standard_errors)
 
 
 def _own_paths(paths: int) -> int:
