@@ -24,7 +24,7 @@ MOST_REPAIRS = 3
 _CENTRES, _CENTRES_PER_ASSET, _MOST_CENTRES, _LEAST_CENTRES = 160, 32, 256, 32
 _MOST_REPEATS, _CORNER_OPERATIONS = 12, 3e5  # Points around each centre, while they take under a millisecond.
 _MOST_ELEMENTS = 1 << 22
-_TILTS = 12
+_TILTS, _MOST_JUMPS = 12, 8192
 # Draws of an outcome, from about which the sample's own variance speaks for it. A Poisson count that falls short of its
 # mean is then beyond 5 standard errors in under one run in 10,000.
 _WELL_SEEN = 24.0
@@ -113,15 +113,20 @@ class Probe:
         count = centres * repeats
         self.points = np.tile(self.centres, repeats) + gaussians(key + 1, problem.dimension, 0, count)
         if isinstance(problem.simulator, ClockSimulator) and problem.simulator.model.nu > 1e-6:
-            self._add_jumps(Esscher(problem, problem.simulator, reduced=False), key + 2, count)
+            self._add_jumps(problem.simulator, key + 2, count)
         else:
             self.masses = np.exp(-log_mixture(self.centres.T, self.points)) / count
             """The probability that each point stands for."""
         self._values: dict[Evaluator, Floats] = {}
 
-    def _add_jumps(self, family: Esscher, key: int, count: int) -> None:
-        """One large jump may come in any step, which no drift can say but an Esscher transform does."""
-        tilts, each = family.far_parameters(_TILTS), count // _TILTS
+    def _add_jumps(self, simulator: ClockSimulator, key: int, count: int) -> None:
+        """One large jump may come in any step, which no drift can say but an Esscher transform does.
+
+        It makes jumps larger and hardly more frequent, so a life that is short beside nu needs more points.
+        """
+        family, shape = Esscher(self._problem, simulator, reduced=False), simulator.lengths.sum() / simulator.model.nu
+        wanted = min(_CENTRES / (shape + 1e-300), _MOST_JUMPS, _MOST_ELEMENTS / self._problem.dimension)
+        tilts, each = family.far_parameters(_TILTS), max(count, int(wanted)) // _TILTS
         jumps = [gaussians(key + k, self._problem.dimension, 0, each) for k in range(len(tilts))]
         for tilt, draws in zip(tilts, jumps, strict=True):
             family.move(tilt, draws)

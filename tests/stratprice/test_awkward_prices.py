@@ -16,6 +16,7 @@ from tests.stratprice.contracts import (
     local_volatility,
     option,
     priced,
+    variance_gamma,
     warning_codes,
 )
 from tests.stratprice.known_prices import AWKWARD
@@ -307,3 +308,12 @@ def test_gamma_of_a_rare_payoff_keeps_a_bump_that_paths_fall_in(seed):
     request = {"model": model, "option": script, "method": method, "greeks": ["gamma"], "seed": seed}
     gamma = stratprice.price(request | {"stop": {"rel_error": 0.002, "max_samples": 2**17}}).greeks["gamma"]
     assert_within(gamma.value, gamma.standard_error, 1.0112807, 1e-5, 0.5)
+
+
+def test_a_jump_that_is_rare_in_a_short_life_is_in_the_error():
+    """The call's price is by an integral over the gamma clock, in benchmarks/auditing."""
+    model = variance_gamma(rate=0.05, sigma=0.1481, nu=0.3169, theta=-0.1575)
+    bond_and_call = {"type": "script", "code": "pay(1 + max(spot(1 / 365) - 110, 0), 1 / 365)"}
+    for seed in range(60):
+        result = priced(model, bond_and_call, stop={"abs_error": 3e-4, "max_samples": 20_000}, seed=seed)
+        assert_price(result, math.exp(-0.05 / 365) + 8.3784478e-4, widest=1e-3)
