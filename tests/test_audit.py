@@ -4,7 +4,7 @@ import json
 import math
 import subprocess
 import sys
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -38,11 +38,12 @@ def estimates(model, terms, greeks=()):
 
 
 def cases_with_a_formula(wanted, early=False):
-    cases = (generator.case(SEED, number) for number in count())
+    cases = (generator.case(SEED, number) for number in range(100 * wanted))
     trades = ((case, Trade.of(case.defined)) for case in cases)
-    return list(
-        islice((c for c, trade in trades if trade.is_early == early and references.formulas_for(trade)), wanted)
-    )
+    fitting = (case for case, trade in trades if trade.is_early == early and references.formulas_for(trade))
+    found = list(islice(fitting, wanted))
+    assert len(found) == wanted
+    return found
 
 
 def distance(first, second):

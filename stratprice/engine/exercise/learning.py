@@ -56,6 +56,7 @@ def learn(context: Context, problem: Problem, paths: int) -> Lesson:
         context.check()
         part = pilot.part(date, date + 1)
         sight = regressors.sight(part, date)
+        # Where there is only one path, no hedge can be told from a level.
         sight.hedges[0, _like_a_level(sight.hedges[0]) | problem.certain] = 0.0
         flows *= regressors.discounts[date + 1] / regressors.discounts[date]
         rule = Rule(*_regressed(sight, flows), np.array([BY_REGRESSION]), regressors.spreads, regressors.to_maturity)
