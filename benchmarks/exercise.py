@@ -36,6 +36,10 @@ LARGE = {
     "stop": {"rel_error": 1e-4, "max_seconds": 120},  # Out of reach, so that the pilot grows as far as it may.
     "seed": 1,
 }
+AMERICAN_UNDER_HESTON = {
+    "model": EXERCISE["bermudan-put-heston"]["model"],
+    "option": option("american", put_call="put", strike=105),
+}
 PEAK_MEMORY = """
 import json, sys, stratprice
 stratprice.price(json.loads(sys.argv[1]))
@@ -98,11 +102,13 @@ def main():
     print(races := pages.table(header, [race(name) for name in RACED]), flush=True)
     units, megabytes = times(), peak_megabytes()
     mean, slowest = statistics.geometric_mean(units.values()), max(units, key=units.get)
+    heston_seconds, reached = seconds_to_goal(AMERICAN_UNDER_HESTON)
     with multiprocessing.get_context("spawn").Pool(all_cores()) as pool:
         shares = {name: statistics.fmean(pool.map(partial(holds, name), SEEDS)) for name in COVERED}
     rows = [
         [f"units to the goal: the geometric mean of {len(units)}", rounded(mean), f"at most {MOST_MEAN}"],
         [f"the slowest, {slowest}", rounded(units[slowest]), f"at most {MOST_UNITS}"],
+        ["seconds to 0.1%: an American put under Heston", rounded(heston_seconds) if reached else "not reached", ""],
         *(
             [f"intervals that hold: {name}", f"{share:.1%}", f"at least {LEAST_SHARE:.0%}"]
             for name, share in shares.items()
