@@ -248,8 +248,9 @@ class Workers(Process):
 
 
 def redis_binary():
-    """The system's Redis, or else the embedded server's binary."""
-    return shutil.which("redis-server") or str(find_binary())
+    """The system's Redis; or the bundled Valkey, if there is none or STRATPRICE_TEST_BUNDLED_SERVER is 1."""
+    wants_bundled = os.environ.get("STRATPRICE_TEST_BUNDLED_SERVER") == "1"
+    return (not wants_bundled and shutil.which("redis-server")) or str(find_binary())
 
 
 def nginx_binary():

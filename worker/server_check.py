@@ -24,9 +24,10 @@ log = logging.getLogger(__name__)
 def check_server(url: str) -> None:
     """Raises `StartupError`. A fault that may pass, such as no answer, is left for `Recovery` to report."""
     try:
+        _refuse_cluster(url)
         with connect(url, _TIMEOUT_SECONDS) as client:
             info = _info(client)
-            _refuse_unfit(info)
+            _refuse_old_release(info)
             Ledger(url, _TIMEOUT_SECONDS).check()
             for risk in _risks(client, info):
                 _warn_once(url, risk)
@@ -38,6 +39,14 @@ def check_server(url: str) -> None:
             raise StartupError(str(fault)) from None
 
 
+def _refuse_cluster(url: str) -> None:
+    """Asked in database 0, since a cluster may have no other, and with HELLO, which no ACL can forbid."""
+    with connect(url, _TIMEOUT_SECONDS) as client:
+        client.connection_pool.connection_kwargs["db"] = 0
+        if client.execute_command("HELLO")[b"mode"] == b"cluster":
+            raise StartupError(IS_CLUSTER)
+
+
 def _info(client: redis.Redis) -> dict[str, Any]:
     """Empty where INFO is forbidden."""
     with suppress(redis.ResponseError):
@@ -45,9 +54,7 @@ def _info(client: redis.Redis) -> dict[str, Any]:
     return {}
 
 
-def _refuse_unfit(info: dict[str, Any]) -> None:
-    if info.get("cluster_enabled"):
-        raise StartupError(IS_CLUSTER)
+def _refuse_old_release(info: dict[str, Any]) -> None:
     version = info.get("redis_version")
     if version and tuple(map(int, str(version).split(".")[:2])) < OLDEST_REDIS:
         raise StartupError(f"Redis {version} is too old: use 6.2 or later.")

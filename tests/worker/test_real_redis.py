@@ -159,4 +159,4 @@ def test_a_redis_that_others_have_filled_is_named_once_and_jobs_wait_for_room(pa
     pair.primary.client.config_set("maxmemory", 0)
 
     assert [api.finish(job_id)["status"] for job_id in (running, queued)] == ["succeeded"] * 2
-    assert sum("Redis is at its maxmemory" in message and "Job" not in message for message in troubles()) == 1
+    assert sum(message.startswith("Redis is at its maxmemory") for message in troubles()) == 1

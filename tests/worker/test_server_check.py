@@ -68,7 +68,8 @@ def test_a_cluster_is_refused_even_where_info_is_forbidden(launch):
     assert command.popen.wait(30) == 1
     [line] = command.log.splitlines()
     assert "cluster-enabled" in line
-    for url in (grant(cluster, "~*", "+@all", "-info"), f"{cluster.url}/1"):
+    without_info = grant(cluster, "~*", "+@all", "-info")
+    for url in (without_info, f"{without_info}/1", f"{cluster.url}/1", f"{cluster.url}?db=1"):
         with pytest.raises(StartupError, match="cluster-enabled"):
             check_server(url)
 
