@@ -1,9 +1,10 @@
 """A request's dates, tenors and schedules as years from today, ACT/365 fixed."""
 
 import datetime
+import itertools
 import math
 from calendar import monthrange
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,6 +18,9 @@ _YEAR = 365
 _IN_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # Where there is no date to count from.
 _PERIODS = {"daily": Tenor("1D"), "weekly": Tenor("1W"), "monthly": Tenor("1M"), "quarterly": Tenor("3M")}
 _ROUNDING = 1e-9  # Years: under a tenth of a second.
+# A last period that is shorter than both is no period of its own: it would pay a whole coupon for a day or two.
+_LEAST_STUB_YEARS = 7 / _YEAR
+_LEAST_STUB_SHARE = 0.25
 
 
 def _after(date: datetime.date, tenor: Tenor, count: int = 1) -> datetime.date:
@@ -24,6 +28,10 @@ def _after(date: datetime.date, tenor: Tenor, count: int = 1) -> datetime.date:
     year, month = divmod(12 * date.year + date.month - 1 + count * tenor.months, 12)
     day = min(date.day, monthrange(year, month + 1)[1])
     return datetime.date(year, month + 1, day) + datetime.timedelta(count * tenor.days)
+
+
+def _month_end(date: datetime.date) -> datetime.date:
+    return date.replace(day=monthrange(date.year, date.month)[1])
 
 
 def _length(tenor: Tenor) -> float:
@@ -50,11 +58,14 @@ class Calendar:
 
     def _part_in_years(self, part: Spec, path: _Path, maturity: float | None) -> Spec:
         fields = dict(part)
+        changed = {}  # So that the copy still knows which fields were left out.
         for name in sorted(fields, key=lambda name: (name != "maturity", name not in part.ending_fields)):
-            times = fields[name] = self.in_years(fields[name], (*path, name), maturity)
+            times = self.in_years(fields[name], (*path, name), maturity)
+            if times is not fields[name]:
+                changed[name] = times
             if name in part.ending_fields and maturity is None:
                 maturity = times[-1] if isinstance(times, list) else times if isinstance(times, float) else None
-        return part.model_copy(update=fields)
+        return part.model_copy(update=changed)
 
     def _years(self, time: Time, path: _Path) -> float:
         if isinstance(time, float):
@@ -97,7 +108,9 @@ class Calendar:
             times = [*(start + turn / in_a_year for turn in turns), end]
         if maturity is not None and end <= maturity:  # No date rolls past it.
             times = sorted({min(time, maturity) for time in times})
-        return self._ahead(times, path)
+        if end == maturity and schedule.every != "daily":  # Nor does the maturity roll back.
+            times = sorted({*times, end})
+        return self._ahead(_without_stub(times, schedule, period), path)
 
     def _on_business_days(
         self, today: datetime.date, schedule: Schedule, period: Tenor, start: float, end: float, path: _Path
@@ -105,24 +118,28 @@ class Calendar:
         if not _is_whole_days(start):
             raise Refusal("falls within a day; give a date or a tenor", *path, "start")
         first, last = (today + datetime.timedelta(math.floor(_YEAR * (time + _ROUNDING))) for time in (start, end))
-        dates, turn = [], int(schedule.start is None)
-        while (date := _after(first, period, turn)) <= last:
+        on_month_ends = period.months > 0 and first == _month_end(first)
+        dates = []
+        for turn in itertools.count(schedule.start is None):
+            date = _month_end(_after(first, period, turn)) if on_month_ends else _after(first, period, turn)
+            if date > last:
+                break
             dates.append(date)
-            turn += 1
         business = np.busdaycalendar(holidays=schedule.holidays)
         if schedule.every == "daily":
             days = np.array(dates, "M8[D]")
             days = days[np.is_busday(days, busdaycal=business)]
         else:
+            roll: Literal["modifiedfollowing", "following"] = "modifiedfollowing" if on_month_ends else "following"
             days = np.busday_offset(
-                np.array(dates + [last] * _is_whole_days(end), "M8[D]"), 0, "forward", busdaycal=business
+                np.array(dates + [last] * _is_whole_days(end), "M8[D]"), 0, roll, busdaycal=business
             )
         times: list[float] = (np.unique(days - np.datetime64(today)).astype(float) / _YEAR).tolist()
         return times if _is_whole_days(end) else [*(time for time in times if time < end), end]
 
     def _ahead(self, times: list[float], path: _Path) -> Scheduled:
         ahead = Scheduled(max(time, 0.0) for time in times if time > -_ROUNDING)
-        ahead.has_past = len(ahead) < len(times)
+        ahead.past = tuple(times[: len(times) - len(ahead)])
         if not 0 < len(ahead) <= limits.MAX_DATES:
             count = f"{len(ahead):,} dates from today on"
             raise Refusal(f"comes to {count}; change it to give from 1 to {limits.MAX_DATES:,}", *path)
@@ -135,6 +152,14 @@ class Calendar:
         else:
             self.schedules[pointer] = list(ahead)
         return ahead
+
+
+def _without_stub(times: list[float], schedule: Schedule, period: Tenor) -> list[float]:
+    """Less a regular date that falls just before the end. A `start` was asked for by name, and stays."""
+    regular = len(times) - 1 - (schedule.start is not None)
+    least = min(_LEAST_STUB_YEARS, _LEAST_STUB_SHARE * _length(period))
+    is_stub = regular > 0 and times[-1] - times[-2] < least - _ROUNDING
+    return [*times[:-2], times[-1]] if is_stub else times
 
 
 def _is_whole_days(time: float) -> bool:

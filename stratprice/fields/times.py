@@ -32,6 +32,7 @@ _DATE_FORMS = [
         rf"{_YEAR}[-/.](?P<month>\d\d?|[a-z]{{3,9}})[-/.]{_DAY}",
         rf"{_DAY}[-/. ]?{_NAME}[-/. ]?{_YEAR}",
         rf"{_NAME}[-/. ]{_DAY},?[-/. ]{_YEAR}",
+        rf"(?P<first>\d\d?)[-/. ](?P<second>\d\d?)[-/. ]{_YEAR}",
     )
 ]
 _MIDNIGHT = re.compile(r"00?:00(:00(\.0+)?)?z?")
@@ -42,21 +43,27 @@ def _read_date(value: Any) -> Any:
         return value
     text = value.strip().lower() if isinstance(value, str) else ""
     if (match := next(filter(None, (form.fullmatch(text) for form in _DATE_FORMS)), None)) is None:
-        raise Refusal(f"{shown(value)} {_why_no_date(text)}; write YYYY-MM-DD")
+        why = "has no year of four digits" if text and not re.search(r"\d{4}", text) else "is not a date"
+        raise Refusal(f"{shown(value)} {why}; write YYYY-MM-DD")
     if match["clock"] and not _MIDNIGHT.fullmatch(match["clock"]):
         raise Refusal(f"{shown(value)} has a time of day or a zone, but dates count whole days; write the date alone")
-    if (month := int(match["month"]) if match["month"].isdecimal() else _MONTH_NUMBERS.get(match["month"])) is None:
-        raise Refusal(f"{shown(value)} has no English name of a month; write YYYY-MM-DD")
+    month, day = _month_and_day(match.groupdict(), shown(value))
     try:
-        return datetime.date(int(match["year"]), month, int(match["day"]))
+        return datetime.date(int(match["year"]), month, day)
     except ValueError as error:
         raise Refusal(f"{shown(value)} is not in the calendar ({error}); write YYYY-MM-DD") from None
 
 
-def _why_no_date(text: str) -> str:
-    if re.match(r"\d\d?[-/. ]\d\d?[-/. ]\d{4}", text):
-        return "has its year last, so the order of day and month is in doubt"
-    return "has no year of four digits" if text and not re.search(r"\d{4}", text) else "is not a date"
+def _month_and_day(parts: dict[str, str], written: str) -> tuple[int, int]:
+    if "month" not in parts:
+        smaller, larger = sorted([int(parts["first"]), int(parts["second"])])
+        if smaller < larger <= 12:
+            raise Refusal(f"{written} has its year last, so the order of day and month is in doubt; write YYYY-MM-DD")
+        return smaller, larger
+    month = int(parts["month"]) if parts["month"].isdecimal() else _MONTH_NUMBERS.get(parts["month"])
+    if month is None:
+        raise Refusal(f"{written} has no English name of a month; write YYYY-MM-DD")
+    return month, int(parts["day"])
 
 
 class Tenor(str):
@@ -88,7 +95,7 @@ Frequency = Literal["daily", "weekly", "monthly", "quarterly"]
 
 
 class Schedule(Spec):
-    """Regular dates. With a valuation_date, those on a weekend or a holiday roll forward."""
+    """Regular dates. With a valuation_date, those on a weekend or a holiday roll forward, or back at months' ends."""
 
     every: Annotated[
         Annotated[Frequency, word_or('a tenor such as "6M"', Frequency), AS_WORD] | _AsTenor,
@@ -102,10 +109,15 @@ class Schedule(Spec):
 
 
 class Scheduled(list[float]):
-    """The years that a schedule came to."""
+    """The years that a schedule came to, from today on."""
 
-    has_past = False
-    """Whether it began before today. Those dates are left out."""
+    past: tuple[float, ...] = ()
+    """Those before today."""
+
+
+def past_times(times: object) -> tuple[float, ...]:
+    """What a field's schedule had before today; nothing if it is not a schedule."""
+    return times.past if isinstance(times, Scheduled) else ()
 
 
 def or_schedule(members: Any, expected: str, *words: str, **aliases: str) -> GetPydanticSchema:

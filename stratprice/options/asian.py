@@ -7,13 +7,14 @@ from pydantic import Field
 
 from stratprice.fields import limits
 from stratprice.fields.schema import Amount, Refusal, Share
+from stratprice.fields.times import past_times
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.options.averages import AveragePayoff
 from stratprice.options.barrier import Barrier
 from stratprice.options.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.options.plain import Payment, PlainPayoff
-from stratprice.options.schedules import Fixings, began_before_today, check_schedule, dates_of
+from stratprice.options.schedules import Fixings, check_schedule, dates_of
 from stratprice.options.timeline import Timeline
 
 
@@ -79,8 +80,7 @@ class Asian(OnePaymentOption):
     def check(self, model: Model) -> None:
         super().check(model)
         check_schedule(self.fixings, self.life, "put its value in past_fixings", "fixings")
-        if began_before_today(self.fixings) and not self.past_fixings:
-            raise Refusal("is required, since the fixings began before today; list their values", "past_fixings")
+        self._check_past()
         if self._count() == 0:
             raise Refusal("is empty and so is past_fixings; an average needs at least one fixing", "fixings")
         if self.fixing_weights is None:
@@ -99,3 +99,11 @@ class Asian(OnePaymentOption):
             for index, value in enumerate(self.past_fixings):
                 if value <= 0:
                     raise Refusal("must be positive under a geometric average", "past_fixings", index)
+
+    def _check_past(self) -> None:
+        fixed = len(past_times(self.fixings))
+        if fixed and not self.past_fixings:
+            raise Refusal("is required, since the fixings began before today; list their values", "past_fixings")
+        if fixed and len(self.past_fixings) != fixed and self.fixing_weights is None:
+            lead = f"has {len(self.past_fixings)} entries, but the schedule has {fixed} dates before today"
+            raise Refusal(f"{lead}; give one each, or their mean with fixing_weights", "past_fixings")

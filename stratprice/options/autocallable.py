@@ -22,7 +22,7 @@ from stratprice.fields.schema import (
     by_shape,
     require_one_each,
 )
-from stratprice.fields.times import Time, list_of_times, or_schedule, years
+from stratprice.fields.times import Time, list_of_times, or_schedule, past_times, years
 from stratprice.kernels.compiler import Floats
 from stratprice.models.base import Model
 from stratprice.options.barrier import Barrier
@@ -38,6 +38,10 @@ from stratprice.options.underlying import Basket, Underlying
 _TIE = 1e-12
 # From these sizes on, a level, a period's coupon and a multiple were more likely meant in per cent.
 _HIGH_LEVEL, _HIGH_COUPON, _HIGH_MULTIPLE = 5.0, 0.5, 10.0
+_UNPAID = (
+    "For a coupon that is earned and not yet paid, list an observation at 0 with that coupon and its payment, "
+    "a coupon_level of 0 and a call_level of null"
+)
 
 _EACH_DATE = Field(min_length=1, max_length=limits.MAX_OBSERVATIONS)
 _COUNT = Annotated[int, Field(ge=1, le=limits.MAX_OBSERVATIONS), WHOLE, Unit("a count, [times] or monthly"), AS_NUMBER]
@@ -112,6 +116,7 @@ class Autocallable(Option):
 
     def check(self, model: Model) -> None:
         self._check_times()
+        self._check_past()
         count = len(self._times)
         for name in ("payments", "call_level", "call_premium", "coupon", "coupon_level"):
             if isinstance(values := getattr(self, name), list) and len(values) != count:
@@ -136,7 +141,8 @@ class Autocallable(Option):
             raise Refusal(f"comes to {len(times):,} dates; give at most {limits.MAX_OBSERVATIONS:,}", "observations")
         for index, time in enumerate(times if listed else []):
             if time < 0:
-                raise Refusal("is before today; drop it, and count its coupon in missed_coupons", "observations", index)
+                remedy = f"drop it, and state the past in initial, missed_coupons and the knock-in's hit. {_UNPAID}"
+                raise Refusal(f"is before today; {remedy}", "observations", index)
             if index and time <= times[index - 1] + SAME_DATE * times[-1]:
                 raise Refusal("is not after the one before it; list them in order, once each", "observations", index)
         if times[-1] > limits.MAX_YEARS:
@@ -144,6 +150,30 @@ class Autocallable(Option):
             raise Refusal(detail, "observations" if listed else "maturity")
         if self.maturity is not None and abs(years(self.maturity) - times[-1]) > SAME_DATE * times[-1]:
             raise Refusal("is not the last observation; drop it, and put a later payment in payments", "maturity")
+
+    def _check_past(self) -> None:
+        """A schedule that began before today shows that the note has a past, for which no default will do."""
+        observed = past_times(self.observations)
+        watched = past_times(self.knock_in.monitoring) if self.knock_in else ()
+        if not (observed or watched or past_times(self.payments)):
+            return
+        lead = "is required, since the note began before today"
+        if self.initial is None:
+            raise Refusal(f"{lead}; give the prices at which it was struck", "initial")
+        if observed and self.memory and "missed_coupons" not in self.model_fields_set:
+            raise Refusal(f"{lead}; give the sum of those that are still owed, or 0", "missed_coupons")
+        knock_in = self.knock_in
+        if knock_in and knock_in.monitoring != "expiry" and "hit" not in knock_in.model_fields_set:
+            raise Refusal(f"{lead}; say whether the level was passed, with true or false", "knock_in", "hit")
+        if observed and self.payments and self._last_is_unpaid(observed[-1], list(map(years, self.payments))):
+            lead = "leave the last observation unpaid, and what it fixed is not known"
+            raise Refusal(f"{lead}; list the observations from today on. {_UNPAID}", "payments")
+
+    def _last_is_unpaid(self, observed: float, payments: list[float]) -> bool:
+        """Where the payments list only those of the observations to come, it is paid with the same lag as the next."""
+        if past_times(self.payments) or len(payments) != len(self._times):
+            return len(payments) > len(self._times)
+        return observed + payments[0] - self._times[0] >= 0
 
     def _check_assets(self, model: Model) -> None:
         require_one_each(self.initial, model.assets, "initial")

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from stratprice.fields.schema import Amount, Refusal
+from stratprice.fields.times import past_times
 from stratprice.kernels import intervals, normal
 from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import log
@@ -16,7 +17,7 @@ from stratprice.options.barrier import Barrier
 from stratprice.options.crossings import crossing_probability
 from stratprice.options.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.options.plain import Interval, IntervalMean, LineBlock, Payment, PlainPayoff
-from stratprice.options.schedules import Fixings, began_before_today, check_schedule, dates_of
+from stratprice.options.schedules import Fixings, check_schedule, dates_of
 from stratprice.options.timeline import SAME_DATE
 from stratprice.options.underlying import Track, per_path, state_of
 
@@ -74,7 +75,7 @@ class Lookback(OnePaymentOption):
     def check(self, model: Model) -> None:
         super().check(model)
         check_schedule(self.fixings, self.life, "count its value in past_extreme", "fixings")
-        if began_before_today(self.fixings) and self.past_extreme is None:
+        if past_times(self.fixings) and self.past_extreme is None:
             raise Refusal("is required, since the fixings began before today; give their extreme", "past_extreme")
         if self.fixings == [] and self.past_extreme is None:
             raise Refusal("is empty and there is no past_extreme; give one of them", "fixings")

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from stratprice.fields import limits
 from stratprice.fields.schema import AS_NUMBER, WHOLE, Refusal, Unit
-from stratprice.fields.times import Scheduled, Time, list_of_times, or_schedule, years
+from stratprice.fields.times import Time, list_of_times, or_schedule, years
 from stratprice.options.timeline import SAME_DATE
 
 _Count = Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE, Unit("a count, [times] or monthly"), AS_NUMBER]
@@ -25,10 +25,6 @@ def dates_of(schedule: Monitoring, maturity: float) -> list[float]:
     if isinstance(schedule, int):
         return [maturity * (k / schedule) for k in range(1, schedule + 1)]
     return [maturity] if schedule == "expiry" else [0.0, maturity]
-
-
-def began_before_today(schedule: Monitoring) -> bool:
-    return isinstance(schedule, Scheduled) and schedule.has_past
 
 
 def check_schedule(schedule: Monitoring, maturity: float, remedy_for_past: str, *path: str | int) -> None:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from stratprice.fields import limits
 from stratprice.fields.arrays import is_foreign, plain
 from stratprice.fields.schema import AS_LIST, AS_NUMBER, AS_WORD, Number, Refusal, by_shape, shown
-from stratprice.fields.times import Time, list_of_times, or_schedule, years
+from stratprice.fields.times import Time, list_of_times, or_schedule, past_times, years
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models.base import Model, Paths
 from stratprice.options.base import Contract, Option, Trigger
@@ -77,6 +77,10 @@ class Script(Option):
                     raise Refusal(f"{shown(name)} is not a name in Python; use letters, digits and _", field, name)
                 if name in ARGUMENT_COUNTS or name == "assets" or (field == "constants" and name in self.dates):
                     raise Refusal("is a name that is taken already; choose another", field, name)
+        for name, times in self.dates.items():
+            if past_times(times):
+                remedy = "start it on its next date, and put what has been fixed in `constants`"
+                raise Refusal(f"begins before today, and a script cannot read the past; {remedy}", "dates", name)
 
     def contract(self, model: Model) -> Contract:
         given = tuple(

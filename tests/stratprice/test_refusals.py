@@ -138,7 +138,7 @@ def test_an_unknown_field_is_refused_with_the_nearest_name(body, pointer, meant)
     ("body", "pointer", "said"),
     [
         (with_option(maturity="2027-01-15T16:00:00"), "/option/maturity", "time of day"),
-        (request(valuation_date="15/01/2027"), "/valuation_date", "order of day and month"),
+        (request(valuation_date="05/01/2027"), "/valuation_date", "order of day and month"),
         (request(valuation_date="15-Jan-27"), "/valuation_date", "no year of four digits"),
         (request(valuation_date="15-Mai-2027"), "/valuation_date", "English"),
         (request(valuation_date="30-Feb-2027"), "/valuation_date", "not in the calendar"),

@@ -4,12 +4,14 @@ import datetime
 import json
 import random
 
+import numpy as np
 import pytest
 import QuantLib as ql
+from scipy.stats import norm
 
 import stratprice
 from stratprice.engine.request import parse_request
-from tests.stratprice.contracts import barrier, black_scholes, option, priced
+from tests.stratprice.contracts import assert_price, barrier, black_scholes, option, priced
 
 TODAY = "2027-01-29"  # A Friday.
 NOTE = {"type": "autocallable", "call_level": 1}
@@ -36,6 +38,13 @@ def test_a_date_that_can_mean_one_day_is_read(typed):
     assert read(option(), typed).valuation_date == datetime.date(2027, 3, 5)
 
 
+@pytest.mark.parametrize(
+    ("typed", "days"), [("15/03/2027", 45), ("3/15/2027", 45), ("15.3.2027", 45), ("3-3-2027", 33)]
+)
+def test_a_date_with_its_year_last_is_read_where_it_has_one_reading(typed, days):
+    assert days_to(typed, TODAY) == pytest.approx(days)
+
+
 @pytest.mark.parametrize(("tenor", "years"), [("10D", 10 / 365), ("2w", 14 / 365), ("6M", 0.5), ("3Y", 3)])
 def test_a_tenor_with_no_date_is_a_share_of_a_year(tenor, years):
     assert days_to(tenor, None) == pytest.approx(365 * years)
@@ -52,12 +61,18 @@ def test_tenors_and_schedules_agree_with_quantlib(seed):
         calendar.addHoliday(holiday)
     every, life = rng.choice(["1W", "10D", "1M", "3M", "1Y"]), rng.choice(["13M", "2Y", "400D", "60W"])
     end = today + ql.Period(life)
-    unrolled = ql.MakeSchedule(today, end, ql.Period(every), calendar=ql.NullCalendar(), forwards=True)
-    rolled = {min(calendar.adjust(date), end).ISO() for date in list(unrolled)[1:]}
+    month_ends = ql.Date.isEndOfMonth(today) and every[-1] in "MY"
+    regular = ql.MakeSchedule(
+        today, end, ql.Period(every), calendar=ql.NullCalendar(), forwards=True, endOfMonth=month_ends
+    )
+    roll = ql.ModifiedFollowing if month_ends else ql.Following
+    shortest_stub = {"1W": 7 / 4, "10D": 10 / 4}.get(every, 7)
+    rolled = {calendar.adjust(date, roll) for date in list(regular)[1:-1]}
+    dates = [date.ISO() for date in sorted(rolled) if end - date >= shortest_stub] + [end.ISO()]
     terms = {"every": every, "holidays": [holiday.ISO() for holiday in holidays]}
 
     assert days_to(life, today.ISO()) == pytest.approx(end - today)
-    assert fixings(terms, life, today.ISO()) == sorted(rolled)
+    assert fixings(terms, life, today.ISO()) == dates
     business = [date.ISO() for date in calendar.businessDayList(today + 1, end)]
     assert fixings(terms | {"every": "daily"}, life, today.ISO()) == business
 
@@ -69,6 +84,14 @@ def test_tenors_and_schedules_agree_with_quantlib(seed):
         ("monthly", "1M", ["02-28"]),
         ({"every": "monthly", "end": "1M"}, "3M", ["03-01"]),
         ({"every": "1M", "start": "2027-03-31"}, "2027-06-10", ["03-31", "04-30", "05-31", "06-10"]),
+        ({"every": "1M", "start": "2027-04-30"}, "2027-08-31", ["04-30", "05-31", "06-30", "07-30", "08-31"]),
+        ({"every": "1M", "start": "2027-05-31"}, "2027-07-31", ["05-31", "06-30", "07-31"]),  # A Saturday.
+        ({"every": "1M", "start": "2027-05-31", "end": "2027-07-31"}, "1Y", ["05-31", "06-30", "07-30"]),
+        ({"every": "1M", "start": "2027-03-15"}, "2027-04-21", ["03-15", "04-21"]),
+        ({"every": "1M", "start": "2027-03-15"}, "2027-04-22", ["03-15", "04-15", "04-22"]),
+        ({"every": "1M", "start": "2027-03-15"}, "2027-03-16", ["03-15", "03-16"]),
+        ({"every": "weekly", "start": "2027-02-01"}, "2027-02-09", ["02-01", "02-09"]),
+        ({"every": "weekly", "start": "2027-02-01"}, "2027-02-10", ["02-01", "02-08", "02-10"]),
         ({"every": "weekly", "start": TODAY}, "2W", ["01-29", "02-05", "02-12"]),
         ({"every": "daily", "holidays": ["2027-02-02"]}, "5D", ["02-01", "02-03"]),
     ],
@@ -87,9 +110,48 @@ def test_a_maturity_off_the_schedule_ends_it():
     assert fixings("quarterly", 0.3) == [90 / 365, 0.3]
 
 
+def test_a_stub_of_a_day_or_two_is_no_period_of_its_own():
+    assert fixings("quarterly", 0.505, None) == [0.25, 0.505]
+    assert fixings("quarterly", 0.5) == [90 / 365, 0.5]
+
+
+def test_a_note_on_month_ends_pays_one_coupon_a_month():
+    """Its value is a bond and a digital for each coupon."""
+    observations = {"every": "monthly", "start": "2027-04-30"}
+    note = {"type": "autocallable", "maturity": "2027-12-31", "observations": observations}
+    model = black_scholes(spot=100, volatility=0.25, rate=0.03)
+    result = priced(model, note | {"coupon": 0.008, "coupon_level": 0.7}, valuation_date="2027-03-31")
+
+    times = np.array([30, 61, 91, 121, 153, 183, 212, 244, 275]) / 365
+    chances = norm.cdf((np.log(1 / 0.7) + (0.03 - 0.25**2 / 2) * times) / (0.25 * np.sqrt(times)))
+    discounts = np.exp(-0.03 * times)
+    assert_price(result, discounts[-1] + 0.008 * discounts @ chances)
+
+
 def test_a_seasoned_schedule_keeps_its_days():
-    seasoned = {"every": "quarterly", "start": "2026-08-31"}
-    assert fixings(seasoned, "2027-08-31", past_fixings=[99, 98]) == ["2027-03-01", "2027-05-31", "2027-08-31"]
+    seasoned = {"every": "quarterly", "start": "2026-08-30"}
+    assert fixings(seasoned, "2027-08-30", past_fixings=[99, 98]) == ["2027-03-01", "2027-05-31", "2027-08-30"]
+
+
+SINCE_OCTOBER = {"every": "quarterly", "start": "2026-10-27", "end": "2027-07-27"}  # Last observed two days ago.
+SEASONED = NOTE | {"observations": SINCE_OCTOBER, "initial": 110, "coupon": 0.02, "coupon_level": 0.7}
+DAILY = {"level": 0.6, "monitoring": "daily"}
+
+
+def test_a_note_whose_past_is_stated_is_worth_its_observations_to_come():
+    past = {"memory": True, "missed_coupons": 0, "knock_in": DAILY | {"hit": False}}
+    listed = {"observations": ["2027-04-27", "2027-07-27"]}
+    prices = [priced(black_scholes(), SEASONED | past | own, valuation_date=TODAY).price for own in ({}, listed)]
+    assert prices[0] == prices[1]
+
+
+def test_a_coupon_that_is_earned_and_unpaid_is_an_observation_today():
+    to_come = SEASONED | {"observations": [0.25, 0.5], "payments": [0.27, 0.52]}
+    earned = {"observations": [0, 0.25, 0.5], "payments": [0.02, 0.27, 0.52]}
+    earned |= {"coupon_level": [0, 0.7, 0.7], "call_level": [None, 1, 1]}
+    model = black_scholes(spot=60, rate=0.05)
+    without, counted = priced(model, to_come), priced(model, to_come | earned)
+    assert_price(counted, without.price + 0.02 * np.exp(-0.05 * 0.02), accuracy=4.5 * without.standard_error)
 
 
 def test_a_schedule_prices_as_the_dates_that_the_result_shows():
@@ -144,6 +206,14 @@ def asian(schedule, **others):
         (asian({"every": "1M", "holidays": ["2027-02-02"]}), None, "fixings/holidays/0"),
         (asian({"every": "1M", "start": "2026-12-01"}), TODAY, "past_fixings"),
         (option("lookback", fixings={"every": "1M", "start": -1}), None, "past_extreme"),
+        (asian({"every": "1M", "start": "2026-12-01"}, past_fixings=[99]), TODAY, "past_fixings"),
+        (SEASONED | {"initial": None}, TODAY, "initial"),
+        (NOTE | {"observations": [1], "knock_in": DAILY | {"monitoring": SINCE_OCTOBER}}, TODAY, "initial"),
+        (SEASONED | {"memory": True}, TODAY, "missed_coupons"),
+        (SEASONED | {"knock_in": DAILY}, TODAY, "knock_in/hit"),
+        (SEASONED | {"payments": ["2027-05-04", "2027-08-03"]}, TODAY, "payments"),
+        (SEASONED | {"payments": SINCE_OCTOBER | {"start": "2026-11-03", "end": "2027-08-03"}}, TODAY, "payments"),
+        ({"type": "script", "code": "pay(1, 1)", "dates": {"days": SINCE_OCTOBER}}, TODAY, "dates/days"),
         (NOTE | {"observations": "monthly"}, TODAY, "observations"),
         (NOTE | {"observations": "daily", "maturity": 20}, None, "observations"),
         ({"type": "script", "code": "pay(1, 1)", "dates": {"days": "daily"}}, TODAY, "dates/days"),
