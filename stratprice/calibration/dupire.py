@@ -28,7 +28,7 @@ class Calls(NamedTuple):
     prices: Floats
     """(nodes)."""
     slopes: Floats
-    """(nodes, knots or 0): in the local volatility at each knot."""
+    """(nodes, volatilities): in the local volatility at each knot, for the latest period first. There may be none."""
 
 
 class _Stretch(NamedTuple):
@@ -81,8 +81,10 @@ class Period:
         self._unit = spot * smile.growth
         self._at_strikes, self._are_puts = _interpolation(nodes, smile.strikes / self._unit), smile.moneyness < 0
 
-    def carry(self, prices: Floats, knots: Floats, volatilities: Floats, with_slopes: bool = False) -> Calls:
-        prices, slopes = prices.copy(), np.zeros((len(prices), len(knots) * with_slopes))
+    def carry(self, calls: Calls, knots: Floats, volatilities: Floats, with_slopes: bool = False) -> Calls:
+        """The slopes in its own volatilities come first, and then those that the calls had."""
+        prices = calls.prices.copy()
+        slopes = np.hstack([np.zeros((len(prices), len(knots) * with_slopes)), calls.slopes])
         for lengths, units, dividend in self._stretches:
             _diffuse(prices, slopes, self._nodes, lengths, units, knots, volatilities)
             if dividend is not None:

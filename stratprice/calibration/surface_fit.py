@@ -3,11 +3,14 @@
 Between expiries it is constant in time, as in Andreasen and Huge (2011), but prices come from the equation itself and
 not from one implicit step. Least squares in volatility, with a penalty on the roughness of log σ, bear arbitrage and
 gaps: a positive surface has none, so the fit comes as near as it can.
+
+Where a smile has no quotes, the period takes the shape of its neighbour at a level of its own. So flat smiles give a
+flat surface, whatever their term structure.
 """
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
@@ -27,13 +30,16 @@ _MOST_KNOTS = 40  # Among the strikes. More quotes than this are fitted by least
 _LEAST_GAP = 0.25  # Between knots, in deviations of the first expiry. A quote averages over more than that.
 _WINGS = np.array([0.25, 0.75])  # Knots beyond the strikes, in deviations of the last expiry. Then it is flat.
 # A weight is the relative error in a smile that is worth as much as a change of 1 in log σ: in its slope across one
-# deviation, or from the expiry before. That on the slope follows the quotes' noise, as a posterior's would. With less,
+# deviation, or in that slope from the period before. The first follows the quotes' noise, as a posterior's would. With less,
 # noise becomes spikes that take hundreds of steps to simulate; with more, clean quotes are missed by basis points.
-_BEND_PER_NOISE, _LEAST_BEND_WEIGHT, _MOST_BEND_WEIGHT, _CHANGE_WEIGHT = 0.06, 1e-4, 3e-3, 1e-3
+_BEND_PER_NOISE, _LEAST_BEND_WEIGHT, _MOST_BEND_WEIGHT, _CHANGE_WEIGHT = 0.06, 1e-4, 3e-3, 5e-4
 _LOWEST, _HIGHEST = 0.1, 5.0  # Times a smile's lowest and highest quote. Arbitrage pushes σ towards 0 or ∞.
 _TOLERANCE, _MOST_EVALUATIONS = 1e-5, 60
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 _FINENESSES = (1, 2)
+# In a smile's deviations. Its paths spend their time within the first of the forward, and a quote speaks for the second.
+_BULK, _REACH_OF_A_QUOTE = 2.0, 1.0
+_MOST_JOINT_PARAMETERS = 400  # A step of the search costs their cube.
 
 
 def _thinned(places: Floats, gap: float) -> list[int]:
@@ -54,6 +60,32 @@ def _log_knots(smiles: list[Smile]) -> Floats:
         logs = logs[_thinned(places, np.ptp(places) / _MOST_KNOTS)]
     wings = _WINGS * last.central_deviation
     return np.concatenate([logs[0] - wings[::-1], logs, logs[-1] + wings])
+
+
+def _is_thin(smile: Smile, later: list[Smile]) -> bool:
+    """Whether later smiles are quoted at places in the bulk of this one for which it has no quote near."""
+    own = np.concatenate([[-np.inf], smile.moneyness / smile.central_deviation, [np.inf]])
+    for other in later:
+        places = other.moneyness / smile.central_deviation
+        above = np.searchsorted(own, places)
+        distances = np.minimum(own[above] - places, places - own[above - 1])
+        if ((np.abs(places) < _BULK) & (distances > _REACH_OF_A_QUOTE)).any():
+            return True
+    return False
+
+
+def _groups(thin: list[bool], most: int) -> list[slice]:
+    """The smiles that are fitted together, in order.
+
+    A thin one goes with the next. Alone, it would guess at variance that the next may have no room for.
+    """
+    groups: list[slice] = []
+    end = len(thin)
+    for first in reversed(range(len(thin))):
+        if not (first and thin[first - 1] and end - first < most):
+            groups.append(slice(first, end))
+            end = first
+    return groups[::-1]
 
 
 class SurfaceFitter(Fitter):
@@ -77,76 +109,140 @@ class SurfaceFitter(Fitter):
         return {"surface": Surface.model_construct(times=times[:-1], spots=self._knots.tolist(), values=values)}
 
     def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:
-        prices, rows, volatilities = [np.maximum(1 - nodes, 0.0) for nodes in self._nodes], list[Floats](), []
-        for index, (smile, began) in enumerate(zip(self.smiles, self._starts, strict=True)):
-            grids = zip(self._nodes, _FINENESSES, strict=True)
-            periods = [Period(self._carry, began, smile, *grid) for grid in grids]
-            previous = rows[-1] if rows else np.log(np.interp(self._knots, smile.strikes, smile.volatilities + shift))
-            expiry = _Expiry(smile, periods, prices, self._knots, check)
-            guess = previous if start is None else start[index]
-            rows.append(expiry.fit(smile.volatilities + shift, *self._penalties(smile, began), previous, guess))
-            prices, fitted = expiry.end(rows[-1])
-            volatilities.append(fitted)
+        prices = [np.maximum(1 - nodes, 0.0) for nodes in self._nodes]
+        rows: list[Floats] = []
+        volatilities: list[Floats] = []
+        thin = [_is_thin(smile, self.smiles[index + 1 :]) for index, smile in enumerate(self.smiles)]
+        first_full = self.smiles[thin.index(False)]
+        shape = np.log(np.interp(self._knots, first_full.strikes, first_full.volatilities + shift))
+        for group in _groups(thin, _MOST_JOINT_PARAMETERS // len(self._knots)):
+            smiles = self.smiles[group]
+            expiries = _Expiries(smiles, self._periods(group), prices, self._knots, check)
+            guess = np.tile(shape, (len(smiles), 1)) if start is None else start[group]
+            quotes = [smile.volatilities + shift for smile in smiles]
+            logs = expiries.fit(quotes, self._prior(group, shape), guess)
+            prices, fitted = expiries.end(logs)
+            rows.extend(logs)
+            shape = logs[-1]
+            volatilities.extend(fitted)
         return Solution(np.array(rows), volatilities)
 
-    def _penalties(self, smile: Smile, began: float) -> tuple[Floats, Floats]:
-        """Rows that measure the roughness of log σ, and each knot's weight on its change from the expiry before.
+    def _periods(self, group: slice) -> list[list[Period]]:
+        """On each grid."""
+        spans = list(zip(self._starts[group], self.smiles[group], strict=True))
+        return [
+            [Period(self._carry, began, smile, nodes, fineness) for began, smile in spans]
+            for nodes, fineness in zip(self._nodes, _FINENESSES, strict=True)
+        ]
 
-        The squares add up to integrals over log price, in the smile's deviations. Beyond its strikes the slope counts
-        too, so that it fades within about one of them. A short period needs a large change to move the quotes.
+    def _prior(self, group: slice, shape: Floats) -> "_Prior":
+        """Each period is smooth, and has the shape of the one before it. `shape` is the log σ before the first."""
+        smiles = self.smiles[group]
+        strikes = np.concatenate([smile.strikes for smile in smiles])
+        roughness = [self._roughness(smile, strikes.min(), strikes.max()) for smile in smiles]
+        changes = [self._change(smile, began) for smile, began in zip(smiles, self._starts[group], strict=True)]
+        knots, size = len(shape), len(shape) * len(smiles)
+        less_previous = np.eye(size) - np.eye(size, k=-knots)
+        matrix = np.vstack([scipy.linalg.block_diag(*changes) @ less_previous, scipy.linalg.block_diag(*roughness)])
+        targets = np.zeros(len(matrix))
+        targets[: len(changes[0])] = changes[0] @ shape
+        return _Prior(matrix, targets)
+
+    def _slopes(self, smile: Smile) -> tuple[Floats, Floats]:
+        """Rows that give the slopes of log σ between the knots, and the gaps, both in the smile's deviations."""
+        gaps = np.diff(self._log_knots) / smile.central_deviation
+        return np.diff(np.eye(len(self._knots)), axis=0) / gaps[:, None], gaps
+
+    def _roughness(self, smile: Smile, lowest: float, highest: float) -> Floats:
+        """Rows whose squares add up to the integral of the squared bend of log σ.
+
+        Beyond these strikes the slope counts too, so that it fades within about one deviation.
         """
-        places = self._log_knots / smile.central_deviation
-        gaps, widths, share = np.diff(places), np.gradient(places), 1 - began / smile.time
-        slopes = np.diff(np.eye(len(places)), axis=0) / gaps[:, None]
-        bends = np.diff(slopes, axis=0) / np.sqrt(widths[1:-1, None])
+        slopes, gaps = self._slopes(smile)
+        bends = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
         middles = np.sqrt(self._knots[1:] * self._knots[:-1])
-        outside = (middles < smile.strikes[0]) | (middles > smile.strikes[-1])
-        roughness = np.vstack([bends, (slopes * np.sqrt(gaps[:, None]))[outside]])
-        scale = smile.central_volatility
-        return scale * self._bend_weight * roughness, scale * _CHANGE_WEIGHT * np.sqrt(share * widths)
+        outside = (middles < lowest) | (middles > highest)
+        rows = np.vstack([bends, (slopes * np.sqrt(gaps[:, None]))[outside]])
+        return smile.central_volatility * self._bend_weight * rows
+
+    def _change(self, smile: Smile, began: float) -> Floats:
+        """The same for the slope of a change in log σ. A short period needs a large change to move the quotes."""
+        slopes, gaps = self._slopes(smile)
+        share = 1 - began / smile.time
+        return np.asarray(smile.central_volatility * _CHANGE_WEIGHT * slopes * np.sqrt(share * gaps[:, None]))
 
 
-class _Expiry:
-    """The fit of one smile, given the prices at the expiry before on each grid."""
+class _Prior(NamedTuple):
+    """Its residuals are matrix @ log σ − targets."""
+
+    matrix: Floats
+    targets: Floats
+
+
+class _Expiries:
+    """The fit of some smiles in a row, given the prices at the expiry before them on each grid."""
 
     def __init__(
-        self, smile: Smile, periods: list[Period], prices: list[Floats], knots: Floats, check: Callable[[], None]
+        self,
+        smiles: list[Smile],
+        periods: list[list[Period]],
+        prices: list[Floats],
+        knots: Floats,
+        check: Callable[[], None],
     ) -> None:
-        self._smile, self._periods, self._prices, self._knots, self._check = smile, periods, prices, knots, check
+        self._smiles = smiles
+        self._periods = periods
+        self._prices = prices
+        self._knots = knots
+        self._check = check
 
-    def _carried(self, grid: int, logs: Floats, with_slopes: bool = False) -> Calls:
-        return self._periods[grid].carry(self._prices[grid], self._knots, np.exp(logs), with_slopes)
+    def _carried(self, grid: int, logs: Floats, with_slopes: bool = False) -> tuple[Floats, list[Calls]]:
+        """The prices at the last expiry, and each smile's own options."""
+        calls = Calls(self._prices[grid], np.zeros((len(self._prices[grid]), 0)))
+        quoted = []
+        for period, row in zip(self._periods[grid], logs, strict=True):
+            self._check()
+            calls = period.carry(calls, self._knots, np.exp(row), with_slopes)
+            quoted.append(period.quoted(calls))
+        return calls.prices, quoted
 
-    def end(self, logs: Floats) -> tuple[list[Floats], Floats]:
-        """The prices at this expiry on each grid, and the smile's volatilities, extrapolated from both."""
-        self._check()
-        calls = [self._carried(grid, logs) for grid in range(len(self._periods))]
-        coarse, fine = (
-            self._smile.volatilities_of(period.quoted(each).prices)
-            for period, each in zip(self._periods, calls, strict=True)
-        )
-        return [each.prices for each in calls], fine + (fine - coarse) / 3
+    def end(self, logs: Floats) -> tuple[list[Floats], list[Floats]]:
+        """The prices at the last expiry on each grid, and each smile's volatilities, extrapolated from both."""
+        prices, quoted = zip(*(self._carried(grid, logs) for grid in range(len(self._periods))), strict=True)
+        volatilities = []
+        for smile, *on_grids in zip(self._smiles, *quoted, strict=True):
+            coarse, fine = (smile.volatilities_of(calls.prices) for calls in on_grids)
+            volatilities.append(fine + (fine - coarse) / 3)
+        return list(prices), volatilities
 
     def _jacobian(self, logs: Floats) -> Floats:
         """From the coarse grid alone, which is near enough to steer by."""
-        smile, quoted = self._smile, self._periods[0].quoted(self._carried(0, logs, with_slopes=True))
-        deviations = smile.volatilities_of(quoted.prices) * smile.time**0.5
-        vegas = black.prices_and_vegas(smile.moneyness, deviations)[1] * smile.time**0.5
-        return np.asarray(quoted.slopes * np.exp(logs) / vegas[:, None])
+        blocks = []
+        for smile, quoted in zip(self._smiles, self._carried(0, logs, with_slopes=True)[1], strict=True):
+            deviations = smile.volatilities_of(quoted.prices) * smile.time**0.5
+            vegas = black.prices_and_vegas(smile.moneyness, deviations)[1] * smile.time**0.5
+            by_period = quoted.slopes.reshape(len(vegas), -1, len(self._knots))[:, ::-1]
+            block = np.zeros((len(vegas), *logs.shape))
+            block[:, : by_period.shape[1]] = by_period
+            blocks.append((block * np.exp(logs)).reshape(len(vegas), -1) / vegas[:, None])
+        return np.vstack(blocks)
 
-    def fit(self, quotes: Floats, roughness: Floats, inertia: Floats, previous: Floats, guess: Floats) -> Floats:
-        each, penalties = len(quotes) ** -0.5, np.vstack([roughness, np.diag(inertia)])
+    def fit(self, quotes: list[Floats], prior: _Prior, guess: Floats) -> Floats:
+        """log σ, as (smiles, knots). Each smile weighs the same, however many quotes it has."""
+        weights = np.concatenate([np.full(len(own), len(own) ** -0.5) for own in quotes])
+        targets = np.concatenate(quotes)
 
         def residuals(logs: Floats) -> Floats:
-            return np.concatenate([each * (self.end(logs)[1] - quotes), roughness @ logs, inertia * (logs - previous)])
+            errors = np.concatenate(self.end(logs.reshape(guess.shape))[1]) - targets
+            return np.concatenate([weights * errors, prior.matrix @ logs - prior.targets])
 
         def jacobian(logs: Floats) -> Floats:
-            return np.vstack([each * self._jacobian(logs), penalties])
+            return np.vstack([weights[:, None] * self._jacobian(logs.reshape(guess.shape)), prior.matrix])
 
-        low, high = np.log([_LOWEST * quotes.min(), min(_HIGHEST * quotes.max(), limits.MAX_VOLATILITY)])
+        low, high = np.log([_LOWEST * targets.min(), min(_HIGHEST * targets.max(), limits.MAX_VOLATILITY)])
         found = scipy.optimize.least_squares(
             residuals,
-            np.clip(guess, low, high),
+            np.clip(guess.ravel(), low, high),
             jacobian,
             bounds=(low, high),
             ftol=_TOLERANCE,
@@ -154,4 +250,4 @@ class _Expiry:
             gtol=NO_GRADIENT,
             max_nfev=_MOST_EVALUATIONS,
         )
-        return np.asarray(found.x)
+        return np.asarray(found.x).reshape(guess.shape)

@@ -114,6 +114,32 @@ def test_flat_quotes_give_a_flat_surface_and_black_scholes_greeks():
     assert_greeks(result, values)
 
 
+@pytest.mark.parametrize(
+    ("times", "levels"), [([0.25, 0.5, 1, 2], [0.32, 0.28, 0.25, 0.23]), ([7 / 365, 1 / 12, 1], [0.8, 0.5, 0.35])]
+)
+def test_flat_smiles_with_a_term_structure_give_black_scholes_in_the_wings(times, levels):
+    quotes = {"times": times, "strikes": [80, 90, 95, 100, 105, 110, 120], "values": [[level] * 7 for level in levels]}
+    model = {"type": "local_volatility", "spot": 100, "rate": 0, "implied": quotes}
+    result = priced(model, option(put_call="put", strike=60, maturity=times[-1]))
+
+    assert_price(result, black(100, 60, levels[-1] ** 2 * times[-1], "put"), accuracy=1e-4)
+    rows = np.array(result.calibration.model["surface"]["values"])
+    assert np.ptp(rows, axis=1).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("kept", "thin_days"),
+    [([85], [30]), ([85, 110], [30]), ([100], [30, 60, 80]), ([105, 110], [30, 60]), ([85], range(66, 90, 2))],
+)
+def test_thin_expiries_leave_room_for_a_full_one(kept, thin_days):
+    market, strikes = {"spot": 100, "rate": 0.03}, range(70, 121, 2 if len(thin_days) > 3 else 5)
+    dynamics = {"v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 0.7, "rho": -0.75}
+    quotes = heston_quotes(market, dynamics, [*thin_days, 91, 182], sorted({*strikes, *kept}))
+    for row in quotes["values"][:-2]:
+        row[:] = [quote if strike in kept else None for quote, strike in zip(row, quotes["strikes"], strict=True)]
+    assert stratprice.calibrate(market | {"type": "local_volatility", "implied": quotes}).max_error < 10e-4
+
+
 def test_a_surface_is_sensible_beyond_the_last_strike_and_expiry():
     surface = stratprice.calibrate(quoted()).model["surface"]
     assert surface["spots"][0] < 60 < 140 < surface["spots"][-1]
