@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from stratprice.kernels.cache import cache_folder
+from stratprice.kernels.checked_cache import CheckedCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -23,9 +24,11 @@ KERNELS: list[Any] = []
 
 def kernel(function: Function, **options: Any) -> Function:
     """A serial loop called from Python. Serial, because numba's own threads do not survive a fork."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, cache_folder()  # Read once, while decorating.
+    compiled = numba.njit(**(_OPTIONS | options))(function)
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = cache_folder()  # Read once, as the cache is made.
     try:
-        compiled = numba.njit(cache=True, **(_OPTIONS | options))(function)
+        compiled._cache = CheckedCache(function)  # In place of the one that `cache=True` would give.
     finally:
         numba.config.CACHE_DIR = usual
     KERNELS.append(compiled)

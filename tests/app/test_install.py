@@ -76,19 +76,35 @@ def test_a_users_modules_on_the_path_do_not_break_the_command(copy, tmp_path, th
     assert python(*check, path=[tmp_path, copy]).stderr == "STRATPRICE_REDIS_URL is not set.\n"
 
 
-def test_kernels_in_a_read_only_cache_are_not_compiled_again(copy, tmp_path):
+@pytest.fixture
+def was_cached(copy, tmp_path):
+    """Runs a kernel in a new process. It has been run once before, into a cache that has since become read-only."""
     write(tmp_path, {"small.py": KERNEL, "a file": ""})
     (copy / "stratprice/__pycache__").mkdir(exist_ok=True)
 
-    def was_cached(user_cache):
-        script = "from small import double; double(1); print(bool(double.stats.cache_hits))"
+    def run(user_cache):
+        script = "from small import double; assert double(1) == 2; print(bool(double.stats.cache_hits))"
         env = {"NUMBA_CACHE_DIR": tmp_path / "cache", "XDG_CACHE_HOME": tmp_path / user_cache}
         done = python("-c", script, path=[tmp_path, copy], env=env, prefix=AS_PLAIN_USER)
         return {"True\n": True, "False\n": False}.get(done.stdout, done.stderr)
 
-    assert was_cached("home") is False
+    assert run("home") is False
     subprocess.run(["chmod", "-R", "a-w", tmp_path / "cache", copy / "stratprice/__pycache__"], check=True)
+    return run
 
+
+def test_kernels_in_a_read_only_cache_are_not_compiled_again(was_cached, tmp_path):
     assert was_cached("a file") is True  # so no cache at all can be written
     assert was_cached("home") is True
     assert list(tmp_path.glob("home/stratprice/*/*/*.nbi"))
+
+
+def test_an_empty_file_in_a_read_only_cache_is_compiled_again(was_cached, tmp_path):
+    [index] = tmp_path.glob("cache/*/*/*.nbi")
+    index.chmod(0o644)
+    index.write_bytes(b"")
+    index.chmod(0o444)
+
+    assert was_cached("a file") is False
+    assert was_cached("home") is False
+    assert was_cached("home") is True
