@@ -34,7 +34,6 @@ local MAX_STRIKES = 5        -- attempts in a row that may die without saving pr
 local CLAIM_GRACE = 3000     -- from taking a ticket to claiming its job
 local CANCEL_GRACE = 1500    -- for a worker to end a canceled job itself
 local PAGE_BYTES = 1048576   -- a page ends with the item that takes it past this size
-local MOST_SEARCHED = 500    -- jobs, in one call
 local READY_BYTES = 262144   -- ready means this much room: a submission's own buffers count against the limit
 local BUCKET_SECONDS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10000}
 
@@ -281,28 +280,32 @@ local function label_of(id)
   return request and request:find('"label"', 1, true) and cjson.decode(request).label or ''
 end
 
-local function matches(id, label, search)
-  if label == '' and search == '' then return true end
-  local own, text = label_of(id), search:lower()
-  return (label == '' or own == label) and (own:lower():find(text, 1, true) or id:sub(1, #text) == text)
+local function is_listed(owner, status, id)
+  return is_job_of(owner, id) and (status == '' or status == get(id, 'status'))
 end
 
--- Returns the cursor of the next page (0 if there is none), whether this one is full, and the jobs.
-function operations.list(owner, status, before, limit, label, search)
-  local most = label .. search == '' and tonumber(limit) or MOST_SEARCHED
-  local found = call('ZREVRANGEBYSCORE', listing(owner, status), '(' .. before, '-inf', 'WITHSCORES',
-    'LIMIT', 0, most + 1)
-  local jobs, bytes = {}, 0
+-- Looks at `most` jobs, newest first. Returns where to go on from (0 at the end), and each one's number, id and label.
+function operations.labels(owner, status, before, most)
+  local found = call('ZREVRANGEBYSCORE', listing(owner, status), '(' .. before, '-inf', 'WITHSCORES', 'LIMIT', 0, most)
+  local jobs = {}
   for i = 1, #found, 2 do
-    local is_full = #jobs >= tonumber(limit) or bytes > PAGE_BYTES
-    if is_full or i > 2 * most then return {tonumber(found[i - 1]), is_full and 1 or 0, jobs} end
-    local current = get(found[i], 'status')
-    if current and (status == '' or status == current) and matches(found[i], label, search) then
-      jobs[#jobs + 1] = view(found[i])
+    local id, number = found[i], tonumber(found[i + 1])
+    if is_listed(owner, status, id) then jobs[#jobs + 1] = {number, id, label_of(id)} end
+  end
+  return {#found == 2 * most and tonumber(found[#found]) or 0, jobs}
+end
+
+-- Returns how many of the ids fit in a page, and the view of each of those that is still listed.
+function operations.views(owner, status, ...)
+  local ids, jobs, bytes = {...}, {}, 0
+  for i, id in ipairs(ids) do
+    if bytes > PAGE_BYTES then return {i - 1, jobs} end
+    if is_listed(owner, status, id) then
+      jobs[#jobs + 1] = view(id)
       for _, field in ipairs(jobs[#jobs]) do bytes = bytes + (field and #field or 0) end
     end
   end
-  return {0, 0, jobs}
+  return {#ids, jobs}
 end
 
 -- Returns the job's status, whether more iterations are stored, and number, iteration, number, iteration...

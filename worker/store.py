@@ -20,9 +20,11 @@ from worker.connection import SCRIPT, connect_async
 from worker.faults import NoRoomError, UnavailableError, UnexplainedError, explain
 from worker.limits import require_within_run_time
 from worker.records import UNFINISHED, Filter, IterationPage, JobPage, Statistics, StoredJob
+from worker.search import Search
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _FOLLOW_PAGE = 200
+_MOST_SEARCHED = 500  # Jobs, in one call.
 OUTAGE_POLL_SECONDS = 1.0
 # A fault is logged again only after it has not been met for this long.
 _QUIET_SECONDS = 60.0
@@ -192,15 +194,24 @@ class JobStore:
         return JobPage([StoredJob.from_reply(view) for view in views], cursor)
 
     async def views(self, owner: str, wanted: Filter, before: int | None, limit: int) -> tuple[list[Any], int | None]:
-        """A search takes many short calls, so that Redis is never held up."""
-        views, cursor, is_full = list[Any](), "+inf" if before is None else before, False
-        while not is_full:
-            asked = (owner, wanted.status or "", cursor, limit - len(views), wanted.label, wanted.search)
-            cursor, is_full, found = await self.call("list", *asked)
-            views += found
-            if not cursor:
-                return views, None
-        return views, int(cursor)
+        """The script's view of each job or book of a page, and the `before` of the next page."""
+        found = await self._find(owner, wanted, before, limit + 1)
+        ids = [job_id for _, job_id in found[:limit]]
+        fitted, views = await self.call("views", owner, wanted.status or "", *ids)
+        return views, found[fitted - 1][0] if fitted < len(found) else None
+
+    async def _find(self, owner: str, wanted: Filter, before: int | None, count: int) -> list[tuple[int, bytes]]:
+        """The number and the id of so many jobs. A search takes many short calls, so that Redis is never held up."""
+        search = Search(wanted)
+        most = min(count, _MOST_SEARCHED) if search.finds_all else _MOST_SEARCHED
+        cursor = "+inf" if before is None else before
+        found: list[tuple[int, bytes]] = []
+        while cursor and len(found) < count:
+            cursor, jobs = await self.call("labels", owner, wanted.status or "", cursor, most)
+            for number, job_id, label in jobs:
+                if search.finds(job_id.decode(), label.decode()):
+                    found.append((number, job_id))
+        return found[:count]
 
     async def iterations(self, owner: str, job_id: str, after: int, limit: int) -> IterationPage:
         status, more, items = await self.call_on("iterations", owner, job_id, after, limit)
