@@ -14,7 +14,7 @@ from types import FrameType
 
 import redis
 from redis.client import Pipeline
-from rq import SimpleWorker
+from rq import Queue, SimpleWorker
 from rq.exceptions import StopRequested
 from rq.job import Job
 from rq.serializers import JSONSerializer
@@ -26,10 +26,13 @@ from worker.cores import CoreShare
 from worker.faults import UnavailableError
 from worker.hold import Hold, Timing
 from worker.ledger import Identity, Ledger
+from worker.memory import release_freed_memory
 from worker.turn import Turn
 
 _BEAT_SECONDS = 0.2
 _ANNOUNCE_SECONDS = 0.5
+# A worker keeps its freed memory for this long, since a job that follows at once would only ask for it again.
+_IDLE_SECONDS = 1
 # How long a run may ignore being interrupted before its process is given up.
 _STUCK_SECONDS = 30.0
 # RQ waits on the queue for 15 s less than this at a time, which bounds how long a dead connection goes unnoticed.
@@ -58,7 +61,7 @@ class PricingWorker(SimpleWorker):
 
         class Ticket(Job):
             # Nothing stored names a Python function, so none is imported on Redis's say-so.
-            def _execute(self) -> None:
+            def perform(self) -> None:
                 take_turn(self.id)
 
         super().__init__(
@@ -78,6 +81,7 @@ class PricingWorker(SimpleWorker):
         self._slot = slot
         self._turn: Hold | None = None
         self._heartbeat_at = 0.0
+        self._stopping = False
 
     def _take_turn(self, ticket: str) -> None:
         try:
@@ -86,11 +90,11 @@ class PricingWorker(SimpleWorker):
                 self._cores.set_busy(self._slot, True)
                 threads = partial(self._cores.threads, self._slot)
                 kind = Turn if claim.book is None else BookTurn
-                self._turn = kind(self._ledger, claim, self._timing, threads, stopping=lambda: self._stop_requested)
+                self._turn = kind(self._ledger, claim, self._timing, threads, stopping=lambda: self._stopping)
                 self._turn.take()
         except UnavailableError as error:
             log.warning("Could not claim a job, which will be queued again: %s", error.in_full)
-            self._stop_requested = True  # or it would drop every ticket; the next worker waits for Redis
+            self._stopping = True  # or it would drop every ticket; the next worker waits for Redis
         finally:
             self._turn = None
             self._cores.set_busy(self._slot, False)
@@ -111,7 +115,7 @@ class PricingWorker(SimpleWorker):
             with suppress(UnavailableError):
                 if turn is not None:
                     turn.renew_lease()
-                takes_tickets = self.get_state() in (WorkerStatus.IDLE, WorkerStatus.BUSY) and not self._stop_requested
+                takes_tickets = self.get_state() in (WorkerStatus.IDLE, WorkerStatus.BUSY) and not self._stopping
                 if now >= announce_at and takes_tickets:
                     self._ledger.announce(self._identity, self._timing.lease_seconds)
                     announce_at = now + _ANNOUNCE_SECONDS
@@ -124,7 +128,8 @@ class PricingWorker(SimpleWorker):
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """Where RQ would wait for the job to end, the job sees this flag and hands itself back."""
-        already_stopping, self._stop_requested = self._stop_requested, True
+        already_stopping = self._stopping
+        self._stopping = True
         if self.get_state() != WorkerStatus.BUSY and not already_stopping:
             raise StopRequested
 
@@ -135,7 +140,18 @@ class PricingWorker(SimpleWorker):
             super().heartbeat(timeout, pipeline)
 
     def check_for_suspension(self, burst: bool) -> None:
-        """`rq suspend` halts every RQ application in the database, so it is taken to be meant for another."""
+        """RQ asks this before each ticket. `rq suspend` halts every RQ application in the database, and is ignored."""
+        if self._stopping:
+            raise StopRequested
+
+    def dequeue_job_and_maintain_ttl(
+        self, timeout: int | None, max_idle_time: int | None = None
+    ) -> tuple[Job, Queue] | None:
+        """Wait for a ticket, and release the last job's memory if none comes soon."""
+        if ticket := super().dequeue_job_and_maintain_ttl(timeout, _IDLE_SECONDS):
+            return ticket
+        release_freed_memory()
+        return super().dequeue_job_and_maintain_ttl(timeout, max_idle_time)
 
     def subscribe(self) -> None:
         """RQ's remote commands are not used, and their thread can hold up the exit for a minute."""
