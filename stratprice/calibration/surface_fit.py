@@ -30,15 +30,15 @@ _MOST_KNOTS = 40  # Among the strikes. More quotes than this are fitted by least
 _LEAST_GAP = 0.25  # Between knots, in deviations of the first expiry. A quote averages over more than that.
 _WINGS = np.array([0.25, 0.75])  # Knots beyond the strikes, in deviations of the last expiry. Then it is flat.
 # A weight is the relative error in a smile that is worth as much as a change of 1 in log σ: in its slope across one
-# deviation, or in that slope from the period before. The first follows the quotes' noise, as a posterior's would. With less,
-# noise becomes spikes that take hundreds of steps to simulate; with more, clean quotes are missed by basis points.
+# deviation, or in that slope from the period before. The first follows the quotes' noise, as a posterior's would. With
+# less, noise becomes spikes that take hundreds of steps to simulate; with more, clean quotes are missed.
 _BEND_PER_NOISE, _LEAST_BEND_WEIGHT, _MOST_BEND_WEIGHT, _CHANGE_WEIGHT = 0.06, 1e-4, 3e-3, 5e-4
 _LOWEST, _HIGHEST = 0.1, 5.0  # Times a smile's lowest and highest quote. Arbitrage pushes σ towards 0 or ∞.
 _TOLERANCE, _MOST_EVALUATIONS = 1e-5, 60
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 _FINENESSES = (1, 2)
-# In a smile's deviations. Its paths spend their time within the first of the forward, and a quote speaks for the second.
-_BULK, _REACH_OF_A_QUOTE = 2.0, 1.0
+_BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
+_REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
 _MOST_JOINT_PARAMETERS = 400  # A step of the search costs their cube.
 
 

@@ -24,7 +24,9 @@ from stratprice.sampling.state import Array, State
 from stratprice.sampling.ways import UNSEEN_DRAWS
 
 _ROUNDING_OVER_STEPS = 1e-11  # Of the prices on a path of thousands of steps.
-_NEGLIGIBLE_GREEK = 2e-3  # Of the price, for a move of the usual size.
+_ROUNDING = 1e-12  # Of a price: the accuracy of the kernels' functions.
+_LEAST_STAKE = 0.01  # Of the price: a payoff that has hardly varied may yet have a kink that no path has reached.
+_NEGLIGIBLE_GREEK = 2e-3  # Of what is at stake, for a move of the usual size.
 _SCENARIO_REL_ERROR = 0.01  # Of a change: its goal, where that is wider than the price's.
 _WORTHLESS = 0.1  # Of the goal.
 _TAIL_DEPTHS = (3.0, 40.0)  # Standard deviations between which the unseen lies.
@@ -108,8 +110,8 @@ class Total:
                 depth = float(np.clip(math.sqrt(2 * rarity), *_TAIL_DEPTHS))
                 in_tails = unseen * depth**greeks.tail_powers / greeks.units
                 # An unsmoothed path in the bump is as large as one that pays, which may be far more than the price.
-                unsmoothed, price = isinstance(greeks.smoothing, Unsmoothed), abs(self.first.run.means[PRICE])
-                amount = max(price, self._amount_at_kink) if unsmoothed else price
+                unsmoothed = isinstance(greeks.smoothing, Unsmoothed)
+                amount = max(self._at_stake, self._amount_at_kink) if unsmoothed else self._at_stake
                 in_bump = amount * greeks.rare_sample * UNSEEN_DRAWS / estimate.samples
                 at_kink = self._amount_at_kink * greeks.slope_jumps * UNSEEN_DRAWS / estimate.samples
                 guard[self.integrand.greek_rows] = in_tails**2 + in_bump**2 + at_kink**2
@@ -129,6 +131,14 @@ class Total:
         guards = np.square(unseen)
         guards[0] += (UNSEEN_DRAWS / self.first.run.samples * jumps) ** 2
         return np.asarray(guards)
+
+    @cached_property
+    def _at_stake(self) -> float:
+        """The part of the price that the paths can move. Far in the money, most of it is as good as certain."""
+        price = abs(float(self.first.run.means[PRICE]))
+        if self.integrand.problem.payoff.jumps or self.plain_variance is None or self.integrand.certain:
+            return price
+        return min(max(math.sqrt(self.plain_variance), _LEAST_STAKE * price), price)
 
     @cached_property
     def _amount_at_kink(self) -> float:
@@ -216,11 +226,15 @@ class Total:
     def rounding(self) -> Floats:
         """What the kernels and their tables leave. A Greek's is a part of its bump's error."""
         rounding = np.zeros(len(self.rows.values))
-        rounding[PRICE] = 0.0 if self.integrand.problem.certain else self.ladder.trade.model.rounding * abs(self.price)
-        sizes = abs(self.price) + np.abs(self.rows.values[self.scenarios])
+        rounding[PRICE] = 0.0 if self.integrand.problem.certain else self._table_error
+        sizes = self._at_stake + np.abs(self.rows.values[self.scenarios])
         moves = np.array([own.model is not self.ladder.trade.model for own in self.ladder.trade.scenarios])
         rounding[self.scenarios] = self.ladder.trade.model.rounding * sizes * moves * (not self.integrand.certain)
         return rounding
+
+    @property
+    def _table_error(self) -> float:
+        return max(self.ladder.trade.model.rounding * self._at_stake, _ROUNDING * abs(self.price))
 
     @cached_property
     def _raw_errors(self) -> Floats:
@@ -259,7 +273,7 @@ class Total:
         sizes, goal = np.abs(self.rows.values), self.stop.goal(self.price)
         # Beside a price that is as good as nothing, so is a Greek that moves it by less than its goal.
         worthless = sizes[PRICE] < min(goal, max(_WORTHLESS * goal, 4 * self.widths[PRICE]))
-        negligible = goal if worthless else _NEGLIGIBLE_GREEK * sizes[PRICE]
+        negligible = goal if worthless else _NEGLIGIBLE_GREEK * self._at_stake
         greeks = np.maximum(self.stop.greeks_rel_error * sizes, negligible / self._units - sizes)[self.greeks]
         return np.concatenate([[goal], greeks, np.maximum(_SCENARIO_REL_ERROR * sizes[self.scenarios], goal)])
 

@@ -77,6 +77,10 @@ class Simulator(ABC):
         """(steps, factors): the draws around which the path is best linearised."""
         return 0.0
 
+    def spike_draws(self) -> Floats | None:
+        """(steps, factors): those of a path that, at first, a large share of all paths follow closely."""
+        return None
+
     def line(self, exposures: Floats) -> Line:
         """The line whose x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets).
 

@@ -3,6 +3,7 @@
 import math
 from functools import cached_property, lru_cache
 from typing import Annotated, ClassVar, Literal, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +21,10 @@ from stratprice.models.equity import Equity, EquitySimulator
 _REACH = 12.0  # The clock's table spans this many standard deviations of its draw on either side.
 _CELLS = 768
 _GAUSSIAN_SHAPE = 1e5  # Above it the Wilson–Hilferty cube is as good as the table.
+_SPIKED_SHAPE = 1.0  # Of time / nu. Up to it the density has a cusp, and below a half it is infinite there.
+_FAR_OFF = 2.5  # Standard deviations.
+# Every shift of the market has its own simulator, and nearly all have the same steps.
+_STACKED_TABLES: WeakValueDictionary[bytes, Floats] = WeakValueDictionary()
 
 
 class VarianceGamma(Equity):
@@ -119,6 +124,14 @@ def _clock_table(shape: float) -> Floats:
     return np.stack([logs[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], axis=1)
 
 
+def _clock_tables(shapes: Floats) -> Floats:
+    """(shapes, cells, 4), shared while anything holds them."""
+    if (tables := _STACKED_TABLES.get(shapes.tobytes())) is None:
+        tables = np.array([_clock_table(shape) for shape in shapes.tolist()]).reshape(-1, _CELLS, 4)
+        _STACKED_TABLES[shapes.tobytes()] = tables
+    return tables
+
+
 class ClockSimulator(EquitySimulator):
     def __init__(self, model: VarianceGamma, times: Floats) -> None:
         self.model, self.lengths = model, np.diff(times)
@@ -126,7 +139,7 @@ class ClockSimulator(EquitySimulator):
         self._drifts = self.growth.ravel() - model.cumulant(1) * self.lengths
         shapes = _rounded(self.lengths) / max(model.nu, 1e-100)
         self._shapes, self._table_of_step = np.unique(shapes, return_inverse=True)
-        self._tables = np.array([_clock_table(shape) for shape in self._shapes.tolist()]).reshape(-1, _CELLS, 4)
+        self._tables = _clock_tables(self._shapes)
 
     def tilt(self, draws: Floats, tilts: Floats) -> Floats:
         """Make the draws, in place, those of the Esscher transform, and return each step's move theta G + sigma W(G).
@@ -143,10 +156,19 @@ class ClockSimulator(EquitySimulator):
         clock = special.ndtri(special.gammainc(shapes, shapes))[self._table_of_step]
         return np.stack([np.clip(clock, 0.0, _REACH), np.zeros(len(clock))], axis=1)
 
+    def spike_draws(self) -> Floats | None:
+        """The clock stands still while the density has a spike. Then the path goes far off, past later kinks."""
+        later = np.cumsum(self.lengths) > _SPIKED_SHAPE * self.model.nu
+        if later.all():
+            return None
+        draws = self.typical_draws()
+        draws[~later, 0] = -_REACH
+        draws[later, 1] = _FAR_OFF * np.sqrt(self.lengths[later] / self.lengths[later].sum())
+        return draws
+
     @cached_property
     def _half_tables(self) -> Floats:
-        halves = ClockSimulator(self.model, np.append(0.0, np.cumsum(self.lengths / 2)))
-        return halves._tables[halves._table_of_step[np.unique(self._table_of_step, return_index=True)[1]]]
+        return _clock_tables(self._shapes / 2)
 
     def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
         """Gamma clocks add up, so the whole step's clock is exactly that of its halves, and the paths agree."""

@@ -12,6 +12,7 @@ from stratprice.options.timeline import SAME_DATE
 from stratprice.problems.conditional import LEAST_GAUSSIAN_SHARE, Conditional
 from stratprice.problems.problem import Problem
 from stratprice.problems.smoothing import Smoothing, Unsmoothed
+from stratprice.problems.spikes import distance_to_spike
 
 GreekName = Literal["delta", "gamma", "vega", "rho", "theta"]
 PER_ASSET: tuple[GreekName, ...] = ("delta", "gamma", "vega")
@@ -22,6 +23,7 @@ NARROWING = 3.0
 # second one across a kink, is large on the few paths that straddle it, and needs a wide bump or it is mostly noise.
 _SMOOTH_SLOPE, _KINKED_SLOPE, _SMOOTH_BEND, _ROUGH = 1e-4, 1e-3, 3e-3, 0.12
 _NEAR_TRIGGER = 3.0  # Near a trigger on dates the price bends over this many of the first date's moves.
+_CLEAR_OF_A_SPIKE = 4.0  # Steps. A stencil then keeps to the nearer half of the way, where the price is smooth.
 _WIDEST_SPREAD, _SPREAD_IF_STILL = 0.5, 1e-2
 
 
@@ -140,13 +142,16 @@ class _Maker:
             near = min(_NEAR_TRIGGER * max(first_move, abs(trigger.gap) / unit), 1.0)
         return bump, near, *problem.trade.room(asset)
 
+    def _clear_of_spikes(self, asset: int, step: float) -> float:
+        return min(step, distance_to_spike(self._problem, asset, _CLEAR_OF_A_SPIKE * step) / _CLEAR_OF_A_SPIKE)
+
     def delta(self, asset: int) -> _Placed:
         bump, near, below, above = self._spot(asset)
-        return replace(bump, step=near * bump.step), below, above
+        return replace(bump, step=self._clear_of_spikes(asset, near * bump.step)), below, above
 
     def gamma(self, asset: int) -> _Placed:
         bump, near, below, above = self._spot(asset)
-        step = near * bump.unit * (_SMOOTH_BEND if self._smooth else _ROUGH)
+        step = self._clear_of_spikes(asset, near * bump.unit * (_SMOOTH_BEND if self._smooth else _ROUGH))
         return replace(bump, order=2, step=step, rough=not self._smooth), below, above
 
     def vega(self, asset: int) -> _Placed:
