@@ -10,9 +10,10 @@ x-stratprice: &stratprice
       condition: service_healthy
 
 services:
-  # Not published: only the other services reach it.
+  # Not published, and on a network that only the API and the workers join.
   redis:
     image: redis:7.4-bookworm
+    networks: [store]
     command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, "", --maxmemory-policy, noeviction]
     restart: unless-stopped
     volumes:
@@ -27,9 +28,14 @@ services:
   api:
     <<: *stratprice
     command: [stratprice, serve, --host, 0.0.0.0, --port, "8000", --workers, "0"]
+    networks: [default, store]
+    # The API answers to its own host name, which is how other containers call it.
+    hostname: api
     environment:
       STRATPRICE_REDIS_URL: redis://redis:6379
       STRATPRICE_API_KEYS: ${STRATPRICE_API_KEYS:-}
+      STRATPRICE_ALLOWED_HOSTS: ${STRATPRICE_ALLOWED_HOSTS:-}
+      STRATPRICE_ALLOWED_ORIGINS: ${STRATPRICE_ALLOWED_ORIGINS:-}
     # Set STRATPRICE_API_KEYS before publishing this beyond loopback.
     ports:
       - 127.0.0.1:8000:8000
@@ -43,6 +49,7 @@ services:
   worker:
     <<: *stratprice
     command: [stratprice, worker]
+    networks: [store]
     environment:
       STRATPRICE_REDIS_URL: redis://redis:6379
       STRATPRICE_WORKERS: ${STRATPRICE_WORKERS:-}
@@ -52,6 +59,10 @@ services:
       timeout: 10s
       retries: 3
       start_period: 120s
+
+networks:
+  store:
+    internal: true
 
 volumes:
   jobs:

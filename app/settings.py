@@ -13,7 +13,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 DAY = 86_400
 # A request for one of these could not be told from one that still has its prefix.
 _OWN_PATHS = ("/v1", "/v1/jobs", "/v1/books", "/static", "/docs", "/healthz", "/readyz", "/metrics")
-_ORIGIN = re.compile(r"https?://([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
+_HOST = re.compile(r"([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
+_ORIGIN = re.compile(f"https?://{_HOST.pattern}")
 
 
 def _default_data_dir() -> Path:
@@ -45,6 +46,7 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
     root_path: str = ""
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
     allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
 
     keep_seconds: float = Field(7 * DAY, ge=1, le=3650 * DAY)
@@ -84,6 +86,16 @@ class Settings(BaseSettings):
         if path in _OWN_PATHS:
             raise ValueError(f"{path} is one of the service's own paths; choose another, such as /pricer")
         return path
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _split_hosts(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        hosts = _listed(value.lower())
+        if not all(map(_HOST.fullmatch, hosts)):
+            raise ValueError("write each name alone, such as pricer.example.com, with no http:// or *, between commas")
+        return hosts
 
     @field_validator("allowed_origins", mode="before")
     @classmethod

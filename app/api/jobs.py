@@ -13,7 +13,7 @@ from app.api.schema import IterationList, Job, JobList, request_body
 
 _TRADE_ID = re.compile(r"([0-9a-f]{32})-([0-9]{1,9})")
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 409, 422, 503))
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 403, 409, 422, 503))
 
 
 @router.post(
@@ -21,7 +21,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 4
     status_code=202,
     response_model=Job,
     response_description="The job is stored and queued; `Location` is its address.",
-    responses={200: {"model": Job, "description": "The job ended within the wait."}} | documented(403, 408, 413, 429),
+    responses={200: {"model": Job, "description": "The job ended within the wait."}} | documented(408, 413, 429),
     openapi_extra=request_body(),
 )
 async def submit_job(
@@ -46,7 +46,7 @@ async def read_job(client: Request, store: Store, books: Books, owner: Owner, jo
     return replies.json_reply((await store.wait(owner, job_id, wait, client.is_disconnected)).json)
 
 
-@router.delete("/{id}", status_code=204, responses=documented(403, 404))
+@router.delete("/{id}", status_code=204, responses=documented(404))
 async def delete_job(store: Store, owner: Owner, job_id: Id) -> None:
     """Cancel the job if need be, and remove it."""
     await store.delete(owner, job_id)
@@ -74,7 +74,7 @@ async def follow_job(
     return await replies.followed(client, store, owner, job_id, last_event_id, "iteration")
 
 
-@router.post("/{id}/cancel", response_model=Job, responses=documented(403, 404))
+@router.post("/{id}/cancel", response_model=Job, responses=documented(404))
 async def cancel_job(client: Request, store: Store, owner: Owner, job_id: Id) -> Response:
     """Stop the job and keep its price so far. A finished job stays as it is."""
     return await replies.canceled(client, store, owner, job_id)

@@ -1,10 +1,10 @@
 """Which web pages may call the API."""
 
 from collections.abc import Sequence
-from urllib.parse import urlsplit
 
 from fastapi import FastAPI, HTTPException, Request
 from fastapi.middleware.cors import CORSMiddleware
+from starlette.datastructures import Headers
 
 # Our own pages send it. A browser lets no other page do so without asking the service first, so it vouches for them
 # behind a proxy that does not pass on `Host`.
@@ -22,28 +22,28 @@ def allow_origins(app: FastAPI, origins: Sequence[str]) -> None:
         )
 
 
-def _host_name(url: str) -> str | None:
-    try:
-        return urlsplit(url).hostname
-    except ValueError:
-        return None
+def _is_own_origin(origin: str, headers: Headers) -> bool:
+    scheme, _, address = origin.partition("://")
+    usual_port = ":443" if scheme == "https" else ":80"
+    hosts = (headers.get(name, "").partition(",")[0] for name in ("host", "x-forwarded-host"))
+    return any(host and host.lower().removesuffix(usual_port) == address for host in hosts)
 
 
-def _is_from_another_site(request: Request) -> bool:
-    headers = request.headers
+def _is_from_another_page(headers: Headers) -> bool:
+    """Another port of the same host counts, since it is another program's."""
     # Browsers send this only to HTTPS and loopback addresses, but `Origin` with every POST.
     if site := headers.get("sec-fetch-site"):
-        return site == "cross-site"
+        return site in ("same-site", "cross-site")
     if "origin" not in headers or _OWN_PAGE_HEADER in headers:
         return False
-    # Without the port, which proxies often drop, and which does not make another site.
-    ours = {_host_name(f"//{headers.get(name, '').partition(',')[0]}") for name in ("host", "x-forwarded-host")}
-    return _host_name(headers["origin"]) not in ours - {None}
+    return not _is_own_origin(headers["origin"], headers)
 
 
 def refuse_other_sites(request: Request, allowed: Sequence[str]) -> None:
     """Any content type is read as JSON, so a form on any web page could otherwise post to a private service."""
-    if request.method != "GET" and request.headers.get("origin") not in allowed and _is_from_another_site(request):
+    headers = request.headers
+    follows_a_link = request.method == "GET" and headers.get("sec-fetch-mode") == "navigate"
+    if not follows_a_link and headers.get("origin") not in allowed and _is_from_another_page(headers):
         raise HTTPException(
-            403, "A page on another site may not submit, cancel or delete, unless STRATPRICE_ALLOWED_ORIGINS lists it."
+            403, "A page on another site or port may not call the API, unless STRATPRICE_ALLOWED_ORIGINS lists it."
         )

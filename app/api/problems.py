@@ -20,7 +20,7 @@ MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
 _MEANINGS = {
     401: "Keys are set, and the request has none of them.",
-    403: "A page on another site, which is not an allowed origin, sent the request.",
+    403: "A web page sent the request, and its origin is neither the service's own nor an allowed one.",
     404: "The job or book is unknown, has expired, or belongs to another key.",
     408: "The body did not arrive in time.",
     409: "A later release stored it.",
@@ -51,7 +51,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
-def _respond(
+def respond(
     status: int, detail: str, headers: Mapping[str, str] | None = None, errors: list[dict[str, str]] | None = None
 ) -> Response:
     problem = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
@@ -62,7 +62,7 @@ def _respond(
 def _refuse(errors: list[dict[str, str]]) -> Response:
     first, others = errors[0], len(errors) - 1
     detail = f"{first['pointer']}: {first['detail']}" if first["pointer"] else first["detail"]
-    return _respond(422, detail + (f" (and {others} more)" if others else ""), errors=errors)
+    return respond(422, detail + (f" (and {others} more)" if others else ""), errors=errors)
 
 
 def _parameter_fault(fault: Mapping[str, Any]) -> dict[str, str]:
@@ -78,26 +78,26 @@ async def _handle(request: Request, error: Exception) -> Response:
         case RequestValidationError():
             return _refuse([_parameter_fault(fault) for fault in error.errors()])
         case HTTPException(status_code=404):
-            return _respond(404, f"There is no such route. They are listed at {prefix}/docs.")
+            return respond(404, f"There is no such route. They are listed at {prefix}/docs.")
         case HTTPException(status_code=405):
             # Starlette lists the methods of the first route on a path, and a path may have several routes.
             template = re.sub(r"^(/v1/\w+/)[^/]+", r"\1{id}", request.url.path.removeprefix(prefix))
             described = request.app.openapi()["paths"].get(template)
             allowed = ", ".join(described).upper() if described else (error.headers or {}).get("Allow", "GET")
-            return _respond(405, f"This route takes {allowed}.", {"Allow": allowed})
+            return respond(405, f"This route takes {allowed}.", {"Allow": allowed})
         case HTTPException():
-            return _respond(error.status_code, error.detail, error.headers)
+            return respond(error.status_code, error.detail, error.headers)
         case UnknownJobError():
             kind = "book" if "/v1/books/" in request.url.path else "job"
-            return _respond(404, f"There is no {kind} with this id. It may have expired.")
+            return respond(404, f"There is no {kind} with this id. It may have expired.")
         case NewerFormatError():
-            return _respond(409, str(error))
+            return respond(409, str(error))
         case FullError():
-            return _respond(429, str(error), {"Retry-After": "5"})
+            return respond(429, str(error), {"Retry-After": "5"})
         case UnavailableError():
-            return _respond(503, str(error), RETRY_SOON)
+            return respond(503, str(error), RETRY_SOON)
         case _:
-            return _respond(500, "The service met a fault of its own. Its log has the details.")
+            return respond(500, "The service met a fault of its own. Its log has the details.")
 
 
 def add_problem_handlers(app: FastAPI) -> None:

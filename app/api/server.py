@@ -11,6 +11,7 @@ from fastapi import FastAPI
 from app.api import books, jobs, operations
 from app.api.events import OpenStreams
 from app.api.head import HeadAsGet
+from app.api.hosts import allow_hosts
 from app.api.inputs import owner_of
 from app.api.origins import allow_origins
 from app.api.prefix import UnderPrefix
@@ -47,6 +48,7 @@ def create_app(settings: Settings, store: JobStore) -> FastAPI:
     add_dashboard(app)
     add_problem_handlers(app)
     app.add_middleware(HeadAsGet)
+    allow_hosts(app, settings)
     allow_origins(app, settings.allowed_origins)
     if settings.root_path:
         app.add_middleware(UnderPrefix, settings.root_path)

@@ -76,16 +76,32 @@ def test_a_key_sees_only_its_own_jobs(guarded, alice):
         ({"Origin": "http://pricer.test.other.test", "Host": "pricer.test"}, 403),
         ({"Origin": "null"}, 403),
         ({"Origin": "http://["}, 403),
-        ({"Origin": "http://pricer.test:8080", "Host": "pricer.test"}, 202),
+        ({"Sec-Fetch-Site": "same-site", "Origin": "http://127.0.0.1:3000"}, 403),
+        ({"Sec-Fetch-Site": "same-site", "Sec-Fetch-Mode": "navigate"}, 403),
+        ({"Origin": "http://pricer.test:3000", "Host": "pricer.test:8000"}, 403),
+        ({"Origin": "http://pricer.test:3000", "Host": "pricer.test"}, 403),
+        ({"Origin": "http://pricer.test", "Host": "pricer.test:8000"}, 403),
+        ({"Origin": "http://pricer.test:8000", "Host": "pricer.test:8000"}, 202),
+        ({"Origin": "https://pricer.test", "Host": "Pricer.test:443"}, 202),
         ({"Origin": "http://pricer.test", "X-Forwarded-Host": "pricer.test, inner.test"}, 202),
     ],
 )
-def test_a_page_on_another_site_cannot_submit_or_cancel(alice, headers, status):
+def test_a_page_on_another_site_or_port_cannot_submit_or_cancel(alice, headers, status):
     job_id = alice.submit(QUICK)
 
     assert alice.http.post("/v1/jobs", json=QUICK, headers=headers).status_code == status
     alice.http.post(f"/v1/jobs/{job_id}/cancel", headers=headers)
     assert (alice.job(job_id)["status"] == "queued") == (status == 403)
+
+
+def test_a_page_on_another_port_may_link_to_a_job_but_not_fetch_it(alice):
+    path = f"/v1/jobs/{alice.submit(QUICK)}"
+
+    linked = alice.http.get(path, headers={"Sec-Fetch-Site": "same-site", "Sec-Fetch-Mode": "navigate"})
+    fetched = alice.http.get(path, headers={"Sec-Fetch-Site": "same-site", "Sec-Fetch-Mode": "no-cors"})
+
+    assert (linked.status_code, fetched.status_code) == (200, 403)
+    assert "STRATPRICE_ALLOWED_ORIGINS" in fetched.json()["detail"]
 
 
 def test_without_a_root_path_a_location_starts_at_the_root(alice):
@@ -156,6 +172,7 @@ def test_the_default_address_is_loopback():
         ("port", "9000", 9000),
         ("root_path", "desk/pricer/", "/desk/pricer"),
         ("root_path", "/", ""),
+        ("allowed_hosts", "Pricer.test, desk:8000,", ("pricer.test", "desk:8000")),
         ("allowed_origins", "HTTPS://Desk.test:443/, http://[::1]:3000,", ("https://desk.test", "http://[::1]:3000")),
     ],
 )
@@ -172,6 +189,8 @@ def test_a_setting_is_taken_as_it_was_meant(monkeypatch, name, text, value):
         ("root_path", "https://desk.test/pricer"),
         ("root_path", "/a/../b"),
         ("root_path", "/v1"),
+        ("allowed_hosts", "*"),
+        ("allowed_hosts", "http://pricer.test"),
         ("allowed_origins", "*"),
         ("allowed_origins", "desk.test"),
         ("allowed_origins", "https://desk.test/page"),

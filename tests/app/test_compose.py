@@ -12,7 +12,8 @@ import yaml
 from tests.launcher import COMMAND, START_SECONDS, Api, Process, clean_environment, free_port, redis_binary, until
 from tests.workloads import QUICK, repeatable, undisturbed
 
-SERVICES = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())["services"]
+COMPOSE = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())
+SERVICES = COMPOSE["services"]
 # What Kubernetes adds to the same containers when there is a Service called stratprice.
 SERVICE_LINK = {"STRATPRICE_PORT": "tcp://127.0.0.1:80", "STRATPRICE_SERVICE_HOST": "127.0.0.1"}
 
@@ -23,6 +24,15 @@ def test_redis_is_persistent_and_not_published():
     assert all(port.startswith("127.0.0.1:") for port in SERVICES["api"]["ports"])
     assert not {"ports", "container_name"} & SERVICES["worker"].keys()  # either would stop it from scaling
     assert all(name in SERVICES for service in SERVICES.values() for name in service.get("depends_on", ()))
+
+
+def test_redis_is_on_an_internal_network_that_a_service_added_later_does_not_join():
+    [network] = SERVICES["redis"]["networks"]
+
+    assert network != "default"
+    assert COMPOSE["networks"][network]["internal"]
+    assert all(network in service["networks"] for service in SERVICES.values())
+    assert "default" in SERVICES["api"]["networks"]  # an internal network publishes no port
 
 
 @pytest.mark.skipif(not shutil.which("redis-cli"), reason="the health check of Redis needs redis-cli")

@@ -18,12 +18,16 @@ PATIENCE = {"timeout": 60_000}
 
 @pytest.fixture(scope="module")
 def proxies(has_nginx, tmp_path_factory):
-    """The manual's proxy, and one that passes the prefix on. No worker runs, so jobs stay queued."""
+    """The manual's proxy, and one that passes on the prefix but not `Host`. No worker runs, so jobs stay queued."""
     service = Service(tmp_path_factory.mktemp("prefixed"), workers=0)
     stripping = STRIPPING.replace("http://127.0.0.1:8000", service.url)
-    passing = stripping.replace(f"{service.url}/", service.url)
+    passing = re.sub("proxy_set_header Host .*", "", stripping.replace(f"{service.url}/", service.url))
     first, second = (Nginx(tmp_path_factory.mktemp("nginx"), block + PAGE) for block in (stripping, passing))
-    service.env = {"STRATPRICE_ROOT_PATH": "/pricer", "STRATPRICE_ALLOWED_ORIGINS": f"http://desk.test:{first.port}"}
+    service.env = {
+        "STRATPRICE_ROOT_PATH": "/pricer",
+        "STRATPRICE_ALLOWED_HOSTS": "pricer.test",
+        "STRATPRICE_ALLOWED_ORIGINS": f"http://desk.test:{first.port}",
+    }
     with service, first, second:
         yield {"stripping": first, "passing": second}
 
@@ -53,8 +57,16 @@ def test_locations_redirects_and_the_schema_keep_the_prefix(proxies, kind):
     assert set(api.http.delete("/v1/jobs").headers["Allow"].split(", ")) == {"GET", "POST"}
 
 
-def test_our_own_pages_work_though_the_proxy_hides_their_host(proxies, page):
-    root, asked = f"http://pricer.test:{proxies['stripping'].port}/pricer", []
+def test_the_manuals_proxy_lets_only_listed_names_through(proxies):
+    def status(name):
+        return Api(proxies["stripping"].url).http.get("/pricer/v1/jobs", headers={"Host": name}).status_code
+
+    assert (status("pricer.test"), status("other.test")) == (200, 421)
+
+
+@pytest.mark.parametrize("kind", ["stripping", "passing"])
+def test_our_own_pages_work_whether_or_not_the_proxy_hides_their_host(proxies, page, kind):
+    root, asked = f"http://pricer.test:{proxies[kind].port}/pricer", []
     page.on("request", lambda sent: asked.append(sent.url))
 
     page.goto(root)
@@ -72,6 +84,16 @@ def test_our_own_pages_work_though_the_proxy_hides_their_host(proxies, page):
 
     assert "expired" in answered.value.json()["detail"]
     assert [url for url in asked if not url.startswith((root, "data:"))] == []
+
+
+def test_a_page_on_another_local_port_cannot_post(proxies, page):
+    page.goto(f"{proxies['passing'].url}/page")
+    sent = [f"{proxies['stripping'].url}/pricer/v1/jobs", json.dumps(QUICK)]
+
+    with page.expect_response("**/jobs") as answered:
+        page.evaluate("([url, body]) => fetch(url, {method: 'POST', body, mode: 'no-cors'})", sent)
+
+    assert answered.value.status == 403
 
 
 def test_a_page_on_another_site_can_post_only_if_its_origin_is_allowed(proxies, page):
