@@ -21,6 +21,7 @@ from stratprice.sampling import growth
 from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, from_replicates
 from stratprice.sampling.integrand import FIRST_GREEK, PRICE, distinct, shifted
+from stratprice.sampling.rare_branches import RareBranches, through
 from stratprice.sampling.sobol import sobol_values
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import MOST_REPAIRS, PATIENCE, Probe
@@ -32,6 +33,8 @@ class CorrectionState(State):
     anchors: Array | None = None
     """Where the payoff lies, if it is rare."""
     drifts: Array | None = None
+    branches: bool = False
+    """Whether the payoff's rare branches are sampled."""
     points: int = 0
     """Drawn so far in each scramble."""
     sums: Array | None = None
@@ -46,7 +49,7 @@ class CorrectionState(State):
         return 1 if self.drifts is None else len(self.drifts)
 
     def emptied(self) -> "CorrectionState":
-        return CorrectionState(anchors=self.anchors, drifts=self.drifts, repairs=self.repairs)
+        return CorrectionState(anchors=self.anchors, drifts=self.drifts, branches=self.branches, repairs=self.repairs)
 
 
 class Correction:
@@ -74,6 +77,8 @@ class Correction:
         values = sum(side.cost for side in (self._greeks if with_greeks else self._smoothings))
         values += sum(side.cost for side in self._statistics)
         values += sum(side.cost for own in self._scenarios.values() for side in own._smoothings)
+        if (branches := self._branches(state)) is not None:
+            values = 2 * (values + branches.cost)
         return 1.6 * self._fine.dimension + state.drift_count * values
 
     def _differences(self, draws: Floats, with_greeks: bool, with_others: bool = True) -> Floats:
@@ -102,23 +107,28 @@ class Correction:
             rows[number] = own._price_difference(draws[: own._fine.dimension]) - of_price
         return rows
 
-    def _probed(self, anchors: Floats | None) -> tuple[Probe, Floats]:
-        self._probe = self._probe or Probe(self._context, self._fine, anchors)
-        return self._probe, self._probe.values(self._price_difference)
+    def _branches(self, state: CorrectionState) -> RareBranches | None:
+        return RareBranches.of(self._context, self._fine) if state.branches else None
 
-    def start(self, anchors: Floats | None) -> CorrectionState:
+    def _probed(self, state: CorrectionState) -> tuple[Probe, Floats]:
+        self._probe = self._probe or Probe(self._context, self._fine, state.anchors)
+        return self._probe, self._probe.values(through(self._branches(state), self._price_difference))
+
+    def start(self, anchors: Floats | None, branches: bool) -> CorrectionState:
         drifts = None if anchors is None else distinct(np.vstack([0 * anchors[0], anchors]))
-        return CorrectionState(anchors=anchors, drifts=drifts)
+        return CorrectionState(anchors=anchors, drifts=drifts, branches=branches)
 
     def repaired(self, state: CorrectionState) -> CorrectionState:
         """Started again with more drifts, if its error is mostly from a part that it seldom sees."""
         if state.estimate is None or state.repairs == MOST_REPAIRS:
             return state
-        (probe, values), samples = self._probed(state.anchors), PATIENCE * state.estimate.samples * state.drift_count
+        (probe, values), samples = self._probed(state), PATIENCE * state.estimate.samples * state.drift_count
         ratios = probe.ratios(state.drifts)
         outliers = probe.outliers(values, ratios, state.estimate.means[PRICE])
         if outliers.unseen(samples) ** 2 <= state.estimate.variances[PRICE]:
             return state
+        if probe.branches is not None and not state.branches:
+            return state.emptied().but(branches=True)
         drifts = probe.more_drifts(outliers.excesses(samples) * ratios, state.drifts)
         return state if drifts is None else state.emptied().but(drifts=drifts, repairs=state.repairs + 1)
 
@@ -128,18 +138,22 @@ class Correction:
 
     def step(self, state: CorrectionState, points: int, with_greeks: bool) -> CorrectionState:
         fine, key = self._fine, self._context.key("correction", self._fine.steps)
-        evaluate = shifted(lambda draws: self._differences(draws, with_greeks), state.drifts)
+        branches = self._branches(state)
+        evaluate = shifted(through(branches, lambda draws: self._differences(draws, with_greeks)), state.drifts)
         values = sobol_values(
             self._context, key, fine, lambda block: evaluate(fine.bridge(block)), growth.SCRAMBLES, points, state.points
         )
         sums, points = values.sum(axis=2) + (0.0 if state.sums is None else state.sums), state.points + points
         estimate = growth.allowing_for_stopping(from_replicates(sums / points, growth.SCRAMBLES * points))
-        probe, probed = self._probed(state.anchors)
+        probe, probed = self._probed(state)
         outliers = probe.outliers(probed, probe.ratios(state.drifts), estimate.means[PRICE])
         unseen = outliers.unseen(estimate.samples * state.drift_count)
         state = state.but(points=points, sums=sums, estimate=estimate, unseen=unseen)
         if not fine.trade.scenarios:
             return state
-        changes, probed = estimate.means[self._greeks_end :], probe.values(self._scenario_differences)
+        changes, probed = (
+            estimate.means[self._greeks_end :],
+            probe.values(through(branches, self._scenario_differences)),
+        )
         by_scenarios = probe.unseen_in_rows(probed, state.drifts, changes[: len(probed)], estimate.samples)
         return state.but(unseen_by_scenarios=by_scenarios)

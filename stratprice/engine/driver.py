@@ -23,6 +23,7 @@ from stratprice.problems.trade import Trade
 from stratprice.sampling import growth
 from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import PRICE, Integrand
+from stratprice.sampling.rare_branches import RareBranches
 from stratprice.sampling.sobol import MOST_POINTS
 from stratprice.sampling.state import State
 
@@ -211,6 +212,8 @@ class Driver:
 
     def _with_unseen(self, last: Step | None, state: State, step: Step, number: int) -> Step:
         """It falls faster than the noise. Once it is small beside that, an earlier value will do for a while."""
+        if (branches := RareBranches.of(self._context, self.integrand.problem)) and not branches.is_complete:
+            step = step.but(branches_are_complete=False)
         step = step.but(unseen_by_scenarios=self.sampler.unseen_by_scenarios(state, step))
         if last is not None and last.run.samples < step.run.samples and number % _UNSEEN_PERIOD:
             small = max(last.unseen, last.unseen_by_greeks) ** 2 < _SMALL_SHARE * step.run.variances[PRICE]
@@ -236,7 +239,8 @@ class Driver:
         ) is not None:
             correction, corrections = self._correction(index), list(sums.corrections)
             if index == len(corrections):
-                corrections.append(correction.start(self._anchors(sums, index + 1)))
+                branches = sums.first is not None and sums.first.branch_centre is not None
+                corrections.append(correction.start(self._anchors(sums, index + 1), branches))
             held = correction.repaired(corrections[index])
             cost = correction.cost(held, with_greeks)
             most = min(most_work / cost, limits.MAX_VALUES_PER_ITERATION / 10 / self.integrand.rows)

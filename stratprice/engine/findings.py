@@ -13,17 +13,12 @@ from stratprice.fields.results import Caution, Greek, Mean, Shifted
 from stratprice.fields.schema import shown
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.options.early import EarlyOption
-from stratprice.options.script import Script
 from stratprice.problems.bumps import PER_ASSET
 from stratprice.sampling.integrand import PRICE
-from stratprice.sampling.ways import pays_more_often
 
 _FEW_DEGREES = 15.0
 _WELL_INSIDE = 0.25  # Of the goal: a run may then stop on an error that rests on a few rare payoffs.
 _WORTHLESS = 1e-8  # Of the payoff's usual amount.
-# A script has no margins to climb, so its drifts come from a rough search. Measured on a knock-in, its error holds at
-# one paying path in 4,000; at one in 8,000 or fewer, a few prices in a hundred are 4 standard errors too low.
-_RARE_ODDS = 2_000
 
 
 class Findings:
@@ -136,7 +131,7 @@ class Findings:
         found["step_bias"] = self._doubtful_steps(stop_reason)
         found["hidden_payoff"] = self._hidden_payoff()
         found["greeks_undefined"] = self._undefined_greeks()
-        found["heavy_tails"] = self._heavy_tails() or self._rarely_paid()
+        found["heavy_tails"] = self._heavy_tails() or self._unsought_branches()
         if self._gaps is not None and self._known:
             found |= exercise_warnings(self._total, self._short, self._errors, self._rows_named, stop_reason)
         return [Caution(code=code, message=message) for code, message in found.items() if message]
@@ -233,13 +228,10 @@ class Findings:
             "error may both be far too low"
         )
 
-    def _rarely_paid(self) -> str | None:
-        if not isinstance(self._request.option, Script) or self.price == 0:
-            return None
-        as_good_as_nothing = abs(self.price) + self._widths[PRICE] < _WELL_INSIDE * self._total.asked_goals[PRICE]
-        if as_good_as_nothing or pays_more_often(self._total.integrand.problem, _RARE_ODDS):
+    def _unsought_branches(self) -> str | None:
+        if self._step.branches_are_complete:
             return None
         return (
-            f"it pays on fewer than about one path in {_RARE_ODDS:,}, and some ways to pay may have been missed, so "
-            "the price and its error may both be too low; use a typed option if one fits"
+            "its rare branches can be reached in too many ways to look for them all, so the price may miss some and "
+            "its error may be too low; use fewer dates or assets"
         )

@@ -66,7 +66,8 @@ class Request(Spec):
         """A model with quotes needs its fits."""
         model, option = self._in_years()
         fitted = Fitted(model, fits) if fits else None
-        trade = Trade.of(model if fitted is None else fitted.model, option, fitted)
+        today = model if fitted is None else fitted.model
+        trade = Trade.of(today.among(1 + len(self.scenario_names)), option, fitted)
         return replace(trade, scenarios=tuple(scenario.applied_to(trade) for scenario in self.scenarios or []))
 
     def fit_orders(self) -> list[FitOrder]:

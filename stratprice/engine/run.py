@@ -23,7 +23,7 @@ from stratprice.sampling.integrand import PRICE
 from stratprice.sampling.state import State
 
 # Raise it whenever a saved state would no longer go on as it would have.
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 
 _PILOT_SHARE = 0.25  # Of max_samples.
 _HOPELESS_SAMPLES = 1 << 26  # A run with no budget gives up then, if its error is still mostly what it has not seen.

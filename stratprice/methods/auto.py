@@ -23,6 +23,7 @@ from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import from_replicates
 from stratprice.sampling.growth import SCRAMBLES
 from stratprice.sampling.integrand import PRICE, Integrand, shifted
+from stratprice.sampling.rare_branches import through
 from stratprice.sampling.sobol import MOST_POINTS
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import MOST_REPAIRS, PATIENCE, Outliers
@@ -78,7 +79,7 @@ class _Sampler(Sampler[_State]):
 
     def _prepared(self, recipe: Recipe) -> Prepared:
         if self._last is None or self._last.recipe is not recipe:
-            self._last = Prepared(self.problem, recipe)
+            self._last = Prepared(self.context, self.problem, recipe)
         return self._last
 
     @cached_property
@@ -106,6 +107,8 @@ class _Sampler(Sampler[_State]):
         return state.but(points=0, sums=None, stratification=strata)
 
     def _with_recipe(self, state: _State, recipe: Recipe) -> _State:
+        if recipe.branches and not state.recipe.branches:  # They may make most of the plain variance.
+            state = state.but(plain_points=0)
         return self.forget(state).but(recipe=recipe, generation=state.generation + 1, scrambles=self._scrambles())
 
     def price_cost(self, state: _State) -> float:
@@ -133,7 +136,7 @@ class _Sampler(Sampler[_State]):
         price, samples = float(means.mean()), PATIENCE * drawn * state.recipe.drift_count
         if prepared.outliers(probe, price).unseen(samples) ** 2 <= means.var(ddof=1) / state.scrambles:
             return None
-        recipe = towards_rare_parts(prepared, probe, price, samples)
+        recipe = towards_rare_parts(self.context, prepared, probe, price, samples)
         return None if recipe is None else self._with_recipe(state, recipe).but(repairs=state.repairs + 1)
 
     def _reviewed(self, state: _State, expected_samples: float) -> _State:
@@ -148,7 +151,8 @@ class _Sampler(Sampler[_State]):
             state = self._with_plain_moments(state, self.context.key("plain"), _FIRST_POINTS)
         gains_little = 0 < state.plain_variance < _SMALL_GAIN * tournament.variance < math.inf
         mixture = recipe.drift_count > 1  # Stratification takes one drift, or goes without.
-        if recipe.smoothing != "conditional" and gains_little and not (mixture and tournament.needs_drifts):
+        needs_more = recipe.branches or (mixture and tournament.needs_drifts)
+        if recipe.smoothing != "conditional" and gains_little and not needs_more:
             rival = self._stratifier.start_with(None if recipe.drifts is None or mixture else recipe.drifts[0])
             forecast = self._stratifier.forecast(rival) or math.inf
             # In few dimensions Sobol points go on gaining as they grow, which a pilot cannot show.
@@ -201,6 +205,8 @@ class _Sampler(Sampler[_State]):
             # With one draw, the closed form leaves nothing to sample.
             exact=prepared.closed_form and self.problem.dimension == 1,
             plain_variance=state.plain_variance,
+            branch_centre=recipe.centre if recipe.branches else None,
+            reweighted=recipe.branches,
         )
         return state, step
 
@@ -208,12 +214,16 @@ class _Sampler(Sampler[_State]):
         integrand, drifts = self.integrand, prepared.recipe.drifts
         if integrand.statistics and drifts is None and isinstance(prepared.smoothed, Conditional):
             return integrand.along_line(prepared.smoothed)
-        return integrand.with_further_rows(prepared.shifted(integrand.outputs(prepared.unshifted)), drifts)
+        return integrand.with_further_rows(
+            prepared.shifted(integrand.outputs(prepared.unshifted)), drifts, prepared.branches
+        )
 
     def _with_plain_moments(self, state: _State, key: int, points: int) -> _State:
         """Smoothing hides the payoff's own variance, so a few of the same draws are evaluated as they are."""
         known, recipe = state.plain_points, state.recipe
-        evaluate = shifted(lambda draws: self.problem.value(draws) ** np.array([[1], [2]]), recipe.plain_drifts)
+        powers = np.array([[1], [2]])
+        evaluate = through(self._prepared(recipe).branches, lambda draws: self.problem.value(draws) ** powers)
+        evaluate = shifted(evaluate, recipe.plain_drifts)
         sums = self._prepared(recipe).weighted_sums(self.context, key, evaluate, state.scrambles, points, state.points)
         moments = (known * state.plain_moments + points * set_means(sums).mean(axis=1)) / (known + points)
         return state.but(plain_points=known + points, plain_moments=moments)

@@ -16,6 +16,7 @@ from stratprice.sampling.context import Context
 from stratprice.sampling.estimates import Estimate, Pool
 from stratprice.sampling.integrand import PRICE, Integrand
 from stratprice.sampling.large_deviation import find_modes
+from stratprice.sampling.rare_branches import RareBranches, through
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import Outliers, Probe
 from stratprice.sampling.tilts import min_variance_drift
@@ -51,6 +52,9 @@ class Step(State):
     allocation: Array | None = None
     reweighted: bool = False
     """The draws came from another measure, in a way that `drift` does not show."""
+    branch_centre: float | None = None
+    """Where the rare branches were sampled: the value that they were told from."""
+    branches_are_complete: bool = True
     exact: bool = False
     """A variance of 0 is real, and not a sign that the payoff was missed."""
     provisional: bool = False
@@ -153,7 +157,8 @@ class Sampler(ABC, Generic[MethodState]):
         if greeks is None or self.integrand.greeks_rest or not (drifted and step.unseen):
             return step.unseen
         probe, drifts = self.probe(self.anchors(state, step)), self.integrand.greek_drifts(step.ways)
-        outliers = probe.outliers(probe.values(greeks.smoothing), probe.ratios(drifts), step.run.means[PRICE])
+        smoothed = through(self._branches(step), greeks.smoothing, step.branch_centre or 0.0)
+        outliers = probe.outliers(probe.values(smoothed), probe.ratios(drifts), step.run.means[PRICE])
         return max(step.unseen, outliers.unseen(step.run.samples * (1 if drifts is None else len(drifts))))
 
     def unseen_by_scenarios(self, state: MethodState, step: Step) -> Floats | None:
@@ -162,7 +167,11 @@ class Sampler(ABC, Generic[MethodState]):
             return None
         probe, drifts = self.probe(self.anchors(state, step)), integrand.scenario_drifts(step.ways)
         changes = step.run.means[integrand.scenario_rows]
-        return probe.unseen_in_rows(probe.values(integrand.scenarios), drifts, changes, step.run.samples)
+        probed = probe.values(through(self._branches(step), integrand.scenarios))
+        return probe.unseen_in_rows(probed, drifts, changes, step.run.samples)
+
+    def _branches(self, step: Step) -> RareBranches | None:
+        return None if step.branch_centre is None else RareBranches.of(self.context, self.problem)
 
     def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
         """Even draws may all fall on one side of a jump that lies near the edge of their cell."""

@@ -15,6 +15,7 @@ from stratprice.sampling import rotations
 from stratprice.sampling.context import Context
 from stratprice.sampling.integrand import distinct, shifted
 from stratprice.sampling.large_deviation import climb, find_modes
+from stratprice.sampling.rare_branches import RareBranches, through
 from stratprice.sampling.sobol import sobol_gaussians, sobol_values
 from stratprice.sampling.state import Array, State
 from stratprice.sampling.tails import Outliers, Probe
@@ -22,6 +23,7 @@ from stratprice.sampling.tilts import effective_size
 from stratprice.sampling.ways import defensive_mixture
 
 _PROBE = 128
+_MENDED = 0.02  # Of the error from what goes unseen: a repair that leaves less is as good as any.
 _FEW_MODES, _FEW_PAYING = 4, 4
 _STRETCH, _STRETCHED = 0.45, 4  # How much wider the leading coordinates are drawn, in all, and how many share that.
 _RARE = 0.08  # The probe's effective share of paying samples below which a drift is sought.
@@ -37,6 +39,8 @@ class Recipe(State):
     at_kink: bool = False
     controls: Array | None = None
     drifts: Array | None = None
+    branches: bool = False
+    """Whether the payoff's rare branches are sampled."""
     centre: float = 0.0
     """Taken from the value before it is weighted, so that drifts towards a rare part add no noise to the rest."""
     plain_drifts: Array | None = None
@@ -57,7 +61,7 @@ class Recipe(State):
             "controls": "none" if self.controls is None else "forwards",
             "drifts": 0 if self.drifts is None else len(self.drifts),
             "rotation": self.rotation,
-        }
+        } | ({"branches": "sampled"} if self.branches else {})
 
 
 def smoothest(problem: Problem, trigger_share: float = 0.0, at_kink: bool = False) -> Recipe:
@@ -73,7 +77,7 @@ def smoothest(problem: Problem, trigger_share: float = 0.0, at_kink: bool = Fals
 class Prepared:
     """A recipe applied to a problem."""
 
-    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+    def __init__(self, context: Context, problem: Problem, recipe: Recipe) -> None:
         self.problem, self.recipe = problem, recipe
         self.smoothed: Conditional | Zones | Split | None = None
         if recipe.line is not None:
@@ -85,7 +89,8 @@ class Prepared:
                 case _:
                     self.smoothed = Split(problem, recipe.line, recipe.at_kink)
         self.closed_form = isinstance(self.smoothed, Conditional) and self.smoothed.closed_form
-        self.unshifted: Evaluator = self.smoothed or problem.parity_controlled_value
+        self.branches = RareBranches.of(context, problem) if recipe.branches else None
+        self.unshifted = through(self.branches, self.smoothed or problem.parity_controlled_value, recipe.centre)
         self.value = self.shifted(self.unshifted)
         self._ratios: tuple[Probe, Floats, Floats] | None = None
 
@@ -134,6 +139,7 @@ class Prepared:
     def cost(self) -> float:
         problem, drifts = self.problem, self.recipe.drifts
         each = (self.smoothed or problem).cost
+        each = each if self.branches is None else 2 * (each + self.branches.cost)
         each = each if drifts is None else len(drifts) * (each + 0.3 * problem.dimension + 5)
         return 1.1 * problem.dimension + self.rotation.cost + each
 
@@ -169,7 +175,7 @@ def set_means(sums: Floats) -> Floats:
 
 def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     """After a small probe: with drifts if the payoff is rare, and otherwise with controls where it can have them."""
-    prepared = Prepared(problem, recipe)
+    prepared = Prepared(context, problem, recipe)
     count = context.grant(_PROBE, 16, problem.dimension + (prepared.smoothed or problem).cost)
     if not count or problem.payoff.uses_parity:
         return recipe
@@ -181,6 +187,8 @@ def probed(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     else:
         values = prepared.value(draws)
     rare = effective_size(np.log(np.abs(values))) < _RARE * count
+    if rare and not plain.any() and RareBranches.of(context, problem) is not None:
+        return recipe.but(branches=True)
     if rare or np.count_nonzero(plain) < _FEW_PAYING:
         modes = find_modes(context, problem)
         recipe = recipe.but(plain_drifts=defensive_mixture(problem, modes))
@@ -200,21 +208,34 @@ def _peaks_after_smoothing(context: Context, prepared: Prepared, modes: Floats) 
     return distinct(np.array([climb(context, prepared.problem, log_value, mode, 15) for mode in modes]), 1.0)
 
 
-def towards_rare_parts(prepared: Prepared, probe: Probe, price: float, samples: float) -> Recipe | None:
-    """With drifts towards what so many samples would seldom see; None if the probe knows of none that pays its way."""
+def towards_rare_parts(
+    context: Context, prepared: Prepared, probe: Probe, price: float, samples: float
+) -> Recipe | None:
+    """Aimed at what so many samples would seldom see; None if the probe knows of nothing that pays its way."""
     recipe = prepared.recipe
-    centre = price if recipe.drifts is None else recipe.centre
+    centre = price if recipe.drifts is None and not recipe.branches else recipe.centre
     ratios = probe.ratios(recipe.drifts)
     outliers = probe.outliers(probe.values(prepared.unshifted) - centre, ratios, price - centre)
     drifts = probe.more_drifts(outliers.excesses(samples) * ratios, recipe.drifts)
-    return None if drifts is None else recipe.but(drifts=drifts, centre=centre)
+    drifted = [] if drifts is None else [recipe.but(drifts=drifts, centre=centre)]
+    if probe.branches is None or recipe.branches:
+        return next(iter(drifted), None)
+
+    def unseen(own: Recipe) -> float:
+        return Prepared(context, prepared.problem, own).outliers(probe, price).unseen(samples)
+
+    # Drifts come last: they are the probe's own centres, so it flatters them.
+    branched = recipe.but(branches=True, centre=centre)
+    rivals, now = [branched.but(drifts=None), branched, *drifted], unseen(recipe)
+    best = min(rivals, key=lambda rival: max(unseen(rival), _MENDED * now))
+    return best if unseen(best) < now or drifted else None
 
 
 def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> Recipe:
     """By the gradient at this many points; with none, or too few to spare, by the path's principal components."""
     if problem.dimension == 1:
         return recipe
-    prepared, importance = Prepared(problem, recipe), rotations.path_importance(problem)
+    prepared, importance = Prepared(context, problem, recipe.but(branches=False)), rotations.path_importance(problem)
     size = len(importance)
     points = context.grant(points, 4, size * prepared.cost) if points else 0
     if points:
@@ -233,16 +254,16 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
     return recipe.but(matrix=matrix, stretches=stretches, rotation="gradient" if points else "principal_component")
 
 
-def relative_cost(problem: Problem, recipe: Recipe) -> float:
+def relative_cost(context: Context, problem: Problem, recipe: Recipe) -> float:
     """Of a sample, over that of an unsmoothed one."""
-    return Prepared(problem, recipe).cost / Prepared(problem, Recipe(smoothing="none")).cost
+    return Prepared(context, problem, recipe).cost / Prepared(context, problem, Recipe(smoothing="none")).cost
 
 
 def first_recipe(context: Context, problem: Problem) -> Recipe:
     """Cheap enough for a job of a few milliseconds."""
     recipe, gain = probed(context, problem, smoothest(problem)), problem.payoff.line_gain
     rarely_pays = recipe.plain_drifts is not None  # A line then gains much more, as it reaches where the payoff is.
-    if gain < math.inf and not rarely_pays and gain < relative_cost(problem, recipe):
+    if gain < math.inf and not rarely_pays and gain < relative_cost(context, problem, recipe):
         recipe = probed(context, problem, Recipe(smoothing="none"))
     quadratic = problem.model.lognormal and recipe.smoothing == "conditional" and not problem.payoff.has_triggers
     return rotated(context, problem, recipe, 0 if quadratic else 16)

@@ -43,7 +43,7 @@ class Tournament:
         """The best's variance per sample, and that times its cost."""
 
     def _try(self, recipe: Recipe) -> tuple[float, float]:
-        prepared, samples = Prepared(self._problem, recipe), _SCRAMBLES * self._size
+        prepared, samples = Prepared(self._context, self._problem, recipe), _SCRAMBLES * self._size
         if not self._context.grant(samples, samples, prepared.cost):
             return math.inf, math.inf
         key = self._context.key("tournament")
@@ -64,7 +64,9 @@ class Tournament:
     def play(self) -> Recipe:
         context, problem, holder = self._context, self._problem, self.best
         self._challenge(holder, 1.0 if holder.rotation == "gradient" else _CLEAR_WIN)
-        if holder.drifts is not None:  # A rival without the drifts may only seem better for missing the payoff.
+        if holder.branches and holder.smoothing != "none":  # Its cuts lie along one line, and the branches do not.
+            self._challenge(Recipe(smoothing="none", drifts=holder.drifts, branches=True, centre=holder.centre))
+        if holder.drifts is not None or holder.branches:  # A rival without them may seem better for missing the payoff.
             return self.best
         if problem.payoff.has_triggers and holder.smoothing != "none":
             for share in (0.6, 1.0):
@@ -81,14 +83,15 @@ class Tournament:
             rival = smoothest(problem, at_kink=True)
             if rival.smoothing != "conditional":  # The first recipe would have kept one that repaid its cost.
                 self._challenge(rival, 1.0)
-        dear = relative_cost(problem, holder) > _DEAR
+        dear = relative_cost(context, problem, holder) > _DEAR
         if dear and (holder.smoothing != "conditional" or not problem.payoff.jumps):
             self._challenge(Recipe(smoothing="none"), _ROUGHER_WIN)
         if not problem.payoff.uses_parity and self.best.drifts is None:
             bare = self.best.but(controls=None)
-            drift = min_variance_drift(context, problem, Prepared(problem, bare).value, 16 * self._size, 24)
+            drift = min_variance_drift(context, problem, Prepared(context, problem, bare).value, 16 * self._size, 24)
             self._challenge(bare.but(drifts=defensive_mixture(problem, drift[None])))
-        rare_parts = towards_rare_parts(Prepared(problem, self.best), self._probe, self._price, _SCRAMBLES * self._size)
+        prepared = Prepared(context, problem, self.best)
+        rare_parts = towards_rare_parts(context, prepared, self._probe, self._price, _SCRAMBLES * self._size)
         if rare_parts is not None:
             tuned = self.best
             self._challenge(rare_parts, _ROUGHER_WIN)

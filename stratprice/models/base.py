@@ -256,6 +256,10 @@ class Model(Spec, ABC):
         """Without what has no bearing on prices up to then."""
         return self
 
+    def among(self, markets: int) -> Self:
+        """As one of so many shifts of itself, whose tables must all fit in memory together."""
+        return self
+
     def stand_in(self) -> Self:
         """With rough values for what is yet to be fitted: enough to check a request's size, never to price it."""
         return self

@@ -66,6 +66,9 @@ class LocalVolatility(CorrelatedModel):
         flat = [Surface(times=[0.0], spots=[1.0], values=[[level]]) for level in levels]
         return self.model_copy(update={"surface": flat})
 
+    def among(self, markets: int) -> Self:
+        return self.model_copy(update={"_markets": markets})
+
     def with_fitted(self, asset: int, fields: dict[str, Any]) -> Self:
         surfaces = self.surfaces
         surfaces[asset] = fields["surface"]
@@ -182,8 +185,9 @@ class _TableSimulator(_LocalSimulator):
     def _fit_grids(self, model: LocalVolatility) -> list[Grid]:
         spreads, adjusted = model.spreads(float(self._times[-1])), [each.any() for each in self._adjustments]
         each = zip(model.spots, self._surfaces, spreads, self._growths, adjusted, strict=True)
+        cells = moment_tables.cells_for_each(model.assets, vars(model).get("_markets", 1))
         return [
-            Grid.around(spot, surface, spread, self._times, growth, model.assets, bool(strays))
+            Grid.around(spot, surface, spread, self._times, growth, cells, bool(strays))
             for spot, surface, spread, growth, strays in each
         ]
 

@@ -28,12 +28,18 @@ Table = NDArray[np.float32]
 _REACH, _MARGIN = 10.0, 4.0  # Standard deviations: of the whole path from the spot, and of a step beyond the knots.
 _WIDEST = 40.0  # In log price, on either side of the spot.
 _NODES_PER_SPREAD, _NODES_PER_KNOT = 8.0, 1.5  # For one step; they grow as the cube root of the number of steps.
-_LEAST_NODES, _MOST_NODES, _MOST_CELLS = 8, 4096, 1 << 21
+_LEAST_NODES, _MOST_NODES = 8, 4096
+_MOST_CELLS = 1 << 21  # Of one market on one timeline: 16 MB.
+_MOST_CELLS_IN_ALL = 1 << 25  # Of all scenarios together: 256 MB.
 _SIDE_BY_SIDE = 16  # Steps that are solved together.
 _LARGEST_BEND = 0.05  # Of c. The series below is then exact to rounding.
 _LOG_SERIES = tuple(2.0 ** (k - 1) / k for k in range(13, 1, -1))  # (−c − log(1 − 2c) / 2) / c², highest power first.
 _SHORT_LOG_SERIES = _LOG_SERIES[-3:]
 _SMALL_BEND = 2e-3  # Up to here the leading terms miss 1e-10 of a step's variance, far below the table's rounding.
+
+
+def cells_for_each(assets: int, markets: int) -> int:
+    return min(_MOST_CELLS, _MOST_CELLS_IN_ALL // markets) // assets
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Grid:
 
     @staticmethod
     def around(
-        spot: float, surface: Surface, spread: float, times: Floats, growth: Floats, assets: int, strays: bool
+        spot: float, surface: Surface, spread: float, times: Floats, growth: Floats, cells: int, strays: bool
     ) -> "Grid":
         """It grows finer with the steps, so that its own error is a part of the step bias that is measured.
 
@@ -60,7 +66,7 @@ class Grid:
         low, high = np.clip([knots[0] - margin, knots[-1] + margin], -reach, reach)
         gaps = np.diff(knots)[(knots[1:] > low) & (knots[:-1] < high)]
         wanted = min(spread / _NODES_PER_SPREAD, gaps.min(initial=np.inf) / _NODES_PER_KNOT) / steps ** (1 / 3)
-        most = min(max(_MOST_CELLS // (steps * assets), 8 * _LEAST_NODES), _MOST_NODES) if len(gaps) else 1
+        most = min(max(cells // steps, 8 * _LEAST_NODES), _MOST_NODES) if len(gaps) else 1
         spacing = max(wanted, (high - low) / most, 1e-9)
         first = math.floor(low / spacing) - 1  # The spot is a node.
         return Grid(math.log(spot) + first * spacing, spacing, max(math.ceil(high / spacing) - first + 2, _LEAST_NODES))

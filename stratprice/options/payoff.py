@@ -116,6 +116,25 @@ class Way(NamedTuple):
     """The dates to which the search holds the triggers."""
 
 
+Shares = Callable[[Callable[[Paths], Floats]], Floats]
+"""From a function of paths with several rows, to the share of plain paths on which each row is positive."""
+
+RARE_SHARE = 0.008  # Of paths. A run's first thousand samples are all but sure to meet an outcome that is commoner.
+
+
+class Conditions(NamedTuple):
+    """The ways in which a payoff may take a rare branch."""
+
+    margins: Callable[[Paths], Floats]
+    """(margins, paths): smooth functions, each positive where its condition holds."""
+    ways: list[list[int]]
+    """For each, the margins that must all be positive."""
+    are_counted: bool
+    """Whether a rare branch turns on how many of them are taken."""
+    is_complete: bool
+    """Otherwise there were too many to list."""
+
+
 class Payoff(ABC):
     """A trigger is a level, the strike aside, whose crossing changes what is paid: a barrier, or a note's call."""
 
@@ -124,6 +143,8 @@ class Payoff(ABC):
     """Gaussians that it needs beyond the path's."""
     reads_draws: bool = False
     """Whether its paths must come with their `draws`."""
+    lists_conditions: bool = False
+    """Whether it has `rare_conditions` to offer."""
     cost: float = 0.0
     """Operations for one path beyond a look at each price, in units of one Gaussian draw."""
     side: float = 1.0
@@ -226,6 +247,10 @@ class Payoff(ABC):
 
     def ways_to_pay(self) -> list[Way]:
         return []
+
+    def rare_conditions(self, shares_of: Shares) -> Conditions | None:
+        """Where they are not among its `ways_to_pay`."""
+        return None
 
     @property
     def has_rebate(self) -> bool:

@@ -15,9 +15,10 @@ from stratprice.fields.times import Time, list_of_times, or_schedule, past_times
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.models.base import Model, Paths
 from stratprice.options.base import Contract, Option, Trigger
-from stratprice.options.payoff import CashFlows, Margin, Payoff, Setting, of_unit_size
-from stratprice.options.scripts.program import Loaded, Unrolled, unrolled
+from stratprice.options.payoff import CashFlows, Conditions, Margin, Payoff, Setting, Shares, of_unit_size
+from stratprice.options.scripts.program import Loaded
 from stratprice.options.scripts.syntax import ARGUMENT_COUNTS
+from stratprice.options.scripts.unrolling import Unrolled, unrolled
 from stratprice.options.underlying import Underlying
 
 _USUAL_MOVES = np.linspace(-3.0, 3.0, 13)  # Standard deviations, of paths that show the size of its amounts.
@@ -114,6 +115,8 @@ class _Scripted(Contract):
 
 
 class _ScriptPayoff(CashFlows):
+    lists_conditions = True
+
     def __init__(self, script: Unrolled, setting: Setting, holdings: Floats) -> None:
         self.setting, self._script, self._holdings = setting, script, holdings
         self.jumps, self.cost = bool(script.trigger_times), script.payments.cost
@@ -129,7 +132,7 @@ class _ScriptPayoff(CashFlows):
         return np.unique(self._payments.rows)
 
     def value(self, paths: Paths, extras: Floats) -> Floats:
-        return self._payments(paths.states)
+        return np.asarray(self._payments(paths.states)[0])
 
     def exposure(self) -> Floats:
         """Every price that it reads counts alike."""
@@ -144,17 +147,28 @@ class _ScriptPayoff(CashFlows):
     def trigger_margins(self, ends: Callable[[], Paths]) -> list[Margin]:
         return [partial(_margin, Loaded(program, self.setting)) for program in self._script.margins]
 
+    def rare_conditions(self, shares_of: Shares) -> Conditions | None:
+        branches = self._script.branches
+        if branches.switches is None:
+            return None
+        switches = Loaded(branches.switches, self.setting)
+        ways = branches.ways_to(shares_of(lambda paths: switches(paths.states)))
+        if ways is None:
+            return None
+        margins = Loaded(ways.margins, self.setting)
+        return Conditions(lambda paths: margins(paths.states), ways.ways, ways.are_counted, ways.is_complete)
+
     @cached_property
     def usual_amount(self) -> float:
         setting, spreads = self.setting, np.minimum(self.setting.spreads, 1.0)
         times = setting.timeline.times - setting.timeline.now
         moves = np.sqrt(times / (times[-1] or 1.0))[:, None, None] * spreads[:, None] * _USUAL_MOVES
         states = moves if setting.model.logarithmic else np.array(setting.model.spots)[:, None] * np.exp(moves)
-        sizes = np.abs(self._payments.unchecked(states)[0])
+        sizes = np.abs(self._payments.unchecked(states)[0][0])
         paid = sizes[(sizes > 0) & np.isfinite(sizes)]
         return float(np.median(paid) if len(paid) else self._holdings @ spreads)
 
 
 def _margin(difference: Loaded, paths: Paths, extras: Floats) -> Floats:
     """It is computed on paths that do not reach its comparison too, where it may have no value."""
-    return np.nan_to_num(difference(paths.states), nan=1.0, posinf=1.0, neginf=-1.0)
+    return np.asarray(np.nan_to_num(difference(paths.states)[0], nan=1.0, posinf=1.0, neginf=-1.0))

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from stratprice.kernels import draws
 from stratprice.kernels.compiler import Floats
 
 Block = TypeVar("Block")
+Found = TypeVar("Found")
 
 SECONDS_PER_OPERATION = 2e-9  # A nominal machine. Plans use it in place of the clock, so that a seed fixes the price.
 _WINDOW = 128  # Blocks between two looks at the number of idle cores.
@@ -46,13 +47,13 @@ class Context:
         self.expected_samples: float = 0.0
         """Roughly how many more samples the run will take; 0 while that is unknown."""
         self.pilot_samples = 0
-        self._found: dict[tuple[object, str], Floats] = {}
+        self._found: dict[tuple[object, str], Any] = {}
 
-    def remembered(self, owner: object, name: str, search: Callable[[], Floats]) -> Floats:
+    def remembered(self, owner: object, name: str, search: Callable[[], Found]) -> Found:
         """For a search that takes no samples, and would find the same again."""
         if (owner, name) not in self._found:
             self._found[owner, name] = search()
-        return self._found[owner, name]
+        return cast(Found, self._found[owner, name])
 
     def key(self, *labels: str | int) -> int:
         """The key of an independent random stream."""

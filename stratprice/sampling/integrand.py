@@ -13,6 +13,7 @@ from stratprice.problems.problem import Evaluator, Problem
 from stratprice.problems.scenarios import Scenarios
 from stratprice.problems.smoothing import Smoothing, Unsmoothed
 from stratprice.problems.statistics import Statistics
+from stratprice.sampling.rare_branches import RareBranches, through
 
 PRICE, SQUARE, FIRST_GREEK = 0, 1, 2
 
@@ -121,18 +122,18 @@ class Integrand:
             return None
         return with_unshifted(_drifts_after(self.scenarios.smoothing, drifts))
 
-    def _greek_outputs(self, drifts: Floats | None) -> Evaluator:
+    def _greek_outputs(self, drifts: Floats | None, branches: RareBranches | None) -> Evaluator:
         if self.greeks is None or self.greeks_rest:
             return lambda draws: np.zeros((self.bump_rows.stop - FIRST_GREEK, draws.shape[1]))
-        return shifted(self.greeks, self.greek_drifts(drifts))
+        return shifted(through(branches, self.greeks), self.greek_drifts(drifts))
 
-    def _differences(self, drifts: Floats | None) -> list[Evaluator]:
-        scenarios = [shifted(self.scenarios, self.scenario_drifts(drifts))] if self.scenarios else []
-        return [self._greek_outputs(drifts), *scenarios]
+    def _differences(self, drifts: Floats | None, branches: RareBranches | None = None) -> list[Evaluator]:
+        scenarios = [shifted(through(branches, self.scenarios), self.scenario_drifts(drifts))] if self.scenarios else []
+        return [self._greek_outputs(drifts, branches), *scenarios]
 
-    def further_outputs(self, drifts: Floats | None) -> Evaluator:
+    def further_outputs(self, drifts: Floats | None, branches: RareBranches | None = None) -> Evaluator:
         """The other rows, given the price's drifts. Statistics are bounded, and need none."""
-        parts = self._differences(drifts) + ([self.statistics] if self.statistics else [])
+        parts = self._differences(drifts, branches) + ([self.statistics] if self.statistics else [])
         return parts[0] if len(parts) == 1 else lambda draws: np.vstack([part(draws) for part in parts])
 
     def along_line(self, conditional: Conditional) -> Evaluator:
@@ -145,8 +146,10 @@ class Integrand:
 
         return evaluate
 
-    def with_further_rows(self, outputs: Evaluator, drifts: Floats | None) -> Evaluator:
-        further = self.further_outputs(drifts)
+    def with_further_rows(
+        self, outputs: Evaluator, drifts: Floats | None, branches: RareBranches | None = None
+    ) -> Evaluator:
+        further = self.further_outputs(drifts, branches)
         return outputs if self.rows == FIRST_GREEK else lambda draws: np.vstack([outputs(draws), further(draws)])
 
     def price(self, drift: Floats | None) -> Evaluator:

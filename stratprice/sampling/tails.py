@@ -16,6 +16,7 @@ from stratprice.models.variance_gamma import ClockSimulator
 from stratprice.problems.problem import Evaluator, Problem
 from stratprice.sampling.context import Context, gaussians
 from stratprice.sampling.far_points import FARTHEST, far_points
+from stratprice.sampling.rare_branches import RareBranches
 from stratprice.sampling.tilts import Esscher
 
 PATIENCE = 4.0  # Times the samples so far: a rare part that these would still not see is worth a drift.
@@ -25,6 +26,7 @@ _CENTRES, _CENTRES_PER_ASSET, _MOST_CENTRES, _LEAST_CENTRES = 160, 32, 256, 32
 _MOST_REPEATS, _CORNER_OPERATIONS = 12, 3e5  # Points around each centre, while they take under a millisecond.
 _MOST_ELEMENTS = 1 << 22
 _TILTS, _MOST_JUMPS = 12, 8192
+_IN_BRANCHES = 256  # Points. About half of them take the branch, which tells its chance to a tenth or two.
 # Draws of an outcome, from about which the sample's own variance speaks for it. A Poisson count that falls short of its
 # mean is then beyond 5 standard errors in under one run in 10,000.
 _WELL_SEEN = 24.0
@@ -112,14 +114,22 @@ class Probe:
             self.centres[:, : centres // 4] = anchors[np.arange(centres // 4) % len(anchors)].T
         count = centres * repeats
         self.points = np.tile(self.centres, repeats) + gaussians(key + 1, problem.dimension, 0, count)
+        self.branches = RareBranches.of(context, problem)
+        # For each source of points: how many it gives, times its density over the draws' own, as a logarithm.
+        sources: list[Evaluator] = [lambda points: log_mixture(self.centres.T, points) + math.log(count)]
         if isinstance(problem.simulator, ClockSimulator) and problem.simulator.model.nu > 1e-6:
-            self._add_jumps(problem.simulator, key + 2, count)
-        else:
-            self.masses = np.exp(-log_mixture(self.centres.T, self.points)) / count
-            """The probability that each point stands for."""
+            sources.append(self._add_jumps(problem.simulator, key + 2, count))
+        if self.branches is not None:
+            sources.append(self._add_branches(self.branches, context.key("branch tails", problem.steps)))
+        self.masses = np.exp(-np.logaddexp.reduce([source(self.points) for source in sources], axis=0))
+        """The probability that each point stands for."""
         self._values: dict[Evaluator, Floats] = {}
 
-    def _add_jumps(self, simulator: ClockSimulator, key: int, count: int) -> None:
+    def _add_branches(self, branches: RareBranches, key: int) -> Evaluator:
+        self.points = np.hstack([self.points, branches.moved(gaussians(key, self._problem.dimension, 0, _IN_BRANCHES))])
+        return lambda points: np.log(_IN_BRANCHES * branches.ratios(points))
+
+    def _add_jumps(self, simulator: ClockSimulator, key: int, count: int) -> Evaluator:
         """One large jump may come in any step, which no drift can say but an Esscher transform does.
 
         It makes jumps larger and hardly more frequent, so a life that is short beside nu needs more points.
@@ -131,10 +141,13 @@ class Probe:
         for tilt, draws in zip(tilts, jumps, strict=True):
             family.move(tilt, draws)
         self.points = np.hstack([self.points, *jumps])
-        statistics = family.statistics(self.points)
-        tilted = np.logaddexp.reduce([-family.log_weights(tilt, statistics) for tilt in tilts], axis=0)
-        drifted = log_mixture(self.centres.T, self.points)
-        self.masses = np.exp(-np.logaddexp(drifted + math.log(count), tilted + math.log(each)))
+
+        def log_density(points: Floats) -> Floats:
+            statistics = family.statistics(points)
+            tilted = np.logaddexp.reduce([-family.log_weights(tilt, statistics) for tilt in tilts], axis=0)
+            return np.asarray(tilted + math.log(each))
+
+        return log_density
 
     def values(self, evaluate: Evaluator) -> Floats:
         """Those of the latest few functions are kept."""

@@ -5,7 +5,7 @@ from scipy import special
 
 from stratprice.kernels.compiler import Floats
 from stratprice.problems.problem import Evaluator, Problem
-from stratprice.sampling.context import Context, gaussians
+from stratprice.sampling.context import Context
 from stratprice.sampling.far_points import NEAREST
 from stratprice.sampling.integrand import distinct, shifted
 from stratprice.sampling.large_deviation import find_modes, nearest_peak
@@ -15,7 +15,6 @@ UNSEEN_DRAWS = 1.5  # An outcome that n samples missed has a probability under 3
 _HIDDEN_WEIGHT = 100.0  # A sample this many times the price marks a way to pay that the drift seldom draws.
 _HIDDEN_SHARE = 1e-4  # Of the price: less than this is left to the error bar.
 _PROBED = 6.0  # Standard deviations up to which a probe that saw nothing can be believed.
-_TELLING_COUNT = 8  # Paying paths, which tell a chance from a quarter of it.
 
 
 def defensive_mixture(problem: Problem, drifts: Floats) -> Floats:
@@ -70,13 +69,3 @@ def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
         return max(seen, UNSEEN_DRAWS / samples * problem.payoff.usual_amount)
     chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-min(float(np.linalg.norm(peak)), _PROBED))))
     return seen or chance * problem.payoff.usual_amount
-
-
-def pays_more_often(problem: Problem, odds: int) -> bool:
-    """Than on about one plain path in so many. A common payoff shows it in the first block."""
-    paying, paths, width = 0, _TELLING_COUNT * odds, min(problem.width, 256)
-    for first in range(0, paths, width):
-        paying += int(np.count_nonzero(problem.value(gaussians(0, problem.dimension, first, width))))
-        if paying >= _TELLING_COUNT:
-            return True
-    return False

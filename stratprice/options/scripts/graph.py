@@ -9,8 +9,8 @@ from stratprice.options.scripts import machine
 STATE, SPOT, LEVEL, DISCOUNT = range(-4, 0)
 
 _FLAGS = (machine.BELOW, machine.AT_MOST, machine.EQUAL)
-_RANKINGS = (machine.LEAST, machine.GREATEST)
-_KEEP_POSITIVE = (machine.ADD, machine.MULTIPLY, machine.DIVIDE, machine.SQRT, *_RANKINGS)
+RANKINGS = (machine.LEAST, machine.GREATEST)
+_KEEP_POSITIVE = (machine.ADD, machine.MULTIPLY, machine.DIVIDE, machine.SQRT, *RANKINGS)
 _MOST_RANKED = 16  # Prices in a worst-of or best-of that is compared with a level one price at a time.
 
 
@@ -93,11 +93,11 @@ class Graph:
         if not isinstance(a, Node) and operation in (machine.ADD, machine.MULTIPLY):
             a, b = b, a
         if isinstance(b, Node) or not isinstance(a, Node):
-            return self._ranking(operation, a, b) if operation in _RANKINGS else self.apply(operation, a, b)
+            return self._ranking(operation, a, b) if operation in RANKINGS else self.apply(operation, a, b)
         scales = operation in (machine.MULTIPLY, machine.DIVIDE)
         if (scales and b == 1) or (operation in (machine.ADD, machine.SUBTRACT) and b == 0):
             return a
-        if operation in _RANKINGS:
+        if operation in RANKINGS:
             return self._ranking(operation, a, b)
         node = (
             self.apply(machine.MULTIPLY, a, a) if operation == machine.POWER and b == 2 else self.apply(operation, a, b)
@@ -138,7 +138,7 @@ class Graph:
         if level <= 0:
             return level_first
         first, second = prices.operands
-        if prices.operation in _RANKINGS:
+        if prices.operation in RANKINGS:
             flags = [self._compare_prices(operation, each, level, level_first) for each in (first, second)]
             return self.both(*flags) if (prices.operation == machine.LEAST) == level_first else self.either(*flags)
         if prices.operation != machine.PRICE:
@@ -176,6 +176,10 @@ class Graph:
     def select(self, flag: Node, if_so: Number, if_not: Number) -> Number:
         if if_so is if_not or if_so == if_not:
             return if_so
+        if self.comparisons.get(flag) == (if_so, if_not):  # A running minimum, written with an if.
+            return self._ranking(machine.LEAST, if_not, if_so)
+        if self.comparisons.get(flag) == (if_not, if_so):
+            return self._ranking(machine.GREATEST, if_not, if_so)
         if _is_flag(if_so) and _is_flag(if_not):
             if if_so is flag or if_so == 1:
                 return self.either(flag, if_not)

@@ -96,8 +96,9 @@ def _count_faults(taken: Floats, sound: Floats) -> int:
 
 
 @inner
-def _execute_part(code: Ints, scalars: Floats, states: Floats, first: int, memory: Floats, total: Floats) -> int:
-    count, spare, fault = total.size, len(memory) - 3, NO_FAULT
+def _execute_part(code: Ints, scalars: Floats, states: Floats, first: int, memory: Floats, totals: Floats) -> int:
+    count = min(memory.shape[1], states.shape[1] - first)
+    spare, fault = len(memory) - 3, NO_FAULT
     held = np.full(3, np.nan)  # The scalars that fill the three spare registers.
 
     def operand(number: int, slot: int) -> Floats:
@@ -109,7 +110,8 @@ def _execute_part(code: Ints, scalars: Floats, states: Floats, first: int, memor
         return states[index, first : first + count] if kind == STATE else memory[row, :count]
 
     for number in range(len(code)):
-        operation, a, out = code[number, 0], operand(number, 0), memory[code[number, 1], :count]
+        operation, a = code[number, 0], operand(number, 0)
+        out = totals[code[number, 1], first : first + count] if operation == PAY else memory[code[number, 1], :count]
         if operation == PRICE:
             _price(a, scalars[code[number, 3] // KINDS], out)
             continue
@@ -117,7 +119,7 @@ def _execute_part(code: Ints, scalars: Floats, states: Floats, first: int, memor
         if operation == SELECT:
             _select(a, b, operand(number, 2), out)
         elif operation == PAY:
-            _pay(a, b, scalars[code[number, 4] // KINDS], total)
+            _pay(a, b, scalars[code[number, 4] // KINDS], out)
         elif operation != REQUIRE:
             _arithmetic(operation, a, b, out)
         elif fault == NO_FAULT and _count_faults(a, b):
@@ -126,16 +128,18 @@ def _execute_part(code: Ints, scalars: Floats, states: Floats, first: int, memor
 
 
 @kernel
-def execute(code: Ints, scalars: Floats, states: Floats, registers: int) -> tuple[Floats, int]:
-    """The sum of each path's payments, and the number of an instruction whose requirement a path broke.
+def execute(code: Ints, scalars: Floats, states: Floats, registers: int, accounts: int) -> tuple[Floats, int]:
+    """(accounts, paths): the sums of the payments; and the number of an instruction whose requirement a path broke.
 
-    A row of `code` is an operation, its register and three operands. `states` is (dates x assets, paths). Both sides
-    of a branch are computed on every path, so a payment or a requirement comes with a flag for the paths that take it.
+    A row of `code` is an operation, its register or a payment's account, and three operands. `states` is
+    (dates x assets, paths). Both sides of a branch are computed on every path, so a payment or a requirement comes
+    with a flag for the paths that take it.
     """
     width, fault = states.shape[1], NO_FAULT
-    part, total = max(min(_WIDEST_PART, _MOST_ELEMENTS // (registers + 3), width), 1), np.zeros(width)
+    part = max(min(_WIDEST_PART, _MOST_ELEMENTS // (registers + 3), width), 1)
+    totals = np.zeros((accounts, width))
     memory = np.empty((registers + 3, part))
     for first in range(0, width, part):
-        found = _execute_part(code, scalars, states, first, memory, total[first : first + part])
+        found = _execute_part(code, scalars, states, first, memory, totals)
         fault = found if fault == NO_FAULT else fault
-    return total, fault
+    return totals, fault

@@ -1,24 +1,16 @@
 """A script's graph as instructions for the machine, and those instructions in one market on one timeline."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from stratprice.fields import limits
 from stratprice.fields.errors import PricingError
-from stratprice.fields.schema import Refusal
 from stratprice.kernels.compiler import Floats, Ints
-from stratprice.options.payoff import MOST_MARGINS, Setting
+from stratprice.options.payoff import Setting
 from stratprice.options.scripts import graph as leaves
 from stratprice.options.scripts import machine
-from stratprice.options.scripts.expressions import Names
 from stratprice.options.scripts.graph import Graph, Node, Number
-from stratprice.options.scripts.statements import Unroller
-from stratprice.options.scripts.syntax import ScriptError, Source
-
-Given = tuple[tuple[str, float | tuple[float, ...]], ...]
-"""The names of the dates and the constants, with their values."""
 
 _LITERAL = 0  # A kind of scalar, beside the graph's leaves.
 # In units of one Gaussian draw. The rest are a plain pass over two rows.
@@ -30,6 +22,7 @@ _PLAIN_COST = 0.12
 class Program:
     code: Ints
     registers: int
+    accounts: int
     reads: Floats
     """(states, 2): the time and the asset of each."""
     scalars: Floats
@@ -64,67 +57,36 @@ class Loaded:
 
     def unchecked(self, states: Floats) -> tuple[Floats, int]:
         flat = np.ascontiguousarray(states).reshape(-1, states.shape[2])
-        return machine.execute(self._code, self._scalars, flat, self._program.registers)
+        return machine.execute(self._code, self._scalars, flat, self._program.registers, self._program.accounts)
 
     def __call__(self, states: Floats) -> Floats:
+        """(accounts, paths)."""
         values, fault = self.unchecked(states)
         if fault != machine.NO_FAULT:
             raise PricingError("script_error", self._program.faults[fault])
         return values
 
 
-@dataclass(frozen=True)
-class Unrolled:
-    payments: Program
-    life: float
-    trigger_times: list[float]
-    """Of the comparisons at which it may jump."""
-    margins: list[Program]
-    """For each of those, the difference of its two sides; none if they are too many to cut at."""
+def program_of(graph: Graph, values: Sequence[Number]) -> Program:
+    """One that pays each of these values into an account of its own."""
+    outputs = [Node(machine.PAY, (True, value, 1.0)) for value in values]
+    nodes = [*graph.nodes, *outputs]
+    wanted = needed(nodes, outputs)
+    return assembled([node for node in nodes if node in wanted], {}, {node: k for k, node in enumerate(outputs)})
 
 
-@lru_cache(maxsize=8)  # A request is checked, and its contract is made, several times.
-def unrolled(code: str, given: Given, assets: int, logarithmic: bool) -> Unrolled:
-    source, graph = Source(code), Graph(logarithmic)
-    names: Names = {name: list(value) if isinstance(value, tuple) else value for name, value in given}
-    try:
-        Unroller(graph, names | {"assets": assets}, assets).run(source.parse())
-    except ScriptError as error:
-        raise Refusal(f"{source.where(error.place)}: {error}", "code") from None
-    except RecursionError:
-        detail = f"line 1, column 1: its lists or loops are nested over {limits.MAX_SCRIPT_DEPTH} deep; flatten them"
-        raise Refusal(detail, "code") from None
-    payments = [node for node in graph.effects if node.operation == machine.PAY]
-    if not payments:
-        raise Refusal("line 1, column 1: the script reaches no payment; write pay(amount, time)", "code")
-    paying = _needed(graph.nodes, payments)
-    triggers = [flag for flag in graph.comparisons if flag in paying and flag.known_at > 0]
-    needed = paying if len(payments) == len(graph.effects) else _needed(graph.nodes, graph.effects)
-    faults = {node: f"{source.where(place)}: {message}" for node, (place, message) in graph.faults.items()}
-    program = _assembled([node for node in graph.nodes if node in needed], faults)
-    margins = [_margin(graph, *graph.comparisons[flag]) for flag in triggers] if len(triggers) <= MOST_MARGINS else []
-    life = max(program.reads[:, 0].max(initial=0.0), *(node.known_at for node in payments))
-    return Unrolled(program, float(life), sorted({flag.known_at for flag in triggers}), margins)
-
-
-def _margin(graph: Graph, a: Number, b: Number) -> Program:
-    output = Node(machine.PAY, (True, graph.apply(machine.SUBTRACT, a, b), 1.0))
-    needed = _needed([*graph.nodes, output], [output])
-    return _assembled([node for node in (*graph.nodes, output) if node in needed], {})
-
-
-def _needed(nodes: list[Node], effects: list[Node]) -> set[Number]:
-    needed: set[Number] = set(effects)
+def needed(nodes: list[Node], effects: list[Node]) -> set[Number]:
+    found: set[Number] = set(effects)
     for node in reversed(nodes):
-        if node in needed:
-            needed.update(node.operands)
-    return needed
+        if node in found:
+            found.update(node.operands)
+    return found
 
 
-def _assembled(nodes: list[Node], faults: dict[Node, str]) -> Program:
+def assembled(nodes: list[Node], faults: dict[Node, str], accounts: dict[Node, int]) -> Program:
     """A register is free again after the last use of its value, but not for that very instruction's result.
 
-    A loop that writes over what it reads would not vectorise.
+    A loop that writes over what it reads would not vectorise. Payments that are not in `accounts` go to the first.
     """
     last_uses = {operand: node for node in nodes for operand in node.operands}
     places: dict[Number, int] = {}
@@ -146,7 +108,7 @@ def _assembled(nodes: list[Node], faults: dict[Node, str]) -> Program:
     for node in nodes:
         if not free:
             free, registers = [registers], registers + 1
-        target = free.pop() if node.operation <= machine.SELECT else free[-1]
+        target = free.pop() if node.operation <= machine.SELECT else accounts.get(node, 0)
         row = [node.operation, target, machine.UNUSED, machine.UNUSED, machine.UNUSED]
         for slot, operand in enumerate(node.operands, 2):
             if (place := places.get(operand)) is None:
@@ -158,4 +120,4 @@ def _assembled(nodes: list[Node], faults: dict[Node, str]) -> Program:
         code.append(row)
     messages = {number: faults[node] for number, node in enumerate(nodes) if node.operation == machine.REQUIRE}
     tables = np.array(reads, float).reshape(-1, 2), np.array(scalars, float).reshape(-1, 3)
-    return Program(np.array(code, np.int64), registers, *tables, messages)
+    return Program(np.array(code, np.int64), registers, max(len(accounts), 1), *tables, messages)
