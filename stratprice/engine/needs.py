@@ -7,6 +7,7 @@ import numpy as np
 
 from stratprice.engine.total import Total
 from stratprice.kernels.compiler import Flags, Floats
+from stratprice.problems.bumps import NARROWING
 from stratprice.sampling.integrand import PRICE
 
 MOST_NARROWINGS = 5
@@ -98,6 +99,7 @@ class Needs:
         blocks_goal = (total.quantiles * rows.bump_error > _BIAS_SHARE * total.goals) & (total.shortfalls > 1)
         dominates = rows.bump_error > np.maximum(2 * rows.noise, _FINEST_BUMP_ERROR * np.abs(rows.values))
         wanted = (blocks_goal | (dominates & early)) & (rows.bump_error > _CLEAR * rows.bump_noise)
+        wanted &= rows.bump_error > NARROWING * total.bump_rounding
         return list(np.minimum(np.array(self.narrowings) + wanted[total.greeks], MOST_NARROWINGS).tolist())
 
     @cached_property

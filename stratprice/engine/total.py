@@ -233,6 +233,11 @@ class Total:
         return rounding
 
     @property
+    def bump_rounding(self) -> Floats:
+        """The part of each bump's error that grows as it narrows."""
+        return self._of_greeks(abs(self.price) * self.integrand.greeks.rounding if self.integrand.greeks else 0.0)
+
+    @property
     def _table_error(self) -> float:
         return max(self.ladder.trade.model.rounding * self._at_stake, _ROUNDING * abs(self.price))
 

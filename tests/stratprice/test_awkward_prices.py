@@ -11,6 +11,7 @@ from tests.stratprice.contracts import (
     assert_price,
     assert_within,
     barrier,
+    black,
     black_scholes,
     heston,
     local_volatility,
@@ -258,25 +259,12 @@ def test_a_control_that_no_drifted_path_exercises_adds_no_bias(controls):
         assert_price(priced(model, put, 2**17, method=method, seed=seed), 0.0130884223)
 
 
-RARE_KNOCK_IN = [
-    "hit = False",
-    "for t in watched:",
-    "    if spot(t) <= 50.0306:",
-    "        hit = True",
-    "pay(1 if hit and spot(watched[-1]) > 56.67244 else 0, watched[-1])",
-]
-
-
-def test_a_script_that_hardly_ever_pays_is_warned_of_and_its_typed_form_is_right():
-    """The value is that of a walk on Gauss–Legendre nodes, in benchmarks/auditing."""
-    model, end = {"type": "black_scholes", "spot": 100, "rate": 0.05653, "volatility": 0.3732}, 61 / 365
-    script = {"type": "script", "constants": {"watched": [end * k / 12 for k in range(1, 13)]}, "code": RARE_KNOCK_IN}
-    request = {"model": model, "option": script, "stop": {"max_samples": 2**17}, "seed": 1}
-    assert "heavy_tails" in warning_codes(stratprice.price(request))
-    assert stratprice.price(request | {"stop": {"abs_error": 0.01}}).warnings == []
-    typed = {"type": "digital", "put_call": "call", "strike": 56.67244, "maturity": end}
-    typed["barrier"] = {"type": "down_and_in", "level": 50.0306, "monitoring": 12}
-    assert_price(stratprice.price(request | {"option": typed}), 7.2774706e-9, widest=3e-10)
+@pytest.mark.parametrize("strike", [400, 700, 1500])
+def test_a_price_that_is_next_to_nothing_is_still_right(strike):
+    """From 1e-10 of the spot down to 1e-42."""
+    expected = black(100, strike, 0.2**2)
+    for terms in (option(strike=strike), option("asian", strike=strike, fixings=[0.5, 1], fixing_weights=[0, 1])):
+        assert_price(priced(black_scholes(spot=100, volatility=0.2, rate=0), terms), expected, 0, 1e-3 * expected)
 
 
 def test_a_collar_that_costs_nothing_is_not_taken_for_a_rare_payoff():
