@@ -12,7 +12,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DAY = 86_400
 # A request for one of these could not be told from one that still has its prefix.
-_OWN_PATHS = ("/v1", "/v1/jobs", "/v1/books", "/static", "/docs", "/healthz", "/readyz", "/metrics")
+_OWN_PATHS = ("/v1", "/v1/jobs", "/v1/books", "/v1/check", "/static", "/docs", "/healthz", "/readyz", "/metrics")
 _HOST = re.compile(r"([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
 _ORIGIN = re.compile(f"https?://{_HOST.pattern}")
 

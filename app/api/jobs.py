@@ -10,10 +10,21 @@ from app.api.inputs import Body, Books, Owner, Store, Wait, Wanted
 from app.api.problems import documented
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
 from app.api.schema import IterationList, Job, JobList, request_body
+from stratprice.engine.request import Request as PricingRequest
 
 _TRADE_ID = re.compile(r"([0-9a-f]{32})-([0-9]{1,9})")
 
+_MaxSeconds = Annotated[
+    float | None, Query(gt=0, allow_inf_nan=False, description="Where the request's `stop` has none.")
+]
+
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 403, 409, 422, 503))
+
+
+def _with_time_limit(request: PricingRequest, seconds: float) -> PricingRequest:
+    if request.stop.max_seconds is not None:
+        return request
+    return request.model_copy(update={"stop": request.stop.model_copy(update={"max_seconds": seconds})})
 
 
 @router.post(
@@ -25,9 +36,17 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 4
     openapi_extra=request_body(),
 )
 async def submit_job(
-    client: Request, store: Store, owner: Owner, request: Body, wait: Wait, idempotency_key: IdempotencyKey = ""
+    client: Request,
+    store: Store,
+    owner: Owner,
+    request: Body,
+    wait: Wait,
+    max_seconds: _MaxSeconds = None,
+    idempotency_key: IdempotencyKey = "",
 ) -> Response:
     """Price a request."""
+    if max_seconds is not None:
+        request = _with_time_limit(request, min(max_seconds, client.app.state.settings.max_run_seconds))
     job = await store.submit(owner, request, idempotency_key)
     return await replies.accepted(client, store, owner, job, wait, router.prefix)
 

@@ -8,7 +8,7 @@ from importlib.metadata import version
 import uvicorn
 from fastapi import FastAPI
 
-from app.api import books, jobs, operations
+from app.api import books, check, jobs, operations
 from app.api.events import OpenStreams
 from app.api.head import HeadAsGet
 from app.api.hosts import allow_hosts
@@ -43,6 +43,7 @@ def create_app(settings: Settings, store: JobStore) -> FastAPI:
     app.state.owners = frozenset(owner_of(key.get_secret_value()) for key in settings.api_keys)
     app.state.streams = OpenStreams(settings.max_streams)
     app.include_router(jobs.router)
+    app.include_router(check.router)
     app.include_router(books.router)
     app.include_router(operations.router)
     add_dashboard(app)

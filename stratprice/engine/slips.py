@@ -1,9 +1,14 @@
 """Values that are valid but were probably meant in another unit. They are priced as given, with a warning."""
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+from pydantic import Field
+
+from stratprice.engine.request import Request
 from stratprice.engine.scenario import Scenario
 from stratprice.engine.stopping import Stop
+from stratprice.fields.results import Caution
 from stratprice.markets import curves
 from stratprice.models.base import Model
 from stratprice.problems.trade import Trade
@@ -19,88 +24,151 @@ _SHIFTS = {"spot": 2.0, "volatility": 1.0, "rate": 0.25}  # Far beyond any stres
 _SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
 _FRACTIONS, _PERCENTAGES = (0.2, 3.0), (20.0, 300.0)  # Of the spot: where levels are struck.
 
-Slip = tuple[str, str]
-"""A warning's code, and a sentence that names the field."""
+_QUESTIONS = {
+    "maybe_per_cent": "was it meant in per cent?",
+    "maybe_discount_factors": "are these discount factors?",
+    "maybe_days": "was it meant in days or months?",
+    "maybe_relative": "was it meant relative to the spot?",
+}
+# An option's life, and its last payment, are set by the first of these fields that it has.
+_LIFE_FIELDS = ("maturity", "observations", "dates", "code")
+_PAYMENT_FIELDS = ("payment", "payments", "code")
+
+_Path = tuple[str | int, ...]
+
+
+class _Slip(NamedTuple):
+    code: str
+    path: _Path
+    sentence: str
+    """It names the field too, since a result's warning has no pointer."""
+
+
+class FieldCaution(Caution):
+    """A likely slip of unit in one field."""
+
+    pointer: str = Field(description="A JSON pointer to the field, or to the list that holds it.")
 
 
 def likely_slips(posted: Model, trade: Trade, stop: Stop, scenarios: list[Scenario]) -> dict[str, str]:
     """A message for each code. The `posted` model still has what a slip may have put after maturity."""
-    of_model = _of_model(posted.stand_in(), trade.contract.life)
-    return _by_code([*of_model, *_per_cents(trade, stop), *_of_scenarios(scenarios), *_times(trade), *_levels(trade)])
+    return _by_code(_slips(posted, trade, stop, scenarios))
 
 
 def likely_model_slips(model: Model) -> dict[str, str]:
-    return _by_code(list(_of_model(model.stand_in(), 0.0)))
+    return _by_code(_of_model(model.stand_in(), 0.0))
 
 
-def _by_code(slips: list[Slip]) -> dict[str, str]:
+def slips_by_field(request: Request) -> list[FieldCaution]:
+    """The slips that pricing the request would warn of, found without fitting its model."""
+    posted = request.model_in_years()
+    trade = request.model_copy(update={"model": posted.stand_in(), "scenarios": None}).trade()
+    return [
+        FieldCaution(code=code, message=f"{_QUESTIONS[code]} {sentence}", pointer=_pointer(request, path))
+        for code, path, sentence in dict.fromkeys(_slips(posted, trade, request.stop, request.scenarios or []))
+    ]
+
+
+def _pointer(request: Request, path: _Path) -> str:
+    """As far along the path as the request goes: a field of one asset's quotes or quanto may lie in a list."""
+    pointer = ""
+    part: Any = request
+    for step in path:
+        part = part[step] if isinstance(step, int) else getattr(part, step, None)
+        if part is None:
+            break
+        pointer += f"/{step}"
+    return pointer
+
+
+def _by_code(slips: Iterator[_Slip]) -> dict[str, str]:
     sentences: dict[str, list[str]] = {}
-    for code, sentence in slips:
-        sentences.setdefault(code, []).append(sentence)
-    questions = {
-        "maybe_per_cent": "was it meant in per cent?",
-        "maybe_discount_factors": "are these discount factors?",
-        "maybe_days": "was it meant in days or months?",
-        "maybe_relative": "was it meant relative to the spot?",
-    }
-    return {code: f"{questions[code]} {'; '.join(dict.fromkeys(found))}" for code, found in sentences.items()}
+    for slip in slips:
+        sentences.setdefault(slip.code, []).append(slip.sentence)
+    return {code: f"{_QUESTIONS[code]} {'; '.join(dict.fromkeys(found))}" for code, found in sentences.items()}
 
 
-def _in_per_cent(name: str, value: float) -> Slip:
-    return "maybe_per_cent", f"{name} {value:g} was read as {100 * value:g}%; for {value:g}% write {value / 100:g}"
+def _slips(posted: Model, trade: Trade, stop: Stop, scenarios: list[Scenario]) -> Iterator[_Slip]:
+    yield from _of_model(posted.stand_in(), trade.contract.life)
+    yield from _per_cents(trade, stop)
+    yield from _of_scenarios(scenarios)
+    yield from _times(trade)
+    yield from _levels(trade)
 
 
-def _of_model(model: Model, life: float) -> Iterator[Slip]:
+def _path(part: str, name: str) -> _Path:
+    """Models and options name a field within another by both words: "barrier level"."""
+    return (part, *name.split())
+
+
+def _in_per_cent(path: _Path, name: str, value: float) -> _Slip:
+    read = f"{name} {value:g} was read as {100 * value:g}%"
+    return _Slip("maybe_per_cent", path, f"{read}; for {value:g}% write {value / 100:g}")
+
+
+def _of_model(model: Model, life: float) -> Iterator[_Slip]:
     for name, level in model.named_rates():
         yield from _of_rate(name, level)
     for name, value in model.volatility_fields().items():
         if value >= _VOLATILITY:
-            yield _in_per_cent(name, value)
+            yield _in_per_cent(_path("model", name), name, value)
     for name, times in model.time_fields():
         if times[-1] > max(_CURVE_YEARS, life) or (len(times) > 1 and times[0] > max(_LATE_START, life)):
-            yield "maybe_days", f"the times of {name}, up to {times[-1]:g}, were read as years; divide days by 365"
+            read = f"the times of {name}, up to {times[-1]:g}, were read as years"
+            yield _Slip("maybe_days", _path("model", name), f"{read}; divide days by 365")
     for name, knots, spot in model.price_fields():
         if len(knots) > 1 and not knots[0] / 2 < spot < 2 * knots[-1]:
-            read = f"{name} run from {knots[0]:g} to {knots[-1]:g} and were read as prices"
-            yield "maybe_relative", f"{read}, where the spot is {spot:g}; multiply moneyness by the spot"
+            read = f"{name} run from {knots[0]:g} to {knots[-1]:g} and were read as prices, where the spot is {spot:g}"
+            yield _Slip("maybe_relative", _path("model", name), f"{read}; multiply moneyness by the spot")
 
 
-def _of_rate(name: str, level: curves.Level) -> Iterator[Slip]:
-    values, (least, most) = curves.values_of(level), _DISCOUNT_FACTORS
+def _of_rate(name: str, level: curves.Level) -> Iterator[_Slip]:
+    values = curves.values_of(level)
     if abs(largest := max(values, key=abs)) < _RATE:
         return
+    path = _path("model", name)
     if isinstance(level, curves.DiscountCurve):
         read = f"the discount_factors of {name} make a zero rate of {100 * largest:.0f}%"
-        yield "maybe_discount_factors", f"{read}; write 0.97 for 97%, and put rates in `values`"
+        yield _Slip("maybe_discount_factors", path, f"{read}; write 0.97 for 97%, and put rates in `values`")
         return
+    least, most = _DISCOUNT_FACTORS
     if least < min(values) and largest < most and (len(values) > 1 or 0.8 < largest < 1):
         read = f"{name} {values[0]:g} was read as a zero rate of {100 * values[0]:g}%"
-        yield "maybe_discount_factors", f'{read}; for discount factors write {{"times", "discount_factors"}}'
-    yield _in_per_cent(name, largest)
+        remedy = 'for discount factors write {"times", "discount_factors"}'
+        yield _Slip("maybe_discount_factors", path, f"{read}; {remedy}")
+    yield _in_per_cent(path, name, largest)
 
 
-def _per_cents(trade: Trade, stop: Stop) -> Iterator[Slip]:
+def _per_cents(trade: Trade, stop: Stop) -> Iterator[_Slip]:
     for name, value in trade.option.likely_per_cents().items():
-        yield _in_per_cent(name, value)
+        yield _in_per_cent(_path("option", name), name, value)
     if stop.rel_error is not None and stop.rel_error >= 1:
-        yield _in_per_cent("rel_error", stop.rel_error)
+        yield _in_per_cent(("stop", "rel_error"), "rel_error", stop.rel_error)
     if trade.option.weights_look_like_per_cents(trade.model, _SCALE):
-        yield "maybe_per_cent", "weights add up to 100, so the basket is far above its strike; divide them by 100"
+        sentence = "weights add up to 100, so the basket is far above its strike; divide them by 100"
+        yield _Slip("maybe_per_cent", ("option", "weights"), sentence)
 
 
-def _of_scenarios(scenarios: list[Scenario]) -> Iterator[Slip]:
+def _of_scenarios(scenarios: list[Scenario]) -> Iterator[_Slip]:
     for name, most in _SHIFTS.items():
-        shifts = [shift for scenario in scenarios for shift in curves.each(getattr(scenario, name), 1)]
+        shifts = [max(curves.each(getattr(scenario, name), 1), key=abs) for scenario in scenarios]
         if abs(largest := max(shifts, key=abs, default=0.0)) >= most:
-            yield _in_per_cent(f"a scenario's {name}", largest)
+            yield _in_per_cent(("scenarios", shifts.index(largest), name), f"a scenario's {name}", largest)
 
 
-def _times(trade: Trade) -> Iterator[Slip]:
+def _first_given(trade: Trade, names: tuple[str, ...]) -> _Path:
+    given = [name for name in names if getattr(trade.option, name, None)]
+    return ("option", *given[:1])
+
+
+def _times(trade: Trade) -> Iterator[_Slip]:
     life = trade.contract.life
     if life > _YEARS:
-        yield "maybe_days", f"maturity {life:g} was read as years; for {life:g} days write {life / 365:.6g}"
+        sentence = f"maturity {life:g} was read as years; for {life:g} days write {life / 365:.6g}"
+        yield _Slip("maybe_days", _first_given(trade, _LIFE_FIELDS), sentence)
     if (paid := trade.contract.last_payment) > life + _LATE_PAYMENT:
-        yield "maybe_days", f"a payment at {paid:g} was read as years from today, and not as days after maturity"
+        sentence = f"a payment at {paid:g} was read as years from today, and not as days after maturity"
+        yield _Slip("maybe_days", _first_given(trade, _PAYMENT_FIELDS), sentence)
 
 
 def _relative(value: float, price: float) -> float | None:
@@ -112,9 +180,10 @@ def _relative(value: float, price: float) -> float | None:
     return value * price / 100 if _PERCENTAGES[0] <= value <= _PERCENTAGES[1] else None
 
 
-def _levels(trade: Trade) -> Iterator[Slip]:
+def _levels(trade: Trade) -> Iterator[_Slip]:
     model = trade.model
     for name, value, price in trade.option.price_levels(model):
         if (meant := _relative(value, price)) is not None:
             read = f"{name} {value:g} was read as a price, where today's is {price:g}"
-            yield "maybe_relative", f"{read}; for {100 * meant / price:g}% of that write {meant:g}"
+            remedy = f"for {100 * meant / price:g}% of that write {meant:g}"
+            yield _Slip("maybe_relative", _path("option", name), f"{read}; {remedy}")

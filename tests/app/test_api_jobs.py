@@ -141,6 +141,16 @@ def test_the_address_may_hold_a_wait_and_a_label_and_jobs_are_found_by_label(api
     assert problem(api.http.get(f"/v1/jobs/{first}?wait=soon"), 422)["errors"][0]["parameter"] == "wait"
 
 
+@pytest.mark.parametrize(("own", "asked", "limit"), [(None, 5, 5), (7, 5, 7), (None, 1e9, 4 * 3600)])
+def test_the_address_may_hold_a_time_limit_for_a_stop_that_has_none(api, own, asked, limit):
+    request = QUICK | {"stop": QUICK["stop"] | {"max_seconds": own}}
+
+    job = api.http.post("/v1/jobs", params={"max_seconds": asked, "wait": 60}, json=request).json()
+
+    assert job["request"]["stop"]["max_seconds"] == limit
+    assert job["result"]["stop_reason"] == "max_iterations"
+
+
 def test_progress_has_the_seconds_left(api, running):
     assert 200 < api.job(running)["progress"]["seconds_left"] <= ENDLESS["stop"]["max_seconds"]
 

@@ -1,7 +1,10 @@
-"""Likely slips of unit are priced as given, with a warning that names the field."""
+"""Likely slips of unit are priced as given, with a warning that names the field, and are found unpriced too."""
 
 import pytest
 
+from app.examples import load_examples
+from stratprice.engine.request import parse_request
+from stratprice.engine.slips import slips_by_field
 from tests.stratprice.contracts import barrier, black_scholes, local_volatility, option, priced
 
 INDEX, PAIR = black_scholes(spot=4500), black_scholes(spot=[100, 100], correlation=0.5)
@@ -9,6 +12,10 @@ INDEX, PAIR = black_scholes(spot=4500), black_scholes(spot=[100, 100], correlati
 
 def curve(times, values):
     return {"times": times, "values": values}
+
+
+def unpriced(model, contract, **others):
+    return slips_by_field(parse_request({"model": model, "option": contract, **others}))
 
 
 def slips(model, contract, **stop):
@@ -36,7 +43,40 @@ def slips(model, contract, **stop):
     ],
 )
 def test_a_likely_slip_is_named(model, contract, code, field):
-    assert field in slips(model, contract)[code]
+    warning = slips(model, contract)[code]
+    [found] = [each for each in unpriced(model, contract) if each.code == code]
+
+    assert field in warning
+    assert found.message == warning
+    assert found.pointer in {f"/{part}/{field.replace(' ', '/')}" for part in ("model", "option")}
+
+
+NOTE = {"type": "autocallable", "observations": [0.5, 1]}
+QUOTES = {"times": [1], "strikes": [90, 110], "values": [[0.22, 0.2]]}
+QUOTED = {"type": "local_volatility", "spot": 100, "rate": 0.03}
+QUANTO = {"asset_rate": 2, "fx_volatility": 0.1, "correlation": 0}
+
+
+@pytest.mark.parametrize(
+    ("model", "contract", "others", "pointer"),
+    [
+        (black_scholes(), NOTE | {"coupon": 2}, {}, "/option/coupon"),
+        (black_scholes(), NOTE | {"knock_in": {"level": 70, "monitoring": "expiry"}}, {}, "/option/knock_in/level"),
+        (black_scholes(), NOTE | {"observations": [30, 60]}, {}, "/option/observations"),
+        (black_scholes(), option(payment=3), {}, "/option/payment"),
+        (black_scholes(quanto=QUANTO), option(), {}, "/model/quanto/asset_rate"),
+        (PAIR | {"quanto": [None, QUANTO]}, option(), {}, "/model/quanto"),
+        (QUOTED | {"implied": QUOTES | {"values": [[4, 4]]}}, option(), {}, "/model/implied"),
+        (black_scholes(), option(), {"stop": {"rel_error": 1}}, "/stop/rel_error"),
+        (black_scholes(), option(), {"scenarios": [{"spot": 0.1}, {"spot": 10}]}, "/scenarios/1/spot"),
+    ],
+)
+def test_a_slip_is_pointed_at(model, contract, others, pointer):
+    assert [each.pointer for each in unpriced(model, contract, **others)] == [pointer]
+
+
+def test_no_example_has_one():
+    assert [name for name, request in load_examples().items() if slips_by_field(parse_request(request))] == []
 
 
 def test_a_goal_in_per_cent_is_named():
