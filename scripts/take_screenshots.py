@@ -25,6 +25,7 @@ def main():
         page = browser.new_page(viewport={"width": 1360, "height": 850}, reduced_motion="reduce")
         page.goto(service.url)
         expect(page.locator("#field-model-spot")).to_be_visible()
+        page.click("#papers-example")
         page.click("#submit")
         expect(page.locator("#status")).to_have_text("succeeded", timeout=60_000)
         page.evaluate("scrollTo(0, 0)")

@@ -2,6 +2,8 @@
 
 const KEY_ITEM = "stratprice.key";
 const RECONNECT_MILLISECONDS = 1000;
+// A goal alone may take hours, and nobody waits that long at a page.
+export const TIME_LIMIT_SECONDS = 60;
 
 export const apiKey = {
   get: () => sessionStorage.getItem(KEY_ITEM) ?? "",
@@ -72,8 +74,9 @@ export async function* pagesOfTrades(id, signal) {
 }
 
 /** The text goes as typed: parsing it here would hide a repeated key from the service. */
-export const submitJob = (text) =>
-  ask("v1/jobs", { method: "POST", headers: { "Content-Type": "application/json" }, body: text });
+const asTyped = (text) => ({ method: "POST", headers: { "Content-Type": "application/json" }, body: text });
+export const submitJob = (text) => ask(`v1/jobs?max_seconds=${TIME_LIMIT_SECONDS}`, asTyped(text));
+export const check = (text, signal) => ask("v1/check", { ...asTyped(text), signal });
 
 export function asCurl(text) {
   const quoted = (word) => `'${word.replaceAll("'", "'\\''")}'`;

@@ -1,17 +1,18 @@
-// The request as JSON, in step with the form: a textarea over a backdrop that repeats it, to size it and mark refusals.
+// The request as JSON, in step with the form.
 
-import { byId, element } from "./dom.js";
+import { Borrowed } from "./borrowed.js";
+import { byId } from "./dom.js";
 import * as form from "./form.js";
 import { layOut } from "./format.js";
-import { locate } from "./locate.js";
-
-const MOST_REFUSALS_SHOWN = 20;
+import { locate, spanToRemove } from "./locate.js";
+import * as remarks from "./remarks.js";
+import { pointerOf } from "./schema.js";
 
 const input = byId("request");
-const backdrop = byId("backdrop");
-const list = byId("refusals");
 let safeText = "";
 let isTypingJson = false;
+let borrowed = new Borrowed({});
+let cleared = {}; // The settings that an edit took away, until they are put back.
 
 export const text = () => input.value;
 
@@ -20,11 +21,13 @@ export const hasEdits = () => input.value !== safeText;
 
 export function markSafe() {
   safeText = input.value;
-  showRefusals([]);
+  remarks.checkSoon();
 }
 
 export function load(request) {
   input.value = layOut(request);
+  borrowed = new Borrowed(request);
+  showCleared({});
   form.follow(input.value);
   markSafe();
 }
@@ -32,45 +35,60 @@ export function load(request) {
 export function takeFromForm(json) {
   input.value = json;
   isTypingJson = false;
-  paint([]);
+  if (removeOutdated()) form.follow(input.value);
+  remarks.checkSoon();
 }
 
-/** Nothing is laid over the request: a refusal takes a line of its own, under its field and under the JSON. */
-export function showRefusals(errors) {
-  const shown = errors.slice(0, MOST_REFUSALS_SHOWN);
-  const spans = shown.map((error) => locate(input.value, error)).filter(Boolean);
-  paint(spans.sort((a, b) => a[0] - b[0]));
-  list.replaceChildren(...shown.map(listItem));
-  input.setAttribute("aria-invalid", shown.length > 0);
-  const inForm = form.showRefusals(shown);
-  ((!isTypingJson && inForm) || list.firstChild)?.scrollIntoView({ block: "nearest" });
-}
+export const showRefusals = (errors) => remarks.showRefusals(errors, { isTypingJson });
 
-function paint(spans) {
-  const parts = [];
-  let done = 0;
-  for (const [start, end] of spans) {
-    if (start < done) continue;
-    parts.push(input.value.slice(done, start), element("mark", {}, input.value.slice(start, end)));
-    done = end;
-  }
-  backdrop.replaceChildren(...parts, `${input.value.slice(done)}\n`);
-}
-
-function listItem(error) {
-  const select = () => {
-    input.focus();
-    input.setSelectionRange(...(locate(input.value, error) ?? [0, 0]));
-  };
-  return element("button", { type: "button", onclick: select }, element("code", {}, error.pointer), " ", error.detail);
-}
-
-backdrop.ariaHidden = "true";
-input.addEventListener("input", () => {
+function takeTyped() {
   isTypingJson = true;
-  paint([]);
+  removeOutdated();
   form.follow(input.value);
-});
+  remarks.checkSoon();
+}
+
+/** They are cut from the text, so that the rest stays as it was typed. Returns whether there were any. */
+function removeOutdated() {
+  const request = form.requestIn(input.value);
+  const paths = request ? borrowed.takeOutdated(request) : [];
+  for (const path of paths) {
+    const span = spanToRemove(input.value, pointerOf(path));
+    if (span) input.setRangeText("", ...span, "preserve");
+  }
+  showCleared({ ...cleared, ...borrowed.settingsAt(paths) });
+  return paths.length > 0;
+}
+
+function showCleared(settings) {
+  cleared = settings;
+  const names = Object.keys(settings);
+  byId("cleared").hidden = !names.length;
+  byId("cleared-names").textContent = new Intl.ListFormat("en-GB").format(names);
+}
+
+function putBack() {
+  const request = form.requestIn(input.value);
+  if (!request) return;
+  const missing = Object.entries(cleared).filter(([name]) => !(name in request));
+  input.value = layOut({ ...request, ...Object.fromEntries(missing) });
+  showCleared({});
+  takeTyped();
+}
+
+/** What is typed or pasted in place of a value is the user's own, even if it is the same. */
+function adoptSelected() {
+  const { selectionStart, selectionEnd } = input;
+  if (selectionStart === selectionEnd) return;
+  borrowed.adopt((path) => {
+    const [start, end] = locate(input.value, { pointer: pointerOf(path), detail: "" }) ?? [];
+    return selectionStart < end && start < selectionEnd;
+  });
+}
+
+input.addEventListener("beforeinput", adoptSelected);
+input.addEventListener("input", takeTyped);
+byId("put-back").addEventListener("click", putBack);
 input.form.addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
   event.preventDefault();

@@ -3,27 +3,12 @@
 import { parseJob } from "./api.js";
 import { byId, element } from "./dom.js";
 import { layOut, words } from "./format.js";
+import { formsOf, isObject, meansTheSame, pointerOf, requestSchema, typeOf } from "./schema.js";
 
 const holder = byId("fields");
 const opened = new Set(); // The folds that the user has opened, by pointer.
-let schemas = null;
 let request = null;
 let onChange = () => {};
-
-const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
-const pointerOf = (path) => path.map((name) => `/${name}`).join("");
-const typeOf = (kind) => kind.properties.type?.default;
-
-/** The forms that a value may take, but for null. Each has the unit of the nearest schema that names one. */
-function formsOf(schema, unit) {
-  unit = schema["x-unit"] ?? unit;
-  if (schema.$ref) return formsOf(schemas[schema.$ref.split("/").at(-1)], unit);
-  const members = schema.anyOf ?? schema.oneOf;
-  if (members) return members.flatMap((member) => formsOf(member, unit));
-  return schema.type === "null" ? [] : [{ ...schema, unit }];
-}
-
-export const methodTypes = () => formsOf(schemas.Request.properties.method).map(typeOf);
 
 function put(holding, [name, ...rest], value) {
   if (rest.length) {
@@ -100,11 +85,12 @@ function fold(caption, path, isOpen, children) {
   return details;
 }
 
-/** The fields that are required or unusual come first, and the others are folded away. */
+/** The fields that are required, unusual or a choice of kind come first, and the others are folded away. */
 function fieldsOf(kind, value, path, skipped) {
   const [shown, folded] = [[], []];
   for (const [name, schema] of Object.entries(kind.properties).filter(([name]) => name !== skipped)) {
-    const isShown = kind.required?.includes(name) || (value[name] != null && asText(value[name]) !== asText(schema.default));
+    const isUnusual = value[name] != null && asText(value[name]) !== asText(schema.default);
+    const isShown = kind.required?.includes(name) || isUnusual || schema.discriminator;
     (isShown ? shown : folded).push(field(name, schema, value[name], [...path, name]));
   }
   if (path.length) shown.sort((a, b) => a.matches(".part") - b.matches(".part"));
@@ -112,15 +98,14 @@ function fieldsOf(kind, value, path, skipped) {
   return [...shown, fold(`${folded.length} more`, path, false, folded)];
 }
 
-/** One of several kinds, told apart by `type`. A new kind keeps the fields that it shares with the old one. */
+/** One of several kinds, told apart by `type`. A new kind keeps the fields that mean the same in the old one. */
 function typed(name, schema, kinds, given, path) {
   const value = isObject(given) ? given : given ? { type: given } : {};
   const kindOf = (type) => kinds.find((kind) => typeOf(kind) === type);
   const pick = (type) => {
-    const kept = Object.entries(value).filter(([field]) => field in (kindOf(type)?.properties ?? {}));
+    const kept = Object.entries(value).filter(([field]) => meansTheSame(name, field, kindOf(value.type), kindOf(type)));
     change(path, type && { ...Object.fromEntries(kept), type });
     draw();
-    byId(`field-${name}-type`).focus();
   };
   const usual = schema["x-default"]?.type;
   const head = row(name, choice(kinds.map(typeOf), value.type, usual ? `(${usual})` : "", pick), [...path, "type"]);
@@ -145,34 +130,49 @@ function field(name, schema, value, path) {
   return row(name, control(schema, forms, value, path), path, schema.description, unit);
 }
 
+/** The field in use keeps the focus and, if its value stays, the text as it was typed: 0.0 on the way to 0.05. */
 function draw() {
-  if (schemas && request) holder.replaceChildren(...fieldsOf(schemas.Request, request, []));
+  if (!requestSchema() || !request) return;
+  const before = holder.contains(document.activeElement) ? document.activeElement : null;
+  holder.replaceChildren(...fieldsOf(requestSchema(), request, []));
+  const after = before && byId(before.id);
+  after?.focus({ preventScroll: true });
+  if (!after?.setSelectionRange || ![before.value, asText(read(before.value.trim()))].includes(after.value)) return;
+  after.value = before.value;
+  after.setSelectionRange(before.selectionStart, before.selectionEnd);
 }
 
-export function begin(loaded, changed) {
-  [schemas, onChange] = [loaded, changed];
+export function begin(changed) {
+  onChange = changed;
   draw();
+}
+
+/** Null while the JSON is broken. */
+export function requestIn(text) {
+  const parsed = text.trim() ? read(text) : {};
+  return isObject(parsed) ? parsed : null;
 }
 
 /** Follow the JSON. While that is broken the form is locked, since a change to it would discard what was typed. */
 export function follow(text) {
-  const parsed = text.trim() ? read(text) : {};
-  holder.disabled = !isObject(parsed);
-  if (holder.disabled) return;
+  const parsed = requestIn(text);
+  holder.disabled = !parsed;
+  if (!parsed) return;
   request = parsed;
   draw();
 }
 
-/** Put each refusal under its field. Returns the first that has one. */
-export function showRefusals(errors) {
-  holder.querySelectorAll(".fault").forEach((fault) => fault.remove());
+/** Put each remark under its field, in place of the earlier ones. Returns the first that has a field. */
+export function showRemarks(remarks, kind) {
+  holder.querySelectorAll(".remark").forEach((remark) => remark.remove());
   const rows = new Map([...holder.querySelectorAll("[data-pointer]")].map((row) => [row.dataset.pointer, row]));
-  for (const { pointer, detail } of holder.disabled ? [] : errors) {
+  for (const { pointer, detail } of holder.disabled ? [] : remarks) {
     let at = pointer;
     while (at && !rows.has(at)) at = at.slice(0, at.lastIndexOf("/"));
     const place = rows.get(at);
-    place?.append(element("p", { className: "fault" }, at === pointer ? detail : `${pointer.slice(at.length + 1)}: ${detail}`));
+    const line = at === pointer ? detail : `${pointer.slice(at.length + 1)}: ${detail}`;
+    place?.append(element("p", { className: `remark ${kind}` }, line));
     for (let fold = place?.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
   }
-  return holder.querySelector(".fault");
+  return holder.querySelector(".remark");
 }

@@ -1,4 +1,4 @@
-// Find, in the text of a request, the place that a refusal is about.
+// Find, in the text of a request, the place of a field, or the one that a refusal is about.
 
 const TOKEN = /"(?:[^"\\]|\\.)*"|[[\]{},:]|[^\s[\]{},:"]+/g;
 
@@ -46,4 +46,23 @@ export function locate(text, { pointer, detail }) {
   if (!line?.trim()) return null;
   const end = lines.slice(0, number).join("\n").length;
   return [end - line.trimStart().length, end];
+}
+
+export const holds = (text, pointer) => fieldSpans(text).has(pointer);
+
+/** The span to cut from valid JSON to be rid of a field, with its comma; or null if it has no such field. */
+export function spanToRemove(text, pointer) {
+  const [start] = fieldSpans(text).get(pointer) ?? [];
+  if (start === undefined) return null;
+  let depth = 0;
+  let end = start;
+  for (const { 0: token, index } of text.slice(start).matchAll(TOKEN)) {
+    if (token === "{" || token === "[") depth++;
+    if (token === "}" || token === "]") depth--;
+    if (depth < 0) break;
+    end = start + index + token.length;
+    if (token === "," && depth === 0) return [start, end + text.slice(end).search(/\S/)];
+  }
+  // It is the last of its object, so the comma to cut is the one before it.
+  return [text.slice(0, start).trimEnd().replace(/,$/, "").length, end];
 }

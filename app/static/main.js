@@ -9,10 +9,15 @@ import * as form from "./form.js";
 import { isActive, words } from "./format.js";
 import * as run from "./history.js";
 import { clearLists, linkTo, refreshLists } from "./lists.js";
+import { methodTypes, useSchemas } from "./schema.js";
 
 const REFRESH_MILLISECONDS = 3000;
 const PROGRESS_MILLISECONDS = 700;
-const FIRST_EXAMPLE = "asian";
+const PLAIN_TRADE = {
+  model: { type: "black_scholes", spot: 100, volatility: 0.2, rate: 0.03 },
+  option: { type: "european", put_call: "call", strike: 100, maturity: 1 },
+};
+const PAPERS_EXAMPLE = "asian";
 const LADDER = [-0.3, -0.2, -0.15, -0.1, -0.05, 0.05, 0.1, 0.15, 0.2, 0.3];
 
 let following = new AbortController();
@@ -157,15 +162,24 @@ async function keepFresh() {
   setTimeout(keepFresh, REFRESH_MILLISECONDS);
 }
 
-async function offerExamples() {
-  const examples = await api.getExamples();
+function offerExamples(examples) {
   const select = byId("examples");
+  const choose = (name) => {
+    select.value = name;
+    editor.load(examples[name]);
+  };
   select.append(...Object.keys(examples).map((name) => new Option(words(name), name)));
-  select.addEventListener("change", () => editor.load(examples[select.value]));
+  select.addEventListener("change", () => choose(select.value));
+  byId("papers-example").addEventListener("click", () => choose(PAPERS_EXAMPLE));
   byId("request-form").addEventListener("input", ({ target }) => target === select || (select.value = ""));
-  if (editor.hasEdits()) return;
-  select.value = FIRST_EXAMPLE;
-  editor.load(examples[FIRST_EXAMPLE]);
+}
+
+async function offerForm() {
+  const [schemas, examples] = await Promise.all([api.getSchemas(), api.getExamples()]);
+  useSchemas(schemas);
+  offerExamples(examples);
+  form.begin(editor.takeFromForm);
+  if (!editor.hasEdits()) editor.load(PLAIN_TRADE);
 }
 
 function useKey(event) {
@@ -188,6 +202,7 @@ function onClick(id, action) {
   });
 }
 
+byId("time-limit").textContent = api.TIME_LIMIT_SECONDS;
 byId("key").value = api.apiKey.get();
 byId("key").addEventListener("change", useKey);
 byId("key-form").addEventListener("submit", useKey);
@@ -197,7 +212,7 @@ onClick("open-file", () => byId("file").click());
 onClick("cancel", () => api.cancel("jobs", openId("job")));
 onClick("book-cancel", () => api.cancel("books", openId("book")));
 onClick("ladder", priceLadder);
-onClick("compare", () => compareMethods(openRequest, form.methodTypes(), following.signal));
+onClick("compare", () => compareMethods(openRequest, methodTypes(), following.signal));
 onClick("download-csv", () => download("csv"));
 onClick("download-xlsx", () => download("xlsx"));
 copyOnClick(byId("copy-curl"), () => api.asCurl(editor.text()));
@@ -212,7 +227,6 @@ for (const name of ["dragover", "dragleave", "drop"]) {
   });
 }
 
-const offerForm = async () => form.begin(await api.getSchemas(), editor.takeFromForm);
-await Promise.all([offerForm(), offerExamples()]).catch(report);
+await offerForm().catch(report);
 openAddress();
 keepFresh();

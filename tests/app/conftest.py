@@ -24,6 +24,21 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
+@pytest.fixture
+def page(browser):
+    """A page that must raise no error, break no content policy and ask no other host for anything."""
+    faults = []
+    with browser.new_context(
+        viewport={"width": 1360, "height": 900}, permissions=["clipboard-read", "clipboard-write"]
+    ) as context:
+        page = context.new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
+        page.on("request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(sent.url))
+        yield page
+    assert faults == []
+
+
 @pytest.fixture(scope="module")
 def has_nginx():
     require(nginx_binary(), "nginx")

@@ -11,44 +11,13 @@ from playwright.sync_api import expect
 
 import stratprice
 from app.examples import load_book_texts, load_examples
+from tests.app.browsing import job_id, submit, visit
 from tests.launcher import Service, until
 
 EXAMPLES = load_examples()
 QUICK = EXAMPLES["asian"] | {"stop": {"max_iterations": 6}}
 LONG = EXAMPLES["asian"] | {"stop": {"max_seconds": 100}}
 CHARTS = ("price", "variance", "direction", "allocation")
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page(browser):
-    """A page that must raise no error, break no content policy and ask no other host for anything."""
-    faults = []
-    with browser.new_context(
-        viewport={"width": 1360, "height": 900}, permissions=["clipboard-read", "clipboard-write"]
-    ) as context:
-        page = context.new_page()
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
-        page.on("request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(sent.url))
-        yield page
-    assert faults == []
-
-
-def visit(page, url):
-    page.goto(url)
-    expect(page.locator("#request")).not_to_have_value("")
-
-
-def submit(page, request):
-    page.fill("#request", request if isinstance(request, str) else json.dumps(request, indent=2))
-    page.click("#submit")
-
-
-def job_id(page):
-    page.wait_for_url(re.compile("#job="))
-    return page.url.partition("#job=")[2]
 
 
 def plot(page, name):
@@ -137,13 +106,13 @@ def test_a_refusal_marks_its_field_and_covers_nothing(page, service, old, new, m
     submit(page, json.dumps(QUICK, indent=2).replace(old, new))
     mark = page.locator("#backdrop mark", has_text=marked)
     expect(mark).to_be_attached()
-    expect(page.locator("#refusals button")).to_contain_text(words)
+    expect(page.locator("#remarks button")).to_contain_text(words)
     editor = page.locator(".editor").bounding_box()
-    assert page.locator("#refusals").bounding_box()["y"] >= editor["y"] + editor["height"]
+    assert page.locator("#remarks").bounding_box()["y"] >= editor["y"] + editor["height"]
 
     submit(page, QUICK)
     expect(page.locator("#status")).to_have_text("succeeded")
-    expect(page.locator("#backdrop mark, #refusals button")).to_have_count(0)
+    expect(page.locator("#backdrop mark, #remarks button")).to_have_count(0)
 
 
 def test_the_form_and_the_json_keep_in_step_and_a_refusal_takes_the_old_price_away(page, service):
