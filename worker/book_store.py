@@ -7,20 +7,19 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from stratprice.books.book import Book, Entry, Json, by_word
-from stratprice.books.outcomes import item_of
+from stratprice.books.book import Book
+from stratprice.books.data import Json
+from stratprice.books.outcomes import Outcome, item_of
 from stratprice.books.totals import Tally
+from worker.book_forms import HEADERS, decode_entry, encode, names_in, restored
+from worker.book_upload import upload
 from worker.faults import UnavailableError
 from worker.records import UNFINISHED, Filter, JobPage, StoredJob, require_known_format, timestamp
-from worker.store import OUTAGE_POLL_SECONDS, JobStore, UnknownJobError, digest
+from worker.store import OUTAGE_POLL_SECONDS, JobStore, UnknownJobError
 
 _PAGE = 500
-_OUTCOME_BYTES, _BYTES_PER_SCENARIO = 2048, 160  # Without vectors, and with Redis's own overhead.
+_SHARED_BYTES_OF_A_PAGE = 4 * 2**20  # Each trade is listed with its fit, so a page ends with the one that passes this.
 _MOST_TALLIES = 64
-
-
-def encode(data: object) -> str:
-    return json.dumps(data, separators=(",", ":"), allow_nan=False)
 
 
 def _keeper(owner: str) -> str:
@@ -37,20 +36,26 @@ class _RunningTally:
 
     def add(self, rows: list[Any]) -> None:
         for index, _, entry, outcome in rows:
-            self.tally.add(index, Entry.decode(entry), json.loads(outcome))
+            self.tally.add(index, decode_entry(entry), json.loads(outcome))
             self.indices.append(index)
 
 
-def _contents(book: Book, with_fingerprint: bool) -> tuple[list[str | int], str]:
-    terms, lines = book.terms, "\n".join(entry.encode() for entry in book.entries)
-    asked = (by_word(entry.fields).get("scenarios", terms.defaults.get("scenarios")) for entry in book.entries)
-    scenarios = sum(len(each) for each in asked if isinstance(each, list)) / len(book.entries)
-    outcome_bytes = _OUTCOME_BYTES + round(_BYTES_PER_SCENARIO * scenarios)
-    fingerprint = ""
-    if with_fingerprint:  # Without the seed that was drawn, and whatever the order of the keys.
-        trades = "".join(digest(json.dumps(json.loads(line), sort_keys=True)) for line in lines.split("\n"))
-        fingerprint = digest(json.dumps([book.label, terms.markets, terms.defaults, trades], sort_keys=True))
-    return [len(book.entries), lines, encode(vars(terms)), encode(book.notes), outcome_bytes], fingerprint
+class _SharedParts:
+    """Those of one book, each fetched once."""
+
+    def __init__(self, jobs: JobStore, book_id: str) -> None:
+        self._jobs = jobs
+        self._book_id = book_id
+        self.parts: dict[str, Any] = {}
+        self._sizes: dict[str, int] = {}
+
+    async def fetch(self, name: str) -> int:
+        """Returns its size."""
+        if name not in self.parts:
+            text = await self._jobs.call("shared", self._book_id, name) or b"null"
+            self.parts[name] = json.loads(text)
+            self._sizes[name] = len(text)
+        return self._sizes[name]
 
 
 class BookStore:
@@ -61,9 +66,7 @@ class BookStore:
         self._tallies: dict[str, _RunningTally] = {}
 
     async def submit(self, owner: str, book: Book, idempotency_key: str | None = None) -> StoredJob:
-        contents, fingerprint = await asyncio.to_thread(_contents, book, bool(idempotency_key))
-        view = await self._jobs.admit("book", _keeper(owner), contents, book.label, idempotency_key, fingerprint)
-        return await self._described(owner, view)
+        return await self._described(owner, await upload(self._jobs, _keeper(owner), book, idempotency_key))
 
     async def read(self, owner: str, book_id: str) -> StoredJob:
         return await self._described(owner, await self._jobs.call_on("read", _keeper(owner), book_id))
@@ -103,6 +106,11 @@ class BookStore:
         if status == "running":
             pace = (int(now) - int(started)) / 1000 / (trades - unfinished) if trades > unfinished else None
             progress = {"seconds_left": pace and round(pace * unfinished, 1), "running": json.loads(under_way)}
+        stated = json.loads(totals or "{}")
+        if "underlyings" not in stated:  # Totals that format 2 kept stay as they are, and gain the newer ones.
+            stated = await self._totals(owner, book_id, trades, unfinished) | stated
+            if finished:
+                await self._keep_totals(owner, book_id, stated)
         book = {
             "id": book_id,
             "status": status,
@@ -112,31 +120,31 @@ class BookStore:
             "finished_at": timestamp(finished),
             "counts": {each: counts[each] for each in (*UNFINISHED, "succeeded", "failed", "canceled", "refused")},
             "progress": progress,
-            "totals": json.loads(totals or await self._totals(owner, book_id, trades, unfinished, bool(finished))),
+            "totals": stated,
             "notes": json.loads(notes),
         }
         return StoredJob(book_id, status, encode(book).encode())
 
-    async def _totals(self, owner: str, book_id: str, trades: int, unfinished: int, are_final: bool) -> str:
-        """Only the trades that have ended since the last time are read. The final totals are kept with the book."""
+    async def _totals(self, owner: str, book_id: str, trades: int, unfinished: int) -> Json:
+        """Only the trades that have ended since the last time are read."""
         running = self._tallies.pop(book_id, _RunningTally())
         self._tallies[book_id] = running  # Now the newest.
         if len(self._tallies) > _MOST_TALLIES:
             del self._tallies[next(iter(self._tallies))]
         async with running.lock:
-            if are_final and not await self._is_in_step(owner, book_id, running):
+            if not unfinished and not await self._is_in_step(owner, book_id, running):
                 running.tally, running.indices = Tally(), []
             while (known := len(running.indices)) < trades - unfinished:
                 _, _, rows = await self._jobs.call_on("ended_trades", _keeper(owner), book_id, known, _PAGE)
                 if not rows:
                     break
                 running.add(rows)
-            totals = running.tally.totals(trades).model_dump_json()
-        if are_final:
-            self._tallies.pop(book_id, None)
-            with suppress(UnavailableError):
-                await self._jobs.call_on("keep_totals", _keeper(owner), book_id, totals)
-        return totals
+            return running.tally.totals(trades).model_dump(mode="json")
+
+    async def _keep_totals(self, owner: str, book_id: str, totals: Json) -> None:
+        self._tallies.pop(book_id, None)
+        with suppress(UnavailableError):
+            await self._jobs.call_on("keep_totals", _keeper(owner), book_id, encode(totals))
 
     async def _is_in_step(self, owner: str, book_id: str, running: _RunningTally) -> bool:
         """A primary that dies can take its last writes with it, and those trades then end again in another order."""
@@ -146,8 +154,9 @@ class BookStore:
     async def trades(self, owner: str, book_id: str, first: int, limit: int) -> tuple[list[Json], int | None]:
         """In the order given, with the index that follows them, if any."""
         status, total, rows = await self._jobs.call_on("trades", _keeper(owner), book_id, first, limit)
-        following = first + len(rows)
-        return await self._items(book_id, status, rows), following if following < total else None
+        items = await self._items(book_id, status, rows)
+        following = first + len(items)
+        return items, following if following < total else None
 
     async def every_trade(self, owner: str, book_id: str, first: int = 0) -> AsyncIterator[list[Json]]:
         following: int | None = first
@@ -156,15 +165,20 @@ class BookStore:
             yield items
 
     async def _items(self, book_id: str, book_status: bytes, rows: list[Any]) -> list[Json]:
-        items, calibrations = [], dict[str, Any]()
+        """Of the first of these rows, or of all."""
+        shared = _SharedParts(self._jobs, book_id)
+        await shared.fetch(HEADERS)
+        items: list[Json] = []
+        size = 0
         for index, status, entry, stored in rows:
-            outcome: Json = {"status": "canceled" if book_status == b"canceled" else status.decode()}
-            outcome = outcome if status.decode() in UNFINISHED else json.loads(stored)
-            if isinstance(name := (outcome.get("result") or {}).get("calibration"), str):  # It is stored once.
-                if name not in calibrations:
-                    calibrations[name] = json.loads(await self._jobs.call("shared", book_id, name) or "null")
-                outcome["result"]["calibration"] = calibrations[name]
-            items.append({"id": f"{book_id}-{index}"} | item_of(index, Entry.decode(entry), outcome))
+            if size > _SHARED_BYTES_OF_A_PAGE:
+                break
+            outcome: Outcome = {"status": "canceled" if book_status == b"canceled" else status.decode()}
+            if status.decode() not in UNFINISHED:
+                outcome = json.loads(stored)
+                size += sum([await shared.fetch(name) for name in names_in(outcome)])
+            outcome["id"] = f"{book_id}-{index}"
+            items.append(item_of(index, decode_entry(entry, shared.parts[HEADERS]), restored(outcome, shared.parts)))
         return items
 
     async def trade_as_job(self, owner: str, book_id: str, index: int) -> StoredJob:

@@ -1,32 +1,28 @@
 """One turn of a book's lane: it prices trades one after another, and stores many outcomes in each write."""
 
 import gc
-import hashlib
 import json
 import time
 from collections import UserDict
 from collections.abc import Callable
 
-from stratprice.books.book import Entry, Json, Terms
-from stratprice.books.outcomes import failed, refused_in
+from stratprice.books.entries import Entry
+from stratprice.books.outcomes import Outcome, failed, refused_in
 from stratprice.books.requests import outcome_of, request_of
+from stratprice.books.terms import Terms
 from stratprice.calibration.fits import Fit
 from stratprice.engine.request import Request
 from stratprice.engine.run import Run
 from stratprice.fields.errors import PricingError, RequestError
 from stratprice.fields.results import Iteration
+from worker.book_forms import Shared, decode_entry, encode, encode_outcome
 from worker.faults import NoRoomError, UnavailableError
-from worker.history import VECTORS
 from worker.hold import Hold, Timing, next_save
 from worker.ledger import Claim, Exchange, Ledger, TurnLostError, UnderWay, Verdict
 from worker.limits import require_within_run_time
 
 _BATCH_SECONDS = 0.25  # Of work between two writes, each of which waits for the disk.
 _MOST_TRADES = 200  # In a batch.
-
-
-def _encode(data: object) -> str:
-    return json.dumps(data, separators=(",", ":"))
 
 
 class _BookFits(UserDict[str, Fit]):
@@ -53,10 +49,11 @@ class BookTurn(Hold):
         super().__init__(ledger, claim, timing, threads, stopping)
         self._held: list[tuple[int, bytes]] = []
         """In order. The first is under way."""
-        self._outcomes: list[tuple[int, Json]] = []
-        self._shared: dict[str, str] = {}
+        self._outcomes: list[tuple[int, Entry, Outcome]] = []
+        self._shared: Shared = {}
         """Like the outcomes, not stored yet."""
         self._has_new_fit = False
+        self._terms = Terms()
         self._saved = claim.state
         """Until its trade is taken up. A lane that has a saved state holds that trade alone."""
         self._fits = _BookFits(self._load, self._keep_fit)
@@ -69,11 +66,11 @@ class BookTurn(Hold):
 
     def _work(self) -> None:
         self._exchange("continue", 1)
-        terms = Terms(**json.loads(self._load("terms") or "{}"))
+        self._terms = Terms(**json.loads(self._load("terms") or "{}"))
         while self._held:
             began, verdict = time.monotonic(), self._verdict(may_yield=False)
             while self._held and verdict == "continue" and not self._is_due(began):
-                if not self._price_first(terms):
+                if not self._price_first():
                     return
                 verdict = self._verdict(may_yield=True)
             wanted = self._batch(time.monotonic() - began) if verdict == "continue" else int(self._saved is not None)
@@ -88,22 +85,22 @@ class BookTurn(Hold):
         trades = len(self._outcomes)
         return int(max(min(trades * _BATCH_SECONDS / (seconds + 1e-6), 2 * trades, _MOST_TRADES), 1))
 
-    def _price_first(self, terms: Terms) -> bool:
+    def _price_first(self) -> bool:
         """Returns whether the turn goes on."""
-        index, entry = self._held[0][0], Entry.decode(self._held[0][1])
+        index, entry = self._held[0][0], decode_entry(self._held[0][1])
         saved, self._saved = self._saved, None
         try:
-            request = request_of(terms, entry, index)
+            request = request_of(self._terms, entry, index)
             require_within_run_time(request, self._claim.time_limit)
             outcome = self._run(index, entry, request, self._resumed(request, saved))
         except (TurnLostError, UnavailableError):
             raise
         except RequestError as refusal:
-            outcome = refused_in(terms, entry, refusal.errors)
+            outcome = refused_in(self._terms, entry, refusal.errors)
         except Exception as error:
             outcome = failed(*self._cause_of(error))
         if outcome is not None:
-            self._outcomes.append((index, outcome))
+            self._outcomes.append((index, entry, outcome))
             del self._held[0]
         return outcome is not None
 
@@ -113,7 +110,7 @@ class BookTurn(Hold):
         except PricingError:  # Another release saved the state.
             return self._start(request, None, self._fits)
 
-    def _run(self, index: int, entry: Entry, request: Request, run: Run) -> Json | None:
+    def _run(self, index: int, entry: Entry, request: Request, run: Run) -> Outcome | None:
         """None if the turn ended first."""
         save_at, latest = time.monotonic() + _BATCH_SECONDS, None
         while self._held:
@@ -131,23 +128,18 @@ class BookTurn(Hold):
 
     def _under_way(self, index: int, entry: Entry, request: Request, run: Run, latest: Iteration) -> UnderWay:
         progress = {"index": index, **latest.model_dump(include={"iteration", "price", "standard_error"})}
-        if_canceled = self._stored_form(outcome_of(entry, request, run), bare=True)
-        return UnderWay(index, run.save(), if_canceled, _encode(progress | {"seconds_left": run.seconds_left()}))
+        if_canceled = self._stored_form(entry, outcome_of(entry, request, run), bare=True)
+        return UnderWay(index, run.save(), if_canceled, encode(progress | {"seconds_left": run.seconds_left()}))
 
-    def _stored_form(self, outcome: Json, bare: bool) -> str:
-        """A fit's report is large, and the same for every trade on its market, so it is stored once."""
-        if not (result := outcome.get("result")):
-            return _encode(outcome)
-        result = result | dict.fromkeys(result.keys() & VECTORS if bare else ())
-        if result["calibration"] is not None:
-            report = _encode(result["calibration"])
-            result["calibration"] = f"calibration:{hashlib.sha256(report.encode()).hexdigest()[:32]}"
-            self._shared[result["calibration"]] = report
-        return _encode(outcome | {"result": result})
+    def _stored_form(self, entry: Entry, outcome: Outcome, bare: bool) -> str:
+        return encode_outcome(outcome, self._shared, self._terms.inherits_model(entry), bare)
 
     def _exchange(self, verdict: Verdict, wanted: int, under_way: UnderWay | None = None) -> None:
         def send(bare: bool) -> list[tuple[int, bytes]]:
-            outcomes = [(index, each["status"], self._stored_form(each, bare)) for index, each in self._outcomes]
+            outcomes = [
+                (index, outcome["status"], self._stored_form(entry, outcome, bare))
+                for index, entry, outcome in self._outcomes
+            ]
             going_on = under_way._replace(state=b"") if under_way and bare else under_way
             done = Exchange(verdict, wanted, outcomes, list(self._shared.items()), going_on, bare)
             return self._ledger.exchange(self._claim, done)
@@ -164,5 +156,5 @@ class BookTurn(Hold):
         self._outcomes, self._shared, self._has_new_fit = [], {}, False
 
     def _fail_stuck_run(self, code: str, message: str) -> None:
-        stuck = [(index, "failed", _encode(failed(code, message))) for index, _ in self._held[:1]]
+        stuck = [(index, "failed", encode(failed(code, message))) for index, _ in self._held[:1]]
         self._ledger.exchange(self._claim, Exchange("hand_back", 0, stuck, bare=True))

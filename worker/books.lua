@@ -8,15 +8,18 @@
 -- stratprice:job:BOOK:statuses  zset  the indices, scored by status, then lane, then index
 -- stratprice:job:BOOK:outcomes  hash  those of the trades that have ended
 -- stratprice:job:BOOK:order     zset  their indices, in the order in which they ended
--- stratprice:job:BOOK:shared    hash  the markets and defaults, and each fit to quotes
+-- stratprice:job:BOOK:shared    hash  the markets and defaults, each fit to quotes, and what trades have in common
 -- stratprice:job:BOOK_N         hash  a lane, whose owner is "lanes:BOOK"
 --
 -- One score says where a trade stands, so no failure can leave it with two lanes or with none.
+
+FORMAT = 3  -- it gave a trade a multiplier, a currency and underlyings, and made its stored forms shorter
 
 local TRADE_STATUSES = {'queued', 'running', 'succeeded', 'failed', 'canceled', 'refused'}
 local PER_LANE, PER_STATUS = 1e6, 1e12
 local MOST_ARGUMENTS = 1000  -- of one command; Lua unpacks only some thousands
 local MOST_SHOWN = 8         -- trades under way
+local UPLOAD_GRACE = 60000   -- between two writes of a book that is being stored
 
 local LOWEST_SCORE = {}
 for rank, status in ipairs(TRADE_STATUSES) do LOWEST_SCORE[status] = (rank - 1) * PER_STATUS end
@@ -124,30 +127,61 @@ end
 
 ---------------------------------------------------------------------------------------------------------- for clients
 
--- `lines` has a trade on each line. `outcome_bytes` is the room to keep for each one's outcome.
-function operations.submit_book(owner, id, trades, lines, terms, notes, outcome_bytes, ...)
-  local answer = admit(owner, id, #lines + #terms + trades * outcome_bytes, ...)
-  if answer then return answer end
-  set(id, 'format', FORMAT, 'trades', trades, 'notes', notes, 'outcome_bytes', outcome_bytes)
-  call('HSET', OWED, id, trades * outcome_bytes)
-  call('HSET', part(id, 'shared'), 'terms', terms)
-  local index, indices, fields = 0, {}, {}
-  for line in lines:gmatch('[^\n]+') do
-    table.insert(indices, index)
-    table.insert(fields, index)
-    table.insert(fields, line)
-    index = index + 1
-    if #fields == MOST_ARGUMENTS or index == tonumber(trades) then
-      call('HSET', part(id, 'trades'), unpack(fields))
-      move(id, indices, LOWEST_SCORE.queued)
-      indices, fields = {}, {}
-    end
+-- Of two uploads with one idempotency key, the first to end is the book. Returns false to the other.
+local function open_book(owner, id)
+  local once = get(id, 'once')
+  local earlier = once and call('GET', once)
+  if earlier and earlier ~= id and is_job_of(owner, earlier) then
+    discard(id)
+    return false
   end
+  if once then call('SET', once, id) end
   open_lane(id)
   set_status(id, 'queued')
   call('ZREM', LEASES, id)
   count('books:submitted')
   return {'accepted', view(id)}
+end
+
+-- `lines` has a trade on each line, from the index `first` on. `room` is the bytes to keep for each of the book's
+-- trades. The book has no status until its last trade is stored. Returns false if an earlier write has been lost.
+function operations.add_trades(owner, id, first, lines, room)
+  if is_job_of(owner, id) then return {'accepted', view(id)} end
+  if get(id, 'owner') ~= owner or call('ZCARD', part(id, 'statuses')) < tonumber(first) then return false end
+  local trades, index, indices, fields = tonumber(get(id, 'trades')), tonumber(first), {}, {}
+  local function store()
+    if #fields > 0 then call('HSET', part(id, 'trades'), unpack(fields)) end
+    move(id, indices, LOWEST_SCORE.queued)
+    indices, fields = {}, {}
+  end
+  call('ZADD', LEASES, now + UPLOAD_GRACE, id)
+  set(id, 'outcome_bytes', room)
+  call('HSET', OWED, id, trades * room)
+  for line in lines:gmatch('[^\n]+') do
+    table.insert(indices, index)
+    table.insert(fields, index)
+    table.insert(fields, line)
+    index = index + 1
+    if #fields == MOST_ARGUMENTS then store() end
+  end
+  store()
+  if index < trades then return {'begun', {id}} end
+  return open_book(owner, id)
+end
+
+-- `lines` has its first trades.
+function operations.submit_book(owner, id, trades, lines, terms, notes, room, ...)
+  local answer = admit(owner, id, #lines + #terms + trades * room, ...)
+  if answer then return answer end
+  set(id, 'format', FORMAT, 'trades', trades, 'notes', notes)
+  call('HSET', part(id, 'shared'), 'terms', terms)
+  return operations.add_trades(owner, id, 0, lines, room)
+end
+
+function operations.share(owner, id, name, value)
+  if get(id, 'owner') ~= owner then return false end
+  call('HSET', part(id, 'shared'), name, value)
+  return 1
 end
 
 -- Returns the book's status, how many trades there are to list, and the index, status, trade and outcome of some.

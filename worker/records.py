@@ -9,7 +9,7 @@ Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 UNFINISHED = ("queued", "running")
 
 # The newest layout that this release reads. The script stamps each job or book with the one that it needs.
-FORMAT = 2
+FORMAT = 3
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -5,14 +5,15 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api import replies
-from app.api.inputs import BookBody, Books, Owner, Wait, Wanted
+from app.api.book_inputs import BookBody
+from app.api.inputs import Books, Owner, Wait, Wanted
 from app.api.problems import documented
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
 from app.api.schema import Book, BookList, TradeList, book_body
-from app.api.tables import TABLE_TYPES, table_reply
-from stratprice.books.book import Json
+from app.api.tables import table_reply, table_type_in
+from stratprice.books.data import Json
 from stratprice.books.outcomes import TradeStatus
-from worker.book_store import encode
+from worker.book_forms import encode
 
 router = APIRouter(prefix="/v1/books", tags=["books"], responses=documented(401, 409, 422, 503))
 
@@ -28,7 +29,7 @@ router = APIRouter(prefix="/v1/books", tags=["books"], responses=documented(401,
 async def submit_book(
     client: Request, books: Books, owner: Owner, book: BookBody, wait: Wait, idempotency_key: IdempotencyKey = ""
 ) -> Response:
-    """Price many trades. The body may also be a table, in CSV or xlsx."""
+    """Price many trades. The body may also be a table, in CSV or xlsx, or a form with the book as a file."""
     stored = await books.submit(owner, book, idempotency_key)
     return await replies.accepted(client, books, owner, stored, wait, router.prefix)
 
@@ -71,7 +72,7 @@ async def list_trades(
     def is_wanted(item: Json) -> bool:
         return status in (None, item["status"]) and label in ("", item["label"])
 
-    if kind := next((kind for kind in TABLE_TYPES if kind in client.headers.get("accept", "")), None):
+    if kind := table_type_in(",".join(client.headers.getlist("accept"))):
         return await table_reply(books, owner, book_id, is_wanted, kind)
     following: int | None = replies.place_of(cursor) or 0
     items: list[Json] = []

@@ -4,21 +4,20 @@ import asyncio
 import hashlib
 import re
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Depends, Header, HTTPException, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import ClientDisconnect
 
+from app.api.forms import read_form
 from app.api.origins import refuse_other_sites
 from app.settings import Settings
-from stratprice.books.book import Book, Terms, by_word, is_book, refusal
-from stratprice.books.files import Hints, read_as_book
+from stratprice.books.book import is_book
+from stratprice.books.data import by_word, refusal
 from stratprice.engine.request import Request as PricingRequest
 from stratprice.engine.request import parse_request
 from stratprice.fields import limits
-from stratprice.fields.errors import FieldError, RequestError
 from stratprice.fields.reading import read_json
 from worker.book_store import BookStore
 from worker.records import Filter, Status
@@ -28,11 +27,9 @@ LONGEST_WAIT_SECONDS = 600
 _BODY_SECONDS = 60
 # Twice the largest correlation matrix. Reading takes time and memory by the value, not by the byte.
 _MOST_VALUES = 500_000
-_MOST_VALUES_IN_A_BOOK = 3_000_000
 _LARGE_BODY_BYTES = 2**16
 # Large bodies, and scripts, which may unroll to a large size, get their own threads and leave the rest alone.
 _large_bodies, _scripts = ThreadPoolExecutor(1, "large-bodies"), ThreadPoolExecutor(2, "scripts")
-_books = ThreadPoolExecutor(1, "books")  # One at a time, which bounds the memory that reading them takes.
 _EVERYONE = "public"
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
 _bearer = HTTPBearer(scheme_name="key", description="One of STRATPRICE_API_KEYS.", auto_error=False)
@@ -87,7 +84,7 @@ async def _filter(
     return Filter(status, label, search)
 
 
-async def _read_body(request: Request, limit: int, remedy: str) -> bytes:
+async def read_body(request: Request, limit: int, remedy: str) -> bytes:
     too_large = HTTPException(413, f"The body is over the limit of {limit:,} bytes. {remedy}")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
@@ -103,10 +100,10 @@ async def _read_body(request: Request, limit: int, remedy: str) -> bytes:
     return bytes(body)
 
 
-_Label = Annotated[str, Query(max_length=limits.MAX_LABEL_LENGTH, description="Where the body has none.")]
+LabelInQuery = Annotated[str, Query(max_length=limits.MAX_LABEL_LENGTH, description="Where the body has none.")]
 
 
-def _require_one_label(own: object, asked: str) -> None:
+def require_one_label(own: object, asked: str) -> None:
     if asked and own not in (None, asked):
         raise refusal("/label", "differs from the `label` in the address; keep one of them")
 
@@ -116,53 +113,25 @@ def _parse(body: bytes, label: str) -> PricingRequest:
     if is_book(data):
         raise refusal("", "this is a book, and not one request; post it to /v1/books")
     if label and isinstance(data, dict):
-        _require_one_label(by_word(data).get("label"), label)
+        require_one_label(by_word(data).get("label"), label)
         data = data if "label" in by_word(data) else data | {"label": label}
     return parse_request(data)
 
 
-async def _pricing_request(request: Request, label: _Label = "") -> PricingRequest:
+async def _pricing_request(request: Request, label: LabelInQuery = "") -> PricingRequest:
     settings: Settings = request.app.state.settings
-    body = await _read_body(request, settings.max_body_bytes, "Send one request at a time, or post a book.")
+    body = await read_body(request, settings.max_body_bytes, "Send one request at a time, or post a book.")
+    if form := await read_form(request, body, ()):
+        body = form.file
     if sum(map(body.count, b",[{")) > _MOST_VALUES:
         raise HTTPException(413, f"The body holds more than {_MOST_VALUES:,} values. Use fewer dates or assets.")
     threads = _large_bodies if len(body) > _LARGE_BODY_BYTES else _scripts if b"script" in body.lower() else None
     return await asyncio.get_running_loop().run_in_executor(threads, _parse, body, label)
 
 
-def _in_query(name: str, text: str) -> object:
-    try:
-        return read_json(text.encode()) if text else None
-    except RequestError as error:
-        raise RequestError([FieldError(f"/{name}{each.pointer}", each.detail) for each in error.errors]) from None
-
-
-async def _book(
-    request: Request,
-    label: _Label = "",
-    markets: Annotated[str, Query(description="In JSON, for a table.")] = "",
-    defaults: Annotated[str, Query(description="In JSON, for a table.")] = "",
-    sheet: Annotated[str, Query(description="A workbook's, where several hold trades.")] = "",
-) -> Book:
-    settings: Settings = request.app.state.settings
-    body = await _read_body(request, settings.max_book_bytes, "Split the book, or name its models in `markets`.")
-    if not body.startswith(b"PK") and sum(map(body.count, b",[{")) > _MOST_VALUES_IN_A_BOOK:
-        raise HTTPException(413, f"The body holds more than {_MOST_VALUES_IN_A_BOOK:,} values. Split the book.")
-    charset = re.search(r'charset="?([\w.:-]+)', request.headers.get("content-type", ""), re.IGNORECASE)
-
-    def read() -> Book:
-        terms = Terms.of(_in_query("markets", markets), _in_query("defaults", defaults))
-        book = read_as_book(body, terms, Hints(charset[1] if charset else None, sheet or None))
-        _require_one_label(book.label, label)
-        return replace(book, label=book.label or label)
-
-    return await asyncio.get_running_loop().run_in_executor(_books, read)
-
-
 Store = Annotated[JobStore, Depends(_store)]
 Books = Annotated[BookStore, Depends(_book_store)]
 Wanted = Annotated[Filter, Depends(_filter)]
-BookBody = Annotated[Book, Depends(_book)]
 Owner = Annotated[str, Depends(_owner)]
 Wait = Annotated[float, Depends(_wait)]
 Body = Annotated[PricingRequest, Depends(_pricing_request)]

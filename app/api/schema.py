@@ -84,7 +84,7 @@ class Book(BaseModel):
     counts: Counts
     progress: BookProgress | None = Field(description="While it runs.")
     totals: Totals
-    notes: list[str] = Field(description="What was passed over or assumed in reading a table.")
+    notes: list[str] = Field(description="How a table was read.")
 
 
 class BookList(BaseModel):

@@ -1,17 +1,29 @@
 """A book's trades as a file. They are read twice, first for the columns, so that they are never all in memory."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Callable
-from typing import Any
 
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
-from stratprice.books.book import Json
-from stratprice.books.writing import XLSX, XlsxWriter, cells_of, columns_of, csv_lines, row_of
+from stratprice.books.data import Json
+from stratprice.books.tables.writing import XLSX, XlsxWriter, cells_of, columns_of, csv_lines, row_of
 from worker.book_store import BookStore
 
-TABLE_TYPES = {"text/csv": "csv", XLSX: "xlsx"}
+_SUFFIXES = {"text/csv": "csv", XLSX: "xlsx"}
+_QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.\d*)?|\.\d+)")
+
+
+def table_type_in(accept: str) -> str | None:
+    """The type of table that the header names, unless it prefers JSON or refuses the table with q=0."""
+    qualities = {
+        item.partition(";")[0].strip(): float(found[1]) if (found := _QUALITY.search(item)) else 1.0
+        for item in accept.lower().split(",")
+    }
+    of_json = next((qualities[kind] for kind in ("application/json", "application/*", "*/*") if kind in qualities), 0)
+    best = max(_SUFFIXES, key=lambda kind: qualities.get(kind, 0))
+    return best if 0 < qualities.get(best, 0) >= of_json else None
 
 
 async def table_reply(
@@ -21,21 +33,19 @@ async def table_reply(
         async for items in books.every_trade(owner, book_id):
             yield [row_of(item, f"trade {item['index'] + 1}") for item in items if is_wanted(item)]
 
-    columns = columns_of([columns_of(page) async for page in rows()])
+    columns = columns_of([])
+    async for page in rows():
+        columns = columns_of([columns, *page])
 
-    async def lines() -> AsyncIterator[list[list[Any]]]:
-        yield [columns]
+    async def text() -> AsyncIterator[bytes]:
+        yield csv_lines([columns]).encode(errors="backslashreplace")
         async for page in rows():
-            yield list(cells_of(page, columns))
+            yield csv_lines(cells_of(page, columns)).encode(errors="backslashreplace")
 
-    headers = {
-        "Content-Disposition": f'attachment; filename="book-{book_id[:8]}.{TABLE_TYPES[kind]}"',
-        "Vary": "Accept",
-    }
+    headers = {"Content-Disposition": f'attachment; filename="book-{book_id[:8]}.{_SUFFIXES[kind]}"', "Vary": "Accept"}
     if kind != XLSX:
-        text = (csv_lines(page).encode(errors="backslashreplace") async for page in lines())
-        return StreamingResponse(text, headers=headers, media_type=kind)
-    writer = XlsxWriter()
-    async for page in lines():
+        return StreamingResponse(text(), headers=headers, media_type=kind)
+    writer = await asyncio.to_thread(XlsxWriter, columns)
+    async for page in rows():
         await asyncio.to_thread(writer.add, page)
     return Response(await asyncio.to_thread(writer.finish), headers=headers, media_type=kind)

@@ -56,8 +56,18 @@ def price(
         str | None, typer.Option(envvar="STRATPRICE_URL", help="Price on this service, not in this process.")
     ] = None,
     api_key: Annotated[str | None, typer.Option(envvar="STRATPRICE_API_KEY", help="The service's key.")] = None,
-    markets: Annotated[Path | None, typer.Option(metavar="FILE", help="The book's markets, in JSON.")] = None,
-    defaults: Annotated[Path | None, typer.Option(metavar="FILE", help="The book's defaults, in JSON.")] = None,
+    markets: Annotated[str | None, typer.Option(metavar="JSON", help="The book's markets, or their file.")] = None,
+    defaults: Annotated[str | None, typer.Option(metavar="JSON", help="The book's defaults, or their file.")] = None,
+    fx: Annotated[
+        str | None, typer.Option(metavar="JSON", help='Rates that give one total, as in {"USD": 1, "JPY": 0.0067}.')
+    ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(metavar="JSON", help='Columns\' fields, or null to carry one: {"Px": "strike", "KO": null}.'),
+    ] = None,
+    hidden_rows: Annotated[
+        str | None, typer.Option(metavar="include|skip", help="What to do with the trades that a workbook hides.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results to a .csv, .xlsx or .json.")
     ] = None,
@@ -78,7 +88,17 @@ def price(
         from app.cli.pricing import Inputs, price_files
 
     form = "json" if as_json else "csv" if as_csv else "text" if output is None else "none"
-    raise typer.Exit(price_files(Inputs(files, markets, defaults, encoding, sheet), form, output, url, api_key))
+    inputs = Inputs(
+        files=files,
+        markets=markets,
+        defaults=defaults,
+        fx=fx,
+        columns=columns,
+        hidden_rows=hidden_rows,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    raise typer.Exit(price_files(inputs, form, output, url, api_key))
 
 
 @cli.command()
@@ -122,7 +142,7 @@ def calibrate(
 def example(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out for the list.")] = None,
 ) -> None:
-    """Print a request to start from, or the book `book.csv` or `book.json`."""
+    """Print a request to start from, or a book: `book.json`, `book.csv` or `blotter.csv`."""
     from app.examples import load_book_texts, load_example_texts, load_examples
 
     texts = load_example_texts()

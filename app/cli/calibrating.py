@@ -6,7 +6,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from app.cli.book import ExitCode, load_book
+from app.cli.batch import ExitCode, load_batch
 from app.cli.formats import ABSENT, print_table, say
 from app.cli.local import load_kernels
 from app.cli.report import say_problems
@@ -17,23 +17,15 @@ from stratprice.pricing.calibrate import Market
 
 
 def calibrate_file(file: str, output: Path | None, as_json: bool) -> ExitCode:
-    book = load_book([file])
-    entry, market = book.trades[0], None
-    if len(book.trades) > 1:
-        entry.refuse([FieldError("", f"calibrate takes one model, but the file holds {len(book.trades)}")])
-    elif entry.status != "refused":
-        try:
-            market = _market_in(entry.request)
-        except RequestError as refusal:
-            entry.refuse(refusal.errors)
-    if market is None:
-        say_problems(book)
+    batch = load_batch([file])
+    if (market := batch.only_request("calibrate takes one model", _market_in)) is None:
+        say_problems(batch)
         return ExitCode.REFUSED
 
     load_kernels()
     calibration = market.calibration()
     for warning in calibration.warnings:
-        say(f"{entry.source}: warning: {warning.message}")
+        say(f"{batch.sources[0]}: warning: {warning.message}")
     model = json.dumps(calibration.model) + "\n"
     if as_json:
         print(calibration.model_dump_json())

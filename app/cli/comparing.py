@@ -2,29 +2,26 @@
 
 import json
 
-from app.cli.book import ExitCode, load_book
+from app.cli.batch import ExitCode, load_batch
 from app.cli.formats import ABSENT, print_table, ratio, say, with_error
-from app.cli.local import accept, load_kernels
+from app.cli.local import load_kernels
 from app.cli.report import say_problems
 from app.cli.watch import watching
-from stratprice.fields.errors import FieldError
+from stratprice.engine.request import parse_request
 from stratprice.pricing.compare import Trial, rank, run_trials
 
 
 def compare_file(file: str, samples: int | None, as_json: bool) -> ExitCode:
-    book = load_book([file])
-    trade = book.trades[0]
-    if len(book.trades) > 1:
-        trade.refuse([FieldError("", f"compare takes one request, but the file holds {len(book.trades)}")])
-    if trade.status == "refused" or (request := accept(trade)) is None:
-        say_problems(book)
+    batch = load_batch([file])
+    if (request := batch.only_request("compare takes one request", parse_request)) is None:
+        say_problems(batch)
         return ExitCode.REFUSED
 
     load_kernels()
     trials: list[Trial] = []
     with watching() as watch:
         watch.begin("comparing")
-        for trial in run_trials(request, samples, watch.stop.is_set):
+        for trial in run_trials(request.seeded(), samples, watch.stop.is_set):
             trials.append(trial)
             watch.begin(f"{len(trials)} done: {trial.name}")
 

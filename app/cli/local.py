@@ -1,46 +1,31 @@
 """Price a book on this machine."""
 
-from app.cli.book import Book, Json, Trade
+from app.cli.batch import Batch
 from app.cli.formats import say
 from app.cli.watch import watching
+from stratprice.books.book import Book
 from stratprice.books.requests import request_of
-from stratprice.engine.request import Request, parse_request
 from stratprice.fields.errors import RequestError
 from stratprice.pricing.books import price_trades
 from stratprice.warmup import is_compiled, warm_up
 
 
-def price_here(book: Book) -> bool:
+def price_here(batch: Batch) -> bool:
     """Give every pending trade its outcome. Returns whether the user interrupted."""
-    if not book.pending:
-        return False
-    if not is_compiled() and any(_is_sound(book, index) for index in range(len(book.trades))):
+    if not is_compiled() and any(_is_sound(batch.book, index) for index in batch.pending):
         load_kernels()
-    outcomes: dict[int, Json] = {}
-    try:
-        with watching(0 if book.is_single else len(book.trades)) as watch:
-            price_trades(book.to_price(), outcomes, watch)
-    finally:
-        book.record(outcomes)
+    with watching(0 if batch.is_single else len(batch.sources)) as watch:
+        price_trades(batch.book, batch.outcomes, watch)
     return watch.stopped()
 
 
 def _is_sound(book: Book, index: int) -> bool:
     """A refusal should not wait for the compiler."""
     try:
-        request_of(book.terms, book.trades[index].entry, index)
+        request_of(book.terms, book.entries[index], index)
     except RequestError:
         return False
     return True
-
-
-def accept(trade: Trade) -> Request | None:
-    """The trade's request, checked and seeded; or None, with the trade refused."""
-    try:
-        return parse_request(trade.request).seeded()
-    except RequestError as refusal:
-        trade.refuse(refusal.errors)
-        return None
 
 
 def load_kernels() -> None:

@@ -4,49 +4,60 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from app.cli import report
-from app.cli.book import Book, ExitCode, load_book, load_terms
+from app.cli.batch import Batch, ExitCode, load_batch, load_part
 from app.cli.formats import say
 from app.starting import importing
-from stratprice.books.files import Hints
+from stratprice.books.hints import Hints
+from stratprice.books.outcomes import describe
+from stratprice.books.terms import Terms
+from stratprice.books.totals import totals_of
 from stratprice.fields.errors import RequestError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Inputs:
     files: list[str]
-    markets: Path | None
-    defaults: Path | None
+    markets: str | None
+    defaults: str | None
+    fx: str | None
+    columns: str | None
+    hidden_rows: str | None
     encoding: str | None
     sheet: str | None
+
+    def load(self) -> Batch:
+        terms = Terms.of(*(load_part(name, getattr(self, name)) for name in ("markets", "defaults", "fx")))
+        hints = Hints.of(self.encoding, self.sheet, load_part("columns", self.columns), self.hidden_rows)
+        return load_batch(self.files, terms, hints)
 
 
 def price_files(inputs: Inputs, form: str, output: Path | None, url: str | None, api_key: str | None) -> ExitCode:
     try:
-        terms = load_terms(inputs.markets, inputs.defaults)
+        batch = inputs.load()
     except RequestError as refusal:
-        say(refusal.errors[0].detail)
+        for error in refusal.errors:
+            say(f"refused: {describe(error)}")
         return ExitCode.REFUSED
-    book = load_book(inputs.files, terms, Hints(inputs.encoding, inputs.sheet))
     try:
-        interrupted = _price(book, url, api_key)
+        interrupted = bool(batch.pending) and _price(batch, url, api_key)
     except KeyboardInterrupt:  # A second Ctrl-C, or one before the work began. What is finished is still printed.
         interrupted = True
-    for trade in book.pending:
-        trade.status = "canceled"
-    is_written = output is None or report.write_file(book, output)
-    report.print_book(book, form if is_written else "json")
-    report.say_problems(book)
-    report.show_totals(book, on_stdout=form == "text" and book.has_positions and is_written)
-    return ExitCode.INTERRUPTED if interrupted else book.exit_code if is_written else ExitCode.FAILED
+    is_written = output is None or report.write_file(batch, output)
+    report.print_batch(batch, form if is_written else "json")
+    report.say_problems(batch)
+    if not batch.is_single and any(outcome["status"] == "succeeded" for outcome in batch.outcomes.values()):
+        totals = totals_of(batch.book.entries, batch.outcomes)
+        report.show_totals(batch, totals, on_stdout=form == "text" and batch.has_positions and is_written)
+    return ExitCode.INTERRUPTED if interrupted else batch.exit_code if is_written else ExitCode.FAILED
 
 
-def _price(book: Book, url: str | None, api_key: str | None) -> bool:
+def _price(batch: Batch, url: str | None, api_key: str | None) -> bool:
     # A client of a service never loads the numerics, nor a local run the HTTP client.
     if url:
         from app.cli.remote import price_on_service
 
-        return price_on_service(book, url, api_key)
+        return price_on_service(batch, url, api_key)
     with importing():
         from app.cli.local import price_here
 
-    return price_here(book)
+    return price_here(batch)

@@ -1,87 +1,61 @@
 """Price on a service: one request as a job, and any more as one book."""
 
-from contextlib import closing, suppress
+from contextlib import closing
 
-from app.cli.book import Book, Json, Trade
+from app.cli.batch import Batch
 from app.cli.formats import say
 from app.cli.watch import Watch, watching
+from stratprice.books.data import Json
+from stratprice.books.outcomes import Outcome, failed, refused
 from stratprice.fields.errors import PricingError, RequestError
-from stratprice.remote.books import collect_outcomes, follow_book
-from stratprice.remote.connection import Connection, JobError, NoBooksError, is_over
+from stratprice.remote.books import body_of, collect_outcomes, follow_book
+from stratprice.remote.connection import Connection, is_over
 
 
-def price_on_service(book: Book, url: str, api_key: str | None) -> bool:
+def price_on_service(batch: Batch, url: str, api_key: str | None) -> bool:
     """Give every pending trade its outcome. Returns whether the user interrupted."""
-    with watching(0 if book.is_single else len(book.trades)) as watch:
+    accepted: dict[int, str] = {}  # The trades' ids on the service.
+    with watching(0 if batch.is_single else len(batch.sources)) as watch:
         try:
             with closing(Connection(url, api_key, watch.stop, say, ("--url", "--api-key"))) as connection:
-                if book.pending and not book.is_single:
-                    with suppress(NoBooksError):  # An earlier release takes them one by one.
-                        _as_one_book(book, connection, watch)
-                _as_jobs(book, connection, watch)
+                (_as_a_job if batch.is_single else _as_a_book)(batch, connection, watch, accepted)
+        except RequestError as refusal:
+            batch.outcomes.update(dict.fromkeys(batch.pending, refused(refusal.errors)))
         except PricingError as error:
-            _abandon(book.pending, error.code, error.message)
+            for index in batch.pending:
+                batch.outcomes[index] = _abandoned(error.code, error.message, accepted.get(index))
         except KeyboardInterrupt:
-            _abandon([trade for trade in book.pending if trade.job_id], "abandoned", "no longer waited for")
+            for index in accepted.keys() & batch.pending:
+                batch.outcomes[index] = _abandoned("abandoned", "no longer waited for", accepted[index])
     return watch.stopped()
 
 
-def _abandon(trades: list[Trade], code: str, reason: str) -> None:
-    for trade in trades:
-        accepted = f" (job {trade.job_id} was accepted, and may still finish)" if trade.job_id else ""
-        trade.fail(code, reason + accepted)
+def _abandoned(code: str, reason: str, job_id: str | None) -> Outcome:
+    outcome = failed(code, reason + (f" (job {job_id} was accepted, and may still finish)" if job_id else ""))
+    outcome["id"] = job_id
+    return outcome
 
 
-def _as_one_book(book: Book, connection: Connection, watch: Watch) -> None:
-    whole, outcomes = book.to_price(), dict[int, Json]()
-    try:
-        stored = connection.submit("books", whole.as_json())
-    except RequestError as refusal:
-        for trade in book.pending:
-            trade.refuse(refusal.errors)
-        return
-    if stored is not None:
-        for index, trade in enumerate(book.trades):
-            trade.job_id = f"{stored['id']}-{index}" if trade.status == "pending" else None
+def _as_a_book(batch: Batch, connection: Connection, watch: Watch, accepted: dict[int, str]) -> None:
+    if (stored := connection.submit("books", body_of(batch.book))) is not None:
+        accepted |= {index: f"{stored['id']}-{index}" for index in batch.pending}
         follow_book(connection, stored, watch)
-        collect_outcomes(connection, whole, stored["id"], outcomes)
-        book.record(outcomes)
+        collect_outcomes(connection, batch.book, stored["id"], batch.outcomes)
 
 
-def _as_jobs(book: Book, connection: Connection, watch: Watch) -> None:
-    for index, trade in enumerate(book.trades):
-        if trade.status == "pending" and not watch.stopped():
-            try:
-                _record(trade, connection.submit("jobs", book.terms.request_of(trade.entry, index)))
-            except RequestError as refusal:
-                trade.refuse(refusal.errors)
-            except JobError as error:
-                trade.fail(error.code, error.message)
-    for trade in book.pending:
-        try:
-            while trade.job_id and trade.status == "pending":
-                _follow(book, trade.job_id, trade, connection, watch)
-        except JobError as error:
-            trade.fail(error.code, error.message)
+def _as_a_job(batch: Batch, connection: Connection, watch: Watch, accepted: dict[int, str]) -> None:
+    if (job := connection.submit("jobs", batch.book.terms.request_of(batch.book.entries[0], 0))) is None:
+        return
+    accepted[0] = job["id"]
+    while not is_over(job):
+        job = (connection.cancel if watch.stopped() else connection.wait)("jobs", job["id"])
+        _show_progress(job, watch)
+    batch.outcomes[0] = Outcome(
+        status=job["status"], request=job["request"], result=job["result"], error=job["error"], id=job["id"]
+    )
 
 
-def _follow(book: Book, job_id: str, trade: Trade, connection: Connection, watch: Watch) -> None:
-    # Last first, or each worker that is freed would start a job that is about to be canceled.
-    for other in reversed(book.pending if watch.stopped() else []):
-        if other.job_id:
-            with suppress(JobError):
-                _record(other, connection.cancel("jobs", other.job_id))
-    _record(trade, job := connection.wait("jobs", job_id))
+def _show_progress(job: Json, watch: Watch) -> None:
     watch.begin(job["status"])
-    watch.count(len(book.trades) - len(book.pending))
-    if progress := job["progress"]:
-        watch.advance(
-            progress["iteration"], progress["price"], progress["standard_error"], progress.get("seconds_left")
-        )
-
-
-def _record(trade: Trade, job: Json | None) -> None:
-    if job is not None:
-        trade.job_id, trade.request = job["id"], job["request"]
-        if is_over(job):
-            trade.end(job)
+    if own := job["progress"]:
+        watch.advance(own["iteration"], own["price"], own["standard_error"], own.get("seconds_left"))

@@ -1,69 +1,78 @@
-"""Print a book's outcomes: as text for people, as JSON or CSV for programs."""
+"""Report a batch's outcomes: on the terminal for people, and to a pipe or a file for programs."""
 
 import io
-import json
 import sys
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any
 
-from app.cli.book import Book, Json, Trade
+from app.cli import records
+from app.cli.batch import Batch
 from app.cli.formats import ABSENT, print_table, printable, ratio, say, with_error
-from stratprice.books.outcomes import item_of
-from stratprice.books.results import totals_of
-from stratprice.books.writing import XlsxWriter, cells_of, columns_of, csv_lines, means_of, row_of
+from stratprice.books.data import Json
+from stratprice.books.outcomes import Outcome, describe
+from stratprice.books.tables.writing import means_of
+from stratprice.books.totals import Totals
+from stratprice.fields.errors import FieldError
 
 _MOST_PROBLEMS = 200  # A fault in a market is every trade's.
+_LONGEST_NAME = 60  # Of a trade, in the table.
 
 
-def say_problems(book: Book) -> None:
+def _problems_of(outcome: Outcome) -> Iterator[str]:
+    if error := outcome.get("error"):
+        reasons = [describe(FieldError(**each)) for each in error.get("errors") or []] or [error["message"]]
+        yield from (f"{outcome['status']}: {reason}" for reason in reasons)
+    for warning in (outcome.get("result") or {}).get("warnings", []):
+        yield f"warning: {warning['message']}"
+
+
+def say_problems(batch: Batch) -> None:
     """Put refusals, failures and warnings on standard error, where a pipe does not hide them."""
-    problems = list(book.notes)
-    for trade in book.trades:
-        problems += [f"{trade.source}: {trade.status}: {reason}" for reason in trade.reasons]
-        problems += [f"{trade.source}: warning: {each['message']}" for each in (trade.result or {}).get("warnings", [])]
-    shown = problems[:_MOST_PROBLEMS] if book.has_positions else problems
+    problems = list(batch.book.notes)
+    for index, source in enumerate(batch.sources):
+        problems += [f"{source}: {problem}" for problem in _problems_of(batch.outcomes.of(index))]
+    shown = problems[:_MOST_PROBLEMS] if batch.has_positions else problems
     for problem in shown:
         say(problem)
     if len(problems) > len(shown):
         say(f"and {len(problems) - len(shown):,} more; --csv and --json give them all")
 
 
-def print_book(book: Book, form: str) -> None:
+def print_batch(batch: Batch, form: str) -> None:
     if form == "json":
-        print(_as_json(book))
+        sys.stdout.writelines(records.as_json(batch))
     elif form == "csv":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
-        sys.stdout.write(csv_lines(_as_table(book)))
+        sys.stdout.writelines(records.as_csv(batch))
     elif form == "text":
-        _print_text(book)
+        _print_text(batch)
 
 
-def write_file(book: Book, file: Path) -> bool:
+def write_file(batch: Batch, file: Path) -> bool:
     """In the form that its suffix names. Returns whether that worked."""
-    if file.suffix.lower() == ".xlsx":
-        (writer := XlsxWriter()).add(_as_table(book))
-        content = writer.finish()
-    elif file.suffix.lower() == ".csv":
-        content = csv_lines(_as_table(book)).encode("utf-8-sig", "backslashreplace")  # Excel needs the mark.
-    else:
-        content = f"{_as_json(book)}\n".encode()
+    suffix = file.suffix.lower()
     try:
-        file.write_bytes(content)
+        if suffix == ".xlsx":
+            file.write_bytes(records.as_xlsx(batch))
+        else:
+            encoding = "utf-8-sig" if suffix == ".csv" else "utf-8"  # Excel needs the mark.
+            with file.open("w", encoding=encoding, errors="backslashreplace", newline="") as text:
+                text.writelines(records.as_csv(batch) if suffix == ".csv" else records.as_json(batch))
     except OSError as error:
         say(f"{file}: cannot write the file: {error.strerror}; the results are on standard output instead")
         return False
     return True
 
 
-def _print_text(book: Book) -> None:
-    if not book.is_single:
-        _print_trades(book)
-    elif result := book.trades[0].result:
-        _print_lines(list(_result_lines(book.trades[0], result)))
-    elif book.trades[0].status == "canceled":
+def _print_text(batch: Batch) -> None:
+    outcome = batch.outcomes.of(0)
+    if not batch.is_single:
+        _print_trades(batch)
+    elif result := outcome.get("result"):
+        _print_lines(list(_result_lines(batch.book.entries[0].label, outcome, result)))
+    elif outcome["status"] == "canceled":
         say("Stopped before the first iteration ended: there is no price yet.")
 
 
@@ -73,68 +82,48 @@ def _print_lines(lines: list[tuple[str, str]]) -> None:
         print(f"{printable(name):{width}}  {printable(value)}")
 
 
-def _as_json(book: Book) -> str:
-    records = [
-        {
-            "source": trade.source,
-            "label": trade.label,
-            "status": trade.status,
-            **(trade.result or {"price": None}),
-            "request": trade.request,
-            "job_id": trade.job_id,
-            "error": trade.error,
-            **{name: _item(trade)[name] for name in ("quantity", "market", "columns") if book.has_positions},
-        }
-        for trade in book.trades
-    ]
-    return json.dumps(records[0] if book.is_single else records, indent=2)
-
-
-def _item(trade: Trade) -> Json:
-    return item_of(0, trade.entry, vars(trade)) | {"id": trade.job_id}
-
-
-def _as_table(book: Book) -> list[list[Any]]:
-    rows = [row_of(_item(trade), trade.source, book.has_positions) for trade in book.trades]
-    columns = columns_of(rows)
-    return [columns, *cells_of(rows, columns)]
-
-
 def _with_error(value: float, error: float | None) -> str:
     return "{} (standard error {})".format(*with_error(value, error))
 
 
-def _scenario_lines(holder: Json) -> Iterator[tuple[str, str]]:
+def _scenario_lines(holder: Json, suffix: str = "") -> Iterator[tuple[str, str]]:
     for each in holder.get("scenarios") or []:
-        yield f"change, {each['name']}", _with_error(each["change"], each["standard_error"])
+        yield f"change, {each['name']}{suffix}", _with_error(each["change"], each["standard_error"])
 
 
-def show_totals(book: Book, on_stdout: bool) -> None:
-    priced = sum(trade.status == "succeeded" for trade in book.trades)
-    if book.is_single or not priced:
-        return
-    totals = totals_of(book.to_price(), dict(enumerate(map(vars, book.trades)))).model_dump()
-    missing = "" if totals["complete"] else f"; incomplete: {priced:,} of {len(book.trades):,} trades"
-    lines = [("total", _with_error(totals["price"], totals["standard_error"]) + missing), *_scenario_lines(totals)]
-    lines += [
-        (f"{name}, {market}", _with_error(value, error))
-        for market in totals["greeks"]
-        for name, value, error in means_of(totals["greeks"], market)
-    ]
-    lines += [("step bias", f"up to {totals['step_bias']:.2g}")] if totals["step_bias"] else []
+def _total_lines(totals: Json, missing: str) -> Iterator[tuple[str, str]]:
+    has_total = totals["price"] is not None
+    yield "total", (_with_error(totals["price"], totals["standard_error"]) if has_total else "none") + missing
+    yield from _scenario_lines(totals)
+    for code, own in totals["currencies"].items():
+        rate = f"; at {own['fx']:.15g}" if own["fx"] else ""
+        yield f"in {code}", _with_error(own["price"], own["standard_error"]) + rate
+        yield from () if has_total else _scenario_lines(own, f", {code}")
+    for underlying in totals["underlyings"]:
+        for name, value, error in means_of(totals["underlyings"], underlying):
+            yield f"{name}, {underlying}", _with_error(value, error)
+    if totals["step_bias"]:
+        yield "step bias", f"up to {totals['step_bias']:.2g}"
+    for warning in totals["warnings"]:
+        yield "warning", warning["message"]
+
+
+def show_totals(batch: Batch, totals: Totals, on_stdout: bool) -> None:
+    priced = sum(outcome["status"] == "succeeded" for outcome in batch.outcomes.values())
+    missing = f"; incomplete: {priced:,} of {len(batch.sources):,} trades" if priced < len(batch.sources) else ""
     sys.stdout.flush()
     with redirect_stdout(sys.stdout if on_stdout else sys.stderr):
         print(end="\n" * on_stdout)
-        _print_lines(lines + [("warning", warning["message"]) for warning in totals["warnings"]])
+        _print_lines(list(_total_lines(totals.model_dump(), missing)))
 
 
-def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
-    if trade.label:
-        yield "label", trade.label
+def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator[tuple[str, str]]:
+    if label:
+        yield "label", label
     yield from zip(("price", "standard error"), with_error(result["price"], result["standard_error"]), strict=True)
-    if result["confidence_interval"] and isinstance(trade.request, dict):
+    if result["confidence_interval"] and (request := outcome.get("request")):
         low, high = (with_error(end, result["standard_error"])[0] for end in result["confidence_interval"])
-        yield f"{100 * trade.request['confidence']:.10g}% interval", f"{low} to {high}"
+        yield f"{100 * request['confidence']:.10g}% interval", f"{low} to {high}"
     for name, value, error in means_of(result, "greeks", "statistics"):
         yield name, _with_error(value, error)
     yield from _scenario_lines(result)
@@ -150,26 +139,34 @@ def _result_lines(trade: Trade, result: Json) -> Iterator[tuple[str, str]]:
     yield "seconds", f"{result['seconds']:.3f}"
     yield "stop reason", result["stop_reason"]
     yield "seed", str(result["seed"])
-    if trade.job_id:
-        yield "job", trade.job_id
+    if job_id := outcome.get("id"):
+        yield "job", job_id
 
 
-def _print_trades(book: Book) -> None:
-    trades = book.trades
+def _print_trades(batch: Batch) -> None:
+    entries = batch.book.entries
+    results = [batch.outcomes.of(index).get("result") for index in range(len(entries))]
     greeks = [
-        {name: with_error(value, error)[0] for name, value, error in means_of(trade.result, "greeks")}
-        for trade in trades
+        {name: with_error(value, error)[0] for name, value, error in means_of(result, "greeks")} for result in results
     ]
     names = list(dict.fromkeys(name for each in greeks for name in each))
+    held = ["quantity"] * batch.has_positions
+    held += [name for name in ("multiplier", "currency") if any(getattr(entry, name) for entry in entries)]
+    headings = ["trade", *held, "price", "std error", *names, "seconds", "outcome"]
     rows = []
-    for trade, own in zip(trades, greeks, strict=True):
-        figures, outcome = [ABSENT] * 3, str(trade.status)
-        if result := trade.result:
-            figures = [*with_error(result["price"], result["standard_error"]), f"{result['seconds']:.3f}"]
-            outcome = result["stop_reason"] + (", see warning" if result["warnings"] else "")
-        name = trade.label or trade.source
-        name = name if len(name) <= 60 else name[:57] + "..."
-        quantity = [f"{trade.entry.weight:.15g}"] * book.has_positions
-        rows.append([name, *quantity, *figures[:2], *(own.get(greek, ABSENT) for greek in names), figures[2], outcome])
-    headings = ["trade", *["quantity"] * book.has_positions, "price", "std error", *names, "seconds", "outcome"]
-    print_table(headings, rows, {"trade", "outcome"})
+    for index, (entry, result) in enumerate(zip(entries, results, strict=True)):
+        name = entry.label or batch.sources[index]
+        cells = {
+            "trade": name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "...",
+            "quantity": f"{entry.units:.15g}",
+            "multiplier": f"{entry.multiplier or 1:.15g}",
+            "currency": entry.currency or ABSENT,
+            "outcome": batch.outcomes.of(index)["status"],
+            **greeks[index],
+        }
+        if result:
+            cells["price"], cells["std error"] = with_error(result["price"], result["standard_error"])
+            cells["seconds"] = f"{result['seconds']:.3f}"
+            cells["outcome"] = result["stop_reason"] + (", see warning" if result["warnings"] else "")
+        rows.append([cells.get(heading, ABSENT) for heading in headings])
+    print_table(headings, rows, {"trade", "currency", "outcome"})

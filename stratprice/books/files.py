@@ -1,41 +1,31 @@
 """A book from the bytes of a file: JSON, JSON Lines, CSV or xlsx."""
 
-from dataclasses import dataclass
-
-from stratprice.books.book import Book, Entry, Terms, is_book, refusal, require_within_limit
+from stratprice.books.book import Book, is_book, require_within_limit
+from stratprice.books.data import refusal
+from stratprice.books.entries import Entry
+from stratprice.books.hints import Hints
+from stratprice.books.terms import Terms
 from stratprice.fields.errors import RequestError
-from stratprice.fields.formats import format_of
-from stratprice.fields.reading import BookEntry, read_book
+from stratprice.fields.reading import BookEntry, kind_of, read_book
 
-
-@dataclass(frozen=True)
-class Hints:
-    """What a table may not say of itself."""
-
-    encoding: str | None = None
-    sheet: str | None = None
+_OF_A_BOOK = ("/trades", "/markets", "/defaults", "/fx")
 
 
 def read_trades(raw: bytes, terms: Terms, hints: Hints) -> Book | list[BookEntry]:
     """A whole book, or mere requests. `terms` override a book's own."""
-    kind = format_of(raw)
+    kind = kind_of(raw)
     if kind in ("table", "xlsx"):
-        from stratprice.books import sheets, table  # They load the numerics, for the names of the fields.
+        from stratprice.books.tables.table import read_table  # It loads the numerics, for the names of the fields.
 
-        sheet = sheets.read_xlsx(raw, hints.sheet) if kind == "xlsx" else sheets.read_csv(raw, hints.encoding)
-        return table.book_of(sheet, terms)
+        return read_table(raw, kind == "xlsx", terms, hints)
     if kind != "json":
         raise refusal("", f"this is {kind}, which is not read; save it as CSV, xlsx or JSON")
     first, *_ = found = read_book(raw)
-    if not first.place and any(
-        error.pointer.startswith(("/trades", "/markets", "/defaults")) for error in first.errors
-    ):
+    if first.place:
+        return found
+    if any(error.pointer.startswith(_OF_A_BOOK) for error in first.errors):
         raise RequestError(first.errors)
-    return (
-        Book.from_json(first.data, terms)
-        if isinstance(first.data, dict) and is_book(first.data) and not first.place
-        else found
-    )
+    return Book.from_json(first.data, terms) if isinstance(first.data, dict) and is_book(first.data) else found
 
 
 def entry_of(request: BookEntry) -> Entry:

@@ -3,15 +3,29 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
-from stratprice.books.book import Book, Entry, Json, Terms, refusal, require_within_limit
-from stratprice.books.files import Hints, read_as_book
+from stratprice.books.book import Book, require_within_limit
+from stratprice.books.data import Json, refusal
+from stratprice.books.entries import Entry
+from stratprice.books.files import read_as_book
+from stratprice.books.hints import HiddenRows, Hints
+from stratprice.books.terms import Terms
 from stratprice.fields.errors import FieldError
 from stratprice.fields.schema import Refusal, as_json_data
 
 Trades = Iterable[Any] | Mapping[str, Any] | str | os.PathLike[str]
 Shared = Mapping[str, Any] | None
+
+
+class BookOptions(TypedDict, total=False):
+    """The book's rates, and what a table may not say of itself."""
+
+    fx: Shared
+    columns: Mapping[str, str | None] | None
+    hidden_rows: HiddenRows | None
+    sheet: str | None
+    encoding: str | None
 
 
 def json_of(value: object) -> Any:
@@ -21,14 +35,18 @@ def json_of(value: object) -> Any:
         raise refusal("", f"{fault.path[0]} {fault}") from None
 
 
-def book_of(trades: Trades, markets: Shared, defaults: Shared) -> Book:
-    terms = Terms.of(json_of(markets), json_of(defaults))
+def book_of(trades: Trades, markets: Shared, defaults: Shared, **options: Unpack[BookOptions]) -> Book:
+    if unknown := options.keys() - BookOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    terms = Terms.of(json_of(markets), json_of(defaults), json_of(_as_dict(options.get("fx"))))
+    columns = json_of(options.get("columns"))
+    hints = Hints.of(options.get("encoding"), options.get("sheet"), columns, options.get("hidden_rows"))
     if isinstance(trades, str | os.PathLike):
-        return read_as_book(Path(trades).read_bytes(), terms, Hints())
+        return read_as_book(Path(trades).read_bytes(), terms, hints)
     if isinstance(trades, Mapping):
         return Book.from_json(json_of(trades), terms)
     if hasattr(trades, "itertuples"):
-        return _from_frame(trades, terms)
+        return _from_frame(trades, terms, hints)
     entries = [_entry(trade) for trade in trades]
     require_within_limit(len(entries))
     if not entries:
@@ -44,14 +62,19 @@ def _entry(trade: object) -> Entry:
     return Entry.of(data)
 
 
-def _from_frame(frame: Any, terms: Terms) -> Book:
+def _as_dict(rates: Any) -> Any:
+    """A Series would otherwise be read as a list."""
+    return rates.to_dict() if hasattr(rates, "to_dict") else rates
+
+
+def _from_frame(frame: Any, terms: Terms, hints: Hints) -> Book:
     """Rows count from 0, and a named index is a column."""
-    from stratprice.books import table
-    from stratprice.books.sheets import Sheet
+    from stratprice.books.tables.sheet import Row
+    from stratprice.books.tables.table import read_rows
 
     require_within_limit(len(frame))
     frame = frame.reset_index() if any(name not in (None, *frame.columns) for name in frame.index.names) else frame
     fields = [str(name).rpartition(".")[2] for name in frame.columns]
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    rows = [(number, list(map(as_json_data, row, fields))) for number, row in enumerate(cells)]
-    return table.book_of(Sheet((0, list(frame.columns)), rows, ".", is_typed=True), terms)
+    rows = [Row(number, list(map(as_json_data, row, fields))) for number, row in enumerate(cells)]
+    return read_rows(Row(0, list(frame.columns)), rows, terms, hints)

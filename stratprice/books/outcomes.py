@@ -1,43 +1,80 @@
-"""What became of a trade, as plain data: the same here, in the store and in the service's replies."""
+"""What became of a trade, as plain data: the same in the library, the command line, the store and the replies."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal, NotRequired, TypedDict
 
-from stratprice.books.book import Entry, Json, Terms
+from stratprice.books.data import Json
+from stratprice.books.entries import Entry
+from stratprice.books.terms import Terms
 from stratprice.fields.errors import FieldError
 
 TradeStatus = Literal["queued", "running", "succeeded", "failed", "canceled", "refused"]
+
+
+class Outcome(TypedDict):
+    status: TradeStatus
+    request: NotRequired[Json | None]
+    result: NotRequired[Json | None]
+    error: NotRequired[Json | None]
+    id: NotRequired[str | None]
+    """On a service, as a job."""
+
+
+class Outcomes(dict[int, Outcome]):
+    """By the trades' indices. A fit or a model that trades have in common is held once, as it may be large."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._latest: dict[tuple[str, str | None], Any] = {}
+
+    def record(self, index: int, entry: Entry, outcome: Outcome) -> None:
+        for holder, name in ((outcome.get("result"), "calibration"), (outcome.get("request"), "model")):
+            if holder and holder.get(name):
+                if holder[name] != self._latest.get((name, entry.market)):
+                    self._latest[name, entry.market] = holder[name]
+                holder[name] = self._latest[name, entry.market]
+        self[index] = outcome
+
+    def of(self, index: int) -> Outcome:
+        """A trade that has none was never begun."""
+        return self.get(index) or {"status": "canceled"}
 
 
 def describe(error: FieldError) -> str:
     return f"{error.pointer}: {error.detail}" if error.pointer else error.detail
 
 
-def refused(errors: Iterable[FieldError]) -> Json:
+def refused(errors: Iterable[FieldError]) -> Outcome:
     faults = list(errors)
     listed = [{"pointer": fault.pointer, "detail": fault.detail} for fault in faults]
     error = {"code": "refused", "message": "; ".join(map(describe, faults)), "errors": listed}
     return {"status": "refused", "error": error}
 
 
-def refused_in(terms: Terms, entry: Entry, errors: Iterable[FieldError]) -> Json:
+def refused_in(terms: Terms, entry: Entry, errors: Iterable[FieldError]) -> Outcome:
     return refused(terms.placed(entry, terms.traced(entry, error)) for error in errors)
 
 
-def failed(code: str, message: str) -> Json:
+def failed(code: str, message: str) -> Outcome:
     return {"status": "failed", "error": {"code": code, "message": message}}
 
 
-def item_of(index: int, entry: Entry, outcome: Json) -> Json:
-    """A trade as a book lists it."""
+def position_of(entry: Entry) -> Json:
     return {
-        "index": index,
-        "label": entry.label,
-        "quantity": entry.weight,
+        "quantity": entry.units,
+        "multiplier": entry.multiplier or 1.0,
+        "currency": entry.currency,
+        "fx": entry.fx,
+        "underlyings": entry.underlyings,
         "market": entry.market,
         "columns": entry.columns,
-        **{name: outcome.get(name) for name in ("status", "request", "result", "error")},
     }
+
+
+def item_of(index: int, entry: Entry, outcome: Outcome) -> Json:
+    """A trade as a book lists it."""
+    ending = {name: outcome.get(name) for name in ("status", "request", "result", "error")}
+    return {"id": outcome.get("id"), "index": index, "label": entry.label, **position_of(entry), **ending}
 
 
 class Watcher:

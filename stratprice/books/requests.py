@@ -1,22 +1,43 @@
 """From a trade to its checked request, and from its run to its outcome."""
 
-from stratprice.books.book import Entry, Json, Terms
+from stratprice.books.entries import Entry
+from stratprice.books.outcomes import Outcome
+from stratprice.books.terms import Terms
 from stratprice.engine.request import Request, parse_request
 from stratprice.engine.run import Run
-from stratprice.fields.errors import RequestError
+from stratprice.fields.errors import FieldError, RequestError
 
 
 def request_of(terms: Terms, entry: Entry, index: int) -> Request:
     if entry.errors:
-        raise RequestError(entry.errors)
+        raise RequestError(faults_of(terms, entry, index))
     return parse_request(terms.request_of(entry, index))
 
 
-def outcome_of(entry: Entry, request: Request, run: Run) -> Json:
+def faults_of(terms: Terms, entry: Entry, index: int) -> list[FieldError]:
+    """Those that were found in reading the trade, and then any others of its request."""
+    try:
+        if entry.fields:
+            parse_request(terms.request_of(entry, index))
+    except RequestError as refusal:
+        others = [error for error in refusal.errors if not any(_follows(error, known) for known in entry.errors)]
+        return [*entry.errors, *others]
+    return entry.errors
+
+
+def _follows(error: FieldError, known: FieldError) -> bool:
+    """Whether the error only says that a field is missing which is known to be unreadable."""
+    if not known.pointer:
+        return error.detail.startswith("is required")
+    cause = "/model" if known.pointer == "/market" else known.pointer
+    return f"{cause}/".startswith(f"{error.pointer}/") or error.pointer.startswith(f"{cause}/")
+
+
+def outcome_of(entry: Entry, request: Request, run: Run) -> Outcome:
     """Before the run is over, what canceling it would leave. A market is named once, and not in each trade."""
     result = run.result()
     return {
         "status": "succeeded" if run.finished else "canceled",
         "request": request.model_dump(mode="json", exclude_none=True, exclude={"model"} if entry.market else None),
-        "result": result and result.model_dump(mode="json"),
+        "result": None if result is None else result.model_dump(mode="json"),
     }

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from stratprice.books.book import Book, Json
-from stratprice.books.outcomes import TradeStatus, item_of
-from stratprice.books.totals import Tally, Totals
-from stratprice.books.writing import columns_of, row_of
+from stratprice.books.book import Book
+from stratprice.books.outcomes import Outcomes, TradeStatus, item_of
+from stratprice.books.tables.writing import columns_of, row_of
+from stratprice.books.totals import Totals, totals_of
 from stratprice.fields.errors import FieldError
-from stratprice.fields.results import Record, Result
+from stratprice.fields.results import Calibration, Record, Result
 
 if TYPE_CHECKING:
     import pandas
@@ -30,6 +30,10 @@ class TradeResult(Record):
     id: str | None = Field(default=None, description="On a service, its id as a job.")
     label: str | None
     quantity: float
+    multiplier: float
+    currency: str | None
+    fx: float | None = Field(description="The book's rate for its currency.")
+    underlyings: list[str] | None
     market: str | None
     columns: dict[str, Any] | None = Field(description="Those that were carried through.")
     status: TradeStatus
@@ -43,16 +47,20 @@ class BookResult(Record):
 
     trades: list[TradeResult]
     totals: Totals
-    notes: list[str] = Field(description="What was passed over or assumed in reading a table.")
+    notes: list[str] = Field(description="How a table was read.")
 
     @staticmethod
-    def of(book: Book, outcomes: dict[int, Json]) -> "BookResult":
-        trades = [
-            TradeResult(**item_of(index, entry, outcome), id=outcome.get("id"))
-            for index, entry in enumerate(book.entries)
-            for outcome in [outcomes.get(index, {"status": "canceled"})]
-        ]
-        return BookResult(trades=trades, totals=totals_of(book, outcomes), notes=book.notes)
+    def of(book: Book, outcomes: Outcomes) -> "BookResult":
+        trades = []
+        fits: dict[int, Calibration] = {}  # By identity, so that a fit which trades share is not copied for each.
+        for index, entry in enumerate(book.entries):
+            item = item_of(index, entry, outcomes.of(index))
+            if fit := (item["result"] or {}).get("calibration"):
+                if id(fit) not in fits:
+                    fits[id(fit)] = Calibration.model_validate(fit)
+                item["result"] = item["result"] | {"calibration": fits[id(fit)]}
+            trades.append(TradeResult(**item))
+        return BookResult(trades=trades, totals=totals_of(book.entries, outcomes), notes=book.notes)
 
     def to_frame(self) -> "pandas.DataFrame":
         """A row for each trade, with the columns of the CSV output. It needs pandas."""
@@ -64,10 +72,3 @@ class BookResult(Record):
         frame = pandas.DataFrame(rows, columns=columns_of(rows)).drop(columns="source")
         frame["seed"] = pandas.array([row.get("seed") for row in rows], "UInt64")  # A gap would make floats of them.
         return frame
-
-
-def totals_of(book: Book, outcomes: dict[int, Json]) -> Totals:
-    tally = Tally()
-    for index, outcome in outcomes.items():
-        tally.add(index, book.entries[index], outcome)
-    return tally.totals(len(book.entries))

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, Field, create_model
 
-from stratprice.books.book import Position
+from stratprice.books.entries import Position, Positive
 from stratprice.engine.request import Request
 from stratprice.fields import limits
 from stratprice.fields.descriptions import descriptions_of
+from stratprice.fields.schema import Spec
 from stratprice.models import AnyModel
 
 
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 else:
     Trade = create_model(
         "Trade",
-        __base__=Position,
+        __base__=(Position, Spec),
         __doc__="A request, of which the book's defaults may give any field, with a quantity and perhaps a market.",
         **{name: _optional(name) for name in Request.model_fields},
     )
@@ -39,5 +40,8 @@ class BookRequest(BaseModel):
     markets: dict[str, AnyModel] | None = Field(default=None, description="Models, by the names that trades call them.")
     defaults: Trade | None = Field(
         default=None, description="A trade's own fields replace these. A seed here gives each trade one of its own."
+    )
+    fx: dict[str, Positive] | None = Field(
+        default=None, description="What one unit of each currency is worth in that of the total."
     )
     label: str | None = Field(default=None, max_length=limits.MAX_LABEL_LENGTH)

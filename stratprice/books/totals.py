@@ -1,134 +1,158 @@
-"""A book's totals. The sums are exact, so they do not depend on the order in which the trades end."""
+"""A book's totals: in all, and by currency."""
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
-from fractions import Fraction
+from collections.abc import Mapping
 
 from pydantic import Field
 
-from stratprice.books.book import Entry, Json
-from stratprice.fields.results import Caution, Greek, Record, Shifted
+from stratprice.books.data import Json
+from stratprice.books.entries import Entry
+from stratprice.books.outcomes import Outcome
+from stratprice.books.sums import GreeksByName, GreekSums, Holding, Sum
+from stratprice.fields.results import Caution, NotAskedFor, Record, Shifted
+
+_MOST_NAMED = 10  # In a warning.
+
+
+class Subtotal(Record):
+    """Of the trades in one currency, and in that currency."""
+
+    price: float
+    standard_error: float | None
+    step_bias: float | None
+    scenarios: list[Shifted]
+    underlyings: GreeksByName
+    fx: float | None = Field(description="The book's rate for it, if any.")
 
 
 class Totals(Record):
-    """Of the trades that have succeeded, each times its quantity."""
+    """Of the trades that have succeeded, each times its quantity, its multiplier and any rate in `fx`."""
 
-    price: float
-    standard_error: float | None = Field(description="Null if a trade's is.")
+    headline = ("price", "standard_error", "scenarios", "underlyings", "complete", "warnings")
+
+    price: float | NotAskedFor = Field(description="Null if the values are in several currencies, and one has no rate.")
+    standard_error: float | None = Field(description="Null if the price is, or a trade's error.")
     step_bias: float | None = Field(description="What the trades' time steps may leave, if all lean the same way.")
     scenarios: list[Shifted] = Field(description="By name.")
-    greeks: dict[str, dict[str, Greek]] = Field(description="By market. A trade with a model of its own is in none.")
-    complete: bool = Field(description="False while any trade is missing.")
+    underlyings: GreeksByName = Field(description="The Greeks by asset. Every priced trade is in it.")
+    greeks: GreeksByName = Field(description="By market. A trade with a model of its own is in none.")
+    currencies: dict[str, Subtotal]
+    complete: bool = Field(description="False while any trade is missing, or there is no one price.")
     warnings: list[Caution]
 
 
-@dataclass
-class _Sum:
-    first_place: tuple[int, int] = (0, 0)
-    trades: int = 0
-    exact: Fraction = Fraction()
-    variance: Fraction = Fraction()
-    errors_by_seed: defaultdict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
-    """Trades on one seed may err together, so their errors add up."""
-    bounded_errors: Fraction = Fraction()
-    """Of trades with early exercise. Their prices lean the same way within their bounds."""
-    error_known: bool = True
+class _Sums:
+    """Of some trades, in one currency."""
 
-    def add(self, entry: Entry, place: tuple[int, int], value: float, error: float | None, bounded: bool) -> None:
-        self.first_place = min(self.first_place, place) if self.trades else place
-        self.trades += 1
-        self.exact += Fraction(entry.weight * value)
-        self.error_known &= error is not None
-        size = Fraction(abs(entry.weight) * (error or 0.0))
-        if bounded:
-            self.bounded_errors += size
-        elif entry.shared_seed is None:
-            self.variance += size**2
+    def __init__(self) -> None:
+        self.price = Sum()
+        self.step_bias = Sum()
+        self.scenarios: defaultdict[str, Sum] = defaultdict(Sum)
+        self.underlyings = GreekSums()
+        self.markets = GreekSums()
+
+    def add(self, index: int, entry: Entry, outcome: Outcome, rate: float) -> None:
+        result: Json = outcome.get("result") or {}
+        is_bounded = "lower_bound" in (result.get("statistics") or {})
+        holding = Holding(index, entry.weight * rate, entry.shared_seed, is_bounded)
+        self.price.add(holding, result["price"], result["standard_error"])
+        if result["step_bias"] is not None:
+            self.step_bias.add(holding, math.copysign(result["step_bias"], holding.weight), 0.0)
+        for order, each in enumerate(result.get("scenarios") or []):
+            self.scenarios[each["name"]].add(holding, each["change"], each["standard_error"], order)
+        greeks = result["greeks"] or {}
+        if entry.market is not None:
+            self.markets.add_to_market(holding, entry.market, greeks)
+        if entry.market is not None and entry.underlyings is None:
+            self.underlyings.add_to_market(holding, entry.market, greeks)
         else:
-            self.errors_by_seed[entry.shared_seed] += size
+            self.underlyings.add_to_assets(holding, entry.underlyings or _named_by_spot(outcome), greeks)
 
-    @property
-    def value(self) -> float:
-        return float(self.exact)
+    def figures(self) -> Json:
+        """Those that the totals and a subtotal both have."""
+        price = self.price.value
+        return {
+            "price": price,
+            "standard_error": self.price.error,
+            "step_bias": self.step_bias.value if self.step_bias.trades else None,
+            "scenarios": [
+                Shifted(name=name, price=price + each.value, change=each.value, standard_error=each.error)
+                for name, each in sorted(self.scenarios.items(), key=lambda item: item[1].first_place)
+            ],
+            "underlyings": self.underlyings.greeks(),
+        }
 
-    @property
-    def error(self) -> float | None:
-        variance = self.variance + sum(size**2 for size in self.errors_by_seed.values())
-        return math.sqrt(variance) + float(self.bounded_errors) if self.error_known else None
+    def by_market(self) -> GreeksByName:
+        return {market: greeks for market, greeks in self.markets.greeks().items() if greeks}
+
+    def partial(self) -> list[str]:
+        scenarios = {f"scenario {name}" for name, each in self.scenarios.items() if each.trades < self.price.trades}
+        return sorted(scenarios | self.underlyings.partial() | self.markets.partial())
+
+
+def _named_by_spot(outcome: Outcome) -> list[str]:
+    spot = (outcome.get("request") or {})["model"]["spot"]
+    return [f"spot {each:.15g}" for each in (spot if isinstance(spot, list) else [spot])]
 
 
 class Tally:
     def __init__(self) -> None:
-        self._price, self._step_bias, self._warned = _Sum(), _Sum(), 0
-        self._scenarios: defaultdict[str, _Sum] = defaultdict(_Sum)
-        self._greeks: defaultdict[tuple[str, str], list[_Sum]] = defaultdict(list)
-        self._listed: set[tuple[str, str]] = set()
-        self._in_market: Counter[str] = Counter()
+        self._all = _Sums()
+        self._by_currency: defaultdict[str, _Sums] = defaultdict(_Sums)
+        self._rates: dict[str, float | None] = {}
+        self._warned = 0
 
-    def add(self, index: int, entry: Entry, outcome: Json) -> None:
+    def add(self, index: int, entry: Entry, outcome: Outcome) -> None:
         if outcome["status"] != "succeeded":
             return
-        result = outcome["result"]
-        bounded = "lower_bound" in (result.get("statistics") or {})
-        self._price.add(entry, (index, 0), result["price"], result["standard_error"], bounded)
-        self._warned += bool(result["warnings"])
-        if result["step_bias"] is not None:
-            self._step_bias.add(entry, (index, 0), math.copysign(result["step_bias"], entry.weight), 0.0, bounded)
-        for order, each in enumerate(result.get("scenarios") or []):
-            self._scenarios[each["name"]].add(entry, (index, order), each["change"], each["standard_error"], bounded)
-        if entry.market is not None:
-            self._in_market[entry.market] += 1
-            for order, (name, greek) in enumerate((result["greeks"] or {}).items()):
-                self._add_greek((entry.market, name), entry, (index, order), greek, bounded)
-
-    def _add_greek(
-        self, key: tuple[str, str], entry: Entry, place: tuple[int, int], greek: Json, bounded: bool
-    ) -> None:
-        values, errors = greek["value"], greek["standard_error"]
-        if isinstance(values, list):
-            self._listed.add(key)
-        else:
-            values, errors = [values], [errors]
-        sums = self._greeks[key] = self._greeks[key] or [_Sum() for _ in values]
-        for total, value, error in zip(sums, values, errors or [None] * len(values), strict=True):
-            total.add(entry, place, value, error, bounded)
+        self._warned += bool((outcome.get("result") or {})["warnings"])
+        self._all.add(index, entry, outcome, entry.fx or 1.0)
+        if entry.currency is not None:
+            self._rates[entry.currency] = entry.fx
+            self._by_currency[entry.currency].add(index, entry, outcome, 1.0)
 
     def totals(self, trades: int) -> Totals:
         """`trades` is how many the book has."""
-        price, greeks = self._price.value, defaultdict[str, dict[str, Greek]](dict)
-        scenarios = sorted(self._scenarios.items(), key=lambda item: item[1].first_place)
-        for (market, name), sums in sorted(self._greeks.items(), key=lambda item: item[1][0].first_place):
-            values, errors = [each.value for each in sums], [each.error for each in sums]
-            known = None if None in errors else [error or 0.0 for error in errors]
-            listed = (market, name) in self._listed
-            greeks[market][name] = Greek(
-                value=values if listed else values[0], standard_error=known if listed else errors[0]
-            )
-        return Totals(
-            price=price,
-            standard_error=self._price.error,
-            step_bias=self._step_bias.value if self._step_bias.trades else None,
-            scenarios=[
-                Shifted(name=name, price=price + each.value, change=each.value, standard_error=each.error)
-                for name, each in scenarios
-            ],
-            greeks=greeks,
-            complete=self._price.trades == trades,
-            warnings=self._warnings(),
-        )
+        ordered = sorted(self._by_currency.items(), key=lambda item: item[1].price.first_place)
+        currencies = {code: Subtotal(**sums.figures(), fx=self._rates[code]) for code, sums in ordered}
+        without_rate = [code for code, each in currencies.items() if each.fx is None and len(currencies) > 1]
+        if without_rate:
+            figures: Json = {
+                **dict.fromkeys(("price", "standard_error", "step_bias")),
+                "scenarios": [],
+                "underlyings": _side_by_side({code: each.underlyings for code, each in currencies.items()}),
+                "greeks": _side_by_side({code: sums.by_market() for code, sums in ordered}),
+            }
+        else:
+            figures = self._all.figures() | {"greeks": self._all.by_market()}
+        complete = self._all.price.trades == trades and not without_rate
+        return Totals(**figures, currencies=currencies, complete=complete, warnings=self._warnings(without_rate))
 
-    def _warnings(self) -> list[Caution]:
-        partial = [f"scenario {name}" for name, each in self._scenarios.items() if each.trades < self._price.trades]
-        partial += [
-            f"{name} of {market}"
-            for (market, name), sums in self._greeks.items()
-            if sums[0].trades < self._in_market[market]
-        ]
-        found = {
-            "trade_warnings": self._warned
-            and f"{self._warned:,} of the trades in the totals have a warning; read them",
-            "partial_total": partial
-            and f"not every trade asked for {', '.join(sorted(partial)[:10])}; use the defaults",
-        }
-        return [Caution(code=code, message=message) for code, message in found.items() if isinstance(message, str)]
+    def _warnings(self, without_rate: list[str]) -> list[Caution]:
+        found = {}
+        if without_rate:
+            codes = ", ".join(without_rate[:_MOST_NAMED])
+            found["several_currencies"] = f"values in several currencies have no sum; give `fx` a rate for {codes}"
+        if self._warned:
+            found["trade_warnings"] = f"{self._warned:,} of the trades in the totals have a warning; read them"
+        if partial := self._all.partial():
+            found["partial_total"] = f"not every trade asked for {', '.join(partial[:_MOST_NAMED])}; use the defaults"
+        return [Caution(code=code, message=message) for code, message in found.items()]
+
+
+def _side_by_side(by_currency: Mapping[str, GreeksByName]) -> GreeksByName:
+    """Each in its own currency, which is named where an asset has trades in several."""
+    uses = Counter(name for by_name in by_currency.values() for name in by_name)
+    return {
+        name if uses[name] == 1 else f"{name} ({code})": greeks
+        for code, by_name in by_currency.items()
+        for name, greeks in by_name.items()
+    }
+
+
+def totals_of(entries: list[Entry], outcomes: Mapping[int, Outcome]) -> Totals:
+    tally = Tally()
+    for index, outcome in outcomes.items():
+        tally.add(index, entries[index], outcome)
+    return tally.totals(len(entries))

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 TENOR = re.compile(r"[0-9]{1,5} ?[DWMYdwmy]")
+# Three parts, of which one is a year: 2027-01-15, 15-Jan-2027 or Jan 15, 2027. The request reads it, or refuses it.
+_DATE = re.compile(r"\d{4}[-/.]\w{1,9}[-/.]\d\d?([T ].*)?|\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{4}", re.ASCII)
 _CURVES = ("rate", "dividend_yield", "volatility", "forwards", "asset_rate", "fx_volatility")
 _GRIDS = {"implied": "strikes", "surface": "spots"}
 
@@ -49,8 +51,13 @@ _each_moment = np.vectorize(_moment, otypes=[object])
 def _is_on_times(value: Any) -> bool:
     if not hasattr(value, "to_frame") or not hasattr(value, "index"):
         return False
-    times = plain(value.index)
-    return all(isinstance(time, float | datetime.date) or TENOR.fullmatch(str(time)) for time in times)
+    return all(map(_is_time, plain(value.index)))
+
+
+def _is_time(label: object) -> bool:
+    if isinstance(label, str):
+        return bool(TENOR.fullmatch(label.strip()) or _DATE.fullmatch(label.strip()))
+    return isinstance(label, float | datetime.date)
 
 
 def labels_of(value: object) -> list[list[str]]:

@@ -8,11 +8,12 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import Any, Unpack
 
-from stratprice.books.book import Book, Json, by_word
-from stratprice.books.objects import Shared, Trades, book_of
-from stratprice.books.outcomes import Watcher, failed, refused_in
+from stratprice.books.book import Book
+from stratprice.books.data import by_word
+from stratprice.books.objects import BookOptions, Shared, Trades, book_of
+from stratprice.books.outcomes import Outcome, Outcomes, Watcher, failed, refused_in
 from stratprice.books.requests import outcome_of, request_of
 from stratprice.books.results import BookResult
 from stratprice.calibration.fits import Fit
@@ -27,21 +28,24 @@ _TRADES_PER_PROCESS = 2  # With fewer, the threads of one trade at a time keep t
 _TELL_SECONDS = 0.1
 
 
-def price_book(trades: Trades, *, markets: Shared = None, defaults: Shared = None) -> BookResult:
+def price_book(
+    trades: Trades, *, markets: Shared = None, defaults: Shared = None, **options: Unpack[BookOptions]
+) -> BookResult:
     """Price a list of trades, a DataFrame, a whole book or a file. A bad trade is reported in its place.
 
     Raises RequestError if the book itself is refused.
     """
-    book, outcomes = book_of(trades, markets, defaults), dict[int, Json]()
+    book = book_of(trades, markets, defaults, **options)
+    outcomes = Outcomes()
     price_trades(book, outcomes, Watcher())
     return BookResult.of(book, outcomes)
 
 
-def price_trades(book: Book, outcomes: dict[int, Json], watcher: Watcher) -> None:
-    """Fills in `outcomes` as the trades end, so that the caller keeps them whatever happens."""
+def price_trades(book: Book, outcomes: Outcomes, watcher: Watcher) -> None:
+    """Fills in those `outcomes` that are missing as the trades end, so that the caller keeps them whatever happens."""
     pricer, cores, began = _Pricer(book), all_cores(), compute_time()
     fitting = _first_on_each_quoted_market(book)
-    order = [*fitting, *sorted(set(range(len(book.entries))) - set(fitting))]
+    order = [index for index in dict.fromkeys([*fitting, *range(len(book.entries))]) if index not in outcomes]
     can_fork = cores > 1 and sys.platform == "linux" and not multiprocessing.current_process().daemon
     for done, index in enumerate(order):
         if watcher.stopped():
@@ -50,7 +54,7 @@ def price_trades(book: Book, outcomes: dict[int, Json], watcher: Watcher) -> Non
         is_long = compute_time() - began > _ALONE_SECONDS and len(order) - done >= _TRADES_PER_PROCESS * cores
         if can_fork and is_long and done >= len(fitting):
             return _Pool(pricer, order[done:], cores).run(outcomes, watcher)
-        outcomes[index] = pricer.price(index, all_cores, watcher.stopped, watcher.advance)
+        outcomes.record(index, book.entries[index], pricer.price(index, all_cores, watcher.stopped, watcher.advance))
         watcher.count(len(outcomes))
 
 
@@ -62,12 +66,13 @@ def _first_on_each_quoted_market(book: Book) -> list[int]:
 
 class _Pricer:
     def __init__(self, book: Book) -> None:
-        self._book, self._fits = book, dict[str, Fit]()
+        self.book = book
+        self._fits: dict[str, Fit] = {}
 
     def price(
         self, index: int, threads: Callable[[], int], stopped: Callable[[], bool], tell: Callable[..., None]
-    ) -> Json:
-        terms, entry, tell_at = self._book.terms, self._book.entries[index], time.monotonic() + _TELL_SECONDS
+    ) -> Outcome:
+        terms, entry, tell_at = self.book.terms, self.book.entries[index], time.monotonic() + _TELL_SECONDS
         try:
             request = request_of(terms, entry, index)
             run = Run(request, threads=threads, interrupted=stopped, fits=self._fits)
@@ -94,7 +99,7 @@ class _Pool:
         self._unfinished, self._stop = context.RawValue("l", len(indices)), context.RawValue("b", False)
         self._receivers: list[Any] = []
 
-    def run(self, outcomes: dict[int, Json], watcher: Watcher) -> None:
+    def run(self, outcomes: Outcomes, watcher: Watcher) -> None:
         if not is_compiled():
             warm_up()
         processes = [self._start() for _ in range(self._cores)]
@@ -103,7 +108,7 @@ class _Pool:
                 if index is None:
                     watcher.advance(*news)
                 else:
-                    outcomes[index] = news
+                    outcomes.record(index, self._pricer.book.entries[index], news)
                     self._unfinished.value -= 1
                     watcher.count(len(outcomes))
         finally:

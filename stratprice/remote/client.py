@@ -8,15 +8,15 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from stratprice.books.book import Json, refusal
-from stratprice.books.objects import Shared, Trades, book_of, json_of
-from stratprice.books.outcomes import Watcher
+from stratprice.books.data import Json, refusal
+from stratprice.books.objects import BookOptions, Shared, Trades, book_of, json_of
+from stratprice.books.outcomes import Outcomes, Watcher
 from stratprice.books.results import BookResult
 from stratprice.fields.errors import PricingError
 from stratprice.fields.results import Calibration, Iteration, Result
-from stratprice.remote.books import collect_outcomes, follow_book
+from stratprice.remote.books import body_of, collect_outcomes, follow_book
 from stratprice.remote.connection import Connection, Kind, is_over
 
 if TYPE_CHECKING:
@@ -81,9 +81,12 @@ class Client:
     def iterate(self, request: "Request | Mapping[str, Any]") -> "JobIterations":
         return JobIterations(self._connection, self._submit("jobs", json_of(request))["id"])
 
-    def price_book(self, trades: Trades, *, markets: Shared = None, defaults: Shared = None) -> BookResult:
-        book, outcomes = book_of(trades, markets, defaults), dict[int, Json]()
-        with self._waiting_for("books", book.as_json()) as stored:
+    def price_book(
+        self, trades: Trades, *, markets: Shared = None, defaults: Shared = None, **options: Unpack[BookOptions]
+    ) -> BookResult:
+        book = book_of(trades, markets, defaults, **options)
+        outcomes = Outcomes()
+        with self._waiting_for("books", body_of(book)) as stored:
             follow_book(self._connection, stored, Watcher())
         collect_outcomes(self._connection, book, stored["id"], outcomes)
         return BookResult.of(book, outcomes)

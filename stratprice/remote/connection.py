@@ -9,7 +9,7 @@ from typing import Literal
 
 import httpx
 
-from stratprice.books.book import Json
+from stratprice.books.data import Json
 from stratprice.fields.errors import FieldError, PricingError, RequestError
 
 Kind = Literal["jobs", "books"]
@@ -33,10 +33,6 @@ class JobError(PricingError):
 
     def __init__(self, message: str) -> None:
         super().__init__("service_error", message)
-
-
-class NoBooksError(ServiceError):
-    """The service is of a release that has none."""
 
 
 class Connection:
@@ -78,8 +74,6 @@ class Connection:
         if response.status_code in _REFUSED:
             errors = [FieldError(each["pointer"], each["detail"]) for each in _body(response).get("errors") or []]
             raise RequestError(errors or [FieldError("", _detail(response))])
-        if kind == "books" and response.status_code == 404:
-            raise NoBooksError(f"{self.address} takes no books; check {self._url_name}, or upgrade the service")
         return self._reply(response, "id")
 
     def read(self, kind: Kind, name: str) -> Json:

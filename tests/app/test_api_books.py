@@ -1,18 +1,22 @@
 """Books over real HTTP, with real workers."""
 
+import asyncio
 import csv
 import io
 import json
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import openpyxl
 import pytest
 
 import stratprice
+from app.api.book_inputs import Readers
 from app.api.schema import Book
 from app.examples import load_book_texts, load_example_book
-from stratprice.books.writing import XLSX
+from stratprice.books.tables.writing import XLSX
 from tests.launcher import Api, Service, until
+from tests.stratprice.tables import CALL, ROW, table, written
 from tests.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable
 
 BOOK, TABLE = load_example_book(), load_book_texts()["book.csv"]
@@ -56,9 +60,9 @@ def test_a_book_gives_what_the_library_gives_and_its_trades_are_not_listed_as_jo
 
 
 def test_a_table_goes_in_and_comes_out(api):
-    table = TABLE.replace("Paris", "=1+1", 1).encode("cp1252")
+    saved = TABLE.replace("Paris", "=1+1", 1).encode("cp1252")
     query = {"wait": 60, "label": "desk.csv", "defaults": json.dumps({"seed": 1})}
-    reply = api.http.post("/v1/books", params=query, content=table, headers={"Content-Type": "text/csv"})
+    reply = api.http.post("/v1/books", params=query, content=saved, headers={"Content-Type": "text/csv"})
     path, trades = f"/v1/books/{reply.json()['id']}/trades", api.trades(reply.json()["id"])
 
     rows = list(csv.DictReader(io.StringIO(api.http.get(path, headers={"Accept": "text/csv"}).text)))
@@ -70,6 +74,58 @@ def test_a_table_goes_in_and_comes_out(api):
     assert [float(row["price"]) for row in rows] == [trade["result"]["price"] for trade in trades]
     assert [cell.data_type for row in sheet for cell in row if cell.value == "=1+1"] == ["s"]
     assert [book["id"] for book in api.get("/v1/books?label=desk.csv")["items"]] == [reply.json()["id"]]
+
+
+def test_a_form_holds_the_book_and_its_options(api):
+    saved = table("Ccy,KO", "USD,120", "JPY,120")
+    options = {"fx": '{"USD": 1, "JPY": 0.5}', "columns": '{"KO": null}'}
+    in_form = api.http.post(
+        "/v1/books?wait=60", files={"book": ("desk.csv", saved.encode("utf-16"))}, data=options
+    ).json()
+    in_query = api.http.post("/v1/books", params=options | {"wait": 60}, content=saved).json()
+
+    for book in (in_form, in_query):
+        assert (book["totals"]["price"], book["totals"]["complete"]) == (pytest.approx(115 * CALL), True)
+    assert (in_form["label"], sum(in_form["counts"].values())) == ("desk.csv", 2)
+    two_files = api.http.post("/v1/books", files={"a": ("a.csv", saved), "b": ("b.csv", saved)})
+    assert (two_files.status_code, two_files.json()["detail"][:36]) == (422, "the form has the parts a, b; give on")
+    assert api.http.post("/v1/jobs?wait=60", files={"file": ("job.json", json.dumps(QUICK))}).json()["result"]
+
+
+def test_hidden_rows_need_a_choice(api):
+    saved = written(lambda _, sheet: sheet.set_row(2, None, None, {"hidden": True}), [ROW, ROW])
+    refusal, skipped = (api.http.post(f"/v1/books?wait=60{more}", content=saved) for more in ("", "&hidden_rows=skip"))
+
+    assert (refusal.status_code, refusal.json()["errors"][0]["pointer"]) == (422, "/hidden_rows")
+    assert skipped.json()["totals"]["price"] == pytest.approx(100 * CALL)
+
+
+def test_accept_is_read_with_its_qualities_and_in_any_case(api):
+    path = f"/v1/books/{api.submit_book({'trades': [QUICK]})}/trades"
+    expected = {
+        "TEXT/CSV; charset=utf-8": "text/csv",
+        "text/csv, */*": "text/csv",
+        "text/csv;q=0": "application/json",
+        "text/csv; Q=0.5, application/json": "application/json",
+        f"text/csv;q=0.2, {XLSX};q=0.9, */*;q=0.1": XLSX,
+    }
+    replies = {accept: api.http.get(path, headers={"Accept": accept}) for accept in expected}
+    assert {accept: reply.headers["Content-Type"].partition(";")[0] for accept, reply in replies.items()} == expected
+
+
+def test_a_small_book_is_read_while_large_ones_are_and_so_is_another_keys():
+    async def read_beside_stuck_books():
+        readers, release, large = Readers(), threading.Event(), b"x" * 2**20
+        stuck = [asyncio.create_task(readers.read("ours", large, release.wait)) for _ in range(3)]
+        try:
+            await asyncio.sleep(0)
+            others = (readers.read("ours", b"x", lambda: "small"), readers.read("theirs", large, lambda: "large"))
+            return await asyncio.wait_for(asyncio.gather(*others), 30)
+        finally:
+            release.set()
+            await asyncio.gather(*stuck)
+
+    assert asyncio.run(read_beside_stuck_books()) == ["small", "large"]
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from app.cli.formats import with_error
 from app.examples import load_book_texts, load_example_book, load_examples
 from stratprice.pricing import books
 from tests.launcher import COMMAND, Service, clean_environment, free_port, until
+from tests.stratprice.tables import CALL, table
 
 EXAMPLES = load_examples()
 QUICK = EXAMPLES["asian"] | {"stop": {"max_iterations": 3}}
@@ -129,7 +130,7 @@ def test_a_failure_outranks_a_refusal_and_spares_the_rest(monkeypatch):
 
 
 def test_csv_keeps_numbers_exact_and_labels_inert():
-    labels = {"=1+1": "'=1+1", " @SUM(A1)": "' @SUM(A1)", "a;-2": "a;'-2", 'Zürich, "x"\ny': 'Zürich, "x"\ny'}
+    labels = {"=1+1": "'=1+1", " @SUM(A1)": "' @SUM(A1)", "a;-2": "a;-2", 'Zürich, "x"\ny': 'Zürich, "x"\ny'}
     put = EXAMPLES["worst_of"] | {"greeks": ["delta"], "stop": {"max_iterations": 12}}
     done = run("price", "-", "--csv", stdin=[*(REFUSED | {"label": label} for label in labels), put])
     *refused, priced = csv.DictReader(io.StringIO(done.stdout))
@@ -180,11 +181,11 @@ def test_a_table_with_markets_and_defaults_gives_totals_and_a_workbook(where, tm
     book = load_example_book()
     for name in ("markets", "defaults"):
         (tmp_path / name).write_text(json.dumps(book[name]))
-    table = "id;market;quantity;type;put_call;strike;maturity;desk\n"
-    table += "A;acme;-2,5;european;put;45;1;=X\nB;acme;1;european;put;x;1\n"
+    saved = "id;market;quantity;type;put_call;strike;maturity;desk\n"
+    saved += "A;acme;-2,5;european;put;45;1;=X\nB;acme;1;european;put;x;1\n"
     flags = ["--markets", tmp_path / "markets", "--defaults", tmp_path / "defaults", *where]
 
-    text, to_file = (run("price", "-", *flags, *more, stdin=table) for more in ([], ["-o", tmp_path / "out.xlsx"]))
+    text, to_file = (run("price", "-", *flags, *more, stdin=saved) for more in ([], ["-o", tmp_path / "out.xlsx"]))
 
     put = {
         "market": "acme",
@@ -201,6 +202,46 @@ def test_a_table_with_markets_and_defaults_gives_totals_and_a_workbook(where, tm
     assert "must be a number, not 'x' (row 3, column strike)" in text.stderr
     header, first, _ = openpyxl.load_workbook(tmp_path / "out.xlsx").active.values
     assert dict(zip(header, first, strict=True)).items() >= {"label": "A", "quantity": -2.5, "desk": "=X"}.items()
+
+
+def test_a_blotter_takes_columns_and_rates_and_is_totalled_by_currency_and_underlying(where):
+    saved = table("Ticker,Ccy,KO", "ACME,USD,1", "BOLT,JPY,1", "BOLT,JPY,1", quantities=[100, 30, "x"])
+    saved = saved.replace("x,european,call,100", "x,european,call,y")
+    flags = ["--columns", '{"KO": null}', "--defaults", '{"greeks": ["delta"]}', *where]
+
+    apart, converted = (
+        run("price", "-", *flags, *more, stdin=saved) for more in ([], ["--fx", '{"USD": 1, "JPY": 0.5}'])
+    )
+
+    def totals(done):
+        lines = (re.split(r"\s{2,}", line, maxsplit=1) for line in done.stdout.split("\n\n")[1].splitlines())
+        return {name: text.split()[0] for name, text in lines}
+
+    assert (totals(apart)["total"], float(totals(apart)["in JPY"])) == ("none;", pytest.approx(30 * CALL))
+    assert float(totals(converted)["total"]) == pytest.approx(115 * CALL)
+    assert float(totals(converted)["delta, ACME"]) == pytest.approx(63.683, abs=0.001)  # 100 N(0.35)
+    assert ["row 4, column quantity" in apart.stderr, "row 4, column strike" in apart.stderr] == [True, True]
+
+
+def test_json_holds_a_large_market_and_its_fit_once(where):
+    strikes = list(range(60, 145, 5))
+    quotes = {
+        "times": [step / 10 for step in range(1, 21)],
+        "strikes": strikes,
+        "values": [[0.2125] * len(strikes)] * 20,
+    }
+    quoted = {"type": "local_volatility", "spot": 100, "rate": 0.05, "implied": quotes}
+    trades = [{"market": name, "option": EXAMPLES["european"]["option"]} for name in ("quoted", "plain") * 2]
+    book = {"markets": {"quoted": quoted, "plain": QUICK["model"]}, "defaults": {"stop": {"max_iterations": 1}}}
+
+    first, _, third, fourth = json.loads(run("price", "-", "--json", *where, stdin=book | {"trades": trades}).stdout)
+
+    assert (first["request"]["model"], first["calibration"]["max_error"] < 1e-4) == (quoted, True)
+    assert (third["request"]["model"], third["calibration"]) == (
+        {"$ref": "#/0/request/model"},
+        {"$ref": "#/0/calibration"},
+    )
+    assert stratprice.price(fourth["request"]).price == fourth["price"]
 
 
 def test_the_output_never_overwrites_the_trades(tmp_path):

@@ -81,6 +81,8 @@ def test_a_trades_own_fields_replace_the_defaults_and_a_partial_total_says_so():
         (trade(market="broken"), "/markets/broken/volatility"),
         (trade(market="pair"), "/defaults/scenarios/0/spot"),
         (trade(market=None), "/model"),
+        (trade() | {"multiplier": -100}, "/multiplier"),
+        (trade() | {"underlyings": ["ACME", "BOLT"]}, "/underlyings"),
         (7, ""),
     ],
 )
@@ -91,6 +93,65 @@ def test_a_bad_trade_is_refused_where_the_fault_is_and_the_rest_are_priced(bad, 
     assert [error.pointer for error in book.trades[0].error.errors] == [pointer]
     assert ([each.status for each in book.trades], book.totals.complete) == (["refused", "succeeded"], False)
     assert book.totals.price == pytest.approx(call(100))
+
+
+def test_a_flat_book_has_no_delta_wherever_its_trades_get_their_models():
+    own = {"model": MARKETS["acme"], "option": option(), "quantity": -1, "multiplier": 100, "Underlyings": "Acme Inc"}
+    trades = [trade(100) | {"underlyings": ["Acme Inc"]}, own]
+    totals = sp.price_book(trades, markets=MARKETS, defaults={"greeks": ["delta"]}).totals
+
+    assert list(totals.underlyings) == ["Acme Inc"]
+    assert (totals.price, totals.underlyings["Acme Inc"]["delta"].value) == pytest.approx((0, 0), abs=1e-3)
+    assert totals.greeks["acme"]["delta"].value == pytest.approx(100 * (call(100, 100.001) - call(100, 99.999)) / 0.002)
+
+
+def test_every_priced_trade_is_among_the_underlyings():
+    def own(spot, **more):
+        return {"model": black_scholes(spot=spot, **more), "option": option()}
+
+    named = trade(2, "pair") | {"underlyings": ["BOLT", "ACME"]}
+    trades = [trade(), trade(3, "pair"), named, own(100), own([100, 90.5], correlation=0), own(7) | {"greeks": []}]
+    book = sp.price_book(trades, markets=MARKETS, defaults=ROUGH | {"greeks": ["delta", "rho"]})
+
+    delta, rho = ([each.result.greeks[name].value for each in book.trades[:5]] for name in ("delta", "rho"))
+    found = {name: {greek: each.value for greek, each in own.items()} for name, own in book.totals.underlyings.items()}
+    assert found == {
+        "acme": {"delta": delta[0], "rho": rho[0]},
+        "pair": {"delta": [3 * each for each in delta[1]], "rho": 3 * rho[1]},
+        "BOLT": {"delta": 2 * delta[2][0]},
+        "ACME": {"delta": 2 * delta[2][1]},
+        "ACME + BOLT": {"rho": 2 * rho[2]},
+        "spot 100": {"delta": delta[3] + delta[4][0], "rho": rho[3]},
+        "spot 90.5": {"delta": delta[4][1]},
+        "spot 100 + spot 90.5": {"rho": rho[4]},
+        "spot 7": {},
+    }
+    assert "partial_total" not in warning_codes(book.totals)
+
+
+def test_currencies_are_added_only_at_the_books_rates():
+    trades = [trade(2) | {"currency": "usd"}, trade(3) | {"currency": "JPY", "multiplier": 1000}]
+    shared = {"markets": MARKETS, "defaults": {"greeks": ["delta"], "scenarios": [{"spot": -0.2}]}}
+    apart, short, converted = (
+        sp.price_book(trades, **shared, fx=fx) for fx in (None, {"USD": 1}, {"USD": 1, "jpy": 0.0067})
+    )
+
+    for totals in (apart.totals, short.totals):
+        assert (totals.price, totals.complete, warning_codes(totals)) == (None, False, {"several_currencies"})
+        assert list(totals.underlyings) == ["acme (USD)", "acme (JPY)"]
+    for totals in (apart.totals, converted.totals):
+        values = {code: each.price for code, each in totals.currencies.items()}
+        assert values == pytest.approx({"USD": 2 * call(100), "JPY": 3000 * call(100)})
+    assert (converted.totals.price, converted.totals.complete) == (pytest.approx(22.1 * call(100)), True)
+    assert converted.totals.scenarios[0].change == pytest.approx(22.1 * (call(100, 80) - call(100)))
+    assert converted.to_frame().converted_value.sum() == pytest.approx(converted.totals.price)
+
+
+def test_pence_are_not_added_to_pounds_and_a_rate_must_be_positive():
+    trades = [trade() | {"currency": code} for code in ("GBP", "GBp")]
+    assert list(sp.price_book(trades, markets=MARKETS).totals.currencies) == ["GBP", "GBX"]
+    with pytest.raises(sp.RequestError, match="/fx/GBP: must be greater than 0"):
+        sp.price_book({"trades": trades, "fx": {"GBP": 0}})
 
 
 @pytest.fixture

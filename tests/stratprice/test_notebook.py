@@ -68,6 +68,13 @@ def test_a_series_is_a_curve_or_a_list_and_a_frame_is_a_matrix_or_quotes():
         request(model | {"volatility": model["volatility"][::-1]}, ASIAN)
 
 
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%d-%b-%Y"])
+def test_a_series_indexed_by_dates_as_text_is_a_curve(spelling):
+    values = [0.2, 0.25, 0.3]
+    given = black_scholes(volatility=pd.Series(values, QUARTER_ENDS.strftime(spelling)))
+    assert request(given, ASIAN) == request(black_scholes(volatility={"times": DATES, "values": values}), ASIAN)
+
+
 @pytest.mark.parametrize("time", [np.datetime64("2027-06-30T16:00"), pd.NaT, datetime.timedelta(hours=36)])
 def test_a_time_that_is_no_whole_day_is_refused(time):
     with pytest.raises(pydantic.ValidationError, match="fixings"):

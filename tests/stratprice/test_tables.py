@@ -6,13 +6,9 @@ import io
 import openpyxl
 import pytest
 
-import stratprice as sp
-from stratprice.books.book import Terms
-from stratprice.books.files import Hints, read_as_book
-from stratprice.books.outcomes import Watcher
 from stratprice.books.requests import request_of
-from stratprice.books.writing import csv_lines
-from stratprice.pricing.books import price_trades
+from stratprice.books.tables.writing import csv_lines
+from tests.stratprice.tables import faults, read
 
 HEADER = "id,quantity,type,put_call,strike,maturity,spot,volatility,rate,valuation_date,"
 HEADER += "barrier.type,barrier.level,barrier.monitoring,desk"
@@ -26,23 +22,8 @@ GERMAN = GERMAN.replace("0.3", "30 %").replace("0.25", "0,25").replace("-0.005",
 GERMAN = GERMAN.replace("2027-12-15", "15.12.2027").replace("2027-06-03", "03.06.2027")
 
 
-def read(content, **hints):
-    return read_as_book(content.encode() if isinstance(content, str) else content, Terms(seed=1), Hints(**hints))
-
-
 def meaning(book):
     return [(request_of(book.terms, entry, at), entry.quantity, entry.columns) for at, entry in enumerate(book.entries)]
-
-
-def faults(content):
-    """Of the file, or else of its trades."""
-    try:
-        book = read(content)
-    except sp.RequestError as refusal:
-        return str(refusal)
-    outcomes = {}
-    price_trades(book, outcomes, Watcher())
-    return "; ".join(outcome["error"]["message"] for outcome in outcomes.values() if "error" in outcome)
 
 
 def workbook(change=lambda sheet: None):
@@ -119,6 +100,9 @@ def test_the_clean_table_says_what_its_cells_say():
         CLEAN.replace(",", "\t").encode("utf-16"),
         "Positions, as of Friday\n\n" + CLEAN.replace("\n", ",\n,,,\n") + "Total,-1990\n",
         CLEAN + HEADER + "\n# the end\n",
+        "[DRAFT] Positions\n" + CLEAN,
+        "<Confidential>\n" + CLEAN,
+        CLEAN.rstrip().encode("utf-16-le"),
         CLEAN.replace(
             HEADER, HEADER.replace("put_call", "Put/Call").replace("barrier.", "Barrier ").replace("id,", "ID ,")
         ),
@@ -135,7 +119,7 @@ def test_the_clean_table_says_what_its_cells_say():
         workbook(),
         workbook(lambda sheet: sheet.merge_cells("J4:J5")),
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_a_table_as_people_save_it_is_the_clean_one(saved):
     assert meaning(read(saved)) == meaning(read(CLEAN))
@@ -156,11 +140,12 @@ def test_a_table_as_people_save_it_is_the_clean_one(saved):
         (CLEAN.replace("-2000", "n/a"), "not 'n/a' (row 2, column quantity)"),
         (CLEAN.replace("2027-12-15", "46736"), "(row 2, column maturity)"),
         (CLEAN.replace("Zürich", '"Zürich'), "quotation mark in row 2"),
-        (CLEAN.replace("quantity", "qty"), "write 'quantity' if that is meant, or rename it (row 1, column qty)"),
-        (CLEAN.replace("desk", "dividend_yeild"), "write 'model.dividend_yield'"),
-        (CLEAN.replace("volatility", "volatility (%)"), "write 'model.volatility'"),
+        (CLEAN.replace("Zürich", '"Zürich').replace("Paris", 'Paris"'), "quotation mark in row 2"),
+        (CLEAN.replace("quantity", "quantitty"), "a misspelling of quantity"),
+        (CLEAN.replace("desk", "dividend_yeild"), "a misspelling of model.dividend_yield"),
+        (CLEAN.replace("volatility", "volatility (%)"), "is in per cent, but holds only numbers under 1"),
         (CLEAN.replace("barrier.level", "level"), "may be option.barrier.level or option.knock_in.level"),
-        (CLEAN.replace("desk", "option.strike"), "are both option.strike"),
+        (CLEAN.replace("desk", "option.strike"), "(row 2, columns strike and option.strike)"),
         (HEADER, "no trades"),
         ("\n".join(ROWS), "no row names the columns"),
         (b"PK\x03\x04 application/vnd.oasis.opendocument.spreadsheet", "OpenDocument"),
@@ -168,12 +153,12 @@ def test_a_table_as_people_save_it_is_the_clean_one(saved):
         (cell("E4", 1.0, "0%"), "is a price or an amount"),
         (
             cell("B4", "=1+1"),
-            "never calculated; open the workbook in a spreadsheet, and save it (row 4, column quantity)",
+            "never calculated; recalculate the workbook in a spreadsheet, and save it (row 4, column quantity)",
         ),
         (cell("B4", "#REF!"), "not '#REF!' (row 4, column quantity)"),
         (workbook(lambda sheet: sheet.parent.copy_worksheet(sheet)), "Sheet, Sheet Copy; name one"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_what_is_in_doubt_is_refused_with_its_place(saved, words):
     assert words in faults(saved)
@@ -186,22 +171,14 @@ def test_a_code_page_and_a_sheet_may_be_named():
     assert len(read(workbook(lambda sheet: sheet.parent.copy_worksheet(sheet)), sheet="Sheet Copy").entries) == 2
 
 
-def test_a_desks_own_columns_are_carried():
-    own = [
-        "trader",
-        "book",
-        "strategy",
-        "currency",
-        "trade_date",
-        "price",
-        "underlying",
-        "side",
-        "notes",
-        "counterparty",
-    ]
-    book = read(f"{HEADER},{','.join(own)}\n{ROWS[0]},{','.join(['-1'] * len(own))}")
-    assert book.entries[0].columns == {"desk": "Zürich"} | dict.fromkeys(own, "-1")
+@pytest.mark.parametrize(
+    "text", ["€ ★☆♥ ½ ¼ Ã\u00a0–", "a, b" * 100_000, "list:\n" + "1,2,a,b," * 30 + "\nend"], ids=len
+)
+def test_a_quoted_cell_may_hold_anything(text):
+    book = read(CLEAN.replace("Zürich", f'"{text}"'))
+    assert [entry.columns["desk"] for entry in book.entries] == [text, "Paris"]
 
 
-def test_no_cell_goes_out_as_a_formula():
+def test_no_cell_goes_out_as_a_formula_and_text_is_marked_only_at_its_start():
     assert csv_lines([["=A1", "-1+1", "@x", "-2.5", -2.5]]) == "'=A1,'-1+1,'@x,-2.5,-2.5\r\n"
+    assert csv_lines([["a; -2", "list:\n- one"]]) == 'a; -2,"list:\n- one"\r\n'

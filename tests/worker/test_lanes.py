@@ -1,18 +1,26 @@
 """A book's lanes, on a real Redis server, with their turns taken in this process."""
 
+import asyncio
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import stratprice
+from stratprice.books.objects import book_of
+from stratprice.books.tables.writing import row_of
 from stratprice.calibration import fits
 from tests.launcher import Redis, until
 from tests.worker.bench import Bench, after_steps
 from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
+from worker import book_upload
+from worker.book_store import BookStore
 from worker.book_turn import BookTurn
+from worker.faults import UnavailableError
 from worker.hold import Timing
 from worker.ledger import Exchange, Identity, TurnLostError
-from worker.store import FullError, UnknownJobError
+from worker.records import Filter
+from worker.store import FullError, JobStore, UnknownJobError
 
 CALL = {"type": "european", "put_call": "call", "strike": 50, "maturity": 1}
 VANILLA = {"model": CONTRACT["model"], "option": CALL}
@@ -71,6 +79,7 @@ def test_a_cancel_keeps_what_has_ended_and_the_price_so_far(bench, monkeypatch):
     assert (book["totals"]["price"], book["totals"]["complete"]) == (first["result"]["price"], False)
     assert (second["status"], second["result"]["iterations"]) == ("canceled", 2)
     assert (third["status"], third["result"]) == ("canceled", None)
+    assert [row_of(trade, "")["value"] for trade in (first, second, third)] == [book["totals"]["price"], None, None]
 
 
 def test_a_trade_that_kills_its_workers_fails_alone(bench):
@@ -121,6 +130,104 @@ def test_room_is_kept_for_a_books_outcomes(launch):
         bench.submit_book([VANILLA] * 1500)
     bench.ask("delete", first, books=True)
     bench.submit_book([VANILLA] * 1500)
+
+
+DAILY = {"type": "asian", "put_call": "call", "strike": 50, "maturity": 2, "fixings": "daily"}
+NOTE = {"type": "autocallable", "maturity": 1, "observations": "weekly", "call_level": 1, "coupon": 0.001}
+QUOTES = {"times": [0.5, 1], "strikes": [45, 50, 55], "values": [[0.3, 0.27, 0.25]] * 2}
+KINDS = {
+    "daily": {"option": DAILY},
+    "dated": {"option": DAILY, "valuation_date": "2027-01-15"},
+    "listed": {"option": DAILY | {"fixings": [number / 100 for number in range(1, 200)]}},
+    "note": {"option": NOTE},
+    "risk": {"option": CALL, "greeks": "all", "scenarios": [{"spot": step / 100} for step in range(30)]},
+    "quoted": {"option": CALL, "model": {"type": "local_volatility", "spot": 50, "rate": 0, "implied": QUOTES}},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_outcomes_fit_the_room_that_was_kept_and_come_back_whole(bench, kind):
+    defaults = {"model": CONTRACT["model"], "stop": {"max_iterations": 1}, "seed": 1} | KINDS[kind]
+    book_id = bench.submit_book([{}] * 4, defaults=defaults)
+    record = f"stratprice:job:{book_id}"
+    kept = int(bench.client.hget("stratprice:owed", book_id))
+    before = bench.client.memory_usage(f"{record}:shared", samples=0)
+
+    work_off(bench)
+
+    used = sum(bench.client.memory_usage(f"{record}:{part}", samples=0) for part in ("outcomes", "order", "shared"))
+    assert kept / 4 < used - before < kept
+    stored, here = bench.trades(book_id)[0], stratprice.price_book([{}], defaults=defaults).trades[0]
+    assert stored["request"] == here.request
+    unkept = dict.fromkeys(("seconds", "directions", "drift"))
+    assert stored["result"] | unkept == here.result.model_dump(mode="json") | unkept
+
+
+@pytest.fixture
+def in_parts(monkeypatch):
+    """A table of ten trades, each stored by a write of its own."""
+    monkeypatch.setattr(book_upload, "_PART_BYTES", 1)
+    monkeypatch.setattr(book_upload, "OUTAGE_POLL_SECONDS", 0)
+    frame = pd.DataFrame(CALL | {"market": "acme", "back office": [f"x{number}" for number in range(10)]})
+    return book_of(frame, {"acme": CONTRACT["model"]}, None)
+
+
+def after_each_write(monkeypatch, action):
+    call = JobStore.call
+
+    async def calling(store, *arguments):
+        reply = await call(store, *arguments)
+        if arguments[0] == "add_trades":
+            action(index=arguments[3])
+        return reply
+
+    monkeypatch.setattr(JobStore, "call", calling)
+
+
+def listed(bench):
+    return [book.id for book in bench.ask("page", Filter(), None, 10, books=True).jobs]
+
+
+def test_a_book_whose_answers_are_lost_is_stored_once_and_is_not_reported_as_refused(bench, monkeypatch, in_parts):
+    lost = set()
+
+    def lose_the_first_answer(index):
+        bench.ledger.sweep()
+        if index not in lost:
+            lost.add(index)
+            raise UnavailableError
+
+    after_each_write(monkeypatch, lose_the_first_answer)
+    book_id = bench.ask("submit", in_parts, books=True).id
+
+    assert (len(lost), listed(bench), bench.queue()) == (9, [book_id], [f"{book_id}_1"])
+    assert [trade["columns"] for trade in bench.trades(book_id)] == [entry.columns for entry in in_parts.entries]
+    assert b"back office" not in bench.client.hget(f"stratprice:job:{book_id}:trades", "0")
+
+
+def test_an_upload_that_stops_half_way_is_never_seen_and_is_swept_away(bench, monkeypatch, in_parts):
+    def die(index):
+        if index == 5:
+            raise ConnectionAbortedError
+
+    after_each_write(monkeypatch, die)
+    with pytest.raises(ConnectionAbortedError):
+        bench.ask("submit", in_parts, "once", books=True)
+
+    assert (listed(bench), bench.queue()) == ([], [])
+    bench.client.zadd("stratprice:leases", dict.fromkeys(bench.client.zrange("stratprice:leases", 0, -1), 0))
+    bench.ledger.sweep()
+    assert bench.client.keys("stratprice:*") == [b"stratprice:count:books:public"]
+
+
+def test_uploads_with_one_idempotency_key_that_overlap_give_one_book(bench, in_parts):
+    async def race():
+        store = JobStore(bench.url, bench.policy)
+        async with store.open():
+            return await asyncio.gather(*(BookStore(store).submit("public", in_parts, "once") for _ in range(3)))
+
+    assert [book.id for book in asyncio.run(race())] == listed(bench) * 3
+    assert bench.client.hlen("stratprice:owed") == len(bench.queue()) == 1
 
 
 @pytest.mark.parametrize("how", ["expires", "is deleted"])

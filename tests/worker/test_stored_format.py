@@ -8,8 +8,10 @@ import json
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from stratprice.books.objects import book_of
 from tests.launcher import Redis
 from tests.worker.bench import QUEUE, Bench, after_steps
 from tests.workloads import QUICK, undisturbed
@@ -46,11 +48,14 @@ def store_books(bench):
     bench.client.rename(QUEUE, "aside")
     market = {"markets": {"acme": SMALL["model"]}, "defaults": {"seed": 1, "scenarios": [{"spot": -0.1}]}}
     trades = [
-        {**SMALL, "model": None, "seed": None, "market": "acme", "quantity": quantity} for quantity in (2, "x", -1)
+        {"market": "acme", "quantity": quantity, "multiplier": 10, "currency": currency, "Ticker": "ACME", "desk": "FX"}
+        | {"option": SMALL["option"] | {"fixings": "monthly"}, "method": SMALL["method"], "stop": SMALL["stop"]}
+        for quantity, currency in ((2, "USD"), ("x", "USD"), (-1, "EUR"))
     ]
-    books = {"succeeded": bench.submit_book(trades, key="once", **market)}
+    table = book_of(pd.DataFrame(trades), market["markets"], market["defaults"], fx={"USD": 1, "EUR": 1.1})
+    books = {"succeeded": bench.ask("submit", table, "once", books=True).id}
     bench.work()
-    books["interrupted"] = bench.submit_book(trades, **market)
+    books["interrupted"] = bench.ask("submit", table, books=True).id
     with pytest.MonkeyPatch.context() as monkeypatch:
         bench.work(stopping=after_steps(monkeypatch, 7))
     bench.client.rpush(QUEUE, *bench.client.lrange("aside", 0, -1))
@@ -116,6 +121,7 @@ def test_a_stored_sample_opens_and_its_unfinished_jobs_end(bench, version):
     for shown in sample.get("books", {}).values():
         totals, expected = bench.book(shown["book"]["id"])["totals"], sample["books"]["succeeded"]["book"]["totals"]
         assert totals["price"] == pytest.approx(expected["price"], abs=6 * expected["standard_error"])
+        assert [name.upper() for name in totals["underlyings"]] == ["ACME"]
 
 
 def test_a_job_of_a_later_release_is_neither_misread_nor_lost(bench):

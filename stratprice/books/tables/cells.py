@@ -10,8 +10,9 @@ from stratprice.fields.reading import read_json
 from stratprice.fields.schema import Refusal, shown
 
 _NUMBER = re.compile(
-    r"(?P<sign>[-+(]?)[$€£¥]? ?(?P<late_sign>-?)(?P<digits>[\d.,' ]*\d\.?)(?P<exponent>[eE][-+]?\d{1,3})?"
-    r" ?(?P<unit>[%$€£¥]?)(?P<closing>[-)]?)",
+    r"(?:[$€£¥] *+)?(?P<sign>[-+(]?)[$€£¥]? *+(?P<late_sign>-?)"
+    r"(?P<digits>[\d.,' ]*\d\.?)(?P<exponent>[eE][-+]?\d{1,3})?"
+    r" ?(?P<unit>[%$€£¥]|bps?|)(?P<closing>[-)]?)(?P<late_unit>%?)",
     re.ASCII,
 )
 _WITH_DECIMAL_MARK = {
@@ -19,22 +20,33 @@ _WITH_DECIMAL_MARK = {
     for mark, other in (".,", ",.")
 }
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})( .*)?", re.ASCII)
-_EXCEL_DATE = re.compile(r"(\d\d?-[A-Za-z]{3}-)(\d\d)")  # As it shows 15-Jan-2027 unless it is told otherwise.
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)( .*)?", re.ASCII)
+# 15-Jan-27, as Excel shows a date unless it is told otherwise; 15JAN27; Jan 15 '27.
+_SHORT_YEAR = re.compile(r"(\d\d?[-/ ]?[A-Za-z]{3,9}[-/ ]?|[A-Za-z]{3,9}[-/ ]\d\d?,?[-/ ])'?(\d\d)", re.ASCII)
+_WITH_DIGITS = re.compile(r"[-+($€£¥ ]*[\d.,]*\d|[A-Za-z]{3,9}[-/ ]\d\d?,?[-/ ]'?\d\d|#[A-Z/0]{3,}[!?]?$")
+_CENTURY = "20"
+_LONGEST_NUMBER = 400  # Characters: beyond any float that is written out in full.
 _UNSEEN = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")) | {0x2212: "-", 0x2013: "-", 0x2019: "'"}
 _LONGEST_INTEGER = 30
 
 
 def tidied(text: str) -> str:
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).translate(_UNSEEN).strip()
+    if text.isascii():
+        return text.replace("\0", "").strip()
+    return unicodedata.normalize("NFKC", text).translate(_UNSEEN).strip()
 
 
 def _readings(text: str) -> dict[str, str]:
     """The number as Python writes it, for each decimal mark under which the text is one."""
-    if (found := _NUMBER.fullmatch(text)) is None:
+    if len(text) > _LONGEST_NUMBER or (found := _NUMBER.fullmatch(text)) is None:
         return {}
-    sign, digits = _SIGNS.get((found["sign"] + found["late_sign"], found["closing"])), found["digits"]
-    suffix = (found["exponent"] or "") + "%" * (found["unit"] == "%")
+    sign = _SIGNS.get((found["sign"] + found["late_sign"], found["closing"]))
+    digits = found["digits"]
+    suffix = (found["exponent"] or "") + "%" * ("%" in (found["unit"], found["late_unit"]))
+    if found["unit"].startswith("bp"):
+        if suffix:
+            return {}
+        suffix = "e-2%"
     return {
         mark: sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + suffix
         for mark, form in _WITH_DECIMAL_MARK.items()
@@ -42,8 +54,15 @@ def _readings(text: str) -> dict[str, str]:
     }
 
 
-def is_number(text: str) -> bool:
-    return bool(_readings(tidied(text)))
+def is_number(cell: object) -> bool:
+    if isinstance(cell, str):
+        return bool(_readings(tidied(cell)))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def is_value(cell: object) -> bool:
+    """It begins as a number, a date or a tenor does, or is a spreadsheet's error in place of one."""
+    return bool(_WITH_DIGITS.match(tidied(cell[:_LONGEST_NUMBER]))) if isinstance(cell, str) else cell is not None
 
 
 @dataclass(frozen=True)
@@ -78,7 +97,17 @@ class Locale:
             return self._number(text, readings)
         if date := _YEAR_LAST.fullmatch(text):
             return self._date(text, date)
-        return f"{date[1]}20{date[2]}" if (date := _EXCEL_DATE.fullmatch(text)) else text
+        return f"{date[1]}{_CENTURY}{date[2]}" if (date := _SHORT_YEAR.fullmatch(text)) else text
+
+    def number_in(self, cell: object) -> float | None:
+        """None unless the cell is surely a bare number."""
+        if not is_number(cell):
+            return None
+        try:
+            value = self.read(cell) if isinstance(cell, str) else cell
+        except Refusal:
+            return None
+        return value if isinstance(value, int | float) else None
 
     def _number(self, text: str, readings: dict[str, str]) -> object:
         if len(set(readings.values())) > 1 and self.decimal_mark is None:
@@ -95,4 +124,5 @@ class Locale:
             raise Refusal(f"{shown(text)} leaves the order of day and month in doubt; write YYYY-MM-DD")
         day_first = first > 12 if self.day_first is None else self.day_first
         day, month = (first, second) if day_first else (second, first)
-        return f"{date[4]}-{month:02}-{day:02}{date[5] or ''}"
+        year = date[4] if len(date[4]) == 4 else _CENTURY + date[4]
+        return f"{year}-{month:02}-{day:02}{date[5] or ''}"

@@ -1,0 +1,41 @@
+"""A book is plain JSON data until each trade's turn comes. These read and refuse such data."""
+
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from stratprice.fields.errors import FieldError, RequestError
+from stratprice.fields.refusals import as_request_error
+from stratprice.fields.schema import as_word
+
+Json = dict[str, Any]
+Part = TypeVar("Part", bound=BaseModel)
+
+_as_word = lru_cache(maxsize=256)(as_word)  # Every trade of a book has the same few names.
+
+
+def by_word(data: Json) -> Json:
+    """Its fields that hold anything, under their names as a request reads them."""
+    return {_as_word(name): value for name, value in data.items() if value is not None}
+
+
+def field_of(data: object, name: str) -> Any:
+    """None also where the data is no object."""
+    return by_word(data).get(name) if isinstance(data, dict) else None
+
+
+def pointer_to(*path: str) -> str:
+    return "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in path)
+
+
+def refusal(pointer: str, detail: str) -> RequestError:
+    return RequestError([FieldError(pointer, detail)])
+
+
+def checked(kind: type[Part], data: object, pointer: str = "") -> Part:
+    try:
+        return kind.model_validate(data)
+    except ValidationError as error:
+        faults = as_request_error(error, data).errors
+        raise RequestError([FieldError(pointer + fault.pointer, fault.detail) for fault in faults]) from None

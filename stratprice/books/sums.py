@@ -1,0 +1,138 @@
+"""Sums over trades, with their errors. They are exact, so they do not depend on the order in which trades end."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from stratprice.books.data import Json
+from stratprice.fields.results import Greek
+
+GreeksByName = dict[str, dict[str, Greek]]
+
+
+@dataclass(frozen=True)
+class Holding:
+    """How one trade's figures enter a sum."""
+
+    index: int
+    weight: float
+    shared_seed: str | None
+    is_bounded: bool
+    """It has early exercise, and such prices lean the same way within their bounds."""
+
+
+@dataclass
+class Sum:
+    trades: int = 0
+    first_place: tuple[int, int] = (0, 0)
+    """The first trade that has this figure, and its place among that trade's figures."""
+    _exact: Fraction = Fraction()
+    _variance: Fraction = Fraction()
+    _errors_by_seed: defaultdict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
+    """Trades on one seed may err together, so their errors add up."""
+    _bounded_errors: Fraction = Fraction()
+    _is_error_known: bool = True
+
+    def add(self, holding: Holding, value: float, error: float | None, order: int = 0) -> None:
+        place = (holding.index, order)
+        self.first_place = min(self.first_place, place) if self.trades else place
+        self.trades += 1
+        self._exact += Fraction(holding.weight * value)
+        self._is_error_known &= error is not None
+        size = Fraction(abs(holding.weight) * (error or 0.0))
+        if holding.is_bounded:
+            self._bounded_errors += size
+        elif holding.shared_seed is None:
+            self._variance += size**2
+        else:
+            self._errors_by_seed[holding.shared_seed] += size
+
+    @property
+    def value(self) -> float:
+        return float(self._exact)
+
+    @property
+    def error(self) -> float | None:
+        variance = self._variance + sum(size**2 for size in self._errors_by_seed.values())
+        return math.sqrt(variance) + float(self._bounded_errors) if self._is_error_known else None
+
+
+class GreekSums:
+    """By the name of an asset, or of a market. A market's Greeks stay lists where a result's are."""
+
+    def __init__(self) -> None:
+        self._singles: defaultdict[tuple[str, str], Sum] = defaultdict(Sum)
+        self._lists: dict[tuple[str, str], list[Sum]] = {}
+        self._first_places: dict[str, tuple[int, int]] = {}
+        self._trades: Counter[str] = Counter()
+        self._asked: Counter[tuple[str, str]] = Counter()
+
+    def add_to_market(self, holding: Holding, market: str, greeks: Json) -> None:
+        self._count(holding, [market], greeks)
+        for order, (name, greek) in enumerate(greeks.items()):
+            if isinstance(greek["value"], list):
+                sums = self._lists.setdefault((market, name), [Sum() for _ in greek["value"]])
+                for total, (value, error) in zip(sums, _by_asset(greek), strict=True):
+                    total.add(holding, value, error, order)
+            else:
+                self._singles[market, name].add(holding, greek["value"], greek["standard_error"], order)
+
+    def add_to_assets(self, holding: Holding, assets: list[str], greeks: Json) -> None:
+        """Rho and theta belong to no one asset of several, and go under all their names together."""
+        names = list(dict.fromkeys(assets))
+        together = " + ".join(sorted(names))
+        self._count(holding, names, greeks)
+        for order, (name, greek) in enumerate(greeks.items()):
+            if isinstance(greek["value"], list):
+                for asset, (value, error) in _by_name(assets, greek).items():
+                    self._singles[asset, name].add(holding, value, error, order)
+            else:
+                self._place(together, (holding.index, len(names)))
+                self._singles[together, name].add(holding, greek["value"], greek["standard_error"], order)
+
+    def _count(self, holding: Holding, names: list[str], greeks: Json) -> None:
+        for order, name in enumerate(names):
+            self._place(name, (holding.index, order))
+            self._trades[name] += 1
+            self._asked.update((name, greek) for greek in greeks)
+
+    def _place(self, name: str, place: tuple[int, int]) -> None:
+        self._first_places[name] = min(self._first_places.get(name, place), place)
+
+    def greeks(self) -> GreeksByName:
+        """Every name is there, even if its trades asked for no Greek."""
+        found: GreeksByName = {name: {} for name in sorted(self._first_places, key=self._first_places.__getitem__)}
+        placed = [
+            (total.first_place, name, greek, Greek(value=total.value, standard_error=total.error))
+            for (name, greek), total in self._singles.items()
+        ]
+        for (market, greek), sums in self._lists.items():
+            name = f"market {market}" if (market, greek) in self._singles else market  # An asset has its name.
+            placed.append((sums[0].first_place, name, greek, _listed(sums)))
+        for _, name, greek, total in sorted(placed, key=lambda each: each[:2]):
+            found.setdefault(name, {})[greek] = total
+        return found
+
+    def partial(self) -> set[str]:
+        """The sums that lack some of the trades under their name."""
+        return {f"{greek} of {name}" for (name, greek), asked in self._asked.items() if asked < self._trades[name]}
+
+
+def _by_asset(greek: Json) -> list[tuple[float, float | None]]:
+    return list(zip(greek["value"], greek["standard_error"] or [None] * len(greek["value"]), strict=True))
+
+
+def _by_name(assets: list[str], greek: Json) -> dict[str, tuple[float, float | None]]:
+    """Assets that have no names share one if their spots are equal. Their errors come from the same draws."""
+    found: dict[str, tuple[float, float | None]] = {}
+    for asset, (value, error) in zip(assets, _by_asset(greek), strict=True):
+        value_so_far, error_so_far = found.get(asset, (0.0, 0.0))
+        found[asset] = (value_so_far + value, None if error is None else error + (error_so_far or 0.0))
+    return found
+
+
+def _listed(sums: list[Sum]) -> Greek:
+    errors = [each.error for each in sums]
+    known = None if None in errors else [error or 0.0 for error in errors]
+    return Greek(value=[each.value for each in sums], standard_error=known)

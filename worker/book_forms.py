@@ -1,0 +1,121 @@
+"""A book's trades and outcomes as Redis holds them. What many have in common is held once, under a name.
+
+Format 2 held each trade's carried columns by name, and its schedules, vectors and inherited model in full. Those
+forms are still read.
+"""
+
+import base64
+import hashlib
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from stratprice.books.data import Json
+from stratprice.books.entries import Entry
+from stratprice.books.outcomes import Outcome
+from stratprice.fields.errors import FieldError
+
+HEADERS = "headers"
+"""The name of the lists of a table's carried columns."""
+_MOST_DRAWS = 64  # Of a result's vectors. More would outweigh the rest of it, and its request gives them again.
+
+Headers = dict[tuple[str, ...], int]
+"""Each list of carried columns, with its number."""
+Shared = dict[str, str]
+"""JSON, by name."""
+
+_ENTRY_FIELDS = [each.name for each in fields(Entry)]
+
+
+def encode(data: object) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False)
+
+
+def entry_data(entry: Entry) -> Json:
+    held = {name: value for name in _ENTRY_FIELDS if (value := getattr(entry, name)) not in (None, "", [])}
+    return held | {"errors": list(map(vars, entry.errors))} if entry.errors else held
+
+
+def encode_entry(entry: Entry, headers: Headers) -> str:
+    """A table's row holds its carried cells without their names, which are added to `headers`."""
+    held = entry_data(entry)
+    if entry.place and (columns := held.pop("columns", None)):
+        held["cells"] = [headers.setdefault(tuple(columns), len(headers)), *columns.values()]
+    return encode(held)
+
+
+def decode_entry(text: bytes, headers: list[list[str]] | None = None) -> Entry:
+    """Without `headers`, a table's row has no carried columns."""
+    held = json.loads(text)
+    if (cells := held.pop("cells", None)) and headers:
+        held["columns"] = dict(zip(headers[cells[0]], cells[1:], strict=True))
+    return Entry(**held | {"errors": [FieldError(**error) for error in held.get("errors", [])]})
+
+
+def encode_outcome(outcome: Outcome, shared: Shared, inherits_model: bool, is_bare: bool) -> str:
+    """What it shares is added to `shared`. A bare one has no vectors at all."""
+    request = outcome.get("request")
+    result = outcome.get("result")
+    if request and inherits_model:  # The totals need its spot.
+        request = request | {"model": {"spot": request["model"]["spot"], "shared": _share(request["model"], shared)}}
+    if result:
+        result = result | _vectors_of(result, 0 if is_bare else _MOST_DRAWS)
+        result["calibration"] = result["calibration"] and _share(result["calibration"], shared)
+        result["schedules"] = result["schedules"] and {at: _packed(each) for at, each in result["schedules"].items()}
+    return encode({**outcome, "request": request, "result": result} if request else outcome)
+
+
+def _vectors_of(result: Json, most: int) -> Json:
+    directions = result["directions"] if np.size(result["directions"] or []) <= most else None
+    drift = result["drift"] if len(result["drift"] or []) <= most else None
+    return {"directions": directions and list(map(_packed, directions)), "drift": drift and _packed(drift)}
+
+
+def _share(data: Json, shared: Shared) -> str:
+    text = encode(data)
+    name = f"part:{hashlib.sha256(text.encode()).hexdigest()[:32]}"
+    shared[name] = text
+    return name
+
+
+def names_in(outcome: Outcome) -> list[str]:
+    """Of what a stored outcome shares."""
+    model = (outcome.get("request") or {}).get("model") or {}
+    names = (model.get("shared"), (outcome.get("result") or {}).get("calibration"))
+    return [name for name in names if isinstance(name, str)]
+
+
+def restored(outcome: Outcome, shared: Mapping[str, Any]) -> Outcome:
+    request = outcome.get("request")
+    result = outcome.get("result")
+    if request and "shared" in request.get("model", {}):
+        request["model"] = shared[request["model"]["shared"]]
+    if result:
+        if isinstance(result.get("calibration"), str):
+            result["calibration"] = shared[result["calibration"]]
+        if result.get("schedules"):
+            result["schedules"] = {at: _unpacked(each) for at, each in result["schedules"].items()}
+        result["directions"] = result["directions"] and list(map(_unpacked, result["directions"]))
+        result["drift"] = result["drift"] and _unpacked(result["drift"])
+    return outcome
+
+
+def _packed(values: list[Any]) -> Json:
+    """Without loss. Regular dates, and the bits of regular years, differ by much the same each time, which deflates."""
+    are_dates = bool(values) and isinstance(values[0], str)
+    bits = np.array(values, "<M8[D]" if are_dates else "<f8").view("<i8")
+    gaps = zlib.compress(np.diff(bits, prepend=0).astype("<i8").tobytes(), 9)
+    return {"dates" if are_dates else "numbers": base64.b64encode(gaps).decode()}
+
+
+def _unpacked(stored: Json | list[Any]) -> list[Any]:
+    if isinstance(stored, list):
+        return stored
+    ((kind, text),) = stored.items()
+    bits = np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8"))
+    values: list[Any] = (bits.view("M8[D]").astype(str) if kind == "dates" else bits.view(float)).tolist()
+    return values

@@ -1,0 +1,61 @@
+"""How much of Redis a book's outcomes will take, judged before its trades are checked."""
+
+from statistics import fmean
+
+from stratprice.books.book import Book
+from stratprice.books.data import by_word, field_of
+from stratprice.books.entries import Entry
+from stratprice.books.requests import request_of
+from stratprice.fields.errors import RequestError
+from worker.book_forms import encode
+
+# Bytes, as benchmarks/large_books.py and the tests of lanes measure them.
+_PLAIN_OUTCOME = 2000  # With the defaults of its request, a short vector, its packed schedules and Redis's own entries.
+_SCENARIO = 150  # Beyond its own text.
+_FIGURE = 45  # A Greek of one asset, or a note's chance on one date, with its error.
+_MOST_GREEKS = 5
+_FIT_PER_QUOTED_BYTE = 30  # A fit and its report, over the size of its quotes.
+_ROUNDING_UP = 1.2  # Redis's allocator gives sizes that are up to a quarter apart.
+_NOTES_CHECKED = 20  # Checking a trade takes a millisecond or more, so a large book's are sampled.
+
+
+def outcome_bytes(book: Book) -> int:
+    """For each trade, on average."""
+    inherited = {name: len(encode(value)) for name, value in book.terms.defaults.items() if name != "model"}
+    own = sum(_bytes_of(book, entry, inherited) for entry in book.entries)
+    return round(_ROUNDING_UP * (own + _FIGURE * _observations(book) + _bytes_of_fits(book)) / len(book.entries))
+
+
+def _bytes_of(book: Book, entry: Entry, inherited: dict[str, int]) -> int:
+    own = by_word(entry.fields)
+    request = len(encode(own)) + sum(size for name, size in inherited.items() if name not in own)
+    asked = book.terms.defaults | own
+    scenarios = len(asked["scenarios"]) if isinstance(asked.get("scenarios"), list) else 0
+    greeks = _MOST_GREEKS * (1 + (book.terms.assets_of(entry) or 1)) if asked.get("greeks") else 0
+    return _PLAIN_OUTCOME + request + _SCENARIO * scenarios + _FIGURE * greeks
+
+
+def _observations(book: Book) -> float:
+    """Of all its notes. Only a checked request shows how many dates a schedule comes to."""
+    default = book.terms.defaults.get("option")
+    options = (field_of(entry.fields, "option") or default for entry in book.entries)
+    notes = [index for index, option in enumerate(options) if field_of(option, "observations")]
+    sample = notes[:: len(notes) // _NOTES_CHECKED + 1]
+    return len(notes) * fmean(_observations_of(book, index) for index in sample) if notes else 0.0
+
+
+def _observations_of(book: Book, index: int) -> int:
+    try:
+        request = request_of(book.terms, book.entries[index], index)
+    except RequestError:
+        return 0
+    stated = request.option.model_dump().get("observations", 0)
+    dates = request.schedules().get("/option/observations", stated)
+    return dates if isinstance(dates, int) else len(dates)
+
+
+def _bytes_of_fits(book: Book) -> int:
+    models = [*book.terms.markets.values(), book.terms.defaults.get("model")]
+    models += [field_of(entry.fields, "model") for entry in book.entries]
+    quoted = {encode(model) for model in models if field_of(model, "implied")}
+    return _FIT_PER_QUOTED_BYTE * sum(map(len, quoted))
