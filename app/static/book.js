@@ -1,32 +1,45 @@
 // A book: its totals, and its trades as they end.
 
 import * as api from "./api.js";
-import { byId, element, fillFacts, fillTable, messageItem, showStatus } from "./dom.js";
+import { showTotals } from "./book-totals.js";
+import "./book-upload.js";
+import { byId, element, fillFacts, messageItem, showStatus } from "./dom.js";
 import * as format from "./format.js";
-import { scenarioCells } from "./summary.js";
 
-const { ABSENT, count, rounded, toError } = format;
+const { count, rounded, toError } = format;
 const ROWS_A_PAGE = 100;
 const REDRAW_MILLISECONDS = 250;
 const TYPES = { csv: "text/csv", xlsx: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" };
+const UNPRICED = ["refused", "failed"];
+const FAULTS_FIRST = { by: null, sign: 1 };
+
+const shortfall = element("span", { id: "book-shortfall", className: "badge", hidden: true });
+byId("book-status").after(shortfall);
+document.head.append(element("link", { rel: "stylesheet", href: new URL("book.css", import.meta.url) }));
 
 let bookId = null;
 let trades = [];
 let columns = new Map();
-let order = { by: "#", sign: 1 };
+let order = FAULTS_FIRST;
 let page = 0;
 let redraw = 0;
 
 /** A trade's cells, each as what it sorts by and what it shows. Its result is too large to keep. */
-function rowOf({ index, label, quantity, market, status, result, error, columns: carried }) {
+function rowOf({ index, label, quantity, multiplier, currency, underlyings, market, status, result, error, columns: carried }) {
   const text = (value) => [value, String(value)];
   const cells = new Map([["#", text(index + 1)], ["trade", text(label ?? "")]]);
   if (market) cells.set("market", text(market));
-  cells.set("quantity", [quantity, rounded(quantity, 15)]);
+  if (underlyings) cells.set("underlying", text(underlyings.join(", ")));
+  const hasQuantity = !error?.errors?.some(({ pointer }) => pointer === "/quantity");
+  cells.set("quantity", hasQuantity ? [quantity, rounded(quantity, 15)] : null);
+  if (multiplier !== 1) cells.set("multiplier", [multiplier, rounded(multiplier, 15)]);
   const { price, standard_error: priceError } = result ?? {};
   cells.set("price", result && [price, toError(price, priceError)]);
   cells.set("std error", result && [priceError, rounded(priceError, 2)]);
-  cells.set("value", result && [quantity * price, toError(quantity * price, Math.abs(quantity) * priceError)]);
+  const units = quantity * multiplier;
+  const isInTotals = status === "succeeded";
+  cells.set("value", isInTotals ? [units * price, toError(units * price, Math.abs(units) * priceError)] : null);
+  if (currency) cells.set("currency", text(currency));
   const changes = (result?.scenarios ?? []).map((each) => ({ title: `Δ ${each.name}`, value: each.change, error: each.standard_error }));
   for (const mean of [...format.meansOf(result?.greeks, "asset"), ...changes]) {
     cells.set(mean.title, [mean.value, toError(mean.value, mean.error)]);
@@ -47,6 +60,7 @@ function keep(item) {
 
 /** Empty cells come last, whichever way it is sorted. */
 function compare(a, b) {
+  if (order === FAULTS_FIRST) return UNPRICED.includes(b.status) - UNPRICED.includes(a.status);
   const [first, second] = [a, b].map((row) => (order.by === "status" ? row.status : row.cells.get(order.by)?.[0]));
   if (first == null || second == null) return (first == null) - (second == null);
   const isNumeric = typeof first === "number" && typeof second === "number";
@@ -69,16 +83,19 @@ function drawTrades() {
   const sorted = trades.filter(Boolean).sort(compare);
   const [first, last] = [page * ROWS_A_PAGE, Math.min((page + 1) * ROWS_A_PAGE, sorted.length)];
   const cell = (text, isText) => element("td", { className: isText ? "text" : "" }, text);
-  const line = ({ status, remark, cells }) => {
+  const statusOf = ({ status, remark }) => {
     const outcome = cell(remark ? `${status}: ${remark}` : status, true);
     outcome.dataset.status = status === "succeeded" && remark ? "warned" : status;
-    return element("tr", {}, ...[...columns].map(([name, isText]) => cell(cells.get(name)?.[1] ?? "", isText)), outcome);
+    return outcome;
   };
+  // The status follows the trade's name, where a wide table does not hide why it was refused.
+  const line = (cells, status) => element("tr", {}, ...cells.toSpliced(2, 0, status));
+  const lineOf = (trade) => line([...columns].map(([name, isText]) => cell(trade.cells.get(name)?.[1] ?? "", isText)), statusOf(trade));
   const table = byId("trades");
-  const headings = element("tr", {}, ...[...columns].map((column) => heading(...column)), heading("status", true));
+  const headings = line([...columns].map((column) => heading(...column)), heading("status", true));
   // Replacing unchanged headings would lose a click that is under way.
   if (table.tHead.innerHTML !== headings.outerHTML) table.tHead.replaceChildren(headings);
-  table.tBodies[0].replaceChildren(...sorted.slice(first, last).map(line));
+  table.tBodies[0].replaceChildren(...sorted.slice(first, last).map(lineOf));
   byId("trade-pages").hidden = sorted.length <= ROWS_A_PAGE;
   byId("trades-shown").value = `${count(first + 1)} to ${count(last)} of ${count(sorted.length)}`;
   byId("earlier-trades").disabled = !page;
@@ -90,16 +107,25 @@ function turnTo(number) {
   drawTrades();
 }
 
+/** A book has succeeded once every trade has ended, priced or not. Only one with a whole total is green. */
+function showHowItEnded({ status, totals, counts }) {
+  const isShort = status === "succeeded" && !totals.complete;
+  showStatus(byId("book-status"), status);
+  if (isShort) byId("book-status").dataset.status = "warned";
+  const unpriced = UNPRICED.filter((name) => counts[name]).map((name) => `${count(counts[name])} ${name}`);
+  shortfall.textContent = `incomplete: ${unpriced.join(", ") || "no one total"}`;
+  shortfall.dataset.status = unpriced.length ? "refused" : "warned";
+  shortfall.hidden = !isShort && !unpriced.length;
+}
+
 export function showBook(book) {
   const { totals, counts } = book;
   const all = Object.values(counts).reduce((sum, each) => sum + each);
   byId("book-label").textContent = book.label ?? "Book";
-  showStatus(byId("book-status"), book.status);
+  showHowItEnded(book);
   byId("book-cancel").hidden = !format.isActive(book);
   Object.assign(byId("book-progress"), { hidden: !format.isActive(book), max: all, value: all - counts.queued - counts.running });
-  byId("total").textContent = counts.succeeded ? toError(totals.price, totals.standard_error) : ABSENT;
-  const part = totals.complete ? "in all" : `for ${count(counts.succeeded)} of ${count(all)} trades`;
-  byId("total-note").textContent = counts.succeeded ? `${part}, standard error ${rounded(totals.standard_error, 2)}` : "";
+  showTotals(book, all);
   fillFacts(byId("book-facts"), {
     ...Object.fromEntries(Object.entries(counts).flatMap(([status, each]) => (each ? [[status, count(each)]] : []))),
     ...(totals.step_bias != null && { "step bias": `up to ${rounded(totals.step_bias, 2)}` }),
@@ -109,16 +135,6 @@ export function showBook(book) {
     ...totals.warnings.map(messageItem("warning")),
     ...book.notes.map((message) => messageItem("note")({ message })),
   );
-  const greeks = Object.entries(totals.greeks).flatMap(([market, own]) =>
-    format.meansOf(own, "asset").map(({ name, title, value, error }) => [
-      `${market}: ${title}`,
-      toError(value, error),
-      rounded(error, 2),
-      format.GREEK_UNITS[name],
-    ]),
-  );
-  fillTable(byId("book-greeks"), greeks);
-  fillTable(byId("book-scenarios"), totals.scenarios.map(scenarioCells));
 }
 
 async function loadTrades(signal) {
@@ -128,7 +144,7 @@ async function loadTrades(signal) {
 
 /** Resolves once the book has ended, or the signal is given. */
 export async function watchBook(book, signal) {
-  [bookId, trades, columns, order] = [book.id, [], new Map(), { by: "#", sign: 1 }];
+  [bookId, trades, columns, order] = [book.id, [], new Map(), FAULTS_FIRST];
   showBook(book);
   turnTo(0);
   await loadTrades(signal);
