@@ -254,6 +254,7 @@ function operations.exchange(lane, turn, worker, verdict, bare, wanted, outcomes
   end
   if bare == '0' and select(2, fullness(get(lane, 'max_store_bytes'))) then return 'no_room' end
   if get(book, 'status') == 'queued' then set_status(book, 'running', 'started', now) end
+  if tonumber(get(book, 'format')) < FORMAT then set(book, 'format', FORMAT) end  -- its next outcomes will be
   for name, value in shared:gmatch('(%S+) ([^\n]*)') do call('HSETNX', part(book, 'shared'), name, value) end
   for index, status, outcome in outcomes:gmatch('(%d+) (%a+) ([^\n]*)') do
     end_trade(lane, book, index, status, outcome)

@@ -189,6 +189,7 @@ def test_columns_outrank_a_fields_own_name_and_may_give_a_unit():
         (table("Div Yield", "2%", "")[: -len("5,\n")], "is cut off, with 9 cells under 10 headers"),
         (table("desk", "Paris", "")[: -len("5,\n")], "is cut off"),
         (table("Div Yield", "2%", "", "2%").replace("0.05,\n", "0.05\n"), "is cut off"),
+        (table("Div Yield", "")[: -len("5,\n")] + "\n", "is cut off"),
         (f"{TWO}T", "is cut off"),
         (f"{TWO}T3,,,,,,,,\n", "(row 4"),
         (f"{TWO},70,,,,,,,\n", "(row 4"),

@@ -122,6 +122,8 @@ def test_a_stored_sample_opens_and_its_unfinished_jobs_end(bench, version):
         totals, expected = bench.book(shown["book"]["id"])["totals"], sample["books"]["succeeded"]["book"]["totals"]
         assert totals["price"] == pytest.approx(expected["price"], abs=6 * expected["standard_error"])
         assert [name.upper() for name in totals["underlyings"]] == ["ACME"]
+    if resumed := sample.get("books", {}).get("interrupted"):  # It now holds outcomes in this release's forms.
+        assert int(bench.client.hget(f"stratprice:job:{resumed['book']['id']}", "format")) == FORMAT
 
 
 def test_a_job_of_a_later_release_is_neither_misread_nor_lost(bench):

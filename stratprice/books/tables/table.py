@@ -135,7 +135,8 @@ class _Table:
         in_force = dict(_as_given(each) for each in waiting if each.row > last_trade)
         needs_quantity = self._is_given("quantity")
         for section, layout in self._layouts:
-            fullest_row = max(len(row.cells) for row in section.trades)
+            widths = [len(row.cells) for row in section.trades]
+            fullest_row = max(widths) if len(widths) > 1 else layout.width
             context = Context(layout, self._outline.locale, self._terms, self._is_text, needs_quantity, fullest_row)
             for row in section.trades:
                 while waiting and waiting[-1].row < row.number:

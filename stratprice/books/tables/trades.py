@@ -37,7 +37,7 @@ class Context:
     needs_quantity: bool
     """Some trade of the table has one."""
     fullest_row: int
-    """The most cells that any of its rows has."""
+    """The most cells that any of its rows has. A lone row is held to the header."""
 
 
 def entry_of(row: Row, settings: list[Given], context: Context) -> Entry:
