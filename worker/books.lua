@@ -13,8 +13,6 @@
 --
 -- One score says where a trade stands, so no failure can leave it with two lanes or with none.
 
-FORMAT = 3  -- it gave a trade a multiplier, a currency and underlyings, and made its stored forms shorter
-
 local TRADE_STATUSES = {'queued', 'running', 'succeeded', 'failed', 'canceled', 'refused'}
 local PER_LANE, PER_STATUS = 1e6, 1e12
 local MOST_ARGUMENTS = 1000  -- of one command; Lua unpacks only some thousands

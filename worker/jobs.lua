@@ -21,7 +21,7 @@
 -- to it, a record without a status is no job, and a lease is the first thing set and the last removed: whatever is
 -- left between the two, the sweep puts right.
 
-local FORMAT, JOB_FORMAT = 2, 1  -- format 2 added books, and left a job as it was
+local FORMAT, JOB_FORMAT = 3, 1  -- format 2 added books, 3 changed their trades, and both left a job as it was
 local QUEUE_NAME = 'stratprice'
 local QUEUE = 'rq:queue:' .. QUEUE_NAME
 local WAITING, LEASES, EXPIRIES = 'stratprice:waiting', 'stratprice:leases', 'stratprice:expiries'

@@ -15,7 +15,7 @@ from stratprice.books.data import Json
 from stratprice.books.outcomes import TradeStatus
 from worker.book_forms import encode
 
-router = APIRouter(prefix="/v1/books", tags=["books"], responses=documented(401, 409, 422, 503))
+router = APIRouter(prefix="/v1/books", tags=["books"], responses=documented(401, 403, 409, 422, 503))
 
 
 @router.post(

@@ -47,7 +47,7 @@ function showRefusal(file, answers, errors) {
   panel.onsubmit = (event) => {
     event.preventDefault();
     again.disabled = true;
-    submit(file, answersSoFar(answers));
+    submitFile(file, answersSoFar(answers));
   };
 }
 
@@ -57,7 +57,7 @@ function closeWhatIsOpen() {
   window.dispatchEvent(new HashChangeEvent("hashchange"));
 }
 
-async function submit(file, answers = {}) {
+export async function submitFile(file, answers = {}) {
   if (!file) return;
   const body = new FormData();
   body.set("file", file);
@@ -72,20 +72,4 @@ async function submit(file, answers = {}) {
   }
 }
 
-function onChosenFile(event) {
-  if (event.target !== byId("file")) return;
-  event.stopImmediatePropagation();
-  submit(event.target.files[0]).then(() => (event.target.value = ""));
-}
-
-function onDroppedFile(event) {
-  if (!event.dataTransfer.types.includes("Files")) return;
-  event.preventDefault();
-  event.stopImmediatePropagation();
-  document.body.classList.remove("dropping");
-  submit(event.dataTransfer.files[0]);
-}
-
-window.addEventListener("change", onChosenFile, { capture: true });
-window.addEventListener("drop", onDroppedFile, { capture: true });
 window.addEventListener("hashchange", () => (panel.hidden = true));

@@ -2,7 +2,6 @@
 
 import * as api from "./api.js";
 import { showTotals } from "./book-totals.js";
-import "./book-upload.js";
 import { byId, element, fillFacts, messageItem, showStatus } from "./dom.js";
 import * as format from "./format.js";
 
@@ -12,10 +11,6 @@ const REDRAW_MILLISECONDS = 250;
 const TYPES = { csv: "text/csv", xlsx: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" };
 const UNPRICED = ["refused", "failed"];
 const FAULTS_FIRST = { by: null, sign: 1 };
-
-const shortfall = element("span", { id: "book-shortfall", className: "badge", hidden: true });
-byId("book-status").after(shortfall);
-document.head.append(element("link", { rel: "stylesheet", href: new URL("book.css", import.meta.url) }));
 
 let bookId = null;
 let trades = [];
@@ -107,22 +102,11 @@ function turnTo(number) {
   drawTrades();
 }
 
-/** A book has succeeded once every trade has ended, priced or not. Only one with a whole total is green. */
-function showHowItEnded({ status, totals, counts }) {
-  const isShort = status === "succeeded" && !totals.complete;
-  showStatus(byId("book-status"), status);
-  if (isShort) byId("book-status").dataset.status = "warned";
-  const unpriced = UNPRICED.filter((name) => counts[name]).map((name) => `${count(counts[name])} ${name}`);
-  shortfall.textContent = `incomplete: ${unpriced.join(", ") || "no one total"}`;
-  shortfall.dataset.status = unpriced.length ? "refused" : "warned";
-  shortfall.hidden = !isShort && !unpriced.length;
-}
-
 export function showBook(book) {
   const { totals, counts } = book;
   const all = Object.values(counts).reduce((sum, each) => sum + each);
   byId("book-label").textContent = book.label ?? "Book";
-  showHowItEnded(book);
+  showStatus(byId("book-status"), format.standingOf(book));
   byId("book-cancel").hidden = !format.isActive(book);
   Object.assign(byId("book-progress"), { hidden: !format.isActive(book), max: all, value: all - counts.queued - counts.running });
   showTotals(book, all);

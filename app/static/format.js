@@ -46,6 +46,9 @@ export const stopReason = (reason) => STOP_REASONS[reason] ?? reason;
 
 export const isActive = ({ status }) => status === "queued" || status === "running";
 
+/** A book has succeeded once every trade has ended, priced or not. Only one with a whole total is shown so. */
+export const standingOf = ({ status, totals }) => (status === "succeeded" && totals?.complete === false ? "incomplete" : status);
+
 /** The name, value and error of each Greek or statistic, and of each of its entries where it is a list. */
 export const meansOf = (means, entry) =>
   Object.entries(means ?? {}).flatMap(([name, { value, standard_error: error }]) =>

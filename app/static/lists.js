@@ -2,22 +2,22 @@
 
 import * as api from "./api.js";
 import { byId, element } from "./dom.js";
-import { jobTitle, toError } from "./format.js";
+import { jobTitle, standingOf, toError } from "./format.js";
 
 const A_PAGE = { jobs: 8, books: 4 };
 
 export const linkTo = (kind, id) => `#${new URLSearchParams({ [kind.slice(0, -1)]: id })}`;
 
 function itemOf(kind, each) {
-  const figures = each.status === "succeeded" ? (each.result ?? each.totals) : null;
+  const figures = standingOf(each) === "succeeded" ? (each.result ?? each.totals) : null;
   const href = linkTo(kind, each.id);
   const link = element(
     "a",
     { href, title: new Date(each.created_at).toLocaleString(), ariaCurrent: href === location.hash },
     element("span", {}, kind === "jobs" ? jobTitle(each) : (each.label ?? "Book")),
-    element("b", {}, !figures ? each.status : figures.complete === false ? "incomplete" : toError(figures.price, figures.standard_error)),
+    element("b", {}, figures ? toError(figures.price, figures.standard_error) : standingOf(each)),
   );
-  link.dataset.status = each.status;
+  link.dataset.status = standingOf(each);
   return element("li", {}, link);
 }
 

@@ -2,6 +2,7 @@
 
 import * as api from "./api.js";
 import { download, showBook, watchBook } from "./book.js";
+import { submitFile } from "./book-upload.js";
 import { compareMethods, hideComparison } from "./compare.js";
 import { byId, copyOnClick } from "./dom.js";
 import * as editor from "./editor.js";
@@ -119,17 +120,6 @@ async function submit(event) {
     else report(error);
   } finally {
     byId("submit").disabled = false;
-  }
-}
-
-async function submitFile(file) {
-  if (!file) return;
-  try {
-    // A book in JSON may have a label of its own.
-    location.hash = linkTo("books", (await api.submitBook(file, /\.json$/i.test(file.name) ? "" : file.name)).id);
-  } catch (error) {
-    closeAddress();
-    report(Object.assign(error, { message: `${file.name}: ${error.message}` }));
   }
 }
 

@@ -6,14 +6,15 @@ from stratprice.books.entries import Entry
 from stratprice.books.hints import Hints
 from stratprice.books.terms import Terms
 from stratprice.fields.errors import RequestError
-from stratprice.fields.reading import BookEntry, kind_of, read_book
+from stratprice.fields.formats import format_of
+from stratprice.fields.reading import BookEntry, read_book
 
 _OF_A_BOOK = ("/trades", "/markets", "/defaults", "/fx")
 
 
 def read_trades(raw: bytes, terms: Terms, hints: Hints) -> Book | list[BookEntry]:
     """A whole book, or mere requests. `terms` override a book's own."""
-    kind = kind_of(raw)
+    kind = format_of(raw)
     if kind in ("table", "xlsx"):
         from stratprice.books.tables.table import read_table  # It loads the numerics, for the names of the fields.
 

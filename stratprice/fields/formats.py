@@ -24,6 +24,8 @@ _IN_A_ZIP = {
     b"Index/Document.iwa": "a Numbers document",
 }
 _ENOUGH = 1 << 14  # Bytes.
+# A first line such as "[DRAFT] Positions" or "<Confidential>". JSON and XML have quotes, or leave a bracket open.
+_BRACKETED_TITLE = re.compile(r"""\s*(?:\[[^][{"\r\n]*\]|\{[^{}":\r\n]*\}|<[^<>?!="\r\n]*>)[^{<"\r\n]*[\r\n]""")
 _PREAMBLE = re.compile(r"(?:[\s\ufeff\u200b]++|```.*+|//.*+|#.*+|/\*(?s:.*?)\*/)*+")
 
 
@@ -34,6 +36,13 @@ def format_of(raw: bytes) -> str:
     if kind := next((kind for signature, kind in _SIGNATURES.items() if raw.startswith(signature)), None):
         return kind
     text = _PREAMBLE.sub("", raw[:_ENOUGH].decode(json.detect_encoding(raw), "replace"), count=1)
+    if (title := _BRACKETED_TITLE.match(text)) and _format_of_text(text[title.end() :]) == "table":
+        return "table"
+    return _format_of_text(text)
+
+
+def _format_of_text(text: str) -> str:
+    text = text.lstrip()
     if not text or text[0] in "{[":
         return "json"
     if text[0] == "<":

@@ -23,9 +23,6 @@ _LANDMARK = re.compile(
       | (?P<number>NaN|-?Infinity|(?<![\d.])-?(?:\d{309,}+[\d.eE+-]*+|\d++(?:\.\d++)?[eE]\+?\d++))""",
     re.VERBOSE,
 )
-# A first line such as "[DRAFT] Positions" or "<Confidential>". JSON and XML have quotes, or leave a bracket open.
-_BRACKETED_TITLE = re.compile(r"""\s*(?:\[[^][{"\r\n]*\]|\{[^{}":\r\n]*\}|<[^<>?!="\r\n]*>)[^{<"\r\n]*[\r\n]""")
-_TITLE_WITHIN = 1 << 14  # Bytes.
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _BLANK = re.compile(r"[ \t\n]*")
 _NOT_UTF8 = "the text is not UTF-8, and its code page cannot be known; save it as UTF-8"
@@ -52,15 +49,8 @@ def read_json(raw: bytes) -> object:
     return _read(text, 0, len(text))
 
 
-def kind_of(raw: bytes) -> str:
-    """As `format_of`, which would take a table for JSON or XML if its title began with a bracket."""
-    text = raw[:_TITLE_WITHIN].decode(json.detect_encoding(raw), "replace")
-    title = _BRACKETED_TITLE.match(text)
-    return "table" if title and format_of(text[title.end() :].encode()) == "table" else format_of(raw)
-
-
 def require_json(raw: bytes) -> None:
-    if (kind := kind_of(raw)) in ("table", "xlsx"):
+    if (kind := format_of(raw)) in ("table", "xlsx"):
         detail = "this is a table, and not a request in JSON; price it as a book: POST /v1/books, or `stratprice price`"
         raise RequestError([FieldError("", detail)])
     if kind != "json":

@@ -185,7 +185,7 @@ def test_a_dropped_table_fills_in_sorts_and_downloads(page, service):
     )
     page.dispatch_event("main", "drop", {"dataTransfer": dropped})
 
-    expect(page.locator("#book-status")).to_have_text("succeeded")
+    expect(page.locator("#book-status")).to_have_text("incomplete")
     book = service.api.get(f"/v1/books/{page.url.partition('#book=')[2]}")
     assert float(page.inner_text("#total")) == pytest.approx(book["totals"]["price"], abs=0.1)
     expect(page.locator("#total-note")).to_contain_text("3 of 4 trades")

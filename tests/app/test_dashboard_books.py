@@ -27,7 +27,8 @@ def test_refused_trades_come_first_and_the_book_is_not_green(page):
     choose(page, "desk.csv", table("Ticker,Ccy,greeks", *rows, quantities=[100, 30, ""]).encode())
 
     expect(page.locator("#trades td[data-status]")).to_have_text([re.compile("^refused"), "succeeded", "succeeded"])
-    expect(page.locator("#book-shortfall")).to_have_text("incomplete: 1 refused")
+    expect(page.locator("#book-status")).to_have_text("incomplete")
+    expect(page.locator("#books [aria-current=true]")).to_have_attribute("data-status", "incomplete")
     expect(page.locator("#total-note")).to_have_text("no one total in 2 currencies")
     expect(page.locator("#book-progress")).to_be_hidden()
     assert colour(page, "#book-status") != colour(page, "#trades [data-status=succeeded] >> nth=0")
@@ -52,4 +53,4 @@ def test_a_file_with_hidden_rows_and_a_doubtful_column_is_priced_once_the_user_a
     assert float(page.inner_text("#total").replace(",", "")) == pytest.approx(200 * CALL)
     expect(page.locator("#book-label")).to_have_text("desk.xlsx")
     expect(page.locator("#refused-file")).to_be_hidden()
-    expect(page.locator("#book-shortfall")).to_be_hidden()
+    expect(page.locator("#book-status")).to_have_text("succeeded")
