@@ -2,7 +2,7 @@
 
 Random requests are priced and compared with references that share no code with stratprice. A value's distance is
 
-    z = |value − reference| / √(standard error² + the reference's error² + rounding²).
+    z = (|value − reference| − a fit's allowance)⁺ / √(standard error² + the reference's error² + rounding²).
 
 The exit code is 1 if, of the values with no warning, more than 6% are beyond 2 or 0.1% beyond 5, or a price is beyond
 6; if 5% of the ordinary requests carry a warning; or if any request fails. To extend it, see auditing/__init__.py.
@@ -21,35 +21,37 @@ from auditing import generator, references, report, scoring
 from threadpoolctl import threadpool_limits
 
 REFERENCES = pages.CACHE / "audit"
+FAMILIES = {family.__name__: family for family in generator.FAMILIES}
 
 
-def audit_one(seed, number):
+def audit_one(seed, family, number):
     try:
         with threadpool_limits(1):
-            return scoring.audited(generator.case(seed, number), REFERENCES)
+            return scoring.audited(generator.case(seed, number, family), REFERENCES)
     except Exception as error:  # The product's own are caught further in: this is a fault of the audit.
         error.add_note(f"in request {number} of seed {seed}")
         raise
 
 
-def audit(seed, numbers, processes):
+def audit(seed, family, numbers, processes):
     if processes == 1:
-        yield from map(partial(audit_one, seed), numbers)
+        yield from map(partial(audit_one, seed, family), numbers)
         return
     # It raises if a process is killed, where multiprocessing's own pool would wait for ever.
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(partial(audit_one, seed), numbers)
+        yield from pool.map(partial(audit_one, seed, family), numbers)
 
 
-def explain(seed, number, effort):
+def explain(seed, family, number, effort):
     """One request beside every reference that applies, to settle which side is wrong. Returns whether it is far out."""
-    case = scoring.with_its_fit(generator.case(seed, number))
+    case = scoring.with_its_fit(generator.case(seed, number, family))
     print(json.dumps(case.request))
     result, request = scoring.priced(case.request), case.defined
     print(result.model_dump_json(include={"samples", "method", "time_steps", "step_bias", "stop_reason", "warnings"}))
+    allowed = scoring.allowances(case)
     farthest = 0.0
     for reference in references.every_reference(request, effort):
-        for score in scoring.scores(request, result, reference):
+        for score in scoring.scores(request, result, reference, allowed):
             farthest = max(farthest, score.z)
             print(
                 f"{score.name:5} {score.asset}  {score.value:16.9g} ± {score.standard_error:<8.2g}"
@@ -70,17 +72,19 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--requests", type=int, default=3000)
     parser.add_argument("--start", type=int, default=0, help="the first request's number")
+    parser.add_argument("--family", choices=FAMILIES, help="draw every request from this one")
     parser.add_argument("--only", type=int, metavar="NUMBER", help="show one request beside each of its references")
     parser.add_argument("--effort", type=float, default=1.0, help="with --only, simulate this many times as long")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--json", type=Path, metavar="FILE", help="save every request with its scored values")
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
     arguments = parser.parse_args()
+    family = FAMILIES.get(arguments.family)
     if arguments.only is not None:
-        return explain(arguments.seed, arguments.only, arguments.effort)
+        return explain(arguments.seed, family, arguments.only, arguments.effort)
 
     outcomes, numbers = [], range(arguments.start, arguments.start + arguments.requests)
-    for outcome in audit(arguments.seed, numbers, arguments.processes):
+    for outcome in audit(arguments.seed, family, numbers, arguments.processes):
         outcomes.append(outcome)
         for line in report.findings([outcome]):
             print(line, flush=True)

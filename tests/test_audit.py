@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import exact_prices
 from benchmarks.auditing import generator, references, report, scoring
+from benchmarks.auditing.generator import fits, gaps, general, last_days
+from benchmarks.auditing.generator.cases import Case
 from benchmarks.auditing.references import simulation
 from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
 from stratprice.engine.request import parse_request
@@ -38,7 +40,7 @@ def estimates(model, terms, greeks=()):
 
 
 def cases_with_a_formula(wanted, early=False):
-    cases = (generator.case(SEED, number) for number in range(100 * wanted))
+    cases = (generator.case(SEED, number, general.any_request) for number in range(100 * wanted))
     trades = ((case, Trade.of(case.defined)) for case in cases)
     fitting = (case for case, trade in trades if trade.is_early == early and references.formulas_for(trade))
     found = list(islice(fitting, wanted))
@@ -197,12 +199,13 @@ def test_a_kept_reference_comes_back_the_same(tmp_path):
 
 def test_requests_are_valid_and_depend_on_seed_and_number_alone():
     cases = [generator.case(SEED, number) for number in range(150)]
-    for case in cases:
+    aimed = [generator.case(SEED, number, family) for family in generator.FAMILIES for number in range(8)]
+    for case in cases + aimed:
         parse_request(json.loads(json.dumps(case.request)))
     assert generator.case(SEED, 40) == cases[40] != generator.case(SEED + 1, 40)
 
 
-PLAIN = generator.Case(
+PLAIN = Case(
     number=0,
     ordinary=True,
     request={
@@ -259,6 +262,36 @@ def test_a_warning_is_no_way_to_pass(code, excused):
     outcomes = [planted(lambda result: wrong_price(result) | {"warnings": [Caution(code=code, message="")]})]
     assert bool(list(report.findings(outcomes))) != excused
     assert any("carry a warning" in miss for miss in report.misses(outcomes))
+
+
+def test_no_warning_excuses_the_default_method_on_a_rare_branch():
+    case = PLAIN._replace(family="rare branches", request=PLAIN.request | {"method": {"type": "auto"}})
+    result = scoring.priced(case.request)
+    wrong = result.model_copy(update={"price": 0.0, "warnings": [Caution(code="error_uncertain", message="")]})
+    assert list(report.findings([scoring.audited(case, price=lambda _: wrong)]))
+
+
+@pytest.mark.parametrize(("allowances", "is_found"), [(0.5, False), (8, True)])
+@pytest.mark.parametrize("family", [fits.flat_wing, fits.quoted_point])
+def test_a_fit_that_misses_the_known_model_is_a_finding(family, allowances, is_found):
+    case = generator.case(SEED, 0, family)
+    missed = Trade(case.plain, {}).under({"volatility": allowances * case.allowance}).model
+    outcome = scoring.audited(case, price=lambda request: scoring.priced(request | {"model": missed}))
+    assert bool(list(report.findings([outcome]))) == is_found
+
+
+def test_giving_up_days_from_expiry_is_a_finding():
+    case = generator.case(SEED, 0, last_days.theta_in_the_money)
+    cut_short = scoring.audited(case, price=lambda request: scoring.priced(request | {"stop": {"max_samples": 4096}}))
+    assert "gave up" in next(report.findings([cut_short]))
+
+
+@pytest.mark.parametrize("family", [gaps.rare_branch, last_days.gamma_at_the_peak])
+def test_a_request_of_an_aimed_family_is_priced_and_scored(family):
+    case = generator.case(SEED, 1, family)
+    outcome = scoring.audited(case)
+    assert outcome.failure is None
+    assert {score.name for score in outcome.scores} >= {"price", *case.request.get("greeks", [])}
 
 
 def test_a_crash_is_a_finding():

@@ -9,4 +9,7 @@ To add a kind of option or a market feature:
    simulation. Name its new fields in `references.UNDERSTOOD` only once the formulas read them too.
 3. If it has a formula, add a row to `references.FORMULAS`. Its Greeks and its errors follow from its price.
    Early exercise and scenarios are drawn only where there is a formula.
+
+To aim at a kind of fault, write a function from the dice to a case, and add it to `generator.FAMILIES`.
+`audit.py --family NAME` then draws from it alone.
 """

@@ -53,8 +53,8 @@ def summary(outcomes):
     warned = sum(outcome.is_warned for outcome in outcomes)
     worst = max((score.z for score in unwarned(outcomes) if score.name == "price"), default=0.0)
     return [
-        f"Of {len(outcomes):,} requests, {sum(bool(outcome.failure) for outcome in outcomes)} crashed or were refused, "
-        f"and {warned} are left out for a warning about the price or its error.",
+        f"Of {len(outcomes):,} requests, {sum(bool(outcome.failure) for outcome in outcomes)} crashed, gave up or "
+        f"were refused, and {warned} are left out for a warning about the price or its error.",
         f"{sum(outcome.unscored for outcome in outcomes)} Greeks have no reference.",
         f"The farthest price is {worst:.3g} standard errors out.",
         f"Of the {len(ordinary):,} ordinary requests, {_ordinary_warned(outcomes):.1%} carry any warning"
@@ -89,4 +89,4 @@ def misses(outcomes):
     if (share := _ordinary_warned(outcomes)) >= MOST_WARNED:
         yield f"{share:.1%} of ordinary requests carry a warning; under {MOST_WARNED:.0%} must"
     if failed := sum(bool(outcome.failure) for outcome in outcomes):
-        yield f"{failed} valid requests crashed or were refused; none may"
+        yield f"{failed} valid requests crashed, gave up or were refused; none may"

@@ -12,6 +12,7 @@ from stratprice.fields.errors import PricingError, RequestError
 from stratprice.pricing.calibrate import calibrate
 
 from . import references
+from .generator.cases import LAST_DAYS
 from .generator.desks import FITTED
 from .references.trade import GREEKS, PRICE, Trade
 
@@ -20,6 +21,8 @@ from .references.trade import GREEKS, PRICE, Trade
 ROUNDING = 1e-13
 # A Greek divides that rounding by its bump, which is taken as this share of a typical move.
 BUMP = 1e-3
+# A run that misses its goal still claims that its error bar holds, and so does one on a doubtful fit.
+NO_EXCUSES = ("goal_not_reached", "exercise_gap", "arbitrage", "poor_fit")
 
 
 class Score(NamedTuple):
@@ -32,15 +35,17 @@ class Score(NamedTuple):
     reference: float
     reference_error: float
     floor: float
+    allowance: float  # For a fit to a known model.
 
     @property
     def z(self):
-        return abs(self.value - self.reference) / math.hypot(self.standard_error, self.reference_error, self.floor)
+        distance = max(abs(self.value - self.reference) - self.allowance, 0.0)
+        return distance / math.hypot(self.standard_error, self.reference_error, self.floor)
 
     @property
     def is_powerful(self):
         """Whether the reference is the more precise of the two."""
-        return self.reference_error < max(self.standard_error, self.floor)
+        return self.reference_error + self.allowance < max(self.standard_error, self.floor)
 
 
 class Outcome(NamedTuple):
@@ -55,11 +60,12 @@ class Outcome(NamedTuple):
     warnings: list[str]
     failure: str | None
     seconds: float  # The product's.
+    is_strict: bool
 
     @property
     def is_warned(self):
-        """A run that misses its goal still claims that its error bar holds, and so does one on a doubtful fit."""
-        return any(code not in ("goal_not_reached", "exercise_gap", "arbitrage", "poor_fit") for code in self.warnings)
+        """Whether a warning excuses its values."""
+        return not self.is_strict and any(code not in NO_EXCUSES for code in self.warnings)
 
 
 def priced(request):
@@ -80,13 +86,35 @@ def _reported(result, quantity):
     return float(value[quantity.asset]), float(error[quantity.asset])
 
 
-def scores(request, result, reference):
+def allowances(case, cache_folder=None):
+    """How far each true value moves if the known model's volatilities all rise by the case's allowance."""
+    if not case.allowance:
+        return {}
+    raised = Trade(case.plain, {}).under({"volatility": case.allowance}).model
+    before = references.reference(case.defined, cache_folder).estimates
+    after = references.reference(case.defined | {"model": raised}, cache_folder).estimates
+    return {quantity: float(abs(after[quantity].value - before[quantity].value)) for quantity in before.keys() & after}
+
+
+def scores(request, result, reference, allowed):
     trade = Trade.of(request)
     return [
-        Score(*quantity, *_reported(result, quantity), *map(float, estimate), ROUNDING * trade.size(quantity, BUMP))
+        Score(
+            *quantity,
+            *_reported(result, quantity),
+            *map(float, estimate),
+            floor=ROUNDING * trade.size(quantity, BUMP),
+            allowance=allowed.get(quantity, 0.0),
+        )
         for quantity, estimate in reference.estimates.items()
         if quantity.name in ("price", "scenario", *GREEKS) or result.statistics  # A script has none.
     ]
+
+
+def _option_family(trade):
+    if trade.is_on_returns:
+        return f"returns, {trade.option['rule'].replace('_', ' ')}"
+    return trade.option["type"] + ", geometric" * ("average" in trade.option) + ", floating" * trade.floating
 
 
 def _barrier_family(terms):
@@ -106,39 +134,49 @@ def _market_data(model, trade):
 
 
 def families(case, reference):
-    model, option, method = (case.defined[part] for part in ("model", "option", "method"))
-    trade = Trade.of(case.defined) if option["type"] == "autocallable" else Trade(model, option)
+    option, method = case.defined["option"], case.request["method"]
+    model = case.defined["model"] | {"type": case.request["model"]["type"]}
+    settled = Trade.of({"model": model, "option": option})
+    trade = settled if option["type"] == "autocallable" else Trade(model, option)
     on_curves = any(
         isinstance(x, dict) for field in ("rate", "dividend_yield", "volatility") for x in trade.each(field)
     )
     basket = "spread" if trade.weights.min() < 0 else trade.basket
     steps = "given" if "time_steps" in model else "chosen"
     return {
+        "drawn as": case.family,
         "request": "ordinary" if case.ordinary else "awkward",
         "model": model["type"] + ", curves" * (on_curves and model["type"] == "black_scholes"),
         "market data": _market_data(case.request["model"], trade),
-        "option": option["type"] + ", geometric" * ("average" in option) + ", floating" * trade.floating,
+        "option": _option_family(trade),
         "written as": "a script" if case.typed else "typed",
         "underlying": basket if trade.assets > 1 else "one asset",
         "barrier": _barrier_family(option.get("barrier", option.get("knock_in"))),
         "method": method["type"],
         "drift": method.get("drift", "not named"),
-        "time steps": steps if Trade.of(case.defined).needs_steps else "not needed",
+        "time steps": steps if settled.needs_steps else "not needed",
         "reference": reference.kind,
     }
 
 
 def with_its_fit(case):
-    """Where there are quotes, the references value the model that the product says it has fitted."""
-    if "implied" not in case.request["model"]:
+    """Where quotes are of no known model, the references value the one that the product says it has fitted."""
+    if "implied" not in case.request["model"] or case.allowance:
         return case
     fitted = calibrate(case.request["model"]).model
     return case._replace(plain=case.plain | {name: fitted[name] for name in FITTED if name in fitted})
 
 
+def _gave_up(case, result):
+    """Days from expiry, a wide error is a fault too: the goals are in easy reach, and most of the budget is left."""
+    is_short = result.stop_reason != "error_reached" and case.family == LAST_DAYS
+    return is_short and result.samples < case.request["stop"]["max_samples"] / 2
+
+
 def audited(case, cache_folder=None, price=priced):
     case = with_its_fit(case)
     reference = references.reference(case.defined, cache_folder)
+    allowed = allowances(case, cache_folder)
     found, warnings, failure, start = [], [], None, time.process_time()
     try:
         result = price(case.request)
@@ -149,7 +187,10 @@ def audited(case, cache_folder=None, price=priced):
     except Exception as error:  # A crash is a finding, and must not end the search.
         failure = f"crashed: {error!r}"
     else:
-        found, warnings = scores(case.defined, result, reference), [warning.code for warning in result.warnings]
+        found = scores(case.defined, result, reference, allowed)
+        warnings = [warning.code for warning in result.warnings]
+        if _gave_up(case, result):
+            failure = f"gave up after {result.samples:,} samples"
     seconds = time.process_time() - start
     unscored = len({*Trade.of(case.defined).quantities(case.request.get("greeks", []))} - reference.estimates.keys())
-    return Outcome(*case[:3], families(case, reference), found, unscored, warnings, failure, seconds)
+    return Outcome(*case[:3], families(case, reference), found, unscored, warnings, failure, seconds, case.is_strict)

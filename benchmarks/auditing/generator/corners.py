@@ -14,7 +14,7 @@ def _market(dice, draw, *days):
     return draw(dice, days * DAY), days
 
 
-def _vanilla(dice, underlying, side, strike):
+def vanilla(dice, underlying, side, strike):
     terms = {"put_call": "call" if side > 0 else "put", "strike": strike, **underlying.terms}
     kind = dice.one_of(options.european, options.european, options.digital)
     return kind(dice, underlying, terms) | terms
@@ -31,7 +31,7 @@ def offsetting_assets(dice):
     # What U comes to if one asset rises that far, and the others follow by their correlation.
     moves = dice.between(2, 4.5) * underlying.deviations * underlying.trade.correlation[0]
     strike = underlying.trade.underlying(underlying.trade.spots * np.exp(moves))
-    return model, _vanilla(dice, underlying, 1, rounded(strike))
+    return model, vanilla(dice, underlying, 1, rounded(strike))
 
 
 def light_asset(dice):
@@ -40,7 +40,7 @@ def light_asset(dice):
     heavy, light = len(model["spot"]) - 1, dice.log_between(1e-3, 0.05)
     model["volatility"] = [dice.between(0.05, 0.2) for _ in range(heavy)] + [dice.between(0.7, 1.25)]
     underlying = options.Underlying(dice, model, days, {"weights": [rounded(1 / heavy)] * heavy + [light]})
-    return model, _vanilla(dice, underlying, dice.one_of(1, 1, -1), underlying.level(dice.between(-1, 3)))
+    return model, vanilla(dice, underlying, dice.one_of(1, 1, -1), underlying.level(dice.between(-1, 3)))
 
 
 def capped_on_dates(dice):
@@ -61,7 +61,7 @@ def far_barrier(dice):
     """A payoff that is common and nearly constant, with a rare part behind the barrier."""
     model, days = _market(dice, dice.one_of(*[markets.black_scholes] * 3, markets.local_volatility, markets.cir))
     underlying, direction = options.Underlying(dice, model, days), dice.sign()
-    option = _vanilla(dice, underlying, dice.sign(), underlying.level(dice.between(-1, 1)))
+    option = vanilla(dice, underlying, dice.sign(), underlying.level(dice.between(-1, 1)))
     barrier = {
         "type": f"{'up' if direction > 0 else 'down'}_and_{dice.one_of('in', 'out')}",
         "level": underlying.level(direction * dice.between(1.5, 5)),
@@ -74,7 +74,7 @@ def variance_gamma_peak(dice):
     """Days to go, and a strike beside the spike of the density."""
     model, days = _market(dice, markets.variance_gamma, 2, 5, 9, 14, 30)
     underlying = options.Underlying(dice, model, days)
-    return model, _vanilla(dice, underlying, dice.sign(), options.beside_the_peak(dice, underlying))
+    return model, vanilla(dice, underlying, dice.sign(), options.beside_the_peak(dice, underlying))
 
 
 # Each is drawn in proportion to its number.

@@ -1,9 +1,10 @@
 """Market data as a desk has it. Dividends and quanto change a model; the rest only spell it in another way."""
 
-import numpy as np
-from scipy import optimize, special
+from functools import partial
 
-from ..references import terminal
+import numpy as np
+
+from ..references import smiles
 from ..references.trade import GREEKS, SAME_DATE, Trade, accumulated
 from . import markets
 from .dice import DAY, rounded
@@ -54,7 +55,7 @@ def _as_discount_factors(curve):
     return {"times": times, "discount_factors": np.exp(-accumulated(curve, times)).tolist()}
 
 
-def _forward(trade, asset, time):
+def forward(trade, asset, time):
     """The price's mean in its own currency, if no dividend could take it below 0."""
     quantos = [quanto and quanto | {"correlation": 0.0} for quanto in trade.each("quanto", None)]
     own = Trade(trade.model | {"quanto": quantos}, trade.option)
@@ -65,34 +66,28 @@ def _forward(trade, asset, time):
 
 def _as_forwards(trade):
     times = map(_times_of, trade.each("dividend_yield"))
-    return [{"times": own, "values": [_forward(trade, k, time) for time in own]} for k, own in enumerate(times)]
+    return [{"times": own, "values": [forward(trade, k, time) for time in own]} for k, own in enumerate(times)]
 
 
-def _black_volatility(price, forward, strike, time):
-    def excess(deviation):
-        d1 = np.log(forward / strike) / deviation + deviation / 2
-        return forward * special.ndtr(d1) - strike * special.ndtr(d1 - deviation) - price
-
-    return optimize.brentq(excess, 1e-4, 5) / np.sqrt(time)
+def heston_smile(dice, variance):
+    dynamics = {"v0": variance, "theta": variance * dice.between(0.8, 1.3), "kappa": dice.between(1, 3)}
+    dynamics |= {"sigma": variance**0.5 * dice.between(1, 2.5), "rho": dice.between(-0.7, -0.2)}
+    return partial(smiles.heston, dynamics)
 
 
 def _quotes(dice, trade, asset):
     """A Heston model's, which have no arbitrage, unless noise is added."""
     variance, spot = float(trade.volatilities[asset]) ** 2, float(trade.spots[asset])
-    dynamics = {"v0": variance, "theta": variance * dice.between(0.8, 1.3), "kappa": dice.between(1, 3)}
-    dynamics |= {"sigma": variance**0.5 * dice.between(1, 2.5), "rho": dice.between(-0.7, -0.2)}
-    source = {"type": "heston", "spot": 1.0, "rate": 0.0, **dynamics}
+    smile = heston_smile(dice, variance)
     times = sorted(trade.maturity * share for share in dice.some_of([0.25, 0.5, 0.8, 1.0, 1.5], dice.whole(2, 4)))
     strikes = spot * np.exp(np.linspace(-1.2, 0.8, dice.one_of(3, 5, 7)) * np.sqrt(variance * trade.maturity))
     noise, gaps = 0.02 * dice.awkward(0.4), 0.3 * dice.awkward(0.4)
 
     def quote(time, strike):
-        moneyness = strike / _forward(trade, asset, time)
+        moneyness = strike / forward(trade, asset, time)
         if dice.chance(gaps) or abs(np.log(moneyness)) > 2.5 * np.sqrt(variance * time):
             return None
-        call = Trade(source, {"type": "european", "put_call": "call", "strike": moneyness, "maturity": time})
-        volatility = _black_volatility(terminal.price(call, False), 1.0, moneyness, time)
-        return rounded(volatility * (1 + dice.between(-noise, noise)), 5)
+        return rounded(smile(moneyness, time) * (1 + dice.between(-noise, noise)), 5)
 
     values = [[quote(time, strike) for strike in strikes] for time in times]
     return {"times": times, "strikes": strikes.tolist(), "values": values}
@@ -103,7 +98,7 @@ def respelled(dice, trade):
     model, several = trade.model, isinstance(trade.model["spot"], list)
     if dice.chance(0.06):
         model = model | {"rate": _as_discount_factors(model["rate"])}
-    keeps_value = all(_forward(trade, k, 1.5 * trade.maturity) > spot / 2 for k, spot in enumerate(trade.spots))
+    keeps_value = all(forward(trade, k, 1.5 * trade.maturity) > spot / 2 for k, spot in enumerate(trade.spots))
     if model["type"] in ("heston", "local_volatility") and keeps_value and dice.chance(0.25):
         quotes = [_quotes(dice, trade, asset) for asset in range(trade.assets)]
         has_quotes = all(np.isfinite(np.array(each["values"], float)).sum() > 5 for each in quotes)

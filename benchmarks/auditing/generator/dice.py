@@ -15,6 +15,7 @@ class Dice:
 
     def __init__(self, seed, number):
         self._rng = np.random.default_rng([seed, number])
+        self.number = number
         self.ordinary = self.chance(0.5)
 
     def chance(self, probability):

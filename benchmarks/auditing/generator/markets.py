@@ -14,7 +14,7 @@ def _tenors(dice):
     return np.sort(days) * DAY
 
 
-def _curve(times, forwards, power=1):
+def curve(times, forwards, power=1):
     """Built from its forward values, so that σ²t rises."""
     values = (np.cumsum(np.power(forwards, power) * np.diff(times, prepend=0)) / times) ** (1 / power)
     return {"times": times.tolist(), "values": [rounded(value) for value in values]}
@@ -25,7 +25,7 @@ def rate(dice, curved):
     if not (curved and dice.chance(0.6)):
         return dice.one_of(level, level, level, level, 0.0)
     times, spread = _tenors(dice), 0.01 if dice.ordinary else 0.04
-    return _curve(times, [level + dice.between(-spread, spread) for _ in times])
+    return curve(times, [level + dice.between(-spread, spread) for _ in times])
 
 
 def _volatility_level(dice, maturity):
@@ -38,7 +38,7 @@ def _volatility(dice, maturity, curved):
     if not (curved and dice.chance(0.7)):
         return level
     times, most = _tenors(dice), 1.2 if dice.ordinary else 1.5
-    return _curve(times, [level * dice.log_between(1 / most, most) for _ in times], power=2)
+    return curve(times, [level * dice.log_between(1 / most, most) for _ in times], power=2)
 
 
 def _spot(dice):

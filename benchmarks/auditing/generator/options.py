@@ -53,13 +53,13 @@ class Underlying:
         """That many standard deviations from the spot."""
         if self.is_spread:
             return rounded(self.spot + distance * self.deviation, 6)
-        return _geometric_level(self.spot, distance * self.deviation / self.spot)
+        return geometric_level(self.spot, distance * self.deviation / self.spot)
 
     def own_levels(self, distance):
-        return [_geometric_level(*pair) for pair in zip(self.trade.spots, distance * self.deviations, strict=True)]
+        return [geometric_level(*pair) for pair in zip(self.trade.spots, distance * self.deviations, strict=True)]
 
 
-def _geometric_level(spot, log_distance):
+def geometric_level(spot, log_distance):
     return rounded(spot * np.clip(np.exp(log_distance), 1 / FARTHEST, FARTHEST), 7)
 
 

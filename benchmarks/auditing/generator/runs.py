@@ -27,6 +27,8 @@ LEAST_SAMPLES, MOST_SAMPLES = 2**14, 2**20
 PILOT_PATHS, PILOT_STEPS = 2000, 8
 # With early exercise, the rule's pilot and the dual's inner paths count too.
 EARLY_SAMPLES = 2**20
+# An ordinary contract pays something other than its usual amount on at least this share of paths.
+LEAST_ORDINARY_SHARE = 0.05
 
 
 def _drift(dice):
@@ -107,9 +109,7 @@ def _surely_has_two_draws(trade):
     return trade.option["type"] != "rebate" and (len(dates) > 1 or trade.assets > 1)
 
 
-def method(dice, trade, samples):
-    if dice.chance(0.5):
-        return {"type": "auto"}
+def named_method(dice, trade, samples):
     kind = dice.weighted(METHODS)
     variant = kind(dice)
     # More directions than draws are refused.
@@ -122,6 +122,12 @@ def pilot(trade):
     if trade.is_early:
         trade = replace(trade, option=trade.option | {"type": "european", "exercise": None})
     return simulation.sample(trade, PILOT_PATHS, seed=0, steps=PILOT_STEPS)
+
+
+def is_fit_for(dice, payoffs):
+    """Whether a contract with these payoffs on a pilot may be this request's."""
+    lively = np.abs(payoffs - np.median(payoffs)) > 0.1 * payoffs.std() + 1e-9
+    return not dice.ordinary or lively.mean() >= LEAST_ORDINARY_SHARE
 
 
 def _plain_half_width(deviation, samples):
@@ -177,3 +183,20 @@ def awkward_stop(dice, trade, payoffs, samples):
     if abs(payoffs.mean()) > 3 * half_width:
         goals.append({"rel_error": rounded(half_width / abs(payoffs.mean()), 1)})
     return dice.one_of(*goals) | {"max_samples": samples}
+
+
+def risks(greeks, scenarios):
+    return {name: value for name, value in {"greeks": greeks, "scenarios": scenarios}.items() if value}
+
+
+def settings(dice, trade, payoffs, greeks, scenarios, scripted=False):
+    """A request's fields besides its model, its option and its seed."""
+    samples = budget(trade, greeks, scenarios)
+    method = {"type": "auto"} if dice.chance(0.5) else named_method(dice, trade, samples)
+    if trade.is_early:
+        stop = early_stop(dice, trade, payoffs)
+    elif dice.ordinary:
+        stop = ordinary_stop(dice, trade, method, greeks, payoffs, samples, scripted)
+    else:
+        stop = awkward_stop(dice, trade, payoffs, samples)
+    return {"method": method, "stop": stop} | risks(greeks, scenarios)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from ..references.trade import Quantity
+from ..references.trade import GREEKS, Quantity
 from .dice import rounded
 
+# Of the contracts that have a formula.
+SHARE = 0.25
 # Of the spot. Beyond them a shift would look like a slip of unit, or leave no price.
 LOWEST, HIGHEST = -0.6, 0.9
 
@@ -35,7 +37,7 @@ def _rate(dice, trade):
 SHIFTS = {"spot": ("delta", _spot), "volatility": ("vega", _volatility), "rate": ("rho", _rate)}
 
 
-def scenarios(dice, trade, movable):
+def scenarios(dice, trade, movable=GREEKS):
     """`movable` are the Greeks whose moves the references understand."""
     fields = [field for field, (greek, _) in SHIFTS.items() if greek in movable]
     chosen = [dice.some_of(fields, dice.one_of(1, 1, 3)) for _ in range(dice.whole(1, 2) * bool(fields))]

@@ -21,6 +21,7 @@ from . import (
     free_boundary,
     geometric,
     lattices,
+    returns,
     simulation,
     terminal,
     walks,
@@ -152,6 +153,7 @@ FORMULAS = [
     Formula("Crank-Nicolson", _is_diffusion, crank_nicolson.estimates),
     Formula("free boundary", _has_free_boundary, free_boundary.estimates, ("exercise", "dividends", "quanto")),
     Formula("Fourier lattice", _fits_a_lattice, lattices.estimates, ("exercise", "dividends")),
+    Formula("independent returns", lambda trade: trade.is_on_returns, _differenced(returns.price), returns.FIELDS),
 ]
 
 
@@ -192,7 +194,7 @@ def every_reference(request, effort=1.0):
         yield Reference(
             formula.kind, found | dict(_changes(formula, trade, request.get("scenarios", []), found[PRICE]))
         )
-    if not trade.is_early:
+    if not (trade.is_early or trade.is_on_returns):
         yield Reference(SIMULATION, simulation.estimates(trade, greeks, int(_digest(request), 16), effort))
 
 

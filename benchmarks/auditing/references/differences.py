@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from . import returns
 from .quadrature import log_level
 from .terminal import variance_gamma_peak
 from .trade import PRICE, Estimate
@@ -39,6 +40,8 @@ def _clearance(trade):
     """The distance from the variance gamma peak to a strike or a level, in standard deviations, up to 1."""
     if trade.model["type"] != "variance_gamma" or trade.option["type"] == "rebate":
         return 1.0
+    if trade.is_on_returns:
+        return min(returns.clearance(trade), 1.0)
     levels = [trade.option["strike"], *([trade.barrier.level] if trade.barrier else [])]
     distance = min(abs(log_level(level) - variance_gamma_peak(trade)) for level in levels)
     return min(distance / (trade.volatilities[0] * np.sqrt(trade.maturity)), 1.0)

@@ -65,24 +65,34 @@ def black_scholes_law(trade, fine):
     return lambda low, high: lognormal_moments(_log_forward(trade) - variance / 2, np.sqrt(variance), low, high)
 
 
+def clock_drift(model):
+    """What a year adds to the log price under variance gamma, so that the clock leaves the forward as it is."""
+    return np.log1p(-model["nu"] * (model["theta"] + model["sigma"] ** 2 / 2)) / model["nu"]
+
+
 def variance_gamma_peak(trade):
     """The log price at maturity if the clock has not moved. The density has a cusp or a pole there."""
-    sigma, nu, theta = (trade.model[name] for name in ("sigma", "nu", "theta"))
-    return _log_forward(trade) + trade.maturity * np.log1p(-nu * (theta + sigma**2 / 2)) / nu
+    return _log_forward(trade) + trade.maturity * clock_drift(trade.model)
 
 
-def variance_gamma_law(trade, fine):
-    """Black's formula given the clock G, integrated over log(G / ν)."""
-    sigma, nu, theta = (trade.model[name] for name in ("sigma", "nu", "theta"))
-    shape, negligible = trade.maturity / nu, 1e-24
+def gamma_clock(model, years, fine):
+    """Nodes and masses for the clock G after so many years, by a quadrature over log(G / ν)."""
+    sigma, nu, theta = (model[name] for name in ("sigma", "nu", "theta"))
+    shape, negligible = years / nu, 1e-24
     least = max(special.gammaincinv(shape, negligible), negligible)
     # Weighted by the price, the clock's tail decays more slowly.
     most = special.gammainccinv(shape, negligible) / min(1 - nu * (theta + sigma**2 / 2), 1.0)
     logs, weights = gauss_legendre(np.log(least), np.log(most), 0.25 / np.sqrt(1 + shape), fine)
     masses = weights * np.exp(shape * logs - np.exp(logs) - special.gammaln(shape))
     # A short clock has real mass even below the least node, where the price no longer moves.
-    clock, masses = nu * np.append(0.0, np.exp(logs)), np.append(special.gammainc(shape, least), masses)
-    means, deviations = variance_gamma_peak(trade) + theta * clock, sigma * np.sqrt(clock)
+    return nu * np.append(0.0, np.exp(logs)), np.append(special.gammainc(shape, least), masses)
+
+
+def variance_gamma_law(trade, fine):
+    """Black's formula given the clock."""
+    clock, masses = gamma_clock(trade.model, trade.maturity, fine)
+    means = variance_gamma_peak(trade) + trade.model["theta"] * clock
+    deviations = trade.model["sigma"] * np.sqrt(clock)
     return lambda low, high: np.array(lognormal_moments(means, deviations, low, high)) @ masses
 
 

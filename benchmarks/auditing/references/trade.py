@@ -263,6 +263,11 @@ class Trade:
         return self.option["type"] == "autocallable"
 
     @property
+    def is_on_returns(self):
+        """A type of the audit's own, which returns.py defines."""
+        return self.option["type"] == "returns"
+
+    @property
     def is_early(self):
         return self.option["type"] in ("bermudan", "american")
 
@@ -326,6 +331,8 @@ class Trade:
         """The size of the amounts of which the payoff is a difference."""
         if self.is_note:
             return self.option.get("notional", 1.0)
+        if self.is_on_returns:
+            return abs(self.option["amount"]) + self.option["sure"] + self.option.get("strike", 0.0)
         rebate = self.barrier.rebate if self.barrier else 0.0
         if self.option["type"] in ("digital", "rebate") and self.option.get("pays") != "asset":
             return (self.option.get("cash", 1.0) + rebate) or 1.0
