@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pages
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 
 CONTRACTS = Path(__file__).parent.parent / "tests" / "stratprice" / "published_prices.json"
@@ -40,7 +40,7 @@ def seconds_to_goal(request, patience):
     That suits the other methods, whose errors all fall as the root of their iterations. `auto`'s may fall faster.
     """
     began, set_up = time.process_time(), None
-    run = Run(parse_request(request), threads=lambda: 1)
+    run = Pricing(parse_request(request), threads=lambda: 1)
     while (iteration := run.step()) is not None:
         seconds = time.process_time() - began
         set_up = set_up or seconds

@@ -18,9 +18,9 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks import pages
-from stratprice.engine.cores import all_cores
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.cores import all_cores
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 from tests.launcher import COMMAND, Redis, Service
 from tests.workloads import CONTRACT
@@ -47,7 +47,7 @@ def start_bare_process():
 
 
 def price_bare(numbered):
-    run = Run(parse_request({"model": MARKET, "option": numbered[1], "seed": numbered[0]}), threads=lambda: 1)
+    run = Pricing(parse_request({"model": MARKET, "option": numbered[1], "seed": numbered[0]}), threads=lambda: 1)
     while run.step():
         pass
     return run.result().price

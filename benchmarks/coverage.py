@@ -16,8 +16,8 @@ from functools import partial
 
 from benchmarks import exact_prices, pages
 from benchmarks import paper_contracts as papers
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.known_prices import AWKWARD, NOTES, STEPPED
 
 SEEDS, LEAST_SHARE = 1000, 0.93
@@ -137,7 +137,7 @@ def rows():
 
 
 def interval(request, seed):
-    run = Run(parse_request(request | {"seed": seed}), threads=lambda: 1)
+    run = Pricing(parse_request(request | {"seed": seed}), threads=lambda: 1)
     while run.step() is not None:
         pass
     return run.result().confidence_interval or (math.inf, math.inf)

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
 from benchmarks.stepped import rounded, seconds_to_goal, unit
-from stratprice.engine.cores import all_cores
+from stratprice.tasks.cores import all_cores
 from stratprice.warmup import warm_up
 from tests.stratprice import quantlib_formulas
 from tests.stratprice.contracts import black_scholes, option

@@ -10,7 +10,7 @@ import time
 from collections import Counter
 
 from stratprice import RequestError
-from stratprice.engine.request import parse_request
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import black_scholes
 from tests.stratprice.random_scripts import TERMS, mangled
 

@@ -15,8 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 from tests.launcher import Redis, Service, Workers, until
 from tests.workloads import ENDLESS, iterating, iterations_lasting
@@ -81,7 +81,7 @@ def start_bare_process():
 
 
 def price_on_one_thread(request):
-    run = Run(parse_request(request), threads=lambda: 1)
+    run = Pricing(parse_request(request), threads=lambda: 1)
     while not run.finished:
         run.step()
     return run.result().seconds

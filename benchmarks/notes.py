@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks import pages
 from benchmarks.stepped import rounded, seconds_to_goal, unit
 from stratprice import RequestError
-from stratprice.engine.request import parse_request
-from stratprice.problems.problem import Problem
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 from tests.stratprice.contracts import barrier, black_scholes, option
 from tests.stratprice.known_prices import NOTES
@@ -89,7 +89,8 @@ def units_to_goals():
 def script_over_typed(model, typed, code):
     """The ratio of their times on one block of draws: with the path, and for the payoff alone."""
     trades = (
-        parse_request({"model": model, "option": terms}).trade() for terms in ({"type": "script", "code": code}, typed)
+        parse_request({"model": model, "option": terms}).valuation().trade
+        for terms in ({"type": "script", "code": code}, typed)
     )
     problems = [Problem(trade, trade.timeline()) for trade in trades]
     draws = np.random.default_rng(0).standard_normal((problems[0].dimension, problems[0].width))

@@ -123,10 +123,10 @@ def measure_peer(race):
 
 def our_engine(request, samples, seed):
     """Everything that a job costs a warm worker's core: validation, set-up, pilots and sampling."""
-    from stratprice.engine.request import parse_request
-    from stratprice.engine.run import Run
+    from stratprice.tasks.price import Pricing
+    from stratprice.tasks.request import parse_request
 
-    run = Run(parse_request({**request, "stop": {"max_samples": samples}, "seed": seed}), threads=lambda: 1)
+    run = Pricing(parse_request({**request, "stop": {"max_samples": samples}, "seed": seed}), threads=lambda: 1)
     while run.step():
         pass
     return run.result().price

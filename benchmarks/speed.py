@@ -14,8 +14,8 @@ import pages
 import paper_contracts as papers
 import QuantLib as ql
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 
 ASIAN = papers.asian_64(50)
@@ -35,13 +35,13 @@ DAILY_BARRIER = papers.call(
 # A process of its own: it loads the kernels, waits for the word to start, and prints its seconds and peak memory.
 CHILD = """
 import json, sys, time
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.request import parse_request
+from stratprice.tasks.price import Pricing
 request, threads = json.loads(sys.argv[1]), lambda: int(sys.argv[2])
-warming = Run(parse_request(request | {"stop": {"max_iterations": 3}}), threads=threads)
+warming = Pricing(parse_request(request | {"stop": {"max_iterations": 3}}), threads=threads)
 while warming.step(): pass
 del warming
-run = Run(parse_request(request), threads=threads)
+run = Pricing(parse_request(request), threads=threads)
 print(flush=True), input()
 began = time.perf_counter()
 while run.step(): pass
@@ -66,7 +66,7 @@ def in_processes(request, processes=1, threads=1):
 def seconds_per_sample(request, method, iterations):
     """For each phase, the fastest of its iterations after the first, which holds the set-up."""
     stop = {"max_iterations": iterations}
-    run, fastest = Run(parse_request(request | {"method": method, "stop": stop, "seed": 1}), threads=lambda: 1), {}
+    run, fastest = Pricing(parse_request(request | {"method": method, "stop": stop, "seed": 1}), threads=lambda: 1), {}
     run.step()
     while True:
         began = time.perf_counter()

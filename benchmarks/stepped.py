@@ -14,8 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages, stepped_peers
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 from tests.stratprice.contracts import SIGMAS, barrier, black_scholes, option, variance_gamma
 from tests.stratprice.known_prices import STEPPED
@@ -52,7 +52,7 @@ def seconds_to_goal(case, greeks=(), stop=None):
     times, right = [], True
     for seed in SEEDS:
         began = time.process_time()
-        run = Run(parse_request(request | {"seed": seed}), threads=lambda: 1)
+        run = Pricing(parse_request(request | {"seed": seed}), threads=lambda: 1)
         while run.step() is not None:
             pass
         result = run.result()

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import stratprice
-from stratprice.fields.schema import Spec
+from stratprice.spec.schema import Spec
 
 FILE = Path(stratprice.__file__).with_name("signatures.pyi")
 HEAD = '''"""What the request's classes accept. scripts/write_signatures.py writes this file."""
@@ -35,8 +35,13 @@ CLASSES = {name: kind for name in stratprice.__all__ if isinstance(kind := getat
 SPECS = {name: kind for name, kind in CLASSES.items() if issubclass(kind, Spec)}
 
 
+def short(module):
+    """The name that the stub imports a module under: its folder and its file."""
+    return "_".join(module.split(".")[-2:])
+
+
 def alias(name):
-    return SPECS[name].__module__.replace(".", "_")
+    return short(SPECS[name].__module__)
 
 
 def accepted(schema):
@@ -74,7 +79,7 @@ def signature(name):
 
 def stub():
     modules = sorted({kind.__module__ for kind in SPECS.values()})
-    imports = "\n".join(f"import {module} as {module.replace('.', '_')}" for module in modules)
+    imports = "\n".join(f"import {module} as {short(module)}" for module in modules)
     text = "\n".join([HEAD.format(imports=imports), *map(signature, SPECS)])
     command = [sys.executable, "-m", "ruff", "format", "--stdin-filename", FILE]
     return subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout

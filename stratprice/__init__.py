@@ -8,19 +8,8 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stratprice.books.pricing import price_book as price_book
     from stratprice.books.results import BookResult as BookResult
-    from stratprice.fields.errors import FieldError as FieldError
-    from stratprice.fields.errors import PricingError as PricingError
-    from stratprice.fields.errors import RequestError as RequestError
-    from stratprice.fields.results import Calibration as Calibration
-    from stratprice.fields.results import Iteration as Iteration
-    from stratprice.fields.results import Result as Result
-    from stratprice.pricing.books import price_book as price_book
-    from stratprice.pricing.calibrate import calibrate as calibrate
-    from stratprice.pricing.compare import Trial as Trial
-    from stratprice.pricing.compare import compare as compare
-    from stratprice.pricing.in_process import iterate as iterate
-    from stratprice.pricing.in_process import price as price
     from stratprice.remote.client import Client as Client
     from stratprice.signatures import CIR as CIR
     from stratprice.signatures import AdaptiveImportanceSampling as AdaptiveImportanceSampling
@@ -51,53 +40,66 @@ if TYPE_CHECKING:
     from stratprice.signatures import Request as Request
     from stratprice.signatures import Scenario as Scenario
     from stratprice.signatures import Script as Script
+    from stratprice.signatures import Simulation as Simulation
     from stratprice.signatures import Sobol as Sobol
     from stratprice.signatures import Stop as Stop
     from stratprice.signatures import Stratified as Stratified
     from stratprice.signatures import Surface as Surface
     from stratprice.signatures import VarianceGamma as VarianceGamma
+    from stratprice.spec.errors import FieldError as FieldError
+    from stratprice.spec.errors import PricingError as PricingError
+    from stratprice.spec.errors import RequestError as RequestError
+    from stratprice.spec.results import Calibration as Calibration
+    from stratprice.spec.results import Iteration as Iteration
+    from stratprice.spec.results import Result as Result
+    from stratprice.tasks.calibrate import calibrate as calibrate
+    from stratprice.tasks.compare import Trial as Trial
+    from stratprice.tasks.compare import compare as compare
+    from stratprice.tasks.in_process import iterate as iterate
+    from stratprice.tasks.in_process import price as price
 
     __version__: str
 
 _NAMES = {
-    "fields.errors": ["FieldError", "PricingError", "RequestError"],
-    "methods.adaptive_stratification": ["AdaptiveStratification"],
-    "methods.antithetic": ["Antithetic"],
-    "methods.auto": ["Auto"],
-    "methods.control_variates": ["ControlVariates"],
-    "methods.importance_sampling": ["AdaptiveImportanceSampling"],
-    "methods.monte_carlo": ["MonteCarlo"],
-    "methods.point_sets": ["LatinHypercube", "Sobol"],
-    "methods.stratified": ["Stratified"],
-    "models.black_scholes": ["BlackScholes"],
-    "models.cir": ["CIR"],
-    "markets.curves": ["Curve", "DiscountCurve"],
-    "markets.dividends": ["Dividend"],
-    "markets.forwards": ["Forwards"],
-    "markets.implied": ["Implied"],
-    "markets.quanto": ["Quanto"],
-    "models.heston": ["Heston"],
-    "models.local_volatility": ["LocalVolatility"],
-    "markets.surface": ["Surface"],
-    "models.variance_gamma": ["VarianceGamma"],
-    "options.asian": ["Asian"],
-    "options.autocallable": ["Autocallable", "KnockIn"],
-    "options.barrier": ["Barrier"],
-    "options.digital": ["Digital"],
-    "options.early": ["American", "Bermudan"],
-    "options.european": ["European"],
-    "options.lookback": ["Lookback"],
-    "options.script": ["Script"],
+    "spec.errors": ["FieldError", "PricingError", "RequestError"],
+    "engines.simulation.methods.adaptive_stratification": ["AdaptiveStratification"],
+    "engines.simulation.methods.antithetic": ["Antithetic"],
+    "engines.auto": ["Auto"],
+    "engines.simulation.methods.auto": ["Simulation"],
+    "engines.simulation.methods.control_variates": ["ControlVariates"],
+    "engines.simulation.methods.importance_sampling": ["AdaptiveImportanceSampling"],
+    "engines.simulation.methods.monte_carlo": ["MonteCarlo"],
+    "engines.simulation.methods.point_sets": ["LatinHypercube", "Sobol"],
+    "engines.simulation.methods.stratified": ["Stratified"],
+    "dynamics.black_scholes": ["BlackScholes"],
+    "dynamics.cir": ["CIR"],
+    "market.curves": ["Curve", "DiscountCurve"],
+    "market.dividends": ["Dividend"],
+    "market.forwards": ["Forwards"],
+    "market.implied": ["Implied"],
+    "market.quanto": ["Quanto"],
+    "dynamics.heston": ["Heston"],
+    "dynamics.local_volatility": ["LocalVolatility"],
+    "market.surface": ["Surface"],
+    "dynamics.variance_gamma": ["VarianceGamma"],
+    "contracts.asian": ["Asian"],
+    "contracts.autocallable": ["Autocallable", "KnockIn"],
+    "contracts.barrier": ["Barrier"],
+    "contracts.digital": ["Digital"],
+    "contracts.early": ["American", "Bermudan"],
+    "contracts.european": ["European"],
+    "contracts.lookback": ["Lookback"],
+    "contracts.script": ["Script"],
     "books.results": ["BookResult"],
-    "pricing.books": ["price_book"],
-    "pricing.compare": ["Trial", "compare"],
+    "books.pricing": ["price_book"],
+    "tasks.compare": ["Trial", "compare"],
     "remote.client": ["Client"],
-    "pricing.calibrate": ["calibrate"],
-    "pricing.in_process": ["iterate", "price"],
-    "engine.request": ["Request"],
-    "fields.results": ["Calibration", "Iteration", "Result"],
-    "engine.scenario": ["Scenario"],
-    "engine.stopping": ["Stop"],
+    "tasks.calibrate": ["calibrate"],
+    "tasks.in_process": ["iterate", "price"],
+    "tasks.request": ["Request"],
+    "spec.results": ["Calibration", "Iteration", "Result"],
+    "risk.scenario": ["Scenario"],
+    "spec.stop": ["Stop"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

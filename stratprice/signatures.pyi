@@ -6,36 +6,37 @@ from typing import Any, Literal, Protocol, SupportsFloat, SupportsIndex, TypeAli
 
 import numpy
 
-import stratprice.engine.request as stratprice_engine_request
-import stratprice.engine.scenario as stratprice_engine_scenario
-import stratprice.engine.stopping as stratprice_engine_stopping
-import stratprice.markets.curves as stratprice_markets_curves
-import stratprice.markets.dividends as stratprice_markets_dividends
-import stratprice.markets.forwards as stratprice_markets_forwards
-import stratprice.markets.implied as stratprice_markets_implied
-import stratprice.markets.quanto as stratprice_markets_quanto
-import stratprice.markets.surface as stratprice_markets_surface
-import stratprice.methods.adaptive_stratification as stratprice_methods_adaptive_stratification
-import stratprice.methods.antithetic as stratprice_methods_antithetic
-import stratprice.methods.auto as stratprice_methods_auto
-import stratprice.methods.control_variates as stratprice_methods_control_variates
-import stratprice.methods.importance_sampling as stratprice_methods_importance_sampling
-import stratprice.methods.monte_carlo as stratprice_methods_monte_carlo
-import stratprice.methods.point_sets as stratprice_methods_point_sets
-import stratprice.methods.stratified as stratprice_methods_stratified
-import stratprice.models.black_scholes as stratprice_models_black_scholes
-import stratprice.models.cir as stratprice_models_cir
-import stratprice.models.heston as stratprice_models_heston
-import stratprice.models.local_volatility as stratprice_models_local_volatility
-import stratprice.models.variance_gamma as stratprice_models_variance_gamma
-import stratprice.options.asian as stratprice_options_asian
-import stratprice.options.autocallable as stratprice_options_autocallable
-import stratprice.options.barrier as stratprice_options_barrier
-import stratprice.options.digital as stratprice_options_digital
-import stratprice.options.early as stratprice_options_early
-import stratprice.options.european as stratprice_options_european
-import stratprice.options.lookback as stratprice_options_lookback
-import stratprice.options.script as stratprice_options_script
+import stratprice.contracts.asian as contracts_asian
+import stratprice.contracts.autocallable as contracts_autocallable
+import stratprice.contracts.barrier as contracts_barrier
+import stratprice.contracts.digital as contracts_digital
+import stratprice.contracts.early as contracts_early
+import stratprice.contracts.european as contracts_european
+import stratprice.contracts.lookback as contracts_lookback
+import stratprice.contracts.script as contracts_script
+import stratprice.dynamics.black_scholes as dynamics_black_scholes
+import stratprice.dynamics.cir as dynamics_cir
+import stratprice.dynamics.heston as dynamics_heston
+import stratprice.dynamics.local_volatility as dynamics_local_volatility
+import stratprice.dynamics.variance_gamma as dynamics_variance_gamma
+import stratprice.engines.auto as engines_auto
+import stratprice.engines.simulation.methods.adaptive_stratification as methods_adaptive_stratification
+import stratprice.engines.simulation.methods.antithetic as methods_antithetic
+import stratprice.engines.simulation.methods.auto as methods_auto
+import stratprice.engines.simulation.methods.control_variates as methods_control_variates
+import stratprice.engines.simulation.methods.importance_sampling as methods_importance_sampling
+import stratprice.engines.simulation.methods.monte_carlo as methods_monte_carlo
+import stratprice.engines.simulation.methods.point_sets as methods_point_sets
+import stratprice.engines.simulation.methods.stratified as methods_stratified
+import stratprice.market.curves as market_curves
+import stratprice.market.dividends as market_dividends
+import stratprice.market.forwards as market_forwards
+import stratprice.market.implied as market_implied
+import stratprice.market.quanto as market_quanto
+import stratprice.market.surface as market_surface
+import stratprice.risk.scenario as risk_scenario
+import stratprice.spec.stop as spec_stop
+import stratprice.tasks.request as tasks_request
 
 class _Array(Protocol):
     def __array__(self) -> Any: ...
@@ -43,7 +44,7 @@ class _Array(Protocol):
 _Number: TypeAlias = SupportsFloat | str
 _Date: TypeAlias = datetime.date | numpy.datetime64 | datetime.timedelta | numpy.timedelta64 | str
 
-class AdaptiveImportanceSampling(stratprice_methods_importance_sampling.AdaptiveImportanceSampling):
+class AdaptiveImportanceSampling(methods_importance_sampling.AdaptiveImportanceSampling):
     def __init__(
         self,
         *,
@@ -57,7 +58,7 @@ class AdaptiveImportanceSampling(stratprice_methods_importance_sampling.Adaptive
         reduced: bool | None = ...,
     ) -> None: ...
 
-class AdaptiveStratification(stratprice_methods_adaptive_stratification.AdaptiveStratification):
+class AdaptiveStratification(methods_adaptive_stratification.AdaptiveStratification):
     def __init__(
         self,
         *,
@@ -70,7 +71,7 @@ class AdaptiveStratification(stratprice_methods_adaptive_stratification.Adaptive
         start: Literal["best", "flat"] | None = ...,
     ) -> None: ...
 
-class American(stratprice_options_early.American):
+class American(contracts_early.American):
     def __init__(
         self,
         *,
@@ -82,7 +83,7 @@ class American(stratprice_options_early.American):
         weights: Sequence[_Number] | _Array | None = ...,
     ) -> None: ...
 
-class Antithetic(stratprice_methods_antithetic.Antithetic):
+class Antithetic(methods_antithetic.Antithetic):
     def __init__(
         self,
         *,
@@ -92,7 +93,7 @@ class Antithetic(stratprice_methods_antithetic.Antithetic):
         adaptive: bool | None = ...,
     ) -> None: ...
 
-class Asian(stratprice_options_asian.Asian):
+class Asian(contracts_asian.Asian):
     def __init__(
         self,
         *,
@@ -102,7 +103,7 @@ class Asian(stratprice_options_asian.Asian):
         payment: _Number | _Date | str | None = ...,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
         weights: Sequence[_Number] | _Array | None = ...,
-        barrier: stratprice_options_barrier.Barrier | Mapping[str, Any] | None = ...,
+        barrier: contracts_barrier.Barrier | Mapping[str, Any] | None = ...,
         strike: _Number | Literal["floating"],
         fixings: SupportsIndex
         | Sequence[_Number | _Date | str]
@@ -114,12 +115,12 @@ class Asian(stratprice_options_asian.Asian):
         fixing_weights: Sequence[_Number] | _Array | None = ...,
     ) -> None: ...
 
-class Auto(stratprice_methods_auto.Auto):
+class Auto(engines_auto.Auto):
     def __init__(
         self, *, type: Literal["auto"] | None = ..., samples_per_iteration: SupportsIndex | None = ...
     ) -> None: ...
 
-class Autocallable(stratprice_options_autocallable.Autocallable):
+class Autocallable(contracts_autocallable.Autocallable):
     def __init__(
         self,
         *,
@@ -145,7 +146,7 @@ class Autocallable(stratprice_options_autocallable.Autocallable):
         coupon_level: _Number | Sequence[_Number] | _Array | None = ...,
         memory: bool | None = ...,
         missed_coupons: _Number | None = ...,
-        knock_in: stratprice_options_autocallable.KnockIn | Mapping[str, Any] | None = ...,
+        knock_in: contracts_autocallable.KnockIn | Mapping[str, Any] | None = ...,
         put_strike: _Number | None = ...,
         gearing: _Number | None = ...,
         floor: _Number | None = ...,
@@ -153,7 +154,7 @@ class Autocallable(stratprice_options_autocallable.Autocallable):
         participation: _Number | None = ...,
     ) -> None: ...
 
-class Barrier(stratprice_options_barrier.Barrier):
+class Barrier(contracts_barrier.Barrier):
     def __init__(
         self,
         *,
@@ -172,7 +173,7 @@ class Barrier(stratprice_options_barrier.Barrier):
         hit: bool | None = ...,
     ) -> None: ...
 
-class Bermudan(stratprice_options_early.Bermudan):
+class Bermudan(contracts_early.Bermudan):
     def __init__(
         self,
         *,
@@ -189,61 +190,47 @@ class Bermudan(stratprice_options_early.Bermudan):
         | Mapping[str, Any],
     ) -> None: ...
 
-class BlackScholes(stratprice_models_black_scholes.BlackScholes):
+class BlackScholes(dynamics_black_scholes.BlackScholes):
     def __init__(
         self,
         *,
         type: Literal["black_scholes"] | None = ...,
         spot: _Number | Sequence[_Number] | _Array,
-        rate: _Number
-        | stratprice_markets_curves.Curve
-        | Mapping[str, Any]
-        | _Array
-        | stratprice_markets_curves.DiscountCurve,
+        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
-        | stratprice_markets_curves.Curve
+        | market_curves.Curve
         | Mapping[str, Any]
         | _Array
-        | stratprice_markets_curves.DiscountCurve
-        | Sequence[
-            _Number
-            | stratprice_markets_curves.Curve
-            | Mapping[str, Any]
-            | _Array
-            | stratprice_markets_curves.DiscountCurve
-        ]
+        | market_curves.DiscountCurve
+        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve]
         | None = ...,
-        dividends: Sequence[stratprice_markets_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
-        forwards: stratprice_markets_forwards.Forwards
+        dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
+        forwards: market_forwards.Forwards
         | Mapping[str, Any]
         | _Array
-        | Sequence[stratprice_markets_forwards.Forwards | Mapping[str, Any] | _Array | None]
+        | Sequence[market_forwards.Forwards | Mapping[str, Any] | _Array | None]
         | None = ...,
         correlation: _Number | Sequence[Sequence[_Number] | _Array] | _Array | None = ...,
-        quanto: stratprice_markets_quanto.Quanto
+        quanto: market_quanto.Quanto
         | Mapping[str, Any]
-        | Sequence[stratprice_markets_quanto.Quanto | Mapping[str, Any] | None]
+        | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
         | _Array
         | None = ...,
         volatility: _Number
-        | stratprice_markets_curves.Curve
+        | market_curves.Curve
         | Mapping[str, Any]
         | _Array
-        | Sequence[_Number | stratprice_markets_curves.Curve | Mapping[str, Any] | _Array],
+        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array],
     ) -> None: ...
 
-class CIR(stratprice_models_cir.CIR):
+class CIR(dynamics_cir.CIR):
     def __init__(
         self,
         *,
         type: Literal["cir"] | None = ...,
         spot: _Number,
-        rate: _Number
-        | stratprice_markets_curves.Curve
-        | Mapping[str, Any]
-        | _Array
-        | stratprice_markets_curves.DiscountCurve,
+        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
         time_steps: SupportsIndex | None = ...,
         kappa: _Number,
         theta: _Number,
@@ -251,7 +238,7 @@ class CIR(stratprice_models_cir.CIR):
         scheme: Literal["quadratic_exponential", "euler"] | None = ...,
     ) -> None: ...
 
-class ControlVariates(stratprice_methods_control_variates.ControlVariates):
+class ControlVariates(methods_control_variates.ControlVariates):
     def __init__(
         self,
         *,
@@ -261,7 +248,7 @@ class ControlVariates(stratprice_methods_control_variates.ControlVariates):
         controls: Literal["linear", "parametrized"] | None = ...,
     ) -> None: ...
 
-class Curve(stratprice_markets_curves.Curve):
+class Curve(market_curves.Curve):
     def __init__(
         self,
         *,
@@ -272,7 +259,7 @@ class Curve(stratprice_markets_curves.Curve):
         values: Sequence[_Number] | _Array,
     ) -> None: ...
 
-class Digital(stratprice_options_digital.Digital):
+class Digital(contracts_digital.Digital):
     def __init__(
         self,
         *,
@@ -282,13 +269,13 @@ class Digital(stratprice_options_digital.Digital):
         payment: _Number | _Date | str | None = ...,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
         weights: Sequence[_Number] | _Array | None = ...,
-        barrier: stratprice_options_barrier.Barrier | Mapping[str, Any] | None = ...,
+        barrier: contracts_barrier.Barrier | Mapping[str, Any] | None = ...,
         strike: _Number,
         pays: Literal["cash", "asset"] | None = ...,
         cash: _Number | None = ...,
     ) -> None: ...
 
-class DiscountCurve(stratprice_markets_curves.DiscountCurve):
+class DiscountCurve(market_curves.DiscountCurve):
     def __init__(
         self,
         *,
@@ -299,7 +286,7 @@ class DiscountCurve(stratprice_markets_curves.DiscountCurve):
         discount_factors: Sequence[_Number] | _Array,
     ) -> None: ...
 
-class Dividend(stratprice_markets_dividends.Dividend):
+class Dividend(market_dividends.Dividend):
     def __init__(
         self,
         *,
@@ -309,7 +296,7 @@ class Dividend(stratprice_markets_dividends.Dividend):
         asset: SupportsIndex | None = ...,
     ) -> None: ...
 
-class European(stratprice_options_european.European):
+class European(contracts_european.European):
     def __init__(
         self,
         *,
@@ -319,11 +306,11 @@ class European(stratprice_options_european.European):
         payment: _Number | _Date | str | None = ...,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
         weights: Sequence[_Number] | _Array | None = ...,
-        barrier: stratprice_options_barrier.Barrier | Mapping[str, Any] | None = ...,
+        barrier: contracts_barrier.Barrier | Mapping[str, Any] | None = ...,
         strike: _Number,
     ) -> None: ...
 
-class Forwards(stratprice_markets_forwards.Forwards):
+class Forwards(market_forwards.Forwards):
     def __init__(
         self,
         *,
@@ -334,27 +321,23 @@ class Forwards(stratprice_markets_forwards.Forwards):
         values: Sequence[_Number] | _Array,
     ) -> None: ...
 
-class Heston(stratprice_models_heston.Heston):
+class Heston(dynamics_heston.Heston):
     def __init__(
         self,
         *,
         type: Literal["heston"] | None = ...,
         spot: _Number,
-        rate: _Number
-        | stratprice_markets_curves.Curve
-        | Mapping[str, Any]
-        | _Array
-        | stratprice_markets_curves.DiscountCurve,
+        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
-        | stratprice_markets_curves.Curve
+        | market_curves.Curve
         | Mapping[str, Any]
         | _Array
-        | stratprice_markets_curves.DiscountCurve
+        | market_curves.DiscountCurve
         | None = ...,
-        dividends: Sequence[stratprice_markets_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
-        forwards: stratprice_markets_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
-        implied: stratprice_markets_implied.Implied | Mapping[str, Any] | _Array | None = ...,
+        dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
+        forwards: market_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
+        implied: market_implied.Implied | Mapping[str, Any] | _Array | None = ...,
         v0: _Number | None = ...,
         kappa: _Number | None = ...,
         theta: _Number | None = ...,
@@ -363,7 +346,7 @@ class Heston(stratprice_models_heston.Heston):
         scheme: Literal["quadratic_exponential", "euler"] | None = ...,
     ) -> None: ...
 
-class Implied(stratprice_markets_implied.Implied):
+class Implied(market_implied.Implied):
     def __init__(
         self,
         *,
@@ -375,7 +358,7 @@ class Implied(stratprice_markets_implied.Implied):
         values: Sequence[Sequence[_Number | None] | _Array] | _Array,
     ) -> None: ...
 
-class KnockIn(stratprice_options_autocallable.KnockIn):
+class KnockIn(contracts_autocallable.KnockIn):
     def __init__(
         self,
         *,
@@ -388,7 +371,7 @@ class KnockIn(stratprice_options_autocallable.KnockIn):
         hit: bool | None = ...,
     ) -> None: ...
 
-class LatinHypercube(stratprice_methods_point_sets.LatinHypercube):
+class LatinHypercube(methods_point_sets.LatinHypercube):
     def __init__(
         self,
         *,
@@ -409,57 +392,47 @@ class LatinHypercube(stratprice_methods_point_sets.LatinHypercube):
         | None = ...,
     ) -> None: ...
 
-class LocalVolatility(stratprice_models_local_volatility.LocalVolatility):
+class LocalVolatility(dynamics_local_volatility.LocalVolatility):
     def __init__(
         self,
         *,
         type: Literal["local_volatility"] | None = ...,
         spot: _Number | Sequence[_Number] | _Array,
-        rate: _Number
-        | stratprice_markets_curves.Curve
-        | Mapping[str, Any]
-        | _Array
-        | stratprice_markets_curves.DiscountCurve,
+        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
-        | stratprice_markets_curves.Curve
+        | market_curves.Curve
         | Mapping[str, Any]
         | _Array
-        | stratprice_markets_curves.DiscountCurve
-        | Sequence[
-            _Number
-            | stratprice_markets_curves.Curve
-            | Mapping[str, Any]
-            | _Array
-            | stratprice_markets_curves.DiscountCurve
-        ]
+        | market_curves.DiscountCurve
+        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve]
         | None = ...,
-        dividends: Sequence[stratprice_markets_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
-        forwards: stratprice_markets_forwards.Forwards
+        dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
+        forwards: market_forwards.Forwards
         | Mapping[str, Any]
         | _Array
-        | Sequence[stratprice_markets_forwards.Forwards | Mapping[str, Any] | _Array | None]
+        | Sequence[market_forwards.Forwards | Mapping[str, Any] | _Array | None]
         | None = ...,
         correlation: _Number | Sequence[Sequence[_Number] | _Array] | _Array | None = ...,
-        quanto: stratprice_markets_quanto.Quanto
+        quanto: market_quanto.Quanto
         | Mapping[str, Any]
-        | Sequence[stratprice_markets_quanto.Quanto | Mapping[str, Any] | None]
+        | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
         | _Array
         | None = ...,
-        implied: stratprice_markets_implied.Implied
+        implied: market_implied.Implied
         | Mapping[str, Any]
         | _Array
-        | Sequence[stratprice_markets_implied.Implied | Mapping[str, Any] | _Array]
+        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array]
         | None = ...,
-        surface: stratprice_markets_surface.Surface
+        surface: market_surface.Surface
         | Mapping[str, Any]
         | _Array
-        | Sequence[stratprice_markets_surface.Surface | Mapping[str, Any] | _Array]
+        | Sequence[market_surface.Surface | Mapping[str, Any] | _Array]
         | None = ...,
         scheme: Literal["moments", "euler"] | None = ...,
     ) -> None: ...
 
-class Lookback(stratprice_options_lookback.Lookback):
+class Lookback(contracts_lookback.Lookback):
     def __init__(
         self,
         *,
@@ -469,7 +442,7 @@ class Lookback(stratprice_options_lookback.Lookback):
         payment: _Number | _Date | str | None = ...,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
         weights: Sequence[_Number] | _Array | None = ...,
-        barrier: stratprice_options_barrier.Barrier | Mapping[str, Any] | None = ...,
+        barrier: contracts_barrier.Barrier | Mapping[str, Any] | None = ...,
         strike: _Number | Literal["floating"],
         fixings: SupportsIndex
         | Sequence[_Number | _Date | str]
@@ -479,7 +452,7 @@ class Lookback(stratprice_options_lookback.Lookback):
         past_extreme: _Number | None = ...,
     ) -> None: ...
 
-class MonteCarlo(stratprice_methods_monte_carlo.MonteCarlo):
+class MonteCarlo(methods_monte_carlo.MonteCarlo):
     def __init__(
         self,
         *,
@@ -488,60 +461,57 @@ class MonteCarlo(stratprice_methods_monte_carlo.MonteCarlo):
         drift: Literal["none", "large_deviation", "min_variance"] | Sequence[_Number] | _Array | None = ...,
     ) -> None: ...
 
-class Quanto(stratprice_markets_quanto.Quanto):
+class Quanto(market_quanto.Quanto):
     def __init__(
         self,
         *,
-        asset_rate: _Number
-        | stratprice_markets_curves.Curve
-        | Mapping[str, Any]
-        | _Array
-        | stratprice_markets_curves.DiscountCurve,
-        fx_volatility: _Number | stratprice_markets_curves.Curve | Mapping[str, Any] | _Array,
+        asset_rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
+        fx_volatility: _Number | market_curves.Curve | Mapping[str, Any] | _Array,
         correlation: _Number,
     ) -> None: ...
 
-class Request(stratprice_engine_request.Request):
+class Request(tasks_request.Request):
     def __init__(
         self,
         *,
-        model: stratprice_models_black_scholes.BlackScholes
+        model: dynamics_black_scholes.BlackScholes
         | Mapping[str, Any]
-        | stratprice_models_heston.Heston
-        | stratprice_models_cir.CIR
-        | stratprice_models_local_volatility.LocalVolatility
-        | stratprice_models_variance_gamma.VarianceGamma,
-        option: stratprice_options_european.European
+        | dynamics_heston.Heston
+        | dynamics_cir.CIR
+        | dynamics_local_volatility.LocalVolatility
+        | dynamics_variance_gamma.VarianceGamma,
+        option: contracts_european.European
         | Mapping[str, Any]
-        | stratprice_options_asian.Asian
-        | stratprice_options_digital.Digital
-        | stratprice_options_lookback.Lookback
-        | stratprice_options_autocallable.Autocallable
-        | stratprice_options_script.Script
-        | stratprice_options_early.Bermudan
-        | stratprice_options_early.American,
-        method: stratprice_methods_auto.Auto
+        | contracts_asian.Asian
+        | contracts_digital.Digital
+        | contracts_lookback.Lookback
+        | contracts_autocallable.Autocallable
+        | contracts_script.Script
+        | contracts_early.Bermudan
+        | contracts_early.American,
+        method: engines_auto.Auto
         | Mapping[str, Any]
-        | stratprice_methods_adaptive_stratification.AdaptiveStratification
-        | stratprice_methods_stratified.Stratified
-        | stratprice_methods_point_sets.LatinHypercube
-        | stratprice_methods_point_sets.Sobol
-        | stratprice_methods_importance_sampling.AdaptiveImportanceSampling
-        | stratprice_methods_control_variates.ControlVariates
-        | stratprice_methods_antithetic.Antithetic
-        | stratprice_methods_monte_carlo.MonteCarlo
+        | methods_auto.Simulation
+        | methods_adaptive_stratification.AdaptiveStratification
+        | methods_stratified.Stratified
+        | methods_point_sets.LatinHypercube
+        | methods_point_sets.Sobol
+        | methods_importance_sampling.AdaptiveImportanceSampling
+        | methods_control_variates.ControlVariates
+        | methods_antithetic.Antithetic
+        | methods_monte_carlo.MonteCarlo
         | str
         | None = ...,
-        stop: stratprice_engine_stopping.Stop | Mapping[str, Any] | None = ...,
+        stop: spec_stop.Stop | Mapping[str, Any] | None = ...,
         confidence: _Number | None = ...,
         seed: SupportsIndex | None = ...,
         greeks: Sequence[str] | _Array | str | None = ...,
-        scenarios: Sequence[stratprice_engine_scenario.Scenario | Mapping[str, Any]] | _Array | None = ...,
+        scenarios: Sequence[risk_scenario.Scenario | Mapping[str, Any]] | _Array | None = ...,
         valuation_date: _Date | None = ...,
         label: str | None = ...,
     ) -> None: ...
 
-class Scenario(stratprice_engine_scenario.Scenario):
+class Scenario(risk_scenario.Scenario):
     def __init__(
         self,
         *,
@@ -551,7 +521,7 @@ class Scenario(stratprice_engine_scenario.Scenario):
         rate: _Number | None = ...,
     ) -> None: ...
 
-class Script(stratprice_options_script.Script):
+class Script(contracts_script.Script):
     def __init__(
         self,
         *,
@@ -561,7 +531,12 @@ class Script(stratprice_options_script.Script):
         constants: Mapping[str, Any] | None = ...,
     ) -> None: ...
 
-class Sobol(stratprice_methods_point_sets.Sobol):
+class Simulation(methods_auto.Simulation):
+    def __init__(
+        self, *, type: Literal["simulation"] | None = ..., samples_per_iteration: SupportsIndex | None = ...
+    ) -> None: ...
+
+class Sobol(methods_point_sets.Sobol):
     def __init__(
         self,
         *,
@@ -584,7 +559,7 @@ class Sobol(stratprice_methods_point_sets.Sobol):
         | None = ...,
     ) -> None: ...
 
-class Stop(stratprice_engine_stopping.Stop):
+class Stop(spec_stop.Stop):
     def __init__(
         self,
         *,
@@ -596,7 +571,7 @@ class Stop(stratprice_engine_stopping.Stop):
         max_seconds: _Number | None = ...,
     ) -> None: ...
 
-class Stratified(stratprice_methods_stratified.Stratified):
+class Stratified(methods_stratified.Stratified):
     def __init__(
         self,
         *,
@@ -624,7 +599,7 @@ class Stratified(stratprice_methods_stratified.Stratified):
         adaptive_rule: Literal["shares", "catch_up"] | None = ...,
     ) -> None: ...
 
-class Surface(stratprice_markets_surface.Surface):
+class Surface(market_surface.Surface):
     def __init__(
         self,
         *,
@@ -636,26 +611,22 @@ class Surface(stratprice_markets_surface.Surface):
         values: Sequence[Sequence[_Number] | _Array] | _Array,
     ) -> None: ...
 
-class VarianceGamma(stratprice_models_variance_gamma.VarianceGamma):
+class VarianceGamma(dynamics_variance_gamma.VarianceGamma):
     def __init__(
         self,
         *,
         type: Literal["variance_gamma"] | None = ...,
         spot: _Number,
-        rate: _Number
-        | stratprice_markets_curves.Curve
-        | Mapping[str, Any]
-        | _Array
-        | stratprice_markets_curves.DiscountCurve,
+        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
-        | stratprice_markets_curves.Curve
+        | market_curves.Curve
         | Mapping[str, Any]
         | _Array
-        | stratprice_markets_curves.DiscountCurve
+        | market_curves.DiscountCurve
         | None = ...,
-        dividends: Sequence[stratprice_markets_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
-        forwards: stratprice_markets_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
+        dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
+        forwards: market_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
         sigma: _Number,
         nu: _Number,
         theta: _Number,

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
 from stratprice.kernels.compiler import KERNELS
 from stratprice.kernels.draws import fill_gaussian_blocks
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 _MARKET = {"spot": 100, "rate": 0.05}
 _ONE = {"type": "black_scholes", "volatility": 0.2, **_MARKET}
@@ -61,7 +61,7 @@ def warm_up() -> None:
     for model, option, method in _requests():
         settings = {"type": method} if isinstance(method, str) else method
         stop = {"max_samples": 2_000, "max_iterations": 2}
-        run = Run(
+        run = Pricing(
             parse_request({"model": model, "option": option, "method": settings, "stop": stop}),
             threads=lambda: 1,
         )

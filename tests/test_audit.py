@@ -17,8 +17,8 @@ from benchmarks.auditing.generator import fits, gaps, general, last_days
 from benchmarks.auditing.generator.cases import Case
 from benchmarks.auditing.references import simulation
 from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
-from stratprice.engine.request import parse_request
-from stratprice.fields.results import Caution
+from stratprice.spec.results import Caution
+from stratprice.tasks.request import parse_request
 from tests.stratprice import test_brute_force, test_quantlib
 from tests.stratprice.brute_force import brute_force_price
 from tests.stratprice.contracts import Draw, barrier, black_scholes, heston, option, variance_gamma

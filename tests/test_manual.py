@@ -17,7 +17,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import stratprice
-from stratprice.fields.reading import read_json
+from stratprice.spec.reading import read_json
 from tests.launcher import COMMAND, clean_environment
 
 ROOT = Path(__file__).parents[1]

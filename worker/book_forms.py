@@ -17,7 +17,7 @@ import numpy as np
 from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
-from stratprice.fields.errors import FieldError
+from stratprice.spec.errors import FieldError
 
 HEADERS = "headers"
 """The name of the lists of a table's carried columns."""

@@ -6,7 +6,7 @@ from stratprice.books.book import Book
 from stratprice.books.data import by_word, field_of
 from stratprice.books.entries import Entry
 from stratprice.books.requests import request_of
-from stratprice.fields.errors import RequestError
+from stratprice.spec.errors import RequestError
 from worker.book_forms import encode
 
 # Bytes, as benchmarks/large_books.py and the tests of lanes measure them.

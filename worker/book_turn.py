@@ -11,10 +11,10 @@ from stratprice.books.outcomes import Outcome, failed, refused_in
 from stratprice.books.requests import outcome_of, request_of
 from stratprice.books.terms import Terms
 from stratprice.calibration.fits import Fit
-from stratprice.engine.request import Request
-from stratprice.engine.run import Run
-from stratprice.fields.errors import PricingError, RequestError
-from stratprice.fields.results import Iteration
+from stratprice.spec.errors import PricingError, RequestError
+from stratprice.spec.results import Iteration
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import Request
 from worker.book_forms import Shared, decode_entry, encode, encode_outcome
 from worker.faults import NoRoomError, UnavailableError
 from worker.hold import Hold, Timing, next_save
@@ -104,13 +104,13 @@ class BookTurn(Hold):
             del self._held[0]
         return outcome is not None
 
-    def _resumed(self, request: Request, saved: bytes | None) -> Run:
+    def _resumed(self, request: Request, saved: bytes | None) -> Pricing:
         try:
             return self._start(request, saved, self._fits)
         except PricingError:  # Another release saved the state.
             return self._start(request, None, self._fits)
 
-    def _run(self, index: int, entry: Entry, request: Request, run: Run) -> Outcome | None:
+    def _run(self, index: int, entry: Entry, request: Request, run: Pricing) -> Outcome | None:
         """None if the turn ended first."""
         save_at, latest = time.monotonic() + _BATCH_SECONDS, None
         while self._held:
@@ -126,7 +126,7 @@ class BookTurn(Hold):
                 save_at = next_save(began, len(under_way.state) if under_way else 0)
         return None
 
-    def _under_way(self, index: int, entry: Entry, request: Request, run: Run, latest: Iteration) -> UnderWay:
+    def _under_way(self, index: int, entry: Entry, request: Request, run: Pricing, latest: Iteration) -> UnderWay:
         progress = {"index": index, **latest.model_dump(include={"iteration", "price", "standard_error"})}
         if_canceled = self._stored_form(entry, outcome_of(entry, request, run), bare=True)
         return UnderWay(index, run.save(), if_canceled, encode(progress | {"seconds_left": run.seconds_left()}))

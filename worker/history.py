@@ -2,7 +2,7 @@
 
 import json
 
-from stratprice.fields.results import Iteration
+from stratprice.spec.results import Iteration
 
 # Once a job's iterations take this much, later ones are kept without their vectors.
 FULL_DETAIL_BYTES = 16 * 2**20

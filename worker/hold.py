@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from stratprice.calibration.fits import Fit
-from stratprice.engine.request import Request
-from stratprice.engine.run import Run
-from stratprice.fields.errors import PricingError
+from stratprice.spec.errors import PricingError
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import Request
 from worker.faults import UnavailableError
 from worker.ledger import Claim, Ledger, Standing, TurnLostError, Verdict
 
@@ -91,9 +91,9 @@ class Hold(ABC):
         except TurnLostError:
             self._lost.set()
 
-    def _start(self, request: Request, saved: bytes | None, fits: MutableMapping[str, Fit] | None = None) -> Run:
+    def _start(self, request: Request, saved: bytes | None, fits: MutableMapping[str, Fit] | None = None) -> Pricing:
         self._run_began = time.monotonic()
-        return Run(
+        return Pricing(
             request,
             saved=saved,
             time_limit=self._claim.time_limit,

@@ -1,7 +1,7 @@
 """The service's own limit on a request."""
 
-from stratprice.engine.request import Request
-from stratprice.fields.errors import FieldError, RequestError
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.tasks.request import Request
 
 
 def require_within_run_time(request: Request, limit: float) -> None:

@@ -6,7 +6,7 @@ import os
 import time
 from contextlib import suppress
 
-from stratprice.engine.cores import all_cores
+from stratprice.tasks.cores import all_cores
 from stratprice.warmup import is_compiled, warm_up
 from worker.cores import CoreShare, machine_id
 from worker.faults import UnavailableError

@@ -13,8 +13,8 @@ from typing import Any
 
 import redis
 
-from stratprice.engine.request import Request
-from stratprice.fields.errors import FieldError, RequestError
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.tasks.request import Request
 from worker.changes import Changes
 from worker.connection import SCRIPT, connect_async
 from worker.faults import NoRoomError, UnavailableError, UnexplainedError, explain

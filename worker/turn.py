@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
-from stratprice.fields.errors import PricingError, RequestError
+from stratprice.spec.errors import PricingError, RequestError
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from worker.faults import NoRoomError, UnavailableError
 from worker.history import History, encode, without_vectors
 from worker.hold import SAVE_SECONDS, Hold, Timing, next_save
@@ -78,7 +78,7 @@ class Turn(Hold):
             if time.monotonic() >= save_at or len(self._history.kept) >= _MOST_UNSAVED_ITERATIONS:
                 save_at = self._save(run)
 
-    def _save(self, run: Run) -> float:
+    def _save(self, run: Pricing) -> float:
         """Store the run's progress, and return when to do so next."""
         began = time.monotonic()
         report = self._checkpoint(run, "continue")
@@ -94,14 +94,14 @@ class Turn(Hold):
             store_is_full = True
         self._history.mark_stored(store_is_full)
 
-    def _checkpoint(self, run: Run, verdict: Verdict) -> Report:
+    def _checkpoint(self, run: Pricing, verdict: Verdict) -> Report:
         if_canceled = run.result() if self._history.latest else None
         if if_canceled is None:
             return Report(verdict)
         report = Report(verdict, if_canceled.model_dump_json().encode(), run.save(), seconds_left=run.seconds_left())
         return self._with_iterations(report)
 
-    def _success(self, run: Run) -> Report:
+    def _success(self, run: Pricing) -> Report:
         result = run.result()
         if result is None:
             raise PricingError("no_iteration", "The budget ran out before the first iteration ended. Raise it.")

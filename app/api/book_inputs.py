@@ -20,9 +20,9 @@ from stratprice.books.data import pointer_to, refusal
 from stratprice.books.files import read_as_book
 from stratprice.books.hints import Hints
 from stratprice.books.terms import Terms
-from stratprice.fields import limits
-from stratprice.fields.errors import FieldError, RequestError
-from stratprice.fields.reading import read_json
+from stratprice.spec import limits
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.reading import read_json
 
 _MOST_VALUES = 3_000_000
 _LARGE_BYTES = 2**19  # Unzipped. A smaller book is read in about a second, or much less.

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from app.api.inputs import Body, Owner
 from app.api.problems import documented
 from app.api.schema import request_body
-from stratprice.engine.slips import FieldCaution, slips_by_field
+from stratprice.tasks.units import FieldCaution, by_field
 from worker.limits import require_within_run_time
 
 router = APIRouter(tags=["jobs"])
@@ -22,4 +22,4 @@ class Check(BaseModel):
 async def check_request(client: Request, owner: Owner, request: Body) -> Check:
     """Refuse a request as submitting it would, or name its likely slips of unit. Nothing is priced or stored."""
     require_within_run_time(request, client.app.state.settings.max_run_seconds)
-    return Check(warnings=await asyncio.to_thread(slips_by_field, request))
+    return Check(warnings=by_field(await asyncio.to_thread(request.suspects), request))

@@ -15,10 +15,10 @@ from app.api.origins import refuse_other_sites
 from app.settings import Settings
 from stratprice.books.book import is_book
 from stratprice.books.data import by_word, refusal
-from stratprice.engine.request import Request as PricingRequest
-from stratprice.engine.request import parse_request
-from stratprice.fields import limits
-from stratprice.fields.reading import read_json
+from stratprice.spec import limits
+from stratprice.spec.reading import read_json
+from stratprice.tasks.request import Request as PricingRequest
+from stratprice.tasks.request import parse_request
 from worker.book_store import BookStore
 from worker.records import Filter, Status
 from worker.store import JobStore

@@ -10,7 +10,7 @@ from app.api.inputs import Body, Books, Owner, Store, Wait, Wanted
 from app.api.problems import documented
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
 from app.api.schema import IterationList, Job, JobList, request_body
-from stratprice.engine.request import Request as PricingRequest
+from stratprice.tasks.request import Request as PricingRequest
 
 _TRADE_ID = re.compile(r"([0-9a-f]{32})-([0-9]{1,9})")
 

@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from stratprice.fields.errors import RequestError
+from stratprice.spec.errors import RequestError
 from worker.faults import UnavailableError
 from worker.records import NewerFormatError
 from worker.store import FullError, UnknownJobError

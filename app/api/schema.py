@@ -11,8 +11,8 @@ from app.examples import load_example_book, load_examples
 from stratprice.books.results import TradeResult
 from stratprice.books.shapes import BookRequest
 from stratprice.books.totals import Totals
-from stratprice.engine.request import Request
-from stratprice.fields.results import Iteration, Result
+from stratprice.spec.results import Iteration, Result
+from stratprice.tasks.request import Request
 from worker.records import Status
 
 

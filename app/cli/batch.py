@@ -15,8 +15,8 @@ from stratprice.books.hints import Hints
 from stratprice.books.outcomes import Outcomes, describe, refused
 from stratprice.books.refusals import refused_as_read
 from stratprice.books.terms import Terms
-from stratprice.fields.errors import RequestError
-from stratprice.fields.reading import read_json
+from stratprice.spec.errors import RequestError
+from stratprice.spec.reading import read_json
 
 Parsed = TypeVar("Parsed")
 

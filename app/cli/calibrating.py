@@ -10,20 +10,21 @@ from app.cli.batch import ExitCode, load_batch
 from app.cli.formats import ABSENT, print_table, say
 from app.cli.local import load_kernels
 from app.cli.report import say_problems
-from stratprice.fields.errors import FieldError, RequestError
-from stratprice.fields.results import Calibration
-from stratprice.fields.schema import as_word
-from stratprice.pricing.calibrate import Market
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.results import Calibration
+from stratprice.spec.schema import as_word
+from stratprice.tasks.calibrate import Calibrating, CalibrationRequest
 
 
 def calibrate_file(file: str, output: Path | None, as_json: bool) -> ExitCode:
     batch = load_batch([file])
-    if (market := batch.only_request("calibrate takes one model", _market_in)) is None:
+    if (request := batch.only_request("calibrate takes one model", _request_in)) is None:
         say_problems(batch)
         return ExitCode.REFUSED
 
     load_kernels()
-    calibration = market.calibration()
+    calibration = Calibrating(request).completed().result()
+    assert calibration is not None
     for warning in calibration.warnings:
         say(f"{batch.sources[0]}: warning: {warning.message}")
     model = json.dumps(calibration.model) + "\n"
@@ -31,10 +32,10 @@ def calibrate_file(file: str, output: Path | None, as_json: bool) -> ExitCode:
         print(calibration.model_dump_json())
     elif output is None:
         with redirect_stdout(sys.stderr):  # So that a pipe gets the model alone.
-            _print_errors(market, calibration)
+            _print_errors(request, calibration)
         print(model, end="")
     else:
-        _print_errors(market, calibration)
+        _print_errors(request, calibration)
     try:
         if output is not None:
             output.write_text(model, encoding="utf-8")
@@ -44,19 +45,21 @@ def calibrate_file(file: str, output: Path | None, as_json: bool) -> ExitCode:
     return ExitCode.PRICED
 
 
-def _market_in(data: object) -> Market:
+def _request_in(data: object) -> CalibrationRequest:
     """From a request, whose other parts are not read, or from a model alone."""
     if isinstance(data, dict) and "model" in map(as_word, data):
-        return Market.parse({name: part for name, part in data.items() if as_word(name) in Market.model_fields})
+        return Calibrating.parse(
+            {name: part for name, part in data.items() if as_word(name) in CalibrationRequest.model_fields}
+        )
     try:
-        return Market.parse({"model": data})
+        return Calibrating.parse({"model": data})
     except RequestError as refusal:
         raise RequestError([FieldError(e.pointer.removeprefix("/model"), e.detail) for e in refusal.errors]) from None
 
 
-def _print_errors(market: Market, calibration: Calibration) -> None:
+def _print_errors(request: CalibrationRequest, calibration: Calibration) -> None:
     """A row for each strike, as there are mostly more of them than of expiries."""
-    assets = market.in_years().quotes_by_asset()
+    assets = [asset.implied for asset in request.model_in_years().market().assets if asset.implied]
     tables: list[Any] = calibration.errors if isinstance(calibration.errors[0][0], list) else [calibration.errors]
     print("The model's volatility less the quote, in basis points, by strike and years to expiry")
     for asset, (quotes, table) in enumerate(zip(assets, tables, strict=True)):

@@ -7,8 +7,8 @@ from app.cli.formats import ABSENT, print_table, ratio, say, with_error
 from app.cli.local import load_kernels
 from app.cli.report import say_problems
 from app.cli.watch import watching
-from stratprice.engine.request import parse_request
-from stratprice.pricing.compare import Trial, rank, run_trials
+from stratprice.tasks.compare import Trial, rank, run_trials
+from stratprice.tasks.request import parse_request
 
 
 def compare_file(file: str, samples: int | None, as_json: bool) -> ExitCode:

@@ -4,9 +4,9 @@ from app.cli.batch import Batch
 from app.cli.formats import say
 from app.cli.watch import watching
 from stratprice.books.book import Book
+from stratprice.books.pricing import price_trades
 from stratprice.books.requests import request_of
-from stratprice.fields.errors import RequestError
-from stratprice.pricing.books import price_trades
+from stratprice.spec.errors import RequestError
 from stratprice.warmup import is_compiled, warm_up
 
 

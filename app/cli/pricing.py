@@ -11,7 +11,7 @@ from stratprice.books.hints import Hints
 from stratprice.books.outcomes import describe
 from stratprice.books.terms import Terms
 from stratprice.books.totals import totals_of
-from stratprice.fields.errors import RequestError
+from stratprice.spec.errors import RequestError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,9 @@ from app.cli.formats import say
 from app.cli.watch import Watch, watching
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, failed, refused
-from stratprice.fields.errors import PricingError, RequestError
 from stratprice.remote.books import body_of, collect_outcomes, follow_book
 from stratprice.remote.connection import Connection, is_over
+from stratprice.spec.errors import PricingError, RequestError
 
 
 def price_on_service(batch: Batch, url: str, api_key: str | None) -> bool:

@@ -13,7 +13,7 @@ from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, describe
 from stratprice.books.tables.writing import means_of
 from stratprice.books.totals import Totals
-from stratprice.fields.errors import FieldError
+from stratprice.spec.errors import FieldError
 
 _MOST_PROBLEMS = 200  # A fault in a market is every trade's.
 _LONGEST_NAME = 60  # Of a trade, in the table.

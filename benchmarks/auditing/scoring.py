@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
-from stratprice.fields.errors import PricingError, RequestError
-from stratprice.pricing.calibrate import calibrate
+from stratprice.spec.errors import PricingError, RequestError
+from stratprice.tasks.calibrate import calibrate
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 from . import references
 from .generator.cases import LAST_DAYS
@@ -69,7 +69,7 @@ class Outcome(NamedTuple):
 
 
 def priced(request):
-    run = Run(parse_request(request), threads=lambda: 1)
+    run = Pricing(parse_request(request), threads=lambda: 1)
     while run.step() is not None:
         pass
     return run.result()

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from stratprice.books.data import Json, by_word, refusal
 from stratprice.books.entries import Entry
 from stratprice.books.terms import Terms
-from stratprice.fields import limits
-from stratprice.fields.errors import FieldError
-from stratprice.fields.schema import as_word, suggestion
+from stratprice.spec import limits
+from stratprice.spec.errors import FieldError
+from stratprice.spec.schema import as_word, suggestion
 
 _BOOK_FIELDS = ["trades", "markets", "defaults", "fx", "label"]
 _NO_CURRENCY = FieldError("/currency", "is required where other trades have one, or the book has `fx`; add it")

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from stratprice.fields.errors import FieldError, RequestError
-from stratprice.fields.refusals import as_request_error
-from stratprice.fields.schema import as_word
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.refusals import as_request_error
+from stratprice.spec.schema import as_word
 
 Json = dict[str, Any]
 Part = TypeVar("Part", bound=BaseModel)

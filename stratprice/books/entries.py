@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from stratprice.books.data import Json, by_word, checked
-from stratprice.fields import limits
-from stratprice.fields.errors import FieldError, RequestError
-from stratprice.fields.schema import (
+from stratprice.spec import limits
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.schema import (
     AS_LIST,
     AS_WORD,
     NUMBER,

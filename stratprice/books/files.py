@@ -5,9 +5,9 @@ from stratprice.books.data import refusal
 from stratprice.books.entries import Entry
 from stratprice.books.hints import Hints
 from stratprice.books.terms import Terms
-from stratprice.fields.errors import RequestError
-from stratprice.fields.formats import format_of
-from stratprice.fields.reading import BookEntry, read_book
+from stratprice.spec.errors import RequestError
+from stratprice.spec.formats import format_of
+from stratprice.spec.reading import BookEntry, read_book
 
 _OF_A_BOOK = ("/trades", "/markets", "/defaults", "/fx")
 

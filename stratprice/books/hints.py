@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from stratprice.books.data import refusal
-from stratprice.fields.schema import shown
+from stratprice.spec.schema import shown
 
 HiddenRows = Literal["include", "skip"]
 

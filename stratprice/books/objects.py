@@ -11,8 +11,8 @@ from stratprice.books.entries import Entry
 from stratprice.books.files import read_as_book
 from stratprice.books.hints import HiddenRows, Hints
 from stratprice.books.terms import Terms
-from stratprice.fields.errors import FieldError
-from stratprice.fields.schema import Refusal, as_json_data
+from stratprice.spec.errors import FieldError
+from stratprice.spec.schema import Refusal, as_json_data
 
 Trades = Iterable[Any] | Mapping[str, Any] | str | os.PathLike[str]
 Shared = Mapping[str, Any] | None

@@ -6,7 +6,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.terms import Terms
-from stratprice.fields.errors import FieldError
+from stratprice.spec.errors import FieldError
 
 TradeStatus = Literal["queued", "running", "succeeded", "failed", "canceled", "refused"]
 

@@ -3,9 +3,9 @@
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
 from stratprice.books.terms import Terms
-from stratprice.engine.request import Request, parse_request
-from stratprice.engine.run import Run
-from stratprice.fields.errors import FieldError, RequestError
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import Request, parse_request
 
 
 def request_of(terms: Terms, entry: Entry, index: int) -> Request:
@@ -33,7 +33,7 @@ def _follows(error: FieldError, known: FieldError) -> bool:
     return f"{cause}/".startswith(f"{error.pointer}/") or error.pointer.startswith(f"{cause}/")
 
 
-def outcome_of(entry: Entry, request: Request, run: Run) -> Outcome:
+def outcome_of(entry: Entry, request: Request, run: Pricing) -> Outcome:
     """Before the run is over, what canceling it would leave. A market is named once, and not in each trade."""
     result = run.result()
     return {

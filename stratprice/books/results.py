@@ -8,8 +8,8 @@ from stratprice.books.book import Book
 from stratprice.books.outcomes import Outcomes, TradeStatus, item_of
 from stratprice.books.tables.writing import columns_of, row_of
 from stratprice.books.totals import Totals, totals_of
-from stratprice.fields.errors import FieldError
-from stratprice.fields.results import Calibration, Record, Result
+from stratprice.spec.errors import FieldError
+from stratprice.spec.results import Calibration, Record, Result
 
 if TYPE_CHECKING:
     import pandas

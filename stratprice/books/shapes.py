@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import BaseModel, Field, create_model
 
 from stratprice.books.entries import Position, Positive
-from stratprice.engine.request import Request
-from stratprice.fields import limits
-from stratprice.fields.descriptions import descriptions_of
-from stratprice.fields.schema import Spec
-from stratprice.models import AnyModel
+from stratprice.dynamics import AnyModel
+from stratprice.spec import limits
+from stratprice.spec.descriptions import descriptions_of
+from stratprice.spec.schema import Spec
+from stratprice.tasks.request import Request
 
 
 def _optional(name: str) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from stratprice.books.data import Json
-from stratprice.fields.results import Greek
+from stratprice.spec.results import Greek
 
 GreeksByName = dict[str, dict[str, Greek]]
 

@@ -8,8 +8,8 @@ from pydantic import RootModel
 
 from stratprice.books.data import Json, by_word, checked, field_of, pointer_to, refusal
 from stratprice.books.entries import Currency, Entry, Position, Positive, held_in
-from stratprice.fields.errors import FieldError
-from stratprice.fields.schema import as_word, shown, suggestion
+from stratprice.spec.errors import FieldError
+from stratprice.spec.schema import as_word, shown, suggestion
 
 _SEED_BITS = 52  # So that JavaScript reads a seed exactly.
 _MOST_MARKETS_NAMED = 20

@@ -10,7 +10,7 @@ from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
 from stratprice.books.sums import GreeksByName, GreekSums, Holding, Sum
-from stratprice.fields.results import Caution, NotAskedFor, Record, Shifted
+from stratprice.spec.results import Caution, NotAskedFor, Record, Shifted
 
 _MOST_NAMED = 10  # In a warning.
 

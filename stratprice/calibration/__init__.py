@@ -1,1 +1,8 @@
-"""Models fitted to the market's quotes."""
+"""From a market's quotes to dynamics. A model that takes quotes has a `Fitter` here, and a line in this table."""
+
+from stratprice.calibration.fitter import Fitter
+from stratprice.calibration.heston_fit import HestonFitter
+from stratprice.calibration.surface_fit import SurfaceFitter
+
+FITTERS: dict[str, type[Fitter]] = {"heston": HestonFitter, "local_volatility": SurfaceFitter}
+"""By the model's type."""

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from stratprice.calibration.smiles import Smile
-from stratprice.fields.times import years
 from stratprice.kernels.compiler import Floats, inner, kernel
-from stratprice.markets.carry import Carry
-from stratprice.markets.dividends import cash_by_date
+from stratprice.market.carry import Carry
+from stratprice.market.dividends import cash_by_date
+from stratprice.spec.times import years
 
 # On the coarser of two grids. Extrapolated from both, a volatility is right to a fraction of a basis point.
 _SPACING = 0.04  # Of asinh(log k / the first expiry's deviation).

@@ -8,15 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from stratprice.calibration import FITTERS
 from stratprice.calibration.fitter import Fitter
-from stratprice.calibration.heston_fit import HestonFitter
 from stratprice.calibration.smiles import arbitrages
-from stratprice.calibration.surface_fit import SurfaceFitter
-from stratprice.fields.results import Calibration, Caution
+from stratprice.dynamics.model import Dynamics
+from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
-from stratprice.models.base import Model
-from stratprice.models.equity import Equity
-from stratprice.models.heston import Heston
+from stratprice.spec.results import Calibration, Caution
 
 _SHIFT = 0.02  # Of the lowest quote, either way. A central difference is then right to about its square.
 _POOR_RMS, _POOR_MOST = 0.0025, 0.01  # Of volatility: about the half-spread of a liquid quote, and of a far one.
@@ -35,37 +33,10 @@ class Fit(BaseModel):
     """Of the quotes, for a scenario."""
 
 
-def quoted_assets(model: Model) -> int:
-    """How many fits it needs."""
-    return len(model.quotes_by_asset()) if isinstance(model, Equity) else 0
-
-
-def fitters_of(model: Model) -> list[Fitter]:
-    """One for each asset."""
-    if isinstance(model, Heston):
-        return [HestonFitter(model)]
-    assert isinstance(model, Equity)
-    return list(map(SurfaceFitter, model.quotes_by_asset(), model.carries()))
-
-
-def fit(fitter: Fitter, with_slopes: bool = False, check: Callable[[], None] = lambda: None) -> Fit:
-    """`check` is called often, and raises to end it."""
-    slopes = None
-    parameters, volatilities = fitter.solve(check)
-    if with_slopes:
-        shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
-        up, down = (fitter.solve(check, move, parameters).parameters for move in (shift, -shift))
-        slopes = ((up - down) / (2 * shift)).tolist()
-    errors = np.full(fitter.quotes.table().shape, None)
-    for smile, fitted in zip(fitter.smiles, volatilities, strict=True):
-        errors[smile.row, smile.columns] = (fitted - smile.volatilities).tolist()
-    return Fit(parameters=parameters.tolist(), slopes=slopes, errors=errors.tolist())
-
-
 class FitOrder(NamedTuple):
     """A fit that a request needs."""
 
-    quoted: Equity
+    spec: ModelSpec
     asset: int
     shift: float = 0.0
     with_slopes: bool = False
@@ -73,72 +44,81 @@ class FitOrder(NamedTuple):
     @property
     def key(self) -> str:
         """The same for every request that needs the same fit."""
-        text = self.quoted.model_dump_json(warnings=False) + repr(self[1:])
+        text = self.spec.model_dump_json(warnings=False) + repr(self[1:])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def fitter(self) -> Fitter:
-        model = self.quoted.with_quote_shift(self.asset, self.shift) if self.shift else self.quoted
-        return fitters_of(model)[self.asset]
+        market = self.spec.market()
+        if self.shift:
+            market = market.with_asset(self.asset, market.assets[self.asset].with_quote_shift(self.shift))
+        return FITTERS[self.spec.type](self.spec, market, self.asset)
 
     def fit(self, check: Callable[[], None]) -> Fit:
-        found = fit(self.fitter(), self.with_slopes, check)
-        return found.model_copy(update={"asset": self.asset, "shift": self.shift})
+        """`check` is called often, and raises to end it."""
+        fitter = self.fitter()
+        parameters, volatilities = fitter.solve(check)
+        slopes = None
+        if self.with_slopes:
+            shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
+            up, down = (fitter.solve(check, move, parameters).parameters for move in (shift, -shift))
+            slopes = ((up - down) / (2 * shift)).tolist()
+        errors = np.full(fitter.quotes.table().shape, None)
+        for smile, fitted in zip(fitter.smiles, volatilities, strict=True):
+            errors[smile.row, smile.columns] = (fitted - smile.volatilities).tolist()
+        return Fit(
+            parameters=parameters.tolist(), slopes=slopes, errors=errors.tolist(), asset=self.asset, shift=self.shift
+        )
 
 
-def fit_orders(model: Model, vega: bool, scenario_shifts: Iterable[Sequence[float]]) -> list[FitOrder]:
+def fit_orders(spec: ModelSpec, vega: bool = False, scenario_shifts: Iterable[Sequence[float]] = ()) -> list[FitOrder]:
     """One for each asset; then one for each shift of its quotes that is too large for the slopes."""
-    if not isinstance(model, Equity) or not (quotes := model.quotes_by_asset()):
-        return []
+    lowest = [asset.implied.lowest for asset in spec.market().assets if asset.implied is not None]
     shifts = sorted({(asset, shift) for each in scenario_shifts for asset, shift in enumerate(each) if shift})
-    large = [(asset, shift) for asset, shift in shifts if abs(shift) > _SHIFT * quotes[asset].lowest]
+    large = [(asset, shift) for asset, shift in shifts if abs(shift) > _SHIFT * lowest[asset]]
     with_slopes = vega or len(large) < len(shifts)
-    own = [FitOrder(model, asset, 0.0, with_slopes) for asset in range(len(quotes))]
-    return own + [FitOrder(model, asset, shift) for asset, shift in large]
+    own = [FitOrder(spec, asset, 0.0, with_slopes) for asset in range(len(lowest))]
+    return own + [FitOrder(spec, asset, shift) for asset, shift in large]
 
 
 class Fitted:
-    def __init__(self, quoted: Model, fits: Sequence[Fit]) -> None:
-        assert isinstance(quoted, Equity)
-        self._quoted, self._fits = quoted, [each for each in fits if not each.shift]
+    def __init__(self, quoted: ModelSpec, fits: Sequence[Fit]) -> None:
+        """`fits` are those of its `fit_orders`."""
+        market = quoted.market()
+        self._quoted = quoted
+        self._fits = [each for each in fits if not each.shift]
         self._refits = {(each.asset, each.shift): each for each in fits if each.shift}
-        self._fitters = fitters_of(quoted)
-        self.model: Model = quoted.stand_in()
-        for asset, each in enumerate(self._fits):
-            self.model = self._with(self.model, asset, np.array(each.parameters))
+        self._fitters = [FITTERS[quoted.type](quoted, market, each.asset) for each in self._fits]
+        self._is_listed = "implied" in market.assets[0].place.listed or market.asset_count > 1
+        fields = [
+            fitter.fields(np.array(own.parameters)) for fitter, own in zip(self._fitters, self._fits, strict=True)
+        ]
+        listed = {name: [own[name] for own in fields] for name in fields[0]}
+        self.spec = quoted.model_copy(update=listed if self._is_listed else fields[0])
+        """With what the fits have filled in."""
 
-    def _with(self, model: Model, asset: int, parameters: Floats) -> Model:
-        assert isinstance(model, Equity)
-        return model.with_fitted(asset, self._fitters[asset].fields(parameters))
-
-    def with_quote_shift(self, model: Model, asset: int, amount: float) -> Model:
-        """A form of the fitted model, as it would be fitted to quotes that were so much higher."""
+    def with_quote_shift(self, dynamics: Dynamics, asset: int, amount: float) -> Dynamics:
+        """A form of the fitted dynamics, as they would be fitted to quotes that were so much higher."""
         if (refit := self._refits.get((asset, amount))) is not None:
-            assert isinstance(model, Equity)
-            fitter = FitOrder(self._quoted, asset, amount).fitter()
-            return model.with_fitted(asset, fitter.fields(np.array(refit.parameters)))
+            return FitOrder(self._quoted, asset, amount).fitter().applied(dynamics, np.array(refit.parameters))
         own = self._fits[asset]
-        return self._with(model, asset, np.array(own.parameters) + amount * np.array(own.slopes))
+        return self._fitters[asset].applied(dynamics, np.array(own.parameters) + amount * np.array(own.slopes))
 
     @cached_property
     def report(self) -> Calibration:
         tables = [np.array(each.errors, float) for each in self._fits]
         errors = np.concatenate([table[~np.isnan(table)] for table in tables])
-        listed = isinstance(self._quoted.quotes, list) or len(tables) > 1
-        model = self.model.model_dump(mode="json", exclude_none=True, exclude={"implied"})
-        if "surface" in model and not listed:
-            (model["surface"],) = model["surface"]
         found = {"arbitrage": self._arbitrage(), "poor_fit": "; ".join(self._poor_fits(tables))}
         return Calibration(
             rms_error=float(np.sqrt(np.mean(errors**2))),
             max_error=float(np.abs(errors).max()),
-            errors=[each.errors for each in self._fits] if listed else self._fits[0].errors,
-            model=model,
+            errors=[each.errors for each in self._fits] if self._is_listed else self._fits[0].errors,
+            model=self.spec.model_dump(mode="json", exclude_none=True, exclude={"implied"}),
             warnings=[Caution(code=code, message=message) for code, message in found.items() if message],
         )
 
     def _name(self, asset: int, row: int, column: int) -> str:
         quotes = self._fitters[asset].quotes
-        owner = f"asset {asset}, " if self._quoted.assets > 1 else ""
+        owner = f"asset {asset}, " if len(self._fits) > 1 else ""
         return f"values[{row}][{column}] ({owner}time {quotes.expiries[row]:.4g}, strike {quotes.strikes[column]:g})"
 
     def _arbitrage(self) -> str | None:
@@ -157,8 +137,7 @@ class Fitted:
             rms, most = float(np.sqrt(np.nanmean(sizes**2))), float(np.nanmax(sizes))
             if rms > _POOR_RMS or most > _POOR_MOST:
                 worst = self._name(asset, *divmod(int(np.nanargmax(sizes)), sizes.shape[1]))
-                remedy = "local_volatility fits closer" if isinstance(fitter, HestonFitter) else "check those quotes"
                 missed = f"{1e4 * rms:.0f} basis points of volatility, and {worst} by {1e4 * most:.0f}"
-                yield f"the fit misses the quotes by a root mean square of {missed}: {remedy}"
+                yield f"the fit misses the quotes by a root mean square of {missed}: {fitter.remedy}"
             if reason := fitter.looseness():
                 yield f"{reason}, so other parameters fit as well: give some of them, or more quotes"

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from stratprice.calibration.smiles import smiles_of
+from stratprice.dynamics.model import Dynamics
+from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
-from stratprice.markets.carry import Carry
-from stratprice.markets.implied import Implied
+from stratprice.market.market import Market
 
 NO_GRADIENT = 1e-15  # A search ends on its steps and its cost, unless nothing moves the errors at all.
 
@@ -22,8 +23,17 @@ class Solution(NamedTuple):
 class Fitter(ABC):
     """Setting one up is cheap. Its grids and weights come from the quotes as they are, whatever the shift."""
 
-    def __init__(self, quotes: Implied, carry: Carry) -> None:
-        self.quotes, self.smiles = quotes, smiles_of(quotes, carry)
+    remedy: ClassVar[str]
+    """For a poor fit."""
+
+    def __init__(self, spec: ModelSpec, market: Market, asset: int) -> None:
+        """The quotes are the market's, which may be a shift of the spec's own."""
+        own = market.assets[asset]
+        assert own.implied is not None
+        self.asset = asset
+        self.quotes = own.implied
+        self.carry = own.carry(market.rate)
+        self.smiles = smiles_of(self.quotes, self.carry)
 
     @abstractmethod
     def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:
@@ -31,7 +41,11 @@ class Fitter(ABC):
 
     @abstractmethod
     def fields(self, parameters: Floats) -> dict[str, Any]:
-        """Of the model, for this asset."""
+        """Of the model as a request writes it, for this asset."""
+
+    @abstractmethod
+    def applied(self, dynamics: Dynamics, parameters: Floats) -> Dynamics:
+        """The dynamics, with these parameters for this asset."""
 
     def looseness(self) -> str | None:
         """Why the quotes do not settle the parameters, if they cannot."""

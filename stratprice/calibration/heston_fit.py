@@ -11,11 +11,14 @@ import scipy  # It loads `optimize` at the first use, which most commands never 
 from stratprice.calibration import black
 from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Solution
 from stratprice.calibration.smiles import Smile
+from stratprice.dynamics.heston import Heston, Parameters, StochasticVariance
+from stratprice.dynamics.model import Dynamics
+from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats, inner, kernel
-from stratprice.models.heston import Dynamics, Heston
+from stratprice.market.market import Market
 
-_LEAST = Dynamics(v0=1e-8, kappa=1e-3, theta=1e-8, sigma=2e-3, rho=-0.999)
-_MOST = Dynamics(v0=4e3, kappa=100.0, theta=4e3, sigma=20.0, rho=0.999)
+_LEAST = Parameters(v0=1e-8, kappa=1e-3, theta=1e-8, sigma=2e-3, rho=-0.999)
+_MOST = Parameters(v0=4e3, kappa=100.0, theta=4e3, sigma=20.0, rho=0.999)
 # kappa, sigma over the volatility, and rho: a usual index; a steep short skew; a slow, rising one.
 _STARTS = ((2.0, 3.0, -0.6), (8.0, 8.0, -0.3), (0.5, 1.5, 0.3))
 _ROUGH_TOLERANCE, _TOLERANCE = 1e-3, 1e-10  # Each start goes part of the way, and the best goes on.
@@ -27,24 +30,31 @@ _TAIL, _NODES_PER_PERIOD = 1e-12, 400  # The integral stops at this share of a d
 _LEAST_SIGMA = 1e-6  # Keeps a given sigma of 0 from 0 / 0.
 
 
-def _as_parameters(dynamics: Dynamics) -> Floats:
-    return np.append(np.log(dynamics[:-1]), math.atanh(dynamics.rho))
+def _unconstrained(heston: Parameters) -> Floats:
+    return np.append(np.log(heston[:-1]), math.atanh(heston.rho))
 
 
 class HestonFitter(Fitter):
     """Its parameters are the logarithms of those that are left out, and atanh(rho)."""
 
-    def __init__(self, model: Heston) -> None:
-        super().__init__(model.quotes_by_asset()[0], model.carries()[0])
-        self._given = {name: value for name in Dynamics._fields if (value := getattr(model, name)) is not None}
-        self._free = np.array([name not in self._given for name in Dynamics._fields])
+    remedy = "local_volatility fits closer"
+
+    def __init__(self, spec: ModelSpec, market: Market, asset: int) -> None:
+        super().__init__(spec, market, asset)
+        assert isinstance(spec, Heston)
+        self._given = spec.given
+        self._free = np.array([name not in self._given for name in Parameters._fields])
         self._quotes = np.concatenate([smile.volatilities for smile in self.smiles])
 
     def fields(self, parameters: Floats) -> dict[str, Any]:
         values = np.zeros(len(self._free))
         values[self._free] = parameters
         fitted = [*np.exp(values[:-1]).tolist(), math.tanh(values[-1])]
-        return dict(zip(Dynamics._fields, fitted, strict=True)) | self._given
+        return dict(zip(Parameters._fields, fitted, strict=True)) | self._given
+
+    def applied(self, dynamics: Dynamics, parameters: Floats) -> Dynamics:
+        assert isinstance(dynamics, StochasticVariance)
+        return dynamics.refitted(Parameters(**self.fields(parameters)))
 
     def looseness(self) -> str | None:
         if len(self._quotes) < self._free.sum():
@@ -54,11 +64,11 @@ class HestonFitter(Fitter):
         return None
 
     def _volatilities(self, parameters: Floats, period: float) -> list[Floats]:
-        dynamics = Dynamics(**self.fields(parameters))
-        return [smile.volatilities_of(prices_of(dynamics, smile, period)) for smile in self.smiles]
+        heston = Parameters(**self.fields(parameters))
+        return [smile.volatilities_of(prices_of(heston, smile, period)) for smile in self.smiles]
 
     def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:
-        least, most = _as_parameters(_LEAST)[self._free], _as_parameters(_MOST)[self._free]
+        least, most = _unconstrained(_LEAST)[self._free], _unconstrained(_MOST)[self._free]
 
         def descend(start: Floats, period: float, tolerance: float, evaluations: int) -> scipy.optimize.OptimizeResult:
             def errors(parameters: Floats) -> Floats:
@@ -79,18 +89,18 @@ class HestonFitter(Fitter):
 
     def _starts(self) -> list[Floats]:
         early, late = self.smiles[0].central_volatility, self.smiles[-1].central_volatility
-        starts = [Dynamics(early**2, kappa, late**2, ratio * late, rho) for kappa, ratio, rho in _STARTS]
-        return [_as_parameters(start)[self._free] for start in starts]
+        starts = [Parameters(early**2, kappa, late**2, ratio * late, rho) for kappa, ratio, rho in _STARTS]
+        return [_unconstrained(start)[self._free] for start in starts]
 
 
-def prices_of(dynamics: Dynamics, smile: Smile, period: float) -> Floats:
+def prices_of(heston: Parameters, smile: Smile, period: float) -> Floats:
     """Of the smile's options that are out of the money, per unit of forward.
 
     Lewis's (2001) integral, less that of Black's model at the smile's central volatility, which takes its poles away.
     """
     moneyness, deviation = smile.moneyness, smile.central_deviation
     spacing = 2 * math.pi / (period * deviation + 2 * float(np.abs(moneyness).max()))
-    parameters = tuple(dynamics._replace(sigma=max(dynamics.sigma, _LEAST_SIGMA)))
+    parameters = tuple(heston._replace(sigma=max(heston.sigma, _LEAST_SIGMA)))
     excess = _integrals(parameters, smile.time, deviation, moneyness, spacing, int(_NODES_PER_PERIOD * period))
     control = black.prices_and_vegas(moneyness, np.full(len(moneyness), deviation))[0]
     return np.asarray(control + np.exp(moneyness / 2) / math.pi * excess)

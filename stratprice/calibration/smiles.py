@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stratprice.calibration import black
 from stratprice.kernels.compiler import Flags, Floats, Ints
-from stratprice.markets.carry import Carry
-from stratprice.markets.implied import Implied
+from stratprice.market.carry import Carry
+from stratprice.market.implied import Implied
 
 _ROUNDING = 1e-5  # Of a volatility. An arbitrage that a tenth of a basis point would mend is not one.
 _NEIGHBOURS = 5  # Quotes, whose difference leaves nothing of a cubic smile.

@@ -19,12 +19,14 @@ from stratprice.calibration import black
 from stratprice.calibration.dupire import Calls, Period, strike_nodes
 from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Solution
 from stratprice.calibration.smiles import Smile, relative_noise
-from stratprice.fields import limits
-from stratprice.fields.times import Time
+from stratprice.dynamics.local_volatility import SurfaceDiffusion
+from stratprice.dynamics.model import Dynamics
+from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
-from stratprice.markets.carry import Carry
-from stratprice.markets.implied import Implied
-from stratprice.markets.surface import Surface
+from stratprice.market.market import Market
+from stratprice.market.surface import Surface
+from stratprice.spec import limits
+from stratprice.spec.times import Time
 
 _MOST_KNOTS = 40  # Among the strikes. More quotes than this are fitted by least squares, at no more cost each.
 _LEAST_GAP = 0.25  # Between knots, in deviations of the first expiry. A quote averages over more than that.
@@ -91,9 +93,11 @@ def _groups(thin: list[bool], most: int) -> list[slice]:
 class SurfaceFitter(Fitter):
     """Its parameters are log σ, as (smiles, knots)."""
 
-    def __init__(self, quotes: Implied, carry: Carry) -> None:
-        super().__init__(quotes, carry)
-        self._carry, self._log_knots = carry, _log_knots(self.smiles)
+    remedy = "check those quotes"
+
+    def __init__(self, spec: ModelSpec, market: Market, asset: int) -> None:
+        super().__init__(spec, market, asset)
+        self._log_knots = _log_knots(self.smiles)
         self._knots = np.exp(self._log_knots)
         noise = relative_noise(self.smiles)
         self._bend_weight = min(max(_BEND_PER_NOISE * noise, _LEAST_BEND_WEIGHT), _MOST_BEND_WEIGHT)
@@ -101,12 +105,16 @@ class SurfaceFitter(Fitter):
 
     @cached_property
     def _nodes(self) -> list[Floats]:
-        return [strike_nodes(self.smiles, self._carry.spot, fineness) for fineness in _FINENESSES]
+        return [strike_nodes(self.smiles, self.carry.spot, fineness) for fineness in _FINENESSES]
 
     def fields(self, parameters: Floats) -> dict[str, Any]:
         times: list[Time] = [time for smile in self.smiles for time in (smile.time, smile.time * _JUST_AFTER)]
         values = np.repeat(np.exp(parameters), 2, axis=0)[1:].tolist()
         return {"surface": Surface.model_construct(times=times[:-1], spots=self._knots.tolist(), values=values)}
+
+    def applied(self, dynamics: Dynamics, parameters: Floats) -> Dynamics:
+        assert isinstance(dynamics, SurfaceDiffusion)
+        return dynamics.with_surface(self.asset, self.fields(parameters)["surface"])
 
     def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:
         prices = [np.maximum(1 - nodes, 0.0) for nodes in self._nodes]
@@ -131,7 +139,7 @@ class SurfaceFitter(Fitter):
         """On each grid."""
         spans = list(zip(self._starts[group], self.smiles[group], strict=True))
         return [
-            [Period(self._carry, began, smile, nodes, fineness) for began, smile in spans]
+            [Period(self.carry, began, smile, nodes, fineness) for began, smile in spans]
             for nodes, fineness in zip(self._nodes, _FINENESSES, strict=True)
         ]
 

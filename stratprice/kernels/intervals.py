@@ -117,11 +117,11 @@ def mean_between(
 
 @kernel
 def barrier_bounds(
-    states: Floats, slopes: Floats, position: Floats, rows: Ints, levels: Floats, signs: Floats, log_discounts: Floats
+    states: Floats, slopes: Floats, position: Floats, rows: Ints, levels: Floats, signs: Floats, log_deflators: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The interval of x on which sign (level − state) stays positive on these rows, and its probability.
 
-    Also the value of 1 paid at the first hit, unless `log_discounts` is empty.
+    Also the value of 1 paid at the first hit, unless `log_deflators` is empty.
     """
     width = position.size
     low, high = np.full(width, -np.inf), np.full(width, np.inf)
@@ -135,12 +135,14 @@ def barrier_bounds(
                 bound = room / speed if speed != 0.0 else (np.inf if room > 0.0 else -np.inf)
                 high[i] = bound if (speed >= 0.0) & (bound < high[i]) else high[i]
                 low[i] = bound if (speed < 0.0) & (bound > low[i]) else low[i]
-        if log_discounts.size or row == rows[-1]:
-            discount = exp(log_discounts[row]) if log_discounts.size else 0.0
+        if len(log_deflators):
+            log_deflator = log_deflators[row]
             for i in range(width):
                 left = normal.mass_between(low[i], high[i])
-                at_hit[i] += discount * (alive[i] - left)
+                at_hit[i] += exp(log_deflator[i]) * (alive[i] - left)
                 alive[i] = left
+    for i in range(width if len(rows) else 0):
+        alive[i] = normal.mass_between(low[i], high[i])
     return low, high, alive, at_hit
 
 

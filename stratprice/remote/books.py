@@ -6,8 +6,8 @@ from stratprice.books.book import Book
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, Outcomes, Watcher, refused
 from stratprice.books.refusals import refused_as_read
-from stratprice.fields.errors import FieldError
 from stratprice.remote.connection import Connection, is_over
+from stratprice.spec.errors import FieldError
 
 _MOST_CARRIED_SENT = 100_000  # Cells. JSON repeats each one's header, and would pass the service's limit on a body.
 

@@ -14,15 +14,15 @@ from stratprice.books.data import Json, refusal
 from stratprice.books.objects import BookOptions, Shared, Trades, book_of, json_of
 from stratprice.books.outcomes import Outcomes, Watcher
 from stratprice.books.results import BookResult
-from stratprice.fields.errors import PricingError
-from stratprice.fields.results import Calibration, Iteration, Result
 from stratprice.remote.books import body_of, collect_outcomes, follow_book
 from stratprice.remote.connection import Connection, Kind, is_over
+from stratprice.spec.errors import PricingError
+from stratprice.spec.results import Calibration, Iteration, Result
 
 if TYPE_CHECKING:
-    from stratprice.engine.request import Request
-    from stratprice.models.base import Model
-    from stratprice.pricing.compare import Trial
+    from stratprice.dynamics.spec import ModelSpec
+    from stratprice.tasks.compare import Trial
+    from stratprice.tasks.request import Request
 
 _POLL_SECONDS = 0.1  # A job stores its iterations this often.
 
@@ -93,8 +93,8 @@ class Client:
 
     def compare(self, request: "Request | Mapping[str, Any]", samples: int | None = None) -> "list[Trial]":
         """The methods run side by side, on whatever cores the workers have, so their times are rougher than here."""
-        from stratprice.engine.request import parse_request
-        from stratprice.pricing.compare import Trial, rank, trial_requests
+        from stratprice.tasks.compare import Trial, rank, trial_requests
+        from stratprice.tasks.request import parse_request
 
         requests = trial_requests(parse_request(json_of(request)), samples)
         trades = self.price_book(requests.values()).trades
@@ -104,7 +104,7 @@ class Client:
         )
 
     def calibrate(
-        self, model: "Model | Mapping[str, Any]", valuation_date: datetime.date | str | None = None
+        self, model: "ModelSpec | Mapping[str, Any]", valuation_date: datetime.date | str | None = None
     ) -> Calibration:
         """By a job that has nothing to price."""
         nothing = {"type": "script", "code": "pay(0, 0)"}

@@ -10,7 +10,7 @@ from typing import Literal
 import httpx
 
 from stratprice.books.data import Json
-from stratprice.fields.errors import FieldError, PricingError, RequestError
+from stratprice.spec.errors import FieldError, PricingError, RequestError
 
 Kind = Literal["jobs", "books"]
 

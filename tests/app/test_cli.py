@@ -19,7 +19,7 @@ import stratprice
 from app.cli import cli
 from app.cli.formats import with_error
 from app.examples import load_book_texts, load_example_book, load_examples
-from stratprice.pricing import books
+from stratprice.books import pricing as books
 from tests.launcher import COMMAND, Service, clean_environment, free_port, until
 from tests.stratprice.tables import CALL, table
 
@@ -116,13 +116,13 @@ def test_a_books_table_has_one_row_a_trade():
 
 
 def test_a_failure_outranks_a_refusal_and_spares_the_rest(monkeypatch):
-    class FailsOnSeedTwo(books.Run):
+    class FailsOnSeedTwo(books.Pricing):
         def __init__(self, request, **options):
             if request.seed == 2:
                 raise stratprice.PricingError("overflow", "the payoff overflowed")
             super().__init__(request, **options)
 
-    monkeypatch.setattr(books, "Run", FailsOnSeedTwo)
+    monkeypatch.setattr(books, "Pricing", FailsOnSeedTwo)
     done = run("price", "-", "--json", stdin=[REFUSED, QUICK | {"seed": 2}, QUICK])
     assert [record["status"] for record in json.loads(done.stdout)] == ["refused", "failed", "succeeded"]
     assert done.exit_code == 1

@@ -2,8 +2,8 @@
 
 import pytest
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 _NAMES = ["large_deviation", "ghs", "regression", "linear_transformation", "principal_component", "path_eigenvector"]
 _ALGORITHMS = ["projected_gradient", "lemaire_pages", "kawai", "sample_average"]
@@ -39,5 +39,5 @@ every_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: "-"
 
 def finished(request, **options):
     """The iterations and the result."""
-    run = Run(parse_request(request), **({"threads": lambda: 1} | options))
+    run = Pricing(parse_request(request), **({"threads": lambda: 1} | options))
     return list(iter(run.step, None)), run.result()

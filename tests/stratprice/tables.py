@@ -10,9 +10,9 @@ import stratprice as sp
 from stratprice.books.files import read_as_book
 from stratprice.books.hints import Hints
 from stratprice.books.outcomes import Outcomes, Watcher
+from stratprice.books.pricing import price_trades
 from stratprice.books.results import BookResult
 from stratprice.books.terms import Terms
-from stratprice.pricing.books import price_trades
 from tests.stratprice.contracts import black
 
 HEADER = "id,quantity,type,put_call,strike,maturity,spot,volatility,rate"

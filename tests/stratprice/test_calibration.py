@@ -9,8 +9,8 @@ import stratprice
 from benchmarks.auditing import references
 from benchmarks.auditing.references.trade import PRICE
 from stratprice.calibration.fits import FitOrder
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import (
     Draw,
     assert_greeks,
@@ -226,12 +226,12 @@ def test_a_fit_can_be_interrupted_and_is_not_repeated_on_resuming(kind, monkeypa
         {"model": quoted(kind), "option": option(), "greeks": ["vega"], "stop": {"max_iterations": 2}, "seed": 1}
     )
     looks = iter([False] * 3 + [True])
-    assert Run(request, interrupted=lambda: next(looks)).step() is None
-    whole = Run(request)
+    assert Pricing(request, interrupted=lambda: next(looks)).step() is None
+    whole = Pricing(request)
     whole.step()
     saved, second = whole.save(), whole.step()
     monkeypatch.setattr(FitOrder, "fit", None)
-    resumed = Run(request, saved=saved)
+    resumed = Pricing(request, saved=saved)
     assert resumed.step() == second
     assert resumed.result().model_dump(exclude={"seconds"}) == whole.result().model_dump(exclude={"seconds"})
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 import stratprice
-from stratprice.engine.request import parse_request
-from stratprice.pricing.compare import Trial, rank, run_trials
+from stratprice.tasks.compare import Trial, rank, run_trials
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import assert_price
 from tests.stratprice.known_prices import STEPPED
 
@@ -26,7 +26,8 @@ def trials():
 
 def test_every_type_of_method_takes_part(trials):
     known = stratprice.Request.model_json_schema()["properties"]["method"]["discriminator"]["mapping"]
-    assert {trial.request["method"]["type"] for trial in trials.values()} == set(known)
+    tried = {trial.request["method"]["type"] for trial in trials.values()}
+    assert tried == set(known) - {"simulation"}  # `auto` runs that.
     assert trials["adaptive_stratification, as in the request"].result.method["strata"] == 7
 
 
@@ -94,7 +95,7 @@ def test_a_cost_that_a_process_pays_once_is_not_charged_to_the_baseline(monkeypa
         reading = next(readings)
         return 1e-6 * reading + 0.5 * (reading > 2)
 
-    monkeypatch.setattr("stratprice.engine.run.compute_time", clock)
+    monkeypatch.setattr("stratprice.tasks.price.compute_time", clock)
     baseline = next(run_trials(parse_request(CALL), BUDGET))
     assert baseline.name == "monte_carlo"
     assert baseline.result.seconds < 0.1

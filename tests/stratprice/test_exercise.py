@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import stratprice
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import (
     SIGMAS,
     assert_greeks,
@@ -239,7 +239,9 @@ def test_threads_restarts_and_an_interruption_do_not_change_a_run(parts):
     request, polls = parse_request(parts | {"seed": 1}), itertools.count()
     iterations, result = finished(request, interrupted=lambda: next(polls) < 0)
     moment, polls, saved, resumed = next(polls) // 2, itertools.count(), None, []
-    while not (run := Run(request, saved=saved, threads=lambda: 3, interrupted=lambda: next(polls) == moment)).finished:
+    while not (
+        run := Pricing(request, saved=saved, threads=lambda: 3, interrupted=lambda: next(polls) == moment)
+    ).finished:
         resumed.append(run.step())
         saved = run.save()
     assert len(iterations) > 1

@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import stratprice
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
-from stratprice.problems.problem import Problem
-from stratprice.problems.smoothing import smoothed
-from stratprice.problems.statistics import Statistics
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.rows.statistics import Statistics
+from stratprice.engines.simulation.smoothing.choice import smoothed
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import (
     SIGMAS,
     Draw,
@@ -104,7 +104,7 @@ def random_note(seed):
 
 
 def problem_of(model, contract):
-    trade = parse_request({"model": model, "option": contract}).trade()
+    trade = parse_request({"model": model, "option": contract}).valuation().trade
     return Problem(trade, trade.timeline(4))
 
 
@@ -183,7 +183,7 @@ def test_an_observation_today_is_decided_by_the_spot():
 @pytest.mark.parametrize("name", ["phoenix-heston", "script-tarf"])
 def test_a_saved_run_goes_on_to_the_same_bits(name):
     request = request_of(NOTES[name])
-    run = Run(parse_request(request))
+    run = Pricing(parse_request(request))
     run.step()
     resumed, whole = finished(request, saved=run.save())[1], finished(request)[1]
     assert resumed.model_dump(exclude={"seconds"}) == whole.model_dump(exclude={"seconds"})

@@ -52,7 +52,7 @@ def test_a_list_that_was_changed_in_place_is_checked():
 
 
 def test_a_copy_does_not_keep_what_the_original_had_worked_out():
-    MODEL.mixer()
+    sp.price(REQUEST)
     fresh = sp.BlackScholes(spot=[100, 100], volatility=0.2, rate=0.03, correlation=-0.5)
     copy = changed(MODEL, correlation=-0.5)
     assert sp.price(changed(REQUEST, model=copy)).price == sp.price(changed(REQUEST, model=fresh)).price

@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 import stratprice
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
-from stratprice.sampling import design_points
+from stratprice.engines.simulation.sampling import design_points
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import assert_price, assert_within, warning_codes
 
 MARKET = {"spot": 100, "rate": 0.05}
@@ -116,9 +116,9 @@ def test_a_knock_in_that_must_come_back():
 
 def test_a_saved_run_goes_on_to_the_same_bits():
     parsed = parse_request(request(["pay(1000 - 1e6 * (min(returns) < 0.86), 1)"], stop={"max_iterations": 4}))
-    whole, saved = Run(parsed), None
+    whole, saved = Pricing(parsed), None
     while whole.step() is not None:
-        part = Run(parsed, saved=saved)
+        part = Pricing(parsed, saved=saved)
         part.step()
         saved = part.save()
     assert whole.result().method["branches"] == "sampled"

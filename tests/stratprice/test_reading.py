@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stratprice.fields.errors import RequestError
-from stratprice.fields.reading import MAX_DEPTH, read_book, read_json
+from stratprice.spec.errors import RequestError
+from stratprice.spec.reading import MAX_DEPTH, read_book, read_json
 
 DATA = {"label": 'Société 📈 "[{,", NaN 1e999', "model": {"spot": [50, 1e-3, 2.5e30]}, "seed": 2**63}
 TEXT = json.dumps(DATA, indent=2, ensure_ascii=False)

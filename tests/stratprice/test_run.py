@@ -9,10 +9,10 @@ import sys
 import pytest
 
 import stratprice
-import stratprice.pricing.in_process
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
-from stratprice.fields.errors import PricingError
+import stratprice.tasks.in_process
+from stratprice.spec.errors import PricingError
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import warning_codes
 from tests.stratprice.methods_under_test import every_method, finished
 
@@ -81,7 +81,7 @@ def test_a_tiny_budget_gives_a_price_and_is_kept(method, budget):
 def ticking(monkeypatch):
     """A clock that moves a millisecond whenever it is read."""
     ticks = itertools.count()
-    monkeypatch.setattr("stratprice.engine.run.compute_time", lambda: next(ticks) / 1_000)
+    monkeypatch.setattr("stratprice.tasks.price.compute_time", lambda: next(ticks) / 1_000)
 
 
 @pytest.mark.usefixtures("ticking")
@@ -101,7 +101,7 @@ def test_no_time_for_one_iteration_is_a_stated_failure():
 
 
 def test_a_cancelled_run_keeps_its_price():
-    run = Run(parse_request(PLAIN))
+    run = Pricing(parse_request(PLAIN))
     assert run.result() is None
     iteration = run.step()
     run.cancel()
@@ -128,7 +128,7 @@ def test_threads_and_restarts_do_not_change_a_run(method):
     )
     iterations, result = finished(request)
     saved, resumed = None, []
-    while not (run := Run(request, saved=saved, threads=lambda: 3)).finished:
+    while not (run := Pricing(request, saved=saved, threads=lambda: 3)).finished:
         resumed.append(run.step())
         saved = run.save()
     assert resumed == iterations
@@ -143,7 +143,7 @@ def test_an_interruption_anywhere_loses_nothing():
     total = next(polls)
     for moment in (1, total // 8, total // 2):
         polls = itertools.count()
-        run = Run(request, threads=lambda: 1, interrupted=lambda polls=polls, moment=moment: next(polls) >= moment)
+        run = Pricing(request, threads=lambda: 1, interrupted=lambda polls=polls, moment=moment: next(polls) >= moment)
         before = list(iter(run.step, None))
         assert not run.finished
         after, resumed = finished(request, saved=run.save())
@@ -151,10 +151,10 @@ def test_an_interruption_anywhere_loses_nothing():
 
 
 def test_a_state_of_another_format_is_not_trusted():
-    run = Run(parse_request(PLAIN))
+    run = Pricing(parse_request(PLAIN))
     run.step()
     with pytest.raises(PricingError, match="another format"):
-        Run(parse_request(PLAIN), saved=json.dumps(json.loads(run.save()) | {"format": 0}).encode())
+        Pricing(parse_request(PLAIN), saved=json.dumps(json.loads(run.save()) | {"format": 0}).encode())
 
 
 def test_a_drawn_seed_is_reported_and_repeats_the_run():
@@ -178,7 +178,7 @@ def test_typed_classes_and_dicts_give_the_same_iterations():
 
 
 def test_the_docstrings_example_runs():
-    assert tuple(doctest.testmod(stratprice.pricing.in_process)) == (0, 3)
+    assert tuple(doctest.testmod(stratprice.tasks.in_process)) == (0, 3)
 
 
 WARM_THEN_PRICE = """

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import stratprice as sp
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import (
     assert_within,
     barrier,
@@ -117,7 +117,7 @@ def test_a_run_goes_on_until_its_scenarios_meet_their_goals_and_resumes_to_the_s
     model, contract = heston(), option("asian", strike=130, fixings=2)
     request = parse_request({"model": model, "option": contract, "scenarios": [{"spot": 0.3}], **fields})
     whole, saved = sp.price(request), None
-    while not (run := Run(request, saved=saved)).finished:
+    while not (run := Pricing(request, saved=saved)).finished:
         run.step()
         saved = run.save()
     assert whole.iterations > 1

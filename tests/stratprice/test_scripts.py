@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import stratprice
-from stratprice.engine.request import parse_request
-from stratprice.problems.problem import Problem
-from stratprice.problems.split import Split
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.smoothing.base import Aim
+from stratprice.engines.simulation.smoothing.split import Split
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import assert_greeks, assert_price, barrier, black, black_scholes, cir, option, priced
 from tests.stratprice.random_scripts import TERMS, in_python, mangled, random_script
 
@@ -23,7 +24,7 @@ def script(*lines, **terms):
 
 
 def problem_of(model, contract):
-    trade = parse_request({"model": model, "option": contract}).trade()
+    trade = parse_request({"model": model, "option": contract}).valuation().trade
     return Problem(trade, trade.timeline())
 
 
@@ -202,7 +203,7 @@ def test_daily_for_ten_years_on_five_assets_fits():
 )
 def test_a_long_script_is_not_taken_for_a_huge_one(lines):
     request = parse_request({"model": black_scholes(spot=[100] * 5, correlation=0.5), "option": script(*lines)})
-    assert request.trade().contract.life >= 1
+    assert request.valuation().trade.contract.life >= 1
 
 
 @pytest.mark.parametrize("method", ["auto", "adaptive_importance_sampling"])
@@ -240,10 +241,10 @@ def along_its_jump():
 
 
 def test_a_cut_does_not_depend_on_the_other_paths_of_its_block():
-    split = Split.find(problem_of(*along_its_jump()), trigger_share=0.3)
+    split = Split.find(problem_of(*along_its_jump()), Aim(trigger_share=0.3))
     draws = np.random.default_rng(1).standard_normal((5, 200))
     beside_far_paths = np.hstack([draws, np.tile(np.array([[0], [3.0], [0], [0], [0]]), 2000)])
-    cuts, same_cuts = (split.value_and_roots(block)[1][0].place[:200] for block in (draws, beside_far_paths))
+    cuts, same_cuts = (split.with_hint(block, None)[1][0].place[:200] for block in (draws, beside_far_paths))
     assert cuts == pytest.approx(same_cuts, abs=1e-9)
 
 
@@ -258,7 +259,7 @@ def test_cuts_under_several_drifts_keep_the_mean():
 def test_a_draw_whose_probability_rounds_to_one_keeps_its_place_beyond_a_cut(seed):
     call = script("if spot(5) > 62:", "    pay(spot(5) - 62, 5)")
     model = black_scholes(volatility=0.4, rate=0)
-    split = Split.find(problem_of(model, call), trigger_share=0.3)
+    split = Split.find(problem_of(model, call), Aim(trigger_share=0.3))
     at_eight, at_nine = split(np.array([[8.0, 9.0]]))
     assert at_eight < at_nine < math.exp(0.4 * 5**0.5) * at_eight
     result = priced(model, call, stop={"rel_error": 5e-5, "max_samples": 2**18}, seed=seed)

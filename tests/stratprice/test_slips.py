@@ -3,11 +3,16 @@
 import pytest
 
 from app.examples import load_examples
-from stratprice.engine.request import parse_request
-from stratprice.engine.slips import slips_by_field
+from stratprice.tasks.request import parse_request
+from stratprice.tasks.units import by_field
 from tests.stratprice.contracts import barrier, black_scholes, local_volatility, option, priced
 
 INDEX, PAIR = black_scholes(spot=4500), black_scholes(spot=[100, 100], correlation=0.5)
+
+
+def suspects_in(data):
+    request = parse_request(data)
+    return by_field(request.suspects(), request)
 
 
 def curve(times, values):
@@ -15,7 +20,7 @@ def curve(times, values):
 
 
 def unpriced(model, contract, **others):
-    return slips_by_field(parse_request({"model": model, "option": contract, **others}))
+    return suspects_in({"model": model, "option": contract, **others})
 
 
 def slips(model, contract, **stop):
@@ -76,7 +81,7 @@ def test_a_slip_is_pointed_at(model, contract, others, pointer):
 
 
 def test_no_example_has_one():
-    assert [name for name, request in load_examples().items() if slips_by_field(parse_request(request))] == []
+    assert [name for name, request in load_examples().items() if suspects_in(request)] == []
 
 
 def test_a_goal_in_per_cent_is_named():

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
-from stratprice.engine.series import Series
+from stratprice.engines.simulation.terms.levels import series
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import (
     SIGMAS,
     assert_greeks,
@@ -90,15 +90,15 @@ def test_a_budget_with_no_room_for_a_correction_says_so():
 def test_the_bias_is_bounded_whatever_its_true_order(assumed, true, levels):
     biases = 2.0 ** (-true * np.arange(levels + 1))
     corrections = np.diff(biases)[:, None]
-    series = Series.extrapolated(corrections, 0 * corrections, assumed)
-    left = abs(biases[0] + series.weights @ corrections[:, 0])
-    assert left <= series.bias[0] * (1 + 1e-9) + 1e-15
+    weights, _ = series.weights(levels, assumed)
+    left = abs(biases[0] + weights @ corrections[:, 0])
+    assert left <= series.left_over(corrections, 0 * corrections, assumed).size[0] * (1 + 1e-9) + 1e-15
     assert left < 1e-15 or true != assumed
 
 
 def test_corrections_that_do_not_fall_are_not_taken_to_converge():
     corrections = np.array([[0.1], [0.1], [0.1]])
-    assert not Series.extrapolated(corrections, 1e-6 * corrections, 1.0).converges[0]
+    assert not series.left_over(corrections, 1e-6 * corrections, 1.0).converges[0]
 
 
 DAILY = option(barrier=barrier("up_and_out", 130, 12))
@@ -116,7 +116,7 @@ def test_threads_and_restarts_do_not_change_a_sum_of_terms(name):
     request = parse_request({"model": model, "option": contract} | fields)
     iterations, result = finished(request)
     saved, resumed = None, []
-    while not (run := Run(request, saved=saved, threads=lambda: 3)).finished:
+    while not (run := Pricing(request, saved=saved, threads=lambda: 3)).finished:
         resumed.append(run.step())
         saved = run.save()
     assert len(iterations) > 2

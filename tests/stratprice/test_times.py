@@ -10,7 +10,7 @@ import QuantLib as ql
 from scipy.stats import norm
 
 import stratprice
-from stratprice.engine.request import parse_request
+from stratprice.tasks.request import parse_request
 from tests.stratprice.contracts import assert_price, barrier, black_scholes, option, priced
 
 TODAY = "2027-01-29"  # A Friday.
@@ -26,7 +26,7 @@ def fixings(schedule, maturity="1Y", today=TODAY, **others):
 
 
 def days_to(maturity, today):
-    return 365 * read(option(maturity=maturity), today).trade().contract.life
+    return 365 * read(option(maturity=maturity), today).valuation().trade.contract.life
 
 
 @pytest.mark.parametrize(

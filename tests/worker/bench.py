@@ -4,8 +4,8 @@ import asyncio
 import json
 
 from stratprice.books.objects import book_of
-from stratprice.engine.request import parse_request
-from stratprice.engine.run import Run
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 from tests.workloads import QUICK
 from worker.book_store import BookStore
 from worker.book_turn import BookTurn
@@ -73,6 +73,6 @@ class Bench:
 
 def after_steps(monkeypatch, count):
     """A condition that turns true once runs have made `count` more iterations."""
-    steps, step = [], Run.step
-    monkeypatch.setattr(Run, "step", lambda run: steps.append(step(run)) or steps[-1])
+    steps, step = [], Pricing.step
+    monkeypatch.setattr(Pricing, "step", lambda run: steps.append(step(run)) or steps[-1])
     return lambda: len(steps) >= count

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 import stratprice
-from stratprice.engine import cores
+from stratprice.tasks import cores
 from tests.workloads import iterating
 
 V2 = "30 23 0:26 / {top} rw,nosuid shared:4 - cgroup2 cgroup2 rw"

@@ -8,7 +8,7 @@ from itertools import count
 import pytest
 from redis import ResponseError
 
-from stratprice.engine.request import parse_request
+from stratprice.tasks.request import parse_request
 from tests.launcher import Redis
 from tests.worker.bench import QUEUE
 from tests.workloads import QUICK

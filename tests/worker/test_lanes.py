@@ -109,8 +109,8 @@ def test_a_write_that_is_repeated_counts_once(bench):
 def test_a_market_is_fitted_once_for_all_turns(bench, monkeypatch):
     quotes = {"times": [1], "strikes": [45, 50, 55], "values": [[0.3, 0.27, 0.25]]}
     market = {"type": "local_volatility", "spot": 50, "rate": 0.05, "implied": quotes}
-    expected, fit, made = stratprice.calibrate(market).model_dump(), fits.fit, []
-    monkeypatch.setattr(fits, "fit", lambda *given: made.append(1) or fit(*given))
+    expected, fit, made = stratprice.calibrate(market).model_dump(), fits.FitOrder.fit, []
+    monkeypatch.setattr(fits.FitOrder, "fit", lambda *given: made.append(1) or fit(*given))
     trades = [{"market": "acme", "option": CALL, "stop": {"max_iterations": 1}}] * 3
     book_id = bench.submit_book(trades, markets={"acme": market})
 

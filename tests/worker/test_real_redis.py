@@ -127,7 +127,7 @@ def test_below_maxmemory_room_is_kept_for_every_accepted_job(pair, shared, api, 
     [worker] = shared.parts("worker")
     worker.suspend()
     client.setrange("another application", 2**22, "x")
-    client.config_set("maxmemory", int((client.info()["used_memory"] + 250_000) / 0.7))
+    client.config_set("maxmemory", int((client.info()["used_memory"] + 350_000) / 0.7))
     accepted = []
     while (reply := api.http.post("/v1/jobs", json=wide)).status_code == 202:
         accepted.append(reply.json()["id"])

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from stratprice.engine.run import Run
-from stratprice.fields.errors import PricingError
+from stratprice.spec.errors import PricingError
+from stratprice.tasks.price import Pricing
 from tests.launcher import Redis
 from tests.worker.bench import Bench, after_steps
 from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
@@ -105,14 +105,14 @@ def test_a_run_stuck_past_the_limit_is_failed_by_the_thread_that_holds_its_lease
 )
 def test_a_fault_in_the_run_fails_the_job_and_keeps_its_iterations(bench, monkeypatch, fault, code):
     job_id, is_time = bench.submit(), after_steps(monkeypatch, 2)
-    step = Run.step
+    step = Pricing.step
 
     def failing(run):
         if is_time():
             raise fault
         return step(run)
 
-    monkeypatch.setattr(Run, "step", failing)
+    monkeypatch.setattr(Pricing, "step", failing)
     bench.work()
 
     job = bench.job(job_id)

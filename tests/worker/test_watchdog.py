@@ -9,7 +9,7 @@ from tests.workloads import QUICK
 POOL = """
 import threading
 from app.cli import main
-from stratprice.engine import cores
+from stratprice.tasks import cores
 from worker import hold, rq_worker, turn
 
 def parse_or_hang(data, parse=turn.parse_request):

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from stratprice.fields.errors import RequestError
-from stratprice.fields.reading import read_json
-from stratprice.fields.schema import Refusal, shown
+from stratprice.spec.errors import RequestError
+from stratprice.spec.reading import read_json
+from stratprice.spec.schema import Refusal, shown
 
 _NUMBER = re.compile(
     r"(?:[$€£¥] *+)?(?P<sign>[-+(]?)[$€£¥]? *+(?P<late_sign>-?)"

@@ -13,7 +13,7 @@ from stratprice.books.data import refusal
 from stratprice.books.tables.headers import Headers
 from stratprice.books.tables.sheet import HEADER_WITHIN, Row, Sheet, filled_rows, is_empty
 from stratprice.books.tables.words import names_an_option
-from stratprice.fields.schema import shown
+from stratprice.spec.schema import shown
 
 _SEPARATORS = ",;\t|"
 _TOP = 1 << 17  # Characters, within which the header is looked for.

@@ -12,7 +12,7 @@ from stratprice.books.tables import vocabulary
 from stratprice.books.tables.cells import is_number
 from stratprice.books.tables.fields import fields, letters_of
 from stratprice.books.tables.words import types_mentioned, words_of
-from stratprice.fields.schema import shown
+from stratprice.spec.schema import shown
 
 _ALIKE = 0.82  # Lower, and `quality` would pass for a misspelt `quantity`.
 _SHORTEST_MISSPELLING = 5  # Letters. Most shorter words are one letter from some field.

@@ -10,8 +10,8 @@ from stratprice.books.data import pointer_to
 from stratprice.books.tables import vocabulary
 from stratprice.books.tables.cells import is_value, tidied
 from stratprice.books.tables.fields import Field, fields, fields_by_ending, letters_of
-from stratprice.fields.errors import FieldError, RequestError
-from stratprice.fields.schema import shown, suggestion
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.schema import shown, suggestion
 
 NO_HEADER = (
     "no row names the columns; add a header such as id,quantity,type,put_call,strike,maturity,spot,volatility,rate"

@@ -17,8 +17,8 @@ from stratprice.books.tables.sheet import is_empty
 from stratprice.books.tables.sides import Cells, hints_at_sales, says_sides
 from stratprice.books.tables.words import claims_in, side_in
 from stratprice.books.terms import Terms
-from stratprice.fields.errors import FieldError
-from stratprice.fields.schema import Refusal, as_word, shown
+from stratprice.spec.errors import FieldError
+from stratprice.spec.schema import Refusal, as_word, shown
 
 OF_WORDS = ("side", "style", "option.type", "option.put_call")
 """Each such column is read, for whatever its words say: a Type may hold calls and puts, or purchases and sales."""

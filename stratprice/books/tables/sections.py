@@ -13,7 +13,7 @@ from stratprice.books.tables.headers import NO_HEADER, Headers
 from stratprice.books.tables.settings import Setting, settings_in
 from stratprice.books.tables.sheet import HEADER_WITHIN, Row, Sheet, is_empty
 from stratprice.books.tables.words import names_an_option, words_of
-from stratprice.fields.errors import FieldError
+from stratprice.spec.errors import FieldError
 
 _TEXT_FIELDS = ("label", "market", "underlyings", "currency", "option.code")
 _FEWEST_CELLS_OF_A_TRADE = 4

@@ -17,8 +17,8 @@ from stratprice.books.tables.sheet import Money, Row, Sheet
 from stratprice.books.tables.trades import Context, Given, entry_of
 from stratprice.books.tables.words import side_in
 from stratprice.books.terms import Terms
-from stratprice.fields.errors import FieldError, RequestError
-from stratprice.fields.schema import shown
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.schema import shown
 
 _MOST_COLUMNS = 1_000
 _LONGEST_HEADER = 50_000  # Characters in all. Each trade is listed with the names of its carried columns.

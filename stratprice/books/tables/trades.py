@@ -15,8 +15,8 @@ from stratprice.books.tables.sheet import Money, Row, is_empty
 from stratprice.books.tables.values import value_of
 from stratprice.books.tables.words import claims_in
 from stratprice.books.terms import Terms
-from stratprice.fields.errors import FieldError
-from stratprice.fields.schema import Refusal, as_word, shown
+from stratprice.spec.errors import FieldError
+from stratprice.spec.schema import Refusal, as_word, shown
 
 Given = tuple[Column, Any]
 """A column, and its cell in one row."""

@@ -6,7 +6,7 @@ from typing import Any
 from stratprice.books.tables.cells import Locale, tidied
 from stratprice.books.tables.headers import Meaning
 from stratprice.books.tables.sheet import Money, Percentage
-from stratprice.fields.schema import Refusal
+from stratprice.spec.schema import Refusal
 
 _NAMES = ("label", "market", "currency", "underlyings")
 _DATES = ("option.maturity", "option.payment", "valuation_date")

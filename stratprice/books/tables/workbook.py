@@ -6,8 +6,8 @@ from stratprice.books.data import refusal
 from stratprice.books.tables.headers import NO_HEADER, Headers
 from stratprice.books.tables.sheet import HEADER_WITHIN, Sheet, filled_rows
 from stratprice.books.tables.xlsx import Tab, Workbook, fill_merged
-from stratprice.fields.errors import RequestError
-from stratprice.fields.schema import shown
+from stratprice.spec.errors import RequestError
+from stratprice.spec.schema import shown
 
 
 def read_xlsx(raw: bytes, title: str | None, headers: Headers) -> Sheet:

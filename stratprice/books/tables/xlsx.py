@@ -19,7 +19,7 @@ from openpyxl.utils.escape import unescape
 from stratprice.books.data import refusal
 from stratprice.books.tables.number_formats import NumberFormat, number_format, plain_date
 from stratprice.books.tables.sheet import Row, is_empty, require_few_cells
-from stratprice.fields.schema import Refusal
+from stratprice.spec.schema import Refusal
 
 _WORKBOOK = "xl/workbook.xml"
 _MOST_UNZIPPED_BYTES = 200 * 2**20

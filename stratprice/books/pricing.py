@@ -1,0 +1,158 @@
+"""Price a book on this machine's cores."""
+
+import multiprocessing
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any, Unpack
+
+from stratprice.books.book import Book
+from stratprice.books.data import by_word
+from stratprice.books.objects import BookOptions, Shared, Trades, book_of
+from stratprice.books.outcomes import Outcome, Outcomes, Watcher, failed, refused_in
+from stratprice.books.requests import outcome_of, request_of
+from stratprice.books.results import BookResult
+from stratprice.calibration.fits import Fit
+from stratprice.kernels.clock import compute_time
+from stratprice.spec.errors import PricingError, RequestError
+from stratprice.tasks.cores import all_cores
+from stratprice.tasks.price import Pricing
+from stratprice.warmup import is_compiled, warm_up
+
+_ALONE_SECONDS = 0.2  # A book that is done by then is not worth more processes.
+_TRADES_PER_PROCESS = 2  # With fewer, the threads of one trade at a time keep the cores as busy.
+_TELL_SECONDS = 0.1
+
+
+def price_book(
+    trades: Trades, *, markets: Shared = None, defaults: Shared = None, **options: Unpack[BookOptions]
+) -> BookResult:
+    """Price a list of trades, a DataFrame, a whole book or a file. A bad trade is reported in its place.
+
+    Raises RequestError if the book itself is refused.
+    """
+    book = book_of(trades, markets, defaults, **options)
+    outcomes = Outcomes()
+    price_trades(book, outcomes, Watcher())
+    return BookResult.of(book, outcomes)
+
+
+def price_trades(book: Book, outcomes: Outcomes, watcher: Watcher) -> None:
+    """Fills in those `outcomes` that are missing as the trades end, so that the caller keeps them whatever happens."""
+    pricer, cores, began = _Pricer(book), all_cores(), compute_time()
+    fitting = _first_on_each_quoted_market(book)
+    order = [index for index in dict.fromkeys([*fitting, *range(len(book.entries))]) if index not in outcomes]
+    can_fork = cores > 1 and sys.platform == "linux" and not multiprocessing.current_process().daemon
+    for done, index in enumerate(order):
+        if watcher.stopped():
+            return
+        # Short trades spend their time in Python, so only processes speed them up. They inherit the fits.
+        is_long = compute_time() - began > _ALONE_SECONDS and len(order) - done >= _TRADES_PER_PROCESS * cores
+        if can_fork and is_long and done >= len(fitting):
+            return _Pool(pricer, order[done:], cores).run(outcomes, watcher)
+        outcomes.record(index, book.entries[index], pricer.price(index, all_cores, watcher.stopped, watcher.advance))
+        watcher.count(len(outcomes))
+
+
+def _first_on_each_quoted_market(book: Book) -> list[int]:
+    quoted = {name for name, model in book.terms.markets.items() if "implied" in by_word(model)}
+    backwards = reversed(list(enumerate(book.entries)))
+    return sorted({entry.market: index for index, entry in backwards if entry.market in quoted}.values())
+
+
+class _Pricer:
+    def __init__(self, book: Book) -> None:
+        self.book = book
+        self._fits: dict[str, Fit] = {}
+
+    def price(
+        self, index: int, threads: Callable[[], int], stopped: Callable[[], bool], tell: Callable[..., None]
+    ) -> Outcome:
+        terms, entry, tell_at = self.book.terms, self.book.entries[index], time.monotonic() + _TELL_SECONDS
+        try:
+            request = request_of(terms, entry, index)
+            run = Pricing(request, threads=threads, interrupted=stopped, fits=self._fits)
+            while (iteration := run.step()) is not None and not stopped():
+                if time.monotonic() >= tell_at:
+                    tell(iteration.iteration, iteration.price, iteration.standard_error, run.seconds_left())
+                    tell_at = time.monotonic() + _TELL_SECONDS
+            return outcome_of(entry, request, run)
+        except RequestError as refusal:
+            return refused_in(terms, entry, refusal.errors)
+        except PricingError as failure:
+            return failed(failure.code, failure.message)
+        except Exception as error:  # The rest of the book is still worth having.
+            return failed("internal_error", f"{type(error).__name__}: {error}")
+
+
+class _Pool:
+    """Forked processes that each take the next trade. The last trades get the cores that the others leave."""
+
+    def __init__(self, pricer: _Pricer, indices: list[int], cores: int) -> None:
+        self._pricer, self._indices, self._cores = pricer, indices, cores
+        self._context = context = multiprocessing.get_context("fork")
+        self._taken = context.Value("l", 0)
+        self._unfinished, self._stop = context.RawValue("l", len(indices)), context.RawValue("b", False)
+        self._receivers: list[Any] = []
+
+    def run(self, outcomes: Outcomes, watcher: Watcher) -> None:
+        if not is_compiled():
+            warm_up()
+        processes = [self._start() for _ in range(self._cores)]
+        try:
+            for index, news in self._messages(watcher):
+                if index is None:
+                    watcher.advance(*news)
+                else:
+                    outcomes.record(index, self._pricer.book.entries[index], news)
+                    self._unfinished.value -= 1
+                    watcher.count(len(outcomes))
+        finally:
+            for process in processes:
+                process.kill()
+                process.join()
+        for index in [] if watcher.stopped() else self._indices:
+            outcomes.setdefault(index, failed("worker_died", "its process died, perhaps for want of memory"))
+
+    def _start(self) -> Any:
+        receiver, sender = self._context.Pipe(duplex=False)
+        self._receivers.append(receiver)
+        process = self._context.Process(target=self._work, args=(sender,), daemon=True)
+        with sender, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            process.start()  # The child uses no lock of the parent's other threads.
+        return process
+
+    def _messages(self, watcher: Watcher) -> Iterator[tuple[int | None, Any]]:
+        while self._receivers:
+            self._stop.value = watcher.stopped()
+            ready: list[Any] = wait(self._receivers, _TELL_SECONDS)
+            for receiver in ready:
+                try:
+                    yield receiver.recv()
+                except (EOFError, OSError):
+                    self._receivers.remove(receiver)
+                    receiver.close()
+
+    def _work(self, sender: Connection) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        for receiver in self._receivers:  # So that a send fails once the parent is gone.
+            receiver.close()
+
+        def threads() -> int:
+            return max(self._cores // max(int(self._unfinished.value), 1), 1)
+
+        with suppress(BrokenPipeError):
+            while not self._stop.value and (index := self._take()) is not None:
+                outcome = self._pricer.price(
+                    index, threads, lambda: bool(self._stop.value), lambda *news: sender.send((None, news))
+                )
+                sender.send((index, outcome))
+
+    def _take(self) -> int | None:
+        with self._taken.get_lock():
+            place, self._taken.value = self._taken.value, self._taken.value + 1
+        return self._indices[place] if place < len(self._indices) else None

@@ -1,0 +1,109 @@
+"""Options on an average."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from stratprice.contracts.barrier import Barrier
+from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
+from stratprice.contracts.payoffs.averages import AveragePayoff
+from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
+from stratprice.contracts.schedules import Fixings, check_schedule, dates_of
+from stratprice.contracts.timeline import Timeline
+from stratprice.dynamics.model import Model
+from stratprice.kernels.compiler import Floats
+from stratprice.spec import limits
+from stratprice.spec.schema import Amount, Refusal, Share
+from stratprice.spec.times import past_times
+
+
+class Asian(OnePaymentOption):
+    """A call pays the average less the strike; with a floating strike, the value at maturity less the average."""
+
+    type: Literal["asian"] = "asian"
+    strike: FixedOrFloating
+    fixings: Fixings
+    """n even dates, the last at maturity; a list of times, where 0 is today's spot; a schedule; or "continuous"."""
+    average: Literal["arithmetic", "geometric"] = "arithmetic"
+    past_fixings: Annotated[list[Amount], Field(max_length=limits.MAX_DATES)] = []
+    """Values that are already fixed."""
+    fixing_weights: Annotated[list[Share], Field(max_length=2 * limits.MAX_DATES)] | None = None
+    """Relative weights, past fixings first; a continuous average takes one. Default: all equal."""
+
+    @property
+    def continuous(self) -> bool:
+        return self.fixings == "continuous"
+
+    def dates(self) -> list[float]:
+        return dates_of(self.fixings, self.life) + [self.life] * (self.strike == "floating")
+
+    def levels(self) -> dict[str, list[float]]:
+        return super().levels() | {"past_fixings": self.past_fixings}
+
+    def bias_order(self, barrier: Barrier | None) -> int | None:
+        if self.continuous and barrier is not None and barrier.continuous:
+            return 1
+        return 2 if self.continuous and self.average == "arithmetic" else None
+
+    def _count(self) -> int:
+        return len(self.past_fixings) + (1 if self.continuous else len(dates_of(self.fixings, self.life)))
+
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        shares = np.ones(self._count()) if self.fixing_weights is None else np.array(self.fixing_weights)
+        past, future = np.split(shares / shares.sum(), [len(self.past_fixings)])
+        geometric, values = self.average == "geometric", np.array(self.past_fixings)
+        weights, step_shares = self._date_weights(payment.setting.timeline, future)
+        model = payment.setting.model
+        lognormal_bridges = model.dynamics.diffusive and model.dynamics.logarithmic and payment.underlying.single
+        return AveragePayoff(
+            payment,
+            weights,
+            strike=0.0 if self.strike == "floating" else self.strike,
+            terminal=float(self.strike == "floating"),
+            averaged=-1.0 if self.strike == "floating" else 1.0,
+            known=float(past @ (np.log(values) if geometric else values)),
+            geometric=geometric,
+            bridge_shares=step_shares if lognormal_bridges else None,
+            reads_bridges=self.continuous,
+        )
+
+    def _date_weights(self, timeline: Timeline, future: Floats) -> tuple[Floats, Floats | None]:
+        if not self.continuous or self.life == 0:
+            rows = timeline.rows(dates_of(self.fixings, self.life))[: len(future)]
+            return np.bincount(rows, future, timeline.steps + 1).astype(float), None
+        step_shares = future[0] * np.diff(timeline.times) / self.life
+        weights = (np.append(step_shares, 0.0) + np.append(0.0, step_shares)) / 2
+        weights[0] += future[0] * timeline.now / self.life  # Time that passes, for theta, is averaged at today's spot.
+        return weights, step_shares
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        check_schedule(self.fixings, self.life, "put its value in past_fixings", "fixings")
+        self._check_past()
+        if self._count() == 0:
+            raise Refusal("is empty and so is past_fixings; an average needs at least one fixing", "fixings")
+        if self.fixing_weights is None:
+            if self.continuous and self.past_fixings:
+                detail = "is required here: give one weight for each past fixing, then one for the continuous average"
+                raise Refusal(detail, "fixing_weights")
+        elif len(self.fixing_weights) != self._count():
+            detail = (
+                f"has {len(self.fixing_weights)} entries for {self._count()} fixings; give one each, past ones first"
+            )
+            raise Refusal(detail, "fixing_weights")
+        elif not any(self.fixing_weights):
+            raise Refusal("are all 0; give at least one positive weight", "fixing_weights")
+        if self.average == "geometric":
+            self.require_positive_weights("under a geometric average")
+            for index, value in enumerate(self.past_fixings):
+                if value <= 0:
+                    raise Refusal("must be positive under a geometric average", "past_fixings", index)
+
+    def _check_past(self) -> None:
+        fixed = len(past_times(self.fixings))
+        if fixed and not self.past_fixings:
+            raise Refusal("is required, since the fixings began before today; list their values", "past_fixings")
+        if fixed and len(self.past_fixings) != fixed and self.fixing_weights is None:
+            lead = f"has {len(self.past_fixings)} entries, but the schedule has {fixed} dates before today"
+            raise Refusal(f"{lead}; give one each, or their mean with fixing_weights", "past_fixings")

@@ -1,0 +1,162 @@
+"""The terms of a barrier, which any option with one payment may carry."""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of
+from stratprice.contracts.timeline import SAME_DATE
+from stratprice.contracts.underlying import Underlying
+from stratprice.dynamics.model import Model
+from stratprice.kernels.compiler import Floats
+from stratprice.spec.schema import (
+    AS_LIST,
+    AS_NUMBER,
+    PER_ASSET,
+    Amount,
+    Refusal,
+    Spec,
+    by_shape,
+    located,
+    require_one_each,
+)
+from stratprice.spec.times import Time
+
+_TOUCH = 1e-14  # A basket's value today is a rounded sum: this near to the level, it touches.
+
+_Level = Annotated[
+    Annotated[Amount, AS_NUMBER] | Annotated[list[Amount], PER_ASSET, AS_LIST],
+    by_shape("a number, or a list with one per asset", word="number"),
+]
+
+
+class Side(NamedTuple):
+    field: str
+    level: float | list[float]
+    sign: float
+    """1 if a price hits it from below."""
+
+    @property
+    def highest(self) -> float:
+        return float(np.max(self.level))
+
+
+class Barrier(Spec):
+    """Touching a level is a hit."""
+
+    type: Literal["up_and_out", "up_and_in", "down_and_out", "down_and_in", "double_knock_out", "double_knock_in"]
+    level: _Level | None = None
+    """One number, on the underlying; or one per asset, and any asset can hit."""
+    lower: _Level | None = None
+    """A double barrier has this and `upper` in place of `level`."""
+    upper: _Level | None = None
+    monitoring: Monitoring
+    """ "expiry", or as `fixings`. Today's spot counts if it is continuous or lists 0."""
+    window: Annotated[list[Time], Field(min_length=2, max_length=2)] | None = None
+    """The start and the end of continuous monitoring. A price beyond the level at the start is a hit."""
+    rebate: Amount = 0.0
+    """Paid by a knock-out that is hit, or by a knock-in that never is."""
+    rebate_paid: Literal["hit", "expiry"] | None = None
+    """For a knock-out the default is at the hit; a knock-in pays at expiry."""
+    hit: bool = False
+    """It was hit in the past. A rebate that was due at that hit has been paid."""
+
+    @model_validator(mode="after")
+    def _require_its_levels(self) -> Self:
+        wanted, others = (("lower", "upper"), ("level",)) if self.double else (("level",), ("lower", "upper"))
+        with located(self):
+            for name in others:
+                if getattr(self, name) is not None:
+                    raise Refusal(f"is no field of type {self.type}; give {' and '.join(wanted)}", name)
+            for name in wanted:
+                if getattr(self, name) is None:
+                    raise Refusal("is required; add it", name)
+        return self
+
+    @property
+    def double(self) -> bool:
+        return self.type.startswith("double")
+
+    @property
+    def sides(self) -> list[Side]:
+        signs = {"lower": -1.0, "upper": 1.0} if self.double else {"level": 1.0 if self.type.startswith("up") else -1.0}
+        return [Side(field, getattr(self, field), sign) for field, sign in signs.items()]
+
+    @property
+    def per_asset(self) -> bool:
+        return isinstance(self.sides[0].level, list)
+
+    @property
+    def knocks_out(self) -> bool:
+        return self.type.endswith("out")
+
+    @property
+    def continuous(self) -> bool:
+        return self.monitoring == "continuous"
+
+    @property
+    def lifelong_side(self) -> Side | None:
+        """Its one side, if that is watched all the time."""
+        return self.sides[0] if self.continuous and self.window is None and not self.double else None
+
+    @property
+    def pays_at_hit(self) -> bool:
+        return self.knocks_out and self.rebate_paid != "expiry"
+
+    def dates(self, maturity: float) -> list[float]:
+        """Where it is continuous, the first and the last."""
+        return dates_of(self.window or self.monitoring, maturity)
+
+    def future_dates(self, maturity: float) -> list[float]:
+        return [date for date in self.dates(maturity) if date > SAME_DATE * maturity]
+
+    def watched_today(self, maturity: float) -> bool:
+        return len(self.future_dates(maturity)) < len(self.dates(maturity))
+
+    def distances(self, model: Model, underlying: Underlying) -> Floats:
+        """How far today's prices are from their nearest levels; positive before a hit."""
+        today = np.array(model.market.spots if self.per_asset else [underlying.today])
+        nearest = np.min([side.sign * (np.array(side.level) - today) for side in self.sides], axis=0)
+        return np.asarray(nearest - _TOUCH * np.abs(today))
+
+    def gaps(self, model: Model, underlying: Underlying, asset: int) -> list[float]:
+        """For each side, the move of this asset's spot that would take today's price to it."""
+        return [
+            level[asset] - model.market.spots[asset] if isinstance(level, list) else underlying.move_to(level, asset)
+            for _, level, _ in self.sides
+        ]
+
+    def touched_today(self, model: Model, underlying: Underlying, maturity: float) -> bool:
+        return self.watched_today(maturity) and bool((self.distances(model, underlying) <= 0).any())
+
+    def reachable(self, model: Model, underlying: Underlying) -> bool:
+        """No price goes below 0, and most never get there."""
+        side, spread = self.sides[-1], not self.per_asset and (underlying.weights <= 0).any()
+        return bool(side.sign > 0 or spread or side.highest > 0 or (side.highest == 0 and model.reaches_zero))
+
+    def check(self, maturity: float, assets: int) -> None:
+        for side in self.sides:
+            require_one_each(side.level, assets, "barrier", side.field)
+        if self.double:
+            lower, upper = (np.array(side.level) for side in self.sides)
+            if lower.shape != upper.shape:
+                raise Refusal("must have the shape of lower; give two numbers, or two lists", "barrier", "upper")
+            if (upper <= lower).any():
+                raise Refusal("must be above lower; swap them if they are the wrong way round", "barrier", "upper")
+        remedy = 'drop it, and set "hit" if the level was reached'
+        check_schedule(self.monitoring, maturity, remedy, "barrier", "monitoring")
+        if self.window is not None:
+            self._check_window(self.window, maturity)
+        if self.rebate_paid == "hit" and not self.knocks_out and self.rebate:
+            raise Refusal(
+                'must be "expiry": a knock-in pays its rebate only if it is never hit', "barrier", "rebate_paid"
+            )
+
+    def _check_window(self, window: list[Time], maturity: float) -> None:
+        if not self.continuous:
+            raise Refusal('needs "continuous" monitoring; on dates, list only those that count', "barrier", "window")
+        check_schedule(window, maturity, 'start it today, and set "hit" if a level was reached', "barrier", "window")
+        start, end = self.dates(maturity)
+        if end <= start + SAME_DATE * maturity:
+            raise Refusal("must end after it starts; for one date, list that in monitoring", "barrier", "window")

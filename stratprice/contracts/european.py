@@ -1,0 +1,29 @@
+"""Calls and puts on the value at maturity."""
+
+from typing import Literal
+
+import numpy as np
+
+from stratprice.contracts.one_payment import OnePaymentOption
+from stratprice.contracts.payoffs.averages import AveragePayoff
+from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
+from stratprice.contracts.timeline import Timeline
+from stratprice.kernels.compiler import Floats
+from stratprice.spec.schema import Amount
+
+
+def at_maturity(timeline: Timeline) -> Floats:
+    """The weights of an average that reads the last date alone."""
+    weights = np.zeros(timeline.steps + 1)
+    weights[-1] = 1.0
+    return weights
+
+
+class European(OnePaymentOption):
+    """A call pays the underlying at maturity less the strike, if that is positive."""
+
+    type: Literal["european"] = "european"
+    strike: Amount
+
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        return AveragePayoff(payment, at_maturity(payment.setting.timeline), self.strike)

@@ -1,0 +1,73 @@
+"""The right to exercise on some dates, and the rule by which its holder does."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stratprice.contracts.contract import Contract
+from stratprice.contracts.european import European
+from stratprice.contracts.exercise.payoff import ExercisePayoff
+from stratprice.contracts.exercise.regressors import Regressors
+from stratprice.contracts.exercise.rule import Rule
+from stratprice.contracts.payoffs.base import Setting
+from stratprice.contracts.timeline import Timeline
+from stratprice.contracts.underlying import Underlying
+from stratprice.dynamics.model import Model
+from stratprice.kernels.compiler import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Exercisable(Contract):
+    """Its value is that of following `rule`, and so a lower bound on the option's."""
+
+    terms: European
+    given: list[float]
+    """Exercise dates, beside maturity."""
+    intervals: int = 0
+    """Of an American: it may also be exercised today and at the ends of so many parts of its life."""
+    stretch: float = 0.0
+    """The logarithm of how much longer the last of those parts is than the first."""
+    rule: Rule | None = None
+    """With none, it is held to maturity."""
+
+    busiest_field = ("exercise",)
+    has_choices = True
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(life=self.terms.life, last_payment=self.terms.life, refines_dates=self.intervals > 0)
+
+    def _with_grid(self, every: int) -> list[float]:
+        shares = np.arange(0, self.intervals, every) / max(self.intervals, 1)
+        shares = np.expm1(self.stretch * shares) / np.expm1(self.stretch) if self.stretch else shares
+        return [*self.given, *(self.life * shares).tolist(), self.life]
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return Timeline.through(self._with_grid(1), self.life)
+
+    @property
+    def times(self) -> Floats:
+        """Today, then each later exercise date."""
+        return self._timeline.dates
+
+    def _marked(self, dates: list[float]) -> Flags:
+        return np.isin(np.arange(len(self.times)), self._timeline.rows(dates))
+
+    @cached_property
+    def allowed(self) -> Flags:
+        """The times at which it may be exercised."""
+        return self._marked(self._with_grid(1))
+
+    def thinned(self, factor: int) -> Flags:
+        """The same, for an American on so many times fewer intervals."""
+        return self._marked(self._with_grid(factor))
+
+    def dates(self) -> list[float]:
+        return list(self.times.tolist())
+
+    def underlying(self, model: Model) -> Underlying:
+        return self.terms.underlying(model)
+
+    def payoff(self, setting: Setting) -> ExercisePayoff:
+        return ExercisePayoff(Regressors(self.terms, self.times, setting, self.rule), self.rule)

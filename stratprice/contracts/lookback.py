@@ -1,0 +1,70 @@
+"""Options on the maximum or the minimum."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from stratprice.contracts.barrier import Barrier
+from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
+from stratprice.contracts.payoffs.extremes import ExtremePayoff
+from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
+from stratprice.contracts.schedules import Fixings, check_schedule, dates_of
+from stratprice.contracts.timeline import SAME_DATE
+from stratprice.dynamics.model import Model
+from stratprice.spec.schema import Amount, Refusal
+from stratprice.spec.times import past_times
+
+
+class Lookback(OnePaymentOption):
+    """A call pays the maximum less the strike; with a floating strike, the value at maturity less the minimum."""
+
+    type: Literal["lookback"] = "lookback"
+    strike: FixedOrFloating
+    fixings: Fixings
+    """n evenly spaced dates, the last at maturity; a list of times, where 0 is today's spot; or "continuous"."""
+    past_extreme: Amount | None = None
+    """The maximum or the minimum so far, whichever the payoff reads."""
+
+    @property
+    def continuous(self) -> bool:
+        return self.fixings == "continuous"
+
+    @property
+    def _sign(self) -> float:
+        """1 if it reads the maximum."""
+        return -self.side if self.strike == "floating" else self.side
+
+    def dates(self) -> list[float]:
+        return dates_of(self.fixings, self.life) + [self.life] * (self.strike == "floating")
+
+    def levels(self) -> dict[str, list[float]]:
+        return super().levels() | ({} if self.past_extreme is None else {"past_extreme": [self.past_extreme]})
+
+    def kinks_today(self) -> list[tuple[float, float]]:
+        """Where today's fixing passes the past extreme and the strike. On the kink, they are taken to stand."""
+        to_beat = [level for levels in self.levels().values() for level in levels]
+        if not to_beat or min(dates_of(self.fixings, self.life), default=math.inf) > SAME_DATE * self.life:
+            return []
+        return [(max(to_beat) if self._sign > 0 else min(to_beat), -self._sign)]
+
+    def bias_order(self, barrier: Barrier | None) -> int | None:
+        """A bridge's extreme can be drawn given that it missed one level on its own side, all the time."""
+        if barrier is None or not (self.continuous and barrier.continuous):
+            return None
+        side = barrier.lifelong_side
+        return None if side is not None and side.sign == self._sign else 1
+
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        timeline = payment.setting.timeline
+        watched = np.arange(timeline.steps + 1) if self.continuous else timeline.rows(dates_of(self.fixings, self.life))
+        strike = None if self.strike == "floating" else self.strike
+        return ExtremePayoff(payment, self._sign, strike, self.past_extreme, np.unique(watched), self.continuous)
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        check_schedule(self.fixings, self.life, "count its value in past_extreme", "fixings")
+        if past_times(self.fixings) and self.past_extreme is None:
+            raise Refusal("is required, since the fixings began before today; give their extreme", "past_extreme")
+        if self.fixings == [] and self.past_extreme is None:
+            raise Refusal("is empty and there is no past_extreme; give one of them", "fixings")

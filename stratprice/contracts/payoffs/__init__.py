@@ -1,0 +1,1 @@
+"""Contracts on a timeline: from paths to discounted cash flows."""

@@ -1,0 +1,55 @@
+"""From a script's code to the programs that price it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from stratprice.contracts.payoffs.offers import MOST_MARGINS
+from stratprice.contracts.scripts import machine
+from stratprice.contracts.scripts.branches import Branches
+from stratprice.contracts.scripts.expressions import Names
+from stratprice.contracts.scripts.graph import Graph
+from stratprice.contracts.scripts.program import Program, assembled, needed, program_of
+from stratprice.contracts.scripts.statements import Unroller
+from stratprice.contracts.scripts.syntax import ScriptError, Source
+from stratprice.spec import limits
+from stratprice.spec.schema import Refusal
+
+Given = tuple[tuple[str, float | tuple[float, ...]], ...]
+"""The names of the dates and the constants, with their values."""
+
+
+@dataclass(frozen=True)
+class Unrolled:
+    payments: Program
+    life: float
+    trigger_times: list[float]
+    """Of the comparisons at which it may jump."""
+    margins: list[Program]
+    """For each of those, the difference of its two sides; none if they are too many to cut at."""
+    branches: Branches
+
+
+@lru_cache(maxsize=8)  # A request is checked, and its contract is made, several times.
+def unrolled(code: str, given: Given, assets: int, logarithmic: bool) -> Unrolled:
+    source, graph = Source(code), Graph(logarithmic)
+    names: Names = {name: list(value) if isinstance(value, tuple) else value for name, value in given}
+    try:
+        Unroller(graph, names | {"assets": assets}, assets).run(source.parse())
+    except ScriptError as error:
+        raise Refusal(f"{source.where(error.place)}: {error}", "code") from None
+    except RecursionError:
+        detail = f"line 1, column 1: its lists or loops are nested over {limits.MAX_SCRIPT_DEPTH} deep; flatten them"
+        raise Refusal(detail, "code") from None
+    payments = [node for node in graph.effects if node.operation == machine.PAY]
+    if not payments:
+        raise Refusal("line 1, column 1: the script reaches no payment; write pay(amount, time)", "code")
+    paying = needed(graph.nodes, payments)
+    triggers = [flag for flag in graph.comparisons if flag in paying and flag.known_at > 0]
+    kept = paying if len(payments) == len(graph.effects) else needed(graph.nodes, graph.effects)
+    faults = {node: f"{source.where(place)}: {message}" for node, (place, message) in graph.faults.items()}
+    program = assembled([node for node in graph.nodes if node in kept], faults, {})
+    cut_at = [graph.comparisons[flag] for flag in triggers] if len(triggers) <= MOST_MARGINS else []
+    margins = [program_of(graph, [graph.apply(machine.SUBTRACT, *sides)]) for sides in cut_at]
+    life = max(program.reads[:, 0].max(initial=0.0), *(node.known_at for node in payments))
+    branches = Branches(graph, [node for node in graph.nodes if node in paying])
+    return Unrolled(program, float(life), sorted({flag.known_at for flag in triggers}), margins, branches)

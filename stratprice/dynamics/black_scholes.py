@@ -1,0 +1,120 @@
+"""Black–Scholes on one or several assets, with curves. Draws: date by date, the assets of a date together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from stratprice.dynamics.model import Dynamics, Model, Stepping
+from stratprice.dynamics.paths import Paths
+from stratprice.dynamics.simulator import EquitySimulator, Line, Simulator
+from stratprice.dynamics.spec import BasketSpec
+from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.linear import combine
+from stratprice.market import curves
+from stratprice.market.curves import Level, VolatilityLevels
+from stratprice.market.figures import Figure, VolatilityFigure, time_axis_of
+from stratprice.market.market import Market
+
+_STEP_COST = 0.3  # For each asset: a product and a sum.
+
+
+class BlackScholes(BasketSpec):
+    """dS / S = (rate − dividend_yield) dt + volatility dW."""
+
+    volatility_field: ClassVar[str] = "volatility"
+
+    type: Literal["black_scholes"] = "black_scholes"
+    volatility: VolatilityLevels
+    """Per square root of a year, as a decimal; one for all assets or one each."""
+
+    def dynamics(self) -> "Lognormal":
+        return Lognormal(curves.each(self.volatility, self.asset_count))
+
+
+@dataclass(frozen=True)
+class Lognormal(Dynamics):
+    volatilities: list[Level]
+    """One for each asset."""
+
+    def stepping(self, market: Market) -> Stepping:
+        return Stepping(market.asset_count, _STEP_COST * market.asset_count, is_exact=True, gaussian_share=1.0)
+
+    def simulator(self, model: Model, times: Floats) -> Simulator:
+        return LognormalSimulator(self, model.market, times)
+
+    def deviations(self, market: Market, horizon: float) -> Floats:
+        return np.sqrt(np.ravel(curves.accumulate_each(self.volatilities, np.array([horizon]), 2)))
+
+    def volatility_range(self, asset: int) -> tuple[float, float]:
+        values = curves.values_of(self.volatilities[asset])
+        return min(values), max(values)
+
+    def with_volatility_shift(self, asset: int, amount: float) -> Self:
+        volatilities = list(self.volatilities)
+        volatilities[asset] = curves.shifted(volatilities[asset], amount)
+        return replace(self, volatilities=volatilities)
+
+    def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
+        # A step's correlation is the stated one only while the assets' volatilities keep their ratio.
+        differ = any(level is not self.volatilities[0] for level in self.volatilities)
+        return curves.pillars(self.volatilities) if continuous or differ else set()
+
+    def figures(self, market: Market) -> Iterator[Figure]:
+        yield VolatilityFigure("volatility", max(curves.values_of(self.volatilities)))
+        for level in self.volatilities:
+            yield from time_axis_of("volatility", level)
+
+    def check(self, market: Market, times: Floats) -> None:
+        for asset, level in zip(market.assets, self.volatilities, strict=True):
+            curves.check_volatility_curve(level, *asset.place.of("volatility"))
+
+
+class LognormalSimulator(EquitySimulator):
+    def __init__(self, dynamics: Lognormal, market: Market, times: Floats) -> None:
+        quanto_drag = np.zeros((len(times), market.asset_count))
+        for index, asset in enumerate(market.assets):
+            if asset.quanto is not None:
+                quanto_drag[:, index] = asset.quanto.covariances(dynamics.volatilities[index], times)
+        super().__init__(market, times, quanto_drag)
+        total = curves.accumulate_each(dynamics.volatilities, times, 2)
+        self._variances = np.maximum(total[1:] - total[:-1], 0.0)
+        self.deviations = np.sqrt(self._variances)
+        self._drifts = self.growth - self._variances / 2
+
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        states = self.less_cash(_walk(self.price_shocks(draws), self._drifts, self.deviations))
+        return Paths(states, self.discounting, self._variances[:, :, None])
+
+    def fixed_line(self, exposures: Floats) -> tuple[Floats, Floats]:
+        """The line's unit direction (steps, assets) and its slopes (dates, assets), the same on every path."""
+        direction = (exposures * self.deviations) @ self.correlations.cholesky
+        direction /= np.sqrt(np.sum(direction**2) + 1e-300)
+        slopes = np.zeros((len(direction) + 1, direction.shape[1]))
+        np.cumsum(self.deviations * (direction @ self.correlations.cholesky.T), axis=0, out=slopes[1:])
+        return direction, slopes
+
+    def line(self, exposures: Floats) -> Line:
+        direction, slopes = self.fixed_line(exposures)
+
+        def along(draws: Floats, paths: Paths) -> tuple[Floats, Floats]:
+            width = draws.shape[2]
+            return combine(direction.ravel(), draws.reshape(-1, width)), np.repeat(slopes[:, :, None], width, axis=2)
+
+        return along
+
+
+@kernel
+def _walk(shocks: Floats, drifts: Floats, deviations: Floats) -> Floats:
+    steps, assets, width = shocks.shape
+    states, now = np.empty((steps + 1, assets, width)), np.zeros((assets, width))
+    states[0] = 0.0
+    for step in range(steps):
+        for asset in range(assets):
+            state, after, shock = now[asset], states[step + 1, asset], shocks[step, asset]
+            drift, deviation = drifts[step, asset], deviations[step, asset]
+            for i in range(width):
+                state[i] += drift + deviation * shock[i]
+                after[i] = state[i]
+    return states

@@ -1,0 +1,222 @@
+"""Heston's stochastic volatility. Draws: step by step, the variance's and then the price's own."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from stratprice.dynamics import heston_steps, noncentral, square_root
+from stratprice.dynamics.model import KERNEL_ROUNDING, Dynamics, Model, Stepping
+from stratprice.dynamics.paths import Paths
+from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
+from stratprice.dynamics.spec import EquitySpec
+from stratprice.dynamics.square_root import Scheme
+from stratprice.kernels.compiler import Floats
+from stratprice.market.figures import Figure, VolatilityFigure
+from stratprice.market.implied import Implied, required_without_quotes
+from stratprice.market.market import Market
+from stratprice.spec.schema import Correlation, Parameter, Refusal, Unit, Volatility
+
+_LEAST_SIGMA = 1e-3  # Below it the surprise in the variance would be lost in rounding.
+_SAME_SCHEME = 1.2  # The ratio in degrees of freedom within which a refit keeps the scheme, as a Greek's bump must.
+# Operations for a step.
+_EULER_COST = 1.5
+_QUADRATIC_COST = 2.5
+_NEAR_ZERO_COST = 3.0
+_TWO_HALVES_COST = 1.5  # Times those, where the variance is drawn twice.
+_GIVEN_OR_FITTED = Field(default=None, validate_default=True)
+_Variance = Annotated[Parameter, Unit("a variance; 0.04 is 20%²")]
+
+
+class Parameters(NamedTuple):
+    v0: float
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+    @property
+    def degrees(self) -> float:
+        """Of the variance's noncentral chi-square law."""
+        return 4 * self.kappa * self.theta / self.sigma**2 if self.sigma > _LEAST_SIGMA else math.inf
+
+
+class Heston(EquitySpec):
+    """dS / S = (rate − dividend_yield) dt + √v dW, dv = kappa (theta − v) dt + sigma √v dB, dW dB = rho dt."""
+
+    volatility_field: ClassVar[str] = "v0"
+
+    type: Literal["heston"] = "heston"
+    implied: Implied | None = None
+    """Quotes, to which the parameters that are left out are fitted. Without it all five are required."""
+    v0: _Variance | None = _GIVEN_OR_FITTED
+    """Today's variance: the square of a volatility."""
+    kappa: Annotated[Parameter, Unit("a year")] | None = _GIVEN_OR_FITTED
+    """The speed of mean reversion, per year."""
+    theta: _Variance | None = _GIVEN_OR_FITTED
+    """The long-run variance."""
+    sigma: Volatility | None = _GIVEN_OR_FITTED
+    """The volatility of the variance."""
+    rho: Correlation | None = _GIVEN_OR_FITTED
+    """The correlation of the price with its variance."""
+    scheme: Scheme | None = None
+    """Left out, the variance has its own law where it nears zero, and is otherwise `quadratic_exponential`. `euler` is
+    full truncation."""
+
+    @field_validator(*Parameters._fields)
+    @classmethod
+    def _given_or_fitted(cls, value: object, info: ValidationInfo) -> object:
+        return required_without_quotes(value, info)
+
+    @property
+    def given(self) -> dict[str, float]:
+        """The parameters that are not left to a fit."""
+        return {name: value for name in Parameters._fields if (value := getattr(self, name)) is not None}
+
+    def dynamics(self) -> "StochasticVariance":
+        parameters = Parameters(**self.given)
+        has_own_law = self.scheme is None and parameters.degrees < noncentral.MOST_DEGREES
+        return StochasticVariance(parameters, self.scheme, has_own_law)
+
+    def stand_in(self) -> Self:
+        if self.implied is None:
+            return self
+        variance = self.implied.median**2
+        return self.model_copy(update=Parameters(variance, 1.0, variance, 0.0, 0.0)._asdict())
+
+    def check(self) -> None:
+        super().check()
+        if self.implied is None:
+            return
+        if len(self.given) == len(Parameters._fields):
+            raise Refusal("has nothing to fit, as all five parameters are given; leave some out, or drop it", "implied")
+        if any(each.amount and each.is_paid_by(self.implied.expiries[-1]) for each in self.market().dividends):
+            lead = "in cash leave Heston no formula to fit `implied` by"
+            raise Refusal(f"{lead}; write them as fractions of the forward, or use local_volatility", "dividends")
+
+
+@dataclass(frozen=True)
+class StochasticVariance(Dynamics):
+    parameters: Parameters
+    scheme: Scheme | None
+    has_own_law: bool
+    """Whether the variance is drawn from its noncentral chi-square law."""
+    variance_draws: int = 1
+    """For each step."""
+
+    def refitted(self, parameters: Parameters) -> Self:
+        most = noncentral.MOST_DEGREES * (_SAME_SCHEME if self.has_own_law else 1 / _SAME_SCHEME)
+        return replace(self, parameters=parameters, has_own_law=self.scheme is None and parameters.degrees < most)
+
+    def stepping(self, market: Market) -> Stepping:
+        _, kappa, theta, sigma, rho = self.parameters
+        can_switch = square_root.can_switch(kappa, theta, sigma)
+        cost = _EULER_COST if self.scheme == "euler" else _NEAR_ZERO_COST if can_switch else _QUADRATIC_COST
+        return Stepping(
+            factors=self.variance_draws + 1,
+            step_cost=cost if self.variance_draws == 1 else _TWO_HALVES_COST * cost,
+            weak_order=2.0 if self.has_own_law else square_root.weak_order(self.scheme, kappa, theta, sigma),
+            gaussian_share=math.sqrt(1 - rho**2),
+            skewed_bridges=self.scheme != "euler",
+            # With quotes, vega moves the χ² table, and its rounding with it.
+            is_rough=can_switch or market.assets[0].implied is not None,
+            rounding=noncentral.accuracy(self.parameters.degrees) if self.has_own_law else KERNEL_ROUNDING,
+        )
+
+    def simulator(self, model: Model, times: Floats) -> Simulator:
+        return _Simulator(self, model.market, times)
+
+    def deviations(self, market: Market, horizon: float) -> Floats:
+        v0, kappa, theta, _, _ = self.parameters
+        integral = square_root.decay_integral(kappa, np.array([horizon]))
+        return np.sqrt(v0 * integral + theta * np.maximum(horizon - integral, 0.0))
+
+    def volatility_range(self, asset: int) -> tuple[float, float]:
+        v0, _, theta, _, _ = self.parameters
+        return math.sqrt(v0), math.sqrt(max(v0, theta))
+
+    def with_volatility_shift(self, asset: int, amount: float) -> Self:
+        v0 = (math.sqrt(self.parameters.v0) + amount) ** 2
+        return replace(self, parameters=self.parameters._replace(v0=v0))
+
+    def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
+        return super().is_heavy_tailed(market, horizon) or horizon >= self._second_moment_explosion()
+
+    def _second_moment_explosion(self) -> float:
+        """When E[S²] becomes infinite (Andersen and Piterbarg, 2007)."""
+        _, kappa, _, sigma, rho = self.parameters
+        pull = 2 * rho * sigma - kappa
+        discriminant = pull**2 - 2 * sigma**2
+        root = math.sqrt(abs(discriminant))
+        if discriminant < 0:
+            return 2 * math.atan2(root, pull) / root
+        if pull <= root:
+            return math.inf
+        return 2 * math.atanh(root / pull) / root if root else 2 / pull
+
+    def coarsened(self) -> Self:
+        """Two steps of the variance's own law have the law of one long one."""
+        return replace(self, variance_draws=2) if self.has_own_law else self
+
+    def figures(self, market: Market) -> Iterator[Figure]:
+        # A variance of 4 is more likely to be 4% than a volatility of 200%.
+        yield VolatilityFigure("v0", self.parameters.v0)
+        yield VolatilityFigure("theta", self.parameters.theta)
+
+
+class _Simulator(EquitySimulator):
+    def __init__(self, dynamics: StochasticVariance, market: Market, times: Floats) -> None:
+        super().__init__(market, times)
+        _, kappa, theta, sigma, _ = dynamics.parameters
+        self._dynamics = dynamics
+        self._lengths = np.diff(times)
+        self._moments = square_root.moment_coefficients(kappa, theta, self._lengths)
+        self._integrals = heston_steps.integral_coefficients(kappa, theta, self._lengths)
+        if dynamics.has_own_law:
+            self._table = noncentral.table(dynamics.parameters.degrees)
+            parts = self._lengths / dynamics.variance_draws
+            scales = sigma**2 / 4 * square_root.decay_integral(kappa, np.stack([self._lengths, parts]))
+            self._laws = np.stack([*np.maximum(scales, 1e-300), np.exp(-kappa * parts)], axis=1)
+
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        dynamics = self._dynamics
+        steps, _, width = draws.shape
+        parameters = v0, _, _, sigma, rho = (*dynamics.parameters,)
+        states = np.empty((steps + 1, 1, width))
+        variances = np.empty((steps, 1, width))
+        deviations = np.empty((steps, width))
+        levels = np.empty((steps + 1, width))
+        states[0] = 0.0
+        levels[0] = v0
+        outputs = states, variances, deviations, levels
+        coefficients = self.growth.ravel(), self._moments, self._integrals
+        if dynamics.scheme == "euler":
+            heston_steps.euler(draws, self.growth.ravel(), self._lengths, parameters, *outputs)
+        elif dynamics.has_own_law:
+            law = self._table, dynamics.parameters.degrees, self._laws
+            heston_steps.own_law(draws, *coefficients, *law, self._lengths, parameters, *outputs)
+        else:
+            heston_steps.quadratic_exponential(draws, *coefficients, parameters, *outputs)
+        skew = None if dynamics.scheme == "euler" else rho * sigma * self._lengths[:, None, None]
+        return Paths(self.less_cash(states), self.discounting, variances, deviations, skew, levels)
+
+    def price_shocks(self, draws: Floats) -> Floats:
+        rho = self._dynamics.parameters.rho
+        return rho * draws[:, :1] + math.sqrt(1 - rho**2) * draws[:, 1:]
+
+    def factor_shocks(self, draws: Floats) -> Floats:
+        if self._dynamics.variance_draws == 1:
+            return draws
+        return np.stack([(draws[:, 0] + draws[:, 1]) / math.sqrt(2), draws[:, 2]], axis=1)
+
+    def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
+        sums, differences = super().merged(halves, fine)
+        assert fine is not None
+        assert fine.deviations is not None
+        merge_own_draws(halves, fine.deviations, sums, differences)
+        if self._dynamics.variance_draws == 1:
+            return sums, differences
+        return np.concatenate([halves[:, :, 0], sums[:, 1:]], axis=1), differences[:, 1:]

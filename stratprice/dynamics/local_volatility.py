@@ -1,0 +1,296 @@
+"""Local volatility from a surface, on one or several assets. Draws: step by step, the assets of a step together."""
+
+from abc import ABC
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from stratprice.dynamics import moment_tables
+from stratprice.dynamics.model import Dynamics, Model, Stepping
+from stratprice.dynamics.moment_tables import Grid, Table
+from stratprice.dynamics.paths import Paths
+from stratprice.dynamics.simulator import EquitySimulator, Simulator
+from stratprice.dynamics.spec import BasketSpec
+from stratprice.kernels.compiler import Floats, inner, kernel
+from stratprice.kernels.elementary import clamp, exp
+from stratprice.market import curves
+from stratprice.market.figures import Figure, PriceAxis, TimeAxis, VolatilityFigure
+from stratprice.market.implied import Implied, required_without_quotes
+from stratprice.market.market import Market
+from stratprice.market.surface import Surface
+from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, Refusal, by_shape
+from stratprice.spec.times import years
+
+# From quadrature of a call under a spike of volatility 4% wide, with room to spare.
+_BIAS_PER_ROUGHNESS = {"moments": 0.3, "euler": 1.5}
+_FEW_KNOTS = 24  # Up to here a vectorised pass over every cell beats a search.
+_STEP_COST = 1.0  # Operations for each asset.
+_KNOT_COST = 0.15  # For each knot of Euler's interpolation.
+_TABLE_ROUNDING = 2e-7  # The tables are in single precision.
+_LEAST_SHARE = 0.1  # Of a surface's highest volatility: a path may leave a spot where it is lower.
+
+
+class LocalVolatility(BasketSpec):
+    """dS / S = (rate − dividend_yield) dt + σ(t, S) dW."""
+
+    volatility_field: ClassVar[str] = "surface"
+
+    type: Literal["local_volatility"] = "local_volatility"
+    implied: (
+        Annotated[
+            Annotated[Implied, AS_OBJECT] | Annotated[list[Implied], PER_ASSET, AS_LIST],
+            by_shape('quotes {"times", "strikes", "values"}, or a list with one per asset'),
+        ]
+        | None
+    ) = None
+    """Quotes to fit the surface to; one for all assets, or one each."""
+    surface: (
+        Annotated[
+            Annotated[Surface, AS_OBJECT] | Annotated[list[Surface], PER_ASSET, AS_LIST],
+            by_shape('a surface {"times", "spots", "values"}, or a list with one per asset'),
+        ]
+        | None
+    ) = Field(default=None, validate_default=True)
+    """One for all assets, or one each. Required without `implied`."""
+    scheme: Literal["moments", "euler"] | None = None
+    """Default `moments`, which is of second order; `euler` steps the log price. Both keep the forward exact."""
+
+    @field_validator("surface")
+    @classmethod
+    def _given_or_fitted(cls, surface: object, info: ValidationInfo) -> object:
+        if surface is not None and info.data.get("implied") is not None:
+            raise Refusal("is fitted to `implied`, which is given too; keep one of them")
+        return required_without_quotes(surface, info)
+
+    def dynamics(self) -> "SurfaceDiffusion":
+        assert self.surface is not None, "it must be fitted first"
+        return SurfaceDiffusion(curves.each(self.surface, self.asset_count), self.scheme or "moments")
+
+    def stand_in(self) -> Self:
+        if self.implied is None:
+            return self
+        quotes: list[Implied] = curves.each(self.implied, self.asset_count)
+        flat = [Surface(times=[0.0], spots=[1.0], values=[[own.median]]) for own in quotes]
+        return self.model_copy(update={"surface": flat})
+
+    def _check_shapes(self) -> None:
+        super()._check_shapes()
+        for surface, path in curves.with_paths(self.surface or [], "surface"):
+            surface.check(*path)
+
+
+@dataclass(frozen=True)
+class SurfaceDiffusion(Dynamics):
+    scale_invariant: ClassVar[bool] = False
+
+    surfaces: list[Surface]
+    """One for each asset."""
+    scheme: Literal["moments", "euler"]
+
+    def with_surface(self, asset: int, surface: Surface) -> Self:
+        return replace(self, surfaces=[*self.surfaces[:asset], surface, *self.surfaces[asset + 1 :]])
+
+    def stepping(self, market: Market) -> Stepping:
+        if self.scheme == "euler":
+            cost = sum(_STEP_COST + _KNOT_COST * min(len(surface.spots), _FEW_KNOTS) for surface in self.surfaces)
+            return Stepping(market.asset_count, cost)
+        # The tables match each asset's own moments, but not those between correlated assets or with a currency.
+        are_alone = market.correlations.are_independent and not any(asset.quanto for asset in market.assets)
+        return Stepping(
+            factors=market.asset_count,
+            step_cost=_STEP_COST * market.asset_count,
+            weak_order=2.0 if are_alone else 1.0,
+            skewed_bridges=True,
+            rounding=_TABLE_ROUNDING,
+        )
+
+    def simulator(self, model: Model, times: Floats) -> Simulator:
+        if self.scheme == "euler" or len(times) < 2:
+            return _EulerSimulator(self, model.market, times)
+        return _TableSimulator(self, model, times)
+
+    def deviations(self, market: Market, horizon: float) -> Floats:
+        deviations = np.zeros(market.asset_count)
+        for asset, (surface, spot) in enumerate(zip(self.surfaces, market.spots, strict=True)):
+            if horizon > 0:
+                row = np.sqrt(surface.mean_squares(np.array([0.0, horizon]))[0] * horizon)
+                deviations[asset] = max(float(np.interp(spot, surface.spots, row)), _LEAST_SHARE * row.max())
+        return deviations
+
+    def volatility_range(self, asset: int) -> tuple[float, float]:
+        values = self.surfaces[asset].table()
+        return float(values.min()), float(np.median(values))
+
+    def with_volatility_shift(self, asset: int, amount: float) -> Self:
+        return self.with_surface(asset, self.surfaces[asset].shifted(amount))
+
+    def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
+        distinct = {id(surface): surface for surface in self.surfaces}.values()
+        return set() if steps_are_given else {time for surface in distinct for time in surface.turning_times()}
+
+    def unresolved(self, market: Market, times: Floats) -> float:
+        each = zip(self.surfaces, market.spots, self.deviations(market, float(times[-1])), strict=True)
+        roughness = max(surface.roughness(spot, deviation, times) for surface, spot, deviation in each)
+        return roughness * _BIAS_PER_ROUGHNESS[self.scheme]
+
+    def figures(self, market: Market) -> Iterator[Figure]:
+        yield VolatilityFigure("surface", max(self.volatility_range(asset)[1] for asset in range(market.asset_count)))
+        for surface, spot in zip(self.surfaces, market.spots, strict=True):
+            yield TimeAxis("surface", [years(time) for time in surface.times])
+            yield PriceAxis("surface spots", surface.spots, spot)
+
+
+class _LocalSimulator(EquitySimulator, ABC):
+    def __init__(self, market: Market, times: Floats) -> None:
+        super().__init__(market, times)
+        self._adjustments = np.zeros((market.asset_count, 2, len(times) - 1))
+        """For each asset and step: its quanto's pull, and its cash."""
+        self._adjustments[:, 1] = self.cash.T
+        for index, asset in enumerate(market.assets):
+            if asset.quanto is not None:
+                self._adjustments[index, 0] = asset.quanto.pulls(times)
+                self.forwards = None  # The drift follows the path.
+
+
+class _Tabulated(NamedTuple):
+    """One asset's steps."""
+
+    grid: Grid
+    table: Table
+    start: tuple[float, float, float, float]
+    """The spot's place on the grid, the grid's spacing, and the first step's coefficients."""
+
+
+class _TableSimulator(_LocalSimulator):
+    def __init__(self, dynamics: SurfaceDiffusion, model: Model, times: Floats) -> None:
+        super().__init__(model.market, times)
+        self._surfaces = dynamics.surfaces
+        self._model = model
+        self._times = times
+        self._growths = self.growth.T.copy()
+        self._original: _TableSimulator | None = None
+
+    def reuse(self, original: Simulator) -> None:
+        """Its grids, whose move would add noise, and the tables that the bump does not change."""
+        assert isinstance(original, _TableSimulator)
+        self._original = original
+
+    @cached_property
+    def _assets(self) -> list[_Tabulated]:
+        grids = self._own_grids() if self._original is None else [own.grid for own in self._original._assets]
+        assets = []
+        for asset, (grid, spot) in enumerate(zip(grids, self._model.market.spots, strict=True)):
+            table = self._table(asset, grid)
+            place = grid.place(spot)
+            assets.append(_Tabulated(grid, table, (place, grid.spacing, *moment_tables.first_step(table, place))))
+        return assets
+
+    def _own_grids(self) -> list[Grid]:
+        market = self._model.market
+        cells = moment_tables.cells_for_each(market.asset_count, self._model.copies)
+        deviations = self._model.deviations(float(self._times[-1]))
+        each = zip(market.spots, self._surfaces, deviations, self._growths, self._adjustments, strict=True)
+        return [
+            Grid.around(spot, surface, deviation, self._times, growth, cells, strays=bool(adjustments.any()))
+            for spot, surface, deviation, growth, adjustments in each
+        ]
+
+    def _table(self, asset: int, grid: Grid) -> Table:
+        original = self._original
+        if original is not None and self._surfaces[asset] is original._surfaces[asset]:
+            same_times = np.array_equal(self._times, original._times)
+            if same_times and np.array_equal(self._growths, original._growths):
+                return original._assets[asset].table
+        return moment_tables.tabulate(self._surfaces[asset], grid, self._times, self._growths[asset])
+
+    @cached_property
+    def _has_small_bends(self) -> bool:
+        if self._original is not None:
+            return self._original._has_small_bends
+        return all(moment_tables.has_small_bends(own.table) for own in self._assets)
+
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        steps, assets, width = draws.shape
+        shocks = self.price_shocks(draws)
+        states = np.empty((steps + 1, assets, width))
+        states[0] = 0.0
+        variances, slopes = np.empty((2, steps * bridges, assets, width))
+        for asset, (_, table, start) in enumerate(self._assets):
+            drifts = self._growths[asset], self._adjustments[asset]
+            moment_tables.walk(shocks, asset, *drifts, table, self._has_small_bends, start, states, variances, slopes)
+        if not bridges:
+            return Paths(states, self.discounting)
+        return Paths(states, self.discounting, variances, variance_slopes=slopes)
+
+
+class _EulerSimulator(_LocalSimulator):
+    def __init__(self, dynamics: SurfaceDiffusion, market: Market, times: Floats) -> None:
+        super().__init__(market, times)
+        lengths = np.diff(times)[:, None]
+        self._tables = [
+            (np.array(surface.spots) / spot, np.sqrt(surface.mean_squares(times) * lengths))
+            for surface, spot in zip(dynamics.surfaces, market.spots, strict=True)
+            if len(lengths)
+        ]
+
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        steps, assets, width = draws.shape
+        shocks = self.price_shocks(draws)
+        states = np.empty((steps + 1, assets, width))
+        states[0] = 0.0
+        variances = np.empty(draws.shape)
+        for asset, (knots, deviations) in enumerate(self._tables):
+            _walk(shocks, asset, self.growth, self._adjustments[asset], knots, deviations, states, variances)
+        return Paths(states, self.discounting, variances)
+
+
+@inner
+def _interpolate(knots: Floats, values: Floats, prices: Floats, out: Floats) -> None:
+    if knots.size <= _FEW_KNOTS:
+        out[:] = values[0]
+        for k in range(knots.size - 1):
+            low, high = knots[k], knots[k + 1]
+            slope = (values[k + 1] - values[k]) / (high - low)
+            for i in range(out.size):
+                out[i] += slope * (clamp(prices[i], low, high) - low)
+        return
+    for i in range(out.size):
+        price, cell, span = clamp(prices[i], knots[0], knots[-1]), 0, knots.size - 1
+        while span > 1:
+            half = span >> 1
+            cell += half * (knots[cell + half] <= price)
+            span -= half
+        out[i] = values[cell] + (values[cell + 1] - values[cell]) * (price - knots[cell]) / (
+            knots[cell + 1] - knots[cell]
+        )
+
+
+@kernel
+def _walk(
+    shocks: Floats,
+    asset: int,
+    growth: Floats,
+    adjustments: Floats,
+    knots: Floats,
+    deviations: Floats,
+    states: Floats,
+    variances: Floats,
+) -> None:
+    prices, deviation = np.empty(shocks.shape[2]), np.empty(shocks.shape[2])
+    state, adjusted = np.zeros(shocks.shape[2]), adjustments.any()
+    for step in range(shocks.shape[0]):
+        after, drift = states[step + 1, asset], growth[step, asset]
+        shock, variance = shocks[step, asset], variances[step, asset]
+        for i in range(prices.size):
+            prices[i] = exp(state[i] + 0.5 * drift)  # Mid-step, which takes out the bias from the drift.
+        _interpolate(knots, deviations[step], prices, deviation)
+        for i in range(prices.size):
+            variance[i] = deviation[i] ** 2
+            state[i] += drift - 0.5 * variance[i] + deviation[i] * shock[i]
+            after[i] = state[i]
+        if adjusted:
+            moment_tables.adjust(state, deviation, adjustments[0, step], adjustments[1, step], after)

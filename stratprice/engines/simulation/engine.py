@@ -1,0 +1,90 @@
+"""The simulation as an engine: its terms, its methods and its limits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stratprice.engines.auto import Auto
+from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.simulation.controller import Controller
+from stratprice.engines.simulation.methods import METHODS
+from stratprice.engines.simulation.methods.auto import Simulation
+from stratprice.engines.simulation.methods.base import Method
+from stratprice.engines.simulation.terms.bumps import Bumps
+from stratprice.engines.simulation.terms.exercise.term import ExerciseGap
+from stratprice.engines.simulation.terms.levels.term import Levels
+from stratprice.engines.simulation.terms.method import MethodTerm
+from stratprice.engines.simulation.terms.outlook import SOBOL_RATE
+from stratprice.engines.simulation.terms.rounding import Rounding
+from stratprice.engines.simulation.terms.term import AnyTerm
+from stratprice.engines.simulation.timelines import AT_THE_MONEY
+from stratprice.spec import limits
+from stratprice.spec.schema import Refusal, blaming
+
+TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Rounding)
+"""A new kind of term is a file in `terms/` and a member of this tuple. They work in this order."""
+
+_SET_UP_SAMPLES = 2000  # The probe, the pilots and a first iteration.
+_USUAL_STEPS = 32  # Where they are biased.
+
+
+class SimulationEngine(Engine):
+    """It prices everything."""
+
+    name = "simulation"
+    methods = METHODS
+
+    def cost(self, valuation: Valuation) -> float:
+        trade = valuation.trade
+        deviation = float(np.abs(trade.holdings) @ trade.deviations)
+        goal = valuation.stop.goal(AT_THE_MONEY * deviation)
+        samples = min((deviation / goal) ** (2 * SOBOL_RATE) if goal else np.inf, valuation.stop.samples)
+        stepping = trade.model.stepping
+        steps = trade.timeline(_USUAL_STEPS if trade.bias_order else None).steps
+        markets = 1 + 2 * len(valuation.sensitivities) + len(trade.scenarios)
+        return float((_SET_UP_SAMPLES + samples) * steps * (stepping.factors + markets * stepping.step_cost))
+
+    def checked(self, valuation: Valuation) -> MethodSpec:
+        _check_size(valuation)
+        outputs = len(valuation.layout) + 1  # With the price's square.
+        most = min(limits.MAX_VALUES_PER_ITERATION // outputs, limits.MAX_SAMPLES_PER_ITERATION)
+        method = _own(valuation.method).completed(most, valuation.stop.max_samples)
+        size = method.samples_per_iteration or 0
+        if size > most:
+            detail = f"must be at most {most} with this many Greeks, scenarios or observations"
+            raise Refusal(detail, "method", "samples_per_iteration")
+        if size > valuation.stop.samples:
+            raise Refusal(f"is less than one iteration of {size} samples; raise it", "stop", "max_samples")
+        with blaming("method"):
+            method.check(valuation.trade)
+        return valuation.method if isinstance(valuation.method, Auto) else method
+
+    def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
+        return Controller(TERMS, replace(valuation, method=_own(valuation.method)), resources, saved)
+
+
+def _own(method: MethodSpec) -> Method:
+    if isinstance(method, Auto):
+        return Simulation.model_construct(samples_per_iteration=method.samples_per_iteration)
+    assert isinstance(method, Method)
+    return method
+
+
+def _check_size(valuation: Valuation) -> None:
+    trade = valuation.trade
+    model = trade.model
+    timeline = trade.timeline()
+    dimension = timeline.steps * model.stepping.factors
+    if dimension > limits.MAX_DIMENSION:
+        busiest = ("model", "time_steps") if timeline.counts.max() > 1 else ("option", *trade.contract.busiest_field)
+        detail = f"makes {dimension} draws a path; the limit is {limits.MAX_DIMENSION}. Use fewer dates or assets"
+        raise Refusal(detail, *busiest)
+    with blaming("model"):
+        model.dynamics.check(model.market, timeline.times)
+    is_per_asset = any(own.factor.underlying is not None for own in valuation.sensitivities)
+    if is_per_asset and model.market.asset_count * dimension > limits.MAX_GREEK_SIZE:
+        detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"
+        raise Refusal(detail, "greeks")
+    if len(valuation.layout.rows[valuation.layout["scenario"]]) * dimension > limits.MAX_SCENARIO_SIZE:
+        raise Refusal(f"x draws a path must be at most {limits.MAX_SCENARIO_SIZE}; use fewer of either", "scenarios")

@@ -1,0 +1,1 @@
+"""What is evaluated beside the price, on its own draws: Greeks, scenarios and statistics."""

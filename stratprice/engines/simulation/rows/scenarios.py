@@ -1,0 +1,61 @@
+"""Scenarios on the price's own draws: a row for each, of the smoothed value in its market less that in today's."""
+
+import numpy as np
+
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.smoothing.base import Aim, Smoothing, Unsmoothed
+from stratprice.engines.simulation.smoothing.choice import smoothed
+from stratprice.kernels.compiler import Floats
+
+_LARGE_SHIFT = 0.05  # Of a price's deviation. So many paths then cross a jump that many cuts cost more than they save.
+
+
+def shifted_problems(problem: Problem) -> dict[int, Problem]:
+    """By the scenario's number, for those that move anything."""
+    numbered = enumerate(problem.trade.scenarios)
+    return {number: Problem(trade, problem.timeline) for number, trade in numbered if trade.moved}
+
+
+def _is_far(problem: Problem, other: Problem) -> bool:
+    spots = np.array(problem.model.market.spots)
+    moves = np.abs(other.model.market.spots - spots) / np.maximum(spots, 1e-300)
+    deviations = problem.trade.deviations
+    return bool((moves + np.abs(other.trade.deviations - deviations) > _LARGE_SHIFT * deviations).any())
+
+
+def _smoothed_cheaply(problem: Problem) -> Smoothing:
+    smoothing = smoothed(problem)
+    return Unsmoothed.find(problem, Aim()) if smoothing.is_dear else smoothing
+
+
+def _keeps_a_jump(smoothing: Smoothing) -> bool:
+    return smoothing.problem.payoff.jumps and not (smoothing.integrates_line or smoothing.problem.is_certain)
+
+
+class Scenarios:
+    """A function from draws to those rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        others = shifted_problems(problem)
+        smooth = _smoothed_cheaply if all(_is_far(problem, other) for other in others.values()) else smoothed
+        self.count, self.smoothing = len(problem.trade.scenarios), smooth(problem)
+        self._shifted = {number: smooth(other) for number, other in others.items()}
+        shares_paths = problem.is_scale_invariant and self.smoothing.reads_paths
+        self._on_same_paths = {
+            number for number, own in self._shifted.items() if shares_paths and own.problem.trade.moved == {"spot"}
+        }
+        self.problems = [own.problem for own in self._shifted.values()]
+        self.is_certain = all(own.is_certain for own in self.problems)
+        self.cost = self.smoothing.cost + sum(own.cost for own in self._shifted.values())
+        self.jumps = np.zeros(self.count, bool)
+        """The rows that are large on the few paths which the shift takes across a jump."""
+        for number, own in self._shifted.items():
+            self.jumps[number] = _keeps_a_jump(own) or _keeps_a_jump(self.smoothing)
+
+    def __call__(self, draws: Floats) -> Floats:
+        paths = self.smoothing.problem.paths(draws) if self._on_same_paths else None
+        value, rows = self.smoothing(draws, paths), np.zeros((self.count, draws.shape[1]))
+        for number, own in self._shifted.items():
+            own_draws = draws[: own.problem.dimension]  # A barrier that is hit needs no draws.
+            rows[number] = own(own_draws, paths if number in self._on_same_paths else None) - value
+        return rows

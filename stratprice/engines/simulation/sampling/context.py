@@ -1,0 +1,81 @@
+"""What a run lends to whatever samples for it: its random streams, its threads, its budget, and a memo."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+from stratprice.engines.engine import Resources
+from stratprice.engines.simulation.sampling.threads import Threads
+
+Found = TypeVar("Found")
+
+SECONDS_PER_OPERATION = 2e-9  # A nominal machine. Plans use it in place of the clock, so that a seed fixes the price.
+
+_PILOTS_IN_A_RUN = 20  # No pilot takes more than one in so many of a run's operations.
+
+
+@dataclass(frozen=True)
+class Streams:
+    seed: int
+
+    def key(self, *labels: str | int) -> int:
+        """Of an independent random stream."""
+        digest = hashlib.blake2b(repr((self.seed, *labels)).encode(), digest_size=8).digest()
+        return int.from_bytes(digest, "little", signed=True)
+
+
+@dataclass
+class Budget:
+    """Counts, never the clock. The controller brings it up to date before each iteration."""
+
+    operations: float = math.inf
+    """That the run's time allows, on the nominal machine."""
+    samples: float = math.inf
+    """That the run may still take."""
+    allowance: float = math.inf
+    """Samples that pilots may still take."""
+    expected_samples: float = 0.0
+    """Roughly how many more the run will take; 0 while that is unknown."""
+    pilot_samples: int = 0
+    """Of this iteration."""
+
+    @property
+    def room(self) -> float:
+        """Samples that are left after this iteration's pilots."""
+        return self.samples - self.pilot_samples
+
+    def grant(self, wanted: int, least: int, cost: float, multiple: int = 1) -> int:
+        """Take samples for a pilot whose samples cost this many operations: as many as can be spared, or 0."""
+        granted = int(min(wanted, self.allowance, self.operations / _PILOTS_IN_A_RUN / cost)) // multiple * multiple
+        if granted < max(least, 1):
+            return 0
+        self.allowance -= granted
+        self.pilot_samples += granted
+        return granted
+
+
+class Memo:
+    """For searches that take no samples, and would find the same again."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[object, str], Any] = {}
+
+    def of(self, owner: object, name: str, search: Callable[[], Found]) -> Found:
+        if (owner, name) not in self._found:
+            self._found[owner, name] = search()
+        return cast(Found, self._found[owner, name])
+
+
+@dataclass(frozen=True)
+class Context:
+    streams: Streams
+    threads: Threads
+    budget: Budget
+    memo: Memo
+
+    @staticmethod
+    def of(resources: Resources, most_seconds: float | None = None) -> "Context":
+        budget = Budget(operations=(most_seconds or math.inf) / SECONDS_PER_OPERATION)
+        return Context(Streams(resources.seed), Threads(resources.threads, resources.check), budget, Memo())

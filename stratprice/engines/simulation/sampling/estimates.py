@@ -1,0 +1,165 @@
+"""Means with their errors, and how iterations add up. Each has a row for every output of the integrand."""
+
+import numpy as np
+
+from stratprice.engines.simulation.sampling.state import Array, State
+from stratprice.kernels.compiler import Floats, Ints, summing_kernel
+
+# A run may stop on its own error only once that error is itself known well enough.
+_TRUSTED_FREEDOM = 60.0
+_TRUSTED_REPLICATES = 16
+_REPLICATE_GROUPS = 512
+
+
+class Estimate(State):
+    means: Array
+    variances: Array
+    """Of the means. All 0 while there is no way to know them."""
+    freedoms: Array
+    """The degrees of freedom of the variances. They are few when a few samples make most of one."""
+    samples: float
+    trusted: bool = False
+
+    @staticmethod
+    def exactly(means: Floats) -> "Estimate":
+        return Estimate(means=means, variances=np.zeros(len(means)), freedoms=0 * means, samples=1, trusted=True)
+
+
+def joint_freedoms(variances: Floats, freedoms: Floats) -> Floats:
+    """Welch and Satterthwaite's, for sums of independent variance estimates along the last axis."""
+    totals = variances.sum(axis=-1)
+    doubts = np.sum((variances / (totals[..., None] + 1e-320)) ** 2 / np.maximum(freedoms, 1e-9), axis=-1)
+    return np.where(totals > 0, 1 / (doubts + 1e-300), 0.0)
+
+
+def _estimate(means: Floats, parts: Floats, freedoms: Floats, samples: float) -> Estimate:
+    """From the independent parts of each row's variance."""
+    joint = joint_freedoms(parts, freedoms)
+    trusted = bool(joint[0] >= _TRUSTED_FREEDOM)
+    return Estimate(means=means, variances=parts.sum(axis=-1), freedoms=joint, samples=samples, trusted=trusted)
+
+
+class Moments(State):
+    """Of groups of independent samples, such as strata. The group is the last axis."""
+
+    counts: Array
+    means: Array
+    squares: Array
+    """Sums of squared deviations."""
+    degrees: Array
+    """What divides the squares into unbiased variances."""
+    freedoms: Array
+
+    @staticmethod
+    def of(values: Floats, counts: Ints | None = None) -> "Moments":
+        """`values` is (rows, samples), sorted by group; without counts they are one group."""
+        sizes = np.array([values.shape[1]]) if counts is None else counts
+        means, squares, concentrations = _group_moments(np.ascontiguousarray(values), sizes)
+        # The variance of a sample variance is set by the fourth moment; a Gaussian's gives n − 1.
+        freedoms = np.minimum(sizes - 1, 2 / np.maximum(concentrations - 1 / sizes, 1e-300))
+        return Moments(counts=sizes, means=means, squares=squares, degrees=sizes - 1, freedoms=freedoms)
+
+    @property
+    def variances(self) -> Floats:
+        return self.squares / np.maximum(self.degrees, 1e-300)
+
+    def merged(self, newer: "Moments", memory: float = 1.0) -> "Moments":
+        """With the older samples counting `memory` each."""
+        counts, squares = memory * self.counts + newer.counts, memory * self.squares + newer.squares
+        share = newer.squares / np.maximum(squares, 1e-300)
+        doubt = share**2 / np.maximum(newer.freedoms, 1e-9) + (1 - share) ** 2 / np.maximum(self.freedoms, 1e-9)
+        return Moments(
+            counts=counts,
+            means=self.means + (newer.means - self.means) * (newer.counts / counts),
+            squares=squares,
+            degrees=memory * self.degrees + newer.degrees,
+            freedoms=1 / doubt,
+        )
+
+    def estimate(self, probabilities: Floats | None = None) -> Estimate:
+        """The error comes from the draws that were really made, Σ p² σ² / n, and not from an ideal allocation."""
+        shares = np.ones(1) if probabilities is None else probabilities
+        parts = self.variances * (shares**2 / self.counts)
+        return _estimate((self.means * shares).sum(axis=1), parts, self.freedoms, float(self.counts.sum()))
+
+    def of_price(self) -> "Moments":
+        return self.but(means=self.means[:1], squares=self.squares[:1], freedoms=self.freedoms[:1])
+
+
+class Pool(State):
+    """A weighted mean of unbiased estimates.
+
+    A weight must be fixed before its iteration is drawn. Weighting by an iteration's own variance favours those that
+    missed a rare payoff, and biases the price.
+    """
+
+    weight: float = 0.0
+    estimate: Estimate | None = None
+    lowest_forecast: float | None = None
+
+    def add(self, new: Estimate, forecast: float | None = None) -> tuple["Pool", Estimate]:
+        """`forecast` is the variance that was expected of this iteration, from earlier draws alone.
+
+        Weights never fall, so one outlier cannot mute the iterations after it. A run that starts with no forecast
+        keeps equal weights.
+        """
+        lowest = self.lowest_forecast
+        if forecast and forecast > 1e-250 and (lowest is not None or self.estimate is None):
+            lowest = min(forecast, lowest or forecast)
+        weight = 1 / lowest if lowest else 1.0
+        total, old = new, self.estimate
+        if old is not None:
+            share = weight / (self.weight + weight)
+            parts = np.array([(1 - share) ** 2 * old.variances, share**2 * new.variances]).T
+            means = old.means + share * (new.means - old.means)
+            samples = 1 / ((1 - share) ** 2 / old.samples + share**2 / new.samples)  # As many equal ones are worth.
+            total = _estimate(means, parts, np.array([old.freedoms, new.freedoms]).T, samples)
+        return Pool(weight=self.weight + weight, estimate=total, lowest_forecast=lowest), total
+
+
+def from_replicates(means: Floats, samples: float) -> Estimate:
+    """From (rows, replicates) of independent estimates, none of which can tell its own error."""
+    estimate = Moments.of(means).estimate()
+    return estimate.but(samples=samples, trusted=means.shape[1] >= _TRUSTED_REPLICATES)
+
+
+class Replicates(State):
+    """The same, for replicates that come one at a time, in bounded memory."""
+
+    count: int = 0
+    kept: Array | None = None
+    """(rows, groups): the sums of the replicates that were dealt to each group in turn."""
+
+    def add(self, means: Floats, size: int) -> tuple["Replicates", Estimate]:
+        if self.kept is None or self.count < _REPLICATE_GROUPS:
+            kept = means[:, None] if self.kept is None else np.column_stack([self.kept, means])
+        else:
+            kept = self.kept.copy()
+            kept[:, self.count % _REPLICATE_GROUPS] += means
+        count, groups = self.count + 1, kept.shape[1]
+        sizes = count // groups + (np.arange(groups) < count % groups)
+        # The groups' sizes differ by one at most, so their plain mean is unbiased and loses next to nothing.
+        return Replicates(count=count, kept=kept), from_replicates(kept / sizes, count * size)
+
+
+@summing_kernel
+def _group_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
+    """Means, sums of squared deviations, and Σ d⁴ / (Σ d²)²."""
+    means, squares = np.zeros((len(values), counts.size)), np.zeros((len(values), counts.size))
+    concentrations, first = np.zeros((len(values), counts.size)), 0
+    for group in range(counts.size):
+        for row in range(len(values)):
+            sample = values[row, first : first + counts[group]]
+            total, square, fourth, unequal = 0.0, 0.0, 0.0, 0
+            for i in range(sample.size):
+                total += sample[i]
+                unequal += sample[i] != sample[0]
+            mean = total / sample.size if unequal else sample[0]  # So that equal values have a variance of exactly 0.
+            for i in range(sample.size if unequal else 0):
+                square += (sample[i] - mean) ** 2
+            scale = 1.0 / square
+            for i in range(sample.size if square > 1e-300 else 0):
+                fourth += (((sample[i] - mean) * np.sqrt(scale)) ** 2) ** 2
+            means[row, group], squares[row, group], concentrations[row, group] = mean, square, fourth
+        first += counts[group]
+    return means, squares, concentrations

@@ -1,0 +1,78 @@
+"""Drifts that hide no way to pay, and the error that is left where nothing was seen to pay at all."""
+
+import numpy as np
+from scipy import special
+
+from stratprice.contracts.payoffs import traits
+from stratprice.contracts.payoffs.offers import Struck
+from stratprice.engines.simulation.problems.calculus import Evaluator
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.sampling.context import Context
+from stratprice.engines.simulation.sampling.drifts import distinct, shifted
+from stratprice.engines.simulation.sampling.far_points import NEAREST
+from stratprice.engines.simulation.sampling.large_deviation import find_modes, nearest_peak
+from stratprice.engines.simulation.sampling.tails import Outliers, Probe
+from stratprice.kernels.compiler import Floats
+
+UNSEEN_DRAWS = 1.5  # An outcome that n samples missed has a probability under 3 / n, at two standard errors.
+_HIDDEN_WEIGHT = 100.0  # A sample this many times the price marks a way to pay that the drift seldom draws.
+_HIDDEN_SHARE = 1e-4  # Of the price: less than this is left to the error bar.
+_PROBED = 6.0  # Standard deviations up to which a probe that saw nothing can be believed.
+
+
+def defensive_mixture(problem: Problem, drifts: Floats) -> Floats:
+    """With the unshifted measure among the drifts, unless a single peak is proved (Hesterberg, 1995).
+
+    Every weight is then bounded, so a way to pay that the search missed counts as it would in plain Monte Carlo.
+    """
+    return (
+        drifts
+        if traits.has_one_mode(problem.payoff) or not drifts.any(axis=1).all()
+        else np.vstack([drifts, 0 * drifts[0]])
+    )
+
+
+def with_other_modes(context: Context, problem: Problem, drift: Floats) -> Floats:
+    """The drift as it is if it hides next to nothing. Otherwise rows: it, one for each other way to pay, and none."""
+    if traits.has_one_mode(problem.payoff) or problem.is_certain:
+        return drift
+    # A long drift means a rare payoff, whose other peaks are so far out that the probe's own points may all miss them.
+    peaks = find_modes(context, problem) if np.linalg.norm(drift) > NEAREST else drift[None]
+    probe = Probe(context, problem, distinct(np.vstack([drift, peaks])), dense=True)
+    sizes = np.nan_to_num(np.abs(probe.values(problem.value)), posinf=0.0)
+    price = float(probe.masses @ sizes)
+
+    def hidden(drifts: Floats) -> float:
+        return float(probe.masses @ (sizes * (sizes > _HIDDEN_WEIGHT * price * probe.ratios(drifts))))
+
+    if hidden(drift) <= _HIDDEN_SHARE * price:
+        return drift
+    drifts = distinct(np.vstack([drift, find_modes(context, problem), 0 * drift]))
+    if (more := probe.more_drifts(sizes, drifts)) is not None:
+        drifts = more
+    return drifts if hidden(drifts) < hidden(drift) / 2 else drift
+
+
+def folded(evaluate: Evaluator, drifts: Floats) -> Evaluator:
+    """A function with the same mean and a single peak, at the first drift: the other ways to pay are moved onto it."""
+    main, mixed = drifts[0], shifted(evaluate, drifts)
+
+    def evaluate_folded(draws: Floats) -> Floats:
+        return np.asarray(mixed(draws - main[:, None]) * np.exp(main @ draws - main @ main / 2))
+
+    return evaluate_folded
+
+
+def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
+    """The standard error of a price of 0: from a probe around the nearest paths that pay, or come closest to it."""
+    peak = nearest_peak(context, problem)
+
+    def probed() -> Floats:
+        probe = Probe(context, problem, np.vstack([find_modes(context, problem), peak]))
+        return np.array([probe.values(problem.value), probe.masses])
+
+    seen = Outliers(*context.memo.of(problem, "unpaid", probed)).unseen(samples)
+    if not isinstance(problem.payoff, Struck):  # It has no margins that lead to those paths, so they may lie anywhere.
+        return max(seen, UNSEEN_DRAWS / samples * problem.payoff.usual_amount)
+    chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-min(float(np.linalg.norm(peak)), _PROBED))))
+    return seen or chance * problem.payoff.usual_amount

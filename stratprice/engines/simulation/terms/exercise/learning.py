@@ -1,0 +1,176 @@
+"""A rule by least squares (Longstaff and Schwartz, 2001), with its hedge fitted in the same regression.
+
+The hedge takes most of the noise out of each date's target (Potters, Bouchaud and Sestovic, 2001), so a few thousand
+paths learn what would take a million without it.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stratprice.contracts.exercise.contract import Exercisable
+from stratprice.contracts.exercise.payoff import ExercisePayoff, moves_under
+from stratprice.contracts.exercise.regressors import Basis, Dated, Regressors
+from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, HOLD, Rule, locate
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.sampling.context import Context
+from stratprice.engines.simulation.sampling.draws import gaussians
+from stratprice.kernels.compiler import Flags, Floats, Ints
+
+# Half of the paths start from other spots, so that the rule also holds where a bump or a rare path takes it.
+_OTHER_SPOTS = 8
+_BEHIND, _BEYOND, _FARTHEST = 0.3, 0.6, 8.0  # Deviations at maturity: away from the strike, past it, and at most.
+_TAIL = 0.002  # Of the paths: beyond each end knot.
+_PATHS_PER_KNOT_SQUARED, _FEWEST_KNOTS, _MOST_KNOTS = 6, 2, 48  # Knots grow as the root of the paths for each term.
+_LINK = 1.0  # The weight, in paths, that ties a coefficient to its neighbour's. It decides only in a thin cell.
+_LEVEL_LINK, _RIDGE = 1e-6, 1e-10
+_OFF_CENTRE = 4.0  # Standard errors. A sound hedge is then dropped on one date in 15,000, which costs only variance.
+_PILOT_ELEMENTS = 5e7  # 400 MB.
+
+
+class Lesson(NamedTuple):
+    rule: Rule
+    paying_share: float
+    """Of the paths from today's spots: those that are ever in the money."""
+    deviation: float
+    """On the same paths: of the hedged value of holding on today."""
+
+
+def regressors_of(problem: Problem) -> Regressors:
+    assert isinstance(problem.payoff, ExercisePayoff)
+    return problem.payoff.regressors
+
+
+def most_paths(dates: int, assets: int) -> int:
+    """That memory holds: each has prices and shocks on every date, and the terms of one."""
+    return int(_PILOT_ELEMENTS / (dates * (2 * assets + 2) + 150 + 15 * assets))
+
+
+def learn(context: Context, problem: Problem, paths: int) -> Lesson:
+    regressors, contract = regressors_of(problem), problem.trade.contract
+    assert isinstance(contract, Exercisable)
+    pilot, own = _pilot(context, problem, paths), slice(_own_paths(paths))
+    flows, dates, paying = regressors.final_reward(pilot), list[Rule](), np.zeros(own.stop, bool)
+    for date in reversed(range(regressors.last)):
+        context.threads.check()
+        part = pilot.part(date, date + 1)
+        basis = regressors.basis(part, date)
+        # Where there is only one path, no hedge can be told from a level.
+        basis.hedges[0, _like_a_level(basis.hedges[0]) | problem.is_certain] = 0.0
+        flows *= part.deflators[1] / part.deflators[0]
+        rule = Rule(*_regressed(basis, flows), np.array([BY_REGRESSION]), regressors.deviations, regressors.to_maturity)
+        (_, (exercised,), (gains,)), rewards = moves_under(rule, basis, 0), basis.rewards[0]
+        flows -= gains
+        deviation = float(flows[own].std())
+        if not contract.allowed[date] or not np.ptp(part.states[0, :, own], axis=-1).any():
+            better = contract.allowed[date] and rewards[0] > 0 and rewards[0] >= flows[own].mean()
+            rule, exercised = rule._replace(orders=np.array([EXERCISE if better else HOLD])), (rewards > 0) & better
+        flows = np.where(exercised, rewards, flows)
+        paying |= regressors.paid(part.states[1:, :, own])[0] > 0
+        dates.append(rule)
+    knots, holding, hedging, orders = (np.concatenate([rule[field] for rule in dates[::-1]]) for field in range(4))
+    return Lesson(
+        Rule(knots, holding, hedging, orders, regressors.deviations, regressors.to_maturity),
+        float(paying.mean()),
+        deviation,
+    )
+
+
+def _like_a_level(hedges: Floats) -> Flags:
+    """Those whose mean on the pilot is not their true one, 0, because a rare move that makes up for it was not drawn.
+
+    A return over an instant under variance gamma is one. The regression would hedge away the option's value with it.
+    """
+    standard_errors = hedges.std(axis=1) / math.sqrt(hedges.shape[1])
+    return np.asarray(np.abs(hedges.mean(axis=1)) > _OFF_CENTRE * standard_errors)
+
+
+def _own_paths(paths: int) -> int:
+    return paths - paths // (2 * _OTHER_SPOTS) * _OTHER_SPOTS
+
+
+def _log_shifts(context: Context, regressors: Regressors) -> Floats:
+    """(other spots, assets): spaced towards the strike and past it, and with several assets also apart."""
+    underlying, terms, deviations = regressors.underlying, regressors.terms, np.minimum(regressors.deviations, 1.0)
+    towards = terms.side * np.sign(underlying.weights) * deviations
+    if (underlying.weights > 0).all() and terms.strike > 0 and underlying.today > 0:
+        distance = terms.side * math.log(terms.strike / underlying.today) / (deviations.mean() + 1e-300)
+    else:
+        distance = terms.side * (terms.strike - underlying.today) / (np.abs(underlying.holdings) @ deviations + 1e-300)
+    reach = min(max(distance, 0.0), _FARTHEST)
+    shifts = np.linspace(-_BEHIND, reach + _BEYOND, _OTHER_SPOTS)[:, None] * towards
+    apart = gaussians(context.streams.key("other spots"), _OTHER_SPOTS, 0, len(deviations)) * (len(deviations) > 1)
+    return np.asarray(shifts + _BEHIND / 2 * deviations * apart)
+
+
+def _moved(problem: Problem, log_shifts: Floats) -> Problem:
+    if problem.is_scale_invariant or not log_shifts.any():
+        return problem
+    market = problem.model.market
+    for index, (asset, shift) in enumerate(zip(market.assets, log_shifts.tolist(), strict=True)):
+        market = market.with_asset(index, asset.at_spot(asset.spot * math.exp(shift)))
+    return Problem(replace(problem.trade, model=replace(problem.model, market=market)), problem.timeline)
+
+
+def _pilot(context: Context, problem: Problem, paths: int) -> Dated:
+    """The paths from today's spots come first. All states are relative to those spots."""
+    regressors, key, model = regressors_of(problem), context.streams.key("rule", paths, problem.steps), problem.model
+    # From two paths, since the last axis has length 1 where all paths share the values.
+    pair = regressors.dated(problem.paths(np.zeros((problem.dimension, 2))))
+    pilot = Dated(*(own if own.shape[-1] == 1 else np.empty((*own.shape[:-1], paths)) for own in pair))
+
+    def fill(source: Problem, log_shifts: Floats, start: int, size: int) -> None:
+        def work(first: int, count: int) -> None:
+            dated = regressors.dated(source.paths(gaussians(key, problem.dimension, start + first, count)))
+            states = dated.states + log_shifts[:, None] * model.dynamics.logarithmic
+            for target, values in zip(pilot, dated._replace(states=states), strict=True):
+                if target.shape[-1] == paths:
+                    target[..., start + first : start + first + count] = values
+
+        list(context.threads.blocks(size, problem.width, work))
+
+    own, size = _own_paths(paths), paths // (2 * _OTHER_SPOTS)
+    fill(problem, np.zeros(model.market.asset_count), 0, own)
+    for number, log_shifts in enumerate(_log_shifts(context, regressors)):
+        fill(_moved(problem, log_shifts), log_shifts, own + number * size, size)
+    return pilot
+
+
+def _knots(underlying: Floats, count: int) -> Floats:
+    """At quantiles, and strictly increasing."""
+    places = np.linspace(_TAIL, 1 - _TAIL, count) * (len(underlying) - 1)
+    knots = np.sort(underlying)[places.round().astype(np.int64)]
+    least_gap = 1e-6 * (knots[-1] - knots[0]) + 1e-9 * np.abs(knots).max() + 1e-100
+    return np.asarray(knots + least_gap * np.arange(count))
+
+
+def _regressed(basis: Basis, flows: Floats) -> tuple[Floats, Floats, Floats]:
+    """One date's knots, and its coefficients for holding and for hedging."""
+    features, terms = basis.features.shape[1], basis.features.shape[1] + basis.hedges.shape[1]
+    count = min(max(round(math.sqrt(len(flows) / terms / _PATHS_PER_KNOT_SQUARED)), _FEWEST_KNOTS), _MOST_KNOTS)
+    knots = _knots(basis.underlying[0], count)[None]
+    (lefts,), (shares,) = locate(knots, basis.underlying, basis.features)
+    gram, moments = _normal_equations(basis, flows, lefts, shares, count)
+    sizes = np.sqrt(np.diag(gram).reshape(count, terms).sum(axis=0) / len(flows))
+    scales = np.tile(1 / np.where(sizes > 1e-100, sizes, np.inf), count)
+    differences = np.diff(np.eye(count), axis=0)
+    links = np.kron(differences.T @ differences, np.diag([_LEVEL_LINK] + [_LINK] * (terms - 1)))
+    penalised = gram * scales * scales[:, None] + links + _RIDGE * len(flows) / count * np.eye(len(gram))
+    coefficients = (scales * np.linalg.solve(penalised, scales * moments)).reshape(1, count, terms)
+    return knots, coefficients[..., :features].copy(), coefficients[..., features:].copy()
+
+
+def _normal_equations(basis: Basis, flows: Floats, lefts: Ints, shares: Floats, knots: int) -> tuple[Floats, Floats]:
+    """A path bears on two knots alone, so each cell adds one block."""
+    order, ends = np.argsort(lefts.astype(np.int16), kind="stable"), np.cumsum(np.bincount(lefts))
+    terms = basis.features.shape[1] + basis.hedges.shape[1]
+    gram, moments = np.zeros((knots * terms, knots * terms)), np.zeros(knots * terms)
+    for cell, paths in enumerate(np.split(order, ends[:-1])):
+        values = np.vstack([basis.features[0].take(paths, axis=1), basis.hedges[0].take(paths, axis=1)])
+        right = values * shares[paths]
+        design, block = np.vstack([values - right, right]), slice(cell * terms, (cell + 2) * terms)
+        gram[block, block] += design @ design.T
+        moments[block] += design @ flows[paths]
+    return gram, moments

@@ -1,0 +1,174 @@
+"""A correction: what twice the steps add to each row, from the same draws on both timelines.
+
+Whatever the request's method, it is smoothed and sampled with Sobol points on a Brownian bridge.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from stratprice.dynamics.paths import Paths
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.rows.greeks import Greeks
+from stratprice.engines.simulation.rows.scenarios import shifted_problems
+from stratprice.engines.simulation.rows.statistics import Statistics
+from stratprice.engines.simulation.sampling import growth
+from stratprice.engines.simulation.sampling.drifts import distinct, shifted
+from stratprice.engines.simulation.sampling.estimates import Estimate, from_replicates
+from stratprice.engines.simulation.sampling.rare_branches import RareBranches, through
+from stratprice.engines.simulation.sampling.sobol import sobol_values
+from stratprice.engines.simulation.sampling.state import Array, State
+from stratprice.engines.simulation.sampling.tails import MOST_REPAIRS, PATIENCE, Probe
+from stratprice.engines.simulation.smoothing.choice import smoothed
+from stratprice.engines.simulation.terms.levels.coupling import Coupling
+from stratprice.engines.simulation.terms.term import Bench
+from stratprice.kernels.compiler import Floats
+from stratprice.risk.layout import PRICE
+
+_DRAW_COST = 1.6  # Operations for each draw: its Sobol point, the bridge, and merging it for the coarse steps.
+
+
+class CorrectionState(State):
+    anchors: Array | None = None
+    """Where the payoff lies, if it is rare."""
+    drifts: Array | None = None
+    branches: bool = False
+    """Whether the payoff's rare branches are sampled."""
+    points: int = 0
+    """Drawn so far in each scramble."""
+    sums: Array | None = None
+    """(rows, scrambles)."""
+    estimate: Estimate | None = None
+    unseen: float = 0.0
+    unseen_by_scenarios: Array | None = None
+    repairs: int = 0
+
+    @staticmethod
+    def around(anchors: Floats | None, branches: bool) -> "CorrectionState":
+        drifts = None if anchors is None else distinct(np.vstack([0 * anchors[0], anchors]))
+        return CorrectionState(anchors=anchors, drifts=drifts, branches=branches)
+
+    @property
+    def drift_count(self) -> int:
+        return 1 if self.drifts is None else len(self.drifts)
+
+    def emptied(self) -> "CorrectionState":
+        return CorrectionState(anchors=self.anchors, drifts=self.drifts, branches=self.branches, repairs=self.repairs)
+
+
+class _Difference:
+    """The smoothed value on the fine steps, less that on the coarse."""
+
+    def __init__(self, fine: Problem, whole: Problem) -> None:
+        self.coupling = Coupling(fine, whole)
+        self.fine = smoothed(fine)
+        self.coarse = smoothed(self.coupling.coarse)
+        self.cost = self.fine.cost + self.coarse.cost
+
+    def coupled(self, draws: Floats) -> tuple[Paths | None, Floats]:
+        """The fine paths, if anything reads them, and the coarse draws."""
+        problem = self.fine.problem
+        has_hidden_factor = problem.model.stepping.factors > problem.model.market.asset_count
+        paths = problem.paths(draws) if self.fine.reads_paths or has_hidden_factor else None
+        return paths, self.coupling.coarse_draws(draws, paths)
+
+    def __call__(self, draws: Floats) -> Floats:
+        draws = draws[: self.fine.problem.dimension]  # A barrier that a scenario hits needs no draws.
+        paths, coarse_draws = self.coupled(draws)
+        return self.fine(draws, paths) - self.coarse(coarse_draws)
+
+
+class Correction:
+    def __init__(self, bench: Bench, fine: Problem, whole: Problem) -> None:
+        self._bench = bench
+        self._context = bench.context
+        self._layout = bench.integrand.layout
+        self._fine = fine
+        self._price = _Difference(fine, whole)
+        self._sides = self._price.fine.problem, self._price.coarse.problem
+        self._statistics = [found for side in self._sides if (found := Statistics.find(side))]
+        wholes = shifted_problems(whole)
+        self._scenarios = {number: _Difference(own, wholes[number]) for number, own in shifted_problems(fine).items()}
+        self._probe: Probe | None = None
+
+    @cached_property
+    def _greeks(self) -> list[Greeks]:
+        return [Greeks(side, self._bench.valuation.sensitivities, self._bench.narrowings) for side in self._sides]
+
+    def cost(self, state: CorrectionState, with_greeks: bool) -> float:
+        """Operations for one sample."""
+        values = sum(side.cost for side in self._greeks) if with_greeks else self._price.cost
+        values += sum(side.cost for side in self._statistics)
+        values += sum(own.cost for own in self._scenarios.values())
+        if (branches := self._branches(state)) is not None:
+            values = 2 * (values + branches.cost)
+        return _DRAW_COST * self._fine.dimension + state.drift_count * values
+
+    def _differences(self, draws: Floats, with_greeks: bool) -> Floats:
+        """Every row."""
+        paths, coarse_draws = self._price.coupled(draws)
+        if with_greeks:
+            fine, fine_rows = self._greeks[0].with_value(draws, paths)
+            coarse, coarse_rows = self._greeks[1].with_value(coarse_draws)
+            blocks = {"price": fine - coarse} | Greeks.by_kind(fine_rows - coarse_rows)
+        else:
+            blocks = {"price": self._price.fine(draws, paths) - self._price.coarse(coarse_draws)}
+        if self._fine.trade.scenarios:
+            blocks["scenario"] = self._scenario_differences(draws, blocks["price"])
+        if self._statistics:
+            blocks["statistic"] = self._statistics[0](draws) - self._statistics[1](coarse_draws)
+        return self._layout.stacked(blocks, draws.shape[1])
+
+    def _scenario_differences(self, draws: Floats, of_price: Floats | None = None) -> Floats:
+        of_price = self._price(draws) if of_price is None else of_price
+        rows = np.zeros((len(self._fine.trade.scenarios), draws.shape[1]))
+        for number, own in self._scenarios.items():
+            rows[number] = own(draws) - of_price
+        return rows
+
+    def _branches(self, state: CorrectionState) -> RareBranches | None:
+        return RareBranches.of(self._context, self._fine) if state.branches else None
+
+    def _probed(self, state: CorrectionState) -> tuple[Probe, Floats]:
+        self._probe = self._probe or Probe(self._context, self._fine, state.anchors)
+        return self._probe, self._probe.values(through(self._branches(state), self._price))
+
+    def repaired(self, state: CorrectionState) -> CorrectionState:
+        """Started again with more drifts, if its error is mostly from a part that it seldom sees."""
+        if state.estimate is None or state.repairs == MOST_REPAIRS:
+            return state
+        (probe, values), samples = self._probed(state), PATIENCE * state.estimate.samples * state.drift_count
+        ratios = probe.ratios(state.drifts)
+        outliers = probe.outliers(values, ratios, state.estimate.means[PRICE])
+        if outliers.unseen(samples) ** 2 <= state.estimate.variances[PRICE]:
+            return state
+        if probe.branches is not None and not state.branches:
+            return state.emptied().but(branches=True)
+        drifts = probe.more_drifts(outliers.excesses(samples) * ratios, state.drifts)
+        return state if drifts is None else state.emptied().but(drifts=drifts, repairs=state.repairs + 1)
+
+    def on_one_path(self, with_greeks: bool) -> CorrectionState:
+        means = self._differences(self._fine.typical_draws[:, None].copy(), with_greeks)[:, 0]
+        return CorrectionState(estimate=Estimate.exactly(means))
+
+    def step(self, state: CorrectionState, points: int, with_greeks: bool) -> CorrectionState:
+        fine, key = self._fine, self._context.streams.key("correction", self._fine.steps)
+        branches = self._branches(state)
+        evaluate = shifted(through(branches, lambda draws: self._differences(draws, with_greeks)), state.drifts)
+        values = sobol_values(
+            self._context, key, fine, lambda block: evaluate(fine.bridge(block)), growth.SCRAMBLES, points, state.points
+        )
+        sums, points = values.sum(axis=2) + (0.0 if state.sums is None else state.sums), state.points + points
+        estimate = growth.allowing_for_stopping(from_replicates(sums / points, growth.SCRAMBLES * points))
+        probe, probed = self._probed(state)
+        outliers = probe.outliers(probed, probe.ratios(state.drifts), estimate.means[PRICE])
+        unseen = outliers.unseen(estimate.samples * state.drift_count)
+        state = state.but(points=points, sums=sums, estimate=estimate, unseen=unseen)
+        if not fine.trade.scenarios:
+            return state
+        changes, probed = (
+            estimate.means[self._layout["scenario"]],
+            probe.values(through(branches, self._scenario_differences)),
+        )
+        by_scenarios = probe.unseen_in_rows(probed, state.drifts, changes, estimate.samples)
+        return state.but(unseen_by_scenarios=by_scenarios)

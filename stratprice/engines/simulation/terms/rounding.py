@@ -1,0 +1,28 @@
+"""What the kernels and their tables leave. It takes no samples, and nothing cuts it."""
+
+import numpy as np
+
+from stratprice.dynamics.model import KERNEL_ROUNDING
+from stratprice.engines.simulation.sampling.state import State
+from stratprice.engines.simulation.terms.reports import Bias, Report
+from stratprice.engines.simulation.terms.term import Term
+from stratprice.engines.simulation.terms.total import Sum
+
+
+class Rounding(Term[State]):
+    name = "rounding"
+    state_type = State
+
+    def report(self, state: State, total: Sum) -> Report:
+        """A Greek's is a part of its bump's error."""
+        integrand = self.bench.integrand
+        trade = integrand.problem.trade
+        at_stake = total.guards.at_stake
+        of_price = max(trade.model.rounding * at_stake, KERNEL_ROUNDING * abs(total.price))
+        of_changes = trade.model.rounding * (at_stake + np.abs(total.means[total.layout["scenario"]]))
+        sizes = {
+            "price": 0.0 if integrand.problem.is_certain else of_price,
+            "scenario": 0.0 if integrand.is_certain else of_changes * [bool(own.moved) for own in trade.scenarios],
+        }
+        size = total.layout.filled(sizes)
+        return Report(Bias(size=size, noise=np.zeros(len(size)), is_final=np.ones(len(size))))

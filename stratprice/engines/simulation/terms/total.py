@@ -1,0 +1,161 @@
+"""The run so far: each row's value, all that is in its error, and how far that is from its goal."""
+
+import functools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from stratprice.engines.engine import Valuation
+from stratprice.engines.goals import goals_of
+from stratprice.engines.simulation.methods.base import Step
+from stratprice.engines.simulation.sampling.estimates import joint_freedoms
+from stratprice.engines.simulation.sampling.integrand import Integrand
+from stratprice.engines.simulation.terms.guards import Guards
+from stratprice.engines.simulation.terms.reports import Figures, Gap, Part, Report
+from stratprice.kernels.compiler import Flags, Floats
+from stratprice.risk.layout import PRICE
+
+_KNOWN = 1e9  # Degrees of freedom of an error that is not sampled.
+_LEAST_DEGREES = 2.0  # Of a row that has no interval of its own. With fewer, Student's factor would be all of it.
+_HOPELESS_GAP = 0.9  # Of a goal. If a gap takes more, the sum's own samples cannot make up for it.
+# How well the sum is then known: this share of the goal, or of the gap's half-width.
+_LEAST_GOAL = 0.4
+_BESIDE_THE_GAP = 0.25
+
+
+class Sum:
+    """The terms' parts, added up."""
+
+    def __init__(self, integrand: Integrand, first: Step, parts: dict[str, list[Part]]) -> None:
+        self.integrand = integrand
+        self.layout = integrand.layout
+        self.first = first
+        self.guards = Guards(integrand, first)
+        self.owners = [(term, index) for term, own in parts.items() for index in range(len(own))]
+        """Of each part: its term, and its place among that term's."""
+        self.parts = [part for own in parts.values() for part in own]
+        weights = np.array([part.weight for part in self.parts])
+        sampled = np.array([part.estimate.variances for part in self.parts])
+        guarded = np.array([self.guards.of(part, is_first=not k) for k, part in enumerate(self.parts)])
+        self.variances: Floats = sampled + guarded
+        """(parts, rows)."""
+        self.means: Floats = weights @ np.array([part.estimate.means for part in self.parts])
+        shares = np.vstack([weights[:, None] ** 2 * sampled, weights**2 @ guarded])
+        freedoms = np.vstack([*(part.estimate.freedoms for part in self.parts), np.full(len(self.layout), _KNOWN)])
+        self.noise: Floats = np.sqrt(shares.sum(axis=0))
+        self.freedoms = joint_freedoms(shares.T, freedoms.T)
+
+    @property
+    def price(self) -> float:
+        return float(self.means[PRICE])
+
+    @cached_property
+    def units(self) -> Floats:
+        """A row times its unit is comparable with the price."""
+        greeks = self.integrand.greeks
+        return self.layout.filled({"greek": greeks.units} if greeks else {}, otherwise=1.0)
+
+    def variances_of(self, term: str) -> Floats:
+        return self.variances[[owner == term for owner, _ in self.owners]]
+
+
+@dataclass(frozen=True)
+class Total:
+    """The sum, with what each term reports of its error. A gap is left out until `interval`."""
+
+    valuation: Valuation
+    sum: Sum
+    reports: dict[str, Report]
+
+    @cached_property
+    def _rested(self) -> Figures | None:
+        return next((report.rested for report in self.reports.values() if report.rested), None)
+
+    @cached_property
+    def is_live(self) -> Flags:
+        """The rows that have a goal and still take samples."""
+        layout = self.sum.layout
+        return layout.has_goal & ~(layout.marks("greek") & (self._rested is not None))
+
+    @cached_property
+    def figures(self) -> Figures:
+        biases = {term: report.bias for term, report in self.reports.items() if report.bias}
+        figures = Figures(values=self.sum.means, noise=self.sum.noise, freedoms=self.sum.freedoms, biases=biases)
+        return figures if self._rested is None else figures.where(~self.sum.layout.marks("greek"), self._rested)
+
+    @cached_property
+    def gap(self) -> Gap | None:
+        return next((report.gap for report in self.reports.values() if report.gap), None)
+
+    @property
+    def level(self) -> int:
+        """Of the finest timeline that counts in the price."""
+        return max(report.level for report in self.reports.values())
+
+    @cached_property
+    def _raw_errors(self) -> Floats:
+        counted = [bias.size for bias in self.figures.biases.values() if bias.is_counted]
+        return np.asarray(functools.reduce(np.hypot, counted, self.figures.noise))
+
+    @cached_property
+    def normal_quantile(self) -> float:
+        return float(special.ndtri((1 + self.valuation.confidence) / 2))
+
+    @cached_property
+    def quantiles(self) -> Floats:
+        """Student's, for the whole of each row's error; the normal one for a row that has no goal."""
+        noise = self.figures.noise
+        sampled_share = noise**2 / (self._raw_errors**2 + 1e-320)
+        freedoms = np.where(noise > 0, np.maximum(self.figures.freedoms, 1.0) / (sampled_share**2 + 1e-12), _KNOWN)
+        freedoms[PRICE + 1 :] = np.maximum(freedoms[PRICE + 1 :], _LEAST_DEGREES)
+        has_goal = self.sum.layout.has_goal
+        quantiles = np.full(len(noise), self.normal_quantile)
+        quantiles[has_goal] = special.stdtrit(
+            np.minimum(freedoms[has_goal], _KNOWN), (1 + self.valuation.confidence) / 2
+        )
+        return quantiles
+
+    @cached_property
+    def widths(self) -> Floats:
+        """Half of each row's interval."""
+        return self.quantiles * self._raw_errors
+
+    @cached_property
+    def errors(self) -> Floats:
+        """A Greek or a scenario has no interval, so its standard error is widened by Student's factor."""
+        return np.append(self._raw_errors[PRICE], self.widths[PRICE + 1 :] / self.normal_quantile)
+
+    @cached_property
+    def interval(self) -> tuple[Floats, Floats]:
+        """Each row's middle and half-width, with any gap."""
+        if self.gap is None:
+            return self.figures.values, self.widths
+        below, above = (
+            size + np.hypot(self.widths, self.normal_quantile * error)
+            for size, error in (self.gap.below, self.gap.above)
+        )
+        return self.figures.values + (above - below) / 2, (below + above) / 2
+
+    @cached_property
+    def asked_goals(self) -> Floats:
+        layout = self.sum.layout
+        units = self.sum.units[layout["greek"]]
+        at_stake = self.sum.guards.at_stake
+        return goals_of(self.valuation.stop, layout, self.figures.values, float(self.widths[PRICE]), units, at_stake)
+
+    @cached_property
+    def goals(self) -> Floats:
+        """What any gap leaves of those that were asked."""
+        goals = self.asked_goals
+        if self.gap is None:
+            return goals
+        taken = self.interval[1] - self.widths
+        hopeless = np.maximum(_LEAST_GOAL * goals, _BESIDE_THE_GAP * taken)
+        return np.where((taken < _HOPELESS_GAP * goals) | (goals == 0), np.maximum(goals - taken, 0.0), hopeless)
+
+    @cached_property
+    def shortfalls(self) -> Floats:
+        """The ratio of each half-width to its goal."""
+        return np.where(self.sum.layout.has_goal, self.widths / np.maximum(self.goals, 1e-300), 0.0)

@@ -1,0 +1,94 @@
+"""What the market says of one asset."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from stratprice.market import curves
+from stratprice.market.carry import Carry
+from stratprice.market.curves import Level
+from stratprice.market.dividends import Dividend
+from stratprice.market.figures import Figure, PriceAxis, RateFigure, TimeAxis, VolatilityFigure, time_axis_of
+from stratprice.market.forwards import Forwards
+from stratprice.market.implied import Implied
+from stratprice.market.quanto import Quanto
+from stratprice.spec import limits
+from stratprice.spec.schema import Refusal
+from stratprice.spec.times import years
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an asset's fields stand in the model that was posted."""
+
+    index: int = 0
+    listed: frozenset[str] = frozenset()
+    """The fields that have an entry for each asset. The others serve all assets."""
+
+    def of(self, name: str) -> tuple[str | int, ...]:
+        return (name, self.index) if name in self.listed else (name,)
+
+
+@dataclass(frozen=True)
+class Asset:
+    """Times are in years."""
+
+    name: str
+    spot: float
+    dividend_yield: Level = 0.0
+    dividends: tuple[Dividend, ...] = ()
+    """Those to come, in order."""
+    forwards: Forwards | None = None
+    quanto: Quanto | None = None
+    implied: Implied | None = None
+    place: Place = field(default_factory=Place)
+
+    def own_rate(self, payment_rate: Level) -> Level:
+        """That of its own currency."""
+        return payment_rate if self.quanto is None else self.quanto.asset_rate
+
+    def carry(self, payment_rate: Level) -> Carry:
+        carry = Carry(self.spot, self.own_rate(payment_rate), self.dividend_yield, list(self.dividends))
+        return carry if self.forwards is None else carry.through(self.forwards)
+
+    def at_spot(self, spot: float) -> "Asset":
+        """Its forwards move in proportion."""
+        forwards = None if self.forwards is None else self.forwards.scaled(spot / self.spot)
+        return replace(self, spot=spot, forwards=forwards)
+
+    def with_quote_shift(self, amount: float) -> "Asset":
+        assert self.implied is not None
+        return replace(self, implied=self.implied.shifted(amount))
+
+    def figures(self) -> Iterator[Figure]:
+        yield RateFigure("dividend_yield", self.dividend_yield)
+        yield from time_axis_of("dividend_yield", self.dividend_yield)
+        if self.quanto is not None:
+            yield RateFigure("quanto asset_rate", self.quanto.asset_rate)
+            yield VolatilityFigure("quanto fx_volatility", max(curves.values_of(self.quanto.fx_volatility)))
+            yield from time_axis_of("quanto", self.quanto.asset_rate)
+            yield from time_axis_of("quanto", self.quanto.fx_volatility)
+        if self.forwards is not None:
+            yield TimeAxis("forwards", [years(time) for time in self.forwards.times])
+            yield PriceAxis("forwards", [min(self.forwards.values), max(self.forwards.values)], self.spot)
+        if self.implied is not None:
+            yield VolatilityFigure("implied", self.implied.median)
+            yield TimeAxis("implied", self.implied.expiries.tolist())
+            yield PriceAxis("implied strikes", self.implied.strikes, self.spot)
+
+    def check(self, payment_rate: Level, horizon: float) -> None:
+        if self.quanto is not None:
+            self.quanto.check(horizon, *self.place.of("quanto"))
+        curves.check_rate(self.dividend_yield, horizon, *self.place.of("dividend_yield"))
+        if self.forwards is not None:
+            self._check_forwards(self.forwards, payment_rate, horizon)
+
+    def _check_forwards(self, forwards: Forwards, payment_rate: Level, horizon: float) -> None:
+        forwards.check(*self.place.of("forwards"))
+        if self.dividend_yield != 0:
+            raise Refusal("stand in for dividend_yield, which is given too; keep one of them", "forwards")
+        with np.errstate(all="ignore"):
+            growth = curves.greatest_growth(self.carry(payment_rate).dividend_yield, horizon)
+        if not growth <= limits.MAX_GROWTH:
+            raise Refusal("imply a yield that overflows; write prices in the spot's unit, and years", "forwards")

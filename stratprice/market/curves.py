@@ -1,0 +1,204 @@
+"""Rates, yields and volatilities that are flat or vary with time."""
+
+import math
+from collections.abc import Sequence, Sized
+from itertools import pairwise
+from typing import Annotated, Any, TypeVar, overload
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from stratprice.kernels.compiler import Floats
+from stratprice.spec import limits
+from stratprice.spec.schema import (
+    AS_LIST,
+    AS_NUMBER,
+    AS_OBJECT,
+    DECIMAL,
+    PER_ASSET,
+    Price,
+    Rate,
+    Refusal,
+    Spec,
+    Volatility,
+    as_word,
+    by_shape,
+)
+from stratprice.spec.times import Time, list_of_times, or_schedule, years
+
+Item = TypeVar("Item")
+POINTS = Field(min_length=1, max_length=limits.MAX_CURVE_POINTS)
+Pillars = Annotated[list[Time], or_schedule(list_of_times(1, limits.MAX_CURVE_POINTS), "a list of times")]
+
+
+def require_increasing(points: list[float], *path: str | int) -> None:
+    for index, (earlier, later) in enumerate(pairwise(points), 1):
+        if later <= earlier:
+            raise Refusal("must be greater than the entry before it; sort the points and drop repeats", *path, index)
+
+
+def require_future_times(times: list[Time], *path: str | int) -> None:
+    points = [years(time) for time in times]
+    require_increasing(points, *path)
+    if points[0] < 0 or points[-1] > limits.MAX_AMOUNT:
+        raise Refusal("must lie ahead of today; drop the points that are past", *path)
+
+
+def require_one_for_each_time(values: Sized, times: Sized, *path: str | int) -> None:
+    if len(values) != len(times):
+        raise Refusal(f"has {len(values)} entries for {len(times)} times; give one each", *path)
+
+
+class Curve(Spec):
+    """Zero rates or Black volatilities to each time: r t and σ² t are linear between the points, flat outside."""
+
+    times: Pillars
+    """Increasing."""
+    values: Annotated[list[Annotated[float, Field(ge=-limits.MAX_RATE, le=limits.MAX_VOLATILITY), DECIMAL]], POINTS]
+    """One decimal for each time."""
+
+
+class DiscountCurve(Spec):
+    """Their logarithm is linear between the points, from 1 today. Past the last, the zero rate stays as it is."""
+
+    times: Pillars
+    """Increasing."""
+    discount_factors: Annotated[list[Price], POINTS]
+    """One for each time."""
+
+    def zero_curve(self) -> Curve:
+        points = [(years(time), factor) for time, factor in zip(self.times, self.discount_factors, strict=True)]
+        rates = {time: -math.log(factor) / time for time, factor in points if time > 0}
+        return Curve.model_construct(times=list(rates), values=list(rates.values()))
+
+    def check(self, *path: str | int) -> None:
+        require_one_for_each_time(self.discount_factors, self.times, *path, "discount_factors")
+        require_future_times(self.times, *path, "times")
+        if not years(self.times[0]) and self.discount_factors[0] != 1:
+            raise Refusal("must be 1, as its time is today", *path, "discount_factors", 0)
+        if not years(self.times[-1]):
+            raise Refusal("has no point after today; add one", *path, "times")
+
+
+def _kind_of_curve(curve: Any) -> str:
+    names = [as_word(str(name)) for name in (curve if isinstance(curve, dict) else type(curve).model_fields)]
+    return "<factors>" if any(name.startswith(("discount", "df")) for name in names) else "<rates>"
+
+
+Level = float | Curve | DiscountCurve
+_RateCurve = Annotated[
+    Annotated[Curve, Tag("<rates>")] | Annotated[DiscountCurve, Tag("<factors>")], Discriminator(_kind_of_curve)
+]
+RateLevel = Annotated[
+    Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT],
+    by_shape('a number, a curve {"times", "values"} or {"times", "discount_factors"}', word="number"),
+]
+VolatilityLevel = Annotated[
+    Annotated[Volatility, AS_NUMBER] | Annotated[Curve, AS_OBJECT],
+    by_shape('a number or a curve {"times", "values"}', word="number"),
+]
+_ONE_OR_EACH = by_shape("a number, a curve, or a list with one of these per asset", word="number")
+RateLevels = Annotated[
+    Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT] | Annotated[list[RateLevel], PER_ASSET, AS_LIST],
+    _ONE_OR_EACH,
+]
+VolatilityLevels = Annotated[
+    Annotated[Volatility, AS_NUMBER]
+    | Annotated[Curve, AS_OBJECT]
+    | Annotated[list[VolatilityLevel], PER_ASSET, AS_LIST],
+    _ONE_OR_EACH,
+]
+
+
+@overload
+def each(value: float | list[float], assets: int) -> list[float]: ...
+@overload
+def each(value: Level | Sequence[Level], assets: int) -> list[Level]: ...
+@overload
+def each(value: Item | list[Item], assets: int) -> list[Item]: ...
+def each(value: Any, assets: int) -> list[Any]:
+    return list(value) if isinstance(value, list) else [value] * assets
+
+
+def with_paths(value: object, name: str) -> list[tuple[Any, tuple[str | int, ...]]]:
+    """Each entry of a field that is one value or a list, with its place in the model."""
+    return [(item, (name, k)) for k, item in enumerate(value)] if isinstance(value, list) else [(value, (name,))]
+
+
+def check_curve(level: Level, *path: str | int) -> None:
+    if isinstance(level, DiscountCurve):
+        level.check(*path)
+    elif isinstance(level, Curve):
+        require_one_for_each_time(level.values, level.times, *path, "values")
+        require_future_times(level.times, *path, "times")
+
+
+def greatest_growth(level: Level, horizon: float) -> float:
+    """The greatest size of a rate's integral up to then."""
+    times = np.array([horizon, *(time for time in pillars(level) if time < horizon)])
+    return float(np.abs(accumulate(level, times)).max())
+
+
+def check_rate(level: Level, horizon: float, *path: str | int) -> None:
+    check_curve(level, *path)
+    if not (growth := greatest_growth(level, horizon)) <= limits.MAX_GROWTH:
+        raise Refusal(f"compounds to e^{growth:.0f}, which overflows; write a decimal, 0.05 for 5%", *path)
+
+
+def check_volatility_curve(level: Level, *path: str | int) -> None:
+    check_curve(level, *path)
+    if not isinstance(level, Curve):
+        return
+    reached = 0.0
+    for index, (time, value) in enumerate(zip(level.times, level.values, strict=True)):
+        if value < 0:
+            raise Refusal(f"must be at least 0, not {value}", *path, "values", index)
+        if value**2 * years(time) < reached * (1 - 1e-12):
+            least = (reached / years(time)) ** 0.5
+            detail = f"makes the total variance σ² t fall, which no process can do; it must be at least {least:.6g}"
+            raise Refusal(detail, *path, "values", index)
+        reached = value**2 * years(time)
+
+
+def _in_values(level: Level) -> float | Curve:
+    return level.zero_curve() if isinstance(level, DiscountCurve) else level
+
+
+def accumulate(level: Level, times: Floats, power: int = 1) -> Floats:
+    """value^power x t at each time: a rate's integral, or with power 2 a total variance."""
+    level = _in_values(level)
+    if not isinstance(level, Curve):
+        return level**power * times
+    knots, values = np.array(level.times, float), np.array(level.values) ** power
+    inside = np.interp(times, knots, values * knots)
+    outside = np.where(times < knots[0], values[0], values[-1]) * times
+    return np.asarray(np.where((times < knots[0]) | (times > knots[-1]), outside, inside))
+
+
+def accumulate_each(levels: Sequence[Level], times: Floats, power: int = 1) -> Floats:
+    """(times, levels). Hundreds of assets may share one curve."""
+    if not any(isinstance(level, Spec) for level in levels):
+        return np.outer(times, np.array(levels) ** power)
+    distinct = {id(level): level for level in levels}
+    columns = {key: accumulate(level, times, power) for key, level in distinct.items()}
+    return np.stack([columns[id(level)] for level in levels], axis=1)
+
+
+def _each_in_values(levels: Level | Sequence[Level]) -> list[float | Curve]:
+    return [_in_values(level) for level in each(levels, 1)]
+
+
+def pillars(levels: Level | Sequence[Level]) -> set[float]:
+    return {years(time) for level in _each_in_values(levels) if isinstance(level, Curve) for time in level.times}
+
+
+def values_of(levels: Level | Sequence[Level]) -> list[float]:
+    lists = [level.values if isinstance(level, Curve) else [level] for level in _each_in_values(levels)]
+    return [value for values in lists for value in values]
+
+
+def shifted(level: Level, amount: float) -> float | Curve:
+    level = _in_values(level)
+    if isinstance(level, Curve):
+        return level.model_copy(update={"values": [value + amount for value in level.values]})
+    return level + amount

@@ -1,1 +1,0 @@
-"""Market data: curves and surfaces."""

@@ -1,1 +1,0 @@
-"""The ways to call the engine in this process: one request, one under every method, or a book."""

@@ -1,0 +1,151 @@
+"""Risk factors: the numbers of a request that a Greek or a scenario moves."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from stratprice.contracts.timeline import SAME_DATE
+from stratprice.dynamics.spec import ModelSpec
+from stratprice.market import curves
+from stratprice.market.figures import TimeAxis
+from stratprice.risk.trade import Trade
+
+_WIDEST_DEVIATION = 0.5  # Beyond it a relative move is no longer small.
+_STILL = 1e-5  # An asset that deviates less does not move.
+_DEVIATION_IF_STILL = 1e-2
+_NEAR_TRIGGER = 3.0  # Near a trigger on dates the price bends over this many of the first date's moves.
+
+
+class Scale(NamedTuple):
+    """How the price depends on a factor, as far as is known before pricing."""
+
+    unit: float
+    """A move that changes the price by about its own size."""
+    bend: float = 1.0
+    """The share of that over which the price may bend."""
+    below: float = math.inf
+    """How far the factor can fall before the price has a kink, or the factor no meaning."""
+    above: float = math.inf
+
+
+@dataclass(frozen=True)
+class RiskFactor(ABC):
+    kind: ClassVar[str]
+
+    pointer: str
+    """To its number, or its curve or table, in the request."""
+    asset: int = 0
+    underlying: str | None = None
+    """That asset's name, where it belongs to one."""
+
+    def moved(self, trade: Trade, amount: float) -> Trade:
+        """With so much added. What is left of the contract stays still, even if the move is past a barrier."""
+        return replace(self._moved(trade, amount), moved=trade.moved | {self.kind})
+
+    @abstractmethod
+    def _moved(self, trade: Trade, amount: float) -> Trade: ...
+
+    @abstractmethod
+    def scale(self, trade: Trade) -> Scale: ...
+
+
+class Spot(RiskFactor):
+    kind = "spot"
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        market = trade.model.market
+        asset = market.assets[self.asset]
+        market = market.with_asset(self.asset, asset.at_spot(asset.spot + amount))
+        return replace(trade, model=replace(trade.model, market=market))
+
+    def scale(self, trade: Trade) -> Scale:
+        spot = trade.model.market.spots[self.asset]
+        unit = (spot or 1.0) * _usual_move(trade.deviations[self.asset])
+        bend = 1.0
+        if (trigger := trade.contract.first_trigger(trade.model, self.asset)) is not None:
+            first_move = math.sqrt(trigger.time / float(trade.dates.dates[-1]))
+            bend = min(_NEAR_TRIGGER * max(first_move, abs(trigger.gap) / unit), 1.0)
+        kinks = [-spot or -1e-300, *trade.contract.kinks(trade.model, self.asset)]
+        below = min((-gap for gap in kinks if gap < 0), default=0.0)
+        above = min((gap for gap in kinks if gap > 0), default=math.inf)
+        return Scale(unit, bend, below, above)
+
+
+class ParallelVolatility(RiskFactor):
+    """All of an asset's quotes in parallel or, with none, what its dynamics have for a volatility."""
+
+    kind = "volatility"
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        if trade.fitted is None:
+            dynamics = trade.model.dynamics.with_volatility_shift(self.asset, amount)
+        else:
+            dynamics = trade.fitted.with_quote_shift(trade.model.dynamics, self.asset, amount)
+        return replace(trade, model=replace(trade.model, dynamics=dynamics))
+
+    def scale(self, trade: Trade) -> Scale:
+        dynamics = trade.model.dynamics
+        least, typical = dynamics.volatility_range(self.asset)
+        unit = min(typical, 1.0) if dynamics.logarithmic else typical
+        return Scale(unit or _DEVIATION_IF_STILL, below=least)
+
+
+class ParallelRate(RiskFactor):
+    """The whole curve, in parallel."""
+
+    kind = "rate"
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        market = replace(trade.model.market, rate=curves.shifted(trade.model.market.rate, amount))
+        return replace(trade, model=replace(trade.model, market=market))
+
+    def scale(self, trade: Trade) -> Scale:
+        return Scale(min(map(_usual_move, trade.deviations)) / (trade.contract.life or 1.0))
+
+
+class Today(RiskFactor):
+    """Time passes, while curves and surfaces stay still in calendar time."""
+
+    kind = "time"
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        return replace(trade, now=trade.now + amount)
+
+    def scale(self, trade: Trade) -> Scale:
+        """Not as far as the next date or the next point of a curve; and only forward from a point at today."""
+        market = trade.model.market
+        life = trade.contract.life
+        first = float(trade.dates.dates[1]) if trade.dates.steps else life
+        figures = (*market.figures(), *trade.model.dynamics.figures(market))
+        points = [time for figure in figures if isinstance(figure, TimeAxis) for time in figure.times]
+        ahead = min([first, *(time for time in points if time > SAME_DATE * life)]) or math.inf
+        behind = 0.0 if min(points, default=math.inf) <= SAME_DATE * life else math.inf
+        unit = life or 1.0
+        return Scale(unit, first / unit, behind, ahead)
+
+
+def _usual_move(deviation: float) -> float:
+    return float(np.minimum(deviation, _WIDEST_DEVIATION)) if deviation > _STILL else _DEVIATION_IF_STILL
+
+
+def factors_of(spec: ModelSpec) -> dict[str, list[RiskFactor]]:
+    """By kind, with one for each asset where they have their own."""
+    volatility_field = "implied" if spec.has_quotes else spec.volatility_field
+    spots: list[RiskFactor] = []
+    volatilities: list[RiskFactor] = []
+    for index, asset in enumerate(spec.market().assets):
+        spots.append(Spot(_pointer(*asset.place.of("spot")), index, asset.name))
+        volatilities.append(ParallelVolatility(_pointer(*asset.place.of(volatility_field)), index, asset.name))
+    return {
+        Spot.kind: spots,
+        ParallelVolatility.kind: volatilities,
+        ParallelRate.kind: [ParallelRate(_pointer("rate"))],
+        Today.kind: [Today("/valuation_date")],
+    }
+
+
+def _pointer(*path: str | int) -> str:
+    return "".join(f"/{part}" for part in ("model", *path))

@@ -1,0 +1,95 @@
+"""Everything that is estimated is a row: the price, each entry of a Greek, each scenario's change, each statistic.
+
+A row's place is worked out here and nowhere else. Engines treat all rows alike.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from stratprice.contracts.contract import Statistic
+from stratprice.kernels.compiler import Flags, Floats
+from stratprice.risk.greeks import Sensitivity
+from stratprice.spec.schema import shown
+
+PRICE = 0
+"""The price's place, in every layout."""
+
+
+class Row(NamedTuple):
+    kind: str
+    """"price", "greek", "scenario" or "statistic"; or one that an engine adds for its own use."""
+    name: str
+    is_listed: bool = False
+    """Whether a result gives the rows of this name as a list."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: tuple[Row, ...]
+    """Those of one kind stand together."""
+
+    @staticmethod
+    def of(
+        sensitivities: Sequence[Sensitivity], scenarios: Sequence[str], statistics: Sequence[Statistic], listed: bool
+    ) -> "Layout":
+        """`listed` says that a Greek of the assets is a list."""
+        rows = [Row("price", "the price")]
+        rows += [Row("greek", name, listed and factor.underlying is not None) for name, factor, _ in sensitivities]
+        rows += [Row("scenario", name) for name in scenarios]
+        rows += [Row("statistic", name, is_list) for name, ranges, is_list in statistics for _ in ranges]
+        return Layout(tuple(rows))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, kind: str) -> slice:
+        """The places of one kind; empty if it has none."""
+        return self._places.get(kind, slice(0, 0))
+
+    @cached_property
+    def _places(self) -> dict[str, slice]:
+        places = {}
+        end = 0
+        for kind, rows in groupby(self.rows, lambda row: row.kind):
+            start = end
+            end += len(list(rows))
+            places[kind] = slice(start, end)
+        return places
+
+    def with_rows(self, rows: Sequence[Row], after: str) -> "Layout":
+        """With rows of a new kind, which follow those of another."""
+        place = self[after].stop
+        return Layout((*self.rows[:place], *rows, *self.rows[place:]))
+
+    def filled(self, blocks: Mapping[str, Floats | float], otherwise: float = 0.0) -> Floats:
+        """(rows): from the values of some kinds."""
+        values = np.full(len(self), otherwise)
+        for kind, block in blocks.items():
+            values[self[kind]] = block
+        return values
+
+    def stacked(self, blocks: Mapping[str, Floats], width: int) -> Floats:
+        """(rows, paths): from the blocks of some kinds, with 0 for the rest."""
+        values = np.zeros((len(self), width))
+        for kind, block in blocks.items():
+            values[self[kind]] = block
+        return values
+
+    def marks(self, *kinds: str) -> Flags:
+        return self.filled(dict.fromkeys(kinds, 1.0)) > 0
+
+    @cached_property
+    def has_goal(self) -> Flags:
+        """The rows that a stopping rule waits for."""
+        return self.marks("price", "greek", "scenario")
+
+    def named(self, marked: Flags) -> str:
+        """For a message."""
+        rows = (row for row, mark in zip(self.rows, marked & self.has_goal, strict=True) if mark)
+        names = (f"scenario {shown(row.name)}" if row.kind == "scenario" else row.name for row in rows)
+        return ", ".join(dict.fromkeys(names))

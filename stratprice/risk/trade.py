@@ -1,0 +1,57 @@
+"""An option under a model, as it stands today. Nothing here runs a kernel, so a request can be checked cheaply."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from stratprice.calibration.fits import Fitted
+from stratprice.contracts.contract import Contract, Option
+from stratprice.contracts.timeline import Timeline
+from stratprice.dynamics.model import Model
+from stratprice.kernels.compiler import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trade:
+    model: Model
+    option: Option
+    contract: Contract
+    fitted: Fitted | None = None
+    """Where the model comes from quotes."""
+    now: float = 0.0
+    """Years that have passed, for theta."""
+    moved: frozenset[str] = frozenset()
+    """The kinds of the risk factors that have been moved to make it."""
+    scenarios: tuple["Trade", ...] = ()
+    """The same in shifted markets. Their dates are among its own."""
+
+    @staticmethod
+    def of(model: Model, option: Option, fitted: Fitted | None = None) -> "Trade":
+        contract = option.contract(model)
+        return Trade(replace(model, market=model.market.until(contract.life)), option, contract, fitted)
+
+    @cached_property
+    def holdings(self) -> Floats:
+        """(assets): the amounts that are at stake in each."""
+        return self.contract.holdings(self.model)
+
+    @cached_property
+    def dates(self) -> Timeline:
+        """Those of the contract and of the model, with one step to each."""
+        dates = self.contract.dates()
+        last = max(dates, default=0.0)
+        pillars = [time for time in self.model.pillars(self.contract.continuous) if time < last]
+        return Timeline.through(dates + pillars, self.contract.life)
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """Roughly each asset's standard deviation on the last date, relative to its price."""
+        return self.model.deviations(float(self.dates.dates[-1]))
+
+    @cached_property
+    def bias_order(self) -> float | None:
+        """The power of the step's length at which the step bias falls; None where there is no such bias."""
+        return None if not self.dates.steps else self.contract.bias_order(self.model)
+
+    def timeline(self, steps: int | None = None) -> Timeline:
+        steps = steps or self.model.time_steps
+        return self.dates if steps is None else self.dates.in_steps(steps, self.contract.life)

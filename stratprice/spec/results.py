@@ -1,0 +1,129 @@
+"""What a run reports: each iteration, then the result."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from stratprice.spec.abridging import abridged
+
+StopReason = Literal["error_reached", "max_samples", "max_iterations", "max_seconds", "canceled"]
+Phase = Literal["learning", "sampling"]
+
+
+# For a field that is there whenever the request asked for it. A type checker then demands no test for None.
+if TYPE_CHECKING:
+    NotAskedFor = Any
+else:
+    NotAskedFor = None
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+    headline: ClassVar[tuple[str, ...]] = ()
+    """The fields that its repr shows, where they hold anything. Default: all."""
+
+    def __repr_args__(self) -> list[tuple[str | None, Any]]:
+        fields = ((name, getattr(self, name)) for name in self.headline or type(self).model_fields)
+        return [(name, abridged(value)) for name, value in fields if value not in (None, [], {})]
+
+
+class Caution(Record):
+    """A reason not to take the price at its word."""
+
+    code: str
+    message: str
+
+
+class Greek(Record):
+    """A sensitivity of the price; lists where there is one per asset."""
+
+    value: float | list[float]
+    standard_error: float | list[float] | None
+
+
+class Mean(Record):
+    """A mean over the paths; lists where there is one for each observation."""
+
+    value: float | list[float]
+    standard_error: float | list[float] | None
+
+
+class Shifted(Record):
+    """The price in a scenario."""
+
+    name: str
+    price: float
+    change: float = Field(description="From today's price.")
+    standard_error: float | None = Field(description="Of the change.")
+
+
+class Calibration(Record):
+    """A model's fit to its quotes. An error is the model's Black volatility less the quote, as a decimal."""
+
+    headline = ("rms_error", "max_error", "warnings")
+
+    rms_error: float = Field(description="Over all quotes, unweighted.")
+    max_error: float = Field(description="The greatest size.")
+    errors: list[list[float | None]] | list[list[list[float | None]]] = Field(
+        description="Shaped like the quotes' values; a list of those with several assets. Null where none was fitted."
+    )
+    model: dict[str, Any] = Field(description="The fitted model, in years. It can be posted as it is.")
+    warnings: list[Caution] = Field(description="About the quotes and the fit.")
+
+
+class Iteration(Record):
+    """One round of sampling, and the run so far."""
+
+    headline = ("iteration", "phase", "price", "standard_error")
+
+    iteration: int = Field(description="From 1.")
+    phase: Phase
+    samples: int = Field(description="Of this iteration alone.")
+    estimate: float = Field(description="Of this iteration alone.")
+    variance: float | None = Field(description="samples x the squared standard error of the estimate.")
+    price: float = Field(description="Of the run so far.")
+    standard_error: float | None = Field(description="Of the run so far.")
+    confidence_interval: tuple[float, float] | None = Field(default=None, description="Of the run so far.")
+    plain_variance: float | None = Field(default=None, description="Plain Monte Carlo's variance, as known so far.")
+    directions: list[list[float]] | None
+    drift: list[float] | None
+    steps: int | None = Field(default=None, description="A direction or drift has an entry for each step and factor.")
+    factors: int | None = Field(default=None, description="Draws for each step. Any that the contract needs follow.")
+    allocation: list[float] | None = Field(description="Each stratum's share of the samples.")
+
+
+class Result(Record):
+    """The price, how far it can be trusted, and how it was reached."""
+
+    headline = ("price", "standard_error", "stop_reason", "greeks", "scenarios", "warnings")
+
+    price: float
+    standard_error: float | None
+    confidence_interval: tuple[float, float] | None
+    samples: int = Field(description="Every path, those spent on learning too.")
+    iterations: int
+    seconds: float = Field(description="Compute time, set-up included.")
+    seed: int
+    variance_per_sample: float | None = Field(description="samples x standard_error^2.")
+    plain_variance: float | None = Field(description="Plain Monte Carlo's variance on this payoff.")
+    variance_reduction: float | None
+    engine: str = Field(default="simulation", description="The one that priced it.")
+    method: dict[str, Any] = Field(description="The method as it was really run.")
+    time_steps: int | None = Field(description="Of the finest timeline that counts in the price.")
+    step_bias: float | None = Field(
+        description="The bias that the time steps may leave. It is in the standard error unless the request gave them. "
+        "It includes what an American's finite dates leave, which always is."
+    )
+    directions: list[list[float]] | None
+    drift: list[float] | None
+    stop_reason: StopReason
+    greeks: dict[str, Greek] | NotAskedFor
+    scenarios: list[Shifted] | NotAskedFor = Field(default=None, description="In the request's order.")
+    statistics: dict[str, Mean] | NotAskedFor = Field(
+        default=None, description="A note's chances and life, or the bounds on early exercise."
+    )
+    schedules: dict[str, list[str] | list[float]] | None = Field(
+        default=None, description="The dates, or else the years, that each schedule came to, by its pointer."
+    )
+    calibration: Calibration | NotAskedFor = Field(default=None, description="Where the model was fitted to quotes.")
+    warnings: list[Caution]

@@ -1,0 +1,89 @@
+"""Fit a model to its quotes, and price nothing."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from stratprice.calibration import FITTERS
+from stratprice.calibration.fits import Fitted, fit_orders
+from stratprice.dynamics import AnyModel
+from stratprice.dynamics.spec import ModelSpec
+from stratprice.spec.calendar import Calendar
+from stratprice.spec.results import Calibration
+from stratprice.spec.schema import Label, Refusal, Spec, blaming, located
+from stratprice.spec.times import Date
+from stratprice.tasks import units
+from stratprice.tasks.task import Task
+
+
+class CalibrationRequest(Spec):
+    """The parts of a request that a fit reads."""
+
+    model: AnyModel
+    valuation_date: Date | None = None
+    label: Label | None = None
+    """Free text, returned as it came."""
+
+    def model_in_years(self) -> ModelSpec:
+        model: ModelSpec = Calendar(self.valuation_date).in_years(self.model, ("model",))
+        return model
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        with located(self):
+            if not self.model.has_quotes:
+                raise Refusal(
+                    f"is required; give quotes, in a {' or '.join(sorted(FITTERS, reverse=True))} model",
+                    "model",
+                    "implied",
+                )
+            model = self.model_in_years()
+            with blaming("model"):
+                model.check()
+        return self
+
+
+class Calibrating(Task[CalibrationRequest, Calibration]):
+    """Its one step makes the fits."""
+
+    name = "calibrate"
+    request_type = CalibrationRequest
+
+    def _resume(self, state: Any) -> None:
+        self._model = self.request.model_in_years()
+        self._orders = fit_orders(self._model)
+        self._is_canceled = False
+
+    def _own_state(self) -> None:
+        return None
+
+    @property
+    def finished(self) -> bool:
+        return self._is_canceled or len(self._fits) == len(self._orders)
+
+    def cancel(self) -> None:
+        self._is_canceled = True
+
+    def _advance(self) -> None:
+        self._fit(self._orders)
+
+    def result(self) -> Calibration | None:
+        if len(self._fits) < len(self._orders):
+            return None
+        with np.errstate(all="ignore"):
+            report = Fitted(self._model, self._fits).report
+        suspects = units.by_code(units.suspects_of_model(self._model.stand_in().model()))
+        return report.model_copy(update={"warnings": suspects + report.warnings})
+
+
+def calibrate(model: ModelSpec | Mapping[str, Any], valuation_date: datetime.date | str | None = None) -> Calibration:
+    """The fit that a request with this model would make. Raises RequestError, with pointers as in a request."""
+    given = dict(model) if isinstance(model, Mapping) else model
+    calibration = (
+        Calibrating(Calibrating.parse({"model": given, "valuation_date": valuation_date})).completed().result()
+    )
+    assert calibration is not None
+    return calibration

@@ -1,0 +1,126 @@
+"""The one loop that drives every engine: refine, then apply the stopping rule."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from stratprice.engines import engine_for
+from stratprice.engines.engine import Answer, Refinement, Resources, Solver, Used, Valuation
+from stratprice.kernels.clock import compute_time
+from stratprice.spec.errors import PricingError
+from stratprice.spec.results import Iteration, Result, StopReason
+from stratprice.tasks import reporting
+from stratprice.tasks.request import Request
+from stratprice.tasks.task import Task
+
+_ENDLESS = 1e15  # Times the work so far: an estimate this large is none.
+
+
+class _Progress(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    seed: int
+    iterations: int = 0
+    samples: int = 0
+    stop_reason: StopReason | None = None
+
+
+class Pricing(Task[Request, Result]):
+    name = "price"
+    request_type = Request
+
+    def _resume(self, state: Any) -> None:
+        self._stop = self.request.stop
+        self._most_seconds = min(self._most_seconds, self._stop.max_seconds or math.inf)
+        self._progress = _Progress.model_validate(state["progress"] if state else {"seed": self.request.seeded().seed})
+        self._saved_solver = state["solver"] if state else None
+
+    def _own_state(self) -> Any:
+        solver = self._solver.saved() if "_solver" in vars(self) and self._progress.iterations else self._saved_solver
+        return {"progress": self._progress.model_dump(), "solver": solver}
+
+    @cached_property
+    def _valuation(self) -> Valuation:
+        self._fit(self.request.fit_orders())
+        return self.request.valuation(self._fits)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        resources = Resources(self._progress.seed, self._threads, self._check)
+        return engine_for(self._valuation).solver(self._valuation, resources, self._saved_solver)
+
+    @property
+    def finished(self) -> bool:
+        return self._progress.stop_reason is not None
+
+    def cancel(self) -> None:
+        if not self.finished:
+            self._end("canceled")
+
+    def _end(self, reason: StopReason) -> None:
+        self._progress.stop_reason = reason
+        if "_solver" in vars(self):
+            self._solver.release()
+
+    def _run_out_of_time(self) -> None:
+        if not self._progress.iterations:
+            detail = f"no iteration fits in {self._most_seconds:g} s; allow more time, or lower samples_per_iteration"
+            raise PricingError("out_of_time", detail)
+        self._end("max_seconds")
+
+    def _advance(self) -> Iteration | None:
+        progress = self._progress
+        refinement = self._solver.refine(Used(progress.samples, progress.iterations))
+        progress.samples += refinement.samples
+        if refinement.details is None:
+            self._end("max_samples")
+            return None
+        progress.iterations += 1
+        answer = self._solver.answer()
+        if (reason := self._stop_reason(answer, refinement)) is not None:
+            self._end(reason)
+        return reporting.iteration(progress.iterations, answer, refinement)
+
+    def _stop_reason(self, answer: Answer, refinement: Refinement) -> StopReason | None:
+        progress = self._progress
+        stop = self._stop
+        meets_goals = not (answer.short & ~np.asarray(answer.excused)).any()
+        if answer.is_exact or (stop.has_goal and answer.is_trusted and meets_goals):
+            return "error_reached"
+        if progress.iterations == stop.max_iterations:
+            return "max_iterations"
+        following = refinement.next_samples
+        if following is None or progress.samples + following > stop.samples or answer.is_out_of_reach:
+            return "max_samples"
+        # The first iteration is slower than the rest, and says little. The deadline catches what this misses.
+        is_too_long = compute_time() + refinement.next_seconds > self._deadline
+        return "max_seconds" if is_too_long and progress.iterations > 1 else None
+
+    def seconds_left(self) -> float | None:
+        """To the goal, or to the first budget."""
+        progress = self._progress
+        if self.finished or not progress.iterations:
+            return super().seconds_left()
+        spent = max(
+            progress.samples / self._stop.samples,
+            progress.iterations / (self._stop.max_iterations or math.inf),
+            self._seconds / self._most_seconds,
+        )
+        with np.errstate(all="ignore"):
+            to_goal = self._solver.answer().work_left
+        left = min(1 / (spent + 1e-300) - 1, math.inf if to_goal is None else to_goal)
+        return self._seconds * max(left, 0.0) if left < _ENDLESS else None
+
+    def result(self) -> Result | None:
+        progress = self._progress
+        if not progress.iterations:
+            return None
+        self._deadline = math.inf
+        ending = reporting.Ending(
+            progress.seed, progress.samples, progress.iterations, self._seconds, progress.stop_reason
+        )
+        with np.errstate(all="ignore"):
+            return reporting.result(self.request, self._valuation, self._solver, ending)
