@@ -17,7 +17,7 @@ from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 
-CONTRACTS = Path(__file__).parent.parent / "tests" / "stratprice" / "published_prices.json"
+CONTRACTS = Path(__file__).parent.parent / "harness/references/prices/published.json"
 RATIO, SLACK = 1.5, 0.05
 AUTO_PATIENCE = 15.0  # Seconds.
 LEAST_ITERATIONS = 8

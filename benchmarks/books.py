@@ -18,12 +18,12 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks import pages
+from harness.launcher import COMMAND, Redis, Service
+from harness.workloads import CONTRACT
 from stratprice.tasks.cores import all_cores
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
-from tests.launcher import COMMAND, Redis, Service
-from tests.workloads import CONTRACT
 
 TRADES, ROUNDS, GROWTH = 5_000, 3, 10
 MARKET = CONTRACT["model"]

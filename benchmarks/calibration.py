@@ -14,8 +14,8 @@ import QuantLib as ql
 
 import stratprice
 from benchmarks import pages
+from harness.references.quotes import TODAY, flat_curve, heston_quotes
 from stratprice.warmup import warm_up
-from tests.stratprice.quotes import TODAY, flat_curve, heston_quotes
 
 MARKET = {"spot": 100, "rate": 0.03, "dividend_yield": 0.01}
 DYNAMICS = {"v0": 0.05, "kappa": 1.5, "theta": 0.06, "sigma": 0.7, "rho": -0.65}

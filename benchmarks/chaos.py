@@ -21,8 +21,8 @@ import httpx
 import psutil
 
 import stratprice
-from tests.launcher import Replicated, Service, is_alive, until
-from tests.workloads import CONTRACT, iterating, repeatable, undisturbed
+from harness.launcher import Replicated, Service, is_alive, until
+from harness.workloads import CONTRACT, iterating, repeatable, undisturbed
 
 # "worker" is a forked child and "pool" its parent.
 FAULTS = ["worker"] * 3 + ["pool", "api", "frozen worker", "serve", "everything"]

@@ -16,9 +16,9 @@ from functools import partial
 
 from benchmarks import exact_prices, pages
 from benchmarks import paper_contracts as papers
+from harness.references.known_prices import AWKWARD, NOTES, STEPPED
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
-from tests.stratprice.known_prices import AWKWARD, NOTES, STEPPED
 
 SEEDS, LEAST_SHARE = 1000, 0.93
 RARE_PARTS = ["far-knock-out-on-dates", "far-knock-in-behind-rebate"]

@@ -18,12 +18,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
 from benchmarks.stepped import rounded, seconds_to_goal, unit
+from harness.methods import finished
+from harness.references import quantlib_formulas
+from harness.references.known_prices import EXERCISE, request_of
+from harness.requests import black_scholes, option
 from stratprice.tasks.cores import all_cores
 from stratprice.warmup import warm_up
-from tests.stratprice import quantlib_formulas
-from tests.stratprice.contracts import black_scholes, option
-from tests.stratprice.known_prices import EXERCISE, request_of
-from tests.stratprice.methods_under_test import finished
 
 MOST_MEAN, MOST_UNITS, LEAST_SHARE, MOST_MEGABYTES = 2, 40, 0.95, 1000
 SEEDS = range(1000, 1200)

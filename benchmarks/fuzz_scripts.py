@@ -9,10 +9,10 @@ import sys
 import time
 from collections import Counter
 
+from harness.random_scripts import TERMS, mangled
+from harness.requests import black_scholes
 from stratprice import RequestError
 from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import black_scholes
-from tests.stratprice.random_scripts import TERMS, mangled
 
 PAIR = black_scholes(spot=[100, 90], correlation=0.3)
 

@@ -9,8 +9,8 @@ import time
 
 import numpy as np
 
-from tests.launcher import Service, until
-from tests.workloads import QUICK
+from harness.launcher import Service, until
+from harness.workloads import QUICK
 
 TARGET_MB = 100
 IDLE_SECONDS = 5

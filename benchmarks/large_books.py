@@ -22,7 +22,7 @@ import openpyxl
 import xlsxwriter
 
 from benchmarks import pages
-from tests.launcher import COMMAND, Api, Redis, Service, Workers
+from harness.launcher import COMMAND, Api, Redis, Service, Workers
 
 GROWTH = 10
 CAP_BYTES = 2 * 2**30  # On the data of each process.

@@ -15,11 +15,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+from harness.launcher import Redis, Service, Workers, until
+from harness.workloads import ENDLESS, iterating, iterations_lasting
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
-from tests.launcher import Redis, Service, Workers, until
-from tests.workloads import ENDLESS, iterating, iterations_lasting
 
 JOBS, CLIENTS, STREAMS = 2000, 50, 200
 # Memory is flat if the last quarter of the load takes at most this much more than the second.

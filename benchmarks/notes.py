@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
 from benchmarks.stepped import rounded, seconds_to_goal, unit
+from harness.references.known_prices import NOTES
+from harness.requests import barrier, black_scholes, option
 from stratprice import RequestError
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
-from tests.stratprice.contracts import barrier, black_scholes, option
-from tests.stratprice.known_prices import NOTES
 
 MOST_MEAN, MOST_UNITS, MOST_SCRIPT_COST, MOST_REFUSAL_SECONDS = 0.1, 4.0, 2.0, 1.0
 

@@ -31,7 +31,7 @@ SPOTS, VOLATILITIES = np.linspace(20, 60, 40).tolist(), np.linspace(0.1, 0.4, 40
 CALL = {"put_call": "call", "maturity": 1}
 HESTON = {"spot": 100, "rate": 0.095, "v0": 0.04, "kappa": 2, "theta": 0.01, "sigma": 0.2, "rho": -0.5}
 WEEKLY_BARRIER = {"type": "up_and_out", "level": 120, "monitoring": 52}
-NOTE_PRICES = Path(__file__).parent.parent / "tests" / "stratprice" / "note_prices.json"
+NOTE_PRICES = Path(__file__).parent.parent / "harness/references/prices/note.json"
 NOTES = {case["name"]: case for case in json.loads(NOTE_PRICES.read_text(encoding="utf-8"))}
 REQUESTS = {
     "asian": {

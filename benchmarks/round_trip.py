@@ -9,8 +9,8 @@ import tempfile
 import time
 from statistics import median, quantiles
 
-from tests.launcher import Service
-from tests.workloads import CONTRACT
+from harness.launcher import Service
+from harness.workloads import CONTRACT
 
 TARGET_MS = 50
 IDLE_SECONDS = 0.05

@@ -14,11 +14,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages, stepped_peers
+from harness.references.known_prices import STEPPED
+from harness.requests import SIGMAS, barrier, black_scholes, option, variance_gamma
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
-from tests.stratprice.contracts import SIGMAS, barrier, black_scholes, option, variance_gamma
-from tests.stratprice.known_prices import STEPPED
 
 GOAL = 1e-3
 SEEDS = (1, 2, 3)

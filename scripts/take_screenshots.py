@@ -9,7 +9,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.launcher import Service
+from harness.launcher import Service
 
 ROOT = Path(__file__).parent.parent
 IMAGES = ROOT / "docs/images"

@@ -3,12 +3,12 @@ from itertools import count
 
 import pytest
 
-from tests.launcher import Service
+from harness.launcher import Service
 
 
 def pytest_collection_modifyitems(items):
     """The long files of the service go first, so that no process is left waiting in one at the end."""
-    items.sort(key=lambda item: (item.path.name != "test_crashes.py", item.path.parent.name == "stratprice"))
+    items.sort(key=lambda item: (item.path.name != "test_crashes.py", item.nodeid.startswith("tests/stratprice")))
 
 
 @pytest.fixture(scope="session")

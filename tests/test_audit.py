@@ -17,13 +17,13 @@ from benchmarks.auditing.generator import fits, gaps, general, last_days
 from benchmarks.auditing.generator.cases import Case
 from benchmarks.auditing.references import simulation
 from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
+from harness.references.brute_force import brute_force_price
+from harness.references.known_prices import EXERCISE, NOTES
+from harness.references.quantlib_formulas import formula_greeks, formula_price
+from harness.requests import Draw, barrier, black_scholes, heston, option, variance_gamma
 from stratprice.spec.results import Caution
 from stratprice.tasks.request import parse_request
 from tests.stratprice import test_brute_force, test_quantlib
-from tests.stratprice.brute_force import brute_force_price
-from tests.stratprice.contracts import Draw, barrier, black_scholes, heston, option, variance_gamma
-from tests.stratprice.known_prices import EXERCISE, NOTES
-from tests.stratprice.quantlib_formulas import formula_greeks, formula_price
 
 SEED = 1
 

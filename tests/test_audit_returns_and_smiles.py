@@ -14,8 +14,8 @@ from benchmarks.auditing.generator.dice import Dice
 from benchmarks.auditing.references import paths, returns, smiles
 from benchmarks.auditing.references.quadrature import black
 from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
-from tests.stratprice.contracts import black_scholes, heston, option
-from tests.stratprice.quantlib_formulas import formula_price
+from harness.references.quantlib_formulas import formula_price
+from harness.requests import black_scholes, heston, option
 
 WEEKS = [week / 52 for week in range(1, 53)]
 

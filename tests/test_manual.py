@@ -17,8 +17,8 @@ import pytest
 from markdown_it import MarkdownIt
 
 import stratprice
+from harness.launcher import COMMAND, clean_environment
 from stratprice.spec.reading import read_json
-from tests.launcher import COMMAND, clean_environment
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

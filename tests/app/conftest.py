@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.launcher import nginx_binary
+from harness.launcher import nginx_binary
 
 
 def require(program, name):

@@ -1,6 +1,6 @@
 """Checking a request without pricing it."""
 
-from tests.workloads import CONTRACT
+from harness.workloads import CONTRACT
 
 
 def check(service, request):

@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from app.logs import Formatter
 from app.service import announce, run
 from app.settings import Settings
+from harness.launcher import Api, Service, until
+from harness.workloads import QUICK
 from stratprice.remote.connection import Connection
-from tests.launcher import Api, Service, until
-from tests.workloads import QUICK
 
 ALICE, BOB = "alice-key-1", "bob-key-2"
 LIMITS = {"STRATPRICE_MAX_QUEUED_JOBS": 3, "STRATPRICE_MAX_STREAMS": 2, "STRATPRICE_MAX_BODY_BYTES": 5000}

@@ -10,8 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from app.api.schema import Job
 from app.examples import load_examples
-from tests.launcher import until
-from tests.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable, undisturbed
+from harness.launcher import until
+from harness.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable, undisturbed
 
 WAIT = {"Prefer": "wait=60"}
 CLEAN = json.dumps(QUICK)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import stratprice
 from app.examples import load_example_book, load_examples
-from tests.launcher import COMMAND, Service, clean_environment
-from tests.workloads import QUICK
+from harness.launcher import COMMAND, Service, clean_environment
+from harness.workloads import QUICK
 
 # The schema cannot say two things: that "50" passes for 50, and that fields which are each valid may not fit together.
 BEYOND_THE_SCHEMA = "negative_data_rejection,positive_data_acceptance"

@@ -19,9 +19,9 @@ import stratprice
 from app.cli import cli
 from app.cli.formats import with_error
 from app.examples import load_book_texts, load_example_book, load_examples
+from harness.launcher import COMMAND, Service, clean_environment, free_port, until
 from stratprice.books import pricing as books
-from tests.launcher import COMMAND, Service, clean_environment, free_port, until
-from tests.stratprice.tables import CALL, table
+from tests.stratprice.books.tables.tables import CALL, table
 
 EXAMPLES = load_examples()
 QUICK = EXAMPLES["asian"] | {"stop": {"max_iterations": 3}}

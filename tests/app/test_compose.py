@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.launcher import COMMAND, START_SECONDS, Api, Process, clean_environment, free_port, redis_binary, until
-from tests.workloads import QUICK, repeatable, undisturbed
+from harness.launcher import COMMAND, START_SECONDS, Api, Process, clean_environment, free_port, redis_binary, until
+from harness.workloads import QUICK, repeatable, undisturbed
 
 COMPOSE = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())
 SERVICES = COMPOSE["services"]

@@ -11,8 +11,8 @@ from playwright.sync_api import expect
 
 import stratprice
 from app.examples import load_book_texts, load_examples
+from harness.launcher import Service, until
 from tests.app.browsing import job_id, submit, visit
-from tests.launcher import Service, until
 
 EXAMPLES = load_examples()
 QUICK = EXAMPLES["asian"] | {"stop": {"max_iterations": 6}}

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.browsing import visit
-from tests.stratprice.tables import CALL, ROW, table, written
+from tests.stratprice.books.tables.tables import CALL, ROW, table, written
 
 
 @pytest.fixture(autouse=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from app.examples import load_example_texts
-from tests.launcher import COMMAND, clean_environment
+from harness.launcher import COMMAND, clean_environment
 
 ROOT = Path(__file__).parents[2]
 # Root writes to read-only files unless it gives up the capability to.

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from tests.launcher import Api, Nginx, Service
-from tests.workloads import QUICK
+from harness.launcher import Api, Nginx, Service
+from harness.workloads import QUICK
 
 MANUAL = (Path(__file__).parents[2] / "docs/operations.md").read_text(encoding="utf-8")
 STRIPPING = re.search(r"```nginx\n(.*?)```", MANUAL, re.DOTALL)[1]

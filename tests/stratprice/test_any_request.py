@@ -5,7 +5,7 @@ import json
 import pytest
 
 import stratprice
-from tests.stratprice.contracts import BARRIER_TYPES, Draw
+from harness.requests import BARRIER_TYPES, Draw
 
 DIRECTIONS = [
     "large_deviation",

@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import stratprice
-from tests.stratprice.contracts import (
+from harness.methods import every_method
+from harness.references.known_prices import AWKWARD
+from harness.requests import (
     assert_price,
     assert_within,
     barrier,
@@ -20,8 +22,6 @@ from tests.stratprice.contracts import (
     variance_gamma,
     warning_codes,
 )
-from tests.stratprice.known_prices import AWKWARD
-from tests.stratprice.methods_under_test import every_method
 
 GREEK_ACCURACY = 5e-4  # Of the references, some of which are differences of a solution on a grid.
 

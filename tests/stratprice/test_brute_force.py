@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from tests.stratprice.brute_force import brute_force_price
-from tests.stratprice.contracts import Draw, assert_within, priced
+from harness.references.brute_force import brute_force_price
+from harness.requests import Draw, assert_within, priced
 
 GRID = 48
 METHODS = [

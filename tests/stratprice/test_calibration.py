@@ -8,10 +8,9 @@ import pytest
 import stratprice
 from benchmarks.auditing import references
 from benchmarks.auditing.references.trade import PRICE
-from stratprice.calibration.fits import FitOrder
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import (
+from harness.references.quantlib_formulas import formula_price
+from harness.references.quotes import heston_quotes
+from harness.requests import (
     Draw,
     assert_greeks,
     assert_price,
@@ -22,8 +21,9 @@ from tests.stratprice.contracts import (
     priced,
     warning_codes,
 )
-from tests.stratprice.quantlib_formulas import formula_price
-from tests.stratprice.quotes import heston_quotes
+from stratprice.calibration.fits import FitOrder
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 BASIS_POINT = 1e-4
 MARKET = {"spot": 100, "rate": 0.03, "dividend_yield": 0.01}

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import stratprice
-from tests.stratprice.contracts import Draw, assert_price, assert_within, barrier, black, black_scholes, option, priced
+from harness.requests import Draw, assert_price, assert_within, barrier, black, black_scholes, option, priced
 
 RATE, VOLATILITY = 0.15, 0.3
 MODEL = black_scholes(rate=RATE, volatility=VOLATILITY)

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import stratprice
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import (
+from harness.methods import every_method, finished
+from harness.references.exercise import reference, reference_greeks
+from harness.references.known_prices import EXERCISE, request_of
+from harness.requests import (
     SIGMAS,
     assert_greeks,
     assert_price,
@@ -23,9 +24,8 @@ from tests.stratprice.contracts import (
     variance_gamma,
     warning_codes,
 )
-from tests.stratprice.exercise_references import reference, reference_greeks
-from tests.stratprice.known_prices import EXERCISE, request_of
-from tests.stratprice.methods_under_test import every_method, finished
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 MODEL = black_scholes(rate=0.06)
 PUT = option("bermudan", put_call="put", strike=105, exercise=4)

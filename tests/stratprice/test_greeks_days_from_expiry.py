@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 import stratprice
-from tests.stratprice.contracts import assert_price, assert_within, option
+from harness.requests import assert_price, assert_within, option
 
 CLOCK = {"spot": 100, "rate": 0.001, "dividend_yield": 0.1064, "sigma": 0.2651, "nu": 0.2339, "theta": -0.1033}
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from tests.stratprice.contracts import (
+from harness.references.quantlib_formulas import formula_price
+from harness.requests import (
     SIGMAS,
     assert_greeks,
     assert_price,
@@ -21,7 +22,6 @@ from tests.stratprice.contracts import (
     variance_gamma,
     warning_codes,
 )
-from tests.stratprice.quantlib_formulas import formula_price
 
 DISCOUNT = math.exp(-0.03)
 FORWARD = 100 / DISCOUNT

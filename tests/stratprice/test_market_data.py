@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import stratprice
-from tests.stratprice.contracts import (
+from harness.methods import every_method
+from harness.references.known_prices import MARKETS
+from harness.requests import (
     Draw,
     assert_greeks,
     assert_price,
@@ -22,8 +24,6 @@ from tests.stratprice.contracts import (
     variance_gamma,
     warning_codes,
 )
-from tests.stratprice.known_prices import MARKETS
-from tests.stratprice.methods_under_test import every_method
 
 FLAT = local_volatility(surface={"times": [1], "spots": [100], "values": [[0.2]]})
 QUANTO = {"asset_rate": 0.01, "fx_volatility": 0.15, "correlation": -0.5}

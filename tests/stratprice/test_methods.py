@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.stratprice.contracts import black
-from tests.stratprice.methods_under_test import every_method, finished
-from tests.stratprice.quantlib_formulas import formula_price
+from harness.methods import every_method, finished
+from harness.references.quantlib_formulas import formula_price
+from harness.requests import black
 
 # Watching a level that is never reached gives a European option a path of several dates.
 FAR_BARRIER = {"type": "up_and_out", "level": 1e9, "monitoring": 4}

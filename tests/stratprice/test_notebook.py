@@ -12,8 +12,8 @@ import pydantic
 import pytest
 
 import stratprice as sp
+from harness.requests import black_scholes, local_volatility, option
 from scripts import write_signatures
-from tests.stratprice.contracts import black_scholes, local_volatility, option
 from tests.test_manual import ROOT, blocks
 
 TODAY, DATES = "2027-01-15", ["2027-03-31", "2027-06-30", "2027-09-30"]

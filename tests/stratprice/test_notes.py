@@ -7,12 +7,10 @@ import pytest
 from scipy import stats
 
 import stratprice
-from stratprice.engines.simulation.problems.problem import Problem
-from stratprice.engines.simulation.rows.statistics import Statistics
-from stratprice.engines.simulation.smoothing.choice import smoothed
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import (
+from harness.methods import every_method, finished
+from harness.random_scripts import in_python
+from harness.references.known_prices import NOTES, request_of
+from harness.requests import (
     SIGMAS,
     Draw,
     assert_greeks,
@@ -24,9 +22,11 @@ from tests.stratprice.contracts import (
     priced,
     warning_codes,
 )
-from tests.stratprice.known_prices import NOTES, request_of
-from tests.stratprice.methods_under_test import every_method, finished
-from tests.stratprice.random_scripts import in_python
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.rows.statistics import Statistics
+from stratprice.engines.simulation.smoothing.choice import smoothed
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 NOTE = {"type": "autocallable", "observations": [1, 2], "call_level": 1}
 KNOCK_IN = {"level": 0.7, "monitoring": "expiry"}

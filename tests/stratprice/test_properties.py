@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.stratprice.contracts import Draw, assert_price, assert_within, barrier, option, priced
+from harness.requests import Draw, assert_price, assert_within, barrier, option, priced
 
 MODELS = ["black_scholes", "basket", "heston", "cir", "local_volatility", "variance_gamma"]
 STEPPED = {"heston", "cir", "local_volatility"}

@@ -1,21 +1,17 @@
 """Contracts from the literature.
 
-Each entry of published_prices.json names where its contract comes from and the figure printed there. Many of those are
+Each entry of published.json names where its contract comes from and the figure printed there. Many of those are
 rounded or approximate, so the price that is expected was computed again, by the method and to the accuracy it states.
 """
 
-import json
-from pathlib import Path
-
 import pytest
 
-from tests.stratprice.contracts import assert_greeks, assert_price, priced
-
-CASES = json.loads(Path(__file__).with_name("published_prices.json").read_text(encoding="utf-8"))
+from harness.references.known_prices import PUBLISHED
+from harness.requests import assert_greeks, assert_price, priced
 
 
 @pytest.mark.parametrize(("method", "looseness"), [("auto", 1), ("adaptive_stratification", 3)])
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", PUBLISHED, ids=lambda case: case["name"])
 def test_published_price(case, method, looseness):
     goal, greeks = case["abs_error"] * looseness, case.get("greeks", {})
     result = priced(

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.stratprice.contracts import Draw, assert_greeks, assert_price, priced
-from tests.stratprice.quantlib_formulas import formula_greeks, formula_price
+from harness.references.quantlib_formulas import formula_greeks, formula_price
+from harness.requests import Draw, assert_greeks, assert_price, priced
 
 
 def contract(draw, kind="european", **terms):

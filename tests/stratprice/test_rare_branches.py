@@ -7,10 +7,10 @@ import pytest
 from scipy import integrate, stats
 
 import stratprice
+from harness.requests import assert_price, assert_within, warning_codes
 from stratprice.engines.simulation.sampling import design_points
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import assert_price, assert_within, warning_codes
 
 MARKET = {"spot": 100, "rate": 0.05}
 BLACK_SCHOLES = MARKET | {"type": "black_scholes", "volatility": 0.2}

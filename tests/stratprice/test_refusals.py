@@ -5,7 +5,7 @@ import copy
 import pytest
 
 import stratprice
-from tests.stratprice.contracts import (
+from harness.requests import (
     barrier,
     black_scholes,
     cir,

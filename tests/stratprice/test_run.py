@@ -10,11 +10,11 @@ import pytest
 
 import stratprice
 import stratprice.tasks.in_process
+from harness.methods import every_method, finished
+from harness.requests import warning_codes
 from stratprice.spec.errors import PricingError
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import warning_codes
-from tests.stratprice.methods_under_test import every_method, finished
 
 MODEL = {"type": "black_scholes", "spot": 50, "volatility": 0.3, "rate": 0.05}
 ASIAN = {"type": "asian", "put_call": "call", "strike": 50, "maturity": 1, "fixings": 24}

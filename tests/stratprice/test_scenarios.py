@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import stratprice as sp
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import (
+from harness.methods import every_method
+from harness.requests import (
     assert_within,
     barrier,
     black,
@@ -19,7 +18,8 @@ from tests.stratprice.contracts import (
     variance_gamma,
     warning_codes,
 )
-from tests.stratprice.methods_under_test import every_method
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 SHIFTS = [{"spot": -0.25}, {"spot": 0.1, "volatility": -0.05}, {"rate": 1e-4}, {"spot": 0.4, "volatility": 0.2}]
 QUOTES = {

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from harness.references.known_prices import STEPPED
+from harness.requests import SIGMAS, barrier, black_scholes, heston, local_volatility, option, priced
 from stratprice.dynamics import noncentral
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.choice import smoothed
@@ -13,8 +15,6 @@ from stratprice.engines.simulation.smoothing.preintegration import Preintegratio
 from stratprice.engines.simulation.smoothing.split import Split
 from stratprice.engines.simulation.smoothing.zones import Zones
 from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import SIGMAS, barrier, black_scholes, heston, local_volatility, option, priced
-from tests.stratprice.known_prices import STEPPED
 
 
 def bias(name, samples=2**18, **changes):

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import stratprice
+from harness.random_scripts import TERMS, in_python, mangled, random_script
+from harness.requests import assert_greeks, assert_price, barrier, black, black_scholes, cir, option, priced
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.base import Aim
 from stratprice.engines.simulation.smoothing.split import Split
 from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import assert_greeks, assert_price, barrier, black, black_scholes, cir, option, priced
-from tests.stratprice.random_scripts import TERMS, in_python, mangled, random_script
 
 PAIR = black_scholes(spot=[100, 90], correlation=0.3)
 PATHS = 40

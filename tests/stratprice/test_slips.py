@@ -3,9 +3,9 @@
 import pytest
 
 from app.examples import load_examples
+from harness.requests import barrier, black_scholes, local_volatility, option, priced
 from stratprice.tasks.request import parse_request
 from stratprice.tasks.units import by_field
-from tests.stratprice.contracts import barrier, black_scholes, local_volatility, option, priced
 
 INDEX, PAIR = black_scholes(spot=4500), black_scholes(spot=[100, 100], correlation=0.5)
 

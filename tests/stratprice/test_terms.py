@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from stratprice.engines.simulation.terms.levels import series
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import (
+from harness.methods import every_method, finished
+from harness.references.known_prices import STEPPED
+from harness.references.quantlib_formulas import formula_price
+from harness.requests import (
     SIGMAS,
     assert_greeks,
     assert_price,
@@ -18,9 +18,9 @@ from tests.stratprice.contracts import (
     priced,
     warning_codes,
 )
-from tests.stratprice.known_prices import STEPPED
-from tests.stratprice.methods_under_test import every_method, finished
-from tests.stratprice.quantlib_formulas import formula_price
+from stratprice.engines.simulation.terms.levels import series
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
 
 WILD = heston(theta=0.04, sigma=0.6, rho=-0.7)
 WILD_CALL = 8.581899641  # A Fourier integral; QuantLib agrees.

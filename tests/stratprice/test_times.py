@@ -10,8 +10,8 @@ import QuantLib as ql
 from scipy.stats import norm
 
 import stratprice
+from harness.requests import assert_price, barrier, black_scholes, option, priced
 from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import assert_price, barrier, black_scholes, option, priced
 
 TODAY = "2027-01-29"  # A Friday.
 NOTE = {"type": "autocallable", "call_level": 1}

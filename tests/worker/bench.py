@@ -3,10 +3,10 @@
 import asyncio
 import json
 
+from harness.workloads import QUICK
 from stratprice.books.objects import book_of
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
-from tests.workloads import QUICK
 from worker.book_store import BookStore
 from worker.book_turn import BookTurn
 from worker.hold import Timing

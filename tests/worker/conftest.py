@@ -1,6 +1,6 @@
 import pytest
 
-from tests.launcher import Redis
+from harness.launcher import Redis
 from tests.worker.bench import Bench
 
 

@@ -6,8 +6,8 @@ import threading
 import pytest
 
 import stratprice
+from harness.workloads import iterating
 from stratprice.tasks import cores
-from tests.workloads import iterating
 
 V2 = "30 23 0:26 / {top} rw,nosuid shared:4 - cgroup2 cgroup2 rw"
 V1 = (

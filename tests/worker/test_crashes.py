@@ -7,8 +7,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from tests.launcher import Process, Redis, Service, Workers, is_alive, until
-from tests.workloads import CONTRACT, ENDLESS, QUICK, iterating, iterations_lasting, repeatable, undisturbed
+from harness.launcher import Process, Redis, Service, Workers, is_alive, until
+from harness.workloads import CONTRACT, ENDLESS, QUICK, iterating, iterations_lasting, repeatable, undisturbed
 from worker.connection import connect
 from worker.embedded import socket_url
 

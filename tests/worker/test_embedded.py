@@ -7,8 +7,8 @@ import sys
 import psutil
 import pytest
 
-from tests.launcher import COMMAND, Process, Service, clean_environment, is_alive, until
-from tests.workloads import QUICK
+from harness.launcher import COMMAND, Process, Service, clean_environment, is_alive, until
+from harness.workloads import QUICK
 from worker.connection import connect
 from worker.embedded import find_binary, socket_url
 from worker.faults import StartupError

@@ -8,10 +8,10 @@ from itertools import count
 import pytest
 from redis import ResponseError
 
+from harness.launcher import Redis
+from harness.workloads import QUICK
 from stratprice.tasks.request import parse_request
-from tests.launcher import Redis
 from tests.worker.bench import QUEUE
-from tests.workloads import QUICK
 from worker.book_store import BookStore
 from worker.connection import SCRIPT
 from worker.ledger import Exchange, Identity, Report

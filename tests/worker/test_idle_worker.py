@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.launcher import START_SECONDS, Process, until
+from harness.launcher import START_SECONDS, Process, until
 
 # Keeps a line in the log for each release. How much memory that gives back is measured by benchmarks/idle_memory.py.
 POOL = """

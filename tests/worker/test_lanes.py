@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import stratprice
+from harness.launcher import Redis, until
+from harness.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from stratprice.books.objects import book_of
 from stratprice.books.tables.writing import row_of
 from stratprice.calibration import fits
-from tests.launcher import Redis, until
 from tests.worker.bench import Bench, after_steps
-from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from worker import book_upload
 from worker.book_store import BookStore
 from worker.book_turn import BookTurn

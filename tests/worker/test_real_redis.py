@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.launcher import COMMAND, Replicated, Service, until
+from harness.launcher import COMMAND, Replicated, Service, until
+from harness.workloads import CONTRACT, ENDLESS, QUICK, iterating, undisturbed
 from tests.worker.acl import LEAST, LOGIN, grant
-from tests.workloads import CONTRACT, ENDLESS, QUICK, iterating, undisturbed
 from worker.history import is_kept
 
 

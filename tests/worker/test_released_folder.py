@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.launcher import Service, until
-from tests.workloads import iterating, undisturbed
+from harness.launcher import Service, until
+from harness.workloads import iterating, undisturbed
 from worker.connection import connect
 from worker.embedded import socket_url
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.workloads import CONTRACT, QUICK
+from harness.workloads import CONTRACT, QUICK
 from worker.records import Filter
 
 LABELS = ["Société Générale", "Ze\u0301ro", "Straße", "ΟΔΟΣ", "Сбербанк", "İstanbul", "ＡＢＣ株", "50% [a]"]

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.launcher import COMMAND, Process, Redis, free_port, until
+from harness.launcher import COMMAND, Process, Redis, free_port, until
 from tests.worker.acl import LEAST, grant
 from worker.faults import StartupError, UnavailableError
 from worker.ledger import Ledger

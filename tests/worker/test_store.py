@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.launcher import until
+from harness.launcher import until
 from tests.worker.acl import grant
 from worker.changes import Changes
 from worker.connection import connect_async

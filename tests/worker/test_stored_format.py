@@ -11,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from harness.launcher import Redis
+from harness.workloads import QUICK, undisturbed
 from stratprice.books.objects import book_of
-from tests.launcher import Redis
 from tests.worker.bench import QUEUE, Bench, after_steps
-from tests.workloads import QUICK, undisturbed
 from worker.ledger import Report
 from worker.records import FORMAT, Filter, NewerFormatError
 

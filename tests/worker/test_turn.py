@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
+from harness.launcher import Redis
+from harness.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from stratprice.spec.errors import PricingError
 from stratprice.tasks.price import Pricing
-from tests.launcher import Redis
 from tests.worker.bench import Bench, after_steps
-from tests.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbed
 from worker import history
 from worker.cores import CoreShare
 from worker.hold import Timing

@@ -3,8 +3,8 @@
 import sys
 from dataclasses import replace
 
-from tests.launcher import START_SECONDS, Process, until
-from tests.workloads import QUICK
+from harness.launcher import START_SECONDS, Process, until
+from harness.workloads import QUICK
 
 POOL = """
 import threading

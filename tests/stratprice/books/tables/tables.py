@@ -7,13 +7,13 @@ import zipfile
 import xlsxwriter
 
 import stratprice as sp
+from harness.requests import black
 from stratprice.books.files import read_as_book
 from stratprice.books.hints import Hints
 from stratprice.books.outcomes import Outcomes, Watcher
 from stratprice.books.pricing import price_trades
 from stratprice.books.results import BookResult
 from stratprice.books.terms import Terms
-from tests.stratprice.contracts import black
 
 HEADER = "id,quantity,type,put_call,strike,maturity,spot,volatility,rate"
 TERMS = "european,call,100,1,100,0.2,0.05"

@@ -8,7 +8,7 @@ import pytest
 
 from stratprice.books.requests import request_of
 from stratprice.books.tables.writing import csv_lines
-from tests.stratprice.tables import faults, read
+from tests.stratprice.books.tables.tables import faults, read
 
 HEADER = "id,quantity,type,put_call,strike,maturity,spot,volatility,rate,valuation_date,"
 HEADER += "barrier.type,barrier.level,barrier.monitoring,desk"

@@ -4,7 +4,7 @@ import numpy as np
 import QuantLib as ql
 from scipy import stats
 
-from tests.stratprice import quantlib_formulas
+from harness.references import quantlib_formulas
 
 _POINTS = 2**13
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import stratprice as sp
+from harness.requests import assert_within, black, black_scholes, heston, option, warning_codes
 from stratprice.books import pricing as books
-from tests.stratprice.contracts import assert_within, black, black_scholes, heston, option, warning_codes
 
 MARKETS = {"acme": black_scholes(), "pair": black_scholes(spot=[100, 90], correlation=0.3)}
 ROUGH = {"method": "monte_carlo", "stop": {"max_samples": 4000}, "seed": 1}

@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 import stratprice as sp
-from tests.stratprice.tables import CALL, HEADER, TERMS, call_price, faults, priced, read, table, total
+from tests.stratprice.books.tables.tables import CALL, HEADER, TERMS, call_price, faults, priced, read, table, total
 
-BLOTTER = Path(__file__).parents[2] / "examples/books/blotter.csv"
+BLOTTER = Path(__file__).parents[4] / "examples/books/blotter.csv"
 ONE = f"{HEADER}\nT1,100,{TERMS}\n"
 TWO = f"{ONE}T2,50,{TERMS}\n"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def _read(name):
-    return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+    return json.loads((Path(__file__).with_name("prices") / f"{name}.json").read_text(encoding="utf-8"))
 
 
 def _with_surfaces(case, surfaces):
@@ -16,19 +16,22 @@ def _with_surfaces(case, surfaces):
     return case | {"model": case["model"] | {"surface": surface}}
 
 
-_stepped = _read("stepped_prices.json")
+_stepped = _read("stepped")
 
 STEPPED = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _stepped["cases"]}
 """Skew and barriers, on one asset and on several."""
 
-MARKETS = {case["name"]: case for case in _read("market_prices.json")}
-AWKWARD = {case["name"]: case for case in _read("awkward_prices.json")}
+PUBLISHED = _read("published")
+"""Contracts from the literature, each with the figure that is printed there."""
+
+MARKETS = {case["name"]: case for case in _read("market")}
+AWKWARD = {case["name"]: case for case in _read("awkward")}
 """Each breaks an assumption: one way to pay, a certain outcome, a smooth price, nothing unseen."""
 
-NOTES = {case["name"]: case for case in _read("note_prices.json")}
+NOTES = {case["name"]: case for case in _read("note")}
 """Autocallables, scripts, double barriers and windows. The few that were simulated say so."""
 
-EXERCISE = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _read("exercise_prices.json")}
+EXERCISE = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _read("exercise")}
 """Bermudans and Americans."""
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import pytest
 
 import stratprice
+from harness.references.known_prices import STEPPED
+from harness.requests import assert_price
 from stratprice.tasks.compare import Trial, rank, run_trials
 from stratprice.tasks.request import parse_request
-from tests.stratprice.contracts import assert_price
-from tests.stratprice.known_prices import STEPPED
 
 CALL = {
     "model": {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.05},

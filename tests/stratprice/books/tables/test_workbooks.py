@@ -9,7 +9,7 @@ import pytest
 
 import stratprice as sp
 from stratprice.books.tables.writing import XlsxWriter, columns_of
-from tests.stratprice.tables import CALL, ROW, call_price, edited, faults, read, total, written
+from tests.stratprice.books.tables.tables import CALL, ROW, call_price, edited, faults, read, total, written
 
 TWO = [ROW, ["T2", 900, *ROW[2:]]]
 STRICT = [

@@ -1,0 +1,1 @@
+"""What the tests and the benchmarks share: requests, independent references, and a launcher of real services."""
