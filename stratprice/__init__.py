@@ -65,7 +65,7 @@ _NAMES = {
     "engines.simulation.methods.adaptive_stratification": ["AdaptiveStratification"],
     "engines.simulation.methods.antithetic": ["Antithetic"],
     "engines.auto": ["Auto"],
-    "engines.simulation.methods.auto": ["Simulation"],
+    "engines.simulation.methods.simulation": ["Simulation"],
     "engines.simulation.methods.control_variates": ["ControlVariates"],
     "engines.simulation.methods.importance_sampling": ["AdaptiveImportanceSampling"],
     "engines.simulation.methods.monte_carlo": ["MonteCarlo"],

@@ -22,11 +22,11 @@ import stratprice.dynamics.variance_gamma as dynamics_variance_gamma
 import stratprice.engines.auto as engines_auto
 import stratprice.engines.simulation.methods.adaptive_stratification as methods_adaptive_stratification
 import stratprice.engines.simulation.methods.antithetic as methods_antithetic
-import stratprice.engines.simulation.methods.auto as methods_auto
 import stratprice.engines.simulation.methods.control_variates as methods_control_variates
 import stratprice.engines.simulation.methods.importance_sampling as methods_importance_sampling
 import stratprice.engines.simulation.methods.monte_carlo as methods_monte_carlo
 import stratprice.engines.simulation.methods.point_sets as methods_point_sets
+import stratprice.engines.simulation.methods.simulation as methods_simulation
 import stratprice.engines.simulation.methods.stratified as methods_stratified
 import stratprice.market.curves as market_curves
 import stratprice.market.dividends as market_dividends
@@ -491,7 +491,7 @@ class Request(tasks_request.Request):
         | contracts_early.American,
         method: engines_auto.Auto
         | Mapping[str, Any]
-        | methods_auto.Simulation
+        | methods_simulation.Simulation
         | methods_adaptive_stratification.AdaptiveStratification
         | methods_stratified.Stratified
         | methods_point_sets.LatinHypercube
@@ -531,7 +531,7 @@ class Script(contracts_script.Script):
         constants: Mapping[str, Any] | None = ...,
     ) -> None: ...
 
-class Simulation(methods_auto.Simulation):
+class Simulation(methods_simulation.Simulation):
     def __init__(
         self, *, type: Literal["simulation"] | None = ..., samples_per_iteration: SupportsIndex | None = ...
     ) -> None: ...

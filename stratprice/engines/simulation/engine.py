@@ -9,8 +9,8 @@ from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
 from stratprice.engines.simulation.controller import Controller
 from stratprice.engines.simulation.methods import METHODS
-from stratprice.engines.simulation.methods.auto import Simulation
 from stratprice.engines.simulation.methods.base import Method
+from stratprice.engines.simulation.methods.simulation import Simulation
 from stratprice.engines.simulation.terms.bumps import Bumps
 from stratprice.engines.simulation.terms.exercise.term import ExerciseGap
 from stratprice.engines.simulation.terms.levels.term import Levels

@@ -2,11 +2,11 @@
 
 from stratprice.engines.simulation.methods.adaptive_stratification import AdaptiveStratification
 from stratprice.engines.simulation.methods.antithetic import Antithetic
-from stratprice.engines.simulation.methods.auto import Simulation
 from stratprice.engines.simulation.methods.control_variates import ControlVariates
 from stratprice.engines.simulation.methods.importance_sampling import AdaptiveImportanceSampling
 from stratprice.engines.simulation.methods.monte_carlo import MonteCarlo
 from stratprice.engines.simulation.methods.point_sets import LatinHypercube, Sobol
+from stratprice.engines.simulation.methods.simulation import Simulation
 from stratprice.engines.simulation.methods.stratified import Stratified
 
 METHODS = (
