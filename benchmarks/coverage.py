@@ -16,7 +16,7 @@ from functools import partial
 
 from benchmarks import exact_prices, pages
 from benchmarks import paper_contracts as papers
-from harness.references.known_prices import AWKWARD, NOTES, STEPPED
+from harness.references.known_prices import NOTES, PITFALLS, STEPPED
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 
@@ -60,7 +60,7 @@ def contracts():
     clock = {"type": "variance_gamma", "spot": 100, "rate": 0.1, "sigma": 0.12, "nu": 0.2, "theta": -0.14}
     solved = {
         name: ({"model": case["model"], "option": case["option"]}, case["price"])
-        for name, case in (AWKWARD | STEPPED | NOTES).items()
+        for name, case in (PITFALLS | STEPPED | NOTES).items()
     }
     return solved | {
         "Asian, at the money": (papers.asian(0.3, 50), exact_prices.asian_call(50, 50, 0.3, 0.05, 16)),
@@ -126,7 +126,7 @@ def rows():
     goals |= {"Asian, 64 dates": 1e-4, "basket of 40": 1e-4, "up-and-out, 52 dates": 4e-3, "best of two": 3e-3}
     goals |= {"continuous barrier with rebate": 3e-3, "continuous lookback": 5e-3, "variance gamma": 1e-3}
     goals |= {"Heston, near the money": 0.1, "Heston, far strike": 3e-3}
-    goals |= {name: AWKWARD[name]["stop"]["rel_error"] * AWKWARD[name]["price"] for name in RARE_PARTS}
+    goals |= {name: PITFALLS[name]["stop"]["rel_error"] * PITFALLS[name]["price"] for name in RARE_PARTS}
     goals |= {name: STEPPED_GOAL * STEPPED[name]["price"] for name in STEPPED_ROWS}
     for contract, goal in goals.items():
         yield contract, {"type": "auto"}, None, goal

@@ -39,9 +39,19 @@ def barrier(kind, level, monitoring="continuous", **others):
     return {"type": kind, "level": level, "monitoring": monitoring, **others}
 
 
+def script(*lines, **terms):
+    return {"type": "script", "code": list(lines), **terms}
+
+
 def priced(model, contract, samples=2**15, **fields):
     request = {"model": model, "option": contract, "stop": {"max_samples": samples}, "seed": 1}
     return stratprice.price(request | fields)
+
+
+def relative_bias(case, **changes):
+    """How far a known price is missed under a changed model, and the standard error, both as shares of that price."""
+    result = priced(case["model"] | changes, case["option"], 2**18)
+    return abs(result.price / case["price"] - 1), result.standard_error / case["price"]
 
 
 def black(forward, strike, variance, put_call="call"):

@@ -5,10 +5,13 @@ import pytest
 
 from harness.launcher import Service
 
+# The longest file of the service, and the two of the core that hold one long test and would otherwise come last.
+_LONG_FILES = {"test_crashes.py", "test_signatures.py", "test_warmup.py"}
+
 
 def pytest_collection_modifyitems(items):
-    """The long files of the service go first, so that no process is left waiting in one at the end."""
-    items.sort(key=lambda item: (item.path.name != "test_crashes.py", item.nodeid.startswith("tests/stratprice")))
+    """Long files go first and then the service's, so that no process is left alone in a long one at the end."""
+    items.sort(key=lambda item: (item.path.name not in _LONG_FILES, item.nodeid.startswith("tests/stratprice")))
 
 
 @pytest.fixture(scope="session")

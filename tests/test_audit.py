@@ -17,13 +17,13 @@ from benchmarks.auditing.generator import fits, gaps, general, last_days
 from benchmarks.auditing.generator.cases import Case
 from benchmarks.auditing.references import simulation
 from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
+from harness import formula_trades, mixed_trades
 from harness.references.brute_force import brute_force_price
 from harness.references.known_prices import EXERCISE, NOTES
 from harness.references.quantlib_formulas import formula_greeks, formula_price
 from harness.requests import Draw, barrier, black_scholes, heston, option, variance_gamma
 from stratprice.spec.results import Caution
 from stratprice.tasks.request import parse_request
-from tests.stratprice import test_brute_force, test_quantlib
 
 SEED = 1
 
@@ -120,8 +120,8 @@ def test_basket_of_four_agrees_with_a_convolution():
     assert found.value == pytest.approx(exact_prices.basket_call(spots, 110, volatilities, 0.03, 0.4, 2**10), abs=1e-5)
 
 
-WITH_A_FORMULA = test_quantlib.ONE_ASSET | {
-    kind: test_quantlib.OTHERS[kind] for kind in ("best or worst of two", "basket", "spread")
+WITH_A_FORMULA = formula_trades.ONE_ASSET | {
+    kind: formula_trades.OTHERS[kind] for kind in ("best or worst of two", "basket", "spread")
 }
 
 
@@ -173,9 +173,9 @@ def test_references_agree_with_each_other_within_their_errors():
 @pytest.mark.parametrize("seed", range(12))
 def test_simulation_agrees_with_the_literal_one(seed):
     """On contracts that have no formula."""
-    model, terms = test_brute_force.random_trade(seed)
+    model, terms = mixed_trades.random_trade(seed)
     found = simulation.estimates(Trade.of({"model": model, "option": terms}), [], effort=0.05)[PRICE]
-    assert distance(found, brute_force_price(model, terms, 10_000, test_brute_force.GRID)) < 4
+    assert distance(found, brute_force_price(model, terms, 10_000, mixed_trades.GRID)) < 4
 
 
 def test_simulation_admits_that_it_saw_no_path_pay():

@@ -25,8 +25,10 @@ PUBLISHED = _read("published")
 """Contracts from the literature, each with the figure that is printed there."""
 
 MARKETS = {case["name"]: case for case in _read("market")}
-AWKWARD = {case["name"]: case for case in _read("awkward")}
-"""Each breaks an assumption: one way to pay, a certain outcome, a smooth price, nothing unseen."""
+"""Dividends, quantos, forwards and discount factors."""
+
+PITFALLS = {case["name"]: case for case in _read("pitfalls")}
+"""Each breaks an assumption of plain simulation: one way to pay, a certain outcome, a smooth price, no rare part."""
 
 NOTES = {case["name"]: case for case in _read("note")}
 """Autocallables, scripts, double barriers and windows. The few that were simulated say so."""

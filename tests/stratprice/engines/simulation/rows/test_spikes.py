@@ -1,0 +1,32 @@
+"""Gamma days from expiry under variance gamma, where the density has a spike."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import special
+
+import stratprice
+from harness.requests import assert_within
+
+CLOCK = {"spot": 100, "rate": 0.001, "dividend_yield": 0.1064, "sigma": 0.2651, "nu": 0.2339, "theta": -0.1033}
+
+
+def variance_gamma_gamma(strike, life, spot, rate, dividend_yield, sigma, nu, theta):
+    """The discounted density at the strike, by Madan, Carr and Chang's (1998) Bessel function."""
+    drift = rate - dividend_yield + math.log(1 - theta * nu - sigma**2 * nu / 2) / nu
+    x, shape, c = math.log(strike / spot) - drift * life, life / nu, 2 * sigma**2 / nu + theta**2
+    scale = 2 * math.exp(theta * x / sigma**2) / (nu**shape * math.sqrt(2 * math.pi) * sigma * math.gamma(shape))
+    density = scale * (x * x / c) ** (shape / 2 - 0.25) * special.kv(shape - 0.5, math.sqrt(x * x * c) / sigma**2)
+    return math.exp(-rate * life) * density * strike / spot**2
+
+
+@pytest.mark.parametrize("strike", [100.036, *np.arange(99.6, 100.3, 0.1).round(2).tolist()])
+def test_a_scripts_gamma_beside_the_spike_of_variance_gamma(strike):
+    life = 5 / 365
+    script = {"type": "script", "code": f"pay(max({strike} - spot({life}), 0), {life})"}
+    request = {"model": CLOCK | {"type": "variance_gamma"}, "option": script, "greeks": ["gamma"], "seed": 1}
+    gamma = stratprice.price(request | {"stop": {"rel_error": 0.002}}).greeks["gamma"]
+
+    expected = variance_gamma_gamma(strike, life, **CLOCK)
+    assert_within(gamma.value, gamma.standard_error, expected, 0, 0.06 * expected)

@@ -1,0 +1,130 @@
+"""Scripts whose value lies in a branch that plain paths seldom take. Returns are independent, so each has a formula."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import stratprice
+from harness.requests import assert_price, assert_within, warning_codes
+from stratprice.engines.simulation.sampling import design_points
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.request import parse_request
+
+MARKET = {"spot": 100, "rate": 0.05}
+BLACK_SCHOLES = MARKET | {"type": "black_scholes", "volatility": 0.2}
+FLAT_SURFACE = MARKET | {"type": "local_volatility", "surface": {"times": [0], "spots": [1], "values": [[0.2]]}}
+CLOCK = MARKET | {"type": "variance_gamma", "sigma": 0.15, "nu": 0.05, "theta": -0.1}
+DISCOUNT = math.exp(-0.05)
+RETURNS = "returns = [spot((k + 1) / 52) / spot(k / 52) for k in range(52)]"
+CRASH = ["pay(min(returns) < 0.85, 1)"]
+
+
+def below(level, volatility=0.2):
+    """The chance of one week's return."""
+    return stats.norm.cdf(math.log(level), (0.05 - volatility**2 / 2) / 52, volatility / 52**0.5)
+
+
+def below_on_the_clock(level):
+    drift = (0.05 + math.log(1 + 0.05 * (0.1 - 0.15**2 / 2)) / 0.05) / 52
+
+    def density(clock):
+        chance = stats.norm.cdf(math.log(level), drift - 0.1 * clock, 0.15 * clock**0.5)
+        return chance * stats.gamma.pdf(clock, 1 / 52 / 0.05, scale=0.05)
+
+    return integrate.quad(density, 1e-6, 3, points=[0.1, 0.3, 0.6], epsabs=0)[0]
+
+
+def ever(chance, times=52):
+    return -math.expm1(times * math.log1p(-chance))
+
+
+def request(code, model=BLACK_SCHOLES, **fields):
+    script = {"type": "script", "code": [RETURNS, *code]}
+    return {"model": model, "option": script, "stop": {"rel_error": 0.1}, "seed": 1} | fields
+
+
+RARE = {
+    "least": (CRASH, ever(below(0.85))),
+    "loop": (["for r in returns:", "    if r - 1 < -0.15:", "        pay(1, 1)", "        return"], ever(below(0.85))),
+    "running least": (
+        ["w = 9", "for r in returns:", "    if r < w:", "        w = r", "pay(log(w) < -0.15, 1)"],
+        ever(below(math.exp(-0.15))),
+    ),
+    "either way": (
+        ["pay(max(abs(log(r)) for r in returns) > 0.16, 1)"],
+        ever(below(math.exp(-0.16)) + 1 - below(math.exp(0.16))),
+    ),
+    "gap put": (
+        ["pay(max(0.86 - min(returns), 0), 1)"],
+        integrate.quad(lambda level: ever(below(level)), 0.7, 0.86, epsabs=0)[0],
+    ),
+    "two in a row": (
+        ["pay(max(min(0.91 - returns[k], 0.91 - returns[k + 1]) for k in range(0, 52, 2)) > 0, 1)"],
+        ever(below(0.91) ** 2, 26),
+    ),
+    "three in all": (["pay(sum(r < 0.91 for r in returns) >= 3, 1)"], stats.binom.sf(2, 52, below(0.91))),
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_a_script_that_pays_rarely(name):
+    code, mean = RARE[name]
+    result = stratprice.price(request(code))
+    assert_price(result, DISCOUNT * mean, accuracy=0, widest=0.06 * mean)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(("model", "level", "chance"), [(FLAT_SURFACE, 0.85, below), (CLOCK, 0.7, below_on_the_clock)])
+def test_under_other_models(model, level, chance):
+    mean = ever(chance(level))
+    result = stratprice.price(request([f"pay(min(returns) < {level}, 1)"], model))
+    assert_price(result, DISCOUNT * mean, accuracy=0, widest=0.06 * mean)
+
+
+@pytest.mark.parametrize("method", ["auto", "monte_carlo", "adaptive_stratification", "sobol"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_loss_is_in_the_price_or_in_its_error(method, seed):
+    code = ["pay(1000 - 1e6 * (min(returns) < 0.86), 1)"]
+    result = stratprice.price(request(code, method=method, stop={"max_samples": 20_000}, seed=seed))
+    assert_price(
+        result, DISCOUNT * (1000 - 1e6 * ever(below(0.86))), accuracy=0, widest=0.1 if method == "auto" else 99
+    )
+
+
+def test_its_vega_and_its_scenarios_come_from_the_same_branch():
+    result = stratprice.price(request(CRASH, greeks=["vega"], scenarios=[{"volatility": 0.03}]))
+    prices = {volatility: DISCOUNT * ever(below(0.85, volatility)) for volatility in (0.1999, 0.2, 0.2001, 0.23)}
+    vega, change = (prices[0.2001] - prices[0.1999]) / 0.0002, prices[0.23] - prices[0.2]
+    assert_within(result.greeks["vega"].value, result.greeks["vega"].standard_error, vega, 0, 0.06 * vega)
+    assert_within(result.scenarios[0].change, result.scenarios[0].standard_error, change, 0, 0.01 * change)
+
+
+def test_a_knock_in_that_must_come_back():
+    """The value is that of a walk on Gauss–Legendre nodes, in benchmarks/auditing."""
+    model, end = {"type": "black_scholes", "spot": 100, "rate": 0.05653, "volatility": 0.3732}, 61 / 365
+    code = ["hit = False", "for t in watched:", "    if spot(t) <= 50.0306:", "        hit = True"]
+    code += ["pay(1 if hit and spot(watched[-1]) > 56.67244 else 0, watched[-1])"]
+    script = {"type": "script", "constants": {"watched": (end * np.arange(1, 13) / 12).tolist()}, "code": code}
+    typed = {"type": "digital", "put_call": "call", "strike": 56.67244, "maturity": end}
+    typed["barrier"] = {"type": "down_and_in", "level": 50.0306, "monitoring": 12}
+    for terms in (script, typed):
+        result = stratprice.price({"model": model, "option": terms, "stop": {"max_samples": 2**17}, "seed": 1})
+        assert_price(result, 7.2774706e-9, widest=3e-10)
+
+
+def test_a_saved_run_goes_on_to_the_same_bits():
+    parsed = parse_request(request(["pay(1000 - 1e6 * (min(returns) < 0.86), 1)"], stop={"max_iterations": 4}))
+    whole, saved = Pricing(parsed), None
+    while whole.step() is not None:
+        part = Pricing(parsed, saved=saved)
+        part.step()
+        saved = part.save()
+    assert whole.result().method["branches"] == "sampled"
+    assert (part.result().price, part.result().standard_error) == (whole.result().price, whole.result().standard_error)
+
+
+def test_more_ways_than_there_is_room_for_are_warned_of(monkeypatch):
+    monkeypatch.setattr(design_points, "_MOST_ELEMENTS", 20 * 52)
+    assert "heavy_tails" in warning_codes(stratprice.price(request(CRASH, stop={"max_samples": 4096})))
