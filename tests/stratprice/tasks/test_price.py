@@ -52,7 +52,7 @@ def test_a_tiny_budget_gives_a_price_and_is_kept(method, budget):
 def ticking(monkeypatch):
     """A clock that moves a millisecond whenever it is read."""
     ticks = itertools.count()
-    monkeypatch.setattr("stratprice.tasks.price.compute_time", lambda: next(ticks) / 1_000)
+    monkeypatch.setattr("stratprice.kernels.clock._TIMER.now", lambda: next(ticks) / 1_000)
 
 
 @pytest.mark.usefixtures("ticking")
