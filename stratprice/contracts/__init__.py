@@ -1,4 +1,4 @@
-"""What is paid. A new option is a file here and a member of this union."""
+"""What options pay. A new option is a file here and a member of this union; `contract.py` says what the file holds."""
 
 from typing import Annotated
 

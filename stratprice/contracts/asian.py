@@ -42,39 +42,47 @@ class Asian(OnePaymentOption):
         return super().levels() | {"past_fixings": self.past_fixings}
 
     def bias_order(self, barrier: Barrier | None) -> int | None:
+        """A continuous arithmetic average has the trapezoid rule's order, and a geometric one is drawn exactly.
+
+        Either is drawn without regard to a continuous barrier on the same bridges, which leaves the first order.
+        """
         if self.continuous and barrier is not None and barrier.continuous:
             return 1
         return 2 if self.continuous and self.average == "arithmetic" else None
 
     def _count(self) -> int:
+        """The number of fixings, past and future. A continuous average counts as one."""
         return len(self.past_fixings) + (1 if self.continuous else len(dates_of(self.fixings, self.life)))
 
     def payoff(self, payment: Payment) -> PlainPayoff:
         shares = np.ones(self._count()) if self.fixing_weights is None else np.array(self.fixing_weights)
-        past, future = np.split(shares / shares.sum(), [len(self.past_fixings)])
-        geometric, values = self.average == "geometric", np.array(self.past_fixings)
-        weights, step_shares = self._date_weights(payment.setting.timeline, future)
-        model = payment.setting.model
-        lognormal_bridges = model.dynamics.diffusive and model.dynamics.logarithmic and payment.underlying.single
+        past_shares, future_shares = np.split(shares / shares.sum(), [len(self.past_fixings)])
+        geometric = self.average == "geometric"
+        past_values = np.array(self.past_fixings)
+        weights, step_shares = self._date_weights(payment.setting.timeline, future_shares)
+        dynamics = payment.setting.model.dynamics
+        lognormal_bridges = dynamics.diffusive and dynamics.logarithmic and payment.underlying.single
         return AveragePayoff(
             payment,
             weights,
             strike=0.0 if self.strike == "floating" else self.strike,
             terminal=float(self.strike == "floating"),
             averaged=-1.0 if self.strike == "floating" else 1.0,
-            known=float(past @ (np.log(values) if geometric else values)),
+            known=float(past_shares @ (np.log(past_values) if geometric else past_values)),
             geometric=geometric,
             bridge_shares=step_shares if lognormal_bridges else None,
             reads_bridges=self.continuous,
         )
 
-    def _date_weights(self, timeline: Timeline, future: Floats) -> tuple[Floats, Floats | None]:
+    def _date_weights(self, timeline: Timeline, future_shares: Floats) -> tuple[Floats, Floats | None]:
+        """Each date's share of the average; and each step's, if it is continuous and so takes the trapezoid rule."""
         if not self.continuous or self.life == 0:
-            rows = timeline.rows(dates_of(self.fixings, self.life))[: len(future)]
-            return np.bincount(rows, future, timeline.steps + 1).astype(float), None
-        step_shares = future[0] * np.diff(timeline.times) / self.life
+            rows = timeline.rows(dates_of(self.fixings, self.life))[: len(future_shares)]
+            return np.bincount(rows, future_shares, timeline.steps + 1).astype(float), None
+        (share,) = future_shares
+        step_shares = share * np.diff(timeline.times) / self.life
         weights = (np.append(step_shares, 0.0) + np.append(0.0, step_shares)) / 2
-        weights[0] += future[0] * timeline.now / self.life  # Time that passes, for theta, is averaged at today's spot.
+        weights[0] += share * timeline.now / self.life  # Time that passes, for theta, is averaged at today's spot.
         return weights, step_shares
 
     def check(self, model: Model) -> None:
@@ -83,6 +91,11 @@ class Asian(OnePaymentOption):
         self._check_past()
         if self._count() == 0:
             raise Refusal("is empty and so is past_fixings; an average needs at least one fixing", "fixings")
+        self._check_fixing_weights()
+        if self.average == "geometric":
+            self._check_geometric()
+
+    def _check_fixing_weights(self) -> None:
         if self.fixing_weights is None:
             if self.continuous and self.past_fixings:
                 detail = "is required here: give one weight for each past fixing, then one for the continuous average"
@@ -94,11 +107,12 @@ class Asian(OnePaymentOption):
             raise Refusal(detail, "fixing_weights")
         elif not any(self.fixing_weights):
             raise Refusal("are all 0; give at least one positive weight", "fixing_weights")
-        if self.average == "geometric":
-            self.require_positive_weights("under a geometric average")
-            for index, value in enumerate(self.past_fixings):
-                if value <= 0:
-                    raise Refusal("must be positive under a geometric average", "past_fixings", index)
+
+    def _check_geometric(self) -> None:
+        self.require_positive_weights("under a geometric average")
+        for index, value in enumerate(self.past_fixings):
+            if value <= 0:
+                raise Refusal("must be positive under a geometric average", "past_fixings", index)
 
     def _check_past(self) -> None:
         fixed = len(past_times(self.fixings))

@@ -36,8 +36,25 @@ from stratprice.spec.times import Time, list_of_times, or_schedule, past_times, 
 
 # Where a performance can equal a level, the level is lowered by this share, so that rounding does not decide.
 _TIE = 1e-12
-# From these sizes on, a level, a period's coupon and a multiple were more likely meant in per cent.
-_HIGH_LEVEL, _HIGH_COUPON, _HIGH_MULTIPLE = 5.0, 0.5, 10.0
+# From these sizes on, a fraction was more likely meant in per cent. Lower ones would warn of more notes that are right.
+_HIGH_LEVEL = 5.0  # Levels lie near 1, or near 100 in per cent.
+_HIGH_COUPON = 0.5  # Half of the notional, for one period.
+_HIGH_ARREARS = 1.0  # The coupons that were missed add up over several periods.
+_HIGH_PREMIUM = 2.0  # A premium may hold the coupons of the whole life.
+_HIGH_MULTIPLE = 10.0  # A gearing or a participation is a few at most.
+_PER_CENT_FROM = {
+    "call_level": _HIGH_LEVEL,
+    "coupon_level": _HIGH_LEVEL,
+    "put_strike": _HIGH_LEVEL,
+    "floor": _HIGH_LEVEL,
+    "coupon": _HIGH_COUPON,
+    "missed_coupons": _HIGH_ARREARS,
+    "call_premium": _HIGH_PREMIUM,
+    "survival_coupon": _HIGH_PREMIUM,
+    "gearing": _HIGH_MULTIPLE,
+    "participation": _HIGH_MULTIPLE,
+}
+_BUSY_KNOCK_IN = 3  # Dates for each observation. From here on, two thirds of the dates or more are the knock-in's.
 _UNPAID = (
     "For a coupon that is earned and not yet paid, list an observation at 0 with that coupon and its payment, "
     "a coupon_level of 0 and a call_level of null"
@@ -117,14 +134,8 @@ class Autocallable(Option):
     def check(self, model: Model) -> None:
         self._check_times()
         self._check_past()
-        count = len(self._times)
-        for name in ("payments", "call_level", "call_premium", "coupon", "coupon_level"):
-            if isinstance(values := getattr(self, name), list) and len(values) != count:
-                raise Refusal(f"has {len(values)} entries for {count} observations; give one each", name)
-        for index, (paid, observed) in enumerate(zip(map(years, self.payments or []), self._times, strict=False)):
-            if not observed * (1 - SAME_DATE) <= paid <= limits.MAX_YEARS:
-                detail = f"must be from its observation, at {observed:.6g}, to {limits.MAX_YEARS:g} years from today"
-                raise Refusal(detail, "payments", index)
+        self._check_lengths()
+        self._check_payments()
         if self.knock_in is not None:
             remedy = 'drop it, and set "hit" if the level was passed'
             check_schedule(self.knock_in.monitoring, self._times[-1], remedy, "knock_in", "monitoring")
@@ -132,11 +143,11 @@ class Autocallable(Option):
         self._check_unused()
 
     def _check_times(self) -> None:
-        listed, times = isinstance(self.observations, list), self._times
+        listed = isinstance(self.observations, list)
+        times = self._times
         if not listed and not (self.maturity is not None and times[-1] > 0):
-            raise Refusal(
-                "must be given, and after today, where observations is a count; or list the times", "maturity"
-            )
+            detail = "must be given, and after today, where observations is a count; or list the times"
+            raise Refusal(detail, "maturity")
         if len(times) > limits.MAX_OBSERVATIONS:
             raise Refusal(f"comes to {len(times):,} dates; give at most {limits.MAX_OBSERVATIONS:,}", "observations")
         for index, time in enumerate(times if listed else []):
@@ -170,10 +181,26 @@ class Autocallable(Option):
             raise Refusal(f"{lead}; list the observations from today on. {_UNPAID}", "payments")
 
     def _last_is_unpaid(self, observed: float, payments: list[float]) -> bool:
-        """Where the payments list only those of the observations to come, it is paid with the same lag as the next."""
+        """Whether the payment of the last past observation, which was at the time `observed`, is still to come.
+
+        If `payments` lists only those of the observations to come, it is taken to have the same lag as the next one.
+        """
         if past_times(self.payments) or len(payments) != len(self._times):
             return len(payments) > len(self._times)
         return observed + payments[0] - self._times[0] >= 0
+
+    def _check_lengths(self) -> None:
+        count = len(self._times)
+        for name in ("payments", "call_level", "call_premium", "coupon", "coupon_level"):
+            values = getattr(self, name)
+            if isinstance(values, list) and len(values) != count:
+                raise Refusal(f"has {len(values)} entries for {count} observations; give one each", name)
+
+    def _check_payments(self) -> None:
+        for index, (paid, observed) in enumerate(zip(map(years, self.payments or []), self._times, strict=False)):
+            if not observed * (1 - SAME_DATE) <= paid <= limits.MAX_YEARS:
+                detail = f"must be from its observation, at {observed:.6g}, to {limits.MAX_YEARS:g} years from today"
+                raise Refusal(detail, "payments", index)
 
     def _check_assets(self, model: Model) -> None:
         require_one_each(self.initial, model.market.asset_count, "initial")
@@ -198,15 +225,19 @@ class Autocallable(Option):
                 raise Refusal("acts only once the note has knocked in; add knock_in, or drop it", name)
 
     def _each_date(self, values: float | list[float] | list[float | None] | None) -> Floats:
-        """A level that is not there is never reached."""
+        """(observations): a field's value on each. A null becomes an infinite level, which is never reached."""
         listed = values if isinstance(values, list) else [values] * len(self._times)
         return np.array([np.inf if value is None else value for value in listed])
 
     def contract(self, model: Model) -> Contract:
+        return _Note(self._note_terms(model), self.basket, self._performance_weights(model), self.knock_in, model)
+
+    def _note_terms(self, model: Model) -> NoteTerms:
         coupons = self._each_date(self.coupon)
         coupons[0] += self.missed_coupons  # With memory they are paid together.
-        lowered = 1 - _TIE * ((np.array(self._times) == 0) | _has_still_asset(model, self._times[-1]))
-        terms = NoteTerms(
+        can_tie = (np.array(self._times) == 0) | _has_still_asset(model, self._times[-1])
+        lowered = 1 - _TIE * can_tie
+        return NoteTerms(
             notional=self.notional,
             times=np.array(self._times),
             payments=np.array(self._times if self.payments is None else [years(time) for time in self.payments]),
@@ -221,22 +252,26 @@ class Autocallable(Option):
             survival_coupon=self.survival_coupon,
             participation=self.participation,
         )
+
+    def _performance_weights(self, model: Model) -> Floats:
+        """(assets): the weights that make a basket of the prices equal to the performance."""
         shares = np.ones(model.market.asset_count) if self.weights is None else np.array(self.weights)
-        shares = shares / shares.sum() if self.basket == "weighted" else shares
-        weights = shares / np.array(model.market.spots if self.initial is None else self.initial)
-        return _Note(terms, self.basket, weights, self.knock_in, model)
+        if self.basket == "weighted":
+            shares = shares / shares.sum()
+        initial = np.array(model.market.spots if self.initial is None else self.initial)
+        return np.asarray(shares / initial)
 
     def price_levels(self, model: Model) -> list[PriceLevel]:
         initials = [] if self.initial is None else np.atleast_1d(self.initial).tolist()
         return [PriceLevel("initial", *pair) for pair in zip(initials, model.market.spots, strict=False)]
 
     def likely_per_cents(self) -> dict[str, float]:
-        highest = dict.fromkeys(("call_level", "coupon_level", "put_strike", "floor"), _HIGH_LEVEL)
-        highest |= {"coupon": _HIGH_COUPON, "missed_coupons": 1.0, "call_premium": 2.0, "survival_coupon": 2.0}
-        highest |= dict.fromkeys(("gearing", "participation"), _HIGH_MULTIPLE)
-        sizes = {name: self._each_date(getattr(self, name)) for name in highest}
-        largest = {name: float(values[values < np.inf].max(initial=0.0)) for name, values in sizes.items()}
-        found = {name: value for name, value in largest.items() if value >= highest[name]}
+        found = {}
+        for name, threshold in _PER_CENT_FROM.items():
+            values = self._each_date(getattr(self, name))
+            largest = float(values[values < np.inf].max(initial=0.0))
+            if largest >= threshold:
+                found[name] = largest
         if self.knock_in is not None and self.knock_in.level >= _HIGH_LEVEL:
             found["knock_in level"] = self.knock_in.level
         return found
@@ -247,35 +282,48 @@ def _has_still_asset(model: Model, life: float) -> bool:
 
 
 class _Note(Contract):
+    """What is left of a note today. While its knock-in is open, that is a down-and-in barrier on the performance."""
+
     def __init__(
         self, terms: NoteTerms, basket: Basket, weights: Floats, knock_in: KnockIn | None, model: Model
     ) -> None:
-        self._terms, self._basket, self._weights, self._knock_in = terms, basket, weights, knock_in
-        self.life, self.last_payment = float(terms.times[-1]), float(terms.payments.max())
-        self._barrier, self._knocked_in = None, False
+        self._terms = terms
+        self._basket = basket
+        self._weights = weights
+        self._knock_in = knock_in
+        self.life = float(terms.times[-1])
+        self.last_payment = float(terms.payments.max())
+        self._barrier = None
+        self._knocked_in = False
         if knock_in is not None:
-            watched = knock_in.monitoring
-            watched = watched if watched == "continuous" else [*dates_of(watched, self.life), self.life]
-            ties = _has_still_asset(model, self.life) or abs(self.underlying(model).today - knock_in.level) < _TIE
-            level = knock_in.level * (1 - _TIE * ties)
-            barrier = Barrier.model_construct(type="down_and_in", level=level, monitoring=watched)
+            barrier = self._as_barrier(knock_in, model)
             can_hit = knock_in.level > 0
-            self._knocked_in = knock_in.hit or (
-                can_hit and barrier.touched_today(model, self.underlying(model), self.life)
-            )
-            self._barrier = barrier if can_hit and self.life > 0 and not self._knocked_in else None
+            hit_today = can_hit and barrier.touched_today(model, self.underlying(model), self.life)
+            self._knocked_in = knock_in.hit or hit_today
+            if can_hit and self.life > 0 and not self._knocked_in:
+                self._barrier = barrier
         self.continuous = self._barrier is not None and self._barrier.continuous
-        self.busiest_field = (
-            ("observations",) if len(self.dates()) < 3 * len(terms.times) else ("knock_in", "monitoring")
-        )
+        knock_in_is_busy = len(self.dates()) >= _BUSY_KNOCK_IN * len(terms.times)
+        self.busiest_field = ("knock_in", "monitoring") if knock_in_is_busy else ("observations",)
+        is_callable = np.isfinite(terms.call_levels)
         self.statistics = (
-            Statistic("call_probabilities", 1.0 * np.isfinite(terms.call_levels), is_list=True),
+            Statistic("call_probabilities", 1.0 * is_callable, is_list=True),
             Statistic("knock_in_probability", np.array([1.0 * (knock_in is not None)])),
-            Statistic("expected_life", np.array([self.life * np.isfinite(terms.call_levels[:-1]).any()])),
+            Statistic("expected_life", np.array([self.life * is_callable[:-1].any()])),
         )
 
+    def _as_barrier(self, knock_in: KnockIn, model: Model) -> Barrier:
+        """A barrier is hit by a touch and a knock-in is not, so the level is lowered where the two could tie."""
+        watched = knock_in.monitoring
+        if watched != "continuous":
+            watched = [*dates_of(watched, self.life), self.life]
+        can_tie = _has_still_asset(model, self.life) or abs(self.underlying(model).today - knock_in.level) < _TIE
+        level = knock_in.level * (1 - _TIE * can_tie)
+        return Barrier.model_construct(type="down_and_in", level=level, monitoring=watched)
+
     def dates(self) -> list[float]:
-        return [*self._terms.times.tolist(), *(self._barrier.future_dates(self.life) if self._barrier else [])]
+        knock_in_dates = self._barrier.future_dates(self.life) if self._barrier else []
+        return [*self._terms.times.tolist(), *knock_in_dates]
 
     def underlying(self, model: Model) -> Underlying:
         return Underlying(model, self._basket, self._weights)
@@ -295,13 +343,17 @@ class _Note(Contract):
         return _Note(self._terms, self._basket, self._weights, self._knock_in, model)
 
     def kinks(self, model: Model, asset: int) -> list[float]:
-        underlying, terms = self.underlying(model), self._terms
+        """They are at a continuous knock-in, and at the levels of an observation today."""
+        underlying = self.underlying(model)
         gaps = self._barrier.gaps(model, underlying, asset) if self._barrier and self.continuous else []
-        return gaps + [underlying.move_to(level, asset) for level in terms.levels_on(0) if terms.times[0] == 0]
+        if self._terms.times[0] == 0:
+            gaps += [underlying.move_to(level, asset) for level in self._terms.levels_on(0)]
+        return gaps
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
-        """The first of the calls, coupons and dates of the knock-in; on that date, the nearest."""
-        underlying, terms = self.underlying(model), self._terms
+        """The first of the calls, the coupons and the knock-in's dates. Of several on one date, it is the nearest."""
+        underlying = self.underlying(model)
+        terms = self._terms
         triggers = [
             Trigger(time, abs(underlying.move_to(level, asset)))
             for index, time in enumerate(terms.times.tolist())

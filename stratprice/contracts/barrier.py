@@ -32,10 +32,12 @@ _Level = Annotated[
 
 
 class Side(NamedTuple):
+    """One level of a barrier, with the name of its field. A double barrier has two."""
+
     field: str
     level: float | list[float]
     sign: float
-    """1 if a price hits it from below."""
+    """1 if a price hits it from below, and −1 if from above."""
 
     @property
     def highest(self) -> float:
@@ -64,7 +66,8 @@ class Barrier(Spec):
 
     @model_validator(mode="after")
     def _require_its_levels(self) -> Self:
-        wanted, others = (("lower", "upper"), ("level",)) if self.double else (("level",), ("lower", "upper"))
+        wanted = ("lower", "upper") if self.double else ("level",)
+        others = ("level",) if self.double else ("lower", "upper")
         with located(self):
             for name in others:
                 if getattr(self, name) is not None:
@@ -80,7 +83,8 @@ class Barrier(Spec):
 
     @property
     def sides(self) -> list[Side]:
-        signs = {"lower": -1.0, "upper": 1.0} if self.double else {"level": 1.0 if self.type.startswith("up") else -1.0}
+        single_sign = 1.0 if self.type.startswith("up") else -1.0
+        signs = {"lower": -1.0, "upper": 1.0} if self.double else {"level": single_sign}
         return [Side(field, getattr(self, field), sign) for field, sign in signs.items()]
 
     @property
@@ -105,7 +109,7 @@ class Barrier(Spec):
         return self.knocks_out and self.rebate_paid != "expiry"
 
     def dates(self, maturity: float) -> list[float]:
-        """Where it is continuous, the first and the last."""
+        """The times at which it is watched. A continuous barrier gives only the first and the last."""
         return dates_of(self.window or self.monitoring, maturity)
 
     def future_dates(self, maturity: float) -> list[float]:
@@ -115,7 +119,7 @@ class Barrier(Spec):
         return len(self.future_dates(maturity)) < len(self.dates(maturity))
 
     def distances(self, model: Model, underlying: Underlying) -> Floats:
-        """How far today's prices are from their nearest levels; positive before a hit."""
+        """(assets or 1): how far today's prices are from their nearest levels. It is positive before a hit."""
         today = np.array(model.market.spots if self.per_asset else [underlying.today])
         nearest = np.min([side.sign * (np.array(side.level) - today) for side in self.sides], axis=0)
         return np.asarray(nearest - _TOUCH * np.abs(today))
@@ -131,9 +135,12 @@ class Barrier(Spec):
         return self.watched_today(maturity) and bool((self.distances(model, underlying) <= 0).any())
 
     def reachable(self, model: Model, underlying: Underlying) -> bool:
-        """No price goes below 0, and most never get there."""
-        side, spread = self.sides[-1], not self.per_asset and (underlying.weights <= 0).any()
-        return bool(side.sign > 0 or spread or side.highest > 0 or (side.highest == 0 and model.reaches_zero))
+        """Whether any path can hit it. No price goes below 0, and under most models none gets there."""
+        side = self.sides[-1]
+        is_on_a_spread = not self.per_asset and (underlying.weights <= 0).any()
+        if side.sign > 0 or is_on_a_spread:
+            return True
+        return bool(side.highest > 0 or (side.highest == 0 and model.reaches_zero))
 
     def check(self, maturity: float, assets: int) -> None:
         for side in self.sides:
@@ -149,9 +156,8 @@ class Barrier(Spec):
         if self.window is not None:
             self._check_window(self.window, maturity)
         if self.rebate_paid == "hit" and not self.knocks_out and self.rebate:
-            raise Refusal(
-                'must be "expiry": a knock-in pays its rebate only if it is never hit', "barrier", "rebate_paid"
-            )
+            detail = 'must be "expiry": a knock-in pays its rebate only if it is never hit'
+            raise Refusal(detail, "barrier", "rebate_paid")
 
     def _check_window(self, window: list[Time], maturity: float) -> None:
         if not self.continuous:

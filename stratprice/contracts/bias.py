@@ -12,23 +12,37 @@ from stratprice.dynamics.model import Model
 def bias_order(
     model: Model, underlying: Underlying, barrier: Barrier | None, reads_bridges: bool, own_order: int | None
 ) -> float | None:
-    """None where there is no step bias.
+    """The order of the model, the basket, the barrier and the payoff together, or None where there is no step bias.
 
-    `reads_bridges` and `own_order` are the payoff's within the barrier: the order is that on a Brownian track.
+    `reads_bridges` and `own_order` describe the payoff within the barrier. Its own order is the one that it would have
+    if the underlying were a Brownian motion.
     """
-    watched = barrier is not None and barrier.continuous
-    continuous = watched or reads_bridges
-    if barrier is not None and watched and model.market.asset_count > 1:
-        # Two assets' levels make a wedge, and the bridges are inexact only in its corner.
-        per_asset = barrier.per_asset or underlying.basket != "weighted"
-        correlations = np.abs(model.market.correlations.pairs) if barrier.double else model.market.correlations.pairs
-        closest = float(np.clip(correlations.max(), 0.0, 1.0)) * per_asset
-        return math.pi / (2 * math.acos(-closest))
-    if barrier is not None and watched and not (barrier.double or reads_bridges) and model.stepping.skewed_bridges:
-        # The bridge leaves a term of order 1.5, which measures small beside the scheme's own. `Series` bounds it.
-        return model.stepping.weak_order
-    if not model.stepping.is_exact or (continuous and not model.dynamics.diffusive):
-        return 1 if continuous and own_order != 2 else model.stepping.weak_order
+    stepping = model.stepping
+    continuous = reads_bridges
+    if barrier is not None and barrier.continuous:
+        continuous = True
+        if model.market.asset_count > 1:
+            return _order_in_a_wedge(model, underlying, barrier)
+        if stepping.skewed_bridges and not (barrier.double or reads_bridges):
+            # The bridge leaves a term of order 1.5, which measures small beside the scheme's own. The bound on what
+            # the levels leave covers it.
+            return stepping.weak_order
+    if not stepping.is_exact or (continuous and not model.dynamics.diffusive):
+        return 1 if continuous and own_order != 2 else stepping.weak_order
     if continuous and not underlying.single:
         return own_order if own_order == 2 and underlying.basket == "weighted" else 1
     return own_order
+
+
+def _order_in_a_wedge(model: Model, underlying: Underlying, barrier: Barrier) -> float:
+    """Two assets' levels make a wedge, and the bridges are inexact only in its corner.
+
+    At a correlation ρ its angle is α = arccos(−ρ), and the order is π / 2α. The closest pair of assets decides. One
+    level on a weighted sum has no corner, and counts as ρ = 0, which gives an order of 1.
+    """
+    has_corners = barrier.per_asset or underlying.basket != "weighted"
+    pairs = model.market.correlations.pairs
+    correlations = np.abs(pairs) if barrier.double else pairs
+    closest = float(np.clip(correlations.max(), 0.0, 1.0)) if has_corners else 0.0
+    angle = math.acos(-closest)
+    return math.pi / (2 * angle)

@@ -1,4 +1,19 @@
-"""An option on its way to a price: the terms as they are written, then the contract that is left of them today."""
+"""The base classes of every option. Start here to add one.
+
+An option takes three forms on its way to a price:
+
+1. An `Option` is the term sheet as the user wrote it. It declares the fields of a request, and checks them.
+2. A `Contract` is what is left of those terms today, once the past and today's spots have had their effect. A knock-in
+   that has been hit, for example, leaves a plain option. It lists the dates on which it reads prices.
+3. A `Payoff` (`payoffs/base.py`) is that contract on one timeline. It turns simulated paths into deflated cash flows.
+
+If the new option is a call or a put with a single payment, subclass `OnePaymentOption` (`one_payment.py`), which
+brings the contract, baskets and barriers with it. Otherwise write all three classes; `script.py` has a short contract.
+Only the abstract members and the attributes with no default are required. Then add the option to `AnyOption`, in
+`__init__.py`.
+
+All times here are in years from today.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -11,7 +26,7 @@ from stratprice.spec.schema import Spec
 
 
 class PriceLevel(NamedTuple):
-    """A field that holds a price, and today's price beside which it stands."""
+    """A field that holds a price, such as a strike, with today's price to compare it with."""
 
     field: str
     value: float
@@ -19,91 +34,114 @@ class PriceLevel(NamedTuple):
 
 
 class Trigger(NamedTuple):
-    """A level that is compared with a price on a date."""
+    """A level that is compared with a price on a date, such as a barrier or a note's call level."""
 
     time: float
     gap: float
-    """The move of the spot that would take today's price there."""
+    """The move of the spot that would take today's price to the level."""
 
 
 class Statistic(NamedTuple):
-    """A mean that is reported beside the price."""
+    """A mean that is reported beside the price, such as the probability of a call."""
 
     name: str
     ranges: Floats
-    """For each of its entries: how far apart its values on two paths can be."""
+    """(entries): how far apart each entry's values on two paths can be."""
     is_list: bool = False
+    """Whether the result gives the entries as a list. Otherwise there is only one."""
 
 
 class Contract(ABC):
-    """What is left of an option today. A Greek moves the model and holds this still. Nothing here runs a kernel."""
+    """What is left of an option today.
+
+    A Greek moves the model and keeps the same contract. So fix in the contract whatever a Greek must hold still, and
+    read all else from the `model` that each method is given. No method may run a kernel, since a contract is also made
+    just to check a request.
+    """
 
     life: float
-    """Years to its maturity."""
+    """The time of its maturity."""
     last_payment: float
+    """The time of its last payment, which may be after maturity."""
     statistics: tuple[Statistic, ...] = ()
+    """What it reports beside the price. If there are any, its payoff must be `Reporting`."""
     continuous: bool = False
     """Whether it reads the path between its dates."""
     has_choices: bool = False
-    """Whether someone decides what it pays. Its payoff then follows a rule, and its mean is only a bound."""
+    """Whether someone decides what it pays. Its payoff then follows a rule, and the mean of that is only a bound."""
     refines_dates: bool = False
-    """Whether a run may add to its dates."""
+    """Whether a run may add to its dates, as it does for an American."""
     busiest_field: tuple[str, ...]
-    """To blame for too many dates."""
+    """The path, within the option, of the field that a refusal names if there are too many dates."""
 
     @abstractmethod
     def dates(self) -> list[float]:
-        """On which it reads prices."""
+        """The times at which it reads prices. They may be in any order, and may repeat."""
 
     @abstractmethod
     def underlying(self, model: Model) -> Underlying:
-        """The series that it follows most."""
+        """The price or the basket that it is written on. If there is no single one, give the nearest."""
 
     @abstractmethod
-    def payoff(self, setting: Setting) -> Payoff: ...
+    def payoff(self, setting: Setting) -> Payoff:
+        """Its cash flows on the setting's timeline, which passes through all of `dates`.
+
+        A run asks for several: one for each number of steps, and one for each bumped model.
+        """
 
     def holdings(self, model: Model) -> Floats:
-        """(assets): the amounts that are at stake in each."""
+        """(assets): the amount of money that is at stake in each asset."""
         return self.underlying(model).holdings
 
     def bias_order(self, model: Model) -> float | None:
-        """The power of the step's length at which the step bias falls; None where there is no such bias."""
+        """The power of the step's length at which the step bias falls, or None where there is no such bias.
+
+        The default is right for a contract that reads only its dates. For one that is `continuous`, see `bias.py`.
+        """
         return None if model.stepping.is_exact else model.stepping.weak_order
 
     def after_move(self, model: Model) -> "Contract":
-        """What is left once the market has moved to this: its terms stay still, but a barrier may be hit."""
+        """What is left once a scenario has moved the market to this. The terms stay still, but a barrier may be hit."""
         return self
 
     def kinks(self, model: Model, asset: int) -> list[float]:
-        """The moves of this asset's spot that reach a kink of the price."""
+        """The signed moves of this asset's spot at which the price has a kink. A Greek's bump stops short of them."""
         return []
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
+        """Its earliest trigger after today. The price bends sharply near one, so a Greek takes a narrower bump."""
         return None
 
 
 class Option(Spec, ABC):
-    """A term sheet. Times must be in years before any question is asked."""
+    """A term sheet. Its fields, with their docstrings, are those of a request's `option`.
+
+    Dates and tenors have been turned into years before any of its methods is called; `years` reads them as floats.
+    """
 
     has_bounds: ClassVar[bool] = False
     """Whether its result has a lower and an upper bound."""
 
-    type: str
+    type: str  # Its name in a request. A subclass narrows this to a literal, with that as the default.
 
     @abstractmethod
     def check(self, model: Model) -> None:
-        """Refuse what spans several fields or needs the times."""
+        """Raise a `Refusal` for any fault that spans several fields, or that takes the model or the times to see."""
 
     @abstractmethod
-    def contract(self, model: Model) -> Contract: ...
+    def contract(self, model: Model) -> Contract:
+        """What is left of these terms at the model's spots. It is called only once `check` has passed."""
+
+    # The rest serve the warnings about figures that seem to be in the wrong unit.
 
     def price_levels(self, model: Model) -> list[PriceLevel]:
+        """The fields that hold prices. One that is far from today's price may have been meant as a share of it."""
         return []
 
     def likely_per_cents(self) -> dict[str, float]:
-        """The fields that are fractions, and are too large for that."""
+        """The fields that should hold fractions but are so large that they look like per cents, with their values."""
         return {}
 
     def weights_look_like_per_cents(self, model: Model, scale: float) -> bool:
-        """Whether they add up to 100, and leave the basket more than `scale` times its strike."""
+        """Whether a basket's weights add up to 100, and make it worth more than `scale` times its strike."""
         return False

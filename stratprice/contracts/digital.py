@@ -20,9 +20,8 @@ class Digital(OnePaymentOption):
     """The amount, where it pays cash."""
 
     def payoff(self, payment: Payment) -> PlainPayoff:
-        return AveragePayoff(
-            payment, at_maturity(payment.setting.timeline), self.strike, pays=self.pays, cash=self.cash
-        )
+        weights = at_maturity(payment.setting.timeline)
+        return AveragePayoff(payment, weights, self.strike, pays=self.pays, cash=self.cash)
 
     def check(self, model: Model) -> None:
         super().check(model)

@@ -13,7 +13,7 @@ from stratprice.contracts.one_payment import PutCall, Weights
 from stratprice.contracts.schedules import Fixings, check_schedule, dates_of
 from stratprice.contracts.underlying import Basket
 from stratprice.dynamics.model import Model
-from stratprice.market.dividends import INSTANT
+from stratprice.market.dividends import INSTANT, SAME_TIME
 from stratprice.spec import limits
 from stratprice.spec.schema import Amount, Refusal
 from stratprice.spec.times import Time
@@ -41,16 +41,20 @@ class EarlyOption(Option, ABC):
         return European.model_construct(**shared)
 
     @abstractmethod
-    def _exercisable(self, model: Model) -> Exercisable: ...
+    def _exercisable(self, model: Model) -> Exercisable:
+        """The right to exercise on this option's dates, with no rule as yet."""
 
     def contract(self, model: Model) -> Contract:
+        """An option that has no exercise date before maturity is a European."""
         contract = self._exercisable(model)
         return contract if contract.allowed[:-1].any() else self.european.contract(model)
 
     def _at_any_time(self, model: Model) -> Exercisable:
+        """A grid of dates, and each side of each dividend, stand in for exercise at any time."""
         life = self.european.life
-        drops = [time for time in model.market.drop_times if time <= life + INSTANT / 4]
-        around_drops = np.clip([*drops, *(time - INSTANT for time in drops)], 0.0, life).tolist()
+        drops = [time for time in model.market.drop_times if time <= life + SAME_TIME]
+        just_before = [time - INSTANT for time in drops]
+        around_drops = np.clip(drops + just_before, 0.0, life).tolist()
         intervals = max(model.time_steps or 0, _FIRST_INTERVALS)
         return Exercisable(self.european, around_drops, intervals, self._stretch(model))
 
@@ -58,10 +62,13 @@ class EarlyOption(Option, ABC):
         """A drift μ away from the money leaves a time of about σ² / μ² in which to exercise, so dates crowd there."""
         if not model.dynamics.logarithmic:
             return 0.0
-        life, holdings = self.european.life, self.european.underlying(model).holdings
+        european = self.european
+        holdings = european.underlying(model).holdings
         with np.errstate(all="ignore"):  # Its rates are yet to be checked against this life.
-            drift = -self.european.side * holdings @ model.market.log_growth(np.array([life]))[0]
-            ratio = float(max(drift, 0.0) / (np.abs(holdings) @ model.deviations(life)))
+            log_growth = model.market.log_growth(np.array([european.life]))[0]
+            drift = -european.side * holdings @ log_growth
+            deviation = np.abs(holdings) @ model.deviations(european.life)
+            ratio = float(max(drift, 0.0) / deviation)
         return min(math.log1p(ratio * ratio), _MOST_STRETCH) if 1 < ratio < math.inf else 0.0
 
     def check(self, model: Model) -> None:

@@ -13,7 +13,7 @@ from stratprice.spec.schema import Amount
 
 
 def at_maturity(timeline: Timeline) -> Floats:
-    """The weights of an average that reads the last date alone."""
+    """(dates): the weights of an average that reads the last date alone."""
     weights = np.zeros(timeline.steps + 1)
     weights[-1] = 1.0
     return weights

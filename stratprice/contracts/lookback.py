@@ -32,7 +32,7 @@ class Lookback(OnePaymentOption):
 
     @property
     def _sign(self) -> float:
-        """1 if it reads the maximum."""
+        """1 if it reads the maximum, and −1 if the minimum."""
         return -self.side if self.strike == "floating" else self.side
 
     def dates(self) -> list[float]:
@@ -42,14 +42,22 @@ class Lookback(OnePaymentOption):
         return super().levels() | ({} if self.past_extreme is None else {"past_extreme": [self.past_extreme]})
 
     def kinks_today(self) -> list[tuple[float, float]]:
-        """Where today's fixing passes the past extreme and the strike. On the kink, they are taken to stand."""
+        """There is one where today's fixing passes both the past extreme and the strike.
+
+        Just on it, a Greek is taken from the side on which they have not been passed.
+        """
         to_beat = [level for levels in self.levels().values() for level in levels]
-        if not to_beat or min(dates_of(self.fixings, self.life), default=math.inf) > SAME_DATE * self.life:
+        first_fixing = min(dates_of(self.fixings, self.life), default=math.inf)
+        if not to_beat or first_fixing > SAME_DATE * self.life:
             return []
-        return [(max(to_beat) if self._sign > 0 else min(to_beat), -self._sign)]
+        hardest = max(to_beat) if self._sign > 0 else min(to_beat)
+        return [(hardest, -self._sign)]
 
     def bias_order(self, barrier: Barrier | None) -> int | None:
-        """A bridge's extreme can be drawn given that it missed one level on its own side, all the time."""
+        """A bridge's extreme is drawn exactly, even given that it missed a lifelong barrier on the same side.
+
+        With any other continuous barrier the two are drawn apart, which leaves a bias of the first order.
+        """
         if barrier is None or not (self.continuous and barrier.continuous):
             return None
         side = barrier.lifelong_side

@@ -1,4 +1,13 @@
-"""Options that pay one amount on one underlying, each with or without a barrier."""
+"""Options that pay one amount on one underlying, each with or without a barrier.
+
+`OnePaymentOption` brings the fields that they share, the checks of those fields, and the contract. A new one declares
+its `type` and its own fields, and defines `payoff`. It then has baskets, barriers, rebates and a late payment with no
+more code. `european.py` is the shortest, and `digital.py` adds a check of its own.
+
+`payoff` returns a `PlainPayoff`. `AveragePayoff` and `ExtremePayoff` may serve as they are; if not, `payoffs/plain.py`
+says how to write another. An option that reads a price before maturity must override `dates` too. One that reads the
+path between its dates must also override `continuous` and `bias_order`.
+"""
 
 import math
 import statistics
@@ -19,6 +28,7 @@ from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.spec import limits
 from stratprice.spec.schema import (
     AS_NUMBER,
@@ -33,6 +43,10 @@ from stratprice.spec.schema import (
     word_or,
 )
 from stratprice.spec.times import Time, years
+
+_ON_KINK = 1e-12  # Of the spot. A kink that is nearer than this is at the spot, but for rounding.
+_PER_CENT_ROUNDING = 0.1  # Rounded weights in per cent, such as three of 33.33, miss 100 by less than this.
+_DATES_OF_NO_SCHEDULE = 2  # Today and maturity. An option with more dates than this has a schedule of fixings.
 
 _Floating = Literal["floating"]
 FixedOrFloating = Annotated[
@@ -50,6 +64,8 @@ Weights = Annotated[list[Annotated[Fraction, NOT_TINY]], PER_ASSET]
 
 
 class OnePaymentOption(Option, ABC):
+    """A call or a put that pays once. A subclass describes the option as if it had no barrier."""
+
     put_call: PutCall
     maturity: Time
     """Years from today, a date, or a tenor such as "6M"."""
@@ -61,82 +77,43 @@ class OnePaymentOption(Option, ABC):
     """One per asset. Default 1/n for a weighted basket, where they may be negative, and 1 otherwise."""
     barrier: Barrier | None = None
 
-    @property
-    def side(self) -> float:
-        return 1.0 if self.put_call == "call" else -1.0
+    # A subclass defines `payoff`, and overrides the others of this group where their defaults are not true of it.
 
-    @property
-    def life(self) -> float:
-        return years(self.maturity)
+    @abstractmethod
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        """What it pays, the barrier aside. `payment.setting.timeline.rows` finds the rows of its `dates`."""
 
-    @property
-    def pays_at(self) -> float:
-        return self.life if self.payment is None else years(self.payment)
+    def dates(self) -> list[float]:
+        """The times at which the payoff reads the underlying. The barrier adds its own."""
+        return [self.life]
 
     @property
     def continuous(self) -> bool:
         """Whether the payoff, its barrier aside, reads the path between dates."""
         return False
 
-    def dates(self) -> list[float]:
-        return [self.life]
+    def bias_order(self, barrier: Barrier | None) -> int | None:
+        """The power of the step's length at which the payoff's own bias falls, or None if it has no bias.
+
+        Take the underlying to be a Brownian motion: `bias.py` adds what the model and a basket do. `barrier` is given
+        while its outcome is open, since a payoff and a barrier that read the same bridges may have a bias together.
+        """
+        return None
 
     def levels(self) -> dict[str, list[float]]:
-        """The fields that are values of the underlying, the barrier aside."""
+        """Its own fields that hold values of the underlying, for the warnings about units. A `strike` is found here."""
         strike = getattr(self, "strike", None)
         return {"strike": [strike]} if isinstance(strike, float) else {}
 
     def kinks_today(self) -> list[tuple[float, float]]:
-        """Today's values at which the price has a kink, each with the side that a Greek takes if it is on one."""
+        """The values of today's underlying at which the price has a kink. Only a fixing today can make one.
+
+        Each comes with the side from which a Greek is taken if the underlying is just there: 1 above, or −1 below.
+        """
         return []
 
-    def bias_order(self, barrier: Barrier | None) -> int | None:
-        """The power of the step at which the payoff's own bias falls on a Brownian track; None if it has none."""
-        return None
-
-    @abstractmethod
-    def payoff(self, payment: Payment) -> PlainPayoff: ...
-
-    def contract(self, model: Model) -> Contract:
-        barrier, underlying = self.barrier, self.underlying(model)
-        if barrier is None:
-            return _OnePayment(self)
-        hit = barrier.hit or barrier.touched_today(model, underlying, self.life)
-        if not hit and barrier.future_dates(self.life) and barrier.reachable(model, underlying):
-            return _OnePayment(self, barrier)
-        if hit != barrier.knocks_out:
-            return _OnePayment(self)
-        if barrier.pays_at_hit:
-            return _OnePayment(self, settled=_Settled(today=0.0 if barrier.hit else barrier.rebate))
-        return _OnePayment(self, settled=_Settled(at_expiry=barrier.rebate))
-
-    def price_levels(self, model: Model) -> list[PriceLevel]:
-        underlying, barrier, found = self.underlying(model), self.barrier, []
-        if (underlying.weights > 0).all():  # A spread is small beside its legs, and has no scale of its own.
-            named = self.levels().items()
-            found += [PriceLevel(name, statistics.median(values), underlying.today) for name, values in named if values]
-        for field, level, _ in barrier.sides if barrier else []:
-            if isinstance(level, list):
-                found += [PriceLevel(f"barrier {field}", *pair) for pair in zip(level, model.market.spots, strict=True)]
-            elif (underlying.weights > 0).all():
-                found.append(PriceLevel(f"barrier {field}", level, underlying.today))
-        return found
-
-    def weights_look_like_per_cents(self, model: Model, scale: float) -> bool:
-        underlying, strike = self.underlying(model), self.levels().get("strike", [0.0])[0]
-        hundred = (
-            model.market.asset_count > 1 and self.basket == "weighted" and abs(underlying.weights.sum() - 100) < 0.1
-        )
-        return bool(hundred and 0 < strike * scale < underlying.today)
-
-    def underlying(self, model: Model) -> Underlying:
-        return Underlying(model, self.basket, self._weights(model.market.asset_count))
-
-    def _weights(self, assets: int) -> Floats:
-        default = 1 / assets if self.basket == "weighted" else 1.0
-        return np.full(assets, default) if self.weights is None else np.array(self.weights)
-
     def check(self, model: Model) -> None:
+        """Check the shared fields. A subclass with checks of its own calls this first."""
         if not 0 <= self.life <= limits.MAX_YEARS:
             detail = f"is {self.life:.6g} years from today; it must be from 0 to {limits.MAX_YEARS:g} years, or a date"
             raise Refusal(detail, "maturity")
@@ -149,7 +126,72 @@ class OnePaymentOption(Option, ABC):
         if self.barrier is not None:
             self.barrier.check(self.life, model.market.asset_count)
 
+    # The rest is the same for all.
+
+    @property
+    def side(self) -> float:
+        """1 for a call, −1 for a put."""
+        return 1.0 if self.put_call == "call" else -1.0
+
+    @property
+    def life(self) -> float:
+        """The maturity, in years from today."""
+        return years(self.maturity)
+
+    @property
+    def pays_at(self) -> float:
+        """The time of the payment, in years from today."""
+        return self.life if self.payment is None else years(self.payment)
+
+    def contract(self, model: Model) -> Contract:
+        """A barrier whose outcome is known is left out. What remains then is the plain option, or else the rebate."""
+        barrier = self.barrier
+        if barrier is None:
+            return _OnePayment(self)
+        underlying = self.underlying(model)
+        hit = barrier.hit or barrier.touched_today(model, underlying, self.life)
+        is_open = not hit and barrier.future_dates(self.life) and barrier.reachable(model, underlying)
+        if is_open:
+            return _OnePayment(self, barrier)
+        survives = not hit if barrier.knocks_out else hit
+        if survives:
+            return _OnePayment(self)
+        if barrier.pays_at_hit:
+            still_owed = 0.0 if barrier.hit else barrier.rebate  # After a hit in the past, it has been paid.
+            return _OnePayment(self, settled=_Settled(today=still_owed))
+        return _OnePayment(self, settled=_Settled(at_expiry=barrier.rebate))
+
+    def price_levels(self, model: Model) -> list[PriceLevel]:
+        underlying = self.underlying(model)
+        has_scale = (underlying.weights > 0).all()  # A spread is small beside its legs, and has no scale of its own.
+        found = []
+        for field, values in self.levels().items():
+            if values and has_scale:
+                found.append(PriceLevel(field, statistics.median(values), underlying.today))
+        for field, level, _ in self.barrier.sides if self.barrier else []:
+            if isinstance(level, list):
+                found += [PriceLevel(f"barrier {field}", *pair) for pair in zip(level, model.market.spots, strict=True)]
+            elif has_scale:
+                found.append(PriceLevel(f"barrier {field}", level, underlying.today))
+        return found
+
+    def weights_look_like_per_cents(self, model: Model, scale: float) -> bool:
+        if model.market.asset_count == 1 or self.basket != "weighted":
+            return False
+        underlying = self.underlying(model)
+        strike = self.levels().get("strike", [0.0])[0]
+        add_up_to_hundred = abs(underlying.weights.sum() - 100) < _PER_CENT_ROUNDING
+        return bool(add_up_to_hundred and 0 < strike * scale < underlying.today)
+
+    def underlying(self, model: Model) -> Underlying:
+        return Underlying(model, self.basket, self._weights(model.market.asset_count))
+
+    def _weights(self, assets: int) -> Floats:
+        default = 1 / assets if self.basket == "weighted" else 1.0
+        return np.full(assets, default) if self.weights is None else np.array(self.weights)
+
     def require_positive_weights(self, where: str) -> None:
+        """Refuse a weight that is 0 or less. `where` ends the message, as in "under a geometric average"."""
         for index, weight in enumerate(self.weights or []):
             if weight <= 0:
                 raise Refusal(f"must be positive {where}", "weights", index)
@@ -163,53 +205,66 @@ class _Settled(NamedTuple):
 
 
 class _OnePayment(Contract):
+    """The contract of every such option: the plain option, the option within an open barrier, or just a rebate."""
+
     def __init__(
         self, option: OnePaymentOption, barrier: Barrier | None = None, settled: _Settled | None = None
     ) -> None:
-        """`barrier` is the option's, while its outcome is open."""
-        self._option, self._barrier, self._settled, self.life = option, barrier, settled, option.life
+        """`barrier` is given while its outcome is open, and `settled` once it has ended the option."""
+        self._option = option
+        self._barrier = barrier
+        self._settled = settled
+        self.life = option.life
         self.last_payment = option.pays_at
         self.continuous = option.continuous or (barrier is not None and barrier.continuous)
         self._watched_from_today = barrier is not None and barrier.continuous and barrier.watched_today(self.life)
-        self.busiest_field = ("fixings",) if len(option.dates()) > 2 else ("barrier", "monitoring")
+        has_fixings = len(option.dates()) > _DATES_OF_NO_SCHEDULE
+        self.busiest_field = ("fixings",) if has_fixings else ("barrier", "monitoring")
 
     def dates(self) -> list[float]:
-        return self._option.dates() + (self._barrier.future_dates(self.life) if self._barrier else [])
+        barrier_dates = self._barrier.future_dates(self.life) if self._barrier else []
+        return self._option.dates() + barrier_dates
 
     def underlying(self, model: Model) -> Underlying:
         return self._option.underlying(model)
 
     def payoff(self, setting: Setting) -> Payoff:
-        option, barrier, underlying = self._option, self._barrier, self.underlying(setting.model)
+        option = self._option
+        underlying = self.underlying(setting.model)
         plain = option.payoff(Payment(setting, underlying, option.pays_at, option.side))
         if self._settled is not None:
-            return Rebate(plain, *self._settled)
-        if barrier is None:
+            return Rebate(plain, self._settled.today, self._settled.at_expiry)
+        if self._barrier is None:
             return plain
-        monitor = Monitor(barrier, setting, underlying, self.life)
-        return Knock(plain, monitor, halves_exactly=option.bias_order(barrier) is None)
+        monitor = Monitor(self._barrier, setting, underlying, self.life)
+        return Knock(plain, monitor, halves_exactly=option.bias_order(self._barrier) is None)
 
     def bias_order(self, model: Model) -> float | None:
         if self._settled is not None:
             return None
-        option, barrier = self._option, self._barrier
-        return bias_order(model, self.underlying(model), barrier, option.continuous, option.bias_order(barrier))
+        own_order = self._option.bias_order(self._barrier)
+        return bias_order(model, self.underlying(model), self._barrier, self._option.continuous, own_order)
 
     def after_move(self, model: Model) -> Contract:
         return self if self._barrier is None else self._option.contract(model)
 
     def kinks(self, model: Model, asset: int) -> list[float]:
-        underlying, barrier = self.underlying(model), self._barrier
-        gaps = barrier.gaps(model, underlying, asset) if barrier is not None and self._watched_from_today else []
+        underlying = self.underlying(model)
+        gaps = []
+        if self._barrier is not None and self._watched_from_today:
+            gaps += self._barrier.gaps(model, underlying, asset)
         for level, side in self._option.kinks_today():
             gap = underlying.move_to(level, asset)
-            on_it = abs(gap) < 1e-12 * model.market.spots[asset]
-            gaps.append(math.copysign(1e-300, -side * underlying.weights[asset]) if on_it else gap)
+            if abs(gap) < _ON_KINK * model.market.spots[asset]:
+                # Put the kink just beside the spot, away from the side on which the Greek is to be taken.
+                gap = math.copysign(TINY, -side * underlying.weights[asset])
+            gaps.append(gap)
         return gaps
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
-        if (barrier := self._barrier) is None or self._watched_from_today:
+        barrier = self._barrier
+        if barrier is None or self._watched_from_today:
             return None
-        return Trigger(
-            min(barrier.future_dates(self.life)), min(barrier.gaps(model, self.underlying(model), asset), key=abs)
-        )
+        first_date = min(barrier.future_dates(self.life))
+        nearest_gap = min(barrier.gaps(model, self.underlying(model), asset), key=abs)
+        return Trigger(first_date, nearest_gap)

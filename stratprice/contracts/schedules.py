@@ -10,7 +10,8 @@ from stratprice.spec.schema import AS_NUMBER, WHOLE, Refusal, Unit
 from stratprice.spec.times import Time, list_of_times, or_schedule, years
 
 _Count = Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE, Unit("a count, [times] or monthly"), AS_NUMBER]
-_COUNT_OR_LIST, _FORMS = _Count | list_of_times(0, limits.MAX_DATES), "a count, a list of times"
+_COUNT_OR_LIST = _Count | list_of_times(0, limits.MAX_DATES)
+_FORMS = "a count, a list of times"
 
 Fixings = Annotated[int | list[Time] | Literal["continuous"], or_schedule(_COUNT_OR_LIST, _FORMS, "continuous")]
 Monitoring = Annotated[
@@ -19,7 +20,7 @@ Monitoring = Annotated[
 
 
 def dates_of(schedule: Monitoring, maturity: float) -> list[float]:
-    """In the order given. A continuous schedule has only its ends."""
+    """The schedule's times in years, in the order given. A continuous schedule has only its two ends."""
     if isinstance(schedule, list):
         return [min(years(time), maturity) for time in schedule]
     if isinstance(schedule, int):
@@ -28,7 +29,10 @@ def dates_of(schedule: Monitoring, maturity: float) -> list[float]:
 
 
 def check_schedule(schedule: Monitoring, maturity: float, remedy_for_past: str, *path: str | int) -> None:
-    for index, time in enumerate(map(years, schedule if isinstance(schedule, list) else [])):
+    """Refuse a listed time that is before today or after maturity. `path` leads to the schedule's field."""
+    if not isinstance(schedule, list):
+        return
+    for index, time in enumerate(map(years, schedule)):
         if time < 0:
             raise Refusal(f"is before today; {remedy_for_past}", *path, index)
         if time > maturity * (1 + SAME_DATE):

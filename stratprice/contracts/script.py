@@ -67,16 +67,19 @@ class Script(Option):
         if len(self._text) > limits.MAX_SCRIPT_LENGTH:
             limit = f"{limits.MAX_SCRIPT_LENGTH:,}"
             raise Refusal(f"is over {limit} characters long; move lists to `constants`, and use loops", "code")
+        self._check_names()
+        for name, times in self.dates.items():
+            if past_times(times):
+                remedy = "start it on its next date, and put what has been fixed in `constants`"
+                raise Refusal(f"begins before today, and a script cannot read the past; {remedy}", "dates", name)
+
+    def _check_names(self) -> None:
         for field, named in (("dates", self.dates), ("constants", self.constants)):
             for name in named:
                 if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name):
                     raise Refusal(f"{shown(name)} is not a name in Python; use letters, digits and _", field, name)
                 if name in ARGUMENT_COUNTS or name == "assets" or (field == "constants" and name in self.dates):
                     raise Refusal("is a name that is taken already; choose another", field, name)
-        for name, times in self.dates.items():
-            if past_times(times):
-                remedy = "start it on its next date, and put what has been fixed in `constants`"
-                raise Refusal(f"begins before today, and a script cannot read the past; {remedy}", "dates", name)
 
     def contract(self, model: Model) -> Contract:
         given = tuple(
@@ -90,20 +93,23 @@ class _Scripted(Contract):
     busiest_field = ("code",)
 
     def __init__(self, script: Unrolled) -> None:
-        self._script, self.life = script, script.life
+        self._script = script
+        self.life = script.life
         self.last_payment = script.life
         if len(self.dates()) > limits.MAX_DATES:
             raise Refusal(f"line 1, column 1: it reads prices on over {limits.MAX_DATES:,} dates; use fewer", "code")
 
     def dates(self) -> list[float]:
-        return list(np.unique(self._script.payments.reads[:, 0]).tolist())
+        return list(np.unique(self._script.payments.read_times).tolist())
 
     def underlying(self, model: Model) -> Underlying:
-        return Underlying(model, "weighted", np.full(model.market.asset_count, 1 / model.market.asset_count))
+        """A script names no underlying, so the mean of the assets stands in."""
+        assets = model.market.asset_count
+        return Underlying(model, "weighted", np.full(assets, 1 / assets))
 
     def payoff(self, setting: Setting) -> Payoff:
         return ScriptPayoff(self._script, setting, self.holdings(setting.model))
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
-        """Its level is not known, so it is taken to be near."""
+        """The level of a script's comparison is not known, so it is taken to be at the spot."""
         return Trigger(self._script.trigger_times[0], 0.0) if self._script.trigger_times else None

@@ -9,13 +9,14 @@ import numpy as np
 
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.dynamics.spec import ModelSpec
+from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
 from stratprice.market.figures import TimeAxis
 from stratprice.risk.trade import Trade
 
 _WIDEST_DEVIATION = 0.5  # Beyond it a relative move is no longer small.
-_STILL = 1e-5  # An asset that deviates less does not move.
-_DEVIATION_IF_STILL = 1e-2
+_STILL = 1e-5  # An asset whose relative deviation is less than this is taken not to move.
+_DEVIATION_IF_STILL = 1e-2  # It then sets no scale. A smaller one would cost digits, and a larger one add bias.
 _NEAR_TRIGGER = 3.0  # Near a trigger on dates the price bends over this many of the first date's moves.
 
 
@@ -29,27 +30,33 @@ class Scale(NamedTuple):
     below: float = math.inf
     """How far the factor can fall before the price has a kink, or the factor no meaning."""
     above: float = math.inf
+    """How far it can rise."""
 
 
 @dataclass(frozen=True)
 class RiskFactor(ABC):
+    """One input that can be moved. A new kind defines `_moved` and `scale`, and is listed in `factors_of`."""
+
     kind: ClassVar[str]
 
     pointer: str
-    """To its number, or its curve or table, in the request."""
+    """The JSON pointer to its number, its curve or its table in the request."""
     asset: int = 0
+    """The index of its asset, if it belongs to one."""
     underlying: str | None = None
-    """That asset's name, where it belongs to one."""
+    """That asset's name. It is None for a factor that belongs to no asset."""
 
     def moved(self, trade: Trade, amount: float) -> Trade:
-        """With so much added. What is left of the contract stays still, even if the move is past a barrier."""
+        """The trade with this amount added to the factor. The contract stays still, even past a barrier."""
         return replace(self._moved(trade, amount), moved=trade.moved | {self.kind})
 
     @abstractmethod
-    def _moved(self, trade: Trade, amount: float) -> Trade: ...
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        """The move itself. `moved` adds the record that it was made."""
 
     @abstractmethod
-    def scale(self, trade: Trade) -> Scale: ...
+    def scale(self, trade: Trade) -> Scale:
+        """What a Greek needs to know to choose the width of its bump."""
 
 
 class Spot(RiskFactor):
@@ -68,14 +75,15 @@ class Spot(RiskFactor):
         if (trigger := trade.contract.first_trigger(trade.model, self.asset)) is not None:
             first_move = math.sqrt(trigger.time / float(trade.dates.dates[-1]))
             bend = min(_NEAR_TRIGGER * max(first_move, abs(trigger.gap) / unit), 1.0)
-        kinks = [-spot or -1e-300, *trade.contract.kinks(trade.model, self.asset)]
+        to_zero = -spot or -TINY  # A spot cannot fall below 0, even one that is there already.
+        kinks = [to_zero, *trade.contract.kinks(trade.model, self.asset)]
         below = min((-gap for gap in kinks if gap < 0), default=0.0)
         above = min((gap for gap in kinks if gap > 0), default=math.inf)
         return Scale(unit, bend, below, above)
 
 
 class ParallelVolatility(RiskFactor):
-    """All of an asset's quotes in parallel or, with none, what its dynamics have for a volatility."""
+    """It moves all of an asset's quotes alike. With no quotes, it moves what the dynamics have for a volatility."""
 
     kind = "volatility"
 
@@ -94,7 +102,7 @@ class ParallelVolatility(RiskFactor):
 
 
 class ParallelRate(RiskFactor):
-    """The whole curve, in parallel."""
+    """It moves the whole curve of rates alike."""
 
     kind = "rate"
 
@@ -103,7 +111,9 @@ class ParallelRate(RiskFactor):
         return replace(trade, model=replace(trade.model, market=market))
 
     def scale(self, trade: Trade) -> Scale:
-        return Scale(min(map(_usual_move, trade.deviations)) / (trade.contract.life or 1.0))
+        """The unit moves the calmest asset's forward by that asset's usual move."""
+        least_move = min(map(_usual_move, trade.deviations))
+        return Scale(least_move / (trade.contract.life or 1.0))
 
 
 class Today(RiskFactor):
@@ -115,7 +125,7 @@ class Today(RiskFactor):
         return replace(trade, now=trade.now + amount)
 
     def scale(self, trade: Trade) -> Scale:
-        """Not as far as the next date or the next point of a curve; and only forward from a point at today."""
+        """Time may not move as far as the next date or the next point of a curve, nor back from a point at today."""
         market = trade.model.market
         life = trade.contract.life
         first = float(trade.dates.dates[1]) if trade.dates.steps else life
@@ -124,7 +134,7 @@ class Today(RiskFactor):
         ahead = min([first, *(time for time in points if time > SAME_DATE * life)]) or math.inf
         behind = 0.0 if min(points, default=math.inf) <= SAME_DATE * life else math.inf
         unit = life or 1.0
-        return Scale(unit, first / unit, behind, ahead)
+        return Scale(unit, bend=first / unit, below=behind, above=ahead)
 
 
 def _usual_move(deviation: float) -> float:
@@ -132,7 +142,7 @@ def _usual_move(deviation: float) -> float:
 
 
 def factors_of(spec: ModelSpec) -> dict[str, list[RiskFactor]]:
-    """By kind, with one for each asset where they have their own."""
+    """All the factors of a model, by kind. Each asset has a spot and a volatility of its own."""
     volatility_field = "implied" if spec.has_quotes else spec.volatility_field
     spots: list[RiskFactor] = []
     volatilities: list[RiskFactor] = []

@@ -25,5 +25,9 @@ class Sensitivity(NamedTuple):
 
 
 def sensitivities_of(names: list[GreekName], factors: dict[str, list[RiskFactor]]) -> tuple[Sensitivity, ...]:
-    definitions = [(name, *_DEFINITIONS[name]) for name in names]
-    return tuple(Sensitivity(name, factor, order) for name, kind, order in definitions for factor in factors[kind])
+    """The entries of these Greeks, in order: one for each factor of a Greek's kind."""
+    sensitivities = []
+    for name in names:
+        kind, order = _DEFINITIONS[name]
+        sensitivities += [Sensitivity(name, factor, order) for factor in factors[kind]]
+    return tuple(sensitivities)

@@ -22,7 +22,7 @@ PRICE = 0
 
 class Row(NamedTuple):
     kind: str
-    """"price", "greek", "scenario" or "statistic"; or one that an engine adds for its own use."""
+    """It is "price", "greek", "scenario" or "statistic", or one that an engine adds for its own use."""
     name: str
     is_listed: bool = False
     """Whether a result gives the rows of this name as a list."""
@@ -48,7 +48,7 @@ class Layout:
         return len(self.rows)
 
     def __getitem__(self, kind: str) -> slice:
-        """The places of one kind; empty if it has none."""
+        """The places of the rows of one kind. The slice is empty if there are none."""
         return self._places.get(kind, slice(0, 0))
 
     @cached_property
@@ -62,25 +62,26 @@ class Layout:
         return places
 
     def with_rows(self, rows: Sequence[Row], after: str) -> "Layout":
-        """With rows of a new kind, which follow those of another."""
+        """This layout with rows of a new kind, which follow those of the kind `after`."""
         place = self[after].stop
         return Layout((*self.rows[:place], *rows, *self.rows[place:]))
 
     def filled(self, blocks: Mapping[str, Floats | float], otherwise: float = 0.0) -> Floats:
-        """(rows): from the values of some kinds."""
+        """(rows): the values that are given for some kinds, each in its place, and `otherwise` in the rest."""
         values = np.full(len(self), otherwise)
         for kind, block in blocks.items():
             values[self[kind]] = block
         return values
 
     def stacked(self, blocks: Mapping[str, Floats], width: int) -> Floats:
-        """(rows, paths): from the blocks of some kinds, with 0 for the rest."""
+        """(rows, paths): the blocks that are given for some kinds, each in its place, and 0 in the rest."""
         values = np.zeros((len(self), width))
         for kind, block in blocks.items():
             values[self[kind]] = block
         return values
 
     def marks(self, *kinds: str) -> Flags:
+        """(rows): whether each row is of one of these kinds."""
         return self.filled(dict.fromkeys(kinds, 1.0)) > 0
 
     @cached_property
@@ -89,7 +90,7 @@ class Layout:
         return self.marks("price", "greek", "scenario")
 
     def named(self, marked: Flags) -> str:
-        """For a message."""
+        """The names of the marked rows that have a goal, as a list for a message."""
         rows = (row for row, mark in zip(self.rows, marked & self.has_goal, strict=True) if mark)
         names = (f"scenario {shown(row.name)}" if row.kind == "scenario" else row.name for row in rows)
         return ", ".join(dict.fromkeys(names))

@@ -51,7 +51,7 @@ class Scenario(Spec):
         return self
 
     def applied_to(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> Trade:
-        """The move may be large, so it may hit a barrier."""
+        """The trade in the shifted market. Unlike a Greek's bump, the shift may hit a barrier."""
         for factor, amount in self._shifts(trade.model.market, factors):
             trade = factor.moved(trade, amount)
         return replace(trade, contract=trade.contract.after_move(trade.model))
@@ -68,7 +68,7 @@ class Scenario(Spec):
         return [(factor, amount) for factor, amount in shifts if amount]
 
     def check(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> None:
-        """A trade with quotes has not been fitted yet, so those are moved in place of its dynamics."""
+        """Refuse shifts that are out of range, or that would leave a model which is itself refused."""
         market = trade.model.market
         require_one_each(self.spot, market.asset_count, "spot")
         require_one_each(self.volatility, market.asset_count, "volatility")
@@ -77,9 +77,10 @@ class Scenario(Spec):
         if max(curves.each(self.volatility, 1)) > limits.MAX_VOLATILITY:
             raise Refusal(f"must be at most {limits.MAX_VOLATILITY:g}; write 0.05 for 5 points", "volatility")
         for factor, amount in self._shifts(market, factors):
-            trade = (
-                _with_volatility(trade, factor, amount) if factor.kind == "volatility" else factor.moved(trade, amount)
-            )
+            if factor.kind == "volatility":
+                trade = _with_volatility(trade, factor, amount)
+            else:
+                trade = factor.moved(trade, amount)
         try:
             trade.model.market.check(trade.contract.last_payment)
             trade.model.dynamics.check(trade.model.market, np.zeros(1))
@@ -93,6 +94,7 @@ def _in_per_cent(shift: float | list[float]) -> str:
 
 
 def _with_volatility(trade: Trade, factor: RiskFactor, amount: float) -> Trade:
+    """A trade with quotes has not been fitted when it is checked, so those are moved in place of its dynamics."""
     model = trade.model
     asset = model.market.assets[factor.asset]
     least = model.dynamics.volatility_range(factor.asset)[0] if asset.implied is None else asset.implied.lowest
@@ -101,6 +103,5 @@ def _with_volatility(trade: Trade, factor: RiskFactor, amount: float) -> Trade:
         raise Refusal(detail, "volatility")
     if asset.implied is None:
         return factor.moved(trade, amount)
-    return replace(
-        trade, model=replace(model, market=model.market.with_asset(factor.asset, asset.with_quote_shift(amount)))
-    )
+    market = model.market.with_asset(factor.asset, asset.with_quote_shift(amount))
+    return replace(trade, model=replace(model, market=market))

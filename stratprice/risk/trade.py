@@ -16,13 +16,13 @@ class Trade:
     option: Option
     contract: Contract
     fitted: Fitted | None = None
-    """Where the model comes from quotes."""
+    """The fit, if the model comes from quotes."""
     now: float = 0.0
     """Years that have passed, for theta."""
     moved: frozenset[str] = frozenset()
     """The kinds of the risk factors that have been moved to make it."""
     scenarios: tuple["Trade", ...] = ()
-    """The same in shifted markets. Their dates are among its own."""
+    """The same trade in shifted markets. Their dates are among its own."""
 
     @staticmethod
     def of(model: Model, option: Option, fitted: Fitted | None = None) -> "Trade":
@@ -31,12 +31,12 @@ class Trade:
 
     @cached_property
     def holdings(self) -> Floats:
-        """(assets): the amounts that are at stake in each."""
+        """(assets): the amount of money that is at stake in each asset."""
         return self.contract.holdings(self.model)
 
     @cached_property
     def dates(self) -> Timeline:
-        """Those of the contract and of the model, with one step to each."""
+        """The timeline that takes one step to each date of the contract and of the model."""
         dates = self.contract.dates()
         last = max(dates, default=0.0)
         pillars = [time for time in self.model.pillars(self.contract.continuous) if time < last]
@@ -53,5 +53,6 @@ class Trade:
         return None if not self.dates.steps else self.contract.bias_order(self.model)
 
     def timeline(self, steps: int | None = None) -> Timeline:
+        """Its dates, with no step longer than life / steps. With None, the model's own `time_steps` decide."""
         steps = steps or self.model.time_steps
         return self.dates if steps is None else self.dates.in_steps(steps, self.contract.life)

@@ -3,45 +3,51 @@
 import numpy as np
 
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 
 Terms = tuple[list[Floats], list[Floats]]
-"""Features, and hedges."""
+"""The features, and then the hedges."""
 
-_MOST_NAMED = 8  # Assets that have terms of their own. More are read only through sums over all.
+# Up to so many assets have terms of their own. More are read only through sums over all, which keeps the regression
+# small at some cost in fit.
+_MOST_NAMED = 8
+_POWERS = (2, 4, 8)  # Of the closeness to the leader. Each is the square of the last, and sees only nearer rivals.
 
 
 def _dot(weights: Floats, values: Floats) -> Floats:
     return np.asarray(np.einsum("dap,dap->dp", weights, values))
 
 
-def _each(values: Floats, spare: int = 0) -> list[Floats]:
-    """A term for each asset, less `spare` that the others imply."""
+def _all_but_last(values: Floats) -> list[Floats]:
+    """A term for each asset but the last, which the others imply. There are none if the assets are many."""
     assets = values.shape[1]
-    return [values[:, asset] for asset in range(assets - spare if assets <= _MOST_NAMED else 0)]
+    return [values[:, asset] for asset in range(assets - 1)] if assets <= _MOST_NAMED else []
 
 
 def _variance(weights: Floats, cholesky: Floats) -> Floats:
-    """Of the weighted sum of the shocks."""
+    """The variance of the weighted sum of the shocks: |Lᵀ w|², where L is their correlation's Cholesky factor."""
     loadings = cholesky.T @ weights
     return _dot(loadings, loadings)
 
 
 def weighted_terms(holdings: Floats, deviations: Floats, returns: Floats, shocks: Floats, cholesky: Floats) -> Terms:
     """Given a sum's value, its future depends most on its volatility, and then on what it is made of."""
-    gross = np.abs(holdings).sum(axis=1) + 1e-300
+    gross = np.abs(holdings).sum(axis=1) + TINY
     shares = holdings / gross[:, None]
-    risks = shares * (deviations / (deviations.max() + 1e-300))[:, None]
-    variance = _variance(risks, cholesky) + 1e-300
+    risks = shares * (deviations / (deviations.max() + TINY))[:, None]
+    variance = _variance(risks, cholesky) + TINY
     volatility = np.sqrt(variance)
-    shock, move = _dot(risks, shocks) / volatility, _dot(shares, returns)
-    second = shock * shock - 1
-    features = [volatility, variance, *_each(shares, spare=1)]
-    hedges = [move, move * volatility, second, second * volatility, shock * (second - 2)]
-    hedges += _each(shares * returns, spare=1)
-    if (holdings[0, :, 0] < 0).any() and (holdings[0, :, 0] > 0).any():  # A spread's value says little of its legs'.
+    shock = _dot(risks, shocks) / volatility
+    move = _dot(shares, returns)
+    hermite_2 = shock * shock - 1
+    hermite_3 = shock * (hermite_2 - 2)
+    features = [volatility, variance, *_all_but_last(shares)]
+    hedges = [move, move * volatility, hermite_2, hermite_2 * volatility, hermite_3, *_all_but_last(shares * returns)]
+    legs = holdings[0, :, 0]
+    if (legs < 0).any() and (legs > 0).any():  # A spread's value says little of the size of its legs.
         size = np.log(gross)
         features += [size, size * size, size * volatility]
-        hedges += [size * move, size * second]
+        hedges += [size * move, size * hermite_2]
     return features, hedges
 
 
@@ -52,19 +58,23 @@ def ranked_terms(scores: Floats, returns: Floats, shocks: Floats, cholesky: Floa
     """
     closeness = np.exp(scores - scores.max(axis=1, keepdims=True))
     runner_up = np.sort(closeness, axis=1)[:, -2]
-    features, hedges = [runner_up, runner_up * runner_up], [returns.sum(axis=1), _dot(closeness, returns)]
-    squares, power = shocks * shocks - 1, closeness
-    for scale in range(3):
-        power = power * power
-        total = power.sum(axis=1)
-        chances = power / total[:, None]  # Roughly, of leading on some later date.
-        move, shock = _dot(chances, returns), _dot(chances, shocks)
-        features.append(np.log(total))
-        hedges += [move, _dot(chances, squares), shock * shock - _variance(chances, cholesky)]
-        if scale == 0:
-            features += [closeness.sum(axis=1), np.log(total) ** 2, *_each(chances, spare=1)]
-            hedges += [move * np.log(total), *_each(chances * returns, spare=1)]
-        if scale == 2:
-            features += _each(chances, spare=1)
-            hedges.append(move * np.log(total))
+    features = [runner_up, runner_up * runner_up]
+    hedges = [returns.sum(axis=1), _dot(closeness, returns)]
+    hermite_2 = shocks * shocks - 1
+    powered = closeness
+    for power in _POWERS:
+        powered = powered * powered
+        total = powered.sum(axis=1)
+        log_total = np.log(total)
+        chances = powered / total[:, None]  # Roughly each asset's chance of leading on some later date.
+        move = _dot(chances, returns)
+        shock = _dot(chances, shocks)
+        features.append(log_total)
+        hedges += [move, _dot(chances, hermite_2), shock * shock - _variance(chances, cholesky)]
+        if power == _POWERS[0]:
+            features += [closeness.sum(axis=1), log_total**2, *_all_but_last(chances)]
+            hedges += [move * log_total, *_all_but_last(chances * returns)]
+        if power == _POWERS[-1]:
+            features += _all_but_last(chances)
+            hedges.append(move * log_total)
     return features, hedges

@@ -19,17 +19,18 @@ from stratprice.kernels.compiler import Flags, Floats
 
 @dataclass(frozen=True)
 class Exercisable(Contract):
-    """Its value is that of following `rule`, and so a lower bound on the option's."""
+    """A contract whose value is that of following `rule`, and so is a lower bound on the option's."""
 
     terms: European
+    """What exercise pays."""
     given: list[float]
-    """Exercise dates, beside maturity."""
+    """The exercise dates, maturity aside."""
     intervals: int = 0
-    """Of an American: it may also be exercised today and at the ends of so many parts of its life."""
+    """An American may also be exercised today, and at the ends of so many parts of its life."""
     stretch: float = 0.0
     """The logarithm of how much longer the last of those parts is than the first."""
     rule: Rule | None = None
-    """With none, it is held to maturity."""
+    """With no rule, it is held to maturity."""
 
     busiest_field = ("exercise",)
     has_choices = True
@@ -38,8 +39,10 @@ class Exercisable(Contract):
         self.__dict__.update(life=self.terms.life, last_payment=self.terms.life, refines_dates=self.intervals > 0)
 
     def _with_grid(self, every: int) -> list[float]:
+        """The exercise dates, with only one in so many of the dates of an American's grid."""
         shares = np.arange(0, self.intervals, every) / max(self.intervals, 1)
-        shares = np.expm1(self.stretch * shares) / np.expm1(self.stretch) if self.stretch else shares
+        if self.stretch:
+            shares = np.expm1(self.stretch * shares) / np.expm1(self.stretch)
         return [*self.given, *(self.life * shares).tolist(), self.life]
 
     @cached_property
@@ -56,11 +59,11 @@ class Exercisable(Contract):
 
     @cached_property
     def allowed(self) -> Flags:
-        """The times at which it may be exercised."""
+        """For each of `times`, whether it may be exercised then."""
         return self._marked(self._with_grid(1))
 
     def thinned(self, factor: int) -> Flags:
-        """The same, for an American on so many times fewer intervals."""
+        """What `allowed` would be if an American had so many times fewer intervals."""
         return self._marked(self._with_grid(factor))
 
     def dates(self) -> list[float]:

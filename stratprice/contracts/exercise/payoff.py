@@ -8,42 +8,61 @@ import numpy as np
 from stratprice.contracts.exercise.regressors import Basis, Dated, Regressors
 from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, Rule, blend, locate
 from stratprice.contracts.payoffs.base import Payoff, of_unit_size
+from stratprice.dynamics.model import Model
 from stratprice.dynamics.paths import Paths, per_path
 from stratprice.kernels.compiler import Flags, Floats, Ints, kernel
 
-# Paths x assets x dates that are read at a time: enough to outweigh the calls, and few enough to stay in the cache.
+# Paths × assets × dates that are read at a time: enough to outweigh the calls, and few enough to stay in the cache.
 _ELEMENTS = 1 << 13
-_ONE_ASSET_COST, _TWO_FACTOR_COST, _BASKET_COST, _ASSET_COST = 20.0, 50.0, 50.0, 30.0  # Operations for a date.
+_FEWEST_DATES = 2  # That are read at a time. Fewer would take more calls, and more would read paths that have ended.
+
+# Operations for one path on one date. They grow with the number of features and hedges.
+_ONE_ASSET_COST = 20.0
+_TWO_FACTOR_COST = 50.0
+_BASKET_COST = 50.0
+_ASSET_COST = 30.0  # For each asset of a basket.
 
 
 class Moves(NamedTuple):
-    """(dates, paths), in each date's money."""
+    """What a rule does on some dates. Each is (dates, paths), and is in that date's money."""
 
     amounts: Floats
+    """The reward of exercise."""
     exercised: Flags
-    """Had the path got so far."""
+    """Whether the rule would exercise there, if it had not done so before."""
     gains: Floats
-    """Of the hedge, until the next date."""
+    """What the hedge gains until the next date."""
 
 
 def moves_under(rule: Rule, basis: Basis, first: int) -> Moves:
+    """The rule exercises where the reward is positive and at least the continuation value.
+
+    `first` is the number of the first date of the basis.
+    """
     dates = slice(first, first + len(basis.rewards))
-    cells, orders = locate(rule.knots[dates], basis.underlying, basis.features), rule.orders[dates, None]
-    holding = blend(rule.holding[dates], *cells, basis.features)
-    chosen = (orders == EXERCISE) | ((orders == BY_REGRESSION) & (basis.rewards >= holding))
-    return Moves(basis.amounts, chosen & (basis.rewards > 0), blend(rule.hedging[dates], *cells, basis.hedges))
+    lefts, shares = locate(rule.knots[dates], basis.underlying, basis.features)
+    continuation = blend(rule.holding[dates], lefts, shares, basis.features)
+    gains = blend(rule.hedging[dates], lefts, shares, basis.hedges)
+    orders = rule.orders[dates, None]
+    chosen = (orders == EXERCISE) | ((orders == BY_REGRESSION) & (basis.rewards >= continuation))
+    return Moves(basis.amounts, chosen & (basis.rewards > 0), gains)
+
+
+def _cost_of_a_date(model: Model) -> float:
+    assets = model.market.asset_count
+    if assets > 1:
+        return _BASKET_COST + _ASSET_COST * assets
+    return _ONE_ASSET_COST if model.stepping.factors == 1 else _TWO_FACTOR_COST
 
 
 class ExercisePayoff(Payoff):
     jumps = True  # At the rule's boundary, by what the hedge leaves.
 
     def __init__(self, regressors: Regressors, rule: Rule | None) -> None:
-        self.regressors, self._rule, self.setting = regressors, rule, regressors.setting
-        model = self.setting.model
-        one = _ONE_ASSET_COST if model.stepping.factors == 1 else _TWO_FACTOR_COST
-        self.cost = regressors.last * (
-            one if model.market.asset_count == 1 else _BASKET_COST + _ASSET_COST * model.market.asset_count
-        )
+        self.regressors = regressors
+        self._rule = rule
+        self.setting = regressors.setting
+        self.cost = regressors.last * _cost_of_a_date(self.setting.model)
 
     @property
     def rows(self) -> Ints:
@@ -53,38 +72,46 @@ class ExercisePayoff(Payoff):
         return self.regressors.european_today + self.following(self.regressors.dated(paths))
 
     def moves(self, dated: Dated, first: int = 0) -> Moves:
+        """What its rule does on all the dates of `dated` but the last. With no rule, it never exercises or hedges."""
         basis = self.regressors.basis(dated, first)
         if self._rule is None:
             return Moves(basis.amounts, basis.rewards < 0, 0 * basis.rewards)
         return moves_under(self._rule, basis, first)
 
     def following(self, dated: Dated, first: int = 0, allowed: Flags | None = None) -> Floats:
-        """The deflated reward less gains from the date `first` on, at which `dated` begins.
+        """(paths): the deflated reward less the hedge's gains, from the date `first` on, at which `dated` begins.
 
         With `allowed`, which runs over all dates, it exercises on those alone.
         """
-        regressors, (_, assets, width) = self.regressors, dated.states.shape
-        totals, alive, date = np.zeros(width), np.arange(width), first
+        regressors = self.regressors
+        _, assets, width = dated.states.shape
+        totals = np.zeros(width)
+        alive = np.arange(width)
+        date = first
         while date < regressors.last and len(alive):
-            end = min(date + max(_ELEMENTS // (assets * len(alive)), 2), regressors.last)
+            dates_at_once = max(_ELEMENTS // (assets * len(alive)), _FEWEST_DATES)
+            end = min(date + dates_at_once, regressors.last)
             part = dated.part(date - first, end - first, alive if len(alive) < width else None)
             amounts, exercised, gains = self.moves(part, date)
             if allowed is not None:
                 exercised &= allowed[date:end, None]
-            flows = np.ascontiguousarray(amounts), np.ascontiguousarray(exercised), gains
-            alive, date = _until_exercise(*flows, per_path(part.deflators[:-1], len(alive)), alive, totals), end
+            deflators = per_path(part.deflators[:-1], len(alive))
+            alive = _until_exercise(
+                np.ascontiguousarray(amounts), np.ascontiguousarray(exercised), gains, deflators, alive, totals
+            )
+            date = end
         totals[alive] += (dated.deflators[-1] * regressors.final_reward(dated))[alive]
         return totals
 
     def exposure(self) -> Floats:
         """Every exercise date counts alike."""
-        exposure = np.zeros((self.setting.steps + 1, self.setting.model.market.asset_count))
+        exposure = self.setting.zero_exposure()
         exposure[self.rows] = self.regressors.underlying.holdings
         return of_unit_size(exposure)
 
     @cached_property
     def usual_amount(self) -> float:
-        return float(np.abs(self.regressors.underlying.holdings) @ np.minimum(self.setting.deviations, 1.0))
+        return float(np.abs(self.regressors.underlying.holdings) @ self.setting.usual_moves)
 
     @property
     def is_constant(self) -> bool:
@@ -100,15 +127,18 @@ def _until_exercise(
     amounts: Floats, exercised: Flags, gains: Floats, deflators: Floats, alive: Ints, totals: Floats
 ) -> Ints:
     """Add these dates' flows to the totals of the paths that are alive, and return those that still are."""
-    left, count = np.empty_like(alive), 0
+    left = np.empty_like(alive)
+    count = 0
     for i in range(alive.size):
-        date, total = 0, 0.0
+        date = 0
+        total = 0.0
         while date < len(deflators) and not exercised[date, i]:
             total -= deflators[date, i] * gains[date, i]
             date += 1
         if date < len(deflators):
             total += deflators[date, i] * amounts[date, i]
         else:
-            left[count], count = alive[i], count + 1
+            left[count] = alive[i]
+            count += 1
         totals[alive[i]] += total
     return left[:count]

@@ -9,7 +9,11 @@ import numpy as np
 
 from stratprice.kernels.compiler import Floats, Ints, kernel
 
-HOLD, BY_REGRESSION, EXERCISE = -1.0, 0.0, 1.0
+# What a rule orders on a date.
+HOLD = -1.0
+BY_REGRESSION = 0.0
+EXERCISE = 1.0
+
 OWN_FEATURES = 3  # Of the underlying alone: a level, a bend within a cell, and a slope beyond the last knots.
 
 
@@ -17,51 +21,64 @@ class Rule(NamedTuple):
     """The first axis is the date: today, and each later one but maturity. Amounts are in that date's money."""
 
     knots: Floats
-    """(dates, knots)."""
+    """(dates, knots): increasing values of the underlying."""
     holding: Floats
-    """(dates, knots, features)."""
+    """(dates, knots, features): the coefficients of the continuation value."""
     hedging: Floats
-    """(dates, knots, hedges)."""
+    """(dates, knots, hedges): the coefficients of the hedge."""
     orders: Floats
-    """HOLD or EXERCISE where it has no choice, or all paths are alike; otherwise BY_REGRESSION."""
+    """(dates): HOLD or EXERCISE where there is no choice or all paths are alike, and otherwise BY_REGRESSION."""
     deviations: Floats
-    """(assets): of the model that it was learnt in. They scale its features, whichever model it is followed in."""
+    """(assets): those of the model that it was fitted in. They scale its features, in whichever model it is used."""
     to_maturity: Floats
-    """Of the same model, where it knows the European's value: (3, dates, 1), as `Regressors` has it."""
+    """(3, dates, 1): `Regressors.to_maturity` in the model that it was fitted in."""
 
 
 @kernel
 def locate(knots: Floats, underlying: Floats, features: Floats) -> tuple[Ints, Floats]:
-    """(dates, paths): the knot on each path's left, and its share of the way to the next.
+    """(dates, paths) twice: the knot on each path's left, and the path's share of the distance to the next.
 
-    It also fills in the underlying's own features, the first of (dates, features, paths).
+    It also fills in the underlying's own features, which are the first rows of `features` (dates, features, paths).
     """
-    lefts, shares = np.empty(underlying.shape, np.int64), np.empty(underlying.shape)
+    lefts = np.empty(underlying.shape, np.int64)
+    shares = np.empty(underlying.shape)
     for date in range(len(knots)):
-        own, values, left, share = knots[date], underlying[date], lefts[date], shares[date]
+        own = knots[date]
+        values = underlying[date]
+        left = lefts[date]
+        share = shares[date]
         left[:] = 0
         for knot in own[1:-1]:  # Counting vectorises, where a search would branch.
             for i in range(values.size):
                 left[i] += values[i] > knot
-        level, bend, beyond = features[date, 0], features[date, 1], features[date, 2]
+        level = features[date, 0]
+        bend = features[date, 1]
+        beyond = features[date, 2]
         for i in range(values.size):
-            low, high = own[left[i]], own[left[i] + 1]
+            low = own[left[i]]
+            high = own[left[i] + 1]
             inside = min(max(values[i], low), high)
             share[i] = (inside - low) / (high - low)
-            level[i], bend[i], beyond[i] = 1.0, (inside - low) * (high - inside), values[i] - inside
+            outside = values[i] - inside
+            level[i] = 1.0
+            bend[i] = (inside - low) * (high - inside)
+            beyond[i] = outside
     return lefts, shares
 
 
 @kernel
 def blend(coefficients: Floats, lefts: Ints, shares: Floats, features: Floats) -> Floats:
-    """(dates, paths): the sum of the features, each times its coefficient at the path's place."""
+    """(dates, paths): Σ feature × coefficient, with each coefficient interpolated between the path's two knots."""
     sums = np.empty(shares.shape)
     for date in range(len(shares)):
-        own, rows = coefficients[date], features[date]
+        own = coefficients[date]
+        rows = features[date]
         for i in range(shares.shape[1]):
-            left, low, high = lefts[date, i], 0.0, 0.0
+            left = lefts[date, i]
+            at_left = 0.0
+            at_right = 0.0
             for feature in range(len(rows)):
-                low += own[left, feature] * rows[feature, i]
-                high += own[left + 1, feature] * rows[feature, i]
-            sums[date, i] = low + shares[date, i] * (high - low)
+                at_left += own[left, feature] * rows[feature, i]
+                at_right += own[left + 1, feature] * rows[feature, i]
+            sums[date, i] = at_left + shares[date, i] * (at_right - at_left)
     return sums

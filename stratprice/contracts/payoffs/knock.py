@@ -22,15 +22,22 @@ from stratprice.dynamics.paths import Paths
 from stratprice.kernels import intervals
 from stratprice.kernels.compiler import Floats, Ints
 
-_KNOCK_IN_DATES = 6  # From which searches for a peak start.
+# Pairs of a date and an asset from which the search for a knock-in's modes starts. More would miss less of where it
+# can knock in, and each costs a search.
+_KNOCK_IN_STARTS = 6
+_BOUND_COST = 0.5  # Operations to turn one asset's level on one date into a bound on x.
 
 
-class Wrapper(Struck):
-    """It has the smooth part of the payoff within."""
+class _Wrapper(Struck):
+    """A payoff that takes its strike, its dates and its exposure from a plain one."""
 
     def __init__(self, plain: PlainPayoff) -> None:
-        self.plain, self.setting, self.extra_draws = plain, plain.setting, plain.extra_draws
-        self.side, self.ranked, self.jumps_at_strike = plain.side, plain.ranked, plain.jumps_at_strike
+        self.plain = plain
+        self.setting = plain.setting
+        self.extra_draws = plain.extra_draws
+        self.side = plain.side
+        self.ranked = plain.ranked
+        self.jumps_at_strike = plain.jumps_at_strike
 
     @property
     def rows(self) -> Ints:
@@ -50,8 +57,8 @@ class Wrapper(Struck):
         return self.plain.usual_amount
 
 
-class Rebate(Wrapper):
-    """Paid for certain, in place of the option."""
+class Rebate(_Wrapper):
+    """A rebate that is certain to be paid in place of the option, either today or when the option would have paid."""
 
     def __init__(self, plain: PlainPayoff, today: float, at_expiry: float) -> None:
         super().__init__(plain)
@@ -70,31 +77,40 @@ class Rebate(Wrapper):
         return True
 
 
-class Knock(Wrapper, Triggered, Preintegrable, Bridged):
+class Knock(_Wrapper, Triggered, Preintegrable, Bridged):
     """A knock-in or a knock-out that is still open. Its extra draws follow those of the payoff within."""
 
     def __init__(self, plain: PlainPayoff, monitor: Monitor, halves_exactly: bool) -> None:
-        """`halves_exactly`: the payoff and the barrier together are exact on the bridges of one asset."""
+        """`halves_exactly` says that the payoff and the barrier together are exact on the bridges of one asset."""
         super().__init__(plain)
-        self.monitor, self.barrier, self._halves_exactly = monitor, monitor.barrier, halves_exactly
+        self.monitor = monitor
+        self.barrier = monitor.barrier
+        self._halves_exactly = halves_exactly
         self.extra_draws += monitor.extra_draws
-        self.jumps, self.trigger_rows = plain.jumps or monitor.jumps, monitor.rows
+        self.jumps = plain.jumps or monitor.jumps
+        self.trigger_rows = monitor.rows
         self.has_rebate = self.barrier.rebate != 0
         self.track_rows = np.union1d(plain.rows, monitor.track_rows)
 
     def value(self, paths: Paths, extras: Floats) -> Floats:
-        plain, monitor, barrier = self.plain, self.monitor, self.barrier
-        paths, own_draws, hit_draws = self.skewed(paths), extras[: plain.extra_draws], extras[plain.extra_draws :]
+        """A knock-out pays P(no hit) × the amount given no hit. A knock-in pays the plain amount less that."""
+        plain = self.plain
+        monitor = self.monitor
+        own_draws = extras[: plain.extra_draws]
+        hit_draws = extras[plain.extra_draws :]
+        paths = self.skewed(paths)
         track = plain.track(paths, self.track_rows)
-        amount, survivor = plain.amount(track, own_draws), None
+        amount = plain.amount(track, own_draws)
         alive, at_hit = monitor.survive(paths, track, hit_draws)
+        amount_if_alive = None
         if (bound := monitor.bound_on_track) is not None:
-            survivor = plain.amount_within(track, own_draws, monitor.signs[0], bound)
-        knock_out = alive * (amount if survivor is None else survivor)
-        value = plain.deflator(paths) * (knock_out if barrier.knocks_out else amount - knock_out)
-        return value + self.rebate_value(paths, alive, at_hit) if barrier.rebate else value
+            amount_if_alive = plain.amount_within(track, own_draws, monitor.signs[0], bound)
+        knock_out = alive * (amount if amount_if_alive is None else amount_if_alive)
+        value = plain.deflator(paths) * (knock_out if self.barrier.knocks_out else amount - knock_out)
+        return value + self.rebate_value(paths, alive, at_hit) if self.has_rebate else value
 
     def rebate_value(self, paths: Paths, alive: Floats, at_hit: Floats) -> Floats:
+        """(paths): the deflated rebate, given the probability of no hit and the value of 1 paid at the hit."""
         barrier = self.barrier
         if barrier.pays_at_hit:
             return barrier.rebate * at_hit
@@ -119,21 +135,20 @@ class Knock(Wrapper, Triggered, Preintegrable, Bridged):
 
     @property
     def bridged_levels(self) -> BridgedLevels | None:
-        monitor, barrier = self.monitor, self.barrier
+        monitor = self.monitor
+        barrier = self.barrier
         if not (monitor.bridged and monitor.on_assets and barrier.lifelong_side) or self.jumps_at_strike:
             return None
         return BridgedLevels(monitor.levels, monitor.signs[0], ends_at_hit=barrier.knocks_out and not barrier.rebate)
 
     @property
     def can_be_halved(self) -> bool:
-        plain, monitor = self.plain, self.monitor
+        plain = self.plain
+        monitor = self.monitor
         if plain.underlying.single:
             return (monitor.bridged or plain.can_be_halved) and self._halves_exactly
-        return (
-            monitor.bridged
-            and monitor.on_assets
-            and not (monitor.extra_draws or plain.reads_bridges or self.barrier.double)
-        )
+        needs_only_survival = not (monitor.extra_draws or plain.reads_bridges)
+        return monitor.bridged and monitor.on_assets and needs_only_survival and not self.barrier.double
 
     def skewed(self, paths: Paths) -> Paths:
         """A payoff that reads the bridges too needs their variance where they are, not on the way to the barrier."""
@@ -144,18 +159,21 @@ class Knock(Wrapper, Triggered, Preintegrable, Bridged):
         return np.array([self.moneyness(paths, extras), clearance if self.barrier.knocks_out else -clearance])
 
     def mode_starts(self) -> list[ModeStart]:
-        """Also a few dates on which it can knock in. The ridge between such dates matters as much as its top."""
-        ways, rows, model = self.plain.mode_starts(), self.monitor.rows, self.setting.model
-        if not self.barrier.knocks_out:
-            holders = (
-                np.eye(model.market.asset_count) if self.monitor.on_assets else self.plain.underlying.holdings[None]
-            )
-            count = max(_KNOCK_IN_DATES // len(holders), 1)
-            for row in np.unique(rows[(np.arange(1, count + 1) * len(rows) - 1) // count]):
-                for side in self.barrier.sides:
-                    date = side.sign * (np.arange(self.setting.steps + 1) == row)
-                    ways += [ModeStart(np.outer(date, holder), np.array([row])) for holder in holders]
-        return ways
+        return self.plain.mode_starts() + ([] if self.barrier.knocks_out else self._knock_in_starts())
+
+    def _knock_in_starts(self) -> list[ModeStart]:
+        """A move to each level on a few evenly spaced dates. The ridge between them matters as much as its top."""
+        rows = self.monitor.rows
+        assets = self.setting.model.market.asset_count
+        portfolios = np.eye(assets) if self.monitor.on_assets else self.plain.underlying.holdings[None]
+        count = max(_KNOCK_IN_STARTS // len(portfolios), 1)
+        places = (np.arange(1, count + 1) * len(rows) - 1) // count
+        starts = []
+        for row in np.unique(rows[places]):
+            for side in self.barrier.sides:
+                on_that_date = side.sign * (np.arange(self.setting.steps + 1) == row)
+                starts += [ModeStart(np.outer(on_that_date, portfolio), np.array([row])) for portfolio in portfolios]
+        return starts
 
     @property
     def is_log_concave(self) -> bool:
@@ -168,14 +186,18 @@ class Knock(Wrapper, Triggered, Preintegrable, Bridged):
 
         For a payoff that reads the path between the dates, they must hold there too.
         """
-        (low, high), barrier, rows = self.plain.reachable(), self.barrier, self.monitor.rows
+        low, high = self.plain.reachable()
+        barrier = self.barrier
+        rows = self.monitor.rows
         confines = barrier.knocks_out or (len(rows) == 1 and not (barrier.continuous or barrier.double))
         holds_between_dates = barrier.continuous and barrier.window is None
         if not barrier.per_asset and confines and (holds_between_dates or not self.plain.reads_bridges):
-            least, most = low[-1], high[-1]
+            least = low[-1]
+            most = high[-1]
             for side in barrier.sides:
                 capped = (side.sign > 0) == barrier.knocks_out
-                (high if capped else low)[rows] = np.clip(side.level, least, most)
+                bounds = high if capped else low
+                bounds[rows] = np.clip(side.level, least, most)
         return low, high
 
     @property
@@ -188,16 +210,24 @@ class Knock(Wrapper, Triggered, Preintegrable, Bridged):
 
 
 class _KnockMean(LineMean):
-    """Each date of the barrier is a bound on x (Achtsis, Cools and Nuyens, 2013)."""
+    """Each date of the barrier is a bound on x (Achtsis, Cools and Nuyens, 2013).
+
+    So there is no hit on one interval of each line. A knock-out pays within it, and a knock-in on either side of it.
+    """
 
     def __init__(self, knock: Knock, plain: IntervalMean) -> None:
-        self._knock, self._plain, self.exposures, self.has_controls = knock, plain, plain.exposures, plain.has_controls
-        self.cost = plain.cost + 0.5 * len(knock.monitor.rows) * knock.setting.model.market.asset_count
+        self._knock = knock
+        self._plain = plain
+        self.exposures = plain.exposures
+        self.has_controls = plain.has_controls
+        self.cost = plain.cost + _BOUND_COST * len(knock.monitor.rows) * knock.setting.model.market.asset_count
 
     def __call__(self, along: Lines, masses: Floats | None = None) -> Floats:
-        knock, monitor, barrier = self._knock, self._knock.monitor, self._knock.barrier
-        block, endless = self._plain.block(along, knock.track_rows), np.full(len(along.position), np.inf)
-        states, slopes = (along.paths.states, along.slopes) if monitor.on_assets else (block.states, block.slopes)
+        knock = self._knock
+        monitor = knock.monitor
+        block = self._plain.block(along, knock.track_rows)
+        states = along.paths.states if monitor.on_assets else block.states
+        slopes = along.slopes if monitor.on_assets else block.slopes
         floor, cap, alive, at_hit = intervals.barrier_bounds(
             monitor.for_each_side(states),
             monitor.for_each_side(slopes),
@@ -207,7 +237,9 @@ class _KnockMean(LineMean):
             monitor.signs,
             monitor.hit_deflators(along.paths),
         )
-        live = [(floor, cap)] if barrier.knocks_out else [(-endless, floor), (np.maximum(cap, floor), endless)]
+        endless = np.full(len(along.position), np.inf)
+        live = [(floor, cap)] if knock.barrier.knocks_out else [(-endless, floor), (np.maximum(cap, floor), endless)]
+        # Empty intervals are skipped, but one is always kept, since the controls are subtracted with the first.
         live = [(low, high) for low, high in live if (low < high).any()] or live[:1]
         amount = self._plain.within(block, live, masses)
         return knock.plain.deflator(along.paths) * amount + knock.rebate_value(along.paths, alive, at_hit)

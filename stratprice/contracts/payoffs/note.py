@@ -15,6 +15,7 @@ from stratprice.contracts.barrier import Barrier
 from stratprice.contracts.payoffs import lines, note_kernels
 from stratprice.contracts.payoffs.base import Setting, of_unit_size
 from stratprice.contracts.payoffs.monitor import Monitor
+from stratprice.contracts.payoffs.note_kernels import PerformanceLines
 from stratprice.contracts.payoffs.offers import (
     MOST_MARGINS,
     Bridged,
@@ -29,19 +30,25 @@ from stratprice.contracts.underlying import Track, Underlying, state_of
 from stratprice.dynamics.paths import Paths, per_path
 from stratprice.kernels import normal
 from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.elementary import TINY
 
 _MOST_REMEMBERED = 400  # Observations. Along a line, a coupon's memory costs their square.
+
+# Rough costs in the units of `Payoff.cost`, by which a run weighs preintegration against other methods.
+_ROW_COST = 0.5  # To compare one date's performance with its levels.
+_INTEGRAL_COST = 4  # For one observation along a line, which takes two normal distribution functions.
+_MEMORY_COST = 0.05  # For each pair of observations along a line.
 
 
 @dataclass(frozen=True)
 class NoteTerms:
-    """Arrays run over the observations."""
+    """The terms of an `Autocallable` as numbers. Each array has one entry for each observation."""
 
     notional: float
     times: Floats
     payments: Floats
     call_levels: Floats
-    """Infinite where there is no call."""
+    """A level is infinite where there is no call."""
     call_amounts: Floats
     coupon_levels: Floats
     coupons: Floats
@@ -53,35 +60,42 @@ class NoteTerms:
     participation: float
 
     def levels_on(self, index: int) -> list[float]:
-        """Those that decide something on this observation."""
+        """The call level and the coupon level of this observation, each only if it decides something."""
         is_due = self.coupons[: index + 1].any() if self.memory else self.coupons[index] != 0
         levels = {float(self.call_levels[index]), float(self.coupon_levels[index] * is_due)}
         return sorted(level for level in levels if 0 < level < np.inf)
 
 
 class _Outcome(NamedTuple):
-    """Of a block of paths, for a notional of 1. The last two are probabilities, given what was drawn."""
+    """What becomes of a notional of 1 on a block of paths. The probabilities are given what was drawn."""
 
     value: Floats
     calls: Floats
-    """(observations, paths)."""
+    """(observations, paths): the probability of a call on each."""
     knocked_in: Floats
+    """(paths): the probability of reaching the end uncalled and knocked in."""
 
 
 class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
     def __init__(
         self, terms: NoteTerms, setting: Setting, underlying: Underlying, knock_in: Barrier | None, knocked_in: bool
     ) -> None:
-        """`knock_in` is there while its outcome is open."""
-        self.terms, self.setting, self.underlying, self.knocked_in = terms, setting, underlying, knocked_in
+        """`knock_in` is given while its outcome is open."""
+        self.terms = terms
+        self.setting = setting
+        self.underlying = underlying
+        self.knocked_in = knocked_in
         self.monitor = None if knock_in is None else Monitor(knock_in, setting, underlying, float(terms.times[-1]))
-        self.observed, self.ranked = setting.timeline.rows(terms.times), underlying.basket != "weighted"
+        self.observed = setting.timeline.rows(terms.times)
+        """The row of each observation."""
+        self.ranked = underlying.basket != "weighted"
         self._levels = [(row, level) for k, row in enumerate(self.observed) for level in terms.levels_on(k) if row]
+        """Each level that decides something after today, with its row."""
         self._deciding = np.unique(np.array([row for row, _ in self._levels], np.int64))
         self.trigger_rows = np.union1d(self._deciding, self.monitor.rows) if self.monitor else self._deciding
         self.jumps = bool(self._levels) or (self.monitor is not None and self.monitor.jumps)
         self._track_rows = np.union1d(self.observed, self.monitor.track_rows) if self.monitor else self.observed
-        self.cost = 0.5 * len(self.observed)
+        self.cost = _ROW_COST * len(self.observed)
 
     @property
     def rows(self) -> Ints:
@@ -91,27 +105,36 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
         return self.underlying.track(paths, self._track_rows if rows is None else rows)
 
     def schedule(self, scale: float | None) -> note_kernels.Schedule:
-        """With its levels as states of a track of this scale."""
+        """The observations for the kernels, with their levels as states of a track of this scale."""
         terms = self.terms
-        call_levels, coupon_levels = state_of(terms.call_levels, scale), state_of(terms.coupon_levels, scale)
-        amounts = terms.call_amounts, terms.coupons
-        return note_kernels.Schedule(self.observed, call_levels, coupon_levels, *amounts, terms.memory)
+        return note_kernels.Schedule(
+            rows=self.observed,
+            call_levels=state_of(terms.call_levels, scale),
+            coupon_levels=state_of(terms.coupon_levels, scale),
+            call_amounts=terms.call_amounts,
+            coupons=terms.coupons,
+            memory=terms.memory,
+        )
 
     @cached_property
     def _schedule(self) -> note_kernels.Schedule:
         return self.schedule(self.underlying.scale)
 
     def deflators(self, paths: Paths) -> Floats:
-        """(observations, paths)."""
+        """(observations, paths): the deflator at each observation's payment."""
         return per_path(paths.deflator.at(self.terms.payments), paths.states.shape[2])
 
     def redemption(self, paths: Paths, track: Track) -> tuple[Floats, Floats]:
-        """If it is never called: the last amount, and the probability that it has knocked in."""
-        terms, performance = self.terms, track.price(track.states[self.observed[-1]])
+        """(paths) twice: the last amount of a note that is never called, and the probability that it has knocked in."""
+        terms = self.terms
+        performance = track.price(track.states[self.observed[-1]])
         knocked_in = np.full(len(performance), 1.0 * self.knocked_in)
         if self.monitor is not None:
-            knocked_in = 1 - self.monitor.survive(self.skewed(paths), track, np.empty((0, len(performance))))[0]
-        at_risk = np.maximum(1 - terms.gearing * np.maximum(terms.put_strike - performance, 0.0), terms.floor)
+            no_extras = np.empty((0, len(performance)))
+            survival, _ = self.monitor.survive(self.skewed(paths), track, no_extras)
+            knocked_in = 1 - survival
+        put = np.maximum(terms.put_strike - performance, 0.0)
+        at_risk = np.maximum(1 - terms.gearing * put, terms.floor)
         amount = knocked_in * at_risk + (1 - knocked_in) * (1 + terms.survival_coupon)
         if terms.participation:
             amount += terms.participation * np.maximum(performance - 1, 0.0)
@@ -132,7 +155,8 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
 
     def statistics_of(self, outcome: _Outcome) -> Floats:
         times = self.terms.times
-        return np.vstack([outcome.calls, outcome.knocked_in, times[-1] - (times[-1] - times) @ outcome.calls])
+        expected_life = times[-1] - (times[-1] - times) @ outcome.calls
+        return np.vstack([outcome.calls, outcome.knocked_in, expected_life])
 
     @property
     def usual_amount(self) -> float:
@@ -144,9 +168,11 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
 
     def exposure(self) -> Floats:
         """A step up to a trigger at time t counts as 1 / √t, since the note may end there."""
-        rows, times = np.union1d(self._deciding, self.observed[-1:]), self.setting.timeline.times
+        rows = np.union1d(self._deciding, self.observed[-1:])
+        times = self.setting.timeline.times
+        step_weights = 1 / np.sqrt(np.maximum(times[rows] - times[0], TINY))
         exposure = np.zeros(self.setting.steps + 1)
-        exposure[rows] = -np.diff(1 / np.sqrt(np.maximum(times[rows] - times[0], 1e-300)), append=0.0)
+        exposure[rows] = -np.diff(step_weights, append=0.0)
         return of_unit_size(np.outer(exposure, self.underlying.holdings))
 
     def trigger_exposure(self) -> Floats:
@@ -157,7 +183,7 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
             return None
         if self.monitor is not None and self.monitor.ends_on_a_drop:  # The line would leave that jump as it is.
             return None
-        return lines.lifting_alike(self.setting, exposures)
+        return lines.parallel_line(self.setting, exposures)
 
     def line_mean(self, line: Floats, controls: Floats | None) -> LineMean:
         return _NoteMean(self, line)
@@ -172,7 +198,7 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
 
     @property
     def can_be_halved(self) -> bool:
-        """Not where a line smooths it, since the middles would not lie on the line."""
+        """A note that a line can smooth is not halved, since the middles would not lie on the line."""
         watched = self.monitor is not None and self.monitor.bridged and self.monitor.on_assets
         return watched and not self.setting.model.has_lines
 
@@ -181,32 +207,41 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
 
 
 class _NoteMean(LineMean):
+    """Coupons and calls are always integrated. So is the redemption, unless the knock-in is watched on bridges."""
+
     def __init__(self, note: NotePayoff, line: Floats) -> None:
-        self._note, self.exposures = note, lines.exposures_of(note.setting, line)
-        monitor, count = note.monitor, len(note.observed)
+        monitor = note.monitor
+        self._note = note
+        self.exposures = lines.parallel_exposures(note.setting, line)
         self.closed_form = monitor is None or not monitor.bridged
         self._rows = np.union1d(note.observed, monitor.rows) if monitor and self.closed_form else note.observed
         self._scale = note.underlying.scale or 1.0
         self._schedule = note.schedule(self._scale)
         self._state_of = cache(lambda level: float(state_of(level, self._scale)[0]))
-        remembering = 0.05 * count**2 * note.terms.memory
-        self.cost = 4 * count + remembering + 0.5 * len(self._rows) + (0 if self.closed_form else note.setting.steps)
+        count = len(note.observed)
+        memory_cost = _MEMORY_COST * count**2 * note.terms.memory
+        sampling_cost = 0 if self.closed_form else note.setting.steps
+        self.cost = _INTEGRAL_COST * count + memory_cost + _ROW_COST * len(self._rows) + sampling_cost
 
     def _outcome(self, along: Lines) -> _Outcome:
         logs = self._note.track(along.paths, self._rows).states
         if self._note.underlying.scale is None:
             logs[self._rows] = np.log(logs[self._rows])
-        performance = note_kernels.Along(
-            np.ascontiguousarray(logs), np.ascontiguousarray(along.slopes[:, 0]), along.position
-        )
+        slopes = along.slopes[:, 0]  # On a parallel line, every asset has the same.
+        performance = PerformanceLines(np.ascontiguousarray(logs), np.ascontiguousarray(slopes), along.position)
         deflators = self._note.deflators(along.paths)
         paid, calls, cap = note_kernels.on_lines(performance, self._schedule, deflators)
         redeemed, knocked_in = self._integrated(performance, cap) if self.closed_form else self._sampled(along, cap)
         return _Outcome(paid + deflators[-1] * redeemed, calls, knocked_in)
 
-    def _integrated(self, performance: note_kernels.Along, cap: Floats) -> tuple[Floats, Floats]:
-        """The redemption below the cap, where it is not called: an amount, less a put spread, plus a call."""
-        note, terms, last = self._note, self._note.terms, self._note.observed[-1:]
+    def _integrated(self, performance: PerformanceLines, cap: Floats) -> tuple[Floats, Floats]:
+        """The mean of the redemption, and the probability of a knock-in, over the x below the cap, where no call is.
+
+        The redemption is a fixed amount, less a put spread where it has knocked in, plus a call.
+        """
+        note = self._note
+        terms = note.terms
+        last = note.observed[-1:]
         endless = np.full(len(cap), np.inf)
 
         def reaching(level: float, rows: Ints = last) -> Floats:
@@ -220,7 +255,8 @@ class _NoteMean(LineMean):
         if note.monitor is not None:
             safe_from = reaching(note.monitor.barrier.sides[0].highest, note.monitor.rows)
         hit_below = np.minimum(safe_from, cap)
-        knocked_in, alive = normal.cdfs(hit_below), normal.cdfs(cap)
+        knocked_in = normal.cdfs(hit_below)
+        alive = normal.cdfs(cap)
         amount = max(terms.floor, 1.0) * knocked_in + (1 + terms.survival_coupon) * (alive - knocked_in)
         if terms.floor < 1 and terms.gearing:
             floor_strike = terms.put_strike - (1 - terms.floor) / terms.gearing
@@ -232,7 +268,10 @@ class _NoteMean(LineMean):
         return amount, knocked_in
 
     def _sampled(self, along: Lines, cap: Floats) -> tuple[Floats, Floats]:
-        """A bridge's survival has no such mean, so each path slides to a point below the cap."""
+        """The same two, sampled. A bridge's survival has no closed-form mean along the line.
+
+        So each path is moved to the x below the cap that has its own quantile, and weighted by the chance of no call.
+        """
         x, alive = normal.truncate(np.full(len(cap), -np.inf), cap, normal.cdfs(along.position))
         moves = np.where(alive > 0, x - along.position, 0.0)
         paths = replace(along.paths, states=lines.slid(along.paths.states, along.slopes, moves))

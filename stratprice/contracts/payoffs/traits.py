@@ -12,7 +12,7 @@ from stratprice.kernels.linear import combine
 
 EVEN_BLEND = 0.5  # The triggers' share of an exposure, where nothing says that another is better.
 
-_TRACE = 1e-9  # Of the triggers in every blend, for payoffs whose own fixings are all past.
+_TRACE = 1e-9  # The triggers' least share of a blend. It still gives a direction where all the fixings are past.
 
 
 def trigger_rows(payoff: Payoff) -> Ints:
@@ -24,23 +24,22 @@ def has_triggers(payoff: Payoff) -> bool:
 
 
 def trigger_exposure(payoff: Payoff) -> Floats:
-    if isinstance(payoff, Triggered):
-        return payoff.trigger_exposure()
-    return np.zeros((payoff.setting.steps + 1, payoff.setting.model.market.asset_count))
+    return payoff.trigger_exposure() if isinstance(payoff, Triggered) else payoff.setting.zero_exposure()
 
 
 def blended_exposure(payoff: Payoff, trigger_share: float) -> Floats:
-    """(dates, assets)."""
+    """(dates, assets): a weighted mean of the exposure of its amounts and that of its triggers."""
     return (1 - trigger_share) * payoff.exposure() + (trigger_share + _TRACE) * trigger_exposure(payoff)
 
 
 def step_exposure(payoff: Payoff, trigger_share: float) -> Floats:
-    """(steps, assets): a step moves every state after it."""
-    return np.cumsum(blended_exposure(payoff, trigger_share)[:0:-1], axis=0)[::-1].copy()
+    """(steps, assets): the blended exposure to each step's move, which shifts every state after it."""
+    latest_first = blended_exposure(payoff, trigger_share)[:0:-1]
+    return np.cumsum(latest_first, axis=0)[::-1].copy()
 
 
 def moneyness_of(payoff: Payoff) -> Callable[[Paths, Floats], Floats]:
-    """Its smooth part, which gives directions. With no strike, its exposure to the states stands in."""
+    """A smooth function whose gradient gives directions. With no strike, Σ exposure × state stands in."""
     if isinstance(payoff, Struck):
         return payoff.moneyness
     slopes = blended_exposure(payoff, EVEN_BLEND).ravel()

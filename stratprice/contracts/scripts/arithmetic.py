@@ -9,8 +9,8 @@ from stratprice.contracts.scripts import machine
 from stratprice.contracts.scripts.graph import Fault, Graph, Node, Number, is_positive
 from stratprice.contracts.scripts.syntax import ScriptError
 
-_LARGEST = 1e300
-_LARGEST_EXPONENT = 709.0  # Of e, in double precision.
+_LARGEST = 1e300  # Doubles end near 1.8e308, so a number that is refused from here on has not yet become infinite.
+_LARGEST_EXPONENT = 709.0  # The largest whole power of e that a double can hold.
 
 _ON_NUMBERS: dict[int, Callable[..., float]] = {
     machine.ADD: operator.add,
@@ -39,6 +39,8 @@ _FAULTS = {
 
 
 class Arithmetic:
+    """Plain numbers are computed at once. Any others become nodes of the graph, with a check for each fault."""
+
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.taken: Number = True
@@ -59,6 +61,7 @@ class Arithmetic:
         return 1.0  # No path goes on with it.
 
     def _require(self, place: ast.AST, operation: int, sound: Number) -> None:
+        """A fault that every path would meet refuses the script. Any other is left for the paths to find."""
         message = _FAULTS.get(operation, _TOO_LARGE)
         if sound is False and self.taken is True:
             raise ScriptError(place, message)
@@ -75,7 +78,8 @@ class Arithmetic:
             self._require(place, operation, graph.truth(b))
         value = graph.arithmetic(operation, a, b)
         if operation == machine.POWER and b != 2:
-            self._require(place, operation, graph.apply(machine.BELOW, graph.apply(machine.ABS, value), math.inf))
+            is_finite = graph.apply(machine.BELOW, graph.apply(machine.ABS, value), math.inf)
+            self._require(place, operation, is_finite)
         return value
 
     def unary(self, place: ast.AST, operation: int, a: Number) -> Number:

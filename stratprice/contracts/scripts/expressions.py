@@ -43,20 +43,32 @@ _UNARY = {"abs": machine.ABS, "exp": machine.EXP, "log": machine.LOG, "sqrt": ma
 _FOLDS = {"min": machine.LEAST, "max": machine.GREATEST, "sum": machine.ADD}
 _FOLD_COST = 2  # For each entry: about the time of so many parts of an expression.
 _COPIES_PER_OPERATION = 20  # Entries of a list that are copied in the time of one.
+_MOST_SUGGESTED = 40  # The refusal of an unknown name lists so many known ones. More would make it too long to read.
 
 
 class Expressions(Arithmetic):
     def __init__(self, graph: Graph, given: Names, assets: int) -> None:
         super().__init__(graph)
-        self.given, self._assets = given, assets
+        self._assets = assets
+        self.given = given
+        """The names that the request has set: its dates and its constants."""
         self.names: Names = {}
-        """Those that the code has set."""
+        """The names that the code has set."""
         self.budget = Budget(graph.nodes)
-        kinds = (ast.Constant, ast.Name, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Call)
         self._evaluators: dict[type[ast.AST], Callable[[Any], Value]] = {
-            kind: getattr(self, f"_{kind.__name__.lower()}") for kind in (*kinds, ast.List, ast.Subscript, ast.ListComp)
+            ast.Constant: self._constant,
+            ast.Name: self._name,
+            ast.BinOp: self._binop,
+            ast.UnaryOp: self._unaryop,
+            ast.BoolOp: self._boolop,
+            ast.Compare: self._compare,
+            ast.IfExp: self._ifexp,
+            ast.Call: self._call,
+            ast.List: self._list,
+            ast.Subscript: self._subscript,
+            ast.ListComp: self._listcomp,
+            ast.GeneratorExp: self._listcomp,
         }
-        self._evaluators[ast.GeneratorExp] = self._listcomp
 
     def value(self, node: ast.expr) -> Value:
         return self._evaluators[type(node)](node)
@@ -94,6 +106,7 @@ class Expressions(Arithmetic):
         return float(time)
 
     def select(self, place: ast.AST, flag: Node, if_so: Value, if_not: Value) -> Value:
+        """One value on the paths where the flag holds, and the other elsewhere. Lists are merged entry by entry."""
         if if_so is if_not or isinstance(if_so, Undecided):
             return if_so
         if isinstance(if_not, Undecided):
@@ -123,7 +136,7 @@ class Expressions(Arithmetic):
 
     def _name(self, node: ast.Name) -> Value:
         if (value := self.names.get(node.id)) is None and (value := self.given.get(node.id)) is None:
-            known = suggestion(node.id, list(self.names | self.given)[:40])
+            known = suggestion(node.id, list(self.names | self.given)[:_MOST_SUGGESTED])
             raise ScriptError(node, f"unknown name {shown(node.id)}; put it in `constants` or `dates`; {known}")
         if isinstance(value, Undecided):
             raise ScriptError(node, f"{shown(node.id)} {value.reason}")
@@ -154,8 +167,11 @@ class Expressions(Arithmetic):
         return value if isinstance(node.op, ast.UAdd) else self.binary(node, machine.SUBTRACT, 0, value)
 
     def _value_where(self, taken: Number, node: ast.expr) -> Value:
-        around, self.taken = self.taken, taken
-        value, self.taken = self.value(node), around
+        """The value of an expression that only these paths reach, so that only they can meet its faults."""
+        taken_before = self.taken
+        self.taken = taken
+        value = self.value(node)
+        self.taken = taken_before
         return value
 
     def _chosen(self, place: ast.AST, flag: Node, if_so: Value, if_not: Value) -> Value:
@@ -167,11 +183,14 @@ class Expressions(Arithmetic):
         if not isinstance(flag := self.flag(node.test), Node):
             return self.value(node.body if flag else node.orelse)
         if_so = self._value_where(self.graph.both(self.taken, flag), node.body)
-        return self._chosen(node, flag, if_so, self._value_where(self.graph.but_not(self.taken, flag), node.orelse))
+        if_not = self._value_where(self.graph.but_not(self.taken, flag), node.orelse)
+        return self._chosen(node, flag, if_so, if_not)
 
     def _boolop(self, node: ast.BoolOp) -> Value:
         """As in Python, it gives an operand, and reads the next one only on paths that are still open."""
-        graph, is_and, value = self.graph, isinstance(node.op, ast.And), self.value(node.values[0])
+        graph = self.graph
+        is_and = isinstance(node.op, ast.And)
+        value = self.value(node.values[0])
         for operand in node.values[1:]:
             if not isinstance(flag := self._truth(value), Node):
                 value = self.value(operand) if flag == is_and else value
@@ -190,37 +209,42 @@ class Expressions(Arithmetic):
             right = _as_number(operand, self._value_where(self.graph.both(self.taken, holds), operand))
             low, high = (right, left) if isinstance(sign, ast.Gt | ast.GtE) else (left, right)
             flag = self.binary(node, _ORDERS.get(type(sign), machine.EQUAL), low, high)
-            holds, left = (
-                self.graph.both(holds, self.graph.opposite(flag) if isinstance(sign, ast.NotEq) else flag),
-                right,
-            )
+            if isinstance(sign, ast.NotEq):
+                flag = self.graph.opposite(flag)
+            holds = self.graph.both(holds, flag)
+            left = right
         return holds
 
     def _list(self, node: ast.List) -> Value:
         return [self.value(item) for item in node.elts]
 
     def _subscript(self, node: ast.Subscript) -> Value:
-        items, index = self.items(node.value), node.slice
+        items = self.items(node.value)
+        index = node.slice
         if isinstance(index, ast.Slice):
             parts = (index.lower, index.upper, index.step)
             start, stop, step = (None if part is None else self._whole(part, "an index") for part in parts)
             if step == 0:
                 raise ScriptError(node, "a slice's step is 0; make it 1 or more")
-            self.budget.charge(node, len(part := items[start:stop:step]) / _COPIES_PER_OPERATION)
+            part = items[start:stop:step]
+            self.budget.charge(node, len(part) / _COPIES_PER_OPERATION)
             return part
-        if not -len(items) <= (place := self._whole(index, "an index")) < len(items):
+        place = self._whole(index, "an index")
+        if not -len(items) <= place < len(items):
             raise ScriptError(index, f"index {place:g} is outside a list of {len(items)}; the first is 0, the last -1")
         return items[place]
 
     def _listcomp(self, node: ast.ListComp | ast.GeneratorExp) -> Value:
         self.budget.charge(node, len(self.names) / _COPIES_PER_OPERATION)
-        around, self.names = self.names, dict(self.names)
+        outer_names = self.names
+        self.names = dict(outer_names)  # As in Python, its loops' names are not seen outside it.
         values = [self.value(node.elt) for _ in self._turns(node, node.generators)]
-        self.names = around
+        self.names = outer_names
         return values
 
     def _turns(self, node: ast.ListComp | ast.GeneratorExp, loops: list[ast.comprehension]) -> Iterator[None]:
-        loop, inner = loops[0], loops[1:]
+        """Yield once for each entry of a comprehension, with the names of its loops set."""
+        loop, *inner = loops
         each = self.budget.size(node) - self.budget.size(node.generators[0].iter)
         for item in self.budget.turns(node, self.items(loop.iter), each):
             self.assign(loop.target, item)
@@ -234,7 +258,8 @@ class Expressions(Arithmetic):
 
     def _call(self, node: ast.Call) -> Value:
         assert isinstance(node.func, ast.Name)
-        name, arguments = node.func.id, node.args
+        name = node.func.id
+        arguments = node.args
         if name == "spot":
             return self._spot(node)
         if name in _UNARY:
@@ -253,11 +278,11 @@ class Expressions(Arithmetic):
         return [[count, item] for count, item in enumerate(lists[0], start)]
 
     def _spot(self, node: ast.Call) -> Value:
-        time, last = self.time(node.args[0]), self._assets - 1
+        time = self.time(node.args[0])
+        last = self._assets - 1
         if len(node.args) == 1 and last:
-            raise ScriptError(
-                node, f"the model has {self._assets} assets; write spot(time, i), with i from 0 to {last}"
-            )
+            message = f"the model has {self._assets} assets; write spot(time, i), with i from 0 to {last}"
+            raise ScriptError(node, message)
         asset = self._whole(node.args[1], "an asset's number") if len(node.args) > 1 else 0
         if not 0 <= asset <= last:
             raise ScriptError(node.args[1], f"there is no asset {asset:g}; count them from 0 to {last}")

@@ -5,27 +5,34 @@ from typing import Any, NamedTuple
 
 from stratprice.contracts.scripts import machine
 
-# Leaves, beside the machine's operations.
+# The kinds of leaf. They are negative, so that none is also one of the machine's operations.
 STATE, SPOT, LEVEL, DEFLATOR = range(-4, 0)
 
 _FLAGS = (machine.BELOW, machine.AT_MOST, machine.EQUAL)
 RANKINGS = (machine.LEAST, machine.GREATEST)
 _KEEP_POSITIVE = (machine.ADD, machine.MULTIPLY, machine.DIVIDE, machine.SQRT, *RANKINGS)
-_MOST_RANKED = 16  # Prices in a worst-of or best-of that is compared with a level one price at a time.
+# A best-of or a worst-of of up to so many prices is compared with a level one price at a time. That saves an
+# exponential for each price, but takes a comparison for each price and level.
+_MOST_RANKED = 16
 
 
 class Node:
+    """A value that may differ from path to path."""
+
     __slots__ = ("is_flag", "is_positive", "known_at", "operands", "operation", "prices", "stepwise")
 
     def __init__(self, operation: int, operands: tuple[Any, ...], known_at: float = 0.0) -> None:
-        self.operation, self.operands = operation, operands
+        self.operation = operation
+        self.operands = operands
         self.known_at = known_at
         """The time of the last price on which it depends."""
-        self.is_flag = self.is_positive = False
+        self.is_flag = False
+        """Whether it is 1 or 0 on every path."""
+        self.is_positive = False
         self.stepwise = False
-        """Constant between its jumps, as a count is."""
+        """Whether it is constant between its jumps, as a count is."""
         self.prices = 0
-        """How many it ranks, if it is a price, a positive multiple of one, or the least or greatest of such."""
+        """How many prices it ranks, if it is a price, a positive multiple of one, or the least or greatest of such."""
 
 
 Number = Node | float
@@ -63,19 +70,24 @@ class Graph:
         return node
 
     def apply(self, operation: int, *operands: Number) -> Node:
+        """The node for this operation as it stands. The other methods simplify first."""
         key = (operation, *operands)
         if (node := self._made.get(key)) is not None:
             return node
         node = self._made[key] = Node(operation, operands)
         self.nodes.append(node)
-        stepwise, positive = True, operation in _KEEP_POSITIVE
+        stepwise = True
+        positive = operation in _KEEP_POSITIVE
         for operand in operands:
             if isinstance(operand, Node):
-                node.known_at = operand.known_at if operand.known_at > node.known_at else node.known_at
-                stepwise, positive = stepwise and operand.stepwise, positive and operand.is_positive
+                if operand.known_at > node.known_at:
+                    node.known_at = operand.known_at
+                stepwise = stepwise and operand.stepwise
+                positive = positive and operand.is_positive
             elif operand <= 0:
                 positive = False
-        node.is_flag, node.is_positive = operation in _FLAGS, positive
+        node.is_flag = operation in _FLAGS
+        node.is_positive = positive
         node.stepwise = stepwise or node.is_flag
         return node
 
@@ -85,8 +97,9 @@ class Graph:
 
     def _price_of(self, state: Node, asset: int) -> Node:
         node = self.apply(machine.PRICE, state, self.leaf(SPOT, asset))
+        node.is_positive = True
         # Today's price may lie exactly on a level, so its comparisons keep the script's own rounding.
-        node.is_positive, node.prices = True, int(state.known_at > 0)
+        node.prices = int(state.known_at > 0)
         return node
 
     def arithmetic(self, operation: int, a: Number, b: Number) -> Number:
@@ -99,9 +112,8 @@ class Graph:
             return a
         if operation in RANKINGS:
             return self._ranking(operation, a, b)
-        node = (
-            self.apply(machine.MULTIPLY, a, a) if operation == machine.POWER and b == 2 else self.apply(operation, a, b)
-        )
+        is_square = operation == machine.POWER and b == 2
+        node = self.apply(machine.MULTIPLY, a, a) if is_square else self.apply(operation, a, b)
         node.prices = a.prices if scales and b > 0 and a.operation == machine.PRICE else 0
         return node
 
@@ -120,7 +132,7 @@ class Graph:
         return node
 
     def compare(self, operation: int, a: Number, b: Number) -> Number:
-        """a < b, a <= b or a == b."""
+        """The flag of a < b, a <= b or a == b."""
         if operation == machine.EQUAL:
             return self.apply(operation, a, b)
         if isinstance(a, Node) and a.prices and not isinstance(b, Node):
@@ -134,13 +146,14 @@ class Graph:
         return flag
 
     def _compare_prices(self, operation: int, prices: Node, level: float, level_first: bool) -> Number:
-        """In logarithms, as a barrier is."""
+        """Compare the states with the level's logarithm, as a barrier does, which needs no exponential."""
         if level <= 0:
             return level_first
         first, second = prices.operands
         if prices.operation in RANKINGS:
             flags = [self._compare_prices(operation, each, level, level_first) for each in (first, second)]
-            return self.both(*flags) if (prices.operation == machine.LEAST) == level_first else self.either(*flags)
+            needs_all = (prices.operation == machine.LEAST) == level_first
+            return self.both(*flags) if needs_all else self.either(*flags)
         if prices.operation != machine.PRICE:
             level = level / second if prices.operation == machine.MULTIPLY else level * second
             return self._compare_prices(operation, first, level, level_first)
@@ -148,6 +161,7 @@ class Graph:
         return self.apply(operation, bound, first) if level_first else self.apply(operation, first, bound)
 
     def truth(self, value: Number) -> Number:
+        """The flag that holds where the value is not 0."""
         if not isinstance(value, Node):
             return bool(value)
         return value if value.is_flag else self.opposite(self.apply(machine.EQUAL, value, 0))
@@ -188,10 +202,8 @@ class Graph:
             if if_so == 0:
                 return self.but_not(if_not, flag)
         node = self.apply(machine.SELECT, flag, if_so, if_not)
-        node.is_flag, node.is_positive = (
-            _is_flag(if_so) and _is_flag(if_not),
-            is_positive(if_so) and is_positive(if_not),
-        )
+        node.is_flag = _is_flag(if_so) and _is_flag(if_not)
+        node.is_positive = is_positive(if_so) and is_positive(if_not)
         return node
 
     def pay(self, taken: Number, amount: Number, time: float) -> None:
@@ -199,7 +211,8 @@ class Graph:
 
     def require(self, taken: Number, sound: Number, fault: Fault) -> None:
         """A path that is `taken` and not `sound` ends the run."""
-        self._add_effect(node := Node(machine.REQUIRE, (taken, sound)))
+        node = Node(machine.REQUIRE, (taken, sound))
+        self._add_effect(node)
         self.faults[node] = fault
 
     def _add_effect(self, node: Node) -> None:

@@ -11,14 +11,16 @@ from stratprice.kernels.elementary import exp, log
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, LEAST, GREATEST, ABS, EXP, LOG, SQRT, PRICE = range(12)
 BELOW, AT_MOST, EQUAL, SELECT, PAY, REQUIRE = range(12, 18)
 
-# An operand is its kind + KINDS x its index.
+# An operand is its kind + KINDS × its index.
 REGISTER, STATE, SCALAR, DEFLATOR, UNUSED = range(5)
 KINDS = 8  # A power of two, which divides quickly.
 
 NO_FAULT = -1
 
 _WIDEST_PART = 512  # Paths at a time: some dozens of registers then stay in the nearest caches.
-_MOST_ELEMENTS = 1 << 21  # In all registers together.
+_MOST_ELEMENTS = 1 << 21  # In all registers together: 16 MB, so a script with very many takes fewer paths at a time.
+_SPARE_REGISTERS = 3  # One for each operand of an instruction, to be filled with it if it is a scalar.
+_LOWEST_STATE = -600.0  # The exponential is 0 below −708, and a script's price must never be 0.
 
 
 @inner
@@ -70,13 +72,14 @@ def _arithmetic(operation: int, a: Floats, b: Floats, out: Floats) -> None:
 @inner
 def _price(state: Floats, spot: float, out: Floats) -> None:
     for i in range(out.size):
-        out[i] = spot * exp(state[i] if state[i] > -600.0 else -600.0)  # So that a price is never 0.
+        out[i] = spot * exp(state[i] if state[i] > _LOWEST_STATE else _LOWEST_STATE)
 
 
 @inner
 def _select(flag: Floats, a: Floats, b: Floats, out: Floats) -> None:
     for i in range(out.size):
-        if_so, if_not = a[i], b[i]
+        if_so = a[i]
+        if_not = b[i]
         out[i] = if_so if flag[i] != 0.0 else if_not
 
 
@@ -105,12 +108,15 @@ def _count_faults(taken: Floats, sound: Floats) -> int:
 def _execute_part(
     code: Ints, scalars: Floats, states: Floats, deflators: Floats, first: int, memory: Floats, totals: Floats
 ) -> int:
+    """Run all the code on the paths from `first` on, as many as a register holds, and return the first fault."""
     count = min(memory.shape[1], states.shape[1] - first)
-    spare, fault = len(memory) - 3, NO_FAULT
-    held = np.full(3, np.nan)  # The scalars that fill the three spare registers.
+    spare = len(memory) - _SPARE_REGISTERS
+    fault = NO_FAULT
+    held = np.full(_SPARE_REGISTERS, np.nan)  # The scalars that fill the spare registers.
 
     def operand(number: int, slot: int) -> Floats:
-        index, kind = code[number, 2 + slot] // KINDS, code[number, 2 + slot] % KINDS
+        index = code[number, 2 + slot] // KINDS
+        kind = code[number, 2 + slot] % KINDS
         if kind == SCALAR and scalars[index] != held[slot]:
             held[slot] = scalars[index]
             memory[spare + slot].fill(scalars[index])
@@ -118,7 +124,8 @@ def _execute_part(
         return states[index, first : first + count] if kind == STATE else memory[row, :count]
 
     for number in range(len(code)):
-        operation, a = code[number, 0], operand(number, 0)
+        operation = code[number, 0]
+        a = operand(number, 0)
         out = totals[code[number, 1], first : first + count] if operation == PAY else memory[code[number, 1], :count]
         if operation == PRICE:
             _price(a, scalars[code[number, 3] // KINDS], out)
@@ -142,13 +149,15 @@ def execute(
     """(accounts, paths): the sums of the payments; and the number of an instruction whose requirement a path broke.
 
     A row of `code` is an operation, its register or a payment's account, and three operands. `states` is
-    (dates x assets, paths). Both sides of a branch are computed on every path, so a payment or a requirement comes
+    (dates × assets, paths). Both sides of a branch are computed on every path, so a payment or a requirement comes
     with a flag for the paths that take it.
     """
-    width, fault = states.shape[1], NO_FAULT
-    part = max(min(_WIDEST_PART, _MOST_ELEMENTS // (registers + 3), width), 1)
+    width = states.shape[1]
+    fault = NO_FAULT
+    all_registers = registers + _SPARE_REGISTERS
+    part = max(min(_WIDEST_PART, _MOST_ELEMENTS // all_registers, width), 1)
     totals = np.zeros((accounts, width))
-    memory = np.empty((registers + 3, part))
+    memory = np.empty((all_registers, part))
     for first in range(0, width, part):
         found = _execute_part(code, scalars, states, deflators, first, memory, totals)
         fault = found if fault == NO_FAULT else fault

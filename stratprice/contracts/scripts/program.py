@@ -14,7 +14,7 @@ from stratprice.kernels.compiler import Floats, Ints
 from stratprice.spec.errors import PricingError
 
 _LITERAL = 0  # A kind of scalar, beside the graph's leaves.
-# In units of one Gaussian draw. The rest are a plain pass over two rows.
+# The time of an instruction for one path, in units of one Gaussian draw. The rest are a plain pass over two rows.
 _COSTS = {machine.PRICE: 0.6, machine.EXP: 0.6, machine.LOG: 0.8, machine.POWER: 10.0, machine.SQRT: 0.4}
 _PLAIN_COST = 0.12
 
@@ -22,15 +22,21 @@ _PLAIN_COST = 0.12
 @dataclass(frozen=True)
 class Program:
     code: Ints
+    """(instructions, 5): as `machine.execute` takes them, but that a state's index is its row of `reads`."""
     registers: int
     accounts: int
+    """The number of separate sums into which it pays."""
     reads: Floats
     """(states, 2): the time and the asset of each."""
     scalars: Floats
     """(scalars, 3): the kind, a number, and an asset."""
     payment_times: Floats
     faults: dict[int, str]
-    """By instruction."""
+    """The message of each requirement, by the number of its instruction."""
+
+    @property
+    def read_times(self) -> Floats:
+        return self.reads[:, 0]
 
     @property
     def cost(self) -> float:
@@ -38,40 +44,57 @@ class Program:
         return float(sum(count * _COSTS.get(operation, _PLAIN_COST) for operation, count in enumerate(counts)))
 
 
-class Loaded:
+class LoadedProgram:
     """A program in one market, on one timeline."""
 
     def __init__(self, program: Program, setting: Setting) -> None:
-        self._program, self._code = program, program.code.copy()
-        self.rows, self.assets = setting.timeline.rows(program.reads[:, 0]), program.reads[:, 1].astype(np.int64)
-        """Of each state that it reads."""
-        operands = self._code[:, 2:]
-        reads = operands % machine.KINDS == machine.STATE
+        self._program = program
+        self.rows = setting.timeline.rows(program.read_times)
+        """The row of each state that it reads."""
+        self.assets = program.reads[:, 1].astype(np.int64)
+        """The asset of each."""
         places = self.rows * setting.model.market.asset_count + self.assets
-        operands[reads] = machine.STATE + machine.KINDS * places[operands[reads] // machine.KINDS]
-        kinds, self._scalars = program.scalars[:, 0], program.scalars[:, 1].copy()
-        spots = np.array(setting.model.market.spots)[program.scalars[:, 2].astype(np.int64)]
-        is_spot = kinds == leaves.SPOT
-        is_level = kinds == leaves.LEVEL
-        self._scalars[is_spot] = spots[is_spot]
-        self._scalars[is_level] = np.log(self._scalars[is_level] / spots[is_level])
+        self._code = _reading_from(program.code, places)
+        self._scalars = _scalars_at(program.scalars, np.array(setting.model.market.spots))
 
     def unchecked(self, paths: Paths) -> tuple[Floats, int]:
+        """(accounts, paths): the deflated payments; and the number of an instruction that met a fault."""
         program = self._program
         states = np.ascontiguousarray(paths.states).reshape(-1, paths.states.shape[2])
         deflators = paths.deflator.at(program.payment_times)
         return machine.execute(self._code, self._scalars, states, deflators, program.registers, program.accounts)
 
     def __call__(self, paths: Paths) -> Floats:
-        """(accounts, paths)."""
+        """(accounts, paths): the deflated payments. A fault on any path ends the run."""
         values, fault = self.unchecked(paths)
         if fault != machine.NO_FAULT:
             raise PricingError("script_error", self._program.faults[fault])
         return values
 
 
+def _reading_from(code: Ints, places: Ints) -> Ints:
+    """A copy of the code, in which the state with index k is read from row `places[k]` of a block of paths."""
+    code = code.copy()
+    operands = code[:, 2:]
+    is_state = operands % machine.KINDS == machine.STATE
+    operands[is_state] = machine.STATE + machine.KINDS * places[operands[is_state] // machine.KINDS]
+    return code
+
+
+def _scalars_at(scalars: Floats, spots: Floats) -> Floats:
+    """The value of each scalar at these spots. A level becomes a state: log(level / spot)."""
+    kinds = scalars[:, 0]
+    values = scalars[:, 1].copy()
+    own_spots = spots[scalars[:, 2].astype(np.int64)]
+    is_spot = kinds == leaves.SPOT
+    is_level = kinds == leaves.LEVEL
+    values[is_spot] = own_spots[is_spot]
+    values[is_level] = np.log(values[is_level] / own_spots[is_level])
+    return values
+
+
 def program_of(graph: Graph, values: Sequence[Number]) -> Program:
-    """One that pays each of these values today, into an account of its own."""
+    """A program that pays each of these values today, into an account of its own."""
     outputs = [Node(machine.PAY, (True, value, graph.leaf(leaves.DEFLATOR, 0.0))) for value in values]
     nodes = [*graph.nodes, *outputs]
     wanted = needed(nodes, outputs)
@@ -79,6 +102,7 @@ def program_of(graph: Graph, values: Sequence[Number]) -> Program:
 
 
 def needed(nodes: list[Node], effects: list[Node]) -> set[Number]:
+    """The effects, and every value on which they depend. Each of `nodes` must come after its operands."""
     found: set[Number] = set(effects)
     for node in reversed(nodes):
         if node in found:
@@ -86,46 +110,61 @@ def needed(nodes: list[Node], effects: list[Node]) -> set[Number]:
     return found
 
 
-def assembled(nodes: list[Node], faults: dict[Node, str], accounts: dict[Node, int]) -> Program:
-    """A register is free again after the last use of its value, but not for that very instruction's result.
+class _LeafTables:
+    """The states, the scalars and the payment times that a program's operands point to."""
 
-    A loop that writes over what it reads would not vectorise. Payments that are not in `accounts` go to the first.
+    def __init__(self) -> None:
+        self.reads: list[tuple[float, ...]] = []
+        self.scalars: list[tuple[float, ...]] = []
+        self.payment_times: list[float] = []
+
+    def add(self, leaf: Number) -> int:
+        """Enter the leaf in its table, and return the operand that points to it."""
+        if not isinstance(leaf, Node):
+            self.scalars.append((_LITERAL, leaf, 0))
+        elif leaf.operation == leaves.STATE:
+            self.reads.append(leaf.operands)
+            return machine.STATE + machine.KINDS * (len(self.reads) - 1)
+        elif leaf.operation == leaves.DEFLATOR:
+            self.payment_times.append(leaf.operands[0])
+            return machine.DEFLATOR + machine.KINDS * (len(self.payment_times) - 1)
+        else:
+            self.scalars.append((leaf.operation, leaf.operands[0], leaf.operands[-1]))
+        return machine.SCALAR + machine.KINDS * (len(self.scalars) - 1)
+
+
+def assembled(nodes: list[Node], faults: dict[Node, str], accounts: dict[Node, int]) -> Program:
+    """A program with one instruction for each node. Payments that are not in `accounts` go to the first account.
+
+    A register is free again after the last use of its value, but not for that very instruction's result: a loop that
+    writes over what it reads would not vectorise.
     """
     last_uses = {operand: node for node in nodes for operand in node.operands}
     places: dict[Number, int] = {}
-    reads: list[tuple[float, ...]] = []
-    scalars: list[tuple[float, ...]] = []
-    payment_times: list[float] = []
-
-    def place_leaf(leaf: Number) -> int:
-        if isinstance(leaf, Node) and leaf.operation == leaves.STATE:
-            reads.append(leaf.operands)
-            return machine.STATE + machine.KINDS * (len(reads) - 1)
-        if not isinstance(leaf, Node):
-            scalars.append((_LITERAL, leaf, 0))
-        elif leaf.operation == leaves.DEFLATOR:
-            payment_times.append(leaf.operands[0])
-            return machine.DEFLATOR + machine.KINDS * (len(payment_times) - 1)
-        else:
-            scalars.append((leaf.operation, leaf.operands[0], leaf.operands[-1]))
-        return machine.SCALAR + machine.KINDS * (len(scalars) - 1)
-
-    code, free, registers = [], list[int](), 0
+    tables = _LeafTables()
+    code = []
+    free: list[int] = []
+    registers = 0
     for node in nodes:
         if not free:
-            free, registers = [registers], registers + 1
+            free.append(registers)
+            registers += 1
         target = free.pop() if node.operation <= machine.SELECT else accounts.get(node, 0)
         row = [node.operation, target, machine.UNUSED, machine.UNUSED, machine.UNUSED]
         for slot, operand in enumerate(node.operands, 2):
             if (place := places.get(operand)) is None:
-                place = places[operand] = place_leaf(operand)
+                place = places[operand] = tables.add(operand)
             row[slot] = place
             if place % machine.KINDS == machine.REGISTER and last_uses[operand] is node and place not in row[2:slot]:
                 free.append(place // machine.KINDS)
         places[node] = machine.REGISTER + machine.KINDS * target
         code.append(row)
-    messages = {number: faults[node] for number, node in enumerate(nodes) if node.operation == machine.REQUIRE}
-    tables = np.array(reads, float).reshape(-1, 2), np.array(scalars, float).reshape(-1, 3)
     return Program(
-        np.array(code, np.int64), registers, max(len(accounts), 1), *tables, np.array(payment_times, float), messages
+        code=np.array(code, np.int64),
+        registers=registers,
+        accounts=max(len(accounts), 1),
+        reads=np.array(tables.reads, float).reshape(-1, 2),
+        scalars=np.array(tables.scalars, float).reshape(-1, 3),
+        payment_times=np.array(tables.payment_times, float),
+        faults={number: faults[node] for number, node in enumerate(nodes) if node.operation == machine.REQUIRE},
     )

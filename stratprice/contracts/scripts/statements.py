@@ -9,30 +9,36 @@ from stratprice.contracts.scripts.graph import Graph, Node, Number
 from stratprice.contracts.scripts.syntax import ScriptError
 from stratprice.contracts.timeline import SAME_DATE
 
-_JOIN_COST = 2  # Operations for each name.
+_JOIN_COST = 2  # Operations that the budget charges for each name where paths meet again: a look on either side.
 
 
 class _Flow(NamedTuple):
     """Some of the paths, and what the names hold on them."""
 
     taken: Number
+    """The flag of those paths."""
     names: Names
 
 
 @dataclass
 class _Loop:
+    """The paths that have left a loop's body early."""
+
     breaks: list[_Flow] = field(default_factory=list)
     continues: list[_Flow] = field(default_factory=list)
-    """In the current turn."""
+    """Those of the current turn alone."""
 
 
 class Unroller(Expressions):
+    """Each method that runs a statement returns whether any path goes on to the next one."""
+
     def __init__(self, graph: Graph, given: Names, assets: int) -> None:
         super().__init__(graph, given, assets)
-        self._loop, self._returns = _Loop(), 0
+        self._loop = _Loop()
+        self._returns = 0
 
     def run(self, body: list[ast.stmt]) -> bool:
-        """Whether any path reaches the end."""
+        """Run these statements, and return whether any path reaches their end."""
         return all(map(self._statement, body))
 
     def _statement(self, node: ast.stmt) -> bool:
@@ -59,11 +65,14 @@ class Unroller(Expressions):
     def _leave(self, node: ast.stmt) -> None:
         if isinstance(node, ast.Return):
             self._returns += 1
+        elif isinstance(node, ast.Break):
+            self._loop.breaks.append(self._flow)
         else:
-            (self._loop.breaks if isinstance(node, ast.Break) else self._loop.continues).append(self._flow)
+            self._loop.continues.append(self._flow)
 
     def _pay(self, call: ast.Call) -> None:
-        amount, time = self.number(call.args[0]), self.time(call.args[1])
+        amount = self.number(call.args[0])
+        time = self.time(call.args[1])
         for value, what in ((amount, "its amount"), (self.taken, "whether it is reached")):
             if isinstance(value, Node) and value.known_at > time * (1 + SAME_DATE):
                 lead = f"this is paid at {time:.6g}, but {what} depends on the price at {value.known_at:.6g}"
@@ -76,16 +85,20 @@ class Unroller(Expressions):
 
     @property
     def _exits(self) -> int:
+        """A count that changes whenever some paths leave by a return, a break or a continue."""
         return self._returns + len(self._loop.breaks) + len(self._loop.continues)
 
     def _branch(self, body: list[ast.stmt], taken: Number, names: Names) -> _Flow | None:
-        self.taken, self.names = taken, names
+        """Run one side of an if. It gives the paths that reach its end, or None if there are none."""
+        self.taken = taken
+        self.names = names
         return self._flow if self.run(body) else None
 
     def _if(self, node: ast.If) -> bool:
         if not isinstance(flag := self.flag(node.test), Node):
             return self.run(node.body if flag else node.orelse)
-        (taken, names), exits = self._flow, self._exits
+        taken, names = self._flow
+        exits = self._exits
         self.budget.charge(node, len(names))
         if_so = self._branch(node.body, self.graph.both(taken, flag), dict(names))
         if_not = self._branch(node.orelse, self.graph.but_not(taken, flag), names)
@@ -104,9 +117,9 @@ class Unroller(Expressions):
         return merged
 
     def _join(self, place: ast.AST, flows: list[_Flow], whole: Number | None) -> bool:
-        """Go on with all these paths. `whole` is their flag, if none has left since it was set.
+        """Go on with all these paths. If none has left since they parted, `whole` is the flag that they had then.
 
-        It then no longer depends on the prices that parted them, which a payment on an earlier date needs.
+        That flag does not depend on the prices that parted them, which a payment on an earlier date needs.
         """
         if not flows:
             return False
@@ -114,24 +127,32 @@ class Unroller(Expressions):
         for taken, names in reversed(flows[:-1]):
             assert isinstance(taken, Node)
             self.budget.charge(place, _JOIN_COST * len(names))
-            self.taken, self.names = self.graph.either(taken, self.taken), self._merged(place, taken, names, self.names)
-        self.taken = self.taken if whole is None else whole
+            self.taken = self.graph.either(taken, self.taken)
+            self.names = self._merged(place, taken, names, self.names)
+        if whole is not None:
+            self.taken = whole
         return True
 
     def _for(self, node: ast.For) -> bool:
-        turns = self.budget.turns(node, self.items(node.iter), self.budget.size(node) - self.budget.size(node.iter))
-        at_start, returns = self.taken, self._returns
-        around, loop, goes_on = self._loop, _Loop(), True
-        self._loop = loop
+        turn_size = self.budget.size(node) - self.budget.size(node.iter)
+        turns = self.budget.turns(node, self.items(node.iter), turn_size)
+        taken_at_start = self.taken
+        returns_at_start = self._returns
+        outer_loop = self._loop
+        loop = self._loop = _Loop()
+        goes_on = True
         for item in turns:
             self.assign(node.target, item)
-            taken, exits = self.taken, self._exits
+            taken = self.taken
+            exits = self._exits
             goes_on = self.run(node.body)
             if loop.continues:
-                flows, loop.continues = loop.continues + [self._flow] * goes_on, []
+                flows = loop.continues + [self._flow] * goes_on
+                loop.continues = []
                 goes_on = self._join(node, flows, taken if self._exits == exits else None)
             if not goes_on:
                 break
         turns.close()
-        self._loop = around
-        return self._join(node, loop.breaks + [self._flow] * goes_on, at_start if self._returns == returns else None)
+        self._loop = outer_loop
+        flows = loop.breaks + [self._flow] * goes_on
+        return self._join(node, flows, taken_at_start if self._returns == returns_at_start else None)

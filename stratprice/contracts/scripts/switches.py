@@ -50,7 +50,10 @@ def _ends_a_ranking(operand: Number, user: Node) -> bool:
 
 
 def _choice(graph: Graph, ranking: Node, bound: float | None) -> Number:
-    """That a ranking leaves its floor or its cap, or which of two it takes. Among many, no one choice matters."""
+    """The flag that says whether a ranking leaves its floor or its cap, or else which of two values it takes.
+
+    Among many values no one choice matters, and the flag is just True.
+    """
     if bound is not None:
         lower, upper = (bound, ranking) if ranking.operation == machine.GREATEST else (ranking, bound)
         return graph.apply(machine.BELOW, lower, upper)

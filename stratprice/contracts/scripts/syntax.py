@@ -23,7 +23,9 @@ ARGUMENT_COUNTS = {
     "zip": (1, None),
     "enumerate": (1, 2),
 }
-"""The least and the most that each function takes."""
+"""The least and the most arguments that each function takes."""
+
+_LONGEST_REMARK = 200  # Characters of Python's own message, which may quote any amount of the user's code.
 
 _STATEMENTS = (ast.Assign, ast.AugAssign, ast.If, ast.For, ast.Break, ast.Continue, ast.Return, ast.Expr)
 _EXPRESSIONS = (
@@ -63,11 +65,13 @@ class ScriptError(Exception):
 class Source:
     def __init__(self, code: str) -> None:
         code = code.replace("\r\n", "\n").replace("\r", "\n")
-        self._written, self._lines = code.split("\n"), textwrap.dedent(code).split("\n")
+        self._written = code.split("\n")
+        self._lines = textwrap.dedent(code).split("\n")
 
     def where(self, place: ast.AST) -> str:
-        """From 1, in the code as it was written."""
-        line, offset = getattr(place, "lineno", 1), getattr(place, "col_offset", 0)
+        """The line and the column, counted from 1, in the code as it was written."""
+        line = getattr(place, "lineno", 1)
+        offset = getattr(place, "col_offset", 0)  # In bytes of UTF-8.
         index = min(line, len(self._lines)) - 1
         margin = len(self._written[index]) - len(self._lines[index])
         before = self._lines[index].encode(errors="replace")[:offset].decode(errors="ignore")
@@ -79,7 +83,8 @@ class Source:
                 body = ast.parse("\n".join(self._lines), "<script>").body
         except SyntaxError as error:
             place = ast.Pass(lineno=max(error.lineno or 1, 1), col_offset=max((error.offset or 1) - 1, 0))
-            raise ScriptError(place, f"{error.msg[:200].rstrip('?')}; write it as Python would have it") from None
+            remark = error.msg[:_LONGEST_REMARK].rstrip("?")
+            raise ScriptError(place, f"{remark}; write it as Python would have it") from None
         except ValueError:
             raise ScriptError(ast.Pass(), "the code holds a character that is not text; remove it") from None
         except (RecursionError, MemoryError):
@@ -155,9 +160,8 @@ def _check_expression(node: ast.AST, parent: ast.AST | None) -> None:
 
 def _check_call(call: ast.Call, parent: ast.AST | None) -> None:
     if (name := called(call)) is None:
-        raise ScriptError(
-            call, _REMEDIES.get(type(call.func), "only a function's name can be called; for a product write *")
-        )
+        remedy = "only a function's name can be called; for a product write *"
+        raise ScriptError(call, _REMEDIES.get(type(call.func), remedy))
     if name not in ARGUMENT_COUNTS:
         raise ScriptError(call, f"unknown function {shown(name)}; {suggestion(name, list(ARGUMENT_COUNTS))}")
     if call.keywords:
@@ -172,4 +176,5 @@ def _check_call(call: ast.Call, parent: ast.AST | None) -> None:
 
 
 def called(node: ast.AST) -> str | None:
+    """The function's name, if this is a call of a name."""
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None

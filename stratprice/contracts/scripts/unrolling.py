@@ -7,7 +7,7 @@ from stratprice.contracts.payoffs.offers import MOST_MARGINS
 from stratprice.contracts.scripts import machine
 from stratprice.contracts.scripts.branches import Branches
 from stratprice.contracts.scripts.expressions import Names
-from stratprice.contracts.scripts.graph import Graph
+from stratprice.contracts.scripts.graph import Graph, Node
 from stratprice.contracts.scripts.program import Program, assembled, needed, program_of
 from stratprice.contracts.scripts.statements import Unroller
 from stratprice.contracts.scripts.syntax import ScriptError, Source
@@ -17,29 +17,26 @@ from stratprice.spec.schema import Refusal
 Given = tuple[tuple[str, float | tuple[float, ...]], ...]
 """The names of the dates and the constants, with their values."""
 
+# A request is checked, and its contract is made, several times. More would serve more trades at once, but each may be
+# a large graph.
+_CACHED_SCRIPTS = 8
+
 
 @dataclass(frozen=True)
 class Unrolled:
     payments: Program
     life: float
     trigger_times: list[float]
-    """Of the comparisons at which it may jump."""
+    """The times of the comparisons at which its value may jump."""
     margins: list[Program]
-    """For each of those, the difference of its two sides; none if they are too many to cut at."""
+    """For each such comparison, the difference of its two sides. There are none if they are too many to cut at."""
     branches: Branches
 
 
-@lru_cache(maxsize=8)  # A request is checked, and its contract is made, several times.
+@lru_cache(maxsize=_CACHED_SCRIPTS)
 def unrolled(code: str, given: Given, assets: int, logarithmic: bool) -> Unrolled:
-    source, graph = Source(code), Graph(logarithmic)
-    names: Names = {name: list(value) if isinstance(value, tuple) else value for name, value in given}
-    try:
-        Unroller(graph, names | {"assets": assets}, assets).run(source.parse())
-    except ScriptError as error:
-        raise Refusal(f"{source.where(error.place)}: {error}", "code") from None
-    except RecursionError:
-        detail = f"line 1, column 1: its lists or loops are nested over {limits.MAX_SCRIPT_DEPTH} deep; flatten them"
-        raise Refusal(detail, "code") from None
+    source = Source(code)
+    graph = _graph_of(source, given, assets, logarithmic)
     payments = [node for node in graph.effects if node.operation == machine.PAY]
     if not payments:
         raise Refusal("line 1, column 1: the script reaches no payment; write pay(amount, time)", "code")
@@ -48,8 +45,25 @@ def unrolled(code: str, given: Given, assets: int, logarithmic: bool) -> Unrolle
     kept = paying if len(payments) == len(graph.effects) else needed(graph.nodes, graph.effects)
     faults = {node: f"{source.where(place)}: {message}" for node, (place, message) in graph.faults.items()}
     program = assembled([node for node in graph.nodes if node in kept], faults, {})
-    cut_at = [graph.comparisons[flag] for flag in triggers] if len(triggers) <= MOST_MARGINS else []
-    margins = [program_of(graph, [graph.apply(machine.SUBTRACT, *sides)]) for sides in cut_at]
-    life = max(program.reads[:, 0].max(initial=0.0), *(node.known_at for node in payments))
+    margins = [_margin_of(graph, flag) for flag in triggers] if len(triggers) <= MOST_MARGINS else []
+    life = max(program.read_times.max(initial=0.0), *(node.known_at for node in payments))
     branches = Branches(graph, [node for node in graph.nodes if node in paying])
     return Unrolled(program, float(life), sorted({flag.known_at for flag in triggers}), margins, branches)
+
+
+def _margin_of(graph: Graph, comparison: Node) -> Program:
+    return program_of(graph, [graph.apply(machine.SUBTRACT, *graph.comparisons[comparison])])
+
+
+def _graph_of(source: Source, given: Given, assets: int, logarithmic: bool) -> Graph:
+    """Run the script once for all paths. A fault of its code becomes a refusal that names the line."""
+    graph = Graph(logarithmic)
+    names: Names = {name: list(value) if isinstance(value, tuple) else value for name, value in given}
+    try:
+        Unroller(graph, names | {"assets": assets}, assets).run(source.parse())
+    except ScriptError as error:
+        raise Refusal(f"{source.where(error.place)}: {error}", "code") from None
+    except RecursionError:
+        detail = f"line 1, column 1: its lists or loops are nested over {limits.MAX_SCRIPT_DEPTH} deep; flatten them"
+        raise Refusal(detail, "code") from None
+    return graph
