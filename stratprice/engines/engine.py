@@ -1,4 +1,15 @@
-"""What every engine offers. Stopping, saving and reporting sit above them all, in `tasks/`."""
+"""What every engine offers. Stopping, saving and reporting sit above them all, in `tasks/`.
+
+To add an engine, subclass `Engine` and `Solver`, give it a `MethodSpec`, and list it in `engines.ENGINES`. A run goes:
+
+1. `engine_for` asks each engine for its `objection` and its `cost`, and picks one.
+2. `Engine.checked` refuses a request that is past the engine's limits.
+3. `Engine.solver` makes a `Solver`, afresh or from what an earlier one `saved`.
+4. The task calls `refine` and then `answer`, until the answer meets its goals or a budget is spent.
+5. The result is made of the last answer, the solver's `details` and its `warnings`.
+
+A closed form is the shortest case. Its `refine` computes the values, and its `answer` says that they are exact.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,6 +19,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from stratprice.kernels.compiler import Flags, Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.risk.greeks import Sensitivity
 from stratprice.risk.layout import Layout
 from stratprice.risk.trade import Trade
@@ -17,7 +29,7 @@ from stratprice.spec.stop import Stop
 
 
 class MethodSpec(Spec, ABC):
-    """A request's `method`."""
+    """A request's `method`. A subclass narrows `type` to the word that names it, and adds its settings as fields."""
 
     type: str
 
@@ -39,15 +51,17 @@ class Interrupted(Exception):
 
 
 class Resources(NamedTuple):
+    """What the task lends to a solver."""
+
     seed: int
     threads: Callable[[], int]
-    """How many to use now."""
+    """Returns how many threads to use now. That may change during a run."""
     check: Callable[[], None]
-    """To be called often. It raises once the run is cancelled or out of time."""
+    """Call it often. It raises `Interrupted` once the run is cancelled or out of time."""
 
 
 class Used(NamedTuple):
-    """By the refinements so far."""
+    """What the refinements so far have used."""
 
     samples: int
     iterations: int
@@ -55,7 +69,7 @@ class Used(NamedTuple):
 
 @dataclass(frozen=True)
 class Answer:
-    """Arrays run over the valuation's layout."""
+    """The best values so far. Each array has an entry for each row of the valuation's layout."""
 
     values: Floats
     errors: Floats | None
@@ -63,7 +77,7 @@ class Answer:
     widths: Floats
     """Half of each row's interval."""
     goals: Floats
-    """The widest that would do; see `goals.py`."""
+    """The greatest half-widths that the request accepts, as `goals.goals_of` gives them."""
     is_trusted: bool = True
     """The errors are themselves known well enough to stop on."""
     is_exact: bool = False
@@ -73,32 +87,32 @@ class Answer:
     is_out_of_reach: bool = False
     """More work would not meet the goal."""
     obstacle: str | None = None
-    """Why not."""
+    """Why more work would not meet it, for the warning."""
     advice: str | None = None
-    """What else might meet it, besides a larger budget."""
+    """What else might meet the goal, besides a larger budget."""
     work_left: float | None = None
-    """Roughly, to the goal, in units of the work so far."""
+    """Roughly the work that the goal still needs, as a multiple of the work so far; None if that is unknown."""
     bounds: dict[str, Mean] | None = None
     """`lower_bound` and `upper_bound`, where they are not the price itself."""
 
     @property
     def short(self) -> Flags:
         """The rows that have not met their goals."""
-        return self.widths > np.maximum(self.goals, 1e-300)
+        return self.widths > np.maximum(self.goals, TINY)
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """One iteration."""
+    """What one iteration took, and what the next would. The defaults suit an engine that draws no samples."""
 
     samples: int = 0
-    """All that it took, pilots included."""
+    """All the samples that it took, pilots included."""
     next_samples: int | None = 0
-    """That the next would take; None if the engine can go no further."""
+    """How many the next iteration would take; None if the engine can go no further."""
     next_seconds: float = 0.0
-    """Roughly how long the next would take."""
+    """Roughly how long the next iteration would take."""
     details: dict[str, Any] | None = field(default_factory=dict)
-    """Fields of the `Iteration` that the answer does not give. None if the budget had no room for one."""
+    """Fields of the `Iteration` that the answer does not give. None if the budget had no room to iterate."""
 
 
 class Solver(ABC):
@@ -106,47 +120,52 @@ class Solver(ABC):
 
     @abstractmethod
     def refine(self, used: Used) -> Refinement:
-        """Improve the answer. If it is interrupted, the solver stays as it was."""
+        """Improve the answer by one iteration. If it is interrupted, the solver must stay as it was."""
 
     @abstractmethod
     def answer(self) -> Answer:
-        """Once it has been refined."""
+        """The answer so far. It is asked for only after a refinement, which may be one made before a restart."""
 
     @abstractmethod
     def saved(self) -> Any:
-        """JSON data from which `Engine.solver` goes on to the same bits."""
+        """JSON data from which `Engine.solver` resumes, to give the very result that this solver would have."""
 
     def details(self) -> dict[str, Any]:
         """Fields of the `Result` that the answer does not give. `method` leaves out its `type`."""
         return {}
 
     def warnings(self, stop_reason: StopReason | None) -> dict[str, str]:
-        """By code."""
+        """The result's warnings, as messages by their codes. `stop_reason` is None while the run goes on."""
         return {}
 
     def release(self) -> None:
-        """The run is over."""
+        """Give back any threads or memory, since the run is over."""
         return
 
 
 class Engine(ABC):
+    """A way to compute prices. One instance serves every run, so whatever belongs to a run lives in its `Solver`."""
+
     name: ClassVar[str]
-    """As `result.engine` has it."""
+    """The word that `result.engine` shows."""
     methods: ClassVar[tuple[type[MethodSpec], ...]]
-    """Those that ask for it by name."""
+    """The methods by which a request asks for this engine. `auto` may choose any engine."""
 
     def objection(self, valuation: Valuation) -> str | None:
-        """Why it cannot price this."""
+        """Why it cannot price this, as a clause for the refusal; None if it can."""
         return None
 
     @abstractmethod
     def cost(self, valuation: Valuation) -> float:
-        """Roughly the operations to the goal, in units of one Gaussian draw. A count, so that `auto` repeats."""
+        """Roughly the operations that the goal needs, in units of one Gaussian draw.
+
+        `auto` takes the cheapest engine. This must be a count and never a timing, so that the choice always repeats.
+        """
 
     def checked(self, valuation: Valuation) -> MethodSpec:
-        """The method with its defaults filled in. Refuses, by a path in the request, what is past its limits."""
+        """The method, with its defaults filled in. Raises a `Refusal` that names any field past the engine's limits."""
         return valuation.method
 
     @abstractmethod
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
-        """`saved` is None at the start."""
+        """A solver for this valuation. `saved` is what an earlier one's `saved` returned, or None at the start."""

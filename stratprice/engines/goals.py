@@ -8,14 +8,15 @@ from stratprice.kernels.compiler import Floats
 from stratprice.risk.layout import PRICE, Layout
 from stratprice.spec.stop import Stop
 
-_NEGLIGIBLE_GREEK = 2e-3  # Of what is at stake, for a move of the usual size.
-_SCENARIO_REL_ERROR = 0.01  # Of a change: its goal, where that is wider than the price's.
-_WORTHLESS = 0.1  # Of the goal.
+# Of what is at stake, for a move of the usual size. A Greek that is near 0 could never meet a relative goal.
+_NEGLIGIBLE_GREEK = 2e-3
+_SCENARIO_REL_ERROR = 0.01  # Of a change: its goal, where that is wider than the price's. A large one is the noisier.
+_WORTHLESS = 0.1  # Of the goal. A price below it is as good as 0 to the one who set that goal.
 _LOST_IN_ERROR = 4.0  # Half-widths, within which a price cannot be told from 0.
 
 
 def goals_of(stop: Stop, layout: Layout, values: Floats, price_width: float, units: Floats, at_stake: float) -> Floats:
-    """Half-widths. With no goal the price's is 0, and a row that has none has an infinite one.
+    """(rows): half-widths. With no goal the price's is 0, and a row that has none has an infinite one.
 
     A Greek times its entry in `units` is comparable with the price. `at_stake` is the part of the price that can move.
     """

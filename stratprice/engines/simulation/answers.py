@@ -15,7 +15,7 @@ from stratprice.risk.layout import PRICE
 from stratprice.spec.errors import PricingError
 from stratprice.spec.results import Mean
 
-_WORTHLESS = 1e-8  # Of the payoff's usual amount.
+_WORTHLESS = 1e-8  # Of the payoff's usual amount. A price of 0 that is known so well can meet no relative goal.
 _ENDLESS = 1e15  # Times the goal: an error so far from it says nothing of the time to go.
 
 
@@ -68,6 +68,7 @@ def _tunes_itself(total: Total) -> bool:
 
 
 def _work_left(outlook: Outlook) -> float | None:
+    """As a multiple of the work so far. Samples grow as the square of the cut in error, or less with Sobol points."""
     total = outlook.total
     if not (outlook.has_goal and total.sum.first.error_known):
         return None

@@ -1,7 +1,14 @@
-"""The controller spends a run's budget among its terms, and knows none of them by name.
+"""The controller is the simulation's `Solver`. It spends a run's budget among its terms, and knows none of them by
+name.
 
-An iteration has two parts. First each term may revise its plans, the lead last; if that changes what is sampled, the
-others start again. Then each in turn works for as long as the outlook says that it should.
+It holds each term's state, and builds all else from those: the `Bench` that they sample on, and the `Outlook` that they
+plan by. An iteration, `refine`, has two parts.
+
+1. Each term may revise its plans, from the last to the first, so that the lead's pilots see what the others decided. If
+   a revision changes what is sampled, the bench is built again and every term is restarted.
+2. Each term in turn, from the first, works until it has nothing more to do. It gets a fresh outlook before each piece.
+
+The new states are kept only at the end, so an iteration that is interrupted leaves no trace.
 """
 
 import functools
@@ -25,16 +32,16 @@ from stratprice.risk.layout import PRICE
 from stratprice.spec.results import StopReason
 
 _States = dict[str, State]
-"""By term."""
+"""Each term's state, by the term's name."""
 
 _FIRST_GROWING_SAMPLES = 1024  # Where a method's iterations have no set size, they double from about this.
-_ENDLESS = 1e15  # Samples.
+_ENDLESS = 1e15  # Samples: more than any run takes. It keeps the plans of a run with no budget finite.
 _HOPELESS_SAMPLES = 1 << 26  # A run with no budget gives up then, if its error is still mostly what it has not seen.
 
 
 class Controller(Solver):
     def __init__(self, kinds: Sequence[type[AnyTerm]], valuation: Valuation, resources: Resources, saved: Any) -> None:
-        """The first kind is the `Lead`."""
+        """`kinds` are all the kinds of term, of which those that apply take part. The first must be a `Lead`."""
         assert isinstance(valuation.method, Method)
         self._valuation = valuation
         self._stop = valuation.stop
@@ -65,7 +72,7 @@ class Controller(Solver):
         return Bench(self._valuation, self._context, timelines, integrand, narrowings)
 
     def _first_bench(self) -> Bench:
-        """A payoff that proves certain can afford far more steps."""
+        """The bench for the trade as it was asked. A payoff that proves certain can afford far more steps."""
         trade = self._valuation.trade
         start = functools.partial(choose_start, trade, self._stop, self._size or _FIRST_GROWING_SAMPLES)
         bench = self._bench_on(Timelines(trade, start(is_certain=False)))
@@ -80,7 +87,7 @@ class Controller(Solver):
         self._lead = self._terms[0]
 
     def _follow(self, states: _States) -> Change | None:
-        """Make ready what these states ask to be sampled, and say how that differs from what was."""
+        """Build the bench that these states ask for, if it is not the present one, and say how it changed."""
         before = self._subject
         subject = self._plain_subject
         for kind in self._kinds:
@@ -99,6 +106,7 @@ class Controller(Solver):
     # The run so far.
 
     def _total(self, states: _States) -> Total:
+        """What these states add up to. The last one is kept, since it is asked for several times."""
         if self._latest is None or self._latest[0] is not states:
             first = self._lead.latest(states[self._lead.name])
             assert first is not None
@@ -109,6 +117,7 @@ class Controller(Solver):
         return self._latest[1]
 
     def _outlook(self, states: _States, used: Used) -> Outlook | None:
+        """None until the lead has sampled."""
         if self._lead.latest(states[self._lead.name]) is None:
             return None
         spent = {term.name: term.spent(states[term.name]) for term in self._terms}
@@ -159,10 +168,13 @@ class Controller(Solver):
         """Roughly how many more the lead needs for the goal; 0 while that is unknown."""
         if not self._stop.has_goal:
             return math.inf
-        return 0.0 if outlook is None else float(outlook.total.sum.first.run.samples * (outlook.growth()[0] - 1))
+        if outlook is None:
+            return 0.0
+        lead_growth = outlook.growth()[0]
+        return float(outlook.total.sum.first.run.samples * (lead_growth - 1))
 
     def _plan(self, used: Used, expected_samples: float) -> None:
-        """Tell the samplers what is left."""
+        """Bring the context's budget up to date, from which the samplers size their pilots and their iterations."""
         budget = self._context.budget
         stop = self._stop
         budget.pilot_samples = 0
@@ -175,6 +187,7 @@ class Controller(Solver):
         budget.expected_samples = min(expected_samples, budget.samples, in_iterations, _ENDLESS)
 
     def _revised(self, states: _States, used: Used) -> _States:
+        """The states after the first part of an iteration."""
         for index in reversed(range(len(self._terms))):
             term = self._terms[index]
             state = term.revised(states[term.name], self._outlook(states, used))
@@ -186,7 +199,7 @@ class Controller(Solver):
         return states
 
     def _worked(self, states: _States, used: Used) -> tuple[_States, dict[str, int]]:
-        """Also the samples that each term took."""
+        """The states after the second part, and the samples that each term took."""
         taken = dict.fromkeys(states, 0)
         for term in self._terms:
             before = term.spent(states[term.name]).in_all
@@ -202,6 +215,7 @@ class Controller(Solver):
         return states, taken
 
     def _is_blind(self, used: Used) -> bool:
+        """Whether a run with no budget has drawn very many samples, and its error is still mostly the unseen."""
         first = self._total(self._states).sum.first
         is_unseen = first.unseen**2 >= first.run.variances[PRICE]
         return bool(is_unseen and not self._stop.has_budget and used.samples >= _HOPELESS_SAMPLES)

@@ -26,7 +26,7 @@ TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Roun
 """A new kind of term is a file in `terms/` and a member of this tuple. They work in this order."""
 
 _SET_UP_SAMPLES = 2000  # The probe, the pilots and a first iteration.
-_USUAL_STEPS = 32  # Where they are biased.
+_USUAL_STEPS = 32  # Where steps are biased: those of the third level, which a run nearly always samples.
 
 
 class SimulationEngine(Engine):

@@ -8,29 +8,31 @@ import numpy as np
 from stratprice.contracts.timeline import Timeline
 from stratprice.engines.simulation.problems.problem import Problem, dimension_of
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.stop import DEFAULT_REL_ERROR, Stop
 
-PILOT_SHARE = 0.25  # Of max_samples: the most that pilots may take.
-AT_THE_MONEY = 0.4  # An option's price, as a share of its underlying's deviation.
+PILOT_SHARE = 0.25  # Of max_samples: the most that pilots may take, since their samples add nothing to the price.
+AT_THE_MONEY = 0.4  # An option's price, as a share of its underlying's deviation: about 1 / √(2π).
 
-_MOST_STEPS = 4096
-_FIRST_STEPS = 8
+_MOST_STEPS = 4096  # Of the finest level. Each level doubles the cost, and a bias that is left by then gets a warning.
+_FIRST_STEPS = 8  # Most samples go to the first term, so few are cheap; with fewer, the corrections would be noisy.
 _FINE_STEPS = 64  # From here on, one difference is taken as a bound on the bias. Below, it may be small by chance.
 _BLIND_STEPS = 128  # Where no correction can be afforded.
 _CERTAIN_STEPS = 2048  # For one path, whatever it costs.
-_LEAST_SPARE_SAMPLES = 512
+_LEAST_SPARE_SAMPLES = 512  # That the budget must leave for corrections: a few points in each scramble of each.
 _THIRD_LEVEL = 4  # Times the first's steps. Two corrections are the least that can be extrapolated.
 _ROUGH_GOAL = 10 * DEFAULT_REL_ERROR  # For a run that has only a budget.
-_UNRESOLVED_SHARE = 0.25  # Of the goal.
+# Of the goal: what a feature that the steps do not resolve may be worth. It leaves most to the noise.
+_UNRESOLVED_SHARE = 0.25
 
 
 class Start(NamedTuple):
     """Where the levels begin."""
 
     steps: int | None = None
-    """Those asked of the first timeline; None leaves them to the request."""
+    """The steps asked of the first timeline; None leaves them to the request."""
     is_corrected: bool = False
     """The corrections count in the price. Otherwise the first only measures the bias."""
     is_blind: bool = False
@@ -38,6 +40,7 @@ class Start(NamedTuple):
 
 
 def choose_start(trade: Trade, stop: Stop, first_iteration: int, is_certain: bool) -> Start:
+    """`first_iteration` is the number of samples that the method will take in it."""
     if trade.bias_order is None or trade.model.time_steps is not None:
         return Start()
     room = limits.MAX_DIMENSION // trade.model.stepping.factors // _THIRD_LEVEL
@@ -47,7 +50,7 @@ def choose_start(trade: Trade, stop: Stop, first_iteration: int, is_certain: boo
         return Start(min(_BLIND_STEPS, room), is_blind=True)
     # The third timeline should feel every feature of the model, or the differences below it would only add noise.
     deviation = float(np.abs(trade.holdings) @ trade.model.deviations(trade.contract.life))
-    goal = stop.goal(AT_THE_MONEY * deviation) / (deviation + 1e-300) if stop.has_goal else _ROUGH_GOAL
+    goal = stop.goal(AT_THE_MONEY * deviation) / (deviation + TINY) if stop.has_goal else _ROUGH_GOAL
     steps = _FIRST_STEPS
     while 2 * steps <= min(_MOST_STEPS / _THIRD_LEVEL, room):
         if _unresolved(trade, trade.timeline(steps).refined(_THIRD_LEVEL)) <= _UNRESOLVED_SHARE * goal:
@@ -63,6 +66,8 @@ def _unresolved(trade: Trade, timeline: Timeline) -> float:
 
 
 class Timelines:
+    """A trade's timelines and problems by level, from 0 for the first term's. Each problem is built once."""
+
     def __init__(self, trade: Trade, start: Start) -> None:
         self.trade = trade
         self.start = start

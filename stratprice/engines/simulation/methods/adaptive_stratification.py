@@ -22,7 +22,10 @@ from stratprice.kernels.compiler import Floats
 from stratprice.spec import limits
 from stratprice.spec.schema import WHOLE
 
-_CAUTIOUS_ANGLE, _BOLD_ANGLE = 0.01, 0.1
+# The first turn, in radians: small from a start that is likely to be near the best, and large from a mere guess.
+_CAUTIOUS_ANGLE = 0.01
+_BOLD_ANGLE = 0.1
+_CLEAR_WIN = 0.9  # Of the best variance so far. A poor direction looks good on a pilot that misses its rare payoffs.
 
 
 class AdaptiveStratification(StratifiedMethod):
@@ -54,30 +57,30 @@ class DirectionLearner(Stratifier):
         """The variance has local minima, so a pilot tries a few starts and keeps the best."""
         edges = equiprobable_edges(self._method.strata or 1)
         can_turn = self.problem.dimension > 1 and len(edges) > 2
-        best, least = None, np.inf
+        best = None
+        least = np.inf
         for number, (directions, angle) in enumerate(self._starts(drift)):
-            state = self.pilot(
-                Stratification(directions=directions, edges=edges, drift=drift), self.samples // 2, number
-            )
+            state = Stratification(directions=directions, edges=edges, drift=drift)
+            state = self.pilot(state, self.samples // 2, number)
             forecast = self.forecast(state) or np.inf
-            # A poor direction looks good on a pilot that misses its rare payoffs, so a rival must win clearly.
-            if best is None or (forecast < 0.9 * least and _saw_enough(state)):
-                best, least = state.but(angle=angle * can_turn), forecast
+            if best is None or (forecast < _CLEAR_WIN * least and _saw_enough(state)):
+                best = state.but(angle=angle * can_turn)
+                least = forecast
             if not can_turn:
                 break
         assert best is not None
         return best.but(edge_moves=self.edge_moves)
 
     def _starts(self, drift: Floats | None) -> list[tuple[Floats, float]]:
-        finder, count = Directions(self.context, self.integrand, drift), self._method.directions
+        """Orthonormal directions (directions, dimension) to try, each with its first angle."""
+        finder = Directions(self.context, self.integrand, drift)
+        count = self._method.directions
         linear = finder.choose(["linear_approximation"] * count)
         leads = [(linear[0], _CAUTIOUS_ANGLE if count == 1 else _BOLD_ANGLE), (finder.flat(), _BOLD_ANGLE)]
         if traits.has_triggers(self.problem.payoff) and count == 1:
             leads.append((linear[0] + finder.flat(), _BOLD_ANGLE))
-        if (
-            isinstance(self.problem.payoff, Struck)
-            and self.problem.moneyness(self.problem.typical_draws[:, None].copy())[0] < 0
-        ):
+        typical = self.problem.typical_draws[:, None].copy()
+        if isinstance(self.problem.payoff, Struck) and self.problem.moneyness(typical)[0] < 0:
             # Out of the money, what matters is the slope where it starts to pay.
             leads.insert(0, (finder.choose(["large_deviation"])[0], leads[0][1]))
         if self._method.start == "flat":

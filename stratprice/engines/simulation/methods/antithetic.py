@@ -1,23 +1,24 @@
-"""Antithetic pairs (Z, O Z), with O fixed at −I or learnt."""
+"""Antithetic pairs (Z, O Z), with the orthogonal map O fixed at −I or learnt (Jourdain's survey, section 2.1)."""
 
 from typing import Literal, get_args
 
 import numpy as np
 
-from stratprice.engines.simulation.methods.base import DriftedMethod, Sampler, Step
+from stratprice.engines.simulation.methods.base import Sampler, Step
+from stratprice.engines.simulation.methods.drifted import DriftedMethod
 from stratprice.engines.simulation.problems import calculus
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.directions import Directions
 from stratprice.engines.simulation.sampling.draws import gaussians
 from stratprice.engines.simulation.sampling.estimates import Moments, Pool
 from stratprice.engines.simulation.sampling.integrand import Integrand
+from stratprice.engines.simulation.sampling.rotations import reflect
 from stratprice.engines.simulation.sampling.state import Array, State
-from stratprice.kernels import linear
 from stratprice.kernels.compiler import Floats
 
 Rest = Literal["negated", "kept", "cycled"]
 
-_LEARNING_ITERATIONS = 6
+_LEARNING_ITERATIONS = 6  # Each one evaluates three more partners for every draw, so learning ends soon.
 _PRIOR_PAIRS = 200  # For each dimension: what the first direction is worth beside the regression's.
 
 
@@ -38,15 +39,15 @@ def _partner(draws: Floats, direction: Floats | None, rest: Rest) -> Floats:
         return -draws
     partner = draws.copy()
     if rest == "kept":
-        linear.add_outer(partner, direction, -2 * linear.combine(direction, draws))
+        reflect(partner, direction)
         return partner
     # A reflection takes the direction to the first axis, where the other axes can be cycled.
     mirror = direction * (1.0 if direction[0] > 0 else -1.0)
     mirror[0] += 1.0
     mirror /= np.linalg.norm(mirror)
-    linear.add_outer(partner, mirror, -2 * linear.combine(mirror, partner))
+    reflect(partner, mirror)
     partner = np.concatenate([-partner[:1], np.roll(partner[1:], len(partner) // 2, axis=0)])
-    linear.add_outer(partner, mirror, -2 * linear.combine(mirror, partner))
+    reflect(partner, mirror)
     return partner
 
 
@@ -54,8 +55,8 @@ class _State(State):
     drift: Array | None
     direction: Array | None = None
     rest: Rest = "negated"
-    variances: Array = np.zeros(3)
-    """Summed over the iterations, of a pair under each kind of map."""
+    variances: Array = np.zeros(len(get_args(Rest)))
+    """A pair's variance under each kind of map, summed over the iterations."""
     pool: Pool = Pool()
 
 
@@ -70,13 +71,15 @@ class _Sampler(Sampler[_State]):
         state = _State(drift=self._method.find_drift(self.context, self.integrand))
         if not self._method.adaptive:
             return state
-        return state.but(
-            direction=Directions(self.context, self.integrand, state.drift).choose(["linear_approximation"])[0]
-        )
+        (direction,) = Directions(self.context, self.integrand, state.drift).choose(["linear_approximation"])
+        return state.but(direction=direction)
 
     def step(self, state: _State, number: int) -> tuple[_State, Step]:
-        problem, key, pairs = self.problem, self.context.streams.key(number), self.samples // 2
-        evaluate, price = self.integrand.everything(state.drift), self.integrand.price(state.drift)
+        problem = self.problem
+        key = self.context.streams.key(number)
+        pairs = self.samples // 2
+        evaluate = self.integrand.everything(state.drift)
+        price = self.integrand.price(state.drift)
         learning = state.direction is not None and number <= _LEARNING_ITERATIONS
 
         def work(first: int, count: int) -> tuple[Floats, Floats | float]:
@@ -88,7 +91,8 @@ class _Sampler(Sampler[_State]):
             rivals = np.array([price(_partner(draws, state.direction, rest)) for rest in get_args(Rest)])
             return np.vstack([means, (own[0] + rivals) / 2]), draws @ (own[0] - rivals[0])
 
-        blocks, slope = [], np.zeros(problem.dimension)
+        blocks = []
+        slope = np.zeros(problem.dimension)
         for block, block_slope in self.context.threads.blocks(pairs, problem.width, work):
             blocks.append(block)
             slope += block_slope
@@ -103,7 +107,9 @@ class _Sampler(Sampler[_State]):
 
     def _learn(self, state: _State, rivals: Floats, slope: Floats, number: int) -> _State:
         """To first order a pair's covariance is a·O a, with a the payoff's regression on the draws: reverse a."""
-        direction, regression, pairs = state.direction, calculus.unit(slope), rivals.shape[1]
+        direction = state.direction
+        regression = calculus.unit(slope)
+        pairs = rivals.shape[1]
         if direction is not None and regression is not None:
             share = pairs / (number * pairs + _PRIOR_PAIRS * len(slope))
             direction = calculus.unit((1 - share) * direction + np.copysign(share, regression @ direction) * regression)

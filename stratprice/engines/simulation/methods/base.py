@@ -1,42 +1,41 @@
-"""A method is a state and a step. It knows nothing of tolerances, clocks or cancelling."""
+"""What every method offers. A method is a state and a step, and knows nothing of goals, clocks or cancelling.
+
+To add one, write three classes, and list the first in `methods.METHODS`. `monte_carlo.py` is the shortest example.
+
+- A `Method` holds the settings that a request may give, and makes the sampler.
+- A `State` holds all that the method has learnt and added up. It is saved between iterations.
+- A `Sampler` gives the first state in `start`, and in `step` draws one iteration and returns the next state.
+
+A sampler averages the rows of its `Integrand`, so Greeks and scenarios come with no work of its own. It takes its draws
+from `context.streams`, its threads from `context.threads`, and any pilot's samples from `context.budget`.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
-from pydantic import Field
 
 from stratprice.engines.engine import MethodSpec
-from stratprice.engines.simulation.problems.problem import dimension_of
 from stratprice.engines.simulation.sampling.context import Context
+from stratprice.engines.simulation.sampling.drifts import drift_count
 from stratprice.engines.simulation.sampling.estimates import Estimate, Pool
 from stratprice.engines.simulation.sampling.integrand import Integrand
-from stratprice.engines.simulation.sampling.large_deviation import find_modes
-from stratprice.engines.simulation.sampling.modes import UNSEEN_DRAWS, unpaid_error, with_other_modes
+from stratprice.engines.simulation.sampling.modes import UNSEEN_DRAWS, unpaid_error
+from stratprice.engines.simulation.sampling.outliers import Outliers
 from stratprice.engines.simulation.sampling.rare_branches import RareBranches, through
 from stratprice.engines.simulation.sampling.state import Array, State
-from stratprice.engines.simulation.sampling.tails import Outliers, Probe
-from stratprice.engines.simulation.sampling.tilts import min_variance_drift
+from stratprice.engines.simulation.sampling.tails import Probe
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.layout import PRICE
 from stratprice.risk.trade import Trade
-from stratprice.spec import limits
 from stratprice.spec.results import Phase
-from stratprice.spec.schema import AS_LIST, AS_WORD, NUMBER, Refusal, by_shape, word_or
 from stratprice.spec.stop import SampleCount
 
-_LONGEST_DRIFT = 38.0  # Beyond it the likelihood ratio underflows.
-_MIN_VARIANCE_SAMPLES = 40_000
-_ROUNDING = 1e-12
-_LEAST_SAMPLES = 16
+_ROUNDING = 1e-12  # Of the price. Samples that differ by less are the same.
+_LEAST_SAMPLES = 16  # Fewer may well all be equal by chance, so they do not show that the variance is 0.
+_LEAST_ITERATION = 32  # Samples. A tiny budget is not cut into smaller iterations, which could not tell their variance.
 _BEYOND_THE_PROBE = 1e-9  # Of the price: about the probability at which the probe thins out.
-
-_DriftName = Literal["none", "large_deviation", "min_variance"]
-Vector = Annotated[
-    list[Annotated[float, Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), NUMBER]],
-    Field(min_length=1, max_length=limits.MAX_DIMENSION),
-]
 
 
 class Step(State):
@@ -45,19 +44,23 @@ class Step(State):
     samples: int
     phase: Phase = "sampling"
     estimate: float
+    """The price from this iteration alone."""
     variance: float | None
-    """Of `estimate`."""
+    """The variance of `estimate`; None if the iteration cannot tell it."""
     run: Estimate
+    """Every row, from all the iterations so far."""
     method: dict[str, Any] = {}
     """What the method chose for itself, to be reported beside its settings."""
     directions: Array | None = None
+    """(directions, dimension): those that the method treats with special care."""
     drifts: Array | None = None
     """(drifts, dimension): around which the draws were made."""
     allocation: Array | None = None
+    """(strata): each one's share of the draws."""
     reweighted: bool = False
     """The draws came from another measure, in a way that `drift` does not show."""
     branch_centre: float | None = None
-    """Where the rare branches were sampled: the value that they were told from."""
+    """If the rare branches were sampled: the usual value, from which only differences were weighted."""
     exact: bool = False
     """A variance of 0 is real, and not a sign that the payoff was missed."""
     provisional: bool = False
@@ -67,13 +70,14 @@ class Step(State):
     unseen_by_greeks: float = 0.0
     """The same, for the smoothed value and under the drifts that the Greeks use."""
     unseen_by_scenarios: Array | None = None
+    """(scenarios): the same, for each one's change. A method leaves these three to the term that calls it."""
     greeks_undefined: bool = False
     plain_variance: float | None = None
-    """Where the run's own second moment is not the payoff's."""
+    """The payoff's own variance, if the row of squares in `run` does not give it."""
 
     @staticmethod
     def of(samples: int, own: Estimate, run: Estimate, drift: Floats | None = None, **more: Any) -> "Step":
-        """`drift` is one, or rows of them."""
+        """From the iteration's `own` estimate and the whole run's. `drift` is one vector, or rows of them."""
         fields = {"variance": float(own.variances[0]) if samples > 1 else None} | more
         drifts = None if drift is None else np.atleast_2d(drift)
         return Step(samples=samples, estimate=float(own.means[0]), run=run, drifts=drifts, **fields)
@@ -93,31 +97,43 @@ MethodState = TypeVar("MethodState", bound=State)
 
 
 class Sampler(ABC, Generic[MethodState]):
-    """A method made ready for one problem. All that it learns lives in its state, which can be saved."""
+    """A method made ready for one problem.
+
+    Only `state_type`, `start` and `step` are required. All that it learns must live in its state, since a run may
+    resume from that in another process.
+
+    The methods from `probe` on give the error from outcomes that the run has not drawn. They are right as they stand
+    for draws that are plain or drifted. A sampler that changes what one draw contributes, by controls, strata or
+    weights of its own, overrides `outliers`.
+    """
 
     state_type: type[MethodState]
 
     def __init__(self, context: Context, integrand: Integrand, samples: int) -> None:
-        self.context, self.integrand, self.problem, self.samples = context, integrand, integrand.problem, samples
+        self.context = context
+        self.integrand = integrand
+        self.problem = integrand.problem
+        self.samples = samples
         self._probe: tuple[bytes, Probe] | None = None
 
     @abstractmethod
     def start(self) -> MethodState:
-        """Runs any pilot."""
+        """The first state, after any pilot."""
 
     def adapt(self, state: MethodState) -> MethodState:
-        """Between iterations, with the context's expected_samples up to date: may run another pilot."""
+        """Called between iterations, when the budget's `expected_samples` is up to date. It may run another pilot."""
         return state
 
     def next_samples(self, state: MethodState) -> int | None:
-        """Of the coming iteration; None if the method can go no further."""
+        """How many samples the coming iteration will take; None if the method can go no further."""
         return self.samples
 
     @abstractmethod
-    def step(self, state: MethodState, number: int) -> tuple[MethodState, Step]: ...
+    def step(self, state: MethodState, number: int) -> tuple[MethodState, Step]:
+        """Draw the iteration with this number, counted from 1. The same state and number must give the same result."""
 
     def forget(self, state: MethodState) -> MethodState:
-        """With all that it has learnt, and none of its estimates."""
+        """The state with all that it has learnt, and none of its estimates. By default those are in its `pool`."""
         return state.but(pool=Pool())
 
     def price_cost(self, state: MethodState) -> float:
@@ -125,14 +141,14 @@ class Sampler(ABC, Generic[MethodState]):
         return self.problem.dimension + self.problem.cost
 
     def probe(self, anchors: Floats | None) -> Probe:
-        """The same anchors always give the same probe."""
+        """The probe of the tails around these points. The same anchors always give the same probe."""
         name = b"" if anchors is None else anchors.tobytes()
         if self._probe is None or self._probe[0] != name:
             self._probe = name, Probe(self.context, self.problem, anchors)
         return self._probe[1]
 
     def anchors(self, state: MethodState, step: Step) -> Floats | None:
-        """Around which the probe is drawn."""
+        """(points, dimension): where the method draws, so that the probe looks there and a little beyond."""
         return step.drifts
 
     def outliers(self, state: MethodState, step: Step) -> Outliers:
@@ -145,8 +161,10 @@ class Sampler(ABC, Generic[MethodState]):
         """The standard error from outcomes that the run has not drawn, or too seldom."""
         if step.exact or self.problem.is_certain:
             return 0.0
-        run, outliers = step.run, self.outliers(state, step)
-        samples, size = run.samples * (1 if step.drifts is None else len(step.drifts)), abs(run.means[PRICE])
+        run = step.run
+        outliers = self.outliers(state, step)
+        samples = run.samples * drift_count(step.drifts)
+        size = abs(run.means[PRICE])
         if not size:
             return max(outliers.unseen(samples), unpaid_error(self.context, self.problem, samples))
         varies = run.variances[PRICE] > (_ROUNDING * size) ** 2 or np.abs(outliers.deviations).max() > _ROUNDING * size
@@ -155,20 +173,24 @@ class Sampler(ABC, Generic[MethodState]):
         return max(float(UNSEEN_DRAWS / samples * size), self.slivers(state, step, outliers))
 
     def unseen_by_greeks(self, state: MethodState, step: Step) -> float:
-        """With no drift they see at least as much as the price does."""
-        greeks, drifted = self.integrand.greeks, step.reweighted or step.drifts is not None
+        """The same for the value that the Greeks are differences of. With no drift, they see what the price does."""
+        greeks = self.integrand.greeks
+        drifted = step.reweighted or step.drifts is not None
         if greeks is None or self.integrand.greeks_rest or not (drifted and step.unseen):
             return step.unseen
-        probe, drifts = self.probe(self.anchors(state, step)), self.integrand.greek_drifts(step.drifts)
+        probe = self.probe(self.anchors(state, step))
+        drifts = self.integrand.greek_drifts(step.drifts)
         smoothed = through(self._branches(step), greeks.smoothing, step.branch_centre or 0.0)
         outliers = probe.outliers(probe.values(smoothed), probe.ratios(drifts), step.run.means[PRICE])
-        return max(step.unseen, outliers.unseen(step.run.samples * (1 if drifts is None else len(drifts))))
+        return max(step.unseen, outliers.unseen(step.run.samples * drift_count(drifts)))
 
     def unseen_by_scenarios(self, state: MethodState, step: Step) -> Floats | None:
+        """(scenarios): the same for each one's change."""
         integrand = self.integrand
         if integrand.scenarios is None or integrand.is_certain:
             return None
-        probe, drifts = self.probe(self.anchors(state, step)), integrand.scenario_drifts(step.drifts)
+        probe = self.probe(self.anchors(state, step))
+        drifts = integrand.scenario_drifts(step.drifts)
         changes = step.run.means[integrand.layout["scenario"]]
         probed = probe.values(through(self._branches(step), integrand.scenarios))
         return probe.unseen_in_rows(probed, drifts, changes, step.run.samples)
@@ -177,7 +199,7 @@ class Sampler(ABC, Generic[MethodState]):
         return None if step.branch_centre is None else RareBranches.of(self.context, self.problem)
 
     def slivers(self, state: MethodState, step: Step, outliers: Outliers) -> float:
-        """Even draws may all fall on one side of a jump that lies near the edge of their cell."""
+        """The standard error from a jump near the edge of a cell, where even draws may all fall on one side of it."""
         if not self.problem.payoff.jumps:
             return 0.0
         # Strata or a control that follow the jump leave only the sliver, which the probe may miss as well.
@@ -190,9 +212,12 @@ class Sampler(ABC, Generic[MethodState]):
 
 
 class Method(MethodSpec, ABC):
+    """A method's settings. A subclass adds its `type` and its own fields, and writes `sampler`."""
+
     tunes_itself: ClassVar[bool] = False
     """Whether it checks its drifts against the probe and repairs them, and grows Sobol sequences."""
     default_samples: ClassVar[int] = 20_000
+    """The samples in an iteration, as in Etoré, Fort, Jourdain and Moulines's tables."""
     least_iterations: ClassVar[int] = 8
     """A small budget is cut into at least this many iterations."""
 
@@ -204,54 +229,18 @@ class Method(MethodSpec, ABC):
         return self.samples_per_iteration or self.default_samples
 
     def completed(self, most_samples: int, budget: int | None) -> Self:
-        """With the defaults that depend on the rest of the request filled in."""
+        """A copy with the defaults that depend on the rest of the request filled in.
+
+        `most_samples` is what memory allows an iteration, and `budget` is the request's `max_samples`.
+        """
         if self.samples_per_iteration is not None:
             return self
-        share = most_samples if budget is None else max(budget // self.least_iterations, min(budget, 32))
+        share = most_samples if budget is None else max(budget // self.least_iterations, min(budget, _LEAST_ITERATION))
         return self.model_copy(update={"samples_per_iteration": min(self.default_samples, most_samples, share)})
 
     def check(self, trade: Trade) -> None:
-        """Refuse what does not fit the trade."""
+        """Raise a `Refusal` for a setting that does not fit the trade."""
 
     @abstractmethod
-    def sampler(self, context: Context, integrand: Integrand) -> Sampler[Any]: ...
-
-
-class DriftedMethod(Method, ABC):
-    drift: Annotated[
-        Annotated[_DriftName, word_or("a list of numbers", _DriftName), AS_WORD] | Annotated[Vector, AS_LIST],
-        by_shape('"none", "large_deviation", "min_variance" or a vector'),
-    ] = "none"
-    """Importance sampling: a shift of the Gaussian draws."""
-
-    def check(self, trade: Trade) -> None:
-        if isinstance(self.drift, list):
-            check_vector(self.drift, trade, "drift")
-            if np.linalg.norm(self.drift) > _LONGEST_DRIFT:
-                raise Refusal(f"is longer than {_LONGEST_DRIFT:g} standard deviations; shorten it", "drift")
-
-    def find_drift(self, context: Context, integrand: Integrand) -> Floats | None:
-        """A vector; or, where a named drift would hide other ways to pay, rows with it first."""
-        problem = integrand.problem
-        if isinstance(self.drift, list):
-            return np.pad(self.drift, (0, problem.dimension - len(self.drift)))
-        if self.drift == "large_deviation":
-            return with_other_modes(context, problem, find_modes(context, problem)[0])
-        if self.drift == "min_variance":
-            drift = min_variance_drift(context, problem, problem.value, _MIN_VARIANCE_SAMPLES, 128)
-            return with_other_modes(context, problem, drift)
-        return None
-
-
-def check_vector(vector: list[float], trade: Trade, *path: str | int) -> None:
-    """A vector has an entry for each draw; those beyond the model's own may be left out, and are then 0."""
-    model = trade.model
-    unset = [name for name in ("time_steps", "scheme") if getattr(model, name, "") is None]
-    if trade.contract.refines_dates and model.time_steps is None:
-        raise Refusal("a vector needs the exercise dates fixed; set the model's time_steps", *path)
-    if unset and trade.bias_order is not None:
-        raise Refusal(f"a vector needs the draws fixed; set the model's {' and '.join(unset)}", *path)
-    timeline = trade.timeline()
-    own, dimension = timeline.steps * model.stepping.factors, dimension_of(trade, timeline)
-    if len(vector) not in (own, dimension):
-        raise Refusal(f"has {len(vector)} entries but a path has {dimension} Gaussian draws; give one each", *path)
+    def sampler(self, context: Context, integrand: Integrand) -> Sampler[Any]:
+        """Make the method ready for this integrand. It must take no samples: pilots belong in `Sampler.start`."""

@@ -8,25 +8,41 @@ import scipy  # It loads `optimize` at the first use, which most commands never 
 from scipy import special
 
 from stratprice.contracts.payoffs import traits
-from stratprice.engines.simulation.methods.base import DriftedMethod, Sampler, Step
+from stratprice.engines.simulation.methods.base import Sampler, Step
+from stratprice.engines.simulation.methods.drifted import DriftedMethod
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.directions import Directions
 from stratprice.engines.simulation.sampling.draws import gaussians
-from stratprice.engines.simulation.sampling.drifts import shifted
+from stratprice.engines.simulation.sampling.drifts import shifted, with_origin
 from stratprice.engines.simulation.sampling.estimates import Moments, Pool
 from stratprice.engines.simulation.sampling.integrand import SQUARE, Integrand
+from stratprice.engines.simulation.sampling.outliers import Outliers
 from stratprice.engines.simulation.sampling.state import Array, State
-from stratprice.engines.simulation.sampling.tails import Outliers
 from stratprice.kernels import linear
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.risk.layout import PRICE
 
-_MOST_FORWARDS = 40
-_PILOT_SAMPLES = 4_000
-_LEARNING_ITERATIONS = 10
-_LOWEST, _HIGHEST = np.array([-2.0, -6.0]), np.array([2.0, 6.0])
-_NUDGE = 1e-3
+_MOST_FORWARDS = 40  # Groups of them. Each sample costs the square of their number, and each coefficient adds noise.
+_PILOT_SAMPLES = 4_000  # For the first iteration's coefficients: about a hundred for each control.
+_LEAST_PILOT = 200
+_SAMPLES_PER_CONTROL = 5  # A fit to fewer does more harm than good.
+_LARGEST_LOG_PRICE = 300.0  # Its square is then still finite.
+# A control with less variance than this share of its second moment, plus this much, is a constant but for rounding.
+_CONSTANT_SHARE = 1e-9
+_CONSTANT_VARIANCE = 1e-24
+_RIDGE = 1e-10  # Keeps the fit solvable where two controls are alike.
+
+# The proxy. Its shape is its volatility and its boundary, in standard deviations. Beyond these limits its mean would
+# rest on draws that are never made.
+_LOWEST = np.array([-2.0, -6.0])
+_HIGHEST = np.array([2.0, 6.0])
+_LEAST_VOLATILITY = 1e-4  # It divides. At this size the proxy is as good as linear.
+_NUDGE = 1e-3  # Of each part of the shape, for a finite difference.
+_LEARNING_ITERATIONS = 10  # The steps shrink as 1 / n, so later ones would change little.
+_LONGEST_STEP = 0.2  # Of each part of the shape, since a step comes from a linear fit.
+_MEMORY = 0.3  # The weight of earlier sums while the shape moves: they were taken with another proxy.
 _WITHIN_REACH = 2.5  # Standard deviations: one draw in 160 goes so far.
 
 
@@ -47,7 +63,8 @@ class ControlVariates(DriftedMethod):
 
 def _proxy(x: Floats, shape: Floats, side: float, digital: bool) -> Floats:
     """An option on exp(volatility x) that is exercised beyond x = boundary, less its mean."""
-    volatility, boundary = math.copysign(max(abs(shape[0]), 1e-4), shape[0]), shape[1]
+    volatility = math.copysign(max(abs(shape[0]), _LEAST_VOLATILITY), shape[0])
+    boundary = shape[1]
     exercised = side * (x - boundary) > 0
     probability = special.ndtr(-side * boundary)
     if digital:
@@ -74,10 +91,8 @@ def _forward_portfolios(problem: Problem) -> Floats:
 
 
 def _control_drifts(drift: Floats | None) -> Floats | None:
-    """With the unshifted draws among them. A control's mean lies mostly there, and a far drift alone would miss it."""
-    if drift is None or not (drifts := np.atleast_2d(drift)).any(axis=1).all():
-        return drift
-    return np.vstack([drifts, 0 * drifts[0]])
+    """The drifts and the unshifted draws. A control's mean lies mostly there, and a far drift alone would miss it."""
+    return None if drift is None else with_origin(np.atleast_2d(drift))
 
 
 class _State(State):
@@ -95,30 +110,35 @@ class _Sampler(Sampler[_State]):
 
     def __init__(self, method: ControlVariates, context: Context, integrand: Integrand) -> None:
         super().__init__(context, integrand, method.samples)
-        self._method, self._portfolios = method, _forward_portfolios(self.problem)
+        self._method = method
+        self._portfolios = _forward_portfolios(self.problem)
 
     def start(self) -> _State:
         drift = self._method.find_drift(self.context, self.integrand)
         direction = Directions(self.context, self.integrand, drift).choose(["linear_approximation"])[0]
         state = _State(drift=drift, direction=direction, shape=self._fit_shape(direction))
-        count = self.context.budget.grant(_PILOT_SAMPLES, 200, 2 * self.integrand.cost)
+        count = self.context.budget.grant(_PILOT_SAMPLES, _LEAST_PILOT, 2 * self.integrand.cost)
         return state.but(products=self._draw(state, self.context.streams.key("pilot"), count)[1]) if count else state
 
     def _fit_shape(self, direction: Floats) -> Floats:
-        """So that the proxy bends and starts to pay as the payoff does along the direction."""
+        """The shape with which the proxy bends and starts to pay as the payoff does along the direction."""
 
         def moneyness(x: float) -> float:
             return float(self.problem.moneyness((self.problem.typical_draws + x * direction)[:, None])[0])
 
-        below, middle, above = moneyness(-1.0), moneyness(0.0), moneyness(1.0)
+        below = moneyness(-1.0)
+        middle = moneyness(0.0)
+        above = moneyness(1.0)
         growth = (above - middle) / (middle - below) if middle != below else 0.0
-        low, high = moneyness(_LOWEST[1]), moneyness(_HIGHEST[1])
+        low = moneyness(_LOWEST[1])
+        high = moneyness(_HIGHEST[1])
         boundary = scipy.optimize.brentq(moneyness, _LOWEST[1], _HIGHEST[1], disp=False) if low * high < 0 else 0.0
         return np.clip([math.log(growth) if growth > 0 else 0.0, boundary], _LOWEST, _HIGHEST)
 
     def _controls(self, state: _State, draws: Floats) -> Floats:
         """The proxy, its changes with its two parameters where they are learnt, x, and the forwards."""
-        payoff, x = self.problem.payoff, linear.combine(state.direction, draws)
+        payoff = self.problem.payoff
+        x = linear.combine(state.direction, draws)
         proxies = [_proxy(x, state.shape, traits.side(payoff), False)]
         if self._method.controls == "parametrized":
             nudged = (_proxy(x, state.shape + _NUDGE * axis, traits.side(payoff), False) for axis in np.eye(2))
@@ -128,42 +148,51 @@ class _Sampler(Sampler[_State]):
         if not self._boundary_is_drawn(state):
             proxies = [0 * x] * len(proxies)
         states = self.problem.paths(draws).states.reshape(-1, len(x))
-        prices = np.exp(np.minimum(states, 300.0)) if self.problem.model.dynamics.logarithmic else states
+        prices = np.exp(np.minimum(states, _LARGEST_LOG_PRICE)) if self.problem.model.dynamics.logarithmic else states
         return np.vstack([*proxies, x, self._portfolios @ prices - 1])
 
     def _boundary_is_drawn(self, state: _State) -> bool:
-        """A proxy's mean lies just beyond its boundary. Under drifts that all stay away from there, it looks like a
-        constant times the weights, and a fit to those gets a huge coefficient and a bias to match."""
-        boundary, drifts = state.shape[1], _control_drifts(state.drift)
+        """Whether any drift comes near the proxy's boundary, just beyond which its mean lies.
+
+        If none does, it looks like a constant times the weights, and its fit gets a huge coefficient and a bias to
+        match.
+        """
+        boundary = state.shape[1]
+        drifts = _control_drifts(state.drift)
         if drifts is None or traits.side(self.problem.payoff) * boundary < 0:
             return True
         return bool(np.abs(np.atleast_2d(drifts) @ state.direction - boundary).min() < _WITHIN_REACH)
 
     def _coefficients(self, products: Floats) -> Floats:
-        """(controls, outputs), by least squares."""
-        size, means = len(products) - 1, products[0, 1:] / products[0, 0]
+        """(controls, outputs): Cov(controls)⁻¹ Cov(controls, outputs), the coefficients that leave least variance."""
+        size = len(products) - 1
+        means = products[0, 1:] / products[0, 0]
         covariances = products[1:, 1:] / products[0, 0] - np.outer(means[:size], means)
         second_moments = np.diag(products)[1:] / products[0, 0]
-        varies = np.diag(covariances) > 1e-9 * second_moments + 1e-24
-        scales = np.where(varies, 1 / np.sqrt(np.abs(second_moments) + 1e-300), 0.0)[:, None]
-        correlations = scales * covariances[:, :size] * scales.T + 1e-10 * np.eye(size)
+        varies = np.diag(covariances) > _CONSTANT_SHARE * second_moments + _CONSTANT_VARIANCE
+        scales = np.where(varies, 1 / np.sqrt(np.abs(second_moments) + TINY), 0.0)[:, None]
+        correlations = scales * covariances[:, :size] * scales.T + _RIDGE * np.eye(size)
         coefficients = scales * np.linalg.solve(correlations, scales * covariances[:, size:])
         coefficients[:, SQUARE] = 0.0
         return np.asarray(np.nan_to_num(coefficients, posinf=0.0, neginf=0.0))
 
     def _draw(self, state: _State, key: int, samples: int) -> tuple[Floats, Floats]:
-        evaluate, problem = self.integrand.everything(state.drift), self.problem
+        """What the controls leave of each row (rows, samples), and these samples' sums of products."""
+        evaluate = self.integrand.everything(state.drift)
+        problem = self.problem
         controls_of = shifted(lambda draws: self._controls(state, draws), _control_drifts(state.drift))
         coefficients = None if state.products is None else self._coefficients(state.products)
 
         def work(first: int, count: int) -> tuple[Floats, Floats]:
             draws = gaussians(key, problem.dimension, first, count)
-            outputs, controls = evaluate(draws), controls_of(draws)
+            outputs = evaluate(draws)
+            controls = controls_of(draws)
             table = np.vstack([np.ones(count), controls, outputs])
             residuals = outputs if coefficients is None else outputs - coefficients.T @ controls
             return residuals, table[: 1 + len(controls)] @ table.T
 
-        blocks, products = [], np.zeros(1)
+        blocks = []
+        products = np.zeros(1)
         for block, block_products in self.context.threads.blocks(samples, problem.width, work):
             blocks.append(block)
             products = products + block_products
@@ -174,8 +203,8 @@ class _Sampler(Sampler[_State]):
         own = Moments.of(values).estimate()
         pool, run = state.pool.add(own)
         learning = self._method.controls == "parametrized" and number <= _LEARNING_ITERATIONS
-        total = products if state.products is None else products + (0.3 if learning else 1.0) * state.products
-        enough = total[0, 0] >= 5 * len(total)  # A fit to a handful of samples does more harm than good.
+        total = products if state.products is None else products + (_MEMORY if learning else 1.0) * state.products
+        enough = total[0, 0] >= _SAMPLES_PER_CONTROL * len(total)
         after = state.but(pool=pool, products=total if enough else None)
         if learning and enough:
             after = after.but(shape=self._next_shape(state.shape, total, number))
@@ -183,7 +212,7 @@ class _Sampler(Sampler[_State]):
         return after, Step.of(self.samples, own, run, phase="learning" if learning else "sampling", **shown)
 
     def outliers(self, state: _State, step: Step) -> Outliers:
-        """Of what the controls leave."""
+        """How the tails look once the controls are subtracted."""
         probe = self.probe(step.drifts)
         values = probe.values(self.integrand.value(step.drift))
         if state.products is not None:
@@ -196,5 +225,5 @@ class _Sampler(Sampler[_State]):
     def _next_shape(self, shape: Floats, products: Floats, number: int) -> Floats:
         """Kim and Henderson's projected stochastic gradient, with the step scaled as Gauss and Newton would."""
         proxy, *changes = self._coefficients(products)[:3, PRICE]
-        step = np.clip(np.array(changes) / proxy, -0.2, 0.2) / (number + 1) if proxy else 0.0
+        step = np.clip(np.array(changes) / proxy, -_LONGEST_STEP, _LONGEST_STEP) / (number + 1) if proxy else 0.0
         return np.clip(shape + step, _LOWEST, _HIGHEST)

@@ -13,27 +13,42 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from stratprice.dynamics.variance_gamma import ClockSimulator
 from stratprice.engines.simulation.methods.base import Method, Sampler, Step
-from stratprice.engines.simulation.sampling import tilts
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.sampling import sample_average, tilts
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.draws import gaussians
+from stratprice.engines.simulation.sampling.drifts import LARGEST_LOG
 from stratprice.engines.simulation.sampling.estimates import Moments, Pool
 from stratprice.engines.simulation.sampling.integrand import Integrand
 from stratprice.engines.simulation.sampling.modes import folded, with_other_modes
+from stratprice.engines.simulation.sampling.outliers import Outliers
 from stratprice.engines.simulation.sampling.state import Array, State
-from stratprice.engines.simulation.sampling.tails import Outliers
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.layout import PRICE
 from stratprice.risk.trade import Trade
 from stratprice.spec.schema import Refusal
 
-_PILOT_SAMPLES = 2_000
-_LEAST_BATCH, _MOST_BATCH = 256, 16_384
-_LEAST_USEFUL_SHARE = 0.02
-_RADIUS = 3.0  # Of the first compact set, around the first parameter.
-_LONGEST_STEP = 0.25
-_FIRST_STAGE = 10  # Iterations.
+_PILOT_SAMPLES = 2_000  # They only set the start and the gain's scale, so they need not be many.
+_LEAST_PILOT = 50
+_FIRST_STAGE = 10  # Iterations of a two-stage run that only learn. More learn better, and add nothing to the price.
+
+# The parameter moves after each batch. Batches grow as its steps shrink, so that they vectorise.
+_LEAST_BATCH = 256
+_MOST_BATCH = 16_384
+_SEEN_PER_BATCH = 16  # A batch adds one sample for so many that were seen.
+
+# The gain. Its delay is the samples that it takes to see past the noise.
+_SAMPLES_PER_PARAMETER = 3  # Of the useful ones, in the delay.
+_LEAST_USEFUL_SHARE = 0.02  # A pilot cannot measure a smaller one.
+_LEAST_DELAY = 4 * _LEAST_BATCH  # So that one batch cannot decide the parameter.
+_LARGEST_GAIN = 0.5  # A gain of 1 would be a whole Newton step, on one batch.
+_AVERAGED_DECAY = 0.8  # The power at which it falls under averaging, which needs one between 1/2 and 1.
+_FORGETTING = 4  # The second moment falls as the parameter improves, so it remembers about one in so many samples.
+
+_RADIUS = 3.0  # Of the first compact set, in standard deviations around the first parameter.
+_LONGEST_STEP = 0.25  # One rare sample must not throw the parameter far. It stands in for Lemaire and Pagès's damping.
+_LARGEST_LOG_WEIGHT = 300.0  # A weight times a squared payoff then stays finite.
 
 
 class AdaptiveImportanceSampling(Method):
@@ -66,11 +81,12 @@ class AdaptiveImportanceSampling(Method):
 
 class _State(State):
     first: Array
+    """The parameter that it started from."""
     drifts: Array | None = None
-    """Where one drift would hide other ways to pay: all of them, which are folded onto the first."""
+    """Where one drift would hide other modes of the payoff: all of them, which are folded onto the first."""
     iterate: Array
     parameter: Array
-    """Under which samples are drawn: the iterate, or its moving average."""
+    """The parameter under which samples are drawn: the iterate, or its moving average."""
     control: Array
     """Kawai's coefficients of the statistics."""
     second_moment: float
@@ -81,7 +97,14 @@ class _State(State):
     """For the sample average: the effective size of the samples so far."""
     truncations: int = 0
     last_learning: int | None
+    """The number of the first stage's last iteration; None unless the run has two stages."""
     pool: Pool = Pool()
+
+
+def _family(problem: Problem, reduced: bool) -> tilts.Family:
+    if (clock := tilts.random_clock(problem)) is not None:
+        return tilts.Esscher(problem, clock, reduced)
+    return tilts.Drifts(problem, problem.model.stepping.factors) if reduced else tilts.Drifts(problem)
 
 
 class _Sampler(Sampler[_State]):
@@ -89,14 +112,8 @@ class _Sampler(Sampler[_State]):
 
     def __init__(self, method: AdaptiveImportanceSampling, context: Context, integrand: Integrand) -> None:
         super().__init__(context, integrand, method.samples)
-        self._method, problem = method, self.problem
-        self._family: tilts.Family
-        if isinstance(problem.simulator, ClockSimulator) and problem.simulator.dynamics.nu > 1e-6:
-            self._family = tilts.Esscher(problem, problem.simulator, method.reduced)
-        else:
-            self._family = (
-                tilts.Drifts(problem, problem.model.stepping.factors) if method.reduced else tilts.Drifts(problem)
-            )
+        self._method = method
+        self._family = _family(self.problem, method.reduced)
 
     def _draw(
         self, key: int, parameter: Floats, drifts: Floats | None, span: range, everything: bool = False
@@ -107,69 +124,99 @@ class _Sampler(Sampler[_State]):
 
     def _pilot(self, parameter: Floats, drifts: Floats | None, number: int) -> Floats:
         """The logarithms of a pilot's squared weighted payoffs."""
-        count = self.context.budget.grant(_PILOT_SAMPLES, 50, self.integrand.cost)
+        count = self.context.budget.grant(_PILOT_SAMPLES, _LEAST_PILOT, self.integrand.cost)
         if not count:
             return np.zeros(0)
         values, statistics = self._draw(self.context.streams.key("pilot", number), parameter, drifts, range(count))
         return np.asarray(2 * (np.log(np.abs(values[PRICE])) + self._family.log_weights(parameter, statistics)))
 
+    def _first_parameter(self) -> Floats:
+        family = self._family
+        squares = np.exp(self._pilot(np.zeros(family.size), None, 0))
+        first = sample_average.first_parameter(self.context, self.problem, family, squares)
+        if first.any() or not isinstance(family, tilts.Drifts):
+            return first
+        # A constant drift is quick to find, and a good start.
+        factors = self.problem.model.stepping.factors
+        return family.towards(
+            sample_average.min_variance_drift(self.context, self.problem, self.problem.value, _PILOT_SAMPLES, factors)
+        )
+
+    def _modes(self, first: Floats) -> Floats | None:
+        """Rows of drifts, where the first parameter's alone would hide some of the payoff."""
+        if not isinstance(self._family, tilts.Drifts):
+            return None
+        drifts = with_other_modes(self.context, self.problem, self._family.drift(first))
+        return drifts if drifts.ndim == 2 else None
+
+    def _last_learning(self) -> int | None:
+        if not self._method.two_stage:
+            return None
+        iterations = self.context.budget.expected_samples / self.samples
+        return int(min(_FIRST_STAGE, iterations // 2)) if iterations else _FIRST_STAGE
+
     def start(self) -> _State:
         """The gain is scaled from the problem: by v itself, and by the samples that it takes to see past the noise."""
-        family, problem, size = self._family, self.problem, self._family.size
-        first = tilts.first_parameter(self.context, problem, family, np.exp(self._pilot(np.zeros(size), None, 0)))
-        if isinstance(family, tilts.Drifts) and not first.any():  # A constant drift is quick to find, and a good start.
-            search = (problem.value, _PILOT_SAMPLES, problem.model.stepping.factors)
-            first = family.towards(tilts.min_variance_drift(self.context, problem, *search))
-        modes = (
-            with_other_modes(self.context, problem, family.drift(first)) if isinstance(family, tilts.Drifts) else first
-        )
-        drifts = modes if modes.ndim == 2 else None
-        logs = self._pilot(first, drifts, 1)
-        useful_share = max(tilts.effective_size(logs) / max(len(logs), 1), _LEAST_USEFUL_SHARE)
-        planned = self.context.budget.expected_samples / self.samples
+        first = self._first_parameter()
+        drifts = self._modes(first)
+        log_squares = self._pilot(first, drifts, 1)
+        useful_share = max(sample_average.effective_size(log_squares) / max(len(log_squares), 1), _LEAST_USEFUL_SHARE)
         return _State(
             first=first,
             drifts=drifts,
             iterate=first,
             parameter=first,
-            control=np.zeros(size),
-            second_moment=float(np.exp(logs).mean()) if len(logs) else 0.0,
-            delay=max(3 * size / useful_share, 4 * _LEAST_BATCH),
-            last_learning=int(min(_FIRST_STAGE, planned // 2 if planned else _FIRST_STAGE))
-            if self._method.two_stage
-            else None,
+            control=np.zeros(self._family.size),
+            second_moment=float(np.exp(log_squares).mean()) if len(log_squares) else 0.0,
+            delay=max(_SAMPLES_PER_PARAMETER * self._family.size / useful_share, _LEAST_DELAY),
+            last_learning=self._last_learning(),
         )
 
     def step(self, state: _State, number: int) -> tuple[_State, Step]:
-        key, last = self.context.streams.key(number), state.last_learning
-        learning, forecast = last is None or number <= last, state.second_moment
-        blocks, done = [], 0
+        key = self.context.streams.key(number)
+        last = state.last_learning
+        learning = last is None or number <= last
+        forecast = state.second_moment
+        blocks = []
         used = state.parameter
+        done = 0
         while done < self.samples:
-            # The parameter moves after each batch. Batches grow as its steps shrink, so that they vectorise.
-            in_one_go = self._method.algorithm == "sample_average" or not learning
-            wanted = _MOST_BATCH if in_one_go else state.seen / 16
-            span = range(done, min(done + int(np.clip(wanted, _LEAST_BATCH, _MOST_BATCH)), self.samples))
-            used, (values, statistics) = (
-                state.parameter,
-                self._draw(key, state.parameter, state.drifts, span, everything=True),
-            )
-            weights = np.exp(self._family.log_weights(used, statistics))
-            blocks.append(values * weights)
-            blocks[-1][PRICE] -= (state.control @ statistics) * weights
-            if self.integrand.has_further_rows:
-                blocks[-1] = np.vstack([blocks[-1], self._further_rows(key, self._drifts(state, used), span)])
+            span = range(done, min(done + self._batch_size(state, learning), self.samples))
+            used = state.parameter
+            values, statistics = self._draw(key, used, state.drifts, span, everything=True)
+            blocks.append(self._weighted_rows(state, key, span, values, statistics))
             if learning:
                 state = self._learn(state, key, span, values[PRICE], statistics)
             done = span.stop
         own = Moments.of(np.concatenate(blocks, axis=1)).estimate()
-        pool, run = (Pool() if number - 1 == last else state.pool).add(own, forecast)
+        begins_second_stage = number - 1 == last
+        pool, run = (Pool() if begins_second_stage else state.pool).add(own, forecast)
         provisional = learning and last is not None
-        family, phase = self._family, "learning" if learning else "sampling"
-        chosen = {"esscher_tilts": family.tilts(used).tolist()} if isinstance(family, tilts.Esscher) else {}
-        run = run.but(trusted=run.trusted and not provisional)
-        shown = {"phase": phase, "method": chosen, "reweighted": True, "provisional": provisional}
-        return state.but(pool=pool), Step.of(self.samples, own, run, self._drifts(state, used), **shown)
+        family = self._family
+        return state.but(pool=pool), Step.of(
+            self.samples,
+            own,
+            run.but(trusted=run.trusted and not provisional),
+            self._drifts(state, used),
+            phase="learning" if learning else "sampling",
+            method={"esscher_tilts": family.tilts(used).tolist()} if isinstance(family, tilts.Esscher) else {},
+            reweighted=True,
+            provisional=provisional,
+        )
+
+    def _batch_size(self, state: _State, learning: bool) -> int:
+        if self._method.algorithm == "sample_average" or not learning:
+            return _MOST_BATCH
+        return int(np.clip(state.seen / _SEEN_PER_BATCH, _LEAST_BATCH, _MOST_BATCH))
+
+    def _weighted_rows(self, state: _State, key: int, span: range, values: Floats, statistics: Floats) -> Floats:
+        """(rows, samples): a batch's terms in the adaptive mean (Lapeyre and Lelong, equations 3 and 15)."""
+        weights = np.exp(self._family.log_weights(state.parameter, statistics))
+        rows = values * weights
+        rows[PRICE] -= (state.control @ statistics) * weights
+        if not self.integrand.has_further_rows:
+            return rows
+        return np.vstack([rows, self._further_rows(key, self._drifts(state, state.parameter), span)])
 
     def _drifts(self, state: _State, parameter: Floats) -> Floats | None:
         """The drifts around which this parameter draws."""
@@ -180,7 +227,8 @@ class _Sampler(Sampler[_State]):
 
     def _further_rows(self, key: int, drifts: Floats | None, span: range) -> Floats:
         """Greeks and statistics, on the same draws. They are smoothed, and take their own drifts."""
-        evaluate, problem = self.integrand.further_outputs(drifts), self.problem
+        evaluate = self.integrand.further_outputs(drifts)
+        problem = self.problem
         return self.context.threads.collect(
             len(span),
             problem.width,
@@ -191,22 +239,26 @@ class _Sampler(Sampler[_State]):
         return self._drifts(state, state.first)
 
     def outliers(self, state: _State, step: Step) -> Outliers:
-        family, probe = self._family, self.probe(self.anchors(state, step))
+        family = self._family
+        probe = self.probe(self.anchors(state, step))
         if isinstance(family, tilts.Drifts):
             ratios = probe.ratios(step.drifts)
         else:
-            ratios = np.exp(-np.clip(family.log_weights(state.parameter, family.statistics(probe.points)), -600, 600))
+            log_weights = family.log_weights(state.parameter, family.statistics(probe.points))
+            ratios = np.exp(-np.clip(log_weights, -LARGEST_LOG, LARGEST_LOG))
         return probe.outliers(probe.values(self.problem.value), ratios, step.run.means[PRICE])
 
     def _learn(self, state: _State, key: int, span: range, values: Floats, statistics: Floats) -> _State:
-        method, family = self._method, self._family
+        """The state after one batch, whose unweighted payoffs are `values` and whose statistics are (size, samples)."""
+        method = self._method
+        family = self._family
         weighted = (values - state.control @ statistics) * np.exp(family.log_weights(state.parameter, statistics))
-        share = len(span) / (len(span) + state.delay + state.seen / 4)
+        share = len(span) / (len(span) + state.delay + state.seen / _FORGETTING)
         second_moment = (1 - share) * state.second_moment + share * float(np.mean(weighted**2))
         state = state.but(second_moment=second_moment, seen=state.seen + len(span))
         if method.algorithm == "sample_average":
-            solution = tilts.sample_average_minimum(family, state.parameter, values, statistics)
-            parameter, evidence = tilts.approach(state.parameter, state.evidence, *solution)
+            solution = sample_average.sample_average_minimum(family, state.parameter, values, statistics)
+            parameter, evidence = sample_average.approach(state.parameter, state.evidence, *solution)
             return state.but(parameter=parameter, evidence=evidence)
         if method.algorithm == "lemaire_pages":
             source = family.admissible(-state.iterate)
@@ -217,30 +269,42 @@ class _Sampler(Sampler[_State]):
         return self._descend(state, values, statistics, source) if 0 < second_moment < np.inf else state
 
     def _descend(self, state: _State, values: Floats, statistics: Floats, source: Floats) -> _State:
-        method, family, count = self._method, self._family, len(values)
+        """One step down the gradient of v, from a batch that was drawn under the parameter `source`."""
+        method = self._method
+        family = self._family
+        count = len(values)
         elapsed = 1 + state.seen / state.delay
-        gain = min(count / state.delay / elapsed ** (0.8 if method.averaging else 1.0), 0.5)
+        decay = _AVERAGED_DECAY if method.averaging else 1.0
+        gain = min(count / state.delay / elapsed**decay, _LARGEST_GAIN)
+
         residuals = values - state.control @ statistics
         log_weights = family.log_weights(state.iterate, statistics) + family.log_weights(source, statistics)
-        weighted = residuals * np.exp(np.minimum(log_weights, 300.0))
+        weighted = residuals * np.exp(np.minimum(log_weights, _LARGEST_LOG_WEIGHT))
         squares = residuals * weighted / state.second_moment
         _, mean, curvature = family.cumulants(state.iterate)
-        step = np.nan_to_num(
-            gain * (statistics @ squares / count - mean * squares.mean()) / curvature, posinf=0, neginf=0
-        )
-        # One rare sample must not throw the parameter far. This stands in for Lemaire and Pagès's damping factor too.
+        downhill = statistics @ squares / count - mean * squares.mean()
+        step = np.nan_to_num(gain * downhill / curvature, posinf=0, neginf=0)
         longest = min(_LONGEST_STEP, gain * (2 + family.size**0.5))
-        iterate = family.admissible(state.iterate + step * (longest / max(longest, float(np.linalg.norm(step)))))
-        distance, truncations = float(np.linalg.norm(iterate - state.first)), state.truncations
-        if distance > _RADIUS and method.algorithm == "projected_gradient":
-            iterate = state.first + (iterate - state.first) * (_RADIUS / distance)
-        elif distance > _RADIUS + truncations and method.algorithm != "lemaire_pages":
-            iterate, truncations = state.first, truncations + 1  # Chen's truncation: start again, in a larger set.
+        shortening = longest / max(longest, float(np.linalg.norm(step)))
+        iterate, truncations = self._confined(state, family.admissible(state.iterate + step * shortening))
+
         control = state.control
         if method.algorithm == "kawai":  # On the slower time scale, and scaled by the variance's curvature in it.
             size = float(iterate @ iterate)
             pull = statistics @ weighted / count / ((1 + size) * np.exp(size))
             control = control + gain / (1 + np.log(elapsed)) * pull
-        # The averaging window is as long as a sum of gains of 1.
+        # The averaging window is as long as a sum of gains of 1, as in Lapeyre and Lelong's equation 9, but it fades.
         parameter = state.parameter + gain * (iterate - state.parameter) if method.averaging else iterate
         return state.but(iterate=iterate, parameter=parameter, control=control, truncations=truncations)
+
+    def _confined(self, state: _State, iterate: Floats) -> tuple[Floats, int]:
+        """The iterate within its compact set, and the number of truncations so far.
+
+        Chen's truncation starts again from the first parameter, in a larger set (Lapeyre and Lelong, equation 7).
+        """
+        distance = float(np.linalg.norm(iterate - state.first))
+        if distance > _RADIUS and self._method.algorithm == "projected_gradient":
+            return state.first + (iterate - state.first) * (_RADIUS / distance), state.truncations
+        if distance > _RADIUS + state.truncations and self._method.algorithm != "lemaire_pages":
+            return state.first, state.truncations + 1
+        return iterate, state.truncations

@@ -1,4 +1,7 @@
-"""Latin hypercubes and scrambled Sobol sets. Each iteration is one independent set; their spread gives the error."""
+"""Latin hypercubes and scrambled Sobol sets (Etoré, Fort, Jourdain and Moulines, section 5).
+
+Each iteration is one independent set of a fixed size. The deviation of the sets' means gives the error.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
@@ -6,7 +9,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from stratprice.engines.simulation.methods.adaptive_stratification import AdaptiveStratification
-from stratprice.engines.simulation.methods.base import DriftedMethod, Sampler, Step
+from stratprice.engines.simulation.methods.base import Sampler, Step
+from stratprice.engines.simulation.methods.drifted import DriftedMethod
 from stratprice.engines.simulation.problems.problem import DENSE_SIZE
 from stratprice.engines.simulation.sampling import rotations
 from stratprice.engines.simulation.sampling.context import Context
@@ -19,13 +23,20 @@ from stratprice.kernels import draws
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.layout import PRICE
 
-_LEARNING_ROUNDS, _LEARNING_SAMPLES = 20, 5_000
-_GRADIENT_POINTS, _GRADIENT_STEP = 512, 0.05
+# Pilots for the rotation. Larger ones find a truer one, and their samples add nothing to the price.
+_LEARNING_ROUNDS = 20
+_LEARNING_SAMPLES = 5_000
+_LEARNING_STRATA = 100  # Adaptive stratification's own default.
+_GRADIENT_POINTS = 512
+_FEWEST_GRADIENT_POINTS = 8
+_GRADIENT_STEP = 0.05  # Standard deviations: wide enough to feel the payoff's kinks.
+_PATH_WEIGHT = 1e-6  # Of the path's own components. They only order the directions in which no gradient was seen.
+_ROUNDING = 1e-12  # Of the price's square. A variance below it is none.
 
 
 class _PointSet(DriftedMethod, ABC):
-    default_samples: ClassVar[int] = 8_192
-    least_iterations: ClassVar[int] = 32
+    default_samples: ClassVar[int] = 8_192  # A power of two, for Sobol's points.
+    least_iterations: ClassVar[int] = 32  # Only the number of sets tells the error.
 
     rotation: Literal["none", "adaptive", "brownian_bridge", "gradient"] | DirectionName
 
@@ -63,7 +74,9 @@ class Sobol(_PointSet):
 class _State(State):
     drift: Array | None
     matrix: Array | None = None
+    """The rotation of the bridge's first coordinates; None leaves the points as they are."""
     first: Array | None = None
+    """The direction that the first coordinate must have."""
     replicates: Replicates = Replicates()
 
 
@@ -75,7 +88,8 @@ class _Sampler(Sampler[_State]):
         self._method = method
 
     def start(self) -> _State:
-        problem, name = self.problem, self._method.rotation
+        problem = self.problem
+        name = self._method.rotation
         state = _State(drift=self._method.find_drift(self.context, self.integrand))
         if name == "none":
             return state
@@ -84,31 +98,32 @@ class _Sampler(Sampler[_State]):
         importance = rotations.path_importance(problem)
         if name == "gradient":
             cost = DENSE_SIZE * problem.cost
-            if points := self.context.budget.grant(_GRADIENT_POINTS, 8, cost):
+            if points := self.context.budget.grant(_GRADIENT_POINTS, _FEWEST_GRADIENT_POINTS, cost):
                 price = self.integrand.price(state.drift)
                 gradients = rotations.gradient_importance(self.context, problem, price, points, _GRADIENT_STEP)
-                importance = gradients + 1e-6 * importance
+                importance = gradients + _PATH_WEIGHT * importance
             return state.but(matrix=rotations.eigenbasis(problem, importance))
-        first = (
-            self._learnt(state)
-            if name == "adaptive"
-            else Directions(self.context, self.integrand, state.drift).choose([name])[0]
-        )
+        if name == "adaptive":
+            first = self._adaptive_direction(state)
+        else:
+            (first,) = Directions(self.context, self.integrand, state.drift).choose([name])
         return state.but(matrix=rotations.eigenbasis(problem, importance, first=first), first=first)
 
     def forget(self, state: _State) -> _State:
         return state.but(replicates=Replicates())
 
-    def _learnt(self, state: _State) -> Floats:
-        learner = AdaptiveStratification(strata=100).sampler(self.context, self.integrand)
-        learnt = learner.start_with(state.drift)
+    def _adaptive_direction(self, state: _State) -> Floats:
+        learner = AdaptiveStratification(strata=_LEARNING_STRATA).sampler(self.context, self.integrand)
+        stratification = learner.start_with(state.drift)
         for number in range(_LEARNING_ROUNDS):
-            if learnt.learning:
-                learnt = learner.pilot(learnt, _LEARNING_SAMPLES, "turn", number)
-        return np.asarray(learnt.directions[0])
+            if stratification.learning:
+                stratification = learner.pilot(stratification, _LEARNING_SAMPLES, "turn", number)
+        return np.asarray(stratification.directions[0])
 
     def step(self, state: _State, number: int) -> tuple[_State, Step]:
-        key, evaluate, problem = self.context.streams.key(number), self.integrand.everything(state.drift), self.problem
+        key = self.context.streams.key(number)
+        evaluate = self.integrand.everything(state.drift)
+        problem = self.problem
         rotation = None if state.matrix is None else rotations.Rotation(problem, state.matrix, state.first)
 
         def work(first: int, count: int) -> Floats:
@@ -118,13 +133,14 @@ class _Sampler(Sampler[_State]):
         means = self.context.threads.collect(self.samples, problem.width, work).mean(axis=1)
         replicates, run = state.replicates.add(means, self.samples)
         lead = state.first if state.first is not None or rotation is None else rotation.columns[:, 0]
+        varies = run.means[SQUARE] > run.means[PRICE] ** 2 * (1 + _ROUNDING)
         return state.but(replicates=replicates), Step.of(
             self.samples,
             Estimate.exactly(means),
             run,
             variance=run.variances[0] * replicates.count if replicates.count > 1 else None,
             # Sets whose every sample gave one value need not wait for more of the same.
-            provisional=not run.trusted and run.means[SQUARE] > run.means[PRICE] ** 2 * (1 + 1e-12),
+            provisional=not run.trusted and varies,
             directions=None if lead is None else lead[None],
             drift=state.drift,
         )

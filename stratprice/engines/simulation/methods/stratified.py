@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from stratprice.engines.simulation.methods.base import Vector, check_vector
+from stratprice.engines.simulation.methods.drifted import Vector, check_vector
 from stratprice.engines.simulation.methods.stratifier import Allocation, Stratification, StratifiedMethod, Stratifier
 from stratprice.engines.simulation.problems.problem import dimension_of
 from stratprice.engines.simulation.sampling.context import Context
@@ -16,6 +16,8 @@ from stratprice.kernels.compiler import Floats
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.schema import AS_LIST, AS_WORD, Refusal, by_shape, word_or
+
+_OPTIMAL_PILOTS = 3  # Rounds that fix the allocation. The later ones take a closer look at the strata that matter.
 
 _Direction = Annotated[
     Annotated[DirectionName, word_or("a list of numbers", DirectionName), AS_WORD] | Annotated[Vector, AS_LIST],
@@ -70,8 +72,8 @@ class _Sampler(Stratifier):
         directions = Directions(self.context, self.integrand, drift).choose(method.directions)
         edges = equiprobable_edges(method.strata or 1)
         state = Stratification(directions=directions, edges=edges, drift=drift)
-        if method.allocation == "optimal":  # Later rounds take a closer look at the strata that matter.
-            for number in range(3):
+        if method.allocation == "optimal":
+            for number in range(_OPTIMAL_PILOTS):
                 state = self.pilot(state, self.samples, number)
         elif method.allocation == "adaptive":
             state = self.pilot(state, self.samples // 2)

@@ -7,16 +7,18 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from stratprice.engines.simulation.methods.base import DriftedMethod, Sampler, Step
+from stratprice.engines.simulation.methods.base import Sampler, Step
+from stratprice.engines.simulation.methods.drifted import DriftedMethod
 from stratprice.engines.simulation.problems.problem import dimension_of
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.estimates import Moments, Pool
 from stratprice.engines.simulation.sampling.integrand import Integrand
+from stratprice.engines.simulation.sampling.outliers import Outliers
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.strata import LEAST_DRAWS, Strata, allocate, catch_up
 from stratprice.engines.simulation.sampling.stratified_round import Round, run_round
-from stratprice.engines.simulation.sampling.tails import Outliers
 from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.elementary import TINY
 from stratprice.risk.layout import PRICE
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
@@ -24,10 +26,27 @@ from stratprice.spec.schema import WHOLE, Refusal
 
 Allocation = Literal["proportional", "equal", "fixed", "shares", "catch_up"]
 
-_DRAWS_PER_STRATUM = 20  # What the defaults keep to.
-_MEMORY = 0.7  # Of the strata's moments, while the strata move.
-_FASTER, _SLOWER, _WIDEST_ANGLE, _SETTLED_ANGLE = 1.2, 0.6, 0.2, 4e-4
-_MOST_TURNS, _EDGE_MOVES, _TEACHING_ROUNDS = 80, 30, 30
+# The defaults. More strata remove more variance, until each has too few draws to tell its own.
+_STRATA_ON_ONE_DIRECTION = 100
+_STRATA_ON_SEVERAL = 400  # In all.
+_DRAWS_PER_STRATUM = 20
+_ROOT_SLACK = 1e-9  # So that a whole root that was rounded down a little is not floored to the number below.
+_MEMORY = 0.7  # The weight of the strata's earlier moments while the strata move, and those grow stale.
+
+# The angle by which the directions turn, in radians. It shrinks by more than it grows, so it falls once gradients agree
+# only by chance.
+_FASTER = 1.2
+_SLOWER = 0.6
+_WIDEST_ANGLE = 0.2  # The strata's moments must still hold, roughly, after a turn.
+_SETTLED_ANGLE = 4e-4  # A smaller turn is not worth the second evaluation of every draw that it costs.
+_MOST_TURNS = 80  # For the same reason they end here, settled or not.
+
+_EDGE_MOVES = 30  # Of the boundaries, each shorter than the last. They too cost a second evaluation.
+_FIRST_EDGE_MOVE = 0.3  # Of the narrower stratum beside the edge. Under a half, two edges cannot cross.
+
+# Pooled draws learn their allocation from separate ones: for so many iterations, with one draw for so many of theirs.
+_TEACHING_ROUNDS = 30
+_DRAWS_PER_TEACHER = 5
 
 
 class StratifiedMethod(DriftedMethod, ABC):
@@ -41,10 +60,12 @@ class StratifiedMethod(DriftedMethod, ABC):
     def direction_count(self) -> int: ...
 
     def completed(self, most_samples: int, budget: int | None) -> Self:
-        method, count = super().completed(most_samples, budget), self.direction_count
+        method = super().completed(most_samples, budget)
+        count = self.direction_count
         if self.strata is None:
-            cells = min(100 if count == 1 else 400, max(method.samples // _DRAWS_PER_STRATUM, 1))
-            return method.model_copy(update={"strata": int(cells ** (1 / count) + 1e-9)})
+            wanted = _STRATA_ON_ONE_DIRECTION if count == 1 else _STRATA_ON_SEVERAL
+            cells = min(wanted, max(method.samples // _DRAWS_PER_STRATUM, 1))
+            return method.model_copy(update={"strata": int(cells ** (1 / count) + _ROOT_SLACK)})
         if self.samples_per_iteration is None:
             wanted = min(_DRAWS_PER_STRATUM * self.strata**count, most_samples, budget or most_samples)
             return method.model_copy(update={"samples_per_iteration": max(method.samples, wanted)})
@@ -68,17 +89,19 @@ class StratifiedMethod(DriftedMethod, ABC):
 
 class Stratification(State):
     directions: Array
+    """(directions, dimension)."""
     edges: Array
+    """(strata on one direction + 1): in standard deviations along each direction."""
     drift: Array | None
     moments: Moments | None = None
-    """Of the price, to allocate by."""
+    """The price's moments in each stratum, to allocate by."""
     totals: Moments | None = None
-    """Of every output over all iterations, where strata pool their draws."""
+    """Every row's moments over all iterations, where strata pool their draws."""
     angle: float = 0.0
-    """By which the directions turn next; 0 once they have settled."""
+    """The angle by which the directions turn next; 0 once they have settled."""
     last_slopes: Array | None = None
     edge_moves: int = 0
-    """That are left to make."""
+    """How many moves of the boundaries are left."""
     turns: int = 0
     pool: Pool = Pool()
 
@@ -116,6 +139,7 @@ class Stratifier(Sampler[Stratification], ABC):
         return self._forecast(state, strata, allocate(self._shares(state, strata), self.samples))
 
     def _forecast(self, state: Stratification, strata: Strata, counts: Ints) -> float | None:
+        """n Σ p² σ² / nᵢ, with these counts nᵢ and the deviations σ seen so far."""
         if state.moments is None:
             return None
         return float(counts.sum() * np.sum(strata.nominal**2 * strata.variances(state.moments) / counts))
@@ -135,7 +159,7 @@ class Stratifier(Sampler[Stratification], ABC):
         """Pooled draws must not steer their own allocation: a stratum that looked quiet would keep its luck."""
         if state.totals is None or state.totals.counts.sum() > _TEACHING_ROUNDS * self.samples:
             return state
-        return self.pilot(state, self.samples // 5, "alongside", int(state.totals.counts.sum()))
+        return self.pilot(state, self.samples // _DRAWS_PER_TEACHER, "alongside", int(state.totals.counts.sum()))
 
     def forget(self, state: Stratification) -> Stratification:
         return state.but(pool=Pool(), totals=None)
@@ -145,9 +169,11 @@ class Stratifier(Sampler[Stratification], ABC):
         moments = state.totals or state.moments
         if moments is None or step.allocation is None or (step.drifts is not None and len(step.drifts) > 1):
             return super().outliers(state, step)
-        probe, strata = self.probe(step.drifts), self._strata(state)
+        probe = self.probe(step.drifts)
+        strata = self._strata(state)
         owners = strata.owners(probe.points if step.drift is None else probe.points - step.drift[:, None])
-        chances, ratios = strata.probabilities[owners] + 1e-300, probe.ratios(step.drifts)
+        chances = strata.probabilities[owners] + TINY
+        ratios = probe.ratios(step.drifts)
         means = moments.means[PRICE, owners] * strata.nominal[owners] / chances
         densities = step.allocation[owners] / chances
         deviations = probe.values(self.integrand.value(step.drift)) / ratios - means
@@ -164,13 +190,12 @@ class Stratifier(Sampler[Stratification], ABC):
         pool, run = state.pool.add(own, self._forecast(state, strata, counts))
         if self._allocation == "catch_up":  # Its rule is optimal for one mean of all the draws in each stratum.
             totals = state.totals.merged(result.moments) if state.totals else result.moments
-            after, run = state.but(totals=totals), totals.estimate(strata.nominal)
+            after = state.but(totals=totals)
+            run = totals.estimate(strata.nominal)
+        elif self._allocation == "fixed" and state.moments and not state.learning:
+            after = state
         else:
-            after = (
-                state
-                if self._allocation == "fixed" and state.moments and not state.learning
-                else _improved(state, result)
-            )
+            after = _improved(state, result)
         phase = "learning" if state.learning else "sampling"
         shown = {"directions": state.directions, "drift": state.drift, "allocation": counts / self.samples}
         return after.but(pool=pool), Step.of(self.samples, own, run, phase=phase, **shown)
@@ -184,11 +209,18 @@ def _improved(state: Stratification, result: Round) -> Stratification:
     if state.angle and result.direction_slopes is not None:
         changes |= _turn(state, result.direction_slopes)
     if state.edge_moves and result.edge_slopes is not None:
-        levels = special.ndtr(state.edges)
-        room = np.minimum(np.diff(levels)[1:], np.diff(levels)[:-1])
-        levels[1:-1] -= 0.3 * state.edge_moves / _EDGE_MOVES * room * np.tanh(np.nan_to_num(result.edge_slopes))
-        changes |= {"edges": special.ndtri(levels), "edge_moves": state.edge_moves - 1}
+        changes |= {"edges": _moved_edges(state, result.edge_slopes), "edge_moves": state.edge_moves - 1}
     return state.but(**changes)
+
+
+def _moved_edges(state: Stratification, slopes: Floats) -> Floats:
+    """Move the probability below each inner edge downhill, by a share of the room on either side of it."""
+    below = special.ndtr(state.edges)
+    widths = np.diff(below)
+    room = np.minimum(widths[1:], widths[:-1])
+    share = _FIRST_EDGE_MOVE * state.edge_moves / _EDGE_MOVES
+    below[1:-1] -= share * room * np.tanh(np.nan_to_num(slopes))
+    return np.asarray(special.ndtri(below))
 
 
 def _turn(state: Stratification, slopes: Floats) -> dict[str, object]:
@@ -199,7 +231,8 @@ def _turn(state: Stratification, slopes: Floats) -> dict[str, object]:
     size = float(np.linalg.norm(slopes))
     if not 0 < size < np.inf:
         return {"angle": state.angle * (state.turns < _MOST_TURNS), "turns": state.turns + 1}
-    slopes, angle = slopes / size, state.angle
+    slopes = slopes / size
+    angle = state.angle
     if state.last_slopes is not None:
         angle = min(angle * (_FASTER if np.sum(slopes * state.last_slopes) > 0 else _SLOWER), _WIDEST_ANGLE)
     left, _, right = np.linalg.svd(state.directions - angle * slopes, full_matrices=False)

@@ -8,7 +8,27 @@ import numpy as np
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.linear import split_spans
 
-_LEAST_BASIS, _MOST_BASIS, _BASIS_ELEMENTS = 64, 512, 1 << 21
+# The size of the basis that searches keep to. A larger one finds finer moves, and makes each gradient dearer.
+_LEAST_BASIS = 64
+_MOST_BASIS = 512
+_BASIS_ELEMENTS = 1 << 21  # 16 MB.
+_FEW_EXTRAS = 2  # With more, the payoff has one for each step, and none of those matters much.
+_COPIED = -1  # In place of a left row: the coordinate is a draw as it is.
+
+
+def _splits(lengths: Floats) -> Floats:
+    """(steps − 1, 3), from coarse to fine: each span's first step, its middle one, and its left half's share."""
+    ends = [0.0, *np.cumsum(lengths).tolist()]
+    splits = []
+    spans = deque([(0, len(lengths))])
+    while spans:
+        first, last = spans.popleft()
+        if last - first > 1:
+            middle = (first + last) // 2
+            left_share = (ends[middle] - ends[first]) / (ends[last] - ends[first])
+            splits.append((first, middle, left_share))
+            spans.extend([(first, middle), (middle, last)])
+    return np.array(splits).reshape(-1, 3)
 
 
 class Bridge:
@@ -20,23 +40,18 @@ class Bridge:
     """
 
     def __init__(self, lengths: Floats, factors: int, dimension: int) -> None:
-        ends = [0.0, *np.cumsum(lengths).tolist()]
-        splits, spans = [], deque([(0, len(lengths))])
-        while spans:
-            first, last = spans.popleft()
-            if last - first > 1:
-                middle = (first + last) // 2
-                splits.append((first, middle, (ends[middle] - ends[first]) / (ends[last] - ends[first])))
-                spans.extend([(first, middle), (middle, last)])
-        table, offsets = np.array(splits).reshape(-1, 3), np.arange(factors)
-        lefts, rights = ((table[:, k, None].astype(np.int64) * factors + offsets).ravel() for k in (0, 1))
+        firsts, middles, left_shares = _splits(lengths).T
+        offsets = np.arange(factors)
+        lefts, rights = ((steps[:, None].astype(np.int64) * factors + offsets).ravel() for steps in (firsts, middles))
         extras = np.arange(len(lengths) * factors, dimension)
-        early, late = (extras, extras[:0]) if len(extras) <= 2 else (extras[-1:], extras[:-1])
-        copied = np.concatenate([offsets[: factors * (len(lengths) > 0)], early])
-        self._rights = np.concatenate([copied, rights, late])
-        self._lefts = np.concatenate([np.full(len(copied), -1), lefts, np.full(len(late), -1)])
-        shares = np.concatenate([np.ones(len(copied)), np.repeat(table[:, 2], factors), np.ones(len(late))])
-        self._cosines, self._sines = np.sqrt(shares), np.sqrt(1 - shares)
+        late = extras[:0] if len(extras) <= _FEW_EXTRAS else extras[:-1]
+        end_points = offsets if len(lengths) else offsets[:0]
+        early = np.concatenate([end_points, extras[len(late) :]])
+        self._rights = np.concatenate([early, rights, late])
+        self._lefts = np.concatenate([np.full(len(early), _COPIED), lefts, np.full(len(late), _COPIED)])
+        shares = np.concatenate([np.ones(len(early)), np.repeat(left_shares, factors), np.ones(len(late))])
+        self._cosines = np.sqrt(shares)
+        self._sines = np.sqrt(1 - shares)
         self.dimension = dimension
 
     def __call__(self, coordinates: Floats) -> Floats:
@@ -50,4 +65,5 @@ class Bridge:
     @cached_property
     def search_basis(self) -> Floats:
         """The whole space up to several hundred dimensions; beyond that, its coarse part."""
-        return self.basis(min(max(_BASIS_ELEMENTS // max(self.dimension, 1), _LEAST_BASIS), _MOST_BASIS))
+        in_memory = _BASIS_ELEMENTS // max(self.dimension, 1)
+        return self.basis(min(max(in_memory, _LEAST_BASIS), _MOST_BASIS))

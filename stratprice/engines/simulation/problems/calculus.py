@@ -9,14 +9,17 @@ from stratprice.kernels.compiler import Floats
 Evaluator = Callable[[Floats], Floats]
 """From draws (dimension, paths) to one value, or several rows of values, for each path."""
 
-SMALL_STEP = 1e-4
+_SMALL_STEP = 1e-4  # Standard deviations. A central difference then errs by about 1e-8, and rounding by less.
 
 
-def derivatives(function: Evaluator, point: Floats, basis: Floats, step: float = SMALL_STEP) -> tuple[Floats, Floats]:
+def derivatives(function: Evaluator, point: Floats, basis: Floats, step: float = _SMALL_STEP) -> tuple[Floats, Floats]:
     """The value at the point, and the central difference along each column (the last axis)."""
     count = basis.shape[1]
-    values = function(point[:, None] + np.concatenate([np.zeros((len(point), 1)), step * basis, -step * basis], axis=1))
-    return values[..., 0], (values[..., 1 : count + 1] - values[..., count + 1 :]) / (2 * step)
+    moves = np.concatenate([np.zeros((len(point), 1)), step * basis, -step * basis], axis=1)
+    values = function(point[:, None] + moves)
+    above = values[..., 1 : count + 1]
+    below = values[..., count + 1 :]
+    return values[..., 0], (above - below) / (2 * step)
 
 
 def gradient(function: Evaluator, point: Floats, basis: Floats) -> Floats:
@@ -24,7 +27,7 @@ def gradient(function: Evaluator, point: Floats, basis: Floats) -> Floats:
 
 
 def unit(vector: Floats) -> Floats | None:
-    """None for a vector that has no direction."""
+    """The vector scaled to length 1; None if it has no direction."""
     size = np.abs(vector).max(initial=0.0)
     if not 0 < size < np.inf:
         return None

@@ -21,11 +21,19 @@ from stratprice.risk.factors import RiskFactor
 from stratprice.risk.trade import Trade
 
 DENSE_SIZE = 64  # Only this many of the bridge's coordinates are mixed, so the cost per sample is O(dimension).
+PRODUCTS_PER_OPERATION = 40  # Terms of a matrix product that take as long as one Gaussian draw.
+VALUE_ROUNDING = 1e-13  # Of a path's value: what some hundreds of floating-point operations leave in it.
+
 _BLOCK_ELEMENTS = 1 << 16  # A block of draws and its paths then stay in or near the second-level cache.
-# Narrower blocks lose more to each row's set-up than the cache gains.
-_WIDE_ENOUGH, _LARGE_BLOCK_ELEMENTS = 512, 1 << 18
-_NARROWEST, _WIDEST = 32, 8192
-_PATH_COST, _READING_COST, _BRIDGE_COST = 4, 0.5, 1.5  # For each path, each price on it, and each bridge between two.
+# Narrower blocks lose more to each row's set-up than the cache gains, so a block may grow to be this wide.
+_WIDE_ENOUGH = 512
+_LARGE_BLOCK_ELEMENTS = 1 << 18
+_NARROWEST = 32  # Paths: enough to fill the kernels' vector loops.
+_WIDEST = 8192  # Wider blocks would be too few to share among threads.
+# Operations, in units of one Gaussian draw.
+_PATH_COST = 4  # For each path.
+_READING_COST = 0.5  # For each price on it.
+_BRIDGE_COST = 1.5  # For each bridge between two prices.
 
 
 def _block_width(dimension: int) -> int:
@@ -34,7 +42,7 @@ def _block_width(dimension: int) -> int:
 
 
 class Problem:
-    """The draws are the model's, step by step, then any that the payoff needs."""
+    """Draws are (dimension, paths). The rows are the model's, step by step, and then any that the payoff needs."""
 
     def __init__(self, trade: Trade, timeline: Timeline, halved: Simulator | None = None) -> None:
         self.trade = trade
@@ -48,6 +56,7 @@ class Problem:
         self.path_dimension = self.steps * stepping.factors
         self.dimension = self.path_dimension + self.payoff.extra_draws
         self.width = _block_width(max(self.dimension, 1))
+        """How many paths to evaluate at once."""
         reading = self.model.market.asset_count * (_READING_COST + _BRIDGE_COST * trade.contract.continuous)
         self.cost = _PATH_COST + self.steps * (stepping.step_cost + reading) + self.payoff.cost
         """Operations for one payoff, the draws aside, in units of one Gaussian draw."""
@@ -88,12 +97,12 @@ class Problem:
     @cached_property
     def typical_draws(self) -> Floats:
         draws = np.zeros(self.dimension)
-        draws[: self.path_dimension].reshape(self.steps, self.model.stepping.factors)[:] = (
-            self.simulator.typical_draws()
-        )
+        by_step = draws[: self.path_dimension].reshape(self.steps, self.model.stepping.factors)
+        by_step[:] = self.simulator.typical_draws()
         return draws
 
     def path_draws(self, draws: Floats) -> Floats:
+        """(steps, factors, paths): a view of the model's draws."""
         return draws[: self.path_dimension].reshape(self.steps, self.model.stepping.factors, draws.shape[1])
 
     def extra_draws(self, draws: Floats) -> Floats:
@@ -105,7 +114,7 @@ class Problem:
         return replace(paths, draws=own) if self.trade.contract.has_choices else paths
 
     def value(self, draws: Floats, paths: Paths | None = None) -> Floats:
-        """`paths` are those of the draws, where they are known already."""
+        """(paths): the discounted payoffs. `paths` are those of the draws, where they are known already."""
         return self.payoff.value(paths or self.paths(draws), self.extra_draws(draws))
 
     def parity_controlled_value(self, draws: Floats, paths: Paths | None = None) -> Floats:
@@ -128,6 +137,6 @@ class Problem:
 
 
 def dimension_of(trade: Trade, timeline: Timeline) -> int:
-    """A problem's, without preparing its model."""
+    """The number of draws in a path, found without preparing the model."""
     payoff = trade.contract.payoff(Setting(trade.model, timeline))
     return timeline.steps * trade.model.stepping.factors + payoff.extra_draws

@@ -19,11 +19,12 @@ NARROWING = 3.0  # Times that a bump shrinks when its error is in the way. That 
 
 # Bumps, as shares of the move that changes the price by about its own size. A first difference across a jump, or a
 # second one across a kink, is large on the few paths that straddle it, and needs a wide bump or it is mostly noise.
-_SMOOTH_SLOPE = 1e-4
-_KINKED_SLOPE = 1e-3
-_SMOOTH_BEND = 3e-3
-_ROUGH = 0.12
-_SHORT_OF_A_KINK = 0.95  # Of the way there.
+_SMOOTH_SLOPE = 1e-4  # A first difference of a value with no kinks.
+_KINKED_SLOPE = 1e-3  # A first difference across kinks.
+_SMOOTH_BEND = 3e-3  # A second difference of a value with no kinks, which rounding keeps from being narrower.
+_ROUGH = 0.12  # Either kind, where it would be mostly noise.
+_SHORT_OF_A_KINK = 0.95  # Of the way there, so that no point of a stencil falls on it.
+_WEIGHT_DIGITS = 12  # A stencil's weights are simple fractions. Rounding takes off the noise of the matrix's inverse.
 _CLEAR_OF_A_SPIKE = 4.0  # Steps. A stencil then keeps to the nearer half of the way, where the price is smooth.
 
 
@@ -49,9 +50,10 @@ _STENCILS = {
 
 @cache
 def _weights(points: tuple[int, ...], order: int) -> dict[int, float]:
-    """Of the derivative at 0 of the polynomial through these points."""
+    """Each point's weight in the derivative at 0 of the polynomial through them."""
     powers = np.vander(np.array(points, float), increasing=True)
-    return dict(zip(points, (math.factorial(order) * np.linalg.inv(powers)[order]).round(12).tolist(), strict=True))
+    weights = math.factorial(order) * np.linalg.inv(powers)[order]
+    return dict(zip(points, weights.round(_WEIGHT_DIGITS).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Bump:
         return _STENCILS[self.order, self.rough or self.order == 2, self.side != 0]
 
     def within(self, below: float, above: float) -> "Bump":
-        """Kept clear of kinks at these distances: a little narrower if that will do, or else on the roomier side."""
+        """The bump kept clear of kinks at these distances: a little narrower if that will do, or else one-sided."""
         reach = max(replace(self, side=0)._stencil.points)
         central = min(self.step, _SHORT_OF_A_KINK * min(below, above) / reach)
         if central >= self.step / 2:
@@ -86,15 +88,17 @@ class Bump:
         """Moves other than 0, each with its weight in the derivative and in that derivative's error."""
         if not self.step:  # Theta of an option that expires now.
             return []
-        stencil, step = self._stencil, self.step * (self.side or 1)
-        value, check = _weights(stencil.points, self.order), _weights(stencil.check, self.order)
+        stencil = self._stencil
+        step = self.step * (self.side or 1)
+        value = _weights(stencil.points, self.order)
+        check = _weights(stencil.check, self.order)
         gaps = {point: value.get(point, 0.0) - check.get(point, 0.0) for point in (value | check) if point}
         size = step**self.order
         return [(point * step, value.get(point, 0.0) / size, stencil.scale * gap / size) for point, gap in gaps.items()]
 
 
 def bumps_of(smoothing: Smoothing, sensitivities: Sequence[Sensitivity], narrowings: Sequence[int]) -> list[Bump]:
-    """They must not depend on the steps, since a Greek is summed over several timelines."""
+    """A bump for each sensitivity. None may depend on the steps, since a Greek is summed over several timelines."""
     problem = smoothing.problem
     is_smooth, is_rough = _regularity(smoothing)
     scales = {factor: factor.scale(problem.trade) for factor in {own.factor for own in sensitivities}}
@@ -103,7 +107,8 @@ def bumps_of(smoothing: Smoothing, sensitivities: Sequence[Sensitivity], narrowi
         unit, bend, below, above = scales[factor]
         if order == 1:
             rough = is_rough or (problem.model.stepping.is_rough and factor.kind in ("volatility", "time"))
-            step = bend * ((_ROUGH if rough else _SMOOTH_SLOPE if is_smooth else _KINKED_SLOPE) * unit)
+            narrow = _SMOOTH_SLOPE if is_smooth else _KINKED_SLOPE
+            step = bend * ((_ROUGH if rough else narrow) * unit)
         else:
             rough = not is_smooth
             step = bend * unit * (_ROUGH if rough else _SMOOTH_BEND)

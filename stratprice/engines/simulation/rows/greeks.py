@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stratprice.dynamics.paths import Paths
-from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.problems.problem import VALUE_ROUNDING, Problem
 from stratprice.engines.simulation.rows.bumps import Bump, bumps_of
 from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.choice import smoothed
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.factors import RiskFactor
 from stratprice.risk.greeks import Sensitivity
-
-_ROUNDING = 1e-13  # Of a value.
 
 
 class _Point(NamedTuple):
@@ -42,13 +40,13 @@ class Greeks:
         """A Greek times its unit is comparable with the price."""
         self.tail_powers = np.array([bump.order if bump.factor.kind in ("spot", "rate") else 2 for bump in bumps])
         """In its unit, the Greek of an outcome x deviations out is about its value times x to this power."""
-        self.rounding = _ROUNDING * sum((np.abs(point.weights[0]) for point in self._points), 0 * self.units)
-        """Times the price: the error that rounding leaves."""
+        self.rounding = VALUE_ROUNDING * sum((np.abs(point.weights[0]) for point in self._points), 0 * self.units)
+        """The error that rounding leaves in each Greek, as a multiple of the price."""
         widths = [bump.unit / bump.step if bump.rough and bump.step else 0.0 for bump in bumps]
         self.rare_sample = np.array(widths) / self.units
-        """Times what a path pays: the size of a sample whose kink or jump falls within the bump."""
+        """The size of a sample whose kink or jump falls within the bump, as a multiple of what a path pays."""
         self.slope_jumps = np.array([bump.kinked and not bump.rough for bump in bumps]) / self.units
-        """Times the usual amount: the jump of a narrow first difference at a kink."""
+        """The jump of a narrow first difference at a kink, as a multiple of the payoff's usual amount."""
         self.is_certain = problem.is_certain and all(point.smoothing.problem.is_certain for point in self._points)
         self.cost = self.smoothing.cost + sum(own.smoothing.cost_from_hint(own.same_paths) for own in self._points)
 

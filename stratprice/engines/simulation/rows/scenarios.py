@@ -6,19 +6,20 @@ from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.base import Aim, Smoothing, Unsmoothed
 from stratprice.engines.simulation.smoothing.choice import smoothed
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 
 _LARGE_SHIFT = 0.05  # Of a price's deviation. So many paths then cross a jump that many cuts cost more than they save.
 
 
 def shifted_problems(problem: Problem) -> dict[int, Problem]:
-    """By the scenario's number, for those that move anything."""
+    """The problem of each scenario that moves anything, by the scenario's number."""
     numbered = enumerate(problem.trade.scenarios)
     return {number: Problem(trade, problem.timeline) for number, trade in numbered if trade.moved}
 
 
 def _is_far(problem: Problem, other: Problem) -> bool:
     spots = np.array(problem.model.market.spots)
-    moves = np.abs(other.model.market.spots - spots) / np.maximum(spots, 1e-300)
+    moves = np.abs(other.model.market.spots - spots) / np.maximum(spots, TINY)
     deviations = problem.trade.deviations
     return bool((moves + np.abs(other.trade.deviations - deviations) > _LARGE_SHIFT * deviations).any())
 
@@ -38,7 +39,8 @@ class Scenarios:
     def __init__(self, problem: Problem) -> None:
         others = shifted_problems(problem)
         smooth = _smoothed_cheaply if all(_is_far(problem, other) for other in others.values()) else smoothed
-        self.count, self.smoothing = len(problem.trade.scenarios), smooth(problem)
+        self.count = len(problem.trade.scenarios)
+        self.smoothing = smooth(problem)
         self._shifted = {number: smooth(other) for number, other in others.items()}
         shares_paths = problem.is_scale_invariant and self.smoothing.reads_paths
         self._on_same_paths = {
@@ -54,7 +56,8 @@ class Scenarios:
 
     def __call__(self, draws: Floats) -> Floats:
         paths = self.smoothing.problem.paths(draws) if self._on_same_paths else None
-        value, rows = self.smoothing(draws, paths), np.zeros((self.count, draws.shape[1]))
+        value = self.smoothing(draws, paths)
+        rows = np.zeros((self.count, draws.shape[1]))
         for number, own in self._shifted.items():
             own_draws = draws[: own.problem.dimension]  # A barrier that is hit needs no draws.
             rows[number] = own(own_draws, paths if number in self._on_same_paths else None) - value

@@ -9,15 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.problems.problem import VALUE_ROUNDING, Problem
 
 _SCALES = 2.0 ** (-np.arange(32) / 2)  # Of the reach. The least is finer than a bump after its last narrowing.
 _TURN = 0.05  # Of the slope: a change from one piece to the next that a smooth payoff seldom makes.
-_ROUNDING = 1e-13  # Of a value.
 
 
 def distance_to_spike(problem: Problem, asset: int, reach: float) -> float:
-    """In the spot's unit, and a little short; infinite if there is none within reach."""
+    """The distance in the spot's unit, and a little short; infinite if there is no spike within reach."""
     if problem.model.dynamics.diffusive:
         return math.inf
     on_dates = Problem(problem.trade, problem.trade.timeline())  # The same for every timeline of a sum of terms.
@@ -35,7 +34,7 @@ def distance_to_spike(problem: Problem, asset: int, reach: float) -> float:
     values = on_dates.value(draws, replace(paths, states=states))
 
     slopes = np.diff(values) / np.diff(moves)
-    rounding = _ROUNDING * np.abs(values).max() / sizes[-1]
+    rounding = VALUE_ROUNDING * np.abs(values).max() / sizes[-1]
     steepest = np.maximum(np.abs(slopes[1:]), np.abs(slopes[:-1]))
     turns = np.abs(np.diff(slopes)) > _TURN * steepest + rounding
     return float(np.abs(moves[1:-1][turns]).min(initial=math.inf))

@@ -13,7 +13,8 @@ Found = TypeVar("Found")
 
 SECONDS_PER_OPERATION = 2e-9  # A nominal machine. Plans use it in place of the clock, so that a seed fixes the price.
 
-_PILOTS_IN_A_RUN = 20  # No pilot takes more than one in so many of a run's operations.
+_KEY_BYTES = 8  # The kernels take a key as one 64-bit integer.
+_PILOTS_IN_A_RUN = 20  # No pilot takes more than one in so many of a run's operations, since a run has several.
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class Streams:
     seed: int
 
     def key(self, *labels: str | int) -> int:
-        """Of an independent random stream."""
-        digest = hashlib.blake2b(repr((self.seed, *labels)).encode(), digest_size=8).digest()
+        """The key of the stream with these labels. Streams with different labels are independent."""
+        digest = hashlib.blake2b(repr((self.seed, *labels)).encode(), digest_size=_KEY_BYTES).digest()
         return int.from_bytes(digest, "little", signed=True)
 
 
@@ -31,15 +32,15 @@ class Budget:
     """Counts, never the clock. The controller brings it up to date before each iteration."""
 
     operations: float = math.inf
-    """That the run's time allows, on the nominal machine."""
+    """What the run's time allows, on the nominal machine."""
     samples: float = math.inf
-    """That the run may still take."""
+    """How many the run may still take."""
     allowance: float = math.inf
-    """Samples that pilots may still take."""
+    """How many of those its pilots may take."""
     expected_samples: float = 0.0
     """Roughly how many more the run will take; 0 while that is unknown."""
     pilot_samples: int = 0
-    """Of this iteration."""
+    """How many this iteration's pilots have taken."""
 
     @property
     def room(self) -> float:
@@ -48,7 +49,8 @@ class Budget:
 
     def grant(self, wanted: int, least: int, cost: float, multiple: int = 1) -> int:
         """Take samples for a pilot whose samples cost this many operations: as many as can be spared, or 0."""
-        granted = int(min(wanted, self.allowance, self.operations / _PILOTS_IN_A_RUN / cost)) // multiple * multiple
+        in_time = self.operations / _PILOTS_IN_A_RUN / cost
+        granted = int(min(wanted, self.allowance, in_time)) // multiple * multiple
         if granted < max(least, 1):
             return 0
         self.allowance -= granted
@@ -57,7 +59,7 @@ class Budget:
 
 
 class Memo:
-    """For searches that take no samples, and would find the same again."""
+    """Keeps the results of searches that take no samples, and would find the same again."""
 
     def __init__(self) -> None:
         self._found: dict[tuple[object, str], Any] = {}

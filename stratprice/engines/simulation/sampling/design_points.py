@@ -1,7 +1,8 @@
-"""The likeliest path that takes each way to a rare branch: its design point (Hasofer and Lind, 1974).
+"""The likeliest path that meets each clause of a rare branch: its design point (Hasofer and Lind, 1974).
 
-Each margin is replaced by the half-space {z : normal · z ≥ distance} that touches its zero set. A way's design point is
-the point nearest the origin within all of its half-spaces.
+A branch is taken when any of its clauses holds, and a clause holds when all of its margins are positive. Each margin is
+replaced by the half-space {z : normal · z ≥ distance} that touches its zero set. A clause's design point is the point
+nearest the origin within all of its half-spaces.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.draws import gaussians
 from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.elementary import TINY
 
 FARTHEST = 9.0  # Standard deviations. Beyond it lies a probability of 1e-19.
 
@@ -23,25 +25,33 @@ _PILOT = 1024  # Paths: eight of them fall where an outcome begins to be rare.
 _USUAL_SHARE = 0.7  # A condition that so many paths meet needs no help.
 _MOST_ELEMENTS = 1 << 23  # Margins x draws: 64 MB, and ten years of days for one asset.
 _DIFFERENCE = 0.1  # Standard deviations: wide enough to see past a tie on the typical path.
-_NEAREST, _REACH, _BISECTIONS = -FARTHEST, 36.0, 10  # Along a normal, to 0.05 of a standard deviation.
-_TURNS, _LEAST_GAIN = 6, 0.2  # Of a curved margin's normal, and the distance that makes another worth its cost.
+# The search for a margin's zero along its normal: the two ends, and enough halvings for 0.05 of a standard deviation.
+_NEAREST = -FARTHEST
+_REACH = 36.0
+_BISECTIONS = 10
+_TURNS = 6  # Of a curved margin's normal, at most. Each goes half-way, and costs a gradient and a bisection.
+_LEAST_GAIN = 0.2  # Standard deviations: the distance gained that makes another turn worth its cost.
 _TRIED_FIRST = 3  # Margins, to see whether turning gains anything.
-_COARSE_STEPS, _OWN_STEPS = 12, 4  # A normal turns within the bridge's first coordinates and its own largest steps.
-_MOST_CONDITIONS = 64  # Of one way: the least likely.
+# A normal turns within the bridge's first coordinates and its own largest steps. Each one adds to a turn's cost.
+_COARSE_STEPS = 12
+_OWN_STEPS = 4
+_DEPENDENT = 1e-6  # Those directions may overlap. Singular values below this share of the largest are dropped.
+_INFEASIBLE = 1e-9  # A least-distance residual this small means that the half-spaces do not meet.
+_MOST_CONDITIONS = 64  # Of one clause: the least likely. It bounds the size of the least-distance problem.
 # Standard deviations. Where several conditions must hold, the paths gather about so far inside their corner.
 _INSIDE = 0.5
 
 
 _Active = tuple[int, ...]
-"""The margins of a way that its design point must be held to."""
+"""The margins of a clause that its design point must be held to."""
 
 
 class DesignPoints(NamedTuple):
     points: Floats
-    """(ways, dimension)."""
+    """(clauses, dimension)."""
     are_counted: bool = False
     is_complete: bool = True
-    """Otherwise there were too many to look for."""
+    """False if there were too many clauses to look for them all."""
 
 
 def design_points(context: Context, problem: Problem) -> DesignPoints:
@@ -68,7 +78,7 @@ def design_points(context: Context, problem: Problem) -> DesignPoints:
 
 
 def _rare_clauses(clauses: list[list[int]], shares: Floats) -> dict[_Active, Ints]:
-    """By their unusual margins. One that has only a common one is rare by being narrow, which no drift helps."""
+    """The clauses, by their unusual margins. One with a single, common one is rare by being narrow: no drift helps."""
     unusual = shares < _USUAL_SHARE
     found: dict[_Active, Ints] = {}
     for clause in map(np.array, clauses):
@@ -94,19 +104,22 @@ def _nearest_point(normals: Floats, distances: Floats) -> Floats | None:
         return np.asarray(normals[0] * distances[0]) if distances[0] > 0 else None
     # The further out a condition is, the nearer its edge the paths lie.
     bounds = distances + _INSIDE / np.maximum(np.abs(distances), 1.0)
-    system, target = np.vstack([normals.T, bounds]), np.append(np.zeros(normals.shape[1]), 1.0)
+    system = np.vstack([normals.T, bounds])
+    target = np.append(np.zeros(normals.shape[1]), 1.0)
     residual = system @ scipy.optimize.nnls(system, target)[0] - target
-    point = -residual[:-1] / (residual[-1] - 1e-300)
-    return point if 0 < np.linalg.norm(point) < FARTHEST and residual[-1] < -1e-9 else None
+    point = -residual[:-1] / (residual[-1] - TINY)
+    return point if 0 < np.linalg.norm(point) < FARTHEST and residual[-1] < -_INFEASIBLE else None
 
 
 def _unit_rows(rows: Floats) -> Floats:
     rows = np.nan_to_num(rows, posinf=0.0, neginf=0.0)
-    rows /= np.abs(rows).max(axis=1, keepdims=True) + 1e-300
-    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300))
+    rows /= np.abs(rows).max(axis=1, keepdims=True) + TINY
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + TINY))
 
 
 class _Margins:
+    """A payoff's margins as functions of the draws. Each one's half-space is found once, when it is first needed."""
+
     def __init__(self, context: Context, problem: Problem, conditions: Conditions) -> None:
         self._context = context
         self._problem = problem
@@ -118,7 +131,7 @@ class _Margins:
         return self._all(point[:, None])[:, 0]
 
     def nearest_points(self, clauses: list[_Active]) -> dict[_Active, Floats]:
-        """Of those that are within reach."""
+        """The design points of the clauses that are within reach."""
         wanted = sorted({margin for clause in clauses for margin in clause} - self._half_spaces.keys())
         room = _MOST_ELEMENTS // self._problem.dimension - len(self._half_spaces)
         self.ran_out_of_room |= len(wanted) > room
@@ -158,7 +171,8 @@ class _Margins:
 
     def _first_normals(self, margins: Ints) -> Floats:
         """The gradients on the typical path. Where that is not the origin, the steps that count keep its draws."""
-        problem, typical = self._problem, self._problem.typical_draws[:, None]
+        problem = self._problem
+        typical = self._problem.typical_draws[:, None]
 
         def differences(first: int, count: int) -> Floats:
             moves = _DIFFERENCE * np.eye(problem.dimension, count, -first)
@@ -174,11 +188,13 @@ class _Margins:
         return np.asarray(np.linalg.norm(normals.reshape(len(normals), self._problem.steps, -1), axis=2))
 
     def _distances(self, margins: Ints, normals: Floats) -> Floats:
-        near, far = np.full(len(margins), _NEAREST), np.full(len(margins), _REACH)
+        near = np.full(len(margins), _NEAREST)
+        far = np.full(len(margins), _REACH)
         for _ in range(_BISECTIONS):
             middle = (near + far) / 2
             holds = self._own(margins, middle[:, None] * normals) > 0
-            near, far = np.where(holds, near, middle), np.where(holds, middle, far)
+            near = np.where(holds, near, middle)
+            far = np.where(holds, middle, far)
         return np.where(far < _REACH, far, np.inf)
 
     def _turn(self, margins: Ints, normals: Floats, distances: Floats, chosen: Ints) -> Ints:
@@ -195,7 +211,8 @@ class _Margins:
 
     def _gradient(self, margin: int, normal: Floats, distance: float) -> Floats:
         self._context.threads.check()
-        problem, factors = self._problem, self._problem.model.stepping.factors
+        problem = self._problem
+        factors = self._problem.model.stepping.factors
         steps = np.argsort(-self._step_sizes(normal[None])[0])[:_OWN_STEPS]
         rows = (factors * steps[:, None] + np.arange(factors)).ravel()
         own = np.zeros((problem.dimension, len(rows)))
@@ -203,4 +220,4 @@ class _Margins:
         basis = np.column_stack([0 * normal, normal, own, problem.coarse_basis[:, : _COARSE_STEPS * factors]])
         values = self._all(distance * normal[:, None] + _DIFFERENCE * basis)[margin]
         changes = np.nan_to_num(values - values[0], posinf=0.0, neginf=0.0)
-        return np.asarray(np.linalg.lstsq(basis.T, changes, rcond=1e-6)[0])
+        return np.asarray(np.linalg.lstsq(basis.T, changes, rcond=_DEPENDENT)[0])

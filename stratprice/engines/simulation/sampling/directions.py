@@ -1,4 +1,4 @@
-"""Directions to stratify along, by name."""
+"""Directions to stratify along, by name. Sections are those of Jourdain, Lapeyre and Sabino."""
 
 import itertools
 from collections.abc import Iterator
@@ -9,8 +9,9 @@ import numpy as np
 
 from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.problems import calculus
-from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.problems.problem import PRODUCTS_PER_OPERATION, Problem
 from stratprice.engines.simulation.sampling.context import Context
+from stratprice.engines.simulation.sampling.growth import power_of_two
 from stratprice.engines.simulation.sampling.integrand import Integrand
 from stratprice.engines.simulation.sampling.large_deviation import find_modes
 from stratprice.engines.simulation.sampling.sobol import sobol_gaussians
@@ -27,12 +28,23 @@ DirectionName = Literal[
     "path_eigenvector",
 ]
 
-_HESSIAN_SIZE = 96
-_REGRESSORS = 256
-_FEWEST_PAIRS, _MOST_PAIRS = 1 << 14, 1 << 17
+_ROUNDING = 1e-6  # Of a vector. If it adds less to the others' span, what it adds is mostly a difference's error.
+_SAME_DIRECTION = 1e-3  # Radians. Strata along two directions that are closer would nearly all be empty.
+_AT_THE_ORIGIN = 1e-3  # Standard deviations. A peak so near has no direction to speak of.
+_TRIGGER_SHARE = 0.5  # Where no gradient says what matters, the payoff and its triggers count alike.
+_NULL_EIGENVALUE = 1e-12  # Of the largest: the rest are rounding.
+_HESSIAN_SIZE = 96  # Of the bridge's coordinates. The Hessian takes four times its square in paths.
+_HESSIAN_STEP = 1e-2  # Standard deviations. A second difference needs a wider step than a first, for rounding.
+_LEAST_HEIGHT = 1e-3  # Of the slope. A digital's peak is where its moneyness is 0, and the logarithm needs more.
+_REGRESSORS = 256  # Of the bridge's coordinates. Each pair of samples costs their square.
+_SAMPLES_PER_REGRESSOR = 8  # With fewer, the slopes would be mostly noise.
+# The regression's pairs: one for so many of the run's samples, within limits. More give a truer direction.
+_SAMPLES_PER_PAIR = 4
+_FEWEST_PAIRS = 1 << 14
+_MOST_PAIRS = 1 << 17
 
 
-def independent_part(vector: Floats, others: list[Floats], least: float = 1e-6) -> Floats | None:
+def independent_part(vector: Floats, others: list[Floats], least: float = _ROUNDING) -> Floats | None:
     """The unit vector of what this one adds to the others' span; None if that is under `least` of it."""
     rest = calculus.unit(vector)
     if rest is None or not others:
@@ -55,7 +67,9 @@ class Directions:
     """
 
     def __init__(self, context: Context, integrand: Integrand, drift: Floats | None) -> None:
-        self._context, self._integrand, self._drift = context, integrand, drift
+        self._context = context
+        self._integrand = integrand
+        self._drift = drift
         self._problem: Problem = integrand.problem
 
     def choose(self, wanted: list[DirectionName | list[float]]) -> Floats:
@@ -71,7 +85,8 @@ class Directions:
             if isinstance(name, str):
                 # Two names may have the same first direction; the second then takes its next one.
                 others = list(chosen.values())
-                chosen[place] = next(v for v in sequences[name] if independent_part(v, others, 1e-3) is not None)
+                unlike = (own for own in sequences[name] if independent_part(own, others, _SAME_DIRECTION) is not None)
+                chosen[place] = next(unlike)
         return np.array([chosen[place] for place in range(len(wanted))])
 
     def flat(self) -> Floats:
@@ -80,26 +95,27 @@ class Directions:
 
     def _sequence(self, name: DirectionName) -> Iterator[Floats]:
         found: list[Floats] = []
-        own = getattr(self, f"_{name}")(found)
+        own = getattr(self, f"_{name}")(found)  # Each name has a method below.
         for vector in itertools.chain(own, self._linear_transformation(found), self._last_resorts()):
             if (direction := independent_part(vector, found)) is not None:
                 found.append(direction)
                 yield direction
 
     def _slope(self, point: Floats) -> Floats:
-        """Of a call's moneyness, the payoff's smooth part."""
-        problem, basis = self._problem, self._problem.bridge.search_basis
+        """The gradient of a call's moneyness, the payoff's smooth part."""
+        problem = self._problem
+        basis = self._problem.bridge.search_basis
         return traits.side(problem.payoff) * calculus.gradient(problem.moneyness, problem.typical_draws + point, basis)
 
     def _linear_approximation(self, found: list[Floats]) -> Iterator[Floats]:
-        """The gradient at the typical path, then each time at the last gradient."""
+        """The gradient at the typical path, then each time at the last gradient (section 4.3)."""
         point: Floats | None = np.zeros(self._problem.dimension)
         for _ in range(2 * limits.MAX_DIRECTIONS):
             if point is not None and (point := calculus.unit(self._slope(point))) is not None:
                 yield point
 
     def _linear_transformation(self, found: list[Floats]) -> Iterator[Floats]:
-        """Imai and Tan's: the gradient at the sum of the directions so far."""
+        """Imai and Tan's: the gradient at the sum of the directions so far (section 4.4)."""
         known = -1
         while len(found) > known:
             known = len(found)
@@ -107,7 +123,7 @@ class Directions:
 
     def _last_resorts(self) -> Iterator[Floats]:
         basis = self._problem.bridge.search_basis
-        yield basis @ (traits.blended_exposure(self._problem.payoff, 0.5)[1:].ravel() @ self._jacobian)
+        yield basis @ (traits.blended_exposure(self._problem.payoff, _TRIGGER_SHARE)[1:].ravel() @ self._jacobian)
         yield from basis.T
 
     @cached_property
@@ -115,12 +131,13 @@ class Directions:
         return np.asarray(find_modes(self._context, self._problem)[0])
 
     def _large_deviation(self, found: list[Floats]) -> Iterator[Floats]:
-        if np.linalg.norm(self._peak) > 1e-3:
+        if np.linalg.norm(self._peak) > _AT_THE_ORIGIN:
             yield self._peak
 
     def _ghs(self, found: list[Floats]) -> Iterator[Floats]:
-        """Eigenvectors of the Hessian of log payoff at ν*, by falling (λ / (1 − λ))²."""
-        problem, step = self._problem, 1e-2
+        """Eigenvectors of the Hessian of log payoff at ν*, by falling (λ / (1 − λ))² (section 4.2)."""
+        problem = self._problem
+        step = _HESSIAN_STEP
         basis = problem.bridge.basis(_HESSIAN_SIZE)
         value, slope = calculus.derivatives(problem.moneyness, self._peak, basis, step)
 
@@ -129,7 +146,7 @@ class Directions:
             return np.asarray(calculus.derivatives(problem.moneyness, point, basis, step)[1])
 
         bends = np.array([slope_at(self._peak + step * v) - slope_at(self._peak - step * v) for v in basis.T])
-        height = max(float(value), 1e-3 * float(np.linalg.norm(slope)))  # A digital's peak is where its moneyness is 0.
+        height = max(float(value), _LEAST_HEIGHT * float(np.linalg.norm(slope)))
         hessian = (bends + bends.T) / (4 * step * height) - np.outer(slope / height, slope / height)
         if np.isfinite(hessian).all():
             values, vectors = np.linalg.eigh(hessian)
@@ -141,13 +158,15 @@ class Directions:
 
         Under a drift the linear part is tiny beside the rest, so the pilot is antithetic pairs of Sobol points.
         """
-        problem, context, evaluate = self._problem, self._context, self._integrand.price(self._drift)
-        basis, key = problem.bridge.basis(_REGRESSORS), context.streams.key("regression")
-        size, wanted = (
-            basis.shape[1],
-            1 << int(np.log2(np.clip(context.budget.expected_samples / 4, _FEWEST_PAIRS, _MOST_PAIRS))),
-        )
-        pairs = context.budget.grant(2 * wanted, 8 * size, problem.cost + problem.dimension * (1 + size / 40), 2) // 2
+        problem = self._problem
+        context = self._context
+        evaluate = self._integrand.price(self._drift)
+        basis = problem.bridge.basis(_REGRESSORS)
+        key = context.streams.key("regression")
+        size = basis.shape[1]
+        wanted = power_of_two(np.clip(context.budget.expected_samples / _SAMPLES_PER_PAIR, _FEWEST_PAIRS, _MOST_PAIRS))
+        cost = problem.cost + problem.dimension * (1 + size / PRODUCTS_PER_OPERATION)
+        pairs = context.budget.grant(2 * wanted, _SAMPLES_PER_REGRESSOR * size, cost, multiple=2) // 2
 
         def work(first: int, width: int) -> Floats:
             coordinates = sobol_gaussians(key, problem.dimension, 0, pairs, first, width)
@@ -165,7 +184,7 @@ class Directions:
 
     def _components(self) -> Floats:
         values, vectors = np.linalg.eigh(self._jacobian.T @ self._jacobian)
-        return np.asarray(vectors.T[values > 1e-12 * values[-1]][::-1])
+        return np.asarray(vectors.T[values > _NULL_EIGENVALUE * values[-1]][::-1])
 
     def _principal_component(self, found: list[Floats]) -> Iterator[Floats]:
         """The directions of the draws along which the path moves most."""
@@ -173,11 +192,10 @@ class Directions:
             yield _upward(self._problem.bridge.search_basis @ component)
 
     def _path_eigenvector(self, found: list[Floats]) -> Iterator[Floats]:
-        """The eigenvectors of the path's covariance, read as they are as vectors of the prices' own draws."""
+        """The eigenvectors of the path's covariance, used as they are among the prices' own draws (section 4.1)."""
         problem = self._problem
         for component in self._components():
             vector = np.zeros((problem.dimension, 1))
-            problem.path_draws(vector)[:, -problem.model.market.asset_count :, 0] = (
-                self._jacobian @ component
-            ).reshape(problem.steps, -1)
+            eigenvector = (self._jacobian @ component).reshape(problem.steps, -1)
+            problem.path_draws(vector)[:, -problem.model.market.asset_count :, 0] = eigenvector
             yield _upward(vector[:, 0])

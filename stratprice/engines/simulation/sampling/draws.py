@@ -7,6 +7,7 @@ from stratprice.kernels.compiler import Floats
 
 
 def gaussians(key: int, dimension: int, first: int, count: int) -> Floats:
+    """(dimension, count): the stream's samples from `first` on."""
     block = np.empty((dimension, count))
     draws.fill_gaussians(key, first, block)
     return block

@@ -4,17 +4,22 @@ import numpy as np
 
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.kernels.compiler import Floats, Ints, summing_kernel
+from stratprice.kernels.elementary import TINY
+
+LEAST_VARIANCE = 1e-320  # Added to a variance that divides. It is below TINY, since a tiny price has such a variance.
 
 # A run may stop on its own error only once that error is itself known well enough.
-_TRUSTED_FREEDOM = 60.0
-_TRUSTED_REPLICATES = 16
-_REPLICATE_GROUPS = 512
+_TRUSTED_FREEDOM = 60.0  # The error is then known to about a tenth.
+_TRUSTED_REPLICATES = 16  # Each is a whole point set, so fewer must do: the error is then known to about a fifth.
+_REPLICATE_GROUPS = 512  # It bounds a saved state, and more degrees of freedom would not narrow the interval.
+_LEAST_FREEDOM = 1e-9  # Stands in for 0 where degrees of freedom divide.
+_LEAST_FORECAST = 1e-250  # Its inverse is a weight, and a sum of those must not overflow.
 
 
 class Estimate(State):
     means: Array
     variances: Array
-    """Of the means. All 0 while there is no way to know them."""
+    """The variances of the means. They are all 0 while there is no way to know them."""
     freedoms: Array
     """The degrees of freedom of the variances. They are few when a few samples make most of one."""
     samples: float
@@ -26,21 +31,22 @@ class Estimate(State):
 
 
 def joint_freedoms(variances: Floats, freedoms: Floats) -> Floats:
-    """Welch and Satterthwaite's, for sums of independent variance estimates along the last axis."""
+    """Welch and Satterthwaite's (Σ v)² / Σ (v² / ν), for sums of independent variance estimates along the last axis."""
     totals = variances.sum(axis=-1)
-    doubts = np.sum((variances / (totals[..., None] + 1e-320)) ** 2 / np.maximum(freedoms, 1e-9), axis=-1)
-    return np.where(totals > 0, 1 / (doubts + 1e-300), 0.0)
+    shares = variances / (totals[..., None] + LEAST_VARIANCE)
+    inverse = np.sum(shares**2 / np.maximum(freedoms, _LEAST_FREEDOM), axis=-1)
+    return np.where(totals > 0, 1 / (inverse + TINY), 0.0)
 
 
 def _estimate(means: Floats, parts: Floats, freedoms: Floats, samples: float) -> Estimate:
-    """From the independent parts of each row's variance."""
+    """`parts` and `freedoms` are (rows, parts): the independent parts of each row's variance."""
     joint = joint_freedoms(parts, freedoms)
     trusted = bool(joint[0] >= _TRUSTED_FREEDOM)
     return Estimate(means=means, variances=parts.sum(axis=-1), freedoms=joint, samples=samples, trusted=trusted)
 
 
 class Moments(State):
-    """Of groups of independent samples, such as strata. The group is the last axis."""
+    """The moments of groups of independent samples, such as strata. Arrays are (groups), or (rows, groups)."""
 
     counts: Array
     means: Array
@@ -56,24 +62,26 @@ class Moments(State):
         sizes = np.array([values.shape[1]]) if counts is None else counts
         means, squares, concentrations = _group_moments(np.ascontiguousarray(values), sizes)
         # The variance of a sample variance is set by the fourth moment; a Gaussian's gives n − 1.
-        freedoms = np.minimum(sizes - 1, 2 / np.maximum(concentrations - 1 / sizes, 1e-300))
+        freedoms = np.minimum(sizes - 1, 2 / np.maximum(concentrations - 1 / sizes, TINY))
         return Moments(counts=sizes, means=means, squares=squares, degrees=sizes - 1, freedoms=freedoms)
 
     @property
     def variances(self) -> Floats:
-        return self.squares / np.maximum(self.degrees, 1e-300)
+        return self.squares / np.maximum(self.degrees, TINY)
 
     def merged(self, newer: "Moments", memory: float = 1.0) -> "Moments":
-        """With the older samples counting `memory` each."""
-        counts, squares = memory * self.counts + newer.counts, memory * self.squares + newer.squares
-        share = newer.squares / np.maximum(squares, 1e-300)
-        doubt = share**2 / np.maximum(newer.freedoms, 1e-9) + (1 - share) ** 2 / np.maximum(self.freedoms, 1e-9)
+        """Both sets of samples together. Each of the older ones counts as `memory` of a sample."""
+        counts = memory * self.counts + newer.counts
+        squares = memory * self.squares + newer.squares
+        share = newer.squares / np.maximum(squares, TINY)
+        of_newer = share**2 / np.maximum(newer.freedoms, _LEAST_FREEDOM)
+        of_older = (1 - share) ** 2 / np.maximum(self.freedoms, _LEAST_FREEDOM)
         return Moments(
             counts=counts,
             means=self.means + (newer.means - self.means) * (newer.counts / counts),
             squares=squares,
             degrees=memory * self.degrees + newer.degrees,
-            freedoms=1 / doubt,
+            freedoms=1 / (of_newer + of_older),
         )
 
     def estimate(self, probabilities: Floats | None = None) -> Estimate:
@@ -104,10 +112,11 @@ class Pool(State):
         keeps equal weights.
         """
         lowest = self.lowest_forecast
-        if forecast and forecast > 1e-250 and (lowest is not None or self.estimate is None):
+        if forecast and forecast > _LEAST_FORECAST and (lowest is not None or self.estimate is None):
             lowest = min(forecast, lowest or forecast)
         weight = 1 / lowest if lowest else 1.0
-        total, old = new, self.estimate
+        total = new
+        old = self.estimate
         if old is not None:
             share = weight / (self.weight + weight)
             parts = np.array([(1 - share) ** 2 * old.variances, share**2 * new.variances]).T
@@ -118,13 +127,13 @@ class Pool(State):
 
 
 def from_replicates(means: Floats, samples: float) -> Estimate:
-    """From (rows, replicates) of independent estimates, none of which can tell its own error."""
+    """The mean of independent estimates (rows, replicates), none of which can tell its own error."""
     estimate = Moments.of(means).estimate()
     return estimate.but(samples=samples, trusted=means.shape[1] >= _TRUSTED_REPLICATES)
 
 
 class Replicates(State):
-    """The same, for replicates that come one at a time, in bounded memory."""
+    """Such replicates, where they come one at a time, in bounded memory."""
 
     count: int = 0
     kept: Array | None = None
@@ -136,7 +145,8 @@ class Replicates(State):
         else:
             kept = self.kept.copy()
             kept[:, self.count % _REPLICATE_GROUPS] += means
-        count, groups = self.count + 1, kept.shape[1]
+        count = self.count + 1
+        groups = kept.shape[1]
         sizes = count // groups + (np.arange(groups) < count % groups)
         # The groups' sizes differ by one at most, so their plain mean is unbiased and loses next to nothing.
         return Replicates(count=count, kept=kept), from_replicates(kept / sizes, count * size)
@@ -145,12 +155,17 @@ class Replicates(State):
 @summing_kernel
 def _group_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats]:
     """Means, sums of squared deviations, and Σ d⁴ / (Σ d²)²."""
-    means, squares = np.zeros((len(values), counts.size)), np.zeros((len(values), counts.size))
-    concentrations, first = np.zeros((len(values), counts.size)), 0
+    means = np.zeros((len(values), counts.size))
+    squares = np.zeros((len(values), counts.size))
+    concentrations = np.zeros((len(values), counts.size))
+    first = 0
     for group in range(counts.size):
         for row in range(len(values)):
             sample = values[row, first : first + counts[group]]
-            total, square, fourth, unequal = 0.0, 0.0, 0.0, 0
+            total = 0.0
+            square = 0.0
+            fourth = 0.0
+            unequal = 0
             for i in range(sample.size):
                 total += sample[i]
                 unequal += sample[i] != sample[0]
@@ -158,8 +173,10 @@ def _group_moments(values: Floats, counts: Ints) -> tuple[Floats, Floats, Floats
             for i in range(sample.size if unequal else 0):
                 square += (sample[i] - mean) ** 2
             scale = 1.0 / square
-            for i in range(sample.size if square > 1e-300 else 0):
+            for i in range(sample.size if square > TINY else 0):
                 fourth += (((sample[i] - mean) * np.sqrt(scale)) ** 2) ** 2
-            means[row, group], squares[row, group], concentrations[row, group] = mean, square, fourth
+            means[row, group] = mean
+            squares[row, group] = square
+            concentrations[row, group] = fourth
         first += counts[group]
     return means, squares, concentrations

@@ -6,43 +6,64 @@ from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.draws import gaussians, uniforms
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 
-NEAREST, FARTHEST = 2.0, 6.5  # Standard deviations. Beyond that lies a probability of 4e-11.
+NEAREST = 2.0  # Standard deviations. Nearer outcomes are drawn often enough by any run.
+FARTHEST = 6.5  # Beyond it lies a probability of 4e-11.
+
+# Shares of the points. Each kind of rare path needs some, and what one kind gets the others lose.
+_STRAIGHT = 0.3  # These never turn.
+_SAME_LOADINGS = 0.6  # These move the same assets after the turn as before it.
+_WITH_EXTRA = 0.3  # These also move one of the payoff's own draws.
+_ONE_ASSET = 0.5
+_ONE_ASSET_OR_UNDERLYING = 0.65  # The rest move the factors at random.
+_EXTRA_DEVIATION = 1.5  # Beside a path of length 1, so that such a draw often takes most of the distance.
+_CHOICES = 6  # Uniforms for each point.
+_EXTRA_STREAM = 5  # Added to the key. The probe's own draws take the keys just after it.
+_LOADING_STREAM = 3
 
 
 def far_points(problem: Problem, key: int, count: int, farthest: float) -> Floats:
     """(dimension, count). Each goes one way up to a turning date and another way after it, as rare paths do."""
-    steps, factors = problem.steps, problem.model.stepping.factors
-    turn, angle, radius, same, extra, kind = uniforms(key, 6, count)
-    payoff = problem.payoff
-    dates = np.concatenate([payoff.rows, traits.trigger_rows(payoff) if traits.has_triggers(payoff) else [steps]])
-    turns = np.where(turn < 0.3, steps, dates[((turn - 0.3) / 0.7 * len(dates)).astype(np.int64)])
-    lengths = np.diff(problem.timeline.times)[:, None]
-    before = np.arange(steps)[:, None] < turns
-    legs = [np.sqrt(lengths * leg / ((lengths * leg).sum(axis=0) + 1e-300)) for leg in (before, ~before)]
-    first = _loadings(problem, key + 3, kind)
-    second = np.where(same < 0.6, first, first[:, ::-1])
+    turn, angle, radius, same, extra, kind = uniforms(key, _CHOICES, count)
+    before, after = _legs(problem, turn)
+    first = _loadings(problem, key + _LOADING_STREAM, kind)
+    second = np.where(same < _SAME_LOADINGS, first, first[:, ::-1])
     points = np.zeros((problem.dimension, count))
-    path = points[: problem.path_dimension].reshape(steps, factors, count)
-    path += legs[0][:, None] * (first * np.cos(2 * np.pi * angle))
-    if steps > 1:
-        path += legs[1][:, None] * (second * np.sin(2 * np.pi * angle))
+    path = problem.path_draws(points)
+    path += before[:, None] * (first * np.cos(2 * np.pi * angle))
+    if problem.steps > 1:
+        path += after[:, None] * (second * np.sin(2 * np.pi * angle))
     if extras := problem.dimension - problem.path_dimension:  # An extreme between the dates has a draw of its own.
-        with_extra = np.flatnonzero(extra < 0.3)
-        rows = problem.path_dimension + (extra[with_extra] / 0.3 * extras).astype(np.int64)
-        points[rows, with_extra] = 1.5 * gaussians(key + 5, 1, 0, len(with_extra) + 1)[0, 1:]
+        with_extra = np.flatnonzero(extra < _WITH_EXTRA)
+        rows = problem.path_dimension + (extra[with_extra] / _WITH_EXTRA * extras).astype(np.int64)
+        sizes = gaussians(key + _EXTRA_STREAM, 1, 0, len(with_extra) + 1)[0, 1:]
+        points[rows, with_extra] = _EXTRA_DEVIATION * sizes
     radii = NEAREST + (farthest - NEAREST) * radius
-    return np.asarray(points * (radii / (np.linalg.norm(points, axis=0) + 1e-300)))
+    return np.asarray(points * (radii / (np.linalg.norm(points, axis=0) + TINY)))
+
+
+def _legs(problem: Problem, turn: Floats) -> list[Floats]:
+    """Unit vectors (steps, points) that move at a constant speed: up to a date that `turn` picks, and after it."""
+    payoff = problem.payoff
+    trigger_rows = traits.trigger_rows(payoff) if traits.has_triggers(payoff) else [problem.steps]
+    dates = np.concatenate([payoff.rows, trigger_rows])
+    picks = ((turn - _STRAIGHT) / (1 - _STRAIGHT) * len(dates)).astype(np.int64)
+    turns = np.where(turn < _STRAIGHT, problem.steps, dates[picks])
+    lengths = np.diff(problem.timeline.times)[:, None]
+    is_before = np.arange(problem.steps)[:, None] < turns
+    return [np.sqrt(lengths * leg / ((lengths * leg).sum(axis=0) + TINY)) for leg in (is_before, ~is_before)]
 
 
 def _loadings(problem: Problem, key: int, kind: Floats) -> Floats:
     """(factors, points): unit vectors that move one asset, or the underlying, or the factors at random."""
-    model, cholesky = problem.model, problem.simulator.correlations.cholesky
+    model = problem.model
+    cholesky = problem.simulator.correlations.cholesky
     loadings = gaussians(key, model.stepping.factors, 0, len(kind))
     if model.market.asset_count > 1:
         sizes = problem.trade.holdings * problem.trade.deviations
         # Assets take turns, so that each has its share of the points.
-        alone = np.flatnonzero(kind < 0.5)
-        loadings[:, kind < 0.65] = (sizes @ cholesky)[:, None]
+        alone = np.flatnonzero(kind < _ONE_ASSET)
+        loadings[:, kind < _ONE_ASSET_OR_UNDERLYING] = (sizes @ cholesky)[:, None]
         loadings[:, alone] = cholesky[np.arange(len(alone)) % model.market.asset_count].T
-    return np.asarray(loadings / (np.linalg.norm(loadings, axis=0) + 1e-300))
+    return np.asarray(loadings / (np.linalg.norm(loadings, axis=0) + TINY))

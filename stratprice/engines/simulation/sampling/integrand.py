@@ -20,7 +20,7 @@ from stratprice.risk.layout import PRICE, Layout, Row
 SQUARE = 1
 """The place of the price's square, which gives plain Monte Carlo's variance."""
 
-_SAME_DRIFT = 0.75  # Standard deviations.
+_SAME_DRIFT = 0.75  # Standard deviations, within which a second drift is not worth another evaluation of every row.
 
 
 def _drifts_after(smoothing: Smoothing, drifts: Floats) -> Floats:
@@ -54,7 +54,10 @@ def sampled_layout(layout: Layout) -> Layout:
 
 
 class Integrand:
-    """A function from draws to every row of its layout."""
+    """A function from draws (dimension, paths) to every row of its layout (rows, paths).
+
+    Most methods need only `everything`, and `price` for their pilots.
+    """
 
     def __init__(self, problem: Problem, valuation: Valuation, narrowings: Sequence[int]) -> None:
         self.problem = problem
@@ -85,6 +88,7 @@ class Integrand:
 
     @property
     def cost(self) -> float:
+        """Operations for one sample of every row, with its draws."""
         statistics = self.statistics.cost if self.statistics else 0.0
         return self.problem.dimension + self.problem.cost + self.greek_cost + self.scenario_cost + statistics
 
@@ -139,15 +143,18 @@ class Integrand:
     def with_further_rows(
         self, outputs: Evaluator, drifts: Floats | None, branches: RareBranches | None = None
     ) -> Evaluator:
+        """Every row, from a function that gives the price and its square."""
         if not self.has_further_rows:
             return outputs
         further = self.further_outputs(drifts, branches)
         return lambda draws: np.vstack([outputs(draws), further(draws)])
 
     def price(self, drift: Floats | None) -> Evaluator:
+        """The price's row alone, under a drift or rows of them."""
         return shifted(self.value(drift), drift)
 
     def everything(self, drift: Floats | None) -> Evaluator:
+        """Every row, under a drift or rows of them."""
         return self.with_further_rows(shifted(self.outputs(self.value(drift)), drift), drift)
 
     def value(self, drift: Floats | None) -> Evaluator:

@@ -1,4 +1,7 @@
-"""Drifts that hide no way to pay, and the error that is left where nothing was seen to pay at all."""
+"""Drifts that hide no mode of the payoff, and the error that is left where nothing was seen to pay at all.
+
+A mode is a separate region of the draws in which the payoff is earned, such as each asset of a far best-of.
+"""
 
 import numpy as np
 from scipy import special
@@ -8,32 +11,29 @@ from stratprice.contracts.payoffs.offers import Struck
 from stratprice.engines.simulation.problems.calculus import Evaluator
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
-from stratprice.engines.simulation.sampling.drifts import distinct, shifted
+from stratprice.engines.simulation.sampling.drifts import distinct, shifted, with_origin
 from stratprice.engines.simulation.sampling.far_points import NEAREST
 from stratprice.engines.simulation.sampling.large_deviation import find_modes, nearest_peak
-from stratprice.engines.simulation.sampling.tails import Outliers, Probe
+from stratprice.engines.simulation.sampling.outliers import Outliers
+from stratprice.engines.simulation.sampling.tails import Probe
 from stratprice.kernels.compiler import Floats
 
 UNSEEN_DRAWS = 1.5  # An outcome that n samples missed has a probability under 3 / n, at two standard errors.
-_HIDDEN_WEIGHT = 100.0  # A sample this many times the price marks a way to pay that the drift seldom draws.
+_HIDDEN_WEIGHT = 100.0  # A sample this many times the price marks a mode that the drift seldom draws.
 _HIDDEN_SHARE = 1e-4  # Of the price: less than this is left to the error bar.
 _PROBED = 6.0  # Standard deviations up to which a probe that saw nothing can be believed.
 
 
 def defensive_mixture(problem: Problem, drifts: Floats) -> Floats:
-    """With the unshifted measure among the drifts, unless a single peak is proved (Hesterberg, 1995).
+    """The drifts and the unshifted measure, unless the payoff is proved to have one mode (Hesterberg, 1995).
 
-    Every weight is then bounded, so a way to pay that the search missed counts as it would in plain Monte Carlo.
+    Every weight is then bounded, so a mode that the search missed counts as it would in plain Monte Carlo.
     """
-    return (
-        drifts
-        if traits.has_one_mode(problem.payoff) or not drifts.any(axis=1).all()
-        else np.vstack([drifts, 0 * drifts[0]])
-    )
+    return drifts if traits.has_one_mode(problem.payoff) else with_origin(drifts)
 
 
 def with_other_modes(context: Context, problem: Problem, drift: Floats) -> Floats:
-    """The drift as it is if it hides next to nothing. Otherwise rows: it, one for each other way to pay, and none."""
+    """The drift as it is, if it hides next to nothing. Otherwise rows: the drift, one for each other mode, and 0."""
     if traits.has_one_mode(problem.payoff) or problem.is_certain:
         return drift
     # A long drift means a rare payoff, whose other peaks are so far out that the probe's own points may all miss them.
@@ -43,7 +43,8 @@ def with_other_modes(context: Context, problem: Problem, drift: Floats) -> Float
     price = float(probe.masses @ sizes)
 
     def hidden(drifts: Floats) -> float:
-        return float(probe.masses @ (sizes * (sizes > _HIDDEN_WEIGHT * price * probe.ratios(drifts))))
+        is_hidden = sizes > _HIDDEN_WEIGHT * price * probe.ratios(drifts)
+        return float(probe.masses @ (sizes * is_hidden))
 
     if hidden(drift) <= _HIDDEN_SHARE * price:
         return drift
@@ -54,8 +55,9 @@ def with_other_modes(context: Context, problem: Problem, drift: Floats) -> Float
 
 
 def folded(evaluate: Evaluator, drifts: Floats) -> Evaluator:
-    """A function with the same mean and a single peak, at the first drift: the other ways to pay are moved onto it."""
-    main, mixed = drifts[0], shifted(evaluate, drifts)
+    """A function with the same mean and a single peak, at the first drift: the other modes are moved onto it."""
+    main = drifts[0]
+    mixed = shifted(evaluate, drifts)
 
     def evaluate_folded(draws: Floats) -> Floats:
         return np.asarray(mixed(draws - main[:, None]) * np.exp(main @ draws - main @ main / 2))
@@ -74,5 +76,6 @@ def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
     seen = Outliers(*context.memo.of(problem, "unpaid", probed)).unseen(samples)
     if not isinstance(problem.payoff, Struck):  # It has no margins that lead to those paths, so they may lie anywhere.
         return max(seen, UNSEEN_DRAWS / samples * problem.payoff.usual_amount)
-    chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-min(float(np.linalg.norm(peak)), _PROBED))))
+    distance = min(float(np.linalg.norm(peak)), _PROBED)
+    chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-distance)))
     return seen or chance * problem.payoff.usual_amount

@@ -1,8 +1,9 @@
-"""Importance sampling of a payoff's rare branches, which may be reached in thousands of separate ways.
+"""Importance sampling of a payoff's rare branches, which may have thousands of separate clauses.
 
-Each draw is evaluated as it is, and once more around the design point of one way, picked at random. Both are weighted
-by the balance heuristic (Veach and Guibas, 1995), so no weight is over 1, and a way that was missed counts as it
-would in plain Monte Carlo. For a union of half-spaces the relative error is bounded (Owen, Maximov and Chertkov, 2019).
+Each draw is evaluated as it is, and once more around the design point of one clause, picked at random. Both are
+weighted by the balance heuristic (Veach and Guibas, 1995), so no weight is over 1, and a clause that was missed counts
+as it would in plain Monte Carlo. For a union of half-spaces the relative error is bounded (Owen, Maximov and Chertkov,
+2019).
 """
 
 from dataclasses import dataclass, replace
@@ -13,38 +14,38 @@ from scipy import special
 from stratprice.contracts.payoffs.offers import Branching
 from stratprice.contracts.timeline import Timeline
 from stratprice.engines.simulation.problems.calculus import Evaluator
-from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.problems.problem import PRODUCTS_PER_OPERATION, Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.design_points import design_points
+from stratprice.engines.simulation.sampling.drifts import LARGEST_LOG, log_ratios
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.trade import Trade
 
 _LEAST_STEPS = 8  # Where steps are biased, fewer would misplace the design points.
 _BEYOND = 1.2  # Times a design point: where the branch's effect is read, since a kink has none on its edge.
-_NEGLIGIBLE = 1e-6  # Of what the weightiest way may be worth.
-_EVEN_SHARE = 0.3  # Of the picks: spread over all ways, since one path says little of a way's worth.
-_SHUFFLE = 2.0**20  # A draw's digits from here on are as good as independent of it, and pick the way.
-_WEIGHT_COST = 1.5  # Operations for each way.
-_PRODUCT_COST = 0.025  # For each element of a matrix product.
-_REPEATS = 6.0  # Ways that a path is sent to at once, on average. It takes about half of them.
-_LOCAL_SHARE = 0.8  # Of a point's squared length.
-_LARGEST_LOG = 600.0  # Keeps a sum of ratios finite.
+_NEGLIGIBLE = 1e-6  # Of what the weightiest clause may be worth. A lighter one would only add to the cost of weights.
+_EVEN_SHARE = 0.3  # Of the picks: shared evenly among the clauses, since one path says little of a clause's worth.
+_SHUFFLE = 2.0**20  # A draw's digits from here on are as good as independent of it, and pick the clause.
+_WEIGHT_COST = 1.5  # Operations for each clause.
+_PRODUCT_COST = 1 / PRODUCTS_PER_OPERATION  # For each element of a matrix product.
+_REPEATS = 6.0  # Clauses that a path is sent to at once, on average. It meets about half of them.
+_LOCAL_SHARE = 0.8  # Of a point's squared length. With so much in one step, little is lost by dropping the rest.
 _MORE_VOLATILE = 1.1  # Times today's deviation. Such a scenario may reach branches that are out of today's reach.
 
 
 @dataclass(frozen=True, eq=False)
 class RareBranches:
     centres: Floats
-    """(ways, dimension)."""
+    """(clauses, dimension)."""
     shares: Floats
     """The chance that each is picked."""
     repeatable: Floats
-    """(ways, dimension): where ways are counted, centres that share no draw. Half of the paths take several."""
+    """(clauses, dimension): where clauses are counted, centres that share no draw. Half of the paths take several."""
     is_complete: bool
 
     @staticmethod
     def of(context: Context, problem: Problem) -> "RareBranches | None":
-        """They are sought once for a trade, and spread over each timeline's steps."""
+        """They are sought once for a trade, and carried over to each timeline's steps."""
         if not isinstance(problem.payoff, Branching) or problem.is_certain:
             return None
         trade = problem.trade
@@ -61,8 +62,8 @@ class RareBranches:
     @property
     def cost(self) -> float:
         """Operations for the weight of one path."""
-        ways = len(self.centres) + len(self.repeatable)
-        return _WEIGHT_COST * ways + _PRODUCT_COST * (self.centres.size + self.repeatable.size)
+        clauses = len(self.centres) + len(self.repeatable)
+        return _WEIGHT_COST * clauses + _PRODUCT_COST * (self.centres.size + self.repeatable.size)
 
     @property
     def _repeat_chance(self) -> float:
@@ -74,22 +75,22 @@ class RareBranches:
         if not len(self.repeatable):
             return np.asarray(one)
         logs = np.log1p(self._repeat_chance * (_ratios(self.repeatable, draws) - 1))
-        return np.asarray((one + np.exp(np.minimum(logs.sum(axis=0), _LARGEST_LOG))) / 2)
+        return np.asarray((one + np.exp(np.minimum(logs.sum(axis=0), LARGEST_LOG))) / 2)
 
     def moved(self, draws: Floats) -> Floats:
-        """Standard draws as those of the mixture."""
+        """Turn standard draws (dimension, paths) into draws from the mixture."""
         picks = np.searchsorted(np.cumsum(self.shares)[:-1], _uniforms(draws[0] + draws[-1]))
         shifts = self.centres[picks].T
         if len(self.repeatable):
             taken = _uniforms(draws[: len(self.repeatable)]) < self._repeat_chance
-            shifts = np.where(_uniforms(2 * draws[0] - draws[-1] / 3) < 0.5, shifts, self.repeatable.T @ taken)
+            takes_one = _uniforms(2 * draws[0] - draws[-1] / 3) < 0.5
+            shifts = np.where(takes_one, shifts, self.repeatable.T @ taken)
         return np.asarray(draws + shifts)
 
 
 def _ratios(centres: Floats, draws: Floats) -> Floats:
     """(centres, paths): the density around each over the draws' own."""
-    logs = centres @ draws - np.einsum("ij,ij->i", centres, centres)[:, None] / 2
-    return np.asarray(np.exp(np.minimum(logs, _LARGEST_LOG)))
+    return np.asarray(np.exp(np.minimum(log_ratios(centres, draws), LARGEST_LOG)))
 
 
 def _uniforms(draws: Floats) -> Floats:
@@ -145,7 +146,9 @@ def _in_one_market(context: Context, problem: Problem) -> RareBranches | None:
     chances = special.ndtr(-np.linalg.norm(points, axis=1))
     at_most = chances * np.maximum(effects, problem.payoff.usual_amount)
     kept = at_most >= _NEGLIGIBLE * at_most.max()
-    worths = (chances * effects)[kept] if (chances * effects)[kept].any() else chances[kept]
+    worths = (chances * effects)[kept]
+    if not worths.any():
+        worths = chances[kept]
     shares = _EVEN_SHARE / len(worths) + (1 - _EVEN_SHARE) * worths / worths.sum()
     repeatable = _on_one_step_each(points[kept], problem.steps) if are_counted else points[:0]
     return RareBranches(points[kept], shares, repeatable, is_complete)

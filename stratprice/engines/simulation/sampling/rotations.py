@@ -5,11 +5,24 @@ import numpy as np
 from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.problems import calculus
 from stratprice.engines.simulation.problems.calculus import Evaluator
-from stratprice.engines.simulation.problems.problem import DENSE_SIZE, Problem
+from stratprice.engines.simulation.problems.problem import DENSE_SIZE, PRODUCTS_PER_OPERATION, Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.sobol import sobol_gaussians
 from stratprice.kernels import linear
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
+
+_BRIDGE_COST = 0.3  # Operations for each draw.
+_SAME_DIRECTION = 1e-9  # Two unit vectors that are this close differ by rounding, and need no reflection.
+_TIE_BREAK = (1e-12, 1e-13)  # Of the whole importance: a ramp that breaks ties in favour of the bridge's own order.
+# Importances add up to about 1, so these are eigenvalues above and below all others.
+_PINNED_FIRST = 2.0
+_PINNED_LAST = -1.0
+
+
+def reflect(draws: Floats, normal: Floats) -> None:
+    """Reverse the draws' component along a unit vector, in place."""
+    linear.add_outer(draws, normal, -2 * linear.combine(normal, draws))
 
 
 class Rotation:
@@ -17,13 +30,14 @@ class Rotation:
 
     def __init__(self, problem: Problem, matrix: Floats, first: Floats | None = None) -> None:
         """With `first`, one more reflection makes the first coordinate exactly that direction."""
-        self._bridge, self._matrix = problem.bridge, matrix
+        self._bridge = problem.bridge
+        self._matrix = matrix
         self.columns = problem.bridge(matrix)
         """(dimension, rotated coordinates)."""
         self._whole = len(matrix) == problem.dimension
         miss = None if first is None else first - self.columns[:, 0]
-        self._mirror = calculus.unit(miss) if miss is not None and np.abs(miss).max() > 1e-9 else None
-        self.cost = len(matrix) ** 2 / 40 + (0 if self._whole else 0.3 * problem.dimension)
+        self._mirror = calculus.unit(miss) if miss is not None and np.abs(miss).max() > _SAME_DIRECTION else None
+        self.cost = len(matrix) ** 2 / PRODUCTS_PER_OPERATION + (0 if self._whole else _BRIDGE_COST * problem.dimension)
 
     def __call__(self, coordinates: Floats) -> Floats:
         if self._whole:
@@ -32,12 +46,12 @@ class Rotation:
             coordinates[: len(self._matrix)] = self._matrix @ coordinates[: len(self._matrix)]
             draws = self._bridge(coordinates)
         if self._mirror is not None:
-            linear.add_outer(draws, self._mirror, -2 * linear.combine(self._mirror, draws))
+            reflect(draws, self._mirror)
         return draws
 
 
 def _normalised(matrix: Floats) -> Floats:
-    return np.asarray(matrix / max(np.trace(matrix), 1e-300))
+    return np.asarray(matrix / max(np.trace(matrix), TINY))
 
 
 def path_importance(problem: Problem) -> Floats:
@@ -58,23 +72,24 @@ def gradient_importance(context: Context, problem: Problem, evaluate: Evaluator,
 
     def work(first: int, count: int) -> Floats:
         centres = problem.bridge(sobol_gaussians(key, problem.dimension, 0, points, first, count))
-        values = evaluate((centres[:, :, None] + moves[:, None, :]).reshape(problem.dimension, -1)).reshape(count, -1)
+        draws = (centres[:, :, None] + moves[:, None, :]).reshape(problem.dimension, -1)
+        values = evaluate(draws).reshape(count, -1)
         return (values[:, 1:] - values[:, :1]).T
 
     gradients = context.threads.collect(points, max(1, problem.width // moves.shape[1]), work)
-    gradients /= max(np.abs(gradients).max(), 1e-300)
+    gradients /= max(np.abs(gradients).max(), TINY)
     return _normalised(gradients @ gradients.T)
 
 
 def eigenbasis(problem: Problem, importance: Floats, first: Floats | None = None, last: Floats | None = None) -> Floats:
     """The rotation's matrix: eigenvectors by falling importance, with a direction among the draws set first or last."""
-    # The ramp breaks ties in favour of the bridge's own order.
-    importance = importance + np.diag(np.linspace(1e-12, 1e-13, len(importance)))
+    importance = importance + np.diag(np.linspace(*_TIE_BREAK, len(importance)))
     pinned = first if first is not None else last
     vector = None if pinned is None else calculus.unit(pinned @ problem.bridge.basis(DENSE_SIZE))
     if vector is not None:
         across = np.eye(len(vector)) - np.outer(vector, vector)
-        importance = across @ importance @ across + (2.0 if first is not None else -1.0) * np.outer(vector, vector)
+        eigenvalue = _PINNED_FIRST if first is not None else _PINNED_LAST
+        importance = across @ importance @ across + eigenvalue * np.outer(vector, vector)
     matrix = np.linalg.eigh(importance)[1][:, ::-1]
     signs = np.sign(matrix[np.abs(matrix).argmax(axis=0), np.arange(len(matrix))])
     if vector is not None and first is not None:

@@ -23,7 +23,10 @@ Array = Annotated[Floats, PlainValidator(_decode), PlainSerializer(_encode, when
 
 
 class State(BaseModel):
+    """An immutable record that can be saved. Its arrays are declared as `Array`."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants", defer_build=True)
 
     def but(self, **changes: Any) -> Self:
+        """A copy with these fields changed."""
         return type(self)(**(self.__dict__ | changes))

@@ -8,10 +8,16 @@ from scipy import special
 from stratprice.engines.simulation.sampling.estimates import Moments
 from stratprice.kernels import draws, normal
 from stratprice.kernels.compiler import Floats, Ints, kernel
+from stratprice.kernels.elementary import TINY
 
 LEAST_DRAWS = 2  # In every stratum: the estimate is then unbiased and has a variance.
+# Of the draws. It keeps a stratum that pays rarely in the price, for 2% more variance at most.
 _PROPORTIONAL_SHARE = 0.02
-_PRIOR_DRAWS, _PRIOR_FADING = 2.0, 0.5
+_PRIOR_DRAWS = 2.0  # What its neighbours' variance counts for in a stratum: as much as the fewest draws of its own.
+_PRIOR_FADING = 0.5  # Of that variance, for each stratum of distance. Nearer 1, more draws go where nothing varies.
+_ORTHOGONAL = 1e-12  # Cosines this small are rounding.
+_PROBABILITY_POINTS = 32  # In each skew stratum. They serve only to allocate, so they need not be many.
+_FLOOR_SLACK = 1e-6  # Of a draw, so that a whole number that was rounded down a little is not floored to the one below.
 
 
 def equiprobable_edges(count: int) -> Floats:
@@ -22,7 +28,8 @@ class Strata:
     """Boxes in the projections on unit directions, which need not be orthogonal. All directions share their edges."""
 
     def __init__(self, directions: Floats, edges: Floats) -> None:
-        self.directions, self.edges = directions, edges
+        self.directions = directions
+        self.edges = edges
         self.shape = (len(edges) - 1,) * len(directions)
         self.indices = np.indices(self.shape).reshape(len(directions), -1)
         """(directions, strata)."""
@@ -30,33 +37,39 @@ class Strata:
         self.nominal = self.widths[self.indices].prod(axis=0)
         """The strata's probabilities if the directions were orthogonal. A sample's weight makes up the difference."""
         overlaps = directions @ directions.T
-        self._orthogonal = np.abs(overlaps - np.eye(len(directions))).max() < 1e-12
-        self._loadings, self.basis = np.eye(len(directions)), directions
+        self._orthogonal = np.abs(overlaps - np.eye(len(directions))).max() < _ORTHOGONAL
+        self._cholesky = np.eye(len(directions))
+        """The Cholesky factor of the directions' cosines: each direction's coordinates in `basis`."""
+        self.basis = directions
+        """(directions, dimension): orthonormal, with the same span."""
         if not self._orthogonal:
             basis, upper = np.linalg.qr(directions.T)
             signs = np.sign(np.diag(upper))
-            self._loadings, self.basis = np.ascontiguousarray(upper.T * signs), np.ascontiguousarray((basis * signs).T)
+            self._cholesky = np.ascontiguousarray(upper.T * signs)
+            self.basis = np.ascontiguousarray((basis * signs).T)
 
     def owners(self, points: Floats) -> Ints:
         """The stratum of each of these draws (dimension, samples)."""
-        cells = np.searchsorted(self.edges[1:-1], self._loadings @ (self.basis @ points))
+        cells = np.searchsorted(self.edges[1:-1], self._cholesky @ (self.basis @ points))
         return np.asarray(np.ravel_multi_index(tuple(cells), self.shape))
 
     def draw(self, key: int, strata: Ints, first: int = 0) -> tuple[Floats, Floats | None]:
         """One sample in each listed stratum: its coordinates in `basis`, and its weight unless all weights are 1.
 
-        Jourdain, Lapeyre and Sabino's sequential sampling: each coordinate is drawn in the interval that the ones
-        before it leave, and the intervals' probabilities multiply into the weight.
+        This is Jourdain, Lapeyre and Sabino's sequential sampling (section 3, proposition 1). Each coordinate is drawn
+        in the interval that the ones before it leave, and the intervals' probabilities multiply into the weight.
         """
-        coordinates, weights = _draw(key, first, strata, self.indices, self.edges, self._loadings)
+        coordinates, weights = _draw(key, first, strata, self.indices, self.edges, self._cholesky)
         return coordinates, None if self._orthogonal else weights / self.nominal[strata]
 
     @cached_property
     def probabilities(self) -> Floats:
-        """Approximate for skew directions, which is enough to allocate by."""
-        points = 32
-        weights = None if self._orthogonal else self.draw(0, np.repeat(np.arange(len(self.nominal)), points))[1]
-        masses = self.nominal if weights is None else self.nominal * weights.reshape(-1, points).mean(axis=1)
+        """The strata's probabilities. For skew directions they are approximate, which is enough to allocate by."""
+        masses = self.nominal
+        if not self._orthogonal:
+            _, weights = self.draw(0, np.repeat(np.arange(len(masses)), _PROBABILITY_POINTS))
+            assert weights is not None
+            masses = masses * weights.reshape(-1, _PROBABILITY_POINTS).mean(axis=1)
         return np.asarray(masses / masses.sum())
 
     def variances(self, moments: Moments) -> Floats:
@@ -68,7 +81,7 @@ class Strata:
         return _with_neighbours(moments.squares[0], moments.degrees, self.shape[0], len(self.shape))
 
     def optimal_shares(self, moments: Moments) -> Floats:
-        """Proportional to p σ, with a little kept for every stratum."""
+        """In proportion to p σ (Etoré, Fort, Jourdain and Moulines, equation 7), with a little for every stratum."""
         needs = self.nominal * np.sqrt(self.variances(moments))
         if not 0 < needs.sum() < np.inf:
             return self.probabilities
@@ -77,7 +90,7 @@ class Strata:
 
 @kernel
 def _with_neighbours(squares: Floats, degrees: Floats, per_axis: int, axes: int) -> Floats:
-    own = squares / np.maximum(degrees, 1e-300)
+    own = squares / np.maximum(degrees, TINY)
     nearby = own.copy()  # The greatest of all strata's variances, each faded by its distance.
     for axis in range(axes):
         stride = per_axis**axis
@@ -91,16 +104,20 @@ def _with_neighbours(squares: Floats, degrees: Floats, per_axis: int, axes: int)
 
 
 @kernel
-def _draw(key: int, first: int, strata: Ints, indices: Ints, edges: Floats, loadings: Floats) -> tuple[Floats, Floats]:
-    coordinates, weights = np.empty((len(indices), strata.size)), np.ones(strata.size)
-    low, high = np.empty(strata.size), np.empty(strata.size)
+def _draw(key: int, first: int, strata: Ints, indices: Ints, edges: Floats, cholesky: Floats) -> tuple[Floats, Floats]:
+    coordinates = np.empty((len(indices), strata.size))
+    weights = np.ones(strata.size)
+    low = np.empty(strata.size)
+    high = np.empty(strata.size)
     draws.fill_uniforms(key, 0, first, coordinates)
     for k in range(len(indices)):
         for i in range(strata.size):
-            used, index = 0.0, indices[k, strata[i]]
+            used = 0.0
+            index = indices[k, strata[i]]
             for earlier in range(k):
-                used += loadings[k, earlier] * coordinates[earlier, i]
-            low[i], high[i] = (edges[index] - used) / loadings[k, k], (edges[index + 1] - used) / loadings[k, k]
+                used += cholesky[k, earlier] * coordinates[earlier, i]
+            low[i] = (edges[index] - used) / cholesky[k, k]
+            high[i] = (edges[index + 1] - used) / cholesky[k, k]
         drawn, masses = normal.truncate(low, high, coordinates[k])
         coordinates[k] = drawn
         weights *= masses
@@ -109,8 +126,8 @@ def _draw(key: int, first: int, strata: Ints, indices: Ints, edges: Floats, load
 
 def catch_up(shares: Floats, drawn: Floats, samples: int) -> Floats:
     """The split of new draws that leaves the least variance with those already made: fill the furthest behind first."""
-    order = np.argsort(drawn / np.maximum(shares, 1e-300))
-    levels = (samples + np.cumsum(drawn[order])) / np.maximum(np.cumsum(shares[order]), 1e-300)
+    order = np.argsort(drawn / np.maximum(shares, TINY))
+    levels = (samples + np.cumsum(drawn[order])) / np.maximum(np.cumsum(shares[order]), TINY)
     wanted = np.maximum(levels.min() * shares - drawn, 0.0)
     return np.asarray(wanted / wanted.sum())
 
@@ -118,6 +135,6 @@ def catch_up(shares: Floats, drawn: Floats, samples: int) -> Floats:
 def allocate(shares: Floats, samples: int) -> Ints:
     """Whole numbers that add up to `samples`."""
     spare = samples - LEAST_DRAWS * len(shares)
-    bounds = np.minimum(np.floor(spare * np.cumsum(shares) + 1e-6).astype(np.int64), spare)
+    bounds = np.minimum(np.floor(spare * np.cumsum(shares) + _FLOOR_SLACK).astype(np.int64), spare)
     bounds[-1] = spare
     return LEAST_DRAWS + np.diff(bounds, prepend=0)

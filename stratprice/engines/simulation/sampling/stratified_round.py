@@ -17,9 +17,13 @@ from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.estimates import Moments
 from stratprice.engines.simulation.sampling.strata import Strata
 from stratprice.kernels.compiler import Floats, Ints, kernel
+from stratprice.kernels.elementary import TINY
 from stratprice.kernels.linear import place
 
 _LEAST_DEVIATION = 0.2  # Of the mean: a stratum that shows next to no variance must not dominate the gradient.
+
+# The rows of `places`: the direction and the edge of each sample's face, and the strata on its two sides.
+_AXIS, _EDGE, _BELOW, _ABOVE = range(4)
 
 
 @dataclass(frozen=True)
@@ -46,30 +50,44 @@ class _Faces(NamedTuple):
 
     @staticmethod
     def of(strata: Strata, known: Moments, counts: Ints) -> "_Faces":
-        directions, last = len(strata.shape), strata.shape[0] - 1
+        directions = len(strata.shape)
+        last = strata.shape[0] - 1
         # An outer stratum has only one face along a direction.
         each = counts / (directions * np.where((strata.indices == 0) | (strata.indices == last), 1, 2))
         from_above = [np.roll(row.reshape(strata.shape), -1, axis).ravel() for axis, row in enumerate(each)]
         deviations = np.sqrt(known.variances[0])
-        deviations = np.maximum(deviations, _LEAST_DEVIATION * deviations.mean() + 1e-300)
+        deviations = np.maximum(deviations, _LEAST_DEVIATION * deviations.mean() + TINY)
         areas = strata.nominal / strata.widths[strata.indices]
-        indices, means = np.ascontiguousarray(strata.indices), known.means[0].copy()
+        indices = np.ascontiguousarray(strata.indices)
+        means = known.means[0].copy()
         return _Faces(indices, strata.edges, areas, each + np.array(from_above), means, deviations)
 
 
 @kernel
 def _send_to_faces(faces: _Faces, owners: Ints, first: int, coordinates: Floats) -> tuple[Ints, Floats]:
-    """Moves the coordinates, in place. Returns rows of each sample's direction, edge and two strata; and its weight."""
-    directions, per_axis = len(coordinates), faces.edges.size - 1
-    indices, edges, areas, visits = faces.indices, faces.edges, faces.areas, faces.visits
-    densities, strides = np.exp(-0.5 * edges * edges), per_axis ** np.arange(directions - 1, -1, -1)
-    places, weights, axis = np.empty((4, owners.size), np.int64), np.empty(owners.size), first // 2 % directions
+    """Move each sample's coordinates onto a face, in place. Returns its place (4, samples) and its weight."""
+    directions = len(coordinates)
+    per_axis = faces.edges.size - 1
+    indices = faces.indices
+    edges = faces.edges
+    areas = faces.areas
+    visits = faces.visits
+    densities = np.exp(-0.5 * edges * edges)
+    strides = per_axis ** np.arange(directions - 1, -1, -1)
+    places = np.empty((4, owners.size), np.int64)
+    weights = np.empty(owners.size)
+    axis = first // 2 % directions
     for i in range(owners.size):
-        owner, upward = owners[i], (first + i) & 1
+        owner = owners[i]
+        upward = (first + i) & 1
         edge = min(max(indices[axis, owner] + upward, 1), per_axis - 1)
         below = owner - strides[axis] * (edge == indices[axis, owner])
-        places[0, i], places[1, i], places[2, i], places[3, i] = axis, edge, below, below + strides[axis]
-        coordinates[axis, i], weights[i] = edges[edge], densities[edge] * areas[axis, owner] / visits[axis, below]
+        places[_AXIS, i] = axis
+        places[_EDGE, i] = edge
+        places[_BELOW, i] = below
+        places[_ABOVE, i] = below + strides[axis]
+        weights[i] = densities[edge] * areas[axis, owner] / visits[axis, below]
+        coordinates[axis, i] = edges[edge]
         axis = 0 if axis + upward == directions else axis + upward
     return places, weights
 
@@ -78,16 +96,26 @@ def _send_to_faces(faces: _Faces, owners: Ints, first: int, coordinates: Floats)
 def _weigh_on_faces(
     faces: _Faces, places: Ints, weights: Floats, values: Floats, coordinates: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """From the jumps in h, the stratum below's less the one above's, three things for V's gradient.
+    """Three sums for V's gradient, from the jumps in h: the stratum below's less the one above's.
 
-    (directions, samples): what multiplies each draw, centred on each face to cut its noise. (directions, directions):
-    the slope in turning one towards another. (2, edges): the sum of the jumps on each edge, and their number.
+    - (directions, samples): what multiplies each draw, centred on each face to cut its noise.
+    - (directions, directions): the slope in turning one direction towards another.
+    - (2, edges): the sum of the jumps on each edge, and their number.
     """
-    directions, means, deviations, lowest = len(coordinates), faces.means, faces.deviations, places[2].min()
-    on_faces, on_edges = np.zeros((2, directions, places[2].max() - lowest + 1)), np.zeros((2, faces.edges.size))
-    jumps, pulls, turns = np.empty(values.size), np.zeros(coordinates.shape), np.zeros((directions, directions))
+    directions = len(coordinates)
+    means = faces.means
+    deviations = faces.deviations
+    lowest = places[_BELOW].min()
+    on_faces = np.zeros((2, directions, places[_BELOW].max() - lowest + 1))
+    on_edges = np.zeros((2, faces.edges.size))
+    jumps = np.empty(values.size)
+    pulls = np.zeros(coordinates.shape)
+    turns = np.zeros((directions, directions))
     for i in range(values.size):
-        axis, edge, below, above = places[0, i], places[1, i], places[2, i], places[3, i]
+        axis = places[_AXIS, i]
+        edge = places[_EDGE, i]
+        below = places[_BELOW, i]
+        above = places[_ABOVE, i]
         lower = (values[i] - means[below]) ** 2 / deviations[below] + deviations[below]
         upper = (values[i] - means[above]) ** 2 / deviations[above] + deviations[above]
         jumps[i] = 0.5 * (lower - upper)
@@ -96,7 +124,8 @@ def _weigh_on_faces(
         on_edges[0, edge] += jumps[i]
         on_edges[1, edge] += 1.0
     for i in range(values.size):
-        axis, face = places[0, i], places[2, i] - lowest
+        axis = places[_AXIS, i]
+        face = places[_BELOW, i] - lowest
         pulls[axis, i] = -(jumps[i] - on_faces[0, axis, face] / on_faces[1, axis, face]) * weights[i]
         for other in range(directions):
             turns[axis, other] -= jumps[i] * weights[i] * coordinates[other, i]
@@ -113,11 +142,13 @@ def run_round(
     learn: tuple[Evaluator, Moments] | None = None,
     following: tuple[str | int, ...] | None = None,
 ) -> Round:
-    """With `learn`, the price alone and the strata's moments so far, each draw is evaluated on a boundary too.
+    """Draw `counts` samples in each stratum, from the stream with these labels.
 
-    `following` are the labels of the next round, if it is as large.
+    `learn` holds a function for the price alone, and the strata's moments so far. With it, each draw is evaluated on a
+    boundary too, for V's gradient. `following` are the labels of the next round, if it is as large.
     """
-    ends, within = np.cumsum(counts), context.streams.key(*labels, "within strata")
+    ends = np.cumsum(counts)
+    within = context.streams.key(*labels, "within strata")
     faces = None if learn is None else _Faces.of(strata, learn[1], counts)
 
     def work(first: int, draws: Floats) -> tuple[Floats, tuple[Floats, ...]]:
@@ -149,7 +180,8 @@ def run_round(
 @kernel
 def _owners(ends: Ints, first: int, count: int) -> Ints:
     """The strata of these samples, given the number of the first sample beyond each stratum."""
-    owners, stratum = np.empty(count, np.int64), np.searchsorted(ends, first, side="right")
+    owners = np.empty(count, np.int64)
+    stratum = np.searchsorted(ends, first, side="right")
     for i in range(count):
         while ends[stratum] <= first + i:
             stratum += 1

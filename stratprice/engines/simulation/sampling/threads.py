@@ -15,11 +15,14 @@ from stratprice.kernels.compiler import Floats
 Block = TypeVar("Block")
 
 _WINDOW = 128  # Blocks between two looks at the number of idle cores.
-_SHARED_ELEMENTS = (
-    3 << 16
-)  # In a block of cheap draws. Threads queue for the interpreter between a smaller one's kernels.
+# In a block of cheap draws. Threads queue for the interpreter between a smaller one's kernels.
+_SHARED_ELEMENTS = 3 << 16
 _AHEAD_ELEMENTS = 3 << 18  # Under a millisecond, which is how long the bookkeeping takes.
 _LEAST_SHARED = 4  # Fewer blocks are not worth waking a thread.
+_WORTH_SHARING = 4096  # Samples. From here on they are cut into enough blocks to share, however few their draws.
+_VECTOR_WIDTH = 32  # Paths. A multiple of this fills the kernels' vector loops.
+_NARROWEST = 128  # Paths: a narrower block loses more to each row's set-up.
+_LARGE_DIMENSION = 2048  # Beyond it even such a block is too large for the cache, and one vector's width will do.
 
 # Freeing one large array raises glibc's thresholds, after which blocks reuse their memory without page faults.
 np.empty(30 << 17)
@@ -54,7 +57,8 @@ class Threads:
 
         Between two iterations only one thread has work, so another then draws the last blocks of `next_key`'s stream.
         """
-        width, drawn = _even_width(total, dimension), self._drawn_ahead
+        width = _even_width(total, dimension)
+        drawn = self._drawn_ahead
         self._drawn_ahead = ahead = {}
 
         def draw_and_work(first: int, count: int) -> Block:
@@ -64,7 +68,8 @@ class Threads:
         def draw_ahead() -> None:
             count = min(_AHEAD_ELEMENTS // (dimension * width), total // width - 1)
             if next_key is not None and count > 0:
-                first, blocks = (total // width - count) * width, np.empty((count, dimension, width))
+                first = (total // width - count) * width
+                blocks = np.empty((count, dimension, width))
                 draws.fill_gaussian_blocks(next_key, first, blocks)  # In one call, which needs no interpreter.
                 ahead.update({(next_key, dimension, first + k * width, width): own for k, own in enumerate(blocks)})
 
@@ -100,7 +105,8 @@ class Threads:
     def release(self) -> None:
         for helper in self._helpers:
             helper.shutdown(wait=False, cancel_futures=True)
-        self._helpers, self._drawn_ahead = [], {}
+        self._helpers = []
+        self._drawn_ahead = {}
 
     def collect(self, total: int, width: int, work: Callable[[int, int], Floats]) -> Floats:
         """The blocks' values side by side."""
@@ -108,6 +114,8 @@ class Threads:
 
 
 def _even_width(total: int, dimension: int) -> int:
-    """So that the blocks are alike and an even number, and two threads end together. Whole vectors wide."""
-    count = max(2 * math.ceil(total * dimension / _SHARED_ELEMENTS / 2), _LEAST_SHARED * (total >= 4096), 1)
-    return max(32 * math.ceil(total / count / 32), 128 if dimension <= 2048 else 32)
+    """A width that makes the blocks alike and an even number, so that two threads end together."""
+    pairs = math.ceil(total * dimension / _SHARED_ELEMENTS / 2)
+    count = max(2 * pairs, _LEAST_SHARED if total >= _WORTH_SHARING else 1)
+    width = _VECTOR_WIDTH * math.ceil(total / count / _VECTOR_WIDTH)
+    return max(width, _NARROWEST if dimension <= _LARGE_DIMENSION else _VECTOR_WIDTH)

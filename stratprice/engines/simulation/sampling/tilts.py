@@ -1,4 +1,4 @@
-"""Exponential families of measures for importance sampling, and the sample-average search for the best member.
+"""Exponential families of measures for importance sampling.
 
 Under the parameter θ a draw's density is the original's times exp(θ·T − ψ(θ)), where the statistic T has mean 0 and
 unit variance at θ = 0. The weighted payoff's second moment is v(θ) = E[f² exp(ψ(θ) − θ·T)], which is convex.
@@ -7,21 +7,30 @@ unit variance at θ = 0. The weighted payoff's second moment is v(θ) = E[f² ex
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import special
 
-from stratprice.contracts.payoffs import traits
 from stratprice.dynamics.variance_gamma import ClockSimulator
 from stratprice.engines.simulation.problems.calculus import Evaluator
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.draws import gaussians
-from stratprice.engines.simulation.sampling.large_deviation import find_modes
 from stratprice.kernels.compiler import Floats
 
+# Each parameter that is learnt adds noise of its own, so there are only so many.
 _MOST_PARAMETERS = 256
 _ESSCHER_PERIODS = 4
-_FEW_PAYING = 10
-_FARTHEST_TILT = 6.0
+_LEAST_NU = 1e-6  # With less, a gamma clock is as good as the calendar, and the model is Gaussian.
+_FARTHEST_TILT = 6.0  # Standard deviations: about as far as the probe's other points go.
+_FAR_SIZES = (1.0, 0.85, 0.6)  # Of the farthest tilt. Jumps grow fast near it, so the sizes crowd there.
+_LEAST_ROOM = 0.01  # The tilted clock runs at the inverse of this, times the original's speed.
+_SHRINKING = 0.97  # Of a tilt that has less room, each time: fine enough to end close to the limit.
+_MATCHING_STEPS = 50  # Of Newton's method for a tilt with a given mean: ample, since each halves the distance.
+_DAMPING = 0.5  # Of such a step. The mean is steep near the limit, and a whole step would overshoot.
+
+
+def random_clock(problem: Problem) -> ClockSimulator | None:
+    """The problem's simulator, if its prices jump by a gamma clock."""
+    simulator = problem.simulator
+    return simulator if isinstance(simulator, ClockSimulator) and simulator.dynamics.nu > _LEAST_NU else None
 
 
 class Family(ABC):
@@ -75,7 +84,9 @@ class Esscher(Family):
     """Tilts of a variance gamma process's moves: one for each of a few periods."""
 
     def __init__(self, problem: Problem, simulator: ClockSimulator, reduced: bool) -> None:
-        self._problem, self._simulator, self._clock = problem, simulator, simulator.dynamics
+        self._problem = problem
+        self._simulator = simulator
+        self._clock = simulator.dynamics
         self.size = 1 if reduced else min(problem.steps, _ESSCHER_PERIODS)
         self._period = np.arange(problem.steps) * self.size // problem.steps
         self._starts = np.searchsorted(self._period, np.arange(self.size))
@@ -90,20 +101,22 @@ class Esscher(Family):
         return np.asarray((totals - self._clock.theta * self._lengths[:, None]) / self._deviations[:, None])
 
     def move(self, parameter: Floats, draws: Floats) -> Floats:
-        return self._statistics(
-            self._simulator.tilt(self._problem.path_draws(draws), self.tilts(parameter)[self._period])
-        )
+        tilts = self.tilts(parameter)[self._period]
+        return self._statistics(self._simulator.tilt(self._problem.path_draws(draws), tilts))
 
     def far_parameters(self, count: int) -> list[Floats]:
         """Pairs that make large jumps common: up and down, over the whole life and one way in each half."""
         halves = np.where(np.arange(self.size) < self.size / 2, 1.0, -1.0)
         shapes = [sign * shape for shape in (np.ones(self.size), halves) for sign in (1, -1)]
         farthest = [self.admissible(_FARTHEST_TILT * shape / self.size**0.5) for shape in shapes]
-        return [farthest[k % 4] * (1.0, 0.85, 0.6)[k // 4 % 3] for k in range(count)]
+        parameters = [parameter * size for size in _FAR_SIZES for parameter in farthest]
+        return [parameters[k % len(parameters)] for k in range(count)]
 
     def cumulants(self, parameter: Floats) -> tuple[float, Floats, Floats]:
-        clock, tilts = self._clock, self.tilts(parameter)
-        rooms, slopes = np.array([clock.room(tilt) for tilt in tilts]), clock.theta + clock.sigma**2 * tilts
+        clock = self._clock
+        tilts = self.tilts(parameter)
+        rooms = np.array([clock.room(tilt) for tilt in tilts])
+        slopes = clock.theta + clock.sigma**2 * tilts
         value = self._lengths @ np.array([clock.cumulant(tilt) - clock.theta * tilt for tilt in tilts])
         gradient = self._lengths * (slopes / rooms - clock.theta) / self._deviations
         curvature = self._lengths * (clock.sigma**2 / rooms + clock.nu * (slopes / rooms) ** 2) / self._deviations**2
@@ -111,18 +124,18 @@ class Esscher(Family):
 
     def admissible(self, parameter: Floats) -> Floats:
         """Shrunk until the tilted clock is at most a hundred times the original."""
-        while (outside := np.array([self._clock.room(tilt) < 0.01 for tilt in self.tilts(parameter)])).any():
-            parameter = np.where(outside, 0.97 * parameter, parameter)
+        while (outside := np.array([self._clock.room(tilt) < _LEAST_ROOM for tilt in self.tilts(parameter)])).any():
+            parameter = np.where(outside, _SHRINKING * parameter, parameter)
         return parameter
 
     def towards(self, point: Floats) -> Floats:
         parameter = np.zeros(self.size)
         # One tilt for all periods: the peak may put a jump in one period that could as well come in any other.
         wanted = self.statistics(point[:, None])[:, 0] @ self._deviations
-        for _ in range(50):
+        for _ in range(_MATCHING_STEPS):
             _, mean, curvature = self.cumulants(parameter)
             change = (wanted - mean @ self._deviations) / (curvature @ self._deviations**2)
-            parameter = self.admissible(parameter + 0.5 * change * self._deviations)
+            parameter = self.admissible(parameter + _DAMPING * change * self._deviations)
         return parameter
 
 
@@ -138,67 +151,3 @@ def draw_tilted(
 
     both = context.threads.collect(len(span), problem.width, work)
     return both[family.size :], both[: family.size]
-
-
-def effective_size(log_weights: Floats) -> float:
-    """How many equal samples these weighted ones are worth."""
-    if not np.isfinite(log_weights.max(initial=-np.inf)):
-        return 0.0
-    weights = np.exp(log_weights - log_weights.max())
-    return float(weights.sum() ** 2 / (weights @ weights))
-
-
-def sample_average_minimum(
-    family: Family, sampled_at: Floats, values: Floats, statistics: Floats
-) -> tuple[Floats, float]:
-    """The θ that minimises a sample's estimate of log v(θ), by Newton's method (Jourdain and Lelong, 2009).
-
-    Also the sample's effective size there: the error of θ is about √(parameters / that).
-    """
-    paying = values != 0
-    if not paying.any():
-        return sampled_at, 0.0
-    statistics = statistics[:, paying]
-    base, parameter = 2 * np.log(np.abs(values[paying])) + family.log_weights(sampled_at, statistics), sampled_at
-    for _ in range(12):
-        shares = special.softmax(base - parameter @ statistics)
-        _, mean, curvature = family.cumulants(parameter)
-        centre = statistics @ shares
-        hessian = np.diag(curvature) + (statistics * shares) @ statistics.T - np.outer(centre, centre)
-        step = np.linalg.solve(hessian, centre - mean)
-        parameter = family.admissible(parameter + step / max(1.0, float(np.linalg.norm(step)) / 2))
-        if step @ step < 1e-4:
-            break
-    return parameter, effective_size(base - parameter @ statistics)
-
-
-def first_parameter(context: Context, problem: Problem, family: Family, values: Floats) -> Floats:
-    """0, unless a pilot drawn there saw too little of the payoff to learn from: then the large-deviation point."""
-    if np.count_nonzero(values) >= _FEW_PAYING and not traits.is_heavy_tailed(problem.payoff):
-        return np.zeros(family.size)
-    return family.towards(find_modes(context, problem)[0])
-
-
-def approach(parameter: Floats, evidence: float, solution: Floats, worth: float) -> tuple[Floats, float]:
-    """Average a new solution in by its effective size; a sample much smaller than the parameter moves it little."""
-    share = worth / (worth + evidence + len(parameter) / 2)
-    return parameter + share * (solution - parameter), evidence + worth
-
-
-def min_variance_drift(context: Context, problem: Problem, evaluate: Evaluator, samples: int, size: int) -> Floats:
-    """A few rounds of the sample-average search, each drawn around the drift of the round before."""
-    family, rounds = Drifts(problem, size), (samples // 8, samples // 8, samples // 4, samples // 2)
-    parameter, evidence = np.zeros(family.size), 0.0
-    for number, wanted in enumerate(rounds):
-        count = context.budget.grant(wanted, 32, problem.dimension + problem.cost + family.size**2 / 10)
-        values = np.zeros(0)
-        if count:
-            key = context.streams.key("min variance", number)
-            (values,), statistics = draw_tilted(context, key, problem, family, evaluate, parameter, range(count))
-        if number == 0 and (start := first_parameter(context, problem, family, values)).any():
-            parameter = start
-        elif count:
-            parameter, evidence = approach(
-                parameter, evidence, *sample_average_minimum(family, parameter, values, statistics)
-            )
-    return family.drift(parameter)

@@ -1,4 +1,12 @@
-"""What every smoothing offers."""
+"""What every smoothing offers.
+
+A smoothing stands in for a problem's payoff. It is a function of the same draws with exactly the same mean, and with
+fewer jumps and kinks, so Sobol points converge faster on it and finite differences are quieter. Most treat one
+direction, their line, with special care: they integrate along it, or cut it into pieces and sample each.
+
+To add one, subclass `Smoothing`, write `find`, `__call__` and `direction`, set `name` and `cost`, and list it in
+`choice.SMOOTHINGS`. The other methods only make Greeks cheaper or more exact. `zones.py` is a short example.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple, Self
@@ -10,16 +18,18 @@ from stratprice.dynamics.paths import Paths
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.kernels.compiler import Floats
 
+REACH = 12.0  # Standard deviations along a line. Beyond it lies a probability of 2e-33, which is nothing.
+
 
 class Aim(NamedTuple):
     """What a smoothing is wanted for."""
 
     trigger_share: float = 0.0
-    """Of its line: how far that leans from the payoff's own direction towards its triggers'."""
+    """How far the line leans from the payoff's own direction (0) towards that of its triggers (1)."""
     at_kink: bool = False
     """Whether to cut where a continuous payoff starts to pay, as well as at its jumps."""
     finest: float | None = None
-    """For a difference: the most probability that a cut may leave on its wrong side."""
+    """For a finite difference: the most probability that a cut may leave on its wrong side."""
     controls: Floats | None = None
     """The coefficients of the forwards, where it can subtract them."""
 
@@ -28,57 +38,63 @@ class Smoothing(ABC):
     """A function of the draws with the same mean as the problem's value."""
 
     name: ClassVar[str]
-    """As `result.method` has it."""
+    """The word that `result.method` shows, and by which a saved run finds it again."""
     integrates_line: ClassVar[bool] = False
     """Whether it takes the mean along its line, which leaves no jump, and nothing there for a drift to find."""
     reads_paths: ClassVar[bool] = True
-    """Otherwise it draws its own, and gains nothing from those that are known."""
+    """Whether it can use paths that are already simulated. If not, callers need not simulate them for it."""
 
     cost: float
-    """Operations for one sample."""
+    """Operations for one sample, in units of one Gaussian draw. A subclass sets it in `__init__`."""
     sliver: float | None = 0.0
     """The probability that it may leave on the wrong side of a jump; None if it may leave the jump whole."""
     is_closed_form: bool = False
-    """Whether nothing along its line is sampled."""
+    """Whether nothing along its line is sampled. A problem with one draw is then priced exactly."""
     is_dear: bool = False
-    """Whether only a small difference repays its cost."""
+    """Whether it costs so much that only a Greek or a small shift repays it, and a price does not."""
 
     def __init__(self, problem: Problem, line: Floats, aim: Aim) -> None:
         self.problem = problem
         self.line = line
-        """With the aim, all that is needed to build it again."""
+        """Its line, in whatever form the subclass likes. With the aim, it must be enough to build it again."""
         self.aim = aim
 
     @classmethod
     @abstractmethod
     def find(cls, problem: Problem, aim: Aim) -> Self | None:
-        """None where it does not apply."""
+        """Choose a line and build the smoothing; None if it does not apply to this problem."""
 
     @abstractmethod
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
-        """`paths` are those of the draws, where they are known already."""
+        """(paths): the smoothed, discounted value of draws (dimension, paths).
+
+        `paths` are those of the draws, where they are known already. A path's value must not depend on the other paths
+        in its block, and the draws must be left as they are.
+        """
 
     @abstractmethod
     def direction(self) -> Floats | None:
-        """Its line among the draws, if it has one."""
+        """(dimension): its line as a unit vector among the draws; None if it has no line."""
 
     def under(self, problem: Problem) -> Self:
-        """The same, for a problem that is close to this one."""
+        """The smoothing of a bumped problem along the same line, so that the difference of the two is quiet."""
         return type(self)(problem, self.line, self.aim)
 
     def for_bumps(self, finest_bump: float) -> Self:
-        """Exact enough for a second difference over this share of a usual move."""
+        """A version that is exact enough for a second difference, whose bump is this share of a usual move."""
         return self
 
     def with_hint(self, draws: Floats, paths: Paths | None) -> tuple[Floats, Any]:
-        """The value, and what would help the same smoothing of a close problem on the same draws."""
+        """The value, and a hint that saves work when a bumped problem is valued on the same draws."""
         paths = paths or self.problem.paths(draws)
         return self(draws, paths), paths
 
     def from_hint(self, draws: Floats, hint: Any, same_paths: bool) -> Floats:
+        """The value, given the unbumped problem's hint. `same_paths` says that the bump leaves the paths alone."""
         return self(draws, hint if same_paths else None)
 
     def cost_from_hint(self, same_paths: bool) -> float:
+        """Operations for one sample of `from_hint`."""
         return self.cost - same_paths * self.problem.steps * self.problem.model.stepping.step_cost
 
 

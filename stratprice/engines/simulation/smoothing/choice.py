@@ -17,5 +17,5 @@ def smoothest(problem: Problem, aim: Aim) -> Smoothing:
 
 
 def smoothed(problem: Problem) -> Smoothing:
-    """For differences between close problems, which are noisiest where the triggers are smoothed least."""
+    """The smoothing for differences between close problems, which are noisiest where triggers are smoothed least."""
     return smoothest(problem, Aim(traits.EVEN_BLEND, finest=FINEST_CUT))

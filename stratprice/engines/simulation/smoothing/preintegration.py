@@ -18,10 +18,11 @@ from stratprice.dynamics.paths import Paths
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.base import Aim, Smoothing
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 
 _LEAST_GAUSSIAN_SHARE = 0.3  # Of a price's deviation. With less, a line's mean is nearly as sharp as the payoff.
-
-_ROOT_COST, _SLOPE_COST = 20, 0.5  # Operations for each path, and for each of its draws.
+_ROOT_COST = 20  # Operations for each path, to find where it starts to pay.
+_SLOPE_COST = 0.5  # Operations for each draw, to find how the prices move along the line.
 
 
 class Preintegration(Smoothing):
@@ -78,4 +79,4 @@ def line_direction(problem: Problem, exposures: Floats) -> Floats:
         direction[: problem.path_dimension] = problem.simulator.fixed_line(exposures)[0].ravel()
     elif (deviations := problem.paths(problem.typical_draws[:, None].copy()).deviations) is not None:
         problem.path_draws(direction[:, None])[:, -1, 0] = (exposures * deviations).ravel()
-    return np.asarray(direction / math.sqrt(direction @ direction + 1e-300))
+    return np.asarray(direction / math.sqrt(direction @ direction + TINY))

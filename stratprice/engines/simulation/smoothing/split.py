@@ -17,7 +17,7 @@ from stratprice.dynamics.paths import Paths
 from stratprice.engines.simulation.problems import calculus
 from stratprice.engines.simulation.problems.calculus import Evaluator
 from stratprice.engines.simulation.problems.problem import Problem
-from stratprice.engines.simulation.smoothing.base import Aim, Smoothing
+from stratprice.engines.simulation.smoothing.base import REACH, Aim, Smoothing
 from stratprice.kernels import linear, normal
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import clamp, exp
@@ -25,23 +25,33 @@ from stratprice.kernels.elementary import clamp, exp
 # The probability that a cut may leave on its wrong side. At a jump such a sliver is seldom drawn, so it must be thin.
 FINEST_CUT = 1e-5  # For a difference, at most.
 _JUMP_TOLERANCE = 1e-6  # For a price, with one trigger date.
-_TOLERANCE_POWER = 1.25  # Of the number of trigger dates.
-_LOOSEST = 1e-3
-_KINK_TOLERANCE = 0.05
+_TOLERANCE_POWER = 1.25  # Of the number of trigger dates. A higher power saves steps of the search, and adds noise.
+_LOOSEST = 1e-3  # However many dates there are.
+_KINK_TOLERANCE = 0.05  # The payoff is small near a kink, so a rough cut loses little.
 _FINEST_POSSIBLE = 1e-10  # The search ends in rounding.
 _SLIVER_PER_BUMP = 1e-3  # Times the bump squared: what a cut may miss before that shows in a second difference.
 _LEAST_TRIGGER_SHARE = 0.3  # Of the line, or the triggers' margins may hardly move along it.
-_USUAL_STEPS = 3.5  # Of the secant method.
-_MOST_STEPS = 30
-_MOVE_COST = 0.15  # Operations to move one draw along the line.
-_STEP_COST = 5  # For a step of the search.
-_FROM_NEAR_ROOTS = 0.8  # Of the cost, where the search starts from a close problem's roots.
-_LONGEST_STEP = 3.0  # Standard deviations.
-_REACH = 12.0  # Beyond it lies nothing.
-_FARTHEST_START = 4.0
+_LEAST_COSINE = 0.1  # Between the line and each asset's own direction. With less, its margin is nearly flat.
 _MOST_CUTS_FOR_A_PRICE = 3  # A difference gains far more from each cut than a price does.
+
+# The search for a cut, by the secant method.
+_MOST_STEPS = 30  # Enough for bisection alone to reach a fine tolerance.
+_LONGEST_STEP = 3.0  # Standard deviations. A flat margin would otherwise throw the search far off.
+_FARTHEST_START = 4.0  # The same: the typical path's root is a straight-line guess, and poor further out.
 _BEND = 0.1  # The usual curvature of a margin along the line, over twice its slope.
-_LEAST_COSINE = 0.1  # Between the line and each asset's own direction.
+_PEAK_DENSITY = 0.4  # The Gaussian's, about.
+_FAR_SQUARED = 9.0  # A far cut is held to the same error as one at three deviations: a rare payoff may lie behind it.
+_WORTH_A_COPY = 0.6  # Of the paths. With more still unsettled, dropping the rest costs more than it saves.
+
+# Its cost, in units of one Gaussian draw.
+_USUAL_STEPS = 3.5  # That a search takes, on average.
+_MOVE_COST = 0.15  # Operations to move one draw along the line.
+_STEP_COST = 5  # Operations for a step of the search.
+_FROM_NEAR_ROOTS = 0.8  # Of the cost, where the search starts from a close problem's roots.
+
+# The rows of a search, which `_secant_step` describes.
+_SEARCH_ROWS = 6
+_OLD, _OLD_MARGIN, _NEW, _SLOPE, _BEYOND, _SLIVER = range(_SEARCH_ROWS)
 
 
 class Root(NamedTuple):
@@ -110,7 +120,8 @@ class Split(Smoothing):
     def _value_and_roots(self, draws: Floats, near: list[Root] | None = None) -> tuple[Floats, list[Root]]:
         """`near` are the roots of a problem close to this one, on the same draws."""
         position = linear.combine(self.line, draws)
-        uniforms, endless = normal.cdfs(position), np.full(len(position), np.inf)
+        uniforms = normal.cdfs(position)
+        endless = np.full(len(position), np.inf)
         starts = near if near and len(near) == len(self._margins) else self._typical_roots()
         roots = [
             self._root(draws, position, *margin, start) for margin, start in zip(self._margins, starts, strict=True)
@@ -123,11 +134,13 @@ class Split(Smoothing):
 
     def _typical_roots(self) -> list[Root]:
         if self._typical is None:
-            middle, roots = float(self.line @ self.problem.typical_draws), []
+            middle = float(self.line @ self.problem.typical_draws)
+            roots = []
             for margin, _ in self._margins:
                 below, above = margin(self._ends)
                 slope = (above - below) / 2
-                place = np.clip(middle - (above + below) / 2 / slope, -_FARTHEST_START, _FARTHEST_START) if slope else 0
+                crossing = middle - (above + below) / 2 / slope if slope else 0.0
+                place = np.clip(crossing, -_FARTHEST_START, _FARTHEST_START)
                 roots.append(Root(np.nan_to_num([float(place)]), np.array([slope])))
             self._typical = roots
         return self._typical
@@ -135,18 +148,23 @@ class Split(Smoothing):
     def _root(self, draws: Floats, position: Floats, margin: Evaluator, tolerance: float, start: Root) -> Root:
         """The secant method, kept within a bracket once it has one, on the paths that still need it."""
         count = len(position)
-        found, active, search = np.empty((2, count)), np.arange(count), np.full((6, count), np.nan)
+        found = Root(np.empty(count), np.empty(count))
+        active = np.arange(count)
+        search = np.full((_SEARCH_ROWS, count), np.nan)
         search[_NEW], search[_SLOPE] = start
         for _ in range(_MOST_STEPS):
             _secant_step(search, margin(linear.moved(draws, self.line, search[_NEW] - position)), tolerance)
-            found[0, active], found[1, active] = search[_NEW], search[_SLOPE]
+            found.place[active] = search[_NEW]
+            found.slope[active] = search[_SLOPE]
             unsettled = np.flatnonzero(search[_SLIVER] > tolerance)
             if not len(unsettled):
                 break
-            if len(unsettled) < len(active) * 0.6:  # Otherwise the copy costs more than it saves.
-                active, position = active[unsettled], position[unsettled]
-                search, draws = search.take(unsettled, axis=1), draws.take(unsettled, axis=1)
-        return Root(found[0], found[1])
+            if len(unsettled) < len(active) * _WORTH_A_COPY:
+                active = active[unsettled]
+                position = position[unsettled]
+                search = search.take(unsettled, axis=1)
+                draws = draws.take(unsettled, axis=1)
+        return found
 
 
 def _common_direction(pulls: Floats) -> Floats:
@@ -154,7 +172,8 @@ def _common_direction(pulls: Floats) -> Floats:
 
     A margin may then cross zero twice. The direction whose least cosine with the pulls is greatest avoids that.
     """
-    total, sizes = pulls.sum(axis=0), np.linalg.norm(pulls, axis=1)
+    total = pulls.sum(axis=0)
+    sizes = np.linalg.norm(pulls, axis=1)
     units = pulls[sizes > 0] / sizes[sizes > 0, None]
     if not np.isfinite(units).all() or (units @ total).min(initial=np.inf) >= _LEAST_COSINE * np.linalg.norm(total):
         return np.asarray(total)
@@ -162,9 +181,6 @@ def _common_direction(pulls: Floats) -> Floats:
     shares = scipy.optimize.nnls(np.vstack([units.T, np.ones(len(units))]), np.append(0 * total, 1.0))[0]
     nearest = shares @ units / shares.sum()
     return np.asarray(nearest if np.linalg.norm(nearest) > _LEAST_COSINE / 2 else total)
-
-
-_OLD, _OLD_MARGIN, _NEW, _SLOPE, _BEYOND, _SLIVER = range(6)
 
 
 @kernel
@@ -177,19 +193,24 @@ def _secant_step(search: Floats, margins: Floats, tolerance: float) -> None:
     for i in range(margins.size):
         if search[_SLIVER, i] <= tolerance:
             continue
-        old, old_margin, new, margin = search[_OLD, i], search[_OLD_MARGIN, i], search[_NEW, i], margins[i]
+        old = search[_OLD, i]
+        old_margin = search[_OLD_MARGIN, i]
+        new = search[_NEW, i]
+        margin = margins[i]
         first = old != old
         crossed = (not first) & ((margin > 0.0) != (old_margin > 0.0))
         beyond = old if crossed else search[_BEYOND, i]
         slope = search[_SLOPE, i] if first or new == old else (margin - old_margin) / (new - old)
         step = -margin / slope if slope != 0.0 else _LONGEST_STEP
-        guess = clamp(new + clamp(step, -_LONGEST_STEP, _LONGEST_STEP), -_REACH, _REACH)
+        guess = clamp(new + clamp(step, -_LONGEST_STEP, _LONGEST_STEP), -REACH, REACH)
         bisects = (guess - new) * (guess - beyond) > 0.0
         guess = 0.5 * (new + beyond) if bisects else guess
         guess = guess if guess == guess else new
-        search[_OLD, i], search[_OLD_MARGIN, i], search[_NEW, i] = new, margin, guess
-        search[_SLOPE, i], search[_BEYOND, i] = slope, beyond
+        search[_OLD, i] = new
+        search[_OLD_MARGIN, i] = margin
+        search[_NEW, i] = guess
+        search[_SLOPE, i] = slope
+        search[_BEYOND, i] = beyond
         # A secant's error is the product of the last two, times the bend.
         error = abs(guess - new) * (1.0 if first or bisects else min(_BEND * abs(guess - old), 1.0))
-        # A far cut is held to the same error as one at three deviations, since a rare payoff may lie behind it.
-        search[_SLIVER, i] = error * 0.4 * exp(-0.5 * min(guess * guess, 9.0))
+        search[_SLIVER, i] = error * _PEAK_DENSITY * exp(-0.5 * min(guess * guess, _FAR_SQUARED))

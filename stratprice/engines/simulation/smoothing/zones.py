@@ -16,14 +16,14 @@ from stratprice.contracts.payoffs.monitor import CONTINUITY_SHIFT
 from stratprice.contracts.payoffs.offers import Bridged, BridgedLevels
 from stratprice.dynamics.paths import Paths, per_path
 from stratprice.engines.simulation.problems.problem import Problem
-from stratprice.engines.simulation.smoothing.base import Aim, Smoothing
+from stratprice.engines.simulation.smoothing.base import REACH, Aim, Smoothing
 from stratprice.engines.simulation.smoothing.preintegration import is_gaussian_enough, line_direction
 from stratprice.kernels import normal
 from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.elementary import TINY
 
-_HALF_WIDTH = 1.0  # Of the zone, in deviations of one step.
-_REACH = 12.0  # Standard deviations along the line, beyond which lies nothing.
-_PIECE_COST = 10  # Operations to draw a point within one.
+_HALF_WIDTH = 1.0  # Of the zone, in deviations of one step. From further off, a bridge seldom reaches the level.
+_PIECE_COST = 10  # Operations to draw a point within a piece of the line.
 
 
 class Zones(Smoothing):
@@ -37,7 +37,7 @@ class Zones(Smoothing):
         assert watched is not None
         self._watched = watched
         simulation = problem.steps * problem.model.stepping.step_cost
-        pieces = 3 - watched.ends_at_hit
+        pieces = 2 if watched.ends_at_hit else 3
         self.cost = simulation + pieces * (problem.cost - simulation + problem.steps + _PIECE_COST)
 
     @staticmethod
@@ -58,13 +58,17 @@ class Zones(Smoothing):
         return line_direction(self.problem, self.line)
 
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
-        problem, watched, width = self.problem, self._watched, draws.shape[1]
+        problem = self.problem
+        watched = self._watched
+        width = draws.shape[1]
         paths = paths or problem.paths(draws)
         assert paths.variances is not None
         position, slopes = self._line(problem.path_draws(draws), paths)
         variances = per_path(paths.variances, width)
         edges = _zone(paths.states, variances, slopes, position, watched.levels, watched.sign)
-        uniforms, endless, total = normal.cdfs(position), np.full(width, np.inf), np.zeros(width)
+        uniforms = normal.cdfs(position)
+        endless = np.full(width, np.inf)
+        total = np.zeros(width)
         pieces = list(pairwise([-endless, *edges[:: int(watched.sign)], endless]))
         if watched.ends_at_hit:  # Beyond the zone a date is past the level.
             del pieces[-1 if watched.sign > 0 else 0]
@@ -81,15 +85,20 @@ def _watched_levels(problem: Problem) -> BridgedLevels | None:
 @kernel
 def _zone(states: Floats, variances: Floats, slopes: Floats, position: Floats, levels: Floats, sign: float) -> Floats:
     """(2, paths): where the path first comes within reach of the level, and where it is first past it on a date."""
-    near, far = np.full(position.size, _REACH), np.full(position.size, _REACH)
+    near = np.full(position.size, REACH)
+    far = np.full(position.size, REACH)
     for step in range(len(variances)):
         for k in range(levels.size):
-            state, slope, variance, level = states[step + 1, k], slopes[step + 1, k], variances[step, k], levels[k]
+            state = states[step + 1, k]
+            slope = slopes[step + 1, k]
+            variance = variances[step, k]
+            level = levels[k]
             following = variances[min(step + 1, len(variances) - 1), k]
             for i in range(position.size):
-                deviation, speed = np.sqrt(0.5 * (variance[i] + following[i])), 1.0 / (slope[i] + 1e-300)
+                deviation = np.sqrt(0.5 * (variance[i] + following[i]))
+                speed = 1.0 / (slope[i] + TINY)
                 room = sign * position[i] + speed * (sign * (level - state[i]) - CONTINUITY_SHIFT * deviation)
                 near[i] = min(near[i], room - speed * _HALF_WIDTH * deviation)
                 far[i] = min(far[i], room + speed * CONTINUITY_SHIFT * deviation)
-    edges: Floats = sign * np.maximum(np.stack((near, far)), -_REACH)
+    edges: Floats = sign * np.maximum(np.stack((near, far)), -REACH)
     return edges

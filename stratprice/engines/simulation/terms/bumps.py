@@ -16,7 +16,7 @@ from stratprice.spec.results import StopReason
 
 _MOST_NARROWINGS = 5  # A bump is then 1/243 of what it was, and a Greek that still moves has a kink under it.
 _FINEST_ERROR = 1e-3  # Of a Greek: not worth a restart, whatever its noise.
-_DOMINANT = 2.0  # Times the noise.
+_DOMINANT = 2.0  # Times the noise. A bump's error that is larger makes four fifths of the variance.
 _EARLY = 1 / 8  # Of a run: until then, starting its sums again costs little.
 _LATE = 0.5  # Of a budget: from then on they could not catch up.
 _GREEKS_COST = 3.0  # Times the price's whole cost: what Greeks that meet their goal may take before they rest.
@@ -25,7 +25,7 @@ _LEAST_GREEK_OPERATIONS = 1e7  # Some milliseconds, which are not worth saving.
 
 class _State(State):
     narrowings: tuple[int, ...] = ()
-    """Empty until one has been shrunk."""
+    """How many times each bump has been shrunk; empty until one has."""
     rested: Figures | None = None
 
 

@@ -14,6 +14,7 @@ from stratprice.engines.simulation.sampling.modes import UNSEEN_DRAWS
 from stratprice.engines.simulation.smoothing.base import Unsmoothed
 from stratprice.engines.simulation.terms.reports import Part
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.risk.layout import PRICE
 
 RAREST_DEVIATION = 10.0  # Times the price: the most that a rare payoff moves with the volatility's logarithm.
@@ -24,7 +25,7 @@ _TAIL_DEPTHS = (3.0, 40.0)  # Standard deviations between which the unseen lies.
 
 @dataclass(frozen=True)
 class Guards:
-    """Their sizes come from the first term, which sees the payoff itself."""
+    """The sizes of these allowances come from the first term, which sees the payoff itself."""
 
     integrand: Integrand
     first: Step
@@ -47,6 +48,7 @@ class Guards:
         return min(max(math.sqrt(self.plain_variance), _LEAST_STAKE * self._price), self._price)
 
     def of(self, part: Part, is_first: bool) -> Floats:
+        """(rows): the variance to add to this part's own."""
         integrand = self.integrand
         missed = UNSEEN_DRAWS / part.estimate.samples  # About the chance of an outcome that no sample met.
         guards: dict[str, Floats | float] = {"price": part.unseen.price**2}
@@ -60,7 +62,7 @@ class Guards:
         return integrand.layout.filled(guards)
 
     def _of_greeks(self, greeks: Greeks, unseen: float, missed: float) -> dict[str, Floats]:
-        rarity = math.log(max(self.integrand.problem.payoff.usual_amount / (unseen + 1e-300), 1.0))
+        rarity = math.log(max(self.integrand.problem.payoff.usual_amount / (unseen + TINY), 1.0))
         depth = float(np.clip(math.sqrt(2 * rarity), *_TAIL_DEPTHS))
         in_tails = unseen * depth**greeks.tail_powers / greeks.units
         # Even draws may all fall on one side of a kink in its cell. A drift or a closed form weighs a far one down.

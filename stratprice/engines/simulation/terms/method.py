@@ -18,11 +18,11 @@ from stratprice.spec.results import StopReason
 _SMALL_SHARE = 0.02
 _UNSEEN_PERIOD = 16  # Iterations.
 _FEW_DEGREES = 15.0  # Of freedom: an error that rests on fewer is itself uncertain by a fifth.
-_HIDDEN = 3.0  # Times the sampled error.
+_HIDDEN = 3.0  # Times the sampled error. An unseen error that is larger makes nine tenths of the variance.
 
 
 class _State(State):
-    learnt: Any = None
+    sampler_state: Any = None
     """The method's own state, or that as JSON data until it is needed."""
     latest: Step | None = None
     operations: float = 0.0
@@ -44,33 +44,35 @@ class MethodTerm(Lead[_State]):
             else self._method.sampler(bench.context, bench.integrand)
         )
 
-    def _learnt(self, state: _State) -> State:
-        learnt: State = self._sampler.state_type.model_validate(state.learnt)
-        return learnt
+    def _sampler_state(self, state: _State) -> State:
+        validated: State = self._sampler.state_type.model_validate(state.sampler_state)
+        return validated
 
     def latest(self, state: _State) -> Step | None:
         return state.latest
 
     def next_samples(self, state: _State) -> int | None:
-        return self._sampler.next_samples(self._learnt(state))
+        return self._sampler.next_samples(self._sampler_state(state))
 
     def revised(self, state: _State, outlook: Outlook | None) -> _State:
-        learnt = self._sampler.start() if state.learnt is None else self._sampler.adapt(self._learnt(state))
-        return state if learnt is state.learnt else state.but(learnt=learnt)
+        if state.sampler_state is None:
+            return state.but(sampler_state=self._sampler.start())
+        adapted = self._sampler.adapt(self._sampler_state(state))
+        return state if adapted is state.sampler_state else state.but(sampler_state=adapted)
 
     def restarted(self, state: _State, change: Change) -> _State:
         if change == "payoff":
             return _State(operations=state.operations)
-        return state.but(learnt=self._sampler.forget(self._learnt(state)), latest=None)
+        return state.but(sampler_state=self._sampler.forget(self._sampler_state(state)), latest=None)
 
     def work(self, state: _State, outlook: Outlook | None, turn: Turn) -> Work[_State] | None:
         if turn.pieces or not self._is_due(outlook):
             return None
         cost = self._cost_without_greeks(state)
-        learnt, step = self._sampler.step(self._learnt(state), turn.iteration)
+        sampler_state, step = self._sampler.step(self._sampler_state(state), turn.iteration)
         after = _State(
-            learnt=learnt,
-            latest=self._with_unseen(state.latest, learnt, step, turn.iteration),
+            sampler_state=sampler_state,
+            latest=self._with_unseen(state.latest, sampler_state, step, turn.iteration),
             operations=state.operations + step.samples * (cost + self._integrand.greek_cost),
             greek_operations=state.greek_operations + step.samples * self._integrand.greek_cost,
         )
@@ -85,16 +87,16 @@ class MethodTerm(Lead[_State]):
         return outlook.neediest == (self.name, 0)
 
     def _cost_without_greeks(self, state: _State) -> float:
-        return self._sampler.price_cost(self._learnt(state)) + self._integrand.scenario_cost
+        return self._sampler.price_cost(self._sampler_state(state)) + self._integrand.scenario_cost
 
-    def _with_unseen(self, last: Step | None, learnt: State, step: Step, iteration: int) -> Step:
-        step = step.but(unseen_by_scenarios=self._sampler.unseen_by_scenarios(learnt, step))
+    def _with_unseen(self, last: Step | None, sampler_state: State, step: Step, iteration: int) -> Step:
+        step = step.but(unseen_by_scenarios=self._sampler.unseen_by_scenarios(sampler_state, step))
         if last is not None and last.run.samples < step.run.samples and iteration % _UNSEEN_PERIOD:
             is_small = max(last.unseen, last.unseen_by_greeks) ** 2 < _SMALL_SHARE * step.run.variances[PRICE]
             if is_small:
                 return step.but(unseen=last.unseen, unseen_by_greeks=last.unseen_by_greeks)
-        step = step.but(unseen=self._sampler.unseen(learnt, step))
-        return step.but(unseen_by_greeks=self._sampler.unseen_by_greeks(learnt, step))
+        step = step.but(unseen=self._sampler.unseen(sampler_state, step))
+        return step.but(unseen_by_greeks=self._sampler.unseen_by_greeks(sampler_state, step))
 
     def parts(self, state: _State) -> list[Part]:
         step = state.latest
@@ -121,7 +123,7 @@ class MethodTerm(Lead[_State]):
         return found
 
     def _has_own_drift(self, step: Step) -> bool:
-        """Or another change of measure, which nothing checks against the probe."""
+        """Whether the method draws under a drift, or another change of measure, that nothing checks by the probe."""
         return not self._method.tunes_itself and (step.drift is not None or step.reweighted)
 
     def _doubtful_error(self, step: Step, outlook: Outlook) -> str | None:

@@ -14,6 +14,8 @@ CLEAR = 2.5  # Standard errors at which a measured bias is taken as real.
 BIAS_SHARE = 0.6  # Of the target. Beyond it, the samples that would make room for a bias cost more than cutting it.
 WELL_INSIDE = 0.25  # Of the goal: a run may then stop on an error that rests on a few rare payoffs.
 
+_LEAST_TARGET = 1e-150  # Its square divides, and must not be 0.
+_LARGEST_CUT = 1e18  # In variance. It keeps the growth finite where a target is next to 0.
 _HOPELESS = 0.9  # Of the goal: a bias that leaves less than the rest to the noise.
 _WORTH_CUTTING = 0.25  # Of a hopeless row's error: its noise is cut to so much, and no further.
 _FROM_THE_PROBE = 0.25  # Of the sampled variance: the unseen then makes much of the error.
@@ -27,7 +29,7 @@ class Outlook:
         self.spent = spent
         """The greatest share of any budget that is gone."""
         self.operations = operations
-        """By term."""
+        """What each term has spent, by its name."""
         self.greek_operations = on_greeks
 
     @cached_property
@@ -46,7 +48,7 @@ class Outlook:
 
     @property
     def error_is_trusted(self) -> bool:
-        """It is itself known well enough to stop on."""
+        """Whether the error is itself known well enough to stop on."""
         step = self.total.sum.first
         variance = step.run.variances[PRICE]
         from_probe = step.unseen**2 >= _FROM_THE_PROBE * variance
@@ -59,7 +61,7 @@ class Outlook:
         total = self.total
         at_the_end = total.figures.noise * self.spent**0.5
         wanted = total.goals / total.quantiles if self.has_goal else 0.0
-        return np.asarray(np.maximum(np.maximum(wanted, at_the_end), 1e-150))
+        return np.asarray(np.maximum(np.maximum(wanted, at_the_end), _LEAST_TARGET))
 
     @cached_property
     def hopeless(self) -> Flags:
@@ -113,9 +115,13 @@ class Outlook:
         return self.total.sum.owners[int(np.argmax(self._excesses(self._focus) / operations))]
 
     def growth(self, price_only: bool = False) -> Floats:
-        """(parts): the factor by which each one's samples must grow for the goal."""
+        """(parts): the factor by which each one's samples must grow for the goal.
+
+        With variances v, in units of the squared target, and costs c so far, the cheapest way to a sum of 1 divides
+        each variance by √(v / c) Σ √(v c).
+        """
         total = self.total.sum
         operations = np.array([part.price_operations if price_only else part.operations for part in total.parts])
         excesses = self._excesses(total.layout.marks("price") if price_only else self._focus)
         cuts = np.sqrt(excesses / operations) * np.sum(np.sqrt(excesses * operations))
-        return np.asarray(np.clip(cuts, 1.0, 1e18) ** SOBOL_RATE)
+        return np.asarray(np.clip(cuts, 1.0, _LARGEST_CUT) ** SOBOL_RATE)

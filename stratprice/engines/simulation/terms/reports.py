@@ -1,4 +1,10 @@
-"""What terms say of themselves. Arrays run over the rows of the integrand's layout."""
+"""What terms say of themselves: the `Part`s that each adds to the sum, and its `Report` on the rest of the error.
+
+An error has three sources. The noise of the parts falls with more samples. A `Bias` does not, may have either sign, and
+joins the noise in quadrature. A `Gap` lies on one side, and is added to that end of the interval.
+
+Unless it says otherwise, an array has an entry for each row of the integrand's layout. `Layout.filled` makes one.
+"""
 
 from typing import NamedTuple
 
@@ -14,8 +20,9 @@ class Unseen(NamedTuple):
 
     price: float
     greeks: float
-    """Of the smoothed value that the Greeks are differences of."""
+    """That of the smoothed value, of which the Greeks are differences."""
     scenarios: Floats | None
+    """(scenarios): that of each one's change."""
 
 
 class Part(NamedTuple):
@@ -24,11 +31,11 @@ class Part(NamedTuple):
     estimate: Estimate
     unseen: Unseen
     operations: float
-    """What its samples so far would cost now."""
+    """What its samples so far would cost now. The next samples go where they cut the error most for their cost."""
     price_operations: float
     """The same, without the Greeks."""
     weight: float = 1.0
-    """In the sum."""
+    """What multiplies its estimate in the sum."""
     emphasis: float = 1.0
     """What multiplies its variance in the squared error: its squared weights in the sum and in any bias."""
 
@@ -38,29 +45,30 @@ class Bias(State):
 
     size: Array
     noise: Array
-    """Of `size`."""
+    """The standard error with which `size` is known."""
     is_reliable: Array | None = None
-    """1 for the rows in which it falls as it should."""
+    """1 for the rows in which it falls as fast as its bound assumes, and 0 for the rest."""
     is_final: Array | None = None
-    """1 for the rows in which it can be cut no further."""
+    """1 for the rows in which it can be cut no further. A run does not wait for a goal that such a bias rules out."""
     is_counted: bool = True
-    """Otherwise it is only measured, and not in the error."""
+    """Whether it is in the error. If not, it is only measured, for a warning."""
     excuses: bool = False
     """Whether a row that it keeps from its goal has a warning of its own, and so holds nothing up."""
 
 
 class Figures(State):
-    """The sum at one moment."""
+    """Every row's value and the sources of its error, at one moment of a run."""
 
     values: Array
     noise: Array
     """The standard error from sampling, with what the samples may have missed."""
     freedoms: Array
+    """The degrees of freedom of `noise`."""
     biases: dict[str, Bias]
-    """By term."""
+    """By the name of the term that reported each."""
 
     def where(self, kept: Flags, other: "Figures") -> "Figures":
-        """These rows as they are, and the rest from the other."""
+        """Figures with the `kept` rows from these, and the rest from the other."""
 
         def merged(own: State, theirs: State, *names: str) -> dict[str, Floats]:
             present = (name for name in names if getattr(own, name) is not None)
@@ -78,7 +86,7 @@ class Reach(NamedTuple):
 
     size: Floats
     error: Floats
-    """The standard error of that."""
+    """The standard error with which `size` is known."""
 
 
 class Gap(NamedTuple):
@@ -89,17 +97,21 @@ class Gap(NamedTuple):
     slope_errors: Floats
     """Standard errors that it adds to the Greeks. They hold up no goal."""
     is_known: bool
+    """Whether it has been measured. Until it has, the price has no error."""
     may_narrow: bool
+    """Whether more work could still make it, or its own error, smaller."""
     obstacle: str | None
-    """Where nothing that is left would narrow it: why the goal is out of reach."""
+    """If no remedy is left for it: why the goal is out of reach, for the warning."""
 
 
 class Report(NamedTuple):
+    """What a term adds to the error and to the result. All of it is optional, and only one term may report a gap."""
+
     bias: Bias | None = None
     gap: Gap | None = None
     rested: Figures | None = None
-    """Once the Greeks rest: the figures that they keep."""
+    """The figures that the Greeks keep, once they are no longer evaluated."""
     level: int = 0
-    """Of the finest timeline that it brings into the price."""
+    """The level of the finest timeline that the term brings into the price."""
     step_bias: float | None = None
     """Its share of `result.step_bias`."""

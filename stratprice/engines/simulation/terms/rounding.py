@@ -14,7 +14,7 @@ class Rounding(Term[State]):
     state_type = State
 
     def report(self, state: State, total: Sum) -> Report:
-        """A Greek's is a part of its bump's error."""
+        """A bias for the price and for each scenario. A Greek's rounding is part of its bump's error."""
         integrand = self.bench.integrand
         trade = integrand.problem.trade
         at_stake = total.guards.at_stake

@@ -10,15 +10,17 @@ from scipy import special
 from stratprice.engines.engine import Valuation
 from stratprice.engines.goals import goals_of
 from stratprice.engines.simulation.methods.base import Step
-from stratprice.engines.simulation.sampling.estimates import joint_freedoms
+from stratprice.engines.simulation.sampling.estimates import LEAST_VARIANCE, joint_freedoms
 from stratprice.engines.simulation.sampling.integrand import Integrand
 from stratprice.engines.simulation.terms.guards import Guards
 from stratprice.engines.simulation.terms.reports import Figures, Gap, Part, Report
 from stratprice.kernels.compiler import Flags, Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.risk.layout import PRICE
 
 _KNOWN = 1e9  # Degrees of freedom of an error that is not sampled.
 _LEAST_DEGREES = 2.0  # Of a row that has no interval of its own. With fewer, Student's factor would be all of it.
+_LEAST_SAMPLED_SHARE = 1e-12  # Squared. It keeps the degrees of freedom finite where an error is nearly all bias.
 _HOPELESS_GAP = 0.9  # Of a goal. If a gap takes more, the sum's own samples cannot make up for it.
 # How well the sum is then known: this share of the goal, or of the gap's half-width.
 _LEAST_GOAL = 0.4
@@ -34,7 +36,7 @@ class Sum:
         self.first = first
         self.guards = Guards(integrand, first)
         self.owners = [(term, index) for term, own in parts.items() for index in range(len(own))]
-        """Of each part: its term, and its place among that term's."""
+        """For each part: its term's name, and its place among that term's parts."""
         self.parts = [part for own in parts.values() for part in own]
         weights = np.array([part.weight for part in self.parts])
         sampled = np.array([part.estimate.variances for part in self.parts])
@@ -91,7 +93,7 @@ class Total:
 
     @property
     def level(self) -> int:
-        """Of the finest timeline that counts in the price."""
+        """The level of the finest timeline that counts in the price."""
         return max(report.level for report in self.reports.values())
 
     @cached_property
@@ -105,10 +107,11 @@ class Total:
 
     @cached_property
     def quantiles(self) -> Floats:
-        """Student's, for the whole of each row's error; the normal one for a row that has no goal."""
+        """Student's quantile for the whole of each row's error; the normal one for a row that has no goal."""
         noise = self.figures.noise
-        sampled_share = noise**2 / (self._raw_errors**2 + 1e-320)
-        freedoms = np.where(noise > 0, np.maximum(self.figures.freedoms, 1.0) / (sampled_share**2 + 1e-12), _KNOWN)
+        sampled_share = noise**2 / (self._raw_errors**2 + LEAST_VARIANCE)
+        joint = np.maximum(self.figures.freedoms, 1.0) / (sampled_share**2 + _LEAST_SAMPLED_SHARE)
+        freedoms = np.where(noise > 0, joint, _KNOWN)
         freedoms[PRICE + 1 :] = np.maximum(freedoms[PRICE + 1 :], _LEAST_DEGREES)
         has_goal = self.sum.layout.has_goal
         quantiles = np.full(len(noise), self.normal_quantile)
@@ -147,7 +150,7 @@ class Total:
 
     @cached_property
     def goals(self) -> Floats:
-        """What any gap leaves of those that were asked."""
+        """The half-widths that the sum must reach: what any gap leaves of those that were asked."""
         goals = self.asked_goals
         if self.gap is None:
             return goals
@@ -158,4 +161,4 @@ class Total:
     @cached_property
     def shortfalls(self) -> Floats:
         """The ratio of each half-width to its goal."""
-        return np.where(self.sum.layout.has_goal, self.widths / np.maximum(self.goals, 1e-300), 0.0)
+        return np.where(self.sum.layout.has_goal, self.widths / np.maximum(self.goals, TINY), 0.0)

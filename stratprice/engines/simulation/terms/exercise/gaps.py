@@ -7,14 +7,16 @@ from stratprice.engines.simulation.terms.reports import Gap, Reach
 from stratprice.engines.simulation.terms.total import Sum
 from stratprice.engines.simulation.timelines import AT_THE_MONEY
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
 from stratprice.market.figures import RateFigure
 from stratprice.risk.layout import PRICE
 
 # In a Greek's unit, the slope of the loss. It is about the loss's own size where the best rule stays as it is. Vega and
 # rho move the best rule, and a loss that is quadratic in that move has a slope that goes as its root.
-_LOSS_SLOPE, _ROOT_LOSS_SLOPE = 3.0, 0.1
-_LEAST_CARRY = 1e-6  # A rate.
+_LOSS_SLOPE = 3.0
+_ROOT_LOSS_SLOPE = 0.1
+_LEAST_CARRY = 1e-6  # A rate. It divides, and so stands in for 0.
 _WELL_KNOWN = 0.5  # Of a loss: a half-width that says where it is stuck.
 
 
@@ -29,7 +31,7 @@ class Losses:
         self.quantile = quantile
         changes = np.arange(len(total.layout))[total.layout["scenario"]]
         self.rows = [PRICE, *changes[np.flatnonzero(markets_of_scenarios(self._trade))].tolist()]
-        """Of each market."""
+        """Each market's row: the price's for today, and otherwise its scenario's."""
         prices = [total.price, *(total.price + total.means[row] for row in self.rows[1:])]
         american = bracket.intervals > 0
         self.each = [policy.loss(price, american) for policy, price in zip(bracket.markets, prices, strict=True)]
@@ -70,6 +72,6 @@ class Losses:
         carry = max(np.abs(curves.values_of(rates)).max(), _LEAST_CARRY)
         amounts = np.abs(trade.holdings)
         deviation = float(amounts @ np.minimum(trade.model.deviations(life), 1.0))
-        at_stake = life * amounts.sum() * min(abs(self._total.price) / (AT_THE_MONEY * deviation + 1e-300), 1.0)
+        at_stake = life * amounts.sum() * min(abs(self._total.price) / (AT_THE_MONEY * deviation + TINY), 1.0)
         slope = _LOSS_SLOPE * (of_dates / carry + _ROOT_LOSS_SLOPE * np.sqrt(of_rule * at_stake / carry))
         return float(min(slope, at_stake))

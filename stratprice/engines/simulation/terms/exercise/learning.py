@@ -18,24 +18,39 @@ from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.draws import gaussians
 from stratprice.kernels.compiler import Flags, Floats, Ints
+from stratprice.kernels.elementary import TINY
 
 # Half of the paths start from other spots, so that the rule also holds where a bump or a rare path takes it.
 _OTHER_SPOTS = 8
-_BEHIND, _BEYOND, _FARTHEST = 0.3, 0.6, 8.0  # Deviations at maturity: away from the strike, past it, and at most.
-_TAIL = 0.002  # Of the paths: beyond each end knot.
-_PATHS_PER_KNOT_SQUARED, _FEWEST_KNOTS, _MOST_KNOTS = 6, 2, 48  # Knots grow as the root of the paths for each term.
+# Those spots, in deviations at maturity. A wider range covers more, with fewer paths in each part of it.
+_BEHIND = 0.3  # Away from the strike.
+_BEYOND = 0.6  # Past it.
+_FARTHEST = 8.0  # The strike is taken to be no further off.
+_TAIL = 0.002  # Of the paths: beyond each end knot, so that no knot rests on one outlier.
+# Knots grow as the root of the paths for each term. More follow the value closer, and each is fitted to fewer paths.
+_PATHS_PER_KNOT_SQUARED = 6
+_FEWEST_KNOTS = 2
+_MOST_KNOTS = 48
+# Knots are kept apart by a share of their range, a share of their size, and a floor for where all are 0.
+_GAP_OF_RANGE = 1e-6
+_GAP_OF_SIZE = 1e-9
+_NOTHING = 1e-100  # A knot or a term of this size is 0, and its square does not yet underflow.
 _LINK = 1.0  # The weight, in paths, that ties a coefficient to its neighbour's. It decides only in a thin cell.
-_LEVEL_LINK, _RIDGE = 1e-6, 1e-10
+_LEVEL_LINK = 1e-6  # The same for the level, which does differ from knot to knot: it decides only in an empty cell.
+_RIDGE = 1e-10  # For each path. It keeps the fit solvable where two terms are alike.
 _OFF_CENTRE = 4.0  # Standard errors. A sound hedge is then dropped on one date in 15,000, which costs only variance.
 _PILOT_ELEMENTS = 5e7  # 400 MB.
+# About how many numbers a path holds for the one date that is being fitted: some, and more for each asset.
+_TERM_ELEMENTS = 150
+_TERM_ELEMENTS_PER_ASSET = 15
 
 
-class Lesson(NamedTuple):
+class FittedRule(NamedTuple):
     rule: Rule
     paying_share: float
-    """Of the paths from today's spots: those that are ever in the money."""
+    """The share of the paths from today's spots that are ever in the money."""
     deviation: float
-    """On the same paths: of the hedged value of holding on today."""
+    """The standard deviation, on the same paths, of the hedged value of holding on today."""
 
 
 def regressors_of(problem: Problem) -> Regressors:
@@ -44,15 +59,21 @@ def regressors_of(problem: Problem) -> Regressors:
 
 
 def most_paths(dates: int, assets: int) -> int:
-    """That memory holds: each has prices and shocks on every date, and the terms of one."""
-    return int(_PILOT_ELEMENTS / (dates * (2 * assets + 2) + 150 + 15 * assets))
+    """How many paths memory holds. Each has prices and shocks on every date, and the regression's terms on one."""
+    on_dates = dates * (2 * assets + 2)
+    return int(_PILOT_ELEMENTS / (on_dates + _TERM_ELEMENTS + _TERM_ELEMENTS_PER_ASSET * assets))
 
 
-def learn(context: Context, problem: Problem, paths: int) -> Lesson:
-    regressors, contract = regressors_of(problem), problem.trade.contract
+def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
+    """Go back from maturity, and on each date regress the paths' later cash flows on the basis and the hedges."""
+    regressors = regressors_of(problem)
+    contract = problem.trade.contract
     assert isinstance(contract, Exercisable)
-    pilot, own = _pilot(context, problem, paths), slice(_own_paths(paths))
-    flows, dates, paying = regressors.final_reward(pilot), list[Rule](), np.zeros(own.stop, bool)
+    pilot = _pilot(context, problem, paths)
+    own = slice(_own_paths(paths))
+    flows = regressors.final_reward(pilot)
+    dates = list[Rule]()
+    paying = np.zeros(own.stop, bool)
     for date in reversed(range(regressors.last)):
         context.threads.check()
         part = pilot.part(date, date + 1)
@@ -61,25 +82,24 @@ def learn(context: Context, problem: Problem, paths: int) -> Lesson:
         basis.hedges[0, _like_a_level(basis.hedges[0]) | problem.is_certain] = 0.0
         flows *= part.deflators[1] / part.deflators[0]
         rule = Rule(*_regressed(basis, flows), np.array([BY_REGRESSION]), regressors.deviations, regressors.to_maturity)
-        (_, (exercised,), (gains,)), rewards = moves_under(rule, basis, 0), basis.rewards[0]
+        _, (exercised,), (gains,) = moves_under(rule, basis, 0)
+        rewards = basis.rewards[0]
         flows -= gains
         deviation = float(flows[own].std())
         if not contract.allowed[date] or not np.ptp(part.states[0, :, own], axis=-1).any():
             better = contract.allowed[date] and rewards[0] > 0 and rewards[0] >= flows[own].mean()
-            rule, exercised = rule._replace(orders=np.array([EXERCISE if better else HOLD])), (rewards > 0) & better
+            rule = rule._replace(orders=np.array([EXERCISE if better else HOLD]))
+            exercised = (rewards > 0) & better
         flows = np.where(exercised, rewards, flows)
         paying |= regressors.paid(part.states[1:, :, own])[0] > 0
         dates.append(rule)
     knots, holding, hedging, orders = (np.concatenate([rule[field] for rule in dates[::-1]]) for field in range(4))
-    return Lesson(
-        Rule(knots, holding, hedging, orders, regressors.deviations, regressors.to_maturity),
-        float(paying.mean()),
-        deviation,
-    )
+    whole = Rule(knots, holding, hedging, orders, regressors.deviations, regressors.to_maturity)
+    return FittedRule(whole, float(paying.mean()), deviation)
 
 
 def _like_a_level(hedges: Floats) -> Flags:
-    """Those whose mean on the pilot is not their true one, 0, because a rare move that makes up for it was not drawn.
+    """The hedges whose mean on the pilot is not the true 0, since a rare move that makes up for it was not drawn.
 
     A return over an instant under variance gamma is one. The regression would hedge away the option's value with it.
     """
@@ -93,12 +113,14 @@ def _own_paths(paths: int) -> int:
 
 def _log_shifts(context: Context, regressors: Regressors) -> Floats:
     """(other spots, assets): spaced towards the strike and past it, and with several assets also apart."""
-    underlying, terms, deviations = regressors.underlying, regressors.terms, np.minimum(regressors.deviations, 1.0)
+    underlying = regressors.underlying
+    terms = regressors.terms
+    deviations = np.minimum(regressors.deviations, 1.0)
     towards = terms.side * np.sign(underlying.weights) * deviations
     if (underlying.weights > 0).all() and terms.strike > 0 and underlying.today > 0:
-        distance = terms.side * math.log(terms.strike / underlying.today) / (deviations.mean() + 1e-300)
+        distance = terms.side * math.log(terms.strike / underlying.today) / (deviations.mean() + TINY)
     else:
-        distance = terms.side * (terms.strike - underlying.today) / (np.abs(underlying.holdings) @ deviations + 1e-300)
+        distance = terms.side * (terms.strike - underlying.today) / (np.abs(underlying.holdings) @ deviations + TINY)
     reach = min(max(distance, 0.0), _FARTHEST)
     shifts = np.linspace(-_BEHIND, reach + _BEYOND, _OTHER_SPOTS)[:, None] * towards
     apart = gaussians(context.streams.key("other spots"), _OTHER_SPOTS, 0, len(deviations)) * (len(deviations) > 1)
@@ -116,7 +138,9 @@ def _moved(problem: Problem, log_shifts: Floats) -> Problem:
 
 def _pilot(context: Context, problem: Problem, paths: int) -> Dated:
     """The paths from today's spots come first. All states are relative to those spots."""
-    regressors, key, model = regressors_of(problem), context.streams.key("rule", paths, problem.steps), problem.model
+    regressors = regressors_of(problem)
+    key = context.streams.key("rule", paths, problem.steps)
+    model = problem.model
     # From two paths, since the last axis has length 1 where all paths share the values.
     pair = regressors.dated(problem.paths(np.zeros((problem.dimension, 2))))
     pilot = Dated(*(own if own.shape[-1] == 1 else np.empty((*own.shape[:-1], paths)) for own in pair))
@@ -131,7 +155,8 @@ def _pilot(context: Context, problem: Problem, paths: int) -> Dated:
 
         list(context.threads.blocks(size, problem.width, work))
 
-    own, size = _own_paths(paths), paths // (2 * _OTHER_SPOTS)
+    own = _own_paths(paths)
+    size = paths // (2 * _OTHER_SPOTS)
     fill(problem, np.zeros(model.market.asset_count), 0, own)
     for number, log_shifts in enumerate(_log_shifts(context, regressors)):
         fill(_moved(problem, log_shifts), log_shifts, own + number * size, size)
@@ -139,38 +164,47 @@ def _pilot(context: Context, problem: Problem, paths: int) -> Dated:
 
 
 def _knots(underlying: Floats, count: int) -> Floats:
-    """At quantiles, and strictly increasing."""
+    """Knots at quantiles of the underlying, made strictly increasing."""
     places = np.linspace(_TAIL, 1 - _TAIL, count) * (len(underlying) - 1)
     knots = np.sort(underlying)[places.round().astype(np.int64)]
-    least_gap = 1e-6 * (knots[-1] - knots[0]) + 1e-9 * np.abs(knots).max() + 1e-100
+    least_gap = _GAP_OF_RANGE * (knots[-1] - knots[0]) + _GAP_OF_SIZE * np.abs(knots).max() + _NOTHING
     return np.asarray(knots + least_gap * np.arange(count))
 
 
 def _regressed(basis: Basis, flows: Floats) -> tuple[Floats, Floats, Floats]:
-    """One date's knots, and its coefficients for holding and for hedging."""
-    features, terms = basis.features.shape[1], basis.features.shape[1] + basis.hedges.shape[1]
-    count = min(max(round(math.sqrt(len(flows) / terms / _PATHS_PER_KNOT_SQUARED)), _FEWEST_KNOTS), _MOST_KNOTS)
+    """One date's knots, and its coefficients (1, knots, terms) for holding and for hedging.
+
+    They minimise the squared residuals, plus a penalty on the differences between neighbouring knots' coefficients.
+    """
+    features = basis.features.shape[1]
+    terms = features + basis.hedges.shape[1]
+    wanted = round(math.sqrt(len(flows) / terms / _PATHS_PER_KNOT_SQUARED))
+    count = min(max(wanted, _FEWEST_KNOTS), _MOST_KNOTS)
     knots = _knots(basis.underlying[0], count)[None]
     (lefts,), (shares,) = locate(knots, basis.underlying, basis.features)
     gram, moments = _normal_equations(basis, flows, lefts, shares, count)
     sizes = np.sqrt(np.diag(gram).reshape(count, terms).sum(axis=0) / len(flows))
-    scales = np.tile(1 / np.where(sizes > 1e-100, sizes, np.inf), count)
+    scales = np.tile(1 / np.where(sizes > _NOTHING, sizes, np.inf), count)
     differences = np.diff(np.eye(count), axis=0)
     links = np.kron(differences.T @ differences, np.diag([_LEVEL_LINK] + [_LINK] * (terms - 1)))
-    penalised = gram * scales * scales[:, None] + links + _RIDGE * len(flows) / count * np.eye(len(gram))
+    ridge = _RIDGE * len(flows) / count * np.eye(len(gram))
+    penalised = gram * scales * scales[:, None] + links + ridge
     coefficients = (scales * np.linalg.solve(penalised, scales * moments)).reshape(1, count, terms)
     return knots, coefficients[..., :features].copy(), coefficients[..., features:].copy()
 
 
 def _normal_equations(basis: Basis, flows: Floats, lefts: Ints, shares: Floats, knots: int) -> tuple[Floats, Floats]:
-    """A path bears on two knots alone, so each cell adds one block."""
-    order, ends = np.argsort(lefts.astype(np.int16), kind="stable"), np.cumsum(np.bincount(lefts))
+    """XᵀX and Xᵀy, over knots x terms. A path bears on two knots alone, so each cell adds one block."""
+    order = np.argsort(lefts.astype(np.int16), kind="stable")
+    ends = np.cumsum(np.bincount(lefts))
     terms = basis.features.shape[1] + basis.hedges.shape[1]
-    gram, moments = np.zeros((knots * terms, knots * terms)), np.zeros(knots * terms)
+    gram = np.zeros((knots * terms, knots * terms))
+    moments = np.zeros(knots * terms)
     for cell, paths in enumerate(np.split(order, ends[:-1])):
         values = np.vstack([basis.features[0].take(paths, axis=1), basis.hedges[0].take(paths, axis=1)])
         right = values * shares[paths]
-        design, block = np.vstack([values - right, right]), slice(cell * terms, (cell + 2) * terms)
+        design = np.vstack([values - right, right])
+        block = slice(cell * terms, (cell + 2) * terms)
         gram[block, block] += design @ design.T
         moments[block] += design @ flows[paths]
     return gram, moments

@@ -18,14 +18,20 @@ from stratprice.risk.trade import Trade
 # An American's shortfall falls as the time between its dates, so it is what half of the dates lose. This is a margin.
 _SPACING_MARGIN = 1.25
 # The rule was not learnt for fewer dates, so spacings seem to fall a little faster than they do. At 2, the order is 1.
-_FLATTERED_FALL, _SLOWEST_FALL = 1.15, 1.15
+_FLATTERED_FALL = 1.15
+_SLOWEST_FALL = 1.15  # The bound grows as 1 / (fall − 1), so it needs a floor.
+_FIRST_ORDER_FALL = 2.0
+_CLEAR = 3  # Standard errors at which a mean is taken as real.
 # At x deviations of an interval past the boundary, holding on gains x² times an interval's carry. The rule exercises up
 # to x = 0.58 (Broadie, Glasserman and Kou's shift), where waiting gains all of that carry: a share of at most 0.34.
-_WAITING_SHARE, _NEAR_WAITING = 0.5, 0.01
+_WAITING_SHARE = 0.5
+_NEAR_WAITING = 0.01  # Of what holding on loses today. If waiting one date gains more, the boundary is near.
 _INNER_BIAS = 1.5  # Times what half of the inner paths add: between 1 and 2.4, as it falls by their number or its root.
 # The size allowed for a gap on an outer path that has not been drawn. A rule errs by what its regression leaves, so
 # this is some deviations of the hedged payoff, kept between two shares of the price.
-_UNSEEN_DEVIATIONS, _LEAST_UNSEEN, _MOST_UNSEEN = 3.0, 0.002, 0.05
+_UNSEEN_DEVIATIONS = 3.0
+_LEAST_UNSEEN = 0.002
+_MOST_UNSEEN = 0.05
 _NEAR_SPACINGS = 15.0  # Holding on gains less than so many spacings within two deviations of an interval of exercise.
 
 
@@ -50,13 +56,13 @@ class Policy(State):
     """The fields of a `Rule`; None if the budget had no room for a pilot."""
     drifts: Array | None = None
     moments: Moments | None = None
-    """Of the dual's rows."""
+    """The moments of the dual's rows, over the outer paths."""
     largest: float = 0.0
-    """Of its gaps."""
+    """The largest gap on any outer path."""
     deviation: float = math.inf
-    """Of the hedged payoff, on the paths that the rule was learnt from."""
+    """The standard deviation of the hedged payoff, on the paths that the rule was learnt from."""
     certain_loss: float | None = None
-    """Where there is one path, and the rule is the best on its dates."""
+    """What more dates could add, where there is one path and the rule is the best on its own dates."""
 
     @property
     def outer_paths(self) -> int:
@@ -81,10 +87,12 @@ class Policy(State):
         if self.moments is None:
             return Loss(0.0, 0.0, self.certain_loss or 0.0, 0.0)
         estimate = self.moments.estimate()
-        means, variances = estimate.means.tolist(), estimate.variances.tolist()
+        means = estimate.means.tolist()
+        variances = estimate.variances.tolist()
         inner_noise = min(max(_INNER_BIAS * (means[NOISY_GAP] - means[GAP]), 0.0), means[GAP])
-        size = min(max(_UNSEEN_DEVIATIONS * self.deviation, _LEAST_UNSEEN * abs(price)), _MOST_UNSEEN * abs(price))
-        unseen = UNSEEN_DRAWS / estimate.samples * max(self.largest, size)
+        unseen_gap = max(_UNSEEN_DEVIATIONS * self.deviation, _LEAST_UNSEEN * abs(price))
+        unseen_gap = min(unseen_gap, _MOST_UNSEEN * abs(price))
+        unseen = UNSEEN_DRAWS / estimate.samples * max(self.largest, unseen_gap)
         if not american:
             return Loss(means[GAP] - inner_noise, inner_noise, 0.0, math.hypot(math.sqrt(variances[GAP]), unseen))
         dates, dates_error = self._from_dates(estimate)
@@ -94,14 +102,15 @@ class Policy(State):
 
     def _from_dates(self, estimate: Estimate) -> tuple[float, float]:
         """What exercise at any time may add, and the standard error of that."""
-        means, errors = estimate.means.tolist(), np.sqrt(estimate.variances).tolist()
+        means = estimate.means.tolist()
+        errors = np.sqrt(estimate.variances).tolist()
         if self._exercises_today:  # More dates add only what takes the value of holding on past that of exercise.
             extrapolated = _SPACING_MARGIN * (means[SPACING] + means[HOLDING])
             return max(extrapolated, _WAITING_SHARE * means[WAITING], 0.0), errors[SPACING] + errors[HOLDING]
-        fall = 2.0
-        if means[SPACING] > 3 * errors[SPACING]:
+        fall = _FIRST_ORDER_FALL
+        if means[SPACING] > _CLEAR * errors[SPACING]:
             fall = (means[WIDER_SPACING] + errors[WIDER_SPACING]) / (means[SPACING] - errors[SPACING]) / _FLATTERED_FALL
-        scale = _SPACING_MARGIN / (min(max(fall, _SLOWEST_FALL), 2.0) - 1)
+        scale = _SPACING_MARGIN / (min(max(fall, _SLOWEST_FALL), _FIRST_ORDER_FALL) - 1)
         return scale * max(means[SPACING], 0.0), scale * errors[SPACING]
 
     def is_near_exercise(self, price: float, american: bool) -> bool:
@@ -109,23 +118,25 @@ class Policy(State):
         if self.moments is None or not (estimate := self.moments.estimate()).means[HOLDING]:
             return False
         spacing, holding, waiting = estimate.means[[SPACING, HOLDING, WAITING]].tolist()
-        doubt = 3 * math.sqrt(estimate.variances[HOLDING]) + float(estimate.means[GAP])
+        doubt = _CLEAR * math.sqrt(estimate.variances[HOLDING]) + float(estimate.means[GAP])
         if self._exercises_today:
             return bool(-holding < doubt or (american and waiting > _NEAR_WAITING * -holding))
         return bool(holding < min(_NEAR_SPACINGS * max(spacing, 0.0) + doubt, price / 2))
 
 
 class Bracket(State):
+    """The state of the exercise term: the policies whose values and losses bracket the price."""
+
     intervals: int = 0
-    """Of an American's dates; otherwise 0."""
+    """The number of intervals between an American's dates; 0 for a Bermudan."""
     pilot_paths: int = 0
     inner_paths: int = 0
     markets: list[Policy] = []
     """Today's, then that of each scenario which moves anything."""
-    lessons: int = 0
-    """Times that the rules were learnt."""
+    trainings: int = 0
+    """How many times the rules were learnt."""
     tests: int = 1
-    """Times that the outer paths began."""
+    """How many times the outer paths began."""
     operations: float = 0.0
     stuck: bool = False
     """Nothing that is left, or that the budget allows, would narrow it."""
@@ -135,7 +146,7 @@ class Bracket(State):
         return all(market.is_tested for market in self.markets)
 
     def applied_to(self, trade: Trade) -> Trade:
-        """With these dates, and with each market's own rule."""
+        """The trade with these dates, and with each market's own rule."""
 
         def following(own: Trade, market: int) -> Trade:
             assert isinstance(own.contract, Exercisable)
@@ -149,6 +160,6 @@ class Bracket(State):
 
 
 def markets_of_scenarios(trade: Trade) -> list[int]:
-    """Each one's place among a bracket's markets."""
+    """Each scenario's place among a bracket's markets. One that moves nothing has today's, 0."""
     moves = np.array([bool(own.moved) for own in trade.scenarios], bool)
     return list((np.cumsum(moves) * moves).tolist())

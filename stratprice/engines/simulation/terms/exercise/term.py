@@ -14,6 +14,7 @@ from stratprice.engines.simulation.terms.outlook import Outlook
 from stratprice.engines.simulation.terms.reports import Report
 from stratprice.engines.simulation.terms.term import Bench, Spent, Subject, Term, Turn, Work
 from stratprice.engines.simulation.terms.total import Sum
+from stratprice.kernels.elementary import TINY
 from stratprice.spec.results import StopReason
 
 _FEWEST_OUTER = 8  # Paths, from which a gap's error can be told.
@@ -23,15 +24,15 @@ _ROOM = 1.2
 _ROOM_WITH_SCENARIOS = 0.7
 _FINEST_ON_COUNTS = 5e-4  # Of the price. A budget of samples or iterations does not bound the work that dates add.
 _CROWDED = 0.7  # Of that room. A larger loss would need too many outer paths to be shown to fit.
-_CLEAR = 1.5  # Standard errors by which a loss must be larger, unless it is known to this share of the room:
-_WELL_KNOWN = 0.2
+_CLEAR = 1.5  # Standard errors by which a loss must be larger than that, since a remedy starts the run again.
+_WELL_KNOWN = 0.2  # Of the room. A loss with a smaller half-width is taken as it stands.
 _LATE = 0.5  # Of a budget: a new rule could not catch up.
 # The half-width that a loss is measured to, at least: this share of the room, or of itself once it is stuck.
 _OF_THE_ROOM = 1 / 8
 _OF_ITSELF = 1 / 4
 # Outer paths come in larger steps than other samples, since each has many inner ones.
 _STEP_OPERATIONS = 4 * growth.STEP_OPERATIONS
-_STEPS_IN_A_RUN = 10
+_STEPS_IN_A_RUN = 10  # At least, where its time is limited.
 
 
 class ExerciseGap(Term[Bracket]):
@@ -51,13 +52,13 @@ class ExerciseGap(Term[Bracket]):
 
     @classmethod
     def shaped(cls, state: Bracket, subject: Subject) -> Subject:
-        if not state.lessons:
+        if not state.trainings:
             return subject
-        return subject._replace(trade=state.applied_to(subject.trade), version=subject.version + state.lessons)
+        return subject._replace(trade=state.applied_to(subject.trade), version=subject.version + state.trainings)
 
     def revised(self, state: Bracket, outlook: Outlook | None) -> Bracket:
-        """With a remedy for each cause of a loss that is clearly too large; stuck if there is none."""
-        if not state.lessons:
+        """The first rules; later, a remedy for a loss that is clearly too large. If there is none, it is stuck."""
+        if not state.trainings:
             return self._trainer.begin(self.bench.integrand.is_certain)
         if outlook is None or state.stuck or not state.is_known:
             return state
@@ -69,13 +70,12 @@ class ExerciseGap(Term[Bracket]):
                 shares.append(np.array(loss) / room)
         if not shares:
             return state
-        better = (
-            self._trainer.remedied(state, Loss(*np.max(shares, axis=0).tolist())) if outlook.spent <= _LATE else None
-        )
+        worst = Loss(*np.max(shares, axis=0).tolist())
+        better = self._trainer.remedied(state, worst) if outlook.spent <= _LATE else None
         return better or state.but(stuck=True)
 
     def _losses_and_rooms(self, state: Bracket, outlook: Outlook) -> list[tuple[Loss, float]]:
-        """For each market."""
+        """Each market's loss, and the room that the goal or the budget leaves for it."""
         total = outlook.total
         losses = Losses(state, total.sum, self._quantile)
         at_the_end = total.widths[losses.rows] * outlook.spent**0.5
@@ -83,7 +83,7 @@ class ExerciseGap(Term[Bracket]):
         if not outlook.has_goal and self.bench.valuation.stop.max_seconds is None:
             widths = np.maximum(widths, _FINEST_ON_COUNTS * abs(total.sum.price))
         share = _ROOM if len(losses.rows) == 1 else _ROOM_WITH_SCENARIOS
-        return list(zip(losses.each, (share * widths + 1e-300).tolist(), strict=True))
+        return list(zip(losses.each, (share * widths + TINY).tolist(), strict=True))
 
     def work(self, state: Bracket, outlook: Outlook | None, turn: Turn) -> Work[Bracket] | None:
         """Outer paths, which test the rules."""
@@ -105,7 +105,7 @@ class ExerciseGap(Term[Bracket]):
         return Work(state.but(markets=markets, operations=operations), taken) if taken else None
 
     def _wanted(self, state: Bracket, outlook: Outlook, room: float) -> dict[int, int]:
-        """Outer paths, by market."""
+        """How many outer paths to draw now, by market."""
         if not state.is_known:
             count = self._trainer.first_outer(state)
             untested = [market for market, policy in enumerate(state.markets) if not policy.is_tested]
@@ -143,7 +143,7 @@ class ExerciseGap(Term[Bracket]):
         price = total.sum.price
         widths = total.interval[1]
         found: dict[str, str | None] = {}
-        is_short = (widths > np.maximum(total.asked_goals, 1e-300))[losses.rows].any()
+        is_short = (widths > np.maximum(total.asked_goals, TINY))[losses.rows].any()
         if outlook.has_goal and state.stuck and is_short and stop_reason != "canceled":
             loss = losses.each[0]
             cause = "an American's finite dates" if loss.dates > loss.size / 2 else "the rule that was learnt"

@@ -19,17 +19,32 @@ from stratprice.kernels.compiler import Floats
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 
-_FIRST_PILOT, _FEWEST_PILOT = 8192, 64  # Paths; twice as many at first where there is more than one factor.
-_FEW_INNER, _FIRST_INNER, _MOST_INNER, _INNER_ELEMENTS = 8, 32, 4096, 1 << 22
-_FIRST_OUTER = 64
-_GROWTH = 4
-_MOST_INTERVALS, _CERTAIN_INTERVALS = 2048, 1024
+# Paths that a rule is learnt from. The hedge makes a few thousand enough for most goals.
+_FIRST_PILOT = 8192  # Twice as many where there is more than one factor.
+_FEWEST_PILOT = 64  # With fewer, no rule is learnt at all.
 _LEARNING_COST = 2.0  # Times that of following a rule.
-_TIME_SHARE, _SAMPLE_SHARE = 0.2, 0.25  # Of the budgets: the most that a pilot, or the first outer paths, may take.
+# Inner paths, for each outer path and date. Their noise raises the upper bound, and they are most of its cost.
+_FEW_INNER = 8
+_FIRST_INNER = 32
+_MOST_INNER = 4096
+_INNER_ELEMENTS = 1 << 22  # Of their draws: 32 MB.
+_FIRST_OUTER = 64  # Paths: enough for a first idea of the gap and of its error.
+# Of the payoff's cost, which an inner path saves by following the rule on only part of the dates.
+_FOLLOWED_SHARE = 0.6
+_GROWTH = 4  # Of a pilot or of the inner paths, in one remedy. That halves their noise.
+# An American's intervals. More leave less bias, and the dual's cost grows as their square.
+_MOST_INTERVALS = 2048
+_CERTAIN_INTERVALS = 1024  # Where there is only one path.
+_FINER_STEPS = 4  # Times the dates: the steps that two corrections need room for.
+# Of the budgets: the most that a pilot, or the first outer paths, may take, so that most is left for the price.
+_TIME_SHARE = 0.2
+_SAMPLE_SHARE = 0.25
 _MOST_OPERATIONS = 5e10  # The same with no budget: about a minute.
 _RARE = 0.1  # The share of paths that pay, below which the outer paths get drifts.
-_MOST_DRIFTS = 3
-_DATES_SHARE, _OTHER_SHARE = 0.55, 0.25  # Of the room that the goal leaves a loss: what each cause may take.
+_MOST_DRIFTS = 3  # Each one repeats every inner path.
+# Of the room that the goal leaves a loss: what each cause may take. Dates get most, as they are the dearest to cut.
+_DATES_SHARE = 0.55
+_OTHER_SHARE = 0.25
 
 
 def _contract(trade: Trade) -> Exercisable:
@@ -43,33 +58,37 @@ def _most_inner(problem: Problem) -> int:
 
 
 class Trainer:
-    """Holds only what it can build again from a `Bracket`."""
+    """Learns the rules, and plans their tests. It holds only what it can build again from a `Bracket`."""
 
     def __init__(self, context: Context, trade: Trade, start: Start) -> None:
-        self._context, self._trade, self._start = context, trade, start
+        self._context = context
+        self._trade = trade
+        self._start = start
         self._tested: tuple[int, list[Problem]] | None = None
 
     def _problems(self, bracket: Bracket, coarser: int = 0) -> list[Problem]:
-        """Each market's, on the finest steps that are sure to count in the price, or on fewer."""
-        timelines = Timelines(trade := bracket.applied_to(self._trade), self._start)
-        timeline = timelines.timeline(max(timelines.least_corrections * self._start.is_corrected - coarser, 0))
+        """Each market's problem, on the finest steps that are sure to count in the price, or on fewer."""
+        trade = bracket.applied_to(self._trade)
+        timelines = Timelines(trade, self._start)
+        finest = timelines.least_corrections if self._start.is_corrected else 0
+        timeline = timelines.timeline(max(finest - coarser, 0))
         moved = [own for own, market in zip(trade.scenarios, markets_of_scenarios(trade), strict=True) if market]
         return [Problem(own, timeline) for own in (trade, *moved)]
 
     def under_test(self, bracket: Bracket) -> list[Problem]:
-        if self._tested is None or self._tested[0] != bracket.lessons:
-            self._tested = bracket.lessons, self._problems(bracket)
+        if self._tested is None or self._tested[0] != bracket.trainings:
+            self._tested = bracket.trainings, self._problems(bracket)
         return self._tested[1]
 
     def _most_intervals(self) -> int:
-        model, contract = self._trade.model, _contract(self._trade)
+        model = self._trade.model
+        contract = _contract(self._trade)
         if model.time_steps is not None:
             return contract.intervals
         copies = max(len(self._trade.scenarios), model.market.asset_count)
-        draws = min(limits.MAX_DIMENSION / 4, limits.MAX_SCENARIO_SIZE / copies) / model.stepping.factors
-        return int(
-            min(_MOST_INTERVALS, min(draws, limits.MAX_EXERCISE_SIZE / model.market.asset_count) - len(contract.given))
-        )
+        steps = min(limits.MAX_DIMENSION / _FINER_STEPS, limits.MAX_SCENARIO_SIZE / copies) / model.stepping.factors
+        dates = min(steps, limits.MAX_EXERCISE_SIZE / model.market.asset_count)
+        return int(min(_MOST_INTERVALS, dates - len(contract.given)))
 
     @property
     def _most_operations(self) -> float:
@@ -77,22 +96,24 @@ class Trainer:
 
     def begin(self, certain: bool) -> Bracket:
         """The first rules."""
-        intervals, factors = _contract(self._trade).intervals, self._trade.model.stepping.factors
+        intervals = _contract(self._trade).intervals
+        factors = self._trade.model.stepping.factors
         if certain and intervals:
             intervals = max(min(_CERTAIN_INTERVALS, self._most_intervals()), intervals)
-        bracket = Bracket(intervals=intervals, inner_paths=_FIRST_INNER, lessons=1)
+        bracket = Bracket(intervals=intervals, inner_paths=_FIRST_INNER, trainings=1)
         problems = self._problems(bracket, coarser=1)
         if certain:
             return bracket.but(markets=[self._on_one_path(problem) for problem in problems])
         paths = self._affordable_pilot(problems, _FIRST_PILOT * min(factors, 2))
-        bracket = self._learnt(bracket, problems, paths if paths >= _FEWEST_PILOT else 0)
+        bracket = self._trained(bracket, problems, paths if paths >= _FEWEST_PILOT else 0)
         while bracket.inner_paths > 2 and self.first_outer(bracket) < _FIRST_OUTER / 2:
             bracket = bracket.but(inner_paths=bracket.inner_paths // 2)
         return bracket
 
     def _on_one_path(self, problem: Problem) -> Policy:
         """Where the best of an American's own dates lies between two others, the best time may be a little off it."""
-        contract, regressors = _contract(problem.trade), regressors_of(problem)
+        contract = _contract(problem.trade)
+        regressors = regressors_of(problem)
         dated = regressors.dated(problem.paths(problem.typical_draws[:, None].copy()))
         values = (dated.deflators * regressors.paid(dated.states))[:, 0]
         best = int(np.argmax(values))
@@ -101,15 +122,16 @@ class Trainer:
         return Policy(rule=list(learn(self._context, problem, 1).rule), certain_loss=loss)
 
     def _affordable_pilot(self, problems: list[Problem], wanted: int) -> int:
-        """Paths for each market."""
+        """As many of the wanted paths for each market as time, memory and the budget allow."""
         today = problems[0]
         in_time = self._most_operations / (today.dimension + _LEARNING_COST * today.cost)
         held = most_paths(regressors_of(today).last, today.model.market.asset_count)
         return int(min(wanted, held, min(self._context.budget.allowance, in_time) / len(problems)))
 
-    def _learnt(self, bracket: Bracket, problems: list[Problem], paths: int) -> Bracket:
-        """On coarser steps than they are tested on, so that the test also sees what the steps do to a rule."""
-        context, markets = self._context, list[Policy]()
+    def _trained(self, bracket: Bracket, problems: list[Problem], paths: int) -> Bracket:
+        """New rules. They are learnt on coarser steps than they are tested on, so the test sees what steps do."""
+        context = self._context
+        markets = list[Policy]()
         samples = context.budget.grant(paths * len(problems), 1, 1.0)
         for problem in problems:
             if problem.is_certain:
@@ -124,8 +146,9 @@ class Trainer:
         return bracket.but(pilot_paths=paths, markets=markets, operations=operations)
 
     def _drifts(self, bracket: Bracket, problem: Problem) -> Floats:
-        """None at all, and those of the European, among the draws that rules are tested on."""
-        terms, timeline = _contract(problem.trade).terms, self._problems(bracket.but(markets=[]))[0].timeline
+        """The zero drift and the European's modes, among the draws that rules are tested on."""
+        terms = _contract(problem.trade).terms
+        timeline = self._problems(bracket.but(markets=[]))[0].timeline
         european = Problem(replace(problem.trade, contract=terms.contract(problem.model)), timeline)
         modes = find_modes(self._context, european)[:_MOST_DRIFTS]
         return distinct(np.vstack([np.zeros(european.dimension), modes]))
@@ -134,37 +157,41 @@ class Trainer:
         """For one outer path: the most paths that it takes, and about how many operations each of them does."""
         problem = self.under_test(bracket)[market]
         paths = Dual.most_paths(_contract(problem.trade), bracket.inner_paths, bracket.markets[market].drifts)
-        return paths, problem.dimension / 2 + problem.cost - 0.6 * problem.payoff.cost  # On part of the dates.
+        return paths, problem.dimension / 2 + problem.cost - _FOLLOWED_SHARE * problem.payoff.cost
 
     def first_outer(self, bracket: Bracket) -> int:
         """Outer paths for each market that the budgets have room for at first."""
         paths, costs = np.array([self.outer_cost(bracket, market) for market in range(len(bracket.markets))]).T
-        spare = _SAMPLE_SHARE * (self._context.budget.room)
+        spare = _SAMPLE_SHARE * self._context.budget.room
         return int(min(_FIRST_OUTER, spare / paths.sum(), self._most_operations / (paths @ costs / 2)))
 
     def remedied(self, bracket: Bracket, shares: Loss) -> Bracket | None:
-        """`shares` are of the room. None if the largest cause has no remedy that the budgets allow."""
+        """The bracket with a remedy for each large cause of the loss; None if the budgets allow none for the largest.
+
+        `shares` is the loss as a share of the room that the goal leaves it.
+        """
         largest = max(shares.rule, shares.inner_noise, shares.dates)
         more_inner, more_pilot = (own > _OTHER_SHARE or own == largest for own in (shares.inner_noise, shares.rule))
         for intervals in self._intervals_to_try(bracket, shares.dates, shares.dates == largest):
-            plan, refines = bracket.but(intervals=intervals, tests=bracket.tests + 1), intervals > bracket.intervals
+            refines = intervals > bracket.intervals
+            plan = bracket.but(intervals=intervals, tests=bracket.tests + 1)
             problems = self._problems(plan.but(markets=[]), coarser=1)
             paths = self._affordable_pilot(problems, bracket.pilot_paths * _GROWTH**more_pilot)
             learns_more = paths >= 2 * max(bracket.pilot_paths, _FEWEST_PILOT)
             inner = min(bracket.inner_paths * _GROWTH**more_inner, _most_inner(problems[0]))
             if refines and shares.inner_noise < _OTHER_SHARE / _GROWTH:  # Shorter intervals are hedged better.
                 inner = max(inner // _GROWTH, min(inner, _FEW_INNER))
-            plan = plan.but(inner_paths=inner, lessons=bracket.lessons + (refines or learns_more))
+            plan = plan.but(inner_paths=inner, trainings=bracket.trainings + (refines or learns_more))
             helps = {shares.rule: learns_more, shares.inner_noise: inner > bracket.inner_paths, shares.dates: refines}
             starved = refines and paths < min(bracket.pilot_paths, _FIRST_PILOT / 2)
             if helps[largest] and not starved and self._can_test(plan):
-                if plan.lessons > bracket.lessons:
-                    return self._learnt(plan, problems, paths)
+                if plan.trainings > bracket.trainings:
+                    return self._trained(plan, problems, paths)
                 return plan.but(markets=[market.untested() for market in plan.markets])
         return None
 
     def _intervals_to_try(self, bracket: Bracket, share: float, is_largest: bool) -> list[int]:
-        """From as many as would bring the dates' share of the room down to its own, to as many as there are."""
+        """Numbers of intervals, from enough to cut the dates' loss to its share, down to the present number."""
         doublings = max(math.ceil(math.log2(share / _DATES_SHARE)), 1) if share > _DATES_SHARE or is_largest else 0
         more = [bracket.intervals * 2**count for count in range(doublings, 0, -1)]
         return [*(intervals for intervals in more if intervals <= self._most_intervals()), bracket.intervals]

@@ -12,11 +12,10 @@ from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.rows.greeks import Greeks
 from stratprice.engines.simulation.rows.scenarios import shifted_problems
 from stratprice.engines.simulation.rows.statistics import Statistics
-from stratprice.engines.simulation.sampling import growth
-from stratprice.engines.simulation.sampling.drifts import distinct, shifted
-from stratprice.engines.simulation.sampling.estimates import Estimate, from_replicates
+from stratprice.engines.simulation.sampling.drifts import distinct, drift_count, shifted
+from stratprice.engines.simulation.sampling.estimates import Estimate
+from stratprice.engines.simulation.sampling.growth import SobolSets
 from stratprice.engines.simulation.sampling.rare_branches import RareBranches, through
-from stratprice.engines.simulation.sampling.sobol import sobol_values
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import MOST_REPAIRS, PATIENCE, Probe
 from stratprice.engines.simulation.smoothing.choice import smoothed
@@ -34,10 +33,7 @@ class CorrectionState(State):
     drifts: Array | None = None
     branches: bool = False
     """Whether the payoff's rare branches are sampled."""
-    points: int = 0
-    """Drawn so far in each scramble."""
-    sums: Array | None = None
-    """(rows, scrambles)."""
+    sets: SobolSets = SobolSets()
     estimate: Estimate | None = None
     unseen: float = 0.0
     unseen_by_scenarios: Array | None = None
@@ -50,7 +46,7 @@ class CorrectionState(State):
 
     @property
     def drift_count(self) -> int:
-        return 1 if self.drifts is None else len(self.drifts)
+        return drift_count(self.drifts)
 
     def emptied(self) -> "CorrectionState":
         return CorrectionState(anchors=self.anchors, drifts=self.drifts, branches=self.branches, repairs=self.repairs)
@@ -105,7 +101,7 @@ class Correction:
         return _DRAW_COST * self._fine.dimension + state.drift_count * values
 
     def _differences(self, draws: Floats, with_greeks: bool) -> Floats:
-        """Every row."""
+        """(rows, paths): every row on the fine steps, less the same on the coarse."""
         paths, coarse_draws = self._price.coupled(draws)
         if with_greeks:
             fine, fine_rows = self._greeks[0].with_value(draws, paths)
@@ -134,10 +130,11 @@ class Correction:
         return self._probe, self._probe.values(through(self._branches(state), self._price))
 
     def repaired(self, state: CorrectionState) -> CorrectionState:
-        """Started again with more drifts, if its error is mostly from a part that it seldom sees."""
+        """The state started again with more drifts, if its error is mostly from a part that it seldom sees."""
         if state.estimate is None or state.repairs == MOST_REPAIRS:
             return state
-        (probe, values), samples = self._probed(state), PATIENCE * state.estimate.samples * state.drift_count
+        probe, values = self._probed(state)
+        samples = PATIENCE * state.estimate.samples * state.drift_count
         ratios = probe.ratios(state.drifts)
         outliers = probe.outliers(values, ratios, state.estimate.means[PRICE])
         if outliers.unseen(samples) ** 2 <= state.estimate.variances[PRICE]:
@@ -152,23 +149,30 @@ class Correction:
         return CorrectionState(estimate=Estimate.exactly(means))
 
     def step(self, state: CorrectionState, points: int, with_greeks: bool) -> CorrectionState:
-        fine, key = self._fine, self._context.streams.key("correction", self._fine.steps)
-        branches = self._branches(state)
-        evaluate = shifted(through(branches, lambda draws: self._differences(draws, with_greeks)), state.drifts)
-        values = sobol_values(
-            self._context, key, fine, lambda block: evaluate(fine.bridge(block)), growth.SCRAMBLES, points, state.points
+        """The state with so many more points in each scramble."""
+        fine = self._fine
+        key = self._context.streams.key("correction", fine.steps)
+        differences = through(self._branches(state), lambda draws: self._differences(draws, with_greeks))
+        evaluate = shifted(differences, state.drifts)
+        block = state.sets.next_block(self._context, key, fine, lambda own: evaluate(fine.bridge(own)), points)
+        sets = state.sets.merged(block)
+        estimate = sets.estimate()
+        return state.but(
+            sets=sets,
+            estimate=estimate,
+            unseen=self._unseen(state, estimate),
+            unseen_by_scenarios=self._unseen_by_scenarios(state, estimate),
         )
-        sums, points = values.sum(axis=2) + (0.0 if state.sums is None else state.sums), state.points + points
-        estimate = growth.allowing_for_stopping(from_replicates(sums / points, growth.SCRAMBLES * points))
-        probe, probed = self._probed(state)
-        outliers = probe.outliers(probed, probe.ratios(state.drifts), estimate.means[PRICE])
-        unseen = outliers.unseen(estimate.samples * state.drift_count)
-        state = state.but(points=points, sums=sums, estimate=estimate, unseen=unseen)
-        if not fine.trade.scenarios:
-            return state
-        changes, probed = (
-            estimate.means[self._layout["scenario"]],
-            probe.values(through(branches, self._scenario_differences)),
-        )
-        by_scenarios = probe.unseen_in_rows(probed, state.drifts, changes, estimate.samples)
-        return state.but(unseen_by_scenarios=by_scenarios)
+
+    def _unseen(self, state: CorrectionState, estimate: Estimate) -> float:
+        probe, values = self._probed(state)
+        outliers = probe.outliers(values, probe.ratios(state.drifts), estimate.means[PRICE])
+        return outliers.unseen(estimate.samples * state.drift_count)
+
+    def _unseen_by_scenarios(self, state: CorrectionState, estimate: Estimate) -> Floats | None:
+        if not self._fine.trade.scenarios:
+            return None
+        probe, _ = self._probed(state)
+        rows = probe.values(through(self._branches(state), self._scenario_differences))
+        changes = estimate.means[self._layout["scenario"]]
+        return probe.unseen_in_rows(rows, state.drifts, changes, estimate.samples)

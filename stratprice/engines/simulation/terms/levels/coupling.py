@@ -26,7 +26,9 @@ class Coupling:
         self._whole = whole
 
     def coarse_draws(self, draws: Floats, paths: Paths | None) -> Floats:
-        fine, whole, width = self.fine, self._whole, draws.shape[1]
+        fine = self.fine
+        whole = self._whole
+        width = draws.shape[1]
         sums, differences = whole.simulator.merged(fine.path_draws(draws).reshape(whole.steps, 2, -1, width), paths)
         extras = fine.extra_draws(draws)
         if self.coarse is not whole:
@@ -55,7 +57,8 @@ class Halved(Problem):
         return False  # The bridges' variances depend on the distance to the level.
 
     def paths(self, draws: Floats) -> Paths:
-        whole, width = self._whole, draws.shape[1]
+        whole = self._whole
+        width = draws.shape[1]
         halves = self.path_draws(draws).reshape(whole.steps, 2, -1, width)
         sums, differences = sums_and_differences(halves)
         assert isinstance(whole.payoff, Bridged)
@@ -68,16 +71,26 @@ class Halved(Problem):
 
 @kernel
 def _halve(states: Floats, variances: Floats, shocks: Floats) -> tuple[Floats, Floats]:
+    """The states and bridge variances on twice the steps. A bridge's middle is its ends' mean plus √v shock / 2."""
     steps, assets, width = variances.shape
-    finer, halves = np.empty((2 * steps + 1, assets, width)), np.empty((2 * steps, assets, width))
+    finer = np.empty((2 * steps + 1, assets, width))
+    halves = np.empty((2 * steps, assets, width))
     finer[0] = states[0]
     for step in range(steps):
-        before, after = states[step].reshape(-1), states[step + 1].reshape(-1)
-        variance, shock = variances[step].reshape(-1), shocks[step].reshape(-1)
-        middle, first = finer[2 * step + 1].reshape(-1), halves[2 * step].reshape(-1)
+        before = states[step].reshape(-1)
+        after = states[step + 1].reshape(-1)
+        variance = variances[step].reshape(-1)
+        shock = shocks[step].reshape(-1)
+        middle = finer[2 * step + 1].reshape(-1)
+        first = halves[2 * step].reshape(-1)
         for i in range(middle.size):
-            middle[i], first[i] = 0.5 * (before[i] + after[i] + math.sqrt(variance[i]) * shock[i]), 0.5 * variance[i]
-        end, second = finer[2 * step + 2].reshape(-1), halves[2 * step + 1].reshape(-1)
+            half = 0.5 * variance[i]
+            middle[i] = 0.5 * (before[i] + after[i] + math.sqrt(variance[i]) * shock[i])
+            first[i] = half
+        end = finer[2 * step + 2].reshape(-1)
+        second = halves[2 * step + 1].reshape(-1)
         for i in range(end.size):
-            end[i], second[i] = after[i], 0.5 * variance[i]
+            half = 0.5 * variance[i]
+            end[i] = after[i]
+            second[i] = half
     return finer, halves

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stratprice.kernels.compiler import Flags, Floats
+from stratprice.kernels.elementary import TINY
 
 _CLEAR = 3.0  # Standard errors at which a difference is taken as real.
 _SLOWEST_FALL = 1.3  # From one correction to the next. Slower than this, they are not taken to converge.
@@ -19,7 +20,7 @@ _CHANCE = 2.0  # Standard errors, taken off an earlier residual before it is bel
 
 
 class LeftOver(NamedTuple):
-    """For each row."""
+    """The bias that is left in each row, its standard error, and whether the corrections fall fast enough to tell."""
 
     size: Floats
     noise: Floats
@@ -37,7 +38,7 @@ def weights(count: int, order: float) -> Floats:
 
 
 def left_over(means: Floats, variances: Floats, order: float) -> LeftOver:
-    """After the extrapolation. The arguments are (corrections, rows)."""
+    """The bias after the extrapolation. The arguments are (corrections, rows)."""
     count, rows = means.shape
     sizes = np.abs(means)
     if count < 2:
@@ -49,7 +50,7 @@ def left_over(means: Floats, variances: Floats, order: float) -> LeftOver:
     else:  # One residual may be small by chance, where it changes sign. It falls by at most one more order.
         earlier = np.abs(residual[1:] @ means[:-1]) - _CHANCE * np.sqrt(residual[1:] ** 2 @ variances[:-1])
         floor = earlier / 2 ** (order + 1)
-    fall = (sizes[-2] + noises[-2]) / np.maximum(sizes[-1] - noises[-1], 1e-300)
+    fall = (sizes[-2] + noises[-2]) / np.maximum(sizes[-1] - noises[-1], TINY)
     fall = np.where(sizes[-1] > _CLEAR * noises[-1], fall, _FIRST_ORDER_FALL)
     slowness = 1 / (np.clip(fall, _SLOWEST_FALL, _FIRST_ORDER_FALL) - 1)
     size = slowness * np.maximum(np.abs(residual @ means), floor)
@@ -57,7 +58,7 @@ def left_over(means: Floats, variances: Floats, order: float) -> LeftOver:
 
 
 def measured(means: Floats, variances: Floats, order: float) -> LeftOver:
-    """Where the first term alone is the price, and one correction measures its bias."""
+    """The bias d / (1 − 2^−α), where the first term alone is the price and one correction d measures it."""
     scale = 1 / (1 - 2**-order)
     size = scale * np.abs(means).sum(axis=0)
     return LeftOver(size, scale * np.sqrt(variances.sum(axis=0)), np.full(len(size), True))

@@ -7,7 +7,6 @@ import numpy as np
 from stratprice.engines.engine import Valuation
 from stratprice.engines.simulation.methods.base import Step
 from stratprice.engines.simulation.sampling import growth
-from stratprice.engines.simulation.sampling.sobol import MOST_POINTS
 from stratprice.engines.simulation.sampling.state import State
 from stratprice.engines.simulation.terms.guards import RAREST_DEVIATION
 from stratprice.engines.simulation.terms.levels import series
@@ -20,11 +19,11 @@ from stratprice.kernels.compiler import Flags, Floats
 from stratprice.risk.layout import PRICE
 from stratprice.spec.results import StopReason
 
-_FIRST_POINTS = 16  # In each scramble.
+_FIRST_POINTS = 16  # In each scramble. A correction varies little, so these are often all that it needs.
 _STARTING_LEVELS = 4  # A new level leaves room for so many, which may all have to start.
 _LEVEL_TIME_SHARE = 0.1  # Of max_seconds: the most that a new level's first samples may take.
-_PROBE_PATHS = 300  # About.
-_BOTH_TIMELINES = 1.5  # Times the cost of the finer.
+_PROBE_PATHS = 300  # About as many as a probe of the tails evaluates.
+_BOTH_TIMELINES = 1.5  # Times the cost of the finer, since the coarser has half the steps.
 _LATE = 0.75  # Of a budget: a level that is added later would not settle.
 _FAR_DRIFT = 2.0  # Standard deviations. Nearer drifts only tune the sampling of a payoff that is common.
 _CROWDING = 0.8  # Of the target: a bias too near it to wait.
@@ -33,9 +32,9 @@ _ROUNDING_OVER_STEPS = 1e-11  # Of the prices on a path of thousands of steps.
 # Where the request gives the steps, one correction measures their bias, with these shares of the first term's effort.
 _MEASURING_SAMPLES = 0.1
 _MEASURING_OPERATIONS = 0.5
-_SMALL_BIAS = 0.5  # Of the half-width.
+_SMALL_BIAS = 0.5  # Of the half-width. An interval at 95% that is off by so much still holds five times in six.
 _SHOWN_SMALL = 1.65  # Standard errors: one-sided, at 95%.
-_SHOWN_LARGE = 4.0
+_SHOWN_LARGE = 4.0  # Standard errors. The bias is then known to a quarter, which is enough for the warning.
 _MATTERS = 2.0  # Standard errors at which a bias is worth a warning.
 
 
@@ -81,22 +80,19 @@ class Levels(Term[_State]):
         assert outlook is not None
         if self.bench.integrand.is_certain:
             return None if turn.pieces else self._on_one_path(state, turn)
-        most_work = growth.step_operations(self.bench.context.budget)
-        index = self._next(state, outlook, has_time=turn.operations < most_work)
+        budget = self.bench.context.budget
+        index = self._next(state, outlook, has_time=turn.operations < growth.step_operations(budget))
         if index is None:
             return None
         correction = self._correction(index)
-        held = correction.repaired(
-            state.corrections[index] if index < len(state.corrections) else self._new(index, outlook)
-        )
+        held = state.corrections[index] if index < len(state.corrections) else self._new(index, outlook)
+        held = correction.repaired(held)
         cost = correction.cost(held, self._with_greeks)
-        most = min(most_work / cost, growth.most_samples(self.bench.integrand.row_count))
-        if held.points:
-            points = growth.next_points(held.points, growth.SCRAMBLES, cost, most)
-        else:
-            points = growth.power_of_two(min(_FIRST_POINTS, min(most, turn.room / _STARTING_LEVELS) / growth.SCRAMBLES))
-        samples = growth.SCRAMBLES * points
-        if samples > turn.room or held.points + points > MOST_POINTS:
+        # Only the first block is cut to fit the budget. A later one is drawn whole, or not at all.
+        room = math.inf if held.sets.points else turn.room / _STARTING_LEVELS
+        points = held.sets.next_points(budget, cost, self.bench.integrand.row_count, _FIRST_POINTS, room)
+        samples = held.sets.scrambles * points
+        if samples > turn.room or not held.sets.can_grow_by(points):
             return None
         sampled = correction.step(held, points, self._with_greeks)
         after = _State(
@@ -112,7 +108,7 @@ class Levels(Term[_State]):
         return Work(state.but(corrections=exact), count)
 
     def _new(self, index: int, outlook: Outlook) -> CorrectionState:
-        """It looks for a rare payoff where the first term found one."""
+        """A new correction, which looks for a rare payoff where the first term found one."""
         first: Step = outlook.total.sum.first
         is_rare = first.drifts is not None and np.linalg.norm(first.drifts, axis=1).max() >= _FAR_DRIFT
         anchors = self._timelines.on_level(first.drifts, index + 1) if first.drifts is not None and is_rare else None
@@ -121,7 +117,7 @@ class Levels(Term[_State]):
     def _next(self, state: _State, outlook: Outlook, has_time: bool) -> int | None:
         """The correction to sample, which may be a new one."""
         count = len(state.corrections)
-        if (empty := next((k for k, own in enumerate(state.corrections) if not own.points), None)) is not None:
+        if (empty := next((k for k, own in enumerate(state.corrections) if not own.sets.points), None)) is not None:
             return empty
         if count < self._timelines.least_corrections:
             return count if self._can_afford(count) else None
@@ -140,9 +136,8 @@ class Levels(Term[_State]):
     def _can_afford(self, index: int) -> bool:
         """The least that a new level costs is its probe, and a point in each scramble."""
         on_first = _PROBE_PATHS * self._timelines.problem(0).cost + growth.SCRAMBLES * self.bench.integrand.cost
-        return bool(
-            _BOTH_TIMELINES * 2 ** (index + 1) * on_first < _LEVEL_TIME_SHARE * self.bench.context.budget.operations
-        )
+        operations = _BOTH_TIMELINES * 2 ** (index + 1) * on_first
+        return bool(operations < _LEVEL_TIME_SHARE * self.bench.context.budget.operations)
 
     def _needs_finer_steps(self, outlook: Outlook) -> bool:
         total = outlook.total
@@ -153,7 +148,8 @@ class Levels(Term[_State]):
         return bool((is_large & is_real & is_short & total.is_live).any())
 
     def _is_cheap(self, total: Sum) -> bool:
-        first, own = total.parts[0], total.parts[total.owners.index((self.name, 0))]
+        first = total.parts[0]
+        own = total.parts[total.owners.index((self.name, 0))]
         few_samples = own.estimate.samples < _MEASURING_SAMPLES * first.estimate.samples
         return few_samples and own.operations < _MEASURING_OPERATIONS * first.operations
 
@@ -163,7 +159,7 @@ class Levels(Term[_State]):
         return total.sum.layout.has_goal & ~(bias.size + _SHOWN_SMALL * bias.noise <= _SMALL_BIAS * total.widths)
 
     def _is_in_doubt(self, outlook: Outlook) -> bool:
-        """Neither shown to be small, nor known to be large."""
+        """Whether the bias is neither shown to be small, nor known to be large."""
         total = outlook.total
         bias = total.figures.biases[self.name]
         is_large = (bias.size > _SHOWN_LARGE * bias.noise) & (bias.size > _SMALL_BIAS * total.widths)
@@ -171,9 +167,8 @@ class Levels(Term[_State]):
 
     def parts(self, state: _State) -> list[Part]:
         sampled = [(index, own, own.estimate) for index, own in enumerate(state.corrections) if own.estimate]
-        weights, doubts = (
-            series.weights(len(sampled), self._order) if self._is_corrected else np.zeros((2, len(sampled)))
-        )
+        count = len(sampled)
+        weights, in_residual = series.weights(count, self._order) if self._is_corrected else np.zeros((2, count))
         return [
             Part(
                 estimate,
@@ -181,16 +176,15 @@ class Levels(Term[_State]):
                 operations=estimate.samples * self._correction(index).cost(own, self._with_greeks),
                 price_operations=estimate.samples * self._correction(index).cost(own, with_greeks=False),
                 weight=weight,
-                emphasis=weight**2 + doubt**2,
+                emphasis=weight**2 + residual_weight**2,
             )
-            for (index, own, estimate), weight, doubt in zip(sampled, weights, doubts, strict=True)
+            for (index, own, estimate), weight, residual_weight in zip(sampled, weights, in_residual, strict=True)
         ]
 
     def report(self, state: _State, total: Sum) -> Report:
         means = np.reshape([own.estimate.means for own in state.corrections if own.estimate], (-1, len(total.layout)))
-        left = (series.left_over if self._is_corrected else series.measured)(
-            means, total.variances_of(self.name), self._order
-        )
+        bias_of = series.left_over if self._is_corrected else series.measured
+        left = bias_of(means, total.variances_of(self.name), self._order)
         level = len(state.corrections) * self._is_corrected
         size = np.where(total.layout.has_goal, self._with_what_is_unmeasured(left.size, total, level), left.size)
         at_the_top = self._is_corrected and len(state.corrections) >= self._timelines.most_corrections
@@ -204,7 +198,7 @@ class Levels(Term[_State]):
         return Report(bias, level=level, step_bias=float(size[PRICE]) if state.corrections else None)
 
     def _with_what_is_unmeasured(self, size: Floats, total: Sum, level: int) -> Floats:
-        """And without what is only rounding, where one path is all there is."""
+        """The bias, plus what features finer than the steps may be worth. On a single path, less mere rounding."""
         if self.bench.integrand.problem.is_certain:
             rounding = _ROUNDING_OVER_STEPS * (abs(total.price) + np.abs(self._timelines.trade.holdings).sum())
             return np.where(size * total.units > rounding, size, 0.0)
