@@ -1,6 +1,6 @@
 """Options on an average."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +20,8 @@ from stratprice.spec.times import past_times
 
 class Asian(OnePaymentOption):
     """A call pays the average less the strike; with a floating strike, the value at maturity less the average."""
+
+    schedule_field: ClassVar[tuple[str, ...]] = ("fixings",)
 
     type: Literal["asian"] = "asian"
     strike: FixedOrFloating

@@ -71,7 +71,7 @@ class Contract(ABC):
     """Whether someone decides what it pays. Its payoff then follows a rule, and the mean of that is only a bound."""
     refines_dates: bool = False
     """Whether a run may add to its dates, as it does for an American."""
-    busiest_field: tuple[str, ...]
+    busiest_field: tuple[str, ...] = ()
     """The path, within the option, of the field that a refusal names if there are too many dates."""
 
     @abstractmethod

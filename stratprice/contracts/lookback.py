@@ -1,7 +1,7 @@
 """Options on the maximum or the minimum."""
 
 import math
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from stratprice.spec.times import past_times
 
 class Lookback(OnePaymentOption):
     """A call pays the maximum less the strike; with a floating strike, the value at maturity less the minimum."""
+
+    schedule_field: ClassVar[tuple[str, ...]] = ("fixings",)
 
     type: Literal["lookback"] = "lookback"
     strike: FixedOrFloating

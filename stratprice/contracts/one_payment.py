@@ -12,7 +12,7 @@ path between its dates must also override `continuous` and `bias_order`.
 import math
 import statistics
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -65,6 +65,9 @@ Weights = Annotated[list[Annotated[Fraction, NOT_TINY]], PER_ASSET]
 
 class OnePaymentOption(Option, ABC):
     """A call or a put that pays once. A subclass describes the option as if it had no barrier."""
+
+    schedule_field: ClassVar[tuple[str, ...]] = ()
+    """The path of the field that holds its own dates, if it has one."""
 
     put_call: PutCall
     maturity: Time
@@ -218,8 +221,10 @@ class _OnePayment(Contract):
         self.last_payment = option.pays_at
         self.continuous = option.continuous or (barrier is not None and barrier.continuous)
         self._watched_from_today = barrier is not None and barrier.continuous and barrier.watched_today(self.life)
-        has_fixings = len(option.dates()) > _DATES_OF_NO_SCHEDULE
-        self.busiest_field = ("fixings",) if has_fixings else ("barrier", "monitoring")
+        if len(option.dates()) > _DATES_OF_NO_SCHEDULE:
+            self.busiest_field = option.schedule_field
+        elif barrier is not None:
+            self.busiest_field = ("barrier", "monitoring")
 
     def dates(self) -> list[float]:
         barrier_dates = self._barrier.future_dates(self.life) if self._barrier else []

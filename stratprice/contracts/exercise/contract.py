@@ -32,11 +32,11 @@ class Exercisable(Contract):
     rule: Rule | None = None
     """With no rule, it is held to maturity."""
 
-    busiest_field = ("exercise",)
     has_choices = True
 
     def __post_init__(self) -> None:
         self.__dict__.update(life=self.terms.life, last_payment=self.terms.life, refines_dates=self.intervals > 0)
+        self.__dict__["busiest_field"] = () if self.intervals else ("exercise",)
 
     def _with_grid(self, every: int) -> list[float]:
         """The exercise dates, with only one in so many of the dates of an American's grid."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.contracts.exercise.regressors import Basis, Dated, Regressors
-from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, Rule, blend, locate
+from stratprice.contracts.exercise.regressors import Basis, ExercisePaths, Regressors
+from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, Rule, interpolated, locate
 from stratprice.contracts.payoffs.base import Payoff, of_unit_size
 from stratprice.dynamics.model import Model
 from stratprice.dynamics.paths import Paths, per_path
@@ -23,7 +23,7 @@ _BASKET_COST = 50.0
 _ASSET_COST = 30.0  # For each asset of a basket.
 
 
-class Moves(NamedTuple):
+class Decisions(NamedTuple):
     """What a rule does on some dates. Each is (dates, paths), and is in that date's money."""
 
     amounts: Floats
@@ -34,18 +34,18 @@ class Moves(NamedTuple):
     """What the hedge gains until the next date."""
 
 
-def moves_under(rule: Rule, basis: Basis, first: int) -> Moves:
+def decisions_under(rule: Rule, basis: Basis, first: int) -> Decisions:
     """The rule exercises where the reward is positive and at least the continuation value.
 
     `first` is the number of the first date of the basis.
     """
     dates = slice(first, first + len(basis.rewards))
     lefts, shares = locate(rule.knots[dates], basis.underlying, basis.features)
-    continuation = blend(rule.holding[dates], lefts, shares, basis.features)
-    gains = blend(rule.hedging[dates], lefts, shares, basis.hedges)
+    continuation = interpolated(rule.continuation[dates], lefts, shares, basis.features)
+    gains = interpolated(rule.hedging[dates], lefts, shares, basis.hedges)
     orders = rule.orders[dates, None]
     chosen = (orders == EXERCISE) | ((orders == BY_REGRESSION) & (basis.rewards >= continuation))
-    return Moves(basis.amounts, chosen & (basis.rewards > 0), gains)
+    return Decisions(basis.amounts, chosen & (basis.rewards > 0), gains)
 
 
 def _cost_of_a_date(model: Model) -> float:
@@ -71,14 +71,14 @@ class ExercisePayoff(Payoff):
     def value(self, paths: Paths, extras: Floats) -> Floats:
         return self.regressors.european_today + self.following(self.regressors.dated(paths))
 
-    def moves(self, dated: Dated, first: int = 0) -> Moves:
+    def decisions(self, dated: ExercisePaths, first: int = 0) -> Decisions:
         """What its rule does on all the dates of `dated` but the last. With no rule, it never exercises or hedges."""
         basis = self.regressors.basis(dated, first)
         if self._rule is None:
-            return Moves(basis.amounts, basis.rewards < 0, 0 * basis.rewards)
-        return moves_under(self._rule, basis, first)
+            return Decisions(basis.amounts, basis.rewards < 0, 0 * basis.rewards)
+        return decisions_under(self._rule, basis, first)
 
-    def following(self, dated: Dated, first: int = 0, allowed: Flags | None = None) -> Floats:
+    def following(self, dated: ExercisePaths, first: int = 0, allowed: Flags | None = None) -> Floats:
         """(paths): the deflated reward less the hedge's gains, from the date `first` on, at which `dated` begins.
 
         With `allowed`, which runs over all dates, it exercises on those alone.
@@ -92,7 +92,7 @@ class ExercisePayoff(Payoff):
             dates_at_once = max(_ELEMENTS // (assets * len(alive)), _FEWEST_DATES)
             end = min(date + dates_at_once, regressors.last)
             part = dated.part(date - first, end - first, alive if len(alive) < width else None)
-            amounts, exercised, gains = self.moves(part, date)
+            amounts, exercised, gains = self.decisions(part, date)
             if allowed is not None:
                 exercised &= allowed[date:end, None]
             deflators = per_path(part.deflators[:-1], len(alive))

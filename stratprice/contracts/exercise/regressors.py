@@ -27,7 +27,7 @@ _SAME_MODEL = 1e-13  # Relative. Figures that agree so closely differ by roundin
 _FARTHEST = 40.0  # Standard deviations, beyond which a probability underflows.
 
 
-class Dated(NamedTuple):
+class ExercisePaths(NamedTuple):
     """Paths on consecutive exercise dates."""
 
     states: Floats
@@ -39,18 +39,18 @@ class Dated(NamedTuple):
     deflators: Floats
     """(dates, paths or 1)."""
 
-    def part(self, first: int, last: int, paths: Ints | None = None) -> "Dated":
+    def part(self, first: int, last: int, paths: Ints | None = None) -> "ExercisePaths":
         """The dates from `first` to `last`, both included, on all paths or on these."""
         dates = slice(first, last + 1)
         intervals = slice(first, last)
-        part = Dated(self.states[dates], self.shocks[intervals], self.variances[dates], self.deflators[dates])
+        part = ExercisePaths(self.states[dates], self.shocks[intervals], self.variances[dates], self.deflators[dates])
         if paths is None:
             return part
-        return Dated(*(own if own.shape[-1] == 1 else own.take(paths, axis=-1) for own in part))
+        return ExercisePaths(*(own if own.shape[-1] == 1 else own.take(paths, axis=-1) for own in part))
 
 
 class Basis(NamedTuple):
-    """The regression's basis on all the dates of a `Dated` but the last."""
+    """The regression's basis on all the dates of a `ExercisePaths` but the last."""
 
     underlying: Floats
     """(dates, paths): the variable on which the knots lie."""
@@ -86,7 +86,7 @@ class Regressors:
         self._lengths = np.diff(times) / times[-1]
         self._left = 1 - times / times[-1]
 
-    def dated(self, paths: Paths, first: int = 0) -> Dated:
+    def dated(self, paths: Paths, first: int = 0) -> ExercisePaths:
         """The paths on the exercise dates, from the one with this number on."""
         assert paths.draws is not None
         rows = self.rows[first:]
@@ -97,7 +97,7 @@ class Regressors:
             picked = rows
             shocks = np.add.reduceat(shocks * self._step_weights[rows[0] :], rows[:-1] - rows[0])
         variances = paths.states[:, :0] if paths.spot_variances is None else paths.spot_variances[:, None]
-        return Dated(paths.states[picked], shocks, variances[picked], paths.deflator.at(self._times)[first:])
+        return ExercisePaths(paths.states[picked], shocks, variances[picked], paths.deflator.at(self._times)[first:])
 
     @cached_property
     def _step_weights(self) -> Floats:
@@ -125,7 +125,7 @@ class Regressors:
         """(dates, paths): what exercise pays."""
         return self._paid(self._value_of(self._holdings(states)))
 
-    def final_reward(self, dated: Dated) -> Floats:
+    def final_reward(self, dated: ExercisePaths) -> Floats:
         """(paths): the reward at maturity. Exercise then pays nothing above the European."""
         return np.zeros(dated.states.shape[2]) if self.knows_european else self.paid(dated.states[-1:])[0]
 
@@ -187,7 +187,7 @@ class Regressors:
             rewards = paid - self._european(states, underlying, self._fitted_to_maturity[:, dates])
         return np.clip(rewards, 0.0, paid), amounts
 
-    def basis(self, dated: Dated, first: int) -> Basis:
+    def basis(self, dated: ExercisePaths, first: int) -> Basis:
         """`first` is the number of the date on which `dated` begins."""
         dates = slice(first, first + len(dated.shocks))
         holdings = self._holdings(dated.states[:-1])
@@ -225,14 +225,14 @@ class Regressors:
             return None
         return np.diff(np.log(forwards[self.rows]), axis=0)[:, :, None]
 
-    def _returns(self, dated: Dated, dates: slice) -> Floats:
+    def _returns(self, dated: ExercisePaths, dates: slice) -> Floats:
         """(dates, assets, paths): each price's return above its forward's, or else that to first order."""
         if self._log_growth is not None:
             return np.asarray(np.expm1(np.diff(dated.states, axis=0) - self._log_growth[dates]))
         deviations = np.sqrt(self._lengths[dates, None]) * self.deviations
         return np.asarray(deviations[:, :, None] * dated.shocks[:, -len(self.deviations) :])
 
-    def _terms(self, dated: Dated, holdings: Floats, dates: slice) -> Terms:
+    def _terms(self, dated: ExercisePaths, holdings: Floats, dates: slice) -> Terms:
         returns = self._returns(dated, dates)
         shocks = dated.shocks
         cholesky = self.setting.simulator.correlations.cholesky

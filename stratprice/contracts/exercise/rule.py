@@ -22,7 +22,7 @@ class Rule(NamedTuple):
 
     knots: Floats
     """(dates, knots): increasing values of the underlying."""
-    holding: Floats
+    continuation: Floats
     """(dates, knots, features): the coefficients of the continuation value."""
     hedging: Floats
     """(dates, knots, hedges): the coefficients of the hedge."""
@@ -67,7 +67,7 @@ def locate(knots: Floats, underlying: Floats, features: Floats) -> tuple[Ints, F
 
 
 @kernel
-def blend(coefficients: Floats, lefts: Ints, shares: Floats, features: Floats) -> Floats:
+def interpolated(coefficients: Floats, lefts: Ints, shares: Floats, features: Floats) -> Floats:
     """(dates, paths): Σ feature × coefficient, with each coefficient interpolated between the path's two knots."""
     sums = np.empty(shares.shape)
     for date in range(len(shares)):

@@ -138,7 +138,7 @@ class AveragePayoff(PlainPayoff, HasParity):
         """A weighted basket of lognormal prices can take any line along which its moneyness has a single root."""
         simulator = self.setting.simulator
         if self.underlying.single or not (self.is_linear and isinstance(simulator, LognormalSimulator)):
-            return super().line(exposures)
+            return self.parallel_line(exposures)
         holdings = self.underlying.holdings
         terms = _ExponentialSum.of(self, holdings, None)
         if not terms.crosses_once(simulator, exposures):

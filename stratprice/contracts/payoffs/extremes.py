@@ -91,7 +91,7 @@ class ExtremePayoff(PlainPayoff):
         return -math.inf, float(signed_extreme - signed_strike)
 
     def line(self, exposures: Floats) -> Floats | None:
-        return super().line(exposures) if len(self.rows) and not self.extra_draws else None
+        return self.parallel_line(exposures) if len(self.rows) and not self.extra_draws else None
 
     def interval_mean(self, line: Floats, controls: Floats | None, parity: bool) -> IntervalMean:
         return _ExtremeMean(self, line)

@@ -83,7 +83,7 @@ def _length(simulator: LognormalSimulator, exposures: Floats) -> float:
 
 
 @kernel
-def slid(states: Floats, slopes: Floats, amounts: Floats) -> Floats:
+def moved_along(states: Floats, slopes: Floats, amounts: Floats) -> Floats:
     """(dates, assets, paths): the states, with each path moved by its own amount along its line."""
     out = np.empty_like(states)
     for date in range(len(states)):

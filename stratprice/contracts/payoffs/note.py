@@ -274,7 +274,7 @@ class _NoteMean(LineMean):
         """
         x, alive = normal.truncate(np.full(len(cap), -np.inf), cap, normal.cdfs(along.position))
         moves = np.where(alive > 0, x - along.position, 0.0)
-        paths = replace(along.paths, states=lines.slid(along.paths.states, along.slopes, moves))
+        paths = replace(along.paths, states=lines.moved_along(along.paths.states, along.slopes, moves))
         redeemed, knocked_in = self._note.redemption(paths, self._note.track(paths))
         return alive * redeemed, alive * knocked_in
 

@@ -1,14 +1,13 @@
 """The payoff of a `OnePaymentOption` without its barrier: one amount, read off the underlying and paid on one date.
 
 `PlainPayoff` builds the basket and deflates the payment, and `Knock` wraps any barrier around it. So a subclass sees
-only a `Track`, which is the underlying as a single series. It defines:
+only a `Track`, which is the underlying as a single series. It must define:
 
 - `rows`, the dates that it reads;
-- `track_moneyness`, whose positive part is the amount unless `amount` is overridden too;
-- `date_exposure`, a hint of which dates matter most;
-- `moneyness_range`, from which it is proved bounded or worthless. (−∞, ∞) is always safe;
-- `interval_mean`, its mean along a line. If that has no closed form, override `line` to return None, and
-  `interval_mean` is then never called.
+- `track_moneyness`, whose positive part is the amount unless `amount` is overridden too.
+
+It is priced faster if it also has a mean along a line in closed form (`line` and `interval_mean`), or bounds
+(`moneyness_range`).
 
 `averages.py` and `extremes.py` hold the two that exist. `base.py` explains rows, states and shapes.
 """
@@ -72,17 +71,22 @@ class PlainPayoff(Struck, Preintegrable, Bridged):
         The track's states can be read only on `rows`.
         """
 
-    @abstractmethod
+    # The defaults of these are safe, and only cost speed.
+
     def date_exposure(self) -> Floats:
         """(dates): roughly how a call's moneyness moves with the underlying on each date. A put gives the same."""
+        return np.isin(np.arange(self.setting.steps + 1), self.rows).astype(float)
 
-    @abstractmethod
     def moneyness_range(self, low: Floats, high: Floats) -> tuple[float, float]:
         """A lower and an upper bound on the moneyness. They must hold on every path, but need not be tight."""
+        return -math.inf, math.inf
 
-    @abstractmethod
+    def line(self, exposures: Floats) -> Floats | None:
+        return None
+
     def interval_mean(self, line: Floats, controls: Floats | None, parity: bool) -> "IntervalMean":
         """Its mean along a line that `line` gave. With `parity`, the controls are the terms that have no bound."""
+        raise TypeError("this payoff has no line")
 
     # The defaults of these are right for an amount that is the positive part of the moneyness.
 
@@ -118,12 +122,6 @@ class PlainPayoff(Struck, Preintegrable, Bridged):
         """Whether the moneyness is linear in the assets' prices."""
         return False
 
-    def line(self, exposures: Floats) -> Floats | None:
-        """On one asset, a best-of or a worst-of, no slope of this line is negative, so a level is crossed just once."""
-        if self.underlying.single or self.ranked:
-            return lines.parallel_line(self.setting, exposures)
-        return None
-
     # The rest follows from those.
 
     def track(self, paths: Paths, rows: Ints | None = None) -> Track:
@@ -155,6 +153,12 @@ class PlainPayoff(Struck, Preintegrable, Bridged):
             exposure = np.outer(self.date_exposure(), self.underlying.holdings)
         exposure[0] = 0.0
         return of_unit_size(exposure)
+
+    def parallel_line(self, exposures: Floats) -> Floats | None:
+        """On one asset, a best-of or a worst-of, no slope of this line is negative, so a level is crossed just once."""
+        if self.underlying.single or self.ranked:
+            return lines.parallel_line(self.setting, exposures)
+        return None
 
     def line_mean(self, line: Floats, controls: Floats | None) -> LineMean:
         return self.interval_mean(line, controls, traits.uses_parity(self))

@@ -16,8 +16,6 @@ from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import Probe
 from stratprice.engines.simulation.smoothing.base import Aim, Unsmoothed
 from stratprice.engines.simulation.smoothing.choice import BY_NAME
-from stratprice.engines.simulation.smoothing.preintegration import Preintegration
-from stratprice.engines.simulation.smoothing.split import Split
 from stratprice.kernels.compiler import Floats
 
 # How much wider the leading coordinates are drawn, in all. More tames the tails better, and the weights vary more.
@@ -52,12 +50,11 @@ class Recipe(State):
 
     @property
     def is_preintegrated(self) -> bool:
-        return self.smoothing == Preintegration.name
+        return BY_NAME[self.smoothing].integrates_line
 
     @property
     def samples_its_line(self) -> bool:
-        """Whether it leaves the payoff as it is, or only cuts it at numerical roots."""
-        return self.smoothing in (Split.name, Unsmoothed.name)
+        return BY_NAME[self.smoothing].samples_line
 
     @property
     def drift_count(self) -> int:

@@ -41,6 +41,8 @@ class Smoothing(ABC):
     """The word that `result.method` shows, and by which a saved run finds it again."""
     integrates_line: ClassVar[bool] = False
     """Whether it takes the mean along its line, which leaves no jump, and nothing there for a drift to find."""
+    samples_line: ClassVar[bool] = True
+    """Whether it samples its line as the payoff would, at most cutting it at the jumps."""
     reads_paths: ClassVar[bool] = True
     """Whether it can use paths that are already simulated. If not, callers need not simulate them for it."""
 

@@ -28,6 +28,7 @@ _SLOPE_COST = 0.5  # Operations for each draw, to find how the prices move along
 class Preintegration(Smoothing):
     name = "conditional"
     integrates_line = True
+    samples_line = False
 
     def __init__(self, problem: Problem, line: Floats, aim: Aim) -> None:
         """`line` holds the exposures that the payoff gave."""

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from stratprice.contracts.payoffs import traits
-from stratprice.contracts.payoffs.lines import slid
+from stratprice.contracts.payoffs.lines import moved_along
 from stratprice.contracts.payoffs.monitor import CONTINUITY_SHIFT
 from stratprice.contracts.payoffs.offers import Bridged, BridgedLevels
 from stratprice.dynamics.paths import Paths, per_path
@@ -28,6 +28,7 @@ _PIECE_COST = 10  # Operations to draw a point within a piece of the line.
 
 class Zones(Smoothing):
     name = "zones"
+    samples_line = False
 
     def __init__(self, problem: Problem, line: Floats, aim: Aim) -> None:
         """`line` holds exposures (steps, assets). Along it log prices are linear, and need not be simulated again."""
@@ -74,7 +75,7 @@ class Zones(Smoothing):
             del pieces[-1 if watched.sign > 0 else 0]
         for low, high in pieces:
             x, mass = normal.truncate(low, high, uniforms)
-            total += mass * problem.value(draws, replace(paths, states=slid(paths.states, slopes, x - position)))
+            total += mass * problem.value(draws, replace(paths, states=moved_along(paths.states, slopes, x - position)))
         return total
 
 

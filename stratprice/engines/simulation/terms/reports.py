@@ -88,6 +88,9 @@ class Reach(NamedTuple):
     error: Floats
     """The standard error with which `size` is known."""
 
+    def plus(self, other: "Reach") -> "Reach":
+        return Reach(self.size + other.size, np.hypot(self.error, other.error))
+
 
 class Gap(NamedTuple):
     """A one-sided error: the sum is the value of a policy, and the truth is that of the best one."""
@@ -103,9 +106,20 @@ class Gap(NamedTuple):
     obstacle: str | None
     """If no remedy is left for it: why the goal is out of reach, for the warning."""
 
+    def plus(self, other: "Gap") -> "Gap":
+        """With that of another term, which is measured on its own draws."""
+        return Gap(
+            below=self.below.plus(other.below),
+            above=self.above.plus(other.above),
+            slope_errors=np.hypot(self.slope_errors, other.slope_errors),
+            is_known=self.is_known and other.is_known,
+            may_narrow=self.may_narrow or other.may_narrow,
+            obstacle=self.obstacle or other.obstacle,
+        )
+
 
 class Report(NamedTuple):
-    """What a term adds to the error and to the result. All of it is optional, and only one term may report a gap."""
+    """What a term adds to the error and to the result. All of it is optional."""
 
     bias: Bias | None = None
     gap: Gap | None = None

@@ -89,7 +89,8 @@ class Total:
 
     @cached_property
     def gap(self) -> Gap | None:
-        return next((report.gap for report in self.reports.values() if report.gap), None)
+        gaps = [report.gap for report in self.reports.values() if report.gap]
+        return functools.reduce(Gap.plus, gaps) if gaps else None
 
     @property
     def level(self) -> int:

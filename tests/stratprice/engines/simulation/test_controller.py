@@ -7,7 +7,7 @@ import stratprice
 from harness.requests import black_scholes, option
 from stratprice.engines.simulation import engine
 from stratprice.engines.simulation.sampling.state import State
-from stratprice.engines.simulation.terms.reports import Bias, Report
+from stratprice.engines.simulation.terms.reports import Bias, Gap, Reach, Report
 from stratprice.engines.simulation.terms.term import Term, Work
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
@@ -56,3 +56,19 @@ def test_its_state_is_saved_with_the_run(with_the_term):
         begun.step()
     resumed = Pricing(request, saved=begun.save())
     assert resumed.step() == begun.step()
+
+
+def gap_term(name, below, above):
+    def report(self, state, total):
+        nothing = np.zeros(len(total.layout))
+        reaches = (Reach(nothing + size, nothing) for size in (below, above))
+        return Report(gap=Gap(*reaches, slope_errors=nothing, is_known=True, may_narrow=False, obstacle=None))
+
+    return type(name, (Term,), {"name": name, "state_type": State, "report": report})
+
+
+def test_the_gaps_of_two_terms_add_up(monkeypatch):
+    request = REQUEST | {"stop": {"max_iterations": 1}}
+    low, high = stratprice.price(request).confidence_interval
+    monkeypatch.setattr(engine, "TERMS", (*engine.TERMS, gap_term("holder", 0, 0.3), gap_term("issuer", 0.2, 0.1)))
+    assert stratprice.price(request).confidence_interval == pytest.approx((low - 0.2, high + 0.4))

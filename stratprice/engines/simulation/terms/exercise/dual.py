@@ -97,7 +97,7 @@ class Dual:
         dated = regressors.dated(self._problem.paths(draws))
         holding, halved, quartered = (payoff.following(dated, 0, self._held_on(0, own)) for own in self._thinned)
         exercise = regressors.paid(dated.states[:1, :, :1]).item() - regressors.european_today
-        amounts, _, gains = payoff.moves(dated.part(0, min(2, regressors.last)))
+        amounts, _, gains = payoff.decisions(dated.part(0, min(2, regressors.last)))
         on_next_date = dated.deflators[1] * amounts[1] - gains[0] if regressors.last > 1 else holding
         counts.append(draws.shape[1])
         return np.array([holding - halved, holding - exercise, holding - on_next_date, halved - quartered])
@@ -123,7 +123,7 @@ class Dual:
         """
         dated = self._regressors.dated(self._problem.paths(outer))
         rewards = self._regressors.basis(dated, 0).rewards
-        exercised = self._payoff.moves(dated).exercised
+        exercised = self._payoff.decisions(dated).exercised
         gaps, forgone = np.zeros((2, 3, outer.shape[1]))
         counts.append(outer.shape[1])
         deflators = per_path(dated.deflators, outer.shape[1])

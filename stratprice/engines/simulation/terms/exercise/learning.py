@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stratprice.contracts.exercise.contract import Exercisable
-from stratprice.contracts.exercise.payoff import ExercisePayoff, moves_under
-from stratprice.contracts.exercise.regressors import Basis, Dated, Regressors
+from stratprice.contracts.exercise.payoff import ExercisePayoff, decisions_under
+from stratprice.contracts.exercise.regressors import Basis, ExercisePaths, Regressors
 from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, HOLD, Rule, locate
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
@@ -82,7 +82,7 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
         basis.hedges[0, _like_a_level(basis.hedges[0]) | problem.is_certain] = 0.0
         flows *= part.deflators[1] / part.deflators[0]
         rule = Rule(*_regressed(basis, flows), np.array([BY_REGRESSION]), regressors.deviations, regressors.to_maturity)
-        _, (exercised,), (gains,) = moves_under(rule, basis, 0)
+        _, (exercised,), (gains,) = decisions_under(rule, basis, 0)
         rewards = basis.rewards[0]
         flows -= gains
         deviation = float(flows[own].std())
@@ -93,8 +93,8 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
         flows = np.where(exercised, rewards, flows)
         paying |= regressors.paid(part.states[1:, :, own])[0] > 0
         dates.append(rule)
-    knots, holding, hedging, orders = (np.concatenate([rule[field] for rule in dates[::-1]]) for field in range(4))
-    whole = Rule(knots, holding, hedging, orders, regressors.deviations, regressors.to_maturity)
+    knots, continuation, hedging, orders = (np.concatenate([rule[field] for rule in dates[::-1]]) for field in range(4))
+    whole = Rule(knots, continuation, hedging, orders, regressors.deviations, regressors.to_maturity)
     return FittedRule(whole, float(paying.mean()), deviation)
 
 
@@ -136,14 +136,14 @@ def _moved(problem: Problem, log_shifts: Floats) -> Problem:
     return Problem(replace(problem.trade, model=replace(problem.model, market=market)), problem.timeline)
 
 
-def _pilot(context: Context, problem: Problem, paths: int) -> Dated:
+def _pilot(context: Context, problem: Problem, paths: int) -> ExercisePaths:
     """The paths from today's spots come first. All states are relative to those spots."""
     regressors = regressors_of(problem)
     key = context.streams.key("rule", paths, problem.steps)
     model = problem.model
     # From two paths, since the last axis has length 1 where all paths share the values.
     pair = regressors.dated(problem.paths(np.zeros((problem.dimension, 2))))
-    pilot = Dated(*(own if own.shape[-1] == 1 else np.empty((*own.shape[:-1], paths)) for own in pair))
+    pilot = ExercisePaths(*(own if own.shape[-1] == 1 else np.empty((*own.shape[:-1], paths)) for own in pair))
 
     def fill(source: Problem, log_shifts: Floats, start: int, size: int) -> None:
         def work(first: int, count: int) -> None:
