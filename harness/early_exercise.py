@@ -7,7 +7,8 @@ from harness.requests import SIGMAS, black_scholes, option, priced
 MODEL = black_scholes(rate=0.06)
 PUT = option("bermudan", put_call="put", strike=105, exercise=4)
 AMERICAN = option("american", put_call="put", strike=105)
-GRID_ACCURACY = 2e-4
+# Of `references.exercise.reference` on these tests' contracts: finer grids move it by at most 2.1e-5.
+GRID_ACCURACY = 3e-5
 
 
 def to_goal(model, contract, abs_error, **fields):

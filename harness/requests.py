@@ -4,8 +4,12 @@ import numpy as np
 from scipy.stats import norm
 
 import stratprice
+from harness.references.differences import Known
 
+# Thousands of values are compared, and a right one lies beyond so many standard errors 7 times in a million.
 SIGMAS = 4.5
+# The relative accuracy of a closed form or a quadrature that states none.
+FORMULA_ACCURACY = 1e-8
 BARRIER_TYPES = ["up_and_out", "up_and_in", "down_and_out", "down_and_in"]
 
 
@@ -68,19 +72,25 @@ def assert_within(value, error, expected, accuracy, widest):
 
 
 def assert_price(result, expected, accuracy=None, widest=None):
-    accuracy = 1e-8 * abs(expected) if accuracy is None else accuracy
+    accuracy = FORMULA_ACCURACY * abs(expected) if accuracy is None else accuracy
     widest = 0.02 * abs(expected) + accuracy if widest is None else widest
     assert_within(result.price, result.standard_error, expected, accuracy, widest)
 
 
-def assert_greeks(result, expected, negligible=1e-4):
-    """Each within 4.5 standard errors plus 1% (finite differences have a bias), and known to a tenth of its size."""
-    greeks = result.model_dump()["greeks"]
-    for name, wanted in expected.items():
-        columns = map(np.atleast_1d, (greeks[name]["value"], greeks[name]["standard_error"], wanted))
-        for value, error, truth in zip(*columns, strict=True):
+def assert_greeks(result, expected, widest=0.1, negligible=1e-4):
+    """Each expected value is a `Known`, or a number from a closed form.
+
+    A Greek gets no allowance for its bump or its steps, as both must be in its standard error. That error may be at
+    most the share `widest` of the Greek, plus what is `negligible`.
+    """
+    for name, known in expected.items():
+        if not isinstance(known, Known):
+            known = Known(known, FORMULA_ACCURACY * np.abs(known))
+        greek = result.greeks[name]
+        columns = map(np.atleast_1d, (greek.value, greek.standard_error, *known))
+        for value, error, truth, accuracy in zip(*columns, strict=True):
             try:
-                assert_within(value, error, truth, 0.01 * abs(truth) + negligible / 10, 0.1 * abs(truth) + negligible)
+                assert_within(value, error, truth, accuracy, widest * abs(truth) + negligible)
             except AssertionError as failure:
                 raise AssertionError(f"{name}: {failure}") from None
 

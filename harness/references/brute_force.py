@@ -1,10 +1,14 @@
 """A slow, literal NumPy reading of docs/models-and-options.md, which shares nothing with stratprice.
 
-Paths are simulated on a fine even grid, so every date of a contract must lie on it. Anything continuous is read on the
-grid and on every fourth point of it, and extrapolated.
+Paths are simulated on a fine even grid, so every date of a contract must lie on it. A continuous average is the
+trapezoid rule on that grid. A continuous extreme or barrier is read on the grid, on every 4th point of it and on every
+16th, and extrapolated.
 """
 
 import numpy as np
+
+STRIDES = (1, 4, 16)
+PATHS_AT_ONCE = 2000
 
 
 def integral(level, times, power=1):
@@ -26,6 +30,14 @@ def local_volatilities(surface, time, prices):
     return np.interp(prices, surface["spots"], row)
 
 
+def cir_step(model, prices, step, rng):
+    """From its own law, a scaled noncentral χ²."""
+    decay = np.exp(-model["kappa"] * step)
+    scale = model["sigma"] ** 2 * (1 - decay) / (4 * model["kappa"])
+    degrees = 4 * model["kappa"] * model["theta"] / model["sigma"] ** 2
+    return scale * rng.noncentral_chisquare(degrees, prices * decay / scale)
+
+
 def simulate(model, times, paths, rng):
     """Prices (dates, assets, paths), by Euler's scheme where a step has no simple exact law."""
     spots, h = np.atleast_1d(model["spot"]), times[1]
@@ -39,8 +51,7 @@ def simulate(model, times, paths, rng):
     for step, now in enumerate(prices[:-1]):
         shock, variance, move = mixing @ rng.standard_normal((assets, paths)), variances[step], growth[step]
         if kind == "cir":
-            pull = model["kappa"] * (model["theta"] - now) * h
-            prices[step + 1] = np.maximum(now + pull + model["sigma"] * np.sqrt(now * h) * shock, 0.0)
+            prices[step + 1] = cir_step(model, now, h, rng)
             continue
         if kind == "local_volatility":
             variance = h * local_volatilities(model["surface"], times[step] + h / 2, now) ** 2
@@ -90,7 +101,7 @@ def amount(option, series, times, stride):
         return (side * (last - strike) > 0) * (last if option.get("pays") == "asset" else option.get("cash", 1))
     read = last
     if option["type"] == "asian":
-        read = average(option, series[rows(option["fixings"], times, stride)])
+        read = average(option, series[rows(option["fixings"], times, stride=1)])
     elif option["type"] == "lookback":
         sign = -side if strike == "floating" else side
         best = (sign * series[rows(option["fixings"], times, stride)]).max(axis=0, initial=-np.inf)
@@ -113,13 +124,23 @@ def discounted_payoff(model, option, prices, times, stride):
     return np.where(hits.any(axis=0), rebate * discounts[paid_on], value)
 
 
+def extrapolate(readings, order):
+    """Richardson's step, between readings on grids each 4 times as coarse as the last, which err as step^order."""
+    fine, coarse = readings[:-1], readings[1:]
+    return fine + (fine - coarse) / (4**order - 1)
+
+
 def brute_force_price(model, option, paths, steps, seed=0):
-    """The price and its standard error."""
-    times, rng, values = np.linspace(0, option["maturity"], steps + 1), np.random.default_rng(seed), []
-    # Reading a diffusion's extreme on a grid errs as the square root of the step; a jump process's, about as the step.
-    gain = 1 / 3 if model["type"] == "variance_gamma" else 1.0
-    for _ in range(paths // 2000):
-        prices = simulate(model, times, 2000, rng)
-        fine, coarse = (discounted_payoff(model, option, prices, times, stride) for stride in (1, 4))
-        values.append(fine + gain * (fine - coarse))
-    return float(np.mean(values)), float(np.std(values) / np.sqrt(np.size(values)))
+    """The price, its standard error, and the grid's accuracy, which is the size of the last extrapolation."""
+    times, rng, blocks = np.linspace(0, option["maturity"], steps + 1), np.random.default_rng(seed), []
+    for _ in range(paths // PATHS_AT_ONCE):
+        prices = simulate(model, times, PATHS_AT_ONCE, rng)
+        blocks.append([discounted_payoff(model, option, prices, times, stride) for stride in STRIDES])
+    # A diffusion's extreme on a grid errs as a √step + b step; a jump process's, about as the step.
+    readings = np.concatenate(blocks, axis=1)
+    if model["type"] != "variance_gamma":
+        readings = extrapolate(readings, order=0.5)
+    values = extrapolate(readings, order=1)[0]
+    error = np.std(values) / np.sqrt(len(values))
+    accuracy = abs(np.mean(values - readings[0]))
+    return float(np.mean(values)), float(error), float(accuracy)

@@ -80,16 +80,17 @@ def reference(model, option, now=0.0):
     return (american if option["type"] == "american" else levy_bermudan)(model, option, now)
 
 
-def reference_greeks(model, option):
-    """Under Black–Scholes."""
+def reference_greeks(model, option, widening=1):
+    """Central differences, under Black–Scholes."""
 
     def slope_and_bend(field, step):
         down, here, up = (reference(model | {field: model[field] + move}, option) for move in (-step, 0, step))
         return (up - down) / (2 * step), (up - 2 * here + down) / step**2
 
-    delta, gamma = slope_and_bend(
-        "spot", 0.02 * model["spot"] * min(model["volatility"] * option["maturity"] ** 0.5, 0.2)
-    )
-    theta = (reference(model, option, 1e-4) - reference(model, option, -1e-4)) / 2e-4
-    vega, rho = slope_and_bend("volatility", 1e-3)[0], slope_and_bend("rate", 5e-4)[0]
+    deviation = model["spot"] * min(model["volatility"] * option["maturity"] ** 0.5, 0.2)
+    delta, gamma = slope_and_bend("spot", 0.02 * deviation * widening)
+    vega, _ = slope_and_bend("volatility", 1e-3 * widening)
+    rho, _ = slope_and_bend("rate", 5e-4 * widening)
+    wait = 1e-4 * widening
+    theta = (reference(model, option, wait) - reference(model, option, -wait)) / (2 * wait)
     return {"delta": delta, "gamma": gamma, "vega": vega, "rho": rho, "theta": theta}

@@ -1,7 +1,15 @@
-"""Contracts whose prices were computed with no simulation. Each entry says how, and to what accuracy."""
+"""Contracts whose prices were computed with no simulation. Each entry says how, and to what accuracy.
+
+An accuracy is the reference's own, and allows nothing for stratprice's error. `accuracy` is the price's and
+`statistic_accuracy` each statistic's, in their units. `greek_rel_accuracy` is a share of each Greek.
+"""
 
 import json
 from pathlib import Path
+
+import numpy as np
+
+from harness.references.differences import Known
 
 
 def _read(name):
@@ -35,6 +43,11 @@ NOTES = {case["name"]: case for case in _read("note")}
 
 EXERCISE = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _read("exercise")}
 """Bermudans and Americans."""
+
+
+def greeks_of(case):
+    greeks = case.get("greeks", {})
+    return {name: Known(value, case["greek_rel_accuracy"] * np.abs(value)) for name, value in greeks.items()}
 
 
 def request_of(case, loosened=1):

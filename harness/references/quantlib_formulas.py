@@ -112,8 +112,11 @@ def formula_price(model, option):
     return instrument.NPV()
 
 
-def formula_greeks(model, option):
-    """Central differences of the formula, for one asset. Theta moves the maturity and any listed fixings by a day."""
+def formula_greeks(model, option, widening=1):
+    """Central differences of the formula, for one asset. Theta moves the maturity and any listed fixings by days."""
+    spot_step = 0.25 * widening
+    step = 1e-3 * widening
+    days = widening / 360
 
     def pair(name, step, power=1):
         return [formula_price(model | {name: (model[name] ** (1 / power) + h) ** power}, option) for h in (step, -step)]
@@ -128,11 +131,11 @@ def formula_greeks(model, option):
         return (up - down) / (2 * step)
 
     name, power = {"heston": ("v0", 2), "variance_gamma": ("sigma", 1)}.get(model["type"], ("volatility", 1))
-    spots = pair("spot", 0.25)
+    spots = pair("spot", spot_step)
     return {
-        "delta": slope(*spots, 0.25),
-        "gamma": (sum(spots) - 2 * formula_price(model, option)) / 0.25**2,
-        "vega": slope(*pair(name, 1e-3, power), 1e-3),
-        "rho": slope(*pair("rate", 1e-3), 1e-3),
-        "theta": slope(later(1 / 360), later(-1 / 360), 1 / 360),
+        "delta": slope(*spots, spot_step),
+        "gamma": (sum(spots) - 2 * formula_price(model, option)) / spot_step**2,
+        "vega": slope(*pair(name, step, power), step),
+        "rho": slope(*pair("rate", step), step),
+        "theta": slope(later(days), later(-days), days),
     }

@@ -10,7 +10,7 @@ import stratprice
 from harness.methods import every_method, finished
 from harness.problems import problem_of
 from harness.random_scripts import in_python
-from harness.references.known_prices import NOTES, request_of
+from harness.references.known_prices import NOTES, greeks_of, request_of
 from harness.requests import (
     SIGMAS,
     Draw,
@@ -47,11 +47,11 @@ pay(redeemed + participation * max(last - 1, 0), payments[-1])
 """
 
 
-def assert_statistics(result, expected):
-    for name, truths in expected.items():
+def assert_statistics(result, case):
+    for name, truths in case.get("statistics", {}).items():
         mean = result.statistics[name]
         for value, error, truth in zip(*map(np.atleast_1d, (mean.value, mean.standard_error, truths)), strict=True):
-            assert_within(value, error, truth, 1e-5, widest=0.02)
+            assert_within(value, error, truth, case["statistic_accuracy"], widest=0.02)
 
 
 @pytest.mark.parametrize("name", NOTES)
@@ -59,8 +59,8 @@ def test_auto_gives_the_known_value(name):
     case = NOTES[name]
     result = stratprice.price(request_of(case) | {"greeks": list(case.get("greeks", []))})
     assert_price(result, case["price"], case["accuracy"], widest=case["abs_error"])
-    assert_greeks(result, case.get("greeks", {}))
-    assert_statistics(result, case.get("statistics", {}))
+    assert_greeks(result, greeks_of(case))
+    assert_statistics(result, case)
     assert (result.stop_reason, result.warnings) == ("error_reached", [])
 
 
@@ -70,8 +70,8 @@ def test_every_method_gives_the_known_value(name, method):
     case = NOTES[name]
     result = priced(case["model"], case["option"], method=method, greeks=["delta"])
     assert_price(result, case["price"], case["accuracy"], widest=0.5)
-    assert_greeks(result, {"delta": case["greeks"]["delta"]})
-    assert_statistics(result, case.get("statistics", {}))
+    assert_greeks(result, {"delta": greeks_of(case)["delta"]})
+    assert_statistics(result, case)
 
 
 def random_note(seed):

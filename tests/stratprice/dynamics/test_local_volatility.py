@@ -10,4 +10,4 @@ def test_the_steps_resolve_a_short_event_in_a_surface():
     model, contract = local_volatility(surface=surface), option(put_call="put", strike=85)
     fine = priced(model | {"time_steps": 1000}, contract, 2**14)
     result = priced(model, contract, stop={"abs_error": 0.03})
-    assert_price(result, fine.price, accuracy=SIGMAS * fine.standard_error + 0.01)
+    assert_price(result, fine.price, accuracy=SIGMAS * fine.standard_error + fine.step_bias)

@@ -18,8 +18,7 @@ METHODS = [
 @pytest.mark.parametrize("seed", range(24))
 def test_price_agrees_with_a_literal_simulation(seed):
     model, option = random_trade(seed)
-    expected, error = brute_force_price(model, option, 20_000, GRID)
+    expected, error, accuracy = brute_force_price(model, option, 20_000, GRID)
     for method in ({"type": "auto"}, METHODS[seed % len(METHODS)]):
-        result = priced(model | {"time_steps": GRID}, option, 2**14, method=method)
-        # The accuracy is that of the reference's grid.
-        assert_within(result.price, math.hypot(error, result.standard_error), expected, 0.01 * expected + 0.01, 0.5)
+        result = priced(model, option, 2**14, method=method)
+        assert_within(result.price, math.hypot(error, result.standard_error), expected, accuracy, widest=0.5)

@@ -3,6 +3,7 @@
 import pytest
 
 from harness.formula_trades import ONE_ASSET, OTHERS
+from harness.references.differences import extrapolated
 from harness.references.quantlib_formulas import formula_greeks, formula_price
 from harness.requests import Draw, assert_greeks, assert_price, priced
 
@@ -12,19 +13,20 @@ from harness.requests import Draw, assert_greeks, assert_price, priced
 def test_price_agrees_with_the_formula(kind, seed):
     model, option = (ONE_ASSET | OTHERS)[kind](Draw(seed))
     result = priced(model, option, stop={"abs_error": 0.02})
-    # A stepped model is allowed a bias of a quarter of the goal. QuantLib's own quadratures are good to about 1e-4.
-    assert_price(result, formula_price(model, option), 1e-4 + 0.005 * (result.step_bias is not None), widest=0.011)
+    # QuantLib's accuracy, against the audit's references. These two kinds come from its rougher quadratures.
+    accuracy = 1e-4 if kind in ("variance gamma", "arithmetic asian") else 1e-7
+    assert_price(result, formula_price(model, option), accuracy, widest=0.011)
 
 
 @pytest.mark.parametrize("seed", range(10, 13))
 @pytest.mark.parametrize("kind", ONE_ASSET)
 def test_greeks_agree_with_differences_of_the_formula(kind, seed):
     model, option = ONE_ASSET[kind](Draw(seed))
-    expected = formula_greeks(model, option)
+    expected = extrapolated(formula_greeks, model, option)
     if kind == "continuous geometric asian":
         del expected["theta"]  # Time that passes joins the average, and QuantLib's formula has no past.
     result = priced(model, option, 2**16, greeks=list(expected))
     # What is negligible depends on the Greek's unit: a unit of spot is 1%, and one of volatility or rate is 100%.
     negligible = {"delta": 2e-3, "gamma": 5e-4, "vega": 0.3, "rho": 0.3, "theta": 0.05}
-    for name, value in expected.items():
-        assert_greeks(result, {name: value}, negligible[name])
+    for name, known in expected.items():
+        assert_greeks(result, {name: known}, negligible=negligible[name])

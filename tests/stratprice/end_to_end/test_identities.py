@@ -8,7 +8,6 @@ import pytest
 from harness.requests import Draw, assert_price, assert_within, barrier, option, priced
 
 MODELS = ["black_scholes", "basket", "heston", "cir", "local_volatility", "variance_gamma"]
-STEPPED = {"heston", "cir", "local_volatility"}
 SAMPLES = 2**14
 every_model = pytest.mark.parametrize("name", MODELS)
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -30,11 +29,11 @@ def discount(model, contract):
     return math.exp(-model["rate"] * contract["maturity"])
 
 
-def assert_sum(terms, expected, accuracy=1e-8):
+def assert_sum(terms, expected):
     """The terms are (coefficient, result). Their runs share a seed, so their errors are added, not their variances."""
     total = sum(coefficient * result.price for coefficient, result in terms)
     error = sum(abs(coefficient) * result.standard_error for coefficient, result in terms)
-    assert_within(total, error, expected, accuracy, widest=0.4)
+    assert_within(total, error, expected, accuracy=1e-8, widest=0.4)
 
 
 @every_model
@@ -48,7 +47,7 @@ def test_the_mean_path_is_the_forward(name, seed):
     mean = sum(weight * forward(model, time) for weight, time in zip(weights, times, strict=True))
     # Sobol points without controls: `auto` would subtract the very forwards that are being checked.
     result = priced(model, contract, SAMPLES, method={"type": "sobol", "rotation": "brownian_bridge"})
-    assert_price(result, discount(model, contract) * mean, accuracy=2e-3 if name in STEPPED else 1e-6, widest=0.1)
+    assert_price(result, discount(model, contract) * mean, widest=0.1)
 
 
 @every_model
@@ -60,7 +59,7 @@ def test_put_call_parity_of_a_seasoned_asian(name, seed):
     average = np.mean(past + [forward(model, time) for time in times])
     gain = forward(model, 1) - average if contract["strike"] == "floating" else average - contract["strike"]
     call, put = (priced(model, contract | {"put_call": side}, SAMPLES) for side in ("call", "put"))
-    assert_sum([(1, call), (-1, put)], discount(model, contract) * gain, accuracy=2e-3 if name in STEPPED else 1e-6)
+    assert_sum([(1, call), (-1, put)], discount(model, contract) * gain)
 
 
 @every_model
@@ -83,9 +82,7 @@ def test_knock_in_and_knock_out_make_the_whole(name, seed):
     side = watch["type"].partition("_")[0]
     halves = [contract | {"barrier": watch | {"type": f"{side}_and_{effect}"}} for effect in ("in", "out")]
     knock_in, knock_out, whole = (priced(model, terms, SAMPLES) for terms in [*halves, contract])
-    # The barrier's dates change the grid, and with it any step bias.
-    accuracy = 1e-6 if whole.time_steps is None else 2e-3 * whole.price
-    assert_sum([(1, knock_in), (1, knock_out), (-1, whole)], 0, accuracy)
+    assert_sum([(1, knock_in), (1, knock_out), (-1, whole)], 0)
 
 
 def scaled_model(model, factor):
@@ -110,5 +107,5 @@ def test_scaling_every_amount_scales_the_price_and_its_error(name, seed, factor)
     contract = draw.any_option() | {"barrier": draw.barrier(draw.one_of(5, "continuous"), rebate=2)}
     original = priced(model, contract, SAMPLES)
     scaled = priced(scaled_model(model, factor), scaled_terms(contract, factor), SAMPLES)
-    assert_sum([(1, original), (-1 / factor, scaled)], 0, accuracy=1e-6)
+    assert_sum([(1, original), (-1 / factor, scaled)], 0)
     assert scaled.standard_error / factor == pytest.approx(original.standard_error, rel=0.75, abs=1e-8)

@@ -3,18 +3,13 @@
 import pytest
 
 from harness.methods import every_method
-from harness.references.known_prices import PITFALLS
-from harness.requests import assert_price, assert_within, barrier, priced, warning_codes
-
-GREEK_ACCURACY = 5e-4  # Of the references, some of which are differences of a solution on a grid.
+from harness.references.known_prices import PITFALLS, greeks_of
+from harness.requests import assert_greeks, assert_price, barrier, priced, warning_codes
 
 
 def assert_case(result, case, widest_greek=0.1):
-    """A Greek gets no allowance for its bump or its steps: both must be in its standard error."""
     assert_price(result, case["price"], case["accuracy"], widest=max(0.1 * case["price"], 1e-4))
-    for name, truth in case.get("greeks", {}).items():
-        greek = result.greeks[name]
-        assert_within(greek.value, greek.standard_error, truth, GREEK_ACCURACY * abs(truth), widest_greek * abs(truth))
+    assert_greeks(result, greeks_of(case), widest_greek, negligible=0)
 
 
 def priced_case(case, **fields):

@@ -6,14 +6,15 @@ rounded or approximate, so the price that is expected was computed again, by the
 
 import pytest
 
-from harness.references.known_prices import PUBLISHED
+from harness.references.known_prices import PUBLISHED, greeks_of
 from harness.requests import assert_greeks, assert_price, priced
 
 
 @pytest.mark.parametrize(("method", "looseness"), [("auto", 1), ("adaptive_stratification", 3)])
 @pytest.mark.parametrize("case", PUBLISHED, ids=lambda case: case["name"])
 def test_published_price(case, method, looseness):
-    goal, greeks = case["abs_error"] * looseness, case.get("greeks", {})
+    goal = case["abs_error"] * looseness
+    greeks = greeks_of(case)
     result = priced(
         case["model"], case["option"], stop={"abs_error": goal}, method={"type": method}, greeks=list(greeks)
     )

@@ -4,7 +4,7 @@ import pytest
 
 import stratprice
 from harness.methods import every_method
-from harness.references.known_prices import MARKETS
+from harness.references.known_prices import MARKETS, greeks_of
 from harness.requests import assert_greeks, assert_price, black_scholes, cir, heston, local_volatility, option, priced
 
 FLAT = local_volatility(surface={"times": [1], "spots": [100], "values": [[0.2]]})
@@ -22,7 +22,7 @@ def test_auto_gives_the_known_value(name):
     case = MARKETS[name]
     result = priced_case(case)
     assert_price(result, case["price"], case["accuracy"])
-    assert_greeks(result, case.get("greeks", {}))
+    assert_greeks(result, greeks_of(case))
     assert result.warnings == []
     assert (result.time_steps is None) == (case["model"]["type"] == "black_scholes")
 
@@ -43,7 +43,7 @@ def test_a_flat_surface_gives_the_value_under_black_scholes(name, scheme):
     model["surface"] = FLAT["surface"] | {"values": [[model.pop("volatility")]]}
     result = priced_case(case, model, stop={"rel_error": 2e-3})
     assert_price(result, case["price"], case["accuracy"])
-    assert_greeks(result, case.get("greeks", {}))
+    assert_greeks(result, greeks_of(case))
 
 
 def test_typed_parts_give_what_dicts_give():

@@ -5,6 +5,7 @@ import pytest
 
 import stratprice as sp
 from harness.methods import every_method
+from harness.references.quantlib_formulas import formula_price
 from harness.requests import (
     assert_within,
     barrier,
@@ -77,13 +78,33 @@ def test_each_model_moves_what_its_greeks_move_and_a_barrier_may_be_hit(model, s
     assert_is_the_shifted_price(result, priced(shifted, contract, 2**14))
 
 
-@pytest.mark.parametrize("kind", ["local_volatility", "heston"])
-@pytest.mark.parametrize("shift", [0.002, 0.1])
+ALONG_SLOPES = pytest.mark.xfail(
+    strict=True, reason="a small shift follows the fit's slopes, and what they miss is not in the error"
+)
+
+
+@pytest.mark.parametrize(
+    ("shift", "kind"),
+    [
+        (0.002, "local_volatility"),
+        pytest.param(0.002, "heston", marks=ALONG_SLOPES),
+        (0.1, "local_volatility"),
+        (0.1, "heston"),
+    ],
+)
 def test_quotes_are_shifted_and_fitted_again(kind, shift):
+    """A surface gives back the option's own quote. Heston's model misses it, so QuantLib prices what was fitted."""
     model = {"type": kind, "spot": 100, "rate": 0.03, "implied": QUOTES} | ({"kappa": 2} if kind == "heston" else {})
+
+    def price_after(move):
+        if kind == "local_volatility":
+            return np.exp(-0.03) * black(100 * np.exp(0.03), 100, (0.22 + move) ** 2)
+        moved = QUOTES | {"values": np.add(QUOTES["values"], move)}
+        return formula_price(sp.calibrate(model | {"implied": moved}).model, option())
+
     (found,) = priced(model, option(), 2**14, scenarios=[{"volatility": shift}]).scenarios
-    before, after = (np.exp(-0.03) * black(100 * np.exp(0.03), 100, (0.22 + each) ** 2) for each in (0, shift))
-    assert_within(found.change, found.standard_error, after - before, 0.02 * (after - before), 0.02 * (after - before))
+    change = price_after(shift) - price_after(0)
+    assert_within(found.change, found.standard_error, change, 0, widest=0.02 * change)
 
 
 @pytest.mark.parametrize("monitoring", ["continuous", "expiry"])

@@ -28,4 +28,4 @@ def test_twin_assets_cross_their_levels_together():
     twins = black_scholes(spot=[100, 100], correlation=1)
     result = priced(twins, option(barrier=barrier("down_and_out", [90, 90])), stop={"abs_error": 0.1})
     expected = formula_price(black_scholes(), option(barrier=barrier("down_and_out", 90)))
-    assert_price(result, expected, accuracy=1.5 * (result.step_bias or 0) + 1e-8)
+    assert_price(result, expected)

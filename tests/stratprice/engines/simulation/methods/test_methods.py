@@ -23,7 +23,8 @@ def cir_call(spot, kappa, theta, sigma, rate, strike):
     return math.exp(-rate) * law.expect(lambda price: price - strike, lb=strike)
 
 
-# (request, price, allowance for the steps)
+# (request, price, the price's accuracy plus the bias of any given steps, which is no part of the standard error).
+# The biases are from 4 million samples: 0.0057 under Heston and 0.00072 under CIR.
 MODELS = {
     # By quadrature; Etoré, Fort, Jourdain and Moulines print 9.00.
     "black_scholes": (asian(0.5, 45), 8.999054, 1e-5),
@@ -31,12 +32,12 @@ MODELS = {
     "heston": (
         call({"type": "heston", "spot": 100, "rate": 0.01, "dividend_yield": 0.02, **HESTON}, 100),
         16.070155,
-        0.02,
+        0.006,
     ),
     "cir": (
         call({"type": "cir", "spot": 100, "rate": 0.05, "kappa": 1.5, "theta": 90, "sigma": 3, "time_steps": 12}, 100),
         cir_call(100, 1.5, 90, 3, 0.05, 100),
-        0.004,
+        0.0008,
     ),
     # The variance is the integral of (0.1 + 0.3 t)².
     "local_volatility": (

@@ -6,10 +6,10 @@ import math
 import pytest
 
 import stratprice
-from harness.early_exercise import AMERICAN, MODEL, PUT, assert_bracketed, to_goal
+from harness.early_exercise import AMERICAN, GRID_ACCURACY, MODEL, PUT, assert_bracketed, to_goal
 from harness.methods import every_method, finished
 from harness.references.exercise import reference
-from harness.references.known_prices import EXERCISE, request_of
+from harness.references.known_prices import EXERCISE, greeks_of, request_of
 from harness.requests import (
     assert_greeks,
     assert_within,
@@ -31,7 +31,7 @@ def test_a_known_price_lies_between_the_bounds(name):
     assert (result.stop_reason, result.warnings) == ("error_reached", [])
     assert 1.959 * result.standard_error <= 2 * case["abs_error"]
     assert_bracketed(result, case["price"], case["accuracy"])
-    assert_greeks(result, case.get("greeks", {}))
+    assert_greeks(result, greeks_of(case))
 
 
 @every_method
@@ -57,7 +57,7 @@ def test_other_markets_agree_with_a_grid(model, terms):
     truth = reference(model, PUT | terms)
     result = to_goal(model, PUT | terms, 0.005 * truth)
     assert (result.stop_reason, result.warnings) == ("error_reached", [])
-    assert_bracketed(result, truth, 1e-4 * truth)
+    assert_bracketed(result, truth, min(GRID_ACCURACY, 2e-5 * truth))  # A small price has a small grid error.
 
 
 @pytest.mark.parametrize("method", ["auto", "monte_carlo"])

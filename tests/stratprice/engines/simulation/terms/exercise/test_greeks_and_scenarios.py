@@ -3,12 +3,13 @@
 import pytest
 
 from harness.early_exercise import AMERICAN, GRID_ACCURACY, MODEL, PUT, to_goal
+from harness.references.differences import extrapolated
 from harness.references.exercise import reference, reference_greeks
 from harness.requests import assert_greeks, assert_within, warning_codes
 
 
 def test_greeks_agree_with_a_grid():
-    assert_greeks(to_goal(MODEL, PUT, 0.01, greeks="all"), reference_greeks(MODEL, PUT))
+    assert_greeks(to_goal(MODEL, PUT, 0.01, greeks="all"), extrapolated(reference_greeks, MODEL, PUT))
 
 
 @pytest.mark.parametrize(
@@ -19,9 +20,9 @@ def test_greeks_agree_with_a_grid():
     ],
 )
 def test_rho_has_an_honest_error_where_the_price_hardly_minds_the_rule(changes, contract):
-    rho = to_goal(MODEL | changes, contract, 0.5, greeks=["rho"]).greeks["rho"]
-    truth = reference_greeks(MODEL | changes, contract)["rho"]
-    assert_within(rho.value, rho.standard_error, truth, 0.0, 0.25 * abs(truth))
+    result = to_goal(MODEL | changes, contract, 0.5, greeks=["rho"])
+    rho = extrapolated(reference_greeks, MODEL | changes, contract)["rho"]
+    assert_greeks(result, {"rho": rho}, widest=0.25, negligible=0)
 
 
 def test_exercise_today_has_its_own_greeks_and_the_boundary_a_warning():

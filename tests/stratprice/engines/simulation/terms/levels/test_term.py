@@ -3,7 +3,7 @@
 import pytest
 
 from harness.methods import every_method, finished
-from harness.references.known_prices import STEPPED
+from harness.references.known_prices import STEPPED, greeks_of
 from harness.references.quantlib_formulas import formula_price
 from harness.requests import (
     SIGMAS,
@@ -31,7 +31,7 @@ DAILY = option(barrier=barrier("up_and_out", 130, 12))
 @pytest.mark.parametrize("name", STEPPED)
 def test_a_stepped_contract_has_its_true_price(name):
     case = STEPPED[name]
-    greeks = case.get("greeks", {})
+    greeks = greeks_of(case)
     result = priced(case["model"], case["option"], stop={"rel_error": 2e-3}, greeks=list(greeks))
     assert (result.stop_reason, result.warnings) == ("error_reached", [])
     assert_price(result, case["price"], case["accuracy"], widest=1.1e-3 * case["price"])
