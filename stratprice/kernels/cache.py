@@ -11,12 +11,14 @@ from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent.parent
+_DIGEST_LENGTH = 12  # Hex digits in the folder's name: 48 bits tell apart all the versions that one machine will see.
 
 
 def _shared_code_digest() -> str:
     """Numba notices a change in a kernel's own file, but not in the code that it inlines from other files."""
     sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
-    return hashlib.sha256(b"".join(source for source in sources if b"\n@inlined" in source)).hexdigest()[:12]
+    shared = b"".join(source for source in sources if b"\n@inlined" in source)
+    return hashlib.sha256(shared).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _remove(folder: str, owner: int) -> None:
@@ -54,7 +56,7 @@ def _take_over(read_only: list[Path], folder: Path, transfer: Callable[[Path, Pa
 
 
 def _private_folder() -> Path:
-    """New, never a known name under /tmp: the cache holds code, which another user could plant there."""
+    """Make a folder with a random name. The cache holds code, which another user could plant under a known name."""
     try:
         temporary = tempfile.mkdtemp(prefix="stratprice-")
     except OSError:  # A read-only container may have nowhere else to write.
@@ -65,7 +67,10 @@ def _private_folder() -> Path:
 
 @cache
 def cache_folder() -> str:
-    """The first that can be written: NUMBA_CACHE_DIR, the package, the user's cache; else one for this process only."""
+    """The first folder that can be written, under NUMBA_CACHE_DIR, the package or the user's cache.
+
+    If none can, this process gets a temporary folder of its own.
+    """
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     roots = (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", Path(user_cache, "stratprice"))
     name = f"kernels-{_shared_code_digest()}"

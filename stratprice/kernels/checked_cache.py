@@ -17,7 +17,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _with_checksum(content: bytes) -> bytes:
-    """At the end, where pickle does not read."""
+    """The checksum goes at the end, where pickle does not read."""
     return content + hashlib.sha256(content).digest()
 
 

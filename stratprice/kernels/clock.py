@@ -7,19 +7,25 @@ from numba.core import event
 
 
 class _CompileTimer(event.Listener):  # type: ignore[misc]
+    """Adds up the time for which numba's compiler lock is held. The lock is taken again for each nested function."""
+
     def __init__(self) -> None:
-        self.total, self._depth, self._since = 0.0, 0, 0.0
+        self._paused_seconds = 0.0
+        self._paused_at = 0.0
+        self._depth = 0
 
     def on_start(self, _event: Any) -> None:
-        self._since = self._since if self._depth else time.perf_counter()
+        if not self._depth:
+            self._paused_at = time.perf_counter()
         self._depth += 1
 
     def on_end(self, _event: Any) -> None:
         self._depth -= 1
-        self.total += 0.0 if self._depth else time.perf_counter() - self._since
+        if not self._depth:
+            self._paused_seconds += time.perf_counter() - self._paused_at
 
     def now(self) -> float:
-        return (self._since if self._depth else time.perf_counter()) - self.total
+        return (self._paused_at if self._depth else time.perf_counter()) - self._paused_seconds
 
 
 _TIMER = _CompileTimer()

@@ -23,7 +23,7 @@ KERNELS: list[Any] = []
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """A serial loop called from Python. Serial, because numba's own threads do not survive a fork."""
+    """Compile and cache a loop that Python calls. It is serial, because numba's own threads do not survive a fork."""
     compiled = numba.njit(**(_OPTIONS | options))(function)
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = cache_folder()  # Read once, as the cache is made.
@@ -36,12 +36,12 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def summing_kernel(function: Function) -> Function:
-    """One whose sums may be split among a vector's lanes. The split is fixed when it is compiled, so results repeat."""
+    """A kernel whose sums may be split among a vector's lanes. The compiler fixes the split, so results repeat."""
     return kernel(function, fastmath={"contract", "reassoc"})
 
 
 def inner(function: Function) -> Function:
-    """A loop that only kernels call. It is inlined too.
+    """Compile a loop that only kernels call. Like a scalar helper, it is inlined.
 
     Otherwise the process that compiles it calls its own copy, and later ones the copy in the kernel's cache. The two
     may fuse different products, and a seed would no longer fix the last bits of a price.
@@ -50,7 +50,7 @@ def inner(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A scalar helper that melts into the calling loop, which can then vectorise."""
+    """Compile a scalar helper into each loop that calls it, so that the loop can vectorise."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
@@ -71,5 +71,6 @@ float_of: Callable[[Any], float] = _bit_cast(numba.int64, numba.float64)
 @inlined
 def unpacked(word: Any) -> tuple[float, float]:
     """Two single-precision floats that were read from a table as one word, which halves the scattered loads."""
-    first, second = np.uint32(word), np.uint32(word >> np.uint64(32))
+    first = np.uint32(word)
+    second = np.uint32(word >> np.uint64(32))
     return np.float64(first.view(np.float32)), np.float64(second.view(np.float32))

@@ -10,7 +10,8 @@ def combine(weights: Floats, rows: Floats) -> Floats:
     """weights @ rows. Rows of weight 0 are not read."""
     total = np.zeros(rows.shape[1])
     for k in range(weights.size):
-        weight, row = weights[k], rows[k]
+        weight = weights[k]
+        row = rows[k]
         if weight != 0.0:
             for i in range(total.size):
                 total[i] += weight * row[i]
@@ -21,17 +22,20 @@ def combine(weights: Floats, rows: Floats) -> Floats:
 def add_outer(draws: Floats, direction: Floats, amounts: Floats) -> None:
     """Move each sample along the direction by its own amount, in place."""
     for k in range(direction.size):
-        component, row = direction[k], draws[k]
+        component = direction[k]
+        row = draws[k]
         for i in range(row.size):
             row[i] += component * amounts[i]
 
 
 @kernel
 def moved(draws: Floats, direction: Floats, amounts: Floats) -> Floats:
-    """The same, into a new block."""
+    """A new block, in which each sample has moved along the direction by its own amount."""
     out = np.empty_like(draws)
     for k in range(direction.size):
-        component, source, target = direction[k], draws[k], out[k]
+        component = direction[k]
+        source = draws[k]
+        target = out[k]
         for i in range(target.size):
             target[i] = source[i] + component * amounts[i]
     return out
@@ -53,12 +57,15 @@ def split_spans(source: Floats, lefts: Ints, rights: Ints, cosines: Floats, sine
     out = np.empty((lefts.size, source.shape[1]))
     zeros = np.zeros(source.shape[1])
     for k in range(lefts.size):
-        detail, right = source[k] if k < source.shape[0] else zeros, out[rights[k]]
+        detail = source[k] if k < source.shape[0] else zeros
+        right = out[rights[k]]
         if lefts[k] < 0:
             for i in range(right.size):
                 right[i] = detail[i]
         else:
-            left, cosine, sine = out[lefts[k]], cosines[k], sines[k]
+            left = out[lefts[k]]
+            cosine = cosines[k]
+            sine = sines[k]
             for i in range(right.size):
                 right[i] = sine * left[i] - cosine * detail[i]
             for i in range(right.size):

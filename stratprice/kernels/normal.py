@@ -1,6 +1,6 @@
 """The normal distribution function and its inverse, to about 1e-13 in relative terms, far tails included.
 
-The coefficients come from scripts/fit_normal.py.
+Each is a ratio of polynomials, top over bottom, whose coefficients come from scripts/fit_normal.py.
 """
 
 import math
@@ -89,14 +89,17 @@ _MILLS_BOTTOM = (
 
 # The centre's fit holds where u (1 - u) is at least this: all but 0.4% of draws.
 _CENTRE_EDGE = 0.0019
-CHUNK = 512
+_FARTHEST = 39.0  # The end of the fit to Mills's ratio. The tail beyond it is less than any float.
+_LEAST_COMPLEMENT = 1e-16  # Of a probability: about the gap between 1 and the float below it.
+_CHUNK = 512  # Draws. Their uniforms and Gaussians take 8 kB, and stay in the first-level cache between passes.
+_FLAGS_PER_WORD = 8  # A flag is a byte, so one test of a 64-bit word passes over eight draws.
 
 
 @inlined
 def upper_tail(x: float) -> float:
-    """P(Z > |x|)."""
+    """P(Z > |x|), as exp(−x² / 2) times a fit to Mills's ratio."""
     size = abs(x)
-    size = 39.0 if size > 39.0 else size
+    size = _FARTHEST if size > _FARTHEST else size
     return exp(-0.5 * size * size) * polynomial(size, _MILLS_TOP) / polynomial(size, _MILLS_BOTTOM)
 
 
@@ -109,8 +112,9 @@ def cdf(x: float) -> float:
 @inlined
 def mass_between(low: float, high: float) -> float:
     """P(low < Z < high), accurate in either tail; 0 for an empty interval."""
-    below, above = upper_tail(low), upper_tail(high)
-    mass = below - above if low > 0.0 else (1.0 - above if high > 0.0 else above) - below
+    low_tail = upper_tail(low)
+    high_tail = upper_tail(high)
+    mass = low_tail - high_tail if low > 0.0 else (1.0 - high_tail if high > 0.0 else high_tail) - low_tail
     return mass if high > low else 0.0
 
 
@@ -129,7 +133,8 @@ def _tail_quantile(u: float) -> float:
 
 @inlined
 def quantile(u: float) -> float:
-    centre, tail = _centre_quantile(u), _tail_quantile(u)
+    centre = _centre_quantile(u)
+    tail = _tail_quantile(u)
     return tail if u * (1.0 - u) < _CENTRE_EDGE else centre
 
 
@@ -137,26 +142,28 @@ def quantile(u: float) -> float:
 def quantile_between(low: float, high: float, u: float) -> float:
     """The u-quantile of a Gaussian that is known to lie between low and high."""
     mirrored = low > -high  # Work in the lower tail, where probabilities keep their digits.
-    rest = 1.0 - u if u < 1.0 else 1e-16  # A u that was rounded to 1 must not go out to the last float.
-    level = cdf(-high if mirrored else low) + (rest if mirrored else u) * mass_between(low, high)
-    x = quantile(1.0 - 1e-16 if level > 1.0 - 1e-16 else level)
+    complement = 1.0 - u if u < 1.0 else _LEAST_COMPLEMENT  # A u that was rounded to 1 must not go out to 37 sigma.
+    probability = cdf(-high if mirrored else low) + (complement if mirrored else u) * mass_between(low, high)
+    x = quantile(1.0 - _LEAST_COMPLEMENT if probability > 1.0 - _LEAST_COMPLEMENT else probability)
     return -x if mirrored else x
 
 
 @inner
 def fill_quantiles(uniforms: Floats, out: Floats) -> None:
     """out = quantile(uniforms). The centre is done for all at once; the rare tails are then mended one by one."""
-    flags = np.zeros(CHUNK, np.uint8)
+    flags = np.zeros(_CHUNK, np.uint8)
     words = flags.view(np.uint64)
-    for start in range(0, out.size, CHUNK):
-        source, target = uniforms[start : start + CHUNK], out[start : start + CHUNK]
+    for start in range(0, out.size, _CHUNK):
+        source = uniforms[start : start + _CHUNK]
+        target = out[start : start + _CHUNK]
         for i in range(target.size):
             target[i] = _centre_quantile(source[i])
         for i in range(target.size):  # Bytes and floats in one loop would run out of vector registers.
             flags[i] = source[i] * (1.0 - source[i]) < _CENTRE_EDGE
-        for word in range((target.size + 7) // 8):
+        for word in range((target.size + (_FLAGS_PER_WORD - 1)) // _FLAGS_PER_WORD):
             if words[word]:
-                for i in range(8 * word, min(8 * word + 8, target.size)):
+                first = _FLAGS_PER_WORD * word
+                for i in range(first, min(first + _FLAGS_PER_WORD, target.size)):
                     if flags[i]:
                         target[i] = _tail_quantile(source[i])
 
@@ -172,7 +179,8 @@ def cdfs(x: Floats) -> Floats:
 @kernel
 def truncate(low: Floats, high: Floats, uniforms: Floats) -> tuple[Floats, Floats]:
     """Gaussians conditioned on their intervals, and the intervals' probabilities."""
-    draws, masses = np.empty(low.size), np.empty(low.size)
+    draws = np.empty(low.size)
+    masses = np.empty(low.size)
     for i in range(low.size):
         draws[i] = quantile_between(low[i], high[i], uniforms[i])
         masses[i] = mass_between(low[i], high[i])
