@@ -2,7 +2,8 @@
 
 from typing import Any
 
-_MOST_SHOWN, _ENDS = 8, 3
+_MOST_SHOWN = 8  # Items: about as many numbers as fit on a line.
+_ENDS = 3  # Items that a longer list keeps at each end, as NumPy's arrays do.
 
 
 class _Omitted(int):

@@ -35,7 +35,7 @@ def plain(value: Any, field: str = "") -> Any:
 
 
 def _moment(value: Any) -> Any:
-    """Anything with a time of day is left as text, to be refused."""
+    """A timestamp as a date, and a duration as a tenor. One with a time of day is left as text, to be refused."""
     if not isinstance(value, datetime.datetime | datetime.timedelta):
         return value
     if value != value:  # NaT.

@@ -14,7 +14,8 @@ from stratprice.spec.times import Schedule, Scheduled, Tenor, Time
 
 _Path = tuple[str | int, ...]
 
-_YEAR = 365
+_YEAR = 365  # Days.
+_MONTHS_IN_A_YEAR = 12
 _IN_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # Where there is no date to count from.
 _PERIODS = {"daily": Tenor("1D"), "weekly": Tenor("1W"), "monthly": Tenor("1M"), "quarterly": Tenor("3M")}
 _ROUNDING = 1e-9  # Years: under a tenth of a second.
@@ -24,8 +25,9 @@ _LEAST_STUB_SHARE = 0.25
 
 
 def _after(date: datetime.date, tenor: Tenor, count: int = 1) -> datetime.date:
-    """Months go at most to the month's end."""
-    year, month = divmod(12 * date.year + date.month - 1 + count * tenor.months, 12)
+    """The date so many tenors later. A day that the month lacks becomes the month's last."""
+    months = _MONTHS_IN_A_YEAR * date.year + date.month - 1 + count * tenor.months
+    year, month = divmod(months, _MONTHS_IN_A_YEAR)
     day = min(date.day, monthrange(year, month + 1)[1])
     return datetime.date(year, month + 1, day) + datetime.timedelta(count * tenor.days)
 
@@ -35,14 +37,15 @@ def _month_end(date: datetime.date) -> datetime.date:
 
 
 def _length(tenor: Tenor) -> float:
-    return tenor.days / _YEAR + tenor.months / 12
+    return tenor.days / _YEAR + tenor.months / _MONTHS_IN_A_YEAR
 
 
 class Calendar:
     def __init__(self, today: datetime.date | None) -> None:
-        self._today, self._counted = today, 0
+        self._today = today
+        self._scheduled_dates = 0
         self.schedules: dict[str, list[str] | list[float]] = {}
-        """What each one came to, by its pointer: ISO dates, or years where it has no dates."""
+        """What each schedule came to, by its pointer: ISO dates, or years where it has no dates."""
 
     def in_years(self, value: Any, path: _Path, maturity: float | None = None) -> Any:
         """A copy of this part of a request. Its schedules end at `maturity` unless they say otherwise."""
@@ -87,25 +90,18 @@ class Calendar:
             raise Refusal('has no maturity to end at; write {"every": ..., "end": ...}', *path)
         if schedule.end is None and not 0 < end <= limits.MAX_YEARS:  # It is for the maturity's own check to judge.
             return Scheduled([0.0])
-        if not 0 <= end <= limits.MAX_YEARS:
-            raise Refusal(f"must be from today to {limits.MAX_YEARS:g} years on", *path, "end")
-        if not -limits.MAX_YEARS <= start <= end:
-            raise Refusal(f"must be before the schedule's end, and within {limits.MAX_YEARS:g} years", *path, "start")
-        period = _PERIODS.get(schedule.every) or Tenor(schedule.every)
-        if not 0 < _length(period) <= limits.MAX_YEARS:
-            raise Refusal(f'must be from "1D" to "{limits.MAX_YEARS:g}Y"', *path, "every")
+        _check_span(start, end, path)
+        period = _period_of(schedule, path)
         if self._today is not None:
             try:
                 times = self._on_business_days(self._today, schedule, period, start, end, path)
-            except (ValueError, OverflowError) as error:
-                raise (
-                    error if isinstance(error, Refusal) else Refusal("runs off the calendar; shorten it", *path)
-                ) from None
+            except Refusal:
+                raise
+            except (ValueError, OverflowError):
+                raise Refusal("runs off the calendar; shorten it", *path) from None
         else:
-            self.in_years(schedule.holidays, (*path, "holidays"))  # Any is refused.
-            in_a_year = _IN_A_YEAR.get(schedule.every, 1 / _length(period))
-            turns = range(schedule.start is None, math.ceil((end - start - _ROUNDING) * in_a_year))
-            times = [*(start + turn / in_a_year for turn in turns), end]
+            self.in_years(schedule.holidays, (*path, "holidays"))  # With no valuation date, this refuses any holiday.
+            times = _evenly_spaced(schedule, period, start, end)
         if maturity is not None and end <= maturity:  # No date rolls past it.
             times = sorted({min(time, maturity) for time in times})
         if end == maturity and schedule.every != "daily":  # Nor does the maturity roll back.
@@ -138,13 +134,14 @@ class Calendar:
         return times if _is_whole_days(end) else [*(time for time in times if time < end), end]
 
     def _ahead(self, times: list[float], path: _Path) -> Scheduled:
+        """Part the times that are to come from the past ones, check their number, and record them in `schedules`."""
         ahead = Scheduled(max(time, 0.0) for time in times if time > -_ROUNDING)
         ahead.past = tuple(times[: len(times) - len(ahead)])
         if not 0 < len(ahead) <= limits.MAX_DATES:
             count = f"{len(ahead):,} dates from today on"
             raise Refusal(f"comes to {count}; change it to give from 1 to {limits.MAX_DATES:,}", *path)
-        self._counted += len(times)
-        if self._counted > limits.MAX_SCHEDULED_DATES:
+        self._scheduled_dates += len(times)
+        if self._scheduled_dates > limits.MAX_SCHEDULED_DATES:
             raise Refusal(f"takes the request's schedules past {limits.MAX_SCHEDULED_DATES:,} dates; use fewer", *path)
         pointer = "".join(f"/{part}" for part in path)
         if self._today is not None and all(map(_is_whole_days, ahead)):
@@ -154,8 +151,29 @@ class Calendar:
         return ahead
 
 
+def _check_span(start: float, end: float, path: _Path) -> None:
+    if not 0 <= end <= limits.MAX_YEARS:
+        raise Refusal(f"must be from today to {limits.MAX_YEARS:g} years on", *path, "end")
+    if not -limits.MAX_YEARS <= start <= end:
+        raise Refusal(f"must be before the schedule's end, and within {limits.MAX_YEARS:g} years", *path, "start")
+
+
+def _period_of(schedule: Schedule, path: _Path) -> Tenor:
+    period = _PERIODS.get(schedule.every) or Tenor(schedule.every)
+    if not 0 < _length(period) <= limits.MAX_YEARS:
+        raise Refusal(f'must be from "1D" to "{limits.MAX_YEARS:g}Y"', *path, "every")
+    return period
+
+
+def _evenly_spaced(schedule: Schedule, period: Tenor, start: float, end: float) -> list[float]:
+    """A schedule's times where there is no valuation date, and so no weekend or holiday."""
+    in_a_year = _IN_A_YEAR.get(schedule.every, 1 / _length(period))
+    turns = range(schedule.start is None, math.ceil((end - start - _ROUNDING) * in_a_year))
+    return [*(start + turn / in_a_year for turn in turns), end]
+
+
 def _without_stub(times: list[float], schedule: Schedule, period: Tenor) -> list[float]:
-    """Less a regular date that falls just before the end. A `start` was asked for by name, and stays."""
+    """Drop a regular date that falls just before the end. A `start` was asked for by name, and stays."""
     regular = len(times) - 1 - (schedule.start is not None)
     least = min(_LEAST_STUB_YEARS, _LEAST_STUB_SHARE * _length(period))
     is_stub = regular > 0 and times[-1] - times[-2] < least - _ROUNDING

@@ -26,6 +26,6 @@ def _in_module(name: str) -> dict[str, dict[str, str]]:
 
 
 def descriptions_of(kind: type) -> dict[str, str]:
-    """By field, with those that it inherits."""
+    """The docstring of each of a class's fields, the inherited ones included."""
     classes = (base for base in reversed(kind.__mro__) if "__pydantic_fields__" in vars(base))
     return {name: text for base in classes for name, text in _in_module(base.__module__).get(base.__name__, {}).items()}

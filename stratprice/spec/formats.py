@@ -23,7 +23,9 @@ _IN_A_ZIP = {
     b"word/document.xml": "a Word document",
     b"Index/Document.iwa": "a Numbers document",
 }
-_ENOUGH = 1 << 14  # Bytes.
+_SAMPLE_BYTES = 1 << 14  # Only the start is looked at: enough to get past a preamble, and quick for any size of file.
+_TEXT_PER_CONTROL = 100  # Text has fewer control characters than one in so many. Random bytes have one in 28.
+_LEAD = 200  # Characters. JSON behind a few stray words shows a key within them; further on it may be a table's cell.
 # A first line such as "[DRAFT] Positions" or "<Confidential>". JSON and XML have quotes, or leave a bracket open.
 _BRACKETED_TITLE = re.compile(r"""\s*(?:\[[^][{"\r\n]*\]|\{[^{}":\r\n]*\}|<[^<>?!="\r\n]*>)[^{<"\r\n]*[\r\n]""")
 _PREAMBLE = re.compile(r"(?:[\s\ufeff\u200b]++|```.*+|//.*+|#.*+|/\*(?s:.*?)\*/)*+")
@@ -35,7 +37,7 @@ def format_of(raw: bytes) -> str:
         return next((kind for part, kind in _IN_A_ZIP.items() if part in raw), "a zip archive, or a cut-off workbook")
     if kind := next((kind for signature, kind in _SIGNATURES.items() if raw.startswith(signature)), None):
         return kind
-    text = _PREAMBLE.sub("", raw[:_ENOUGH].decode(json.detect_encoding(raw), "replace"), count=1)
+    text = _PREAMBLE.sub("", raw[:_SAMPLE_BYTES].decode(json.detect_encoding(raw), "replace"), count=1)
     if (title := _BRACKETED_TITLE.match(text)) and _format_of_text(text[title.end() :]) == "table":
         return "table"
     return _format_of_text(text)
@@ -49,6 +51,8 @@ def _format_of_text(text: str) -> str:
         return "HTML or XML"
     if re.match(r"(---\s+)?(- )?\w+:", text) and re.search(r"(?m)^[ -]*(model|trades):", text):
         return "YAML"
-    if len(re.findall("[\x00-\x08]", text)) > len(text) / 100:
+    if len(re.findall("[\x00-\x08]", text)) > len(text) / _TEXT_PER_CONTROL:
         return "a binary file"
-    return "table" if re.search(r"[,;\t|]", text) and not re.search(r'\{\s*"\w+"\s*:', text[:200]) else "json"
+    has_separator = re.search(r"[,;\t|]", text)
+    has_json_key = re.search(r'\{\s*"\w+"\s*:', text[:_LEAD])
+    return "table" if has_separator and not has_json_key else "json"

@@ -23,10 +23,9 @@ MAX_RATE = 100.0
 MAX_VOLATILITY = 200.0
 MAX_GROWTH = 150.0  # |rate or yield| x years: beyond it the square of a discount factor nears overflow.
 MAX_OBSERVATIONS = 3_000  # Of a note. Each has a row for its chance of a call.
-MAX_EXERCISE_SIZE = 5_000  # Exercise dates times assets: a rule is learnt from paths that are all held in memory.
+MAX_EXERCISE_SIZE = 5_000  # Exercise dates times assets: a policy is fitted to paths that are all held in memory.
 MAX_SCRIPT_LENGTH = 50_000  # Characters.
 MAX_SCRIPT_DEPTH = 100  # Of its statements and expressions within each other.
 MAX_SCRIPT_NAMES = 1_000  # Of its dates, and of its constants.
-MAX_SCRIPT_OPERATIONS = (
-    1_500_000  # Each name, number, operator and call on each turn of its loops, and each instruction.
-)
+# Each name, number, operator and call on each turn of its loops, and each instruction.
+MAX_SCRIPT_OPERATIONS = 1_500_000

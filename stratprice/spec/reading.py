@@ -14,7 +14,11 @@ from dataclasses import dataclass, field
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.formats import format_of
 
-MAX_DEPTH = 32
+MAX_DEPTH = 32  # Of lists and objects: several times what a request needs, and far below Python's limit on recursion.
+# Characters that a message quotes. It stays short, whatever the file holds.
+_LONGEST_NUMBER = 24  # Any float can be written in so many.
+_START_OF_A_NUMBER = 20
+_LONGEST_KEY = 60
 
 # What the scan for hidden faults stops at. Ordinary numbers, the bulk of a large request, are passed over.
 _LANDMARK = re.compile(
@@ -44,12 +48,12 @@ class BookEntry:
 
 def read_json(raw: bytes) -> object:
     """Read one JSON value, or raise `RequestError` with the cause, the line and the column."""
-    require_json(raw)
+    _require_json(raw)
     text = _decode(raw)
     return _read(text, 0, len(text))
 
 
-def require_json(raw: bytes) -> None:
+def _require_json(raw: bytes) -> None:
     if (kind := format_of(raw)) in ("table", "xlsx"):
         detail = "this is a table, and not a request in JSON; price it as a book: POST /v1/books, or `stratprice price`"
         raise RequestError([FieldError("", detail)])
@@ -141,7 +145,8 @@ def _item_spans(text: str, offset: int) -> Iterator[tuple[int, int]]:
 
 
 def _lines_of(text: str, spans: list[tuple[int, int]]) -> Iterator[int]:
-    line, counted = 1, 0
+    line = 1
+    counted = 0
     for start, _ in spans:
         line += text.count("\n", counted, start)
         counted = start
@@ -174,7 +179,7 @@ def _visit(mark: re.Match[str], path: list[_Container]) -> str | None:
     if number := mark["number"]:
         if math.isfinite(float(number)):
             return None
-        shown = number if len(number) <= 24 else number[:20] + "..."
+        shown = number if len(number) <= _LONGEST_NUMBER else number[:_START_OF_A_NUMBER] + "..."
         return f"{shown} is not a finite number; give a number of ordinary size"
     if bracket := mark["bracket"]:
         if bracket in "]}":
@@ -193,7 +198,7 @@ def _visit(mark: re.Match[str], path: list[_Container]) -> str | None:
         return r"a \u escape gives half of a character (a lone surrogate); complete the pair or remove it"
     if mark["colon"]:
         if string in path[-1].keys:
-            return f"the key {json.dumps(string[:60])} is repeated, so its value is ambiguous; keep one"
+            return f"the key {json.dumps(string[:_LONGEST_KEY])} is repeated, so its value is ambiguous; keep one"
         path[-1].keys.add(string)
     return None
 
@@ -204,7 +209,7 @@ def _broken(text: str, offset: int, end: int, message: str) -> RequestError:
 
 
 def _likely_cause(before: str, after: str) -> str | None:
-    """Name the slip that people usually made when JSON breaks between `before` and `after`."""
+    """Name the mistake that people usually made when JSON breaks between `before` and `after`."""
     if not after.strip():
         return "it ends too early; close every bracket"
     here = after[0]
@@ -235,5 +240,6 @@ def _likely_cause(before: str, after: str) -> str | None:
 
 
 def _refusal(text: str, offset: int, pointer: str, detail: str) -> RequestError:
-    line, column = text.count("\n", 0, offset) + 1, offset - text.rfind("\n", 0, offset)
+    line = text.count("\n", 0, offset) + 1
+    column = offset - text.rfind("\n", 0, offset)
     return RequestError([FieldError(pointer, f"{detail} (line {line}, column {column})")])

@@ -9,12 +9,13 @@ from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.schema import Refusal, as_word, shown, suggestion
 from stratprice.spec.vocabulary import remedy_for_option_type
 
-_MOST_ERRORS = 20
+_MOST_ERRORS = 20  # About a screenful. One mistake may be repeated in each entry of a long list.
+_LONGEST_PART = 100  # Characters of a pointer's part: more than any real field has, as an unknown one may be any size.
 _TYPED_PARTS = ("model", "option", "method")
 
 
 def _as_written(path: list[str | int], body: object) -> list[str | int]:
-    """In the body's own spelling, and no deeper than a word or a schedule that stands for a list."""
+    """The path in the body's own spelling. It goes no deeper than a word or a schedule that stands for a list."""
     if not path or not isinstance(body, dict | list):
         return [] if isinstance(body, str) else path
     part, *rest = path
@@ -27,7 +28,7 @@ def _as_written(path: list[str | int], body: object) -> list[str | int]:
 
 
 def _pointer(path: list[str | int], body: object) -> str:
-    parts = (str(part)[:100].encode(errors="backslashreplace").decode() for part in _as_written(path, body))
+    parts = (str(part)[:_LONGEST_PART].encode(errors="backslashreplace").decode() for part in _as_written(path, body))
     return "".join("/" + part.replace("~", "~0").replace("/", "~1") for part in parts)
 
 
@@ -35,27 +36,39 @@ def _quoted(text: str) -> list[str]:
     return re.findall(r"'([^']*)'", text)
 
 
-def _explain(error: ErrorDetails, body: object) -> FieldError:
-    # Pydantic's path also names the member of each union, which is no place in the request.
-    path = [part for part in error["loc"] if not str(part).startswith("<")]
-    context, given = error.get("ctx", {}), error["input"]
-    refusal = context["error"] if isinstance(context.get("error"), Refusal) else None
+def _path_of(error: ErrorDetails, refusal: Refusal | None) -> list[str | int]:
+    """The way to the part of the request that failed. A refusal's own path goes on from there."""
+    location = list(error["loc"])
     blamed = list(refusal.path) if refusal else []
-    if blamed and list(error["loc"][-len(blamed) :]) == blamed:  # It is `located`.
-        path = [part for part in error["loc"][: -len(blamed)] if not str(part).startswith("<")]
+    if blamed and location[-len(blamed) :] == blamed:  # `located` has added it already.
+        location = location[: -len(blamed)]
+    # Pydantic's path also names the member of each union, which is no place in the request.
+    path = [part for part in location if not str(part).startswith("<")]
     if len(path) > 1 and path[0] in _TYPED_PARTS:
         del path[1]
+    return path
+
+
+def _explain(error: ErrorDetails, body: object) -> FieldError:
+    context = error.get("ctx", {})
+    given = error["input"]
+    refusal = context["error"] if isinstance(context.get("error"), Refusal) else None
+    path = _path_of(error, refusal)
     match error["type"]:
         case "value_error" if refusal:
-            return FieldError(_pointer([*path, *blamed], body), str(refusal))
+            path.extend(refusal.path)
+            detail = str(refusal)
         case "missing":
             detail = "is required; add it"
         case "union_tag_not_found":
-            path, detail = [*path, "type"], "is required; add it"
+            path.append("type")
+            detail = "is required; add it"
         case "union_tag_invalid":
-            tag, known = context["tag"], _quoted(context["expected_tags"])
+            tag = context["tag"]
+            known = _quoted(context["expected_tags"])
             remedy = (path == ["option"] and remedy_for_option_type(tag)) or suggestion(tag, known)
-            path, detail = [*path, "type"], f"{shown(tag)} is not a type; {remedy}"
+            path.append("type")
+            detail = f"{shown(tag)} is not a type; {remedy}"
         case "literal_error":
             word = given if isinstance(given, str) else ""
             detail = f"{shown(given)} is not allowed; {suggestion(word, _quoted(context['expected']))}"

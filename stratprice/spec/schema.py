@@ -34,6 +34,11 @@ _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
 _LIKE_A_DATE = re.compile(r"(\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}|\d\d?[A-Za-z]{3,9}\d{2,4})([T ].*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _FREE_TEXT = ("label", "name", "market", "code")
+_LONGEST_SHOWN = 40  # Characters of a value in a message, which leaves the rest of a line for the remedy.
+_LONGEST_COMPARED = 100  # Characters of an unknown word. No known one is near so long, and comparing takes time.
+_LEAST_LIKENESS = 0.7  # difflib's ratio. It lets through one wrong letter in four; less would suggest unrelated words.
+_DEEPEST_LIST = 3  # Lists within lists that are tidied. No field has more, so deeper ones are only to be refused.
+_LONGEST_WHOLE = 30  # Digits. Shorter text is read exactly, as a seed must be. `int` refuses very long text.
 
 
 class Refusal(ValueError):
@@ -67,11 +72,12 @@ def blaming(*part: str | int) -> Iterator[None]:
 def shown(value: object) -> str:
     """A value as a message may quote it: short, and safe to encode."""
     text = repr(value)
-    return text if len(text) <= 40 else text[:37] + "..."
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - len("...")] + "..."
 
 
 def suggestion(word: str, known: list[str]) -> str:
-    meant = field_meant(word, known) or next(iter(difflib.get_close_matches(word[:100], known, n=1, cutoff=0.7)), None)
+    closest = difflib.get_close_matches(word[:_LONGEST_COMPARED], known, n=1, cutoff=_LEAST_LIKENESS)
+    meant = field_meant(word, known) or next(iter(closest), None)
     return (f"did you mean '{meant}'? " if meant else "") + "Known: " + ", ".join(known)
 
 
@@ -88,7 +94,7 @@ def _tidy_value(value: Any, field: str, depth: int = 0) -> Any:
         value = plain(value, field)
     if isinstance(value, Spec):
         return as_data(value)
-    if isinstance(value, list | tuple) and depth < 3 and len(value) <= limits.MAX_DIMENSION:
+    if isinstance(value, list | tuple) and depth < _DEEPEST_LIST and len(value) <= limits.MAX_DIMENSION:
         return [_tidy_value(item, field, depth + 1) for item in value]
     return as_word(value) if isinstance(value, str) else value
 
@@ -157,7 +163,7 @@ class Spec(BaseModel):
 
 
 def _own_fields(part: Spec) -> dict[str, Any]:
-    """Those of a caller's subclass among them."""
+    """The fields that were given, even those that only a caller's subclass declares."""
     return {name: value for name, value in vars(part).items() if name in part.model_fields_set}
 
 
@@ -200,7 +206,7 @@ def _read_number(value: Any) -> Any:
         return value
     text = value.strip().replace("\N{MINUS SIGN}", "-")
     if _DECIMAL.fullmatch(text):
-        return int(text) if len(text) < 30 and text.isdecimal() else float(text)
+        return int(text) if len(text) < _LONGEST_WHOLE and text.isdecimal() else float(text)
     if "," in text:
         raise Refusal(f"{shown(value)} has a comma, which may mark decimals or thousands; write 0.3 or 1000")
     if text.endswith("%"):
@@ -209,7 +215,7 @@ def _read_number(value: Any) -> Any:
 
 
 def _read_decimal(value: Any) -> Any:
-    """Or a percentage. The point is moved in the text, so that "2.3%" is the very number 0.023."""
+    """Read a number or a percentage. The point is moved in the text, so that "2.3%" is the very number 0.023."""
     if isinstance(value, str) and (text := value.strip()).endswith("%"):
         return float(Decimal(repr(_read_number(text[:-1]))).scaleb(-2))
     return _read_number(value)
@@ -292,8 +298,11 @@ class Unit:
         return handler(schema) | {"x-unit": self.words}
 
 
-_IN_SPOTS, _AS_DECIMAL = Unit("in the spot's unit"), Unit("0.1 is 10%")
-AS_NUMBER, AS_LIST, AS_OBJECT = Tag("<number>"), Tag("<list>"), Tag("<object>")
+_IN_SPOTS = Unit("in the spot's unit")
+_AS_DECIMAL = Unit("0.1 is 10%")
+AS_NUMBER = Tag("<number>")
+AS_LIST = Tag("<list>")
+AS_OBJECT = Tag("<object>")
 AS_WORD = Tag("<word>")
 NUMBER = BeforeValidator(_read_number)
 DECIMAL = BeforeValidator(_read_decimal)
@@ -301,7 +310,8 @@ _ABSOLUTE = BeforeValidator(_read_amount)
 NOT_TINY = AfterValidator(_refuse_tiny)
 WHOLE = BeforeValidator(_read_whole)
 
-_ANY_SIGN, _NOT_NEGATIVE = Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT), Field(ge=0, le=limits.MAX_AMOUNT)
+_ANY_SIGN = Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT)
+_NOT_NEGATIVE = Field(ge=0, le=limits.MAX_AMOUNT)
 Number = Annotated[float, _ANY_SIGN, NUMBER]
 Amount = Annotated[float, _ANY_SIGN, _ABSOLUTE, _IN_SPOTS]
 NonNegative = Annotated[float, _NOT_NEGATIVE, _ABSOLUTE, _IN_SPOTS]

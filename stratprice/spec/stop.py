@@ -12,7 +12,8 @@ _Positive = Annotated[float, Field(gt=0), NUMBER]
 SampleCount = Annotated[int, Field(ge=2, le=limits.MAX_SAMPLES_PER_ITERATION), WHOLE]
 _MOST = 2**53  # JavaScript reads no larger whole number exactly.
 
-DEFAULT_REL_ERROR, DEFAULT_SECONDS = 1e-4, 60.0
+DEFAULT_REL_ERROR = 1e-4  # A basis point of the price.
+DEFAULT_SECONDS = 60.0  # Ends a run whose goal is out of reach, while its caller may still be waiting.
 DEFAULT_EXERCISE_REL_ERROR = 1e-3  # Each halving of an American's takes twice the dates, and four times the time.
 
 

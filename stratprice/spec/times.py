@@ -25,7 +25,9 @@ from stratprice.spec.schema import (
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
-_DAY, _NAME, _YEAR = r"(?P<day>\d\d?)", r"(?P<month>[a-z]{3,9})", r"(?P<year>\d{4})"
+_DAY = r"(?P<day>\d\d?)"
+_NAME = r"(?P<month>[a-z]{3,9})"
+_YEAR = r"(?P<year>\d{4})"
 _DATE_FORMS = [
     re.compile(form + r"([t ](?P<clock>\d\d?:.*))?", re.ASCII)
     for form in (
@@ -36,6 +38,8 @@ _DATE_FORMS = [
     )
 ]
 _MIDNIGHT = re.compile(r"00?:00(:00(\.0+)?)?z?")
+_DAYS_IN = {"D": 1, "W": 7}
+_MONTHS_IN = {"M": 1, "Y": 12}
 
 
 def _read_date(value: Any) -> Any:
@@ -57,7 +61,7 @@ def _read_date(value: Any) -> Any:
 def _month_and_day(parts: dict[str, str], written: str) -> tuple[int, int]:
     if "month" not in parts:
         smaller, larger = sorted([int(parts["first"]), int(parts["second"])])
-        if smaller < larger <= 12:
+        if smaller < larger <= _MONTHS_IN["Y"]:
             raise Refusal(f"{written} has its year last, so the order of day and month is in doubt; write YYYY-MM-DD")
         return smaller, larger
     month = int(parts["month"]) if parts["month"].isdecimal() else _MONTH_NUMBERS.get(parts["month"])
@@ -71,11 +75,11 @@ class Tenor(str):
 
     @property
     def days(self) -> int:
-        return int(self[:-1]) * {"D": 1, "W": 7}.get(self[-1], 0)
+        return int(self[:-1]) * _DAYS_IN.get(self[-1], 0)
 
     @property
     def months(self) -> int:
-        return int(self[:-1]) * {"M": 1, "Y": 12}.get(self[-1], 0)
+        return int(self[:-1]) * _MONTHS_IN.get(self[-1], 0)
 
 
 Date = Annotated[datetime.date, BeforeValidator(_read_date), Unit("YYYY-MM-DD")]
@@ -138,7 +142,7 @@ def or_schedule(members: Any, expected: str, *words: str, **aliases: str) -> Get
 
 
 def list_of_times(least: int, most: int) -> Any:
-    """As a member for `or_schedule`."""
+    """The type of a list of so many times, tagged to be one of the members that `or_schedule` takes."""
     return Annotated[list[Time], Field(min_length=least, max_length=most), Unit("[times] or a schedule"), AS_LIST]
 
 
