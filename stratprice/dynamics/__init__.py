@@ -1,4 +1,14 @@
-"""How prices move. A new model is a file here and a member of this union."""
+"""How prices move.
+
+A new model is one file here, and one more member of the union below. The file holds three classes:
+
+- a `ModelSpec` (spec.py), which is the model as a request writes it;
+- a `Dynamics` (model.py), which holds the parameters and describes how they are stepped;
+- a `Simulator` (simulator.py), which turns Gaussian draws into paths.
+
+black_scholes.py is the shortest example, and cir.py is one with a step bias. A model that can be fitted to quotes also
+has a `Fitter`, in `stratprice.calibration`.
+"""
 
 from typing import Annotated
 

@@ -11,6 +11,7 @@ from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Line, Simulator
 from stratprice.dynamics.spec import BasketSpec
 from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.elementary import TINY
 from stratprice.kernels.linear import combine
 from stratprice.market import curves
 from stratprice.market.curves import Level, VolatilityLevels
@@ -90,7 +91,7 @@ class LognormalSimulator(EquitySimulator):
     def fixed_line(self, exposures: Floats) -> tuple[Floats, Floats]:
         """The line's unit direction (steps, assets) and its slopes (dates, assets), the same on every path."""
         direction = (exposures * self.deviations) @ self.correlations.cholesky
-        direction /= np.sqrt(np.sum(direction**2) + 1e-300)
+        direction /= np.sqrt(np.sum(direction**2) + TINY)
         slopes = np.zeros((len(direction) + 1, direction.shape[1]))
         np.cumsum(self.deviations * (direction @ self.correlations.cholesky.T), axis=0, out=slopes[1:])
         return direction, slopes
@@ -107,13 +108,18 @@ class LognormalSimulator(EquitySimulator):
 
 @kernel
 def _walk(shocks: Floats, drifts: Floats, deviations: Floats) -> Floats:
+    """(dates, assets, paths): the running sum of drift + deviation × shock. The first two are (steps, assets)."""
     steps, assets, width = shocks.shape
-    states, now = np.empty((steps + 1, assets, width)), np.zeros((assets, width))
+    states = np.empty((steps + 1, assets, width))
+    now = np.zeros((assets, width))  # A loop from one row of `states` to the next would not vectorise.
     states[0] = 0.0
     for step in range(steps):
         for asset in range(assets):
-            state, after, shock = now[asset], states[step + 1, asset], shocks[step, asset]
-            drift, deviation = drifts[step, asset], deviations[step, asset]
+            state = now[asset]
+            after = states[step + 1, asset]
+            shock = shocks[step, asset]
+            drift = drifts[step, asset]
+            deviation = deviations[step, asset]
             for i in range(width):
                 state[i] += drift + deviation * shock[i]
                 after[i] = state[i]

@@ -21,7 +21,7 @@ def _held_at_zero(state: float) -> float:
 
 @inner
 def pay(states: Floats, cash: float) -> None:
-    """At a step's end, in place. `cash` is a share of the spot."""
+    """Take one step's cash, a share of the spot, from the states (paths) in place. A price that is 0 stays there."""
     if cash > 0.0:
         for i in range(states.size):
             states[i] = _after_cash(states[i], cash)
@@ -32,14 +32,15 @@ def pay(states: Floats, cash: float) -> None:
 
 @kernel
 def pay_along(states: Floats, cash: Floats) -> None:
-    """In place, on paths that were walked without it and whose returns do not depend on the price.
+    """Take the cash, in place, from paths that were walked without it and whose returns do not depend on the price.
 
     `cash` is (steps, assets), as shares of the spots.
     """
     for asset in range(states.shape[1]):
         offsets = np.zeros(states.shape[2])
         for step in range(len(cash)):
-            state, amount = states[step + 1, asset], cash[step, asset]
+            state = states[step + 1, asset]
+            amount = cash[step, asset]
             if amount > 0.0:
                 for i in range(state.size):
                     offsets[i] = _after_cash(state[i] + offsets[i], amount) - state[i]

@@ -13,10 +13,12 @@ from stratprice.dynamics.simulator import Simulator
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.dynamics.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
 from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.elementary import TINY
 from stratprice.market.market import Market
 from stratprice.spec.schema import NOT_TINY, NonNegative, Parameter
 
-_EULER_COST = 0.8  # Operations for a step.
+# Operations for a step, as `Stepping.step_cost` counts them.
+_EULER_COST = 0.8
 _QUADRATIC_COST = 2.5
 _HEAVY_DEVIATION = 100.0  # Of the price over its mean. Its tail is exponential, so far lighter than a lognormal's.
 
@@ -68,7 +70,7 @@ class SquareRootPrice(Dynamics):
         (spot,) = market.spots
         moments = square_root.moment_coefficients(self.kappa, self.theta, np.array([horizon]))
         decay, inflow, variance_slope, variance_floor = moments[0]
-        level = max(spot, decay * spot + inflow, 1e-300)
+        level = max(spot, decay * spot + inflow, TINY)
         return np.array([self.sigma * math.sqrt(variance_slope * spot + variance_floor) / level])
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
@@ -111,9 +113,12 @@ class _Simulator(Simulator):
 
 @kernel
 def _euler(draws: Floats, lengths: Floats, kappa: float, theta: float, sigma: float, states: Floats) -> None:
+    """Full truncation: the state may go below 0, but the drift, the diffusion and the price take its positive part."""
     signed = states[0, 0].copy()
     for step in range(lengths.size):
-        draw, after, length = draws[step, 0], states[step + 1, 0], lengths[step]
+        draw = draws[step, 0]
+        after = states[step + 1, 0]
+        length = lengths[step]
         for i in range(signed.size):
             before = signed[i] if signed[i] > 0.0 else 0.0
             signed[i] += kappa * (theta - before) * length + sigma * math.sqrt(before * length) * draw[i]
@@ -122,22 +127,31 @@ def _euler(draws: Floats, lengths: Floats, kappa: float, theta: float, sigma: fl
 
 @kernel
 def _quadratic_exponential(draws: Floats, moments: Floats, sigma: float, states: Floats) -> None:
-    state, width = states[0, 0].copy(), draws.shape[2]
-    near_zero, packed = np.empty(width + 1, np.uint32), np.empty((3, width))
-    ratios, means = np.empty(width), np.empty(width)
+    """All paths take the quadratic step. Those near zero are then packed together, and take the exponential one."""
+    state = states[0, 0].copy()
+    width = draws.shape[2]
+    near_zero = np.empty(width + 1, np.uint32)
+    packed = np.empty((3, width))
+    ratios = np.empty(width)
+    means = np.empty(width)
     for step in range(len(moments)):
-        draw, after = draws[step, 0], states[step + 1, 0]
-        decay, inflow, spread_slope, spread_floor = moments[step]
+        draw = draws[step, 0]
+        after = states[step + 1, 0]
+        decay, inflow, variance_slope, variance_floor = moments[step]
         for i in range(width):
-            mean, spread = decay * state[i] + inflow, spread_slope * state[i] + spread_floor
-            means[i], ratios[i] = mean, variance_ratio(mean, spread, sigma)
-            p, q = quadratic_terms(mean, spread, sigma, ratios[i])
+            mean = decay * state[i] + inflow
+            unit_variance = variance_slope * state[i] + variance_floor
+            means[i] = mean
+            ratios[i] = variance_ratio(mean, unit_variance, sigma)
+            p, q = quadratic_terms(mean, unit_variance, sigma, ratios[i])
             value = mean + sigma * (p * draw[i] + q * (draw[i] * draw[i] - 1.0))
             state[i] = value if value > 0.0 else 0.0
         count = pack_near_zero(ratios, means, draw, near_zero, packed)
-        values, their_ratios, their_draws = packed[0], packed[1], packed[2]
+        values = packed[0]  # Each mean gives way to the next value.
+        packed_ratios = packed[1]
+        packed_draws = packed[2]
         for j in range(count):
-            values[j] = exponential_terms(values[j], their_ratios[j], their_draws[j])[0]
+            values[j] = exponential_terms(values[j], packed_ratios[j], packed_draws[j])[0]
         for j in range(count):
             state[near_zero[j]] = values[j]
         for i in range(width):
@@ -146,7 +160,11 @@ def _quadratic_exponential(draws: Floats, moments: Floats, sigma: float, states:
 
 @kernel
 def _fill_variances(states: Floats, scales: Floats, variances: Floats) -> None:
+    """Each bridge's variance, sigma² ∫S dt, by the trapezoid rule. `scales` is sigma² times each step's length."""
     for step in range(scales.size):
-        before, after, target, scale = states[step, 0], states[step + 1, 0], variances[step, 0], scales[step] / 2
+        before = states[step, 0]
+        after = states[step + 1, 0]
+        target = variances[step, 0]
+        scale = scales[step] / 2
         for i in range(target.size):
             target[i] = scale * (before[i] + after[i])

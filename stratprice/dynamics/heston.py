@@ -15,14 +15,16 @@ from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_
 from stratprice.dynamics.spec import EquitySpec
 from stratprice.dynamics.square_root import Scheme
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.market.figures import Figure, VolatilityFigure
 from stratprice.market.implied import Implied, required_without_quotes
 from stratprice.market.market import Market
 from stratprice.spec.schema import Correlation, Parameter, Refusal, Unit, Volatility
 
-_LEAST_SIGMA = 1e-3  # Below it the surprise in the variance would be lost in rounding.
+_LEAST_SIGMA = 1e-3  # Below it the innovation of a chi-square step would be lost in rounding.
 _SAME_SCHEME = 1.2  # The ratio in degrees of freedom within which a refit keeps the scheme, as a Greek's bump must.
-# Operations for a step.
+_CHI_SQUARE_ORDER = 2.0  # The variance is then exact, and only the rule for its integral leaves a bias.
+# Operations for a step, as `Stepping.step_cost` counts them.
 _EULER_COST = 1.5
 _QUADRATIC_COST = 2.5
 _NEAR_ZERO_COST = 3.0
@@ -40,7 +42,7 @@ class Parameters(NamedTuple):
 
     @property
     def degrees(self) -> float:
-        """Of the variance's noncentral chi-square law."""
+        """The degrees of freedom of the variance's noncentral chi-square law."""
         return 4 * self.kappa * self.theta / self.sigma**2 if self.sigma > _LEAST_SIGMA else math.inf
 
 
@@ -78,8 +80,8 @@ class Heston(EquitySpec):
 
     def dynamics(self) -> "StochasticVariance":
         parameters = Parameters(**self.given)
-        has_own_law = self.scheme is None and parameters.degrees < noncentral.MOST_DEGREES
-        return StochasticVariance(parameters, self.scheme, has_own_law)
+        is_chi_square = self.scheme is None and parameters.degrees < noncentral.MOST_DEGREES
+        return StochasticVariance(parameters, self.scheme, is_chi_square)
 
     def stand_in(self) -> Self:
         if self.implied is None:
@@ -102,28 +104,30 @@ class Heston(EquitySpec):
 class StochasticVariance(Dynamics):
     parameters: Parameters
     scheme: Scheme | None
-    has_own_law: bool
+    is_chi_square: bool
     """Whether the variance is drawn from its noncentral chi-square law."""
     variance_draws: int = 1
     """For each step."""
 
     def refitted(self, parameters: Parameters) -> Self:
-        most = noncentral.MOST_DEGREES * (_SAME_SCHEME if self.has_own_law else 1 / _SAME_SCHEME)
-        return replace(self, parameters=parameters, has_own_law=self.scheme is None and parameters.degrees < most)
+        """The dynamics with these parameters. The scheme stays as it is, unless they call for the other by a margin."""
+        most = noncentral.MOST_DEGREES * (_SAME_SCHEME if self.is_chi_square else 1 / _SAME_SCHEME)
+        return replace(self, parameters=parameters, is_chi_square=self.scheme is None and parameters.degrees < most)
 
     def stepping(self, market: Market) -> Stepping:
         _, kappa, theta, sigma, rho = self.parameters
         can_switch = square_root.can_switch(kappa, theta, sigma)
         cost = _EULER_COST if self.scheme == "euler" else _NEAR_ZERO_COST if can_switch else _QUADRATIC_COST
+        order = _CHI_SQUARE_ORDER if self.is_chi_square else square_root.weak_order(self.scheme, kappa, theta, sigma)
         return Stepping(
             factors=self.variance_draws + 1,
             step_cost=cost if self.variance_draws == 1 else _TWO_HALVES_COST * cost,
-            weak_order=2.0 if self.has_own_law else square_root.weak_order(self.scheme, kappa, theta, sigma),
+            weak_order=order,
             gaussian_share=math.sqrt(1 - rho**2),
             skewed_bridges=self.scheme != "euler",
             # With quotes, vega moves the χ² table, and its rounding with it.
             is_rough=can_switch or market.assets[0].implied is not None,
-            rounding=noncentral.accuracy(self.parameters.degrees) if self.has_own_law else KERNEL_ROUNDING,
+            rounding=noncentral.accuracy(self.parameters.degrees) if self.is_chi_square else KERNEL_ROUNDING,
         )
 
     def simulator(self, model: Model, times: Floats) -> Simulator:
@@ -148,18 +152,18 @@ class StochasticVariance(Dynamics):
     def _second_moment_explosion(self) -> float:
         """When E[S²] becomes infinite (Andersen and Piterbarg, 2007)."""
         _, kappa, _, sigma, rho = self.parameters
-        pull = 2 * rho * sigma - kappa
-        discriminant = pull**2 - 2 * sigma**2
+        chi = 2 * rho * sigma - kappa  # The linear coefficient of the moment's Riccati equation.
+        discriminant = chi**2 - 2 * sigma**2
         root = math.sqrt(abs(discriminant))
         if discriminant < 0:
-            return 2 * math.atan2(root, pull) / root
-        if pull <= root:
+            return 2 * math.atan2(root, chi) / root
+        if chi <= root:
             return math.inf
-        return 2 * math.atanh(root / pull) / root if root else 2 / pull
+        return 2 * math.atanh(root / chi) / root if root else 2 / chi
 
     def coarsened(self) -> Self:
-        """Two steps of the variance's own law have the law of one long one."""
-        return replace(self, variance_draws=2) if self.has_own_law else self
+        """Two chi-square steps have the law of one long one, so the coarse path can share the fine one's variances."""
+        return replace(self, variance_draws=2) if self.is_chi_square else self
 
     def figures(self, market: Market) -> Iterator[Figure]:
         # A variance of 4 is more likely to be 4% than a volatility of 200%.
@@ -175,11 +179,11 @@ class _Simulator(EquitySimulator):
         self._lengths = np.diff(times)
         self._moments = square_root.moment_coefficients(kappa, theta, self._lengths)
         self._integrals = heston_steps.integral_coefficients(kappa, theta, self._lengths)
-        if dynamics.has_own_law:
+        if dynamics.is_chi_square:
             self._table = noncentral.table(dynamics.parameters.degrees)
             parts = self._lengths / dynamics.variance_draws
             scales = sigma**2 / 4 * square_root.decay_integral(kappa, np.stack([self._lengths, parts]))
-            self._laws = np.stack([*np.maximum(scales, 1e-300), np.exp(-kappa * parts)], axis=1)
+            self._laws = np.stack([*np.maximum(scales, TINY), np.exp(-kappa * parts)], axis=1)
 
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         dynamics = self._dynamics
@@ -188,20 +192,20 @@ class _Simulator(EquitySimulator):
         states = np.empty((steps + 1, 1, width))
         variances = np.empty((steps, 1, width))
         deviations = np.empty((steps, width))
-        levels = np.empty((steps + 1, width))
+        spot_variances = np.empty((steps + 1, width))
         states[0] = 0.0
-        levels[0] = v0
-        outputs = states, variances, deviations, levels
+        spot_variances[0] = v0
+        outputs = states, variances, deviations, spot_variances
         coefficients = self.growth.ravel(), self._moments, self._integrals
         if dynamics.scheme == "euler":
             heston_steps.euler(draws, self.growth.ravel(), self._lengths, parameters, *outputs)
-        elif dynamics.has_own_law:
+        elif dynamics.is_chi_square:
             law = self._table, dynamics.parameters.degrees, self._laws
-            heston_steps.own_law(draws, *coefficients, *law, self._lengths, parameters, *outputs)
+            heston_steps.chi_square(draws, *coefficients, *law, self._lengths, parameters, *outputs)
         else:
             heston_steps.quadratic_exponential(draws, *coefficients, parameters, *outputs)
         skew = None if dynamics.scheme == "euler" else rho * sigma * self._lengths[:, None, None]
-        return Paths(self.less_cash(states), self.discounting, variances, deviations, skew, levels)
+        return Paths(self.less_cash(states), self.discounting, variances, deviations, skew, spot_variances)
 
     def price_shocks(self, draws: Floats) -> Floats:
         rho = self._dynamics.parameters.rho

@@ -9,14 +9,13 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from stratprice.dynamics import moment_tables
+from stratprice.dynamics import local_steps, moment_tables
 from stratprice.dynamics.model import Dynamics, Model, Stepping
 from stratprice.dynamics.moment_tables import Grid, Table
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator
 from stratprice.dynamics.spec import BasketSpec
-from stratprice.kernels.compiler import Floats, inner, kernel
-from stratprice.kernels.elementary import clamp, exp
+from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
 from stratprice.market.figures import Figure, PriceAxis, TimeAxis, VolatilityFigure
 from stratprice.market.implied import Implied, required_without_quotes
@@ -27,7 +26,6 @@ from stratprice.spec.times import years
 
 # From quadrature of a call under a spike of volatility 4% wide, with room to spare.
 _BIAS_PER_ROUGHNESS = {"moments": 0.3, "euler": 1.5}
-_FEW_KNOTS = 24  # Up to here a vectorised pass over every cell beats a search.
 _STEP_COST = 1.0  # Operations for each asset.
 _KNOT_COST = 0.15  # For each knot of Euler's interpolation.
 _TABLE_ROUNDING = 2e-7  # The tables are in single precision.
@@ -96,8 +94,8 @@ class SurfaceDiffusion(Dynamics):
 
     def stepping(self, market: Market) -> Stepping:
         if self.scheme == "euler":
-            cost = sum(_STEP_COST + _KNOT_COST * min(len(surface.spots), _FEW_KNOTS) for surface in self.surfaces)
-            return Stepping(market.asset_count, cost)
+            knots = (min(len(surface.spots), local_steps.FEW_KNOTS) for surface in self.surfaces)
+            return Stepping(market.asset_count, sum(_STEP_COST + _KNOT_COST * count for count in knots))
         # The tables match each asset's own moments, but not those between correlated assets or with a currency.
         are_alone = market.correlations.are_independent and not any(asset.quanto for asset in market.assets)
         return Stepping(
@@ -148,11 +146,11 @@ class _LocalSimulator(EquitySimulator, ABC):
     def __init__(self, market: Market, times: Floats) -> None:
         super().__init__(market, times)
         self._adjustments = np.zeros((market.asset_count, 2, len(times) - 1))
-        """For each asset and step: its quanto's pull, and its cash."""
+        """(assets, 2, steps): the quanto's drift for each unit of deviation, and the cash dividend."""
         self._adjustments[:, 1] = self.cash.T
         for index, asset in enumerate(market.assets):
             if asset.quanto is not None:
-                self._adjustments[index, 0] = asset.quanto.pulls(times)
+                self._adjustments[index, 0] = asset.quanto.drifts_per_deviation(times)
                 self.forwards = None  # The drift follows the path.
 
 
@@ -175,7 +173,7 @@ class _TableSimulator(_LocalSimulator):
         self._original: _TableSimulator | None = None
 
     def reuse(self, original: Simulator) -> None:
-        """Its grids, whose move would add noise, and the tables that the bump does not change."""
+        """Keep the original's grids, whose move would add noise, and those tables that the bump does not change."""
         assert isinstance(original, _TableSimulator)
         self._original = original
 
@@ -208,10 +206,10 @@ class _TableSimulator(_LocalSimulator):
         return moment_tables.tabulate(self._surfaces[asset], grid, self._times, self._growths[asset])
 
     @cached_property
-    def _has_small_bends(self) -> bool:
+    def _has_small_skews(self) -> bool:
         if self._original is not None:
-            return self._original._has_small_bends
-        return all(moment_tables.has_small_bends(own.table) for own in self._assets)
+            return self._original._has_small_skews
+        return all(local_steps.has_small_skews(own.table) for own in self._assets)
 
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         steps, assets, width = draws.shape
@@ -221,7 +219,7 @@ class _TableSimulator(_LocalSimulator):
         variances, slopes = np.empty((2, steps * bridges, assets, width))
         for asset, (_, table, start) in enumerate(self._assets):
             drifts = self._growths[asset], self._adjustments[asset]
-            moment_tables.walk(shocks, asset, *drifts, table, self._has_small_bends, start, states, variances, slopes)
+            local_steps.moments(shocks, asset, *drifts, table, self._has_small_skews, start, states, variances, slopes)
         if not bridges:
             return Paths(states, self.discounting)
         return Paths(states, self.discounting, variances, variance_slopes=slopes)
@@ -244,53 +242,6 @@ class _EulerSimulator(_LocalSimulator):
         states[0] = 0.0
         variances = np.empty(draws.shape)
         for asset, (knots, deviations) in enumerate(self._tables):
-            _walk(shocks, asset, self.growth, self._adjustments[asset], knots, deviations, states, variances)
+            adjustments = self._adjustments[asset]
+            local_steps.euler(shocks, asset, self.growth, adjustments, knots, deviations, states, variances)
         return Paths(states, self.discounting, variances)
-
-
-@inner
-def _interpolate(knots: Floats, values: Floats, prices: Floats, out: Floats) -> None:
-    if knots.size <= _FEW_KNOTS:
-        out[:] = values[0]
-        for k in range(knots.size - 1):
-            low, high = knots[k], knots[k + 1]
-            slope = (values[k + 1] - values[k]) / (high - low)
-            for i in range(out.size):
-                out[i] += slope * (clamp(prices[i], low, high) - low)
-        return
-    for i in range(out.size):
-        price, cell, span = clamp(prices[i], knots[0], knots[-1]), 0, knots.size - 1
-        while span > 1:
-            half = span >> 1
-            cell += half * (knots[cell + half] <= price)
-            span -= half
-        out[i] = values[cell] + (values[cell + 1] - values[cell]) * (price - knots[cell]) / (
-            knots[cell + 1] - knots[cell]
-        )
-
-
-@kernel
-def _walk(
-    shocks: Floats,
-    asset: int,
-    growth: Floats,
-    adjustments: Floats,
-    knots: Floats,
-    deviations: Floats,
-    states: Floats,
-    variances: Floats,
-) -> None:
-    prices, deviation = np.empty(shocks.shape[2]), np.empty(shocks.shape[2])
-    state, adjusted = np.zeros(shocks.shape[2]), adjustments.any()
-    for step in range(shocks.shape[0]):
-        after, drift = states[step + 1, asset], growth[step, asset]
-        shock, variance = shocks[step, asset], variances[step, asset]
-        for i in range(prices.size):
-            prices[i] = exp(state[i] + 0.5 * drift)  # Mid-step, which takes out the bias from the drift.
-        _interpolate(knots, deviations[step], prices, deviation)
-        for i in range(prices.size):
-            variance[i] = deviation[i] ** 2
-            state[i] += drift - 0.5 * variance[i] + deviation[i] * shock[i]
-            after[i] = state[i]
-        if adjusted:
-            moment_tables.adjust(state, deviation, adjustments[0, step], adjustments[1, step], after)

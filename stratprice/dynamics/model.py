@@ -1,4 +1,4 @@
-"""How prices move, and that together with a market: a model."""
+"""`Dynamics` say how prices move. A `Model` joins them to a market, and is what contracts and engines are given."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -20,90 +20,135 @@ _HEAVY_DEVIATION = 2.5
 
 @dataclass(frozen=True)
 class Stepping:
-    """What a simulation must know of the scheme that steps the dynamics."""
+    """What a simulation must know of the scheme that steps the dynamics. Only the first two fields are required."""
 
     factors: int
-    """Gaussian draws for each step."""
+    """The number of Gaussian draws that one step of one path takes."""
     step_cost: float
-    """Operations for one step of one path, in units of one Gaussian draw. A count, so that choices repeat."""
+    """The work of one step of one path, where one Gaussian draw costs 1.
+
+    It is a rough count of operations and never a timing, so that a seed fixes every choice that rests on it.
+    """
     is_exact: bool = False
-    """Whether a step of any length has the right law."""
+    """Whether a step of any length has the right law. If not, the engine refines the steps and measures the bias."""
     weak_order: float = 1.0
-    """The power of the step's length at which the bias can be counted on to fall."""
+    """The power of the step's length at which the bias of a price can be counted on to fall. Euler's scheme has 1."""
     gaussian_share: float | None = None
-    """Where log prices are Gaussian given the other factors: roughly how much of their deviation is."""
+    """If log prices are Gaussian given the other factors, roughly the share of their deviation that is Gaussian.
+
+    It is 1 for Black–Scholes and √(1 − rho²) for Heston. Giving it allows preintegration, so `Simulator.line` must
+    then work.
+    """
     skewed_bridges: bool = False
-    """Whether its paths come with `variance_slopes`."""
+    """Whether the simulator fills in `Paths.variance_slopes`, which cuts the bias at a continuous barrier."""
     is_rough: bool = False
-    """Whether a path may jump when the volatility or the step changes a little."""
+    """Whether a path on fixed draws may jump when the volatility or the step changes a little.
+
+    Vega and theta then take wider bumps.
+    """
     rounding: float = KERNEL_ROUNDING
-    """Of a price: what its tables leave."""
+    """The relative error in a price that no number of steps removes, such as a table's. It joins the standard error."""
 
 
 class Dynamics(ABC):
-    """Parameters, and no market data. The first five methods are required; the rest have safe defaults."""
+    """A model's parameters. The spots, curves and dividends are not here, but in the `Market` that its methods take.
+
+    A subclass is a frozen dataclass that writes the five abstract methods. The defaults of the other members suit a
+    diffusion of the log price with constant coefficients. Times are in years, and assets are numbered from 0.
+    """
 
     logarithmic: ClassVar[bool] = True
-    """Whether a path's state is log(S / spot), and not S."""
+    """Whether `Paths.states` holds log(S / spot). If not, it holds the price S itself."""
     diffusive: ClassVar[bool] = True
-    """Whether paths are continuous, so that Brownian bridges join their dates."""
+    """Whether paths are continuous, so that Brownian bridges join their dates. It is False for a model with jumps."""
     scale_invariant: ClassVar[bool] = True
-    """Whether the returns of a path are the same from any spot."""
+    """Whether the returns of a path are the same from any spot. Delta and gamma then reuse the price's own paths."""
 
     @abstractmethod
-    def stepping(self, market: Market) -> Stepping: ...
+    def stepping(self, market: Market) -> Stepping:
+        """Describe the scheme: the draws that a step takes, its cost, and how its bias falls."""
 
     @abstractmethod
     def simulator(self, model: "Model", times: Floats) -> Simulator:
-        """The first time is now."""
+        """Prepare to simulate `model.market` on these increasing times, of which the first is now.
+
+        That is 0 except where theta has moved it. There may be no later time, and so no step.
+        """
 
     @abstractmethod
     def deviations(self, market: Market, horizon: float) -> Floats:
-        """Roughly each asset's standard deviation at the horizon, relative to its price; 0 only if it is certain."""
+        """(assets): the standard deviation of each price at the horizon, relative to that price. It is σ√t for Black's.
+
+        It sizes bumps and searches, so a rough value will do. But it may be 0 only if the price is certain.
+        """
 
     @abstractmethod
     def volatility_range(self, asset: int) -> tuple[float, float]:
-        """The least and a typical value of what vega moves."""
+        """The least and a typical value of the volatility that vega moves. For a constant σ, both are σ.
+
+        No shift goes down by more than the first, and the second sets the size of vega's bump.
+        """
 
     @abstractmethod
-    def with_volatility_shift(self, asset: int, amount: float) -> Self: ...
+    def with_volatility_shift(self, asset: int, amount: float) -> Self:
+        """A copy with `amount` added to this asset's volatility. This defines vega, and a scenario's `volatility`."""
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
-        """Whether a sample mean of the price itself is not to be trusted."""
+        """Whether so much of a price's mean lies in rare paths that a sample mean of it is not to be trusted.
+
+        Extend it if the price can lack a second moment.
+        """
         return bool(self.deviations(market, horizon).max() > _HEAVY_DEVIATION)
 
     def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
-        """Times at which a step must end, because the coefficients jump there."""
+        """The times at which a step must end, because the coefficients jump there.
+
+        `continuous` says that the contract watches the path all the time, and `steps_are_given` that the request has
+        `time_steps`.
+        """
         return set()
 
     def unresolved(self, market: Market, times: Floats) -> float:
-        """The bias from features that such steps are too long to feel, as a share of the payoff's deviation.
+        """Bound the bias from features that the steps between these times are too long to feel.
 
-        Differences between numbers of steps can be small while it lasts, and so do not show it.
+        The bound is a share of the payoff's deviation. A narrow spike of local volatility is such a feature: coarse
+        timelines all miss it, so comparing them does not show the bias.
         """
         return 0.0
 
     def coarsened(self) -> Self:
-        """The same law, in the form that best follows paths on twice the steps; see `Simulator.merged`."""
+        """The dynamics for the coarser of two timelines that a multilevel correction compares.
+
+        They must give paths of the same law, but may take other draws so as to follow the finer path more closely.
+        `Simulator.merged` makes those draws.
+        """
         return self
 
     def figures(self, market: Market) -> Iterator[Figure]:
-        """Its volatilities and axes, to be checked for slips of unit. Theta does not cross a point in time."""
+        """Yield the volatilities among the parameters, and the axes of any curve or surface.
+
+        They are checked for mistakes of unit, such as 30 for 30%. Theta's bump also stops short of an axis's times.
+        """
         return iter(())
 
     def check(self, market: Market, times: Floats) -> None:
-        """Refuse parameters that have no meaning, or steps to these times that would be too costly to prepare."""
+        """Raise `Refusal` for parameters that have no meaning together, or for steps too costly to prepare.
+
+        It is called with today as the only time when a request is read, and again with a simulation's timeline.
+        """
         return
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A market and its dynamics. This one class serves every model, so a new model does not subclass it."""
+
     market: Market
     dynamics: Dynamics
     time_steps: int | None = None
-    """Over the option's life, where the request gives them."""
+    """The number of steps over the option's life, if the request gives it."""
     copies: int = 1
-    """Shifts of it that are simulated side by side, whose tables must all fit in memory together."""
+    """How many markets are simulated side by side: today's and each scenario's. Their tables must share the memory."""
 
     @cached_property
     def stepping(self) -> Stepping:
@@ -116,16 +161,17 @@ class Model:
 
     @property
     def has_lines(self) -> bool:
-        """Whether its simulator has a `line`."""
+        """Whether `Simulator.line` may be called. A cash dividend makes the log price nonlinear in every draw."""
         return self.stepping.gaussian_share is not None and not self.market.pays_cash
 
     @property
     def reaches_zero(self) -> bool:
+        """Whether a price can be exactly 0."""
         return self.market.pays_cash or not self.dynamics.logarithmic
 
     @property
     def rounding(self) -> float:
-        """Of a price. A dividend takes an instant, and not no time at all."""
+        """The relative error that is left in any price: the scheme's, or that of a dividend's very short step."""
         return max(self.stepping.rounding, INSTANT * bool(self.market.dividends))
 
     def simulator(self, times: Floats) -> Simulator:
@@ -135,5 +181,6 @@ class Model:
         return self.dynamics.deviations(self.market, horizon)
 
     def pillars(self, continuous: bool) -> set[float]:
+        """The times at which the market or the dynamics need a step to end."""
         of_market = self.market.pillars(continuous, level_matters=not self.dynamics.scale_invariant)
         return of_market | self.dynamics.pillars(continuous, steps_are_given=self.time_steps is not None)

@@ -16,66 +16,97 @@ from scipy import special
 
 from stratprice.kernels import normal
 from stratprice.kernels.compiler import Floats, inlined, inner, kernel, unpacked
+from stratprice.kernels.elementary import TINY
 
 Table = NDArray[np.uint64]
 """(rows + 1) x cells: Y at the two ends of a cell, in single precision."""
 
 MOST_DEGREES = 4.0  # With more, v keeps away from zero, and the quadratic step is as good.
-WORK_ROWS = 7
+WORK_ROWS = 7  # The vectors that `step` needs.
 
-_ROWS, _KNEE = 256, 2.0  # K. The last row stands for an infinite λ.
-_REACH, _CELLS = 6.4, 512  # Of the Gaussian. Beyond its reach the table goes on straight.
+# A table takes 1 MB. A larger one would be more accurate, but slower to build and to read.
+_ROWS = 256  # One more stands for an infinite λ.
+_CELLS = 512
+_KNEE = 2.0  # K. Half of the rows lie below it, where the law changes its shape most.
+_REACH = 6.4  # Of the Gaussian, which passes it once in 6e9 draws. Beyond it the table goes on straight.
+_KEPT_TABLES = 32  # Each bump or scenario that refits the model has its own.
+
 _FAR = 13.0  # Of a. Beyond it an expansion in 1 / a is as accurate as the table.
 _POISSON_TERMS = 170  # Enough for a mean of _FAR² / 2.
+_LEAST_LOG_TERM = -200.0  # Smaller terms count for nothing, and their products would underflow.
+# The distribution function is inverted on √X = w log(1 + e^u) for even u. That is geometric below w, and even above.
+_GRID_WIDTH = 0.3
+_GRID_START = -9.0  # X is then about 1e-9.
+_GRID_SPACING = 0.08  # A finer one is more accurate, and makes a table slower to build.
+
+# The measured error of a price: a floor, a part that grows as the degrees fall, and a cap.
+_LEAST_ERROR = 1e-6
+_ERROR_AT_ONE_DEGREE = 2e-7
+_MOST_ERROR = 1e-4
 
 
 def accuracy(degrees: float) -> float:
-    """Of a price: what the interpolation leaves. The fewer the degrees, the sharper X's law is at zero.
+    """The relative error that interpolation leaves in a price. The fewer the degrees, the sharper X's law is at zero.
 
-    From the mean of √(∫v dt) on 8 steps, by quadrature over the table against the law's own Laplace transform.
+    It comes from the mean of √(∫v dt) on 8 steps, by quadrature over the table against the law's Laplace transform.
     """
-    return min(1e-6 + 2e-7 / (degrees + 1e-300), 1e-4)
+    return min(_LEAST_ERROR + _ERROR_AT_ONE_DEGREE / (degrees + TINY), _MOST_ERROR)
+
+
+def _tails(degrees: float, centres: Floats, halves: Floats) -> tuple[Floats, Floats]:
+    """(centres, halves): P(X / 2 < half) and P(X / 2 > half) for each a.
+
+    X / 2 has a gamma law of shape δ / 2 + N, where N is Poisson with mean a² / 2.
+    """
+    counts = np.arange(_POISSON_TERMS)
+    shapes = degrees / 2 + counts[:, None]
+    means = centres[:, None] ** 2 / 2
+    # Each is the fall in a gamma law's distribution function from one shape to the next.
+    falls = np.exp(np.maximum(shapes * np.log(halves) - halves - special.gammaln(shapes + 1), _LEAST_LOG_TERM))
+    below = np.cumsum(falls[::-1], axis=0)[::-1] + special.gammainc(degrees / 2 + _POISSON_TERMS, halves)
+    above = np.cumsum(falls, axis=0) - falls + special.gammaincc(max(degrees / 2, TINY), halves)
+    poisson = np.exp(np.maximum(special.xlogy(counts, means) - means - special.gammaln(counts + 1), _LEAST_LOG_TERM))
+    return poisson @ below, poisson @ above
 
 
 def _near_quantiles(degrees: float, centres: Floats, gaussians: Floats) -> Floats:
-    """X for each a, from its law as a Poisson mixture of gamma laws."""
-    roots = 0.3 * np.logaddexp(0.0, np.arange(-9.0, (_FAR + _REACH + 1) / 0.3, 0.08))  # Geometric near 0, then even.
-    halves, counts = roots**2 / 2, np.arange(_POISSON_TERMS)
-    shapes, means = degrees / 2 + counts[:, None], centres[:, None] ** 2 / 2
-    # Each is the fall in a gamma law's distribution function from one shape to the next.
-    falls = np.exp(np.maximum(shapes * np.log(halves) - halves - special.gammaln(shapes + 1), -200.0))
-    below = np.cumsum(falls[::-1], axis=0)[::-1] + special.gammainc(degrees / 2 + _POISSON_TERMS, halves)
-    above = np.cumsum(falls, axis=0) - falls + special.gammaincc(max(degrees / 2, 1e-300), halves)
-    poisson = np.exp(np.maximum(special.xlogy(counts, means) - means - special.gammaln(counts + 1), -200.0))
-    levels = _gaussian_levels(poisson @ below, poisson @ above)
+    """(centres, gaussians): for each a, the X that has each Gaussian's probability."""
+    greatest_root = _FAR + _REACH + 1
+    roots = _GRID_WIDTH * np.logaddexp(0.0, np.arange(_GRID_START, greatest_root / _GRID_WIDTH, _GRID_SPACING))
+    halves = roots**2 / 2
+    scores = _normal_scores(*_tails(degrees, centres, halves))
     # Inverted by straight lines at two spacings, whose errors then cancel on average.
-    fine, coarse = ([np.interp(gaussians, row[::k], 2 * halves[::k], left=0.0) for row in levels] for k in (1, 2))
+    fine, coarse = ([np.interp(gaussians, row[::k], 2 * halves[::k], left=0.0) for row in scores] for k in (1, 2))
     return np.asarray(np.maximum((4 * np.array(fine) - np.array(coarse)) / 3, 0.0))
 
 
 @kernel
-def _gaussian_levels(below: Floats, above: Floats) -> Floats:
-    """From whichever of the two tails keeps its digits."""
-    levels = np.empty_like(below)
-    for row in range(len(levels)):
-        lower, upper, target = below[row], above[row], levels[row]
+def _normal_scores(below: Floats, above: Floats) -> Floats:
+    """The Gaussians that have these probabilities below and above them, from whichever tail keeps its digits."""
+    scores = np.empty_like(below)
+    for row in range(len(scores)):
+        lower = below[row]
+        upper = above[row]
+        target = scores[row]
         for i in range(target.size):
-            level = normal.quantile(lower[i] if lower[i] < upper[i] else upper[i])
-            target[i] = level if lower[i] < upper[i] else -level
-    return levels
+            score = normal.quantile(lower[i] if lower[i] < upper[i] else upper[i])
+            target[i] = score if lower[i] < upper[i] else -score
+    return scores
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=_KEPT_TABLES)
 def table(degrees: float) -> Table:
-    gaussians, places = np.linspace(-_REACH, _REACH, _CELLS + 1), np.arange(_ROWS) / _ROWS
-    centres = (_KNEE * places / (1 - places))[:, None]
-    near, far = centres[centres <= _FAR], centres[centres > _FAR][:, None]
+    gaussians = np.linspace(-_REACH, _REACH, _CELLS + 1)
+    places = np.arange(_ROWS) / _ROWS  # t.
+    centres = (_KNEE * places / (1 - places))[:, None]  # a.
+    near = centres[centres <= _FAR]
+    far = centres[centres > _FAR][:, None]
     expanded = (far + gaussians) ** 2 + (degrees - 1) * (1 + gaussians / (2 * far))
     values = np.vstack([_near_quantiles(degrees, near, gaussians), expanded])
     # Interpolating adds a twelfth of the second difference to the mean, and each row is then scaled to its exact one.
     values[:, 1:-1] = np.maximum(values[:, 1:-1] - np.diff(values, 2) / 12, 0.0)
     masses = np.exp(-(gaussians**2) / 2) * (1 + (gaussians**2 - 1) * (gaussians[1] - gaussians[0]) ** 2 / 12)
-    values *= (degrees + centres**2) / np.maximum(values @ masses / masses.sum(), 1e-300)[:, None]
+    values *= (degrees + centres**2) / np.maximum(values @ masses / masses.sum(), TINY)[:, None]
     excesses = np.vstack([(values - centres**2) / (centres + _KNEE), 2 * gaussians])
     return np.stack([excesses[:, :-1], excesses[:, 1:]], axis=2).astype(np.float32).view(np.uint64).ravel()
 
@@ -89,22 +120,35 @@ def _along_cell(word: np.uint64, share: float) -> float:
 @inner
 def step(table: Table, scale: float, decay: float, draws: Floats, v: Floats, work: Floats) -> None:
     """Move v on, in place. `scale` is c, and `work` is (WORK_ROWS, paths). Loops are short so that they vectorise."""
-    centres, row_shares, cell_shares, places = work[0], work[1], work[2], work[3].view(np.uint32)
-    below, middle, above = work[4].view(np.uint64), work[5].view(np.uint64), work[6].view(np.uint64)
+    centres = work[0]
+    row_shares = work[1]
+    cell_shares = work[2]
+    places = work[3].view(np.uint32)
+    below = work[4].view(np.uint64)
+    middle = work[5].view(np.uint64)
+    above = work[6].view(np.uint64)
     for i in range(v.size):
         centres[i] = np.sqrt(v[i] * (decay / scale))
         row_shares[i] = _ROWS * centres[i] / (centres[i] + _KNEE)
     for i in range(v.size):
-        row, cell = row_shares[i], (draws[i] + _REACH) * (_CELLS / (2 * _REACH))
+        row = row_shares[i]
+        cell = (draws[i] + _REACH) * (_CELLS / (2 * _REACH))
         nearest = np.floor((row + 0.5 if row > 0.5 else 1.0) if row < _ROWS - 1.0 else _ROWS - 1.0)  # Also for a NaN.
         whole = np.floor((cell if cell > 0.0 else 0.0) if cell < _CELLS - 1.0 else _CELLS - 1.0)
-        places[i], row_shares[i], cell_shares[i] = np.int32(nearest * _CELLS + whole), row - nearest, cell - whole
+        places[i] = np.int32(nearest * _CELLS + whole)
+        row_shares[i] = row - nearest
+        cell_shares[i] = cell - whole
     for i in range(v.size):
-        place, stride = np.uint64(places[i]), np.uint64(_CELLS)
-        below[i], middle[i], above[i] = table[place - stride], table[place], table[place + stride]
-    for i in range(v.size):  # A parabola through three rows.
-        low, own = _along_cell(below[i], cell_shares[i]), _along_cell(middle[i], cell_shares[i])
-        high, share = _along_cell(above[i], cell_shares[i]), row_shares[i]
+        place = np.uint64(places[i])
+        stride = np.uint64(_CELLS)
+        below[i] = table[place - stride]
+        middle[i] = table[place]
+        above[i] = table[place + stride]
+    for i in range(v.size):  # Y, by a parabola through three rows.
+        low = _along_cell(below[i], cell_shares[i])
+        own = _along_cell(middle[i], cell_shares[i])
+        high = _along_cell(above[i], cell_shares[i])
+        share = row_shares[i]
         v[i] = own + 0.5 * share * (high - low + share * (high - 2.0 * own + low))
     for i in range(v.size):
         value = centres[i] * centres[i] + (centres[i] + _KNEE) * v[i]

@@ -39,11 +39,15 @@ class Discounting(Deflator):
 
 @dataclass(frozen=True)
 class Paths:
-    """The last axis is the path. In `variances` it has length 1 where all paths share them."""
+    """What a simulator returns. The dates are its times, now included, so there is one more date than there are steps.
+
+    The last axis is the path. In `variances` and their slopes it may have length 1, where all paths share them.
+    """
 
     states: Floats
     """(dates, assets, paths): log(S / spot), or S itself where the dynamics are not logarithmic."""
     deflator: Deflator
+    """It is the simulator's `discounting`, unless the model makes the rate random."""
     variances: Floats | None = None
     """(steps, assets, paths): each step's variance of the state, where a Brownian bridge joins the dates."""
     deviations: Floats | None = None
@@ -53,9 +57,9 @@ class Paths:
     spot_variances: Floats | None = None
     """(dates, paths): the instantaneous variance, where it is a state of its own."""
     draws: Floats | None = None
-    """(steps, factors, paths): those that made the paths."""
+    """(steps, factors, paths): the draws that made the paths. The engine adds them where a contract needs them."""
 
 
 def per_path(values: Floats, width: int) -> Floats:
-    """For a kernel, which takes one layout."""
+    """Repeat values that all paths share, so that a kernel is compiled for one layout only."""
     return values if values.shape[-1] == width else np.repeat(values, width, axis=-1)

@@ -1,4 +1,4 @@
-"""Dynamics made ready for one market and one list of times: from a block of Gaussians to paths."""
+"""A simulator is a model made ready for one list of times. It turns a block of Gaussian draws into paths."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,61 +8,88 @@ import numpy as np
 from stratprice.dynamics.cash import pay_along
 from stratprice.dynamics.paths import Discounting, Paths
 from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.elementary import TINY
 from stratprice.market.dividends import cash_by_date
 from stratprice.market.market import Market
 
-Line = Callable[[Floats, Paths], tuple[Floats, Floats]]
-"""Finds a standard Gaussian x in which every log price is linear, given all else.
+_ROOT_HALF = 0.5**0.5
+_ROOT_TINY = 1e-150  # Added to a weight that is then squared, so that two weights of 0 count as equal.
 
-From a block's draws and paths to x (paths) and the prices' slopes in it (dates, assets, paths).
+Line = Callable[[Floats, Paths], tuple[Floats, Floats]]
+"""A function that finds a standard Gaussian x in which every log price is linear, given all the other randomness.
+
+It takes a block's draws and their paths. It returns the x of each path (paths), and the slopes of the log prices in x
+(dates, assets, paths). Preintegration takes the payoff's mean over x in closed form.
 """
 
 
 class Simulator(ABC):
-    """Only `paths` is required."""
+    """A subclass works out in `__init__` whatever depends on the times alone, and writes `paths`.
+
+    Most models should start from `EquitySimulator`. The other methods help to reduce variance. Their defaults suit a
+    model that takes one draw for each asset in each step; one with further factors writes `price_shocks` too.
+    """
 
     def __init__(self, market: Market, times: Floats) -> None:
-        """The first time is now."""
+        """`times` are increasing years, of which the first is now."""
         self.correlations = market.correlations
         self.discounting = Discounting(market.rate, float(times[0]))
-        """The deflator of its paths, unless it makes the rate random."""
+        """The deflator to give the paths, unless the model makes the rate random."""
         self.forwards: Floats | None = None
-        """(dates, assets): the exact mean of each price under the scheme, if that is known and the rate is certain."""
+        """(dates, assets): the mean of each price, which serves as a control variate.
+
+        It must be exact for the scheme, and not just for the model. Leave it None otherwise, or if the rate is random.
+        """
 
     @abstractmethod
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
-        """`draws` is (steps, factors, paths). Without `bridges` the variances and their slopes may be left out."""
+        """Turn independent standard Gaussians (steps, factors, paths) into paths.
+
+        It must leave the draws as they are and use no other randomness: methods shift, stratify and reuse the draws,
+        and threads share one simulator. If `bridges` is False, the contract reads prices only on dates, and
+        `Paths.variances` and their slopes may be left out.
+        """
 
     def reuse(self, original: "Simulator") -> None:
-        """Keep what it can of the simulator that this is a small bump of, so that their difference is less noisy."""
+        """Take over grids or tables from the simulator of which this one is a small bump, for a less noisy Greek."""
         return
 
     def price_shocks(self, draws: Floats) -> Floats:
-        """(steps, assets, paths): the standard Gaussians in these draws that drive the prices, to first order."""
+        """(steps, assets, paths): the standard Gaussian in these draws that drives each price, to first order."""
         return self.correlations.correlated(draws)
 
     def factor_shocks(self, draws: Floats) -> Floats:
-        """(steps, sources, paths): a standard Gaussian for each source of risk, the prices' own last."""
+        """(steps, sources, paths): a standard Gaussian for each source of risk, with the prices' own last.
+
+        Early exercise builds its martingales from them.
+        """
         return self.price_shocks(draws)
 
     def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
-        """From the draws (steps, 2, factors, paths) of each step's halves, and the paths that they gave, to the draws
-        that make the nearest paths on whole steps, and independent draws that hold the rest. Both are standard.
+        """Make draws for this simulator's steps from those of a timeline that cuts each step in two.
+
+        `halves` is (steps, 2, factors, paths), and `fine` holds the paths that they gave. The first result is the draws
+        whose paths follow `fine` most closely, and the second holds the rest of the randomness. All must again be
+        independent standard Gaussians. The closer the paths, the less noisy a multilevel correction is.
         """
         return sums_and_differences(halves)
 
     def typical_draws(self) -> Floats | float:
-        """(steps, factors): the draws around which the path is best linearised."""
+        """(steps, factors): the draws of a typical path, around which directions and drifts are sought."""
         return 0.0
 
     def spike_draws(self) -> Floats | None:
-        """(steps, factors): those of a path that, at first, a large share of all paths follow closely."""
+        """(steps, factors): if the price's density has a spike, the draws of the path on which it lies.
+
+        A model with jumps alone has one, as most of its paths hardly move in a short time. Bumps keep clear of the
+        kinks that this gives the option's price.
+        """
         return None
 
     def line(self, exposures: Floats) -> Line:
-        """The line whose x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets).
+        """The `Line` whose x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets).
 
-        Only where the model `has_lines`.
+        It is called only if the model `has_lines`. This default serves one asset whose paths have `deviations`.
         """
 
         def along(draws: Floats, paths: Paths) -> tuple[Floats, Floats]:
@@ -74,17 +101,21 @@ class Simulator(ABC):
 
 
 class EquitySimulator(Simulator, ABC):
-    """For log prices whose forward grows as the market says."""
+    """The base for log prices whose forwards follow the market's rate, yields and dividends.
+
+    A subclass adds `growth` to the log price in each step, with a random move whose exponential has a mean of 1. It
+    then passes the states through `less_cash`. If its scheme misses that mean, it must set `forwards` to None.
+    """
 
     def __init__(self, market: Market, times: Floats, drag: Floats | float = 0.0) -> None:
-        """`drag` is (dates, assets): what else has been taken from the log forwards by each date."""
+        """`drag` is (dates, assets): anything more to take from the log forwards by each date, as a quanto does."""
         super().__init__(market, times)
         total = market.log_growth(times) - drag
         spots = np.array(market.spots)
         self.growth: Floats = total[1:] - total[:-1]
-        """(steps, assets): of the log forward, cash dividends aside."""
+        """(steps, assets): the change in the log forward over each step, cash dividends aside."""
         self.cash = np.zeros(self.growth.shape)
-        """(steps, assets): paid at each step's end, as a share of the spot."""
+        """(steps, assets): the cash dividend at each step's end, as a share of the spot."""
         self._pays_cash = market.pays_cash
         if self._pays_cash:  # A price may then stop at 0, so its mean has no formula.
             amounts = [cash_by_date(list(asset.dividends), times[1:]) for asset in market.assets]
@@ -93,7 +124,10 @@ class EquitySimulator(Simulator, ABC):
             self.forwards = spots * np.exp(total - total[0])
 
     def less_cash(self, states: Floats) -> Floats:
-        """In place. Only where returns do not depend on the price."""
+        """Take the cash dividends from states that were simulated without them, in place, and return the states.
+
+        This is right only if returns do not depend on the price. Other models must pay `cash` step by step.
+        """
         if self._pays_cash:
             pay_along(states, self.cash)
         return states
@@ -101,28 +135,40 @@ class EquitySimulator(Simulator, ABC):
 
 @kernel
 def sums_and_differences(halves: Floats) -> tuple[Floats, Floats]:
+    """(Z₁ + Z₂) / √2 and (Z₁ − Z₂) / √2, as (steps, factors, paths), for the draws of each step's two halves."""
     steps, _, factors, width = halves.shape
-    sums, differences = np.empty((steps, factors, width)), np.empty((steps, factors, width))
+    sums = np.empty((steps, factors, width))
+    differences = np.empty((steps, factors, width))
     for step in range(steps):
-        first, second = halves[step, 0].reshape(-1), halves[step, 1].reshape(-1)
-        total, difference = sums[step].reshape(-1), differences[step].reshape(-1)
+        firsts = halves[step, 0].reshape(-1)
+        seconds = halves[step, 1].reshape(-1)
+        total = sums[step].reshape(-1)
+        difference = differences[step].reshape(-1)
         for i in range(total.size):
-            total[i], difference[i] = (first[i] + second[i]) * 0.5**0.5, (first[i] - second[i]) * 0.5**0.5
+            first = firsts[i]
+            second = seconds[i]
+            total[i] = (first + second) * _ROOT_HALF
+            difference[i] = (first - second) * _ROOT_HALF
     return sums, differences
 
 
 @kernel
 def merge_own_draws(halves: Floats, deviations: Floats, sums: Floats, differences: Floats) -> None:
-    """Merge the price's own draws again, in place, weighting each half by its deviation.
+    """Merge the price's own draws, which are the second of two factors, again and in place.
 
-    The weights depend on the other factor alone, so the draws stay standard. Equal weights would leave the two paths
-    apart by the root of the step.
+    Each half is weighted by its deviation. The weights depend on the other factor alone, so the draws stay standard.
+    Equal weights would leave the two paths apart by the root of the step.
     """
     for step in range(len(halves)):
-        first, second, total, difference = halves[step, 0, 1], halves[step, 1, 1], sums[step, 1], differences[step, 1]
-        early, late = deviations[2 * step], deviations[2 * step + 1]
+        first = halves[step, 0, 1]
+        second = halves[step, 1, 1]
+        total = sums[step, 1]
+        difference = differences[step, 1]
+        first_deviation = deviations[2 * step]
+        second_deviation = deviations[2 * step + 1]
         for i in range(total.size):
-            cosine, sine = early[i] + 1e-150, late[i] + 1e-150
+            cosine = first_deviation[i] + _ROOT_TINY
+            sine = second_deviation[i] + _ROOT_TINY
             scale = 1.0 / np.sqrt(cosine * cosine + sine * sine)
             total[i] = scale * (cosine * first[i] + sine * second[i])
             difference[i] = scale * (sine * first[i] - cosine * second[i])
@@ -130,10 +176,18 @@ def merge_own_draws(halves: Floats, deviations: Floats, sums: Floats, difference
 
 @kernel
 def _line_given_deviations(draws: Floats, deviations: Floats, exposures: Floats) -> tuple[Floats, Floats]:
+    """x = Σ e d Z / √Σ (e d)², over the steps' exposures e, deviations d and last draws Z.
+
+    A date's slope is the covariance of its log price with x: the sum of e d² over the steps so far, over that root.
+    """
     steps, factors, width = draws.shape
-    slopes, position, norm = np.empty((steps + 1, 1, width)), np.zeros(width), np.full(width, 1e-300)
+    slopes = np.empty((steps + 1, 1, width))
+    position = np.zeros(width)
+    norm = np.full(width, TINY)
     for step in range(steps):
-        exposure, deviation, draw = exposures[step], deviations[step], draws[step, factors - 1]
+        exposure = exposures[step]
+        deviation = deviations[step]
+        draw = draws[step, factors - 1]
         for i in range(width):
             position[i] += exposure * deviation[i] * draw[i]
             norm[i] += (exposure * deviation[i]) ** 2
@@ -143,7 +197,9 @@ def _line_given_deviations(draws: Floats, deviations: Floats, exposures: Floats)
         slopes[0, 0, i] = 0.0
     slope = np.zeros(width)
     for step in range(steps):
-        exposure, deviation, after = exposures[step], deviations[step], slopes[step + 1, 0]
+        exposure = exposures[step]
+        deviation = deviations[step]
+        after = slopes[step + 1, 0]
         for i in range(width):
             slope[i] += exposure * deviation[i] ** 2 * norm[i]
             after[i] = slope[i]

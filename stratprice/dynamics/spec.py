@@ -1,4 +1,11 @@
-"""A model as a request writes it: market data and parameters in one object, which is taken apart here."""
+"""A model as a request writes it: market data and parameters in one object, which is taken apart here.
+
+A new model starts from the base that has the market data that it can use:
+
+- `ModelSpec` has a spot and a rate;
+- `EquitySpec` adds a yield, dividends and forwards, for one asset;
+- `BasketSpec` adds several assets, their correlation and quantos.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -37,10 +44,14 @@ _OF_AN_ASSET = ("spot", "dividend_yield", "forwards", "quanto", "implied")
 
 
 class ModelSpec(Spec, ABC):
-    """Times must be in years before any question is asked."""
+    """A request's `model`. A subclass sets `type` and `volatility_field`, adds its parameters, and writes `dynamics`.
+
+    `type` is a `Literal` of the model's name in requests. The subclass's docstring, and those under its fields, are
+    shown to users in the API's schema. The methods need times in years, so they are called on `Calendar`'s copy.
+    """
 
     volatility_field: ClassVar[str]
-    """What vega moves, where there are no quotes."""
+    """The name of the field that vega moves where there are no quotes."""
 
     type: str
     spot: Price | list[Price]
@@ -56,17 +67,22 @@ class ModelSpec(Spec, ABC):
 
     @property
     def has_quotes(self) -> bool:
+        """Whether the model has a field `implied` that is given, and so must be fitted before it is priced."""
         return getattr(self, "implied", None) is not None
 
     @abstractmethod
     def dynamics(self) -> Dynamics:
-        """With quotes, only once what they leave open has been filled in."""
+        """Build the dynamics from the parameters. If there are quotes, a fit or `stand_in` has filled them all in."""
 
     def stand_in(self) -> Self:
-        """With rough values for what is yet to be fitted: enough to check a request, never to price it."""
+        """A copy with rough values for the parameters that are yet to be fitted. Only a model with quotes writes it.
+
+        It lets a request be checked without waiting for the fit, and is never priced.
+        """
         return self
 
     def market(self) -> Market:
+        """Gather the market data among the fields."""
         count = self.asset_count
         listed = frozenset(name for name, value in self if isinstance(value, list))
         columns: dict[str, list[Any]] = {
@@ -82,21 +98,24 @@ class ModelSpec(Spec, ABC):
         return Model(self.market(), self.dynamics(), self.time_steps)
 
     def check(self) -> None:
-        """Refuse what spans several fields or needs the times."""
+        """Raise `Refusal` for what no field's type can catch, because it spans several fields or needs the times.
+
+        A rule on the parameters alone belongs in `Dynamics.check`, which also sees each scenario's shifted values.
+        """
         self._check_shapes()
         market = self.market()
         market.check(0.0)
         self.stand_in().dynamics().check(market, np.zeros(1))
 
     def _check_shapes(self) -> None:
-        """What must hold before it can be taken apart."""
+        """Check what `market` and `dynamics` take for granted, such as that each list has one entry for each asset."""
         for name, value in self:
             if name in (*_OF_AN_ASSET, self.volatility_field):
                 require_one_each(value, self.asset_count, name)
 
 
 class EquitySpec(ModelSpec, ABC):
-    """A model whose forward grows at the rate less a yield, and drops at dividends."""
+    """A model whose forward grows at the rate less a yield, and drops at dividends. `EquitySimulator` applies them."""
 
     spot: Price
     """Today's price."""
@@ -125,7 +144,10 @@ class EquitySpec(ModelSpec, ABC):
 
 
 class BasketSpec(EquitySpec, ABC):
-    """One of one or several assets, which correlated Brownian motions drive."""
+    """A model of one or several assets, which correlated Brownian motions drive.
+
+    Its simulator gets their moves from `price_shocks`, and must itself add the drift of any `quanto`.
+    """
 
     spot: Annotated[  # type: ignore[assignment]
         Annotated[Price, AS_NUMBER] | Annotated[list[Price], PER_ASSET, AS_LIST],

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
-from weakref import WeakValueDictionary
 
 import numpy as np
 from pydantic import Field
 from scipy import special
 
+from stratprice.dynamics.gamma_tables import GAUSSIAN_SHAPE, REACH, clock_tables, draw_of_log_clock, log_clock
 from stratprice.dynamics.model import Dynamics, Model, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
 from stratprice.dynamics.spec import EquitySpec
-from stratprice.kernels.compiler import Floats, Ints, inlined, kernel
-from stratprice.kernels.elementary import clamp, exp, log
+from stratprice.kernels.compiler import Floats, Ints, kernel
+from stratprice.kernels.elementary import TINY, clamp, exp, log
 from stratprice.market.figures import Figure, VolatilityFigure
 from stratprice.market.market import Market
 from stratprice.spec import limits
@@ -24,13 +24,11 @@ from stratprice.spec.schema import NUMBER, Rate, Refusal, Volatility
 
 _STEP_COST = 2.5  # A look in the clock's table, and an exponential.
 _LEAST_ROOM = 1e-6  # With less, the forward's drift is lost in rounding.
-_REACH = 12.0  # The clock's table spans this many standard deviations of its draw on either side.
-_CELLS = 768
-_GAUSSIAN_SHAPE = 1e5  # Above it the Wilson–Hilferty cube is as good as the table.
+_LEAST_NU = 1e-100  # A lower one is taken for 0, whose limit, Black–Scholes, is then exact to rounding.
 _SPIKED_SHAPE = 1.0  # Of time / nu. Up to it the density has a cusp, and below a half it is infinite there.
-_FAR_OFF = 2.5  # Standard deviations.
-# Every shift of the market has its own simulator, and nearly all have the same steps.
-_STACKED_TABLES: WeakValueDictionary[bytes, Floats] = WeakValueDictionary()
+_FAR_OFF = 2.5  # Standard deviations that the spike's path moves later on, which takes it past most strikes.
+_STEP_DIGITS = 10  # Of a step's length. Steps that agree so far differ only by the rounding of their times.
+_MOST_LOG_CLOCK = 200.0  # In size. A clock of e^−200 is as good as none, and its square still does not underflow.
 
 
 class VarianceGamma(EquitySpec):
@@ -59,31 +57,41 @@ class GammaClock(Dynamics):
     theta: float
 
     @property
+    def _variance(self) -> float:
+        """The variance of a year's log return."""
+        return self.sigma**2 + self.nu * self.theta**2
+
+    @property
     def volatility(self) -> float:
         """The standard deviation of a year's log return."""
-        return math.sqrt(self.sigma**2 + self.nu * self.theta**2)
+        return math.sqrt(self._variance)
+
+    def _gaussian_cumulant(self, power: float) -> float:
+        """The cumulant function of Brownian motion with drift, for one unit of the clock."""
+        return self.theta * power + self.sigma**2 * power**2 / 2
 
     def room(self, power: float) -> float:
-        """Positive while E[S^power] is finite."""
-        return 1 - self.nu * (self.theta * power + self.sigma**2 * power**2 / 2)
+        """1 − nu (theta power + sigma² power² / 2), which is positive while E[S^power] is finite."""
+        return 1 - self.nu * self._gaussian_cumulant(power)
 
     def cumulant(self, power: float) -> float:
-        """log E[exp(power (theta G + sigma W(G)))] for one year."""
-        gaussian = self.theta * power + self.sigma**2 * power**2 / 2
-        return -math.log1p(-self.nu * gaussian) / self.nu if self.nu > 1e-100 else gaussian
+        """log E[exp(power (theta G + sigma W(G)))] for one year, which is −log(room) / nu."""
+        gaussian = self._gaussian_cumulant(power)
+        return -math.log1p(-self.nu * gaussian) / self.nu if self.nu > _LEAST_NU else gaussian
 
     def stepping(self, market: Market) -> Stepping:
-        return Stepping(2, _STEP_COST, is_exact=True, gaussian_share=self.sigma / (self.volatility + 1e-300))
+        gaussian_share = self.sigma / (self.volatility + TINY)
+        return Stepping(factors=2, step_cost=_STEP_COST, is_exact=True, gaussian_share=gaussian_share)
 
     def simulator(self, model: Model, times: Floats) -> Simulator:
         return ClockSimulator(self, model.market, times)
 
     def deviations(self, market: Market, horizon: float) -> Floats:
-        return np.array([math.sqrt((self.sigma**2 + self.nu * self.theta**2) * horizon)])
+        return np.array([math.sqrt(self._variance * horizon)])
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
         # The second bounds the bump, which must leave the forward finite.
-        return self.sigma, min(self.sigma, self.room(1) / (self.nu * self.sigma + 1e-300))
+        return self.sigma, min(self.sigma, self.room(1) / (self.nu * self.sigma + TINY))
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return replace(self, sigma=self.sigma + amount)
@@ -96,44 +104,16 @@ class GammaClock(Dynamics):
 
     def check(self, market: Market, times: Floats) -> None:
         if self.room(1) <= _LEAST_ROOM:
-            most = 1 / (self.theta + self.sigma**2 / 2)
+            most = 1 / self._gaussian_cumulant(1)
             raise Refusal(f"must be under 1 / (theta + sigma²/2) = {most:.6g}, or the forward is infinite", "nu")
         if len(np.unique(_rounded(np.diff(times)))) > limits.MAX_CLOCK_TABLES:
             detail = f"takes at most {limits.MAX_CLOCK_TABLES} different gaps between dates; round the times to days"
             raise Refusal(detail, "type")
 
 
-def _rounded(values: Floats) -> Floats:
-    """So that steps which differ only by rounding share a table."""
-    return np.asarray(np.exp(np.round(np.log(values), 10)))
-
-
-@lru_cache(maxsize=limits.MAX_CLOCK_TABLES)
-def _clock_table(shape: float) -> Floats:
-    """(cells, 4): cubic Hermite pieces of log(G / mean) against the Gaussian whose probability G has."""
-    z = np.linspace(-_REACH, _REACH, _CELLS + 1)
-    if shape > _GAUSSIAN_SHAPE:
-        base = 1 - 1 / (9 * shape) + z / (3 * math.sqrt(shape))
-        logs, slopes = 3 * np.log(base), 1 / (math.sqrt(shape) * base)
-    else:
-        lower, upper = special.gammaincinv(shape, special.ndtr(z[z < 0])), special.ndtr(-z[z >= 0])
-        values = np.concatenate([lower, special.gammainccinv(shape, upper)])
-        # Small shapes put most of the clock below the smallest float; there P(G < g) = g^shape / shape!.
-        near_zero = (special.log_ndtr(z) + math.lgamma(shape + 1)) / shape
-        logs = np.where(near_zero < -40, near_zero, np.log(np.maximum(values, 1e-300)))
-        slopes = np.exp(-(z**2) / 2 - math.log(2 * math.pi) / 2 - shape * logs + np.exp(logs) + math.lgamma(shape))
-        logs -= math.log(shape)
-    slopes *= 2 * _REACH / _CELLS
-    rise, left, right = np.diff(logs), slopes[:-1], slopes[1:]
-    return np.stack([logs[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], axis=1)
-
-
-def _clock_tables(shapes: Floats) -> Floats:
-    """(shapes, cells, 4), shared while anything holds them."""
-    if (tables := _STACKED_TABLES.get(shapes.tobytes())) is None:
-        tables = np.array([_clock_table(shape) for shape in shapes.tolist()]).reshape(-1, _CELLS, 4)
-        _STACKED_TABLES[shapes.tobytes()] = tables
-    return tables
+def _rounded(lengths: Floats) -> Floats:
+    """Round the steps' lengths, so that steps which were meant to be equal share a table."""
+    return np.asarray(np.exp(np.round(np.log(lengths), _STEP_DIGITS)))
 
 
 class ClockSimulator(EquitySimulator):
@@ -142,9 +122,9 @@ class ClockSimulator(EquitySimulator):
         self.dynamics = dynamics
         self.lengths = np.diff(times)
         self._drifts = self.growth.ravel() - dynamics.cumulant(1) * self.lengths
-        shapes = _rounded(self.lengths) / max(dynamics.nu, 1e-100)
+        shapes = _rounded(self.lengths) / max(dynamics.nu, _LEAST_NU)
         self._shapes, self._table_of_step = np.unique(shapes, return_inverse=True)
-        self._tables = _clock_tables(self._shapes)
+        self._tables = clock_tables(self._shapes)
 
     def tilt(self, draws: Floats, tilts: Floats) -> Floats:
         """Make the draws, in place, those of the Esscher transform, and return each step's move theta G + sigma W(G).
@@ -156,10 +136,10 @@ class ClockSimulator(EquitySimulator):
         return _tilt(draws, self._tables, *steps, log_scales, tilts, self.dynamics.theta, self.dynamics.sigma)
 
     def typical_draws(self) -> Floats:
-        """The clock at its mean: its median can be next to nothing."""
-        shapes = np.minimum(self._shapes, _GAUSSIAN_SHAPE)
+        """The clock is at its mean, because its median can be next to nothing."""
+        shapes = np.minimum(self._shapes, GAUSSIAN_SHAPE)
         clock = special.ndtri(special.gammainc(shapes, shapes))[self._table_of_step]
-        return np.stack([np.clip(clock, 0.0, _REACH), np.zeros(len(clock))], axis=1)
+        return np.stack([np.clip(clock, 0.0, REACH), np.zeros(len(clock))], axis=1)
 
     def spike_draws(self) -> Floats | None:
         """The clock stands still while the density has a spike. Then the path goes far off, past later kinks."""
@@ -167,13 +147,13 @@ class ClockSimulator(EquitySimulator):
         if later.all():
             return None
         draws = self.typical_draws()
-        draws[~later, 0] = -_REACH
+        draws[~later, 0] = -REACH
         draws[later, 1] = _FAR_OFF * np.sqrt(self.lengths[later] / self.lengths[later].sum())
         return draws
 
     @cached_property
     def _half_tables(self) -> Floats:
-        return _clock_tables(self._shapes / 2)
+        return clock_tables(self._shapes / 2)
 
     def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
         """Gamma clocks add up, so the whole step's clock is exactly that of its halves, and the paths agree."""
@@ -181,7 +161,7 @@ class ClockSimulator(EquitySimulator):
         assert fine is not None
         assert fine.deviations is not None
         merge_own_draws(halves, fine.deviations, sums, differences)
-        if self._shapes.min() < _GAUSSIAN_SHAPE:  # Otherwise the clocks are Gaussian, and already merged.
+        if self._shapes.min() < GAUSSIAN_SHAPE:  # Otherwise the clocks are Gaussian, and already merged.
             _merge_clocks(halves, self._half_tables, self._tables, self._table_of_step, sums)
         return sums, differences
 
@@ -191,34 +171,20 @@ class ClockSimulator(EquitySimulator):
         return Paths(self.less_cash(states), self.discounting, deviations=deviations)
 
 
-@inlined
-def _log_clock(table: Floats, draw: float) -> float:
-    position = clamp((draw + _REACH) * (_CELLS / (2 * _REACH)), 0.0, _CELLS - 1e-9)
-    cell, t = np.uint64(np.int64(position)), position - np.floor(position)
-    return float(table[cell, 0] + t * (table[cell, 1] + t * (table[cell, 2] + t * table[cell, 3])))
-
-
-@inlined
-def _draw_of_log_clock(table: Floats, target: float) -> float:
-    cell, span = 0, _CELLS
-    while span > 1:
-        half = span >> 1
-        cell += half * (table[cell + half, 0] <= target)
-        span -= half
-    a, b, c, d, t = table[cell, 0], table[cell, 1], table[cell, 2], table[cell, 3], 0.5
-    for _ in range(4):
-        t = clamp(t - (a + t * (b + t * (c + t * d)) - target) / (b + t * (2.0 * c + 3.0 * t * d)), 0.0, 1.0)
-    return (cell + t) * (2 * _REACH / _CELLS) - _REACH
-
-
 @kernel
 def _merge_clocks(halves: Floats, half_tables: Floats, tables: Floats, table_of_step: Ints, sums: Floats) -> None:
+    """Put in `sums` the draw of each whole step whose clock is the sum of its halves' clocks."""
     for step in range(len(halves)):
-        half, whole = half_tables[table_of_step[step]], tables[table_of_step[step]]
-        first, second, merged = halves[step, 0, 0], halves[step, 1, 0], sums[step, 0]
+        half_table = half_tables[table_of_step[step]]
+        whole_table = tables[table_of_step[step]]
+        first = halves[step, 0, 0]
+        second = halves[step, 1, 0]
+        merged = sums[step, 0]
         for i in range(merged.size):
-            early, late = _log_clock(half, first[i]), _log_clock(half, second[i])
-            merged[i] = _draw_of_log_clock(whole, max(early, late) + log(0.5 + 0.5 * exp(-abs(early - late))))
+            early = log_clock(half_table, first[i])
+            late = log_clock(half_table, second[i])
+            whole = max(early, late) + log(0.5 + 0.5 * exp(-abs(early - late)))  # log((e^early + e^late) / 2).
+            merged[i] = draw_of_log_clock(whole_table, whole)
 
 
 @kernel
@@ -234,13 +200,15 @@ def _tilt(
 ) -> Floats:
     moves = np.empty((len(draws), draws.shape[2]))
     for step in range(len(draws)):
-        table, first, second = tables[table_of_step[step]], draws[step, 0], draws[step, 1]
-        for i in range(first.size):
-            log_clock = _log_clock(table, first[i]) + log_scales[step]
-            first[i] = _draw_of_log_clock(table, log_clock)
-            root = math.sqrt(lengths[step]) * exp(0.5 * clamp(log_clock, -200.0, 200.0))
-            second[i] += sigma * tilts[step] * root
-            moves[step, i] = theta * root * root + sigma * root * second[i]
+        table = tables[table_of_step[step]]
+        clock_draws = draws[step, 0]
+        own_draws = draws[step, 1]
+        for i in range(clock_draws.size):
+            tilted = log_clock(table, clock_draws[i]) + log_scales[step]
+            clock_draws[i] = draw_of_log_clock(table, tilted)
+            root_clock = math.sqrt(lengths[step]) * exp(0.5 * clamp(tilted, -_MOST_LOG_CLOCK, _MOST_LOG_CLOCK))
+            own_draws[i] += sigma * tilts[step] * root_clock
+            moves[step, i] = theta * root_clock * root_clock + sigma * root_clock * own_draws[i]
     return moves
 
 
@@ -248,18 +216,26 @@ def _tilt(
 def _walk(
     draws: Floats, tables: Floats, table_of_step: Ints, lengths: Floats, drifts: Floats, theta: float, sigma: float
 ) -> tuple[Floats, Floats]:
+    """The states and the deviations of `Paths`. Each step adds drift + theta G + sigma √G Z to the log price."""
     steps, _, width = draws.shape
-    states, deviations, logs = np.empty((steps + 1, 1, width)), np.empty((steps, width)), np.empty(width)
-    states[0], state = 0.0, np.zeros(width)
+    states = np.empty((steps + 1, 1, width))
+    deviations = np.empty((steps, width))
+    log_clocks = np.empty(width)
+    state = np.zeros(width)
+    states[0] = 0.0
     for step in range(steps):
-        table, first, second = tables[table_of_step[step]], draws[step, 0], draws[step, 1]
+        table = tables[table_of_step[step]]
+        clock_draws = draws[step, 0]
+        own_draws = draws[step, 1]
         for i in range(width):
-            logs[i] = _log_clock(table, first[i])
-        after, deviation = states[step + 1, 0], deviations[step]
-        root_length, drift = math.sqrt(lengths[step]), drifts[step]
+            log_clocks[i] = log_clock(table, clock_draws[i])
+        after = states[step + 1, 0]
+        deviation = deviations[step]
+        root_length = math.sqrt(lengths[step])
+        drift = drifts[step]
         for i in range(width):
-            root = root_length * exp(0.5 * clamp(logs[i], -200.0, 200.0))
-            deviation[i] = sigma * root
-            state[i] += drift + theta * root * root + deviation[i] * second[i]
+            root_clock = root_length * exp(0.5 * clamp(log_clocks[i], -_MOST_LOG_CLOCK, _MOST_LOG_CLOCK))
+            deviation[i] = sigma * root_clock
+            state[i] += drift + theta * root_clock * root_clock + deviation[i] * own_draws[i]
             after[i] = state[i]
     return states, deviations

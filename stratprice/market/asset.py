@@ -32,20 +32,20 @@ class Place:
 
 @dataclass(frozen=True)
 class Asset:
-    """Times are in years."""
+    """One underlying: its spot, what it pays, and its quotes. Times are in years."""
 
     name: str
     spot: float
     dividend_yield: Level = 0.0
     dividends: tuple[Dividend, ...] = ()
-    """Those to come, in order."""
+    """The dividends that are still to come, in order of time."""
     forwards: Forwards | None = None
     quanto: Quanto | None = None
     implied: Implied | None = None
     place: Place = field(default_factory=Place)
 
     def own_rate(self, payment_rate: Level) -> Level:
-        """That of its own currency."""
+        """The interest rate of the asset's own currency."""
         return payment_rate if self.quanto is None else self.quanto.asset_rate
 
     def carry(self, payment_rate: Level) -> Carry:
@@ -53,7 +53,7 @@ class Asset:
         return carry if self.forwards is None else carry.through(self.forwards)
 
     def at_spot(self, spot: float) -> "Asset":
-        """Its forwards move in proportion."""
+        """The asset at another spot. Its forwards move in proportion."""
         forwards = None if self.forwards is None else self.forwards.scaled(spot / self.spot)
         return replace(self, spot=spot, forwards=forwards)
 

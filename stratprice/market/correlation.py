@@ -14,7 +14,7 @@ _ROUNDING = 1e-13  # Of a factorisation.
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
-    """Shifts of a market share one, and so one factorisation."""
+    """The shifts of a market all share one of these, so that the matrix is factorised only once."""
 
     assets: int
     given: float | list[list[float]] = 0.0
@@ -30,11 +30,12 @@ class Correlations:
 
     @property
     def pairs(self) -> Floats:
+        """The correlation of each pair of assets, listed once."""
         return self.matrix[np.tril_indices(self.assets, -1)]
 
     @cached_property
     def cholesky(self) -> Floats:
-        """The lower factor."""
+        """The lower triangular L for which L Lᵀ is the matrix."""
         return _lower_factor(self.matrix) if self.assets > 1 else np.ones((1, 1))
 
     @cached_property
@@ -87,7 +88,7 @@ def _lower_factor(matrix: Floats) -> Floats:
 
 @kernel
 def _correlate_uniformly(draws: Floats, diagonal: Floats, below: Floats) -> Floats:
-    """In O(assets), by a running sum."""
+    """Multiply by a Cholesky factor whose columns are constant below the diagonal. A running sum makes it O(assets)."""
     out = np.empty_like(draws)
     common = np.empty(draws.shape[2])
     for step in range(draws.shape[0]):

@@ -26,6 +26,8 @@ from stratprice.spec.schema import (
 )
 from stratprice.spec.times import Time, list_of_times, or_schedule, years
 
+_ROUNDING = 1e-12  # Relative. A total variance that was meant to stay flat may fall by this much.
+
 Item = TypeVar("Item")
 POINTS = Field(min_length=1, max_length=limits.MAX_CURVE_POINTS)
 Pillars = Annotated[list[Time], or_schedule(list_of_times(1, limits.MAX_CURVE_POINTS), "a list of times")]
@@ -47,6 +49,11 @@ def require_future_times(times: list[Time], *path: str | int) -> None:
 def require_one_for_each_time(values: Sized, times: Sized, *path: str | int) -> None:
     if len(values) != len(times):
         raise Refusal(f"has {len(values)} entries for {len(times)} times; give one each", *path)
+
+
+def require_row_for_each_time(rows: Sized, times: Sized, *path: str | int) -> None:
+    if len(rows) != len(times):
+        raise Refusal(f"has {len(rows)} rows for {len(times)} times; give one each", *path)
 
 
 class Curve(Spec):
@@ -117,6 +124,7 @@ def each(value: Level | Sequence[Level], assets: int) -> list[Level]: ...
 @overload
 def each(value: Item | list[Item], assets: int) -> list[Item]: ...
 def each(value: Any, assets: int) -> list[Any]:
+    """One entry for each asset, from a field that holds either such a list or one value for all."""
     return list(value) if isinstance(value, list) else [value] * assets
 
 
@@ -134,7 +142,7 @@ def check_curve(level: Level, *path: str | int) -> None:
 
 
 def greatest_growth(level: Level, horizon: float) -> float:
-    """The greatest size of a rate's integral up to then."""
+    """The greatest size of a rate's integral from today to any time up to the horizon."""
     times = np.array([horizon, *(time for time in pillars(level) if time < horizon)])
     return float(np.abs(accumulate(level, times)).max())
 
@@ -153,11 +161,12 @@ def check_volatility_curve(level: Level, *path: str | int) -> None:
     for index, (time, value) in enumerate(zip(level.times, level.values, strict=True)):
         if value < 0:
             raise Refusal(f"must be at least 0, not {value}", *path, "values", index)
-        if value**2 * years(time) < reached * (1 - 1e-12):
+        total_variance = value**2 * years(time)
+        if total_variance < reached * (1 - _ROUNDING):
             least = (reached / years(time)) ** 0.5
             detail = f"makes the total variance σ² t fall, which no process can do; it must be at least {least:.6g}"
             raise Refusal(detail, *path, "values", index)
-        reached = value**2 * years(time)
+        reached = total_variance
 
 
 def _in_values(level: Level) -> float | Curve:
@@ -169,14 +178,15 @@ def accumulate(level: Level, times: Floats, power: int = 1) -> Floats:
     level = _in_values(level)
     if not isinstance(level, Curve):
         return level**power * times
-    knots, values = np.array(level.times, float), np.array(level.values) ** power
+    knots = np.array(level.times, float)
+    values = np.array(level.values) ** power
     inside = np.interp(times, knots, values * knots)
     outside = np.where(times < knots[0], values[0], values[-1]) * times
     return np.asarray(np.where((times < knots[0]) | (times > knots[-1]), outside, inside))
 
 
 def accumulate_each(levels: Sequence[Level], times: Floats, power: int = 1) -> Floats:
-    """(times, levels). Hundreds of assets may share one curve."""
+    """(times, levels): `accumulate` for each level. Hundreds of assets may share one curve, which is done once."""
     if not any(isinstance(level, Spec) for level in levels):
         return np.outer(times, np.array(levels) ** power)
     distinct = {id(level): level for level in levels}
@@ -189,6 +199,7 @@ def _each_in_values(levels: Level | Sequence[Level]) -> list[float | Curve]:
 
 
 def pillars(levels: Level | Sequence[Level]) -> set[float]:
+    """The times of the curves' points. A flat level has none."""
     return {years(time) for level in _each_in_values(levels) if isinstance(level, Curve) for time in level.times}
 
 

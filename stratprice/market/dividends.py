@@ -44,7 +44,7 @@ class Dividend(Spec):
 
 
 def _by_date(dividends: list[Dividend], sizes: list[float], times: Floats) -> Floats:
-    """Each size on the first of these increasing times that sees its dividend."""
+    """(times): the sum of the sizes whose dividends each of these increasing times is the first to see."""
     rows = np.searchsorted(times, [years(dividend.time) - SAME_TIME for dividend in dividends])
     return np.bincount(rows, sizes, len(times) + 1)[:-1].astype(float)
 

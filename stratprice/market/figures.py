@@ -27,13 +27,13 @@ class PriceAxis(NamedTuple):
     field: str
     prices: list[float]
     spot: float
-    """Of its asset."""
+    """The spot of the asset whose prices these are."""
 
 
 Figure = RateFigure | VolatilityFigure | TimeAxis | PriceAxis
 
 
 def time_axis_of(field: str, level: Level) -> Iterator[TimeAxis]:
-    """A flat level has none."""
+    """Yield the times of a curve, and nothing for a flat level."""
     if times := curves.pillars(level):
         yield TimeAxis(field, sorted(times))

@@ -16,12 +16,12 @@ from stratprice.spec.times import years
 # Standard deviations from the forward. An option further out is worth under 1e-7 of one at the money, and its
 # volatility is no market's: it is left out of the fit.
 FARTHEST_QUOTE = 5.0
-_LEAST_VOLATILITY = 1e-3
+_LEAST_VOLATILITY = 1e-3  # A quote below it is taken for a 0 that was written where there is no quote.
 _MOST_DEVIATION = 5.0  # Of σ√t. Beyond it an option's price is within 1% of its upper bound.
 
 
 def required_without_quotes(value: object, info: ValidationInfo) -> object:
-    """For a field that a fit would fill in. Where `implied` was itself refused, that is all that is said."""
+    """Require a field that a fit would fill in, unless `implied` is given. If that was refused, nothing is added."""
     if value is None and info.data.get("implied", True) is None:
         raise PydanticKnownError("missing")
     return value
@@ -59,7 +59,8 @@ class Implied(Spec):
 
     def usable(self, forwards: Floats) -> Floats:
         """The table without the quotes that are too far out."""
-        table, moneyness = self.table(), np.log(np.array(self.strikes) / forwards[:, None])
+        table = self.table()
+        moneyness = np.log(np.array(self.strikes) / forwards[:, None])
         deviations = table * np.sqrt(self.expiries)[:, None]
         return np.where(np.abs(moneyness) <= FARTHEST_QUOTE * deviations, table, np.nan)
 
@@ -72,8 +73,10 @@ class Implied(Spec):
             raise Refusal("expires today, and so has no volatility; drop it and its row", *path, "times", 0)
         if self.expiries[-1] > limits.MAX_YEARS:
             raise Refusal(f"must be within {limits.MAX_YEARS:g} years; divide days by 365", *path, "times")
-        if len(self.values) != len(self.times):
-            raise Refusal(f"has {len(self.values)} rows for {len(self.times)} times; give one each", *path, "values")
+        self._check_values(*path)
+
+    def _check_values(self, *path: str | int) -> None:
+        curves.require_row_for_each_time(self.values, self.times, *path, "values")
         for index, row in enumerate(self.values):
             if len(row) != len(self.strikes):
                 detail = f"has {len(row)} entries for {len(self.strikes)} strikes; write null where there is no quote"

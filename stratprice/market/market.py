@@ -19,10 +19,10 @@ from stratprice.spec.times import years
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Times are in years."""
+    """All that was observed and that a price depends on. Times are in years."""
 
     rate: Level
-    """Of the currency that the trade pays in."""
+    """The interest rate of the currency that the trade pays in."""
     assets: tuple[Asset, ...]
     correlations: Correlations
 
@@ -45,14 +45,14 @@ class Market:
 
     @property
     def drop_times(self) -> list[float]:
-        """At which a price drops for certain."""
+        """The times at which a dividend makes some price drop."""
         return sorted({years(dividend.time) for dividend in self.dividends})
 
     def carries(self) -> list[Carry]:
         return [asset.carry(self.rate) for asset in self.assets]
 
     def log_growth(self, times: Floats) -> Floats:
-        """(times, assets): of each forward from today, cash dividends aside."""
+        """(times, assets): the logarithm of each forward's growth from today, cash dividends aside."""
         if self.dividends or any(asset.forwards for asset in self.assets):
             return np.stack([carry.log_growth(times) for carry in self.carries()], axis=1)
         rates = curves.accumulate_each([asset.own_rate(self.rate) for asset in self.assets], times)
@@ -62,7 +62,7 @@ class Market:
         return replace(self, assets=(*self.assets[:index], asset, *self.assets[index + 1 :]))
 
     def until(self, horizon: float) -> "Market":
-        """Without the dividends that have no bearing on prices up to then."""
+        """The market without the dividends that have no bearing on prices up to the horizon."""
         if not self.dividends or any(asset.forwards for asset in self.assets):  # A later forward bears on the yield.
             return self
         paid = [tuple(each for each in asset.dividends if each.is_paid_by(horizon)) for asset in self.assets]
@@ -70,7 +70,7 @@ class Market:
         return replace(self, assets=tuple(assets))
 
     def pillars(self, continuous: bool, level_matters: bool) -> set[float]:
-        """Times at which a step must end.
+        """The times at which a step must end. `continuous` says that the contract watches the path all the time.
 
         A fractional dividend is a part of the growth, and needs a date only where the level between dates matters.
         """
@@ -95,7 +95,7 @@ class Market:
             yield TimeAxis("dividends", self.drop_times)
 
     def check(self, horizon: float) -> None:
-        """Refuse what has no meaning, or would overflow by then."""
+        """Refuse what has no meaning, or would overflow by the horizon."""
         quoted = [(asset, asset.implied) for asset in self.assets if asset.implied is not None]
         for path, implied in {asset.place.of("implied"): implied for asset, implied in quoted}.items():
             implied.check(*path)

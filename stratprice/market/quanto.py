@@ -7,7 +7,7 @@ from stratprice.market import curves
 from stratprice.market.curves import RateLevel, VolatilityLevel
 from stratprice.spec.schema import Correlation, Refusal, Spec
 
-_GREATEST_PULL = 50.0  # Of correlation × fx_volatility × √t. Times a deviation of 3 it nears overflow.
+_GREATEST_DRIFT = 50.0  # Of correlation × fx_volatility × √t. Times a deviation of 3 it nears overflow.
 
 
 class Quanto(Spec):
@@ -20,21 +20,21 @@ class Quanto(Spec):
     correlation: Correlation
     """Of the asset with the exchange rate, which is the payment's currency per unit of the asset's."""
 
-    def pulls(self, times: Floats) -> Floats:
+    def drifts_per_deviation(self, times: Floats) -> Floats:
         """(steps): what each step takes from the log price, for each unit of the asset's deviation over it."""
         return self.correlation * _deviations(self.fx_volatility, times)
 
     def covariances(self, volatility: curves.Level, times: Floats) -> Floats:
-        """(times): of the log price with the log exchange rate, from the first time on."""
+        """(times): the covariance ∫ρ σ σ_fx dt of the log price with the log exchange rate, from the first time on."""
         pillars = curves.pillars([volatility, self.fx_volatility])
         cuts = np.union1d(times, [time for time in pillars if times[0] < time < times[-1]])
-        totals = np.append(0.0, np.cumsum(self.pulls(cuts) * _deviations(volatility, cuts)))
+        totals = np.append(0.0, np.cumsum(self.drifts_per_deviation(cuts) * _deviations(volatility, cuts)))
         return totals[np.searchsorted(cuts, times)]
 
     def check(self, horizon: float, *path: str | int) -> None:
         curves.check_rate(self.asset_rate, horizon, *path, "asset_rate")
         curves.check_volatility_curve(self.fx_volatility, *path, "fx_volatility")
-        if np.abs(self.pulls(np.array([0.0, horizon]))).max() > _GREATEST_PULL:
+        if np.abs(self.drifts_per_deviation(np.array([0.0, horizon]))).max() > _GREATEST_DRIFT:
             raise Refusal("makes a drift that overflows; write 0.1 for 10%", *path, "fx_volatility")
 
 

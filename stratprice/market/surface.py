@@ -6,13 +6,21 @@ from typing import Annotated
 import numpy as np
 
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
 from stratprice.market.curves import POINTS, Pillars
 from stratprice.spec.schema import NonNegative, Refusal, Spec, Volatility
 from stratprice.spec.times import years
 
+# Of a row's highest volatility. A lower share would end more steps at the surface's times, and each step has its cost.
 _NOTABLE_CHANGE = 0.2
-_ROUGHNESS_PERIODS, _ROUGHNESS_POINTS, _POINTS_PER_GAP = 6, 121, 4
+
+# The quadrature in `roughness`. It only sizes a bound on the bias, so it is coarse; more points cost set-up time.
+_PERIODS = 6
+_REACH = 4.0  # Deviations of the log price on either side, which hold all but 6e-5 of the paths.
+_EVEN_POINTS = 121
+_POINTS_PER_GAP = 4  # More points between each two knots, so that a narrow spike is not missed.
+_MOST_DEVIATION = 10.0  # Of a path or a step in log price. It keeps the prices finite under any volatility.
 
 
 class Surface(Spec):
@@ -28,8 +36,7 @@ class Surface(Spec):
     def check(self, *path: str | int) -> None:
         curves.require_future_times(self.times, *path, "times")
         curves.require_increasing(self.spots, *path, "spots")
-        if len(self.values) != len(self.times):
-            raise Refusal(f"has {len(self.values)} rows for {len(self.times)} times; give one each", *path, "values")
+        curves.require_row_for_each_time(self.values, self.times, *path, "values")
         for index, row in enumerate(self.values):
             if len(row) != len(self.spots):
                 detail = f"has {len(row)} entries for {len(self.spots)} spots; give one each"
@@ -40,14 +47,14 @@ class Surface(Spec):
         return np.array(self.values)
 
     def table(self) -> Floats:
-        """(times, spots)."""
+        """(times, spots): the values as an array."""
         return self._table
 
     def shifted(self, amount: float) -> "Surface":
         return Surface.model_construct(times=self.times, spots=self.spots, values=(self._table + amount).tolist())
 
     def at(self, times: Floats) -> Floats:
-        """(times, spots)."""
+        """(times, spots): the volatilities at these times, interpolated linearly."""
         places = np.interp(times, np.array(self.times, float), np.arange(len(self.times)))
         earlier = places.astype(np.int64)
         later = np.minimum(earlier + 1, len(self.times) - 1)
@@ -56,34 +63,49 @@ class Surface(Spec):
 
     def turning_times(self) -> set[float]:
         """The times between which the surface changes much. Without them an event could hide within a step."""
-        rows, turns, last = self._table, set(), 0
+        rows = self._table
+        turns = set()
+        last = 0
         for index in range(1, len(rows)):
             if np.abs(rows[index] - rows[last]).max() > _NOTABLE_CHANGE * rows[last].max():
                 turns |= {years(self.times[index - 1]), years(self.times[index])}
                 last = index
         return turns
 
-    def roughness(self, spot: float, spread: float, times: Floats) -> float:
-        """The mean square, along a lognormal path, of σ's second difference over one step's move, relative to σ."""
-        if not spread or len(self.spots) == 1:
+    def roughness(self, spot: float, deviation: float, times: Floats) -> float:
+        """The mean square, along a lognormal path, of σ's second difference over one step's move, relative to σ.
+
+        `deviation` is that of the log price at the last time.
+        """
+        if not deviation or len(self.spots) == 1:
             return 0.0
-        knots, life = np.array(self.spots), float(times[-1])
-        between = np.interp(np.arange(len(knots) * _POINTS_PER_GAP) / _POINTS_PER_GAP, np.arange(len(knots)), knots)
-        even = np.linspace(-4, 4, _ROUGHNESS_POINTS) * min(spread, 10.0)
-        logs = np.union1d(even, np.clip(np.log(between / spot + 1e-300), even[0], even[-1]))
-        edges = life * np.linspace(0, 1, _ROUGHNESS_PERIODS + 1) ** 2  # Paths gather on the spot at first.
-        middles, total = (edges[1:] + edges[:-1]) / 2, 0.0
-        lengths = np.diff(times)[np.searchsorted(times, middles) - 1]
-        for row, middle, period, length in zip(
-            np.sqrt(self.mean_squares(edges)), middles, np.diff(edges), lengths, strict=True
-        ):
-            centre = np.interp(spot * np.exp(logs), knots, row)
-            moves = np.minimum(centre * np.sqrt(length), 10.0)
-            sides = sum(np.interp(spot * np.exp(logs + sign * moves), knots, row) for sign in (-1, 1))
-            bends = (sides - 2 * centre) / (sides + 2 * centre + 1e-300)
-            masses = np.exp(-((logs / spread) ** 2) * life / middle / 2) * np.gradient(logs)
-            total += period / life * float(masses @ bends**2 / masses.sum())
+        life = float(times[-1])
+        log_returns = self._quadrature_points(spot, deviation)
+        edges = life * np.linspace(0, 1, _PERIODS + 1) ** 2  # Paths gather on the spot at first.
+        middles = (edges[1:] + edges[:-1]) / 2
+        step_lengths = np.diff(times)[np.searchsorted(times, middles) - 1]
+        rows = np.sqrt(self.mean_squares(edges))
+        total = 0.0
+        for row, middle, period, step_length in zip(rows, middles, np.diff(edges), step_lengths, strict=True):
+            differences = self._second_differences(row, spot, log_returns, step_length)
+            masses = np.exp(-((log_returns / deviation) ** 2) * life / middle / 2) * np.gradient(log_returns)
+            total += period / life * float(masses @ differences**2 / masses.sum())
         return total
+
+    def _quadrature_points(self, spot: float, deviation: float) -> Floats:
+        """Values of log(S / spot): evenly spaced ones, and more between the knots."""
+        knots = np.array(self.spots)
+        between = np.interp(np.arange(len(knots) * _POINTS_PER_GAP) / _POINTS_PER_GAP, np.arange(len(knots)), knots)
+        even = np.linspace(-_REACH, _REACH, _EVEN_POINTS) * min(deviation, _MOST_DEVIATION)
+        return np.union1d(even, np.clip(np.log(between / spot + TINY), even[0], even[-1]))
+
+    def _second_differences(self, row: Floats, spot: float, log_returns: Floats, step_length: float) -> Floats:
+        """(σ₊ − 2σ + σ₋) / (σ₊ + 2σ + σ₋) at each point, where σ₊ and σ₋ lie one step's deviation to either side."""
+        knots = np.array(self.spots)
+        centre = np.interp(spot * np.exp(log_returns), knots, row)
+        moves = np.minimum(centre * np.sqrt(step_length), _MOST_DEVIATION)
+        sides = sum(np.interp(spot * np.exp(log_returns + sign * moves), knots, row) for sign in (-1, 1))
+        return np.asarray((sides - 2 * centre) / (sides + 2 * centre + TINY))
 
     def mean_squares(self, times: Floats) -> Floats:
         """(steps, spots): each step's exact mean of σ², so that a surface that varies only with time has no bias."""
