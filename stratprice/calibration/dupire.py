@@ -18,15 +18,19 @@ from stratprice.spec.times import years
 
 # On the coarser of two grids. Extrapolated from both, a volatility is right to a fraction of a basis point.
 _SPACING = 0.04  # Of asinh(log k / the first expiry's deviation).
-_FIRST_STEPS, _STEPS_PER_AGE = 32, 24  # No later step is longer than the expiry over this many.
+_FIRST_STEPS = 32  # From today to the first expiry or dividend.
+_STEPS_PER_AGE = 24  # No later step is longer than the expiry over this many.
+_LEAST_STEPS = 2  # Between any two expiries or dividends, however close.
 _EARLY_CROWDING = 1.5  # The power that crowds the first steps towards the payoff's kink.
-_REACH, _WIDEST = 7.0, 40.0  # Deviations beyond the quotes; and at most, in log k.
+_REACH = 7.0  # Deviations beyond the quotes. A Gaussian has 1e-12 of its mass further out.
+_WIDEST = 40.0  # In log k, on either side: a factor of 2e17.
+_STENCIL = 4  # The nodes that fix a cubic.
 _GAMMA = 1 - 0.5**0.5  # Of Alexander's (1977) two implicit stages: second order, and they damp what the kink excites.
 
 
 class Calls(NamedTuple):
     prices: Floats
-    """(nodes)."""
+    """(nodes): undiscounted, in units of G."""
     slopes: Floats
     """(nodes, volatilities): in the local volatility at each knot, for the latest period first. There may be none."""
 
@@ -36,12 +40,13 @@ class _Stretch(NamedTuple):
 
     lengths: Floats
     units: Floats
-    """G in the middle of each."""
+    """G in the middle of each step."""
     dividend: sparse.csr_array | None
+    """The map from the calls just before the dividend to those just after it."""
 
 
 def strike_nodes(smiles: list[Smile], spot: float, fineness: int) -> Floats:
-    """From 0, and crowded around the payoff's kink at 1."""
+    """The grid of k, which starts at 0 and is crowded around the payoff's kink at 1. `fineness` divides its spacing."""
     scale = min(smile.central_deviation for smile in smiles)
     deviation = max(float(smile.deviations.max()) for smile in smiles)
     farthest = max(float(np.abs(np.log(smile.strikes / (spot * smile.growth))).max()) for smile in smiles)
@@ -51,49 +56,64 @@ def strike_nodes(smiles: list[Smile], spot: float, fineness: int) -> Floats:
 
 
 def _interpolation(nodes: Floats, points: Floats) -> sparse.csr_array:
-    """(points, nodes): by the cubic through the four nearest."""
+    """(points, nodes): the weights of Lagrange's cubic through the four nodes nearest to each point."""
     points = np.minimum(points, nodes[-1])
-    columns = np.clip(np.searchsorted(nodes, points) - 2, 0, len(nodes) - 4)[:, None] + np.arange(4)
-    near, weights = nodes[columns], np.ones(columns.shape)
-    for turn in (1, 2, 3):
+    firsts = np.clip(np.searchsorted(nodes, points) - _STENCIL // 2, 0, len(nodes) - _STENCIL)
+    columns = firsts[:, None] + np.arange(_STENCIL)
+    near = nodes[columns]
+    weights = np.ones(columns.shape)
+    for turn in range(1, _STENCIL):
         other = np.roll(near, turn, axis=1)
         weights *= (points[:, None] - other) / (near - other)
-    starts = np.arange(0, columns.size + 1, 4)
+    starts = np.arange(0, columns.size + 1, _STENCIL)
     return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(points), len(nodes)))
+
+
+def _stretch(carry: Carry, start: float, end: float, cash: float, nodes: Floats, fineness: int) -> _Stretch:
+    count = max(math.ceil(_STEPS_PER_AGE * (1 - start / end)), _LEAST_STEPS) if start else _FIRST_STEPS
+    shares = np.linspace(0.0, 1.0, fineness * count + 1) ** (1.0 if start else _EARLY_CROWDING)
+    times = start + (end - start) * shares
+    middles = (times[1:] + times[:-1]) / 2
+    units = carry.spot * np.exp(carry.log_growth(np.append(middles, end)))
+    dividend = _interpolation(nodes, nodes + cash / units[-1]) if cash else None
+    return _Stretch(np.diff(times), units[:-1], dividend)
 
 
 class Period:
     """From one expiry to the next, under a local volatility that does not change with time."""
 
     def __init__(self, carry: Carry, start: float, smile: Smile, nodes: Floats, fineness: int) -> None:
-        self._nodes, self._smile, spot = nodes, smile, carry.spot
+        self._nodes = nodes
+        self._smile = smile
         paid = [each for each in carry.dividends if each.is_paid_by(smile.time) and not each.is_paid_by(start)]
         ends = np.union1d([min(years(each.time), smile.time) for each in paid], [smile.time])
         cash = cash_by_date(paid, ends)
-        self._stretches = []
-        for first, last, amount in zip([start, *ends], ends, cash, strict=False):
-            count = max(math.ceil(_STEPS_PER_AGE * (1 - first / last)), 2) if first else _FIRST_STEPS
-            shares = np.linspace(0.0, 1.0, fineness * count + 1) ** (1.0 if first else _EARLY_CROWDING)
-            times = first + (last - first) * shares
-            units = spot * np.exp(carry.log_growth(np.append((times[1:] + times[:-1]) / 2, last)))
-            dividend = _interpolation(nodes, nodes + amount / units[-1]) if amount else None
-            self._stretches.append(_Stretch(np.diff(times), units[:-1], dividend))
-        self._unit = spot * smile.growth
-        self._at_strikes, self._are_puts = _interpolation(nodes, smile.strikes / self._unit), smile.moneyness < 0
+        self._stretches = [
+            _stretch(carry, first, last, amount, nodes, fineness)
+            for first, last, amount in zip([start, *ends], ends, cash, strict=False)
+        ]
+        self._unit = carry.spot * smile.growth
+        self._at_strikes = _interpolation(nodes, smile.strikes / self._unit)
+        self._are_puts = smile.moneyness < 0
 
-    def carry(self, calls: Calls, knots: Floats, volatilities: Floats, with_slopes: bool = False) -> Calls:
-        """The slopes in its own volatilities come first, and then those that the calls had."""
+    def advance(self, calls: Calls, knots: Floats, volatilities: Floats, with_slopes: bool = False) -> Calls:
+        """The calls at the period's end, from those at its start, under these local volatilities at the knots.
+
+        The slopes in these volatilities come first, and then those that the calls had.
+        """
         prices = calls.prices.copy()
         slopes = np.hstack([np.zeros((len(prices), len(knots) * with_slopes)), calls.slopes])
         for lengths, units, dividend in self._stretches:
             _diffuse(prices, slopes, self._nodes, lengths, units, knots, volatilities)
             if dividend is not None:
-                prices, slopes = dividend @ prices, dividend @ slopes
+                prices = dividend @ prices
+                slopes = dividend @ slopes
         return Calls(prices, slopes)
 
     def quoted(self, calls: Calls) -> Calls:
         """The smile's options that are out of the money, per unit of its forward. The call struck at 0 is the mean."""
-        smile, puts = self._smile, self._are_puts
+        smile = self._smile
+        puts = self._are_puts
         prices = self._at_strikes @ calls.prices + puts * (smile.strikes / self._unit - calls.prices[0])
         slopes = self._at_strikes @ calls.slopes - np.outer(puts, calls.slopes[0])
         return Calls(prices * (self._unit / smile.forward), slopes * (self._unit / smile.forward))
@@ -114,18 +134,28 @@ def _factorise(
             cell += 1
         share = min(max((price - knots[cell]) / (knots[cell + 1] - knots[cell]), 0.0), 1.0)
         volatility = volatilities[cell] + share * (volatilities[cell + 1] - volatilities[cell])
-        below, above = nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]
-        diffusion = _GAMMA * length * (volatility * nodes[node]) ** 2 / (below + above)
-        down, up = diffusion / below, diffusion / above
-        pivot = 1.0 / (1.0 + down + up - down * factors[2, node - 1])
-        factors[0, node], factors[1, node], factors[2, node] = down * pivot, pivot, up * pivot
-        places[0, node], places[1, node], places[2, node] = cell, share, volatility
+        gap_below = nodes[node] - nodes[node - 1]
+        gap_above = nodes[node + 1] - nodes[node]
+        diffusion = _GAMMA * length * (volatility * nodes[node]) ** 2 / (gap_below + gap_above)
+        down = diffusion / gap_below
+        up = diffusion / gap_above
+        inverse_pivot = 1.0 / (1.0 + down + up - down * factors[2, node - 1])
+        factors[0, node] = down * inverse_pivot
+        factors[1, node] = inverse_pivot
+        factors[2, node] = up * inverse_pivot
+        places[0, node] = cell
+        places[1, node] = share
+        places[2, node] = volatility
 
 
 @inner
 def _solve_stage(factors: Floats, places: Floats, prices: Floats, slopes: Floats) -> None:
-    """In place. The end nodes stay as they are."""
-    lower, inverse, upper, before, last = factors[0], factors[1], factors[2], prices.copy(), prices.size - 1
+    """Take one implicit stage, in place, for the prices and then for their slopes. The end nodes stay as they are."""
+    lower = factors[0]
+    inverse = factors[1]
+    upper = factors[2]
+    before = prices.copy()
+    last = prices.size - 1
     for node in range(1, last):
         prices[node] = inverse[node] * prices[node] + lower[node] * prices[node - 1]
     for node in range(last - 1, 0, -1):
@@ -134,14 +164,20 @@ def _solve_stage(factors: Floats, places: Floats, prices: Floats, slopes: Floats
         return
     for node in range(1, last):
         # The stage's change is in proportion to σ².
-        source, cell = 2.0 * (prices[node] - before[node]) / places[2, node], int(places[0, node])
-        row, previous, pivot, carried = slopes[node], slopes[node - 1], inverse[node], lower[node]
+        source = 2.0 * (prices[node] - before[node]) / places[2, node]
+        cell = int(places[0, node])
+        row = slopes[node]
+        previous = slopes[node - 1]
+        inverse_pivot = inverse[node]
+        carried = lower[node]
         row[cell] += source * (1.0 - places[1, node])
         row[cell + 1] += source * places[1, node]
         for knot in range(row.size):
-            row[knot] = pivot * row[knot] + carried * previous[knot]
+            row[knot] = inverse_pivot * row[knot] + carried * previous[knot]
     for node in range(last - 1, 0, -1):
-        row, following, carried = slopes[node], slopes[node + 1], upper[node]
+        row = slopes[node]
+        following = slopes[node + 1]
+        carried = upper[node]
         for knot in range(row.size):
             row[knot] += carried * following[knot]
 
@@ -156,10 +192,18 @@ def _extrapolate(start: Floats, stage: Floats) -> None:
 def _diffuse(
     prices: Floats, slopes: Floats, nodes: Floats, lengths: Floats, units: Floats, knots: Floats, volatilities: Floats
 ) -> None:
-    factors, places = np.zeros((3, nodes.size)), np.zeros((3, nodes.size))
+    """Step the prices and their slopes, in place.
+
+    With A = σ² k² ∂² / 2, a step of length h from the calls c solves for a stage s, and then for the next calls:
+
+        (1 − γ h A) s = c,    (1 − γ h A) next = c + (s − c) (1 − γ) / γ.
+    """
+    factors = np.zeros((3, nodes.size))
+    places = np.zeros((3, nodes.size))
     for step in range(lengths.size):
         _factorise(nodes, lengths[step], units[step], knots, volatilities, factors, places)
-        stage, stage_slopes = prices.copy(), slopes.copy()
+        stage = prices.copy()
+        stage_slopes = slopes.copy()
         _solve_stage(factors, places, stage, stage_slopes)
         _extrapolate(prices, stage)
         _extrapolate(slopes.reshape(-1), stage_slopes.reshape(-1))

@@ -17,20 +17,26 @@ from stratprice.kernels.compiler import Floats
 from stratprice.spec.results import Calibration, Caution
 
 _SHIFT = 0.02  # Of the lowest quote, either way. A central difference is then right to about its square.
-_POOR_RMS, _POOR_MOST = 0.0025, 0.01  # Of volatility: about the half-spread of a liquid quote, and of a far one.
-_MOST_NAMED = 20
+# Errors in volatility beyond which a fit is poor.
+_POOR_RMS = 0.0025  # About half of the bid–ask spread of a liquid quote.
+_POOR_MOST = 0.01  # About the same for a far one.
+_BASIS_POINTS = 1e4  # In a volatility of 1.
+_MOST_NAMED = 20  # Quotes in one warning, which must stay short enough to read.
+_KEY_LENGTH = 32  # Hex digits: 128 bits, so that no two fits share a key.
 
 
 class Fit(BaseModel):
+    """One asset's solution, as it is saved with a run."""
+
     model_config = ConfigDict(frozen=True)
 
     parameters: list[Any]
     slopes: list[Any] | None
-    """Of the parameters, as the quotes move in parallel. Only vega and small shifts need them."""
+    """The parameters' derivatives in a parallel shift of the quotes. Only vega and small shifts need them."""
     errors: list[list[float | None]]
     asset: int = 0
     shift: float = 0.0
-    """Of the quotes, for a scenario."""
+    """What a scenario added to every quote."""
 
 
 class FitOrder(NamedTuple):
@@ -43,9 +49,9 @@ class FitOrder(NamedTuple):
 
     @property
     def key(self) -> str:
-        """The same for every request that needs the same fit."""
+        """A name that is the same for every request that needs the same fit."""
         text = self.spec.model_dump_json(warnings=False) + repr(self[1:])
-        return hashlib.sha256(text.encode()).hexdigest()[:32]
+        return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH]
 
     def fitter(self) -> Fitter:
         market = self.spec.market()
@@ -54,7 +60,7 @@ class FitOrder(NamedTuple):
         return FITTERS[self.spec.type](self.spec, market, self.asset)
 
     def fit(self, check: Callable[[], None]) -> Fit:
-        """`check` is called often, and raises to end it."""
+        """Make the fit. `check` is called often, and raises to end it early."""
         fitter = self.fitter()
         parameters, volatilities = fitter.solve(check)
         slopes = None
@@ -71,7 +77,7 @@ class FitOrder(NamedTuple):
 
 
 def fit_orders(spec: ModelSpec, vega: bool = False, scenario_shifts: Iterable[Sequence[float]] = ()) -> list[FitOrder]:
-    """One for each asset; then one for each shift of its quotes that is too large for the slopes."""
+    """The fits to make: one for each asset, and then one for each shift of quotes that is too large for the slopes."""
     lowest = [asset.implied.lowest for asset in spec.market().assets if asset.implied is not None]
     shifts = sorted({(asset, shift) for each in scenario_shifts for asset, shift in enumerate(each) if shift})
     large = [(asset, shift) for asset, shift in shifts if abs(shift) > _SHIFT * lowest[asset]]
@@ -81,6 +87,8 @@ def fit_orders(spec: ModelSpec, vega: bool = False, scenario_shifts: Iterable[Se
 
 
 class Fitted:
+    """A model with quotes, once its fits have been made."""
+
     def __init__(self, quoted: ModelSpec, fits: Sequence[Fit]) -> None:
         """`fits` are those of its `fit_orders`."""
         market = quoted.market()
@@ -94,10 +102,10 @@ class Fitted:
         ]
         listed = {name: [own[name] for own in fields] for name in fields[0]}
         self.spec = quoted.model_copy(update=listed if self._is_listed else fields[0])
-        """With what the fits have filled in."""
+        """The spec, with the fields that the fits have filled in."""
 
     def with_quote_shift(self, dynamics: Dynamics, asset: int, amount: float) -> Dynamics:
-        """A form of the fitted dynamics, as they would be fitted to quotes that were so much higher."""
+        """The fitted dynamics as they would be if this asset's quotes were all higher by `amount`."""
         if (refit := self._refits.get((asset, amount))) is not None:
             return FitOrder(self._quoted, asset, amount).fitter().applied(dynamics, np.array(refit.parameters))
         own = self._fits[asset]
@@ -134,10 +142,12 @@ class Fitted:
     def _poor_fits(self, tables: list[Floats]) -> Iterator[str]:
         for asset, (fitter, table) in enumerate(zip(self._fitters, tables, strict=True)):
             sizes = np.abs(table)
-            rms, most = float(np.sqrt(np.nanmean(sizes**2))), float(np.nanmax(sizes))
+            rms = float(np.sqrt(np.nanmean(sizes**2)))
+            most = float(np.nanmax(sizes))
             if rms > _POOR_RMS or most > _POOR_MOST:
                 worst = self._name(asset, *divmod(int(np.nanargmax(sizes)), sizes.shape[1]))
-                missed = f"{1e4 * rms:.0f} basis points of volatility, and {worst} by {1e4 * most:.0f}"
+                missed = f"{_BASIS_POINTS * rms:.0f} basis points of volatility"
+                missed += f", and {worst} by {_BASIS_POINTS * most:.0f}"
                 yield f"the fit misses the quotes by a root mean square of {missed}: {fitter.remedy}"
             if reason := fitter.looseness():
                 yield f"{reason}, so other parameters fit as well: give some of them, or more quotes"

@@ -23,9 +23,10 @@ class Smile:
 
     row: int
     columns: Ints
+    """With `row`, where its quotes stand in the request's table."""
     time: float
     growth: float
-    """Of the price from today, cash dividends aside."""
+    """The factor by which the forward grows from today, cash dividends aside."""
     forward: float
     strikes: Floats
     volatilities: Floats
@@ -40,7 +41,7 @@ class Smile:
 
     @property
     def central_volatility(self) -> float:
-        """At the forward, or at the nearest strike."""
+        """The volatility at the forward, or at the nearest strike if all lie on one side of it."""
         return float(np.interp(0.0, self.moneyness, self.volatilities))
 
     @property
@@ -48,19 +49,21 @@ class Smile:
         return float(self.central_volatility * self.time**0.5)
 
     def volatilities_of(self, prices: Floats) -> Floats:
-        """From those of its options that are out of the money, per unit of forward."""
+        """The Black volatilities of these prices of its options that are out of the money, per unit of forward."""
         return np.asarray(black.implied_deviations(self.moneyness, prices, self.deviations) / self.time**0.5)
 
     def calls_and_slack(self) -> tuple[Floats, Floats]:
-        """Undiscounted, and what the rounding of each quote is worth."""
+        """The undiscounted call at each strike, and what the rounding of each quote is worth."""
         prices, vegas = black.prices_and_vegas(self.moneyness, self.deviations)
         calls = self.forward * prices + np.maximum(self.forward - self.strikes, 0.0)
         return calls, self.forward * vegas * self.time**0.5 * _ROUNDING
 
 
 def smiles_of(quotes: Implied, carry: Carry) -> list[Smile]:
-    times, strikes = quotes.expiries, np.array(quotes.strikes)
-    forwards, growths = carry.forwards(times), np.exp(carry.log_growth(times))
+    times = quotes.expiries
+    strikes = np.array(quotes.strikes)
+    forwards = carry.forwards(times)
+    growths = np.exp(carry.log_growth(times))
     smiles = []
     for row, values in enumerate(quotes.usable(forwards)):
         if len(columns := np.flatnonzero(~np.isnan(values))):
@@ -84,18 +87,32 @@ def relative_noise(smiles: list[Smile]) -> float:
 def arbitrages(smiles: list[Smile]) -> Iterator[tuple[int, int, str]]:
     """The row and column of each quote that is dearer than its neighbours allow, and the spread that shows it."""
     for smile in smiles:
-        calls, slack = smile.calls_and_slack()
-        strikes, curve = np.append(0.0, smile.strikes), np.append(smile.forward, calls)
-        shares = np.diff(strikes)[:-1] / (strikes[2:] - strikes[:-2])
-        chords = np.append(curve[:-2] + shares * (curve[2:] - curve[:-2]), np.inf)
-        yield from _dearer(smile, calls - slack > chords, "butterfly")
-        yield from _dearer(smile, calls - slack > curve[:-1], "call spread")
+        yield from _across_strikes(smile)
     for early, late in pairwise(smiles):
-        # The later price's mean, given the earlier, is linear in it. Chords lie above the later calls.
-        (calls, slack), growth = early.calls_and_slack(), late.growth / early.growth
-        carried = late.forward + growth * (early.strikes - early.forward)
-        chords = np.interp(carried, late.strikes, late.calls_and_slack()[0], left=np.inf)
-        yield from _dearer(early, growth * (calls - slack) > chords, "calendar spread")
+        yield from _across_expiries(early, late)
+
+
+def _across_strikes(smile: Smile) -> Iterator[tuple[int, int, str]]:
+    """Calls must be convex in the strike, and fall with it. The call struck at 0 is worth the forward."""
+    calls, slack = smile.calls_and_slack()
+    strikes = np.append(0.0, smile.strikes)
+    curve = np.append(smile.forward, calls)
+    shares = np.diff(strikes)[:-1] / (strikes[2:] - strikes[:-2])
+    chords = np.append(curve[:-2] + shares * (curve[2:] - curve[:-2]), np.inf)
+    yield from _dearer(smile, calls - slack > chords, "butterfly")
+    yield from _dearer(smile, calls - slack > curve[:-1], "call spread")
+
+
+def _across_expiries(early: Smile, late: Smile) -> Iterator[tuple[int, int, str]]:
+    """The later price's mean, given the earlier, is linear in it. So a later call bounds each earlier one.
+
+    Chords stand in for the later calls between their strikes, and lie above them.
+    """
+    calls, slack = early.calls_and_slack()
+    growth = late.growth / early.growth
+    later_strikes = late.forward + growth * (early.strikes - early.forward)
+    chords = np.interp(later_strikes, late.strikes, late.calls_and_slack()[0], left=np.inf)
+    yield from _dearer(early, growth * (calls - slack) > chords, "calendar spread")
 
 
 def _dearer(smile: Smile, marks: Flags, spread: str) -> Iterator[tuple[int, int, str]]:

@@ -34,18 +34,24 @@ _WINGS = np.array([0.25, 0.75])  # Knots beyond the strikes, in deviations of th
 # A weight is the relative error in a smile that is worth as much as a change of 1 in log σ: in its slope across one
 # deviation, or in that slope from the period before. The first follows the quotes' noise, as a posterior's would. With
 # less, noise becomes spikes that take hundreds of steps to simulate; with more, clean quotes are missed.
-_BEND_PER_NOISE, _LEAST_BEND_WEIGHT, _MOST_BEND_WEIGHT, _CHANGE_WEIGHT = 0.06, 1e-4, 3e-3, 5e-4
-_LOWEST, _HIGHEST = 0.1, 5.0  # Times a smile's lowest and highest quote. Arbitrage pushes σ towards 0 or ∞.
-_TOLERANCE, _MOST_EVALUATIONS = 1e-5, 60
+_CURVATURE_WEIGHT_PER_NOISE = 0.06
+_LEAST_CURVATURE_WEIGHT = 1e-4
+_MOST_CURVATURE_WEIGHT = 3e-3
+_CHANGE_WEIGHT = 5e-4
+# Bounds on σ, as multiples of a smile's lowest and highest quote. Arbitrage pushes it towards 0 or ∞.
+_LOWEST = 0.1
+_HIGHEST = 5.0
+_TOLERANCE = 1e-5  # Relative, in log σ and in the squared errors: of the order of the grids' own error.
+_MOST_EVALUATIONS = 60  # Bounds the time spent on quotes that no surface fits.
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
-_FINENESSES = (1, 2)
+_FINENESSES = (1, 2)  # The second grid has half of the first's spacing, for Richardson's extrapolation.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
 _MOST_JOINT_PARAMETERS = 400  # A step of the search costs their cube.
 
 
 def _thinned(places: Floats, gap: float) -> list[int]:
-    """Those that are at least so far apart, with both ends."""
+    """The indices of some of these increasing places that are at least `gap` apart. Both ends are kept."""
     kept = [0]
     for index, place in enumerate(places):
         if place - places[kept[-1]] >= gap:
@@ -55,7 +61,8 @@ def _thinned(places: Floats, gap: float) -> list[int]:
 
 def _log_knots(smiles: list[Smile]) -> Floats:
     logs = np.log(np.unique(np.concatenate([smile.strikes for smile in smiles])))
-    first, last = smiles[0], smiles[-1]
+    first = smiles[0]
+    last = smiles[-1]
     logs = logs[_thinned(logs, _LEAST_GAP * first.central_deviation)]
     if len(logs) > _MOST_KNOTS:  # Only the later expiries reach far, and they see less detail.
         places = np.arcsinh((logs - np.log(first.forward)) / first.central_deviation)
@@ -100,7 +107,8 @@ class SurfaceFitter(Fitter):
         self._log_knots = _log_knots(self.smiles)
         self._knots = np.exp(self._log_knots)
         noise = relative_noise(self.smiles)
-        self._bend_weight = min(max(_BEND_PER_NOISE * noise, _LEAST_BEND_WEIGHT), _MOST_BEND_WEIGHT)
+        weight = _CURVATURE_WEIGHT_PER_NOISE * noise
+        self._curvature_weight = min(max(weight, _LEAST_CURVATURE_WEIGHT), _MOST_CURVATURE_WEIGHT)
         self._starts = [0.0, *(smile.time for smile in self.smiles[:-1])]
 
     @cached_property
@@ -136,7 +144,7 @@ class SurfaceFitter(Fitter):
         return Solution(np.array(rows), volatilities)
 
     def _periods(self, group: slice) -> list[list[Period]]:
-        """On each grid."""
+        """The group's periods, as a list for each grid."""
         spans = list(zip(self._starts[group], self.smiles[group], strict=True))
         return [
             [Period(self.carry, began, smile, nodes, fineness) for began, smile in spans]
@@ -149,7 +157,8 @@ class SurfaceFitter(Fitter):
         strikes = np.concatenate([smile.strikes for smile in smiles])
         roughness = [self._roughness(smile, strikes.min(), strikes.max()) for smile in smiles]
         changes = [self._change(smile, began) for smile, began in zip(smiles, self._starts[group], strict=True)]
-        knots, size = len(shape), len(shape) * len(smiles)
+        knots = len(shape)
+        size = knots * len(smiles)
         less_previous = np.eye(size) - np.eye(size, k=-knots)
         matrix = np.vstack([scipy.linalg.block_diag(*changes) @ less_previous, scipy.linalg.block_diag(*roughness)])
         targets = np.zeros(len(matrix))
@@ -162,19 +171,22 @@ class SurfaceFitter(Fitter):
         return np.diff(np.eye(len(self._knots)), axis=0) / gaps[:, None], gaps
 
     def _roughness(self, smile: Smile, lowest: float, highest: float) -> Floats:
-        """Rows whose squares add up to the integral of the squared bend of log σ.
+        """Rows whose squares add up to the integral of the squared second derivative of log σ.
 
         Beyond these strikes the slope counts too, so that it fades within about one deviation.
         """
         slopes, gaps = self._slopes(smile)
-        bends = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
+        curvatures = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
         middles = np.sqrt(self._knots[1:] * self._knots[:-1])
         outside = (middles < lowest) | (middles > highest)
-        rows = np.vstack([bends, (slopes * np.sqrt(gaps[:, None]))[outside]])
-        return smile.central_volatility * self._bend_weight * rows
+        rows = np.vstack([curvatures, (slopes * np.sqrt(gaps[:, None]))[outside]])
+        return smile.central_volatility * self._curvature_weight * rows
 
     def _change(self, smile: Smile, began: float) -> Floats:
-        """The same for the slope of a change in log σ. A short period needs a large change to move the quotes."""
+        """Rows whose squares add up to the integral of the squared slope of a change in log σ.
+
+        A short period weighs less, since it needs a large change to move the quotes.
+        """
         slopes, gaps = self._slopes(smile)
         share = 1 - began / smile.time
         return np.asarray(smile.central_volatility * _CHANGE_WEIGHT * slopes * np.sqrt(share * gaps[:, None]))
@@ -204,19 +216,19 @@ class _Expiries:
         self._knots = knots
         self._check = check
 
-    def _carried(self, grid: int, logs: Floats, with_slopes: bool = False) -> tuple[Floats, list[Calls]]:
+    def _advanced(self, grid: int, logs: Floats, with_slopes: bool = False) -> tuple[Floats, list[Calls]]:
         """The prices at the last expiry, and each smile's own options."""
         calls = Calls(self._prices[grid], np.zeros((len(self._prices[grid]), 0)))
         quoted = []
         for period, row in zip(self._periods[grid], logs, strict=True):
             self._check()
-            calls = period.carry(calls, self._knots, np.exp(row), with_slopes)
+            calls = period.advance(calls, self._knots, np.exp(row), with_slopes)
             quoted.append(period.quoted(calls))
         return calls.prices, quoted
 
     def end(self, logs: Floats) -> tuple[list[Floats], list[Floats]]:
         """The prices at the last expiry on each grid, and each smile's volatilities, extrapolated from both."""
-        prices, quoted = zip(*(self._carried(grid, logs) for grid in range(len(self._periods))), strict=True)
+        prices, quoted = zip(*(self._advanced(grid, logs) for grid in range(len(self._periods))), strict=True)
         volatilities = []
         for smile, *on_grids in zip(self._smiles, *quoted, strict=True):
             coarse, fine = (smile.volatilities_of(calls.prices) for calls in on_grids)
@@ -224,9 +236,9 @@ class _Expiries:
         return list(prices), volatilities
 
     def _jacobian(self, logs: Floats) -> Floats:
-        """From the coarse grid alone, which is near enough to steer by."""
+        """(quotes, smiles × knots): the volatilities' slopes in log σ. The coarse grid is near enough to steer by."""
         blocks = []
-        for smile, quoted in zip(self._smiles, self._carried(0, logs, with_slopes=True)[1], strict=True):
+        for smile, quoted in zip(self._smiles, self._advanced(0, logs, with_slopes=True)[1], strict=True):
             deviations = smile.volatilities_of(quoted.prices) * smile.time**0.5
             vegas = black.prices_and_vegas(smile.moneyness, deviations)[1] * smile.time**0.5
             by_period = quoted.slopes.reshape(len(vegas), -1, len(self._knots))[:, ::-1]
