@@ -32,7 +32,7 @@ class Fit(BaseModel):
 
     parameters: list[Any]
     slopes: list[Any] | None
-    """The parameters' derivatives in a parallel shift of the quotes. Only vega and small shifts need them."""
+    """The parameters' derivatives in a parallel shift of the quotes. Only vega needs them."""
     errors: list[list[float | None]]
     asset: int = 0
     shift: float = 0.0
@@ -77,13 +77,10 @@ class FitOrder(NamedTuple):
 
 
 def fit_orders(spec: ModelSpec, vega: bool = False, scenario_shifts: Iterable[Sequence[float]] = ()) -> list[FitOrder]:
-    """The fits to make: one for each asset, and then one for each shift of quotes that is too large for the slopes."""
-    lowest = [asset.implied.lowest for asset in spec.market().assets if asset.implied is not None]
+    """The fits to make: one for each asset, and then one for each shift of its quotes, however small."""
     shifts = sorted({(asset, shift) for each in scenario_shifts for asset, shift in enumerate(each) if shift})
-    large = [(asset, shift) for asset, shift in shifts if abs(shift) > _SHIFT * lowest[asset]]
-    with_slopes = vega or len(large) < len(shifts)
-    own = [FitOrder(spec, asset, 0.0, with_slopes) for asset in range(len(lowest))]
-    return own + [FitOrder(spec, asset, shift) for asset, shift in large]
+    own = [FitOrder(spec, asset, with_slopes=vega) for asset in range(spec.asset_count)]
+    return own + [FitOrder(spec, asset, shift) for asset, shift in shifts]
 
 
 class Fitted:

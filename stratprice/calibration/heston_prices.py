@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from stratprice.calibration import black
 from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.heston import Parameters
+from stratprice.kernels import black
 from stratprice.kernels.compiler import Floats, inner, kernel
 
 _TAIL = 1e-12  # The integral stops once what is left is under this share of a deviation.

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stratprice.calibration import black
+from stratprice.kernels import black
 from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.market.carry import Carry
 from stratprice.market.implied import Implied

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
-from stratprice.calibration import black
 from stratprice.calibration.dupire import Calls, Period, strike_nodes
 from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Solution
 from stratprice.calibration.smiles import Smile, relative_noise
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
+from stratprice.kernels import black
 from stratprice.kernels.compiler import Floats
 from stratprice.market.market import Market
 from stratprice.market.surface import Surface

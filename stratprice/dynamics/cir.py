@@ -60,7 +60,7 @@ class SquareRootPrice(Dynamics):
             step_cost=_EULER_COST if self.scheme == "euler" else _QUADRATIC_COST,
             weak_order=square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma),
             skewed_bridges=True,
-            is_rough=square_root.can_switch(self.kappa, self.theta, self.sigma),
+            jumps_under_bumps=square_root.can_switch(self.kappa, self.theta, self.sigma),
         )
 
     def simulator(self, model: Model, times: Floats) -> Simulator:

@@ -126,7 +126,7 @@ class StochasticVariance(Dynamics):
             gaussian_share=math.sqrt(1 - rho**2),
             skewed_bridges=self.scheme != "euler",
             # With quotes, vega moves the χ² table, and its rounding with it.
-            is_rough=can_switch or market.assets[0].implied is not None,
+            jumps_under_bumps=can_switch or market.assets[0].implied is not None,
             rounding=noncentral.accuracy(self.parameters.degrees) if self.is_chi_square else KERNEL_ROUNDING,
         )
 
@@ -216,8 +216,8 @@ class _Simulator(EquitySimulator):
             return draws
         return np.stack([(draws[:, 0] + draws[:, 1]) / math.sqrt(2), draws[:, 2]], axis=1)
 
-    def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
-        sums, differences = super().merged(halves, fine)
+    def coarse_draws(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
+        sums, differences = super().coarse_draws(halves, fine)
         assert fine is not None
         assert fine.deviations is not None
         merge_own_draws(halves, fine.deviations, sums, differences)

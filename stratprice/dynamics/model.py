@@ -41,7 +41,7 @@ class Stepping:
     """
     skewed_bridges: bool = False
     """Whether the simulator fills in `Paths.variance_slopes`, which cuts the bias at a continuous barrier."""
-    is_rough: bool = False
+    jumps_under_bumps: bool = False
     """Whether a path on fixed draws may jump when the volatility or the step changes a little.
 
     Vega and theta then take wider bumps.
@@ -108,7 +108,7 @@ class Dynamics(ABC):
         """
         return set()
 
-    def unresolved(self, market: Market, times: Floats) -> float:
+    def unresolved_bias(self, market: Market, times: Floats) -> float:
         """Bound the bias from features that the steps between these times are too long to feel.
 
         The bound is a share of the payoff's deviation. A narrow spike of local volatility is such a feature: coarse
@@ -120,7 +120,7 @@ class Dynamics(ABC):
         """The dynamics for the coarser of two timelines that a multilevel correction compares.
 
         They must give paths of the same law, but may take other draws so as to follow the finer path more closely.
-        `Simulator.merged` makes those draws.
+        `Simulator.coarse_draws` makes those draws.
         """
         return self
 
@@ -157,10 +157,10 @@ class Model:
     @property
     def is_lognormal(self) -> bool:
         """Whether the log prices are linear in the draws."""
-        return self.stepping.is_exact and self.dynamics.diffusive and self.has_lines
+        return self.stepping.is_exact and self.dynamics.diffusive and self.is_conditionally_gaussian
 
     @property
-    def has_lines(self) -> bool:
+    def is_conditionally_gaussian(self) -> bool:
         """Whether `Simulator.line` may be called. A cash dividend makes the log price nonlinear in every draw."""
         return self.stepping.gaussian_share is not None and not self.market.pays_cash
 

@@ -65,7 +65,7 @@ class Simulator(ABC):
         """
         return self.price_shocks(draws)
 
-    def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
+    def coarse_draws(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
         """Make draws for this simulator's steps from those of a timeline that cuts each step in two.
 
         `halves` is (steps, 2, factors, paths), and `fine` holds the paths that they gave. The first result is the draws
@@ -89,7 +89,8 @@ class Simulator(ABC):
     def line(self, exposures: Floats) -> Line:
         """The `Line` whose x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets).
 
-        It is called only if the model `has_lines`. This default serves one asset whose paths have `deviations`.
+        It is called only if the model `is_conditionally_gaussian`. This default serves one asset whose paths have
+        `deviations`.
         """
 
         def along(draws: Floats, paths: Paths) -> tuple[Floats, Floats]:

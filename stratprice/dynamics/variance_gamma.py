@@ -70,12 +70,12 @@ class GammaClock(Dynamics):
         """The cumulant function of Brownian motion with drift, for one unit of the clock."""
         return self.theta * power + self.sigma**2 * power**2 / 2
 
-    def room(self, power: float) -> float:
+    def moment_margin(self, power: float) -> float:
         """1 − nu (theta power + sigma² power² / 2), which is positive while E[S^power] is finite."""
         return 1 - self.nu * self._gaussian_cumulant(power)
 
     def cumulant(self, power: float) -> float:
-        """log E[exp(power (theta G + sigma W(G)))] for one year, which is −log(room) / nu."""
+        """log E[exp(power (theta G + sigma W(G)))] for one year, which is −log(moment_margin) / nu."""
         gaussian = self._gaussian_cumulant(power)
         return -math.log1p(-self.nu * gaussian) / self.nu if self.nu > _LEAST_NU else gaussian
 
@@ -91,19 +91,19 @@ class GammaClock(Dynamics):
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
         # The second bounds the bump, which must leave the forward finite.
-        return self.sigma, min(self.sigma, self.room(1) / (self.nu * self.sigma + TINY))
+        return self.sigma, min(self.sigma, self.moment_margin(1) / (self.nu * self.sigma + TINY))
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return replace(self, sigma=self.sigma + amount)
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
-        return super().is_heavy_tailed(market, horizon) or self.room(2) <= 0
+        return super().is_heavy_tailed(market, horizon) or self.moment_margin(2) <= 0
 
     def figures(self, market: Market) -> Iterator[Figure]:
         yield VolatilityFigure("sigma", self.sigma)
 
     def check(self, market: Market, times: Floats) -> None:
-        if self.room(1) <= _LEAST_ROOM:
+        if self.moment_margin(1) <= _LEAST_ROOM:
             most = 1 / self._gaussian_cumulant(1)
             raise Refusal(f"must be under 1 / (theta + sigma²/2) = {most:.6g}, or the forward is infinite", "nu")
         if len(np.unique(_rounded(np.diff(times)))) > limits.MAX_CLOCK_TABLES:
@@ -131,7 +131,7 @@ class ClockSimulator(EquitySimulator):
 
         Tilting a move by exp(tilt x move) scales its clock and adds a drift on that clock.
         """
-        log_scales = -np.log([self.dynamics.room(tilt) for tilt in tilts.tolist()])
+        log_scales = -np.log([self.dynamics.moment_margin(tilt) for tilt in tilts.tolist()])
         steps = self._table_of_step, self.lengths
         return _tilt(draws, self._tables, *steps, log_scales, tilts, self.dynamics.theta, self.dynamics.sigma)
 
@@ -155,9 +155,9 @@ class ClockSimulator(EquitySimulator):
     def _half_tables(self) -> Floats:
         return clock_tables(self._shapes / 2)
 
-    def merged(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
+    def coarse_draws(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
         """Gamma clocks add up, so the whole step's clock is exactly that of its halves, and the paths agree."""
-        sums, differences = super().merged(halves, fine)
+        sums, differences = super().coarse_draws(halves, fine)
         assert fine is not None
         assert fine.deviations is not None
         merge_own_draws(halves, fine.deviations, sums, differences)

@@ -15,9 +15,9 @@ _DIGEST_LENGTH = 12  # Hex digits in the folder's name: 48 bits tell apart all t
 
 
 def _shared_code_digest() -> str:
-    """Numba notices a change in a kernel's own file, but not in the code that it inlines from other files."""
+    """Numba notices a change in a kernel's own file, but not in the code that it calls in other files."""
     sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
-    shared = b"".join(source for source in sources if b"\n@inlined" in source)
+    shared = b"".join(source for source in sources if b"\n@inlined" in source or b"\n@inner" in source)
     return hashlib.sha256(shared).hexdigest()[:_DIGEST_LENGTH]
 
 

@@ -15,7 +15,7 @@ from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.underlying import HIGHEST_STATE
 from stratprice.dynamics.black_scholes import LognormalSimulator
 from stratprice.dynamics.paths import Paths
-from stratprice.kernels import normal
+from stratprice.kernels import black
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
 
@@ -160,8 +160,9 @@ class Regressors:
         strike = self.terms.strike
         log_moneyness = states + np.log(self.underlying.today * growth / strike)
         d1 = np.clip(log_moneyness / deviation + deviation / 2, -_FARTHEST - deviation, _FARTHEST + deviation)
-        asset, cash = (normal.cdfs((side * d).ravel()).reshape(d.shape) for d in (d1, d1 - deviation))
-        return np.asarray(side * discount * (growth * underlying * asset - strike * cash))
+        forwards = np.ascontiguousarray(growth * underlying)
+        undiscounted = black.values(side, forwards, strike, np.ascontiguousarray(d1), deviation.flatten())
+        return np.asarray(discount * undiscounted)
 
     @cached_property
     def european_today(self) -> float:

@@ -200,7 +200,7 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
     def can_be_halved(self) -> bool:
         """A note that a line can smooth is not halved, since the middles would not lie on the line."""
         watched = self.monitor is not None and self.monitor.bridged and self.monitor.on_assets
-        return watched and not self.setting.model.has_lines
+        return watched and not self.setting.model.is_conditionally_gaussian
 
     def skewed(self, paths: Paths) -> Paths:
         return paths if self.monitor is None else self.monitor.skewed(paths)

@@ -62,7 +62,7 @@ def choose_start(trade: Trade, stop: Stop, first_iteration: int, is_certain: boo
 def _unresolved(trade: Trade, timeline: Timeline) -> float:
     """A scenario may move the spot onto a narrow feature."""
     models = [own.model for own in (trade, *trade.scenarios)]
-    return max(model.dynamics.unresolved(model.market, timeline.times) for model in models)
+    return max(model.dynamics.unresolved_bias(model.market, timeline.times) for model in models)
 
 
 class Timelines:
@@ -83,8 +83,8 @@ class Timelines:
             self._problems[level] = Problem(self.trade, self.timeline(level))
         return self._problems[level]
 
-    def unresolved(self, level: int) -> float:
-        """See `Dynamics.unresolved`."""
+    def unresolved_bias(self, level: int) -> float:
+        """See `Dynamics.unresolved_bias`."""
         if level not in self._unresolved:
             self._unresolved[level] = _unresolved(self.trade, self.timeline(level))
         return self._unresolved[level]

@@ -78,20 +78,8 @@ def test_each_model_moves_what_its_greeks_move_and_a_barrier_may_be_hit(model, s
     assert_is_the_shifted_price(result, priced(shifted, contract, 2**14))
 
 
-ALONG_SLOPES = pytest.mark.xfail(
-    strict=True, reason="a small shift follows the fit's slopes, and what they miss is not in the error"
-)
-
-
-@pytest.mark.parametrize(
-    ("shift", "kind"),
-    [
-        (0.002, "local_volatility"),
-        pytest.param(0.002, "heston", marks=ALONG_SLOPES),
-        (0.1, "local_volatility"),
-        (0.1, "heston"),
-    ],
-)
+@pytest.mark.parametrize("kind", ["local_volatility", "heston"])
+@pytest.mark.parametrize("shift", [1e-4, 0.0039, 0.1])
 def test_quotes_are_shifted_and_fitted_again(kind, shift):
     """A surface gives back the option's own quote. Heston's model misses it, so QuantLib prices what was fitted."""
     model = {"type": kind, "spot": 100, "rate": 0.03, "implied": QUOTES} | ({"kappa": 2} if kind == "heston" else {})

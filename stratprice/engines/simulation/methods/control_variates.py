@@ -19,7 +19,7 @@ from stratprice.engines.simulation.sampling.estimates import Moments, Pool
 from stratprice.engines.simulation.sampling.integrand import SQUARE, Integrand
 from stratprice.engines.simulation.sampling.outliers import Outliers
 from stratprice.engines.simulation.sampling.state import Array, State
-from stratprice.kernels import linear
+from stratprice.kernels import black, linear
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.layout import PRICE
@@ -66,12 +66,11 @@ def _proxy(x: Floats, shape: Floats, side: float, digital: bool) -> Floats:
     volatility = math.copysign(max(abs(shape[0]), _LEAST_VOLATILITY), shape[0])
     boundary = shape[1]
     exercised = side * (x - boundary) > 0
-    probability = special.ndtr(-side * boundary)
     if digital:
-        return np.asarray(exercised - probability)
-    mean = (
-        math.exp(volatility * (volatility / 2 - boundary)) * special.ndtr(side * (volatility - boundary)) - probability
-    )
+        return np.asarray(exercised - special.ndtr(-side * boundary))
+    forward = np.full((1, 1), math.exp(volatility * (volatility / 2 - boundary)))
+    d1 = np.full((1, 1), volatility - boundary)
+    mean = side * black.values(side, forward, 1.0, d1, np.array([volatility])).item()
     return np.asarray(side * (exercised * np.expm1(volatility * (x - boundary)) - mean) / volatility)
 
 

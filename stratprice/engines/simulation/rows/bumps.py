@@ -100,13 +100,14 @@ class Bump:
 def bumps_of(smoothing: Smoothing, sensitivities: Sequence[Sensitivity], narrowings: Sequence[int]) -> list[Bump]:
     """A bump for each sensitivity. None may depend on the steps, since a Greek is summed over several timelines."""
     problem = smoothing.problem
-    is_smooth, is_rough = _regularity(smoothing)
+    is_smooth, has_jumps = _regularity(smoothing)
     scales = {factor: factor.scale(problem.trade) for factor in {own.factor for own in sensitivities}}
     bumps = []
     for (_, factor, order), narrowed in zip(sensitivities, narrowings, strict=True):
         unit, bend, below, above = scales[factor]
         if order == 1:
-            rough = is_rough or (problem.model.stepping.is_rough and factor.kind in ("volatility", "time"))
+            paths_jump = problem.model.stepping.jumps_under_bumps and factor.kind in ("volatility", "time")
+            rough = has_jumps or paths_jump
             narrow = _SMOOTH_SLOPE if is_smooth else _KINKED_SLOPE
             step = bend * ((_ROUGH if rough else narrow) * unit)
         else:

@@ -115,7 +115,7 @@ class Esscher(Family):
     def cumulants(self, parameter: Floats) -> tuple[float, Floats, Floats]:
         clock = self._clock
         tilts = self.tilts(parameter)
-        rooms = np.array([clock.room(tilt) for tilt in tilts])
+        rooms = np.array([clock.moment_margin(tilt) for tilt in tilts])
         slopes = clock.theta + clock.sigma**2 * tilts
         value = self._lengths @ np.array([clock.cumulant(tilt) - clock.theta * tilt for tilt in tilts])
         gradient = self._lengths * (slopes / rooms - clock.theta) / self._deviations
@@ -124,7 +124,9 @@ class Esscher(Family):
 
     def admissible(self, parameter: Floats) -> Floats:
         """Shrunk until the tilted clock is at most a hundred times the original."""
-        while (outside := np.array([self._clock.room(tilt) < _LEAST_ROOM for tilt in self.tilts(parameter)])).any():
+        while (
+            outside := np.array([self._clock.moment_margin(tilt) < _LEAST_ROOM for tilt in self.tilts(parameter)])
+        ).any():
             parameter = np.where(outside, _SHRINKING * parameter, parameter)
         return parameter
 

@@ -43,7 +43,7 @@ class Preintegration(Smoothing):
     @classmethod
     def find(cls, problem: Problem, aim: Aim) -> Self | None:
         payoff = problem.payoff
-        if not (isinstance(payoff, Preintegrable) and problem.model.has_lines and problem.steps):
+        if not (isinstance(payoff, Preintegrable) and problem.model.is_conditionally_gaussian and problem.steps):
             return None
         line = payoff.line(traits.step_exposure(payoff, aim.trigger_share * traits.has_triggers(payoff)))
         return None if line is None else cls(problem, line, aim)

@@ -45,8 +45,8 @@ class Zones(Smoothing):
     def fits(problem: Problem) -> bool:
         """Under Black–Scholes the steps are few and long, so the zone is most of the line and nothing is gained."""
         model = problem.model
-        has_lines = model.has_lines and is_gaussian_enough(model)
-        return _watched_levels(problem) is not None and has_lines and not model.is_lognormal
+        is_conditionally_gaussian = model.is_conditionally_gaussian and is_gaussian_enough(model)
+        return _watched_levels(problem) is not None and is_conditionally_gaussian and not model.is_lognormal
 
     @classmethod
     def find(cls, problem: Problem, aim: Aim) -> Self | None:

@@ -29,7 +29,9 @@ class Coupling:
         fine = self.fine
         whole = self._whole
         width = draws.shape[1]
-        sums, differences = whole.simulator.merged(fine.path_draws(draws).reshape(whole.steps, 2, -1, width), paths)
+        sums, differences = whole.simulator.coarse_draws(
+            fine.path_draws(draws).reshape(whole.steps, 2, -1, width), paths
+        )
         extras = fine.extra_draws(draws)
         if self.coarse is not whole:
             sums = np.stack([sums + differences, sums - differences], axis=1) / math.sqrt(2)

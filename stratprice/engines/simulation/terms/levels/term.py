@@ -203,7 +203,7 @@ class Levels(Term[_State]):
             rounding = _ROUNDING_OVER_STEPS * (abs(total.price) + np.abs(self._timelines.trade.holdings).sum())
             return np.where(size * total.units > rounding, size, 0.0)
         deviation = min(math.sqrt(total.guards.plain_variance or 0.0), RAREST_DEVIATION * abs(total.price))
-        return np.asarray(size + self._timelines.unresolved(level) * deviation / total.units)
+        return np.asarray(size + self._timelines.unresolved_bias(level) * deviation / total.units)
 
     def spent(self, state: _State) -> Spent:
         return Spent(state.operations, state.greek_operations)

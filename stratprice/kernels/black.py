@@ -1,6 +1,7 @@
-"""Black's formula and its inverse, for options that are out of the money, per unit of forward and undiscounted.
+"""Black's formula, undiscounted, and its inverse.
 
-`moneyness` is log(strike / forward), and a deviation is σ√t.
+A deviation is σ√t, and `side` is 1 for a call and −1 for a put. The functions that take a `moneyness`, which is
+log(strike / forward), are for options that are out of the money, per unit of forward.
 """
 
 import math
@@ -8,6 +9,7 @@ import math
 import numpy as np
 
 from stratprice.kernels.compiler import Floats, inlined, kernel
+from stratprice.kernels.normal import cdf
 
 _LEAST_PRICE = 1e-14  # Below it a model's price is rounding.
 # The search's bracket. At the money, the price at either end is within 2e-9 of its bound.
@@ -18,13 +20,28 @@ _MOST_STEPS = 60  # Enough for bisection alone to close the bracket.
 
 
 @inlined
+def _black(side: float, forward: float, strike: float, d1: float, deviation: float) -> float:
+    return side * (forward * cdf(side * d1) - strike * cdf(side * (d1 - deviation)))
+
+
+@kernel
+def values(side: float, forwards: Floats, strike: float, d1: Floats, deviations: Floats) -> Floats:
+    """(dates, paths), as `forwards` and `d1` are. The paths of a date share their deviation."""
+    found = np.empty(forwards.shape)
+    for date in range(len(forwards)):
+        own_forwards = forwards[date]
+        own_d1 = d1[date]
+        own = found[date]
+        deviation = deviations[date]
+        for i in range(own.size):
+            own[i] = _black(side, own_forwards[i], strike, own_d1[i], deviation)
+    return found
+
+
+@inlined
 def _price(moneyness: float, deviation: float) -> float:
-    """side (Φ(side d₁) − e^moneyness Φ(side d₂)), where side is 1 for a call and −1 for a put."""
     side = 1.0 if moneyness >= 0.0 else -1.0
-    d1 = deviation / 2 - moneyness / deviation
-    asset = math.erfc(-side * d1 / math.sqrt(2.0))
-    cash = math.erfc(-side * (d1 - deviation) / math.sqrt(2.0))
-    return side * (asset - math.exp(moneyness) * cash) / 2
+    return _black(side, 1.0, math.exp(moneyness), deviation / 2 - moneyness / deviation, deviation)
 
 
 @inlined
