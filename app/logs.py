@@ -8,10 +8,12 @@ from datetime import UTC, datetime
 
 from app.settings import Settings
 
+# A shorter secret is part of many words; striking it from them would garble the log and spell it out.
+_SHORTEST_STRUCK_IN_WORDS = 6
+
 
 def _pattern(secret: str) -> str:
-    # A very short secret is part of many words; striking it from them would garble the log and spell it out.
-    return re.escape(secret) if len(secret) >= 6 else rf"(?<!\w){re.escape(secret)}(?!\w)"
+    return re.escape(secret) if len(secret) >= _SHORTEST_STRUCK_IN_WORDS else rf"(?<!\w){re.escape(secret)}(?!\w)"
 
 
 class Formatter(logging.Formatter):

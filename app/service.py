@@ -37,6 +37,8 @@ _STOP_SECONDS = 6.0
 _SERVER_STOP_SECONDS = 2.0
 # The API of a `serve` that was killed a moment ago may still hold the port.
 _BIND_SECONDS = 2.0
+_BIND_PAUSE_SECONDS = 0.1
+_BACKLOG = 2048  # Connections that may wait while the API restarts. It is uvicorn's own default.
 
 log = logging.getLogger(__name__)
 
@@ -125,13 +127,13 @@ def _listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     while True:
         try:
-            listener = socket.create_server((host.strip("[]"), port), family=family, backlog=2048)
+            listener = socket.create_server((host.strip("[]"), port), family=family, backlog=_BACKLOG)
         except OSError as error:
             if error.errno != errno.EADDRINUSE or time.monotonic() > deadline:
                 raise StartupError(
                     f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another --host or --port."
                 ) from error
-            time.sleep(0.1)
+            time.sleep(_BIND_PAUSE_SECONDS)
         else:
             # Connections inherit this. Without it a reply's body waits 40 ms for its headers to be acknowledged.
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

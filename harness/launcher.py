@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from http import HTTPStatus
 from pathlib import Path
 
 import httpx
@@ -23,6 +24,10 @@ from worker.embedded import find_binary
 COMMAND = str(Path(sys.executable).with_name("stratprice"))
 # Enough for a first start, which compiles the kernels, on a busy machine.
 START_SECONDS = 300
+STOP_SECONDS = 15  # The service promises ten.
+WAIT_SECONDS = 80  # For a job or a book, which is longer than a request's default time limit.
+REPLY_SECONDS = WAIT_SECONDS + 10
+START_POLL_SECONDS = 0.1  # Each look lists the processes, which is slow.
 
 
 def until(condition, seconds=30, what=None, pause=0.05):
@@ -57,7 +62,9 @@ class Process:
     """A command with its output in a file. As a context manager, it leaves no process behind."""
 
     def __init__(self, command, folder, env=None, cwd=None):
-        self.command, self.folder, self.env = [str(word) for word in command], Path(folder), env
+        self.command = [str(word) for word in command]
+        self.folder = Path(folder)
+        self.env = env
         self.cwd = cwd or self.folder
         self.folder.mkdir(parents=True, exist_ok=True)
         self.log_file = self.folder / "output.log"
@@ -110,7 +117,7 @@ class Process:
         self.popen.wait()
         until(lambda: not any(map(is_alive, family)))
 
-    def stop(self, number=signal.SIGTERM, seconds=15):
+    def stop(self, number=signal.SIGTERM, seconds=STOP_SECONDS):
         """Signal the command, and return its exit code."""
         self.popen.send_signal(number)
         try:
@@ -139,27 +146,27 @@ class Api:
         # A new connection each time, since tests kill the API under it.
         limits = httpx.Limits(max_keepalive_connections=0, max_connections=None)
         self.http = httpx.Client(
-            base_url=url, headers=headers, timeout=90, trust_env=False, limits=limits, verify=False
+            base_url=url, headers=headers, timeout=REPLY_SECONDS, trust_env=False, limits=limits, verify=False
         )
 
     def answers(self, path):
         try:
-            return self.http.get(path).status_code == 200
+            return self.http.get(path).status_code == HTTPStatus.OK
         except httpx.TransportError:
             return False
 
     def get(self, path, **options):
         return self.http.get(path, **options).raise_for_status().json()
 
-    def submit(self, request):
+    def submit(self, request, route="jobs"):
         """The new job's id."""
-        return self.http.post("/v1/jobs", json=request).raise_for_status().json()["id"]
+        return self.http.post(f"/v1/{route}", json=request).raise_for_status().json()["id"]
 
     def job(self, job_id):
         return self.get(f"/v1/jobs/{job_id}")
 
     def finish(self, job_id):
-        job = self.get(f"/v1/jobs/{job_id}", headers={"Prefer": "wait=80"})
+        job = self.get(f"/v1/jobs/{job_id}", headers={"Prefer": f"wait={WAIT_SECONDS}"})
         assert job["finished_at"], f"the job is still {job['status']}"
         return job
 
@@ -171,25 +178,29 @@ class Api:
         return self.http.post(f"/v1/jobs/{job_id}/cancel").raise_for_status().json()
 
     def iterations(self, job_id):
-        items, after = [], 0
+        items = []
+        after = 0
         while after is not None:
             page = self.get(f"/v1/jobs/{job_id}/iterations", params={"after": after})
-            items, after = items + page["items"], page["next"]
+            items += page["items"]
+            after = page["next"]
         return items
 
     def submit_book(self, book):
         return self.http.post("/v1/books", json=book).raise_for_status().json()["id"]
 
     def finish_book(self, book_id):
-        book = self.get(f"/v1/books/{book_id}?wait=80")
+        book = self.get(f"/v1/books/{book_id}?wait={WAIT_SECONDS}")
         assert book["finished_at"], f"the book is still {book['status']}"
         return book
 
     def trades(self, book_id, **query):
-        items, cursor = [], ""
+        items = []
+        cursor = ""
         while cursor is not None:
             page = self.get(f"/v1/books/{book_id}/trades", params={"limit": 1000, **query, "cursor": cursor})
-            items, cursor = items + page["items"], page["next"]
+            items += page["items"]
+            cursor = page["next"]
         return items
 
     def events(self, job_id, headers=None, kind="jobs"):
@@ -213,7 +224,9 @@ class Service(Process):
     """`stratprice serve` on a free loopback port. `start` may be called again after it ends: same port, same data."""
 
     def __init__(self, folder, workers=1, env=None, redis_url=None, cwd=None):
-        self.workers, self.data_dir, port = workers, Path(folder, "data"), free_port()
+        self.workers = workers
+        self.data_dir = Path(folder, "data")
+        port = free_port()
         store = ["--redis-url", redis_url] if redis_url else ["--data-dir", self.data_dir]
         super().__init__([COMMAND, "serve", "--port", port, "--workers", workers, *store], folder, env, cwd)
         self.url = f"http://127.0.0.1:{port}"
@@ -229,7 +242,7 @@ class Service(Process):
             return not self.workers or (len(self.parts("worker")) == self.workers and self.api.answers("/readyz"))
 
         try:
-            until(is_up, START_SECONDS, "the service to start", pause=0.1)
+            until(is_up, START_SECONDS, "the service to start", pause=START_POLL_SECONDS)
         except BaseException:
             self.kill()
             raise
@@ -243,7 +256,9 @@ class Workers(Process):
         super().__init__([COMMAND, "worker", "--workers", workers, "--redis-url", redis_url], folder, env)
 
     def wait_until_ready(self):
-        until(lambda: self._still_running() and self.parts("worker"), START_SECONDS, "a worker", pause=0.1)
+        until(
+            lambda: self._still_running() and self.parts("worker"), START_SECONDS, "a worker", pause=START_POLL_SECONDS
+        )
         return self
 
 
@@ -337,7 +352,8 @@ class Replicated:
     def _replica_is_ready(self):
         """It follows the primary, and has that data on its own disk."""
         with suppress(RedisError):
-            state, peer = self.replica.client.info(), self.primary.client.info().get("slave0", {})
+            state = self.replica.client.info()
+            peer = self.primary.client.info().get("slave0", {})
             is_saving = state["aof_rewrite_in_progress"] or state["aof_rewrite_scheduled"]
             return state.get("master_link_status") == "up" and peer.get("state") == "online" and not is_saving
 

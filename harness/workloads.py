@@ -19,6 +19,9 @@ def iterating(iterations, seed=1, **extra):
 
 QUICK = iterating(5)
 ENDLESS = {**QUICK, "stop": {"max_seconds": 300}}
+SMILE = {"times": [1], "strikes": [45, 50], "values": [[0.3, 0.28]]}
+TO_CALIBRATE = {"model": {"type": "local_volatility", "spot": 50, "rate": 0, "implied": SMILE}}
+TO_COMPARE = {**CONTRACT, "samples": 20_000, "seed": 1}
 
 
 def iterations_lasting(seconds, probe=60):
@@ -32,6 +35,17 @@ def iterations_lasting(seconds, probe=60):
 def repeatable(result):
     """A result without the one field that depends on the clock."""
     return {name: value for name, value in result.items() if name != "seconds"}
+
+
+def prices_by_method(comparison):
+    """The part of a comparison that does not depend on the clock."""
+    return {trial["name"]: trial["result"]["price"] for trial in comparison["trials"]}
+
+
+def undisturbed_prices(request):
+    """The same, of a comparison in this process."""
+    to_price = {name: part for name, part in request.items() if name != "samples"}
+    return {trial.name: trial.result.price for trial in stratprice.compare(to_price, request["samples"])}
 
 
 def undisturbed(request):

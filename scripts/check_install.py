@@ -24,7 +24,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = ("stratprice", "worker", "app")
-START_TIMEOUT_SECONDS = 400
+START_TIMEOUT_SECONDS = 400  # A first start compiles the kernels, perhaps on a busy machine.
+TIMEOUT_SECONDS = 30  # For a reply, or an exit. The service promises the latter within ten.
+POLL_SECONDS = 0.2
 # Root writes to read-only files unless it gives up the capability to.
 AS_PLAIN_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"] if os.geteuid() == 0 else []
 CLEAN_ENVIRONMENT = {
@@ -117,7 +119,9 @@ class Desk:
         """The service's URL, the seconds it took to be ready, and what it said meanwhile."""
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
-        url, log, began = f"http://127.0.0.1:{port}", self.folder / "serve.log", time.monotonic()
+        url = f"http://127.0.0.1:{port}"
+        log = self.folder / "serve.log"
+        began = time.monotonic()
         with log.open("w") as output:
             command = [*self.command, "serve", "--port", str(port), "--workers", "1"]
             server = subprocess.Popen(command, cwd=self.folder, env=self.env, stdout=output, stderr=output)
@@ -125,15 +129,15 @@ class Desk:
             while fetch(f"{url}/readyz") is None:
                 if server.poll() is not None or time.monotonic() - began > START_TIMEOUT_SECONDS:
                     sys.exit(f"FAILED: the service did not become ready\n{log.read_text()}")
-                time.sleep(0.2)
+                time.sleep(POLL_SECONDS)
             yield url, time.monotonic() - began, log.read_text()
         finally:
             server.terminate()
-            server.wait(30)
+            server.wait(TIMEOUT_SECONDS)
 
 
 def fetch(url: str) -> bytes | None:
-    with suppress(OSError), urllib.request.urlopen(url, timeout=10) as response:
+    with suppress(OSError), urllib.request.urlopen(url, timeout=TIMEOUT_SECONDS) as response:
         return bytes(response.read())
     return None
 

@@ -7,14 +7,17 @@ denominator (Sanathanan and Koerner's iteration).
 import mpmath as mp
 
 mp.mp.dps = 80
+SOLVE_DIGITS = 200  # The normal equations square a condition number that is already large.
+NODES_PER_DEGREE = 6  # More nodes see more of the error between them, and take longer.
+ROUNDS = 6  # Of weighting with the previous denominator. More would take longer, for a smaller gain each.
 
 
 def fit(name, function, low, high, top_degree, bottom_degree, spacing=lambda t: t):
-    count = 6 * (top_degree + bottom_degree)
+    count = NODES_PER_DEGREE * (top_degree + bottom_degree)
     nodes = [low + (high - low) * spacing((1 - mp.cos(mp.pi * (i + 0.5) / count)) / 2) for i in range(count)]
     values = [function(x) for x in nodes]
     bottom = [mp.mpf(1)]
-    for _ in range(6):
+    for _ in range(ROUNDS):
         weights = [1 / (value * mp.polyval(bottom[::-1], x)) for x, value in zip(nodes, values, strict=True)]
         rows = mp.matrix(
             [
@@ -23,9 +26,10 @@ def fit(name, function, low, high, top_degree, bottom_degree, spacing=lambda t: 
             ]
         )
         target = mp.matrix([w * value for value, w in zip(values, weights, strict=True)])
-        with mp.workdps(200):
+        with mp.workdps(SOLVE_DIGITS):
             solution = list(mp.lu_solve(rows.T * rows, rows.T * target))
-        top, bottom = solution[: top_degree + 1], [mp.mpf(1), *solution[top_degree + 1 :]]
+        top = solution[: top_degree + 1]
+        bottom = [mp.mpf(1), *solution[top_degree + 1 :]]
     worst = max(
         abs(mp.polyval(top[::-1], x) / mp.polyval(bottom[::-1], x) / value - 1)
         for x, value in zip(nodes, values, strict=True)

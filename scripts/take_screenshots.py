@@ -13,6 +13,9 @@ from harness.launcher import Service
 
 ROOT = Path(__file__).parent.parent
 IMAGES = ROOT / "docs/images"
+VIEWPORT = {"width": 1360, "height": 850}  # Wide enough for the form and the charts to stand side by side.
+RUN_MILLISECONDS = 60_000  # The dashboard's own limit on a job.
+DRAW_MILLISECONDS = 500  # For the charts to catch up.
 
 
 def main():
@@ -22,17 +25,17 @@ def main():
         sync_playwright() as playwright,
     ):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--no-proxy-server"])
-        page = browser.new_page(viewport={"width": 1360, "height": 850}, reduced_motion="reduce")
+        page = browser.new_page(viewport=VIEWPORT, reduced_motion="reduce")
         page.goto(service.url)
         expect(page.locator("#field-model-spot")).to_be_visible()
         page.click("#papers-example")
         page.click("#submit")
-        expect(page.locator("#status")).to_have_text("succeeded", timeout=60_000)
+        expect(page.locator("#status")).to_have_text("succeeded", timeout=RUN_MILLISECONDS)
         page.evaluate("scrollTo(0, 0)")
-        page.wait_for_timeout(500)
+        page.wait_for_timeout(DRAW_MILLISECONDS)
         page.screenshot(path=IMAGES / "dashboard.png")
         page.set_input_files("#file", ROOT / "examples/books/book.json")
-        expect(page.locator("#book-status")).to_have_text("succeeded", timeout=60_000)
+        expect(page.locator("#book-status")).to_have_text("succeeded", timeout=RUN_MILLISECONDS)
         page.locator("#book").screenshot(path=IMAGES / "book.png")
 
 

@@ -53,10 +53,10 @@ if TYPE_CHECKING:
     from stratprice.spec.results import Iteration as Iteration
     from stratprice.spec.results import Result as Result
     from stratprice.tasks.calibrate import calibrate as calibrate
-    from stratprice.tasks.compare import Trial as Trial
     from stratprice.tasks.compare import compare as compare
     from stratprice.tasks.in_process import iterate as iterate
     from stratprice.tasks.in_process import price as price
+    from stratprice.tasks.trials import Trial as Trial
 
     __version__: str
 

@@ -22,33 +22,38 @@ _ASIAN = _CALL | {"type": "asian", "fixings": 2}
 _NOTE = {"type": "autocallable", "observations": [1, 2], "call_level": 1, "knock_in": {"level": 0.7, "monitoring": 2}}
 _CORRIDOR = {"type": "double_knock_out", "lower": 70, "upper": 130, "monitoring": "continuous"}
 _NO_REBATE = {"type": "up_and_in", "level": 130, "monitoring": "continuous"}
+_WITH_REBATE = {"type": "up_and_out", "level": 130, "rebate": 1}
+_HESTON = _REVERTING | {"type": "heston", "v0": 0.04, "sigma": 0.5, "rho": -0.5}
+_QUOTED_HESTON = _REVERTING | {"type": "heston", "sigma": 0.1, "rho": 0, "implied": _QUOTE}
+_CIR = _REVERTING | {"type": "cir", "theta": 100, "sigma": 2}
+_LOCAL = {"type": "local_volatility", "surface": _SURFACE, "time_steps": 2, **_MARKET}
+_VARIANCE_GAMMA = {"type": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.1, "time_steps": 2, **_MARKET}
+_STOP = {"max_samples": 2_000, "max_iterations": 2}  # Little work, but enough for a method to learn and then sample.
 
 
 def _barrier(monitoring: int | str) -> dict[str, Any]:
-    return {"barrier": {"type": "up_and_out", "level": 130, "monitoring": monitoring, "rebate": 1}}
+    return {"barrier": _WITH_REBATE | {"monitoring": monitoring}}
 
 
 def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str, Any]]]:
     """Between them these reach every kernel, with every layout of array; a test checks that."""
     for scheme in ("euler", "quadratic_exponential"):
-        yield _REVERTING | {"type": "heston", "v0": 0.04, "sigma": 0.5, "rho": -0.5, "scheme": scheme}, _ASIAN, "auto"
-        yield _REVERTING | {"type": "cir", "theta": 100, "sigma": 2, "scheme": scheme}, _ASIAN | _barrier(2), "auto"
-    yield _REVERTING | {"type": "cir", "theta": 100, "sigma": 2}, _CALL | _barrier("continuous"), "monte_carlo"
-    yield _REVERTING | {"type": "heston", "v0": 0.04, "sigma": 0.5, "rho": -0.5}, _CALL | _barrier("continuous"), "auto"
-    local = {"type": "local_volatility", "surface": _SURFACE, "time_steps": 2, **_MARKET}
-    yield local | {"scheme": "euler"}, _CALL, "latin_hypercube"
-    yield local, _CALL | _barrier("continuous"), "monte_carlo"
+        yield _HESTON | {"scheme": scheme}, _ASIAN, "auto"
+        yield _CIR | {"scheme": scheme}, _ASIAN | _barrier(2), "auto"
+    yield _CIR, _CALL | _barrier("continuous"), "monte_carlo"
+    yield _HESTON, _CALL | _barrier("continuous"), "auto"
+    yield _LOCAL | {"scheme": "euler"}, _CALL, "latin_hypercube"
+    yield _LOCAL, _CALL | _barrier("continuous"), "monte_carlo"
     yield _TWO, _ASIAN | {"type": "lookback", "basket": "worst_of"}, "auto"
-    clock = {"type": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.1, **_MARKET}
-    yield clock | {"time_steps": 2}, _CALL | _barrier("continuous"), "adaptive_importance_sampling"
+    yield _VARIANCE_GAMMA, _CALL | _barrier("continuous"), "adaptive_importance_sampling"
     yield _ONE, _ASIAN | _barrier(2), "auto"
     yield _ONE, _CALL | _barrier("continuous"), "adaptive_stratification"
     yield _TWO, _CALL | {"basket": "best_of", "barrier": _NO_REBATE}, "monte_carlo"
     yield _TWO, _ASIAN | {"average": "geometric"}, {"type": "antithetic", "adaptive": True}
     yield _ONE, _CALL | {"barrier": _CORRIDOR}, "monte_carlo"
     yield _ONE | {"dividends": [{"time": 0.5, "amount": 1}]}, _CALL, "monte_carlo"
-    yield local | {"surface": None, "implied": _QUOTE}, _CALL, "monte_carlo"
-    yield _REVERTING | {"type": "heston", "sigma": 0.1, "rho": 0, "implied": _QUOTE}, _CALL, "monte_carlo"
+    yield _LOCAL | {"surface": None, "implied": _QUOTE}, _CALL, "monte_carlo"
+    yield _QUOTED_HESTON, _CALL, "monte_carlo"
     yield _ONE, _NOTE, "auto"
     yield _ONE, _CALL | {"type": "bermudan", "put_call": "put", "exercise": 2}, "monte_carlo"
     yield _ONE, {"type": "script", "code": "pay(spot(1), 1)"}, "monte_carlo"
@@ -59,12 +64,8 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
 def warm_up() -> None:
     fill_gaussian_blocks(0, 0, np.empty((1, 1, 1)))  # Only a second thread calls it.
     for model, option, method in _requests():
-        settings = {"type": method} if isinstance(method, str) else method
-        stop = {"max_samples": 2_000, "max_iterations": 2}
-        run = Pricing(
-            parse_request({"model": model, "option": option, "method": settings, "stop": stop}),
-            threads=lambda: 1,
-        )
+        request = parse_request({"model": model, "option": option, "method": method, "stop": _STOP})
+        run = Pricing(request, threads=lambda: 1)
         while run.step() is not None:
             run.save()
         run.result()
@@ -72,6 +73,6 @@ def warm_up() -> None:
 
 def is_compiled() -> bool:
     """Whether numba's cache on disk holds the kernels, so that warming up takes a second and not a minute or two."""
-    with contextlib.suppress(AttributeError):  # The index is not public; if it moves, the answer is a safe "no".
+    with contextlib.suppress(AttributeError):  # Numba has no public way to ask. If this moves, the answer is "no".
         return all(kernel.signatures or kernel._cache._cache_file._load_index() for kernel in KERNELS)
     return False

@@ -18,10 +18,12 @@ from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
 from stratprice.spec.errors import FieldError
+from worker.records import FIRST_ENGINE
 
 HEADERS = "headers"
 """The name of the lists of a table's carried columns."""
 _MOST_DRAWS = 64  # Of a result's vectors. More would outweigh the rest of it, and its request gives them again.
+_NAME_DIGITS = 32  # 128 bits of a shared part's hash, so that no two have one name.
 
 Headers = dict[tuple[str, ...], int]
 """Each list of carried columns, with its number."""
@@ -77,13 +79,13 @@ def _vectors_of(result: Json, most: int) -> Json:
 
 def _share(data: Json, shared: Shared) -> str:
     text = encode(data)
-    name = f"part:{hashlib.sha256(text.encode()).hexdigest()[:32]}"
+    name = f"part:{hashlib.sha256(text.encode()).hexdigest()[:_NAME_DIGITS]}"
     shared[name] = text
     return name
 
 
 def names_in(outcome: Outcome) -> list[str]:
-    """Of what a stored outcome shares."""
+    """The names of the parts that a stored outcome shares."""
     model = (outcome.get("request") or {}).get("model") or {}
     names = (model.get("shared"), (outcome.get("result") or {}).get("calibration"))
     return [name for name in names if isinstance(name, str)]
@@ -95,6 +97,7 @@ def restored(outcome: Outcome, shared: Mapping[str, Any]) -> Outcome:
     if request and "shared" in request.get("model", {}):
         request["model"] = shared[request["model"]["shared"]]
     if result:
+        result.setdefault("engine", FIRST_ENGINE)
         if isinstance(result.get("calibration"), str):
             result["calibration"] = shared[result["calibration"]]
         if result.get("schedules"):
@@ -108,7 +111,7 @@ def _packed(values: list[Any]) -> Json:
     """Without loss. Regular dates, and the bits of regular years, differ by much the same each time, which deflates."""
     are_dates = bool(values) and isinstance(values[0], str)
     bits = np.array(values, "<M8[D]" if are_dates else "<f8").view("<i8")
-    gaps = zlib.compress(np.diff(bits, prepend=0).astype("<i8").tobytes(), 9)
+    gaps = zlib.compress(np.diff(bits, prepend=0).astype("<i8").tobytes(), zlib.Z_BEST_COMPRESSION)
     return {"dates" if are_dates else "numbers": base64.b64encode(gaps).decode()}
 
 

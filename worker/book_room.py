@@ -13,14 +13,14 @@ from worker.book_forms import encode
 _PLAIN_OUTCOME = 2000  # With the defaults of its request, a short vector, its packed schedules and Redis's own entries.
 _SCENARIO = 150  # Beyond its own text.
 _FIGURE = 45  # A Greek of one asset, or a note's chance on one date, with its error.
-_MOST_GREEKS = 5
+_MOST_GREEKS = 5  # Those that "all" stands for.
 _FIT_PER_QUOTED_BYTE = 30  # A fit and its report, over the size of its quotes.
 _ROUNDING_UP = 1.2  # Redis's allocator gives sizes that are up to a quarter apart.
 _NOTES_CHECKED = 20  # Checking a trade takes a millisecond or more, so a large book's are sampled.
 
 
 def outcome_bytes(book: Book) -> int:
-    """For each trade, on average."""
+    """The room that a trade's outcome will take, on average."""
     inherited = {name: len(encode(value)) for name, value in book.terms.defaults.items() if name != "model"}
     own = sum(_bytes_of(book, entry, inherited) for entry in book.entries)
     return round(_ROUNDING_UP * (own + _FIGURE * _observations(book) + _bytes_of_fits(book)) / len(book.entries))
@@ -36,7 +36,7 @@ def _bytes_of(book: Book, entry: Entry, inherited: dict[str, int]) -> int:
 
 
 def _observations(book: Book) -> float:
-    """Of all its notes. Only a checked request shows how many dates a schedule comes to."""
+    """How many dates all its notes have. Only a checked request shows how many a schedule comes to."""
     default = book.terms.defaults.get("option")
     options = (field_of(entry.fields, "option") or default for entry in book.entries)
     notes = [index for index, option in enumerate(options) if field_of(option, "observations")]

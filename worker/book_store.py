@@ -11,15 +11,16 @@ from stratprice.books.book import Book
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, item_of
 from stratprice.books.totals import Tally
+from stratprice.tasks.price import Pricing
 from worker.book_forms import HEADERS, decode_entry, encode, names_in, restored
 from worker.book_upload import upload
 from worker.faults import UnavailableError
-from worker.records import UNFINISHED, Filter, JobPage, StoredJob, require_known_format, timestamp
+from worker.records import MILLISECONDS, UNFINISHED, Filter, JobPage, StoredJob, require_known_format, timestamp
 from worker.store import OUTAGE_POLL_SECONDS, JobStore, UnknownJobError
 
-_PAGE = 500
+_PAGE = 500  # Trades, in one call. More would save calls, but hold Redis up for longer.
 _SHARED_BYTES_OF_A_PAGE = 4 * 2**20  # Each trade is listed with its fit, so a page ends with the one that passes this.
-_MOST_TALLIES = 64
+_MOST_TALLIES = 64  # Books whose running totals are kept in memory. Any other's are added up again.
 
 
 def _keeper(owner: str) -> str:
@@ -41,7 +42,7 @@ class _RunningTally:
 
 
 class _SharedParts:
-    """Those of one book, each fetched once."""
+    """The parts that one book's trades share. Each is fetched once."""
 
     def __init__(self, jobs: JobStore, book_id: str) -> None:
         self._jobs = jobs
@@ -98,13 +99,17 @@ class BookStore:
     async def _described(self, owner: str, view: list[Any]) -> StoredJob:
         name, counted, under_way, now, version, state, created, started, finished, label, notes, totals = view
         require_known_format(name, version)
-        book_id, status, counts = name.decode(), state.decode(), json.loads(counted)
+        book_id = name.decode()
+        status = state.decode()
+        counts = json.loads(counted)
         if status == "canceled":
             counts |= {"queued": 0, "running": 0, "canceled": counts["canceled"] + counts["queued"] + counts["running"]}
-        trades, unfinished = sum(counts.values()), counts["queued"] + counts["running"]
+        trades = sum(counts.values())
+        unfinished = counts["queued"] + counts["running"]
         progress = None
         if status == "running":
-            pace = (int(now) - int(started)) / 1000 / (trades - unfinished) if trades > unfinished else None
+            seconds = (int(now) - int(started)) / MILLISECONDS
+            pace = seconds / (trades - unfinished) if trades > unfinished else None
             progress = {"seconds_left": pace and round(pace * unfinished, 1), "running": json.loads(under_way)}
         stated = json.loads(totals or "{}")
         if "underlyings" not in stated:  # Totals that format 2 kept stay as they are, and gain the newer ones.
@@ -133,7 +138,8 @@ class BookStore:
             del self._tallies[next(iter(self._tallies))]
         async with running.lock:
             if not unfinished and not await self._is_in_step(owner, book_id, running):
-                running.tally, running.indices = Tally(), []
+                running.tally = Tally()
+                running.indices = []
             while (known := len(running.indices)) < trades - unfinished:
                 _, _, rows = await self._jobs.call_on("ended_trades", _keeper(owner), book_id, known, _PAGE)
                 if not rows:
@@ -152,7 +158,7 @@ class BookStore:
         return running.indices == list(map(int, order[: len(running.indices)]))
 
     async def trades(self, owner: str, book_id: str, first: int, limit: int) -> tuple[list[Json], int | None]:
-        """In the order given, with the index that follows them, if any."""
+        """Some of the trades, in the order given, and the index that follows them, if any."""
         status, total, rows = await self._jobs.call_on("trades", _keeper(owner), book_id, first, limit)
         items = await self._items(book_id, status, rows)
         following = first + len(items)
@@ -165,7 +171,7 @@ class BookStore:
             yield items
 
     async def _items(self, book_id: str, book_status: bytes, rows: list[Any]) -> list[Json]:
-        """Of the first of these rows, or of all."""
+        """The trades of as many of these rows as fit in a page."""
         shared = _SharedParts(self._jobs, book_id)
         await shared.fetch(HEADERS)
         items: list[Json] = []
@@ -183,10 +189,8 @@ class BookStore:
 
     async def trade_as_job(self, owner: str, book_id: str, index: int) -> StoredJob:
         """It has the book's times, and keeps no iterations."""
-        book, (items, _) = (
-            json.loads((await self.read(owner, book_id)).json),
-            await self.trades(owner, book_id, index, 1),
-        )
+        book = json.loads((await self.read(owner, book_id)).json)
+        items, _ = await self.trades(owner, book_id, index, 1)
         if not items:
             raise UnknownJobError
         (item,) = items
@@ -196,7 +200,7 @@ class BookStore:
         status = "failed" if item["status"] == "refused" else item["status"]
         job = {name: book[name] for name in ("created_at", "started_at", "finished_at")}
         job |= {name: item[name] for name in ("id", "request", "result", "error")}
-        job |= {"status": status, "attempts": int(status != "queued"), "progress": None}
+        job |= {"status": status, "task": Pricing.name, "attempts": int(status != "queued"), "progress": None}
         return StoredJob(item["id"], status, encode(job).encode())
 
     async def follow(self, owner: str, book_id: str, after: int) -> AsyncGenerator[list[tuple[int, bytes]] | StoredJob]:

@@ -19,18 +19,19 @@ from worker.book_forms import Shared, decode_entry, encode, encode_outcome
 from worker.faults import NoRoomError, UnavailableError
 from worker.hold import Hold, Timing, next_save
 from worker.ledger import Claim, Exchange, Ledger, TurnLostError, UnderWay, Verdict
-from worker.limits import require_within_run_time
 
 _BATCH_SECONDS = 0.25  # Of work between two writes, each of which waits for the disk.
 _MOST_TRADES = 200  # In a batch.
+_CLOCK_TICK_SECONDS = 1e-6  # A batch may take no time that the clock can see.
 
 
 class _BookFits(UserDict[str, Fit]):
-    """Those that any lane of the book has made."""
+    """The fits that any lane of the book has made."""
 
     def __init__(self, load: Callable[[str], bytes | None], keep: Callable[[str, str], None]) -> None:
         super().__init__()
-        self._load, self._keep = load, keep
+        self._load = load
+        self._keep = keep
 
     def get(self, key: str, default: None = None) -> Fit | None:  # type: ignore[override]
         if key not in self.data and (stored := self._load(f"fit:{key}")):
@@ -62,13 +63,15 @@ class BookTurn(Hold):
         return self._persist(lambda: self._ledger.shared(self._claim.book or "", name))
 
     def _keep_fit(self, name: str, fit: str) -> None:
-        self._shared[name], self._has_new_fit = fit, True
+        self._shared[name] = fit
+        self._has_new_fit = True
 
     def _work(self) -> None:
         self._exchange("continue", 1)
         self._terms = Terms(**json.loads(self._load("terms") or "{}"))
         while self._held:
-            began, verdict = time.monotonic(), self._verdict(may_yield=False)
+            began = time.monotonic()
+            verdict = self._verdict(may_yield=False)
             while self._held and verdict == "continue" and not self._is_due(began):
                 if not self._price_first():
                     return
@@ -81,17 +84,20 @@ class BookTurn(Hold):
         return bool(self._outcomes) and (self._has_new_fit or time.monotonic() - began > _BATCH_SECONDS)
 
     def _batch(self, seconds: float) -> int:
-        """It at most doubles, so that a trade which kills its worker soon stands alone."""
+        """How many trades to take next. It at most doubles, so that one which kills its worker soon stands alone."""
         trades = len(self._outcomes)
-        return int(max(min(trades * _BATCH_SECONDS / (seconds + 1e-6), 2 * trades, _MOST_TRADES), 1))
+        at_this_pace = trades * _BATCH_SECONDS / (seconds + _CLOCK_TICK_SECONDS)
+        return int(max(min(at_this_pace, 2 * trades, _MOST_TRADES), 1))
 
     def _price_first(self) -> bool:
         """Returns whether the turn goes on."""
-        index, entry = self._held[0][0], decode_entry(self._held[0][1])
-        saved, self._saved = self._saved, None
+        index, stored_entry = self._held[0]
+        entry = decode_entry(stored_entry)
+        saved = self._saved
+        self._saved = None
         try:
             request = request_of(self._terms, entry, index)
-            require_within_run_time(request, self._claim.time_limit)
+            request.check_run_time(self._claim.time_limit)
             outcome = self._run(index, entry, request, self._resumed(request, saved))
         except (TurnLostError, UnavailableError):
             raise
@@ -106,13 +112,14 @@ class BookTurn(Hold):
 
     def _resumed(self, request: Request, saved: bytes | None) -> Pricing:
         try:
-            return self._start(request, saved, self._fits)
+            return Pricing(request, **self._begin_run(saved, self._fits))
         except PricingError:  # Another release saved the state.
-            return self._start(request, None, self._fits)
+            return Pricing(request, **self._begin_run(None, self._fits))
 
     def _run(self, index: int, entry: Entry, request: Request, run: Pricing) -> Outcome | None:
-        """None if the turn ended first."""
-        save_at, latest = time.monotonic() + _BATCH_SECONDS, None
+        """Price the trade, and return its outcome; or None if the turn ended first."""
+        save_at = time.monotonic() + _BATCH_SECONDS
+        latest = None
         while self._held:
             latest = (None if self.interrupted() else run.step()) or latest
             if run.finished:
@@ -121,7 +128,8 @@ class BookTurn(Hold):
                 return outcome
             verdict = self._verdict(may_yield=self._can_save)
             if verdict != "continue" or time.monotonic() >= save_at:
-                began, under_way = time.monotonic(), latest and self._under_way(index, entry, request, run, latest)
+                began = time.monotonic()
+                under_way = latest and self._under_way(index, entry, request, run, latest)
                 self._exchange(verdict, 1, under_way)  # The rest of the batch goes back, for other lanes.
                 save_at = next_save(began, len(under_way.state) if under_way else 0)
         return None
@@ -146,14 +154,17 @@ class BookTurn(Hold):
 
         def store() -> list[tuple[int, bytes]]:
             try:
-                held, self._can_save = send(bare=False), True
+                held = send(bare=False)
+                self._can_save = True
             except NoRoomError:
                 held = send(bare=True)
                 self._note_lack_of_room()
             return held
 
         self._held = self._persist(store)
-        self._outcomes, self._shared, self._has_new_fit = [], {}, False
+        self._outcomes = []
+        self._shared = {}
+        self._has_new_fit = False
 
     def _fail_stuck_run(self, code: str, message: str) -> None:
         stuck = [(index, "failed", encode(failed(code, message))) for index, _ in self._held[:1]]

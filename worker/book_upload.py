@@ -13,9 +13,9 @@ from worker.book_room import outcome_bytes
 from worker.faults import NoRoomError, SetUpError, UnavailableError
 from worker.store import OUTAGE_POLL_SECONDS, FullError, JobStore, digest
 
-_PART_BYTES = 2**19
+_PART_BYTES = 2**19  # Of one write. More would save writes, but hold Redis up for longer.
 _PATIENCE_SECONDS = 20.0  # For one write. The script gives an upload up after three times as long.
-_MOST_TRIES = 3
+_MOST_TRIES = 3  # A part is lost only in a failover or a restart, which seldom comes twice.
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def _in_parts(lines: list[str]) -> list[tuple[int, str]]:
 
 
 def _fingerprint(book: Book) -> str:
-    """Without the seed that was drawn, and whatever the order of the keys."""
+    """A repeat has the same one, since it leaves out the seed that was drawn and the order of the keys."""
     trades = "".join(digest(json.dumps(entry_data(entry), sort_keys=True)) for entry in book.entries)
     return digest(json.dumps([book.label, book.terms.markets, book.terms.defaults, trades], sort_keys=True))
 

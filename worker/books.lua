@@ -60,7 +60,7 @@ local function open_lane(book)
   local number = call('HINCRBY', record(book), 'lanes', 1)
   local lane, owner = book .. '_' .. number, 'lanes:' .. book
   call('ZADD', LEASES, now, lane)
-  set(lane, 'format', FORMAT, 'owner', owner, 'number', number, 'book', book, 'attempts', 0,
+  set(lane, 'format', BOOK_FORMAT, 'owner', owner, 'number', number, 'book', book, 'attempts', 0,
     'time_limit', get(book, 'time_limit'), 'max_store_bytes', get(book, 'max_store_bytes'))
   call('ZADD', listing(owner, ''), number, lane)
   enqueue(lane, 'RPUSH')
@@ -171,7 +171,7 @@ end
 function operations.submit_book(owner, id, trades, lines, terms, notes, room, ...)
   local answer = admit(owner, id, #lines + #terms + trades * room, ...)
   if answer then return answer end
-  set(id, 'format', FORMAT, 'trades', trades, 'notes', notes)
+  set(id, 'format', BOOK_FORMAT, 'trades', trades, 'notes', notes)
   call('HSET', part(id, 'shared'), 'terms', terms)
   return operations.add_trades(owner, id, 0, lines, room)
 end
@@ -252,7 +252,7 @@ function operations.exchange(lane, turn, worker, verdict, bare, wanted, outcomes
   end
   if bare == '0' and select(2, fullness(get(lane, 'max_store_bytes'))) then return 'no_room' end
   if get(book, 'status') == 'queued' then set_status(book, 'running', 'started', now) end
-  if tonumber(get(book, 'format')) < FORMAT then set(book, 'format', FORMAT) end  -- its next outcomes will be
+  if tonumber(get(book, 'format')) < BOOK_FORMAT then set(book, 'format', BOOK_FORMAT) end  -- its next outcomes will be
   for name, value in shared:gmatch('(%S+) ([^\n]*)') do call('HSETNX', part(book, 'shared'), name, value) end
   for index, status, outcome in outcomes:gmatch('(%d+) (%a+) ([^\n]*)') do
     end_trade(lane, book, index, status, outcome)

@@ -13,7 +13,7 @@ from worker.connection import CHANGES_CHANNEL
 
 # A notice can be lost with its connection, so nobody sleeps longer than this without looking for themselves.
 LONGEST_SLEEP_SECONDS = 3.0
-_RECONNECT_SECONDS = 0.25
+_RECONNECT_SECONDS = 0.25  # Short, since waiters hear of nothing meanwhile.
 # Where Redis denies the channel, each waiter polls this often, unless together they would pass the rate.
 _POLL_SECONDS = 0.1
 _MOST_POLLS_PER_SECOND = 300

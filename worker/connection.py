@@ -17,7 +17,8 @@ SCRIPT = "".join(files("worker").joinpath(name).read_text(encoding="utf-8") for 
 QUEUE_NAME = "stratprice"
 CHANGES_CHANNEL = "stratprice:changes"
 
-TIMEOUT_SECONDS = 5.0
+TIMEOUT_SECONDS = 5.0  # Every script is short, so a server that is silent for this long is taken to be away.
+_MOST_CONNECTIONS = 32  # Of one API process. Redis runs one script at a time, so more would only wait there.
 # What a demoted primary answers. It has not run the command, which is sent once more, on a new connection.
 _DEMOTED = (redis.ReadOnlyError, MasterDownError)
 
@@ -43,7 +44,7 @@ def connect_async(url: str) -> redis.asyncio.Redis:
     pool = redis.asyncio.BlockingConnectionPool.from_url(
         **_options(url, TIMEOUT_SECONDS),
         retry=redis.asyncio.retry.Retry(NoBackoff(), 1, _DEMOTED),
-        max_connections=32,
+        max_connections=_MOST_CONNECTIONS,
         timeout=TIMEOUT_SECONDS,
     )
     return redis.asyncio.Redis.from_pool(pool)

@@ -26,6 +26,9 @@ from worker.supervisor import Child
 _LONGEST_SOCKET_PATH = 100
 # The server exits on a write that fails, so it is not started with less room than many jobs take.
 _LEAST_ROOM_BYTES = 2**20
+_OTHER_USERS = stat.S_IRWXG | stat.S_IRWXO
+_FOLDER_DIGITS = 12  # Of a data folder's hash, in its socket's path: few, as that path must be short.
+_START_POLL_SECONDS = 0.02  # Every start of the service waits for this.
 _DAMAGE = re.compile(
     r"check-aof|AOF manifest|reading the (append only|RDB)|in RDB reading|log file .* doesn't exist", re.I
 )
@@ -53,9 +56,9 @@ def find_binary() -> Path:
 def _private_temporary_folder(name: str) -> Path:
     """A folder with a fixed name that only this user can enter."""
     folder = Path(tempfile.gettempdir(), f"stratprice-{os.getuid()}-{name}")
-    folder.mkdir(mode=0o700, exist_ok=True)
+    folder.mkdir(mode=stat.S_IRWXU, exist_ok=True)
     found = folder.lstat()
-    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & _OTHER_USERS:
         raise StartupError(f"{folder} is not this user's private folder. Remove it, or set TMPDIR.")
     return folder
 
@@ -65,7 +68,8 @@ def _socket_path(folder: Path) -> Path:
     path = folder / "valkey.sock"
     if len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH:
         return path
-    return _private_temporary_folder(hashlib.sha256(os.fsencode(folder)).hexdigest()[:12]) / path.name
+    name = hashlib.sha256(os.fsencode(folder)).hexdigest()[:_FOLDER_DIGITS]
+    return _private_temporary_folder(name) / path.name
 
 
 def socket_url(data_dir: Path) -> str:
@@ -88,7 +92,7 @@ class EmbeddedServer:
         self._binary = find_binary()
         self.folder = data_dir.expanduser().resolve()
         try:
-            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.folder.mkdir(mode=stat.S_IRWXU, parents=True, exist_ok=True)
             self._lock = (self.folder / "serve.lock").open("a")
             self._socket = _socket_path(self.folder)
         except OSError as error:
@@ -123,7 +127,8 @@ class EmbeddedServer:
     def watch(self) -> None:
         """Say why the server has ended, if it has. Raises `StartupError` if it can never start. Call it often."""
         self._log.relay()
-        failure, self._failure = self._failure, ""
+        failure = self._failure
+        self._failure = ""
         self._refuse_damage(failure)
         if failure and failure != self._reported:
             self._reported = failure
@@ -145,11 +150,11 @@ class EmbeddedServer:
                     orphan.shutdown()
                 fcntl.flock(lock, fcntl.LOCK_EX)
             os.set_inheritable(lock.fileno(), True)
-            os.umask(0o077)
+            os.umask(_OTHER_USERS)
             options = {
                 "port": 0,
                 "unixsocket": self._socket,
-                "unixsocketperm": 700,
+                "unixsocketperm": f"{stat.S_IRWXU:o}",
                 "dir": self.folder,
                 "appendonly": "yes",
                 "appendfsync": "always",
@@ -174,4 +179,4 @@ class EmbeddedServer:
             with suppress(redis.RedisError), connect(self.url, timeout=1) as client:
                 if client.info("server")["process_id"] == self.child.pid and client.ping():
                     return
-            time.sleep(0.02)
+            time.sleep(_START_POLL_SECONDS)

@@ -1,6 +1,7 @@
 """Which iterations a job keeps, so that a run of any length has a bounded size."""
 
 import json
+from typing import Any
 
 from stratprice.spec.results import Iteration
 
@@ -19,9 +20,13 @@ def encode(iteration: Iteration) -> tuple[int, bytes]:
 
 
 def without_vectors(document: bytes) -> bytes:
-    """An iteration, a result or an error, in JSON, with null for each of its vectors."""
-    fields = json.loads(document)
-    return json.dumps(fields | dict.fromkeys(fields.keys() & VECTORS), separators=(",", ":")).encode()
+    """The same JSON, with null for the vectors of each iteration or price that it holds."""
+
+    def stripped(fields: dict[str, Any]) -> dict[str, Any]:
+        has_vectors = "price" in fields  # A method has settings of the same names, which stay.
+        return fields | dict.fromkeys(fields.keys() & VECTORS) if has_vectors else fields
+
+    return json.dumps(json.loads(document, object_hook=stripped), separators=(",", ":")).encode()
 
 
 class History:
@@ -43,4 +48,6 @@ class History:
             self._bytes += len(self.kept[-1][1])
 
     def mark_stored(self, store_is_full: bool) -> None:
-        self.kept, self.latest, self._store_is_full = [], None, store_is_full
+        self.kept = []
+        self.latest = None
+        self._store_is_full = store_is_full

@@ -10,8 +10,7 @@ from typing import TypeVar
 
 from stratprice.calibration.fits import Fit
 from stratprice.spec.errors import PricingError
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import Request
+from stratprice.tasks.task import Surroundings
 from worker.faults import UnavailableError
 from worker.ledger import Claim, Ledger, Standing, TurnLostError, Verdict
 
@@ -23,9 +22,9 @@ _LONGEST_SAVE_SECONDS = 2.0
 _SAVE_TIME_SHARE = 0.03
 _SAVE_BYTES_PER_SECOND = 500_000
 
-_RETRY_SECONDS = 0.2
-_PATIENCE_SECONDS = 60.0
-_PATIENCE_WHEN_STOPPING_SECONDS = 2.0
+_RETRY_SECONDS = 0.2  # Between two tries of a write.
+_PATIENCE_SECONDS = 60.0  # With an outage: long enough for a restart or a failover.
+_PATIENCE_WHEN_STOPPING_SECONDS = 2.0  # Within the time that the pool gives a worker to exit.
 # A run that is this far past the limit that it enforces itself is stuck.
 _OVERDUE_SECONDS = 120.0
 
@@ -39,7 +38,7 @@ class Timing:
 
 
 def next_save(began: float, size: int) -> float:
-    """After one that began then, and stored so many bytes."""
+    """When to save next, after a save that began then and stored so many bytes."""
     now = time.monotonic()
     pause = max(SAVE_SECONDS, (now - began) / _SAVE_TIME_SHARE, size / _SAVE_BYTES_PER_SECOND)
     return now + min(pause, _LONGEST_SAVE_SECONDS)
@@ -91,10 +90,10 @@ class Hold(ABC):
         except TurnLostError:
             self._lost.set()
 
-    def _start(self, request: Request, saved: bytes | None, fits: MutableMapping[str, Fit] | None = None) -> Pricing:
+    def _begin_run(self, saved: bytes | None, fits: MutableMapping[str, Fit] | None = None) -> Surroundings:
+        """Start the clock that tells a stuck run, and return what its task is to be given."""
         self._run_began = time.monotonic()
-        return Pricing(
-            request,
+        return Surroundings(
             saved=saved,
             time_limit=self._claim.time_limit,
             threads=lambda: self._threads(self._standing.busy_elsewhere),
@@ -112,9 +111,8 @@ class Hold(ABC):
             return "hand_back"
         # Counted from the first iteration, so that a slow set-up cannot use up every turn.
         self._yield_at = self._yield_at or time.monotonic() + self._timing.turn_seconds
-        return (
-            "yield" if may_yield and self._standing.others_wait and time.monotonic() >= self._yield_at else "continue"
-        )
+        is_due = self._standing.others_wait and time.monotonic() >= self._yield_at
+        return "yield" if may_yield and is_due else "continue"
 
     def _cause_of(self, error: Exception) -> tuple[str, str]:
         """The code and the message of a run that failed."""
@@ -128,7 +126,8 @@ class Hold(ABC):
     def _note_lack_of_room(self) -> None:
         if not self._has_lacked_room:
             self.log.warning("Job keeps its price but not its iterations or vectors: raise Redis's maxmemory")
-        self._can_save, self._has_lacked_room = False, True
+        self._can_save = False
+        self._has_lacked_room = True
 
     def _persist(self, write: Callable[[], Answer]) -> Answer:
         """Write, waiting out a short outage: the work in hand is worth more than a fresh start."""

@@ -21,7 +21,11 @@
 -- to it, a record without a status is no job, and a lease is the first thing set and the last removed: whatever is
 -- left between the two, the sweep puts right.
 
-local FORMAT, JOB_FORMAT = 3, 1  -- format 2 added books, 3 changed their trades, and both left a job as it was
+-- Format 2 added books, 3 changed their trades, and 4 gave a job its `task`. A record is stamped with the oldest format
+-- that can hold it, so that as many releases as possible open it: a job that prices needs no `task`, and is in format 1.
+local FORMAT = 4
+local PRICE_FORMAT, BOOK_FORMAT, TASK_FORMAT = 1, 3, 4
+local PRICE = 'price'
 local QUEUE_NAME = 'stratprice'
 local QUEUE = 'rq:queue:' .. QUEUE_NAME
 local WAITING, LEASES, EXPIRIES = 'stratprice:waiting', 'stratprice:leases', 'stratprice:expiries'
@@ -52,6 +56,7 @@ local function is_over(status) return status ~= 'queued' and status ~= 'running'
 local function is_job_of(owner, id) return get(id, 'owner') == owner and get(id, 'status') ~= false end
 local function is_book(id) return get(id, 'trades') ~= false end
 local function is_lane(id) return get(id, 'book') ~= false end
+local function task_of(id) return get(id, 'task') or PRICE end
 
 -- What books.lua does where a record is a book's, or that of one of its lanes.
 local books = {}
@@ -71,8 +76,8 @@ end
 
 local function view(id)
   if is_book(id) then return books.view(id) end
-  return {id, unpack(call('HMGET', record(id), 'format', 'status', 'attempts', 'created', 'started', 'finished',
-    'seconds_left', 'request', 'progress', 'result', 'error'))}
+  return {id, task_of(id), unpack(call('HMGET', record(id), 'format', 'status', 'attempts', 'created', 'started',
+    'finished', 'seconds_left', 'request', 'progress', 'result', 'error'))}
 end
 
 -- Those beside its record.
@@ -256,10 +261,12 @@ local function admit(owner, id, more, label, key, fingerprint, keep, time_limit,
   call('ZADD', listing(owner, ''), number, id)
 end
 
-function operations.submit(owner, id, request, ...)
+function operations.submit(owner, id, task, request, ...)
   local answer = admit(owner, id, 0, ...)
+  if answer and answer[1] == 'repeated' and task_of(answer[2][1]) ~= task then return {'key_reused'} end
   if answer then return answer end
-  set(id, 'format', JOB_FORMAT, 'request', request, 'attempts', 0)
+  set(id, 'format', PRICE_FORMAT, 'request', request, 'attempts', 0)
+  if task ~= PRICE then set(id, 'format', TASK_FORMAT, 'task', task) end
   enqueue(id, 'RPUSH')
   count('submitted')
   return {'accepted', view(id)}
@@ -284,13 +291,14 @@ local function is_listed(owner, status, id)
   return is_job_of(owner, id) and (status == '' or status == get(id, 'status'))
 end
 
--- Looks at `most` jobs, newest first. Returns where to go on from (0 at the end), and each one's number, id and label.
+-- Looks at `most` jobs, newest first. Returns where to go on from (0 at the end), and the number, id, label and task
+-- of each.
 function operations.labels(owner, status, before, most)
   local found = call('ZREVRANGEBYSCORE', listing(owner, status), '(' .. before, '-inf', 'WITHSCORES', 'LIMIT', 0, most)
   local jobs = {}
   for i = 1, #found, 2 do
     local id, number = found[i], tonumber(found[i + 1])
-    if is_listed(owner, status, id) then jobs[#jobs + 1] = {number, id, label_of(id)} end
+    if is_listed(owner, status, id) then jobs[#jobs + 1] = {number, id, label_of(id), task_of(id)} end
   end
   return {#found == 2 * most and tonumber(found[#found]) or 0, jobs}
 end
@@ -385,7 +393,7 @@ function operations.claim(id, turn, worker, pool, machine, lease)
     end
     if call('HDEL', record(id), 'yielded') == 0 then call('HINCRBY', record(id), 'attempts', 1) end
   end
-  return {busy_in_other_pools(machine, pool), fullness(get(id, 'max_store_bytes')) and 1 or 0,
+  return {busy_in_other_pools(machine, pool), fullness(get(id, 'max_store_bytes')) and 1 or 0, task_of(id),
     unpack(call('HMGET', record(id), 'request', 'state', 'time_limit', 'stream_bytes', 'attempts', 'book'))}
 end
 

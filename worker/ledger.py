@@ -12,8 +12,11 @@ import redis
 
 from worker.connection import SCRIPT, TIMEOUT_SECONDS, connect
 from worker.faults import NoRoomError, explain
+from worker.records import MILLISECONDS
 
 Verdict = Literal["continue", "yield", "hand_back", "succeeded", "failed", "canceled"]
+
+_HOST_DIGITS = 8  # Enough to tell one service's hosts apart.
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +27,7 @@ class TurnLostError(Exception):
 
 def host_tag() -> str:
     """What the names of this host's (or container's) workers begin with."""
-    return hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
+    return hashlib.sha256(socket.gethostname().encode()).hexdigest()[:_HOST_DIGITS]
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Claim:
     job_id: str
     turn: str
     worker: Identity
+    task: str
     request: bytes
     state: bytes | None
     time_limit: float
@@ -134,14 +138,17 @@ class Ledger:
     def claim(self, ticket: str, worker: Identity, lease_seconds: float) -> Claim | None:
         """Take the job that `ticket` stands for, unless the ticket is out of date."""
         job_id, _, turn = ticket.partition("-")
-        reply = self._call("claim", job_id, turn, worker.name, worker.pool, worker.machine, lease_seconds * 1000)
+        reply = self._call(
+            "claim", job_id, turn, worker.name, worker.pool, worker.machine, lease_seconds * MILLISECONDS
+        )
         if not reply:
             return None
-        busy_elsewhere, store_is_full, request, state, time_limit, stream_bytes, attempt, book = reply
+        busy_elsewhere, store_is_full, task, request, state, time_limit, stream_bytes, attempt, book = reply
         return Claim(
             job_id=job_id,
             turn=turn,
             worker=worker,
+            task=task.decode(),
             request=request,
             state=state,
             time_limit=float(time_limit),
@@ -155,7 +162,7 @@ class Ledger:
     def renew(self, claim: Claim, lease_seconds: float) -> Standing:
         worker = claim.worker
         canceled, waiting, busy = self._call_as_holder(
-            "renew", claim, worker.pool, worker.machine, lease_seconds * 1000
+            "renew", claim, worker.pool, worker.machine, lease_seconds * MILLISECONDS
         )
         return Standing(canceled=bool(canceled), others_wait=waiting > 0, busy_elsewhere=busy)
 
@@ -193,7 +200,7 @@ class Ledger:
 
     def announce(self, worker: Identity, lease_seconds: float) -> None:
         """Say that a warm worker is here."""
-        self._call("announce", worker.name, lease_seconds * 1000)
+        self._call("announce", worker.name, lease_seconds * MILLISECONDS)
 
     def live_workers(self) -> list[str]:
         return [name.decode() for name in self._call("live_workers")]

@@ -16,7 +16,7 @@ from worker.recovery import Recovery
 from worker.rq_worker import work
 from worker.supervisor import Child, Supervisor, stop
 
-STOP_SECONDS = 4.0
+STOP_SECONDS = 4.0  # For the workers to hand their jobs back, within the time that `serve` gives the pool.
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,8 @@ def run_pool(url: str, workers: int | None, timing: Timing, reports_faults: bool
     supervisor = Supervisor()
     recovery = Recovery(url, reports_faults)
     cores = CoreShare(workers, all_cores(), os.cpu_count() or 1)
-    pool, machine = Identity.new_pool(), machine_id()
+    pool = Identity.new_pool()
+    machine = machine_id()
     identities: dict[int, Identity] = {}
 
     def child(slot: int) -> Child:

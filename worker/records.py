@@ -9,7 +9,10 @@ Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 UNFINISHED = ("queued", "running")
 
 # The newest layout that this release reads. The script stamps each job or book with the one that it needs.
-FORMAT = 3
+FORMAT = 4
+# A price that was stored before results named their engine.
+FIRST_ENGINE = "simulation"
+MILLISECONDS = 1000  # In a second. The script keeps its times in them.
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -29,6 +32,13 @@ def timestamp(milliseconds: bytes | None) -> str | None:
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
+def _with_engine(result: bytes) -> bytes:
+    """A search spares parsing most results. No user's text misleads it, as JSON escapes the quotation marks there."""
+    if b'"engine":' in result:
+        return result
+    return json.dumps(json.loads(result) | {"engine": FIRST_ENGINE}, separators=(",", ":")).encode()
+
+
 @dataclass(frozen=True)
 class StoredJob:
     id: str
@@ -46,13 +56,17 @@ class StoredJob:
         The request and the result are passed on as they were stored. They are never validated again, so a job
         still opens after the classes that wrote it have changed.
         """
-        job_id, version, status, attempts, created, started, finished, seconds_left, *documents = reply
+        job_id, task, version, status, attempts, created, started, finished, seconds_left, *documents = reply
         require_known_format(job_id, version)
-        if documents[1] and status.decode() in UNFINISHED:  # It rests on the clock, so it is in no iteration.
-            documents[1] = b'%s,"seconds_left":%s}' % (documents[1][:-1], seconds_left or b"null")
+        request, progress, result, error = documents
+        if progress and status.decode() in UNFINISHED:  # It rests on the clock, so it is in no iteration.
+            progress = b'%s,"seconds_left":%s}' % (progress[:-1], seconds_left or b"null")
+        if result and int(version) == 1:
+            result = _with_engine(result)
         head = {
             "id": job_id.decode(),
             "status": status.decode(),
+            "task": task.decode(),
             "created_at": timestamp(created),
             "started_at": timestamp(started),
             "finished_at": timestamp(finished),
@@ -60,7 +74,7 @@ class StoredJob:
         }
         body = b'%s,"request":%s,"progress":%s,"result":%s,"error":%s}' % (
             json.dumps(head, separators=(",", ":")).encode()[:-1],
-            *(document or b"null" for document in documents),
+            *(document or b"null" for document in (request, progress, result, error)),
         )
         return cls(job_id.decode(), status.decode(), body)
 
@@ -73,6 +87,7 @@ class Filter:
     label: str = ""
     search: str = ""
     """A part of the label, or the start of the id."""
+    task: str | None = None
 
 
 @dataclass(frozen=True)
@@ -115,7 +130,8 @@ class Statistics:
         counters = {name.decode(): float(value) for name, value in zip(pairs[::2], pairs[1::2], strict=True)}
 
         def histogram(name: str) -> Histogram:
-            buckets, seen = [], 0.0
+            buckets = []
+            seen = 0.0
             for bound in [*map(str, json.loads(bounds)), "+Inf"]:
                 seen += counters.get(f"{name}:{bound}", 0)
                 buckets.append((bound, seen))
@@ -125,7 +141,7 @@ class Statistics:
             queued=queued,
             running=running,
             workers=workers,
-            longest_wait_seconds=longest_wait / 1000,
+            longest_wait_seconds=longest_wait / MILLISECONDS,
             submitted=counters.get("submitted", 0),
             outcomes={status: counters.get(status, 0) for status in ("succeeded", "failed", "canceled")},
             books_submitted=counters.get("books:submitted", 0),

@@ -7,7 +7,7 @@ from worker.faults import StartupError, UnavailableError
 from worker.ledger import Identity, Ledger
 from worker.server_check import check_server
 
-_SWEEP_SECONDS = 0.5
+_SWEEP_SECONDS = 0.5  # A lost job waits up to this long beyond its lease, and each sweep is a call to Redis.
 # No lease could be renewed during an outage, so live workers get this long to do it before they are judged.
 _GRACE_AFTER_OUTAGE_SECONDS = 1.5
 # Short, because the supervisor's loop waits for it.
@@ -45,7 +45,8 @@ class Recovery:
             if self._away:
                 self._ledger.check()
                 self.bury_ended_workers()
-                self._away, pause = False, _GRACE_AFTER_OUTAGE_SECONDS
+                self._away = False
+                pause = _GRACE_AFTER_OUTAGE_SECONDS
             else:
                 self.bury_ended_workers()
                 self._ledger.sweep()

@@ -9,7 +9,7 @@ from worker.embedded import DamagedDataError, EmbeddedServer, find_binary
 from worker.faults import StartupError
 from worker.supervisor import stop
 
-_STOP_SECONDS = 10.0
+_STOP_SECONDS = 10.0  # For the server to exit, after which it is killed. Nobody is waiting for a price.
 
 
 def _opens(server: EmbeddedServer) -> bool:

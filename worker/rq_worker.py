@@ -29,8 +29,8 @@ from worker.ledger import Identity, Ledger
 from worker.memory import release_freed_memory
 from worker.turn import Turn
 
-_BEAT_SECONDS = 0.2
-_ANNOUNCE_SECONDS = 0.5
+_BEAT_SECONDS = 0.2  # A run hears of a cancellation within this time.
+_ANNOUNCE_SECONDS = 0.5  # Well within any lease.
 # A worker keeps its freed memory for this long, since a job that follows at once would only ask for it again.
 _IDLE_SECONDS = 1
 # How long a run may ignore being interrupted before its process is given up.
@@ -73,7 +73,8 @@ class PricingWorker(SimpleWorker):
             worker_ttl=_RQ_WORKER_TTL_SECONDS,
             prepare_for_work=False,  # which needs the right to CLIENT, only to learn this worker's address
         )
-        self.hostname, self.pid = socket.gethostname(), os.getpid()
+        self.hostname = socket.gethostname()
+        self.pid = os.getpid()
         self._ledger = ledger
         self._identity = identity
         self._timing = timing
@@ -111,7 +112,8 @@ class PricingWorker(SimpleWorker):
     def _renew_until_stuck(self) -> None:
         announce_at = heeded_at = time.monotonic()
         while True:
-            turn, now = self._turn, time.monotonic()
+            turn = self._turn
+            now = time.monotonic()
             with suppress(UnavailableError):
                 if turn is not None:
                     turn.renew_lease()

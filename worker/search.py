@@ -18,12 +18,11 @@ class Search:
     def __init__(self, wanted: Filter) -> None:
         self._label = wanted.label
         self._text = _folded(wanted.search)
+        self._task = wanted.task
 
-    @property
-    def finds_all(self) -> bool:
-        return not (self._label or self._text)
-
-    def finds(self, job_id: str, label: str) -> bool:
+    def finds(self, job_id: str, label: str, task: str) -> bool:
+        if self._task and task != self._task:
+            return False
         if self._label and label != self._label:
             return False
         return job_id.startswith(self._text) or self._text in _folded(label)

@@ -2,17 +2,22 @@
 
 import os
 import re
+import stat
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
 # Enough for the cause of an exit, which a report on a damaged snapshot follows.
 _LAST_LINES = 20
-_PIPE_BYTES = 2**16
+_PIPE_BYTES = 2**16  # What a pipe holds on Linux, so one read empties it.
 # The process, its role, the time and the level.
 _LINE_HEAD = re.compile(r"^\d+:\w .*? [#*.-] ")
 # How its hints at tuning the kernel begin, at every start.
 _ADVICE = "WARNING"
+
+
+def _open_privately(path: str, flags: int) -> int:
+    return os.open(path, flags, stat.S_IRUSR | stat.S_IWUSR)
 
 
 class ServerLog:
@@ -33,11 +38,11 @@ class ServerLog:
             said = os.read(self._outlet, _PIPE_BYTES)
             lines = (_LINE_HEAD.sub("", line) for line in said.decode(errors="replace").splitlines())
             self._lines.extend(line for line in lines if line and not line.startswith(_ADVICE))
-            with suppress(OSError), open(self.file, "ab", opener=lambda path, how: os.open(path, how, 0o600)) as file:
+            with suppress(OSError), open(self.file, "ab", opener=_open_privately) as file:
                 file.write(said)
 
     def last_words(self) -> str:
-        """Of a server that has ended. They are given once."""
+        """What the server said last before it ended. It is returned only once."""
         self.relay()
         words = " / ".join(self._lines)
         self._lines.clear()

@@ -14,18 +14,18 @@ from typing import Any
 import redis
 
 from stratprice.spec.errors import FieldError, RequestError
-from stratprice.tasks.request import Request
+from stratprice.tasks.registry import task_for
+from stratprice.tasks.task import TaskRequest
 from worker.changes import Changes
 from worker.connection import SCRIPT, connect_async
 from worker.faults import NoRoomError, UnavailableError, UnexplainedError, explain
-from worker.limits import require_within_run_time
-from worker.records import UNFINISHED, Filter, IterationPage, JobPage, Statistics, StoredJob
+from worker.records import MILLISECONDS, UNFINISHED, Filter, IterationPage, JobPage, Statistics, StoredJob
 from worker.search import Search
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
-_FOLLOW_PAGE = 200
+_FOLLOW_PAGE = 200  # Iterations, in one call. More would save calls, but hold Redis up for longer.
 _MOST_SEARCHED = 500  # Jobs, in one call.
-OUTAGE_POLL_SECONDS = 1.0
+OUTAGE_POLL_SECONDS = 1.0  # Every waiter asks this often while Redis is away.
 # A fault is logged again only after it has not been met for this long.
 _QUIET_SECONDS = 60.0
 
@@ -106,7 +106,8 @@ class JobStore:
 
     def _store_full(self, limit: bytes) -> FullError:
         if limit == b"maxmemory":
-            cause, setting = "has only the room left that accepted jobs need", "Redis's maxmemory"
+            cause = "has only the room left that accepted jobs need"
+            setting = "Redis's maxmemory"
         else:
             cause = f"is past its limit of {self._policy.max_store_bytes:,} bytes"
             setting = "STRATPRICE_MAX_STORE_BYTES"
@@ -120,13 +121,14 @@ class JobStore:
             raise UnknownJobError
         return reply
 
-    async def submit(self, owner: str, request: Request, idempotency_key: str | None = None) -> StoredJob:
+    async def submit(self, owner: str, request: TaskRequest, idempotency_key: str | None = None) -> StoredJob:
         """Store and queue a job. When this returns, Redis has the job on disk."""
-        require_within_run_time(request, self._policy.max_run_seconds)
+        request.check_run_time(self._policy.max_run_seconds)
         # Before the seed is drawn and without defaults, so that a repeat matches, even in a later release.
         fingerprint = digest(request.model_dump_json(exclude_unset=True, exclude_none=True)) if idempotency_key else ""
-        text = request.seeded().model_dump_json(exclude_none=True)
-        return StoredJob.from_reply(await self.admit("job", owner, [text], request.label, idempotency_key, fingerprint))
+        contents: list[str | int] = [task_for(request).name, request.seeded().model_dump_json(exclude_none=True)]
+        view = await self.admit("job", owner, contents, request.label, idempotency_key, fingerprint)
+        return StoredJob.from_reply(view)
 
     async def admit(
         self, kind: str, owner: str, contents: list[str | int], label: str | None, key: str | None, fingerprint: str
@@ -134,12 +136,13 @@ class JobStore:
         """Store a job or a book, and return the script's view of it."""
         policy = self._policy
         limits = (
-            round(policy.keep_seconds * 1000),
+            round(policy.keep_seconds * MILLISECONDS),
             policy.max_run_seconds,
             policy.max_queued_jobs,
             policy.max_store_bytes,
         )
-        operation, once = "submit" if kind == "job" else "submit_book", (digest(key) if key else "", fingerprint)
+        operation = "submit" if kind == "job" else "submit_book"
+        once = (digest(key) if key else "", fingerprint)
         try:
             answer, *details = await self.call(
                 operation, owner, uuid.uuid4().hex, *contents, label or "", *once, *limits
@@ -203,14 +206,15 @@ class JobStore:
     async def _find(self, owner: str, wanted: Filter, before: int | None, count: int) -> list[tuple[int, bytes]]:
         """The number and the id of so many jobs. A search takes many short calls, so that Redis is never held up."""
         search = Search(wanted)
-        most = min(count, _MOST_SEARCHED) if search.finds_all else _MOST_SEARCHED
+        most = min(count, _MOST_SEARCHED)  # Most lists want every job, and the first call then suffices.
         cursor = "+inf" if before is None else before
         found: list[tuple[int, bytes]] = []
         while cursor and len(found) < count:
             cursor, jobs = await self.call("labels", owner, wanted.status or "", cursor, most)
-            for number, job_id, label in jobs:
-                if search.finds(job_id.decode(), label.decode()):
+            for number, job_id, label, task in jobs:
+                if search.finds(job_id.decode(), label.decode(), task.decode()):
                     found.append((number, job_id))
+            most = _MOST_SEARCHED
         return found[:count]
 
     async def iterations(self, owner: str, job_id: str, after: int, limit: int) -> IterationPage:

@@ -13,11 +13,12 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # A child's death goes unnoticed for up to this long.
+_STOP_POLL_SECONDS = 0.01  # Shorter, since whoever stops the service waits for it at each level of children.
 # A child that ends sooner than this after its start is restarted after a pause that doubles.
 _STEADY_SECONDS = 2.0
 _LONGEST_PAUSE_SECONDS = 2.0
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # From Linux's prctl.h.
 
 log = logging.getLogger(__name__)
 
@@ -101,12 +102,15 @@ class Child:
         pid, status = os.waitpid(self.pid, os.WNOHANG)
         if not pid:
             return None
-        self.pid, self.exit_code = None, os.waitstatus_to_exitcode(status)
+        self.pid = None
+        self.exit_code = os.waitstatus_to_exitcode(status)
         self.after_end()
         return self.exit_code
 
     def keep_running(self) -> None:
-        pid, code, now = self.pid, self.reap(), time.monotonic()
+        pid = self.pid  # Reaping forgets it.
+        code = self.reap()
+        now = time.monotonic()
         if code is not None:
             ended_early = now - self._started_at < _STEADY_SECONDS
             self._pause = min(max(2 * self._pause, _POLL_SECONDS), _LONGEST_PAUSE_SECONDS) if ended_early else 0.0
@@ -164,4 +168,4 @@ def stop(children: Sequence[Child], grace_seconds: float) -> None:
                 log.warning("The %s did not stop in time; killing it", child.name)
                 child.send(signal.SIGKILL)
             deadline += grace_seconds
-        time.sleep(_POLL_SECONDS / 5)
+        time.sleep(_STOP_POLL_SECONDS)

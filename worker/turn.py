@@ -5,9 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from stratprice.spec.errors import PricingError, RequestError
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
+from stratprice.spec.errors import FieldError, PricingError, RequestError
+from stratprice.tasks.registry import TASKS, AnyTask
 from worker.faults import NoRoomError, UnavailableError
 from worker.history import History, encode, without_vectors
 from worker.hold import SAVE_SECONDS, Hold, Timing, next_save
@@ -33,6 +32,7 @@ class Turn(Hold):
     ) -> None:
         super().__init__(ledger, claim, timing, threads, stopping)
         self._history = History(claim.stream_bytes, claim.store_is_full)
+        self._steps_saved = 0
 
     def _fail_stuck_run(self, code: str, message: str) -> None:
         self._ledger.report(self._claim, Report("failed", _failure(code, message), bare=True))
@@ -40,22 +40,22 @@ class Turn(Hold):
     def _work(self) -> None:
         began = time.monotonic()
         self.log.info("Job %s (attempt %d)", "resumed" if self._claim.state else "started", self._claim.attempt)
-        report = self._price_or_fail()
+        report = self._run_or_fail()
         self._persist(lambda: self._store(report))
         happened = {"yield": "yielded its worker", "hand_back": "handed back"}.get(report.verdict, report.verdict)
         self.log.info("Job %s after %.3f s", happened, time.monotonic() - began)
 
-    def _price_or_fail(self) -> Report:
+    def _run_or_fail(self) -> Report:
         try:
             try:
-                return self._price(self._claim.state)
+                return self._run(self._claim.state)
             except PricingError as error:
                 if error.code != "stale_state":
                     raise
             self.log.warning("Job starts again from its seed: another release saved its state")
             self._persist(lambda: self._ledger.start_over(self._claim))
             self._history = History(0, self._claim.store_is_full)
-            return self._price(None)
+            return self._run(None)
         except (TurnLostError, UnavailableError):
             raise
         except RequestError as error:
@@ -64,8 +64,14 @@ class Turn(Hold):
             failure = _failure(*self._cause_of(error))
         return self._with_iterations(Report("failed", failure))
 
-    def _price(self, saved: bytes | None) -> Report:
-        run = self._start(parse_request(json.loads(self._claim.request)), saved)
+    def _start(self, saved: bytes | None) -> AnyTask:
+        task = TASKS.get(self._claim.task)
+        if task is None:
+            raise RequestError([FieldError("", f"it has no task called {self._claim.task}")])
+        return task(task.parse(json.loads(self._claim.request)), **self._begin_run(saved))
+
+    def _run(self, saved: bytes | None) -> Report:
+        run = self._start(saved)
         save_at = time.monotonic() + SAVE_SECONDS
         while True:
             iteration = None if self.interrupted() else run.step()
@@ -78,30 +84,32 @@ class Turn(Hold):
             if time.monotonic() >= save_at or len(self._history.kept) >= _MOST_UNSAVED_ITERATIONS:
                 save_at = self._save(run)
 
-    def _save(self, run: Pricing) -> float:
+    def _save(self, run: AnyTask) -> float:
         """Store the run's progress, and return when to do so next."""
         began = time.monotonic()
         report = self._checkpoint(run, "continue")
         self._persist(lambda: self._store(report))
+        self._steps_saved = run.steps_taken
         return next_save(began, report.size)
 
     def _store(self, report: Report) -> None:
         try:
-            store_is_full, self._can_save = self._ledger.report(self._claim, report), True
+            store_is_full = self._ledger.report(self._claim, report)
+            self._can_save = True
         except NoRoomError:
             self._ledger.report(self._claim, _bare(report))
             self._note_lack_of_room()
             store_is_full = True
         self._history.mark_stored(store_is_full)
 
-    def _checkpoint(self, run: Pricing, verdict: Verdict) -> Report:
-        if_canceled = run.result() if self._history.latest else None
-        if if_canceled is None:
+    def _checkpoint(self, run: AnyTask, verdict: Verdict) -> Report:
+        if run.steps_taken == self._steps_saved:
             return Report(verdict)
-        report = Report(verdict, if_canceled.model_dump_json().encode(), run.save(), seconds_left=run.seconds_left())
-        return self._with_iterations(report)
+        so_far = run.result()
+        if_canceled = b"" if so_far is None else so_far.model_dump_json().encode()
+        return self._with_iterations(Report(verdict, if_canceled, run.save(), seconds_left=run.seconds_left()))
 
-    def _success(self, run: Pricing) -> Report:
+    def _success(self, run: AnyTask) -> Report:
         result = run.result()
         if result is None:
             raise PricingError("no_iteration", "The budget ran out before the first iteration ended. Raise it.")

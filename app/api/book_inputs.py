@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
@@ -24,7 +25,7 @@ from stratprice.spec import limits
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.reading import read_json
 
-_MOST_VALUES = 3_000_000
+_MOST_VALUES = 3_000_000  # As many as a table may have cells. Reading takes time and memory by the value.
 _LARGE_BYTES = 2**19  # Unzipped. A smaller book is read in about a second, or much less.
 _CHARSET = re.compile(r'charset="?([\w.:-]+)', re.IGNORECASE)
 
@@ -96,7 +97,9 @@ async def _book(
         options |= form.options
         content_type = form.content_type
     if not body.startswith(b"PK") and sum(map(body.count, b",[{")) > _MOST_VALUES:
-        raise HTTPException(413, f"The body holds more than {_MOST_VALUES:,} values. Split the book.")
+        raise HTTPException(
+            HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"The body holds more than {_MOST_VALUES:,} values. Split the book."
+        )
     return await _readers.read(owner, body, lambda: _read(body, options, content_type, form.filename if form else ""))
 
 

@@ -1,5 +1,6 @@
 """The routes under /v1/books."""
 
+from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -7,24 +8,24 @@ from fastapi import APIRouter, Query, Request, Response
 from app.api import replies
 from app.api.book_inputs import BookBody
 from app.api.inputs import Books, Owner, Wait, Wanted
-from app.api.problems import documented
+from app.api.openapi import json_body
+from app.api.problems import OF_AN_ID, OF_ANY_ROUTE
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
-from app.api.schema import Book, BookList, TradeList, book_body
+from app.api.schema import BookList, BookReply, TradeList
 from app.api.tables import table_reply, table_type_in
+from app.examples import load_example_book
 from stratprice.books.data import Json
 from stratprice.books.outcomes import TradeStatus
+from stratprice.books.shapes import BookRequest
 from worker.book_forms import encode
 
-router = APIRouter(prefix="/v1/books", tags=["books"], responses=documented(401, 403, 409, 422, 503))
+router = APIRouter(prefix="/v1/books", tags=["books"], responses=OF_ANY_ROUTE)
 
 
 @router.post(
     "",
-    status_code=202,
-    response_model=Book,
-    response_description="The book is stored and queued; `Location` is its address.",
-    responses={200: {"model": Book, "description": "The book ended within the wait."}} | documented(403, 408, 413, 429),
-    openapi_extra=book_body(),
+    openapi_extra=json_body(BookRequest, example=load_example_book()),
+    **replies.submission_documented("book", BookReply),
 )
 async def submit_book(
     client: Request, books: Books, owner: Owner, book: BookBody, wait: Wait, idempotency_key: IdempotencyKey = ""
@@ -35,28 +36,26 @@ async def submit_book(
 
 
 @router.get("", response_model=BookList)
-async def list_books(books: Books, owner: Owner, wanted: Wanted, limit: Limit = 50, cursor: Cursor = "") -> Response:
+async def list_books(
+    books: Books, owner: Owner, wanted: Wanted, limit: Limit = replies.USUAL_PAGE, cursor: Cursor = ""
+) -> Response:
     """Books, newest first."""
     return replies.listed(await books.page(owner, wanted, replies.place_of(cursor), limit))
 
 
-@router.get("/{id}", response_model=Book, responses=documented(404))
+@router.get("/{id}", response_model=BookReply, responses=OF_AN_ID)
 async def read_book(client: Request, books: Books, owner: Owner, book_id: Id, wait: Wait) -> Response:
     """The book as it stands, with its totals so far."""
     return replies.json_reply((await books.wait(owner, book_id, wait, client.is_disconnected)).json)
 
 
-@router.delete("/{id}", status_code=204, responses=documented(403, 404))
+@router.delete("/{id}", status_code=HTTPStatus.NO_CONTENT, responses=OF_AN_ID)
 async def delete_book(books: Books, owner: Owner, book_id: Id) -> None:
     """Cancel the book if need be, and remove it."""
     await books.delete(owner, book_id)
 
 
-@router.get(
-    "/{id}/trades",
-    response_model=TradeList,
-    responses=documented(404),
-)
+@router.get("/{id}/trades", response_model=TradeList, responses=OF_AN_ID)
 async def list_trades(
     client: Request,
     books: Books,
@@ -76,8 +75,9 @@ async def list_trades(
         return await table_reply(books, owner, book_id, is_wanted, kind)
     following: int | None = replies.place_of(cursor) or 0
     items: list[Json] = []
+    read_at_once = replies.LONGEST_PAGE if status or label else limit
     while following is not None and not items:
-        found, following = await books.trades(owner, book_id, following, 1000 if status or label else limit)
+        found, following = await books.trades(owner, book_id, following, read_at_once)
         items = list(filter(is_wanted, found))
     following = items[limit]["index"] if len(items) > limit else following
     return replies.page_reply(
@@ -93,7 +93,7 @@ async def follow_book(
     return await replies.followed(client, books, owner, book_id, last_event_id, "trade")
 
 
-@router.post("/{id}/cancel", response_model=Book, responses=documented(403, 404))
+@router.post("/{id}/cancel", response_model=BookReply, responses=OF_AN_ID)
 async def cancel_book(client: Request, books: Books, owner: Owner, book_id: Id) -> Response:
     """Stop the book and keep the prices so far. A finished book stays as it is."""
     return await replies.canceled(client, books, owner, book_id)

@@ -1,15 +1,17 @@
 """The route that checks a request without pricing it."""
 
 import asyncio
+from http import HTTPStatus
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel
 
 from app.api.inputs import Body, Owner
-from app.api.problems import documented
-from app.api.schema import request_body
+from app.api.jobs import PRICING_BODY
+from app.api.problems import OF_A_BODY, documented
 from stratprice.tasks.units import FieldCaution, by_field
-from worker.limits import require_within_run_time
+
+_ERRORS = OF_A_BODY | documented(HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.UNPROCESSABLE_ENTITY)
 
 router = APIRouter(tags=["jobs"])
 
@@ -18,8 +20,8 @@ class Check(BaseModel):
     warnings: list[FieldCaution]
 
 
-@router.post("/v1/check", responses=documented(401, 403, 408, 413, 422), openapi_extra=request_body())
+@router.post("/v1/check", responses=_ERRORS, openapi_extra=PRICING_BODY)
 async def check_request(client: Request, owner: Owner, request: Body) -> Check:
-    """Refuse a request as submitting it would, or name its likely slips of unit. Nothing is priced or stored."""
-    require_within_run_time(request, client.app.state.settings.max_run_seconds)
+    """Refuse a request as submitting it would, or name the suspects of a wrong unit. Nothing is priced or stored."""
+    request.check_run_time(client.app.state.settings.max_run_seconds)
     return Check(warnings=by_field(await asyncio.to_thread(request.suspects), request))

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing
+from http import HTTPStatus
 
 from fastapi import HTTPException
 from fastapi.sse import KEEPALIVE_COMMENT, EventSourceResponse, format_sse_event
@@ -43,7 +44,7 @@ class EventStream(EventSourceResponse):
         streams = self._streams
         if streams.count >= streams.limit:
             detail = f"{streams.limit:,} event streams are open, which is the limit. Close one, or poll."
-            raise HTTPException(429, detail, RETRY_SOON)
+            raise HTTPException(HTTPStatus.TOO_MANY_REQUESTS, detail, RETRY_SOON)
         streams.count += 1
         try:
             async with aclosing(self._feed):

@@ -8,7 +8,8 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from stratprice.books.data import pointer_to, refusal
 
-_MOST_PARTS = 20
+_MOST_PARTS = 20  # A file and a handful of options need fewer.
+_LONGEST_NAME = 40  # Of a part, as a refusal quotes it.
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ async def read_form(request: Request, body: bytes, options: Collection[str]) -> 
             files.append((name, Form(content, part.filename or "", part.content_type or "", given)))
     await parts.close()
     if len(files) != 1:
-        found = f"has the parts {', '.join(name[:40] for name, _ in files)}" if files else "has no whole file"
+        found = (
+            f"has the parts {', '.join(name[:_LONGEST_NAME] for name, _ in files)}" if files else "has no whole file"
+        )
         others = f", and beside it only {', '.join(options)}" if options else ""
         raise refusal("", f"the form {found}; give one file{others}")
     return files[0][1]

@@ -8,6 +8,7 @@ import ipaddress
 import re
 import socket
 from collections.abc import Collection
+from http import HTTPStatus
 
 from fastapi import FastAPI
 from starlette.datastructures import Headers
@@ -44,7 +45,7 @@ class _OnlyOwnHosts:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and (name := self._foreign_name(Headers(scope=scope))):
             detail = f"This service does not answer to {name}. To allow the name, add it to STRATPRICE_ALLOWED_HOSTS."
-            await respond(421, detail)(scope, receive, send)
+            await respond(HTTPStatus.MISDIRECTED_REQUEST, detail)(scope, receive, send)
         else:
             await self._app(scope, receive, send)
 

@@ -3,7 +3,9 @@
 import asyncio
 import hashlib
 import re
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import Depends, Header, HTTPException, Query, Request
@@ -17,27 +19,31 @@ from stratprice.books.book import is_book
 from stratprice.books.data import by_word, refusal
 from stratprice.spec import limits
 from stratprice.spec.reading import read_json
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.registry import AnyTask
 from stratprice.tasks.request import Request as PricingRequest
-from stratprice.tasks.request import parse_request
+from stratprice.tasks.task import TaskRequest
 from worker.book_store import BookStore
 from worker.records import Filter, Status
 from worker.store import JobStore
 
-LONGEST_WAIT_SECONDS = 600
-_BODY_SECONDS = 60
+LONGEST_WAIT_SECONDS = 600  # A longer wait saves few calls, and holds a connection all the while.
+_BODY_SECONDS = 60  # A slow link needs time, but a client that stalls must not keep its connection.
 # Twice the largest correlation matrix. Reading takes time and memory by the value, not by the byte.
 _MOST_VALUES = 500_000
-_LARGE_BODY_BYTES = 2**16
+_LARGE_BODY_BYTES = 2**16  # Only quotes, surfaces and long lists make a request larger.
 # Large bodies, and scripts, which may unroll to a large size, get their own threads and leave the rest alone.
-_large_bodies, _scripts = ThreadPoolExecutor(1, "large-bodies"), ThreadPoolExecutor(2, "scripts")
+_large_bodies = ThreadPoolExecutor(1, "large-bodies")
+_scripts = ThreadPoolExecutor(2, "scripts")
 _EVERYONE = "public"
+_OWNER_DIGITS = 32  # 128 bits. Stored jobs are found by this name, so it cannot change.
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
 _bearer = HTTPBearer(scheme_name="key", description="One of STRATPRICE_API_KEYS.", auto_error=False)
 
 
 def owner_of(key: str) -> str:
     """The name under which a key's jobs are stored. Keys are compared through it, so timing tells nothing of them."""
-    return hashlib.sha256(f"stratprice:{key}".encode()).hexdigest()[:32]
+    return hashlib.sha256(f"stratprice:{key}".encode()).hexdigest()[:_OWNER_DIGITS]
 
 
 # Dependencies are coroutines because FastAPI sends each plain function through a thread.
@@ -59,7 +65,7 @@ async def _owner(request: Request, given: Annotated[HTTPAuthorizationCredentials
     if given is not None and (owner := owner_of(given.credentials.strip())) in owners:
         return owner
     detail = "This API key is not known." if given else "Send an API key, as the header `Authorization: Bearer KEY`."
-    raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+    raise HTTPException(HTTPStatus.UNAUTHORIZED, detail, {"WWW-Authenticate": "Bearer"})
 
 
 async def _wait(
@@ -85,7 +91,9 @@ async def _filter(
 
 
 async def read_body(request: Request, limit: int, remedy: str) -> bytes:
-    too_large = HTTPException(413, f"The body is over the limit of {limit:,} bytes. {remedy}")
+    too_large = HTTPException(
+        HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"The body is over the limit of {limit:,} bytes. {remedy}"
+    )
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
     body = bytearray()
@@ -96,7 +104,9 @@ async def read_body(request: Request, limit: int, remedy: str) -> bytes:
                 if len(body) > limit:
                     raise too_large
     except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, f"The body did not arrive within {_BODY_SECONDS} seconds.") from None
+        raise HTTPException(
+            HTTPStatus.REQUEST_TIMEOUT, f"The body did not arrive within {_BODY_SECONDS} seconds."
+        ) from None
     return bytes(body)
 
 
@@ -108,25 +118,38 @@ def require_one_label(own: object, asked: str) -> None:
         raise refusal("/label", "differs from the `label` in the address; keep one of them")
 
 
-def _parse(body: bytes, label: str) -> PricingRequest:
+def _parse(task: type[AnyTask], body: bytes, label: str) -> TaskRequest:
     data = read_json(body)
     if is_book(data):
         raise refusal("", "this is a book, and not one request; post it to /v1/books")
     if label and isinstance(data, dict):
         require_one_label(by_word(data).get("label"), label)
         data = data if "label" in by_word(data) else data | {"label": label}
-    return parse_request(data)
+    request: TaskRequest = task.parse(data)
+    return request
 
 
-async def _pricing_request(request: Request, label: LabelInQuery = "") -> PricingRequest:
+async def _read_request(task: type[AnyTask], request: Request, label: str) -> TaskRequest:
     settings: Settings = request.app.state.settings
     body = await read_body(request, settings.max_body_bytes, "Send one request at a time, or post a book.")
     if form := await read_form(request, body, ()):
         body = form.file
     if sum(map(body.count, b",[{")) > _MOST_VALUES:
-        raise HTTPException(413, f"The body holds more than {_MOST_VALUES:,} values. Use fewer dates or assets.")
+        raise HTTPException(
+            HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+            f"The body holds more than {_MOST_VALUES:,} values. Use fewer dates or assets.",
+        )
     threads = _large_bodies if len(body) > _LARGE_BODY_BYTES else _scripts if b"script" in body.lower() else None
-    return await asyncio.get_running_loop().run_in_executor(threads, _parse, body, label)
+    return await asyncio.get_running_loop().run_in_executor(threads, _parse, task, body, label)
+
+
+def request_for(task: type[AnyTask]) -> Callable[..., Awaitable[TaskRequest]]:
+    """The dependency that reads a body as this task's request."""
+
+    async def read(request: Request, label: LabelInQuery = "") -> TaskRequest:
+        return await _read_request(task, request, label)
+
+    return read
 
 
 Store = Annotated[JobStore, Depends(_store)]
@@ -134,4 +157,4 @@ Books = Annotated[BookStore, Depends(_book_store)]
 Wanted = Annotated[Filter, Depends(_filter)]
 Owner = Annotated[str, Depends(_owner)]
 Wait = Annotated[float, Depends(_wait)]
-Body = Annotated[PricingRequest, Depends(_pricing_request)]
+Body = Annotated[PricingRequest, Depends(request_for(Pricing))]

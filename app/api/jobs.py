@@ -1,15 +1,20 @@
 """The routes under /v1/jobs."""
 
 import re
+from dataclasses import replace
+from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api import replies
 from app.api.inputs import Body, Books, Owner, Store, Wait, Wanted
-from app.api.problems import documented
+from app.api.openapi import json_body
+from app.api.problems import OF_AN_ID, OF_ANY_ROUTE
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
-from app.api.schema import IterationList, Job, JobList, request_body
+from app.api.schema import ALL_TASKS, JOB_SHAPES, AnyJob, IterationList, JobList, ListedTask
+from app.examples import load_examples
+from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import Request as PricingRequest
 
 _TRADE_ID = re.compile(r"([0-9a-f]{32})-([0-9]{1,9})")
@@ -18,7 +23,11 @@ _MaxSeconds = Annotated[
     float | None, Query(gt=0, allow_inf_nan=False, description="Where the request's `stop` has none.")
 ]
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(401, 403, 409, 422, 503))
+_Task = Annotated[ListedTask, Query(description="Only prices are listed unless it says otherwise.")]
+
+PRICING_BODY = json_body(PricingRequest, examples={name: {"value": each} for name, each in load_examples().items()})
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=OF_ANY_ROUTE)
 
 
 def _with_time_limit(request: PricingRequest, seconds: float) -> PricingRequest:
@@ -27,14 +36,7 @@ def _with_time_limit(request: PricingRequest, seconds: float) -> PricingRequest:
     return request.model_copy(update={"stop": request.stop.model_copy(update={"max_seconds": seconds})})
 
 
-@router.post(
-    "",
-    status_code=202,
-    response_model=Job,
-    response_description="The job is stored and queued; `Location` is its address.",
-    responses={200: {"model": Job, "description": "The job ended within the wait."}} | documented(408, 413, 429),
-    openapi_extra=request_body(),
-)
+@router.post("", openapi_extra=PRICING_BODY, **replies.submission_documented("job", JOB_SHAPES[Pricing.name]))
 async def submit_job(
     client: Request,
     store: Store,
@@ -52,12 +54,21 @@ async def submit_job(
 
 
 @router.get("", response_model=JobList)
-async def list_jobs(store: Store, owner: Owner, wanted: Wanted, limit: Limit = 50, cursor: Cursor = "") -> Response:
+async def list_jobs(
+    store: Store,
+    owner: Owner,
+    wanted: Wanted,
+    task: _Task = Pricing.name,
+    limit: Limit = replies.USUAL_PAGE,
+    cursor: Cursor = "",
+) -> Response:
     """Jobs, newest first. A book's trades are not among them."""
+    if task != ALL_TASKS:
+        wanted = replace(wanted, task=task)
     return replies.listed(await store.page(owner, wanted, replies.place_of(cursor), limit))
 
 
-@router.get("/{id}", response_model=Job, responses=documented(404))
+@router.get("/{id}", response_model=AnyJob, responses=OF_AN_ID)
 async def read_job(client: Request, store: Store, books: Books, owner: Owner, job_id: Id, wait: Wait) -> Response:
     """The job as it stands, or a book's trade in the same form."""
     if trade := _TRADE_ID.fullmatch(job_id):
@@ -65,19 +76,19 @@ async def read_job(client: Request, store: Store, books: Books, owner: Owner, jo
     return replies.json_reply((await store.wait(owner, job_id, wait, client.is_disconnected)).json)
 
 
-@router.delete("/{id}", status_code=204, responses=documented(404))
+@router.delete("/{id}", status_code=HTTPStatus.NO_CONTENT, responses=OF_AN_ID)
 async def delete_job(store: Store, owner: Owner, job_id: Id) -> None:
     """Cancel the job if need be, and remove it."""
     await store.delete(owner, job_id)
 
 
-@router.get("/{id}/iterations", response_model=IterationList, responses=documented(404))
+@router.get("/{id}/iterations", response_model=IterationList, responses=OF_AN_ID)
 async def list_iterations(
     store: Store,
     owner: Owner,
     job_id: Id,
     after: Annotated[int, Query(ge=0, le=replies.LARGEST_NUMBER, description="Start after this iteration.")] = 0,
-    limit: Limit = 1000,
+    limit: Limit = replies.LONGEST_PAGE,
 ) -> Response:
     """The job's iterations so far, oldest first."""
     page = await store.iterations(owner, job_id, after, limit)
@@ -93,7 +104,7 @@ async def follow_job(
     return await replies.followed(client, store, owner, job_id, last_event_id, "iteration")
 
 
-@router.post("/{id}/cancel", response_model=Job, responses=documented(404))
+@router.post("/{id}/cancel", response_model=AnyJob, responses=OF_AN_ID)
 async def cancel_job(client: Request, store: Store, owner: Owner, job_id: Id) -> Response:
-    """Stop the job and keep its price so far. A finished job stays as it is."""
+    """Stop the job and keep its result so far. A finished job stays as it is."""
     return await replies.canceled(client, store, owner, job_id)

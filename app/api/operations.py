@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from http import HTTPStatus
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse
@@ -60,19 +61,21 @@ async def health() -> Health:
     return Health(status="ok")
 
 
-@router.get("/readyz", responses=documented(503))
+@router.get("/readyz", responses=documented(HTTPStatus.SERVICE_UNAVAILABLE))
 async def readiness(store: Store) -> Readiness:
     """A job can be stored, and a warm worker is there to run it."""
     try:
         workers = await store.ready_workers()
     except FullError as error:
-        raise HTTPException(503, str(error), RETRY_SOON) from None
+        raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, str(error), RETRY_SOON) from None
     if not workers:
-        raise HTTPException(503, "No worker is ready. Jobs are accepted, and wait for one.", RETRY_SOON)
+        raise HTTPException(
+            HTTPStatus.SERVICE_UNAVAILABLE, "No worker is ready. Jobs are accepted, and wait for one.", RETRY_SOON
+        )
     return Readiness(status="ready", workers=workers)
 
 
-@router.get("/metrics", response_class=PlainTextResponse, responses=documented(503))
+@router.get("/metrics", response_class=PlainTextResponse, responses=documented(HTTPStatus.SERVICE_UNAVAILABLE))
 async def metrics(request: Request, store: Store) -> Response:
     """Prometheus metrics of the whole service."""
     collector = _Metrics(await store.statistics(), request.app.state.streams.count)

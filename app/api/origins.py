@@ -1,6 +1,7 @@
 """Which web pages may call the API."""
 
 from collections.abc import Sequence
+from http import HTTPStatus
 
 from fastapi import FastAPI, HTTPException, Request
 from fastapi.middleware.cors import CORSMiddleware
@@ -45,5 +46,6 @@ def refuse_other_sites(request: Request, allowed: Sequence[str]) -> None:
     follows_a_link = request.method == "GET" and headers.get("sec-fetch-mode") == "navigate"
     if not follows_a_link and headers.get("origin") not in allowed and _is_from_another_page(headers):
         raise HTTPException(
-            403, "A page on another site or port may not call the API, unless STRATPRICE_ALLOWED_ORIGINS lists it."
+            HTTPStatus.FORBIDDEN,
+            "A page on another site or port may not call the API, unless STRATPRICE_ALLOWED_ORIGINS lists it.",
         )

@@ -18,16 +18,17 @@ from worker.store import FullError, UnknownJobError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
+_RETRY_LATER = {"Retry-After": "5"}  # Seconds. A full queue or store takes longer to clear than an outage.
 _MEANINGS = {
-    401: "Keys are set, and the request has none of them.",
-    403: "A web page sent the request, and its origin is neither the service's own nor an allowed one.",
-    404: "The job or book is unknown, has expired, or belongs to another key.",
-    408: "The body did not arrive in time.",
-    409: "A later release stored it.",
-    413: "The body is too large.",
-    422: "The request is refused; `errors` says where and why.",
-    429: "A limit is reached. Try again after `Retry-After` seconds.",
-    503: "The service cannot answer for now. Try again after `Retry-After` seconds.",
+    HTTPStatus.UNAUTHORIZED: "Keys are set, and the request has none of them.",
+    HTTPStatus.FORBIDDEN: "A web page sent the request, and its origin is neither the service's own nor allowed.",
+    HTTPStatus.NOT_FOUND: "The job or book is unknown, has expired, or belongs to another key.",
+    HTTPStatus.REQUEST_TIMEOUT: "The body did not arrive in time.",
+    HTTPStatus.CONFLICT: "A later release stored it.",
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: "The body is too large.",
+    HTTPStatus.UNPROCESSABLE_ENTITY: "The request is refused; `errors` says where and why.",
+    HTTPStatus.TOO_MANY_REQUESTS: "A limit is reached. Try again after `Retry-After` seconds.",
+    HTTPStatus.SERVICE_UNAVAILABLE: "The service cannot answer for now. Try again after `Retry-After` seconds.",
 }
 
 
@@ -45,10 +46,22 @@ class Problem(BaseModel):
     errors: list[Fault] | None = None
 
 
-def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+def documented(*statuses: HTTPStatus) -> dict[int | str, dict[str, Any]]:
     """The OpenAPI entries for these errors."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+OF_ANY_ROUTE = documented(
+    HTTPStatus.UNAUTHORIZED,
+    HTTPStatus.FORBIDDEN,
+    HTTPStatus.CONFLICT,
+    HTTPStatus.UNPROCESSABLE_ENTITY,
+    HTTPStatus.SERVICE_UNAVAILABLE,
+)
+"""Under /v1, where it reads or writes the store."""
+OF_A_BODY = documented(HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+OF_AN_ID = documented(HTTPStatus.NOT_FOUND)
 
 
 def respond(
@@ -60,9 +73,11 @@ def respond(
 
 
 def _refuse(errors: list[dict[str, str]]) -> Response:
-    first, others = errors[0], len(errors) - 1
+    first, *others = errors
     detail = f"{first['pointer']}: {first['detail']}" if first["pointer"] else first["detail"]
-    return respond(422, detail + (f" (and {others} more)" if others else ""), errors=errors)
+    return respond(
+        HTTPStatus.UNPROCESSABLE_ENTITY, detail + (f" (and {len(others)} more)" if others else ""), errors=errors
+    )
 
 
 def _parameter_fault(fault: Mapping[str, Any]) -> dict[str, str]:
@@ -77,27 +92,29 @@ async def _handle(request: Request, error: Exception) -> Response:
             return _refuse([{"pointer": fault.pointer, "detail": fault.detail} for fault in error.errors])
         case RequestValidationError():
             return _refuse([_parameter_fault(fault) for fault in error.errors()])
-        case HTTPException(status_code=404):
-            return respond(404, f"There is no such route. They are listed at {prefix}/docs.")
-        case HTTPException(status_code=405):
+        case HTTPException(status_code=HTTPStatus.NOT_FOUND):
+            return respond(HTTPStatus.NOT_FOUND, f"There is no such route. They are listed at {prefix}/docs.")
+        case HTTPException(status_code=HTTPStatus.METHOD_NOT_ALLOWED):
             # Starlette lists the methods of the first route on a path, and a path may have several routes.
             template = re.sub(r"^(/v1/\w+/)[^/]+", r"\1{id}", request.url.path.removeprefix(prefix))
             described = request.app.openapi()["paths"].get(template)
             allowed = ", ".join(described).upper() if described else (error.headers or {}).get("Allow", "GET")
-            return respond(405, f"This route takes {allowed}.", {"Allow": allowed})
+            return respond(HTTPStatus.METHOD_NOT_ALLOWED, f"This route takes {allowed}.", {"Allow": allowed})
         case HTTPException():
             return respond(error.status_code, error.detail, error.headers)
         case UnknownJobError():
             kind = "book" if "/v1/books/" in request.url.path else "job"
-            return respond(404, f"There is no {kind} with this id. It may have expired.")
+            return respond(HTTPStatus.NOT_FOUND, f"There is no {kind} with this id. It may have expired.")
         case NewerFormatError():
-            return respond(409, str(error))
+            return respond(HTTPStatus.CONFLICT, str(error))
         case FullError():
-            return respond(429, str(error), {"Retry-After": "5"})
+            return respond(HTTPStatus.TOO_MANY_REQUESTS, str(error), _RETRY_LATER)
         case UnavailableError():
-            return respond(503, str(error), RETRY_SOON)
+            return respond(HTTPStatus.SERVICE_UNAVAILABLE, str(error), RETRY_SOON)
         case _:
-            return respond(500, "The service met a fault of its own. Its log has the details.")
+            return respond(
+                HTTPStatus.INTERNAL_SERVER_ERROR, "The service met a fault of its own. Its log has the details."
+            )
 
 
 def add_problem_handlers(app: FastAPI) -> None:

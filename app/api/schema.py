@@ -1,18 +1,17 @@
-"""The shapes of the API's replies, and the OpenAPI document. Replies themselves are sent as they were stored."""
+"""The shapes of the API's replies, for the OpenAPI document. Replies themselves are sent as they were stored."""
 
+import functools
+import operator
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from fastapi import FastAPI
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, create_model
 
-from app.api.problems import Problem
-from app.examples import load_example_book, load_examples
 from stratprice.books.results import TradeResult
-from stratprice.books.shapes import BookRequest
 from stratprice.books.totals import Totals
-from stratprice.spec.results import Iteration, Result
-from stratprice.tasks.request import Request
+from stratprice.spec.results import Iteration
+from stratprice.tasks.price import Pricing
+from stratprice.tasks.registry import TASKS, AnyTask
 from worker.records import Status
 
 
@@ -27,21 +26,39 @@ class Progress(Iteration):
     seconds_left: float | None = Field(default=None, description="Of compute, roughly; only until the job has ended.")
 
 
-class Job(BaseModel):
-    id: str
-    status: Status
-    request: Request = Field(description="The request, with its defaults and its seed filled in.")
-    created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
-    attempts: int = Field(description="0 until a worker takes the job, then 1, and 1 more after each interruption.")
-    progress: Progress | None
-    result: Result | None
-    error: JobError | None
+def _job_shape(task: type[AnyTask]) -> type[BaseModel]:
+    """A job that prices is plainly a `Job`. Any other is named for its result, as `CalibrationJob` is."""
+    attempts = "0 until a worker takes the job, then 1, and 1 more after each interruption."
+    iteration = "Null until the job has an iteration. Only a job that prices has any."
+    fields: dict[str, Any] = {
+        "id": str,
+        "status": Status,
+        "task": Literal[task.name],
+        "request": (task.request_type, Field(description="The request, with its defaults and any seed filled in.")),
+        "created_at": datetime,
+        "started_at": datetime | None,
+        "finished_at": datetime | None,
+        "attempts": (int, Field(description=attempts)),
+        "progress": (Progress | None, Field(description=iteration)),
+        "result": task.result_type | None,
+        "error": JobError | None,
+    }
+    return create_model("Job" if task is Pricing else f"{task.result_type.__name__}Job", **fields)
+
+
+JOB_SHAPES = {name: _job_shape(task) for name, task in TASKS.items()}
+ALL_TASKS = "all"
+
+if TYPE_CHECKING:
+    AnyJob = BaseModel
+    ListedTask = str
+else:
+    AnyJob = Annotated[functools.reduce(operator.or_, JOB_SHAPES.values()), Field(discriminator="task")]
+    ListedTask = Literal[*TASKS, ALL_TASKS]
 
 
 class JobList(BaseModel):
-    items: list[Job]
+    items: list[AnyJob]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
 
 
@@ -74,7 +91,7 @@ class BookProgress(BaseModel):
     running: list[TradeProgress] = Field(description="A few of the trades that take a while.")
 
 
-class Book(BaseModel):
+class BookReply(BaseModel):
     id: str
     status: Status
     label: str | None
@@ -88,7 +105,7 @@ class Book(BaseModel):
 
 
 class BookList(BaseModel):
-    items: list[Book]
+    items: list[BookReply]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
 
 
@@ -103,50 +120,3 @@ class Health(BaseModel):
 
 class Readiness(Health):
     workers: int
-
-
-def request_body() -> dict[str, Any]:
-    """The body is read by hand, whatever its content type, so FastAPI has to be told its shape."""
-    examples = {name: {"value": request} for name, request in load_examples().items()}
-    content = {"schema": {"$ref": "#/components/schemas/Request"}, "examples": examples}
-    return {"requestBody": {"required": True, "content": {"application/json": content}}}
-
-
-def book_body() -> dict[str, Any]:
-    content = {"schema": {"$ref": "#/components/schemas/BookRequest"}, "example": load_example_book()}
-    return {"requestBody": {"required": True, "content": {"application/json": content}}}
-
-
-def _for_generators(schema: Any) -> Any:
-    """The same schema, in the forms that generators of clients can read."""
-    if isinstance(schema, list):
-        return [_for_generators(item) for item in schema]
-    if not isinstance(schema, dict):
-        return schema
-    schema = {name: _for_generators(value) for name, value in schema.items()}
-    if isinstance(schema.get("default"), dict) and ("oneOf" in schema or "$ref" in schema):
-        schema["x-default"] = schema.pop("default")
-    if "const" in schema:
-        schema["enum"] = [schema.pop("const")]
-    return schema
-
-
-def complete_openapi(app: FastAPI, has_keys: bool) -> None:
-    """Add the schemas of errors and books to the document, and drop the key from it where none is needed."""
-    generate = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = generate()
-        schemas = document["components"]["schemas"]
-        for kind in (Problem, BookRequest) if "Problem" not in schemas else ():
-            own = kind.model_json_schema(ref_template="#/components/schemas/{model}")
-            schemas = own.pop("$defs") | {kind.__name__: own} | schemas
-            document["components"]["schemas"] = _for_generators(schemas)
-        if not has_keys:
-            document["components"].pop("securitySchemes", None)
-            for path in document["paths"].values():
-                for operation in path.values():
-                    operation.pop("security", None)
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]

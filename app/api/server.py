@@ -8,22 +8,24 @@ from importlib.metadata import version
 import uvicorn
 from fastapi import FastAPI
 
-from app.api import books, check, jobs, operations
+from app.api import books, check, jobs, operations, tasks
 from app.api.events import OpenStreams
 from app.api.head import HeadAsGet
 from app.api.hosts import allow_hosts
 from app.api.inputs import owner_of
+from app.api.openapi import complete_openapi
 from app.api.origins import allow_origins
 from app.api.prefix import UnderPrefix
 from app.api.problems import add_problem_handlers
-from app.api.schema import complete_openapi
 from app.dashboard import add_dashboard
 from app.settings import Settings
 from worker.book_store import BookStore
 from worker.store import JobStore, Policy
 
-_STOP_SECONDS = 2
-_OPEN_FILES = 65_536
+_STOP_SECONDS = 2  # For the replies under way, within the time that `serve` gives the API to exit.
+_OPEN_FILES = 65_536  # Far more than the streams and the waiting clients take.
+# Longer than clients and proxies keep an idle connection, so that they never send on one as it closes.
+_KEEP_ALIVE_SECONDS = 75
 
 
 def create_app(settings: Settings, store: JobStore) -> FastAPI:
@@ -43,6 +45,7 @@ def create_app(settings: Settings, store: JobStore) -> FastAPI:
     app.state.owners = frozenset(owner_of(key.get_secret_value()) for key in settings.api_keys)
     app.state.streams = OpenStreams(settings.max_streams)
     app.include_router(jobs.router)
+    app.include_router(tasks.router)
     app.include_router(check.router)
     app.include_router(books.router)
     app.include_router(operations.router)
@@ -82,7 +85,6 @@ def run_api(settings: Settings, redis_url: str, listener: socket.socket) -> None
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=_STOP_SECONDS,
-        # Longer than clients and proxies keep an idle connection, so that they never send on one as it closes.
-        timeout_keep_alive=75,
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
     )
     Server(config).run([listener])

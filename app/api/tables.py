@@ -12,6 +12,7 @@ from stratprice.books.tables.writing import XLSX, XlsxWriter, cells_of, columns_
 from worker.book_store import BookStore
 
 _SUFFIXES = {"text/csv": "csv", XLSX: "xlsx"}
+_ID_DIGITS = 8  # In a file's name: enough to tell downloads apart, and to search for the book.
 _QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.\d*)?|\.\d+)")
 
 
@@ -42,7 +43,10 @@ async def table_reply(
         async for page in rows():
             yield csv_lines(cells_of(page, columns)).encode(errors="backslashreplace")
 
-    headers = {"Content-Disposition": f'attachment; filename="book-{book_id[:8]}.{_SUFFIXES[kind]}"', "Vary": "Accept"}
+    headers = {
+        "Content-Disposition": f'attachment; filename="book-{book_id[:_ID_DIGITS]}.{_SUFFIXES[kind]}"',
+        "Vary": "Accept",
+    }
     if kind != XLSX:
         return StreamingResponse(text(), headers=headers, media_type=kind)
     writer = await asyncio.to_thread(XlsxWriter, columns)

@@ -22,6 +22,8 @@ cli = typer.Typer(
 )
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Url = Annotated[str | None, typer.Option(envvar="STRATPRICE_URL", help="Run on this service, not in this process.")]
+ApiKey = Annotated[str | None, typer.Option(envvar="STRATPRICE_API_KEY", help="The service's key.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -52,10 +54,8 @@ def price(
     ],
     as_json: JsonFlag = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row a trade.")] = False,
-    url: Annotated[
-        str | None, typer.Option(envvar="STRATPRICE_URL", help="Price on this service, not in this process.")
-    ] = None,
-    api_key: Annotated[str | None, typer.Option(envvar="STRATPRICE_API_KEY", help="The service's key.")] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
     markets: Annotated[str | None, typer.Option(metavar="JSON", help="The book's markets, or their file.")] = None,
     defaults: Annotated[str | None, typer.Option(metavar="JSON", help="The book's defaults, or their file.")] = None,
     fx: Annotated[
@@ -106,9 +106,11 @@ def compare(
     file: Annotated[str, typer.Argument(metavar="FILE", help="One request; - is standard input.")],
     samples: Annotated[
         int | None,
-        typer.Option(min=1, help="Each method's budget. Default: the request's max_samples, or else 500,000."),
+        typer.Option(min=2, help="Each method's budget. Default: the request's max_samples, or else 500,000."),
     ] = None,
     as_json: JsonFlag = False,
+    url: Url = None,
+    api_key: ApiKey = None,
 ) -> None:
     """Price one request by every method, and rank them.
 
@@ -116,7 +118,7 @@ def compare(
     """
     from app.cli.comparing import compare_file
 
-    raise typer.Exit(compare_file(file, samples, as_json))
+    raise typer.Exit(compare_file(file, samples, as_json, url, api_key))
 
 
 @cli.command()
@@ -128,6 +130,8 @@ def calibrate(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the fitted model here.")
     ] = None,
     as_json: JsonFlag = False,
+    url: Url = None,
+    api_key: ApiKey = None,
 ) -> None:
     """Fit a model to its quotes, and print the error at each.
 
@@ -135,7 +139,7 @@ def calibrate(
     """
     from app.cli.calibrating import calibrate_file
 
-    raise typer.Exit(calibrate_file(file, output, as_json))
+    raise typer.Exit(calibrate_file(file, output, as_json, url, api_key))
 
 
 @cli.command()
@@ -150,12 +154,13 @@ def example(
         width = max(map(len, texts))
         for known, request in load_examples().items():
             print(f"{known:{width}}  {request['label']}")
-    elif text := load_book_texts().get(name.strip().lower()) or texts.get(
-        name.strip().lower().removesuffix(".json").replace("-", "_")
-    ):
-        print(text, end="")
-    else:
+        return
+    file_name = name.strip().lower()
+    request_name = file_name.removesuffix(".json").replace("-", "_")
+    text = load_book_texts().get(file_name) or texts.get(request_name)
+    if text is None:
         raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join(texts)}")
+    print(text, end="")
 
 
 cli.command()(serve)

@@ -6,27 +6,23 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from app.cli.batch import ExitCode, load_batch
-from app.cli.formats import ABSENT, print_table, say
-from app.cli.local import load_kernels
-from app.cli.report import say_problems
+from app.cli.batch import ExitCode
+from app.cli.formats import ABSENT, basis_points, print_table, say
+from app.cli.running import Runner
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.results import Calibration
 from stratprice.spec.schema import as_word
 from stratprice.tasks.calibrate import Calibrating, CalibrationRequest
 
 
-def calibrate_file(file: str, output: Path | None, as_json: bool) -> ExitCode:
-    batch = load_batch([file])
-    if (request := batch.only_request("calibrate takes one model", _request_in)) is None:
-        say_problems(batch)
-        return ExitCode.REFUSED
-
-    load_kernels()
-    calibration = Calibrating(request).completed().result()
-    assert calibration is not None
+def calibrate_file(file: str, output: Path | None, as_json: bool, url: str | None, api_key: str | None) -> ExitCode:
+    ending = Runner(Calibrating, "calibrations", url, api_key).run_file(file, "calibrate takes one model", _request_in)
+    request = ending.request
+    calibration = ending.result
+    if request is None or calibration is None:
+        return ending.exit_code
     for warning in calibration.warnings:
-        say(f"{batch.sources[0]}: warning: {warning.message}")
+        say(f"{ending.source}: warning: {warning.message}")
     model = json.dumps(calibration.model) + "\n"
     if as_json:
         print(calibration.model_dump_json())
@@ -46,7 +42,7 @@ def calibrate_file(file: str, output: Path | None, as_json: bool) -> ExitCode:
 
 
 def _request_in(data: object) -> CalibrationRequest:
-    """From a request, whose other parts are not read, or from a model alone."""
+    """The data is a whole request, whose other parts are not read, or a model alone."""
     if isinstance(data, dict) and "model" in map(as_word, data):
         return Calibrating.parse(
             {name: part for name, part in data.items() if as_word(name) in CalibrationRequest.model_fields}
@@ -65,8 +61,8 @@ def _print_errors(request: CalibrationRequest, calibration: Calibration) -> None
     for asset, (quotes, table) in enumerate(zip(assets, tables, strict=True)):
         print(f"\nasset {asset}" if len(assets) > 1 else "")
         rows = [
-            [f"{strike:g}", *(ABSENT if error is None else f"{1e4 * error:z.1f}" for error in errors)]
+            [f"{strike:g}", *(ABSENT if error is None else basis_points(error) for error in errors)]
             for strike, errors in zip(quotes.strikes, zip(*table, strict=True), strict=True)
         ]
         print_table(["strike", *(f"{time:.4g}" for time in quotes.expiries)], rows, ())
-    print(f"\nroot mean square {1e4 * calibration.rms_error:.1f}, greatest {1e4 * calibration.max_error:.1f}")
+    print(f"\nroot mean square {basis_points(calibration.rms_error)}, greatest {basis_points(calibration.max_error)}")

@@ -1,36 +1,26 @@
 """`stratprice compare`: run the methods on one request, and print their ranking."""
 
 import json
+from functools import partial
 
-from app.cli.batch import ExitCode, load_batch
+from app.cli.batch import ExitCode
 from app.cli.formats import ABSENT, print_table, ratio, say, with_error
-from app.cli.local import load_kernels
-from app.cli.report import say_problems
-from app.cli.watch import watching
-from stratprice.tasks.compare import Trial, rank, run_trials
-from stratprice.tasks.request import parse_request
+from app.cli.running import Runner
+from stratprice.tasks.compare import Comparing, comparison_of
+from stratprice.tasks.trials import Trial
 
 
-def compare_file(file: str, samples: int | None, as_json: bool) -> ExitCode:
-    batch = load_batch([file])
-    if (request := batch.only_request("compare takes one request", parse_request)) is None:
-        say_problems(batch)
-        return ExitCode.REFUSED
-
-    load_kernels()
-    trials: list[Trial] = []
-    with watching() as watch:
-        watch.begin("comparing")
-        for trial in run_trials(request.seeded(), samples, watch.stop.is_set):
-            trials.append(trial)
-            watch.begin(f"{len(trials)} done: {trial.name}")
-
-    ranking = rank(trials)
+def compare_file(file: str, samples: int | None, as_json: bool, url: str | None, api_key: str | None) -> ExitCode:
+    runner = Runner(Comparing, "comparisons", url, api_key)
+    ending = runner.run_file(file, "compare takes one request", partial(comparison_of, samples=samples))
+    if ending.result is None:
+        return ending.exit_code
+    ranking = ending.result.trials
     (_print_json if as_json else _print_text)(ranking)
     _say_problems(ranking)
-    if watch.stop.is_set():
-        return ExitCode.INTERRUPTED
-    return ExitCode.PRICED if any(trial.result for trial in ranking) else ExitCode.FAILED
+    if ending.exit_code == ExitCode.PRICED and not any(trial.result for trial in ranking):
+        return ExitCode.FAILED
+    return ending.exit_code
 
 
 def _print_json(ranking: list[Trial]) -> None:
@@ -51,11 +41,13 @@ def _print_text(ranking: list[Trial]) -> None:
     headings = ["method", "price", "std error", "variance reduction", "samples", "seconds", "efficiency"]
     rows = []
     for trial in ranking:
-        figures = [ABSENT] * 5
+        cells = {"method": trial.name, "efficiency": ratio(trial.efficiency)}
         if result := trial.result:
-            price, error = with_error(result.price, result.standard_error)
-            figures = [price, error, ratio(result.variance_reduction), f"{result.samples:,}", f"{result.seconds:.3f}"]
-        rows.append([trial.name, *figures, ratio(trial.efficiency)])
+            cells["price"], cells["std error"] = with_error(result.price, result.standard_error)
+            cells["variance reduction"] = ratio(result.variance_reduction)
+            cells["samples"] = f"{result.samples:,}"
+            cells["seconds"] = f"{result.seconds:.3f}"
+        rows.append([cells.get(heading, ABSENT) for heading in headings])
     print_table(headings, rows, {"method"})
     if ranking and (steps := ranking[0].request["model"].get("time_steps")):  # The request's own.
         print(f"\nEvery method ran with time_steps {steps}; the errors leave out the bias of these steps.")

@@ -8,6 +8,14 @@ from collections.abc import Collection, Iterable, Sequence
 from rich.cells import cell_len
 
 ABSENT = "-"
+_ROUNDING = 1e-11  # Of a value: beyond its twelfth digit there is only rounding.
+# Past these, the zeros would be too many to count, and an exponent is shown.
+_MOST_DECIMALS = 14
+_LEAST_PLAIN_ERROR = 1e-7
+_LARGEST_PLAIN_RATIO = 1e12
+_BASIS_POINTS = 10_000
+_SECONDS_A_MINUTE = 60
+_MINUTES_AN_HOUR = 60
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
@@ -20,25 +28,34 @@ def with_error(value: float, error: float | None) -> tuple[str, str]:
     """A value and its error, both to the error's second significant digit."""
     if not error:
         return f"{value:.10g}", ABSENT if error is None else "0"
-    # Never finer than the value's twelfth digit: beyond it there is only rounding.
-    last_place = math.floor(math.log10(max(error, abs(value) * 1e-11))) - 1
-    if last_place < -14:
+    shown_error = max(error, abs(value) * _ROUNDING)
+    last_place = math.floor(math.log10(shown_error)) - 1
+    if last_place < -_MOST_DECIMALS:
         digits = math.floor(math.log10(abs(value))) - last_place if value else 0
         return f"{value:.{max(digits, 0)}e}", f"{error:.1e}"
     decimals = max(-last_place, 0)
-    return f"{value:.{decimals}f}", f"{error:.{decimals}f}" if error >= max(10.0**last_place, 1e-7) else f"{error:.1e}"
+    is_legible = error >= max(10.0**last_place, _LEAST_PLAIN_ERROR)
+    return f"{value:.{decimals}f}", f"{error:.{decimals}f}" if is_legible else f"{error:.1e}"
 
 
 def ratio(value: float | None) -> str:
+    """The ratio is given to three significant digits."""
     if value is None:
         return ABSENT
-    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= value < 1e12 else f"{value:.3g}"
+    rounded = f"{value:.3g}"
+    return f"{float(rounded):,.0f}" if 100 <= value < _LARGEST_PLAIN_RATIO else rounded
+
+
+def basis_points(volatility: float) -> str:
+    return f"{volatility * _BASIS_POINTS:z.1f}"
 
 
 def duration(seconds: float) -> str:
+    """The time is given in the first unit that needs no more than two digits."""
     if seconds < 100:
         return f"about {math.ceil(seconds)} s"
-    return f"about {seconds / 60:.0f} min" if seconds < 6000 else f"about {seconds / 3600:.1f} h"
+    minutes = seconds / _SECONDS_A_MINUTE
+    return f"about {minutes:.0f} min" if minutes < 100 else f"about {minutes / _MINUTES_AN_HOUR:.1f} h"
 
 
 def say(message: str) -> None:

@@ -1,6 +1,6 @@
 """Price on a service: one request as a job, and any more as one book."""
 
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 
 from app.cli.batch import Batch
 from app.cli.formats import say
@@ -9,7 +9,12 @@ from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, failed, refused
 from stratprice.remote.books import body_of, collect_outcomes, follow_book
 from stratprice.remote.connection import Connection, is_over
+from stratprice.remote.jobs import outcome_of
 from stratprice.spec.errors import PricingError, RequestError
+
+
+def connected(url: str, api_key: str | None, watch: Watch) -> AbstractContextManager[Connection]:
+    return closing(Connection(url, api_key, watch.stop, say, ("--url", "--api-key")))
 
 
 def price_on_service(batch: Batch, url: str, api_key: str | None) -> bool:
@@ -17,7 +22,7 @@ def price_on_service(batch: Batch, url: str, api_key: str | None) -> bool:
     accepted: dict[int, str] = {}  # The trades' ids on the service.
     with watching(0 if batch.is_single else len(batch.sources)) as watch:
         try:
-            with closing(Connection(url, api_key, watch.stop, say, ("--url", "--api-key"))) as connection:
+            with connected(url, api_key, watch) as connection:
                 (_as_a_job if batch.is_single else _as_a_book)(batch, connection, watch, accepted)
         except RequestError as refusal:
             batch.outcomes.update(dict.fromkeys(batch.pending, refused(refusal.errors)))
@@ -47,15 +52,15 @@ def _as_a_job(batch: Batch, connection: Connection, watch: Watch, accepted: dict
     if (job := connection.submit("jobs", batch.book.terms.request_of(batch.book.entries[0], 0))) is None:
         return
     accepted[0] = job["id"]
+    batch.outcomes[0] = outcome_of(follow_job(connection, job, watch))
+
+
+def follow_job(connection: Connection, job: Json, watch: Watch) -> Json:
+    """Show the job's progress, and return it once it has ended. It is canceled once the user asks to stop."""
     while not is_over(job):
-        job = (connection.cancel if watch.stopped() else connection.wait)("jobs", job["id"])
-        _show_progress(job, watch)
-    batch.outcomes[0] = Outcome(
-        status=job["status"], request=job["request"], result=job["result"], error=job["error"], id=job["id"]
-    )
-
-
-def _show_progress(job: Json, watch: Watch) -> None:
-    watch.begin(job["status"])
-    if own := job["progress"]:
-        watch.advance(own["iteration"], own["price"], own["standard_error"], own.get("seconds_left"))
+        ask = connection.cancel if watch.stopped() else connection.wait
+        job = ask("jobs", job["id"])
+        watch.begin(job["status"])
+        if latest := job["progress"]:
+            watch.advance(latest["iteration"], latest["price"], latest["standard_error"], latest.get("seconds_left"))
+    return job

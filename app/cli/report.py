@@ -8,7 +8,7 @@ from pathlib import Path
 
 from app.cli import records
 from app.cli.batch import Batch
-from app.cli.formats import ABSENT, print_table, printable, ratio, say, with_error
+from app.cli.formats import ABSENT, basis_points, print_table, printable, ratio, say, with_error
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, describe
 from stratprice.books.tables.writing import means_of
@@ -51,7 +51,7 @@ def print_batch(batch: Batch, form: str) -> None:
 
 
 def write_file(batch: Batch, file: Path) -> bool:
-    """In the form that its suffix names. Returns whether that worked."""
+    """Write the results in the form that the file's suffix names, and return whether that worked."""
     suffix = file.suffix.lower()
     try:
         if suffix == ".xlsx":
@@ -128,7 +128,8 @@ def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator
         yield name, _with_error(value, error)
     yield from _scenario_lines(result)
     if fit := result.get("calibration"):
-        yield "fit to quotes", f"rms {1e4 * fit['rms_error']:.1f} bp, greatest {1e4 * fit['max_error']:.1f} bp"
+        yield "fit to quotes", f"rms {basis_points(fit['rms_error'])} bp, greatest {basis_points(fit['max_error'])} bp"
+    yield "engine", result.get("engine", ABSENT)
     yield "method", result["method"]["type"]
     if result["time_steps"]:
         bias = "" if result["step_bias"] is None else f" (estimated bias {result['step_bias']:.2g})"

@@ -1,4 +1,4 @@
-"""The user's side of a run: a live line on a terminal, and Ctrl-C."""
+"""The user's side of a run: its progress on a terminal, and Ctrl-C."""
 
 import signal
 import sys
@@ -7,76 +7,73 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from app.cli.formats import duration, printable, with_error
+from app.cli.formats import duration, with_error
 from stratprice.books.outcomes import Watcher
 
-_BAR_WIDTH = 20
-_FRESH_SECONDS = 2.0  # A trade that has said nothing for so long has probably ended.
+_BAR_WIDTH = 20  # Characters. With a trade's figures beside it, the line fits a usual terminal.
+_FRESH_SECONDS = 2.0  # A book's trade that has said nothing for so long has probably ended.
 
 
 class Watch(Watcher):
-    """What is being worked on, how far it has come, and whether the user has asked to stop."""
+    """Knows whether the user has asked to stop. It shows nothing."""
 
-    def __init__(self, trades: int) -> None:
+    def __init__(self) -> None:
         self.stop = threading.Event()
-        self._subject, self._trades, self._ended = "", trades, 0
-        self._first_end: tuple[float, int] | None = None
-        self._progress: tuple[float, int, float, float | None, float | None] | None = None
+        self.display: AbstractContextManager[object] = nullcontext()
 
     def stopped(self) -> bool:
         return self.stop.is_set()
 
-    def begin(self, subject: str) -> None:
-        self._subject, self._progress = subject, None
+    def begin(self, activity: str) -> None:
+        """Say what is being done now."""
+
+
+class _TerminalWatch(Watch):
+    """One live line, with a bar if there are several trades."""
+
+    def __init__(self, trades: int) -> None:
+        # Here, so that a run in a pipe does not wait for them.
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeRemainingColumn
+
+        super().__init__()
+        self._is_book = trades > 0
+        bar = [BarColumn(_BAR_WIDTH), TextColumn("{task.completed:,}/{task.total:,} trades"), TimeRemainingColumn()]
+        self.display = self._progress = Progress(
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            *(bar if self._is_book else []),
+            TextColumn("{task.fields[figures]}", markup=False),
+            console=Console(stderr=True),
+            transient=True,
+        )
+        self._line = self._progress.add_task("", total=trades or None, figures="")
+        self._advanced_at = 0.0
+
+    def begin(self, activity: str) -> None:
+        self._show(activity, figures="")
 
     def count(self, ended: int) -> None:
-        # The pace is taken from the first trade on, since that one waits for the queue or loads the kernels.
-        self._first_end = self._first_end or ((time.monotonic(), ended) if ended else None)
-        self._ended = ended
+        self._progress.update(self._line, completed=ended)
+        if time.monotonic() - self._advanced_at > _FRESH_SECONDS:
+            self._show(figures="")
 
     def advance(self, iteration: int, price: float, standard_error: float | None, seconds_left: float | None) -> None:
-        self._progress = time.monotonic(), iteration, price, standard_error, seconds_left
+        value, error = with_error(price, standard_error)
+        figures = f"iteration {iteration:,}  price {value}  standard error {error}"
+        if seconds_left is not None and not self._is_book:
+            figures += f"  {duration(seconds_left)} left"
+        self._advanced_at = time.monotonic()
+        self._show(figures=figures)
 
-    def _bar(self) -> list[str]:
-        filled = _BAR_WIDTH * self._ended // self._trades
-        parts = ["█" * filled + "░" * (_BAR_WIDTH - filled), f"{self._ended:,}/{self._trades:,} trades"]
-        if self._first_end is not None and self._ended > self._first_end[1]:
-            pace = (time.monotonic() - self._first_end[0]) / (self._ended - self._first_end[1])
-            parts.append(f"{duration(pace * (self._trades - self._ended))} left")
-        return parts
-
-    def line(self) -> str:
-        parts = [
-            "stopping" if self.stopped() else printable(self._subject)[:40],
-            *(self._bar() if self._trades else []),
-        ]
-        if self._progress and (not self._trades or time.monotonic() - self._progress[0] < _FRESH_SECONDS):
-            _, iteration, price, standard_error, seconds_left = self._progress
-            value, error = with_error(price, standard_error)
-            parts += [f"iteration {iteration:,}", f"price {value}", f"standard error {error}"]
-            parts += [f"{duration(seconds_left)} left"] if seconds_left is not None and not self._trades else []
-        return "  ".join(filter(None, parts))
-
-
-def _live_line(watch: Watch) -> AbstractContextManager[object]:
-    from rich.console import Console
-    from rich.live import Live
-    from rich.spinner import Spinner
-    from rich.text import Text
-
-    spinner = Spinner("dots")
-
-    def render() -> Spinner:
-        spinner.update(text=Text(watch.line()))
-        return spinner
-
-    return Live(get_renderable=render, console=Console(stderr=True), transient=True, refresh_per_second=10)
+    def _show(self, activity: str | None = None, *, figures: str) -> None:
+        self._progress.update(self._line, description="stopping" if self.stopped() else activity, figures=figures)
 
 
 @contextmanager
 def watching(trades: int = 0) -> Iterator[Watch]:
     """Show progress if standard error is a terminal. The first Ctrl-C sets `stop`; a second one aborts."""
-    watch = Watch(trades)
+    watch = _TerminalWatch(trades) if sys.stderr.isatty() else Watch()
 
     def ask_to_stop(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -84,7 +81,7 @@ def watching(trades: int = 0) -> Iterator[Watch]:
 
     previous = signal.signal(signal.SIGINT, ask_to_stop)
     try:
-        with _live_line(watch) if sys.stderr.isatty() else nullcontext():
+        with watch.display:
             yield watch
     finally:
         signal.signal(signal.SIGINT, previous)

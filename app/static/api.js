@@ -76,6 +76,7 @@ export async function* pagesOfTrades(id, signal) {
 /** The text goes as typed: parsing it here would hide a repeated key from the service. */
 const asTyped = (text) => ({ method: "POST", headers: { "Content-Type": "application/json" }, body: text });
 export const submitJob = (text) => ask(`v1/jobs?max_seconds=${TIME_LIMIT_SECONDS}`, asTyped(text));
+export const submitComparison = (text) => ask("v1/comparisons", asTyped(text));
 export const check = (text, signal) => ask("v1/check", { ...asTyped(text), signal });
 
 export function asCurl(text) {

@@ -57,8 +57,7 @@ export const meansOf = (means, entry) =>
       : [{ name, title: words(name), value, error }],
   );
 
-export const jobTitle = ({ request: { label, option, model } }) =>
-  label || `${[option.type, option.put_call].filter(Boolean).join(" ")}, ${words(model.type)}`;
+export const basisPoints = (volatility) => `${rounded(1e4 * volatility, 2)} bp`;
 
 /** JSON with one field a line, but with short objects and lists of numbers kept together. */
 export function layOut(value, indent = "", taken = 0) {

@@ -1,6 +1,7 @@
 // A job's iterations, and which of them the charts show: the newest, a replay's, or the slider's.
 
 import { drawCharts } from "./charts.js";
+import { drawComparison } from "./compare.js";
 import { byId } from "./dom.js";
 import { count, isActive } from "./format.js";
 import { drawPictures } from "./pictures.js";
@@ -28,6 +29,7 @@ export function update(newJob) {
   job = newJob;
   showSummary(job, iterations.at(-1));
   drawPictures(job);
+  drawComparison(job);
   schedule();
 }
 

@@ -2,20 +2,24 @@
 
 import * as api from "./api.js";
 import { byId, element } from "./dom.js";
-import { jobTitle, standingOf, toError } from "./format.js";
+import { standingOf, toError } from "./format.js";
+import { headlineOf, jobTitle } from "./tasks.js";
 
 const A_PAGE = { jobs: 8, books: 4 };
+const FILTERS = { jobs: { task: "all" }, books: {} };
 
 export const linkTo = (kind, id) => `#${new URLSearchParams({ [kind.slice(0, -1)]: id })}`;
 
+const totalOf = ({ totals }) => toError(totals.price, totals.standard_error);
+
 function itemOf(kind, each) {
-  const figures = standingOf(each) === "succeeded" ? (each.result ?? each.totals) : null;
+  const figure = standingOf(each) === "succeeded" ? (kind === "jobs" ? headlineOf : totalOf)(each) : null;
   const href = linkTo(kind, each.id);
   const link = element(
     "a",
     { href, title: new Date(each.created_at).toLocaleString(), ariaCurrent: href === location.hash },
     element("span", {}, kind === "jobs" ? jobTitle(each) : (each.label ?? "Book")),
-    element("b", {}, figures ? toError(figures.price, figures.standard_error) : standingOf(each)),
+    element("b", {}, figure ?? standingOf(each)),
   );
   link.dataset.status = standingOf(each);
   return element("li", {}, link);
@@ -38,7 +42,7 @@ class List {
   async refresh() {
     const asked = ++this.asked;
     const query = { limit: A_PAGE[this.kind], cursor: this.cursors.at(-1), search: byId("search").value.trim() };
-    const page = await api.list(this.kind, query);
+    const page = await api.list(this.kind, { ...query, ...FILTERS[this.kind] });
     if (asked === this.asked) this.show(page);
   }
 

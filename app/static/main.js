@@ -3,14 +3,14 @@
 import * as api from "./api.js";
 import { download, showBook, watchBook } from "./book.js";
 import { submitFile } from "./book-upload.js";
-import { compareMethods, hideComparison } from "./compare.js";
+import { compareMethods } from "./compare.js";
 import { byId, copyOnClick } from "./dom.js";
 import * as editor from "./editor.js";
 import * as form from "./form.js";
 import { isActive, words } from "./format.js";
 import * as run from "./history.js";
 import { clearLists, linkTo, refreshLists } from "./lists.js";
-import { methodTypes, useSchemas } from "./schema.js";
+import { useSchemas } from "./schema.js";
 
 const REFRESH_MILLISECONDS = 3000;
 const PROGRESS_MILLISECONDS = 700;
@@ -58,16 +58,20 @@ async function pollUntil(ended, kind, id, signal, show) {
   });
 }
 
+/** A comparison's is its own, without the budget. A calibration has no option, and so none. */
+function requestToPrice({ request: { samples, seconds, ...request } }) {
+  return request.option ? request : null;
+}
+
 async function openJob(id, signal) {
   const submitted = justSubmitted?.id === id ? justSubmitted : null;
   justSubmitted = null;
   const job = submitted ?? (await api.read("jobs", id, signal));
-  if (!submitted && !editor.hasEdits()) {
-    editor.load(job.request);
+  openRequest = requestToPrice(job);
+  if (openRequest && !submitted && !editor.hasEdits()) {
+    editor.load(openRequest);
     byId("examples").value = "";
   }
-  openRequest = job.request;
-  hideComparison();
   showPanel("job");
   run.begin(job, { paced: Boolean(submitted) });
   byId("label").scrollIntoView({ block: "nearest" });
@@ -202,7 +206,7 @@ onClick("open-file", () => byId("file").click());
 onClick("cancel", () => api.cancel("jobs", openId("job")));
 onClick("book-cancel", () => api.cancel("books", openId("book")));
 onClick("ladder", priceLadder);
-onClick("compare", () => compareMethods(openRequest, methodTypes(), following.signal));
+onClick("compare", () => compareMethods(openRequest, following.signal));
 onClick("download-csv", () => download("csv"));
 onClick("download-xlsx", () => download("xlsx"));
 copyOnClick(byId("copy-curl"), () => api.asCurl(editor.text()));

@@ -39,13 +39,13 @@ function drawLadder({ request, result }) {
   );
 }
 
-function drawFit({ request, result }) {
-  if (!result?.calibration) return fit.draw([], []);
-  const { errors } = result.calibration;
+function drawFit(request, calibration) {
+  if (!calibration) return fit.draw([], []);
+  const { errors } = calibration;
   const tables = Array.isArray(errors[0][0]) ? errors : [errors];
   const select = byId("fit-asset");
   if (select.length !== tables.length) select.replaceChildren(...tables.map((_, at) => new Option(`asset ${at + 1}`)));
-  Object.assign(select, { hidden: tables.length < 2, onchange: () => drawFit({ request, result }) });
+  Object.assign(select, { hidden: tables.length < 2, onchange: () => drawFit(request, calibration) });
   const { implied } = request.model;
   const { times, strikes, values } = Array.isArray(implied) ? implied[select.selectedIndex] : implied;
   const shown = Math.min(values.length, MOST_EXPIRIES);
@@ -63,7 +63,7 @@ function drawFit({ request, result }) {
 
 export function drawPictures(job) {
   drawLadder(job);
-  drawFit(job);
+  drawFit(job.request, job.task === "calibrate" ? job.result : job.result?.calibration);
   const chances = job.result?.statistics?.call_probabilities?.value;
   calls.draw(plot.indices(chances), chances?.some(Boolean) ? [[plot.bars("accent"), chances]] : []);
 }

@@ -1,4 +1,4 @@
-// What the service says of the request: refusals, and likely slips of unit. Each takes a line of its own, under its
+// What the service says of the request: refusals, and suspects of a wrong unit. Each takes a line of its own, under its
 // field and under the JSON, and is marked in a backdrop that repeats the JSON. Nothing is laid over the request.
 
 import * as api from "./api.js";
@@ -34,7 +34,7 @@ function listItem(remark) {
   return element("button", { type: "button", onclick: select }, element("code", {}, remark.pointer), " ", remark.detail);
 }
 
-/** `kind` is "fault" or "slip". Returns the first remark's line in the form, if it has one. */
+/** `kind` is "fault" or "suspect". Returns the first remark's line in the form, if it has one. */
 function show(remarks, kind) {
   const shown = remarks.slice(0, MOST_SHOWN);
   const spans = shown.map((remark) => locate(input.value, remark)).filter(Boolean);
@@ -56,7 +56,7 @@ async function check(signal) {
   if (signal.aborted) return;
   // A field that is yet to be filled in is no fault until the request is submitted.
   if (errors.length) show(errors.filter(({ pointer }) => holds(input.value, pointer)), "fault");
-  else show(warnings.map(({ pointer, message }) => ({ pointer, detail: message })), "slip");
+  else show(warnings.map(({ pointer, message }) => ({ pointer, detail: message })), "suspect");
 }
 
 /** Call it whenever the request has changed. */

@@ -23,8 +23,6 @@ export function formsOf(schema, unit) {
   return schema.type === "null" ? [] : [{ ...schema, unit }];
 }
 
-export const methodTypes = () => formsOf(requestSchema().properties.method).map(typeOf);
-
 /** Whether a field of the model, the option or the method means the same in two of its kinds. */
 export function meansTheSame(part, name, ...kinds) {
   const [before, after] = kinds.map((kind) => kind?.properties[name]);

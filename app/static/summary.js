@@ -2,27 +2,27 @@
 
 import { byId, fillFacts, fillTable, messageItem, showStatus } from "./dom.js";
 import * as format from "./format.js";
+import { factsOf, headlineOf, jobTitle, warningsOf } from "./tasks.js";
 
 const { ABSENT, count, rounded, toError, words } = format;
 
 export function showSummary(job, latest) {
   const { result } = job;
-  const figures = result ?? latest;
-  byId("label").textContent = format.jobTitle(job);
+  const isPrice = job.task === "price";
+  byId("label").textContent = jobTitle(job);
   showStatus(byId("status"), latest && job.status === "queued" ? "running" : job.status);
   byId("cancel").hidden = !format.isActive(job);
-  byId("explore").hidden = !result;
+  byId("explore").hidden = !(isPrice && result);
 
-  const [low, high] = figures?.confidence_interval ?? [];
-  const confidence = `${rounded(100 * job.request.confidence, 10)}%`;
-  byId("price").textContent = figures ? toError(figures.price, figures.standard_error) : ABSENT;
-  byId("half-width").textContent = low == null ? "" : `± ${rounded((high - low) / 2, 2)} at ${confidence}`;
-  const facts = result ? resultFacts(result) : progressFacts(job, latest);
-  fillFacts(byId("facts"), { ...facts, seed: String(job.request.seed) });
+  const { headline, note, facts } = isPrice ? priceFigures(job, latest) : { headline: headlineOf(job), facts: factsOf(job) };
+  byId("price").textContent = headline ?? ABSENT;
+  byId("half-width").textContent = note ?? "";
+  const { seed } = job.request;
+  fillFacts(byId("facts"), { ...facts, ...(seed != null && { seed: String(seed) }) });
 
   byId("messages").replaceChildren(
     ...(job.error ? [job.error] : []).map(messageItem("error")),
-    ...(result?.warnings ?? []).map(messageItem("warning")),
+    ...warningsOf(job).map(messageItem("warning")),
   );
   const cells = ({ title, value, error }) => [title, toError(value, error), rounded(error, 2)];
   const greeks = format.meansOf(result?.greeks, "asset");
@@ -44,6 +44,17 @@ export const scenarioCells = ({ name, price, change, standard_error: error }) =>
 
 const times = (ratio) => (ratio == null ? ABSENT : ratio >= 1e12 ? "over 10¹²×" : `${rounded(ratio)}×`);
 
+function priceFigures(job, latest) {
+  const figures = job.result ?? latest;
+  const [low, high] = figures?.confidence_interval ?? [];
+  const confidence = `${rounded(100 * job.request.confidence, 10)}%`;
+  return {
+    headline: figures && toError(figures.price, figures.standard_error),
+    note: low == null ? "" : `± ${rounded((high - low) / 2, 2)} at ${confidence}`,
+    facts: job.result ? resultFacts(job.result) : progressFacts(job, latest),
+  };
+}
+
 function progressFacts(job, latest) {
   return {
     "variance reduction": times(
@@ -63,8 +74,9 @@ function resultFacts(result) {
     "standard error": rounded(result.standard_error, 2),
     samples: count(result.samples),
     seconds: rounded(result.seconds),
+    engine: result.engine,
     method: words(result.method.type),
-    ...(result.calibration && { "fit to quotes": `${rounded(1e4 * result.calibration.rms_error, 2)} bp rms` }),
+    ...(result.calibration && { "fit to quotes": `${format.basisPoints(result.calibration.rms_error)} rms` }),
     ...(result.time_steps && { "time steps": count(result.time_steps) }),
     ...(result.step_bias != null && { "step bias": rounded(result.step_bias, 2) }),
     ended: format.stopReason(result.stop_reason),

@@ -16,12 +16,12 @@ _as_word = lru_cache(maxsize=256)(as_word)  # Every trade of a book has the same
 
 
 def by_word(data: Json) -> Json:
-    """Its fields that hold anything, under their names as a request reads them."""
+    """The object's fields that hold anything, under their names as a request reads them."""
     return {_as_word(name): value for name, value in data.items() if value is not None}
 
 
 def field_of(data: object, name: str) -> Any:
-    """None also where the data is no object."""
+    """The field's value; None if it is missing, or if the data is no object."""
     return by_word(data).get(name) if isinstance(data, dict) else None
 
 

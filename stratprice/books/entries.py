@@ -114,7 +114,7 @@ class Entry:
 
     @property
     def weight(self) -> float:
-        """Its value over its price."""
+        """What its price is multiplied by to give its value."""
         return self.units * (self.multiplier or 1.0)
 
     @property
@@ -128,7 +128,7 @@ class Entry:
 
 
 def held_in(position: Position) -> Json:
-    """Its fields as an entry holds them."""
+    """The position's fields, as an entry holds them."""
     names = position.underlyings
     return dict(position) | {"underlyings": [names] if isinstance(names, str) else names}
 

@@ -84,7 +84,7 @@ class Watcher:
         return False
 
     def count(self, ended: int) -> None:
-        """Of its trades."""
+        """So many of the book's trades have ended."""
 
     def advance(self, iteration: int, price: float, standard_error: float | None, seconds_left: float | None) -> None:
-        """Of a trade that takes a while."""
+        """A trade that takes a while has come this far."""

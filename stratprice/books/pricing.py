@@ -25,7 +25,7 @@ from stratprice.warmup import is_compiled, warm_up
 
 _ALONE_SECONDS = 0.2  # A book that is done by then is not worth more processes.
 _TRADES_PER_PROCESS = 2  # With fewer, the threads of one trade at a time keep the cores as busy.
-_TELL_SECONDS = 0.1
+_TELL_SECONDS = 0.1  # Between two reports of progress: about as often as a terminal is drawn.
 
 
 def price_book(
@@ -43,7 +43,9 @@ def price_book(
 
 def price_trades(book: Book, outcomes: Outcomes, watcher: Watcher) -> None:
     """Fills in those `outcomes` that are missing as the trades end, so that the caller keeps them whatever happens."""
-    pricer, cores, began = _Pricer(book), all_cores(), compute_time()
+    pricer = _Pricer(book)
+    cores = all_cores()
+    began = compute_time()
     fitting = _first_on_each_quoted_market(book)
     order = [index for index in dict.fromkeys([*fitting, *range(len(book.entries))]) if index not in outcomes]
     can_fork = cores > 1 and sys.platform == "linux" and not multiprocessing.current_process().daemon
@@ -72,7 +74,9 @@ class _Pricer:
     def price(
         self, index: int, threads: Callable[[], int], stopped: Callable[[], bool], tell: Callable[..., None]
     ) -> Outcome:
-        terms, entry, tell_at = self.book.terms, self.book.entries[index], time.monotonic() + _TELL_SECONDS
+        terms = self.book.terms
+        entry = self.book.entries[index]
+        tell_at = time.monotonic() + _TELL_SECONDS
         try:
             request = request_of(terms, entry, index)
             run = Pricing(request, threads=threads, interrupted=stopped, fits=self._fits)
@@ -93,10 +97,14 @@ class _Pool:
     """Forked processes that each take the next trade. The last trades get the cores that the others leave."""
 
     def __init__(self, pricer: _Pricer, indices: list[int], cores: int) -> None:
-        self._pricer, self._indices, self._cores = pricer, indices, cores
-        self._context = context = multiprocessing.get_context("fork")
-        self._taken = context.Value("l", 0)
-        self._unfinished, self._stop = context.RawValue("l", len(indices)), context.RawValue("b", False)
+        self._pricer = pricer
+        self._indices = indices
+        self._cores = cores
+        self._context = multiprocessing.get_context("fork")
+        # These three are in memory that the processes share.
+        self._taken = self._context.Value("l", 0)
+        self._unfinished = self._context.RawValue("l", len(indices))
+        self._stop = self._context.RawValue("b", False)
         self._receivers: list[Any] = []
 
     def run(self, outcomes: Outcomes, watcher: Watcher) -> None:
@@ -154,5 +162,6 @@ class _Pool:
 
     def _take(self) -> int | None:
         with self._taken.get_lock():
-            place, self._taken.value = self._taken.value, self._taken.value + 1
+            place = self._taken.value
+            self._taken.value += 1
         return self._indices[place] if place < len(self._indices) else None

@@ -21,12 +21,12 @@ def _optional(name: str) -> Any:
 
 if TYPE_CHECKING:
 
-    class Trade(Position):
+    class TradeRequest(Position):
         seed: int | None
 
 else:
-    Trade = create_model(
-        "Trade",
+    TradeRequest = create_model(
+        "TradeRequest",
         __base__=(Position, Spec),
         __doc__="A request, of which the book's defaults may give any field, with a quantity and perhaps a market.",
         **{name: _optional(name) for name in Request.model_fields},
@@ -36,9 +36,9 @@ else:
 class BookRequest(BaseModel):
     """Trades to be priced together."""
 
-    trades: list[Trade] = Field(min_length=1, max_length=limits.MAX_TRADES)
+    trades: list[TradeRequest] = Field(min_length=1, max_length=limits.MAX_TRADES)
     markets: dict[str, AnyModel] | None = Field(default=None, description="Models, by the names that trades call them.")
-    defaults: Trade | None = Field(
+    defaults: TradeRequest | None = Field(
         default=None, description="A trade's own fields replace these. A seed here gives each trade one of its own."
     )
     fx: dict[str, Positive] | None = Field(

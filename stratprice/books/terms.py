@@ -1,7 +1,6 @@
 """What a book's trades share, and how each trade inherits it."""
 
 import hashlib
-import secrets
 from dataclasses import dataclass, field, replace
 
 from pydantic import RootModel
@@ -10,9 +9,10 @@ from stratprice.books.data import Json, by_word, checked, field_of, pointer_to, 
 from stratprice.books.entries import Currency, Entry, Position, Positive, held_in
 from stratprice.spec.errors import FieldError
 from stratprice.spec.schema import as_word, shown, suggestion
+from stratprice.tasks.seeds import SEED_BITS, new_seed
 
-_SEED_BITS = 52  # So that JavaScript reads a seed exactly.
-_MOST_MARKETS_NAMED = 20
+_DIGEST_BITS = 64  # Of the hash that a trade's seed is cut from. Another size would give a stored book other seeds.
+_MOST_MARKETS_NAMED = 20  # In a refusal, which must stay readable.
 _INHERITED_POSITION = ("quantity", "multiplier", "currency", "underlyings")
 
 
@@ -28,7 +28,7 @@ class Terms:
     """What one unit of each currency is worth in that of the total."""
     headers: dict[str, str] = field(default_factory=dict)
     """A table's columns, by the pointers of their fields."""
-    seed: int = field(default_factory=lambda: secrets.randbits(_SEED_BITS))
+    seed: int = field(default_factory=new_seed)
     """Used where the defaults have none."""
 
     @staticmethod
@@ -84,11 +84,11 @@ class Terms:
         return None if spot is None else len(spot) if isinstance(spot, list) else 1
 
     def inherits_model(self, entry: Entry) -> bool:
-        """From the defaults."""
+        """Whether the trade takes its model from the defaults."""
         return entry.market is None and "model" in self.defaults and "model" not in by_word(entry.fields)
 
     def request_of(self, entry: Entry, index: int) -> Json:
-        """Not yet checked."""
+        """The trade's request, with all that it inherits. It is not yet checked."""
         own = by_word(entry.fields)
         shared = {name: value for name, value in self.defaults.items() if name not in Position.model_fields}
         shared["seed"] = self._seed_of(index)
@@ -98,11 +98,12 @@ class Terms:
         return {name: value for name, value in shared.items() if name not in own} | kept
 
     def _seed_of(self, index: int) -> int:
-        digest = hashlib.blake2b(f"{self.defaults.get('seed', self.seed)} {index}".encode(), digest_size=8).digest()
-        return int.from_bytes(digest) >> (64 - _SEED_BITS)
+        books_seed = self.defaults.get("seed", self.seed)
+        digest = hashlib.blake2b(f"{books_seed} {index}".encode(), digest_size=_DIGEST_BITS // 8).digest()
+        return int.from_bytes(digest) >> (_DIGEST_BITS - SEED_BITS)
 
     def traced(self, entry: Entry, error: FieldError) -> FieldError:
-        """With the pointer of a fault in what the trade inherits leading there."""
+        """The same error. If the fault is in something that the trade inherits, its pointer leads there."""
         name, slash, rest = error.pointer.removeprefix("/").partition("/")
         is_own = name in (*by_word(entry.fields), *Position.model_fields) or error in entry.errors
         if name == "model" and entry.market is not None and not is_own:
@@ -110,7 +111,7 @@ class Terms:
         return FieldError(f"/defaults{error.pointer}", error.detail) if name in self.defaults and not is_own else error
 
     def placed(self, entry: Entry, error: FieldError) -> FieldError:
-        """With its row and column, where the trade came from a table."""
+        """The same error, which names its row and column if the trade came from a table."""
         if not entry.place or f"({entry.place}" in error.detail:
             return error
         holders = (header for at, header in self.headers.items() if f"{error.pointer}/".startswith(f"{at}/"))
@@ -123,9 +124,9 @@ def _read_defaults(defaults: object) -> Json:
         raise refusal("/defaults", f"must be an object with fields of a request, not {shown(defaults)}")
     if not defaults:
         return {}
-    from stratprice.books.shapes import Trade  # It loads the numerics, which a mere client may do without.
+    from stratprice.books.shapes import TradeRequest  # It loads the numerics, which a mere client may do without.
 
-    seed = checked(Trade, defaults, "/defaults").seed
+    seed = checked(TradeRequest, defaults, "/defaults").seed
     return by_word(by_word(defaults) | held_in(checked(Position, defaults, "/defaults")) | {"seed": seed})
 
 

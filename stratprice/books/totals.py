@@ -16,7 +16,7 @@ _MOST_NAMED = 10  # In a warning.
 
 
 class Subtotal(Record):
-    """Of the trades in one currency, and in that currency."""
+    """The totals of the trades in one currency, given in that currency."""
 
     price: float
     standard_error: float | None
@@ -27,7 +27,7 @@ class Subtotal(Record):
 
 
 class Totals(Record):
-    """Of the trades that have succeeded, each times its quantity, its multiplier and any rate in `fx`."""
+    """The sums of the trades that have succeeded, each times its quantity, its multiplier and any rate in `fx`."""
 
     headline = ("price", "standard_error", "scenarios", "underlyings", "complete", "warnings")
 
@@ -43,7 +43,7 @@ class Totals(Record):
 
 
 class _Sums:
-    """Of some trades, in one currency."""
+    """The running sums of some trades, in one currency."""
 
     def __init__(self) -> None:
         self.price = Sum()
@@ -70,7 +70,7 @@ class _Sums:
             self.underlyings.add_to_assets(holding, entry.underlyings or _named_by_spot(outcome), greeks)
 
     def figures(self) -> Json:
-        """Those that the totals and a subtotal both have."""
+        """The figures that the totals and a subtotal both have."""
         price = self.price.value
         return {
             "price": price,

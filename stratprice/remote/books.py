@@ -7,6 +7,7 @@ from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, Outcomes, Watcher, refused
 from stratprice.books.refusals import refused_as_read
 from stratprice.remote.connection import Connection, is_over
+from stratprice.remote.jobs import outcome_of
 from stratprice.spec.errors import FieldError
 
 _MOST_CARRIED_SENT = 100_000  # Cells. JSON repeats each one's header, and would pass the service's limit on a body.
@@ -20,7 +21,7 @@ def body_of(book: Book) -> Json:
 
 
 def follow_book(connection: Connection, stored: Json, watcher: Watcher) -> None:
-    """Until it has ended. It is canceled once the watcher stops."""
+    """Tell the watcher of the book until it has ended. The book is canceled once the watcher stops."""
     while not is_over(stored):
         stored = (connection.cancel if watcher.stopped() else connection.wait)("books", stored["id"])
         counts = stored["counts"]
@@ -34,17 +35,15 @@ def collect_outcomes(connection: Connection, book: Book, book_id: str, outcomes:
     while cursor is not None:
         page = connection.page(f"v1/books/{book_id}/trades?limit=1000&cursor={cursor}")
         for item in page["items"]:
-            outcomes.record(item["index"], book.entries[item["index"]], _outcome_of(book, item))
+            outcomes.record(item["index"], book.entries[item["index"]], _outcome_in_book(book, item))
         cursor = page["next"]
 
 
-def _outcome_of(book: Book, item: Json) -> Outcome:
+def _outcome_in_book(book: Book, item: Json) -> Outcome:
     """The service saw no table, and so knows neither its rows nor what was wrong with its cells."""
     entry = book.entries[item["index"]]
     if entry.errors:
         return refused_as_read(book, item["index"])
     if item["status"] == "refused":
         return refused(book.terms.placed(entry, FieldError(**error)) for error in item["error"]["errors"])
-    return Outcome(
-        status=item["status"], request=item["request"], result=item["result"], error=item["error"], id=item["id"]
-    )
+    return outcome_of(item)

@@ -10,29 +10,22 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
-from stratprice.books.data import Json, refusal
+from stratprice.books.data import Json
 from stratprice.books.objects import BookOptions, Shared, Trades, book_of, json_of
 from stratprice.books.outcomes import Outcomes, Watcher
 from stratprice.books.results import BookResult
 from stratprice.remote.books import body_of, collect_outcomes, follow_book
-from stratprice.remote.connection import Connection, Kind, is_over
+from stratprice.remote.connection import Connection, Kind, Route, is_over
+from stratprice.remote.jobs import ResultType, result_of
 from stratprice.spec.errors import PricingError
 from stratprice.spec.results import Calibration, Iteration, Result
+from stratprice.tasks.trials import Comparison, Trial
 
 if TYPE_CHECKING:
     from stratprice.dynamics.spec import ModelSpec
-    from stratprice.tasks.compare import Trial
     from stratprice.tasks.request import Request
 
 _POLL_SECONDS = 0.1  # A job stores its iterations this often.
-
-
-def _result_of(job: Json) -> Result:
-    if error := job["error"]:
-        raise PricingError(error["code"], error["message"])
-    if job["result"] is None:
-        raise PricingError("no_iteration", f"job {job['id']} was canceled before it had a price")
-    return Result.model_validate(job["result"])
 
 
 class Client:
@@ -57,26 +50,28 @@ class Client:
     def close(self) -> None:
         self._connection.close()
 
-    def _submit(self, kind: Kind, body: object) -> Json:
-        stored = self._connection.submit(kind, body)
+    def _submit(self, route: Route, body: object) -> Json:
+        stored = self._connection.submit(route, body)
         assert stored is not None, "nothing tells it to stop"
         return stored
 
     @contextmanager
-    def _waiting_for(self, kind: Kind, body: object) -> Iterator[Json]:
-        stored = self._submit(kind, body)
+    def _canceled_on_interrupt(self, kind: Kind, stored: Json) -> Iterator[None]:
         try:
-            yield stored
+            yield
         except KeyboardInterrupt:
             with suppress(PricingError):
                 self._connection.cancel(kind, stored["id"])
             raise
 
+    def _run_job(self, route: Route, body: object, result_type: type[ResultType]) -> ResultType:
+        job = self._submit(route, body)
+        with self._canceled_on_interrupt("jobs", job):
+            job = self._connection.wait_for_end(job)
+        return result_of(job, result_type)
+
     def price(self, request: "Request | Mapping[str, Any]") -> Result:
-        with self._waiting_for("jobs", json_of(request)) as job:
-            while not is_over(job):
-                job = self._connection.wait("jobs", job["id"])
-        return _result_of(job)
+        return self._run_job("jobs", json_of(request), Result)
 
     def iterate(self, request: "Request | Mapping[str, Any]") -> "JobIterations":
         return JobIterations(self._connection, self._submit("jobs", json_of(request))["id"])
@@ -86,42 +81,30 @@ class Client:
     ) -> BookResult:
         book = book_of(trades, markets, defaults, **options)
         outcomes = Outcomes()
-        with self._waiting_for("books", body_of(book)) as stored:
+        stored = self._submit("books", body_of(book))
+        with self._canceled_on_interrupt("books", stored):
             follow_book(self._connection, stored, Watcher())
         collect_outcomes(self._connection, book, stored["id"], outcomes)
         return BookResult.of(book, outcomes)
 
-    def compare(self, request: "Request | Mapping[str, Any]", samples: int | None = None) -> "list[Trial]":
-        """The methods run side by side, on whatever cores the workers have, so their times are rougher than here."""
-        from stratprice.tasks.compare import Trial, rank, trial_requests
-        from stratprice.tasks.request import parse_request
-
-        requests = trial_requests(parse_request(json_of(request)), samples)
-        trades = self.price_book(requests.values()).trades
-        return rank(
-            Trial(name, own, trade.result, trade.error.message if trade.error else None)
-            for (name, own), trade in zip(requests.items(), trades, strict=True)
-        )
+    def compare(self, request: "Request | Mapping[str, Any]", samples: int | None = None) -> list[Trial]:
+        budget = {"samples": samples} if samples else {}
+        return self._run_job("comparisons", json_of(request) | json_of(budget), Comparison).trials
 
     def calibrate(
         self, model: "ModelSpec | Mapping[str, Any]", valuation_date: datetime.date | str | None = None
     ) -> Calibration:
-        """By a job that has nothing to price."""
-        nothing = {"type": "script", "code": "pay(0, 0)"}
-        found: Calibration | None = self.price(
-            {"model": model, "valuation_date": valuation_date, "option": nothing}
-        ).calibration
-        if found is None:
-            raise refusal("/model/implied", "is required; give quotes, in a local_volatility or heston model")
-        return found
+        return self._run_job("calibrations", json_of({"model": model, "valuation_date": valuation_date}), Calibration)
 
 
 class JobIterations(Iterator[Iteration]):
     """Those that the job keeps, as they come. The job goes on if the loop is left, until `result` is asked for."""
 
     def __init__(self, connection: Connection, job_id: str) -> None:
-        self._connection, self._job_id = connection, job_id
-        self._ready, self._after = deque[Json](), 0
+        self._connection = connection
+        self._job_id = job_id
+        self._ready: deque[Json] = deque()
+        self._after = 0
 
     def __next__(self) -> Iteration:
         job = None
@@ -130,7 +113,7 @@ class JobIterations(Iterator[Iteration]):
             if self._ready:
                 self._after = self._ready[-1]["iteration"]
             elif job is not None and is_over(job):
-                _result_of(job)
+                result_of(job, Result)  # It raises if the job failed.
                 raise StopIteration
             else:
                 time.sleep(_POLL_SECONDS if job else 0)
@@ -140,6 +123,4 @@ class JobIterations(Iterator[Iteration]):
     def result(self) -> Result:
         """The final result. Before the end, it cancels the job and gives the result so far."""
         job = self._connection.cancel("jobs", self._job_id)
-        while not is_over(job):
-            job = self._connection.wait("jobs", self._job_id)
-        return _result_of(job)
+        return result_of(self._connection.wait_for_end(job), Result)

@@ -13,13 +13,13 @@ from stratprice.dynamics import AnyModel
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.spec.calendar import Calendar
 from stratprice.spec.results import Calibration
-from stratprice.spec.schema import Label, Refusal, Spec, blaming, located
+from stratprice.spec.schema import Label, Refusal, blaming, located
 from stratprice.spec.times import Date
 from stratprice.tasks import units
-from stratprice.tasks.task import Task
+from stratprice.tasks.task import Task, TaskRequest
 
 
-class CalibrationRequest(Spec):
+class CalibrationRequest(TaskRequest):
     """The parts of a request that a fit reads."""
 
     model: AnyModel
@@ -35,11 +35,8 @@ class CalibrationRequest(Spec):
     def _check(self) -> Self:
         with located(self):
             if not self.model.has_quotes:
-                raise Refusal(
-                    f"is required; give quotes, in a {' or '.join(sorted(FITTERS, reverse=True))} model",
-                    "model",
-                    "implied",
-                )
+                fitted_types = " or ".join(sorted(FITTERS, reverse=True))
+                raise Refusal(f"is required; give quotes, in a {fitted_types} model", "model", "implied")
             model = self.model_in_years()
             with blaming("model"):
                 model.check()
@@ -47,28 +44,34 @@ class CalibrationRequest(Spec):
 
 
 class Calibrating(Task[CalibrationRequest, Calibration]):
-    """Its one step makes the fits."""
+    """Fit a model to its quotes."""
 
     name = "calibrate"
     request_type = CalibrationRequest
+    result_type = Calibration
 
-    def _resume(self, state: Any) -> None:
+    def _start_from(self, state: Any) -> None:
         self._model = self.request.model_in_years()
         self._orders = fit_orders(self._model)
         self._is_canceled = False
 
-    def _own_state(self) -> None:
-        return None
+    def _state(self) -> None:
+        """The fits are all that there is to save."""
 
     @property
     def finished(self) -> bool:
         return self._is_canceled or len(self._fits) == len(self._orders)
 
+    @property
+    def activity(self) -> str:
+        return f"{len(self._fits)} of {len(self._orders)} assets fitted"
+
     def cancel(self) -> None:
         self._is_canceled = True
 
     def _advance(self) -> None:
-        self._fit(self._orders)
+        """Fit the next asset."""
+        self._fit(self._orders[: len(self._fits) + 1])
 
     def result(self) -> Calibration | None:
         if len(self._fits) < len(self._orders):
@@ -82,8 +85,7 @@ class Calibrating(Task[CalibrationRequest, Calibration]):
 def calibrate(model: ModelSpec | Mapping[str, Any], valuation_date: datetime.date | str | None = None) -> Calibration:
     """The fit that a request with this model would make. Raises RequestError, with pointers as in a request."""
     given = dict(model) if isinstance(model, Mapping) else model
-    calibration = (
-        Calibrating(Calibrating.parse({"model": given, "valuation_date": valuation_date})).completed().result()
-    )
+    request = Calibrating.parse({"model": given, "valuation_date": valuation_date})
+    calibration = Calibrating(request).completed().result()
     assert calibration is not None
     return calibration

@@ -10,10 +10,12 @@ from pydantic import BaseModel, ConfigDict
 from stratprice.engines import engine_for
 from stratprice.engines.engine import Answer, Refinement, Resources, Solver, Used, Valuation
 from stratprice.kernels.clock import compute_time
+from stratprice.kernels.elementary import TINY
 from stratprice.spec.errors import PricingError
 from stratprice.spec.results import Iteration, Result, StopReason
 from stratprice.tasks import reporting
 from stratprice.tasks.request import Request
+from stratprice.tasks.seeds import new_seed
 from stratprice.tasks.task import Task
 
 _ENDLESS = 1e15  # Times the work so far: an estimate this large is none.
@@ -31,26 +33,39 @@ class _Progress(BaseModel):
 class Pricing(Task[Request, Result]):
     name = "price"
     request_type = Request
+    result_type = Result
 
-    def _resume(self, state: Any) -> None:
+    def _start_from(self, state: Any) -> None:
         self._stop = self.request.stop
         self._most_seconds = min(self._most_seconds, self._stop.max_seconds or math.inf)
-        self._progress = _Progress.model_validate(state["progress"] if state else {"seed": self.request.seeded().seed})
-        self._saved_solver = state["solver"] if state else None
+        self._built_solver: Solver | None = None
+        if state is None:
+            seed = self.request.seed
+            self._progress = _Progress(seed=new_seed() if seed is None else seed)
+            self._solver_state = None
+        else:
+            self._progress = _Progress.model_validate(state["progress"])
+            self._solver_state = state["solver"]
 
-    def _own_state(self) -> Any:
-        solver = self._solver.saved() if "_solver" in vars(self) and self._progress.iterations else self._saved_solver
-        return {"progress": self._progress.model_dump(), "solver": solver}
+    def _state(self) -> Any:
+        solver_state = self._solver_state
+        if self._built_solver is not None and self._progress.iterations:
+            solver_state = self._built_solver.saved()
+        return {"progress": self._progress.model_dump(), "solver": solver_state}
 
     @cached_property
     def _valuation(self) -> Valuation:
         self._fit(self.request.fit_orders())
         return self.request.valuation(self._fits)
 
-    @cached_property
+    @property
     def _solver(self) -> Solver:
-        resources = Resources(self._progress.seed, self._threads, self._check)
-        return engine_for(self._valuation).solver(self._valuation, resources, self._saved_solver)
+        """It is built when it is first needed, so that its set-up counts as compute time and can be interrupted."""
+        if self._built_solver is None:
+            resources = Resources(self._progress.seed, self._threads, self._check)
+            engine = engine_for(self._valuation)
+            self._built_solver = engine.solver(self._valuation, resources, self._solver_state)
+        return self._built_solver
 
     @property
     def finished(self) -> bool:
@@ -62,8 +77,8 @@ class Pricing(Task[Request, Result]):
 
     def _end(self, reason: StopReason) -> None:
         self._progress.stop_reason = reason
-        if "_solver" in vars(self):
-            self._solver.release()
+        if self._built_solver is not None:
+            self._built_solver.release()
 
     def _run_out_of_time(self) -> None:
         if not self._progress.iterations:
@@ -100,18 +115,20 @@ class Pricing(Task[Request, Result]):
         return "max_seconds" if is_too_long and progress.iterations > 1 else None
 
     def seconds_left(self) -> float | None:
-        """To the goal, or to the first budget."""
+        """The time until the goal is met or the first budget runs out, at the pace so far."""
         progress = self._progress
         if self.finished or not progress.iterations:
             return super().seconds_left()
-        spent = max(
+        spent_share = max(
             progress.samples / self._stop.samples,
             progress.iterations / (self._stop.max_iterations or math.inf),
             self._seconds / self._most_seconds,
         )
         with np.errstate(all="ignore"):
             to_goal = self._solver.answer().work_left
-        left = min(1 / (spent + 1e-300) - 1, math.inf if to_goal is None else to_goal)
+        # Both are multiples of the work so far.
+        to_budget = 1 / (spent_share + TINY) - 1
+        left = to_budget if to_goal is None else min(to_budget, to_goal)
         return self._seconds * max(left, 0.0) if left < _ENDLESS else None
 
     def result(self) -> Result | None:

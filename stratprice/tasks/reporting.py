@@ -54,17 +54,6 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
     plain = details["plain_variance"]
     # Plain Monte Carlo has no upper bound to compare with.
     reduction = plain / variance if plain is not None and variance and answer.bounds is None else math.inf
-    statistics = {name: Mean(**own) for name, own in _by_name(layout, "statistic", answer).items()}
-    if request.option.has_bounds:
-        itself = Mean(value=so_far["price"], standard_error=so_far["standard_error"])
-        statistics |= answer.bounds or {"lower_bound": itself, "upper_bound": itself}
-    changes = _by_name(layout, "scenario", answer).items()
-    scenarios = [
-        Shifted(
-            name=name, price=so_far["price"] + own["value"], change=own["value"], standard_error=own["standard_error"]
-        )
-        for name, own in changes
-    ]
     warnings = [
         *units.by_code(request.suspects()),
         *(fitted.report.warnings if fitted else []),
@@ -79,12 +68,33 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
         variance_per_sample=variance,
         variance_reduction=reduction if math.isfinite(reduction) else None,
         greeks={name: Greek(**own) for name, own in _by_name(layout, "greek", answer).items()} or None,
-        scenarios=scenarios or None,
-        statistics=statistics or None,
+        scenarios=_scenarios(layout, answer) or None,
+        statistics=_statistics(layout, answer, request.option.has_bounds) or None,
         schedules=request.schedules() or None,
         calibration=fitted and fitted.report,
         warnings=warnings,
     )
+
+
+def _statistics(layout: Layout, answer: Answer, has_bounds: bool) -> dict[str, Mean]:
+    """With early exercise they include the price's bounds. An answer that has none is its own."""
+    statistics = {name: Mean(**own) for name, own in _by_name(layout, "statistic", answer).items()}
+    if has_bounds:
+        so_far = _price(answer)
+        itself = Mean(value=so_far["price"], standard_error=so_far["standard_error"])
+        statistics |= answer.bounds or {"lower_bound": itself, "upper_bound": itself}
+    return statistics
+
+
+def _scenarios(layout: Layout, answer: Answer) -> list[Shifted]:
+    """A scenario's row holds its change from today's price."""
+    price = float(answer.values[PRICE])
+    return [
+        Shifted(
+            name=name, price=price + change["value"], change=change["value"], standard_error=change["standard_error"]
+        )
+        for name, change in _by_name(layout, "scenario", answer).items()
+    ]
 
 
 def _by_name(layout: Layout, kind: str, answer: Answer) -> dict[str, dict[str, Any]]:

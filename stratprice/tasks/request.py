@@ -1,6 +1,5 @@
 """A whole request, and the checks that span its parts."""
 
-import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Self, get_args
@@ -21,10 +20,13 @@ from stratprice.risk.scenario import Scenario
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.calendar import Calendar
+from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.refusals import as_request_error
-from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, Spec, as_data, blaming, located, shown
+from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located, shown
 from stratprice.spec.stop import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.spec.times import Date
+from stratprice.tasks.seeds import new_seed
+from stratprice.tasks.task import TaskRequest
 from stratprice.tasks.units import Suspect, suspects_of_request
 
 
@@ -33,7 +35,7 @@ def _read_greeks(value: Any) -> Any:
     return list(get_args(GreekName)) if names == ["all"] else names
 
 
-class Request(Spec):
+class Request(TaskRequest):
     """What to price, how, and how well."""
 
     model: AnyModel
@@ -89,7 +91,8 @@ class Request(Spec):
 
     def schedules(self) -> dict[str, list[str] | list[float]]:
         """What each schedule comes to, by its pointer."""
-        self._in_years(calendar := Calendar(self.valuation_date))
+        calendar = Calendar(self.valuation_date)
+        self._in_years(calendar)
         return calendar.schedules
 
     def _in_years(self, calendar: Calendar | None = None) -> tuple[AnyModel, AnyOption]:
@@ -97,8 +100,12 @@ class Request(Spec):
         return calendar.in_years(self.model, ("model",)), calendar.in_years(self.option, ("option",))
 
     def seeded(self) -> Self:
-        """With a seed drawn if it has none; small enough for JavaScript to read exactly."""
-        return self if self.seed is not None else self.model_copy(update={"seed": secrets.randbits(52)})
+        return self if self.seed is not None else self.model_copy(update={"seed": new_seed()})
+
+    def check_run_time(self, limit: float) -> None:
+        if "stop" in self.model_fields_set and (self.stop.max_seconds or 0) > limit:
+            detail = f"This service runs a job for at most {limit:g} seconds. Ask for that or less."
+            raise RequestError([FieldError("/stop/max_seconds", detail)])
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -107,7 +114,7 @@ class Request(Spec):
         return self
 
     def _check_together(self) -> None:
-        """It is frozen to others, but still being built here."""
+        """This also fills in fields, through `__dict__`: the request is frozen, but is still being built here."""
         spec, option = self._in_years()
         self.__dict__["greeks"] = list(dict.fromkeys(self.greeks))
         if "stop" not in self.model_fields_set and option.has_bounds:

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, MutableMapping
 from functools import cache
-from typing import Any, ClassVar, Generic, Self, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -20,13 +20,28 @@ from stratprice.spec.results import Iteration, Record
 from stratprice.spec.schema import Spec, as_data
 from stratprice.tasks.cores import all_cores
 
-Question = TypeVar("Question", bound=Spec)
-Outcome = TypeVar("Outcome", bound=Record)
-
 # Raise it whenever a saved state would no longer go on as it would have.
-STATE_FORMAT = 4
+STATE_FORMAT = 5
 
-_EARLY = 0.98  # Of the time allowed, since the deadline is only noticed between blocks.
+_USABLE_SHARE = 0.98  # Of the time allowed, since the deadline is only noticed between blocks.
+
+
+class TaskRequest(Spec):
+    """What a service needs of any task's request, before it stores it."""
+
+    if TYPE_CHECKING:  # Each request declares its own, so that it comes after the fields that matter.
+        label: str | None
+
+    def seeded(self) -> Self:
+        """The same request, with whatever it leaves to chance drawn, so that it can be repeated."""
+        return self
+
+    def check_run_time(self, limit: float) -> None:
+        """Raises RequestError if it asks to run for more than so many seconds."""
+
+
+RequestType = TypeVar("RequestType", bound=TaskRequest)
+ResultType = TypeVar("ResultType", bound=Record)
 
 
 @cache
@@ -38,6 +53,7 @@ class Surroundings(TypedDict, total=False):
     """What a task is given besides its request."""
 
     saved: bytes | None
+    """What `save` gave for the same request. The task goes on from there."""
     time_limit: float | None
     """Seconds, whatever the request says."""
     threads: Callable[[], int]
@@ -55,14 +71,20 @@ class _Saved(BaseModel):
     seconds: float = 0.0
     fits: list[Fit] = []
     own: Any = None
+    """What the task's `_state` gave."""
 
 
-class Task(ABC, Generic[Question, Outcome]):
+class Task(ABC, Generic[RequestType, ResultType]):
+    """A subclass says how to take one step, what to save, and what it has found. `registry.TASKS` lists them all."""
+
     name: ClassVar[str]
-    request_type: type[Question]
+    request_type: type[RequestType]
+    result_type: type[ResultType]
 
-    def __init__(self, request: Question, **surroundings: Unpack[Surroundings]) -> None:
+    def __init__(self, request: RequestType, **surroundings: Unpack[Surroundings]) -> None:
         self.request = request
+        self.steps_taken = 0
+        """By this object, and to their ends. While the count stands still, there is nothing new to save."""
         self._threads = surroundings.get("threads", all_cores)
         self._interrupted = surroundings.get("interrupted", lambda: False)
         self._most_seconds = surroundings.get("time_limit") or math.inf
@@ -72,11 +94,11 @@ class Task(ABC, Generic[Question, Outcome]):
         saved = _restored(surroundings.get("saved"))
         self._seconds = saved.seconds
         self._fits = saved.fits
-        self._resume(saved.own)
+        self._start_from(saved.own)
 
     @classmethod
-    def parse(cls, data: object) -> Question:
-        """Raises RequestError, with a pointer to each fault."""
+    def parse(cls, data: object) -> RequestType:
+        """Raises RequestError, with a pointer to each fault. An object is checked again, however it was made."""
         try:
             return cls.request_type.model_validate(as_data(data) if isinstance(data, cls.request_type) else data)
         except ValidationError as error:
@@ -86,28 +108,35 @@ class Task(ABC, Generic[Question, Outcome]):
     @abstractmethod
     def finished(self) -> bool: ...
 
-    @abstractmethod
-    def cancel(self) -> None:
-        """It is then finished, with whatever it has."""
+    @property
+    def activity(self) -> str:
+        """A few words on how far it has come, for someone who waits."""
+        return "running"
 
     @abstractmethod
-    def result(self) -> Outcome | None:
-        """None while it has nothing. Before it is over, what cancelling it now would give."""
+    def cancel(self) -> None:
+        """End the task, which keeps whatever it has found."""
+
+    @abstractmethod
+    def result(self) -> ResultType | None:
+        """None while the task has found nothing. Before it is over, this is what cancelling it would leave."""
 
     def seconds_left(self) -> float | None:
         """A rough estimate of the compute time; None until it can be made."""
         return 0.0 if self.finished else None
 
     def step(self) -> Iteration | None:
-        """One more, with any set-up before it. None if it has no iteration to show, is over, or was interrupted."""
+        """Take one step, after any set-up. Returns None if it made no iteration to show, or was interrupted."""
         if self.finished:
             return None
         began = compute_time()
-        self._deadline = began + _EARLY * self._most_seconds - self._seconds
+        self._deadline = began + _USABLE_SHARE * self._most_seconds - self._seconds
         try:
             # Our own threads use the cores, and sums must not depend on how a library splits them.
             with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-                return self._advance()
+                iteration = self._advance()
+            self.steps_taken += 1
+            return iteration
         except Interrupted:
             if compute_time() > self._deadline:
                 self._run_out_of_time()
@@ -116,25 +145,26 @@ class Task(ABC, Generic[Question, Outcome]):
             self._seconds += compute_time() - began
 
     def completed(self) -> Self:
-        """After all of its steps, unless it is interrupted."""
+        """Take steps until the task is finished or interrupted."""
         while not (self.finished or self._interrupted()):
             self.step()
         return self
 
     def save(self) -> bytes:
-        saved = _Saved(format=STATE_FORMAT, seconds=self._seconds, fits=self._fits, own=self._own_state())
+        saved = _Saved(format=STATE_FORMAT, seconds=self._seconds, fits=self._fits, own=self._state())
         return json.dumps(saved.model_dump(mode="json")).encode()
 
     @abstractmethod
-    def _advance(self) -> Iteration | None: ...
+    def _advance(self) -> Iteration | None:
+        """Do one step's work. It calls `_check` often, and a step that gives up there must change no state."""
 
     @abstractmethod
-    def _own_state(self) -> Any:
-        """As JSON data, for `_resume`."""
+    def _state(self) -> Any:
+        """What the task needs to go on from here, as JSON data. Its fits and its time are saved for it."""
 
     @abstractmethod
-    def _resume(self, state: Any) -> None:
-        """None is the start."""
+    def _start_from(self, state: Any) -> None:
+        """Set the task up from what `_state` gave, or from None for a fresh start. Slow work waits for a step."""
 
     def _run_out_of_time(self) -> None:
         raise PricingError("out_of_time", f"it takes over {self._most_seconds:g} s; allow more time")
@@ -144,12 +174,15 @@ class Task(ABC, Generic[Question, Outcome]):
             raise Interrupted
 
     def _fit(self, orders: list[FitOrder]) -> None:
-        """Each is kept as soon as it is made."""
+        """Make those of these fits that are still missing. Each is kept as soon as it is made."""
         try:
             for order in orders[len(self._fits) :]:
-                if (found := self._shared_fits.get(key := order.key)) is None:
-                    found = self._shared_fits[key] = order.fit(self._check)
-                self._fits = [*self._fits, found]
+                key = order.key
+                fit = self._shared_fits.get(key)
+                if fit is None:
+                    fit = order.fit(self._check)
+                    self._shared_fits[key] = fit
+                self._fits = [*self._fits, fit]
         except Interrupted:
             if compute_time() <= self._deadline:
                 raise

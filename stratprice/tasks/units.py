@@ -18,13 +18,16 @@ from stratprice.spec.stop import Stop
 _VOLATILITY = 3.0  # No listed asset keeps up 300%.
 _RATE = 0.5  # Few currencies have paid 50%, while rates of 0.5% to 1% are common.
 _DISCOUNT_FACTORS = (0.3, 1.1)  # Thirty years at 4%, and ten at −1%.
+_LONE_DISCOUNT_FACTOR = 0.8  # One number that is lower was more likely a rate in per cent.
 _YEARS = 40.0  # Options run to thirty years; curves go on to fifty or sixty.
 _CURVE_YEARS = 61.0
 _LATE_START = 6.0  # A curve that begins later than this, and after maturity, was more likely counted in days or months.
 _LATE_PAYMENT = 0.9  # Years after maturity. Trades settle in days.
 _SHIFTS = {"spot": 2.0, "volatility": 1.0, "rate": 0.25}  # Far beyond any stress test.
 _SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
-_FRACTIONS, _PERCENTAGES = (0.2, 3.0), (20.0, 300.0)  # Of the spot: where levels are struck.
+_FRACTIONS = (0.2, 3.0)  # Of the spot: where levels are struck.
+_PERCENTAGES = (20.0, 300.0)  # The same, in per cent.
+_DAYS_A_YEAR = 365
 
 _QUESTIONS = {
     "maybe_per_cent": "was it meant in per cent?",
@@ -40,6 +43,8 @@ _Path = tuple[str | int, ...]
 
 
 class Suspect(NamedTuple):
+    """A field that was probably meant in another unit."""
+
     code: str
     path: _Path
     sentence: str
@@ -47,7 +52,7 @@ class Suspect(NamedTuple):
 
 
 class FieldCaution(Caution):
-    """A likely slip of unit in one field."""
+    """A field that is suspected of a wrong unit."""
 
     pointer: str = Field(description="A JSON pointer to the field, or to the list that holds it.")
 
@@ -55,14 +60,18 @@ class FieldCaution(Caution):
 def suspects_of_request(model: Model, option: Option, stop: Stop, scenarios: list[Scenario]) -> list[Suspect]:
     """The model is as it was posted, with what a wrong unit may have put after maturity."""
     trade = Trade.of(model, option)
-    of_model = suspects_of_model(model, trade.contract.life)
-    return list(
-        dict.fromkeys([*of_model, *_per_cents(trade, stop), *_of_scenarios(scenarios), *_times(trade), *_levels(trade)])
-    )
+    suspects = [
+        *suspects_of_model(model, trade.contract.life),
+        *_per_cents(trade, stop),
+        *_of_scenarios(scenarios),
+        *_times(trade),
+        *_levels(trade),
+    ]
+    return list(dict.fromkeys(suspects))
 
 
 def by_code(suspects: Iterable[Suspect]) -> list[Caution]:
-    """As a result has them."""
+    """One warning for each kind of suspect, as a result has them."""
     sentences: dict[str, dict[str, None]] = {}
     for suspect in suspects:
         sentences.setdefault(suspect.code, {})[suspect.sentence] = None
@@ -133,7 +142,7 @@ def _of_rate(name: str, level: curves.Level) -> Iterator[Suspect]:
         yield Suspect("maybe_discount_factors", path, f"{read}; write 0.97 for 97%, and put rates in `values`")
         return
     least, most = _DISCOUNT_FACTORS
-    if least < min(values) and largest < most and (len(values) > 1 or 0.8 < largest < 1):
+    if least < min(values) and largest < most and (len(values) > 1 or _LONE_DISCOUNT_FACTOR < largest < 1):
         read = f"{name} {values[0]:g} was read as a zero rate of {100 * values[0]:g}%"
         remedy = 'for discount factors write {"times", "discount_factors"}'
         yield Suspect("maybe_discount_factors", path, f"{read}; {remedy}")
@@ -165,7 +174,7 @@ def _first_given(trade: Trade, names: tuple[str, ...]) -> _Path:
 def _times(trade: Trade) -> Iterator[Suspect]:
     life = trade.contract.life
     if life > _YEARS:
-        sentence = f"maturity {life:g} was read as years; for {life:g} days write {life / 365:.6g}"
+        sentence = f"maturity {life:g} was read as years; for {life:g} days write {life / _DAYS_A_YEAR:.6g}"
         yield Suspect("maybe_days", _first_given(trade, _LIFE_FIELDS), sentence)
     if (paid := trade.contract.last_payment) > life + _LATE_PAYMENT:
         sentence = f"a payment at {paid:g} was read as years from today, and not as days after maturity"

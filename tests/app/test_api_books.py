@@ -12,7 +12,7 @@ import pytest
 
 import stratprice
 from app.api.book_inputs import Readers
-from app.api.schema import Book
+from app.api.schema import BookReply
 from app.examples import load_book_texts, load_example_book
 from harness.launcher import Api, Service, until
 from harness.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable
@@ -40,7 +40,7 @@ def test_a_book_gives_what_the_library_gives_and_its_trades_are_not_listed_as_jo
     stored = api.get(reply.headers["Location"], headers={"Prefer": "wait=60"})
 
     expected, trades = stratprice.price_book(book).model_dump(mode="json"), api.trades(stored["id"], limit=3)
-    assert stored.keys() == Book.model_fields.keys()
+    assert stored.keys() == BookReply.model_fields.keys()
     assert (stored["status"], stored["totals"]) == ("succeeded", expected["totals"])
     assert stored["counts"] == {"queued": 0, "running": 0, "succeeded": 3, "failed": 0, "canceled": 0, "refused": 1}
     assert results(trades) == results(expected["trades"])
@@ -205,24 +205,12 @@ def test_delete_ends_and_removes_it_and_head_says_so(api, kind, body):
     assert api.price(QUICK)["status"] == "succeeded"
 
 
-def test_the_client_has_the_librarys_calls(service):
-    quoted = {
-        "type": "heston",
-        "spot": 50,
-        "rate": 0,
-        "kappa": 1,
-        "implied": {"times": [1], "strikes": [45, 50], "values": [[0.3, 0.28]]},
-    }
+def test_the_client_prices_as_the_library_does(service):
     with stratprice.Client(service.url) as client:
         run, here = client.iterate(stratprice.Request(**QUICK)), stratprice.iterate(QUICK)
         assert list(run) == list(here)
         assert client.price(QUICK).price == run.result().price == here.result().price
         assert client.price_book(BOOK).totals == stratprice.price_book(BOOK).totals
-        assert client.calibrate(quoted) == stratprice.calibrate(quoted)
-        there, local = (side.compare(QUICK, samples=20_000) for side in (client, stratprice))
-        assert {trial.name: trial.result.price for trial in there} == {
-            trial.name: trial.result.price for trial in local
-        }
         with pytest.raises(stratprice.RequestError, match="/option"):
             client.price({"model": QUICK["model"]})
         with pytest.raises(stratprice.PricingError, match="line 1"):

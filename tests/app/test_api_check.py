@@ -7,7 +7,7 @@ def check(service, request):
     return service.api.http.post("/v1/check", json=request)
 
 
-def test_a_slip_comes_with_its_pointer_and_no_job_is_made(service):
+def test_a_suspect_comes_with_its_pointer_and_no_job_is_made(service):
     before = service.api.metrics()["stratprice_jobs_submitted_total"]
 
     reply = check(service, CONTRACT | {"model": CONTRACT["model"] | {"volatility": 30}})

@@ -8,7 +8,7 @@ from datetime import datetime
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.api.schema import Job
+from app.api.schema import JOB_SHAPES
 from app.examples import load_examples
 from harness.launcher import until
 from harness.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable, undisturbed
@@ -45,7 +45,7 @@ def test_a_job_gives_what_the_library_gives(api):
     job = api.get(reply.headers["Location"], headers=WAIT)
 
     result, iterations = undisturbed(QUICK)
-    assert job.keys() == Job.model_fields.keys()
+    assert job.keys() == JOB_SHAPES["price"].model_fields.keys()
     assert (job["status"], job["attempts"], job["error"]) == ("succeeded", 1, None)
     assert (repeatable(job["result"]), job["progress"]) == (result, iterations[-1])
     assert api.iterations(job["id"]) == iterations
@@ -293,3 +293,10 @@ def test_the_log_follows_a_job_by_its_id(service, api):
     until(lambda: len(service.entries(job_id)) == 3)
 
     assert {entry["message"].split()[1] for entry in service.entries(job_id)} == {"accepted", "started", "succeeded"}
+
+
+def test_the_method_simulation_gives_the_price_of_auto_and_both_name_their_engine(service):
+    named, chosen = (service.api.price(QUICK | {"method": method})["result"] for method in ("simulation", "auto"))
+
+    assert (named["method"]["type"], named["engine"], chosen["engine"]) == ("simulation",) * 3
+    assert named["price"] == chosen["price"]

@@ -72,6 +72,7 @@ def test_text_output_is_plain_and_has_the_greeks(where):
     assert done.exit_code == 0
     assert lines["label"] == "[2J[bold]a b"
     assert float(lines["price"]) == pytest.approx(expected.price, rel=1e-4)
+    assert lines["engine"] == "simulation"
     assert {"95% interval", "delta", "theta", "seed"} <= lines.keys()
 
 
@@ -136,12 +137,13 @@ def test_csv_keeps_numbers_exact_and_labels_inert():
     *refused, priced = csv.DictReader(io.StringIO(done.stdout))
     expected = stratprice.price(put)
     assert [row["label"] for row in refused] == list(labels.values())
-    assert float(priced["price"]) == expected.price
+    assert (float(priced["price"]), priced["engine"]) == (expected.price, "simulation")
     assert float(priced["delta_2"]) == expected.greeks["delta"].value[1] < 0
 
 
-def test_an_absent_service_is_a_failure_not_a_refusal():
-    done = run("price", "-", "--url", f"127.0.0.1:{free_port()}", stdin=QUICK)
+@pytest.mark.parametrize("command", ["price", "compare", "calibrate"])
+def test_an_absent_service_is_a_failure_not_a_refusal(command):
+    done = run(command, "-", "--url", f"127.0.0.1:{free_port()}", stdin=EXAMPLES["note_from_quotes"])
     assert done.exit_code == 1
     assert "stratprice serve" in done.stderr
 
@@ -261,7 +263,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_price_so_far(where, tmp
         def shows_a_price():
             if select.select([screen], [], [], 0)[0]:
                 shown.extend(os.read(screen, 65_536))
-            return re.search(rb"0/4 trades  iteration \d+  price \d", shown)
+            return re.search(rb"0/4 trades .* iteration \d+  price \d", shown)
 
         try:
             until(shows_a_price, 200)
@@ -298,8 +300,8 @@ def test_example_prints_a_request_or_the_names():
     assert "asian_floating" in unknown.stderr
 
 
-def test_compare_prints_the_best_method_first():
-    done = run("compare", "-", "--samples", 100_000, stdin=QUICK | {"option": QUICK["option"] | {"fixings": 8}})
+def test_compare_prints_the_best_method_first(where):
+    done = run("compare", "-", "--samples", 100_000, *where, stdin=QUICK | {"option": QUICK["option"] | {"fixings": 8}})
     headings, *rows = [re.split(r"\s{2,}", line) for line in done.stdout.splitlines()]
     efficiency = {row[0]: float(row[headings.index("efficiency")].replace(",", "")) for row in rows}
     assert done.exit_code == 0
@@ -329,14 +331,16 @@ def test_a_value_is_shown_to_the_digits_that_its_error_supports(value, error, sh
     assert with_error(value, error) == shown
 
 
-def test_calibrate_prints_the_errors_and_writes_a_model_that_prices_the_same(tmp_path):
+def test_calibrate_prints_the_errors_and_writes_a_model_that_prices_the_same(where, tmp_path):
     request, file = load_examples()["note_from_quotes"], tmp_path / "fitted.json"
     fit = stratprice.calibrate(request["model"], request["valuation_date"])
-    to_file, piped = (run("calibrate", "-", *flags, stdin=json.dumps(request)) for flags in (["-o", str(file)], []))
+    to_file, piped = (
+        run("calibrate", "-", *flags, *where, stdin=json.dumps(request)) for flags in (["-o", str(file)], [])
+    )
     assert json.loads(file.read_text()) == json.loads(piped.stdout) == fit.model
     assert to_file.stdout == piped.stderr
     assert f"root mean square {1e4 * fit.rms_error:.1f}" in to_file.stdout
-    assert json.loads(run("calibrate", "-", "--json", stdin=json.dumps(request)).stdout) == fit.model_dump()
+    assert json.loads(run("calibrate", "-", "--json", *where, stdin=json.dumps(request)).stdout) == fit.model_dump()
     assert stratprice.price(request | {"model": fit.model}).price == stratprice.price(request).price
 
 

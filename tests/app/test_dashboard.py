@@ -173,7 +173,7 @@ def test_a_note_on_quotes_has_its_pictures_under_the_default_method(page, servic
     page.click("#ladder")
     expect(plot(page, "ladder")).to_have_attribute("data-points", "11")
     page.click("#compare")
-    expect(page.locator("#methods-chart tr")).to_have_count(10)
+    expect(page.locator("#methods-chart tr")).to_have_count(12)
     expect(page.locator("#methods-chart tr", has_text="monte carlo")).to_contain_text("1×")
 
 

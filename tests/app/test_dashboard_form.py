@@ -158,7 +158,7 @@ def test_another_kind_keeps_only_the_fields_that_mean_the_same_in_it(page, servi
     assert shown(page) == {part: kept | {"type": kind}}
 
 
-def test_a_slip_of_unit_shows_at_its_field_before_anything_is_priced(page, service):
+def test_a_suspect_of_a_wrong_unit_shows_at_its_field_before_anything_is_priced(page, service):
     visit(page, service.url)
 
     page.fill("#field-model-volatility", "20")

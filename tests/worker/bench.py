@@ -6,7 +6,7 @@ import json
 from harness.workloads import QUICK
 from stratprice.books.objects import book_of
 from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
+from stratprice.tasks.registry import TASKS
 from worker.book_store import BookStore
 from worker.book_turn import BookTurn
 from worker.hold import Timing
@@ -32,8 +32,8 @@ class Bench:
 
         return asyncio.run(call())
 
-    def submit(self, request=QUICK, key=None):
-        return self.ask("submit", parse_request(request), key).id
+    def submit(self, request=QUICK, key=None, task="price"):
+        return self.ask("submit", TASKS[task].parse(request), key).id
 
     def submit_book(self, trades, key=None, **shared):
         return self.ask("submit", book_of(trades, shared.get("markets"), shared.get("defaults")), key, books=True).id

@@ -21,8 +21,9 @@ from worker.store import JobStore
 REQUEST = parse_request(QUICK).model_dump_json()
 WORKER = Identity.new("pool", "machine")
 ITERATIONS = [(1, b'{"iteration":1}'), (2, b'{"iteration":2}')]
+RESULT = b'{"price":1,"engine":"simulation"}'
 JOB = "a" * 32
-SUBMIT = ("submit", "public", JOB, REQUEST, "", "key", "fingerprint", 600_000, 600, 100, 2**30)
+SUBMIT = ("submit", "public", JOB, "price", REQUEST, "", "key", "fingerprint", 600_000, 600, 100, 2**30)
 CLAIM = ("claim", JOB, 1, WORKER.name, WORKER.pool, WORKER.machine, 60_000)
 # The real script, with its Nth command refused.
 BROKEN = SCRIPT.replace(
@@ -38,7 +39,7 @@ BROKEN = SCRIPT.replace(
 
 
 def report(verdict):
-    saved = ("{}", "state", 1, *ITERATIONS[0] * 2) if verdict != "succeeded" else ("{}", "", "", *ITERATIONS[1])
+    saved = (RESULT, "state", 1, *ITERATIONS[0] * 2) if verdict != "succeeded" else (RESULT, "", "", *ITERATIONS[1])
     return ("report", JOB, 1, WORKER.name, verdict, 0, *saved)
 
 
@@ -69,7 +70,7 @@ def settle(bench):
     bench.ledger.sweep()
     while bench.queue():
         claim = bench.claim()
-        bench.ledger.report(claim, Report("succeeded", b"{}", latest=ITERATIONS[1], iterations=ITERATIONS))
+        bench.ledger.report(claim, Report("succeeded", RESULT, latest=ITERATIONS[1], iterations=ITERATIONS))
 
 
 async def listed(store, status=None):
@@ -103,7 +104,7 @@ def test_an_operation_that_fails_at_any_command_leaves_a_whole_job_or_none(bench
         for job in jobs:
             assert job["finished_at"], number
             if job["status"] != "canceled":
-                assert (job["status"], job["result"]) == ("succeeded", {}), number
+                assert (job["status"], job["result"]) == ("succeeded", json.loads(RESULT)), number
                 assert (await store.iterations("public", JOB, 0, 10)).iterations == ITERATIONS, number
         return left <= 0
 
@@ -120,7 +121,7 @@ def test_an_operation_that_fails_at_any_command_leaves_a_whole_job_or_none(bench
 LANE = (f"{JOB}_1", 1, WORKER.name)
 FAILED = '{"status":"failed"}'
 BOOK = [
-    ("submit_book", "books:public", JOB, 3, '{"fields":{}}\n' * 3, "{}", "[]", 1, *SUBMIT[4:]),
+    ("submit_book", "books:public", JOB, 3, '{"fields":{}}\n' * 3, "{}", "[]", 1, *SUBMIT[5:]),
     ("claim", *LANE, *CLAIM[4:]),
     ("exchange", *LANE, "continue", 0, 1, "", "", "", "", "", ""),
     ("announce", "one", 60_000),

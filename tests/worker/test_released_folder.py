@@ -76,7 +76,9 @@ def test_a_released_data_folder_opens_whole_and_finishes(archive, tmp_path):
         assert [job["id"] for job in api.get("/v1/jobs")["items"]] == list(ids.values())[::-1]
         assert api.http.post("/v1/jobs", json=SHORT, headers=ONCE).json()["id"] == ids["succeeded"]
         for status in ("succeeded", "failed", "canceled"):
-            assert api.job(ids[status]).items() >= shown[status]["job"].items()
+            then = shown[status]["job"]
+            result = then["result"] and {"engine": "simulation"} | then["result"]
+            assert api.job(ids[status]).items() >= ({"task": "price"} | then | {"result": result}).items()
             assert api.iterations(ids[status]) == shown[status]["iterations"]
         for status, asked, attempts in (("running", LONG, 2), ("queued", SHORT, 1)):
             job, (expected, iterations) = api.finish(ids[status]), undisturbed(asked)

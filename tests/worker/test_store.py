@@ -44,7 +44,7 @@ def test_a_write_repeated_after_a_lost_reply_counts_once(bench):
         bench.ledger.report(claim, Report("failed", b"{}"))
 
     assert numbers(bench, job_id) == [1, 2, 3]
-    assert bench.job(job_id)["result"] == {"price": 7}
+    assert bench.job(job_id)["result"]["price"] == 7
 
 
 def test_an_expired_lease_puts_the_job_first_and_fences_its_worker(bench):
@@ -128,7 +128,7 @@ def test_a_cancel_is_not_lost_when_its_job_yields_at_that_moment(bench):
     bench.ledger.report(claim, replace(progress(4), verdict="yield"))
 
     job = bench.job(job_id)
-    assert (job["status"], job["result"], bench.queue()) == ("canceled", {"price": 4}, [])
+    assert (job["status"], job["result"]["price"], bench.queue()) == ("canceled", 4, [])
 
 
 def test_an_expired_job_leaves_nothing_behind(bench):

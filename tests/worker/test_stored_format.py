@@ -6,13 +6,14 @@ the format changes, raise FORMAT and add a file with `python -m tests.worker.tes
 
 import json
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from harness.launcher import Redis
-from harness.workloads import QUICK, undisturbed
+from harness.workloads import QUICK, TO_CALIBRATE, TO_COMPARE, prices_by_method, undisturbed
 from stratprice.books.objects import book_of
 from tests.worker.bench import QUEUE, Bench, after_steps
 from worker.ledger import Report
@@ -20,6 +21,7 @@ from worker.records import FORMAT, Filter, NewerFormatError
 
 STORED = Path(__file__).with_name("stored")
 SMALL = QUICK | {"method": {"type": "adaptive_stratification", "strata": 5, "samples_per_iteration": 1000}}
+BOOK_FORMAT = 3
 READ = {
     "string": lambda client, key: [client.get(key)],
     "hash": lambda client, key: [word for pair in client.hgetall(key).items() for word in pair],
@@ -45,7 +47,6 @@ def as_commands(client):
 
 def store_books(bench):
     """One that has ended, and one that was interrupted in the middle of a trade."""
-    bench.client.rename(QUEUE, "aside")
     market = {"markets": {"acme": SMALL["model"]}, "defaults": {"seed": 1, "scenarios": [{"spot": -0.1}]}}
     trades = [
         {"market": "acme", "quantity": quantity, "multiplier": 10, "currency": currency, "Ticker": "ACME", "desk": "FX"}
@@ -58,11 +59,30 @@ def store_books(bench):
     books["interrupted"] = bench.ask("submit", table, books=True).id
     with pytest.MonkeyPatch.context() as monkeypatch:
         bench.work(stopping=after_steps(monkeypatch, 7))
-    bench.client.rpush(QUEUE, *bench.client.lrange("aside", 0, -1))
-    bench.client.delete("aside")
     return {
         name: {"book": bench.book(key) | {"progress": None}, "trades": bench.trades(key)} for name, key in books.items()
     }
+
+
+def store_other_tasks(bench):
+    """A calibration and a comparison that have ended, and one of each that has not."""
+    jobs = {"calibrated": bench.submit(TO_CALIBRATE, task="calibrate")}
+    bench.work()
+    jobs["compared"] = bench.submit(TO_COMPARE, task="compare")
+    bench.work()
+    jobs["comparing"] = bench.submit(TO_COMPARE, task="compare")
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        bench.work(stopping=after_steps(monkeypatch, 45))
+    jobs["to calibrate"] = bench.submit(TO_CALIBRATE, task="calibrate")
+    return jobs
+
+
+@contextmanager
+def queue_set_aside(bench):
+    bench.client.rename(QUEUE, "aside")
+    yield
+    bench.client.rpush(QUEUE, *bench.client.lrange("aside", 0, -1))
+    bench.client.delete("aside")
 
 
 def store_sample(bench):
@@ -80,7 +100,10 @@ def store_sample(bench):
     with pytest.MonkeyPatch.context() as monkeypatch:
         bench.work(stopping=after_steps(monkeypatch, 2))
     jobs["queued"] = bench.submit(SMALL)
-    books = store_books(bench)
+    with queue_set_aside(bench):
+        jobs |= store_other_tasks(bench)
+    with queue_set_aside(bench):
+        books = store_books(bench)
     shown = {name: {"job": bench.job(key), "iterations": bench.iterations(key)} for name, key in jobs.items()}
     return {"commands": list(as_commands(bench.client)), "jobs": shown, "books": books}
 
@@ -102,11 +125,16 @@ def test_a_stored_sample_opens_and_its_unfinished_jobs_end(bench, version):
     for name, shown in sample["jobs"].items():
         assert holds(bench.job(ids[name]), shown["job"])
         assert bench.iterations(ids[name]) == shown["iterations"]
+        assert bench.job(ids[name])["task"] == shown["job"].get("task", "price")
+    assert bench.job(ids["succeeded"])["result"]["engine"] == "simulation"
     assert [job.id for job in bench.ask("page", Filter(), None, 10).jobs] == list(ids.values())[::-1]
     assert bench.submit(SMALL, key="once") == ids["succeeded"]
     for shown in sample.get("books", {}).values():
         assert holds(bench.book(shown["book"]["id"]) | {"progress": None}, shown["book"])
         assert all(map(holds, bench.trades(shown["book"]["id"]), shown["trades"]))
+        assert all(
+            trade["result"]["engine"] == "simulation" for trade in bench.trades(shown["book"]["id"]) if trade["result"]
+        )
 
     bench.ledger.sweep()
     while bench.queue():
@@ -122,8 +150,17 @@ def test_a_stored_sample_opens_and_its_unfinished_jobs_end(bench, version):
         totals, expected = bench.book(shown["book"]["id"])["totals"], sample["books"]["succeeded"]["book"]["totals"]
         assert totals["price"] == pytest.approx(expected["price"], abs=6 * expected["standard_error"])
         assert [name.upper() for name in totals["underlyings"]] == ["ACME"]
+    if "compared" in ids:
+        ended, resumed = (prices_by_method(bench.job(ids[name])["result"]) for name in ("compared", "comparing"))
+        assert resumed == pytest.approx(ended, rel=0.1)  # Six standard errors of plain Monte Carlo.
+        assert bench.job(ids["to calibrate"])["result"]["max_error"] < 1e-3
     if resumed := sample.get("books", {}).get("interrupted"):  # It now holds outcomes in this release's forms.
-        assert int(bench.client.hget(f"stratprice:job:{resumed['book']['id']}", "format")) == FORMAT
+        assert int(bench.client.hget(f"stratprice:job:{resumed['book']['id']}", "format")) == BOOK_FORMAT
+
+
+def test_a_job_that_does_not_price_is_kept_from_the_releases_that_would_price_it(bench):
+    job_id = bench.submit(TO_COMPARE, task="compare")
+    assert int(bench.client.hget(f"stratprice:job:{job_id}", "format")) == 4
 
 
 def test_a_job_of_a_later_release_is_neither_misread_nor_lost(bench):

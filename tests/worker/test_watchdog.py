@@ -10,12 +10,13 @@ POOL = """
 import threading
 from app.cli import main
 from stratprice.tasks import cores
-from worker import hold, rq_worker, turn
+from stratprice.tasks.price import Pricing
+from worker import hold, rq_worker
 
-def parse_or_hang(data, parse=turn.parse_request):
+def parse_or_hang(data, parse=Pricing.parse):
     return threading.Event().wait() if data.get("label") == "hang" else parse(data)
 
-turn.parse_request = parse_or_hang
+Pricing.parse = parse_or_hang
 hold._OVERDUE_SECONDS = 0
 rq_worker._STUCK_SECONDS = -7.5  # with the lease, half a second
 cores._tightest_quota = lambda _: 0.5

@@ -20,14 +20,17 @@ _WITH_DECIMAL_MARK = {
     for mark, other in (".,", ",.")
 }
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)( .*)?", re.ASCII)
+_YEAR_LAST = re.compile(
+    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)(?P<time> .*)?", re.ASCII
+)
 # 15-Jan-27, as Excel shows a date unless it is told otherwise; 15JAN27; Jan 15 '27.
 _SHORT_YEAR = re.compile(r"(\d\d?[-/ ]?[A-Za-z]{3,9}[-/ ]?|[A-Za-z]{3,9}[-/ ]\d\d?,?[-/ ])'?(\d\d)", re.ASCII)
 _WITH_DIGITS = re.compile(r"[-+($€£¥ ]*[\d.,]*\d|[A-Za-z]{3,9}[-/ ]\d\d?,?[-/ ]'?\d\d|#[A-Z/0]{3,}[!?]?$")
 _CENTURY = "20"
+_MONTHS = 12
 _LONGEST_NUMBER = 400  # Characters: beyond any float that is written out in full.
 _UNSEEN = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")) | {0x2212: "-", 0x2013: "-", 0x2019: "'"}
-_LONGEST_INTEGER = 30
+_LONGEST_INTEGER = 30  # Digits. No field takes a longer one exactly, so it is read as a float.
 
 
 def tidied(text: str) -> str:
@@ -65,23 +68,30 @@ def is_value(cell: object) -> bool:
     return bool(_WITH_DIGITS.match(tidied(cell[:_LONGEST_NUMBER]))) if isinstance(cell, str) else cell is not None
 
 
+def _day_and_month(date: re.Match[str]) -> tuple[int, int]:
+    """The two are returned as they are written, which may be in either order."""
+    return int(date["first"]), int(date["second"])
+
+
 @dataclass(frozen=True)
 class Locale:
-    """None where the table does not show which, or shows both."""
+    """How a table writes numbers and dates. A field is None where the table shows neither way, or both."""
 
     decimal_mark: str | None
     day_first: bool | None
 
     @staticmethod
     def shown_by(texts: Iterable[str], usual_mark: str | None) -> "Locale":
-        marks, orders = set[str](), set[bool]()
+        marks: set[str] = set()
+        orders: set[bool] = set()
         for text in map(tidied, texts):
             if not text.isdecimal() and len(readings := _readings(text)) == 1:
                 marks |= readings.keys()
             elif date := _YEAR_LAST.fullmatch(text):
-                first, second = int(date[1]), int(date[3])
-                if first > 12 or second > 12 or date[2] == ".":  # No country puts points after a month that leads.
-                    orders.add(second <= 12)
+                first, second = _day_and_month(date)
+                has_points = date["mark"] == "."  # No country puts points after a month that leads.
+                if max(first, second) > _MONTHS or has_points:
+                    orders.add(second <= _MONTHS)
         mark = marks.pop() if len(marks) == 1 else None if marks else usual_mark
         return Locale(mark, orders.pop() if len(orders) == 1 else None)
 
@@ -100,7 +110,7 @@ class Locale:
         return f"{date[1]}{_CENTURY}{date[2]}" if (date := _SHORT_YEAR.fullmatch(text)) else text
 
     def number_in(self, cell: object) -> float | None:
-        """None unless the cell is surely a bare number."""
+        """The cell's number, or None unless it is surely a bare number."""
         if not is_number(cell):
             return None
         try:
@@ -119,10 +129,10 @@ class Locale:
         return number if number.endswith("%") or abs(float(number)) == float("inf") else float(number)
 
     def _date(self, text: str, date: re.Match[str]) -> str:
-        first, second = int(date[1]), int(date[3])
-        if self.day_first is None and first != second and max(first, second) <= 12:
+        first, second = _day_and_month(date)
+        if self.day_first is None and first != second and max(first, second) <= _MONTHS:
             raise Refusal(f"{shown(text)} leaves the order of day and month in doubt; write YYYY-MM-DD")
-        day_first = first > 12 if self.day_first is None else self.day_first
+        day_first = first > _MONTHS if self.day_first is None else self.day_first
         day, month = (first, second) if day_first else (second, first)
-        year = date[4] if len(date[4]) == 4 else _CENTURY + date[4]
-        return f"{year}-{month:02}-{day:02}{date[5] or ''}"
+        year = date["year"] if len(date["year"]) == 4 else _CENTURY + date["year"]
+        return f"{year}-{month:02}-{day:02}{date['time'] or ''}"

@@ -18,7 +18,7 @@ from stratprice.spec.schema import shown
 _SEPARATORS = ",;\t|"
 _TOP = 1 << 17  # Characters, within which the header is looked for.
 _LONGEST_CELL = 2**31 - 1  # The file's own size is the limit.
-_FEWEST_CELLS_OF_A_TRADE = 5
+_FEWEST_CELLS_OF_A_TRADE = 5  # With fewer, a line of prose with a few commas might pass for a trade.
 _WESTERN = "cp1252"
 
 

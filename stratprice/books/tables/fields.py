@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 from stratprice.books.data import Json, pointer_to
-from stratprice.books.shapes import Trade
+from stratprice.books.shapes import TradeRequest
 from stratprice.books.tables.cells import tidied
 
 Path = tuple[str, ...]
@@ -44,8 +44,8 @@ def _objects(schema: Json, definitions: Json) -> Iterator[Json]:
 
 @cache
 def fields() -> dict[str, Field]:
-    """By their names, such as `option.barrier.level`."""
-    root = Trade.model_json_schema()
+    """Every field that a column may be, by its name, such as `option.barrier.level`."""
+    root = TradeRequest.model_json_schema()
     found: dict[Path, Field] = {}
 
     def visit(schema: Json, path: Path, owner: str) -> None:

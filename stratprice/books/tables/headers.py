@@ -13,6 +13,7 @@ from stratprice.books.tables.fields import Field, fields, fields_by_ending, lett
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.schema import shown, suggestion
 
+_CACHED_HEADERS = 4096  # The same few come again and again. The bound is for a service, which sees any number.
 NO_HEADER = (
     "no row names the columns; add a header such as id,quantity,type,put_call,strike,maturity,spot,volatility,rate"
 )
@@ -32,7 +33,7 @@ _OF_ACCOUNTS = ("label", "currency", "valuation_date", "underlyings", "option.ty
 
 
 class Rank(IntEnum):
-    """Of two columns for one field, the lower is read."""
+    """Where two columns stand for one field, the one of lower rank is read."""
 
     GIVEN = 0
     OWN = 1
@@ -97,9 +98,9 @@ def currency_in_header(header: str) -> str | None:
     return currency_named(found["within"] or "") if found else None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED_HEADERS)
 def meanings_of(header: str) -> tuple[Meaning, ...]:
-    """More than one where the header is the ending of several paths."""
+    """A header has more than one meaning where it is the ending of several paths."""
     name, unit = split_unit(header)
     found = [] if "%" in name else _meanings_of_name(name)
     if unit:

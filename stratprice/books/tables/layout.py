@@ -64,7 +64,7 @@ class Layout:
 
     @cached_property
     def places(self) -> set[int]:
-        """Of the columns that are read or carried."""
+        """The places of the columns that are read or carried."""
         return {column.place for column in self.read} | self.carried.keys()
 
 

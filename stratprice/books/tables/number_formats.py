@@ -13,11 +13,12 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900, fr
 from stratprice.books.tables.sheet import Money, Percentage
 from stratprice.books.tables.vocabulary import CURRENCY_SIGNS
 
+_CACHED_FORMATS = 1024  # A workbook's styles repeat a few formats. The bound is for a service.
 # ECMA-376 gives these numbers to East Asian dates, whose codes depend on the reader's language.
 _LOCAL_DATES = (*range(27, 37), *range(50, 59))
 # What is printed as it stands; a colour or a condition; and the width of a character, or a fill with it.
 _LITERAL = re.compile(r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[\$(?P<currency>[^]-]*)[^]]*\]|\[[^]]*\]|[_*].')
-_LONGEST_INTEGER = 30
+_LONGEST_INTEGER = 30  # Digits. No field takes a longer one exactly.
 _LONGEST_CODE = 255  # Characters, in Excel.
 
 
@@ -56,7 +57,7 @@ class NumberFormat:
         return _as_text(moment) if isinstance(moment, datetime.datetime) else str(moment)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_CACHED_FORMATS)
 def number_format(number: int, code: str | None, is_1904: bool) -> NumberFormat:
     """`code` is None for a format that is built in."""
     code = (code or "")[:_LONGEST_CODE] or (

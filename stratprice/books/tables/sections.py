@@ -16,8 +16,8 @@ from stratprice.books.tables.words import names_an_option, words_of
 from stratprice.spec.errors import FieldError
 
 _TEXT_FIELDS = ("label", "market", "underlyings", "currency", "option.code")
-_FEWEST_CELLS_OF_A_TRADE = 4
-_FEWEST_VALUES_OF_A_TRADE = 3
+_FEWEST_CELLS_OF_A_TRADE = 4  # With fewer, a title or a remark might pass for a trade.
+_FEWEST_VALUES_OF_A_TRADE = 3  # With fewer, a row of totals might.
 _ONE_WORD = re.compile(r"[\w.#/-]+")
 _LONGEST_SHAPE = 20  # Characters.
 _SUM_DIGITS = 6  # After the point: a sum of decimals is not exact.
@@ -109,7 +109,7 @@ def _add_title(outline: Outline, row: Row, headers: Headers) -> None:
 
 
 class _Sums:
-    """Those of the quantities of the last trade, of the last two, and so on."""
+    """The sums of the quantities of the last trade, of the last two, and so on."""
 
     def __init__(self) -> None:
         self._so_far = 0.0
@@ -207,7 +207,7 @@ class _Sorter:
         return _shape_of(cell) in self._shapes(place)
 
     def _shapes_under(self, place: int) -> set[str]:
-        """Those of the trades' cells, and of every beginning of one."""
+        """The shapes of the trades' cells in this column, and every beginning of such a shape."""
         shapes = {_shape_of(row.cell(place)) for row in self._body.trades if any(map(is_number, row.cells))}
         return {shape[:length] for shape in shapes for length in range(1, len(shape) + 1)}
 

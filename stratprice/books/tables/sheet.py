@@ -7,7 +7,7 @@ from typing import Any
 from stratprice.books.book import require_within_limit
 from stratprice.books.data import refusal
 
-MOST_CELLS = 3_000_000
+MOST_CELLS = 3_000_000  # Sixty columns of the largest book. All are held in memory.
 HEADER_WITHIN = 50  # Rows that hold anything.
 _ROWS_PER_TRADE = 3  # At most: each may have a heading and a subtotal.
 

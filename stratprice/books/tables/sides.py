@@ -72,7 +72,7 @@ def hints_at_sales(header: str, cells: Cells) -> bool:
 
 
 def _opening_side(cell: str) -> str:
-    """As in "SELL 10 ACME 50 CALL" and "Client sells"."""
+    """The side that a text opens with, as in "SELL 10 ACME 50 CALL" and "Client sells"."""
     words = words_of(cell[:_LONGEST_OPENING])[:2]
     if words[-1:] and words[-1] in _NOT_A_SIDE:
         return ""

@@ -20,10 +20,10 @@ from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.schema import shown
 
-_MOST_COLUMNS = 1_000
+_MOST_COLUMNS = 1_000  # Far more than a blotter has. Each header is compared with every field.
 _LONGEST_HEADER = 50_000  # Characters in all. Each trade is listed with the names of its carried columns.
 _MOST_HEADER_CELLS = 20_000  # Of all headers together. Each column is weighed by itself, which takes a millisecond.
-_MOST_ROWS_NAMED = 20
+_MOST_ROWS_NAMED = 20  # In a note, which must stay readable.
 _UNITS_IN_WORDS = {"": "", "%": " in per cent", "bp": " in basis points", "D": " in days", "M": " in months"}
 
 
@@ -83,7 +83,7 @@ class _Table:
         return [section for section in sections if section.trades]
 
     def _is_given(self, name: str) -> bool:
-        """By some row, or by a setting."""
+        """Whether some row, or a setting, gives this field."""
         settings = (each.meaning.field.name for each in self._outline.settings if each.meaning)
         return any(name in layout.filled for _, layout in self._layouts) or name in settings
 
@@ -120,7 +120,7 @@ class _Table:
             yield FieldError("", f"the table shows {' and '.join(codes)}, which have no sum; add a column Currency")
 
     def _settings(self) -> list[Setting]:
-        """Those that the book's defaults do not override."""
+        """The table's settings that the book's defaults do not override."""
 
         overridden = set(self._terms.defaults)
         if self._terms.has_default_model or self._is_given("market"):
@@ -203,7 +203,7 @@ def _as_given(setting: Setting) -> tuple[str, Given]:
 
 
 def _reading(column: Column, layout: Layout) -> str | None:
-    """None where the header is the field's own name."""
+    """A note on how the column was read; None where its header is the field's own name."""
     header = column.header or f"column {column.place + 1}"
     if column.header in layout.sides or column.field.name == "side":
         return f"{header} as the sign of the quantity"

@@ -11,6 +11,7 @@ Claim = tuple[str, str]
 """One of `side`, `put_call`, `style` and `payoff`, and its value."""
 Claims = Mapping[str, str]
 
+_CACHED_WORDS = 4096  # A column repeats a few words. The bound is for a service, which sees any number.
 BUY: Claim = ("side", "buy")
 SELL: Claim = ("side", "sell")
 _CALL: Claim = ("put_call", "call")
@@ -58,7 +59,7 @@ def claims_in(cell: object, column: str = "") -> Claims | None:
     return _claims_in(text, column) if len(text) <= _LONGEST_PHRASE else None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_CACHED_WORDS)
 def _claims_in(text: str, column: str) -> Claims | None:
     if column == "side" and tidied(text) in _SIGNS:
         return dict([_SIGNS[tidied(text)]])

@@ -15,7 +15,7 @@ from stratprice.books.tables.cells import is_number
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
-_OF_RESULT = ("samples", "seconds", "variance_reduction", "stop_reason", "seed")
+_OF_RESULT = ("engine", "samples", "seconds", "variance_reduction", "stop_reason", "seed")
 _FIRST_COLUMNS = (
     *("source", "label", "status", "price", "standard_error", "interval_low", "interval_high", "method"),
     *_OF_RESULT,
@@ -39,7 +39,8 @@ _ON_EVERY_SHEET = ["source", "label"]
 def means_of(result: Json | None, *parts: str) -> Iterator[tuple[str, float, float | None]]:
     """Each Greek's or statistic's name, value and standard error; `delta_1`, `delta_2`... where it is a list."""
     for name, mean in (item for part in parts for item in ((result or {}).get(part) or {}).items()):
-        value, error = mean["value"], mean["standard_error"]
+        value = mean["value"]
+        error = mean["standard_error"]
         if isinstance(value, list):
             for index, each in enumerate(value):
                 yield f"{name}_{index + 1}", each, error[index] if error else None
@@ -63,8 +64,9 @@ def _position_cells(item: Json) -> Json:
 
 
 def row_of(item: Json, source: str, with_position: bool = True) -> Json:
-    """Of a trade as a book lists it. `value` is for the whole position, and all else for one unit."""
-    result, error = item["result"], item["error"]
+    """The row of a trade as a book lists it. `value` is for the whole position, and all else for one unit."""
+    result = item["result"]
+    error = item["error"]
     row = {"source": source, "label": item["label"], "status": item["status"], "job_id": item["id"]}
     row["error"] = error["message"] if error else ""
     if with_position:
@@ -73,7 +75,7 @@ def row_of(item: Json, source: str, with_position: bool = True) -> Json:
         is_taken = name in row or name in _FIRST_COLUMNS + _OF_POSITION or _OURS.fullmatch(name)
         row[f"input.{name}" if is_taken else name] = json.dumps(cell) if isinstance(cell, list | dict) else cell
     if result:
-        row |= {name: result[name] for name in ("price", "standard_error", *_OF_RESULT)}
+        row |= {name: result.get(name) for name in ("price", "standard_error", *_OF_RESULT)}
         row["interval_low"], row["interval_high"] = result["confidence_interval"] or (None, None)
         row["method"] = result["method"]["type"]
         row["warnings"] = "; ".join(warning["message"] for warning in result["warnings"])
@@ -81,7 +83,8 @@ def row_of(item: Json, source: str, with_position: bool = True) -> Json:
             (f"change_{each['name']}", each["change"], each["standard_error"]) for each in result.get("scenarios") or []
         ]
         for name, value, standard_error in (*means_of(result, "greeks", "statistics"), *shifts):
-            row[name], row[f"{name}_standard_error"] = value, standard_error
+            row[name] = value
+            row[f"{name}_standard_error"] = standard_error
     return row
 
 

@@ -22,8 +22,9 @@ from stratprice.books.tables.sheet import Row, is_empty, require_few_cells
 from stratprice.spec.schema import Refusal
 
 _WORKBOOK = "xl/workbook.xml"
-_MOST_UNZIPPED_BYTES = 200 * 2**20
-_CHUNK_BYTES = 1 << 16
+_MOST_UNZIPPED_MIB = 200  # A small archive may unzip to any size, and all of it would have to be read.
+_MOST_UNZIPPED_BYTES = _MOST_UNZIPPED_MIB * 2**20
+_CHUNK_BYTES = 1 << 16  # Parsed at once. Their elements are held in memory until they are read.
 _DEEPEST = 100  # Elements within each other. Excel's go to about ten.
 _TRUE = ("1", "true")
 _UNCALCULATED = "is a formula that was never calculated; recalculate the workbook in a spreadsheet, and save it"
@@ -66,7 +67,7 @@ class Workbook:
     def __init__(self, raw: bytes) -> None:
         self._archive = zipfile.ZipFile(io.BytesIO(raw))
         if sum(part.file_size for part in self._archive.infolist()) > _MOST_UNZIPPED_BYTES:
-            raise refusal("", f"the workbook holds over {_MOST_UNZIPPED_BYTES >> 20} MiB; save the trades' sheet alone")
+            raise refusal("", f"the workbook holds over {_MOST_UNZIPPED_MIB} MiB; save the trades' sheet alone")
         parts = self._parts()
         elements = [each for each in self._elements(_WORKBOOK) if each.name in ("sheet", "workbookPr", "calcPr")]
         settings = {name: value for each in elements if each.name != "sheet" for name, value in each.attributes.items()}
@@ -114,7 +115,7 @@ class Workbook:
         yield from ended
 
     def _parts(self) -> dict[str, dict[str, str]]:
-        """Their paths, by kind and then by id."""
+        """The paths of the workbook's parts, by kind and then by id."""
         parts: dict[str, dict[str, str]] = {"worksheet": {}, "sharedStrings": {}, "styles": {}}
         for each in self._elements("xl/_rels/workbook.xml.rels"):
             if (kind := each.attributes.get("Type", "").rpartition("/")[2]) in parts:
@@ -141,7 +142,7 @@ class Workbook:
                 yield number_format(number, codes.get(number), is_1904)
 
     def rows(self, tab: Tab) -> Iterator[Row]:
-        """Each ends with its last cell that holds anything."""
+        """Each row ends with its last cell that holds anything."""
         number = 0
         column = 0
         cells: dict[int, Any] = {}
@@ -202,7 +203,7 @@ class _Content:
 
 
 def _tab_of(sheet: _Element, worksheets: dict[str, str]) -> Tab | None:
-    """None for a chart."""
+    """A sheet that holds only a chart has no tab."""
     link = next((value for name, value in sheet.attributes.items() if name.endswith(":id")), "")
     is_visible = sheet.attributes.get("state", "visible") == "visible"
     return Tab(_unescaped(sheet.attributes["name"]), is_visible, worksheets[link]) if link in worksheets else None
