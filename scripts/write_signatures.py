@@ -1,9 +1,9 @@
-"""Write stratprice/signatures.pyi: what the request's classes accept, for type checkers.
+"""Write the stubs for type checkers: the package's lazy names, and what the request's classes accept.
 
     python scripts/write_signatures.py
 
 A field's annotation says what it holds once it is read, which is less than it accepts: an array becomes a list,
-and "30%" a number. So the constructors' signatures are made from the schema. A test keeps the file current.
+and "30%" a number. So the constructors' signatures are made from the schema. Tests keep both files current.
 """
 
 import subprocess
@@ -14,6 +14,8 @@ import stratprice
 from stratprice.spec.schema import Spec
 
 FILE = Path(stratprice.__file__).with_name("signatures.pyi")
+NAMES_FILE = FILE.with_name("__init__.pyi")
+NAMES_HEAD = '"""The public names. scripts/write_signatures.py writes this file."""\n'
 HEAD = '''"""What the request's classes accept. scripts/write_signatures.py writes this file."""
 
 import datetime
@@ -81,9 +83,25 @@ def stub():
     modules = sorted({kind.__module__ for kind in SPECS.values()})
     imports = "\n".join(f"import {module} as {short(module)}" for module in modules)
     text = "\n".join([HEAD.format(imports=imports), *map(signature, SPECS)])
-    command = [sys.executable, "-m", "ruff", "format", "--stdin-filename", FILE]
+    return through_ruff(text, "format")
+
+
+def names_stub():
+    """A request's class is taken from the other stub, which has its signature."""
+    lines = [NAMES_HEAD]
+    for name in stratprice.__all__:
+        module = "stratprice.signatures" if name in SPECS else getattr(stratprice, name).__module__
+        lines.append(f"from {module} import {name} as {name}")
+    lines += ["", "__version__: str", f"__all__ = {stratprice.__all__}"]
+    in_order = through_ruff("\n".join(lines), "check", "--fix-only")
+    return through_ruff(in_order, "format")
+
+
+def through_ruff(text, *arguments):
+    command = [sys.executable, "-m", "ruff", *arguments, "--stdin-filename", FILE]
     return subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout
 
 
 if __name__ == "__main__":
     FILE.write_text(stub(), encoding="utf-8")
+    NAMES_FILE.write_text(names_stub(), encoding="utf-8")
