@@ -41,6 +41,7 @@ _CHANGE_WEIGHT = 5e-4
 # Bounds on σ, as multiples of a smile's lowest and highest quote. Arbitrage pushes it towards 0 or ∞.
 _LOWEST = 0.1
 _HIGHEST = 5.0
+_LEAST_START = 0.2  # Times a smile's central quote: where a search starts if arbitrage leaves a period no variance.
 _TOLERANCE = 1e-5  # Relative, in log σ and in the squared errors: of the order of the grids' own error.
 _MOST_EVALUATIONS = 60  # Bounds the time spent on quotes that no surface fits.
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
@@ -134,7 +135,7 @@ class SurfaceFitter(Fitter):
         for group in _groups(thin, _MOST_JOINT_PARAMETERS // len(self._knots)):
             smiles = self.smiles[group]
             expiries = _Expiries(smiles, self._periods(group), prices, self._knots, check)
-            guess = np.tile(shape, (len(smiles), 1)) if start is None else start[group]
+            guess = self._at_own_levels(group, shape, shift) if start is None else start[group]
             quotes = [smile.volatilities + shift for smile in smiles]
             logs = expiries.fit(quotes, self._prior(group, shape), guess)
             prices, fitted = expiries.end(logs)
@@ -142,6 +143,18 @@ class SurfaceFitter(Fitter):
             shape = logs[-1]
             volatilities.extend(fitted)
         return Solution(np.array(rows), volatilities)
+
+    def _at_own_levels(self, group: slice, shape: Floats, shift: float) -> Floats:
+        """The shape, moved to each period's forward volatility. For flat smiles that is the answer.
+
+        From a common level the search would meet the quotes by bending the shape, and take long to unbend it.
+        """
+        volatilities = np.array([smile.central_volatility for smile in self.smiles]) + shift
+        times = np.array([smile.time for smile in self.smiles])
+        forward_variances = np.diff(volatilities**2 * times, prepend=0.0) / np.diff(times, prepend=0.0)
+        levels = np.log(np.maximum(forward_variances, (_LEAST_START * volatilities) ** 2)) / 2
+        at_forwards = np.interp([smile.forward for smile in self.smiles], self._knots, shape)
+        return np.asarray(shape + (levels - at_forwards)[group, None])
 
     def _periods(self, group: slice) -> list[list[Period]]:
         """The group's periods, as a list for each grid."""

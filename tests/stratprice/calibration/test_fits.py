@@ -127,6 +127,14 @@ def test_flat_smiles_with_a_term_structure_give_black_scholes_in_the_wings(times
     assert np.ptp(rows, axis=1).max() < 1e-4
 
 
+def test_one_quote_at_each_expiry_gives_black_scholes_far_from_it():
+    values = [[None, None, 0.4], [0.33, None, None], [None, 0.45, None]]
+    quotes = {"times": [0.25, 0.5, 1], "strikes": [50, 100, 140], "values": values}
+    model = {"type": "local_volatility", "spot": 100, "rate": 0, "implied": quotes}
+    result = priced(model, option(put_call="put", strike=70, maturity=0.25))
+    assert_price(result, black(100, 70, 0.4**2 * 0.25, "put"), accuracy=1e-4)
+
+
 @pytest.mark.parametrize(
     ("kept", "thin_days"),
     [([85], [30]), ([85, 110], [30]), ([100], [30, 60, 80]), ([105, 110], [30, 60]), ([85], range(66, 90, 2))],
