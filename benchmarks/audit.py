@@ -1,11 +1,11 @@
-"""A search for silently wrong answers: python benchmarks/audit.py [--seed 1] [--requests 3000] [--write]
+"""A search for silently wrong answers: python -m benchmarks.audit [--seed 1] [--requests 3000] [--write]
 
 Random requests are priced and compared with references that share no code with stratprice. A value's distance is
 
     z = (|value − reference| − a fit's allowance)⁺ / √(standard error² + the reference's error² + rounding²).
 
 The exit code is 1 if, of the values with no warning, more than 6% are beyond 2 or 0.1% beyond 5, or a price is beyond
-6; if 5% of the ordinary requests carry a warning; or if any request fails. To extend it, see auditing/__init__.py.
+6; if 5% of the ordinary requests carry a warning; or if any request fails. To extend it, see harness/auditing.
 """
 
 import argparse
@@ -16,9 +16,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import pages
-from auditing import generator, references, report, scoring
 from threadpoolctl import threadpool_limits
+
+from benchmarks import pages
+from harness.auditing import generator, references, report, scoring
 
 REFERENCES = pages.CACHE / "audit"
 FAMILIES = {family.__name__: family for family in generator.FAMILIES}

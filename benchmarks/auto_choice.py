@@ -1,4 +1,4 @@
-"""Is `auto` ever a bad choice? python benchmarks/auto_choice.py [--only TEXT] [--write]
+"""Is `auto` ever a bad choice? python -m benchmarks.auto_choice [--only TEXT] [--write]
 
 On each published contract of the tests, `auto` runs to a tenth of that contract's error goal. So does every other
 method. The target: `auto` takes at most 1.5 times the best other's time, or at most 50 ms more.
@@ -11,8 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-import pages
-
+from benchmarks import pages
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up

@@ -14,8 +14,9 @@ import statistics
 import sys
 from functools import partial
 
-from benchmarks import exact_prices, pages
+from benchmarks import pages
 from benchmarks import paper_contracts as papers
+from harness.references import exact_prices
 from harness.references.known_prices import NOTES, PITFALLS, STEPPED
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request

@@ -1,7 +1,7 @@
 """Rerun the papers' tables, and write docs/papers.md with each printed variance beside ours.
 
-    python benchmarks/papers.py                        # every table
-    python benchmarks/papers.py --only 'etore:1 .*opt' # the figures whose names match; the rest are reused
+    python -m benchmarks.papers                        # every table
+    python -m benchmarks.papers --only 'etore:1 .*opt' # the figures whose names match; the rest are reused
 
 The printed figures are in printed_figures.json. docs/papers.md describes the method.
 """
@@ -13,11 +13,9 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
-import pages
-import paper_contracts
-import paper_rerun
 
 import stratprice
+from benchmarks import pages, paper_contracts, paper_rerun
 
 TABLES = json.loads(Path(__file__).with_name("printed_figures.json").read_text(encoding="utf-8"))
 TOLERATED, NOISE = 1.3, 1.15

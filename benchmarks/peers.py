@@ -1,7 +1,7 @@
 """CPU time to reach the same true error: stratprice's `auto` against QuantLib, QMCPy, FinancePy and ORE.
 
-    python benchmarks/peers.py                      # everything; rewrites the table and plot of docs/peers.md
-    python benchmarks/peers.py --side ours --contract asian
+    python -m benchmarks.peers                      # everything; rewrites the table and plot of docs/peers.md
+    python -m benchmarks.peers --side ours --contract asian
 
 Each peer gets a virtual environment in ~/.cache/stratprice-benchmarks. docs/peers.md describes the method.
 """
@@ -16,11 +16,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import exact_prices
 import numpy as np
-import pages
-import peer_engines
 from threadpoolctl import threadpool_limits
+
+from benchmarks import pages, peer_engines
+from harness.references import exact_prices
 
 VERSIONS = {"QuantLib": "1.44", "QMCPy": "2.4", "FinancePy": "1.1.2", "ORE": "1.8.17.0"}
 PYPI_NAMES = {"ORE": "open-source-risk-engine"}

@@ -1,4 +1,4 @@
-"""Speed, growth, threads and memory, as ratios within one run: python benchmarks/speed.py [--write]
+"""Speed, growth, threads and memory, as ratios within one run: python -m benchmarks.speed [--write]
 
 Run it on an idle machine. The exit code is 1 if a target is missed.
 """
@@ -10,10 +10,10 @@ import sys
 import time
 
 import numpy as np
-import pages
-import paper_contracts as papers
 import QuantLib as ql
 
+from benchmarks import pages
+from benchmarks import paper_contracts as papers
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up

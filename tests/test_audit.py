@@ -11,13 +11,13 @@ import pytest
 from scipy.stats import binom
 from threadpoolctl import threadpool_limits
 
-from benchmarks import exact_prices
-from benchmarks.auditing import generator, references, report, scoring
-from benchmarks.auditing.generator import fits, gaps, general, last_days
-from benchmarks.auditing.generator.cases import Case
-from benchmarks.auditing.references import simulation
-from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
 from harness import formula_trades, mixed_trades
+from harness.auditing import generator, references, report, scoring
+from harness.auditing.generator import fits, gaps, general, last_days
+from harness.auditing.generator.cases import Case
+from harness.auditing.references import simulation
+from harness.auditing.references.trade import PRICE, Quantity, Trade
+from harness.references import exact_prices
 from harness.references.brute_force import brute_force_price
 from harness.references.known_prices import EXERCISE, NOTES
 from harness.references.quantlib_formulas import formula_greeks, formula_price
@@ -185,7 +185,7 @@ def test_simulation_admits_that_it_saw_no_path_pay():
 
 
 def test_references_do_not_import_the_product():
-    code = "import sys, benchmarks.auditing.generator; sys.exit('stratprice' in sys.modules)"
+    code = "import sys, harness.auditing.generator; sys.exit('stratprice' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parent.parent, check=True)
 
 

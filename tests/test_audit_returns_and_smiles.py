@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.auditing import references
-from benchmarks.auditing.generator import gap_scripts, gaps
-from benchmarks.auditing.generator.dice import Dice
-from benchmarks.auditing.references import paths, returns, smiles
-from benchmarks.auditing.references.quadrature import black
-from benchmarks.auditing.references.trade import PRICE, Quantity, Trade
+from harness.auditing import references
+from harness.auditing.generator import gap_scripts, gaps
+from harness.auditing.generator.dice import Dice
+from harness.auditing.references import paths, returns, smiles
+from harness.auditing.references.quadrature import black
+from harness.auditing.references.trade import PRICE, Quantity, Trade
 from harness.references.quantlib_formulas import formula_price
 from harness.requests import black_scholes, heston, option
 

@@ -18,16 +18,11 @@ from markdown_it import MarkdownIt
 
 import stratprice
 from harness.launcher import COMMAND, clean_environment
+from harness.manual import ROOT, blocks
 from stratprice.spec.reading import read_json
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = re.compile(r"(\w+=\$\()?(curl|stratprice (price|compare|calibrate|example|--version|--help))\b")
-
-
-def blocks(page, *languages):
-    tokens = MarkdownIt().parse(page.read_text(encoding="utf-8"))
-    return [token.content for token in tokens if token.type == "fence" and token.info.strip() in languages]
 
 
 def commands(page):

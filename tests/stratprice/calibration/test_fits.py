@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import stratprice
-from benchmarks.auditing import references
-from benchmarks.auditing.references.trade import PRICE
+from harness.auditing import references
+from harness.auditing.references.trade import PRICE
 from harness.references.quantlib_formulas import formula_price
 from harness.references.quotes import heston_quotes
 from harness.requests import (

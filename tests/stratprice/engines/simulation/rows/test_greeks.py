@@ -18,7 +18,7 @@ def test_a_greek_near_zero_has_an_error_that_holds():
 
 @pytest.mark.parametrize("seed", [1255128126, 10])
 def test_gamma_of_a_rare_payoff_keeps_a_bump_that_paths_fall_in(seed):
-    """A lookback put that pays on few paths. Its gamma is by a reflected walk, in benchmarks/auditing."""
+    """A lookback put that pays on few paths. Its gamma is by a reflected walk, in harness/auditing."""
     days = [7 / 365, 30 / 365, 91 / 365]
     model = {
         "type": "black_scholes",

@@ -102,7 +102,7 @@ def test_its_vega_and_its_scenarios_come_from_the_same_branch():
 
 
 def test_a_knock_in_that_must_come_back():
-    """The value is that of a walk on Gauss–Legendre nodes, in benchmarks/auditing."""
+    """The value is that of a walk on Gauss–Legendre nodes, in harness/auditing."""
     model, end = {"type": "black_scholes", "spot": 100, "rate": 0.05653, "volatility": 0.3732}, 61 / 365
     code = ["hit = False", "for t in watched:", "    if spot(t) <= 50.0306:", "        hit = True"]
     code += ["pay(1 if hit and spot(watched[-1]) > 56.67244 else 0, watched[-1])"]

@@ -90,7 +90,7 @@ def test_a_collar_that_costs_nothing_is_not_taken_for_a_rare_payoff():
 
 
 def test_a_jump_that_is_rare_in_a_short_life_is_in_the_error():
-    """The call's price is by an integral over the gamma clock, in benchmarks/auditing."""
+    """The call's price is by an integral over the gamma clock, in harness/auditing."""
     model = variance_gamma(rate=0.05, sigma=0.1481, nu=0.3169, theta=-0.1575)
     bond_and_call = {"type": "script", "code": "pay(1 + max(spot(1 / 365) - 110, 0), 1 / 365)"}
     for seed in range(60):

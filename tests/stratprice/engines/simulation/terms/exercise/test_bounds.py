@@ -62,7 +62,7 @@ def test_other_markets_agree_with_a_grid(model, terms):
 
 @pytest.mark.parametrize("method", ["auto", "monte_carlo"])
 def test_the_instant_before_a_dividend_is_not_hedged_with_a_return_that_never_jumped(method):
-    """The price is by a Fourier lattice, in benchmarks/auditing."""
+    """The price is by a Fourier lattice, in harness/auditing."""
     drops = [{"time": 1 / 365, "fraction": fraction} for fraction in (0.01796, 0.01105)]
     clock = {"sigma": 0.2019, "nu": 0.2933, "theta": -0.1761}
     model = variance_gamma(spot=220.9, rate=0.00297, dividend_yield=0.01632, dividends=drops, **clock)
