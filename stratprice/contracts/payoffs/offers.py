@@ -28,6 +28,7 @@ from stratprice.kernels.compiler import Floats, Ints
 
 MOST_MARGINS = 12  # A cut at each takes five evaluations. With more, sampling the jumps as they are is cheaper.
 RARE_SHARE = 0.008  # Of paths. A run's first thousand samples are all but sure to meet an outcome that is commoner.
+USUAL_SHARE = 0.7  # A condition that so many paths meet needs no help.
 
 Margin = Callable[[Paths, Floats], Floats]
 """A continuous function of each path and its extra draws, which passes through 0 where the payoff jumps."""
@@ -204,6 +205,15 @@ Shares = Callable[[Callable[[Paths], Floats]], Floats]
 """It takes a function from paths to (outputs, paths), and gives the share of plain paths on which each is positive."""
 
 
+class Coincidences(NamedTuple):
+    """Rare branches that take events on several dates, such as three bad days."""
+
+    taken: Callable[[Paths], Floats]
+    """It gives (branches, paths): 1 where the path takes the branch, and otherwise 0."""
+    pools: list[list[list[int]]]
+    """Each pool lists events as clauses. A path with several events from one pool may take such a branch."""
+
+
 class Conditions(NamedTuple):
     """The conditions under which a path takes a rare branch of a payoff, in disjunctive normal form."""
 
@@ -211,14 +221,13 @@ class Conditions(NamedTuple):
     """It gives (margins, paths): smooth functions, each positive where its comparison holds."""
     clauses: list[list[int]]
     """Each clause lists some margins by index. A path takes a rare branch where all those of one are positive."""
-    are_counted: bool
-    """Whether a rare branch turns on how many of the clauses hold."""
     is_complete: bool
     """Whether these are all the clauses. Otherwise there were too many to list."""
+    coincidences: Coincidences | None
 
 
 class Branching(Payoff, ABC):
-    """A payoff that can list the comparisons that it makes, as a script can."""
+    """A payoff that can list the comparisons that it makes, as a script can. It takes no extra draws."""
 
     @abstractmethod
     def rare_conditions(self, shares_of: Shares) -> Conditions | None:

@@ -51,15 +51,7 @@ class ScriptPayoff(Triggered, Branching):
         return [partial(_margin, LoadedProgram(program, self.setting)) for program in self._script.margins]
 
     def rare_conditions(self, shares_of: Shares) -> Conditions | None:
-        branches = self._script.branches
-        if branches.switches is None:
-            return None
-        switches = LoadedProgram(branches.switches, self.setting)
-        rare = branches.rare_sides(shares_of(switches))
-        if rare is None:
-            return None
-        margins = LoadedProgram(rare.margins, self.setting)
-        return Conditions(margins, rare.clauses, rare.are_counted, rare.is_complete)
+        return self._script.branches.rare_conditions(self.setting, shares_of)
 
     @cached_property
     def usual_amount(self) -> float:

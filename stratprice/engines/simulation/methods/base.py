@@ -23,7 +23,7 @@ from stratprice.engines.simulation.sampling.estimates import Estimate, Pool
 from stratprice.engines.simulation.sampling.integrand import Integrand
 from stratprice.engines.simulation.sampling.modes import UNSEEN_DRAWS, unpaid_error
 from stratprice.engines.simulation.sampling.outliers import Outliers
-from stratprice.engines.simulation.sampling.rare_branches import RareBranches, through
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import Probe
 from stratprice.kernels.compiler import Floats

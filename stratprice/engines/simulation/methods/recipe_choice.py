@@ -13,7 +13,7 @@ from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.drifts import distinct
 from stratprice.engines.simulation.sampling.large_deviation import climb, find_modes
 from stratprice.engines.simulation.sampling.modes import defensive_mixture
-from stratprice.engines.simulation.sampling.rare_branches import RareBranches
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches
 from stratprice.engines.simulation.sampling.sample_average import effective_size
 from stratprice.engines.simulation.sampling.sobol import sobol_gaussians
 from stratprice.engines.simulation.sampling.tails import Probe

@@ -11,7 +11,7 @@ from stratprice.engines.simulation.sampling import rotations
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.drifts import drift_count, shifted
 from stratprice.engines.simulation.sampling.outliers import Outliers
-from stratprice.engines.simulation.sampling.rare_branches import RareBranches, through
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import Probe
 from stratprice.engines.simulation.smoothing.base import Aim, Unsmoothed

@@ -23,7 +23,7 @@ from stratprice.engines.simulation.sampling.estimates import from_replicates
 from stratprice.engines.simulation.sampling.growth import SCRAMBLES, SobolSets
 from stratprice.engines.simulation.sampling.integrand import Integrand
 from stratprice.engines.simulation.sampling.outliers import Outliers
-from stratprice.engines.simulation.sampling.rare_branches import through
+from stratprice.engines.simulation.sampling.rare.branches import through
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import MOST_REPAIRS, PATIENCE
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration

@@ -11,7 +11,7 @@ from stratprice.engines.simulation.rows.greeks import Greeks
 from stratprice.engines.simulation.rows.scenarios import Scenarios
 from stratprice.engines.simulation.rows.statistics import Statistics
 from stratprice.engines.simulation.sampling.drifts import distinct, shifted
-from stratprice.engines.simulation.sampling.rare_branches import RareBranches, through
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration
 from stratprice.kernels.compiler import Floats

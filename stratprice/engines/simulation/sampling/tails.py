@@ -18,7 +18,7 @@ from stratprice.engines.simulation.sampling.draws import gaussians
 from stratprice.engines.simulation.sampling.drifts import LARGEST_LOG, drift_count, log_ratios
 from stratprice.engines.simulation.sampling.far_points import FARTHEST, far_points
 from stratprice.engines.simulation.sampling.outliers import Outliers
-from stratprice.engines.simulation.sampling.rare_branches import RareBranches
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches
 from stratprice.engines.simulation.sampling.tilts import Esscher, random_clock
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import TINY, exp, log
@@ -74,7 +74,8 @@ class Probe:
 
     def _add_branches(self, branches: RareBranches, key: int) -> Evaluator:
         self.points = np.hstack([self.points, branches.moved(gaussians(key, self._problem.dimension, 0, _IN_BRANCHES))])
-        return lambda points: np.log(_IN_BRANCHES * branches.ratios(points))
+        at_points = self._context.threads.at_points
+        return lambda points: np.log(_IN_BRANCHES * at_points(branches.ratios, points, self._problem.width))
 
     def _add_jumps(self, simulator: ClockSimulator, key: int, count: int) -> Evaluator:
         """One large jump may come in any step, which no drift can say but an Esscher transform does.
@@ -102,11 +103,7 @@ class Probe:
         """A function's values at the points. Those of the latest few functions are kept."""
         if evaluate not in self._values:
             self._values = dict(list(self._values.items())[-_KEPT_FUNCTIONS:])
-            self._values[evaluate] = self._context.threads.collect(
-                self.points.shape[1],
-                self._problem.width,
-                lambda first, count: evaluate(self.points[:, first : first + count].copy()),
-            )
+            self._values[evaluate] = self._context.threads.at_points(evaluate, self.points, self._problem.width)
         return self._values[evaluate]
 
     def ratios(self, drifts: Floats | None) -> Floats:

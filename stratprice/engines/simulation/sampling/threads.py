@@ -112,6 +112,10 @@ class Threads:
         """The blocks' values side by side."""
         return np.concatenate(list(self.blocks(total, width, work)), axis=-1)
 
+    def at_points(self, evaluate: Callable[[Floats], Floats], points: Floats, width: int) -> Floats:
+        """A function's values at these points (dimension, points), so many at a time."""
+        return self.collect(points.shape[1], width, lambda first, count: evaluate(points[:, first:][:, :count].copy()))
+
 
 def _even_width(total: int, dimension: int) -> int:
     """A width that makes the blocks alike and an even number, so that two threads end together."""

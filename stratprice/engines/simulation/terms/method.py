@@ -5,7 +5,7 @@ from typing import Any
 from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.methods.base import Method, Sampler, Step
 from stratprice.engines.simulation.methods.certain import Certain
-from stratprice.engines.simulation.sampling.rare_branches import RareBranches
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches
 from stratprice.engines.simulation.sampling.state import State
 from stratprice.engines.simulation.terms.outlook import Outlook
 from stratprice.engines.simulation.terms.reports import Part, Report, Unseen

@@ -15,7 +15,7 @@ from stratprice.engines.simulation.rows.statistics import Statistics
 from stratprice.engines.simulation.sampling.drifts import distinct, drift_count, shifted
 from stratprice.engines.simulation.sampling.estimates import Estimate
 from stratprice.engines.simulation.sampling.growth import SobolSets
-from stratprice.engines.simulation.sampling.rare_branches import RareBranches, through
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import MOST_REPAIRS, PATIENCE, Probe
 from stratprice.engines.simulation.smoothing.choice import smoothed

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import stratprice
 from harness.requests import assert_price, assert_within, warning_codes
-from stratprice.engines.simulation.sampling import design_points
+from stratprice.engines.simulation.sampling.rare import half_spaces
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 
@@ -18,6 +18,9 @@ FLAT_SURFACE = MARKET | {"type": "local_volatility", "surface": {"times": [0], "
 CLOCK = MARKET | {"type": "variance_gamma", "sigma": 0.15, "nu": 0.05, "theta": -0.1}
 DISCOUNT = math.exp(-0.05)
 RETURNS = "returns = [spot((k + 1) / 52) / spot(k / 52) for k in range(52)]"
+REALISED_VARIANCE = stats.ncx2(52, (0.03 / 0.2) ** 2, scale=0.2**2 / 52)
+RUN = ["run = longest = 0", "for r in returns:", "    run = run + 1 if r < 0.93 else 0"]
+RUN += ["    longest = max(longest, run)", "pay(longest >= 3, 1)"]
 CRASH = ["pay(min(returns) < 0.85, 1)"]
 
 
@@ -38,6 +41,14 @@ def below_on_the_clock(level):
 
 def ever(chance, times=52):
     return -math.expm1(times * math.log1p(-chance))
+
+
+def in_a_row(chance, length):
+    """The chance of such a run in a year, by the Markov chain of its length so far."""
+    moves = chance * np.eye(length + 1, k=1)
+    moves[:-1, 0] = 1 - chance
+    moves[-1, -1] = 1
+    return np.linalg.matrix_power(moves, 52)[0, -1]
 
 
 def request(code, model=BLACK_SCHOLES, **fields):
@@ -65,6 +76,21 @@ RARE = {
         ever(below(0.91) ** 2, 26),
     ),
     "three in all": (["pay(sum(r < 0.91 for r in returns) >= 3, 1)"], stats.binom.sf(2, 52, below(0.91))),
+    "eight in all": (["pay(sum(r < 0.94 for r in returns) >= 8, 1)"], stats.binom.sf(7, 52, below(0.94))),
+    "nearly all up": (["pay(sum(r > 1 for r in returns) >= 43, 1)"], stats.binom.sf(42, 52, 1 - below(1))),
+    "hardly any up": (["pay(sum(r > 1 for r in returns) <= 8, 1)"], stats.binom.cdf(8, 52, 1 - below(1))),
+    "never a bad week": (["pay(sum(r < 0.98 for r in returns) == 0, 1)"], (1 - below(0.98)) ** 52),
+    "a run of three": (RUN, in_a_row(below(0.93), 3)),
+    "a fall and a rise": (
+        ["pay(min(returns) < 0.89 and max(returns) > 1.12, 1)"],
+        ever(below(0.89)) + ever(1 - below(1.12)) - ever(below(0.89) + 1 - below(1.12)),
+    ),
+    "high variance": (["pay(sum(log(r) ** 2 for r in returns) > 0.3**2, 1)"], REALISED_VARIANCE.sf(0.3**2)),
+    "low variance": (["pay(sum(log(r) ** 2 for r in returns) < 0.11**2, 1)"], REALISED_VARIANCE.cdf(0.11**2)),
+    "first in a narrow band": (
+        ["for r in returns:", "    if 0.879 < r < 0.88:", "        pay(1, 1)", "        return"],
+        ever(below(0.88) - below(0.879)),
+    ),
 }
 
 
@@ -126,5 +152,5 @@ def test_a_saved_run_goes_on_to_the_same_bits():
 
 
 def test_more_ways_than_there_is_room_for_are_warned_of(monkeypatch):
-    monkeypatch.setattr(design_points, "_MOST_ELEMENTS", 20 * 52)
+    monkeypatch.setattr(half_spaces, "_MOST_ELEMENTS", 20 * 52)
     assert "heavy_tails" in warning_codes(stratprice.price(request(CRASH, stop={"max_samples": 4096})))

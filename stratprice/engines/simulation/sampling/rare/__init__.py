@@ -1,0 +1,1 @@
+"""The branches of a script that few paths take: where they lie among the draws, and how paths are sent there."""

@@ -1,0 +1,122 @@
+"""Importance sampling of a payoff's rare branches, which may have thousands of separate clauses.
+
+Each draw is evaluated as it is, and once more as a draw from a mixture that leads to the branches. Both are weighted by
+the balance heuristic (Veach and Guibas, 1995), so no weight is over 1, and a branch that was missed counts as it would
+in plain Monte Carlo.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stratprice.contracts.payoffs.offers import Branching
+from stratprice.contracts.timeline import Timeline
+from stratprice.engines.simulation.problems.calculus import Evaluator
+from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.sampling.context import Context
+from stratprice.engines.simulation.sampling.rare.mixtures import Mixture
+from stratprice.engines.simulation.sampling.rare.search import Found, search
+from stratprice.kernels.compiler import Floats
+from stratprice.risk.trade import Trade
+
+_LEAST_STEPS = 8  # Where steps are biased, fewer would misplace the design points.
+_MORE_VOLATILE = 1.1  # Times today's deviation. Such a scenario may reach branches that are out of today's reach.
+
+
+class _Coarsening:
+    """The draws of a timeline's steps as those of longer ones, each of which takes the steps whose middles it holds."""
+
+    def __init__(self, timeline: Timeline, coarse: Timeline, factors: int) -> None:
+        times = timeline.times
+        self._factors = factors
+        self._owners = np.searchsorted(coarse.times, (times[1:] + times[:-1]) / 2) - 1
+        self._firsts = np.unique(self._owners, return_index=True)[1]
+        self.is_possible = len(self._firsts) == coarse.steps
+        self._is_same = timeline.steps == coarse.steps
+        lengths = np.diff(times)
+        self._weights = np.sqrt(lengths / np.bincount(self._owners, lengths)[self._owners])[:, None, None]
+
+    def _by_step(self, draws: Floats) -> Floats:
+        return draws.reshape(-1, self._factors, draws.shape[1])
+
+    def coarse(self, draws: Floats) -> Floats:
+        if self._is_same:
+            return draws
+        return np.add.reduceat(self._weights * self._by_step(draws), self._firsts).reshape(-1, draws.shape[1])
+
+    def fine(self, moves: Floats) -> Floats:
+        """The least moves of the timeline's draws that make these moves of the coarse ones."""
+        if self._is_same:
+            return moves
+        return np.asarray(self._weights * self._by_step(moves)[self._owners]).reshape(-1, moves.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class RareBranches:
+    """A mixture that was found on one timeline, for the draws of another."""
+
+    mixture: Mixture
+    coarsening: _Coarsening
+    is_complete: bool
+
+    @staticmethod
+    def of(context: Context, problem: Problem) -> "RareBranches | None":
+        """They are sought once for a trade, and carried over to every timeline that has enough steps."""
+        if not isinstance(problem.payoff, Branching) or problem.is_certain:
+            return None
+        return context.memo.of(problem, "branches", lambda: _carried_over(context, problem))
+
+    @property
+    def cost(self) -> float:
+        """Operations for the weight of one path."""
+        return self.mixture.cost
+
+    def ratios(self, draws: Floats) -> Floats:
+        """The density of the mixture over the draws' own."""
+        return self.mixture.ratios(self.coarsening.coarse(draws))
+
+    def moved(self, draws: Floats) -> Floats:
+        """Turn standard draws (dimension, paths) into draws from the mixture."""
+        coarse = self.coarsening.coarse(draws)
+        return np.asarray(draws + self.coarsening.fine(self.mixture.moved(coarse) - coarse))
+
+
+def _carried_over(context: Context, problem: Problem) -> RareBranches | None:
+    trade = problem.trade
+    factors = problem.model.stepping.factors
+    timeline = trade.timeline(None if trade.bias_order is None else _LEAST_STEPS)
+    if not _Coarsening(problem.timeline, timeline, factors).is_possible:
+        timeline = problem.timeline
+    found = context.memo.of(trade.contract, f"branches on {timeline.steps}", lambda: _search(context, trade, timeline))
+    if not found.mixtures:
+        return None
+    coarsening = _Coarsening(problem.timeline, timeline, factors)
+    return RareBranches(Mixture.even(found.mixtures), coarsening, found.is_complete)
+
+
+def _search(context: Context, trade: Trade, timeline: Timeline) -> Found:
+    markets = [trade]
+    widest = max(trade.scenarios, key=lambda own: own.deviations.sum(), default=trade)
+    if widest.deviations.sum() > _MORE_VOLATILE * trade.deviations.sum():
+        markets.append(widest)
+    found = [search(context, Problem(market, timeline)) for market in markets]
+    return Found([mixture for own in found for mixture in own.mixtures], all(own.is_complete for own in found))
+
+
+@dataclass(frozen=True)
+class _Sampled:
+    """Equal ones are one function to the probe, which keeps its values."""
+
+    branches: RareBranches
+    evaluate: Evaluator
+    usual: float
+
+    def __call__(self, draws: Floats) -> Floats:
+        both = draws, self.branches.moved(draws)
+        own, moved = ((self.evaluate(each) - self.usual) / (1 + self.branches.ratios(each)) for each in both)
+        return np.asarray(self.usual + own + moved)
+
+
+def through(branches: RareBranches | None, evaluate: Evaluator, usual: float = 0.0) -> Evaluator:
+    """A function with the same mean. Only what differs from the `usual` value is weighted, so the rest stays quiet."""
+    return evaluate if branches is None else _Sampled(branches, evaluate, usual)
