@@ -78,6 +78,10 @@ class Simulator(ABC):
         """(steps, factors): the draws of a typical path, around which directions and drifts are sought."""
         return 0.0
 
+    def monotone_factors(self) -> list[int] | slice:
+        """The factors whose draws move the prices one way only, so that a line among them meets a level once."""
+        return slice(None)
+
     def spike_draws(self) -> Floats | None:
         """(steps, factors): if the price's density has a spike, the draws of the path on which it lies.
 

@@ -141,6 +141,10 @@ class ClockSimulator(EquitySimulator):
         clock = special.ndtri(special.gammainc(shapes, shapes))[self._table_of_step]
         return np.stack([np.clip(clock, 0.0, REACH), np.zeros(len(clock))], axis=1)
 
+    def monotone_factors(self) -> list[int]:
+        """Not the clock: as it slows, a price that had moved away comes back."""
+        return [1]
+
     def spike_draws(self) -> Floats | None:
         """The clock stands still while the density has a spike. Then the path goes far off, past later kinks."""
         later = np.cumsum(self.lengths) > _SPIKED_SHAPE * self.dynamics.nu

@@ -61,7 +61,7 @@ class _Pilot:
     def loaded(self, values: Sequence[Number]) -> LoadedProgram:
         return LoadedProgram(program_of(self._graph, values), self._setting)
 
-    def _tried(self, flags: Iterable[Number]) -> dict[Number, float]:
+    def _tried(self, flags: Iterable[Node]) -> dict[Node, float]:
         flags = list(flags)
         return dict(zip(flags, self._shares_of(self.loaded(flags)).tolist(), strict=True))
 

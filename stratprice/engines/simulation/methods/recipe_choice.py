@@ -31,6 +31,7 @@ _FEW_MODES = 4  # With more, it costs too much to climb again from each after sm
 _CLIMB_EVALUATIONS = 15  # Few will do, since that climb starts near its peak.
 _PEAKS_APART = 1.0  # Standard deviations, within which two climbs have found the same peak.
 _MENDED = 0.02  # Of the error from what goes unseen: a repair that leaves less is as good as any.
+_HALVED = 0.5  # Of that error: rare branches that leave less are sampled before any drift is tried.
 _STRETCHED = 4  # The leading coordinates that share the stretch.
 # Points at which the gradient is taken for a rotation. Each costs a path for each rotated coordinate.
 _FIRST_GRADIENTS = 16
@@ -50,7 +51,7 @@ def smoothest_recipe(problem: Problem, trigger_share: float = 0.0, at_kink: bool
 
 
 def piloted(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
-    """The recipe after a small pilot: with drifts if the payoff is rare, and else with controls if it can have them."""
+    """The recipe after a small pilot: aimed at what is rare if that matters, and else with any controls."""
     prepared = Prepared(context, problem, recipe)
     count = context.budget.grant(_PILOT, _LEAST_PILOT, problem.dimension + prepared.smoothing.cost)
     if not count or traits.uses_parity(problem.payoff):
@@ -64,8 +65,11 @@ def piloted(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     else:
         values = prepared.value(draws)
     rare = effective_size(np.log(np.abs(values))) < _RARE * count
-    if rare and not plain.any() and RareBranches.of(context, problem) is not None:
-        return recipe.but(branches=True)
+    if (branches := RareBranches.of(context, problem)) is not None:
+        branched = recipe.but(branches=True, centre=float(np.median(plain)))
+        dearer = Prepared(context, problem, branched).cost / prepared.cost
+        if (rare and not plain.any()) or branches.gain(problem.value, branched.centre, draws) > dearer:
+            return branched
     if rare or np.count_nonzero(plain) < _FEW_PAYING:
         modes = find_modes(context, problem)
         recipe = recipe.but(plain_drifts=defensive_mixture(problem, modes))
@@ -104,10 +108,9 @@ def towards_rare_parts(
 
     # Drifts come last: they are the probe's own centres, so it flatters them.
     branched = recipe.but(branches=True, centre=centre)
-    rivals = [branched.but(drifts=None), branched, *drifted]
     now = unseen(recipe)
-    best = min(rivals, key=lambda rival: max(unseen(rival), _MENDED * now))
-    return best if unseen(best) < now or drifted else None
+    best = min([branched.but(drifts=None), branched], key=lambda rival: max(unseen(rival), _MENDED * now))
+    return best if unseen(best) < now * (_HALVED if drifted else 1) else next(iter(drifted), None)
 
 
 def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> Recipe:

@@ -6,6 +6,7 @@ mode. The probe draws a few hundred paths around many far points, and weights th
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -40,6 +41,8 @@ _PAST_THE_ANCHORS = 1.5  # Standard deviations that the other centres reach beyo
 _TILTS = 12  # Every shape of `Esscher.far_parameters`, at each of its sizes.
 _MOST_JUMPS = 8192  # Points. A life of days needs so many, at a cost in set-up.
 _IN_BRANCHES = 256  # Points. About half of them take the branch, which tells its chance to a tenth or two.
+# A small shift changes only the few paths at a branch's edge, so scenarios get more points: so many values in all.
+_SCENARIO_VALUES = 8192
 _KEPT_FUNCTIONS = 3  # Besides the newest. A run probes the price, the Greeks' value and the scenarios in turn.
 _MOST_NEW_DRIFTS = 6  # In one repair. Each is one more evaluation of every sample.
 _CLEAR_GAIN = 2.0  # In variance x cost. The probe flatters drifts, since they are its own centres.
@@ -73,9 +76,12 @@ class Probe:
         self._values: dict[Evaluator, Floats] = {}
 
     def _add_branches(self, branches: RareBranches, key: int) -> Evaluator:
-        self.points = np.hstack([self.points, branches.moved(gaussians(key, self._problem.dimension, 0, _IN_BRANCHES))])
-        at_points = self._context.threads.at_points
-        return lambda points: np.log(_IN_BRANCHES * at_points(branches.ratios, points, self._problem.width))
+        problem = self._problem
+        count = _branch_points(problem)
+        at_points = partial(self._context.threads.at_points, width=problem.width)
+        moved = at_points(branches.moved, gaussians(key, problem.dimension, 0, count))
+        self.points = np.hstack([self.points, moved])
+        return lambda points: np.log(count * at_points(branches.ratios, points))
 
     def _add_jumps(self, simulator: ClockSimulator, key: int, count: int) -> Evaluator:
         """One large jump may come in any step, which no drift can say but an Esscher transform does.
@@ -169,6 +175,12 @@ def _repeats(problem: Problem, centres: int, dense: bool) -> int:
         return 1
     affordable = _CORNER_OPERATIONS / (centres * (problem.dimension + problem.cost))
     return int(np.clip(affordable, 1, _MOST_REPEATS))
+
+
+def _branch_points(problem: Problem) -> int:
+    scenarios = len(problem.trade.scenarios)
+    wanted = _SCENARIO_VALUES // scenarios if scenarios else 0
+    return max(min(wanted, _MOST_ELEMENTS // problem.dimension), _IN_BRANCHES)
 
 
 def _log_mixture(drifts: Floats, points: Floats) -> Floats:

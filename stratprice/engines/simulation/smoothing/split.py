@@ -93,7 +93,7 @@ class Split(Smoothing):
             return None
         exposure = traits.blended_exposure(payoff, max(aim.trigger_share, _LEAST_TRIGGER_SHARE))[1:]
         pulls = np.einsum("da,dak->ak", exposure, problem.coarse_jacobian.reshape(*exposure.shape, -1))
-        direction = calculus.unit(problem.coarse_basis @ _common_direction(pulls))
+        direction = calculus.unit(_among_monotone_factors(problem, problem.coarse_basis @ _common_direction(pulls)))
         if direction is None or not (split := cls(problem, direction, aim))._margins:
             return None
         return split if aim.finest or not split.is_dear else None
@@ -165,6 +165,14 @@ class Split(Smoothing):
                 search = search.take(unsettled, axis=1)
                 draws = draws.take(unsettled, axis=1)
         return found
+
+
+def _among_monotone_factors(problem: Problem, direction: Floats) -> Floats:
+    """One cut is sought for each margin. A second crossing would stay a jump, which a Greek's few samples may miss."""
+    kept = np.zeros((problem.dimension, 1))
+    factors = problem.simulator.monotone_factors()
+    problem.path_draws(kept)[:, factors] = 1.0
+    return direction * kept[:, 0]
 
 
 def _common_direction(pulls: Floats) -> Floats:

@@ -41,11 +41,16 @@ class Guards:
         return max(float(plain), 0.0) if math.isfinite(plain) else None
 
     @cached_property
-    def at_stake(self) -> float:
-        """The part of the price that the paths can move. Far in the money, most of it is as good as certain."""
-        if self.integrand.problem.payoff.jumps or self.plain_variance is None or self.integrand.is_certain:
+    def uncertain_part(self) -> float:
+        """The part of the price that the paths move. Far in the money, most of it is as good as certain."""
+        if self.plain_variance is None or self.integrand.is_certain:
             return self._price
         return min(max(math.sqrt(self.plain_variance), _LEAST_STAKE * self._price), self._price)
+
+    @property
+    def at_stake(self) -> float:
+        """The part that one path can move. Across a jump that is all of it, however seldom."""
+        return self._price if self.integrand.problem.payoff.jumps else self.uncertain_part
 
     def of(self, part: Part, is_first: bool) -> Floats:
         """(rows): the variance to add to this part's own."""

@@ -17,9 +17,9 @@ class Rounding(Term[State]):
         """A bias for the price and for each scenario. A Greek's rounding is part of its bump's error."""
         integrand = self.bench.integrand
         trade = integrand.problem.trade
-        at_stake = total.guards.at_stake
-        of_price = max(trade.model.rounding * at_stake, KERNEL_ROUNDING * abs(total.price))
-        of_changes = trade.model.rounding * (at_stake + np.abs(total.means[total.layout["scenario"]]))
+        uncertain = total.guards.uncertain_part
+        of_price = max(trade.model.rounding * uncertain, KERNEL_ROUNDING * abs(total.price))
+        of_changes = trade.model.rounding * (uncertain + np.abs(total.means[total.layout["scenario"]]))
         sizes = {
             "price": 0.0 if integrand.problem.is_certain else of_price,
             "scenario": 0.0 if integrand.is_certain else of_changes * [bool(own.moved) for own in trade.scenarios],

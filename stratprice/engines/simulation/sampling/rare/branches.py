@@ -17,10 +17,11 @@ from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.rare.mixtures import Mixture
 from stratprice.engines.simulation.sampling.rare.search import Found, search
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.risk.trade import Trade
 
 _LEAST_STEPS = 8  # Where steps are biased, fewer would misplace the design points.
-_MORE_VOLATILE = 1.1  # Times today's deviation. Such a scenario may reach branches that are out of today's reach.
+_MORE_VOLATILE = 1.1  # Times today's deviation. Today's proposals serve a scenario that is less volatile.
 
 
 class _Coarsening:
@@ -80,6 +81,13 @@ class RareBranches:
         coarse = self.coarsening.coarse(draws)
         return np.asarray(draws + self.coarsening.fine(self.mixture.moved(coarse) - coarse))
 
+    def gain(self, evaluate: Evaluator, usual: float, draws: Floats) -> float:
+        """By how much they would divide the second moment of a function about its usual value, on a pilot."""
+        points = np.hstack([draws, self.moved(draws)])
+        weights = 1 / (1 + self.ratios(points))
+        parts = weights * (evaluate(points) - usual) ** 2
+        return float(parts.sum() / (parts @ weights + TINY))
+
 
 def _carried_over(context: Context, problem: Problem) -> RareBranches | None:
     trade = problem.trade
@@ -94,12 +102,20 @@ def _carried_over(context: Context, problem: Problem) -> RareBranches | None:
     return RareBranches(Mixture.even(found.mixtures), coarsening, found.is_complete)
 
 
-def _search(context: Context, trade: Trade, timeline: Timeline) -> Found:
-    markets = [trade]
+def _markets(trade: Trade) -> list[Trade]:
+    """Today's, and the scenarios that go furthest. Those may reach branches that are out of today's reach."""
+
+    def spot_level(scenario: Trade) -> float:
+        return float(np.sum(np.divide(scenario.model.market.spots, trade.model.market.spots)))
+
     widest = max(trade.scenarios, key=lambda own: own.deviations.sum(), default=trade)
-    if widest.deviations.sum() > _MORE_VOLATILE * trade.deviations.sum():
-        markets.append(widest)
-    found = [search(context, Problem(market, timeline)) for market in markets]
+    is_wider = widest.deviations.sum() > _MORE_VOLATILE * trade.deviations.sum()
+    by_spot = [extreme([trade, *trade.scenarios], key=spot_level) for extreme in (min, max)]
+    return list(dict.fromkeys([trade, widest if is_wider else trade, *by_spot]))
+
+
+def _search(context: Context, trade: Trade, timeline: Timeline) -> Found:
+    found = [search(context, Problem(market, timeline)) for market in _markets(trade)]
     return Found([mixture for own in found for mixture in own.mixtures], all(own.is_complete for own in found))
 
 

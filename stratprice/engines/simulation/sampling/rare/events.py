@@ -15,7 +15,7 @@ from stratprice.engines.simulation.sampling.draws import gaussians
 from stratprice.engines.simulation.sampling.rare.half_spaces import FARTHEST, RESOLUTION, HalfSpaces
 from stratprice.engines.simulation.sampling.rare.polytopes import Polytopes
 from stratprice.engines.simulation.sampling.rare.proposals import RATIO_COST, from_logs, picked, uniforms
-from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.compiler import Flags, Floats, Ints
 
 _LOCAL_SHARE = 0.8  # Of a normal's squared length. With so much in one period, little is lost by dropping the rest.
 _MOST_EVENTS = 12  # In a period: the likeliest. Each adds to the cost of every path.
@@ -23,6 +23,7 @@ _OVERLAPPING = 0.05  # From this chance in a period, a count may take dozens of 
 _TRIALS = 64  # Draws in each polytope, which tell its chance to a few percent. No weight depends on that being exact.
 _LEAST_CHANCE = special.ndtr(-FARTHEST)
 _FACE_COST = 0.6  # Operations, to see whether a path is inside one face.
+_RATIOS_PER_FACE = 4  # As much work as so many ratios goes into the mass of a face that a path is inside.
 
 _Intersection = tuple[Floats, Floats]
 """Half-spaces, as their normals and their distances."""
@@ -61,8 +62,9 @@ class Events:
 
     @property
     def cost(self) -> float:
-        sampled_faces = self.period_chances.sum() * self.polytopes.lower.shape[2]
-        return _FACE_COST * self.polytopes.lower.size + RATIO_COST * (self.chances.size + 4 * sampled_faces)
+        sampled_faces = float(self.period_chances.sum() * self.polytopes.lower.shape[2])
+        ratios = self.chances.size + _RATIOS_PER_FACE * sampled_faces
+        return _FACE_COST * self.polytopes.lower.size + RATIO_COST * ratios
 
     def ratios(self, draws: Floats) -> tuple[Floats, Floats]:
         """(periods, paths): the density of each period's draws over their own, if restricted and if shifted."""
@@ -92,7 +94,7 @@ class Events:
         return moved
 
 
-def _shares(weights: np.ndarray) -> Floats:
+def _shares(weights: Floats | Flags) -> Floats:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 

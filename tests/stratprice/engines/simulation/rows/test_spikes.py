@@ -30,3 +30,17 @@ def test_a_scripts_gamma_beside_the_spike_of_variance_gamma(strike):
 
     expected = variance_gamma_gamma(strike, life, **CLOCK)
     assert_within(gamma.value, gamma.standard_error, expected, 0, 0.06 * expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_digital_scripts_gamma_beside_the_spike(seed):
+    """A digital call is minus a call's slope in the strike, and so is its gamma."""
+    clock = {"spot": 100, "rate": 0.007657, "dividend_yield": 0, "sigma": 0.1324, "nu": 0.3714, "theta": -0.133}
+    life, strike, step = 9 / 365, 100.274, 1e-5
+    script = {"type": "script", "code": f"pay(spot({life}) > {strike}, {life})"}
+    request = {"model": clock | {"type": "variance_gamma"}, "option": script, "greeks": ["gamma"], "seed": seed}
+    result = stratprice.price(request | {"stop": {"rel_error": 0.01, "max_samples": 50_000}})
+
+    below, above = (variance_gamma_gamma(strike + move, life, **clock) for move in (-step, step))
+    gamma = result.greeks["gamma"]
+    assert_within(gamma.value, gamma.standard_error, (below - above) / (2 * step), 0, 1.0)

@@ -100,3 +100,13 @@ def test_a_jump_that_is_rare_in_a_short_life_is_in_the_error():
 
 def test_a_tail_that_cannot_be_sampled_is_warned_of():
     assert "heavy_tails" in warning_codes(priced(black_scholes(volatility=30), option("lookback", fixings=4)))
+
+
+def test_a_tables_error_leaves_alone_what_is_as_good_as_certain():
+    """The strike is 17 standard deviations away, so the put is worth the asset."""
+    dynamics = {"v0": 0.0418, "kappa": 3.749, "theta": 0.04221, "sigma": 0.4804, "rho": -0.2932}
+    model = {"type": "heston", "spot": 100, "rate": 0.03, "dividend_yield": 0.025} | dynamics
+    put = option("digital", put_call="put", pays="asset", strike=120, maturity=1 / 365)
+    result = priced(model, put, stop={"abs_error": 1e-4})
+    assert result.stop_reason == "error_reached"
+    assert_price(result, 100 * math.exp(-0.025 / 365), accuracy=0, widest=1e-4)

@@ -127,6 +127,51 @@ def test_its_vega_and_its_scenarios_come_from_the_same_branch():
     assert_within(result.scenarios[0].change, result.scenarios[0].standard_error, change, 0, 0.01 * change)
 
 
+def test_a_scenario_reaches_a_branch_that_is_out_of_todays_reach():
+    """The last close is known, so a fall of the spot is part of the next return."""
+    code = ["pay(spot(1 / 52) < 75, 1)", "pay(min(returns[1:]) < 0.86, 1)"]
+    result = stratprice.price(request(code, scenarios=[{"spot": -0.13}], stop={"max_samples": 20_000}))
+    change = DISCOUNT * (below(75 / 87) - below(0.75))
+    assert_within(result.scenarios[0].change, result.scenarios[0].standard_error, change, 0, 0.2 * change)
+
+
+def test_a_fall_and_later_a_rise_in_more_ways_than_can_be_listed():
+    code = ["returns = [spot((k + 1) / 260) / spot(k / 260) for k in range(260)]", "fallen = hit = False"]
+    code += [
+        "for r in returns:",
+        "    hit = hit or (fallen and r > 1.06)",
+        "    fallen = fallen or r < 0.945",
+        "pay(hit, 1)",
+    ]
+    day = stats.norm(0.03 / 260, 0.2 / 260**0.5)
+    fall, rise = day.cdf(math.log(0.945)), day.sf(math.log(1.06))
+    moves = np.array([[1 - fall, fall, 0], [0, 1 - rise, rise], [0, 0, 1]])
+    chance = np.linalg.matrix_power(moves, 260)[0, -1]
+
+    result = stratprice.price(request(code))
+    assert_price(result, DISCOUNT * chance, accuracy=0, widest=0.06 * chance)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(("fold", "order"), [("min", "<"), ("max", "<"), ("min", ">")])
+def test_a_count_of_common_events_on_a_basket(fold, order):
+    """Returns have no drift, so Sheppard's formula gives the chance that both have one sign."""
+    model = {"type": "black_scholes", "spot": [100, 100], "rate": 0.02, "volatility": [0.2, 0.2], "correlation": 0.5}
+    both = 1 / 4 + math.asin(0.5) / (2 * math.pi)
+    chance, times = (1 - both, 50) if (fold, order) == ("min", "<") else (both, 36)
+    week = f"{fold}(spot((k + 1) / 52, i) / spot(k / 52, i) for i in range(2))"
+    script = {"type": "script", "code": f"pay(sum({week} {order} 1 for k in range(52)) >= {times}, 1)"}
+    mean = stats.binom.sf(times - 1, 52, chance)
+    result = stratprice.price({"model": model, "option": script, "stop": {"rel_error": 0.1}, "seed": 1})
+    assert_price(result, math.exp(-0.02) * mean, accuracy=0, widest=0.06 * mean)
+
+
+def test_a_count_under_time_steps():
+    mean = stats.binom.sf(7, 52, below(0.94))
+    result = stratprice.price(request(RARE["eight in all"][0], FLAT_SURFACE | {"time_steps": 130}))
+    assert_price(result, DISCOUNT * mean, accuracy=0, widest=0.06 * mean)
+
+
 def test_a_knock_in_that_must_come_back():
     """The value is that of a walk on Gauss–Legendre nodes, in harness/auditing."""
     model, end = {"type": "black_scholes", "spot": 100, "rate": 0.05653, "volatility": 0.3732}, 61 / 365
