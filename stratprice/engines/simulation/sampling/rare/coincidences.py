@@ -32,7 +32,7 @@ def _shifted_shares(events: Floats | Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Counts(Proposal):
-    """Each period gets an event independently. That is the exponential tilt of their count (Siegmund, 1976)."""
+    """Each period gets an event independently. That is the exponential tilt of their count."""
 
     events: Events
     forced: Floats

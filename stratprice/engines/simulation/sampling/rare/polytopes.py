@@ -1,4 +1,4 @@
-"""Gaussian draws restricted to a polytope, one coordinate after another (Genz, 1992; the GHK sampler).
+"""Gaussian draws restricted to a polytope, one coordinate after another: the Geweke–Hajivassiliou–Keane sampler.
 
 In an orthonormal basis the j-th face bounds y_j + Σ_{i<j} slope_ji y_i. So each coordinate is drawn within an interval,
 and the draws' density over their own is one over the product of those intervals' masses.

@@ -96,7 +96,7 @@ def _coincidences(context: Context, problem: Problem, half_spaces: HalfSpaces, w
 def _fitting(context: Context, problem: Problem, proposals: Sequence[Proposal], taken: Evaluator) -> Mixture | None:
     """The laws that lead to any of the branches, which are where `taken` (branches, paths) is positive.
 
-    Each gets its part of a branch's chance under their even mixture: one step of Cappé et al.'s (2008) adaptation.
+    Each is credited with its part of a branch's chance under their even mixture, as in a step of the EM algorithm.
     """
     laws = sum(map(len, proposals))
     even = Mixture(list(proposals), np.full(laws, 1 / laws))
