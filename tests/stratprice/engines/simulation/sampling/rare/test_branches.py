@@ -196,6 +196,18 @@ def test_a_saved_run_goes_on_to_the_same_bits():
     assert (part.result().price, part.result().standard_error) == (whole.result().price, whole.result().standard_error)
 
 
+def test_the_late_calls_of_a_worst_of_note_are_not_too_many_ways():
+    """Each is rare, and any of three assets may have stopped each call before it."""
+    model = BLACK_SCHOLES | {"spot": [100] * 3, "volatility": [0.2, 0.25, 0.3], "correlation": 0.5}
+    code = [
+        "for k in range(1, 37):",
+        "    if min(spot(k / 12, i) for i in range(3)) >= 100:",
+        "        pay(100, k / 12)",
+    ]
+    script = {"type": "script", "code": [*code, "        return", "pay(80, 3)"]}
+    assert stratprice.price({"model": model, "option": script, "stop": {"rel_error": 0.01}, "seed": 1}).warnings == []
+
+
 def test_more_ways_than_there_is_room_for_are_warned_of(monkeypatch):
     monkeypatch.setattr(half_spaces, "_MOST_ELEMENTS", 20 * 52)
     assert "heavy_tails" in warning_codes(stratprice.price(request(CRASH, stop={"max_samples": 4096})))
