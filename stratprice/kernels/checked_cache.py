@@ -2,6 +2,9 @@
 
 Numba itself raises on a file that is cut short, and runs the machine code of one that is changed inside. It has no
 public way to alter that, so this file overrides private methods, and its tests tell if a release moves them.
+
+Numba also compiles in the constants that a kernel reads, and does not notice a change to one in another file. So their
+values are part of the key here.
 """
 
 import hashlib
@@ -11,7 +14,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import is_jitted
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -27,6 +32,19 @@ def _is_whole(path: str) -> bool:
     except OSError:
         return False
     return stored == _with_checksum(stored[:-_CHECKSUM_BYTES])
+
+
+def _constants(function: Callable[..., Any], seen: set[object]) -> Iterator[bytes]:
+    """The values of the globals that a function reads by name, and of those that its compiled helpers read."""
+    seen.add(function)
+    for name in function.__code__.co_names:
+        value: Any = function.__globals__.get(name)
+        if isinstance(value, int | float | tuple | np.number):
+            yield repr(value).encode()
+        elif isinstance(value, np.ndarray):
+            yield value.tobytes()
+        elif is_jitted(value) and value.py_func not in seen:
+            yield from _constants(value.py_func, seen)
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -58,3 +76,7 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         source_stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp)
+
+    def _index_key(self, sig: object, codegen: object) -> tuple[object, ...]:
+        constants = b" ".join(_constants(self._py_func, set()))
+        return (*super()._index_key(sig, codegen), hashlib.sha256(constants).hexdigest())

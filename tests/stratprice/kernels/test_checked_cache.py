@@ -11,6 +11,15 @@ from stratprice.kernels import compiler
 # Its eight bytes stand in the machine code, where a test can find and change them.
 CONSTANT = 0x1122334455667788
 SOURCE = f"def shifted(x):\n    return x + {CONSTANT}\n"
+# SHIFT is set from outside, as an import would set it.
+READERS = """
+from stratprice.kernels.compiler import inlined
+def directly(x):
+    return x + SHIFT
+helper = inlined(directly)
+def through_a_helper(x):
+    return helper(x)
+"""
 DAMAGES = {
     "empty": lambda content: b"",
     "cut short": lambda content: content[: len(content) // 2],
@@ -68,3 +77,16 @@ def test_the_code_for_another_signature_is_not_run(fresh_kernel, tmp_path):
     shutil.copy(for_floats, for_integers)
 
     assert not is_loaded(fresh_kernel())
+
+
+@pytest.mark.parametrize("reader", ["directly", "through_a_helper"])
+def test_a_changed_constant_from_another_file_is_noticed(fresh_kernel, tmp_path, monkeypatch, reader):
+    (tmp_path / "small.py").write_text(READERS)
+    small = importlib.import_module("small")
+    monkeypatch.setattr(small, "SHIFT", 1, raising=False)
+    assert compiler.kernel(getattr(small, reader))(0) == 1
+
+    small = importlib.reload(small)
+    monkeypatch.setattr(small, "SHIFT", 2)
+
+    assert compiler.kernel(getattr(small, reader))(0) == 2
