@@ -76,7 +76,7 @@ class Contract(ABC):
 
     @abstractmethod
     def dates(self) -> list[float]:
-        """The times at which it reads prices. They may be in any order, and may repeat."""
+        """The times at which it reads prices, from today to `life`. They may be in any order, and may repeat."""
 
     @abstractmethod
     def underlying(self, model: Model) -> Underlying:

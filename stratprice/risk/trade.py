@@ -5,9 +5,10 @@ from functools import cached_property
 
 from stratprice.calibration.fits import Fitted
 from stratprice.contracts.contract import Contract, Option
-from stratprice.contracts.timeline import Timeline
+from stratprice.contracts.timeline import SAME_DATE, Timeline
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
+from stratprice.spec.schema import Refusal
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,9 @@ class Trade:
     @staticmethod
     def of(model: Model, option: Option, fitted: Fitted | None = None) -> "Trade":
         contract = option.contract(model)
+        first = min(contract.dates(), default=0.0)
+        if first < -SAME_DATE * abs(contract.life):  # A timeline would take that date for today.
+            raise Refusal(f"reads a price {-first:.6g} years before today; its dates must be from today on")
         return Trade(replace(model, market=model.market.until(contract.life)), option, contract, fitted)
 
     @cached_property
