@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 from stratprice.dynamics.simulator import Simulator
 from stratprice.kernels.compiler import Floats
 from stratprice.market.dividends import INSTANT
-from stratprice.market.figures import Figure
+from stratprice.market.figures import Figure, VolatilityFigure
 from stratprice.market.market import Market
 
 KERNEL_ROUNDING = 1e-12  # Of a price: the accuracy of the kernels' functions, summed over a path.
@@ -44,7 +44,7 @@ class Stepping:
     jumps_under_bumps: bool = False
     """Whether a path on fixed draws may jump when the volatility or the step changes a little.
 
-    Vega and theta then take wider bumps.
+    A count of jumps does. Vega and theta then take wider bumps.
     """
     rounding: float = KERNEL_ROUNDING
     """The relative error in a price that no number of steps removes, such as a table's. It joins the standard error."""
@@ -128,8 +128,11 @@ class Dynamics(ABC):
         """Yield the volatilities among the parameters, and the axes of any curve or surface.
 
         They are checked for mistakes of unit, such as 30 for 30%. Theta's bump also stops short of an axis's times.
+        The default yields the volatility that vega moves, where that is relative to the price.
         """
-        return iter(())
+        if self.logarithmic:
+            typical = max(self.volatility_range(asset)[1] for asset in range(market.asset_count))
+            yield VolatilityFigure("volatility", typical)
 
     def check(self, market: Market, times: Floats) -> None:
         """Raise `Refusal` for parameters that have no meaning together, or for steps too costly to prepare.

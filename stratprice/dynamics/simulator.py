@@ -26,8 +26,8 @@ It takes a block's draws and their paths. It returns the x of each path (paths),
 class Simulator(ABC):
     """A subclass works out in `__init__` whatever depends on the times alone, and writes `paths`.
 
-    Most models should start from `EquitySimulator`. The other methods help to reduce variance. Their defaults suit a
-    model that takes one draw for each asset in each step; one with further factors writes `price_shocks` too.
+    Most models should start from `EquitySimulator`. The other methods help to reduce variance. Their defaults take
+    the last draws of a step to be the prices' own, one for each asset. Put any other factors before them.
     """
 
     def __init__(self, market: Market, times: Floats) -> None:
@@ -56,14 +56,15 @@ class Simulator(ABC):
 
     def price_shocks(self, draws: Floats) -> Floats:
         """(steps, assets, paths): the standard Gaussian in these draws that drives each price, to first order."""
-        return self.correlations.correlated(draws)
+        return self.correlations.correlated(draws[:, -self.correlations.assets :])
 
     def factor_shocks(self, draws: Floats) -> Floats:
         """(steps, sources, paths): a standard Gaussian for each source of risk, with the prices' own last.
 
-        Early exercise builds its martingales from them.
+        Early exercise builds its martingales from them. With one asset they must be independent, and with several
+        they are the prices' own alone.
         """
-        return self.price_shocks(draws)
+        return draws if self.correlations.assets == 1 else self.price_shocks(draws)
 
     def coarse_draws(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
         """Make draws for this simulator's steps from those of a timeline that cuts each step in two.

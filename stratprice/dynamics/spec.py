@@ -48,6 +48,9 @@ class ModelSpec(Spec, ABC):
 
     `type` is a `Literal` of the model's name in requests. The subclass's docstring, and those under its fields, are
     shown to users in the API's schema. The methods need times in years, so they are called on `Calendar`'s copy.
+
+    `market` gathers the fields in `_OF_AN_ASSET` by their names, so no parameter may take one of those. Quotes must be
+    in the field `implied`, and a model that has it needs a `Fitter`.
     """
 
     volatility_field: ClassVar[str]

@@ -110,7 +110,14 @@ class Problem:
 
     def paths(self, draws: Floats) -> Paths:
         own = self.path_draws(draws)
-        paths = self.simulator.paths(own, self.trade.contract.continuous)
+        continuous = self.trade.contract.continuous
+        paths = self.simulator.paths(own, continuous)
+        if continuous and self.model.dynamics.diffusive and paths.variances is None:
+            # A payoff would read the dates alone, and no level would measure that bias.
+            name = type(self.model.dynamics).__name__
+            raise TypeError(
+                f"{name} is diffusive, so its Paths need `variances`; if prices jump, set diffusive = False"
+            )
         return replace(paths, draws=own) if self.trade.contract.has_choices else paths
 
     def value(self, draws: Floats, paths: Paths | None = None) -> Floats:
