@@ -1,3 +1,4 @@
+import gc
 from contextlib import ExitStack
 from itertools import count
 
@@ -12,6 +13,11 @@ _LONG_FILES = {"test_crashes.py", "test_signatures.py", "test_warmup.py"}
 def pytest_collection_modifyitems(items):
     """Long files go first and then the service's, so that no process is left alone in a long one at the end."""
     items.sort(key=lambda item: (item.path.name not in _LONG_FILES, item.nodeid.startswith("tests/stratprice")))
+
+
+def pytest_collection_finish():
+    """The modules and the tests live to the end, so the collector need not search them again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

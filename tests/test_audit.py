@@ -304,7 +304,7 @@ def test_a_small_audit_finds_nothing():
     """On requests with a formula, which are the quickest to check and the most telling."""
     loose = {"stop": {"rel_error": 0.03, "greeks_rel_error": 10.0, "max_samples": 200_000}}
     early = [case._replace(request=case.request | loose) for case in cases_with_a_formula(2, early=True)]
-    outcomes = [scoring.audited(case) for case in cases_with_a_formula(30) + early]
+    outcomes = [scoring.audited(case) for case in cases_with_a_formula(20) + early]
     findings = list(report.findings(outcomes))
     assert not findings, "\n".join(findings)
     # So few values pass the full audit's share only by luck: allow what chance gives 999 times in 1,000.

@@ -18,7 +18,8 @@ def require(program, name):
 def browser():
     """Chromium, for which every name under .test is this machine."""
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP *.test 127.0.0.1"]
+    flags = ["--disable-gpu", "--disable-software-rasterizer", "--disable-quic", "--no-proxy-server"]
+    flags += ["--host-resolver-rules=MAP *.test 127.0.0.1"]
     program = require(found, "Chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=flags)

@@ -11,15 +11,14 @@ from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
 
 FARTHEST = 9.0  # Standard deviations. Beyond it lies a probability of 1e-19.
+RESOLUTION = 0.005  # Standard deviations by which a distance may be out, if its margin is smooth.
 
 _MOST_ELEMENTS = 1 << 23  # Margins x draws: 64 MB, and ten years of days for one asset.
 _DIFFERENCE = 0.1  # Standard deviations: wide enough to see past a tie on the typical path.
-# The search for a margin's zero along its normal: the two ends, and enough halvings for 0.05 of a standard deviation.
+# The search for a margin's zero along its normal: the two ends, and enough halvings for 0.1 of a standard deviation.
 _NEAREST = -FARTHEST
 _REACH = 36.0
-_BISECTIONS = 10
-RESOLUTION = (_REACH - _NEAREST) / 2**_BISECTIONS
-"""A distance may be too long by so much."""
+_BISECTIONS = 9
 _TURNS = 6  # Of a curved margin's normal, at most. Each goes half-way, and costs a gradient and a bisection.
 _LEAST_GAIN = 0.2  # Standard deviations: the distance gained that makes another turn worth its cost.
 _TRIED_FIRST = 3  # Margins, to see whether turning gains anything.
@@ -105,14 +104,17 @@ class HalfSpaces:
         return np.asarray(np.linalg.norm(normals.reshape(len(normals), self._problem.steps, -1), axis=2))
 
     def _distances(self, margins: Ints, normals: Floats) -> Floats:
-        near = np.full(len(margins), _NEAREST)
-        far = np.full(len(margins), _REACH)
+        """By bisection, and then along the chord."""
+        near, far = np.full((2, len(margins)), [[_NEAREST], [_REACH]])
+        at_near, at_far = np.full((2, len(margins)), np.nan)
         for _ in range(_BISECTIONS):
             middle = (near + far) / 2
-            holds = self._own(margins, middle[:, None] * normals) > 0
-            near = np.where(holds, near, middle)
-            far = np.where(holds, middle, far)
-        return np.where(far < _REACH, far, np.inf)
+            values = self._own(margins, middle[:, None] * normals)
+            holds = values > 0
+            near, at_near = np.where(holds, [near, at_near], [middle, values])
+            far, at_far = np.where(holds, [middle, values], [far, at_far])
+        along_chord = np.nan_to_num(at_near / (at_near - at_far), nan=1.0)
+        return np.where(far < _REACH, near + along_chord * (far - near), np.inf)
 
     def _turn(self, margins: Ints, normals: Floats, distances: Floats, chosen: Ints) -> Ints:
         """Turn these normals half-way to the gradient where they cross, in place. Returns those that gained much."""
