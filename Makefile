@@ -10,11 +10,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 serve: $(VENV)/.installed
 	@exec $(BIN)/stratprice serve $(ARGS)
 
-# Four processes keep two cores busy, as the service's tests mostly wait. BLAS's own threads would only spin.
+# Three processes keep two cores busy, as the service's tests mostly wait. BLAS's own threads would only spin.
 # They start many interpreters, so the bytecode is written first, even where PYTHONDONTWRITEBYTECODE is set.
 test: kernels
 	@$(BIN)/python -m compileall -q app worker stratprice
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

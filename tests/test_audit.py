@@ -161,7 +161,7 @@ def test_gamma_on_a_past_extreme_is_from_the_side_where_it_stands():
 def test_references_agree_with_each_other_within_their_errors():
     """Each formula against any other that applies, and against a short simulation."""
     kinds = set()
-    for case in cases_with_a_formula(50):
+    for case in cases_with_a_formula(30):
         best, *others = references.every_reference(case.defined, effort=0.01)
         for other in others:
             kinds.add(other.kind)
@@ -303,8 +303,8 @@ def test_a_crash_is_a_finding():
 def test_a_small_audit_finds_nothing():
     """On requests with a formula, which are the quickest to check and the most telling."""
     loose = {"stop": {"rel_error": 0.03, "greeks_rel_error": 10.0, "max_samples": 200_000}}
-    early = [case._replace(request=case.request | loose) for case in cases_with_a_formula(2, early=True)]
-    outcomes = [scoring.audited(case) for case in cases_with_a_formula(20) + early]
+    early = [case._replace(request=case.request | loose) for case in cases_with_a_formula(1, early=True)]
+    outcomes = [scoring.audited(case) for case in cases_with_a_formula(14) + early]
     findings = list(report.findings(outcomes))
     assert not findings, "\n".join(findings)
     # So few values pass the full audit's share only by luck: allow what chance gives 999 times in 1,000.

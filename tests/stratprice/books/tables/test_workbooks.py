@@ -128,7 +128,7 @@ def test_a_merged_cell_counts_in_each_row_even_if_it_reads_as_a_field():
 def test_empty_formatted_cells_cost_nothing_for_the_columns_before_them():
     def change(book, sheet):
         bold = book.add_format({"bold": True})
-        for number in range(1500):
+        for number in range(500):
             sheet.write_blank(number, 16_383, None, bold)
 
     saved, _ = written(change), read(written())

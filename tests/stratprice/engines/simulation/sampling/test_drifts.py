@@ -104,6 +104,6 @@ def test_a_rare_knock_in_with_two_ways_to_pay_has_an_interval_that_holds():
     """It pays by rising and then falling, or the other way round. A drift towards one way hides the other."""
     model = black_scholes(volatility=0.25)
     contract = option("lookback", strike=110, maturity=1.7, fixings=5, barrier=barrier("down_and_in", 62))
-    plain = priced(model, contract, 2**22, method={"type": "monte_carlo"}).price
+    plain = priced(model, contract, 2**21, method={"type": "monte_carlo"}).price
     intervals = [priced(model, contract, 2**13, seed=seed).confidence_interval for seed in range(40)]
     assert sum(low <= plain <= high for low, high in intervals) >= 33

@@ -159,7 +159,7 @@ def test_a_count_of_common_events_on_a_basket(fold, order):
     """Returns have no drift, so Sheppard's formula gives the chance that both have one sign."""
     model = {"type": "black_scholes", "spot": [100, 100], "rate": 0.02, "volatility": [0.2, 0.2], "correlation": 0.5}
     both = 1 / 4 + math.asin(0.5) / (2 * math.pi)
-    chance, times = (1 - both, 50) if (fold, order) == ("min", "<") else (both, 36)
+    chance, times = (1 - both, 48) if (fold, order) == ("min", "<") else (both, 36)
     week = f"{fold}(spot((k + 1) / 52, i) / spot(k / 52, i) for i in range(2))"
     script = {"type": "script", "code": f"pay(sum({week} {order} 1 for k in range(52)) >= {times}, 1)"}
     mean = stats.binom.sf(times - 1, 52, chance)
