@@ -14,7 +14,7 @@ from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import TINY
 from stratprice.kernels.linear import combine
 from stratprice.market import curves
-from stratprice.market.curves import Level, VolatilityLevels
+from stratprice.market.curves import TermStructure, VolatilityStructures
 from stratprice.market.figures import Figure, VolatilityFigure, time_axis_of
 from stratprice.market.market import Market
 
@@ -27,7 +27,7 @@ class BlackScholes(BasketSpec):
     volatility_field: ClassVar[str] = "volatility"
 
     type: Literal["black_scholes"] = "black_scholes"
-    volatility: VolatilityLevels
+    volatility: VolatilityStructures
     """Per square root of a year, as a decimal; one for all assets or one each."""
 
     def dynamics(self) -> "Lognormal":
@@ -36,7 +36,7 @@ class BlackScholes(BasketSpec):
 
 @dataclass(frozen=True)
 class Lognormal(Dynamics):
-    volatilities: list[Level]
+    volatilities: list[TermStructure]
     """One for each asset."""
 
     def stepping(self, market: Market) -> Stepping:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
-from stratprice.market.curves import Level
+from stratprice.market.curves import TermStructure
 
 
 class Deflator(ABC):
@@ -24,7 +24,7 @@ class Deflator(ABC):
 class Discounting(Deflator):
     """The discount factors of a curve, which is the deflator wherever rates are certain."""
 
-    def __init__(self, rate: Level, now: float) -> None:
+    def __init__(self, rate: TermStructure, now: float) -> None:
         self._rate = rate
         self._now = now
         self._known: dict[bytes, Floats] = {}  # Each block asks for the same times.

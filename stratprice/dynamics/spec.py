@@ -18,7 +18,7 @@ from stratprice.dynamics.model import Dynamics, Model
 from stratprice.market import curves
 from stratprice.market.asset import Asset, Place
 from stratprice.market.correlation import Correlations
-from stratprice.market.curves import RateLevel, RateLevels
+from stratprice.market.curves import RateStructure, RateStructures
 from stratprice.market.dividends import Dividend
 from stratprice.market.forwards import Forwards
 from stratprice.market.market import Market
@@ -59,7 +59,7 @@ class ModelSpec(Spec, ABC):
     type: str
     spot: Price | list[Price]
     """Today's price."""
-    rate: RateLevel
+    rate: RateStructure
     """Continuously compounded, as a decimal."""
     time_steps: Annotated[int, Field(ge=1, le=limits.MAX_DATES), WHOLE] | None = None
     """Over the option's life. Left out, they are chosen from the error asked for."""
@@ -122,7 +122,7 @@ class EquitySpec(ModelSpec, ABC):
 
     spot: Price
     """Today's price."""
-    dividend_yield: RateLevel = 0.0
+    dividend_yield: RateStructure = 0.0
     """Continuously compounded, as a decimal."""
     dividends: Annotated[list[Dividend], Field(max_length=limits.MAX_DATES)] | None = None
     """On dates, in addition to the yield."""
@@ -157,7 +157,7 @@ class BasketSpec(EquitySpec, ABC):
         by_shape("a number, or a list with one per asset", word="number"),
     ]
     """Today's price; a list for several assets."""
-    dividend_yield: RateLevels = 0.0  # type: ignore[assignment]
+    dividend_yield: RateStructures = 0.0  # type: ignore[assignment]
     """Continuously compounded, as a decimal; one for all assets or one each."""
     correlation: (
         Annotated[

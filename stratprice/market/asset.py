@@ -7,7 +7,7 @@ import numpy as np
 
 from stratprice.market import curves
 from stratprice.market.carry import Carry
-from stratprice.market.curves import Level
+from stratprice.market.curves import TermStructure
 from stratprice.market.dividends import Dividend
 from stratprice.market.figures import Figure, PriceAxis, RateFigure, TimeAxis, VolatilityFigure, time_axis_of
 from stratprice.market.forwards import Forwards
@@ -36,7 +36,7 @@ class Asset:
 
     name: str
     spot: float
-    dividend_yield: Level = 0.0
+    dividend_yield: TermStructure = 0.0
     dividends: tuple[Dividend, ...] = ()
     """The dividends that are still to come, in order of time."""
     forwards: Forwards | None = None
@@ -44,11 +44,11 @@ class Asset:
     implied: Implied | None = None
     place: Place = field(default_factory=Place)
 
-    def own_rate(self, payment_rate: Level) -> Level:
+    def own_rate(self, payment_rate: TermStructure) -> TermStructure:
         """The interest rate of the asset's own currency."""
         return payment_rate if self.quanto is None else self.quanto.asset_rate
 
-    def carry(self, payment_rate: Level) -> Carry:
+    def carry(self, payment_rate: TermStructure) -> Carry:
         carry = Carry(self.spot, self.own_rate(payment_rate), self.dividend_yield, list(self.dividends))
         return carry if self.forwards is None else carry.through(self.forwards)
 
@@ -77,14 +77,14 @@ class Asset:
             yield TimeAxis("implied", self.implied.expiries.tolist())
             yield PriceAxis("implied strikes", self.implied.strikes, self.spot)
 
-    def check(self, payment_rate: Level, horizon: float) -> None:
+    def check(self, payment_rate: TermStructure, horizon: float) -> None:
         if self.quanto is not None:
             self.quanto.check(horizon, *self.place.of("quanto"))
         curves.check_rate(self.dividend_yield, horizon, *self.place.of("dividend_yield"))
         if self.forwards is not None:
             self._check_forwards(self.forwards, payment_rate, horizon)
 
-    def _check_forwards(self, forwards: Forwards, payment_rate: Level, horizon: float) -> None:
+    def _check_forwards(self, forwards: Forwards, payment_rate: TermStructure, horizon: float) -> None:
         forwards.check(*self.place.of("forwards"))
         if self.dividend_yield != 0:
             raise Refusal("stand in for dividend_yield, which is given too; keep one of them", "forwards")

@@ -7,7 +7,7 @@ import scipy  # It loads `optimize` at the first use, which most commands never 
 
 from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
-from stratprice.market.curves import Curve, Level
+from stratprice.market.curves import Curve, TermStructure
 from stratprice.market.dividends import SAME_TIME, Dividend, cash_by_date, log_shares_left
 from stratprice.market.forwards import Forwards
 from stratprice.spec import limits
@@ -21,8 +21,8 @@ class Carry:
     """An asset's cost of carry, in its own currency. The times that its methods take must increase."""
 
     spot: float
-    rate: Level
-    dividend_yield: Level
+    rate: TermStructure
+    dividend_yield: TermStructure
     dividends: list[Dividend]
     """The asset's dividends that are still to come, in order of time."""
 

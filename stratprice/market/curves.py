@@ -92,27 +92,28 @@ def _kind_of_curve(curve: Any) -> str:
     return "<factors>" if any(name.startswith(("discount", "df")) for name in names) else "<rates>"
 
 
-Level = float | Curve | DiscountCurve
+TermStructure = float | Curve | DiscountCurve
+"""A rate, a yield or a volatility in time. A number is flat."""
 _RateCurve = Annotated[
     Annotated[Curve, Tag("<rates>")] | Annotated[DiscountCurve, Tag("<factors>")], Discriminator(_kind_of_curve)
 ]
-RateLevel = Annotated[
+RateStructure = Annotated[
     Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT],
     by_shape('a number, a curve {"times", "values"} or {"times", "discount_factors"}', word="number"),
 ]
-VolatilityLevel = Annotated[
+VolatilityStructure = Annotated[
     Annotated[Volatility, AS_NUMBER] | Annotated[Curve, AS_OBJECT],
     by_shape('a number or a curve {"times", "values"}', word="number"),
 ]
 _ONE_OR_EACH = by_shape("a number, a curve, or a list with one of these per asset", word="number")
-RateLevels = Annotated[
-    Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT] | Annotated[list[RateLevel], PER_ASSET, AS_LIST],
+RateStructures = Annotated[
+    Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT] | Annotated[list[RateStructure], PER_ASSET, AS_LIST],
     _ONE_OR_EACH,
 ]
-VolatilityLevels = Annotated[
+VolatilityStructures = Annotated[
     Annotated[Volatility, AS_NUMBER]
     | Annotated[Curve, AS_OBJECT]
-    | Annotated[list[VolatilityLevel], PER_ASSET, AS_LIST],
+    | Annotated[list[VolatilityStructure], PER_ASSET, AS_LIST],
     _ONE_OR_EACH,
 ]
 
@@ -120,7 +121,7 @@ VolatilityLevels = Annotated[
 @overload
 def each(value: float | list[float], assets: int) -> list[float]: ...
 @overload
-def each(value: Level | Sequence[Level], assets: int) -> list[Level]: ...
+def each(value: TermStructure | Sequence[TermStructure], assets: int) -> list[TermStructure]: ...
 @overload
 def each(value: Item | list[Item], assets: int) -> list[Item]: ...
 def each(value: Any, assets: int) -> list[Any]:
@@ -133,32 +134,32 @@ def with_paths(value: object, name: str) -> list[tuple[Any, tuple[str | int, ...
     return [(item, (name, k)) for k, item in enumerate(value)] if isinstance(value, list) else [(value, (name,))]
 
 
-def check_curve(level: Level, *path: str | int) -> None:
-    if isinstance(level, DiscountCurve):
-        level.check(*path)
-    elif isinstance(level, Curve):
-        require_one_for_each_time(level.values, level.times, *path, "values")
-        require_future_times(level.times, *path, "times")
+def check_curve(structure: TermStructure, *path: str | int) -> None:
+    if isinstance(structure, DiscountCurve):
+        structure.check(*path)
+    elif isinstance(structure, Curve):
+        require_one_for_each_time(structure.values, structure.times, *path, "values")
+        require_future_times(structure.times, *path, "times")
 
 
-def greatest_growth(level: Level, horizon: float) -> float:
+def greatest_growth(structure: TermStructure, horizon: float) -> float:
     """The greatest size of a rate's integral from today to any time up to the horizon."""
-    times = np.array([horizon, *(time for time in pillars(level) if time < horizon)])
-    return float(np.abs(accumulate(level, times)).max())
+    times = np.array([horizon, *(time for time in pillars(structure) if time < horizon)])
+    return float(np.abs(accumulate(structure, times)).max())
 
 
-def check_rate(level: Level, horizon: float, *path: str | int) -> None:
-    check_curve(level, *path)
-    if not (growth := greatest_growth(level, horizon)) <= limits.MAX_GROWTH:
+def check_rate(structure: TermStructure, horizon: float, *path: str | int) -> None:
+    check_curve(structure, *path)
+    if not (growth := greatest_growth(structure, horizon)) <= limits.MAX_GROWTH:
         raise Refusal(f"compounds to e^{growth:.0f}, which overflows; write a decimal, 0.05 for 5%", *path)
 
 
-def check_volatility_curve(level: Level, *path: str | int) -> None:
-    check_curve(level, *path)
-    if not isinstance(level, Curve):
+def check_volatility_curve(structure: TermStructure, *path: str | int) -> None:
+    check_curve(structure, *path)
+    if not isinstance(structure, Curve):
         return
     reached = 0.0
-    for index, (time, value) in enumerate(zip(level.times, level.values, strict=True)):
+    for index, (time, value) in enumerate(zip(structure.times, structure.values, strict=True)):
         if value < 0:
             raise Refusal(f"must be at least 0, not {value}", *path, "values", index)
         total_variance = value**2 * years(time)
@@ -169,47 +170,54 @@ def check_volatility_curve(level: Level, *path: str | int) -> None:
         reached = total_variance
 
 
-def _in_values(level: Level) -> float | Curve:
-    return level.zero_curve() if isinstance(level, DiscountCurve) else level
+def _in_values(structure: TermStructure) -> float | Curve:
+    return structure.zero_curve() if isinstance(structure, DiscountCurve) else structure
 
 
-def accumulate(level: Level, times: Floats, power: int = 1) -> Floats:
+def accumulate(structure: TermStructure, times: Floats, power: int = 1) -> Floats:
     """value^power x t at each time: a rate's integral, or with power 2 a total variance."""
-    level = _in_values(level)
-    if not isinstance(level, Curve):
-        return level**power * times
-    knots = np.array(level.times, float)
-    values = np.array(level.values) ** power
+    structure = _in_values(structure)
+    if not isinstance(structure, Curve):
+        return structure**power * times
+    knots = np.array(structure.times, float)
+    values = np.array(structure.values) ** power
     inside = np.interp(times, knots, values * knots)
     outside = np.where(times < knots[0], values[0], values[-1]) * times
     return np.asarray(np.where((times < knots[0]) | (times > knots[-1]), outside, inside))
 
 
-def accumulate_each(levels: Sequence[Level], times: Floats, power: int = 1) -> Floats:
-    """(times, levels): `accumulate` for each level. Hundreds of assets may share one curve, which is done once."""
-    if not any(isinstance(level, Spec) for level in levels):
-        return np.outer(times, np.array(levels) ** power)
-    distinct = {id(level): level for level in levels}
-    columns = {key: accumulate(level, times, power) for key, level in distinct.items()}
-    return np.stack([columns[id(level)] for level in levels], axis=1)
+def accumulate_each(structures: Sequence[TermStructure], times: Floats, power: int = 1) -> Floats:
+    """(times, structures): `accumulate` for each. Hundreds of assets may share one curve, which is done once."""
+    if not any(isinstance(structure, Spec) for structure in structures):
+        return np.outer(times, np.array(structures) ** power)
+    distinct = {id(structure): structure for structure in structures}
+    columns = {key: accumulate(structure, times, power) for key, structure in distinct.items()}
+    return np.stack([columns[id(structure)] for structure in structures], axis=1)
 
 
-def _each_in_values(levels: Level | Sequence[Level]) -> list[float | Curve]:
-    return [_in_values(level) for level in each(levels, 1)]
+def _each_in_values(structures: TermStructure | Sequence[TermStructure]) -> list[float | Curve]:
+    return [_in_values(structure) for structure in each(structures, 1)]
 
 
-def pillars(levels: Level | Sequence[Level]) -> set[float]:
-    """The times of the curves' points. A flat level has none."""
-    return {years(time) for level in _each_in_values(levels) if isinstance(level, Curve) for time in level.times}
+def pillars(structures: TermStructure | Sequence[TermStructure]) -> set[float]:
+    """The times of the curves' points. A flat structure has none."""
+    return {
+        years(time)
+        for structure in _each_in_values(structures)
+        if isinstance(structure, Curve)
+        for time in structure.times
+    }
 
 
-def values_of(levels: Level | Sequence[Level]) -> list[float]:
-    lists = [level.values if isinstance(level, Curve) else [level] for level in _each_in_values(levels)]
+def values_of(structures: TermStructure | Sequence[TermStructure]) -> list[float]:
+    lists = [
+        structure.values if isinstance(structure, Curve) else [structure] for structure in _each_in_values(structures)
+    ]
     return [value for values in lists for value in values]
 
 
-def shifted(level: Level, amount: float) -> float | Curve:
-    level = _in_values(level)
-    if isinstance(level, Curve):
-        return level.model_copy(update={"values": [value + amount for value in level.values]})
-    return level + amount
+def shifted(structure: TermStructure, amount: float) -> float | Curve:
+    structure = _in_values(structure)
+    if isinstance(structure, Curve):
+        return structure.model_copy(update={"values": [value + amount for value in structure.values]})
+    return structure + amount

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stratprice.market import curves
-from stratprice.market.curves import Level
+from stratprice.market.curves import TermStructure
 
 
 class RateFigure(NamedTuple):
     field: str
-    level: Level
+    structure: TermStructure
 
 
 class VolatilityFigure(NamedTuple):
@@ -33,7 +33,7 @@ class PriceAxis(NamedTuple):
 Figure = RateFigure | VolatilityFigure | TimeAxis | PriceAxis
 
 
-def time_axis_of(field: str, level: Level) -> Iterator[TimeAxis]:
-    """Yield the times of a curve, and nothing for a flat level."""
-    if times := curves.pillars(level):
+def time_axis_of(field: str, structure: TermStructure) -> Iterator[TimeAxis]:
+    """Yield the times of a curve, and nothing for a flat structure."""
+    if times := curves.pillars(structure):
         yield TimeAxis(field, sorted(times))

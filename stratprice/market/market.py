@@ -11,7 +11,7 @@ from stratprice.market import curves
 from stratprice.market.asset import Asset
 from stratprice.market.carry import Carry
 from stratprice.market.correlation import Correlations
-from stratprice.market.curves import Level
+from stratprice.market.curves import TermStructure
 from stratprice.market.dividends import INSTANT, Dividend
 from stratprice.market.figures import Figure, RateFigure, TimeAxis, time_axis_of
 from stratprice.spec.times import years
@@ -21,7 +21,7 @@ from stratprice.spec.times import years
 class Market:
     """All that was observed and that a price depends on. Times are in years."""
 
-    rate: Level
+    rate: TermStructure
     """The interest rate of the currency that the trade pays in."""
     assets: tuple[Asset, ...]
     correlations: Correlations

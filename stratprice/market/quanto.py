@@ -4,7 +4,7 @@ import numpy as np
 
 from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
-from stratprice.market.curves import RateLevel, VolatilityLevel
+from stratprice.market.curves import RateStructure, VolatilityStructure
 from stratprice.spec.schema import Correlation, Refusal, Spec
 
 _GREATEST_DRIFT = 50.0  # Of correlation × fx_volatility × √t. Times a deviation of 3 it nears overflow.
@@ -13,9 +13,9 @@ _GREATEST_DRIFT = 50.0  # Of correlation × fx_volatility × √t. Times a devia
 class Quanto(Spec):
     """The asset drifts at asset_rate − yield − correlation × its volatility × fx_volatility."""
 
-    asset_rate: RateLevel
+    asset_rate: RateStructure
     """The rate of the asset's own currency."""
-    fx_volatility: VolatilityLevel
+    fx_volatility: VolatilityStructure
     """Of the exchange rate."""
     correlation: Correlation
     """Of the asset with the exchange rate, which is the payment's currency per unit of the asset's."""
@@ -24,7 +24,7 @@ class Quanto(Spec):
         """(steps): what each step takes from the log price, for each unit of the asset's deviation over it."""
         return self.correlation * _deviations(self.fx_volatility, times)
 
-    def covariances(self, volatility: curves.Level, times: Floats) -> Floats:
+    def covariances(self, volatility: curves.TermStructure, times: Floats) -> Floats:
         """(times): the covariance ∫ρ σ σ_fx dt of the log price with the log exchange rate, from the first time on."""
         pillars = curves.pillars([volatility, self.fx_volatility])
         cuts = np.union1d(times, [time for time in pillars if times[0] < time < times[-1]])
@@ -38,5 +38,5 @@ class Quanto(Spec):
             raise Refusal("makes a drift that overflows; write 0.1 for 10%", *path, "fx_volatility")
 
 
-def _deviations(volatility: curves.Level, times: Floats) -> Floats:
+def _deviations(volatility: curves.TermStructure, times: Floats) -> Floats:
     return np.sqrt(np.maximum(np.diff(curves.accumulate(volatility, times, 2)), 0.0))

@@ -114,8 +114,8 @@ def suspects_of_model(model: Model, life: float = 0.0) -> Iterator[Suspect]:
     for figure in (*market.figures(), *([] if is_fitted else model.dynamics.figures(market))):
         path = _path("model", figure.field)
         match figure:
-            case RateFigure(name, level):
-                yield from _of_rate(name, level)
+            case RateFigure(name, rate):
+                yield from _of_rate(name, rate)
             case VolatilityFigure(name, size) if size >= _VOLATILITY:
                 yield _in_per_cent(path, name, size)
             case TimeAxis(name, times) if _looks_like_days(times, life):
@@ -132,12 +132,12 @@ def _looks_like_days(times: list[float], life: float) -> bool:
     return times[-1] > max(_CURVE_YEARS, life) or (len(times) > 1 and times[0] > max(_LATE_START, life))
 
 
-def _of_rate(name: str, level: curves.Level) -> Iterator[Suspect]:
-    values = curves.values_of(level)
+def _of_rate(name: str, rate: curves.TermStructure) -> Iterator[Suspect]:
+    values = curves.values_of(rate)
     if abs(largest := max(values, key=abs)) < _RATE:
         return
     path = _path("model", name)
-    if isinstance(level, curves.DiscountCurve):
+    if isinstance(rate, curves.DiscountCurve):
         read = f"the discount_factors of {name} make a zero rate of {100 * largest:.0f}%"
         yield Suspect("maybe_discount_factors", path, f"{read}; write 0.97 for 97%, and put rates in `values`")
         return

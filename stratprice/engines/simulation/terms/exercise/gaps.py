@@ -68,7 +68,7 @@ class Losses:
         """Rho depends on when the strike is paid. At low rates the price hardly does, so a small loss says little."""
         trade = self._trade
         life = trade.contract.life
-        rates = [figure.level for figure in trade.model.market.figures() if isinstance(figure, RateFigure)]
+        rates = [figure.structure for figure in trade.model.market.figures() if isinstance(figure, RateFigure)]
         carry = max(np.abs(curves.values_of(rates)).max(), _LEAST_CARRY)
         amounts = np.abs(trade.holdings)
         deviation = float(amounts @ np.minimum(trade.model.deviations(life), 1.0))
