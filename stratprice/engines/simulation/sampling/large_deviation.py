@@ -1,6 +1,7 @@
 """The drift ν* that maximises log payoff(z) − |z|² / 2 (Glasserman, Heidelberger and Shahabuddin, 1999)."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
@@ -41,6 +42,11 @@ _CLEARLY_HIGHER = 1.0  # In log height. A point nearer the origin may seem a lit
 _NEGLIGIBLE_MODE = 9.0  # In log height: about a ten-thousandth of the highest.
 _MODES_APART = 1.0  # Standard deviations, within which two climbs have found the same peak.
 _MOST_MODES = 64  # Each is one more evaluation of every sample.
+
+# The ridge of peaks that a barrier has, one for each date of the hit.
+_RIDGE_APART = 2.5  # Standard deviations. Drifts that are further apart seldom draw the dates between theirs.
+_LOW_ON_A_RIDGE = 4.0  # In log height: between two peaks under a fiftieth of the highest, none is sought.
+_MOST_ON_A_RIDGE = 24
 
 # The search along rays, for a payoff with no margins. More rays and points find more, at a cost in set-up.
 _RAYS = 128
@@ -181,6 +187,43 @@ def _search_rays(context: Context, problem: Problem) -> Floats:
     return distinct(np.array(high or [np.zeros(problem.dimension)]), _RAYS_APART)[:_MOST_RAY_MODES]
 
 
+class _Hit(NamedTuple):
+    """The peak among the paths that meet a trigger on one date."""
+
+    row: int
+    point: Floats
+    height: float
+
+
+def _along_the_ridge(context: Context, problem: Problem, known: list[_Hit], most: int) -> list[Floats]:
+    """Peaks on the dates between high ones that lie far apart, as those of a knock-in that must come back do."""
+    hits = list(known)
+    halved: set[tuple[int, int]] = set()
+    while len(hits) - len(known) < most and (gaps := _gaps(problem, hits, halved)):
+        first, second, row = max(gaps, key=lambda gap: max(hits[gap[0]].height, hits[gap[1]].height))
+        halved.add((first, second))
+        point = _peak(context, problem, (hits[first].point + hits[second].point) / 2, np.array([row]))
+        hits.append(_Hit(row, point, _height(problem, point)))
+    return [hit.point for hit in hits[len(known) :]]
+
+
+def _gaps(problem: Problem, hits: list[_Hit], halved: set[tuple[int, int]]) -> list[tuple[int, int, int]]:
+    """The places of two neighbours that are too far apart, and a date of the triggers half-way between them."""
+    dates = traits.trigger_rows(problem.payoff)
+    lowest = max((hit.height for hit in hits), default=0.0) - _LOW_ON_A_RIDGE
+    gaps = []
+    for first, hit in enumerate(hits):
+        later = {k: np.linalg.norm(own.point - hit.point) for k, own in enumerate(hits) if own.row > hit.row}
+        if not later:
+            continue
+        second = min(later, key=later.__getitem__)
+        between = dates[(hit.row < dates) & (dates < hits[second].row)]
+        is_high = max(hit.height, hits[second].height) > lowest
+        if is_high and later[second] > _RIDGE_APART and len(between) and (first, second) not in halved:
+            gaps.append((first, second, int(between[len(between) // 2])))
+    return gaps
+
+
 def _search(context: Context, problem: Problem) -> Floats:
     """A climb from each of the payoff's starts, for as long as they can be afforded."""
     origin = np.zeros(problem.dimension)
@@ -190,12 +233,16 @@ def _search(context: Context, problem: Problem) -> Floats:
     starts = _starts(problem)
     if not (problem.payoff.ranked or traits.has_triggers(problem.payoff)) and len(starts) > _FEW_ASSETS:
         starts = []
+    ridge = []
     for start, trigger_rows in starts[:climbs]:
         climbed = _peak(context, problem, start, trigger_rows)
         on_ray = _best_on_ray(context, problem, start)
         # Where a margin is very convex, as a light and volatile asset's is, the climb falls off its soft edge.
         fell_off = _height(problem, on_ray) > _height(problem, climbed) + _CLEARLY_HIGHER
         points.append(on_ray if fell_off else climbed)
+        if trigger_rows is not None:
+            ridge.append(_Hit(int(trigger_rows[0]), points[-1], _height(problem, points[-1])))
+    points += _along_the_ridge(context, problem, ridge, min(climbs - len(starts), _MOST_ON_A_RIDGE))
     points += [_best_on_ray(context, problem, start) for start, _ in starts[climbs:]]
     if _struck(problem).has_rebate:
         points.append(origin)

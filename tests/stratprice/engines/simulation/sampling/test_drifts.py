@@ -107,3 +107,11 @@ def test_a_rare_knock_in_with_two_ways_to_pay_has_an_interval_that_holds():
     plain = priced(model, contract, 2**21, method={"type": "monte_carlo"}).price
     intervals = [priced(model, contract, 2**13, seed=seed).confidence_interval for seed in range(40)]
     assert sum(low <= plain <= high for low, high in intervals) >= 33
+
+
+@pytest.mark.parametrize("seed", [1102579383, *range(5)])
+def test_a_knock_in_that_must_come_back_has_a_drift_for_each_likely_date(seed):
+    """It is likeliest to knock in in the fifth month. The price is that of the absorbed walk in harness/auditing."""
+    call = option(strike=164.1696, barrier=barrier("down_and_in", 28.71221, 12))
+    result = priced(black_scholes(volatility=0.5245, rate=0.1419), call, stop={"abs_error": 4e-5}, seed=seed)
+    assert_price(result, 1.157646e-8, accuracy=0, widest=2e-9)
