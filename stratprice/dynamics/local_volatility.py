@@ -111,13 +111,19 @@ class SurfaceDiffusion(Dynamics):
             return _EulerSimulator(self, model.market, times)
         return _TableSimulator(self, model, times)
 
+    @cached_property
+    def _deviations_by_horizon(self) -> dict[float, list[Floats]]:
+        """For each asset, at each of its surface's spots. A run asks for them on every timeline."""
+        return {}
+
     def deviations(self, market: Market, horizon: float) -> Floats:
-        deviations = np.zeros(market.asset_count)
-        for asset, (surface, spot) in enumerate(zip(self.surfaces, market.spots, strict=True)):
-            if horizon > 0:
-                row = np.sqrt(surface.mean_squares(np.array([0.0, horizon]))[0] * horizon)
-                deviations[asset] = max(float(np.interp(spot, surface.spots, row)), _LEAST_SHARE * row.max())
-        return deviations
+        if horizon <= 0:
+            return np.zeros(market.asset_count)
+        if horizon not in self._deviations_by_horizon:
+            squares = (surface.mean_squares(np.array([0.0, horizon]))[0] for surface in self.surfaces)
+            self._deviations_by_horizon[horizon] = [np.sqrt(own * horizon) for own in squares]
+        each = zip(self.surfaces, market.spots, self._deviations_by_horizon[horizon], strict=True)
+        return np.array([max(np.interp(spot, own.spots, row), _LEAST_SHARE * row.max()) for own, spot, row in each])
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
         values = self.surfaces[asset].table()

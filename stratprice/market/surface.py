@@ -85,10 +85,12 @@ class Surface(Spec):
         middles = (edges[1:] + edges[:-1]) / 2
         step_lengths = np.diff(times)[np.searchsorted(times, middles) - 1]
         rows = np.sqrt(self.mean_squares(edges))
+        widths = np.gradient(log_returns)
+        exponents = -((log_returns / deviation) ** 2) * life
         total = 0.0
         for row, middle, period, step_length in zip(rows, middles, np.diff(edges), step_lengths, strict=True):
             differences = self._second_differences(row, spot, log_returns, step_length)
-            masses = np.exp(-((log_returns / deviation) ** 2) * life / middle / 2) * np.gradient(log_returns)
+            masses = np.exp(exponents / middle / 2) * widths
             total += period / life * float(masses @ differences**2 / masses.sum())
         return total
 

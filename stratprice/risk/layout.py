@@ -68,7 +68,7 @@ class Layout:
 
     def filled(self, blocks: Mapping[str, Floats | float], otherwise: float = 0.0) -> Floats:
         """(rows): the values that are given for some kinds, each in its place, and `otherwise` in the rest."""
-        values = np.full(len(self), otherwise)
+        values = np.full(len(self.rows), otherwise)
         for kind, block in blocks.items():
             values[self[kind]] = block
         return values
@@ -82,7 +82,7 @@ class Layout:
 
     def marks(self, *kinds: str) -> Flags:
         """(rows): whether each row is of one of these kinds."""
-        return self.filled(dict.fromkeys(kinds, 1.0)) > 0
+        return np.array([row.kind in kinds for row in self.rows])
 
     @cached_property
     def has_goal(self) -> Flags:

@@ -22,6 +22,7 @@ _ROUNDING = 1e-9  # Years: under a tenth of a second.
 # A last period that is shorter than both is no period of its own: it would pay a whole coupon for a day or two.
 _LEAST_STUB_YEARS = 7 / _YEAR
 _LEAST_STUB_SHARE = 0.25
+_WITHOUT_TIMES = (float, int, bool, str)  # Most fields, which are passed over quickly. A tenor is no plain string.
 
 
 def _after(date: datetime.date, tenor: Tenor, count: int = 1) -> datetime.date:
@@ -48,7 +49,7 @@ class Calendar:
         """What each schedule came to, by its pointer: ISO dates, or years where it has no dates."""
 
     def in_years(self, value: Any, path: _Path, maturity: float | None = None) -> Any:
-        """A copy of this part of a request. Its schedules end at `maturity` unless they say otherwise."""
+        """This part of a request, in years. Its schedules end at `maturity` unless they say otherwise."""
         if isinstance(value, datetime.date | Tenor):
             return self._years(value, path)
         if isinstance(value, Schedule):
@@ -60,15 +61,17 @@ class Calendar:
         return self._part_in_years(value, path, maturity) if isinstance(value, Spec) else value
 
     def _part_in_years(self, part: Spec, path: _Path, maturity: float | None) -> Spec:
-        fields = dict(part)
+        fields = {name: value for name in type(part).model_fields if (value := getattr(part, name)) is not None}
+        ending_fields = part.ending_fields
         changed = {}  # So that the copy still knows which fields were left out.
-        for name in sorted(fields, key=lambda name: (name != "maturity", name not in part.ending_fields)):
-            times = self.in_years(fields[name], (*path, name), maturity)
-            if times is not fields[name]:
+        for name in sorted(fields, key=lambda name: (name != "maturity", name not in ending_fields)):
+            value = fields[name]
+            times = value if type(value) in _WITHOUT_TIMES else self.in_years(value, (*path, name), maturity)
+            if times is not value:
                 changed[name] = times
-            if name in part.ending_fields and maturity is None:
+            if maturity is None and name in ending_fields:
                 maturity = times[-1] if isinstance(times, list) else times if isinstance(times, float) else None
-        return part.model_copy(update=changed)
+        return part.model_copy(update=changed) if changed else part
 
     def _years(self, time: Time, path: _Path) -> float:
         if isinstance(time, float):

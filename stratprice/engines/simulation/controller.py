@@ -56,6 +56,7 @@ class Controller(Solver):
         self._subject = self._plain_subject = Subject(valuation.trade, narrowings=(0,) * len(valuation.sensitivities))
         self._set_up(self._first_bench())
         self._latest: tuple[_States, Total] | None = None
+        self._last_outlook: tuple[_States, Used, Outlook | None] | None = None
 
     def saved(self) -> Any:
         terms = {name: state.model_dump(mode="json") for name, state in self._states.items()}
@@ -117,9 +118,13 @@ class Controller(Solver):
         return self._latest[1]
 
     def _outlook(self, states: _States, used: Used) -> Outlook | None:
-        """None until the lead has sampled."""
-        if self._lead.latest(states[self._lead.name]) is None:
-            return None
+        """None until the lead has sampled. The last one is kept too, as each term asks for it."""
+        if self._last_outlook is None or self._last_outlook[0] is not states or self._last_outlook[1] != used:
+            has_sampled = self._lead.latest(states[self._lead.name]) is not None
+            self._last_outlook = states, used, self._new_outlook(states, used) if has_sampled else None
+        return self._last_outlook[2]
+
+    def _new_outlook(self, states: _States, used: Used) -> Outlook:
         spent = {term.name: term.spent(states[term.name]) for term in self._terms}
         operations = {name: own.in_all for name, own in spent.items()}
         shares = (

@@ -31,6 +31,7 @@ _FEW_MODES = 4  # With more, it costs too much to climb again from each after sm
 _CLIMB_EVALUATIONS = 15  # Few will do, since that climb starts near its peak.
 _PEAKS_APART = 1.0  # Standard deviations, within which two climbs have found the same peak.
 _MENDED = 0.02  # Of the error from what goes unseen: a repair that leaves less is as good as any.
+_WORTH = 4.0  # Times their cost, which rare branches must gain: paths that are sent at random lose Sobol's evenness.
 _HALVED = 0.5  # Of that error: rare branches that leave less are sampled before any drift is tried.
 _STRETCHED = 4  # The leading coordinates that share the stretch.
 # Points at which the gradient is taken for a rotation. Each costs a path for each rotated coordinate.
@@ -68,7 +69,7 @@ def piloted(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     if (branches := RareBranches.of(context, problem)) is not None:
         branched = recipe.but(branches=True, centre=float(np.median(plain)))
         dearer = Prepared(context, problem, branched).cost / prepared.cost
-        if (rare and not plain.any()) or branches.gain(problem.value, branched.centre, draws) > dearer:
+        if (rare and not plain.any()) or branches.gain(problem.value, branched.centre, draws) > _WORTH * dearer:
             return branched
     if rare or np.count_nonzero(plain) < _FEW_PAYING:
         modes = find_modes(context, problem)

@@ -184,7 +184,7 @@ def _branch_points(problem: Problem) -> int:
 
 
 def _log_mixture(drifts: Floats, points: Floats) -> Floats:
-    return _log_mean_exp(drifts @ points, np.einsum("ij,ij->i", drifts, drifts) / 2)
+    return _log_mean_exp(np.dot(drifts, points), np.einsum("ij,ij->i", drifts, drifts) / 2)
 
 
 @kernel

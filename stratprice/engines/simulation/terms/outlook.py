@@ -76,6 +76,8 @@ class Outlook:
     @cached_property
     def excused(self) -> Flags:
         """The hopeless rows whose greatest bias has a warning of its own."""
+        if not self.hopeless.any():
+            return self.hopeless
         biases = self.total.figures.biases.values()
         none = np.zeros(len(self.hopeless))
         excusing = np.max([none, *(bias.size for bias in biases if bias.excuses)], axis=0)
@@ -86,6 +88,8 @@ class Outlook:
     def unmet(self) -> Flags:
         """The rows that more samples would bring nearer their goals."""
         total = self.total
+        if not self.hopeless.any():
+            return np.asarray(total.shortfalls > 1)
         noisy = total.figures.noise > np.maximum(total.goals, _WORTH_CUTTING * total.widths) / total.quantiles
         return np.where(self.hopeless, noisy, total.shortfalls > 1)
 
@@ -111,6 +115,8 @@ class Outlook:
 
         In the end that gives each part samples in proportion to its deviation over the root of its cost.
         """
+        if len(self.total.sum.owners) == 1:
+            return self.total.sum.owners[0]
         operations = np.array([part.operations for part in self.total.sum.parts])
         return self.total.sum.owners[int(np.argmax(self._excesses(self._focus) / operations))]
 

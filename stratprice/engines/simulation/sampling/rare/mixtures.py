@@ -49,8 +49,10 @@ class Mixture:
         return self.moved_by(draws, np.searchsorted(np.cumsum(self.shares)[:-1], uniforms(draws[0] + draws[-1], 7)))
 
     def moved_by(self, draws: Floats, laws: Ints) -> Floats:
+        if len(self.proposals) == 1:
+            return self.proposals[0].moved(draws, laws)
         moved = np.empty_like(draws)
         for proposal, first in zip(self.proposals, self._firsts, strict=True):
             own = np.flatnonzero((first <= laws) & (laws < first + len(proposal)))
-            moved[:, own] = proposal.moved(draws[:, own], laws[own] - first)
+            moved[:, own] = proposal.moved(draws.take(own, axis=1), laws[own] - first)
         return moved
