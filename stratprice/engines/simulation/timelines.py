@@ -72,11 +72,14 @@ class Timelines:
         self.trade = trade
         self.start = start
         self._first = trade.timeline(start.steps)
+        self._timelines: dict[int, Timeline] = {}
         self._problems: dict[int, Problem] = {}
         self._unresolved: dict[int, float] = {}
 
     def timeline(self, level: int) -> Timeline:
-        return self._first.refined(2**level)
+        if level not in self._timelines:
+            self._timelines[level] = self._first.refined(2**level)
+        return self._timelines[level]
 
     def problem(self, level: int) -> Problem:
         if level not in self._problems:

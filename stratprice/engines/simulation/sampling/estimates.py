@@ -34,7 +34,7 @@ def joint_freedoms(variances: Floats, freedoms: Floats) -> Floats:
     """Welch and Satterthwaite's (Σ v)² / Σ (v² / ν), for sums of independent variance estimates along the last axis."""
     totals = variances.sum(axis=-1)
     shares = variances / (totals[..., None] + LEAST_VARIANCE)
-    inverse = np.sum(shares**2 / np.maximum(freedoms, _LEAST_FREEDOM), axis=-1)
+    inverse = (shares**2 / np.maximum(freedoms, _LEAST_FREEDOM)).sum(axis=-1)
     return np.where(totals > 0, 1 / (inverse + TINY), 0.0)
 
 
@@ -43,6 +43,11 @@ def _estimate(means: Floats, parts: Floats, freedoms: Floats, samples: float) ->
     joint = joint_freedoms(parts, freedoms)
     trusted = bool(joint[0] >= _TRUSTED_FREEDOM)
     return Estimate(means=means, variances=parts.sum(axis=-1), freedoms=joint, samples=samples, trusted=trusted)
+
+
+def _freedoms(counts: Ints | int, concentrations: Floats) -> Floats:
+    """The variance of a sample variance is set by the fourth moment; a Gaussian's gives n − 1."""
+    return np.asarray(np.minimum(counts - 1, 2 / np.maximum(concentrations - 1 / counts, TINY)))
 
 
 class Moments(State):
@@ -61,8 +66,7 @@ class Moments(State):
         """`values` is (rows, samples), sorted by group; without counts they are one group."""
         sizes = np.array([values.shape[1]]) if counts is None else counts
         means, squares, concentrations = _group_moments(np.ascontiguousarray(values), sizes)
-        # The variance of a sample variance is set by the fourth moment; a Gaussian's gives n − 1.
-        freedoms = np.minimum(sizes - 1, 2 / np.maximum(concentrations - 1 / sizes, TINY))
+        freedoms = _freedoms(sizes, concentrations)
         return Moments(counts=sizes, means=means, squares=squares, degrees=sizes - 1, freedoms=freedoms)
 
     @property
@@ -128,8 +132,17 @@ class Pool(State):
 
 def from_replicates(means: Floats, samples: float) -> Estimate:
     """The mean of independent estimates (rows, replicates), none of which can tell its own error."""
-    estimate = Moments.of(means).estimate()
-    return estimate.but(samples=samples, trusted=means.shape[1] >= _TRUSTED_REPLICATES)
+    rows, count = means.shape
+    mean, squares, concentrations = _group_moments(np.ascontiguousarray(means), np.array([count]))
+    variances = squares.reshape(rows) / max(count - 1, TINY) * (1 / count)
+    freedoms = np.maximum(_freedoms(count, concentrations.reshape(rows)), _LEAST_FREEDOM)
+    return Estimate(
+        means=mean.reshape(rows),
+        variances=variances,
+        freedoms=np.where(variances > 0, freedoms, 0.0),
+        samples=samples,
+        trusted=count >= _TRUSTED_REPLICATES,
+    )
 
 
 class Replicates(State):

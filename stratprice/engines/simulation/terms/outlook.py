@@ -16,6 +16,7 @@ WELL_INSIDE = 0.25  # Of the goal: a run may then stop on an error that rests on
 
 _LEAST_TARGET = 1e-150  # Its square divides, and must not be 0.
 _LARGEST_CUT = 1e18  # In variance. It keeps the growth finite where a target is next to 0.
+_LARGEST_EXCESS = 1e300  # Stands for an infinite one, so that their sums stay finite.
 _HOPELESS = 0.9  # Of the goal: a bias that leaves less than the rest to the noise.
 _WORTH_CUTTING = 0.25  # Of a hopeless row's error: its noise is cut to so much, and no further.
 _FROM_THE_PROBE = 0.25  # Of the sampled variance: the unseen then makes much of the error.
@@ -107,7 +108,7 @@ class Outlook:
         total = self.total.sum
         emphases = np.array([part.emphasis for part in total.parts])
         ratios = emphases[:, None] * total.variances[:, focus] / self.targets[focus] ** 2
-        return np.asarray(np.nan_to_num(ratios).mean(axis=1))
+        return np.asarray(np.where(ratios > 0, np.minimum(ratios, _LARGEST_EXCESS), 0.0).sum(axis=1) / focus.sum())
 
     @cached_property
     def neediest(self) -> tuple[str, int]:

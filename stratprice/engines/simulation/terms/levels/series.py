@@ -5,6 +5,7 @@ R d, with R = 1 / (2^α − 1), and that is added. The order is not taken on tru
 levels differ by r = (1 + R) d − R d′, and if the true order is β, the last is wrong by r / (2^β − 1).
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class LeftOver(NamedTuple):
     converges: Flags
 
 
+@cache
 def weights(count: int, order: float) -> Floats:
     """(2, corrections): each one's weight in the extrapolated sum, and in the residual r."""
     if count < 2:  # At first order or better, one correction is at least as large as all that follow it.
