@@ -81,8 +81,11 @@ def piloted(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
 
 def _peaks_after_smoothing(context: Context, prepared: Prepared, modes: Floats) -> Floats:
     """Smoothing has already dealt with one direction, so its own peaks lie elsewhere."""
-    if prepared.smoothing.direction() is None or len(modes) > _FEW_MODES:
+    if (line := prepared.smoothing.direction()) is None:
         return modes
+    if len(modes) > _FEW_MODES:  # A drift along a line that is integrated would only add noise.
+        across = modes - np.outer(modes @ line, line)
+        return distinct(across, _PEAKS_APART) if prepared.smoothing.integrates_line else modes
 
     def log_value(draws: Floats) -> Floats:
         return np.log(np.abs(prepared.value(draws)))

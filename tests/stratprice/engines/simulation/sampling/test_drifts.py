@@ -114,4 +114,4 @@ def test_a_knock_in_that_must_come_back_has_a_drift_for_each_likely_date(seed):
     """It is likeliest to knock in in the fifth month. The price is that of the absorbed walk in harness/auditing."""
     call = option(strike=164.1696, barrier=barrier("down_and_in", 28.71221, 12))
     result = priced(black_scholes(volatility=0.5245, rate=0.1419), call, stop={"abs_error": 4e-5}, seed=seed)
-    assert_price(result, 1.157646e-8, accuracy=0, widest=2e-9)
+    assert_price(result, 1.157646e-8, accuracy=0, widest=8e-10)
