@@ -70,6 +70,7 @@ def test_python_runs(examples, service):
         exec(on(service, example), namespace)
 
 
+@pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl"))), reason="this test needs bash and curl on PATH")
 @pytest.mark.usefixtures("folder")
 @pytest.mark.parametrize("examples", pages_with(commands))
 def test_commands_succeed(examples, service):

@@ -81,6 +81,8 @@ def was_cached(copy, tmp_path):
     """Runs a kernel in a new process. It has been run once before, into a cache that has since become read-only."""
     write(tmp_path, {"small.py": KERNEL, "a file": ""})
     (copy / "stratprice/__pycache__").mkdir(exist_ok=True)
+    if not all(map(shutil.which, ["chmod", *AS_PLAIN_USER[:1]])):
+        pytest.skip("this test needs chmod on PATH, and as root setpriv")
 
     def run(user_cache):
         script = "from small import double; assert double(1) == 2; print(bool(double.stats.cache_hits))"

@@ -150,7 +150,7 @@ def test_a_redis_that_others_have_filled_is_named_once_and_jobs_wait_for_room(pa
     running, queued = api.submit(iterating(40)), api.submit(QUICK)
     pair.primary.client.config_set("maxmemory", 1)
 
-    until(lambda: any("Redis is at its maxmemory" in message for message in troubles()))
+    until(lambda: any(message.startswith("Redis is at its maxmemory") for message in troubles()))
 
     for reply, status in ((api.http.post("/v1/jobs", json=QUICK), 429), (api.http.get("/readyz"), 503)):
         assert (reply.status_code, "maxmemory" in reply.text) == (status, True)
