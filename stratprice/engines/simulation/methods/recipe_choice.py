@@ -10,7 +10,7 @@ from stratprice.engines.simulation.methods.recipes import STRETCH, Prepared, Rec
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling import rotations
 from stratprice.engines.simulation.sampling.context import Context
-from stratprice.engines.simulation.sampling.drifts import distinct
+from stratprice.engines.simulation.sampling.drifts import across, distinct
 from stratprice.engines.simulation.sampling.large_deviation import climb, find_modes
 from stratprice.engines.simulation.sampling.modes import defensive_mixture
 from stratprice.engines.simulation.sampling.rare.branches import RareBranches
@@ -84,8 +84,7 @@ def _peaks_after_smoothing(context: Context, prepared: Prepared, modes: Floats) 
     if (line := prepared.smoothing.direction()) is None:
         return modes
     if len(modes) > _FEW_MODES:  # A drift along a line that is integrated would only add noise.
-        across = modes - np.outer(modes @ line, line)
-        return distinct(across, _PEAKS_APART) if prepared.smoothing.integrates_line else modes
+        return distinct(across(modes, line), _PEAKS_APART) if prepared.smoothing.integrates_line else modes
 
     def log_value(draws: Floats) -> Floats:
         return np.log(np.abs(prepared.value(draws)))

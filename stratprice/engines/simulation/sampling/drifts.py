@@ -29,6 +29,11 @@ def log_ratios(drifts: Floats, points: Floats) -> Floats:
     return np.asarray(ratios)
 
 
+def across(drifts: Floats, line: Floats) -> Floats:
+    """The drifts (rows), without their parts along this unit vector."""
+    return np.asarray(drifts - np.outer(drifts @ line, line))
+
+
 def distinct(drifts: Floats, apart: float = _APART) -> Floats:
     """The drifts (rows) that are not within so many standard deviations of an earlier one."""
     kept: list[Floats] = []

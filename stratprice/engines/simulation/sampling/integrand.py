@@ -10,7 +10,7 @@ from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.rows.greeks import Greeks
 from stratprice.engines.simulation.rows.scenarios import Scenarios
 from stratprice.engines.simulation.rows.statistics import Statistics
-from stratprice.engines.simulation.sampling.drifts import distinct, shifted
+from stratprice.engines.simulation.sampling.drifts import across, distinct, shifted
 from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration
@@ -28,8 +28,8 @@ def _drifts_after(smoothing: Smoothing, drifts: Floats) -> Floats:
     if (line := smoothing.direction()) is None:
         return drifts
     along = np.atleast_2d(drifts)
-    across = along - np.outer(along @ line, line)
-    return distinct(across if smoothing.integrates_line else np.vstack([across, along]), _SAME_DRIFT)
+    off_line = across(along, line)
+    return distinct(off_line if smoothing.integrates_line else np.vstack([off_line, along]), _SAME_DRIFT)
 
 
 def with_unshifted(drifts: Floats | None) -> Floats | None:

@@ -175,9 +175,7 @@ def _search_rays(context: Context, problem: Problem) -> Floats:
     radii = np.linspace(0.0, FARTHEST, _RAY_POINTS)
 
     def heights_at(radius: float) -> Floats:
-        values = context.threads.collect(
-            _RAYS, problem.width, lambda first, count: problem.value(radius * rays[:, first : first + count])
-        )
+        values = context.threads.at_points(problem.value, radius * rays, problem.width)
         return np.asarray(np.nan_to_num(np.log(np.abs(values)), nan=-np.inf, neginf=-np.inf) - radius**2 / 2)
 
     heights = np.array([heights_at(radius) for radius in radii])
