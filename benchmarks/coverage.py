@@ -130,10 +130,10 @@ def rows():
     goals |= {name: PITFALLS[name]["stop"]["rel_error"] * PITFALLS[name]["price"] for name in RARE_PARTS}
     goals |= {name: STEPPED_GOAL * STEPPED[name]["price"] for name in STEPPED_ROWS}
     for contract, goal in goals.items():
-        yield contract, {"type": "auto"}, None, goal
+        yield contract, {"type": "simulation"}, None, goal
     yield "heston-call", {"type": "adaptive_stratification"}, 100_000, None
     for contract in NOTE_ROWS:
-        yield contract, {"type": "auto"}, None, NOTES[contract]["abs_error"]
+        yield contract, {"type": "simulation"}, None, NOTES[contract]["abs_error"]
     yield "script-phoenix", {"type": "adaptive_stratification"}, 100_000, None
 
 

@@ -1,4 +1,4 @@
-"""Early exercise: python -m benchmarks.exercise [--write]
+"""Early exercise by simulation: python -m benchmarks.exercise [--write]
 
 Its time to a goal, its bounds beside QuantLib's least squares, how often they hold, and its memory. Run it on an idle
 machine. docs/benchmarks.md describes the method. The exit code is 1 if a target is missed.
@@ -26,6 +26,7 @@ from stratprice.tasks.cores import all_cores
 from stratprice.warmup import warm_up
 
 MOST_MEAN, MOST_UNITS, LEAST_SHARE, MOST_MEGABYTES = 2, 40, 0.95, 1000
+SIMULATION = {"method": "simulation"}
 SEEDS = range(1000, 1200)
 COVERED = ["bermudan-put-in-the-money", "american-put", "bermudan-put-heston", "bermudan-max-call-two"]
 RACED = ["bermudan-put-in-the-money", "bermudan-max-call-two", "bermudan-max-call-five"]
@@ -68,7 +69,7 @@ def least_squares(model, terms):
 
 def race(name):
     case, began = EXERCISE[name], time.process_time()
-    bounds = finished(request_of(case))[1].statistics.values()
+    bounds = finished(request_of(case) | SIMULATION)[1].statistics.values()
     ours, (price, error, theirs) = time.process_time() - began, least_squares(case["model"], case["option"])
     truth = f"{case['price']:.3f} ± {case['accuracy']:.2g}" if case["accuracy"] > 1e-3 else f"{case['price']:.4f}"
     cells = [f"{bound.value:.4f} ± {bound.standard_error:.4f}" for bound in bounds]
@@ -76,7 +77,7 @@ def race(name):
 
 
 def holds(name, seed):
-    low, high = finished(request_of(EXERCISE[name]) | {"seed": seed})[1].confidence_interval
+    low, high = finished(request_of(EXERCISE[name]) | SIMULATION | {"seed": seed})[1].confidence_interval
     return low <= EXERCISE[name]["price"] <= high
 
 

@@ -22,7 +22,7 @@ ASIAN = papers.asian_64(50)
 REPEATS = 5
 TURNS = 9
 THREADED = {
-    "`auto`": {"type": "auto"},
+    "`simulation`": {"type": "simulation"},
     "`adaptive_stratification`": {"type": "adaptive_stratification"},
     "the same, 400,000 samples an iteration": {"type": "adaptive_stratification", "samples_per_iteration": 400_000},
 }
@@ -131,11 +131,11 @@ def measurements():
     yield "the same once settled", settled / plain, "at most", 1.4
 
     def auto_cost(assets, dates):
-        return seconds_per_sample(basket_asian(assets, dates), {"type": "auto", "samples_per_iteration": 8_192}, 6)[
-            "sampling"
-        ]
+        return seconds_per_sample(
+            basket_asian(assets, dates), {"type": "simulation", "samples_per_iteration": 8_192}, 6
+        )["sampling"]
 
-    yield "`auto`'s time per sample, 250 dates over 25", auto_cost(1, 250) / auto_cost(1, 25), "at most", 15
+    yield "`simulation`'s time per sample, 250 dates over 25", auto_cost(1, 250) / auto_cost(1, 25), "at most", 15
     yield "2,500 dates over 250", auto_cost(1, 2_500) / auto_cost(1, 250), "at most", 15
     yield "100 assets over 10, on 12 dates", auto_cost(100, 12) / auto_cost(10, 12), "at most", 15
     for name, method in THREADED.items():
@@ -151,10 +151,10 @@ def measurements():
     yield "peak memory in MB at 1e8 samples", large, "at most", 500
     yield "the same over that at 1e6", large / small, "at most", 1.1
     small, large = (in_processes(DAILY_BARRIER | {"stop": {"max_samples": n}}, 1, 2)[1] for n in (4 * 10**5, 4 * 10**6))
-    yield "peak memory in MB, `auto`, a daily barrier under Heston at 4e6 samples", large, "at most", 500
+    yield "peak memory in MB, `simulation`, a daily barrier under Heston at 4e6 samples", large, "at most", 500
     yield "the same over that at 4e5", large / small, "at most", 1.1
     yield (
-        "peak memory in MB, `auto`, 10 assets × 252 dates",
+        "peak memory in MB, `simulation`, 10 assets × 252 dates",
         in_processes(basket_asian(10, 252) | {"stop": {"max_samples": 1 << 19}}, 1, 2)[1],
         "at most",
         1_000,

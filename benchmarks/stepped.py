@@ -1,4 +1,6 @@
-"""Time to 0.1% where the model needs time steps: python -m benchmarks.stepped [--only TEXT] [--quantlib] [--write]
+"""The simulation's time to 0.1% where the model needs time steps.
+
+python -m benchmarks.stepped [--only TEXT] [--quantlib] [--write]
 
 Run it on an idle machine. docs/benchmarks.md describes the method. The exit code is 1 if a price is wrong or one of our
 own targets is missed; QuantLib's times are only reported.
@@ -45,10 +47,10 @@ def unit():
     return 20 * statistics.median(times)
 
 
-def seconds_to_goal(case, greeks=(), stop=None):
+def seconds_to_goal(case, greeks=(), stop=None, method="simulation"):
     """The median CPU time over the seeds, and whether each run met its goal at the true price."""
     request = {part: case[part] for part in ("valuation_date", "model", "option") if part in case}
-    request |= {"greeks": list(greeks), "stop": stop or {"rel_error": GOAL}}
+    request |= {"method": method, "greeks": list(greeks), "stop": stop or {"rel_error": GOAL}}
     times, right = [], True
     for seed in SEEDS:
         began = time.process_time()

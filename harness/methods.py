@@ -10,7 +10,7 @@ _ALGORITHMS = ["projected_gradient", "lemaire_pages", "kawai", "sample_average"]
 _SAMPLING = "adaptive_importance_sampling"
 
 METHODS = [
-    {"type": "auto"},
+    {"type": "simulation"},
     {"type": "monte_carlo"},
     {"type": "monte_carlo", "drift": "large_deviation"},
     {"type": "monte_carlo", "drift": "min_variance"},

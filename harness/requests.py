@@ -48,7 +48,8 @@ def script(*lines, **terms):
 
 
 def priced(model, contract, samples=2**15, **fields):
-    request = {"model": model, "option": contract, "stop": {"max_samples": samples}, "seed": 1}
+    """By simulation, unless the fields name another method."""
+    request = {"model": model, "option": contract, "method": "simulation", "stop": {"max_samples": samples}, "seed": 1}
     return stratprice.price(request | fields)
 
 

@@ -24,6 +24,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = ("stratprice", "worker", "app")
+KERNELS_READY = "kernels are ready"
 START_TIMEOUT_SECONDS = 400  # A first start compiles the kernels, perhaps on a busy machine.
 TIMEOUT_SECONDS = 30  # For a reply, or an exit. The service promises the latter within ten.
 POLL_SECONDS = 0.2
@@ -115,8 +116,8 @@ class Desk:
         return run(*self.command, *arguments, cwd=self.folder, env=self.env, stdin=stdin)
 
     @contextmanager
-    def serving(self) -> Iterator[tuple[str, float, str]]:
-        """The service's URL, the seconds it took to be ready, and what it said meanwhile."""
+    def serving(self) -> Iterator[tuple[str, float, Path]]:
+        """The service's URL, the seconds it took to be ready, and its log."""
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
         url = f"http://127.0.0.1:{port}"
@@ -130,7 +131,7 @@ class Desk:
                 if server.poll() is not None or time.monotonic() - began > START_TIMEOUT_SECONDS:
                     sys.exit(f"FAILED: the service did not become ready\n{log.read_text()}")
                 time.sleep(POLL_SECONDS)
-            yield url, time.monotonic() - began, log.read_text()
+            yield url, time.monotonic() - began, log
         finally:
             server.terminate()
             server.wait(TIMEOUT_SECONDS)
@@ -143,17 +144,29 @@ def fetch(url: str) -> bytes | None:
 
 
 def use(desk: Desk) -> None:
+    european = desk.stratprice("example", "european")
+    first = json.loads(desk.stratprice("price", "-", "--json", stdin=european))
+    compiled = list(Path(desk.env["XDG_CACHE_HOME"]).rglob("*.nbi"))
+    require(first["engine"] == "analytic" and not compiled, "the first European compiles nothing", compiled)
     request = desk.stratprice("example", "method_stratified")
-    with desk.serving() as (url, first_seconds, log):
-        require("compiling" in log.lower(), f"the first start says that it is compiling ({first_seconds:.0f} s)", log)
+    began = time.monotonic()
+    with desk.serving() as (url, _, log):
+        desk.stratprice("price", "-", "--url", url, stdin=european)
+        said = log.read_text()
+        require("Compiling" in said and KERNELS_READY not in said, "the service prices one while it compiles", said)
+        while KERNELS_READY not in log.read_text() and time.monotonic() - began < START_TIMEOUT_SECONDS:
+            time.sleep(POLL_SECONDS)
+        first_seconds = time.monotonic() - began
+        require(KERNELS_READY in log.read_text(), f"it compiles the kernels ({first_seconds:.0f} s)", log.read_text())
         served = json.loads(desk.stratprice("price", "-", "--json", "--url", url, stdin=request))
         require(served["status"] == "succeeded", "the service runs a job", served)
         pages = ("/", "/docs", "/openapi.json", "/examples.json", "/static/main.js")
         require(all(fetch(url + page) for page in pages), "it serves the dashboard and the schema's browser")
     run("chmod", "-R", "a-w", desk.env["XDG_CACHE_HOME"], cwd=desk.folder)
     with desk.serving() as (url, seconds, log):
-        is_quick = "compiling" not in log.lower() and seconds < first_seconds / 2
-        require(is_quick, f"the second start, with a read-only cache, compiles nothing ({seconds:.1f} s)", log)
+        said = log.read_text()
+        is_quick = "Compiling" not in said and seconds < first_seconds / 2
+        require(is_quick, f"the second start, with a read-only cache, compiles nothing ({seconds:.1f} s)", said)
     local = json.loads(desk.stratprice("price", "-", "--json", stdin=request))
     require(local["price"] == served["price"], "the command line gives the service's price", local)
 

@@ -7,6 +7,7 @@ from stratprice.signatures import CIR as CIR
 from stratprice.signatures import AdaptiveImportanceSampling as AdaptiveImportanceSampling
 from stratprice.signatures import AdaptiveStratification as AdaptiveStratification
 from stratprice.signatures import American as American
+from stratprice.signatures import Analytic as Analytic
 from stratprice.signatures import Antithetic as Antithetic
 from stratprice.signatures import Asian as Asian
 from stratprice.signatures import Auto as Auto
@@ -21,6 +22,7 @@ from stratprice.signatures import DiscountCurve as DiscountCurve
 from stratprice.signatures import Dividend as Dividend
 from stratprice.signatures import European as European
 from stratprice.signatures import Forwards as Forwards
+from stratprice.signatures import Grid as Grid
 from stratprice.signatures import Heston as Heston
 from stratprice.signatures import Implied as Implied
 from stratprice.signatures import KnockIn as KnockIn
@@ -56,6 +58,7 @@ __all__ = [
     "AdaptiveImportanceSampling",
     "AdaptiveStratification",
     "American",
+    "Analytic",
     "Antithetic",
     "Asian",
     "Auto",
@@ -74,6 +77,7 @@ __all__ = [
     "European",
     "FieldError",
     "Forwards",
+    "Grid",
     "Heston",
     "Implied",
     "Iteration",

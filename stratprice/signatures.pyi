@@ -19,7 +19,9 @@ import stratprice.dynamics.cir as dynamics_cir
 import stratprice.dynamics.heston as dynamics_heston
 import stratprice.dynamics.local_volatility as dynamics_local_volatility
 import stratprice.dynamics.variance_gamma as dynamics_variance_gamma
+import stratprice.engines.analytic.engine as analytic_engine
 import stratprice.engines.auto as engines_auto
+import stratprice.engines.grid.engine as grid_engine
 import stratprice.engines.simulation.methods.adaptive_stratification as methods_adaptive_stratification
 import stratprice.engines.simulation.methods.antithetic as methods_antithetic
 import stratprice.engines.simulation.methods.control_variates as methods_control_variates
@@ -81,7 +83,12 @@ class American(contracts_early.American):
         maturity: _Number | _Date | str,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
         weights: Sequence[_Number] | _Array | None = ...,
+        barrier: contracts_barrier.Barrier | Mapping[str, Any] | None = ...,
+        earliest: _Number | _Date | str | None = ...,
     ) -> None: ...
+
+class Analytic(analytic_engine.Analytic):
+    def __init__(self, *, type: Literal["analytic"] | None = ...) -> None: ...
 
 class Antithetic(methods_antithetic.Antithetic):
     def __init__(
@@ -183,6 +190,7 @@ class Bermudan(contracts_early.Bermudan):
         maturity: _Number | _Date | str,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
         weights: Sequence[_Number] | _Array | None = ...,
+        barrier: contracts_barrier.Barrier | Mapping[str, Any] | None = ...,
         exercise: SupportsIndex
         | Sequence[_Number | _Date | str]
         | _Array
@@ -320,6 +328,9 @@ class Forwards(market_forwards.Forwards):
         | Mapping[str, Any],
         values: Sequence[_Number] | _Array,
     ) -> None: ...
+
+class Grid(grid_engine.Grid):
+    def __init__(self, *, type: Literal["grid"] | None = ...) -> None: ...
 
 class Heston(dynamics_heston.Heston):
     def __init__(
@@ -491,6 +502,8 @@ class Request(tasks_request.Request):
         | contracts_early.American,
         method: engines_auto.Auto
         | Mapping[str, Any]
+        | analytic_engine.Analytic
+        | grid_engine.Grid
         | methods_simulation.Simulation
         | methods_adaptive_stratification.AdaptiveStratification
         | methods_stratified.Stratified

@@ -1,10 +1,12 @@
 """Compile or load every kernel, so that no job pays for it and a forked process inherits them all."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.core import event
 
 from stratprice.kernels.compiler import KERNELS
 from stratprice.kernels.draws import fill_gaussian_blocks
@@ -28,6 +30,8 @@ _QUOTED_HESTON = _REVERTING | {"type": "heston", "sigma": 0.1, "rho": 0, "implie
 _CIR = _REVERTING | {"type": "cir", "theta": 100, "sigma": 2}
 _LOCAL = {"type": "local_volatility", "surface": _SURFACE, "time_steps": 2, **_MARKET}
 _VARIANCE_GAMMA = {"type": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.1, "time_steps": 2, **_MARKET}
+_DIVIDEND = {"dividends": [{"time": 0.5, "amount": 1}]}
+_UNSTEPPED = {"time_steps": None}
 _STOP = {"max_samples": 2_000, "max_iterations": 2}  # Little work, but enough for a method to learn and then sample.
 
 
@@ -51,7 +55,7 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield _TWO, _CALL | {"basket": "best_of", "barrier": _NO_REBATE}, "monte_carlo"
     yield _TWO, _ASIAN | {"average": "geometric"}, {"type": "antithetic", "adaptive": True}
     yield _ONE, _CALL | {"barrier": _CORRIDOR}, "monte_carlo"
-    yield _ONE | {"dividends": [{"time": 0.5, "amount": 1}]}, _CALL, "monte_carlo"
+    yield _ONE | _DIVIDEND, _CALL, "monte_carlo"
     yield _LOCAL | {"surface": None, "implied": _QUOTE}, _CALL, "monte_carlo"
     yield _QUOTED_HESTON, _CALL, "monte_carlo"
     yield _ONE, _NOTE, "auto"
@@ -59,6 +63,9 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield _ONE, {"type": "script", "code": "pay(spot(1), 1)"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback"}, "monte_carlo"
     yield _ONE, _ASIAN | {"type": "lookback", "fixings": "continuous"}, "monte_carlo"
+    yield _LOCAL | _UNSTEPPED, _CALL | {"type": "american"}, "grid"
+    yield _HESTON | _UNSTEPPED | _DIVIDEND, _CALL, "grid"
+    yield _TWO, _CALL, "grid"
 
 
 def warm_up() -> None:
@@ -76,3 +83,26 @@ def is_compiled() -> bool:
     with contextlib.suppress(AttributeError):  # Numba has no public way to ask. If this moves, the answer is "no".
         return all(kernel.signatures or kernel._cache._cache_file._load_index() for kernel in KERNELS)
     return False
+
+
+def has_used_kernels() -> bool:
+    """Whether this process has needed any. Formulas need none."""
+    return any(kernel.signatures for kernel in KERNELS)
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell = cache(tell)
+
+    def on_start(self, _event: Any) -> None:
+        self._tell()
+
+    def on_end(self, _event: Any) -> None:
+        return
+
+
+@contextlib.contextmanager
+def on_first_compilation(tell: Callable[[], None]) -> Iterator[None]:
+    """Within it, `tell` is called once if a kernel has to be compiled. Loading one from the cache does not count."""
+    with event.install_listener("numba:compile", _FirstCompilation(tell)):
+        yield

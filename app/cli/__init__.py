@@ -40,7 +40,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
     ] = False,
 ) -> None:
-    """Price path-dependent options by Monte Carlo with adaptive variance reduction.
+    """Price options by formulas, grids and Monte Carlo with adaptive variance reduction.
 
     To begin: stratprice example asian | stratprice price -
     """

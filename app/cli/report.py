@@ -134,8 +134,11 @@ def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator
     if result["time_steps"]:
         bias = "" if result["step_bias"] is None else f" (estimated bias {result['step_bias']:.2g})"
         yield "time steps", f"{result['time_steps']:,}{bias}"
-    yield "variance reduction", ratio(result["variance_reduction"])
-    yield "samples", f"{result['samples']:,}"
+    if result["samples"]:
+        yield "variance reduction", ratio(result["variance_reduction"])
+        yield "samples", f"{result['samples']:,}"
+    if nodes := result["method"].get("nodes"):
+        yield "nodes", f"{nodes:,}"
     yield "iterations", f"{result['iterations']:,}"
     yield "seconds", f"{result['seconds']:.3f}"
     yield "stop reason", result["stop_reason"]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Generic
 
 from app.cli.batch import Batch, ExitCode, load_batch
 from app.cli.formats import say
-from app.cli.local import load_kernels
+from app.cli.local import telling_of_compilation
 from app.cli.report import say_problems
 from app.cli.watch import Watch, watching
 from stratprice.books.objects import json_of
@@ -43,10 +43,8 @@ class Runner(Generic[RequestType, ResultType]):
         request = batch.only_request(complaint, parse)
         if request is None:
             return self._without_result(batch)
-        if not self.url:
-            load_kernels()
         try:
-            with watching() as watch:
+            with telling_of_compilation(), watching() as watch:
                 result = self._on_service(request, self.url, watch) if self.url else self._here(request, watch)
         except RequestError as refusal:
             batch.outcomes[0] = refused(refusal.errors)

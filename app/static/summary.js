@@ -70,9 +70,10 @@ function progressFacts(job, latest) {
 
 function resultFacts(result) {
   return {
-    "variance reduction": times(result.variance_reduction),
+    ...(result.samples && { "variance reduction": times(result.variance_reduction) }),
     "standard error": rounded(result.standard_error, 2),
-    samples: count(result.samples),
+    ...(result.samples && { samples: count(result.samples) }),
+    ...(result.method.nodes && { nodes: count(result.method.nodes) }),
     seconds: rounded(result.seconds),
     engine: result.engine,
     method: words(result.method.type),

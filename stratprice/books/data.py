@@ -1,6 +1,5 @@
 """A book is plain JSON data until each trade's turn comes. These read and refuse such data."""
 
-from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -12,12 +11,10 @@ from stratprice.spec.schema import as_word
 Json = dict[str, Any]
 Part = TypeVar("Part", bound=BaseModel)
 
-_as_word = lru_cache(maxsize=256)(as_word)  # Every trade of a book has the same few names.
-
 
 def by_word(data: Json) -> Json:
     """The object's fields that hold anything, under their names as a request reads them."""
-    return {_as_word(name): value for name, value in data.items() if value is not None}
+    return {as_word(name): value for name, value in data.items() if value is not None}
 
 
 def field_of(data: object, name: str) -> Any:

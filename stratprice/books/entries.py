@@ -74,6 +74,9 @@ class Position(BaseModel):
         return by_word(data)
 
 
+POSITION_FIELDS = tuple(Position.model_fields)
+
+
 @dataclass(frozen=True, slots=True)
 class Entry:
     """One trade. What it leaves to the book's defaults is None until `Terms.completed` fills it in."""
@@ -100,7 +103,7 @@ class Entry:
     def of(data: object) -> "Entry":
         if not isinstance(data, dict):
             return Entry({}, errors=[FieldError("", f"must be an object, not {shown(data)}")])
-        fields = {name: value for name, value in data.items() if as_word(name) not in Position.model_fields}
+        fields = {name: value for name, value in data.items() if as_word(name) not in POSITION_FIELDS}
         label = by_word(fields).get("label")
         label = str(label)[: limits.MAX_LABEL_LENGTH] if isinstance(label, str | int) else None
         if len(fields) == len(data):
@@ -120,7 +123,7 @@ class Entry:
     @property
     def position(self) -> Json:
         """The fields of a `Position` that it has."""
-        return {name: value for name in Position.model_fields if (value := getattr(self, name)) is not None}
+        return {name: value for name in POSITION_FIELDS if (value := getattr(self, name)) is not None}
 
     def as_trade(self) -> Json:
         """As a book in JSON has it. One that is known to be wrong keeps its place, and nothing to price."""
@@ -130,7 +133,7 @@ class Entry:
 def held_in(position: Position) -> Json:
     """The position's fields, as an entry holds them."""
     names = position.underlyings
-    return dict(position) | {"underlyings": [names] if isinstance(names, str) else names}
+    return vars(position) | {"underlyings": [names] if isinstance(names, str) else names}
 
 
 def _sound_part(data: Json) -> tuple[Position, list[FieldError]]:

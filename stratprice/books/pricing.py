@@ -21,7 +21,7 @@ from stratprice.kernels.clock import compute_time
 from stratprice.spec.errors import PricingError, RequestError
 from stratprice.tasks.cores import all_cores
 from stratprice.tasks.price import Pricing
-from stratprice.warmup import is_compiled, warm_up
+from stratprice.warmup import has_used_kernels, is_compiled, warm_up
 
 _ALONE_SECONDS = 0.2  # A book that is done by then is not worth more processes.
 _TRADES_PER_PROCESS = 2  # With fewer, the threads of one trade at a time keep the cores as busy.
@@ -108,7 +108,7 @@ class _Pool:
         self._receivers: list[Any] = []
 
     def run(self, outcomes: Outcomes, watcher: Watcher) -> None:
-        if not is_compiled():
+        if has_used_kernels() and not is_compiled():  # Or each process would compile them for itself.
             warm_up()
         processes = [self._start() for _ in range(self._cores)]
         try:

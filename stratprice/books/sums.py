@@ -3,23 +3,30 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from fractions import Fraction
+from typing import NamedTuple
 
 from stratprice.books.data import Json
 from stratprice.spec.results import Greek
 
 GreeksByName = dict[str, dict[str, Greek]]
 
+_PLACES = 1074  # Binary ones. Every double is a whole number of 2^−1074.
+_ONE = 1 << _PLACES
 
-@dataclass(frozen=True)
-class Holding:
+
+def _in_least_units(value: float) -> int:
+    numerator, denominator = value.as_integer_ratio()
+    return numerator << (_PLACES + 1 - denominator.bit_length())
+
+
+class Holding(NamedTuple):
     """How one trade's figures enter a sum."""
 
-    index: int
+    number: int
     weight: float
     shared_seed: str | None
     is_bounded: bool
-    """It has early exercise, and such prices lean the same way within their bounds."""
+    """Its error is a bound, as a grid's or early exercise's is. Such prices may all lean the same way."""
 
 
 @dataclass
@@ -27,20 +34,21 @@ class Sum:
     trades: int = 0
     first_place: tuple[int, int] = (0, 0)
     """The first trade that has this figure, and its place among that trade's figures."""
-    _exact: Fraction = Fraction()
-    _variance: Fraction = Fraction()
-    _errors_by_seed: defaultdict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
+    _exact: int = 0
+    _variance: int = 0
+    _errors_by_seed: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
     """Trades on one seed may err together, so their errors add up."""
-    _bounded_errors: Fraction = Fraction()
+    _bounded_errors: int = 0
     _is_error_known: bool = True
 
     def add(self, holding: Holding, value: float, error: float | None, order: int = 0) -> None:
-        place = (holding.index, order)
-        self.first_place = min(self.first_place, place) if self.trades else place
+        place = (holding.number, order)
+        if place < self.first_place or not self.trades:
+            self.first_place = place
         self.trades += 1
-        self._exact += Fraction(holding.weight * value)
+        self._exact += _in_least_units(holding.weight * value)
         self._is_error_known &= error is not None
-        size = Fraction(abs(holding.weight) * (error or 0.0))
+        size = _in_least_units(abs(holding.weight) * (error or 0.0))
         if holding.is_bounded:
             self._bounded_errors += size
         elif holding.shared_seed is None:
@@ -50,12 +58,12 @@ class Sum:
 
     @property
     def value(self) -> float:
-        return float(self._exact)
+        return self._exact / _ONE
 
     @property
     def error(self) -> float | None:
         variance = self._variance + sum(size**2 for size in self._errors_by_seed.values())
-        return math.sqrt(variance) + float(self._bounded_errors) if self._is_error_known else None
+        return math.sqrt(variance / _ONE**2) + self._bounded_errors / _ONE if self._is_error_known else None
 
 
 class GreekSums:
@@ -88,14 +96,16 @@ class GreekSums:
                 for asset, (value, error) in _by_name(assets, greek).items():
                     self._singles[asset, name].add(holding, value, error, order)
             else:
-                self._place(together, (holding.index, len(names)))
+                if len(names) > 1:
+                    self._place(together, (holding.number, len(names)))
                 self._singles[together, name].add(holding, greek["value"], greek["standard_error"], order)
 
     def _count(self, holding: Holding, names: list[str], greeks: Json) -> None:
         for order, name in enumerate(names):
-            self._place(name, (holding.index, order))
+            self._place(name, (holding.number, order))
             self._trades[name] += 1
-            self._asked.update((name, greek) for greek in greeks)
+            for greek in greeks:
+                self._asked[name, greek] += 1
 
     def _place(self, name: str, place: tuple[int, int]) -> None:
         self._first_places[name] = min(self._first_places.get(name, place), place)

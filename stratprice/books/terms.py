@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pydantic import RootModel
 
 from stratprice.books.data import Json, by_word, checked, field_of, pointer_to, refusal
-from stratprice.books.entries import Currency, Entry, Position, Positive, held_in
+from stratprice.books.entries import POSITION_FIELDS, Currency, Entry, Position, Positive, held_in
 from stratprice.spec.errors import FieldError
 from stratprice.spec.schema import as_word, shown, suggestion
 from stratprice.tasks.seeds import SEED_BITS, new_seed
@@ -51,11 +51,17 @@ class Terms:
 
     def completed(self, entry: Entry) -> Entry:
         """With the position that it inherits, and with an error if it has no one model or the wrong names."""
-        missing = [name for name in _INHERITED_POSITION if getattr(entry, name) is None]
-        inherited: Json = {name: self.defaults.get(name) for name in missing}
-        entry = replace(entry, market=self._market_of(entry), **inherited)
+        inherited: Json = {
+            name: self.defaults[name]
+            for name in _INHERITED_POSITION
+            if getattr(entry, name) is None and name in self.defaults
+        }
+        if (market := self._market_of(entry)) != entry.market:
+            inherited["market"] = market
+        entry = replace(entry, **inherited) if inherited else entry
         errors = [*entry.errors, *self._market_faults(entry), *self._name_faults(entry)]
-        return replace(entry, fx=self.fx.get(entry.currency or ""), errors=list(dict.fromkeys(errors)))
+        fx = self.fx.get(entry.currency or "")
+        return replace(entry, fx=fx, errors=list(dict.fromkeys(errors))) if errors or fx != entry.fx else entry
 
     def _market_of(self, entry: Entry) -> str | None:
         is_own = entry.market is not None or "model" in by_word(entry.fields)
@@ -90,7 +96,7 @@ class Terms:
     def request_of(self, entry: Entry, index: int) -> Json:
         """The trade's request, with all that it inherits. It is not yet checked."""
         own = by_word(entry.fields)
-        shared = {name: value for name, value in self.defaults.items() if name not in Position.model_fields}
+        shared = {name: value for name, value in self.defaults.items() if name not in POSITION_FIELDS}
         shared["seed"] = self._seed_of(index)
         if entry.market in self.markets:
             shared["model"] = self.markets[entry.market]
@@ -105,7 +111,7 @@ class Terms:
     def traced(self, entry: Entry, error: FieldError) -> FieldError:
         """The same error. If the fault is in something that the trade inherits, its pointer leads there."""
         name, slash, rest = error.pointer.removeprefix("/").partition("/")
-        is_own = name in (*by_word(entry.fields), *Position.model_fields) or error in entry.errors
+        is_own = name in (*by_word(entry.fields), *POSITION_FIELDS) or error in entry.errors
         if name == "model" and entry.market is not None and not is_own:
             return FieldError(f"{pointer_to('markets', entry.market)}{slash}{rest}", error.detail)
         return FieldError(f"/defaults{error.pointer}", error.detail) if name in self.defaults and not is_own else error

@@ -54,7 +54,9 @@ class _Sums:
 
     def add(self, index: int, entry: Entry, outcome: Outcome, rate: float) -> None:
         result: Json = outcome.get("result") or {}
-        is_bounded = "lower_bound" in (result.get("statistics") or {})
+        is_bounded = result.get("engine", "simulation") != "simulation" or "lower_bound" in (
+            result.get("statistics") or {}
+        )
         holding = Holding(index, entry.weight * rate, entry.shared_seed, is_bounded)
         self.price.add(holding, result["price"], result["standard_error"])
         if result["step_bias"] is not None:

@@ -16,7 +16,10 @@ from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
 from stratprice.spec.results import Calibration, Caution
 
-_SHIFT = 0.02  # Of the lowest quote, either way. A central difference is then right to about its square.
+SLOPE_ERROR = 5e-4
+"""Of vega: what the fits' own tolerance leaves. Against whole refits it measured 2.3e-4 at most."""
+
+_SHIFT = 0.002  # Of the lowest quote, either way. Ten times this left up to 0.04% of vega, and less gains nothing.
 # Errors in volatility beyond which a fit is poor.
 _POOR_RMS = 0.0025  # About half of the bid–ask spread of a liquid quote.
 _POOR_MOST = 0.01  # About the same for a far one.

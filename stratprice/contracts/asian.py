@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from stratprice.contracts.barrier import Barrier
+from stratprice.contracts.functionals import GeometricAverage
 from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.contracts.payoffs.averages import AveragePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
@@ -56,11 +57,23 @@ class Asian(OnePaymentOption):
         """The number of fixings, past and future. A continuous average counts as one."""
         return len(self.past_fixings) + (1 if self.continuous else len(dates_of(self.fixings, self.life)))
 
-    def payoff(self, payment: Payment) -> PlainPayoff:
+    def _known_and_future_shares(self) -> tuple[float, Floats]:
+        """What the past fixings add to the average, or to its logarithm; and each future one's share of it."""
         shares = np.ones(self._count()) if self.fixing_weights is None else np.array(self.fixing_weights)
         past_shares, future_shares = np.split(shares / shares.sum(), [len(self.past_fixings)])
-        geometric = self.average == "geometric"
         past_values = np.array(self.past_fixings)
+        return float(past_shares @ (np.log(past_values) if self.average == "geometric" else past_values)), future_shares
+
+    def functional(self) -> GeometricAverage | None:
+        if self.average != "geometric":
+            return None
+        known, shares = self._known_and_future_shares()
+        times = None if self.continuous else dates_of(self.fixings, self.life)
+        strike = None if self.strike == "floating" else self.strike
+        return GeometricAverage(self.side, strike, known, times, shares.tolist())
+
+    def payoff(self, payment: Payment) -> PlainPayoff:
+        known, future_shares = self._known_and_future_shares()
         weights, step_shares = self._date_weights(payment.setting.timeline, future_shares)
         dynamics = payment.setting.model.dynamics
         lognormal_bridges = dynamics.diffusive and dynamics.logarithmic and payment.underlying.single
@@ -70,8 +83,8 @@ class Asian(OnePaymentOption):
             strike=0.0 if self.strike == "floating" else self.strike,
             terminal=float(self.strike == "floating"),
             averaged=-1.0 if self.strike == "floating" else 1.0,
-            known=float(past_shares @ (np.log(past_values) if geometric else past_values)),
-            geometric=geometric,
+            known=known,
+            geometric=self.average == "geometric",
             bridge_shares=step_shares if lognormal_bridges else None,
             reads_bridges=self.continuous,
         )

@@ -7,11 +7,14 @@ from pydantic import Field
 
 from stratprice.contracts.barrier import Barrier
 from stratprice.contracts.bias import bias_order
-from stratprice.contracts.contract import Contract, Option, PriceLevel, Statistic, Trigger
+from stratprice.contracts.contract import Contract, Option, PriceLevel, Statistic
+from stratprice.contracts.events import Events
+from stratprice.contracts.note_events import note_events
 from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.payoffs.note import NotePayoff, NoteTerms
 from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of
 from stratprice.contracts.timeline import SAME_DATE
+from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
@@ -261,7 +264,7 @@ class Autocallable(Option):
         initial = np.array(model.market.spots if self.initial is None else self.initial)
         return np.asarray(shares / initial)
 
-    def price_levels(self, model: Model) -> list[PriceLevel]:
+    def price_levels(self, model: Model, underlying: Underlying) -> list[PriceLevel]:
         initials = [] if self.initial is None else np.atleast_1d(self.initial).tolist()
         return [PriceLevel("initial", *pair) for pair in zip(initials, model.market.spots, strict=False)]
 
@@ -293,6 +296,7 @@ class _Note(Contract):
         self._knock_in = knock_in
         self.life = float(terms.times[-1])
         self.last_payment = float(terms.payments.max())
+        self.principal = terms.notional
         self._barrier = None
         self._knocked_in = False
         if knock_in is not None:
@@ -333,6 +337,9 @@ class _Note(Contract):
 
     def payoff(self, setting: Setting) -> Payoff:
         return NotePayoff(self._terms, setting, self.underlying(setting.model), self._barrier, self._knocked_in)
+
+    def events(self) -> Events:
+        return note_events(self._terms, self._barrier, self._knocked_in)
 
     def bias_order(self, model: Model) -> float | None:
         return bias_order(model, self.underlying(model), self._barrier, reads_bridges=False, own_order=None)

@@ -1,12 +1,15 @@
 """The terms of a barrier, which any option with one payment may carry."""
 
+import math
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from stratprice.contracts.events import EVERYWHERE, Events, Pay, Watch
 from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of
 from stratprice.contracts.timeline import SAME_DATE
+from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
@@ -118,6 +121,42 @@ class Barrier(Spec):
     def watched_today(self, maturity: float) -> bool:
         return len(self.future_dates(maturity)) < len(self.dates(maturity))
 
+    @property
+    def paying_leg(self) -> int:
+        """The leg of the option within it. A knock-in is leg 0, and turns into that option."""
+        return 0 if self.knocks_out else 1
+
+    @staticmethod
+    def on_underlying(side: Side, weights: list[float] | None) -> float | None:
+        """Its level as a value of the underlying; None where several assets each have their own."""
+        if not isinstance(side.level, list):
+            return side.level
+        weight = weights[0] if weights else 1.0
+        return side.level[0] * weight if len(side.level) == 1 and weight > 0 else None
+
+    def around(self, plain: Events, weights: list[float] | None, maturity: float, pays_at: float) -> Events | None:
+        """An option's events, which act on `paying_leg`, within this barrier. None if several assets have levels."""
+        levels = {-1.0: -math.inf, 1.0: math.inf}
+        for side in self.sides:
+            if (level := self.on_underlying(side, weights)) is None:
+                return None
+            levels[side.sign] = level
+        if self.knocks_out:
+            watch = Watch(levels[-1], levels[1], ((0, None),), self.rebate, None if self.pays_at_hit else pays_at)
+            return self.watching(watch, plain, maturity)
+        never_hit = maturity, (Pay(0, EVERYWHERE, self.rebate, at=pays_at),)
+        both = plain._replace(dated=(*plain.dated, never_hit), legs=2)
+        return self.watching(Watch(levels[-1], levels[1], ((0, 1),)), both, maturity)
+
+    def watching(self, watch: Watch, events: Events, maturity: float) -> Events:
+        """These events, with the watch kept whenever this barrier is monitored."""
+        if self.continuous:
+            start, end = self.dates(maturity)
+            return events._replace(watch=watch._replace(start=start, end=end))
+        look = watch.events()
+        looks = ((date, look) for date in set(self.future_dates(maturity)))
+        return events._replace(dated=(*looks, *events.dated))
+
     def distances(self, model: Model, underlying: Underlying) -> Floats:
         """(assets or 1): how far today's prices are from their nearest levels. It is positive before a hit."""
         today = np.array(model.market.spots if self.per_asset else [underlying.today])
@@ -130,6 +169,21 @@ class Barrier(Spec):
             level[asset] - model.market.spots[asset] if isinstance(level, list) else underlying.move_to(level, asset)
             for _, level, _ in self.sides
         ]
+
+    def kinks(self, model: Model, underlying: Underlying, asset: int, maturity: float) -> list[float]:
+        """The moves of this asset's spot at which a price has a kink, while the barrier is open."""
+        return self.gaps(model, underlying, asset) if self.continuous and self.watched_today(maturity) else []
+
+    def first_trigger(self, model: Model, underlying: Underlying, asset: int, maturity: float) -> Trigger | None:
+        if self.continuous and self.watched_today(maturity):
+            return None
+        return Trigger(min(self.future_dates(maturity)), min(self.gaps(model, underlying, asset), key=abs))
+
+    def outcome(self, model: Model, underlying: Underlying, maturity: float) -> bool | None:
+        """Whether it is hit, where that is known today; None while it is open."""
+        if self.hit or self.touched_today(model, underlying, maturity):
+            return True
+        return None if self.future_dates(maturity) and self.reachable(model, underlying) else False
 
     def touched_today(self, model: Model, underlying: Underlying, maturity: float) -> bool:
         return self.watched_today(maturity) and bool((self.distances(model, underlying) <= 0).any())

@@ -18,7 +18,10 @@ All times here are in years from today.
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
+from stratprice.contracts.events import Events
+from stratprice.contracts.functionals import Functional
 from stratprice.contracts.payoffs.base import Payoff, Setting
+from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
@@ -31,14 +34,6 @@ class PriceLevel(NamedTuple):
     field: str
     value: float
     today: float
-
-
-class Trigger(NamedTuple):
-    """A level that is compared with a price on a date, such as a barrier or a note's call level."""
-
-    time: float
-    gap: float
-    """The move of the spot that would take today's price to the level."""
 
 
 class Statistic(NamedTuple):
@@ -65,6 +60,8 @@ class Contract(ABC):
     """The time of its last payment, which may be after maturity."""
     statistics: tuple[Statistic, ...] = ()
     """What it reports beside the price. If there are any, its payoff must be `Reporting`."""
+    principal: float = 0.0
+    """What it repays if all goes well, as a note does. Its price is then near that, and not near an option's."""
     continuous: bool = False
     """Whether it reads the path between its dates."""
     has_choices: bool = False
@@ -88,6 +85,14 @@ class Contract(ABC):
 
         A run asks for several: one for each number of steps, and one for each bumped model.
         """
+
+    def events(self) -> Events | None:
+        """What it pays, as events on its underlying. With them a grid can price it, and perhaps a formula."""
+        return None
+
+    def functional(self) -> Functional | None:
+        """What it pays, if that is a call or a put on a function of the path for which there are formulas."""
+        return None
 
     def holdings(self, model: Model) -> Floats:
         """(assets): the amount of money that is at stake in each asset."""
@@ -134,7 +139,7 @@ class Option(Spec, ABC):
 
     # The rest serve the warnings about figures that seem to be in the wrong unit.
 
-    def price_levels(self, model: Model) -> list[PriceLevel]:
+    def price_levels(self, model: Model, underlying: Underlying) -> list[PriceLevel]:
         """The fields that hold prices. One that is far from today's price may have been meant as a share of it."""
         return []
 

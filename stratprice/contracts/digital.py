@@ -3,6 +3,7 @@
 from typing import Literal
 
 from stratprice.contracts.european import at_maturity
+from stratprice.contracts.events import Pay, Region
 from stratprice.contracts.one_payment import OnePaymentOption
 from stratprice.contracts.payoffs.averages import AveragePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
@@ -22,6 +23,10 @@ class Digital(OnePaymentOption):
     def payoff(self, payment: Payment) -> PlainPayoff:
         weights = at_maturity(payment.setting.timeline)
         return AveragePayoff(payment, weights, self.strike, pays=self.pays, cash=self.cash)
+
+    def final_payment(self, leg: int) -> Pay:
+        cash, units = (self.cash, 0.0) if self.pays == "cash" else (0.0, 1.0)
+        return Pay(leg, Region.strictly_beyond(self.strike, self.side), cash, units, self.pays_at)
 
     def check(self, model: Model) -> None:
         super().check(model)

@@ -6,17 +6,19 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from stratprice.contracts.barrier import Barrier
 from stratprice.contracts.contract import Contract, Option, PriceLevel
 from stratprice.contracts.european import European
 from stratprice.contracts.exercise.contract import Exercisable
 from stratprice.contracts.one_payment import PutCall, Weights
 from stratprice.contracts.schedules import Fixings, check_schedule, dates_of
-from stratprice.contracts.underlying import Basket
+from stratprice.contracts.timeline import SAME_DATE
+from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
 from stratprice.market.dividends import INSTANT, SAME_TIME
 from stratprice.spec import limits
 from stratprice.spec.schema import Amount, Refusal
-from stratprice.spec.times import Time
+from stratprice.spec.times import Time, years
 
 _FIRST_INTERVALS = 32  # Of an American. With fewer, its shortfall does not yet fall as their length.
 _MOST_STRETCH = 9.0  # The last interval is then 8,000 times as long as the first.
@@ -33,36 +35,57 @@ class EarlyOption(Option, ABC):
     """With several assets, the underlying is the sum, the largest or the least of weight x price."""
     weights: Weights | None = None
     """One per asset. Default 1/n for a weighted basket, where they may be negative, and 1 otherwise."""
+    barrier: Barrier | None = None
+    """A knock-out ends the right to exercise, and a knock-in begins it. On a date it is looked at first."""
 
     @property
-    def european(self) -> European:
-        """The same terms, held to maturity."""
+    def _european(self) -> European:
+        """The same terms held to maturity, and without the barrier."""
         shared = {name: getattr(self, name) for name in ("put_call", "strike", "maturity", "basket", "weights")}
         return European.model_construct(**shared)
 
+    @property
+    def _to_maturity(self) -> European:
+        return self._european if self.barrier is None else self._european.model_copy(update={"barrier": self.barrier})
+
     @abstractmethod
-    def _exercisable(self, model: Model) -> Exercisable:
-        """The right to exercise on this option's dates, with no rule as yet."""
+    def _exercisable(self, model: Model, barrier: Barrier | None) -> Exercisable:
+        """The right to exercise on this option's dates, within this open barrier, with no rule as yet."""
 
     def contract(self, model: Model) -> Contract:
-        """An option that has no exercise date before maturity is a European."""
-        contract = self._exercisable(model)
-        return contract if contract.allowed[:-1].any() else self.european.contract(model)
+        """An option that has no exercise date before maturity is a European, and so is one that is knocked out."""
+        european = self._european
+        barrier = self.barrier
+        if (
+            barrier is not None
+            and (hit := barrier.outcome(model, european.underlying(model), european.life)) is not None
+        ):
+            if hit == barrier.knocks_out:
+                return self._to_maturity.contract(model)
+            barrier = None
+        contract = self._exercisable(model, barrier)
+        first = contract.earliest if contract.intervals else min(contract.given, default=math.inf)
+        return contract if first < european.life * (1 - SAME_DATE) else self._to_maturity.contract(model)
 
-    def _at_any_time(self, model: Model) -> Exercisable:
-        """A grid of dates, and each side of each dividend, stand in for exercise at any time."""
-        life = self.european.life
+    def _at_any_time(self, model: Model, barrier: Barrier | None, earliest: float = 0.0) -> Exercisable:
+        """Dates stand in for exercise at any time. They include each side of a dividend, and a knock-out's eve."""
+        life = self._european.life
         drops = [time for time in model.market.drop_times if time <= life + SAME_TIME]
-        just_before = [time - INSTANT for time in drops]
-        around_drops = np.clip(drops + just_before, 0.0, life).tolist()
+        looks = barrier.future_dates(life) if barrier is not None and barrier.knocks_out else []
+        if barrier is not None and barrier.continuous:
+            looks = looks[:-1]  # The start of a window, if that is still to come.
+        just_before = [time - INSTANT for time in drops + looks]
+        given = [min(max(time, 0.0), life) for time in drops + just_before if max(time, 0.0) >= earliest]
         intervals = max(model.time_steps or 0, _FIRST_INTERVALS)
-        return Exercisable(self.european, around_drops, intervals, self._stretch(model))
+        return Exercisable(
+            self._european, given, intervals, 0.0 if earliest else self._stretch(model), earliest, barrier
+        )
 
     def _stretch(self, model: Model) -> float:
         """A drift μ away from the money leaves a time of about σ² / μ² in which to exercise, so dates crowd there."""
         if not model.dynamics.logarithmic:
             return 0.0
-        european = self.european
+        european = self._european
         holdings = european.underlying(model).holdings
         with np.errstate(all="ignore"):  # Its rates are yet to be checked against this life.
             log_growth = model.market.log_growth(np.array([european.life]))[0]
@@ -72,19 +95,22 @@ class EarlyOption(Option, ABC):
         return min(math.log1p(ratio * ratio), _MOST_STRETCH) if 1 < ratio < math.inf else 0.0
 
     def check(self, model: Model) -> None:
-        self.european.check(model)
-        dates = len(self._exercisable(model).times) - 1
+        self._to_maturity.check(model)
+        if self.barrier is not None and self.barrier.rebate < 0:
+            raise Refusal("must not be negative, or the holder would exercise to escape it", "barrier", "rebate")
+        contract = self._exercisable(model, self.barrier)
+        dates = len(set(contract.given)) + contract.intervals
         if dates * model.market.asset_count > limits.MAX_EXERCISE_SIZE:
             detail = (
                 f"has {dates} dates; dates x assets must be at most {limits.MAX_EXERCISE_SIZE}. Use fewer of either"
             )
             raise Refusal(detail, *(["exercise"] if self.type == "bermudan" else []))
 
-    def price_levels(self, model: Model) -> list[PriceLevel]:
-        return self.european.price_levels(model)
+    def price_levels(self, model: Model, underlying: Underlying) -> list[PriceLevel]:
+        return self._to_maturity.price_levels(model, underlying)
 
     def weights_look_like_per_cents(self, model: Model, scale: float) -> bool:
-        return self.european.weights_look_like_per_cents(model, scale)
+        return self._european.weights_look_like_per_cents(model, scale)
 
 
 class Bermudan(EarlyOption):
@@ -95,20 +121,30 @@ class Bermudan(EarlyOption):
     """A count of even dates, a list of times, or a schedule. Maturity is always among them."""
 
     def check(self, model: Model) -> None:
-        self.european.check(model)
-        check_schedule(self.exercise, self.european.life, "drop it", "exercise")
+        self._european.check(model)
+        check_schedule(self.exercise, self._european.life, "drop it", "exercise")
         super().check(model)
 
-    def _exercisable(self, model: Model) -> Exercisable:
+    def _exercisable(self, model: Model, barrier: Barrier | None) -> Exercisable:
         if self.exercise == "continuous":
-            return self._at_any_time(model)
-        return Exercisable(self.european, dates_of(self.exercise, self.european.life))
+            return self._at_any_time(model, barrier)
+        return Exercisable(self._european, dates_of(self.exercise, self._european.life), barrier=barrier)
 
 
 class American(EarlyOption):
     """A call or a put that its holder may exercise at any time, today and just before a dividend included."""
 
     type: Literal["american"] = "american"
+    earliest: Time | None = None
+    """The first time at which it may be exercised. Default: today, as for a time that is past."""
 
-    def _exercisable(self, model: Model) -> Exercisable:
-        return self._at_any_time(model)
+    def check(self, model: Model) -> None:
+        self._european.check(model)
+        if self.earliest is not None and years(self.earliest) > self._european.life * (1 + SAME_DATE):
+            raise Refusal("is after maturity; move it, or drop it for exercise from today", "earliest")
+        super().check(model)
+
+    def _exercisable(self, model: Model, barrier: Barrier | None) -> Exercisable:
+        life = self._european.life
+        earliest = min(years(self.earliest or 0.0), life)
+        return self._at_any_time(model, barrier, earliest if earliest > SAME_DATE * life else 0.0)

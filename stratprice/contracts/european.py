@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from stratprice.contracts.events import Pay, Region
 from stratprice.contracts.one_payment import OnePaymentOption
 from stratprice.contracts.payoffs.averages import AveragePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
@@ -27,3 +28,8 @@ class European(OnePaymentOption):
 
     def payoff(self, payment: Payment) -> PlainPayoff:
         return AveragePayoff(payment, at_maturity(payment.setting.timeline), self.strike)
+
+    def final_payment(self, leg: int) -> Pay:
+        side = self.side
+        in_the_money = Region(low=self.strike) if side > 0 else Region(high=self.strike)
+        return Pay(leg, in_the_money, -side * self.strike, side, self.pays_at)

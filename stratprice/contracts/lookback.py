@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from stratprice.contracts.barrier import Barrier
+from stratprice.contracts.functionals import RunningExtreme
 from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.contracts.payoffs.extremes import ExtremePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
@@ -70,6 +71,10 @@ class Lookback(OnePaymentOption):
         watched = np.arange(timeline.steps + 1) if self.continuous else timeline.rows(dates_of(self.fixings, self.life))
         strike = None if self.strike == "floating" else self.strike
         return ExtremePayoff(payment, self._sign, strike, self.past_extreme, np.unique(watched), self.continuous)
+
+    def functional(self) -> RunningExtreme | None:
+        strike = None if self.strike == "floating" else self.strike
+        return RunningExtreme(self.side, strike, self._sign, self.past_extreme) if self.continuous else None
 
     def check(self, model: Model) -> None:
         super().check(model)

@@ -19,12 +19,15 @@ from pydantic import BeforeValidator
 
 from stratprice.contracts.barrier import Barrier
 from stratprice.contracts.bias import bias_order
-from stratprice.contracts.contract import Contract, Option, PriceLevel, Trigger
+from stratprice.contracts.contract import Contract, Option, PriceLevel
+from stratprice.contracts.events import EVERYWHERE, Events, Pay
+from stratprice.contracts.functionals import Functional
 from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.payoffs.knock import Knock, Rebate
 from stratprice.contracts.payoffs.monitor import Monitor
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
 from stratprice.contracts.timeline import SAME_DATE
+from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
@@ -85,6 +88,14 @@ class OnePaymentOption(Option, ABC):
     @abstractmethod
     def payoff(self, payment: Payment) -> PlainPayoff:
         """What it pays, the barrier aside. `payment.setting.timeline.rows` finds the rows of its `dates`."""
+
+    def final_payment(self, leg: int) -> Pay | None:
+        """What it pays to this leg, the barrier aside, if that depends on the underlying at maturity alone."""
+        return None
+
+    def functional(self) -> Functional | None:
+        """What it pays, the barrier aside, if there are formulas for that."""
+        return None
 
     def dates(self) -> list[float]:
         """The times at which the payoff reads the underlying. The barrier adds its own."""
@@ -151,10 +162,8 @@ class OnePaymentOption(Option, ABC):
         barrier = self.barrier
         if barrier is None:
             return _OnePayment(self)
-        underlying = self.underlying(model)
-        hit = barrier.hit or barrier.touched_today(model, underlying, self.life)
-        is_open = not hit and barrier.future_dates(self.life) and barrier.reachable(model, underlying)
-        if is_open:
+        hit = barrier.outcome(model, self.underlying(model), self.life)
+        if hit is None:
             return _OnePayment(self, barrier)
         survives = not hit if barrier.knocks_out else hit
         if survives:
@@ -164,9 +173,8 @@ class OnePaymentOption(Option, ABC):
             return _OnePayment(self, settled=_Settled(today=still_owed))
         return _OnePayment(self, settled=_Settled(at_expiry=barrier.rebate))
 
-    def price_levels(self, model: Model) -> list[PriceLevel]:
-        underlying = self.underlying(model)
-        has_scale = (underlying.weights > 0).all()  # A spread is small beside its legs, and has no scale of its own.
+    def price_levels(self, model: Model, underlying: Underlying) -> list[PriceLevel]:
+        has_scale = min(self.weights or [1.0]) > 0  # A spread is small beside its legs, and has no scale of its own.
         found = []
         for field, values in self.levels().items():
             if values and has_scale:
@@ -191,7 +199,7 @@ class OnePaymentOption(Option, ABC):
 
     def _weights(self, assets: int) -> Floats:
         default = 1 / assets if self.basket == "weighted" else 1.0
-        return np.full(assets, default) if self.weights is None else np.array(self.weights)
+        return np.array(self.weights or [default] * assets)
 
     def require_positive_weights(self, where: str) -> None:
         """Refuse a weight that is 0 or less. `where` ends the message, as in "under a geometric average"."""
@@ -220,7 +228,6 @@ class _OnePayment(Contract):
         self.life = option.life
         self.last_payment = option.pays_at
         self.continuous = option.continuous or (barrier is not None and barrier.continuous)
-        self._watched_from_today = barrier is not None and barrier.continuous and barrier.watched_today(self.life)
         if len(option.dates()) > _DATES_OF_NO_SCHEDULE:
             self.busiest_field = option.schedule_field
         elif barrier is not None:
@@ -244,6 +251,21 @@ class _OnePayment(Contract):
         monitor = Monitor(self._barrier, setting, underlying, self.life)
         return Knock(plain, monitor, halves_exactly=option.bias_order(self._barrier) is None)
 
+    def events(self) -> Events | None:
+        barrier = self._barrier
+        if self._settled is not None:
+            today = Pay(0, EVERYWHERE, self._settled.today)
+            at_expiry = Pay(0, EVERYWHERE, self._settled.at_expiry, at=self.last_payment)
+            return Events(((0.0, (today,)), (self.life, (at_expiry,))))
+        payment = self._option.final_payment(0 if barrier is None else barrier.paying_leg)
+        if payment is None:
+            return None
+        plain = Events(((self.life, (payment,)),))
+        return plain if barrier is None else barrier.around(plain, self._option.weights, self.life, self.last_payment)
+
+    def functional(self) -> Functional | None:
+        return self._option.functional() if self._barrier is None and self._settled is None else None
+
     def bias_order(self, model: Model) -> float | None:
         if self._settled is not None:
             return None
@@ -255,9 +277,7 @@ class _OnePayment(Contract):
 
     def kinks(self, model: Model, asset: int) -> list[float]:
         underlying = self.underlying(model)
-        gaps = []
-        if self._barrier is not None and self._watched_from_today:
-            gaps += self._barrier.gaps(model, underlying, asset)
+        gaps = self._barrier.kinks(model, underlying, asset, self.life) if self._barrier else []
         for level, side in self._option.kinks_today():
             gap = underlying.move_to(level, asset)
             if abs(gap) < _ON_KINK * model.market.spots[asset]:
@@ -267,9 +287,6 @@ class _OnePayment(Contract):
         return gaps
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
-        barrier = self._barrier
-        if barrier is None or self._watched_from_today:
+        if self._barrier is None:
             return None
-        first_date = min(barrier.future_dates(self.life))
-        nearest_gap = min(barrier.gaps(model, self.underlying(model), asset), key=abs)
-        return Trigger(first_date, nearest_gap)
+        return self._barrier.first_trigger(model, self.underlying(model), asset, self.life)

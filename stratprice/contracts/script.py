@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from stratprice.contracts.contract import Contract, Option, Trigger
+from stratprice.contracts.contract import Contract, Option
 from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.scripts.payoff import ScriptPayoff
 from stratprice.contracts.scripts.syntax import ARGUMENT_COUNTS
 from stratprice.contracts.scripts.unrolling import Unrolled, unrolled
+from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.spec import limits

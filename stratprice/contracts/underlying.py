@@ -19,6 +19,8 @@ Basket = Literal["weighted", "best_of", "worst_of"]
 HIGHEST_STATE = 300.0
 _HIGHEST_STATE_IN_A_VARIANCE = 100.0  # Lower, since a variance is a price's square already, and is multiplied again.
 
+_COMBINED: dict[Basket, Callable[[Floats], np.float64]] = {"weighted": np.sum, "best_of": np.max, "worst_of": np.min}
+
 
 def state_of(price: Floats | float, scale: Floats | float | None) -> Floats:
     """The state that stands for this price on a track of this scale. It is the inverse of `Track.price`."""
@@ -69,12 +71,11 @@ class Underlying:
         self._logarithmic = model.dynamics.logarithmic
         self.weights = weights
         self.basket: Basket = basket if assets > 1 else "weighted"
-        self.holdings: Floats = weights * np.array(model.market.spots)
+        self.holdings: Floats = weights * model.market.spots
         """(assets): weight × spot."""
         self.single = assets == 1 and weights[0] > 0
         """Whether it is a positive multiple of the only asset."""
-        values = {"weighted": self.holdings.sum(), "best_of": self.holdings.max(), "worst_of": self.holdings.min()}
-        self.today = float(values[self.basket])
+        self.today = float(self.holdings[0] if assets == 1 else _COMBINED[self.basket](self.holdings))
         """Its value at today's spots."""
         in_logs = self._logarithmic and (self.single or self.basket != "weighted")
         self.scale = self.today if in_logs else None

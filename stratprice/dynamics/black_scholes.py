@@ -1,11 +1,13 @@
 """Black–Scholes on one or several assets, with curves. Draws: date by date, the assets of a date together."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 
+from stratprice.dynamics.generators import Brownian
 from stratprice.dynamics.model import Dynamics, Model, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Line, Simulator
@@ -45,7 +47,12 @@ class Lognormal(Dynamics):
     def simulator(self, model: Model, times: Floats) -> Simulator:
         return LognormalSimulator(self, model.market, times)
 
+    def generator(self) -> Brownian:
+        return Brownian(self.volatilities)
+
     def deviations(self, market: Market, horizon: float) -> Floats:
+        if len(self.volatilities) == 1:  # A quarter of the time, for most trades of a book.
+            return np.array([math.sqrt(curves.integral(self.volatilities[0], 0.0, horizon, power=2))])
         return np.sqrt(np.ravel(curves.accumulate_each(self.volatilities, np.array([horizon]), 2)))
 
     def volatility_range(self, asset: int) -> tuple[float, float]:

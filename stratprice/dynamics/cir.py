@@ -7,11 +7,13 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 
 from stratprice.dynamics import square_root
+from stratprice.dynamics.generators import SquareRoot
 from stratprice.dynamics.model import Dynamics, Model, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import Simulator
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.dynamics.square_root import Scheme, exponential_terms, pack_near_zero, quadratic_terms, variance_ratio
+from stratprice.dynamics.transforms import SquareRootTransform
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import TINY
 from stratprice.market.market import Market
@@ -65,6 +67,12 @@ class SquareRootPrice(Dynamics):
 
     def simulator(self, model: Model, times: Floats) -> Simulator:
         return _Simulator(self, model.market, times)
+
+    def generator(self) -> SquareRoot:
+        return SquareRoot(self.kappa, self.theta, self.sigma)
+
+    def transform(self, market: Market, time: float) -> SquareRootTransform:
+        return SquareRootTransform(self.generator(), market.spots[0], time)
 
     def deviations(self, market: Market, horizon: float) -> Floats:
         (spot,) = market.spots

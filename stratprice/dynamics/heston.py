@@ -9,11 +9,13 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from stratprice.dynamics import heston_steps, noncentral, square_root
+from stratprice.dynamics.generators import SquareRoot, Stochastic
 from stratprice.dynamics.model import KERNEL_ROUNDING, Dynamics, Model, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
 from stratprice.dynamics.spec import EquitySpec
 from stratprice.dynamics.square_root import Scheme
+from stratprice.dynamics.transforms import HestonTransform
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.market.figures import Figure, VolatilityFigure
@@ -89,15 +91,16 @@ class Heston(EquitySpec):
         variance = self.implied.median**2
         return self.model_copy(update=Parameters(variance, 1.0, variance, 0.0, 0.0)._asdict())
 
-    def check(self) -> None:
-        super().check()
+    def checked_model(self, copies: int = 1) -> Model:
+        model = super().checked_model(copies)
         if self.implied is None:
-            return
+            return model
         if len(self.given) == len(Parameters._fields):
             raise Refusal("has nothing to fit, as all five parameters are given; leave some out, or drop it", "implied")
-        if any(each.amount and each.is_paid_by(self.implied.expiries[-1]) for each in self.market().dividends):
+        if any(each.amount and each.is_paid_by(self.implied.expiries[-1]) for each in model.market.dividends):
             lead = "in cash leave Heston no formula to fit `implied` by"
             raise Refusal(f"{lead}; write them as fractions of the forward, or use local_volatility", "dividends")
+        return model
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,13 @@ class StochasticVariance(Dynamics):
     def simulator(self, model: Model, times: Floats) -> Simulator:
         return _Simulator(self, model.market, times)
 
+    def generator(self) -> Stochastic:
+        v0, kappa, theta, sigma, rho = self.parameters
+        return Stochastic(SquareRoot(kappa, theta, sigma), v0, rho)
+
+    def transform(self, market: Market, time: float) -> HestonTransform:
+        return HestonTransform(self.generator(), time)
+
     def deviations(self, market: Market, horizon: float) -> Floats:
         v0, kappa, theta, _, _ = self.parameters
         integral = square_root.decay_integral(kappa, np.array([horizon]))
@@ -147,19 +157,8 @@ class StochasticVariance(Dynamics):
         return replace(self, parameters=self.parameters._replace(v0=v0))
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
-        return super().is_heavy_tailed(market, horizon) or horizon >= self._second_moment_explosion()
-
-    def _second_moment_explosion(self) -> float:
-        """When E[S²] becomes infinite (Andersen and Piterbarg, 2007)."""
-        _, kappa, _, sigma, rho = self.parameters
-        chi = 2 * rho * sigma - kappa  # The linear coefficient of the moment's Riccati equation.
-        discriminant = chi**2 - 2 * sigma**2
-        root = math.sqrt(abs(discriminant))
-        if discriminant < 0:
-            return 2 * math.atan2(root, chi) / root
-        if chi <= root:
-            return math.inf
-        return 2 * math.atanh(root / chi) / root if root else 2 / chi
+        has_second_moment = self.transform(market, horizon).are_finite(np.array([2.0]))[0]
+        return super().is_heavy_tailed(market, horizon) or not has_second_moment
 
     def coarsened(self) -> Self:
         """Two chi-square steps have the law of one long one, so the coarse path can share the fine one's variances."""

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from stratprice.dynamics import local_steps, moment_tables
+from stratprice.dynamics.generators import Local
 from stratprice.dynamics.model import Dynamics, Model, Stepping
 from stratprice.dynamics.moment_tables import Grid, Table
 from stratprice.dynamics.paths import Paths
@@ -110,6 +111,9 @@ class SurfaceDiffusion(Dynamics):
         if self.scheme == "euler" or len(times) < 2:
             return _EulerSimulator(self, model.market, times)
         return _TableSimulator(self, model, times)
+
+    def generator(self) -> Local | None:
+        return Local(self.surfaces[0]) if len(self.surfaces) == 1 else None
 
     @cached_property
     def _deviations_by_horizon(self) -> dict[float, list[Floats]]:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Self
 
+from stratprice.dynamics.generators import Generator
 from stratprice.dynamics.simulator import Simulator
+from stratprice.dynamics.transforms import Transform
 from stratprice.kernels.compiler import Floats
 from stratprice.market.dividends import INSTANT
-from stratprice.market.figures import Figure, VolatilityFigure
+from stratprice.market.figures import Figure, TimeAxis, VolatilityFigure
 from stratprice.market.market import Market
 
 KERNEL_ROUNDING = 1e-12  # Of a price: the accuracy of the kernels' functions, summed over a path.
@@ -93,6 +95,14 @@ class Dynamics(ABC):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         """A copy with `amount` added to this asset's volatility. This defines vega, and a scenario's `volatility`."""
 
+    def generator(self) -> Generator | None:
+        """Their equation of motion, if it is one that a grid can solve. Black–Scholes has formulas through it too."""
+        return None
+
+    def transform(self, market: Market, time: float) -> Transform | None:
+        """The law of the only asset after so many years, if that is known. Europeans are then Fourier integrals."""
+        return None
+
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
         """Whether so much of a price's mean lies in rare paths that a sample mean of it is not to be trusted.
 
@@ -150,6 +160,8 @@ class Model:
     dynamics: Dynamics
     time_steps: int | None = None
     """The number of steps over the option's life, if the request gives it."""
+    names_steps: bool = False
+    """Whether the request gives `time_steps` or a `scheme`, which only a simulation has."""
     copies: int = 1
     """How many markets are simulated side by side: today's and each scenario's. Their tables must share the memory."""
 
@@ -187,3 +199,9 @@ class Model:
         """The times at which the market or the dynamics need a step to end."""
         of_market = self.market.pillars(continuous, level_matters=not self.dynamics.scale_invariant)
         return of_market | self.dynamics.pillars(continuous, steps_are_given=self.time_steps is not None)
+
+    def turning_times(self) -> set[float]:
+        """The times of every dividend, and of every point of a curve or a surface."""
+        figures = (*self.market.figures(), *self.dynamics.figures(self.market))
+        axes = (figure for figure in figures if isinstance(figure, TimeAxis) and figure.field != "implied")
+        return {time for axis in axes for time in axis.times}

@@ -8,14 +8,12 @@ A new model starts from the base that has the market data that it can use:
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
 from stratprice.dynamics.model import Dynamics, Model
-from stratprice.market import curves
 from stratprice.market.asset import Asset, Place
 from stratprice.market.correlation import Correlations
 from stratprice.market.curves import RateStructure, RateStructures
@@ -41,6 +39,7 @@ from stratprice.spec.times import years
 
 # The fields of an `Asset` that a model may have, each as one value for all assets or one each.
 _OF_AN_ASSET = ("spot", "dividend_yield", "forwards", "quanto", "implied")
+_TODAY = np.zeros(1)
 
 
 class ModelSpec(Spec, ABC):
@@ -71,7 +70,7 @@ class ModelSpec(Spec, ABC):
     @property
     def has_quotes(self) -> bool:
         """Whether the model has a field `implied` that is given, and so must be fitted before it is priced."""
-        return getattr(self, "implied", None) is not None
+        return vars(self).get("implied") is not None
 
     @abstractmethod
     def dynamics(self) -> Dynamics:
@@ -87,33 +86,46 @@ class ModelSpec(Spec, ABC):
     def market(self) -> Market:
         """Gather the market data among the fields."""
         count = self.asset_count
-        listed = frozenset(name for name, value in self if isinstance(value, list))
-        columns: dict[str, list[Any]] = {
-            name: curves.each(value, count) for name, value in self if name in _OF_AN_ASSET
-        }
-        assets = (
-            Asset(f"asset {k}", place=Place(k, listed), **{name: column[k] for name, column in columns.items()})
-            for k in range(count)
-        )
-        return Market(self.rate, tuple(assets), Correlations(count))
+        fields = vars(self)
+        listed = frozenset([name for name, value in fields.items() if type(value) is list])
+        own = {name: fields[name] for name in _OF_AN_ASSET if name in fields}
+        assets = [
+            Asset(
+                f"asset {k}",
+                dividends=dividends,
+                place=Place(k, listed),
+                **{name: value[k] if name in listed else value for name, value in own.items()},
+            )
+            for k, dividends in enumerate(self._dividends_to_come())
+        ]
+        return Market(self.rate, tuple(assets), Correlations(count, fields.get("correlation") or 0.0))
 
-    def model(self) -> Model:
-        return Model(self.market(), self.dynamics(), self.time_steps)
+    def _dividends_to_come(self) -> list[tuple[Dividend, ...]]:
+        """Each asset's, in order of time."""
+        return [()] * self.asset_count
 
-    def check(self) -> None:
-        """Raise `Refusal` for what no field's type can catch, because it spans several fields or needs the times.
+    def model(self, copies: int = 1) -> Model:
+        names_steps = self.time_steps is not None or vars(self).get("scheme") is not None
+        return Model(self.market(), self.dynamics(), self.time_steps, names_steps, copies)
 
-        A rule on the parameters alone belongs in `Dynamics.check`, which also sees each scenario's shifted values.
+    def checked_model(self, copies: int = 1) -> Model:
+        """The model of `stand_in`. Raises `Refusal` for what no field's type can catch.
+
+        That is what spans several fields or needs the times. A rule on the parameters alone belongs in
+        `Dynamics.check`, which also sees each scenario's shifted values.
         """
         self._check_shapes()
-        market = self.market()
-        market.check(0.0)
-        self.stand_in().dynamics().check(market, np.zeros(1))
+        if self.has_quotes:  # The stand-in reads them.
+            self.market().check(0.0)
+        model = self.stand_in().model(copies)
+        model.market.check(0.0)
+        model.dynamics.check(model.market, _TODAY)
+        return model
 
     def _check_shapes(self) -> None:
         """Check what `market` and `dynamics` take for granted, such as that each list has one entry for each asset."""
-        for name, value in self:
-            if name in (*_OF_AN_ASSET, self.volatility_field):
+        for name, value in vars(self).items():
+            if type(value) is list and name in (*_OF_AN_ASSET, self.volatility_field):
                 require_one_each(value, self.asset_count, name)
 
 
@@ -129,16 +141,14 @@ class EquitySpec(ModelSpec, ABC):
     forwards: Forwards | None = None
     """In place of `dividend_yield`."""
 
-    def market(self) -> Market:
-        market = super().market()
+    def _dividends_to_come(self) -> list[tuple[Dividend, ...]]:
         if not self.dividends:
-            return market
-        paid: list[list[Dividend]] = [[] for _ in market.assets]
+            return super()._dividends_to_come()
+        paid: list[list[Dividend]] = [[] for _ in range(self.asset_count)]
         for dividend in sorted(self.dividends, key=lambda dividend: years(dividend.time)):
             if dividend.is_ahead:
                 paid[dividend.asset or 0].append(dividend)
-        assets = (replace(asset, dividends=tuple(own)) for asset, own in zip(market.assets, paid, strict=True))
-        return replace(market, assets=tuple(assets))
+        return [tuple(own) for own in paid]
 
     def _check_shapes(self) -> None:
         super()._check_shapes()
@@ -185,11 +195,9 @@ class BasketSpec(EquitySpec, ABC):
     ) = None
     """For assets in another currency than the payment's; one for all assets, or one or null each."""
 
-    def market(self) -> Market:
-        return replace(super().market(), correlations=Correlations(self.asset_count, self.correlation or 0.0))
-
     def _check_shapes(self) -> None:
         super()._check_shapes()
         if self.correlation is None and self.asset_count > 1:
             raise Refusal("is required with several assets; give one number or a matrix", "correlation")
-        Correlations(self.asset_count, self.correlation or 0.0).check("correlation")
+        if self.correlation is not None:
+            Correlations(self.asset_count, self.correlation).check("correlation")

@@ -11,10 +11,12 @@ from pydantic import Field
 from scipy import special
 
 from stratprice.dynamics.gamma_tables import GAUSSIAN_SHAPE, REACH, clock_tables, draw_of_log_clock, log_clock
+from stratprice.dynamics.generators import Brownian, Complexes, Jumps
 from stratprice.dynamics.model import Dynamics, Model, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
 from stratprice.dynamics.spec import EquitySpec
+from stratprice.dynamics.transforms import JumpTransform, log1p
 from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import TINY, clamp, exp, log
 from stratprice.market.figures import Figure, VolatilityFigure
@@ -85,6 +87,21 @@ class GammaClock(Dynamics):
 
     def simulator(self, model: Model, times: Floats) -> Simulator:
         return ClockSimulator(self, model.market, times)
+
+    def generator(self) -> Jumps | Brownian:
+        if self.nu <= _LEAST_NU:
+            return Brownian([self.sigma])
+        # The mean sizes of the jumps are the reciprocals of the roots of `moment_margin`.
+        drift = self.theta * self.nu / 2
+        spread = math.sqrt(drift**2 + self.sigma**2 * self.nu / 2)
+        return Jumps(self._cumulants, 1 / (spread - drift + TINY), 1 / (spread + drift + TINY))
+
+    def _cumulants(self, powers: Complexes) -> Complexes:
+        return -log1p(-self.nu * powers * (self.theta + self.sigma**2 * powers / 2)) / self.nu
+
+    def transform(self, market: Market, time: float) -> JumpTransform | None:
+        generator = self.generator()
+        return JumpTransform(generator, time) if isinstance(generator, Jumps) else None
 
     def deviations(self, market: Market, horizon: float) -> Floats:
         return np.array([math.sqrt(self._variance * horizon)])

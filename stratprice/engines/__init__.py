@@ -1,17 +1,22 @@
 """The ways to compute a price. A new engine is a file here and a member of this tuple."""
 
 import functools
+import math
 import operator
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from stratprice.engines.analytic.engine import AnalyticEngine
 from stratprice.engines.auto import Auto
-from stratprice.engines.engine import Engine, MethodSpec, Valuation
+from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.grid.engine import GridEngine
+from stratprice.engines.relay import Relay
 from stratprice.engines.simulation.engine import SimulationEngine
 from stratprice.spec.schema import Refusal, tidy
 
-ENGINES: tuple[Engine, ...] = (SimulationEngine(),)
+ENGINES: tuple[Engine, ...] = (AnalyticEngine(), GridEngine(), SimulationEngine())
+"""In the order of their `least_cost`. The last prices everything."""
 
 
 def _read_method(value: Any) -> Any:
@@ -28,9 +33,30 @@ else:
 def engine_for(valuation: Valuation) -> Engine:
     """The one that the method names or, under `auto`, the cheapest that can price it."""
     method = valuation.method
-    asked = [engine for engine in ENGINES if isinstance(method, (Auto, *engine.methods))]
-    objections = [engine.objection(valuation) for engine in asked]
-    able = [engine for engine, objection in zip(asked, objections, strict=True) if objection is None]
-    if not able:
-        raise Refusal(f"{method.type} cannot price this: {objections[0]}; leave the method out", "method", "type")
-    return able[0] if len(able) == 1 else min(able, key=lambda engine: engine.cost(valuation))
+    if isinstance(method, Auto):
+        return ENGINES[-1] if method.asks_for_samples(valuation.stop) else _cheapest(valuation)
+    engine = next(engine for engine in ENGINES if isinstance(method, engine.methods))
+    if (objection := engine.objection(valuation)) is not None:
+        raise Refusal(f"{method.type} cannot price this: {objection}; leave the method out", "method", "type")
+    return engine
+
+
+def _cheapest(valuation: Valuation) -> Engine:
+    *others, last = ENGINES
+    best = last
+    least = math.inf
+    for engine in others:
+        if (
+            engine.least_cost < least
+            and engine.objection(valuation) is None
+            and (cost := engine.cost(valuation)) < least
+        ):
+            best = engine
+            least = cost
+    return last if last.least_cost < least < math.inf and last.cost(valuation) < least else best
+
+
+def solver_for(engine: Engine, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
+    if engine.may_stall and isinstance(valuation.method, Auto):
+        return Relay(engine, ENGINES[-1], valuation, resources, saved)
+    return engine.solver(valuation, resources, saved)

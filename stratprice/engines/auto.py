@@ -3,7 +3,7 @@
 from typing import Literal
 
 from stratprice.engines.engine import MethodSpec
-from stratprice.spec.stop import SampleCount
+from stratprice.spec.stop import SampleCount, Stop
 
 
 class Auto(MethodSpec):
@@ -12,3 +12,8 @@ class Auto(MethodSpec):
     type: Literal["auto"] = "auto"
     samples_per_iteration: SampleCount | None = None
     """Of a simulation. By default its iterations grow."""
+
+    def asks_for_samples(self, stop: Stop) -> bool:
+        """Whether the request counts in samples or iterations, which only a simulation spends as it is told."""
+        counts = stop.max_samples is not None or stop.max_iterations is not None
+        return self.samples_per_iteration is not None or (counts and not stop.has_goal)

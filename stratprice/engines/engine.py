@@ -14,6 +14,7 @@ A closed form is the shortest case. Its `refine` computes the values, and its `a
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from stratprice.risk.trade import Trade
 from stratprice.spec.results import Mean, StopReason
 from stratprice.spec.schema import Spec
 from stratprice.spec.stop import Stop
+
+AT_THE_MONEY = 0.4  # An option's price, as a share of its underlying's deviation: about 1 / √(2π).
 
 
 class MethodSpec(Spec, ABC):
@@ -44,6 +47,12 @@ class Valuation:
     method: MethodSpec
     stop: Stop
     confidence: float
+
+    @property
+    def goal_in_deviations(self) -> float:
+        """The price's goal, at a usual price, as a share of the deviation of what is at stake; 0 with none."""
+        deviation = float(np.abs(self.trade.holdings) @ self.trade.deviations)
+        return self.stop.goal(self.trade.contract.principal or AT_THE_MONEY * deviation) / (deviation + TINY)
 
 
 class Interrupted(Exception):
@@ -78,6 +87,8 @@ class Answer:
     """Half of each row's interval."""
     goals: Floats
     """The greatest half-widths that the request accepts, as `goals.goals_of` gives them."""
+    is_sampled: bool = True
+    """Its errors are random. Otherwise the widths are bounds on them."""
     is_trusted: bool = True
     """The errors are themselves known well enough to stop on."""
     is_exact: bool = False
@@ -100,6 +111,11 @@ class Answer:
         """The rows that have not met their goals."""
         return self.widths > np.maximum(self.goals, TINY)
 
+    @cached_property
+    def meets_goals(self) -> bool:
+        short = self.short
+        return not np.count_nonzero(short if self.excused is False else short & ~self.excused)
+
 
 @dataclass(frozen=True)
 class Refinement:
@@ -111,6 +127,8 @@ class Refinement:
     """How many the next iteration would take; None if the engine can go no further."""
     next_seconds: float = 0.0
     """Roughly how long the next iteration would take."""
+    next_cost: float = 0.0
+    """Its operations, if the engine `may_stall`."""
     details: dict[str, Any] | None = field(default_factory=dict)
     """Fields of the `Iteration` that the answer does not give. None if the budget had no room to iterate."""
 
@@ -150,6 +168,10 @@ class Engine(ABC):
     """The word that `result.engine` shows."""
     methods: ClassVar[tuple[type[MethodSpec], ...]]
     """The methods by which a request asks for this engine. `auto` may choose any engine."""
+    least_cost: ClassVar[float] = 0.0
+    """What its set-up costs. `auto` does not even ask it once another engine costs less."""
+    may_stall: ClassVar[bool] = False
+    """Whether it may converge far more slowly than its `cost` says. `auto` then hands the request on: see `relay`."""
 
     def objection(self, valuation: Valuation) -> str | None:
         """Why it cannot price this, as a clause for the refusal; None if it can."""

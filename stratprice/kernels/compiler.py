@@ -66,6 +66,8 @@ def _bit_cast(source: Any, target: Any) -> Any:
 
 bits_of: Callable[[float], int] = _bit_cast(numba.float64, numba.int64)
 float_of: Callable[[Any], float] = _bit_cast(numba.int64, numba.float64)
+unsigned = cast(Callable[[int], int], np.uint64)
+"""An index that is known not to be negative, so that the compiler leaves out its test for that."""
 
 
 @inlined

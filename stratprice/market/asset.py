@@ -1,7 +1,8 @@
 """What the market says of one asset."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +19,18 @@ from stratprice.spec.schema import Refusal
 from stratprice.spec.times import years
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """Where an asset's fields stand in the model that was posted."""
 
-    index: int = 0
+    number: int = 0
     listed: frozenset[str] = frozenset()
     """The fields that have an entry for each asset. The others serve all assets."""
 
     def of(self, name: str) -> tuple[str | int, ...]:
-        return (name, self.index) if name in self.listed else (name,)
+        return (name, self.number) if name in self.listed else (name,)
+
+
+_ONLY_PLACE = Place()
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Asset:
     forwards: Forwards | None = None
     quanto: Quanto | None = None
     implied: Implied | None = None
-    place: Place = field(default_factory=Place)
+    place: Place = _ONLY_PLACE
 
     def own_rate(self, payment_rate: TermStructure) -> TermStructure:
         """The interest rate of the asset's own currency."""

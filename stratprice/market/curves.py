@@ -135,15 +135,19 @@ def with_paths(value: object, name: str) -> list[tuple[Any, tuple[str | int, ...
 
 
 def check_curve(structure: TermStructure, *path: str | int) -> None:
+    if isinstance(structure, float | int):
+        return
     if isinstance(structure, DiscountCurve):
         structure.check(*path)
-    elif isinstance(structure, Curve):
+    else:
         require_one_for_each_time(structure.values, structure.times, *path, "values")
         require_future_times(structure.times, *path, "times")
 
 
 def greatest_growth(structure: TermStructure, horizon: float) -> float:
     """The greatest size of a rate's integral from today to any time up to the horizon."""
+    if isinstance(structure, float):
+        return abs(structure) * horizon
     times = np.array([horizon, *(time for time in pillars(structure) if time < horizon)])
     return float(np.abs(accumulate(structure, times)).max())
 
@@ -171,19 +175,38 @@ def check_volatility_curve(structure: TermStructure, *path: str | int) -> None:
 
 
 def _in_values(structure: TermStructure) -> float | Curve:
-    return structure.zero_curve() if isinstance(structure, DiscountCurve) else structure
+    return (
+        structure.zero_curve() if type(structure) is not float and isinstance(structure, DiscountCurve) else structure
+    )
 
 
 def accumulate(structure: TermStructure, times: Floats, power: int = 1) -> Floats:
     """value^power x t at each time: a rate's integral, or with power 2 a total variance."""
     structure = _in_values(structure)
-    if not isinstance(structure, Curve):
+    if isinstance(structure, float | int):
         return structure**power * times
     knots = np.array(structure.times, float)
     values = np.array(structure.values) ** power
     inside = np.interp(times, knots, values * knots)
     outside = np.where(times < knots[0], values[0], values[-1]) * times
     return np.asarray(np.where((times < knots[0]) | (times > knots[-1]), outside, inside))
+
+
+def integral(structure: TermStructure, start: float, end: float, power: int = 1) -> float:
+    """What `accumulate` gains from one time to another."""
+    if isinstance(structure, float):
+        return structure**power * (end - start)
+    earlier, later = accumulate(structure, np.array([start, end]), power).tolist()
+    return float(later - earlier)
+
+
+def short_end(structure: TermStructure) -> float:
+    """The instantaneous rate or volatility just after today, which is that to the first later point."""
+    structure = _in_values(structure)
+    if isinstance(structure, float | int):
+        return structure
+    points = zip(structure.times, structure.values, strict=True)
+    return next((value for time, value in points if years(time) > 0), structure.values[-1])
 
 
 def accumulate_each(structures: Sequence[TermStructure], times: Floats, power: int = 1) -> Floats:
@@ -201,6 +224,8 @@ def _each_in_values(structures: TermStructure | Sequence[TermStructure]) -> list
 
 def pillars(structures: TermStructure | Sequence[TermStructure]) -> set[float]:
     """The times of the curves' points. A flat structure has none."""
+    if isinstance(structures, float):
+        return set()
     return {
         years(time)
         for structure in _each_in_values(structures)
@@ -210,6 +235,8 @@ def pillars(structures: TermStructure | Sequence[TermStructure]) -> set[float]:
 
 
 def values_of(structures: TermStructure | Sequence[TermStructure]) -> list[float]:
+    if isinstance(structures, float):
+        return [structures]
     lists = [
         structure.values if isinstance(structure, Curve) else [structure] for structure in _each_in_values(structures)
     ]

@@ -103,6 +103,6 @@ class Market:
         curves.check_rate(self.rate, horizon, "rate")
         for asset in self.assets:
             asset.check(self.rate, horizon)
-        with np.errstate(all="ignore"):
-            for asset, implied in quoted:
+        for asset, implied in quoted:
+            with np.errstate(all="ignore"):
                 implied.check_against(asset.carry(self.rate).forwards(implied.expiries), *asset.place.of("implied"))

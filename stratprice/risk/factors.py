@@ -3,15 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from stratprice.calibration.fits import SLOPE_ERROR
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
+from stratprice.market.asset import Place
 from stratprice.market.figures import TimeAxis
+from stratprice.market.market import Market
 from stratprice.risk.trade import Trade
 
 _WIDEST_DEVIATION = 0.5  # Beyond it a relative move is no longer small.
@@ -31,6 +35,8 @@ class Scale(NamedTuple):
     """How far the factor can fall before the price has a kink, or the factor no meaning."""
     above: float = math.inf
     """How far it can rise."""
+    accuracy: float = 0.0
+    """The relative error of the move itself, which no bump measures."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,10 @@ class RiskFactor(ABC):
     @abstractmethod
     def scale(self, trade: Trade) -> Scale:
         """What a Greek needs to know to choose the width of its bump."""
+
+
+Factors = dict[str, list[RiskFactor]]
+"""By kind."""
 
 
 class Spot(RiskFactor):
@@ -98,7 +108,7 @@ class ParallelVolatility(RiskFactor):
         dynamics = trade.model.dynamics
         least, typical = dynamics.volatility_range(self.asset)
         unit = min(typical, 1.0) if dynamics.logarithmic else typical
-        return Scale(unit or _DEVIATION_IF_STILL, below=least)
+        return Scale(unit or _DEVIATION_IF_STILL, below=least, accuracy=SLOPE_ERROR * (trade.fitted is not None))
 
 
 class ParallelRate(RiskFactor):
@@ -141,14 +151,19 @@ def _usual_move(deviation: float) -> float:
     return float(np.minimum(deviation, _WIDEST_DEVIATION)) if deviation > _STILL else _DEVIATION_IF_STILL
 
 
-def factors_of(spec: ModelSpec) -> dict[str, list[RiskFactor]]:
+def factors_of(spec: ModelSpec, market: Market) -> Factors:
     """All the factors of a model, by kind. Each asset has a spot and a volatility of its own."""
     volatility_field = "implied" if spec.has_quotes else spec.volatility_field
+    return _factors(volatility_field, tuple((asset.name, asset.place) for asset in market.assets))
+
+
+@lru_cache(maxsize=16)  # A book's trades have a few shapes of model between them.
+def _factors(volatility_field: str, assets: tuple[tuple[str, Place], ...]) -> Factors:
     spots: list[RiskFactor] = []
     volatilities: list[RiskFactor] = []
-    for index, asset in enumerate(spec.market().assets):
-        spots.append(Spot(_pointer(*asset.place.of("spot")), index, asset.name))
-        volatilities.append(ParallelVolatility(_pointer(*asset.place.of(volatility_field)), index, asset.name))
+    for index, (name, place) in enumerate(assets):
+        spots.append(Spot(_pointer(*place.of("spot")), index, name))
+        volatilities.append(ParallelVolatility(_pointer(*place.of(volatility_field)), index, name))
     return {
         Spot.kind: spots,
         ParallelVolatility.kind: volatilities,

@@ -5,7 +5,7 @@ A row's place is worked out here and nowhere else. Engines treat all rows alike.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -38,11 +38,11 @@ class Layout:
         sensitivities: Sequence[Sensitivity], scenarios: Sequence[str], statistics: Sequence[Statistic], listed: bool
     ) -> "Layout":
         """`listed` says that a Greek of the assets is a list."""
-        rows = [Row("price", "the price")]
-        rows += [Row("greek", name, listed and factor.underlying is not None) for name, factor, _ in sensitivities]
-        rows += [Row("scenario", name) for name in scenarios]
-        rows += [Row("statistic", name, is_list) for name, ranges, is_list in statistics for _ in ranges]
-        return Layout(tuple(rows))
+        rows = [("price", "the price", False)]
+        rows += [("greek", name, listed and factor.underlying is not None) for name, factor, _ in sensitivities]
+        rows += [("scenario", name, False) for name in scenarios]
+        rows += [("statistic", name, is_list) for name, ranges, is_list in statistics for _ in ranges]
+        return _layout_of(tuple(rows))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -60,6 +60,17 @@ class Layout:
             end += len(list(rows))
             places[kind] = slice(start, end)
         return places
+
+    @cached_property
+    def groups(self) -> list[tuple[Row, int | slice]]:
+        """Each name's first row, with its place or, where its rows are listed, their places."""
+        groups: list[tuple[Row, int | slice]] = []
+        start = 0
+        for row, alike in groupby(self.rows):
+            end = start + len(list(alike))
+            groups.append((row, slice(start, end) if row.is_listed else start))
+            start = end
+        return groups
 
     def with_rows(self, rows: Sequence[Row], after: str) -> "Layout":
         """This layout with rows of a new kind, which follow those of the kind `after`."""
@@ -94,3 +105,8 @@ class Layout:
         rows = (row for row, mark in zip(self.rows, marked & self.has_goal, strict=True) if mark)
         names = (f"scenario {shown(row.name)}" if row.kind == "scenario" else row.name for row in rows)
         return ", ".join(dict.fromkeys(names))
+
+
+@lru_cache(maxsize=16)  # A book's trades have a few layouts between them.
+def _layout_of(rows: tuple[tuple[str, str, bool], ...]) -> Layout:
+    return Layout(tuple(Row(*row) for row in rows))

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from stratprice.calibration.fits import Fitted
 from stratprice.contracts.contract import Contract, Option
+from stratprice.contracts.events import Events
 from stratprice.contracts.timeline import SAME_DATE, Timeline
+from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
 from stratprice.spec.schema import Refusal
@@ -31,7 +34,21 @@ class Trade:
         first = min(contract.dates(), default=0.0)
         if first < -SAME_DATE * abs(contract.life):  # A timeline would take that date for today.
             raise Refusal(f"reads a price {-first:.6g} years before today; its dates must be from today on")
-        return Trade(replace(model, market=model.market.until(contract.life)), option, contract, fitted)
+        market = model.market.until(contract.life)
+        return Trade(model if market is model.market else replace(model, market=market), option, contract, fitted)
+
+    @cached_property
+    def memo(self) -> dict[type, Any]:
+        """What engines have worked out of it, by its class. A trade that is moved starts with none."""
+        return {}
+
+    @cached_property
+    def underlying(self) -> Underlying:
+        return self.contract.underlying(self.model)
+
+    @cached_property
+    def events(self) -> Events | None:
+        return self.contract.events()
 
     @cached_property
     def holdings(self) -> Floats:
@@ -49,7 +66,7 @@ class Trade:
     @cached_property
     def deviations(self) -> Floats:
         """Roughly each asset's standard deviation on the last date, relative to its price."""
-        return self.model.deviations(float(self.dates.dates[-1]))
+        return self.model.deviations(max(self.contract.dates(), default=0.0))
 
     @cached_property
     def bias_order(self) -> float | None:

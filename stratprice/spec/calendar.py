@@ -22,7 +22,9 @@ _ROUNDING = 1e-9  # Years: under a tenth of a second.
 # A last period that is shorter than both is no period of its own: it would pay a whole coupon for a day or two.
 _LEAST_STUB_YEARS = 7 / _YEAR
 _LEAST_STUB_SHARE = 0.25
-_WITHOUT_TIMES = (float, int, bool, str)  # Most fields, which are passed over quickly. A tenor is no plain string.
+_WITHOUT_TIMES = frozenset(
+    {float, int, bool, str, type(None)}
+)  # Most fields, which are passed over quickly. A tenor is no plain string.
 
 
 def _after(date: datetime.date, tenor: Tenor, count: int = 1) -> datetime.date:
@@ -50,23 +52,27 @@ class Calendar:
 
     def in_years(self, value: Any, path: _Path, maturity: float | None = None) -> Any:
         """This part of a request, in years. Its schedules end at `maturity` unless they say otherwise."""
+        if isinstance(value, list):
+            return [item if type(item) is float else self.in_years(item, (*path, k)) for k, item in enumerate(value)]
         if isinstance(value, datetime.date | Tenor):
             return self._years(value, path)
         if isinstance(value, Schedule):
             return self._expanded(value, path, maturity)
-        if isinstance(value, list):
-            return [item if type(item) is float else self.in_years(item, (*path, k)) for k, item in enumerate(value)]
         if isinstance(value, dict):
             return {name: self.in_years(item, (*path, name)) for name, item in value.items()}
         return self._part_in_years(value, path, maturity) if isinstance(value, Spec) else value
 
     def _part_in_years(self, part: Spec, path: _Path, maturity: float | None) -> Spec:
-        fields = {name: value for name in type(part).model_fields if (value := getattr(part, name)) is not None}
+        fields = vars(part)
         ending_fields = part.ending_fields
+        names = [name for name in part.__pydantic_fields__ if type(fields[name]) not in _WITHOUT_TIMES]
+        if not names:
+            return part
+        names += [name for name in ending_fields if type(fields.get(name)) is float]
         changed = {}  # So that the copy still knows which fields were left out.
-        for name in sorted(fields, key=lambda name: (name != "maturity", name not in ending_fields)):
+        for name in sorted(names, key=lambda name: (name != "maturity", name not in ending_fields)):
             value = fields[name]
-            times = value if type(value) in _WITHOUT_TIMES else self.in_years(value, (*path, name), maturity)
+            times = value if type(value) is float else self.in_years(value, (*path, name), maturity)
             if times is not value:
                 changed[name] = times
             if maturity is None and name in ending_fields:

@@ -4,10 +4,10 @@ import datetime
 import difflib
 import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
@@ -30,6 +30,9 @@ from stratprice.spec.arrays import TENOR, is_foreign, labels_of, plain
 from stratprice.spec.descriptions import descriptions_of
 from stratprice.spec.vocabulary import field_meant
 
+# Of JSON's own types. They are nearly all of a request, and are told apart quickly, by their exact types.
+_LEFT_AS_IT_IS = frozenset({float, int, bool, dict, type(None)})
+_OF_JSON = _LEFT_AS_IT_IS | {str, list}
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
 _LIKE_A_DATE = re.compile(r"(\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}|\d\d?[A-Za-z]{3,9}\d{2,4})([T ].*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
@@ -49,24 +52,36 @@ class Refusal(ValueError):
         self.path = path
 
 
-@contextmanager
-def located(given: object) -> Iterator[None]:
+# These two are classes, since a request enters them a dozen times and a generator takes four times as long.
+
+
+class located:
     """Around an object's own validator: makes a refusal's path the location of pydantic's error."""
-    try:
-        yield
-    except Refusal as refusal:
-        raise ValidationError.from_exception_data(
-            "Refusal", [{"type": "value_error", "loc": refusal.path, "input": given, "ctx": {"error": refusal}}]
-        ) from None
+
+    def __init__(self, given: object) -> None:
+        self._given = given
+
+    def __enter__(self) -> None:
+        return
+
+    def __exit__(self, kind: object, refusal: BaseException | None, traceback: object) -> None:
+        if isinstance(refusal, Refusal):
+            error: Any = {"type": "value_error", "loc": refusal.path, "input": self._given, "ctx": {"error": refusal}}
+            raise ValidationError.from_exception_data("Refusal", [error]) from None
 
 
-@contextmanager
-def blaming(*part: str | int) -> Iterator[None]:
+class blaming:
     """Around a check of one part: puts the way to that part before a refusal's path."""
-    try:
-        yield
-    except Refusal as refusal:
-        raise Refusal(str(refusal), *part, *refusal.path) from None
+
+    def __init__(self, *part: str | int) -> None:
+        self._part = part
+
+    def __enter__(self) -> None:
+        return
+
+    def __exit__(self, kind: object, refusal: BaseException | None, traceback: object) -> None:
+        if isinstance(refusal, Refusal):
+            raise Refusal(str(refusal), *self._part, *refusal.path) from None
 
 
 def shown(value: object) -> str:
@@ -82,25 +97,36 @@ def suggestion(word: str, known: list[str]) -> str:
 
 
 def as_word(text: str) -> str:
+    return _as_short_word(text) if len(text) <= _LONGEST_COMPARED else _as_word(text)
+
+
+def _as_word(text: str) -> str:
     text = text.strip()
     is_word = _WORD.fullmatch(text) and not _LIKE_A_DATE.fullmatch(text)
     return re.sub(r"[ -]+", "_", text.lower()) if is_word else text
 
 
+_as_short_word = lru_cache(maxsize=4096)(_as_word)  # Every trade of a book has the same few names and words.
+
+
 def _tidy_value(value: Any, field: str, depth: int = 0) -> Any:
-    if type(value) is float:  # Nearly all of a large request.
+    if type(value) in _LEFT_AS_IT_IS:
         return value
-    if is_foreign(value):
+    if type(value) is str:
+        return as_word(value)
+    if type(value) is not list and is_foreign(value):
         value = plain(value, field)
-    if isinstance(value, Spec):
+    if type(value) is not list and isinstance(value, Spec):
         return as_data(value)
     if isinstance(value, list | tuple) and depth < _DEEPEST_LIST and len(value) <= limits.MAX_DIMENSION:
-        return [_tidy_value(item, field, depth + 1) for item in value]
+        return [item if type(item) is float else _tidy_value(item, field, depth + 1) for item in value]
     return as_word(value) if isinstance(value, str) else value
 
 
-def require_one_order(data: dict[str, Any]) -> None:
+def require_one_order(data: Mapping[str, Any]) -> None:
     """Assets are matched by their places, so labels in two orders would mix them up."""
+    if _OF_JSON.issuperset(map(type, data.values())):
+        return
     seen: dict[frozenset[str], tuple[str, list[str]]] = {}
     for name, value in data.items():
         for labels in labels_of(value):
@@ -119,7 +145,7 @@ def tidy(data: Any) -> Any:
         name = as_word(str(key))
         if name in tidied:
             raise Refusal("is given twice, in different spellings; keep one", name)
-        tidied[name] = value if name in _FREE_TEXT else _tidy_value(value, name)
+        tidied[name] = value if type(value) in _LEFT_AS_IT_IS or name in _FREE_TEXT else _tidy_value(value, name)
     return tidied
 
 
@@ -137,9 +163,9 @@ class Spec(BaseModel):
             return data
         with located(data):
             data = tidy(data)
-            for name in data:
-                if name not in cls.model_fields:
-                    raise Refusal("unknown field; " + suggestion(name, list(cls.model_fields)), name)
+            if unknown := data.keys() - cls.__pydantic_fields__.keys():
+                name = next(name for name in data if name in unknown)
+                raise Refusal("unknown field; " + suggestion(name, list(cls.model_fields)), name)
         return {name: value for name, value in data.items() if value is not None}
 
     @classmethod
@@ -187,9 +213,12 @@ def as_data(part: Spec) -> dict[str, Any]:
 
 def as_json_data(value: Any, field: str = "") -> Any:
     """A request, or a part of one, as JSON can hold it. It is not checked, and what is wrong with it stays wrong."""
-    value = as_data(value) if isinstance(value, Spec) else plain(value, field) if is_foreign(value) else value
-    if isinstance(value, Mapping):
-        require_one_order(dict(value))
+    if type(value) in (str, int) or (type(value) is float and math.isfinite(value)):
+        return value
+    if type(value) not in _OF_JSON:
+        value = as_data(value) if isinstance(value, Spec) else plain(value, field) if is_foreign(value) else value
+    if isinstance(value, dict | Mapping):
+        require_one_order(value)
         return {str(name): as_json_data(item, as_word(str(name))) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_json_data(item, field) for item in value]
@@ -200,6 +229,8 @@ def as_json_data(value: Any, field: str = "") -> Any:
 
 
 def _read_number(value: Any) -> Any:
+    if type(value) is float:
+        return value
     if isinstance(value, bool):
         raise Refusal("must be a number, not true or false")
     if not isinstance(value, str):
@@ -216,6 +247,8 @@ def _read_number(value: Any) -> Any:
 
 def _read_decimal(value: Any) -> Any:
     """Read a number or a percentage. The point is moved in the text, so that "2.3%" is the very number 0.023."""
+    if type(value) is float:
+        return value
     if isinstance(value, str) and (text := value.strip()).endswith("%"):
         return float(Decimal(repr(_read_number(text[:-1]))).scaleb(-2))
     return _read_number(value)
@@ -270,7 +303,7 @@ def by_shape(expected: str, **aliases: str) -> Discriminator:
     routes = {f"<{shape}>": f"<{member}>" for shape, member in aliases.items()}
 
     def choose(value: Any) -> str:
-        shape = _shape(value)
+        shape = "<number>" if type(value) in (float, int) else _shape(value)
         return routes.get(shape, shape)
 
     return Discriminator(choose, custom_error_type="shape", custom_error_message=f"must be {expected}")

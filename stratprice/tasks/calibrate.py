@@ -39,7 +39,7 @@ class CalibrationRequest(TaskRequest):
                 raise Refusal(f"is required; give quotes, in a {fitted_types} model", "model", "implied")
             model = self.model_in_years()
             with blaming("model"):
-                model.check()
+                model.checked_model()
         return self
 
 

@@ -1,14 +1,14 @@
 """The one loop that drives every engine: refine, then apply the stopping rule."""
 
 import math
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
-from stratprice.engines import engine_for
-from stratprice.engines.engine import Answer, Refinement, Resources, Solver, Used, Valuation
+from stratprice.engines import solver_for
+from stratprice.engines.engine import Answer, Engine, Refinement, Resources, Solver, Used, Valuation
 from stratprice.kernels.clock import compute_time
 from stratprice.kernels.elementary import TINY
 from stratprice.spec.errors import PricingError
@@ -21,9 +21,8 @@ from stratprice.tasks.task import Task
 _ENDLESS = 1e15  # Times the work so far: an estimate this large is none.
 
 
-class _Progress(BaseModel):
-    model_config = ConfigDict(defer_build=True)
-
+@dataclass
+class _Progress:
     seed: int
     iterations: int = 0
     samples: int = 0
@@ -44,27 +43,30 @@ class Pricing(Task[Request, Result]):
             self._progress = _Progress(seed=new_seed() if seed is None else seed)
             self._solver_state = None
         else:
-            self._progress = _Progress.model_validate(state["progress"])
+            self._progress = _Progress(**state["progress"])
             self._solver_state = state["solver"]
 
     def _state(self) -> Any:
         solver_state = self._solver_state
         if self._built_solver is not None and self._progress.iterations:
             solver_state = self._built_solver.saved()
-        return {"progress": self._progress.model_dump(), "solver": solver_state}
+        return {"progress": asdict(self._progress), "solver": solver_state}
 
     @cached_property
     def _valuation(self) -> Valuation:
         self._fit(self.request.fit_orders())
         return self.request.valuation(self._fits)
 
+    @cached_property
+    def _engine(self) -> Engine:
+        return self.request.engine(self._valuation)
+
     @property
     def _solver(self) -> Solver:
         """It is built when it is first needed, so that its set-up counts as compute time and can be interrupted."""
         if self._built_solver is None:
             resources = Resources(self._progress.seed, self._threads, self._check)
-            engine = engine_for(self._valuation)
-            self._built_solver = engine.solver(self._valuation, resources, self._solver_state)
+            self._built_solver = solver_for(self._engine, self._valuation, resources, self._solver_state)
         return self._built_solver
 
     @property
@@ -102,7 +104,7 @@ class Pricing(Task[Request, Result]):
     def _stop_reason(self, answer: Answer, refinement: Refinement) -> StopReason | None:
         progress = self._progress
         stop = self._stop
-        meets_goals = not (answer.short & ~np.asarray(answer.excused)).any()
+        meets_goals = answer.meets_goals
         if answer.is_exact or (stop.has_goal and answer.is_trusted and meets_goals):
             return "error_reached"
         if progress.iterations == stop.max_iterations:
@@ -137,7 +139,7 @@ class Pricing(Task[Request, Result]):
             return None
         self._deadline = math.inf
         ending = reporting.Ending(
-            progress.seed, progress.samples, progress.iterations, self._seconds, progress.stop_reason
+            self._engine.name, progress.seed, progress.samples, progress.iterations, self._seconds, progress.stop_reason
         )
         with np.errstate(all="ignore"):
             return reporting.result(self.request, self._valuation, self._solver, ending)

@@ -1,13 +1,12 @@
 """From any engine's answer to what the caller reads."""
 
 import math
-from itertools import groupby
+from collections import defaultdict
 from typing import Any, NamedTuple
 
-from stratprice.engines import engine_for
 from stratprice.engines.engine import Answer, Refinement, Solver, Valuation
 from stratprice.risk.layout import PRICE, Layout
-from stratprice.spec.results import Caution, Greek, Iteration, Mean, Result, Shifted, StopReason
+from stratprice.spec.results import Caution, Iteration, Mean, Result, Shifted, StopReason
 from stratprice.spec.stop import Stop
 from stratprice.tasks import units
 from stratprice.tasks.request import Request
@@ -21,6 +20,7 @@ _RESULT: dict[str, Any] = _NO_SAMPLING | {"method": {}, "time_steps": None, "ste
 class Ending(NamedTuple):
     """How a run stands."""
 
+    engine: str
     seed: int
     samples: int
     iterations: int
@@ -60,51 +60,52 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
         *_missed_goal(request.stop, layout, answer, ending.stop_reason),
         *(Caution(code=code, message=message) for code, message in solver.warnings(ending.stop_reason).items()),
     ]
-    return Result(
-        **so_far,
-        **details,
-        **ending._replace(stop_reason=ending.stop_reason or "canceled")._asdict(),
-        engine=engine_for(valuation).name,
-        variance_per_sample=variance,
-        variance_reduction=reduction if math.isfinite(reduction) else None,
-        greeks={name: Greek(**own) for name, own in _by_name(layout, "greek", answer).items()} or None,
-        scenarios=_scenarios(layout, answer) or None,
-        statistics=_statistics(layout, answer, request.option.has_bounds) or None,
-        schedules=request.schedules() or None,
-        calibration=fitted and fitted.report,
-        warnings=warnings,
+    found = _by_kind_and_name(layout, answer)
+    bounds = _bounds(answer, so_far) if request.option.has_bounds else {}
+    return Result.model_validate(
+        so_far
+        | ending._asdict()
+        | details
+        | {
+            "stop_reason": ending.stop_reason or "canceled",
+            "variance_per_sample": variance,
+            "variance_reduction": reduction if math.isfinite(reduction) else None,
+            "greeks": found["greek"] or None,
+            "scenarios": _scenarios(found["scenario"], so_far["price"]) or None,
+            "statistics": found["statistic"] | bounds or None,
+            "schedules": request.schedules() or None,
+            "calibration": fitted and fitted.report,
+            "warnings": warnings,
+        }
     )
 
 
-def _statistics(layout: Layout, answer: Answer, has_bounds: bool) -> dict[str, Mean]:
-    """With early exercise they include the price's bounds. An answer that has none is its own."""
-    statistics = {name: Mean(**own) for name, own in _by_name(layout, "statistic", answer).items()}
-    if has_bounds:
-        so_far = _price(answer)
+def _bounds(answer: Answer, so_far: dict[str, Any]) -> dict[str, Mean]:
+    """Early exercise has bounds among its statistics. Where the answer has none, they are its interval's ends."""
+    if answer.bounds is not None:
+        return answer.bounds
+    if answer.is_sampled or so_far["confidence_interval"] is None:
         itself = Mean(value=so_far["price"], standard_error=so_far["standard_error"])
-        statistics |= answer.bounds or {"lower_bound": itself, "upper_bound": itself}
-    return statistics
+        return {"lower_bound": itself, "upper_bound": itself}
+    low, high = so_far["confidence_interval"]
+    return {"lower_bound": Mean(value=low, standard_error=0.0), "upper_bound": Mean(value=high, standard_error=0.0)}
 
 
-def _scenarios(layout: Layout, answer: Answer) -> list[Shifted]:
+def _scenarios(changes: dict[str, dict[str, Any]], price: float) -> list[Shifted]:
     """A scenario's row holds its change from today's price."""
-    price = float(answer.values[PRICE])
     return [
-        Shifted(
-            name=name, price=price + change["value"], change=change["value"], standard_error=change["standard_error"]
-        )
-        for name, change in _by_name(layout, "scenario", answer).items()
+        Shifted(name=name, price=price + own["value"], change=own["value"], standard_error=own["standard_error"])
+        for name, own in changes.items()
     ]
 
 
-def _by_name(layout: Layout, kind: str, answer: Answer) -> dict[str, dict[str, Any]]:
+def _by_kind_and_name(layout: Layout, answer: Answer) -> dict[str, dict[str, dict[str, Any]]]:
     """The value and the standard error under each name: numbers, or lists where its rows are listed."""
-    found = {}
-    for row, group in groupby(range(len(layout))[layout[kind]], layout.rows.__getitem__):
-        listed = list(group)
-        places = listed if row.is_listed else listed[0]
-        errors = None if answer.errors is None else answer.errors[places].tolist()
-        found[row.name] = {"value": answer.values[places].tolist(), "standard_error": errors}
+    values = answer.values.tolist()
+    errors = None if answer.errors is None else answer.errors.tolist()
+    found: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
+    for (kind, name, _), places in layout.groups:
+        found[kind][name] = {"value": values[places], "standard_error": errors and errors[places]}
     return found
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Self, get_args
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from stratprice.calibration.fits import Fit, FitOrder, Fitted, fit_orders
 from stratprice.contracts import AnyOption
 from stratprice.dynamics import AnyModel
+from stratprice.dynamics.model import Model
 from stratprice.engines import AnyMethod, engine_for
 from stratprice.engines.auto import Auto
-from stratprice.engines.engine import Valuation
+from stratprice.engines.engine import Engine, Valuation
 from stratprice.market import curves
 from stratprice.risk.factors import RiskFactor, factors_of
 from stratprice.risk.greeks import GreekName, sensitivities_of
@@ -20,7 +22,7 @@ from stratprice.risk.scenario import Scenario
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.calendar import Calendar
-from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.errors import FieldError, PricingError, RequestError
 from stratprice.spec.refusals import as_request_error
 from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located, shown
 from stratprice.spec.stop import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
@@ -29,10 +31,24 @@ from stratprice.tasks.seeds import new_seed
 from stratprice.tasks.task import TaskRequest
 from stratprice.tasks.units import Suspect, suspects_of_request
 
+_DEFAULT_EXERCISE_STOP = Stop(rel_error=DEFAULT_EXERCISE_REL_ERROR, max_seconds=DEFAULT_SECONDS)
+
 
 def _read_greeks(value: Any) -> Any:
     names = [value] if isinstance(value, str) else value
     return list(get_args(GreekName)) if names == ["all"] else names
+
+
+class _Reading(NamedTuple):
+    """What checking a request has worked out, so that pricing it does not start again."""
+
+    spec: AnyModel
+    """In years."""
+    schedules: dict[str, list[str] | list[float]]
+    model: Model
+    """As it was posted, with what lies past maturity. Where there are quotes, a stand-in takes the fit's place."""
+    valuation: Valuation
+    engine: Engine
 
 
 class Request(TaskRequest):
@@ -56,19 +72,33 @@ class Request(TaskRequest):
     """Free text, returned as it came."""
 
     def model_in_years(self) -> AnyModel:
-        return self._in_years()[0]
+        return self._reading.spec
 
     def valuation(self, fits: Sequence[Fit] = ()) -> Valuation:
         """A model with quotes needs the fits of `fit_orders`."""
-        spec, option = self._in_years()
-        fitted = Fitted(spec, fits) if spec.has_quotes else None
-        model = (spec if fitted is None else fitted.spec).model()
-        trade = Trade.of(replace(model, copies=1 + len(self.scenario_names)), option, fitted)
-        factors = factors_of(spec)
-        scenarios = tuple(scenario.applied_to(trade, factors) for scenario in self.scenarios or [])
-        return self._valuation_of(replace(trade, scenarios=scenarios), factors)
+        reading = self._reading
+        if not reading.spec.has_quotes:
+            return reading.valuation
+        fitted = Fitted(reading.spec, fits)
+        trade = Trade.of(fitted.spec.model(1 + len(self.scenario_names)), reading.valuation.trade.option, fitted)
+        return self._valuation_of(trade, factors_of(reading.spec, trade.model.market), with_scenarios=True)
 
-    def _valuation_of(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> Valuation:
+    def engine(self, valuation: Valuation) -> Engine:
+        """A fit may leave another model than the one that the request was checked with."""
+        if valuation is self._reading.valuation:
+            return self._reading.engine
+        try:
+            engine = engine_for(valuation)
+            engine.checked(valuation)
+        except Refusal as refusal:
+            raise PricingError(
+                "cannot_price", f"under the fitted model, {'/'.join(map(str, refusal.path))}: {refusal}"
+            ) from None
+        return engine
+
+    def _valuation_of(self, trade: Trade, factors: dict[str, list[RiskFactor]], with_scenarios: bool) -> Valuation:
+        if self.scenarios and with_scenarios:
+            trade = replace(trade, scenarios=tuple(own.applied_to(trade, factors) for own in self.scenarios))
         sensitivities = sensitivities_of(self.greeks, factors)
         listed = isinstance(self.model.spot, list)
         layout = Layout.of(sensitivities, self.scenario_names, trade.contract.statistics, listed)
@@ -82,8 +112,8 @@ class Request(TaskRequest):
 
     def suspects(self) -> list[Suspect]:
         """The fields that were probably meant in another unit. It fits nothing."""
-        spec, option = self._in_years()
-        return suspects_of_request(spec.stand_in().model(), option, self.stop, self.scenarios or [])
+        reading = self._reading
+        return suspects_of_request(reading.model, reading.valuation.trade, self.stop, self.scenarios or [])
 
     @property
     def scenario_names(self) -> list[str]:
@@ -91,13 +121,7 @@ class Request(TaskRequest):
 
     def schedules(self) -> dict[str, list[str] | list[float]]:
         """What each schedule comes to, by its pointer."""
-        calendar = Calendar(self.valuation_date)
-        self._in_years(calendar)
-        return calendar.schedules
-
-    def _in_years(self, calendar: Calendar | None = None) -> tuple[AnyModel, AnyOption]:
-        calendar = calendar or Calendar(self.valuation_date)
-        return calendar.in_years(self.model, ("model",)), calendar.in_years(self.option, ("option",))
+        return self._reading.schedules
 
     def seeded(self) -> Self:
         return self if self.seed is not None else self.model_copy(update={"seed": new_seed()})
@@ -109,28 +133,51 @@ class Request(TaskRequest):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """This also fills in fields, through `__dict__`: the request is frozen, but is still being built here."""
+        fields = self.__dict__
+        fields["greeks"] = list(dict.fromkeys(self.greeks))
+        if self.option.has_bounds and "stop" not in self.model_fields_set:
+            fields["stop"] = _DEFAULT_EXERCISE_STOP
         with located(self):
-            self._check_together()
+            fields["_reading"] = self._read()
+        fields["method"] = self._reading.valuation.method
         return self
 
-    def _check_together(self) -> None:
-        """This also fills in fields, through `__dict__`: the request is frozen, but is still being built here."""
-        spec, option = self._in_years()
-        self.__dict__["greeks"] = list(dict.fromkeys(self.greeks))
-        if "stop" not in self.model_fields_set and option.has_bounds:
-            self.__dict__["stop"] = Stop(rel_error=DEFAULT_EXERCISE_REL_ERROR, max_seconds=DEFAULT_SECONDS)
+    @cached_property
+    def _reading(self) -> _Reading:
+        return self._read()
+
+    def __copy__(self) -> Self:
+        """A copy may be given other fields, so it is read afresh."""
+        copy = super().__copy__()
+        copy.__dict__.pop("_reading", None)
+        return copy
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return super(Request, self.__copy__()).__deepcopy__(memo)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super(Request, self.__copy__()).__getstate__()
+
+    def _read(self) -> _Reading:
+        calendar = Calendar(self.valuation_date)
+        spec = calendar.in_years(self.model, ("model",))
+        option = calendar.in_years(self.option, ("option",))
         with blaming("model"):
-            spec.check()
-        model = spec.stand_in().model()
+            model = spec.checked_model(1 + len(self.scenario_names))
         with blaming("option"):
             option.check(model)
             trade = Trade.of(model, option)
         with blaming("model"):
             model.market.check(trade.contract.last_payment)
-        factors = factors_of(spec)
-        valuation = self._valuation_of(trade, factors)
-        self.__dict__["method"] = engine_for(valuation).checked(valuation)
-        self._check_scenarios(replace(trade, model=model), factors)
+        factors = factors_of(spec, model.market)
+        if self.scenarios:
+            self._check_scenarios(replace(trade, model=model), factors)
+        valuation = self._valuation_of(trade, factors, with_scenarios=not spec.has_quotes)
+        engine = engine_for(valuation)
+        if (method := engine.checked(valuation)) is not valuation.method:
+            valuation = replace(valuation, method=method)
+        return _Reading(spec, calendar.schedules, model, valuation, engine)
 
     def _check_scenarios(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> None:
         names = self.scenario_names

@@ -3,7 +3,8 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypedDict, TypeVar, Unpack
 
@@ -21,7 +22,7 @@ from stratprice.spec.schema import Spec, as_data
 from stratprice.tasks.cores import all_cores
 
 # Raise it whenever a saved state would no longer go on as it would have.
-STATE_FORMAT = 6
+STATE_FORMAT = 7
 
 _USABLE_SHARE = 0.98  # Of the time allowed, since the deadline is only noticed between blocks.
 
@@ -45,8 +46,24 @@ ResultType = TypeVar("ResultType", bound=Record)
 
 
 @cache
-def _blas() -> Any:
-    return ThreadpoolController()
+def _blas_libraries() -> Any:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Our own threads use the cores, and sums must not depend on how a library splits them.
+
+    The controller's own `limit` gathers facts of each library first, which takes as long as a formula.
+    """
+    busy = [(library, threads) for library in _blas_libraries() if (threads := library.get_num_threads()) != 1]
+    for library, _ in busy:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, threads in busy:
+            library.set_num_threads(threads)
 
 
 class Surroundings(TypedDict, total=False):
@@ -132,8 +149,7 @@ class Task(ABC, Generic[RequestType, ResultType]):
         began = compute_time()
         self._deadline = began + _USABLE_SHARE * self._most_seconds - self._seconds
         try:
-            # Our own threads use the cores, and sums must not depend on how a library splits them.
-            with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            with _one_blas_thread(), np.errstate(all="ignore"):
                 iteration = self._advance()
             self.steps_taken += 1
             return iteration
@@ -190,9 +206,14 @@ class Task(ABC, Generic[RequestType, ResultType]):
             raise PricingError("out_of_time", detail) from None
 
 
+@cache
+def _fresh() -> _Saved:
+    return _Saved(format=STATE_FORMAT)
+
+
 def _restored(saved: bytes | None) -> _Saved:
     if saved is None:
-        return _Saved(format=STATE_FORMAT)
+        return _fresh()
     record = json.loads(saved)
     if record.get("format") != STATE_FORMAT:
         raise PricingError("stale_state", "the saved state is of another format; start the run again from its seed")

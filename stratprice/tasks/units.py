@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from stratprice.contracts.contract import Option
 from stratprice.dynamics.model import Model
 from stratprice.market import curves
 from stratprice.market.figures import PriceAxis, RateFigure, TimeAxis, VolatilityFigure
@@ -57,9 +56,8 @@ class FieldCaution(Caution):
     pointer: str = Field(description="A JSON pointer to the field, or to the list that holds it.")
 
 
-def suspects_of_request(model: Model, option: Option, stop: Stop, scenarios: list[Scenario]) -> list[Suspect]:
+def suspects_of_request(model: Model, trade: Trade, stop: Stop, scenarios: list[Scenario]) -> list[Suspect]:
     """The model is as it was posted, with what a wrong unit may have put after maturity."""
-    trade = Trade.of(model, option)
     suspects = [
         *suspects_of_model(model, trade.contract.life),
         *_per_cents(trade, stop),
@@ -160,7 +158,7 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Suspect]:
 
 
 def _of_scenarios(scenarios: list[Scenario]) -> Iterator[Suspect]:
-    for name, most in _SHIFTS.items():
+    for name, most in _SHIFTS.items() if scenarios else ():
         shifts = [max(curves.each(getattr(scenario, name), 1), key=abs) for scenario in scenarios]
         if abs(largest := max(shifts, key=abs, default=0.0)) >= most:
             yield _in_per_cent(("scenarios", shifts.index(largest), name), f"a scenario's {name}", largest)
@@ -192,7 +190,7 @@ def _relative(value: float, price: float) -> float | None:
 
 def _levels(trade: Trade) -> Iterator[Suspect]:
     model = trade.model
-    for name, value, price in trade.option.price_levels(model):
+    for name, value, price in trade.option.price_levels(model, trade.underlying):
         if (meant := _relative(value, price)) is not None:
             read = f"{name} {value:g} was read as a price, where today's is {price:g}"
             remedy = f"for {100 * meant / price:g}% of that write {meant:g}"

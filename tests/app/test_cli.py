@@ -72,7 +72,7 @@ def test_text_output_is_plain_and_has_the_greeks(where):
     assert done.exit_code == 0
     assert lines["label"] == "[2J[bold]a b"
     assert float(lines["price"]) == pytest.approx(expected.price, rel=1e-4)
-    assert lines["engine"] == "simulation"
+    assert lines["engine"] == "analytic"
     assert {"95% interval", "delta", "theta", "seed"} <= lines.keys()
 
 

@@ -15,6 +15,7 @@ assert all(warm), [kernel.__name__ for kernel in KERNELS if not kernel.signature
 for request in load_examples().values():
     for method in ("auto", "adaptive_stratification", "adaptive_importance_sampling", "control_variates", "sobol"):
         price(request | {"method": {"type": method}, "stop": {"max_samples": 2_000}})
+    price(request | {"method": "auto", "stop": {"rel_error": 0.01}})
 late = [kernel.__name__ for kernel, count in zip(KERNELS, warm) if len(kernel.signatures) > count]
 assert not late, late
 """

@@ -26,4 +26,4 @@ class Case(NamedTuple):
     @property
     def is_strict(self):
         """Whether no warning excuses a wrong value: the default method must be right in the aimed families."""
-        return self.family != GENERAL and self.request["method"]["type"] == "auto"
+        return self.family != GENERAL and self.request["method"]["type"] == "simulation"

@@ -109,7 +109,7 @@ def _flat_market(dice, draw, days):
 def _european(dice, posted, strike, maturity, side):
     option = {"type": "european", "put_call": "call" if side > 0 else "put", "strike": strike, "maturity": maturity}
     stop = {"rel_error": dice.one_of(0.005, 0.01), "max_samples": EUROPEAN_SAMPLES}
-    return {"model": posted, "option": option, "method": {"type": "auto"}, "stop": stop}
+    return {"model": posted, "option": option, "method": {"type": "simulation"}, "stop": stop}
 
 
 def flat_wing(dice):

@@ -161,7 +161,7 @@ def rare_branch(dice):
     shifts = scenarios.scenarios(dice, trade) if dice.chance(scenarios.SHARE) else []
     posted = _posted(dice, model)
     samples = runs.budget(Trade(posted, terms), greeks, shifts)
-    method = runs.named_method(dice, trade, samples) if dice.awkward(0.6) else {"type": "auto"}
+    method = runs.named_method(dice, trade, samples) if dice.awkward(0.6) else {"type": "simulation"}
     request = {"model": posted, "option": gap_scripts.script(dice, trade), "method": method}
     request |= {"stop": _stop(dice, trade, samples, bool(greeks or shifts))} | runs.risks(greeks, shifts)
     return Case(dice.number, dice.ordinary, request, typed=terms, plain=model, family="rare branches")

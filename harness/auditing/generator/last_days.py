@@ -21,7 +21,7 @@ ONE_ASSET = {
 def _case(dice, model, option, greek, goal, script_share):
     greeks = list(dict.fromkeys([greek, *dice.some_of(GREEKS, dice.one_of(0, 0, 2, 5))]))
     request = {"model": model, "option": option, "greeks": greeks}
-    request |= {"method": {"type": "auto"}, "stop": goal | {"max_samples": SAMPLES}}
+    request |= {"method": {"type": "simulation"}, "stop": goal | {"max_samples": SAMPLES}}
     if not dice.chance(script_share):
         return Case(dice.number, dice.ordinary, request, family=LAST_DAYS)
     script = scripts.script(Trade.of(request))

@@ -69,7 +69,7 @@ def beside_the_peak(dice, underlying):
     return rounded(np.exp(variance_gamma_peak(underlying.trade) + offset), 6)
 
 
-def _strike(dice, underlying, side):
+def any_strike(dice, underlying, side):
     if underlying.trade.model["type"] == "variance_gamma" and dice.awkward(0.2):
         return beside_the_peak(dice, underlying)
     if dice.awkward(0.3):
@@ -195,7 +195,7 @@ def early(dice, model, days):
     """More often a put, since most calls are best held to maturity."""
     underlying, side = Underlying(dice, model, days), dice.one_of(-1, -1, 1)
     # Around the exercise boundary, which lies about a deviation in the money.
-    strike = underlying.level(-side * dice.between(0.3, 2)) if dice.awkward(0.4) else _strike(dice, underlying, side)
+    strike = underlying.level(-side * dice.between(0.3, 2)) if dice.awkward(0.4) else any_strike(dice, underlying, side)
     right = dice.one_of({"type": "american"}, *[{"type": "bermudan", "exercise": schedule(dice, days)}] * 2)
     return right | {"put_call": "call" if side > 0 else "put", "strike": strike, **underlying.terms}
 
@@ -204,7 +204,11 @@ def option(dice, model, days):
     underlying, side = Underlying(dice, model, days), dice.sign()
     column = 0 if model["type"] == "black_scholes" and underlying.trade.assets == 1 else 1
     kind = dice.weighted({kind: rows[column][0] for kind, rows in OPTIONS.items()})
-    terms = {"put_call": "call" if side > 0 else "put", "strike": _strike(dice, underlying, side), **underlying.terms}
+    terms = {
+        "put_call": "call" if side > 0 else "put",
+        "strike": any_strike(dice, underlying, side),
+        **underlying.terms,
+    }
     own = kind(dice, underlying, terms)
     terms = {"type": own["type"]} | terms | own | dice.perhaps(0.08, payment=(days + dice.one_of(2, 30)) * DAY)
     return terms | ({"barrier": barrier(dice, underlying, terms)} if dice.chance(OPTIONS[kind][column][1]) else {})

@@ -135,7 +135,7 @@ def _plain_half_width(deviation, samples):
 
 
 def _is_smooth(trade):
-    """Whether `auto` integrates the payoff's only kink in closed form."""
+    """Whether `simulation` integrates the payoff's only kink in closed form."""
     linear = trade.option["type"] in ("european", "asian") and trade.basket == "weighted"
     lognormal = trade.model["type"] == "black_scholes" and not trade.pays_cash
     return linear and lognormal and not trade.barrier and not trade.needs_steps
@@ -143,7 +143,7 @@ def _is_smooth(trade):
 
 def _assured_gain(trade, method, smooth):
     """The least by which a method divides plain Monte Carlo's error."""
-    if method["type"] != "auto" or trade.needs_steps:
+    if method["type"] != "simulation" or trade.needs_steps:
         return 1
     return 30 if smooth else 2
 
@@ -157,7 +157,7 @@ def ordinary_stop(dice, trade, method, greeks, payoffs, samples, scripted):
     half_width = _plain_half_width(payoffs.std(), samples * dice.log_between(0.03, 0.2)) / dice.log_between(1, gain)
     goal = dice.one_of({"abs_error": half_width}, {"rel_error": half_width / abs(payoffs.mean())})
     # The budget is sized for the price. Unless it is smoothed, a gamma or a small Greek would need far more.
-    loose = {} if not greeks or (method["type"] == "auto" and smooth) else {"greeks_rel_error": 10.0}
+    loose = {} if not greeks or (method["type"] == "simulation" and smooth) else {"greeks_rel_error": 10.0}
     return {name: rounded(value, 2) for name, value in goal.items()} | loose | {"max_samples": samples}
 
 
@@ -192,7 +192,7 @@ def risks(greeks, scenarios):
 def settings(dice, trade, payoffs, greeks, scenarios, scripted=False):
     """A request's fields besides its model, its option and its seed."""
     samples = budget(trade, greeks, scenarios)
-    method = {"type": "auto"} if dice.chance(0.5) else named_method(dice, trade, samples)
+    method = {"type": "simulation"} if dice.chance(0.5) else named_method(dice, trade, samples)
     if trade.is_early:
         stop = early_stop(dice, trade, payoffs)
     elif dice.ordinary:

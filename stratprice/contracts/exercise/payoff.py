@@ -31,7 +31,7 @@ class Decisions(NamedTuple):
     exercised: Flags
     """Whether the rule would exercise there, if it had not done so before."""
     gains: Floats
-    """What the hedge gains until the next date."""
+    """What the hedge gains until the next date, less what a barrier pays meanwhile."""
 
 
 def decisions_under(rule: Rule, basis: Basis, first: int) -> Decisions:
@@ -45,7 +45,7 @@ def decisions_under(rule: Rule, basis: Basis, first: int) -> Decisions:
     gains = interpolated(rule.hedging[dates], lefts, shares, basis.hedges)
     orders = rule.orders[dates, None]
     chosen = (orders == EXERCISE) | ((orders == BY_REGRESSION) & (basis.rewards >= continuation))
-    return Decisions(basis.amounts, chosen & (basis.rewards > 0), gains)
+    return Decisions(basis.amounts, chosen & (basis.rewards > 0), gains - basis.income)
 
 
 def _cost_of_a_date(model: Model) -> float:
@@ -62,6 +62,7 @@ class ExercisePayoff(Payoff):
         self.regressors = regressors
         self._rule = rule
         self.setting = regressors.setting
+        self.extra_draws = 0 if regressors.knocks is None else regressors.knocks.extra_draws
         self.cost = regressors.last * _cost_of_a_date(self.setting.model)
 
     @property
@@ -69,13 +70,13 @@ class ExercisePayoff(Payoff):
         return self.regressors.rows[1:]
 
     def value(self, paths: Paths, extras: Floats) -> Floats:
-        return self.regressors.european_today + self.following(self.regressors.dated(paths))
+        return self.regressors.european_today + self.following(self.regressors.dated(paths, extras))
 
     def decisions(self, dated: ExercisePaths, first: int = 0) -> Decisions:
         """What its rule does on all the dates of `dated` but the last. With no rule, it never exercises or hedges."""
         basis = self.regressors.basis(dated, first)
         if self._rule is None:
-            return Decisions(basis.amounts, basis.rewards < 0, 0 * basis.rewards)
+            return Decisions(basis.amounts, basis.rewards < 0, 0 * basis.rewards - basis.income)
         return decisions_under(self._rule, basis, first)
 
     def following(self, dated: ExercisePaths, first: int = 0, allowed: Flags | None = None) -> Floats:

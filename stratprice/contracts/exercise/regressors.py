@@ -10,6 +10,7 @@ import numpy as np
 
 from stratprice.contracts.european import European
 from stratprice.contracts.exercise.baskets import Terms, ranked_terms, weighted_terms
+from stratprice.contracts.exercise.knocks import Knocked, Knocks
 from stratprice.contracts.exercise.rule import OWN_FEATURES, Rule
 from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.underlying import HIGHEST_STATE
@@ -38,12 +39,23 @@ class ExercisePaths(NamedTuple):
     """(dates, 1 or 0, paths): the instantaneous variance, where it is a state of its own."""
     deflators: Floats
     """(dates, paths or 1)."""
+    held: Floats
+    """(dates, paths or 1): 0 where a barrier keeps the option from being exercised, and otherwise 1."""
+    income: Floats
+    """(dates − 1, paths or 1): the deflated amount that a barrier pays after each date, up to the next."""
 
     def part(self, first: int, last: int, paths: Ints | None = None) -> "ExercisePaths":
         """The dates from `first` to `last`, both included, on all paths or on these."""
         dates = slice(first, last + 1)
         intervals = slice(first, last)
-        part = ExercisePaths(self.states[dates], self.shocks[intervals], self.variances[dates], self.deflators[dates])
+        part = ExercisePaths(
+            self.states[dates],
+            self.shocks[intervals],
+            self.variances[dates],
+            self.deflators[dates],
+            self.held[dates],
+            self.income[intervals],
+        )
         if paths is None:
             return part
         return ExercisePaths(*(own if own.shape[-1] == 1 else own.take(paths, axis=-1) for own in part))
@@ -62,6 +74,8 @@ class Basis(NamedTuple):
     """(dates, features, paths). The underlying's own are left for `locate` to fill in."""
     hedges: Floats
     """(dates, hedges, paths): moves until the next date, each with a mean of 0."""
+    income: Floats
+    """(dates, paths or 1): what a barrier pays until the next date, in this date's money."""
 
 
 class Regressors:
@@ -71,9 +85,12 @@ class Regressors:
     and a control: the option is worth the European today, plus the best that can be had of such rewards.
     """
 
-    def __init__(self, terms: European, times: Floats, setting: Setting, rule: Rule | None) -> None:
+    def __init__(
+        self, terms: European, times: Floats, setting: Setting, rule: Rule | None, knocks: Knocks | None
+    ) -> None:
         self.terms = terms
         self.setting = setting
+        self.knocks = knocks
         self._rule = rule
         self._times = times
         self.deviations = setting.deviations if rule is None else rule.deviations
@@ -81,12 +98,13 @@ class Regressors:
         self.rows = setting.timeline.rows(times)
         self.last = len(times) - 1
         """The number of the date of maturity. Today's is 0."""
-        self.knows_european = setting.model.is_lognormal and self.underlying.single and terms.strike > 0
+        is_black = setting.model.is_lognormal and self.underlying.single and terms.strike > 0
+        self.knows_european = is_black and knocks is None
         # As shares of the option's life: the length of each interval, and the time that is left on each date.
         self._lengths = np.diff(times) / times[-1]
         self._left = 1 - times / times[-1]
 
-    def dated(self, paths: Paths, first: int = 0) -> ExercisePaths:
+    def dated(self, paths: Paths, extras: Floats, first: int = 0) -> ExercisePaths:
         """The paths on the exercise dates, from the one with this number on."""
         assert paths.draws is not None
         rows = self.rows[first:]
@@ -97,7 +115,13 @@ class Regressors:
             picked = rows
             shocks = np.add.reduceat(shocks * self._step_weights[rows[0] :], rows[:-1] - rows[0])
         variances = paths.states[:, :0] if paths.spot_variances is None else paths.spot_variances[:, None]
-        return ExercisePaths(paths.states[picked], shocks, variances[picked], paths.deflator.at(self._times)[first:])
+        deflators = paths.deflator.at(self._times)[first:]
+        held, income = self._unknocked if self.knocks is None else self.knocks.on(paths, extras)
+        return ExercisePaths(paths.states[picked], shocks, variances[picked], deflators, held[first:], income[first:])
+
+    @cached_property
+    def _unknocked(self) -> Knocked:
+        return Knocked(np.ones((self.last + 1, 1)), np.zeros((self.last, 1)))
 
     @cached_property
     def _step_weights(self) -> Floats:
@@ -127,7 +151,9 @@ class Regressors:
 
     def final_reward(self, dated: ExercisePaths) -> Floats:
         """(paths): the reward at maturity. Exercise then pays nothing above the European."""
-        return np.zeros(dated.states.shape[2]) if self.knows_european else self.paid(dated.states[-1:])[0]
+        if self.knows_european:
+            return np.zeros(dated.states.shape[2])
+        return np.asarray(self.paid(dated.states[-1:])[0] * dated.held[-1])
 
     @cached_property
     def to_maturity(self) -> Floats:
@@ -207,7 +233,11 @@ class Regressors:
         rows = np.empty((len(underlying), OWN_FEATURES + len(features), underlying.shape[1]))
         for row, feature in enumerate(features, OWN_FEATURES):
             rows[:, row] = feature
-        return Basis(underlying, rewards, amounts, rows, np.ascontiguousarray(np.stack(hedges, axis=1)))
+        moves = np.ascontiguousarray(np.stack(hedges, axis=1))
+        if self.knocks is not None:
+            rewards = amounts = rewards * dated.held[:-1]
+            moves *= dated.held[:-1, None]
+        return Basis(underlying, rewards, amounts, rows, moves, dated.income / dated.deflators[:-1])
 
     def _volatility(self, variances: Floats, reversion: Floats) -> Floats:
         """Roughly the volatility over a coming share r of the option's life, as a multiple of the usual one.

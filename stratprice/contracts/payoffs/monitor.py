@@ -150,6 +150,25 @@ class Monitor:
         alive_at_start, hit_at_start = self._survive_dates(states, self.rows[:1], log_deflators)
         return alive_at_start * alive, hit_at_start + alive_at_start * at_hit
 
+    def step_survivals(self, paths: Paths) -> Floats:
+        """(steps, sides, paths): the probability of no hit in each step, given its ends.
+
+        It takes a step's levels to be crossed independently, which leaves a bias of the first order.
+        """
+        paths = self.skewed(paths)
+        track = self._track(paths)
+        rows = self.rows
+        states = self._states(paths, track)
+        gaps = self.signs[:, None] * (self.levels[:, None] - self.for_each_side(states))
+        survivals = np.ones((self._setting.steps, *gaps.shape[1:]))
+        survivals[rows - 1] = gaps[rows] > 0
+        if self.bridged:
+            steps = slice(self._first, self._last)
+            variances = self.for_each_side(self._variances(paths, track))[steps]
+            clear = np.maximum(gaps[self._first : self._last + 1], 0.0)
+            survivals[steps] = -np.expm1(-2 * clear[:-1] * clear[1:] / (variances + TINY))
+        return np.asarray(survivals.reshape(len(survivals), len(self.barrier.sides), -1, gaps.shape[2]).prod(axis=2))
+
     def _survive_dates(self, states: Floats, rows: Ints, log_deflators: Floats) -> tuple[Floats, Floats]:
         return crossings.survive_dates(self.for_each_side(states), rows, self.levels, self.signs, log_deflators)
 

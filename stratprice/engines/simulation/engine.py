@@ -18,13 +18,15 @@ from stratprice.engines.simulation.terms.method import MethodTerm
 from stratprice.engines.simulation.terms.outlook import SOBOL_RATE
 from stratprice.engines.simulation.terms.rounding import Rounding
 from stratprice.engines.simulation.terms.term import AnyTerm
-from stratprice.engines.simulation.timelines import AT_THE_MONEY
 from stratprice.spec import limits
 from stratprice.spec.schema import Refusal, blaming
 
 TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Rounding)
 """A new kind of term is a file in `terms/` and a member of this tuple. They work in this order."""
 
+_SET_UP = 3e6  # Operations: about ten milliseconds.
+_USUAL_GAIN = 1.5  # Times that smoothing and a rotation cut the error of Sobol points.
+_CHOICE_COST = 30  # Times a path's steps: a rule of exercise is followed on each date, and tested by inner paths.
 _SET_UP_SAMPLES = 2000  # The probe, the pilots and a first iteration.
 _USUAL_STEPS = 32  # Where steps are biased: those of the third level, which a run nearly always samples.
 
@@ -34,16 +36,18 @@ class SimulationEngine(Engine):
 
     name = "simulation"
     methods = METHODS
+    least_cost = _SET_UP
 
     def cost(self, valuation: Valuation) -> float:
         trade = valuation.trade
-        deviation = float(np.abs(trade.holdings) @ trade.deviations)
-        goal = valuation.stop.goal(AT_THE_MONEY * deviation)
-        samples = min((deviation / goal) ** (2 * SOBOL_RATE) if goal else np.inf, valuation.stop.samples)
+        share = valuation.goal_in_deviations
+        samples = min((_USUAL_GAIN * share) ** (-2 * SOBOL_RATE) if share else np.inf, valuation.stop.samples)
         stepping = trade.model.stepping
         steps = trade.timeline(_USUAL_STEPS if trade.bias_order else None).steps
         markets = 1 + 2 * len(valuation.sensitivities) + len(trade.scenarios)
-        return float((_SET_UP_SAMPLES + samples) * steps * (stepping.factors + markets * stepping.step_cost))
+        if trade.contract.has_choices:
+            steps *= _CHOICE_COST
+        return _SET_UP + float((_SET_UP_SAMPLES + samples) * steps * (stepping.factors + markets * stepping.step_cost))
 
     def checked(self, valuation: Valuation) -> MethodSpec:
         _check_size(valuation)

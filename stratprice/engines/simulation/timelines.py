@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stratprice.contracts.timeline import Timeline
+from stratprice.engines.engine import AT_THE_MONEY
 from stratprice.engines.simulation.problems.problem import Problem, dimension_of
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
@@ -14,7 +15,6 @@ from stratprice.spec import limits
 from stratprice.spec.stop import DEFAULT_REL_ERROR, Stop
 
 PILOT_SHARE = 0.25  # Of max_samples: the most that pilots may take, since their samples add nothing to the price.
-AT_THE_MONEY = 0.4  # An option's price, as a share of its underlying's deviation: about 1 / √(2π).
 
 _MOST_STEPS = 4096  # Of the finest level. Each level doubles the cost, and a bias that is left by then gets a warning.
 _FIRST_STEPS = 8  # Most samples go to the first term, so few are cheap; with fewer, the corrections would be noisy.

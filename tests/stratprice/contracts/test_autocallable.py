@@ -55,9 +55,9 @@ def assert_statistics(result, case):
 
 
 @pytest.mark.parametrize("name", NOTES)
-def test_auto_gives_the_known_value(name):
+def test_the_simulation_gives_the_known_value(name):
     case = NOTES[name]
-    result = stratprice.price(request_of(case) | {"greeks": list(case.get("greeks", []))})
+    result = stratprice.price(request_of(case) | {"method": "simulation", "greeks": list(case.get("greeks", []))})
     assert_price(result, case["price"], case["accuracy"], widest=case["abs_error"])
     assert_greeks(result, greeks_of(case))
     assert_statistics(result, case)
@@ -177,7 +177,7 @@ def test_an_observation_today_is_decided_by_the_spot():
 
 @pytest.mark.parametrize("name", ["phoenix-heston", "script-tarf"])
 def test_a_saved_run_goes_on_to_the_same_bits(name):
-    request = request_of(NOTES[name])
+    request = request_of(NOTES[name]) | {"method": "simulation"}
     run = Pricing(parse_request(request))
     run.step()
     resumed, whole = finished(request, saved=run.save())[1], finished(request)[1]

@@ -88,7 +88,7 @@ CONTRACTS = {
 }
 
 
-@pytest.mark.parametrize("method", ["auto", "adaptive_stratification"])
+@pytest.mark.parametrize("method", ["simulation", "adaptive_stratification"])
 @pytest.mark.parametrize("name", CONTRACTS)
 def test_a_price_does_not_depend_on_the_measure(name, method):
     expected = priced(black_scholes(), CONTRACTS[name])

@@ -8,11 +8,11 @@ from harness.references.quantlib_formulas import formula_greeks, formula_price
 from harness.requests import Draw, assert_greeks, assert_price, priced
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("method", "seed"), [(method, seed) for method in ("simulation", "auto") for seed in range(4)])
 @pytest.mark.parametrize("kind", ONE_ASSET | OTHERS)
-def test_price_agrees_with_the_formula(kind, seed):
+def test_price_agrees_with_the_formula(kind, method, seed):
     model, option = (ONE_ASSET | OTHERS)[kind](Draw(seed))
-    result = priced(model, option, stop={"abs_error": 0.02})
+    result = priced(model, option, method=method, stop={"abs_error": 0.02})
     # QuantLib's accuracy, against the audit's references. These two kinds come from its rougher quadratures.
     accuracy = 1e-4 if kind in ("variance gamma", "arithmetic asian") else 1e-7
     assert_price(result, formula_price(model, option), accuracy, widest=0.011)

@@ -72,9 +72,10 @@ UNCERTAIN = {
 }
 
 
+@pytest.mark.parametrize("method", ["auto", "simulation"])
 @pytest.mark.parametrize("name", UNCERTAIN)
-def test_a_limiting_case_has_its_closed_form(name):
+def test_a_limiting_case_has_its_closed_form(name, method):
     model, contract, expected = UNCERTAIN[name]
-    result = priced(model, contract, stop={"rel_error": 1e-3})
+    result = priced(model, contract, method=method, stop={"rel_error": 1e-3})
     assert_price(result, expected, widest=1e-3 * expected)
     assert result.warnings == []

@@ -16,10 +16,11 @@ def priced_case(case, **fields):
     return priced(case["model"], case["option"], greeks=list(case.get("greeks", [])), **fields)
 
 
+@pytest.mark.parametrize("method", ["auto", "simulation"])
 @pytest.mark.parametrize("name", PITFALLS)
-def test_auto_gives_the_true_value(name):
+def test_each_engine_gives_the_true_value(name, method):
     case = PITFALLS[name]
-    result = priced_case(case, stop=case["stop"], seed=case["seed"])
+    result = priced_case(case, method=method, stop=case["stop"], seed=case["seed"])
     assert_case(result, case)
     # A budget this small does not reach the steps that a narrow feature needs, and says so.
     assert warning_codes(result) <= ({"goal_not_reached", "step_bias"} if "narrow" in name else set())

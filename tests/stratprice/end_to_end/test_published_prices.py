@@ -10,7 +10,7 @@ from harness.references.known_prices import PUBLISHED, greeks_of
 from harness.requests import assert_greeks, assert_price, priced
 
 
-@pytest.mark.parametrize(("method", "looseness"), [("auto", 1), ("adaptive_stratification", 3)])
+@pytest.mark.parametrize(("method", "looseness"), [("auto", 1), ("simulation", 1), ("adaptive_stratification", 3)])
 @pytest.mark.parametrize("case", PUBLISHED, ids=lambda case: case["name"])
 def test_published_price(case, method, looseness):
     goal = case["abs_error"] * looseness

@@ -17,14 +17,16 @@ def priced_case(case, model=None, **fields):
     return priced(model or case["model"], case["option"], valuation_date=case.get("valuation_date"), **fields)
 
 
+@pytest.mark.parametrize("method", ["auto", "simulation"])
 @pytest.mark.parametrize("name", MARKETS)
-def test_auto_gives_the_known_value(name):
+def test_each_engine_gives_the_known_value(name, method):
     case = MARKETS[name]
-    result = priced_case(case)
+    result = priced_case(case, method=method)
     assert_price(result, case["price"], case["accuracy"])
     assert_greeks(result, greeks_of(case))
     assert result.warnings == []
-    assert (result.time_steps is None) == (case["model"]["type"] == "black_scholes")
+    if method == "simulation":
+        assert (result.time_steps is None) == (case["model"]["type"] == "black_scholes")
 
 
 @every_method

@@ -37,7 +37,7 @@ def trials():
 def test_every_type_of_method_takes_part(trials):
     known = stratprice.Request.model_json_schema()["properties"]["method"]["discriminator"]["mapping"]
     tried = {trial.request["method"]["type"] for trial in trials.values()}
-    assert tried == set(known) - {"simulation"}  # `auto` runs that.
+    assert tried == set(known) - {"simulation", "analytic", "grid"}  # On a budget of samples, `auto` is the first.
     assert trials["adaptive_stratification, as in the request"].result.method["strata"] == 7
 
 

@@ -8,7 +8,7 @@ from harness.requests import barrier, black_scholes, heston, option, priced
 @pytest.mark.parametrize(
     ("method", "stop", "advice"),
     [
-        ("auto", {"abs_error": 1e-9, "max_samples": 5_000}, "raise max_samples"),
+        ("simulation", {"abs_error": 1e-9, "max_samples": 5_000}, "raise max_samples"),
         ("monte_carlo", {"abs_error": 1e-9, "max_iterations": 2}, "raise max_iterations, or use method auto"),
     ],
 )

@@ -48,7 +48,7 @@ def test_threads_and_restarts_do_not_change_a_run(method):
 
 def test_an_interruption_anywhere_loses_nothing():
     """The run has corrections, probes, a tournament and a restart after it."""
-    request = parse_request(HESTON_CALL | {"stop": {"abs_error": 0.012}})
+    request = parse_request(HESTON_CALL | {"method": "simulation", "stop": {"abs_error": 0.012}})
     polls = itertools.count()
     iterations, result = finished(request, interrupted=lambda: next(polls) < 0)
     total = next(polls)

@@ -10,10 +10,11 @@ import numpy as np
 
 from stratprice.dynamics.paths import Paths
 from stratprice.engines.simulation.problems.problem import VALUE_ROUNDING, Problem
-from stratprice.engines.simulation.rows.bumps import Bump, bumps_of
+from stratprice.engines.simulation.rows.bumps import bumps_of
 from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.choice import smoothed
 from stratprice.kernels.compiler import Floats
+from stratprice.risk.bumps import Bump
 from stratprice.risk.factors import RiskFactor
 from stratprice.risk.greeks import Sensitivity
 

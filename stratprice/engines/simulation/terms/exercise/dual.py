@@ -10,6 +10,7 @@ import numpy as np
 
 from stratprice.contracts.exercise.contract import Exercisable
 from stratprice.contracts.exercise.payoff import ExercisePayoff
+from stratprice.contracts.exercise.regressors import ExercisePaths
 from stratprice.dynamics.paths import per_path
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
@@ -20,7 +21,7 @@ from stratprice.kernels.compiler import Flags, Floats, Ints
 # The dual's rows.
 GAP = 0
 NOISY_GAP = 1  # The gap from half of the inner paths.
-# The rest are 0 unless it may be exercised today. They are what holding on is worth above:
+# The rest are 0 unless it is an American or may be exercised today. They are what holding on is worth above:
 SPACING = 2  # holding on with half of an American's dates;
 HOLDING = 3  # exercise today;
 WAITING = 4  # exercise on the next date.
@@ -39,7 +40,7 @@ class Draw(NamedTuple):
 
 def _paths_from_today(contract: Exercisable, inner: int) -> int:
     """How many go with each outer path. They are cheap beside the inner paths of many dates."""
-    return max(inner, contract.intervals // _INTERVALS_PER_PATH) if contract.allowed[0] else 0
+    return max(inner, contract.intervals // _INTERVALS_PER_PATH) if contract.allowed[0] or contract.intervals else 0
 
 
 class Dual:
@@ -87,6 +88,9 @@ class Dual:
         blocks = list(context.threads.blocks(count, width, work))
         return Draw(np.hstack([block.rows for block in blocks]), sum(block.paths for block in blocks))
 
+    def _dated(self, draws: Floats, first: int = 0) -> ExercisePaths:
+        return self._regressors.dated(self._problem.paths(draws), self._problem.extra_draws(draws), first)
+
     def _held_on(self, date: int, allowed: Flags) -> Flags:
         return allowed & (np.arange(len(allowed)) > date)
 
@@ -94,13 +98,15 @@ class Dual:
         """(4, paths): the rows from `SPACING` on. It appends the paths that it takes to `counts`."""
         payoff = self._payoff
         regressors = self._regressors
-        dated = regressors.dated(self._problem.paths(draws))
+        dated = self._dated(draws)
         holding, halved, quartered = (payoff.following(dated, 0, self._held_on(0, own)) for own in self._thinned)
         exercise = regressors.paid(dated.states[:1, :, :1]).item() - regressors.european_today
         amounts, _, gains = payoff.decisions(dated.part(0, min(2, regressors.last)))
         on_next_date = dated.deflators[1] * amounts[1] - gains[0] if regressors.last > 1 else holding
         counts.append(draws.shape[1])
-        return np.array([holding - halved, holding - exercise, holding - on_next_date, halved - quartered])
+        is_a_choice = self._contract.allowed[0]
+        above_today = is_a_choice * (holding - exercise), is_a_choice * (holding - on_next_date)
+        return np.array([holding - halved, *above_today, halved - quartered])
 
     def _holding(self, date: int, outer: Floats, futures: Floats, paths: Ints) -> Floats:
         """(3, paths): the deflated value of holding on, from all of the inner paths, and from each half of them.
@@ -111,7 +117,9 @@ class Dual:
         draws = np.empty((len(outer), len(paths), self._inner))
         draws[:past] = outer[:past, paths, None]
         draws[past:] = futures[past:, paths]
-        dated = self._regressors.dated(self._problem.paths(draws.reshape(len(outer), -1)), date)
+        past_hits = slice(self._problem.path_dimension, self._problem.path_dimension + date)  # A barrier's own draws.
+        draws[past_hits] = outer[past_hits, paths, None]
+        dated = self._dated(draws.reshape(len(outer), -1), date)
         values = self._payoff.following(dated, date, self._held_on(date, self._contract.allowed))
         halves = values.reshape(len(paths), 2, -1).mean(axis=2).T
         return np.vstack([halves.mean(axis=0), halves])
@@ -121,7 +129,7 @@ class Dual:
 
         Exercise for no reward is never best, so such dates need no inner paths (Broadie and Cao, 2008).
         """
-        dated = self._regressors.dated(self._problem.paths(outer))
+        dated = self._dated(outer)
         rewards = self._regressors.basis(dated, 0).rewards
         exercised = self._payoff.decisions(dated).exercised
         gaps, forgone = np.zeros((2, 3, outer.shape[1]))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from stratprice.engines.engine import AT_THE_MONEY
 from stratprice.engines.simulation.terms.exercise.policy import Bracket, markets_of_scenarios
 from stratprice.engines.simulation.terms.reports import Gap, Reach
 from stratprice.engines.simulation.terms.total import Sum
-from stratprice.engines.simulation.timelines import AT_THE_MONEY
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.market import curves

@@ -81,7 +81,12 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
         # Where there is only one path, no hedge can be told from a level.
         basis.hedges[0, _like_a_level(basis.hedges[0]) | problem.is_certain] = 0.0
         flows *= part.deflators[1] / part.deflators[0]
-        rule = Rule(*_regressed(basis, flows), np.array([BY_REGRESSION]), regressors.deviations, regressors.to_maturity)
+        rule = Rule(
+            *_regressed(*_where_held(basis, flows, part.held[0]), paths),
+            np.array([BY_REGRESSION]),
+            regressors.deviations,
+            regressors.to_maturity,
+        )
         _, (exercised,), (gains,) = decisions_under(rule, basis, 0)
         rewards = basis.rewards[0]
         flows -= gains
@@ -96,6 +101,15 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
     knots, continuation, hedging, orders = (np.concatenate([rule[field] for rule in dates[::-1]]) for field in range(4))
     whole = Rule(knots, continuation, hedging, orders, regressors.deviations, regressors.to_maturity)
     return FittedRule(whole, float(paying.mean()), deviation)
+
+
+def _where_held(basis: Basis, flows: Floats, held: Floats) -> tuple[Basis, Floats]:
+    """The basis, and what holding on brings, on the paths that no barrier has knocked out. With none, on all."""
+    targets = flows + basis.income[0]
+    if held.all() or not held.any():
+        return basis, targets
+    paths = np.flatnonzero(held)
+    return Basis(*(own.take(paths, axis=-1) for own in basis)), targets[paths]
 
 
 def _like_a_level(hedges: Floats) -> Flags:
@@ -128,7 +142,7 @@ def _log_shifts(context: Context, regressors: Regressors) -> Floats:
 
 
 def _moved(problem: Problem, log_shifts: Floats) -> Problem:
-    if problem.is_scale_invariant or not log_shifts.any():
+    if (problem.is_scale_invariant and regressors_of(problem).knocks is None) or not log_shifts.any():
         return problem
     market = problem.model.market
     for index, (asset, shift) in enumerate(zip(market.assets, log_shifts.tolist(), strict=True)):
@@ -141,13 +155,21 @@ def _pilot(context: Context, problem: Problem, paths: int) -> ExercisePaths:
     regressors = regressors_of(problem)
     key = context.streams.key("rule", paths, problem.steps)
     model = problem.model
+
+    def dated_from(source: Problem, draws: Floats) -> ExercisePaths:
+        """What a knock-in turns into is the plain option, so every path can teach its rule."""
+        dated = regressors_of(source).dated(source.paths(draws), source.extra_draws(draws))
+        if regressors.knocks is None or regressors.knocks.ends_the_option:
+            return dated
+        return dated._replace(held=np.ones_like(dated.held), income=np.zeros_like(dated.income))
+
     # From two paths, since the last axis has length 1 where all paths share the values.
-    pair = regressors.dated(problem.paths(np.zeros((problem.dimension, 2))))
+    pair = dated_from(problem, np.zeros((problem.dimension, 2)))
     pilot = ExercisePaths(*(own if own.shape[-1] == 1 else np.empty((*own.shape[:-1], paths)) for own in pair))
 
     def fill(source: Problem, log_shifts: Floats, start: int, size: int) -> None:
         def work(first: int, count: int) -> None:
-            dated = regressors.dated(source.paths(gaussians(key, problem.dimension, start + first, count)))
+            dated = dated_from(source, gaussians(key, problem.dimension, start + first, count))
             states = dated.states + log_shifts[:, None] * model.dynamics.logarithmic
             for target, values in zip(pilot, dated._replace(states=states), strict=True):
                 if target.shape[-1] == paths:
@@ -171,14 +193,14 @@ def _knots(underlying: Floats, count: int) -> Floats:
     return np.asarray(knots + least_gap * np.arange(count))
 
 
-def _regressed(basis: Basis, flows: Floats) -> tuple[Floats, Floats, Floats]:
+def _regressed(basis: Basis, flows: Floats, pilot_paths: int) -> tuple[Floats, Floats, Floats]:
     """One date's knots, and its coefficients (1, knots, terms) for holding and for hedging.
 
     They minimise the squared residuals, plus a penalty on the differences between neighbouring knots' coefficients.
     """
     features = basis.features.shape[1]
     terms = features + basis.hedges.shape[1]
-    wanted = round(math.sqrt(len(flows) / terms / _PATHS_PER_KNOT_SQUARED))
+    wanted = round(math.sqrt(pilot_paths / terms / _PATHS_PER_KNOT_SQUARED))
     count = min(max(wanted, _FEWEST_KNOTS), _MOST_KNOTS)
     knots = _knots(basis.underlying[0], count)[None]
     (lefts,), (shares,) = locate(knots, basis.underlying, basis.features)

@@ -114,8 +114,9 @@ class Trainer:
         """Where the best of an American's own dates lies between two others, the best time may be a little off it."""
         contract = _contract(problem.trade)
         regressors = regressors_of(problem)
-        dated = regressors.dated(problem.paths(problem.typical_draws[:, None].copy()))
-        values = (dated.deflators * regressors.paid(dated.states))[:, 0]
+        draws = problem.typical_draws[:, None].copy()
+        dated = regressors.dated(problem.paths(draws), problem.extra_draws(draws))
+        values = (dated.deflators * dated.held * regressors.paid(dated.states))[:, 0] * contract.allowed
         best = int(np.argmax(values))
         on_grid = contract.intervals and 0 < best < regressors.last and contract.times[best] not in contract.given
         loss = values[best] - values[[best - 1, best + 1]].min() if on_grid else 0.0
@@ -148,10 +149,11 @@ class Trainer:
     def _drifts(self, bracket: Bracket, problem: Problem) -> Floats:
         """The zero drift and the European's modes, among the draws that rules are tested on."""
         terms = _contract(problem.trade).terms
-        timeline = self._problems(bracket.but(markets=[]))[0].timeline
-        european = Problem(replace(problem.trade, contract=terms.contract(problem.model)), timeline)
+        tested = self._problems(bracket.but(markets=[]))[0]
+        european = Problem(replace(problem.trade, contract=terms.contract(problem.model)), tested.timeline)
         modes = find_modes(self._context, european)[:_MOST_DRIFTS]
-        return distinct(np.vstack([np.zeros(european.dimension), modes]))
+        drifts = distinct(np.vstack([np.zeros(european.dimension), modes]))
+        return np.pad(drifts, [(0, 0), (0, tested.dimension - european.dimension)])
 
     def outer_cost(self, bracket: Bracket, market: int) -> tuple[int, float]:
         """For one outer path: the most paths that it takes, and about how many operations each of them does."""

@@ -87,7 +87,7 @@ def test_every_method_gives_greeks_and_plain_variance(method):
 
 @pytest.mark.parametrize(
     ("method", "goal"),
-    [({"type": "adaptive_stratification", "samples_per_iteration": 4_000}, 0.008), ({"type": "auto"}, 4e-4)],
+    [({"type": "adaptive_stratification", "samples_per_iteration": 4_000}, 0.008), ({"type": "simulation"}, 4e-4)],
 )
 def test_intervals_hold_when_the_run_stops_on_its_own_error(method, goal):
     """benchmarks/coverage.py in small. 95% would give 89 or more of 100 in all but 4 runs in 1,000."""

@@ -64,6 +64,8 @@ def test_auto_smooths_a_lookback_on_many_dates_if_it_rarely_pays():
 def test_auto_finds_every_way_in_which_a_far_best_of_pays(assets):
     """Around one drift it would see one asset's share of the price, with a narrow error bar."""
     model = {"type": "black_scholes", "spot": [100] * assets, "volatility": 0.2, "rate": 0, "correlation": 0}
-    _, result = finished(call(model, 250, basket="best_of") | {"stop": {"rel_error": 0.01}, "seed": 1})
+    _, result = finished(
+        call(model, 250, basket="best_of") | {"method": "simulation", "stop": {"rel_error": 0.01}, "seed": 1}
+    )
     assert result.method["drifts"] == assets + 1  # One for each asset, and none.
     assert abs(result.price - assets * black(100, 250, 0.04)) <= 4 * result.standard_error

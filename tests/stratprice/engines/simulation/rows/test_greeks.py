@@ -42,7 +42,9 @@ def test_a_heston_put_that_is_sure_to_be_exercised_meets_its_goal():
     life = 2 / 365
     model = {"type": "heston", "spot": 90, "rate": 0.03, "v0": 0.06, "kappa": 2, "theta": 0.07, "sigma": 0.7}
     request = {"model": model | {"rho": -0.7}, "option": option(put_call="put", strike=175, maturity=life)}
-    result = stratprice.price(request | {"greeks": ["theta"], "stop": {"abs_error": 1e-4}, "seed": 1})
+    result = stratprice.price(
+        request | {"method": "simulation", "greeks": ["theta"], "stop": {"abs_error": 1e-4}, "seed": 1}
+    )
 
     strike, theta = 175 * math.exp(-0.03 * life), result.greeks["theta"]
     assert (result.stop_reason, result.warnings) == ("error_reached", [])

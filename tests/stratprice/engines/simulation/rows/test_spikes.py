@@ -26,7 +26,7 @@ def test_a_scripts_gamma_beside_the_spike_of_variance_gamma(strike):
     life = 5 / 365
     script = {"type": "script", "code": f"pay(max({strike} - spot({life}), 0), {life})"}
     request = {"model": CLOCK | {"type": "variance_gamma"}, "option": script, "greeks": ["gamma"], "seed": 1}
-    gamma = stratprice.price(request | {"stop": {"rel_error": 0.002}}).greeks["gamma"]
+    gamma = stratprice.price(request | {"method": "simulation", "stop": {"rel_error": 0.002}}).greeks["gamma"]
 
     expected = variance_gamma_gamma(strike, life, **CLOCK)
     assert_within(gamma.value, gamma.standard_error, expected, 0, 0.06 * expected)

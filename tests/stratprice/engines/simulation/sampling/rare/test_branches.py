@@ -110,13 +110,13 @@ def test_under_other_models(model, level, chance):
     assert_price(result, DISCOUNT * mean, accuracy=0, widest=0.06 * mean)
 
 
-@pytest.mark.parametrize("method", ["auto", "monte_carlo", "adaptive_stratification", "sobol"])
+@pytest.mark.parametrize("method", ["simulation", "monte_carlo", "adaptive_stratification", "sobol"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_rare_loss_is_in_the_price_or_in_its_error(method, seed):
     code = ["pay(1000 - 1e6 * (min(returns) < 0.86), 1)"]
     result = stratprice.price(request(code, method=method, stop=FIXED, seed=seed))
     assert_price(
-        result, DISCOUNT * (1000 - 1e6 * ever(below(0.86))), accuracy=0, widest=0.1 if method == "auto" else 99
+        result, DISCOUNT * (1000 - 1e6 * ever(below(0.86))), accuracy=0, widest=0.1 if method == "simulation" else 99
     )
 
 

@@ -60,7 +60,7 @@ def test_other_markets_agree_with_a_grid(model, terms):
     assert_bracketed(result, truth, min(GRID_ACCURACY, 2e-5 * truth))  # A small price has a small grid error.
 
 
-@pytest.mark.parametrize("method", ["auto", "monte_carlo"])
+@pytest.mark.parametrize("method", ["simulation", "monte_carlo"])
 def test_the_instant_before_a_dividend_is_not_hedged_with_a_return_that_never_jumped(method):
     """The price is by a Fourier lattice, in harness/auditing."""
     drops = [{"time": 1 / 365, "fraction": fraction} for fraction in (0.01796, 0.01105)]
@@ -135,7 +135,13 @@ def test_few_dates_still_hold_the_truth_beside_the_boundary_and_under_a_strong_d
     "parts",
     [
         {"model": MODEL, "option": AMERICAN, "method": "adaptive_stratification", "stop": {"abs_error": 0.02}},
-        {"model": heston(), "option": PUT, "scenarios": [{"spot": 0.1}], "stop": {"abs_error": 0.03}},
+        {
+            "model": heston(),
+            "option": PUT,
+            "method": "simulation",
+            "scenarios": [{"spot": 0.1}],
+            "stop": {"abs_error": 0.03},
+        },
     ],
     ids=["more dates", "steps and a scenario"],
 )
@@ -156,6 +162,6 @@ def test_threads_restarts_and_an_interruption_do_not_change_a_run(parts):
 
 def test_the_errors_of_a_book_of_them_add_up_in_full():
     trades = [{"model": MODEL, "option": AMERICAN, "quantity": 2}] * 9
-    book = stratprice.price_book(trades, defaults={"seed": 1, "stop": {"abs_error": 0.1}})
+    book = stratprice.price_book(trades, defaults={"seed": 1, "method": "simulation", "stop": {"abs_error": 0.1}})
     assert book.totals.standard_error == pytest.approx(sum(2 * trade.result.standard_error for trade in book.trades))
     assert_within(book.totals.price, book.totals.standard_error, 18 * reference(MODEL, AMERICAN), 0.0, 1.0)

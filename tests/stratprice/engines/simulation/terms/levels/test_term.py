@@ -85,7 +85,7 @@ def test_a_budget_with_no_room_for_a_correction_says_so():
 
 RESUMED = {
     "corrections": (WILD, option(barrier=barrier("up_and_out", 130)), "adaptive_stratification", [], 0.03),
-    "Greeks that rest": (local_volatility(), DAILY, "auto", ["delta", "gamma"], 0.003),
+    "Greeks that rest": (local_volatility(), DAILY, "simulation", ["delta", "gamma"], 0.003),
     "given steps": (local_volatility(time_steps=12), DAILY, "sobol", ["vega"], 0.05),
 }
 

@@ -1,0 +1,92 @@
+"""The mean of a piece under the law of the underlying on one date."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from stratprice.engines.analytic.formula import NOTHING, ROUNDING, Value, rounded
+from stratprice.engines.analytic.pieces import Piece
+
+
+class Cut(NamedTuple):
+    """E[cash + units × U; U ≥ level] = tail + cash if `holds_cash` + units × forward if `holds_units`.
+
+    The tail is the small side, with its sign. The rest is kept apart so that it cancels exactly between two cuts.
+    """
+
+    tail: Value
+    holds_cash: bool
+    holds_units: bool
+
+
+class Law(ABC):
+    """The law of an underlying that is never negative."""
+
+    forward: float
+
+    @abstractmethod
+    def _cut(self, level: float, cash: float, units: float) -> Cut:
+        """The level is positive and finite."""
+
+    def _cut_anywhere(self, level: float, cash: float, units: float) -> Cut:
+        return self._cut(level, cash, units) if 0 < level < math.inf else Cut(NOTHING, level <= 0, level <= 0)
+
+    def mean(self, piece: Piece) -> Value:
+        low, high, cash, units = piece
+        if low >= high:
+            return NOTHING
+        start = self._cut_anywhere(low, cash, units)
+        end = self._cut_anywhere(high, cash, units)
+        mean = start.tail.plus(end.tail, -1.0)
+        if start.holds_cash != end.holds_cash:
+            mean = mean.plus(rounded(cash), start.holds_cash - end.holds_cash)
+        if start.holds_units != end.holds_units:
+            mean = mean.plus(rounded(units * self.forward), start.holds_units - end.holds_units)
+        return mean
+
+
+def normal_tail(z: float) -> float:
+    """P(Z > z), to full relative accuracy. It needs no compiled kernel, so a first European does not wait for one."""
+    return math.erfc(z * math.sqrt(0.5)) / 2
+
+
+class Lognormal(Law):
+    """Black's (1976)."""
+
+    def __init__(self, forward: float, variance: float) -> None:
+        self.forward = forward
+        self.deviation = math.sqrt(variance)
+
+    def _score(self, level: float) -> float:
+        """−d₂: how many deviations the level lies above the median."""
+        return (math.log(level) - math.log(self.forward)) / self.deviation + self.deviation / 2
+
+    def _rounding_at(self, score: float) -> float:
+        """The relative error of a tail or a density. The forward's own rounding counts in deviations."""
+        size = 1 + abs(score) + self.deviation
+        return ROUNDING * size * (size + (1 + abs(math.log(self.forward))) / self.deviation)
+
+    def _cut(self, level: float, cash: float, units: float) -> Cut:
+        score = self._score(level)
+        is_low = level < self.forward
+        side = -1.0 if is_low else 1.0
+        of_cash = cash * normal_tail(side * score)
+        of_units = units * self.forward * normal_tail(side * (score - self.deviation))
+        bound = self._rounding_at(score) * (abs(of_cash) + abs(of_units))
+        return Cut(Value(side * (of_cash + of_units), bound), is_low, is_low)
+
+    def slopes(self, piece: Piece) -> tuple[Value, Value]:
+        """F ∂/∂F and F² ∂²/∂F² of the piece's mean, where F is the forward."""
+        low, high, cash, units = piece
+        first = self.mean(Piece(low, high, 0.0, units))
+        second = NOTHING
+        for level, sign in ((low, 1.0), (high, -1.0)):
+            if 0 < level < math.inf:
+                score = self._score(level)
+                density = math.exp(-score * score / 2) / (math.sqrt(2 * math.pi) * self.deviation)
+                at_level = Value(density, self._rounding_at(score) * density)
+                jump = cash + units * level
+                first = first.plus(at_level, sign * jump)
+                second = second.plus(at_level, sign * (units * level + jump * (score / self.deviation - 1)))
+                second = second.plus(Value(0.0, at_level.bound), jump / self.deviation)  # Of the score itself.
+        return first, second

@@ -1,0 +1,116 @@
+"""Contracts that read the underlying at maturity alone: Europeans, digitals, and barriers watched only then."""
+
+import math
+from typing import Self
+
+from stratprice.dynamics.transforms import SquareRootTransform
+from stratprice.engines.analytic.formula import NOTHING, Formula, Value, discount, log_growth, volatility_of
+from stratprice.engines.analytic.fourier import Inverted
+from stratprice.engines.analytic.laws import Law, Lognormal
+from stratprice.engines.analytic.pieces import Piece, final_events, pieces_of
+from stratprice.market import curves
+from stratprice.risk.trade import Trade
+
+_ALMOST_ZERO = 1e-9  # Of the forward. A price that can stop at 0 has an atom there, which no integral resolves.
+
+
+def _payments(trade: Trade) -> list[tuple[float, Piece]] | None:
+    """Each piece, with the time at which it is paid."""
+    events = trade.events
+    life = trade.contract.life
+    if events is None or events.watch is not None or (final := final_events(events, life)) is None:
+        return None
+    by_time = pieces_of(final, events.legs, leg=0)
+    return [(life if time is None else time, piece) for time, pieces in by_time.items() for piece in pieces]
+
+
+def _worth(law: Law, payments: list[tuple[float, Piece]], trade: Trade) -> Value:
+    total = NOTHING
+    for time, piece in payments:
+        total = total.plus(law.mean(piece), discount(trade, time))
+    return total
+
+
+class Black(Formula):
+    name = "black"
+
+    def __init__(self, payments: list[tuple[float, Piece]]) -> None:
+        self._payments = payments
+
+    @classmethod
+    def of(cls, trade: Trade) -> Self | None:
+        payments = None if volatility_of(trade) is None else _payments(trade)
+        return None if payments is None else cls(payments)
+
+    def _law(self, trade: Trade) -> Lognormal:
+        life = trade.contract.life
+        variance = curves.integral(volatility_of(trade) or 0.0, trade.now, life, power=2)
+        return Lognormal(trade.underlying.today * math.exp(log_growth(trade, life)), variance)
+
+    def price(self, trade: Trade) -> Value:
+        return _worth(self._law(trade), self._payments, trade)
+
+    def derivatives(self, trade: Trade) -> dict[tuple[str, int], Value] | None:
+        """The market acts through the forward F, the variance w and the discount alone; ∂/∂w = F² ∂²/∂F² / 2."""
+        market = trade.model.market
+        (asset,) = market.assets
+        if asset.quanto or asset.forwards:  # The forward then moves in other ways.
+            return None
+        law = self._law(trade)
+        price = first = second = of_discount = NOTHING
+        for time, piece in self._payments:
+            factor = discount(trade, time)
+            mean = law.mean(piece)
+            slope, bend = law.slopes(piece)
+            price = price.plus(mean, factor)
+            of_discount = of_discount.plus(mean, -time * factor)
+            first = first.plus(slope, factor)
+            second = second.plus(bend, factor)
+        life = trade.contract.life
+        volatility = volatility_of(trade) or 0.0
+        rate = curves.short_end(market.rate)
+        carry = rate - curves.short_end(asset.dividend_yield)
+        return {
+            ("spot", 1): first.times(1 / asset.spot),
+            ("spot", 2): second.times(1 / asset.spot**2),
+            ("volatility", 1): second.times(curves.integral(volatility, 0.0, life)),
+            ("rate", 1): of_discount.plus(first, life),
+            ("time", 1): price.times(rate).plus(first, -carry).plus(second, -(curves.short_end(volatility) ** 2) / 2),
+        }
+
+
+class Fourier(Formula):
+    name = "fourier"
+
+    def __init__(self, payments: list[tuple[float, Piece]]) -> None:
+        self._payments = payments
+
+    @classmethod
+    def of(cls, trade: Trade) -> Self | None:
+        model = trade.model
+        if model.dynamics.transform(model.market, trade.contract.life) is None:
+            return None
+        if (payments := _payments(trade)) is None:
+            return None
+        levels = (level for _, piece in payments for level in (piece.low, piece.high))
+        if model.reaches_zero and any(0 < level <= _ALMOST_ZERO * trade.underlying.today for level in levels):
+            return None
+        return cls(payments)
+
+    def price(self, trade: Trade) -> Value:
+        model = trade.model
+        life = trade.contract.life
+        transform = model.dynamics.transform(model.market, life - trade.now)
+        assert transform is not None
+        (spot,) = model.market.spots
+        deviation = float(model.deviations(life)[0])
+        if isinstance(transform, SquareRootTransform):
+            law = Inverted(transform, transform.mean, deviation * max(spot, transform.mean), logarithmic=False)
+        else:
+            law = Inverted(transform, spot * math.exp(log_growth(trade, life)), deviation, logarithmic=True)
+        weight = float(trade.underlying.weights[0])
+        on_the_price = [
+            (time, Piece(low / weight, high / weight, cash, units * weight))
+            for time, (low, high, cash, units) in self._payments
+        ]
+        return _worth(law, on_the_price, trade)

@@ -1,0 +1,46 @@
+"""The answer of an engine that draws no samples. Each row has a bound on its error, in place of a random one."""
+
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from stratprice.contracts.events import least_value
+from stratprice.engines.engine import Answer, Valuation
+from stratprice.engines.goals import goals_of
+from stratprice.kernels.compiler import Floats
+from stratprice.risk.layout import PRICE
+from stratprice.risk.trade import Trade
+
+# Of the amounts at stake. A price below it is lost beside them in a double, and needs no digits of its own.
+_AS_GOOD_AS_NOTHING = 1e-13
+
+
+@cache
+def _quantile(confidence: float) -> float:
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def _within_reason(trade: Trade, price: float, bound: float) -> float:
+    """An error may leave a price just under 0, or under what exercise pays. Lifting it there only takes error away."""
+    events = trade.events
+    if events is None or (price > 0 and events.anytime is None) or not trade.underlying.single:
+        return price
+    least = least_value(events, trade.underlying.today)
+    return least if price < least <= price + bound else price
+
+
+def bounded(valuation: Valuation, values: Floats, bounds: Floats, units: Floats | None) -> Answer:
+    """A Greek times its entry in `units` is comparable with the price. With None, no Greek can be improved."""
+    stop = valuation.stop
+    bound = float(bounds[PRICE])
+    price = values[PRICE] = _within_reason(valuation.trade, float(values[PRICE]), bound)
+    if units is None:
+        goals = np.array([stop.goal(price)] + [np.inf] * (len(values) - 1))
+    else:
+        goals = goals_of(stop, valuation.layout, values, bound, units, abs(price))
+    if bound > goals[PRICE] and stop.rel_error is not None:
+        nothing = _AS_GOOD_AS_NOTHING * float(np.abs(valuation.trade.holdings).sum())
+        if abs(price) + bound < nothing:
+            goals = np.maximum(goals, valuation.layout.filled({"greek": np.inf}, otherwise=nothing))
+    return Answer(values, bounds / _quantile(valuation.confidence), bounds, goals, is_sampled=False)

@@ -1,0 +1,1 @@
+"""Backward induction on ever finer grids, whose differences bound the error."""

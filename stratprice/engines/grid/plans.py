@@ -1,0 +1,69 @@
+"""Which inductions a trade needs, and by which scheme."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from stratprice.contracts.events import End, Events, Gain
+from stratprice.dynamics.generators import Brownian, Jumps, Local, SquareRoot, Stochastic
+from stratprice.engines.grid.dates import Dates
+from stratprice.engines.grid.scheme import Scheme
+from stratprice.engines.grid.schemes.jumps import JumpConvolution
+from stratprice.engines.grid.schemes.one_factor import LocalVolatility, Lognormal, SquareRootPrice
+from stratprice.engines.grid.schemes.pairs import PairConvolution
+from stratprice.engines.grid.schemes.two_factor import StochasticVolatility
+from stratprice.risk.trade import Trade
+
+SCHEMES: dict[tuple[type, int], type[Scheme]] = {
+    (Brownian, 1): Lognormal,
+    (Local, 1): LocalVolatility,
+    (SquareRoot, 1): SquareRootPrice,
+    (Stochastic, 1): StochasticVolatility,
+    (Jumps, 1): JumpConvolution,
+    (Brownian, 2): PairConvolution,
+}
+"""By the kind of generator and the number of assets."""
+
+_BUSY_SHARE = 0.7  # Of the dates. Fewer would not repay the set-up of a second induction.
+
+
+class Plan(NamedTuple):
+    price: Scheme
+    """It gives the price, and the statistics that are not set apart."""
+    apart: Scheme | None
+    """It gives the statistics that most dates do not touch, as a daily knock-in does not touch the chance of a call."""
+
+    @property
+    def schemes(self) -> list[Scheme]:
+        return [self.price] if self.apart is None else [self.price, self.apart]
+
+
+def kind_of_scheme(trade: Trade) -> type[Scheme] | None:
+    return SCHEMES.get((type(trade.model.dynamics.generator()), trade.model.market.asset_count))
+
+
+def plan_of(trade: Trade) -> Plan:
+    """It is kept with the trade, since an objection, a cost and a solver all need it."""
+    if Plan not in trade.memo:
+        kind = kind_of_scheme(trade)
+        assert kind is not None
+        assert trade.events is not None
+        events, apart = _parted(trade.events)
+        trade.memo[Plan] = Plan(kind(trade, Dates(trade, events)), apart and kind(trade, Dates(trade, apart)))
+    plan: Plan = trade.memo[Plan]
+    return plan
+
+
+def _parted(events: Events) -> tuple[Events, Events | None]:
+    """Both parts keep the legs' numbers. Each holds only its own statistics, so the others are never stepped."""
+    if not events.statistics:
+        return events, None
+    ((busiest, count),) = Counter(id(happening) for _, happening in events.dated).most_common(1)
+    if count < _BUSY_SHARE * len(events.dated) or count == 1:
+        return events, None
+    busy = next(happening for _, happening in events.dated if id(happening) == busiest)
+    others = tuple(entry for entry in events.dated if id(entry[1]) != busiest)
+    touched = {leg for event in busy for leg in (event.legs if isinstance(event, End) else [event.leg])}
+    touched |= {event.leg for _, happening in others for event in happening if isinstance(event, Gain)}
+    kept = tuple(leg for leg in events.statistics if leg in touched)
+    quiet = tuple(leg for leg in events.statistics if leg not in touched)
+    return events._replace(statistics=kept), events._replace(dated=others, statistics=quiet)

@@ -1,0 +1,1 @@
+"""One scheme for each kind of generator."""

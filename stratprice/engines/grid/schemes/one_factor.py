@@ -1,0 +1,154 @@
+"""One diffusing price: Black–Scholes, local volatility and CIR."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from stratprice.dynamics.generators import Brownian, Local, SquareRoot
+from stratprice.dynamics.transforms import reverting_time
+from stratprice.engines.grid.axes import Level
+from stratprice.engines.grid.dates import Dates
+from stratprice.engines.grid.meshes import READING_NODES, LineMesh
+from stratprice.engines.grid.schedule import Schedule
+from stratprice.engines.grid.scheme import Grid, Steps
+from stratprice.engines.grid.schemes.differences import Differences
+from stratprice.engines.grid.schemes.landmarks import Spread
+from stratprice.engines.grid.schemes.one_factor_steps import Coefficients, cell_volatilities, step_back
+from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
+from stratprice.market import curves
+from stratprice.market.surface import Surface
+from stratprice.risk.trade import Trade
+
+_KNOT_ERROR = 0.2  # Of gamma, for each change of σ′ / σ times the cell. It measured up to half of this.
+
+
+class OneFactor(Differences, ABC):
+    name = "finite_differences"
+    step_cost = 4.0
+    spacing: ClassVar[float] = 0.3
+    steps_in_life: ClassVar[float] = 4.0
+
+    def __init__(self, trade: Trade, dates: Dates) -> None:
+        super().__init__(trade, dates)
+        self._coefficients: dict[Schedule, list[Coefficients]] = {}
+
+    @abstractmethod
+    def amplitudes(self, trade: Trade, nodes: Floats) -> Floats:
+        """(rows, nodes): what multiplies dW in dS, but for each period's scale. It is linear in time between rows."""
+
+    @abstractmethod
+    def coefficients(self, schedule: Schedule) -> list[Coefficients]:
+        """Each period's."""
+
+    def size(self, level: Level) -> int:
+        return self._axis.size(level)
+
+    def grid(self, level: Level, schedule: Schedule) -> Grid:
+        if schedule not in self._coefficients:
+            self._coefficients[schedule] = self.coefficients(schedule)
+        nodes = self._axis.nodes(level)
+        coefficients = self._coefficients[schedule]
+        amplitudes = self.amplitudes(schedule.trade, nodes)
+        walls_in = self._walls(nodes, schedule)
+        live_legs = self.dates.live_legs
+
+        def stepper(values: Floats, period: int, steps: Steps) -> None:
+            market = schedule.periods[period], coefficients[period]
+            step_back(
+                values, live_legs[period], nodes, amplitudes, *market, walls_in(period), self._obstacle(period), steps
+            )
+
+        return Grid(LineMesh(nodes, float(self.trade.underlying.weights[0])), walls_in, stepper)
+
+
+class Lognormal(OneFactor):
+    def spread(self) -> Spread:
+        deviation = float(self.trade.deviations[0])
+        return Spread(deviation, deviation)
+
+    def amplitudes(self, trade: Trade, nodes: Floats) -> Floats:
+        return nodes[None]
+
+    def coefficients(self, schedule: Schedule) -> list[Coefficients]:
+        generator = schedule.trade.model.dynamics.generator()
+        assert isinstance(generator, Brownian)
+        totals = curves.accumulate(generator.volatilities[0], schedule.times, power=2).tolist()
+        return [
+            Coefficients(period.growth_rate - period.frame_rate, scale=math.sqrt(max(end - start, 0.0) / period.length))
+            for period, start, end in zip(schedule.periods, totals, totals[1:], strict=False)
+        ]
+
+
+def _surface_of(trade: Trade) -> Surface:
+    generator = trade.model.dynamics.generator()
+    assert isinstance(generator, Local)
+    return generator.surface
+
+
+class LocalVolatility(OneFactor):
+    step_cost = 6.0
+
+    def spread(self) -> Spread:
+        life = self.trade.contract.life
+        widest = math.sqrt(_surface_of(self.trade).mean_squares(np.array([0.0, life])).max() * life)
+        return Spread(float(self.trade.deviations[0]), widest)
+
+    def gamma_error(self, level: Level) -> float:
+        """Gamma is theta over σ² S², so it has a kink at each knot of today's σ, which no polynomial follows."""
+        surface = _surface_of(self.trade)
+        (spot,) = self.trade.model.market.spots
+        nodes = self._axis.nodes(level)
+        cell = float(np.interp(spot, nodes[1:], np.diff(nodes)))
+        knots = np.array(surface.spots)
+        (row,) = surface.at(np.zeros(1))
+        turns = np.abs(np.diff(np.diff(row) / np.diff(knots), prepend=0.0, append=0.0)) / (row + TINY)
+        return min(_KNOT_ERROR * cell * float(turns[np.abs(knots - spot) < READING_NODES / 2 * cell].sum()), 1.0)
+
+    def amplitudes(self, trade: Trade, nodes: Floats) -> Floats:
+        surface = _surface_of(trade)
+        rows = int(np.searchsorted(np.array(surface.times, float), self.dates.times[-1])) + 1
+        return cell_volatilities(nodes, np.array(surface.spots), surface.table()[:rows]) * nodes
+
+    def coefficients(self, schedule: Schedule) -> list[Coefficients]:
+        """Rows are read within each period, since a surface may jump at its end between two times that are one date."""
+        knots = np.array(_surface_of(schedule.trade).times, float)
+        times = schedule.times
+        within = times[:-1] + np.outer([0.25, 0.75], times[1:] - times[:-1])
+        early, late = np.interp(within, knots, np.arange(len(knots))).tolist()
+        return [
+            Coefficients(
+                period.growth_rate, first_row=max(1.5 * one - 0.5 * other, 0.0), last_row=1.5 * other - 0.5 * one
+            )
+            for period, one, other in zip(schedule.periods, early, late, strict=True)
+        ]
+
+
+def _square_root_of(trade: Trade) -> SquareRoot:
+    generator = trade.model.dynamics.generator()
+    assert isinstance(generator, SquareRoot)
+    return generator
+
+
+class SquareRootPrice(OneFactor):
+    is_root = True
+
+    def spread(self) -> Spread:
+        """The root of the price reverts at about half of kappa, with the volatility sigma / 2."""
+        kappa, _, sigma = _square_root_of(self.trade)
+        deviation = sigma / 2 * math.sqrt(reverting_time(kappa, self.trade.contract.life))
+        return Spread(deviation, deviation)
+
+    def mean_path(self) -> list[float]:
+        kappa, theta, _ = _square_root_of(self.trade)
+        (spot,) = self.trade.model.market.spots
+        return [spot + (spot - theta) * math.expm1(-kappa * time) for time in self.dates.times]
+
+    def amplitudes(self, trade: Trade, nodes: Floats) -> Floats:
+        return np.sqrt(nodes)[None]
+
+    def coefficients(self, schedule: Schedule) -> list[Coefficients]:
+        kappa, theta, sigma = _square_root_of(schedule.trade)
+        return [Coefficients(-kappa, inflow=kappa * theta, scale=sigma)] * len(schedule.periods)
