@@ -21,6 +21,7 @@ RATIO, SLACK = 1.5, 0.05
 AUTO_PATIENCE = 15.0  # Seconds.
 LEAST_ITERATIONS = 8
 OTHERS = [
+    {"type": "simulation"},
     {"type": "sobol"},
     {"type": "adaptive_stratification"},
     {"type": "adaptive_stratification", "drift": "large_deviation"},

@@ -78,6 +78,13 @@ def assert_price(result, expected, accuracy=None, widest=None):
     assert_within(result.price, result.standard_error, expected, accuracy, widest)
 
 
+def assert_bounded(result, expected, accuracy=0.0):
+    """A formula's or a grid's interval is a bound, so it must hold the value itself, give or take its `accuracy`."""
+    low, high = result.confidence_interval
+    assert (result.samples, result.stop_reason) == (0, "error_reached")
+    assert low - accuracy <= expected <= high + accuracy, f"[{low}, {high}], expected {expected}"
+
+
 def assert_greeks(result, expected, widest=0.1, negligible=1e-4):
     """Each expected value is a `Known`, or a number from a closed form.
 

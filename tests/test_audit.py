@@ -264,8 +264,8 @@ def test_a_warning_is_no_way_to_pass(code, excused):
     assert any("carry a warning" in miss for miss in report.misses(outcomes))
 
 
-def test_no_warning_excuses_the_default_method_on_a_rare_branch():
-    case = PLAIN._replace(family="rare branches", request=PLAIN.request | {"method": {"type": "auto"}})
+def test_no_warning_excuses_the_simulation_on_a_rare_branch():
+    case = PLAIN._replace(family="rare branches", request=PLAIN.request | {"method": {"type": "simulation"}})
     result = scoring.priced(case.request)
     wrong = result.model_copy(update={"price": 0.0, "warnings": [Caution(code="error_uncertain", message="")]})
     assert list(report.findings([scoring.audited(case, price=lambda _: wrong)]))

@@ -44,6 +44,9 @@ NOTES = {case["name"]: case for case in _read("note")}
 EXERCISE = {case["name"]: _with_surfaces(case, _stepped["surfaces"]) for case in _read("exercise")}
 """Bermudans and Americans."""
 
+AMERICANS = {case["name"]: case for case in _read("american")}
+"""Hard Americans: dividends, two boundaries, a barrier, jumps, and some on which other pricers have failed."""
+
 
 def greeks_of(case):
     greeks = case.get("greeks", {})

@@ -8,9 +8,9 @@ An option takes three forms on its way to a price:
 3. A `Payoff` (`payoffs/base.py`) is that contract on one timeline. It turns simulated paths into deflated cash flows.
 
 If the new option is a call or a put with a single payment, subclass `OnePaymentOption` (`one_payment.py`), which
-brings the contract, baskets and barriers with it. Otherwise write all three classes; `script.py` has a short contract.
-Only the abstract members and the attributes with no default are required. Then add the option to `AnyOption`, in
-`__init__.py`.
+brings the contract, baskets and barriers with it. If it is other payments on dates, write an `Option` and a `Contract`
+with `events` (`events.py`): a grid and the simulation then both price it. Otherwise write all three classes;
+`script.py` has a short contract. Then add the option to `AnyOption`, in `__init__.py`.
 
 All times here are in years from today.
 """
@@ -21,6 +21,7 @@ from typing import ClassVar, NamedTuple
 from stratprice.contracts.events import Events
 from stratprice.contracts.functionals import Functional
 from stratprice.contracts.payoffs.base import Payoff, Setting
+from stratprice.contracts.payoffs.from_events import EventsPayoff
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
@@ -72,23 +73,29 @@ class Contract(ABC):
     """The path, within the option, of the field that a refusal names if there are too many dates."""
 
     @abstractmethod
-    def dates(self) -> list[float]:
-        """The times at which it reads prices, from today to `life`. They may be in any order, and may repeat."""
-
-    @abstractmethod
     def underlying(self, model: Model) -> Underlying:
         """The price or the basket that it is written on. If there is no single one, give the nearest."""
 
-    @abstractmethod
+    def events(self) -> Events | None:
+        """What it pays, as events on its underlying. A contract with none defines `dates` and `payoff` instead."""
+        return None
+
+    def dates(self) -> list[float]:
+        """The times at which it reads prices, from today to `life`. They may be in any order, and may repeat."""
+        return [time for time, _ in self._defined_events().dated]
+
     def payoff(self, setting: Setting) -> Payoff:
         """Its cash flows on the setting's timeline, which passes through all of `dates`.
 
-        A run asks for several: one for each number of steps, and one for each bumped model.
+        A run asks for several: one for each number of steps, and one for each bumped model. A contract with events
+        overrides this only to make the simulation quicker, by what `payoffs/offers.py` lets a payoff offer.
         """
+        return EventsPayoff(self._defined_events(), setting, self.underlying(setting.model))
 
-    def events(self) -> Events | None:
-        """What it pays, as events on its underlying. With them a grid can price it, and perhaps a formula."""
-        return None
+    def _defined_events(self) -> Events:
+        if (events := self.events()) is None:
+            raise NotImplementedError(f"{type(self).__name__} must define `events`, or else `dates` and `payoff`")
+        return events
 
     def functional(self) -> Functional | None:
         """What it pays, if that is a call or a put on a function of the path for which there are formulas."""

@@ -4,12 +4,18 @@ import math
 
 import numpy as np
 import pytest
+import QuantLib as ql
+from scipy.integrate import fixed_quad
+from scipy.stats import norm
 
 import stratprice
-from harness.early_exercise import AMERICAN, MODEL, PUT, assert_bracketed, to_goal
+from harness.early_exercise import AMERICAN, GRID_ACCURACY, MODEL, PUT, assert_bracketed, to_goal
+from harness.references import quantlib_prices
 from harness.references.exercise import reference
-from harness.requests import assert_price, black, black_scholes, option
+from harness.requests import assert_bounded, assert_price, barrier, black, black_scholes, option
 from stratprice.tasks.request import parse_request
+
+ACCURATE = ql.QdFpAmericanEngine.accurateScheme()
 
 
 def test_a_certain_path_is_exercised_at_its_best_time():
@@ -36,6 +42,57 @@ def test_schedules_and_the_default_goal():
     assert_bracketed(result, reference(MODEL, PUT))
 
 
+def held_until(earliest, level=math.inf):
+    """The put that cannot be exercised before this time, nor at or above this level then: QuantLib's, by quadrature."""
+    drift, deviation = (0.06 - 0.02) * earliest, 0.2 * math.sqrt(earliest)
+    highest = min((math.log(level / 100) - drift) / deviation, 7)
+    left = AMERICAN | {"maturity": 1 - earliest}
+
+    def worth(scores):
+        spots = 100 * np.exp(drift + deviation * scores)
+        return norm.pdf(scores) * [quantlib_prices.american(MODEL | {"spot": spot}, left, ACCURATE) for spot in spots]
+
+    return math.exp(-0.06 * earliest) * fixed_quad(worth, -7, highest, n=300)[0]
+
+
+@pytest.mark.parametrize(
+    ("terms", "level"),
+    [({}, math.inf), ({"barrier": barrier("up_and_out", 104, [0.5])}, 104)],
+    ids=["plain", "barrier"],
+)
+def test_an_american_may_be_exercised_only_from_its_earliest_time(terms, level):
+    contract, expected = AMERICAN | {"earliest": 0.5} | terms, held_until(0.5, level)
+    assert_bounded(to_goal(MODEL, contract, 1e-4, method="grid"), expected, 3e-5)
+    assert_bracketed(to_goal(MODEL, contract, 0.04), expected)
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        AMERICAN | {"barrier": barrier("up_and_out", 115)},
+        AMERICAN | {"barrier": barrier("down_and_in", 88, rebate=1)},
+        PUT | {"barrier": barrier("down_and_out", 85, rebate=10)},
+        PUT | {"barrier": barrier("up_and_in", 105, 6)},
+    ],
+    ids=lambda contract: f"{contract['type']}, {contract['barrier']['type']}",
+)
+def test_within_a_barrier_the_simulations_bounds_hold_the_grids_price(contract):
+    assert_bracketed(to_goal(MODEL, contract, 0.05), to_goal(MODEL, contract, 1e-5, method="grid").price)
+
+
+def test_a_knock_in_gives_an_american_at_its_level():
+    """A put that is knocked in far in the money is exercised at once, so it is a one-touch."""
+    touch = option(put_call="put", strike=70, barrier=barrier("down_and_out", 70, rebate=35))
+    result = to_goal(MODEL, AMERICAN | {"barrier": barrier("down_and_in", 70)}, 1e-5, method="grid")
+    assert_bounded(result, *quantlib_prices.price_and_accuracy(MODEL, touch))
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("down_and_out", 0.0), ("down_and_in", reference(MODEL, PUT))])
+def test_a_barrier_that_has_been_hit_is_left_out(kind, expected):
+    result = to_goal(MODEL, PUT | {"barrier": barrier(kind, 90, hit=True)}, 1e-4, method="auto")
+    assert_bounded(result, expected, GRID_ACCURACY)
+
+
 @pytest.mark.parametrize(
     ("changes", "pointer", "words"),
     [
@@ -43,6 +100,12 @@ def test_schedules_and_the_default_goal():
         ({"option": PUT | {"exercise": [-0.5]}}, "/option/exercise/0", "before today"),
         ({"option": PUT | {"exercise": 6000}}, "/option/exercise", "at most 5000"),
         ({"option": PUT | {"weights": [1, 1]}}, "/option/weights", "one"),
+        ({"option": AMERICAN | {"earliest": 2}}, "/option/earliest", "after maturity"),
+        (
+            {"option": AMERICAN | {"barrier": barrier("up_and_out", 120, rebate=-1)}},
+            "/option/barrier/rebate",
+            "negative",
+        ),
         ({"option": AMERICAN | {"maturity": -1}}, "/option/maturity", "from 0"),
         ({"option": AMERICAN, "method": {"type": "monte_carlo", "drift": [0] * 32}}, "/method/drift", "time_steps"),
     ],

@@ -1,13 +1,26 @@
 """An engine is a class and a member of `ENGINES`. Goals, budgets, saving and results come from above it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import stratprice
-from harness.requests import assert_price, black, black_scholes, option
+from harness.references.known_prices import NOTES
+from harness.requests import (
+    assert_price,
+    barrier,
+    black,
+    black_scholes,
+    cir,
+    heston,
+    local_volatility,
+    option,
+    script,
+    variance_gamma,
+)
 from stratprice import engines
 from stratprice.engines.engine import Answer, Engine, Refinement, Solver
 from stratprice.engines.goals import goals_of
@@ -46,7 +59,7 @@ class Trapezia(Solver):
 
 
 class Quadrature(Engine):
-    name = "grid"
+    name = "grid"  # A result takes only the names that it knows.
     methods = ()
 
     def __init__(self, operations):
@@ -64,7 +77,8 @@ class Quadrature(Engine):
 
 @pytest.fixture
 def register(monkeypatch):
-    return lambda engine: monkeypatch.setattr(engines, "ENGINES", (*engines.ENGINES, engine))
+    """The engine's only rival is then the simulation."""
+    return lambda engine: monkeypatch.setattr(engines, "ENGINES", (engine, engines.ENGINES[-1]))
 
 
 def test_auto_takes_the_cheapest_engine_and_refines_it_to_the_goal(register):
@@ -101,3 +115,110 @@ def test_simulation_is_what_auto_runs_where_no_other_engine_applies():
     auto, named = (stratprice.price(request | {"method": method}) for method in ("auto", "simulation"))
     assert (named.engine, named.price) == (auto.engine, auto.price)
     assert (auto.method["type"], named.method["type"]) == ("auto", "simulation")
+
+
+PAIR = black_scholes(spot=[100, 100], correlation=0.5)
+CASH = black_scholes(dividends=[{"time": 0.5, "amount": 2}])
+AMERICAN = option("american", put_call="put")
+CHOICES = {
+    "European": (black_scholes(), option(), "analytic"),
+    "digital under Heston": (heston(), option("digital"), "analytic"),
+    "European under variance gamma": (variance_gamma(), option(), "analytic"),
+    "European under CIR": (cir(), option(), "analytic"),
+    "geometric Asian": (black_scholes(), option("asian", fixings=12, average="geometric"), "analytic"),
+    "continuous barrier": (black_scholes(), option(barrier=barrier("up_and_out", 130)), "analytic"),
+    "continuous lookback": (black_scholes(), option("lookback", fixings="continuous"), "analytic"),
+    "cash dividend": (CASH, option(), "grid"),
+    "local volatility": (local_volatility(), option(), "grid"),
+    "daily barrier": (black_scholes(), option(barrier=barrier("up_and_out", 130, 252)), "grid"),
+    "barrier under Heston": (heston(), option(barrier=barrier("up_and_out", 130)), "grid"),
+    "American": (black_scholes(), AMERICAN, "grid"),
+    "American under variance gamma": (variance_gamma(), AMERICAN, "grid"),
+    "Bermudan on two assets": (PAIR, option("bermudan", basket="best_of", exercise=9), "grid"),
+    "snowball": (NOTES["snowball-daily-knock-in"]["model"], NOTES["snowball-daily-knock-in"]["option"], "grid"),
+    "Asian": (black_scholes(), option("asian", fixings=12), "simulation"),
+    "lookback on dates": (black_scholes(), option("lookback", fixings=12), "simulation"),
+    "basket": (black_scholes(spot=[100] * 3, correlation=0.5), option(), "simulation"),
+    "script": (black_scholes(), script("pay(max(spot(1) - 100, 0), 1)"), "simulation"),
+    "certain price": (black_scholes(volatility=0), option(), "simulation"),
+}
+
+
+def chosen(**fields):
+    request = parse_request(fields)
+    return request.engine(request.valuation()).name
+
+
+@pytest.mark.parametrize(("model", "contract", "engine"), CHOICES.values(), ids=CHOICES)
+def test_which_engine_auto_takes(model, contract, engine):
+    assert chosen(model=model, option=contract) == engine
+
+
+@pytest.mark.parametrize(
+    ("changes", "engine"),
+    [
+        ({"stop": {"max_samples": 10_000}}, "simulation"),
+        ({"stop": {"max_iterations": 3}}, "simulation"),
+        ({"method": {"type": "auto", "samples_per_iteration": 1_000}}, "simulation"),
+        ({"model": heston(time_steps=50)}, "simulation"),
+        ({"model": heston(scheme="euler")}, "simulation"),
+        ({"stop": {"max_samples": 10_000, "abs_error": 0.01}}, "analytic"),
+        ({"stop": {"max_seconds": 1}}, "analytic"),
+    ],
+)
+def test_a_request_that_counts_samples_or_steps_asks_for_a_simulation(changes, engine):
+    assert chosen(**{"model": heston(), "option": option()} | changes) == engine
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "contract", "reason"),
+    [
+        ("analytic", black_scholes(), AMERICAN, "no formula"),
+        ("analytic", CASH, option(), "cash dividends"),
+        ("analytic", PAIR, option(), "one asset"),
+        ("grid", black_scholes(), option("asian", fixings=12), "more of the path"),
+        ("grid", black_scholes(spot=[100] * 3, correlation=0.5), option(), "more factors"),
+        ("grid", heston(time_steps=50), option(), "time_steps"),
+    ],
+)
+def test_an_engine_that_cannot_price_a_request_is_refused_with_the_reason(method, model, contract, reason):
+    with pytest.raises(stratprice.RequestError) as refusal:
+        parse_request({"model": model, "option": contract, "method": method})
+    ((pointer, detail),) = [(error.pointer, error.detail) for error in refusal.value.errors]
+    assert pointer == "/method"
+    assert reason in detail
+
+
+class Stalling(Quadrature):
+    """It gives up after a few refinements."""
+
+    may_stall = True
+
+    def solver(self, valuation, resources, saved):
+        return ShortOfBreath(valuation, saved or [])
+
+
+class ShortOfBreath(Trapezia):
+    def answer(self):
+        return replace(super().answer(), is_out_of_reach=len(self._prices) >= 3, obstacle="it is out of breath")
+
+
+def test_auto_hands_a_stalled_request_to_the_simulation_and_resumes_on_either_side(register):
+    register(Stalling(operations=100))
+    request = parse_request(CALL | {"stop": {"abs_error": 1e-4}})
+    whole = Pricing(request).completed().result()
+    assert (whole.engine, whole.stop_reason, whole.warnings) == ("simulation", "error_reached", [])
+    assert whole.iterations > 3
+    assert_price(whole, CALL_PRICE, widest=1e-4)
+    saved = None
+    while not (run := Pricing(request, saved=saved)).finished:
+        run.step()
+        saved = run.save()
+    assert (run.result().engine, run.result().price) == ("simulation", whole.price)
+
+
+def test_a_run_that_ends_at_the_hand_over_keeps_the_first_engines_answer(register):
+    register(Stalling(operations=100))
+    result = stratprice.price(CALL | {"stop": {"abs_error": 1e-4, "max_iterations": 3}})
+    assert (result.engine, result.stop_reason) == ("grid", "max_iterations")
+    assert_price(result, CALL_PRICE)

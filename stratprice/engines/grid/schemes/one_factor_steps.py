@@ -81,9 +81,8 @@ def step_back(
     weights = stencils(nodes)
     staged = np.empty((len(values), size))
     below, above, drifts = np.empty((3, size))
-    free, walled, swept = np.empty(
-        (3, size)
-    )  # Pivots: without walls, within them, and of a sweep against the obstacle.
+    # Pivots: without walls, within them, and of a sweep against the obstacle.
+    free, walled, swept = np.empty((3, size))
     floors, lifts, right_side, other = np.empty((4, size))
     is_graded = obstacle.leg >= 0
     has_walls = walls.low >= 0 or walls.high < size
