@@ -1,4 +1,4 @@
-"""CPU time to reach the same true error: stratprice's `auto` against QuantLib, QMCPy, FinancePy and ORE.
+"""CPU time to reach the same true error: stratprice's simulation against QuantLib, QMCPy, FinancePy and ORE.
 
     python -m benchmarks.peers                      # everything; rewrites the table and plot of docs/peers.md
     python -m benchmarks.peers --side ours --contract asian

@@ -130,14 +130,14 @@ def measurements():
     yield "cost of a stratified sample over a plain one, while learning", learning / plain, "at most", 2.5
     yield "the same once settled", settled / plain, "at most", 1.4
 
-    def auto_cost(assets, dates):
+    def sample_cost(assets, dates):
         return seconds_per_sample(
             basket_asian(assets, dates), {"type": "simulation", "samples_per_iteration": 8_192}, 6
         )["sampling"]
 
-    yield "`simulation`'s time per sample, 250 dates over 25", auto_cost(1, 250) / auto_cost(1, 25), "at most", 15
-    yield "2,500 dates over 250", auto_cost(1, 2_500) / auto_cost(1, 250), "at most", 15
-    yield "100 assets over 10, on 12 dates", auto_cost(100, 12) / auto_cost(10, 12), "at most", 15
+    yield "`simulation`'s time per sample, 250 dates over 25", sample_cost(1, 250) / sample_cost(1, 25), "at most", 15
+    yield "2,500 dates over 250", sample_cost(1, 2_500) / sample_cost(1, 250), "at most", 15
+    yield "100 assets over 10, on 12 dates", sample_cost(100, 12) / sample_cost(10, 12), "at most", 15
     for name, method in THREADED.items():
         job = ASIAN | {"method": method, "stop": {"max_samples": 1 << 22}}
         turns = [[in_processes(job, *shape)[0] for shape in ((1, 1), (1, 2), (2, 1))] for _ in range(TURNS)]

@@ -7,7 +7,6 @@ own targets is missed; QuantLib's times are only reported.
 """
 
 import argparse
-import math
 import statistics
 import sys
 import time
@@ -69,26 +68,17 @@ def rounded(number):
     return f"{float(f'{number:.2g}'):,g}"
 
 
-def beside_ours(seconds, ours):
-    if seconds is None:
-        return ["", ""]
-    return (
-        [f"over {stepped_peers.SLOWEST_GRID} s", ""]
-        if seconds == math.inf
-        else [f"{rounded(seconds)} s", rounded(seconds / ours)]
-    )
-
-
 def quantlib_row(name, case, ours):
-    """Our 95% half-width is its largest error on a grid, and 1.96 times its root-mean-square error by simulation."""
-    half_width = GOAL * case["price"]
-    simulated, extrapolated = stepped_peers.monte_carlo_seconds(case, half_width / 1.96) or (None, False)
-    on_grid = stepped_peers.finite_difference_seconds(case, half_width)
-    if simulated is None and on_grid is None:
+    """Our 95% half-width is 1.96 times its root-mean-square error."""
+    if (found := stepped_peers.monte_carlo_seconds(case, GOAL * case["price"] / 1.96)) is None:
         return None
-    row = [name, f"{rounded(ours)} s", *beside_ours(simulated, ours), *beside_ours(on_grid, ours)]
-    row[2] += " (extrapolated)" * extrapolated
-    return row
+    seconds, extrapolated = found
+    return [
+        name,
+        f"{rounded(ours)} s",
+        f"{rounded(seconds)} s" + " (extrapolated)" * extrapolated,
+        rounded(seconds / ours),
+    ]
 
 
 def main():
@@ -120,7 +110,7 @@ def main():
     if arguments.write:
         pages.fill("benchmarks.md", "stepped", pages.table(["contract", "units", "with delta, gamma and vega"], table))
     if arguments.write and arguments.quantlib:
-        header = ["Contract", "Our time", "Its Monte Carlo", "over ours", "Its finite differences", "over ours"]
+        header = ["Contract", "Our time", "Its Monte Carlo", "over ours"]
         pages.fill("peers.md", "stepped", pages.table(header, races))
     return bool(faults)
 

@@ -1,10 +1,8 @@
-"""QuantLib's time to a true error under local volatility and Heston: by Monte Carlo, and by finite differences.
+"""QuantLib's time to a true error under local volatility and Heston, by Monte Carlo.
 
-docs/peers.md describes the method. Each function gives None where QuantLib has no such engine for the contract.
+docs/peers.md describes the method.
 """
 
-import math
-import time
 from functools import partial
 
 import QuantLib as ql
@@ -16,9 +14,6 @@ BARRIERS = {"up_and_out": ql.Barrier.UpOut, "down_and_in": ql.Barrier.DownIn, "d
 STEPS = [8, 16, 32, 64, 128, 256]
 LADDER = {"first": 2**8, "seeds": 4}
 SECONDS = 48  # For all of one contract's ladders.
-GRIDS = [round(10 * 2 ** (k / 2)) for k in range(24)]  # Points in the price; the variance has half as many.
-STEPS_PER_POINT_AT_A_BARRIER = {"local_volatility": 10, "heston": 1}  # There its error is of first order in time.
-SLOWEST_GRID = 20  # Seconds.
 
 
 def flat_curve(rate):
@@ -77,7 +72,10 @@ def simulated(steps, case, samples, seed):
 
 
 def monte_carlo_seconds(case, error):
-    """To this root-mean-square error, on the number of steps that gets there soonest; and if that is extrapolated."""
+    """To this root-mean-square error, on the number of steps that gets there soonest; and if that is extrapolated.
+
+    None where QuantLib has no such engine.
+    """
     heston_barrier = case["model"]["type"] == "heston" and monitoring(case) is not None
     if not on_one_asset(case) or heston_barrier or case["option"]["type"] != "european":
         return None
@@ -85,34 +83,3 @@ def monte_carlo_seconds(case, error):
     # Each ladder uses all of its time. The points are not scrambled, so noise and bias may cancel at one size.
     ladder = LADDER | {"truth": case["price"], "goal": 0, "seconds": SECONDS / len(choices)}
     return min(seconds_to_reach(climb(partial(simulated, steps), case, **ladder), error) for steps in choices)
-
-
-def on_grid(case, points):
-    dynamics, barrier = process(case["model"]), monitoring(case) is not None
-    steps = int(points * (STEPS_PER_POINT_AT_A_BARRIER[case["model"]["type"]] if barrier else 0.5))
-    damping = 2 * (case["option"]["type"] == "digital")  # Implicit steps, for the jump. At a barrier they do harm.
-    if case["model"]["type"] == "heston":
-        kind = ql.FdHestonBarrierEngine if barrier else ql.FdHestonVanillaEngine
-        engine = kind(ql.HestonModel(dynamics), steps, points, points // 2, damping)
-    else:
-        kind = ql.FdBlackScholesBarrierEngine if barrier else ql.FdBlackScholesVanillaEngine
-        engine = kind(dynamics, steps, points, damping, ql.FdmSchemeDesc.Douglas(), True)
-    return value(instrument(case["option"]), engine)
-
-
-def finite_difference_seconds(case, error):
-    """Of the coarsest grid within this error whose next two are as well: one alone may be there by chance.
-
-    Infinite if no grid that takes under SLOWEST_GRID gets there.
-    """
-    if not on_one_asset(case) or isinstance(monitoring(case), int):
-        return None
-    within = []
-    for points in GRIDS:
-        began = time.process_time()
-        price = on_grid(case, points)
-        seconds = time.process_time() - began
-        within = [*within, seconds] if abs(price - case["price"]) <= error else []
-        if len(within) == 3 or seconds > SLOWEST_GRID:
-            break
-    return within[0] if within else math.inf

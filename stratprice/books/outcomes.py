@@ -1,7 +1,8 @@
 """What became of a trade, as plain data: the same in the library, the command line, the store and the replies."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from stratprice.books.data import Json
 from stratprice.books.entries import Entry
@@ -20,19 +21,23 @@ class Outcome(TypedDict):
     """On a service, as a job."""
 
 
+# Parts that are large, or that nearly every trade of a book repeats.
+_OFTEN_ALIKE = {"result": ("calibration", "method"), "request": ("model", "method", "stop", "greeks", "scenarios")}
+
+
 class Outcomes(dict[int, Outcome]):
-    """By the trades' indices. A fit or a model that trades have in common is held once, as it may be large."""
+    """By the trades' indices. A part that a trade has in common with the last on its market is held once."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._latest: dict[tuple[str, str | None], Any] = {}
+        self._latest: defaultdict[tuple[str, str | None], Json] = defaultdict(dict)
 
     def record(self, index: int, entry: Entry, outcome: Outcome) -> None:
-        for holder, name in ((outcome.get("result"), "calibration"), (outcome.get("request"), "model")):
-            if holder and holder.get(name):
-                if holder[name] != self._latest.get((name, entry.market)):
-                    self._latest[name, entry.market] = holder[name]
-                holder[name] = self._latest[name, entry.market]
+        for kind, holder in (("result", outcome.get("result") or {}), ("request", outcome.get("request") or {})):
+            latest = self._latest[kind, entry.market]
+            for name in _OFTEN_ALIKE[kind]:
+                if part := holder.get(name):
+                    holder[name] = latest[name] = latest[name] if part == latest.get(name) else part
         self[index] = outcome
 
     def of(self, index: int) -> Outcome:

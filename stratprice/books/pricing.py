@@ -1,5 +1,6 @@
 """Price a book on this machine's cores."""
 
+import marshal
 import multiprocessing
 import signal
 import sys
@@ -116,7 +117,7 @@ class _Pool:
                 if index is None:
                     watcher.advance(*news)
                 else:
-                    outcomes.record(index, self._pricer.book.entries[index], news)
+                    outcomes.record(index, self._pricer.book.entries[index], marshal.loads(news))
                     self._unfinished.value -= 1
                     watcher.count(len(outcomes))
         finally:
@@ -158,7 +159,8 @@ class _Pool:
                 outcome = self._pricer.price(
                     index, threads, lambda: bool(self._stop.value), lambda *news: sender.send((None, news))
                 )
-                sender.send((index, outcome))
+                # Unlike pickle, marshal leaves all outcomes with one copy of their fields' names.
+                sender.send((index, marshal.dumps(dict[str, Any](outcome))))
 
     def _take(self) -> int | None:
         with self._taken.get_lock():

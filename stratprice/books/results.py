@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from stratprice.books.book import Book
+from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcomes, TradeStatus, item_of
 from stratprice.books.tables.writing import columns_of, row_of
 from stratprice.books.totals import Totals, totals_of
 from stratprice.spec.errors import FieldError
-from stratprice.spec.results import Calibration, Record, Result
+from stratprice.spec.results import Calibration, Greek, Record, Result
 
 if TYPE_CHECKING:
     import pandas
@@ -42,6 +43,17 @@ class TradeResult(Record):
     error: TradeError | None
 
 
+_FIELD_NAMES: dict[type, set[str]] = {kind: set(kind.model_fields) for kind in (TradeResult, Result, Greek)}
+
+
+def _slimmed(trade: TradeResult) -> TradeResult:
+    """pydantic gives each record its own set of the fields' names. Those would be a third of a book's memory."""
+    result = trade.result
+    for record in (trade,) if result is None else (trade, result, *(result.greeks or {}).values()):
+        object.__setattr__(record, "__pydantic_fields_set__", _FIELD_NAMES[type(record)])
+    return trade
+
+
 class BookResult(Record):
     headline = ("totals", "notes")
 
@@ -51,16 +63,21 @@ class BookResult(Record):
 
     @staticmethod
     def of(book: Book, outcomes: Outcomes) -> "BookResult":
+        """It empties `outcomes` as it goes, so that a large book is not held twice."""
+        totals = totals_of(book.entries, outcomes)
         trades = []
-        fits: dict[int, Calibration] = {}  # By identity, so that a fit which trades share is not copied for each.
+        fits: dict[
+            int, tuple[Json, Calibration]
+        ] = {}  # By identity, so that a shared fit is not copied for each trade.
         for index, entry in enumerate(book.entries):
             item = item_of(index, entry, outcomes.of(index))
+            outcomes.pop(index, None)
             if fit := (item["result"] or {}).get("calibration"):
                 if id(fit) not in fits:
-                    fits[id(fit)] = Calibration.model_validate(fit)
-                item["result"] = item["result"] | {"calibration": fits[id(fit)]}
-            trades.append(TradeResult(**item))
-        return BookResult(trades=trades, totals=totals_of(book.entries, outcomes), notes=book.notes)
+                    fits[id(fit)] = fit, Calibration.model_validate(fit)
+                item["result"] = item["result"] | {"calibration": fits[id(fit)][1]}
+            trades.append(_slimmed(TradeResult(**item)))
+        return BookResult(trades=trades, totals=totals, notes=book.notes)
 
     def to_frame(self) -> "pandas.DataFrame":
         """A row for each trade, with the columns of the CSV output. It needs pandas."""

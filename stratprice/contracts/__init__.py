@@ -11,10 +11,10 @@ from stratprice.contracts.early import American, Bermudan
 from stratprice.contracts.european import European
 from stratprice.contracts.lookback import Lookback
 from stratprice.contracts.script import Script
-from stratprice.spec.schema import tidy
+from stratprice.spec.schema import tidy_type
 
 AnyOption = Annotated[
     European | Asian | Digital | Lookback | Autocallable | Script | Bermudan | American,
     Field(discriminator="type"),
-    BeforeValidator(tidy),
+    BeforeValidator(tidy_type),
 ]

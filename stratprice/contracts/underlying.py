@@ -73,9 +73,9 @@ class Underlying:
         self.basket: Basket = basket if assets > 1 else "weighted"
         self.holdings: Floats = weights * model.market.spots
         """(assets): weight × spot."""
-        self.single = assets == 1 and weights[0] > 0
+        self.single = assets == 1 and weights.item() > 0
         """Whether it is a positive multiple of the only asset."""
-        self.today = float(self.holdings[0] if assets == 1 else _COMBINED[self.basket](self.holdings))
+        self.today = self.holdings.item() if assets == 1 else float(_COMBINED[self.basket](self.holdings))
         """Its value at today's spots."""
         in_logs = self._logarithmic and (self.single or self.basket != "weighted")
         self.scale = self.today if in_logs else None

@@ -19,8 +19,10 @@ from stratprice.dynamics.cir import CIR
 from stratprice.dynamics.heston import Heston
 from stratprice.dynamics.local_volatility import LocalVolatility
 from stratprice.dynamics.variance_gamma import VarianceGamma
-from stratprice.spec.schema import tidy
+from stratprice.spec.schema import tidy_type
 
 AnyModel = Annotated[
-    BlackScholes | Heston | CIR | LocalVolatility | VarianceGamma, Field(discriminator="type"), BeforeValidator(tidy)
+    BlackScholes | Heston | CIR | LocalVolatility | VarianceGamma,
+    Field(discriminator="type"),
+    BeforeValidator(tidy_type),
 ]

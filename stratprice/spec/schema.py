@@ -149,6 +149,12 @@ def tidy(data: Any) -> Any:
     return tidied
 
 
+def tidy_type(data: Any) -> Any:
+    """Before a union picks its member by `type`. The member tidies the rest, so only that must be tidy here."""
+    kind = data.get("type") if type(data) is dict else None
+    return data if type(kind) is str and kind == as_word(kind) else tidy(data)
+
+
 class Spec(BaseModel):
     """A frozen part of a request. A null stands for a field that is left out."""
 

@@ -78,15 +78,17 @@ class Lognormal(Law):
     def slopes(self, piece: Piece) -> tuple[Value, Value]:
         """F ∂/∂F and F² ∂²/∂F² of the piece's mean, where F is the forward."""
         low, high, cash, units = piece
-        first = self.mean(Piece(low, high, 0.0, units))
-        second = NOTHING
+        first, first_bound = self.mean(Piece(low, high, 0.0, units))
+        second = second_bound = 0.0
         for level, sign in ((low, 1.0), (high, -1.0)):
             if 0 < level < math.inf:
                 score = self._score(level)
                 density = math.exp(-score * score / 2) / (math.sqrt(2 * math.pi) * self.deviation)
-                at_level = Value(density, self._rounding_at(score) * density)
+                rounding = self._rounding_at(score) * density
                 jump = cash + units * level
-                first = first.plus(at_level, sign * jump)
-                second = second.plus(at_level, sign * (units * level + jump * (score / self.deviation - 1)))
-                second = second.plus(Value(0.0, at_level.bound), jump / self.deviation)  # Of the score itself.
-        return first, second
+                bend = units * level + jump * (score / self.deviation - 1)
+                first += sign * density * jump
+                second += sign * density * bend
+                first_bound += rounding * abs(jump)
+                second_bound += rounding * (abs(bend) + abs(jump) / self.deviation)  # The last is the score's own.
+        return Value(first, first_bound), Value(second, second_bound)

@@ -1,0 +1,200 @@
+"""`auto` beside QuantLib's grids, its fixed point and its Fourier integral, at the same true error on one core.
+
+python -m benchmarks.engine_peers [--write]
+
+Run it on an idle machine. docs/peers.md describes the method. The exit code is 1 if a target is missed.
+"""
+
+import argparse
+import math
+import random
+import statistics
+import sys
+import time
+from functools import partial
+
+import QuantLib as ql
+
+import stratprice
+from benchmarks import pages
+from benchmarks.peer_engines import value
+from benchmarks.stepped import rounded
+from benchmarks.stepped_peers import DAY_COUNT, TODAY, flat_curve, instrument, monitoring, on_one_asset, process
+from harness.references import quantlib_prices
+from harness.references.known_prices import AMERICANS, STEPPED
+from harness.requests import black_scholes, option
+from stratprice.warmup import warm_up
+
+GRIDS = [round(10 * 2 ** (k / 2)) for k in range(24)]  # Points in the price; the variance has half as many.
+STEPS_PER_POINT_AT_A_BARRIER = {"local_volatility": 10, "heston": 1}  # There its error is of first order in time.
+STEPS_PER_POINT_OF_AN_AMERICAN = (0.25, 0.5, 1, 2, 4)
+SLOWEST_GRID = 20  # Seconds.
+REPEATS, REPEATED_UNDER = 7, 0.1  # A run that is shorter than so many seconds is timed again.
+LISTED, LISTED_ERROR, LEAST_GAIN = 20, 1e-3, 10
+GOAL = 1e-3
+
+
+def timed(price):
+    """What the call gives, and the least CPU time of a few."""
+    times = []
+    while len(times) < REPEATS and sum(times[:1]) < REPEATED_UNDER:
+        began = time.process_time()
+        found = price()
+        times.append(time.process_time() - began)
+    return found, min(times)
+
+
+def ours(case, **stop):
+    return timed(partial(stratprice.price, {"model": case["model"], "option": case["option"], "stop": stop}))
+
+
+def seconds_within(on_grid, truth, error, slowest=SLOWEST_GRID):
+    """Of the coarsest grid within this error whose next two are as well: one alone may be there by chance.
+
+    Infinite if no grid that takes under `slowest` gets there.
+    """
+    within = []
+    for points in GRIDS:
+        price, seconds = timed(partial(on_grid, points))
+        within = [*within, seconds] if abs(price - truth) <= error else []
+        if len(within) == 3 or seconds > slowest:
+            break
+    return within[0] if within else math.inf
+
+
+def listed_americans():
+    """Calls and puts on a share that pays quarterly. Times are whole days, as QuantLib's are."""
+    rng = random.Random(1)
+    for _ in range(LISTED):
+        days, amount = rng.randrange(91, 730), round(rng.uniform(0.3, 1.2), 2)
+        dividends = [{"time": day / 365, "amount": amount} for day in range(rng.randrange(5, 85), days, 91)]
+        model = black_scholes(volatility=round(rng.uniform(0.15, 0.45), 2), rate=0.04, dividends=dividends)
+        terms = {"put_call": rng.choice(["call", "put"]), "strike": rng.randrange(85, 120, 5), "maturity": days / 365}
+        yield {"model": model, "option": option("american", **terms)}
+
+
+def american_on_grid(case, steps_per_point, points):
+    model, terms = case["model"], case["option"]
+    ql.Settings.instance().evaluationDate = TODAY
+    volatility = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(TODAY, ql.NullCalendar(), model["volatility"], DAY_COUNT)
+    )
+    dynamics = ql.BlackScholesProcess(ql.makeQuoteHandle(model["spot"]), flat_curve(model["rate"]), volatility)
+    dividends = [ql.FixedDividend(each["amount"], TODAY + round(365 * each["time"])) for each in model["dividends"]]
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call if terms["put_call"] == "call" else ql.Option.Put, terms["strike"])
+    contract = ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, TODAY + round(365 * terms["maturity"])))
+    return value(contract, ql.FdBlackScholesVanillaEngine(dynamics, dividends, round(steps_per_point * points), points))
+
+
+def dividend_race():
+    """The true price is our own to 1e-6. That QuantLib's grids come within the error of it confirms it."""
+    our_times, their_times = [], []
+    for case in listed_americans():
+        truth = ours(case, abs_error=1e-6)[0].price
+        result, seconds = ours(case, abs_error=LISTED_ERROR)
+        assert abs(result.price - truth) <= LISTED_ERROR
+        theirs = math.inf
+        for steps in STEPS_PER_POINT_OF_AN_AMERICAN:
+            slowest = min(4 * theirs, SLOWEST_GRID)  # Two grids on from its best so far.
+            theirs = min(theirs, seconds_within(partial(american_on_grid, case, steps), truth, LISTED_ERROR, slowest))
+        our_times.append(seconds)
+        their_times.append(theirs)
+    gains = sorted(theirs / seconds for seconds, theirs in zip(our_times, their_times, strict=True))
+    gain = sum(their_times) / sum(our_times)
+    text = (
+        f"A trade takes us {shown(sum(our_times) / LISTED)} on average, and QuantLib {shown(sum(their_times) / LISTED)}:"
+        f" **{rounded(gain)} times** as long.\nTrade by trade, that ratio runs from {rounded(gains[0])} to"
+        f" {rounded(gains[-1])}, with a median of {rounded(statistics.median(gains))}."
+    )
+    return text, gain >= LEAST_GAIN
+
+
+def stepped_on_grid(case, points):
+    dynamics, barrier = process(case["model"]), monitoring(case) is not None
+    steps = int(points * (STEPS_PER_POINT_AT_A_BARRIER[case["model"]["type"]] if barrier else 0.5))
+    damping = 2 * (case["option"]["type"] == "digital")  # Implicit steps, for the jump. At a barrier they do harm.
+    if case["model"]["type"] == "heston":
+        kind = ql.FdHestonBarrierEngine if barrier else ql.FdHestonVanillaEngine
+        engine = kind(ql.HestonModel(dynamics), steps, points, points // 2, damping)
+    else:
+        kind = ql.FdBlackScholesBarrierEngine if barrier else ql.FdBlackScholesVanillaEngine
+        engine = kind(dynamics, steps, points, damping, ql.FdmSchemeDesc.Douglas(), True)
+    return value(instrument(case["option"]), engine)
+
+
+def shown(seconds):
+    return f"over {SLOWEST_GRID} s" if seconds == math.inf else f"{rounded(1000 * seconds)} ms"
+
+
+def beside(theirs, seconds):
+    return [shown(theirs), "" if theirs == math.inf else rounded(theirs / seconds)]
+
+
+def grid_race():
+    """Our bound is no less than our true error, so to set QuantLib's true error beside it favours QuantLib."""
+    rows, is_ahead = [], True
+    for name, case in STEPPED.items():
+        if not on_one_asset(case) or isinstance(monitoring(case), int):
+            continue
+        result, seconds = ours(case, rel_error=GOAL)
+        bound = max(result.confidence_interval[1] - result.price, case["accuracy"])
+        assert abs(result.price - case["price"]) <= bound + case["accuracy"]
+        to_bound, to_goal = (
+            seconds_within(partial(stepped_on_grid, case), case["price"], error)
+            for error in (bound, GOAL * case["price"])
+        )
+        own = [name, f"`{result.engine}`", shown(seconds), f"{bound / case['price']:.0e}"]
+        rows.append([*own, *beside(to_bound, seconds), *beside(to_goal, seconds)])
+        is_ahead &= seconds <= to_bound
+        print(" | ".join(rows[-1]), flush=True)
+    header = [
+        "Contract",
+        "Our engine",
+        "Our time",
+        "Our bound",
+        "Its time to that",
+        "over ours",
+        "to 0.1%",
+        "over ours",
+    ]
+    return pages.table(header, rows), is_ahead
+
+
+def heston_by_fourier(case):
+    return value(instrument(case["option"]), ql.AnalyticHestonEngine(ql.HestonModel(process(case["model"]))))
+
+
+def special_race():
+    """Each side builds its market and its contract afresh. The true prices are QuantLib's at its most accurate."""
+    put, call = AMERICANS["american-put-greeks"], STEPPED["heston-call"]
+    fixed_point = partial(quantlib_prices.american, put["model"], put["option"], ql.QdFpAmericanEngine.accurateScheme())
+    rows = []
+    for name, case, theirs in [
+        ("American put, no dividends: its fixed point", put, fixed_point),
+        ("Heston call: its Fourier integral", call, partial(heston_by_fourier, call)),
+    ]:
+        truth, accuracy = quantlib_prices.price_and_accuracy(case["model"], case["option"])
+        price, their_seconds = timed(theirs)
+        error = max(abs(price - truth), accuracy)
+        seconds = ours(case, abs_error=error)[1]
+        rows.append([name, f"{error:.0e}", shown(seconds), *beside(their_seconds, seconds)])
+    return pages.table(["Contract", "Error", "Our time", "Its time", "over ours"], rows), True
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--write", action="store_true", help="put the results into docs/peers.md")
+    write, missed = parser.parse_args().write, []
+    warm_up()
+    for name, race in {"dividends": dividend_race, "special": special_race, "grids": grid_race}.items():
+        text, is_met = race()
+        print(text, end="\n\n", flush=True)
+        missed += [name] * (not is_met)
+        if write:
+            pages.fill("peers.md", name, text)
+    print(f"Targets missed: {', '.join(missed) or 'none'}")
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
