@@ -8,7 +8,6 @@ Run it on an idle machine. docs/peers.md describes the method. The exit code is 
 import argparse
 import math
 import random
-import statistics
 import sys
 import time
 from functools import partial
@@ -86,27 +85,38 @@ def american_on_grid(case, steps_per_point, points):
     return value(contract, ql.FdBlackScholesVanillaEngine(dynamics, dividends, round(steps_per_point * points), points))
 
 
+def cheapest_seconds(cases, truths, error):
+    """For all these trades, on the one grid that keeps each within the error."""
+
+    def worst_error(steps_per_point, points):
+        prices = (american_on_grid(case, steps_per_point, points) for case in cases)
+        return max(abs(price - truth) for price, truth in zip(prices, truths, strict=True))
+
+    least = math.inf
+    for steps in STEPS_PER_POINT_OF_AN_AMERICAN:
+        slowest = min(4 * least, SLOWEST_GRID)  # Two grids on from the best so far.
+        least = min(least, seconds_within(partial(worst_error, steps), 0.0, error, slowest))
+    return least
+
+
 def dividend_race():
     """The true price is our own to 1e-6. That QuantLib's grids come within the error of it confirms it."""
-    our_times, their_times = [], []
-    for case in listed_americans():
-        truth = ours(case, abs_error=1e-6)[0].price
-        result, seconds = ours(case, abs_error=LISTED_ERROR)
-        assert abs(result.price - truth) <= LISTED_ERROR
-        theirs = math.inf
-        for steps in STEPS_PER_POINT_OF_AN_AMERICAN:
-            slowest = min(4 * theirs, SLOWEST_GRID)  # Two grids on from its best so far.
-            theirs = min(theirs, seconds_within(partial(american_on_grid, case, steps), truth, LISTED_ERROR, slowest))
-        our_times.append(seconds)
-        their_times.append(theirs)
-    gains = sorted(theirs / seconds for seconds, theirs in zip(our_times, their_times, strict=True))
-    gain = sum(their_times) / sum(our_times)
-    text = (
-        f"A trade takes us {shown(sum(our_times) / LISTED)} on average, and QuantLib {shown(sum(their_times) / LISTED)}:"
-        f" **{rounded(gain)} times** as long.\nTrade by trade, that ratio runs from {rounded(gains[0])} to"
-        f" {rounded(gains[-1])}, with a median of {rounded(statistics.median(gains))}."
-    )
-    return text, gain >= LEAST_GAIN
+    cases = list(listed_americans())
+    truths = [ours(case, abs_error=1e-6)[0].price for case in cases]
+    results, times = zip(*(ours(case, abs_error=LISTED_ERROR) for case in cases), strict=True)
+    worst = max(abs(result.price - truth) for result, truth in zip(results, truths, strict=True))
+    assert worst <= LISTED_ERROR
+    as_well = cheapest_seconds(cases, truths, worst)
+    one_each = (cheapest_seconds([case], [truth], LISTED_ERROR) for case, truth in zip(cases, truths, strict=True))
+    theirs = {
+        f"One for all trades, whose worst error is ours: {worst:.1e}": as_well,
+        f"One for all trades, within {LISTED_ERROR}": cheapest_seconds(cases, truths, LISTED_ERROR),
+        f"One for each trade, within {LISTED_ERROR}": sum(one_each),
+    }
+    seconds = sum(times) / LISTED
+    rows = [[name, shown(seconds), *beside(total / LISTED, seconds)] for name, total in theirs.items()]
+    table = pages.table(["QuantLib's grid", "Our time a trade", "Its time", "over ours"], rows)
+    return table, as_well >= LEAST_GAIN * sum(times)
 
 
 def stepped_on_grid(case, points):

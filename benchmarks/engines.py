@@ -6,19 +6,16 @@ Run it on an idle machine. docs/benchmarks.md describes the method. The exit cod
 """
 
 import argparse
-import multiprocessing
+import json
 import os
 import random
-import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import stratprice
 from benchmarks import pages
 from benchmarks.stepped import rounded, seconds_to_goal, unit
 from harness.launcher import COMMAND
@@ -33,6 +30,14 @@ CASES = (
 STOP = {"rel_error": 1e-4}
 TRADES = 50_000
 EUROPEAN = Path(__file__).parent.parent / "examples/european.json"
+ON_ONE_CORE = """
+import os, resource, sys, time, stratprice
+os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+price_book = stratprice.price_book
+began = time.process_time()
+assert price_book(sys.argv[1]).totals.complete
+print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
 
 
 def is_on_one_asset_without_paths(case):
@@ -63,21 +68,20 @@ def vanillas():
         yield {"model": black_scholes(volatility=rng.uniform(0.1, 0.4)), "option": terms, "quantity": 10}
 
 
-def book_on_one_core():
-    """The CPU seconds for each trade, and the process's peak memory in MB."""
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    began = time.process_time()
-    book = stratprice.price_book(vanillas(), defaults={"greeks": "all"})
-    seconds = time.process_time() - began
-    assert book.totals.complete
-    return seconds / TRADES, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
 def book():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        seconds, memory = fresh.submit(book_on_one_core).result()
-    yield "µs for a book's vanilla with five Greeks", 1e6 * seconds, 300
-    yield f"peak memory in MB for {TRADES:,} of them", memory, 500
+    """By the library and by the command, each in a process that imports nothing else."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "book.json")
+        file.write_text(json.dumps({"defaults": {"greeks": "all"}, "trades": list(vanillas())}))
+        seconds, memory = map(float, subprocess.check_output([sys.executable, "-c", ON_ONE_CORE, file]).split())
+        command = subprocess.Popen(
+            [COMMAND, "price", file, "--output", Path(folder, "prices.csv")], stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(command.pid, 0)
+        assert status == 0
+    yield "µs for a book's vanilla with five Greeks", 1e6 * seconds / TRADES, 300
+    yield f"peak memory in MB for {TRADES:,} of them, in the library", memory, 500
+    yield "the same by the command, to CSV", usage.ru_maxrss / 1024, 500
 
 
 def first_european():

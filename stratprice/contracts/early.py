@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -56,16 +57,15 @@ class EarlyOption(Option, ABC):
         """An option that has no exercise date before maturity is a European, and so is one that is knocked out."""
         european = self._european
         barrier = self.barrier
-        if (
-            barrier is not None
-            and (hit := barrier.outcome(model, european.underlying(model), european.life)) is not None
-        ):
-            if hit == barrier.knocks_out:
-                return self._to_maturity.contract(model)
-            barrier = None
-        contract = self._exercisable(model, barrier)
+        hit = None if barrier is None else barrier.outcome(model, european.underlying(model), european.life)
+        if barrier is not None and hit == barrier.knocks_out:
+            return self._to_maturity.contract(model)
+        contract = self._exercisable(model, barrier if hit is None else None)
         first = contract.earliest if contract.intervals else min(contract.given, default=math.inf)
-        return contract if first < european.life * (1 - SAME_DATE) else self._to_maturity.contract(model)
+        if first >= european.life * (1 - SAME_DATE):
+            return self._to_maturity.contract(model)
+        is_from_today = contract.intervals and not contract.earliest
+        return replace(contract, stretch=self._stretch(model)) if is_from_today else contract
 
     def _at_any_time(self, model: Model, barrier: Barrier | None, earliest: float = 0.0) -> Exercisable:
         """Dates stand in for exercise at any time. They include each side of a dividend, and a knock-out's eve."""
@@ -77,9 +77,7 @@ class EarlyOption(Option, ABC):
         just_before = [time - INSTANT for time in drops + looks]
         given = [min(max(time, 0.0), life) for time in drops + just_before if max(time, 0.0) >= earliest]
         intervals = max(model.time_steps or 0, _FIRST_INTERVALS)
-        return Exercisable(
-            self._european, given, intervals, 0.0 if earliest else self._stretch(model), earliest, barrier
-        )
+        return Exercisable(self._european, given, intervals, earliest=earliest, barrier=barrier)
 
     def _stretch(self, model: Model) -> float:
         """A drift μ away from the money leaves a time of about σ² / μ² in which to exercise, so dates crowd there."""

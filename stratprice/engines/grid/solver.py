@@ -37,6 +37,9 @@ class Refiner(Solver):
         details = {"estimate": found[-1][PRICE]}
         if self._answer.meets_goals:
             return Refinement(details=details)
+        stop = self._valuation.stop
+        if not (stop.has_goal or stop.max_seconds or stop.max_iterations):  # No grid ever spends a budget of samples.
+            return Refinement(next_samples=None, details=details)
         next_cost = self._rows.work(level(len(self._found)))
         pace = seconds / sum(self._rows.work(level(number)) for number in numbers)
         return Refinement(next_seconds=pace * next_cost, next_cost=next_cost, details=details)

@@ -14,9 +14,7 @@ from stratprice.engines.grid.schedule import Schedule
 MANY_DATES = 16
 """With more dates than this at one level, each sees what the last has left of its jump."""
 
-_OUT_OF_REACH = (
-    12.0  # Deviations, as wide as the tails. A level beyond it changes a price by under 1e-25 of its amounts.
-)
+_OUT_OF_REACH = 12.0  # Deviations, as wide as the tails. A level beyond it is worth under 1e-25 of its amounts.
 _WIDEST_CLUSTER = 0.7  # In the log price. Differences are taken in the price itself, which bends on that scale.
 _GAPS_IN_A_CLUSTER = 3.0  # Its width, in deviations of the time from one of a level's dates to the next.
 _NARROW = 0.6  # Of the main cluster's width. A wider one would add nothing to it.
@@ -24,9 +22,7 @@ _WALL_WIDTH = 0.4  # Deviations: of the cluster at a continuous barrier, whose c
 _SIDE_WEIGHT = 0.6  # Of each further cluster, beside the main one's 1.
 _BUSY_WEIGHT = 1.3  # The same at a level with many dates.
 _MOST_SIDE_CLUSTERS = 3
-_CHOICES_IN_A_CELL = (
-    16  # More dates of exercise than this need finer cells, so that each date sees the last one's kink.
-)
+_CHOICES_IN_A_CELL = 16  # More dates of exercise need finer cells, so that each date sees the last one's kink.
 
 
 class Spread(NamedTuple):
@@ -116,8 +112,9 @@ class Landmarks:
             return _GAPS_IN_A_CLUSTER * self._spread.calm * deviation * math.sqrt(gap / times[-1])
 
         for low, high, gap, dates in self._marks:
-            weight = _BUSY_WEIGHT if dates > MANY_DATES else _SIDE_WEIGHT
-            yield Cluster((low + high) / 2, math.hypot(width_after(gap), (high - low) / 2), weight)
+            # With many dates the level is all but a wall, and the calmest paths keep its jump.
+            weight, narrowing = (_BUSY_WEIGHT, self._spread.calm) if dates > MANY_DATES else (_SIDE_WEIGHT, 1.0)
+            yield Cluster((low + high) / 2, math.hypot(narrowing * width_after(gap), (high - low) / 2), weight)
         # Against a drift, the value rises from a wall, or from where exercise begins, within a layer this thin.
         layer = deviation / (1 + self.drift)
         for wall in self.walls:

@@ -96,6 +96,11 @@ def test_a_budget_ends_it_with_a_bound_that_holds():
     assert abs(result.price - quantlib_prices.american(model, PUT)) <= half_width(result)
 
 
+def test_a_budget_of_samples_alone_ends_it_at_once():
+    result = on_grids(heston(), PUT, stop={"max_samples": 10_000})
+    assert (result.iterations, result.stop_reason, result.warnings) == (1, "max_samples", [])
+
+
 def test_the_seed_changes_nothing():
     first, second = (on_grids(black_scholes(), PUT, seed=seed) for seed in (1, 2))
     assert first.confidence_interval == second.confidence_interval
