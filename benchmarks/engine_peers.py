@@ -19,7 +19,7 @@ from benchmarks import pages
 from benchmarks.peer_engines import value
 from benchmarks.stepped import rounded
 from benchmarks.stepped_peers import DAY_COUNT, TODAY, flat_curve, instrument, monitoring, on_one_asset, process
-from harness.references import quantlib_prices
+from harness.references import quantlib_formulas, quantlib_prices
 from harness.references.known_prices import AMERICANS, STEPPED
 from harness.requests import black_scholes, option
 from stratprice.warmup import warm_up
@@ -170,25 +170,32 @@ def grid_race():
     return pages.table(header, rows), is_ahead
 
 
-def heston_by_fourier(case):
-    return value(instrument(case["option"]), ql.AnalyticHestonEngine(ql.HestonModel(process(case["model"]))))
+def by_fixed_point(case):
+    dynamics = quantlib_formulas.black_scholes(case["model"])
+    exercise = ql.AmericanExercise(quantlib_formulas.TODAY, quantlib_formulas.date(case["option"]["maturity"]))
+    ql.Settings.instance().evaluationDate = quantlib_formulas.TODAY
+    contract = ql.VanillaOption(quantlib_formulas.payoff(case["option"]), exercise)
+    return contract, value(contract, ql.QdFpAmericanEngine(dynamics, ql.QdFpAmericanEngine.accurateScheme()))
+
+
+def by_fourier(case):
+    contract = instrument(case["option"])
+    return contract, value(contract, ql.AnalyticHestonEngine(ql.HestonModel(process(case["model"]))))
 
 
 def special_race():
-    """Each side builds its market and its contract afresh. The true prices are QuantLib's at its most accurate."""
-    put, call = AMERICANS["american-put-greeks"], STEPPED["heston-call"]
-    fixed_point = partial(quantlib_prices.american, put["model"], put["option"], ql.QdFpAmericanEngine.accurateScheme())
+    """The true prices are QuantLib's at its most accurate."""
     rows = []
-    for name, case, theirs in [
-        ("American put, no dividends: its fixed point", put, fixed_point),
-        ("Heston call: its Fourier integral", call, partial(heston_by_fourier, call)),
+    for name, case, engine in [
+        ("American put, no dividends: its fixed point", AMERICANS["american-put-greeks"], by_fixed_point),
+        ("Heston call: its Fourier integral", STEPPED["heston-call"], by_fourier),
     ]:
         truth, accuracy = quantlib_prices.price_and_accuracy(case["model"], case["option"])
-        price, their_seconds = timed(theirs)
+        (contract, price), afresh = timed(partial(engine, case))
+        again = timed(contract.recalculate)[1]
         error = max(abs(price - truth), accuracy)
-        seconds = ours(case, abs_error=error)[1]
-        rows.append([name, f"{error:.0e}", shown(seconds), *beside(their_seconds, seconds)])
-    return pages.table(["Contract", "Error", "Our time", "Its time", "over ours"], rows), True
+        rows.append([name, f"{error:.0e}", *map(shown, (ours(case, abs_error=error)[1], afresh, again))])
+    return pages.table(["Contract", "Error", "Our time", "Its time", "with its objects built"], rows), True
 
 
 def main():
