@@ -56,10 +56,12 @@ def accepted(schema):
         return [*own, "Mapping[str, Any]", *["_Array"] * (name in ("Curve", "Forwards", "Implied", "Surface"))]
     if words := schema.get("enum") or ([schema["const"]] if "const" in schema else []):
         return ["str"] if "call" in words or "delta" in words else [f"Literal{words!r}"]
+    if "prefixItems" in schema:
+        return ["Sequence[Any]"]
     if schema.get("type") == "array":
         return [f"Sequence[{union(accepted(schema['items']))}]", "_Array"]
     if schema.get("type") == "object":
-        return ["Mapping[str, Any]"]
+        return ["Mapping[Any, Any]", "_Array"] if "propertyNames" in schema else ["Mapping[str, Any]"]
     return ["_Date" if schema.get("format") == "date" else SIMPLE[schema["type"]]]
 
 

@@ -29,7 +29,9 @@ from stratprice.signatures import KnockIn as KnockIn
 from stratprice.signatures import LatinHypercube as LatinHypercube
 from stratprice.signatures import LocalVolatility as LocalVolatility
 from stratprice.signatures import Lookback as Lookback
+from stratprice.signatures import Market as Market
 from stratprice.signatures import MonteCarlo as MonteCarlo
+from stratprice.signatures import ParCurve as ParCurve
 from stratprice.signatures import Quanto as Quanto
 from stratprice.signatures import Request as Request
 from stratprice.signatures import Scenario as Scenario
@@ -39,6 +41,7 @@ from stratprice.signatures import Sobol as Sobol
 from stratprice.signatures import Stop as Stop
 from stratprice.signatures import Stratified as Stratified
 from stratprice.signatures import Surface as Surface
+from stratprice.signatures import Underlying as Underlying
 from stratprice.signatures import VarianceGamma as VarianceGamma
 from stratprice.spec.errors import FieldError as FieldError
 from stratprice.spec.errors import PricingError as PricingError
@@ -85,7 +88,9 @@ __all__ = [
     "LatinHypercube",
     "LocalVolatility",
     "Lookback",
+    "Market",
     "MonteCarlo",
+    "ParCurve",
     "PricingError",
     "Quanto",
     "Request",
@@ -99,6 +104,7 @@ __all__ = [
     "Stratified",
     "Surface",
     "Trial",
+    "Underlying",
     "VarianceGamma",
     "calibrate",
     "compare",

@@ -13,7 +13,10 @@ import stratprice.contracts.digital as contracts_digital
 import stratprice.contracts.early as contracts_early
 import stratprice.contracts.european as contracts_european
 import stratprice.contracts.lookback as contracts_lookback
+import stratprice.contracts.note as contracts_note
 import stratprice.contracts.script as contracts_script
+import stratprice.desk.market as desk_market
+import stratprice.desk.underlying as desk_underlying
 import stratprice.dynamics.black_scholes as dynamics_black_scholes
 import stratprice.dynamics.cir as dynamics_cir
 import stratprice.dynamics.heston as dynamics_heston
@@ -78,6 +81,7 @@ class American(contracts_early.American):
         self,
         *,
         type: Literal["american"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         put_call: str,
         strike: _Number,
         maturity: _Number | _Date | str,
@@ -105,6 +109,7 @@ class Asian(contracts_asian.Asian):
         self,
         *,
         type: Literal["asian"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -132,6 +137,7 @@ class Autocallable(contracts_autocallable.Autocallable):
         self,
         *,
         type: Literal["autocallable"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         notional: _Number | None = ...,
         initial: _Number | Sequence[_Number] | _Array | None = ...,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
@@ -144,6 +150,7 @@ class Autocallable(contracts_autocallable.Autocallable):
         maturity: _Number | _Date | str | None = ...,
         payments: Sequence[_Number | _Date | str]
         | _Array
+        | str
         | Literal["daily", "weekly", "monthly", "quarterly"]
         | Mapping[str, Any]
         | None = ...,
@@ -153,7 +160,7 @@ class Autocallable(contracts_autocallable.Autocallable):
         coupon_level: _Number | Sequence[_Number] | _Array | None = ...,
         memory: bool | None = ...,
         missed_coupons: _Number | None = ...,
-        knock_in: contracts_autocallable.KnockIn | Mapping[str, Any] | None = ...,
+        knock_in: contracts_note.KnockIn | Mapping[str, Any] | None = ...,
         put_strike: _Number | None = ...,
         gearing: _Number | None = ...,
         floor: _Number | None = ...,
@@ -185,6 +192,7 @@ class Bermudan(contracts_early.Bermudan):
         self,
         *,
         type: Literal["bermudan"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         put_call: str,
         strike: _Number,
         maturity: _Number | _Date | str,
@@ -204,14 +212,27 @@ class BlackScholes(dynamics_black_scholes.BlackScholes):
         *,
         type: Literal["black_scholes"] | None = ...,
         spot: _Number | Sequence[_Number] | _Array,
-        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
+        rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
         | market_curves.Curve
         | Mapping[str, Any]
         | _Array
         | market_curves.DiscountCurve
-        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve]
+        | market_curves.ParCurve
+        | Sequence[
+            _Number
+            | market_curves.Curve
+            | Mapping[str, Any]
+            | _Array
+            | market_curves.DiscountCurve
+            | market_curves.ParCurve
+        ]
         | None = ...,
         dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
         forwards: market_forwards.Forwards
@@ -238,7 +259,12 @@ class CIR(dynamics_cir.CIR):
         *,
         type: Literal["cir"] | None = ...,
         spot: _Number,
-        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
+        rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
         time_steps: SupportsIndex | None = ...,
         kappa: _Number,
         theta: _Number,
@@ -272,6 +298,7 @@ class Digital(contracts_digital.Digital):
         self,
         *,
         type: Literal["digital"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -309,6 +336,7 @@ class European(contracts_european.European):
         self,
         *,
         type: Literal["european"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -338,13 +366,19 @@ class Heston(dynamics_heston.Heston):
         *,
         type: Literal["heston"] | None = ...,
         spot: _Number,
-        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
+        rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
         | market_curves.Curve
         | Mapping[str, Any]
         | _Array
         | market_curves.DiscountCurve
+        | market_curves.ParCurve
         | None = ...,
         dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
         forwards: market_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
@@ -369,7 +403,7 @@ class Implied(market_implied.Implied):
         values: Sequence[Sequence[_Number | None] | _Array] | _Array,
     ) -> None: ...
 
-class KnockIn(contracts_autocallable.KnockIn):
+class KnockIn(contracts_note.KnockIn):
     def __init__(
         self,
         *,
@@ -409,14 +443,27 @@ class LocalVolatility(dynamics_local_volatility.LocalVolatility):
         *,
         type: Literal["local_volatility"] | None = ...,
         spot: _Number | Sequence[_Number] | _Array,
-        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
+        rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
         | market_curves.Curve
         | Mapping[str, Any]
         | _Array
         | market_curves.DiscountCurve
-        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve]
+        | market_curves.ParCurve
+        | Sequence[
+            _Number
+            | market_curves.Curve
+            | Mapping[str, Any]
+            | _Array
+            | market_curves.DiscountCurve
+            | market_curves.ParCurve
+        ]
         | None = ...,
         dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
         forwards: market_forwards.Forwards
@@ -448,6 +495,7 @@ class Lookback(contracts_lookback.Lookback):
         self,
         *,
         type: Literal["lookback"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -463,6 +511,22 @@ class Lookback(contracts_lookback.Lookback):
         past_extreme: _Number | None = ...,
     ) -> None: ...
 
+class Market(desk_market.Market):
+    def __init__(
+        self,
+        *,
+        valuation_date: _Date | None = ...,
+        currency: str | None = ...,
+        rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
+        underlyings: Mapping[Any, Any] | _Array,
+        correlations: _Number | Sequence[Sequence[Any]] | _Array | Mapping[str, Any] | None = ...,
+    ) -> None: ...
+
 class MonteCarlo(methods_monte_carlo.MonteCarlo):
     def __init__(
         self,
@@ -472,11 +536,28 @@ class MonteCarlo(methods_monte_carlo.MonteCarlo):
         drift: Literal["none", "large_deviation", "min_variance"] | Sequence[_Number] | _Array | None = ...,
     ) -> None: ...
 
+class ParCurve(market_curves.ParCurve):
+    def __init__(
+        self,
+        *,
+        times: Sequence[_Number | _Date | str]
+        | _Array
+        | Literal["daily", "weekly", "monthly", "quarterly"]
+        | Mapping[str, Any],
+        par_rates: Sequence[_Number] | _Array,
+        day_count: Literal["ACT/365", "ACT/360", "30/360"] | None = ...,
+    ) -> None: ...
+
 class Quanto(market_quanto.Quanto):
     def __init__(
         self,
         *,
-        asset_rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
+        asset_rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
         fx_volatility: _Number | market_curves.Curve | Mapping[str, Any] | _Array,
         correlation: _Number,
     ) -> None: ...
@@ -485,12 +566,16 @@ class Request(tasks_request.Request):
     def __init__(
         self,
         *,
+        market: desk_market.Market | Mapping[str, Any] | None = ...,
+        underlyings: str | Sequence[str] | _Array | None = ...,
         model: dynamics_black_scholes.BlackScholes
         | Mapping[str, Any]
         | dynamics_heston.Heston
         | dynamics_cir.CIR
         | dynamics_local_volatility.LocalVolatility
-        | dynamics_variance_gamma.VarianceGamma,
+        | dynamics_variance_gamma.VarianceGamma
+        | Literal["black_scholes", "heston", "cir", "local_volatility", "variance_gamma"]
+        | None = ...,
         option: contracts_european.European
         | Mapping[str, Any]
         | contracts_asian.Asian
@@ -529,9 +614,11 @@ class Scenario(risk_scenario.Scenario):
         self,
         *,
         name: str | None = ...,
-        spot: _Number | Sequence[_Number] | _Array | None = ...,
-        volatility: _Number | Sequence[_Number] | _Array | None = ...,
+        spot: _Number | Sequence[_Number] | _Array | Mapping[Any, Any] | None = ...,
+        volatility: _Number | Sequence[_Number] | _Array | Mapping[Any, Any] | None = ...,
         rate: _Number | None = ...,
+        correlation: _Number | None = ...,
+        time: _Number | _Date | str | None = ...,
     ) -> None: ...
 
 class Script(contracts_script.Script):
@@ -539,6 +626,7 @@ class Script(contracts_script.Script):
         self,
         *,
         type: Literal["script"] | None = ...,
+        start: _Number | _Date | str | None = ...,
         code: str | Sequence[str] | _Array,
         dates: Mapping[str, Any] | None = ...,
         constants: Mapping[str, Any] | None = ...,
@@ -624,19 +712,60 @@ class Surface(market_surface.Surface):
         values: Sequence[Sequence[_Number] | _Array] | _Array,
     ) -> None: ...
 
+class Underlying(desk_underlying.Underlying):
+    def __init__(
+        self,
+        *,
+        spot: _Number,
+        volatility: _Number | market_curves.Curve | Mapping[str, Any] | _Array | None = ...,
+        implied: market_implied.Implied | Mapping[str, Any] | _Array | None = ...,
+        surface: market_surface.Surface | Mapping[str, Any] | _Array | None = ...,
+        dividend_yield: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
+        borrow: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
+        dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
+        forwards: market_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
+        quanto: market_quanto.Quanto | Mapping[str, Any] | None = ...,
+        calendar: str | Sequence[str] | _Array | None = ...,
+        history: Mapping[Any, Any] | _Array | None = ...,
+        v0: _Number | None = ...,
+        kappa: _Number | None = ...,
+        theta: _Number | None = ...,
+        sigma: _Number | None = ...,
+        rho: _Number | None = ...,
+        nu: _Number | None = ...,
+    ) -> None: ...
+
 class VarianceGamma(dynamics_variance_gamma.VarianceGamma):
     def __init__(
         self,
         *,
         type: Literal["variance_gamma"] | None = ...,
         spot: _Number,
-        rate: _Number | market_curves.Curve | Mapping[str, Any] | _Array | market_curves.DiscountCurve,
+        rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
         time_steps: SupportsIndex | None = ...,
         dividend_yield: _Number
         | market_curves.Curve
         | Mapping[str, Any]
         | _Array
         | market_curves.DiscountCurve
+        | market_curves.ParCurve
         | None = ...,
         dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
         forwards: market_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,

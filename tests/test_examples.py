@@ -5,6 +5,7 @@ import pytest
 
 import stratprice
 from app.examples import load_examples
+from stratprice.desk.choice import MODELS
 
 EXAMPLES = load_examples()
 
@@ -28,9 +29,9 @@ def test_every_kind_of_model_option_and_barrier_has_an_example():
     schema = stratprice.Request.model_json_schema()
     options = [request["option"] for request in EXAMPLES.values()]
     shown = {
-        "model": {request["model"]["type"] for request in EXAMPLES.values()},
+        "model": {request["model"]["type"] for request in EXAMPLES.values() if "market" not in request},
         "option": {option["type"] for option in options},
     }
-    assert shown == {part: set(schema["properties"][part]["discriminator"]["mapping"]) for part in shown}
+    assert shown == {"model": set(MODELS), "option": set(schema["properties"]["option"]["discriminator"]["mapping"])}
     barriers = {option["barrier"]["type"] for option in options if "barrier" in option}
     assert barriers == set(schema["$defs"]["Barrier"]["properties"]["type"]["enum"])

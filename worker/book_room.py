@@ -3,7 +3,7 @@
 from statistics import fmean
 
 from stratprice.books.book import Book
-from stratprice.books.data import by_word, field_of
+from stratprice.books.data import by_word, field_of, underlyings_of
 from stratprice.books.entries import Entry
 from stratprice.books.requests import request_of
 from stratprice.spec.errors import RequestError
@@ -57,5 +57,6 @@ def _observations_of(book: Book, index: int) -> int:
 def _bytes_of_fits(book: Book) -> int:
     models = [*book.terms.markets.values(), book.terms.defaults.get("model")]
     models += [field_of(entry.fields, "model") for entry in book.entries]
-    quoted = {encode(model) for model in models if field_of(model, "implied")}
+    models += [own for market in book.terms.markets.values() for own in (underlyings_of(market) or {}).values()]
+    quoted = {encode(by_word(model or {}) | {"history": None}) for model in models if field_of(model, "implied")}
     return _FIT_PER_QUOTED_BYTE * sum(map(len, quoted))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stratprice.books.book import Book
-from stratprice.books.data import Json
+from stratprice.books.data import Json, field_for
 from stratprice.books.outcomes import Outcome, item_of
 from stratprice.books.totals import Tally
 from stratprice.tasks.price import Pricing
@@ -196,7 +196,7 @@ class BookStore:
         (item,) = items
         if item["request"] and item["market"] is not None:
             markets = json.loads(await self._jobs.call("shared", book_id, "terms"))["markets"]
-            item["request"] = {"model": markets[item["market"]], **item["request"]}
+            item["request"] = {field_for(market := markets[item["market"]]): market, **item["request"]}
         status = "failed" if item["status"] == "refused" else item["status"]
         job = {name: book[name] for name in ("created_at", "started_at", "finished_at")}
         job |= {name: item[name] for name in ("id", "request", "result", "error")}

@@ -40,7 +40,7 @@ class _Contents:
         return _Contents(
             trades=len(book.entries),
             parts=[*_in_parts(lines), (len(lines), last)],
-            terms=encode(vars(book.terms)),
+            terms=encode(book.terms.as_data()),
             notes=encode(book.notes),
             headers=encode(list(headers)) if headers else "",
             outcome_bytes=outcome_bytes(book),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from app.cli.batch import Batch
-from stratprice.books.data import Json
+from stratprice.books.data import Json, field_for
 from stratprice.books.outcomes import item_of, position_of
 from stratprice.books.tables.writing import XlsxWriter, cells_of, columns_of, csv_lines, row_of
 
@@ -32,8 +32,9 @@ def _record(batch: Batch, index: int, once: _Repeats) -> Json:
     request = outcome.get("request")
     result = outcome.get("result") or {"price": None}
     if request:
-        model = request.get("model") or batch.book.terms.markets[entry.market or ""]
-        request = {"model": None} | request | {"model": once(model, f"#/{index}/request/model")}
+        market = batch.book.terms.markets.get(entry.market or "", {})
+        field = "market" if "market" in request else field_for(market)
+        request = {field: None} | request | {field: once(request.get(field, market), f"#/{index}/request/{field}")}
     if result.get("calibration"):
         result = result | {"calibration": once(result["calibration"], f"#/{index}/calibration")}
     return {

@@ -1,14 +1,16 @@
 """A book as it was given. Its trades are only told apart here: each is checked when it is priced."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
-from stratprice.books.data import Json, by_word, refusal
+from stratprice.books.data import Json, by_word, field_of, pointer_to, refusal, underlyings_of
 from stratprice.books.entries import Entry
 from stratprice.books.terms import Terms
 from stratprice.spec import limits
-from stratprice.spec.errors import FieldError
+from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.names import unknown_name
 from stratprice.spec.schema import as_word, suggestion
 
 _BOOK_FIELDS = ["trades", "markets", "defaults", "fx", "label"]
@@ -28,7 +30,7 @@ class Book:
         completed = [terms.completed(entry) for entry in entries]
         if terms.fx or any(entry.currency for entry in completed):
             completed = [_needing_a_currency(entry) for entry in completed]
-        return Book(_with_shared_seeds(completed), terms, label, list(notes))
+        return Book(_with_shared_seeds(_with_known_names(completed, terms)), terms, label, list(notes))
 
     @staticmethod
     def from_json(data: Json, overrides: Terms) -> "Book":
@@ -52,6 +54,36 @@ class Book:
 def _needing_a_currency(entry: Entry) -> Entry:
     is_told = any(error.pointer.lower() in ("", "/currency") for error in entry.errors)
     return entry if entry.currency or is_told else replace(entry, errors=[*entry.errors, _NO_CURRENCY])
+
+
+def _names_shifted(scenarios: object) -> Iterator[tuple[str, str]]:
+    """Each name by which these scenarios move something, with its pointer."""
+    for index, scenario in enumerate(scenarios if isinstance(scenarios, list) else []):
+        for field_name, shifts in by_word(scenario).items() if isinstance(scenario, dict) else ():
+            for name in shifts if isinstance(shifts, dict) else ():
+                yield name.strip(), pointer_to("scenarios", str(index), field_name, name)
+
+
+def _with_known_names(entries: list[Entry], terms: Terms) -> list[Entry]:
+    """A scenario may name what only other trades have. A name that nothing in the book has is a slip."""
+    known = {name: None for names in terms.names.values() for name in names}
+    for entry in entries:
+        known |= dict.fromkeys([*(entry.underlyings or ()), *(underlyings_of(field_of(entry.fields, "market")) or ())])
+
+    def faults(scenarios: object, pointer: str) -> list[FieldError]:
+        unknown = ((name, place) for name, place in _names_shifted(scenarios) if name not in known)
+        return [
+            FieldError(pointer + place, unknown_name(name, known, "the underlyings"))
+            for name, place in islice(unknown, 1)
+        ]
+
+    if inherited := faults(terms.defaults.get("scenarios"), "/defaults"):
+        raise RequestError(inherited)
+    own = (faults(field_of(entry.fields, "scenarios"), "") for entry in entries)
+    return [
+        replace(entry, errors=entry.errors + errors) if errors else entry
+        for entry, errors in zip(entries, own, strict=True)
+    ]
 
 
 def _with_shared_seeds(entries: list[Entry]) -> list[Entry]:

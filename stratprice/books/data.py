@@ -22,6 +22,17 @@ def field_of(data: object, name: str) -> Any:
     return by_word(data).get(name) if isinstance(data, dict) else None
 
 
+def underlyings_of(market: object) -> Json | None:
+    """A market's, by their names. None for what is no market by name, such as a whole model."""
+    given = field_of(market, "underlyings")
+    return given if isinstance(given, dict) else None
+
+
+def field_for(market: object) -> str:
+    """The field of a request that an entry of a book's `markets` stands in."""
+    return "model" if field_of(market, "underlyings") is None else "market"
+
+
 def pointer_to(*path: str) -> str:
     return "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in path)
 

@@ -3,51 +3,23 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from stratprice.books.data import Json, by_word, checked
 from stratprice.spec import limits
 from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.names import Currency, NameOrNames
 from stratprice.spec.schema import (
-    AS_LIST,
-    AS_WORD,
     NUMBER,
-    PER_ASSET,
     Label,
     Number,
-    Refusal,
     as_word,
-    by_shape,
     located,
     shown,
     tidy,
 )
 
-
-def _read_name(name: str) -> str:
-    if not name.strip():
-        raise Refusal("is blank; give a name, or leave it out")
-    return name.strip()
-
-
-def _require_distinct(names: list[str]) -> list[str]:
-    if len(set(names)) < len(names):
-        raise Refusal("has a name twice; give each asset its own")
-    return names
-
-
-def _read_currency(code: str) -> str:
-    """London's prices are quoted in GBp, which is pence, and must not be added to pounds."""
-    return "GBX" if code == "GBp" else code.upper()
-
-
-Name = Annotated[Label, AfterValidator(_read_name)]
-Currency = Annotated[Name, AfterValidator(_read_currency)]
 Positive = Annotated[float, Field(gt=0, le=limits.MAX_AMOUNT), NUMBER]
-_Names = Annotated[
-    Annotated[Name, AS_WORD] | Annotated[list[Name], PER_ASSET, AfterValidator(_require_distinct), AS_LIST],
-    by_shape("a name, or a list of names", number="word", date="word"),
-]
 
 
 class Position(BaseModel):
@@ -58,10 +30,8 @@ class Position(BaseModel):
     quantity: Number | None = Field(default=None, description="Default 1. Negative where it is sold.")
     multiplier: Positive | None = Field(default=None, description="Default 1. Value is price x quantity x multiplier.")
     currency: Currency | None = Field(default=None, description="Of the price, such as USD.")
-    underlyings: _Names | None = Field(default=None, description="The name of its asset, or one for each.")
-    market: Label | None = Field(
-        default=None, description="The name of one of the book's markets, in place of `model`."
-    )
+    underlyings: NameOrNames | None = Field(default=None, description="The name of its asset, or one for each.")
+    market: Label | None = Field(default=None, description="The name of one of the book's markets.")
     columns: dict[str, Any] | None = Field(default=None, description="Anything else, returned as it came.")
 
     @model_validator(mode="before")
@@ -98,18 +68,21 @@ class Entry:
     """Its own seed, where another trade has the same."""
     fx: float | None = None
     """The book's rate for its currency."""
+    is_by_name: bool | None = None
+    """True where its market has named underlyings, and is not a whole model."""
 
     @staticmethod
     def of(data: object) -> "Entry":
         if not isinstance(data, dict):
             return Entry({}, errors=[FieldError("", f"must be an object, not {shown(data)}")])
-        fields = {name: value for name, value in data.items() if as_word(name) not in POSITION_FIELDS}
+        position = {name: value for name, value in data.items() if _is_of_the_position(name, value)}
+        fields = {name: value for name, value in data.items() if name not in position or as_word(name) == "underlyings"}
         label = by_word(fields).get("label")
         label = str(label)[: limits.MAX_LABEL_LENGTH] if isinstance(label, str | int) else None
-        if len(fields) == len(data):
+        if not position:
             return Entry(fields, label)
-        position, errors = _sound_part({name: value for name, value in data.items() if name not in fields})
-        return Entry(fields, label, **held_in(position), errors=errors)
+        sound, errors = _sound_part(position)
+        return Entry(fields, label, **held_in(sound), errors=errors)
 
     @property
     def units(self) -> float:
@@ -127,7 +100,13 @@ class Entry:
 
     def as_trade(self) -> Json:
         """As a book in JSON has it. One that is known to be wrong keeps its place, and nothing to price."""
-        return ({"label": self.label, "option": {}} if self.errors else self.fields) | self.position
+        fields = {name: value for name, value in self.fields.items() if as_word(name) != "underlyings"}
+        return ({"label": self.label, "option": {}} if self.errors else fields) | self.position
+
+
+def _is_of_the_position(name: str, value: object) -> bool:
+    """A market that is written out is a field of the request. `underlyings` is a field of both."""
+    return as_word(name) in POSITION_FIELDS and not (as_word(name) == "market" and isinstance(value, dict))
 
 
 def held_in(position: Position) -> Json:

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Unpack
 
 from stratprice.books.book import Book
-from stratprice.books.data import by_word
+from stratprice.books.data import field_of, underlyings_of
 from stratprice.books.objects import BookOptions, Shared, Trades, book_of
 from stratprice.books.outcomes import Outcome, Outcomes, Watcher, failed, refused_in
 from stratprice.books.requests import outcome_of, request_of
@@ -47,7 +47,7 @@ def price_trades(book: Book, outcomes: Outcomes, watcher: Watcher) -> None:
     pricer = _Pricer(book)
     cores = all_cores()
     began = compute_time()
-    fitting = _first_on_each_quoted_market(book)
+    fitting = _first_to_need_each_fit(book)
     order = [index for index in dict.fromkeys([*fitting, *range(len(book.entries))]) if index not in outcomes]
     can_fork = cores > 1 and sys.platform == "linux" and not multiprocessing.current_process().daemon
     for done, index in enumerate(order):
@@ -61,10 +61,18 @@ def price_trades(book: Book, outcomes: Outcomes, watcher: Watcher) -> None:
         watcher.count(len(outcomes))
 
 
-def _first_on_each_quoted_market(book: Book) -> list[int]:
-    quoted = {name for name, model in book.terms.markets.items() if "implied" in by_word(model)}
-    backwards = reversed(list(enumerate(book.entries)))
-    return sorted({entry.market: index for index, entry in backwards if entry.market in quoted}.values())
+def _first_to_need_each_fit(book: Book) -> list[int]:
+    markets = book.terms.markets
+    quoted = {(market, "") for market, model in markets.items() if field_of(model, "implied")}
+    for market, given in markets.items():
+        quoted |= {
+            (market, name.strip()) for name, own in (underlyings_of(given) or {}).items() if field_of(own, "implied")
+        }
+    firsts: dict[tuple[str | None, str], int] = {}
+    for index, entry in enumerate(book.entries):
+        for name in ["", *(entry.underlyings or [])] if not entry.errors else []:
+            firsts.setdefault((entry.market, name), index)
+    return sorted({index for needed, index in firsts.items() if needed in quoted})
 
 
 class _Pricer:

@@ -1,24 +1,37 @@
 """From a trade to its checked request, and from its run to its outcome."""
 
 from stratprice.books.entries import Entry
+from stratprice.books.markets import SharedMarket
 from stratprice.books.outcomes import Outcome
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import Request, parse_request
+from stratprice.tasks.request import IN_A_BOOK, Request, parse_request
 
 
 def request_of(terms: Terms, entry: Entry, index: int) -> Request:
     if entry.errors:
         raise RequestError(faults_of(terms, entry, index))
-    return parse_request(terms.request_of(entry, index))
+    return _parsed(terms, entry, index)
+
+
+def _parsed(terms: Terms, entry: Entry, index: int) -> Request:
+    data = terms.request_of(entry, index)
+    if entry.is_by_name and entry.market is not None:
+        names = entry.underlyings or []
+        if not names or not terms.names[entry.market].keys() >= set(names):  # Its entry has that fault already.
+            raise RequestError(entry.errors)
+        if entry.market not in terms.memo:
+            terms.memo[entry.market] = SharedMarket(data["market"])
+        data["market"] = terms.memo[entry.market].for_names(names)
+    return parse_request(data, IN_A_BOOK)
 
 
 def faults_of(terms: Terms, entry: Entry, index: int) -> list[FieldError]:
     """Those that were found in reading the trade, and then any others of its request."""
     try:
         if entry.fields:
-            parse_request(terms.request_of(entry, index))
+            _parsed(terms, entry, index)
     except RequestError as refusal:
         others = [error for error in refusal.errors if not any(_follows(error, known) for known in entry.errors)]
         return [*entry.errors, *others]
@@ -36,8 +49,9 @@ def _follows(error: FieldError, known: FieldError) -> bool:
 def outcome_of(entry: Entry, request: Request, run: Pricing) -> Outcome:
     """Before the run is over, what canceling it would leave. A market is named once, and not in each trade."""
     result = run.result()
+    shared = None if entry.market is None else {"market" if entry.is_by_name else "model"}
     return {
         "status": "succeeded" if run.finished else "canceled",
-        "request": request.model_dump(mode="json", exclude_none=True, exclude={"model"} if entry.market else None),
+        "request": request.model_dump(mode="json", exclude_none=True, exclude=shared),
         "result": None if result is None else result.model_dump(mode="json"),
     }

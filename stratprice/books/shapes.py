@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, Field, create_model
 
-from stratprice.books.entries import Position, Positive
+from stratprice.books.entries import POSITION_FIELDS, Position, Positive
+from stratprice.desk.choice import EitherModel
+from stratprice.desk.market import Market
 from stratprice.dynamics import AnyModel
 from stratprice.spec import limits
 from stratprice.spec.descriptions import descriptions_of
@@ -29,7 +31,8 @@ else:
         "TradeRequest",
         __base__=(Position, Spec),
         __doc__="A request, of which the book's defaults may give any field, with a quantity and perhaps a market.",
-        **{name: _optional(name) for name in Request.model_fields},
+        **{name: _optional(name) for name in Request.model_fields if name not in (*POSITION_FIELDS, "model")},
+        model=(EitherModel, Field(default=None, description=descriptions_of(Request)["model"])),
     )
 
 
@@ -37,7 +40,10 @@ class BookRequest(BaseModel):
     """Trades to be priced together."""
 
     trades: list[TradeRequest] = Field(min_length=1, max_length=limits.MAX_TRADES)
-    markets: dict[str, AnyModel] | None = Field(default=None, description="Models, by the names that trades call them.")
+    markets: dict[str, AnyModel | Market] | None = Field(
+        default=None,
+        description="Markets or whole models, by the names that trades call them. An only market need not be named.",
+    )
     defaults: TradeRequest | None = Field(
         default=None, description="A trade's own fields replace these. A seed here gives each trade one of its own."
     )

@@ -1,18 +1,23 @@
 """What a book's trades share, and how each trade inherits it."""
 
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
 
 from pydantic import RootModel
 
-from stratprice.books.data import Json, by_word, checked, field_of, pointer_to, refusal
-from stratprice.books.entries import POSITION_FIELDS, Currency, Entry, Position, Positive, held_in
+from stratprice.books.data import Json, by_word, checked, field_for, field_of, pointer_to, refusal, underlyings_of
+from stratprice.books.entries import POSITION_FIELDS, Entry, Position, Positive, held_in
+from stratprice.spec import limits
 from stratprice.spec.errors import FieldError
+from stratprice.spec.names import Currency, read_currency, unknown_name
 from stratprice.spec.schema import as_word, shown, suggestion
 from stratprice.tasks.seeds import SEED_BITS, new_seed
 
 _DIGEST_BITS = 64  # Of the hash that a trade's seed is cut from. Another size would give a stored book other seeds.
 _MOST_MARKETS_NAMED = 20  # In a refusal, which must stay readable.
+_POUNDS = {"GBP", "GBX"}  # Pounds and pence have one rate of interest.
 _INHERITED_POSITION = ("quantity", "multiplier", "currency", "underlyings")
 
 
@@ -34,7 +39,14 @@ class Terms:
     @staticmethod
     def of(markets: object = None, defaults: object = None, fx: object = None) -> "Terms":
         if not isinstance(markets, dict | None) or not all(isinstance(each, dict) for each in (markets or {}).values()):
-            raise refusal("/markets", 'must hold a model under each name, as in {"acme": {"type": "heston", ...}}')
+            example = '{"close": {"underlyings": ...}} or {"acme": {"type": "heston", ...}}'
+            raise refusal("/markets", f"must hold a market or a model under each name, as in {example}")
+        for name, market in (markets or {}).items():
+            if field_for(market) == "market" and not 0 < len(underlyings_of(market) or {}) <= limits.MAX_UNDERLYINGS:
+                detail = (
+                    f'must hold from 1 to {limits.MAX_UNDERLYINGS:,} by name, as in {{"ACME": {{"spot": 63, ...}}}}'
+                )
+                raise refusal(pointer_to("markets", name, "underlyings"), detail)
         return Terms(markets or {}, _read_defaults(defaults), _read_rates(fx))
 
     def overridden_by(self, other: "Terms") -> "Terms":
@@ -45,9 +57,29 @@ class Terms:
             headers=self.headers | other.headers,
         )
 
+    def as_data(self) -> Json:
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """What has been read of each market, by its name."""
+        return {}
+
+    @cached_property
+    def names(self) -> dict[str, dict[str, None]]:
+        """The underlyings of each market that has them by name."""
+        by_market = {name: underlyings_of(market) for name, market in self.markets.items()}
+        return {name: dict.fromkeys(map(str.strip, own)) for name, own in by_market.items() if own}
+
+    @cached_property
+    def _default_market(self) -> str | None:
+        is_alone = len(self.markets) == 1 and field_of(self.defaults.get("model"), "spot") is None
+        named: str | None = self.defaults.get("market")
+        return next(iter(self.names), None) if named is None and is_alone else named
+
     @property
     def has_default_model(self) -> bool:
-        return "model" in self.defaults or "market" in self.defaults
+        return "model" in self.defaults or self._default_market is not None
 
     def completed(self, entry: Entry) -> Entry:
         """With the position that it inherits, and with an error if it has no one model or the wrong names."""
@@ -59,16 +91,39 @@ class Terms:
         if (market := self._market_of(entry)) != entry.market:
             inherited["market"] = market
         entry = replace(entry, **inherited) if inherited else entry
+        if market in self.names:
+            entry = self._on_named_market(entry, market)
         errors = [*entry.errors, *self._market_faults(entry), *self._name_faults(entry)]
         fx = self.fx.get(entry.currency or "")
         return replace(entry, fx=fx, errors=list(dict.fromkeys(errors))) if errors or fx != entry.fx else entry
 
     def _market_of(self, entry: Entry) -> str | None:
-        is_own = entry.market is not None or "model" in by_word(entry.fields)
-        return entry.market if is_own else self.defaults.get("market")
+        """A trade's own model keeps it off the default market, unless it is only a choice for a market by name."""
+        own = by_word(entry.fields)
+        if entry.market is not None or "market" in own:
+            return entry.market
+        takes_a_choice = self._default_market in self.names and field_of(own.get("model"), "spot") is None
+        return self._default_market if "model" not in own or takes_a_choice else None
+
+    def _on_named_market(self, entry: Entry, market: str) -> Entry:
+        """It takes the market's currency, and its underlying if there is only one."""
+        known = self.names[market]
+        names = entry.underlyings or (list(known) if len(known) == 1 else None)
+        errors = [FieldError("/underlyings", unknown_name(name, known)) for name in names or [] if name not in known]
+        if names is None and not any(error.pointer.lower().startswith("/underlyings") for error in entry.errors):
+            errors.append(FieldError("/underlyings", "is required where the market has several; name the trade's"))
+        given = field_of(self.markets[market], "currency")
+        currency = read_currency(given.strip()) if isinstance(given, str) and given.strip() else None
+        if currency and entry.currency not in (None, currency) and {currency, entry.currency} != _POUNDS:
+            detail = (
+                f"is {entry.currency}, but its market discounts in {currency}; put it on a market in {entry.currency}"
+            )
+            errors.append(FieldError("/currency", detail))
+        changes: Json = {"underlyings": names, "currency": entry.currency or currency, "errors": entry.errors + errors}
+        return replace(entry, is_by_name=True, **changes)
 
     def _market_faults(self, entry: Entry) -> list[FieldError]:
-        if entry.market is not None and "model" in by_word(entry.fields):
+        if entry.market is not None and not entry.is_by_name and "model" in by_word(entry.fields):
             return [FieldError("/market", "stands in for the model, which is given too; keep one of them")]
         if entry.market is not None and entry.market not in self.markets:
             names = list(self.markets)[:_MOST_MARKETS_NAMED]
@@ -83,23 +138,30 @@ class Terms:
         return [FieldError("/underlyings", detail)]
 
     def assets_of(self, entry: Entry) -> int | None:
-        """How many its model has; None if that has no spot."""
+        """How many it is on; None if its model has no spot, and it names none on a market."""
         market = self._market_of(entry)
+        if market in self.names or "market" in by_word(entry.fields):
+            return len(entry.underlyings or []) or None
         model = field_of(entry.fields, "model") if market is None else self.markets.get(market)
         spot = field_of(model or self.defaults.get("model"), "spot")
         return None if spot is None else len(spot) if isinstance(spot, list) else 1
 
     def inherits_model(self, entry: Entry) -> bool:
-        """Whether the trade takes its model from the defaults."""
-        return entry.market is None and "model" in self.defaults and "model" not in by_word(entry.fields)
+        """Whether the trade takes a whole model from the defaults."""
+        is_own = entry.market is not None or by_word(entry.fields).keys() & {"model", "market"}
+        return not is_own and "model" in self.defaults
 
     def request_of(self, entry: Entry, index: int) -> Json:
         """The trade's request, with all that it inherits. It is not yet checked."""
         own = by_word(entry.fields)
         shared = {name: value for name, value in self.defaults.items() if name not in POSITION_FIELDS}
         shared["seed"] = self._seed_of(index)
+        if (entry.is_by_name or "market" in own) and field_of(shared.get("model"), "spot") is not None:
+            del shared["model"]
         if entry.market in self.markets:
-            shared["model"] = self.markets[entry.market]
+            shared["market" if entry.is_by_name else "model"] = self.markets[entry.market]
+        if entry.underlyings is not None:
+            shared["underlyings"] = entry.underlyings
         kept = {name: value for name, value in entry.fields.items() if value is not None or as_word(name) not in shared}
         return {name: value for name, value in shared.items() if name not in own} | kept
 
@@ -112,7 +174,11 @@ class Terms:
         """The same error. If the fault is in something that the trade inherits, its pointer leads there."""
         name, slash, rest = error.pointer.removeprefix("/").partition("/")
         is_own = name in (*by_word(entry.fields), *POSITION_FIELDS) or error in entry.errors
-        if name == "model" and entry.market is not None and not is_own:
+        if entry.is_by_name:
+            is_shared = name == "market" and error not in entry.errors
+        else:
+            is_shared = name == "model" and not is_own
+        if is_shared and entry.market is not None:
             return FieldError(f"{pointer_to('markets', entry.market)}{slash}{rest}", error.detail)
         return FieldError(f"/defaults{error.pointer}", error.detail) if name in self.defaults and not is_own else error
 
@@ -130,6 +196,8 @@ def _read_defaults(defaults: object) -> Json:
         raise refusal("/defaults", f"must be an object with fields of a request, not {shown(defaults)}")
     if not defaults:
         return {}
+    if isinstance(field_of(defaults, "market"), dict):
+        raise refusal("/defaults/market", "must be a name; put the market itself under `markets`")
     from stratprice.books.shapes import TradeRequest  # It loads the numerics, which a mere client may do without.
 
     seed = checked(TradeRequest, defaults, "/defaults").seed

@@ -36,7 +36,7 @@ class Totals(Record):
     step_bias: float | None = Field(description="What the trades' time steps may leave, if all lean the same way.")
     scenarios: list[Shifted] = Field(description="By name.")
     underlyings: GreeksByName = Field(description="The Greeks by asset. Every priced trade is in it.")
-    greeks: GreeksByName = Field(description="By market. A trade with a model of its own is in none.")
+    greeks: GreeksByName = Field(description="By each of the book's markets that is a whole model.")
     currencies: dict[str, Subtotal]
     complete: bool = Field(description="False while any trade is missing, or there is no one price.")
     warnings: list[Caution]
@@ -64,12 +64,12 @@ class _Sums:
         for order, each in enumerate(result.get("scenarios") or []):
             self.scenarios[each["name"]].add(holding, each["change"], each["standard_error"], order)
         greeks = result["greeks"] or {}
-        if entry.market is not None:
+        if entry.market is not None and not entry.is_by_name:
             self.markets.add_to_market(holding, entry.market, greeks)
         if entry.market is not None and entry.underlyings is None:
             self.underlyings.add_to_market(holding, entry.market, greeks)
         else:
-            self.underlyings.add_to_assets(holding, entry.underlyings or _named_by_spot(outcome), greeks)
+            self.underlyings.add_to_assets(holding, entry.underlyings or _names_in(outcome), greeks)
 
     def figures(self) -> Json:
         """The figures that the totals and a subtotal both have."""
@@ -93,8 +93,12 @@ class _Sums:
         return sorted(scenarios | self.underlyings.partial() | self.markets.partial())
 
 
-def _named_by_spot(outcome: Outcome) -> list[str]:
-    spot = (outcome.get("request") or {})["model"]["spot"]
+def _names_in(outcome: Outcome) -> list[str]:
+    """Of a trade that gives none: its own market's only underlying, or else its spots."""
+    request = outcome.get("request") or {}
+    if "market" in request:
+        return list(request["market"]["underlyings"])
+    spot = request["model"]["spot"]
     return [f"spot {each:.15g}" for each in (spot if isinstance(spot, list) else [spot])]
 
 

@@ -1,6 +1,8 @@
 """Options on an average."""
 
-from typing import Annotated, ClassVar, Literal
+import math
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,10 +12,12 @@ from stratprice.contracts.functionals import GeometricAverage
 from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.contracts.payoffs.averages import AveragePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
-from stratprice.contracts.schedules import Fixings, check_schedule, dates_of
+from stratprice.contracts.schedules import Fixings, check_schedule, dates_of, parted
 from stratprice.contracts.timeline import Timeline
+from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
+from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.schema import Amount, Refusal, Share
 from stratprice.spec.times import past_times
@@ -100,10 +104,57 @@ class Asian(OnePaymentOption):
         weights[0] += share * timeline.now / self.life  # Time that passes, for theta, is averaged at today's spot.
         return weights, step_shares
 
+    def with_past_fixings(self, closes: Closes, underlying: Underlying) -> Self:
+        """Any `past_fixings` that are given stand in for the closes."""
+        if self.continuous:
+            return self if self.past_fixings or self.first_day >= 0 else self._with_past_average(closes, underlying)
+        past, ahead = parted(self.fixings, self.life, "fixings")
+        if not past:
+            return self
+        if self.past_fixings:
+            if len(self.past_fixings) != len(past) and self.fixing_weights is None:
+                detail = f"has {len(self.past_fixings)} entries for {len(past)} past dates; give one each, or drop it"
+                raise Refusal(detail, "past_fixings")
+            return self.model_copy(update={"fixings": ahead})
+        self._check_fixing_weights()
+        weights = self.fixing_weights
+        if weights is not None:
+            are_ahead = np.array(dates_of(self.fixings, self.life)) >= 0
+            weights = np.array(weights)[np.argsort(are_ahead, kind="stable")].tolist()
+        values = [float(underlying.at(closes.on(time))) for time in past]
+        return self.model_copy(update={"fixings": ahead, "past_fixings": values, "fixing_weights": weights})
+
+    def _with_past_average(self, closes: Closes, underlying: Underlying) -> Self:
+        """The trapezoid rule through the closes that there are, from the start's to today's or maturity's."""
+        start = self.first_day
+        end = min(self.life, 0.0)
+        times, prices = closes.between(start, end)
+        values = underlying.at(np.vstack([closes.on(start), prices, closes.on(end)]))
+        is_geometric = self.average == "geometric"
+        if is_geometric:
+            self._check_geometric()
+        area = np.trapezoid(np.log(values) if is_geometric else values, [start, *times, end])
+        mean = float(
+            values[0] if end == start else np.exp(area / (end - start)) if is_geometric else area / (end - start)
+        )
+        weights = [end - start or 1.0, max(self.life, 0.0)]
+        return self.model_copy(update={"past_fixings": [mean], "fixing_weights": weights})
+
+    def fixed_amount(self, last: Callable[[], float]) -> float:
+        if not self.past_fixings:
+            raise Refusal("has ended, and has no fixing to read; give the option's `start`", "fixings")
+        self._check_average()
+        known, _ = self._known_and_future_shares()
+        average = math.exp(known) if self.average == "geometric" else known
+        return max(self.side * (last() - average if self.strike == "floating" else average - self.strike), 0.0)
+
     def check(self, model: Model) -> None:
         super().check(model)
         check_schedule(self.fixings, self.life, "put its value in past_fixings", "fixings")
         self._check_past()
+        self._check_average()
+
+    def _check_average(self) -> None:
         if self._count() == 0:
             raise Refusal("is empty and so is past_fixings; an average needs at least one fixing", "fixings")
         self._check_fixing_weights()
@@ -131,7 +182,7 @@ class Asian(OnePaymentOption):
 
     def _check_past(self) -> None:
         fixed = len(past_times(self.fixings))
-        if fixed and not self.past_fixings:
+        if (fixed or (self.continuous and self.first_day < 0)) and not self.past_fixings:
             raise Refusal("is required, since the fixings began before today; list their values", "past_fixings")
         if fixed and len(self.past_fixings) != fixed and self.fixing_weights is None:
             lead = f"has {len(self.past_fixings)} entries, but the schedule has {fixed} dates before today"

@@ -1,44 +1,37 @@
-"""The autocallable note: its terms, and what is left of them today."""
+"""The autocallable note's term sheet."""
 
-from typing import Annotated, ClassVar, Literal
+from itertools import chain
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from stratprice.contracts.barrier import Barrier
-from stratprice.contracts.bias import bias_order
-from stratprice.contracts.contract import Contract, Option, PriceLevel, Statistic
-from stratprice.contracts.events import Events
-from stratprice.contracts.note_events import note_events
-from stratprice.contracts.payoffs.base import Payoff, Setting
-from stratprice.contracts.payoffs.note import NotePayoff, NoteTerms
-from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of
+from stratprice.contracts.contract import Contract, Option, PriceLevel, Seasoned
+from stratprice.contracts.note import ForwardStart, KnockIn, Note, has_still_asset
+from stratprice.contracts.note_past import TIE, note_past, redemption
+from stratprice.contracts.payoffs.note import NoteTerms
+from stratprice.contracts.schedules import check_schedule, dates_of, parted
 from stratprice.contracts.timeline import SAME_DATE
-from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
+from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.schema import (
     AS_LIST,
     AS_NUMBER,
     NOT_TINY,
     PER_ASSET,
-    WHOLE,
     Amount,
     Fraction,
     Price,
     Refusal,
     Share,
-    Spec,
-    Unit,
     by_shape,
     require_one_each,
 )
-from stratprice.spec.times import Time, list_of_times, or_schedule, past_times, years
+from stratprice.spec.times import AsLag, Time, count_of_times, list_of_times, or_schedule, past_times, years
 
-# Where a performance can equal a level, the level is lowered by this share, so that rounding does not decide.
-_TIE = 1e-12
 # From these sizes on, a fraction was more likely meant in per cent. Lower ones would warn of more notes that are right.
 _HIGH_LEVEL = 5.0  # Levels lie near 1, or near 100 in per cent.
 _HIGH_COUPON = 0.5  # Half of the notional, for one period.
@@ -57,30 +50,19 @@ _PER_CENT_FROM = {
     "gearing": _HIGH_MULTIPLE,
     "participation": _HIGH_MULTIPLE,
 }
-_BUSY_KNOCK_IN = 3  # Dates for each observation. From here on, two thirds of the dates or more are the knock-in's.
 _UNPAID = (
     "For a coupon that is earned and not yet paid, list an observation at 0 with that coupon and its payment, "
     "a coupon_level of 0 and a call_level of null"
 )
 
+_ON_EACH_DATE = ("payments", "call_level", "call_premium", "coupon", "coupon_level")
 _EACH_DATE = Field(min_length=1, max_length=limits.MAX_OBSERVATIONS)
-_COUNT = Annotated[int, Field(ge=1, le=limits.MAX_OBSERVATIONS), WHOLE, Unit("a count, [times] or monthly"), AS_NUMBER]
+_COUNT = count_of_times(limits.MAX_OBSERVATIONS)
 _TIMES = list_of_times(1, limits.MAX_OBSERVATIONS)
 _ONE_OR_EACH = by_shape("a number, or a list with one for each observation", word="number")
 _Amounts = Annotated[Annotated[Fraction, AS_NUMBER] | Annotated[list[Fraction], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
 _Levels = Annotated[Annotated[Share, AS_NUMBER] | Annotated[list[Share], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
 _SomeLevels = Annotated[Annotated[Share, AS_NUMBER] | Annotated[list[Share | None], _EACH_DATE, AS_LIST], _ONE_OR_EACH]
-
-
-class KnockIn(Spec):
-    """A performance below the level is a hit: when it is monitored, and on the last observation."""
-
-    level: Share
-    """As a fraction of `initial`."""
-    monitoring: Monitoring
-    """As a barrier's. "expiry" is the last observation."""
-    hit: bool = False
-    """It was hit in the past."""
 
 
 class Autocallable(Option):
@@ -97,17 +79,19 @@ class Autocallable(Option):
         ]
         | None
     ) = None
-    """Each asset's price when the note was struck. Default: today's spots, which Greeks then hold still."""
+    """Each asset's price when it was struck. Default: its close on `start`, or today's spot. Greeks hold it still."""
     basket: Basket = "worst_of"
     """The performance is the least, the greatest or the mean of price / initial."""
     weights: Annotated[list[Annotated[Share, NOT_TINY]], PER_ASSET] | None = None
     """Of that mean. They are divided by their sum."""
     observations: Annotated[int | list[Time], or_schedule(_COUNT | _TIMES, "a count, a list of times")]
-    """Those still to come, increasing; a schedule; or a count of evenly spaced ones, the last at `maturity`."""
+    """A list, increasing; a schedule; or a count of evenly spaced ones, the last at `maturity`."""
     maturity: Time | None = None
     """The last observation."""
-    payments: Annotated[list[Time], or_schedule(_TIMES, "a list of times")] | None = None
-    """When each observation's amounts are paid. Default: at once."""
+    payments: (
+        Annotated[list[Time], or_schedule(_TIMES | AsLag, 'a list of times, a lag such as "5BD"', tenor="tenor")] | None
+    ) = None
+    """When each observation's amounts are paid, or how many business days later, as "5BD". Default: at once."""
     call_level: _SomeLevels | None = None
     """At or above it the note pays 1 + `call_premium` and ends. A null in the list is a date with no call."""
     call_premium: _Amounts = 0.0
@@ -134,18 +118,68 @@ class Autocallable(Option):
             return [years(time) for time in self.observations]
         return dates_of(self.observations, years(self.maturity or 0.0))
 
+    def seasoned(self, model: Model, closes: Closes) -> Seasoned:
+        self._check_order()
+        times = self._times
+        knock_in = self.knock_in
+        watched, monitoring = parted(knock_in.monitoring, times[-1], "knock_in", "monitoring") if knock_in else ([], [])
+        if min(self.first_day, times[0], *watched, 0.0) == 0 or times[-1] > limits.MAX_YEARS:
+            return Seasoned(self)
+        self._check_terms(model)
+        note = self._struck(closes)
+        underlying = Underlying(model, self.basket, note._performance_weights(model))
+
+        def performance(time: float) -> float:
+            return float(underlying.at(closes.on(time)))
+
+        terms = note._note_terms(model)
+        flows, missed, is_called = note_past(terms, performance)
+        if is_called:
+            return Seasoned(None, flows)
+        if knock_in is not None:
+            if knock_in.monitoring == "continuous":
+                seen = iter(underlying.at(closes.between(min(self.first_day, times[0]), times[-1])[1]).tolist())
+            else:
+                seen = map(performance, sorted(watched))
+            seen = chain(seen, map(performance, times[-1:] * (times[-1] < 0)))
+            hit = knock_in.hit or any(value < knock_in.level * (1 - TIE) for value in seen)
+            knock_in = knock_in.model_copy(update={"monitoring": monitoring, "hit": hit})
+        if times[-1] < 0:
+            return Seasoned(None, [*flows, redemption(terms, performance(times[-1]), bool(knock_in and knock_in.hit))])
+        return Seasoned(note._from_today(knock_in, missed if times[0] < 0 else self.missed_coupons), flows)
+
+    def _struck(self, closes: Closes) -> Self:
+        """With its initial prices, and with no coupon counted as missed that the closes will count again."""
+        if self.missed_coupons and self._times[0] < 0:
+            raise Refusal("follow from the closes of the past observations; drop them", "missed_coupons")
+        if self.initial is not None:
+            return self
+        if self.start is None:
+            raise Refusal("is required, since the note began before today; give its first day, or `initial`", "start")
+        return self.model_copy(update={"initial": closes.on(self.first_day).tolist()})
+
+    def _from_today(self, knock_in: KnockIn | None, missed_coupons: float) -> Self:
+        past = sum(time < 0 for time in self._times)
+        ahead = {name: own[past:] for name in _ON_EACH_DATE if isinstance(own := getattr(self, name), list)}
+        stated = {"start": None, "knock_in": knock_in, "missed_coupons": missed_coupons}
+        return self.model_copy(update=ahead | stated | {"observations": self._times[past:]})
+
     def check(self, model: Model) -> None:
+        self._check_order()
         self._check_times()
         self._check_past()
-        self._check_lengths()
-        self._check_payments()
+        self._check_terms(model)
         if self.knock_in is not None:
             remedy = 'drop it, and set "hit" if the level was passed'
             check_schedule(self.knock_in.monitoring, self._times[-1], remedy, "knock_in", "monitoring")
+
+    def _check_terms(self, model: Model) -> None:
+        self._check_lengths()
+        self._check_payments()
         self._check_assets(model)
         self._check_unused()
 
-    def _check_times(self) -> None:
+    def _check_order(self) -> None:
         listed = isinstance(self.observations, list)
         times = self._times
         if not listed and not (self.maturity is not None and times[-1] > 0):
@@ -153,23 +187,31 @@ class Autocallable(Option):
             raise Refusal(detail, "maturity")
         if len(times) > limits.MAX_OBSERVATIONS:
             raise Refusal(f"comes to {len(times):,} dates; give at most {limits.MAX_OBSERVATIONS:,}", "observations")
+        rounding = SAME_DATE * abs(times[-1])
         for index, time in enumerate(times if listed else []):
-            if time < 0:
-                remedy = f"drop it, and state the past in initial, missed_coupons and the knock-in's hit. {_UNPAID}"
-                raise Refusal(f"is before today; {remedy}", "observations", index)
-            if index and time <= times[index - 1] + SAME_DATE * times[-1]:
+            if index and time <= times[index - 1] + rounding:
                 raise Refusal("is not after the one before it; list them in order, once each", "observations", index)
+        if self.maturity is not None and abs(years(self.maturity) - times[-1]) > rounding:
+            raise Refusal("is not the last observation; drop it, and put a later payment in payments", "maturity")
+        if self.start is not None and self.first_day > times[0]:
+            raise Refusal("is after the first observation; move it, or drop it for a start today", "start")
+
+    def _check_times(self) -> None:
+        times = self._times
+        if times[0] < 0:
+            stated = "drop it, and state the past in initial, missed_coupons and the knock-in's hit"
+            raise Refusal(
+                f"is before today; give a `market` with its closes, or {stated}. {_UNPAID}", "observations", 0
+            )
         if times[-1] > limits.MAX_YEARS:
             detail = f"ends {times[-1]:.6g} years from today; give years or dates, up to {limits.MAX_YEARS:g} years"
-            raise Refusal(detail, "observations" if listed else "maturity")
-        if self.maturity is not None and abs(years(self.maturity) - times[-1]) > SAME_DATE * times[-1]:
-            raise Refusal("is not the last observation; drop it, and put a later payment in payments", "maturity")
+            raise Refusal(detail, "observations" if isinstance(self.observations, list) else "maturity")
 
     def _check_past(self) -> None:
         """A schedule that began before today shows that the note has a past, for which no default will do."""
         observed = past_times(self.observations)
         watched = past_times(self.knock_in.monitoring) if self.knock_in else ()
-        if not (observed or watched or past_times(self.payments)):
+        if not (observed or watched or past_times(self.payments) or self.first_day < 0):
             return
         lead = "is required, since the note began before today"
         if self.initial is None:
@@ -194,14 +236,14 @@ class Autocallable(Option):
 
     def _check_lengths(self) -> None:
         count = len(self._times)
-        for name in ("payments", "call_level", "call_premium", "coupon", "coupon_level"):
+        for name in _ON_EACH_DATE:
             values = getattr(self, name)
             if isinstance(values, list) and len(values) != count:
                 raise Refusal(f"has {len(values)} entries for {count} observations; give one each", name)
 
     def _check_payments(self) -> None:
         for index, (paid, observed) in enumerate(zip(map(years, self.payments or []), self._times, strict=False)):
-            if not observed * (1 - SAME_DATE) <= paid <= limits.MAX_YEARS:
+            if not observed - SAME_DATE * abs(observed) <= paid <= limits.MAX_YEARS:
                 detail = f"must be from its observation, at {observed:.6g}, to {limits.MAX_YEARS:g} years from today"
                 raise Refusal(detail, "payments", index)
 
@@ -233,13 +275,15 @@ class Autocallable(Option):
         return np.array([np.inf if value is None else value for value in listed])
 
     def contract(self, model: Model) -> Contract:
-        return _Note(self._note_terms(model), self.basket, self._performance_weights(model), self.knock_in, model)
+        start = max(self.first_day, 0.0)
+        note = Note(self._note_terms(model), self.basket, self._performance_weights(model), self.knock_in, model, start)
+        return ForwardStart(note, start, model) if start and self.initial is None else note
 
     def _note_terms(self, model: Model) -> NoteTerms:
         coupons = self._each_date(self.coupon)
         coupons[0] += self.missed_coupons  # With memory they are paid together.
-        can_tie = (np.array(self._times) == 0) | _has_still_asset(model, self._times[-1])
-        lowered = 1 - _TIE * can_tie
+        can_tie = (np.array(self._times) == 0) | has_still_asset(model, max(self._times[-1], 0.0))
+        lowered = 1 - TIE * can_tie
         return NoteTerms(
             notional=self.notional,
             times=np.array(self._times),
@@ -278,96 +322,3 @@ class Autocallable(Option):
         if self.knock_in is not None and self.knock_in.level >= _HIGH_LEVEL:
             found["knock_in level"] = self.knock_in.level
         return found
-
-
-def _has_still_asset(model: Model, life: float) -> bool:
-    return bool((model.deviations(life) == 0).any())
-
-
-class _Note(Contract):
-    """What is left of a note today. While its knock-in is open, that is a down-and-in barrier on the performance."""
-
-    def __init__(
-        self, terms: NoteTerms, basket: Basket, weights: Floats, knock_in: KnockIn | None, model: Model
-    ) -> None:
-        self._terms = terms
-        self._basket = basket
-        self._weights = weights
-        self._knock_in = knock_in
-        self.life = float(terms.times[-1])
-        self.last_payment = float(terms.payments.max())
-        self.principal = terms.notional
-        self._barrier = None
-        self._knocked_in = False
-        if knock_in is not None:
-            barrier = self._as_barrier(knock_in, model)
-            can_hit = knock_in.level > 0
-            hit_today = can_hit and barrier.touched_today(model, self.underlying(model), self.life)
-            self._knocked_in = knock_in.hit or hit_today
-            if can_hit and self.life > 0 and not self._knocked_in:
-                self._barrier = barrier
-        self.continuous = self._barrier is not None and self._barrier.continuous
-        knock_in_is_busy = len(self.dates()) >= _BUSY_KNOCK_IN * len(terms.times)
-        self.busiest_field = ("knock_in", "monitoring") if knock_in_is_busy else ("observations",)
-        is_callable = np.isfinite(terms.call_levels)
-        self.statistics = (
-            Statistic("call_probabilities", 1.0 * is_callable, is_list=True),
-            Statistic("knock_in_probability", np.array([1.0 * (knock_in is not None)])),
-            Statistic("expected_life", np.array([self.life * is_callable[:-1].any()])),
-        )
-
-    def _as_barrier(self, knock_in: KnockIn, model: Model) -> Barrier:
-        """A barrier is hit by a touch and a knock-in is not, so the level is lowered where the two could tie."""
-        watched = knock_in.monitoring
-        if watched != "continuous":
-            watched = [*dates_of(watched, self.life), self.life]
-        can_tie = _has_still_asset(model, self.life) or abs(self.underlying(model).today - knock_in.level) < _TIE
-        level = knock_in.level * (1 - _TIE * can_tie)
-        return Barrier.model_construct(type="down_and_in", level=level, monitoring=watched)
-
-    def dates(self) -> list[float]:
-        knock_in_dates = self._barrier.future_dates(self.life) if self._barrier else []
-        return [*self._terms.times.tolist(), *knock_in_dates]
-
-    def underlying(self, model: Model) -> Underlying:
-        return Underlying(model, self._basket, self._weights)
-
-    def holdings(self, model: Model) -> Floats:
-        return self._terms.notional * super().holdings(model)
-
-    def payoff(self, setting: Setting) -> Payoff:
-        return NotePayoff(self._terms, setting, self.underlying(setting.model), self._barrier, self._knocked_in)
-
-    def events(self) -> Events:
-        return note_events(self._terms, self._barrier, self._knocked_in)
-
-    def bias_order(self, model: Model) -> float | None:
-        return bias_order(model, self.underlying(model), self._barrier, reads_bridges=False, own_order=None)
-
-    def after_move(self, model: Model) -> Contract:
-        if self._barrier is None:
-            return self
-        return _Note(self._terms, self._basket, self._weights, self._knock_in, model)
-
-    def kinks(self, model: Model, asset: int) -> list[float]:
-        """They are at a continuous knock-in, and at the levels of an observation today."""
-        underlying = self.underlying(model)
-        gaps = self._barrier.gaps(model, underlying, asset) if self._barrier and self.continuous else []
-        if self._terms.times[0] == 0:
-            gaps += [underlying.move_to(level, asset) for level in self._terms.levels_on(0)]
-        return gaps
-
-    def first_trigger(self, model: Model, asset: int) -> Trigger | None:
-        """The first of the calls, the coupons and the knock-in's dates. Of several on one date, it is the nearest."""
-        underlying = self.underlying(model)
-        terms = self._terms
-        triggers = [
-            Trigger(time, abs(underlying.move_to(level, asset)))
-            for index, time in enumerate(terms.times.tolist())
-            for level in terms.levels_on(index)
-            if time > 0
-        ]
-        if self._barrier is not None and not self.continuous:
-            (gap,) = self._barrier.gaps(model, underlying, asset)
-            triggers.append(Trigger(min(self._barrier.future_dates(self.life)), abs(gap)))
-        return min(triggers, default=None)

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stratprice.contracts.events import EVERYWHERE, Events, Pay, Watch
-from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of
+from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of, parted
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Flags, Floats
+from stratprice.market.closes import Closes, MissingCloseError
 from stratprice.spec.schema import (
     AS_LIST,
     AS_NUMBER,
@@ -24,7 +25,7 @@ from stratprice.spec.schema import (
     located,
     require_one_each,
 )
-from stratprice.spec.times import Time
+from stratprice.spec.times import Time, years
 
 _TOUCH = 1e-14  # A basket's value today is a rounded sum: this near to the level, it touches.
 
@@ -159,9 +160,45 @@ class Barrier(Spec):
 
     def distances(self, model: Model, underlying: Underlying) -> Floats:
         """(assets or 1): how far today's prices are from their nearest levels. It is positive before a hit."""
-        today = np.array(model.market.spots if self.per_asset else [underlying.today])
-        nearest = np.min([side.sign * (np.array(side.level) - today) for side in self.sides], axis=0)
-        return np.asarray(nearest - _TOUCH * np.abs(today))
+        return self._distances_of(np.array(model.market.spots if self.per_asset else [underlying.today]))
+
+    def _distances_of(self, watched: Floats) -> Floats:
+        nearest = np.min([side.sign * (np.array(side.level) - watched) for side in self.sides], axis=0)
+        return np.asarray(nearest - _TOUCH * np.abs(watched))
+
+    def _are_hits(self, prices: Floats, underlying: Underlying) -> Flags:
+        """For these prices, whose last axis is the asset."""
+        watched = prices if self.per_asset else underlying.at(prices)[..., None]
+        return np.asarray((self._distances_of(watched) <= 0).any(axis=-1))
+
+    def first_hit(self, closes: Closes, underlying: Underlying, start: float, maturity: float) -> float | None:
+        """The time of the first past close that hit it. A continuous watch has only the closes that there are."""
+        if self.continuous:
+            first, last = map(years, self.window or (start, maturity))
+            times, prices = closes.between(first, min(last, maturity))
+            return next(iter(times[self._are_hits(prices, underlying)].tolist()), None)
+        past, _ = parted(self.monitoring, maturity, "barrier", "monitoring")
+        try:
+            return next((time for time in sorted(past) if self._are_hits(closes.on(time), underlying)), None)
+        except MissingCloseError:
+            if self.hit:  # The holder knows more than the closes do.
+                return None
+            raise
+
+    def from_today(self, maturity: float) -> "Barrier":
+        """The same barrier, without the times that are past."""
+        if self.window is None:
+            return self.model_copy(update={"monitoring": parted(self.monitoring, maturity, "barrier", "monitoring")[1]})
+        first, last = map(years, self.window)
+        if last > 0 or last <= first:  # The second is for `check` to refuse.
+            return self.model_copy(update={"window": [max(first, 0.0), last]})
+        return self.model_copy(update={"window": None, "monitoring": [0.0] * (last == 0)})
+
+    def from_start(self, start: float, maturity: float) -> "Barrier":
+        """The same barrier, on an option that starts after today."""
+        return (
+            self.model_copy(update={"window": [start, maturity]}) if self.continuous and self.window is None else self
+        )
 
     def gaps(self, model: Model, underlying: Underlying, asset: int) -> list[float]:
         """For each side, the move of this asset's spot that would take today's price to it."""
@@ -196,7 +233,7 @@ class Barrier(Spec):
             return True
         return bool(side.highest > 0 or (side.highest == 0 and model.reaches_zero))
 
-    def check(self, maturity: float, assets: int) -> None:
+    def check_levels(self, assets: int) -> None:
         for side in self.sides:
             require_one_each(side.level, assets, "barrier", side.field)
         if self.double:
@@ -205,6 +242,11 @@ class Barrier(Spec):
                 raise Refusal("must have the shape of lower; give two numbers, or two lists", "barrier", "upper")
             if (upper <= lower).any():
                 raise Refusal("must be above lower; swap them if they are the wrong way round", "barrier", "upper")
+        if self.window is not None and not self.continuous:
+            raise Refusal('needs "continuous" monitoring; on dates, list only those that count', "barrier", "window")
+
+    def check(self, maturity: float, assets: int) -> None:
+        self.check_levels(assets)
         remedy = 'drop it, and set "hit" if the level was reached'
         check_schedule(self.monitoring, maturity, remedy, "barrier", "monitoring")
         if self.window is not None:
@@ -214,8 +256,6 @@ class Barrier(Spec):
             raise Refusal(detail, "barrier", "rebate_paid")
 
     def _check_window(self, window: list[Time], maturity: float) -> None:
-        if not self.continuous:
-            raise Refusal('needs "continuous" monitoring; on dates, list only those that count', "barrier", "window")
         check_schedule(window, maturity, 'start it today, and set "hit" if a level was reached', "barrier", "window")
         start, end = self.dates(maturity)
         if end <= start + SAME_DATE * maturity:

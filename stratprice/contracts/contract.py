@@ -2,7 +2,8 @@
 
 An option takes three forms on its way to a price:
 
-1. An `Option` is the term sheet as the user wrote it. It declares the fields of a request, and checks them.
+1. An `Option` is the term sheet as the user wrote it. It declares the fields of a request, and checks them. On a market
+   with closes, `seasoned` first rewrites it as its terms from today on.
 2. A `Contract` is what is left of those terms today, once the past and today's spots have had their effect. A knock-in
    that has been hit, for example, leaves a plain option. It lists the dates on which it reads prices.
 3. A `Payoff` (`payoffs/base.py`) is that contract on one timeline. It turns simulated paths into deflated cash flows.
@@ -16,7 +17,8 @@ All times here are in years from today.
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, Self
 
 from stratprice.contracts.events import Events
 from stratprice.contracts.functionals import Functional
@@ -26,7 +28,9 @@ from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
+from stratprice.market.closes import Closes
 from stratprice.spec.schema import Spec
+from stratprice.spec.times import Time, years
 
 
 class PriceLevel(NamedTuple):
@@ -35,6 +39,21 @@ class PriceLevel(NamedTuple):
     field: str
     value: float
     today: float
+
+
+class Flow(NamedTuple):
+    """An amount that the past has fixed. It has been paid if its time is before today."""
+
+    time: float
+    amount: float
+
+
+class Seasoned(NamedTuple):
+    """A term sheet once the closes have had their effect."""
+
+    option: "Option | None"
+    """Its terms from today on, with its past stated in their fields. None if it has ended."""
+    flows: Sequence[Flow] = ()
 
 
 class Statistic(NamedTuple):
@@ -135,6 +154,24 @@ class Option(Spec, ABC):
     """Whether its result has a lower and an upper bound."""
 
     type: str  # Its name in a request. A subclass narrows this to a literal, with that as the default.
+    start: Time | None = None
+    """Its first day. Its tenors, schedules and counts of dates run from there, and so does a continuous watch."""
+
+    @property
+    def first_day(self) -> float:
+        """Its start, or else today."""
+        return years(self.start or 0.0)
+
+    def deferred(self) -> Self:
+        """The same terms, where `start` is after today, with whatever goes on all the time put off until then."""
+        return self
+
+    def seasoned(self, model: Model, closes: Closes) -> Seasoned:
+        """What these terms, as they were signed, have come to. It raises `Refusal` for any fault that is in its way.
+
+        The default reads no close, so `check` then refuses any past date.
+        """
+        return Seasoned(self)
 
     @abstractmethod
     def check(self, model: Model) -> None:

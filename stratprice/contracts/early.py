@@ -3,19 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from stratprice.contracts.barrier import Barrier
-from stratprice.contracts.contract import Contract, Option, PriceLevel
+from stratprice.contracts.contract import Contract, Option, PriceLevel, Seasoned
 from stratprice.contracts.european import European
 from stratprice.contracts.exercise.contract import Exercisable
 from stratprice.contracts.one_payment import PutCall, Weights
-from stratprice.contracts.schedules import Fixings, check_schedule, dates_of
+from stratprice.contracts.schedules import Fixings, check_schedule, dates_of, parted
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
+from stratprice.market.closes import Closes
 from stratprice.market.dividends import INSTANT, SAME_TIME
 from stratprice.spec import limits
 from stratprice.spec.schema import Amount, Refusal
@@ -42,7 +43,9 @@ class EarlyOption(Option, ABC):
     @property
     def _european(self) -> European:
         """The same terms held to maturity, and without the barrier."""
-        shared = {name: getattr(self, name) for name in ("put_call", "strike", "maturity", "basket", "weights")}
+        shared = {
+            name: getattr(self, name) for name in ("put_call", "strike", "maturity", "basket", "weights", "start")
+        }
         return European.model_construct(**shared)
 
     @property
@@ -52,6 +55,16 @@ class EarlyOption(Option, ABC):
     @abstractmethod
     def _exercisable(self, model: Model, barrier: Barrier | None) -> Exercisable:
         """The right to exercise on this option's dates, within this open barrier, with no rule as yet."""
+
+    def deferred(self) -> Self:
+        return self.model_copy(update={"barrier": self._to_maturity.deferred().barrier})
+
+    def seasoned(self, model: Model, closes: Closes) -> Seasoned:
+        """It is taken not to have been exercised, since no close can show that."""
+        held, flows = self._to_maturity.seasoned(model, closes)
+        if not isinstance(held, European):
+            return Seasoned(None, flows)
+        return Seasoned(self.model_copy(update={"barrier": held.barrier}))
 
     def contract(self, model: Model) -> Contract:
         """An option that has no exercise date before maturity is a European, and so is one that is knocked out."""
@@ -67,9 +80,10 @@ class EarlyOption(Option, ABC):
         is_from_today = contract.intervals and not contract.earliest
         return replace(contract, stretch=self._stretch(model)) if is_from_today else contract
 
-    def _at_any_time(self, model: Model, barrier: Barrier | None, earliest: float = 0.0) -> Exercisable:
+    def _at_any_time(self, model: Model, barrier: Barrier | None, earliest: float) -> Exercisable:
         """Dates stand in for exercise at any time. They include each side of a dividend, and a knock-out's eve."""
         life = self._european.life
+        earliest = min(earliest, life) if earliest > SAME_DATE * life else 0.0
         drops = [time for time in model.market.drop_times if time <= life + SAME_TIME]
         looks = barrier.future_dates(life) if barrier is not None and barrier.knocks_out else []
         if barrier is not None and barrier.continuous:
@@ -118,6 +132,11 @@ class Bermudan(EarlyOption):
     exercise: Fixings
     """A count of even dates, a list of times, or a schedule. Maturity is always among them."""
 
+    def seasoned(self, model: Model, closes: Closes) -> Seasoned:
+        left, flows = super().seasoned(model, closes)
+        ahead = {} if left is None else {"exercise": parted(self.exercise, self._european.life, "exercise")[1]}
+        return Seasoned(left and left.model_copy(update=ahead), flows)
+
     def check(self, model: Model) -> None:
         self._european.check(model)
         check_schedule(self.exercise, self._european.life, "drop it", "exercise")
@@ -125,7 +144,7 @@ class Bermudan(EarlyOption):
 
     def _exercisable(self, model: Model, barrier: Barrier | None) -> Exercisable:
         if self.exercise == "continuous":
-            return self._at_any_time(model, barrier)
+            return self._at_any_time(model, barrier, self.first_day)
         return Exercisable(self._european, dates_of(self.exercise, self._european.life), barrier=barrier)
 
 
@@ -134,7 +153,7 @@ class American(EarlyOption):
 
     type: Literal["american"] = "american"
     earliest: Time | None = None
-    """The first time at which it may be exercised. Default: today, as for a time that is past."""
+    """The first time at which it may be exercised. Default: its start, or today."""
 
     def check(self, model: Model) -> None:
         self._european.check(model)
@@ -143,6 +162,4 @@ class American(EarlyOption):
         super().check(model)
 
     def _exercisable(self, model: Model, barrier: Barrier | None) -> Exercisable:
-        life = self._european.life
-        earliest = min(years(self.earliest or 0.0), life)
-        return self._at_any_time(model, barrier, earliest if earliest > SAME_DATE * life else 0.0)
+        return self._at_any_time(model, barrier, max(years(self.earliest or 0.0), self.first_day))

@@ -1,7 +1,8 @@
 """Options on the maximum or the minimum."""
 
 import math
-from typing import ClassVar, Literal
+from collections.abc import Callable
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from stratprice.contracts.functionals import RunningExtreme
 from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.contracts.payoffs.extremes import ExtremePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
-from stratprice.contracts.schedules import Fixings, check_schedule, dates_of
+from stratprice.contracts.schedules import Fixings, check_schedule, dates_of, parted
 from stratprice.contracts.timeline import SAME_DATE
+from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
+from stratprice.market.closes import Closes
 from stratprice.spec.schema import Amount, Refusal
 from stratprice.spec.times import past_times
 
@@ -76,10 +79,29 @@ class Lookback(OnePaymentOption):
         strike = None if self.strike == "floating" else self.strike
         return RunningExtreme(self.side, strike, self._sign, self.past_extreme) if self.continuous else None
 
+    def with_past_fixings(self, closes: Closes, underlying: Underlying) -> Self:
+        """A `past_extreme` that is given stands in for the closes of past dates. Continuous fixings read those too."""
+        past, ahead = parted(self.fixings, self.life, "fixings")
+        seen = [] if self.past_extreme is None else [self.past_extreme]
+        between = []
+        if self.continuous and self.first_day < 0:
+            past = [self.first_day, self.life] if self.life < 0 else [self.first_day]
+            between = underlying.at(closes.between(self.first_day, self.life)[1]).tolist()
+        seen = between + (seen or [float(underlying.at(closes.on(time))) for time in past])
+        extreme = self._sign * max(self._sign * value for value in seen) if seen else None
+        return self.model_copy(update={"fixings": ahead, "past_extreme": extreme})
+
+    def fixed_amount(self, last: Callable[[], float]) -> float:
+        extreme = self.past_extreme
+        if extreme is None:
+            raise Refusal("has ended, and has no fixing to read; give the option's `start`", "fixings")
+        return max(self.side * (last() - extreme if self.strike == "floating" else extreme - self.strike), 0.0)
+
     def check(self, model: Model) -> None:
         super().check(model)
         check_schedule(self.fixings, self.life, "count its value in past_extreme", "fixings")
-        if past_times(self.fixings) and self.past_extreme is None:
+        has_begun = past_times(self.fixings) or (self.continuous and self.first_day < 0)
+        if has_begun and self.past_extreme is None:
             raise Refusal("is required, since the fixings began before today; give their extreme", "past_extreme")
         if self.fixings == [] and self.past_extreme is None:
             raise Refusal("is empty and there is no past_extreme; give one of them", "fixings")

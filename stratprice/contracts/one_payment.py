@@ -6,20 +6,22 @@ more code. `european.py` is the shortest, and `digital.py` adds a check of its o
 
 `payoff` returns a `PlainPayoff`. `AveragePayoff` and `ExtremePayoff` may serve as they are; if not, `payoffs/plain.py`
 says how to write another. An option that reads a price before maturity must override `dates` too. One that reads the
-path between its dates must also override `continuous` and `bias_order`.
+path between its dates must also override `continuous` and `bias_order`. To follow from a market's closes, either needs
+`with_past_fixings` and `fixed_amount`.
 """
 
 import math
 import statistics
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from stratprice.contracts.barrier import Barrier
 from stratprice.contracts.bias import bias_order
-from stratprice.contracts.contract import Contract, Option, PriceLevel
+from stratprice.contracts.contract import Contract, Flow, Option, PriceLevel, Seasoned
 from stratprice.contracts.events import EVERYWHERE, Events, Pay
 from stratprice.contracts.functionals import Functional
 from stratprice.contracts.payoffs.base import Payoff, Setting
@@ -32,6 +34,7 @@ from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
+from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.schema import (
     AS_NUMBER,
@@ -45,7 +48,7 @@ from stratprice.spec.schema import (
     require_one_each,
     word_or,
 )
-from stratprice.spec.times import Time, years
+from stratprice.spec.times import Time, TimeOrLag, years
 
 _ON_KINK = 1e-12  # Of the spot. A kink that is nearer than this is at the spot, but for rounding.
 _PER_CENT_ROUNDING = 0.1  # Rounded weights in per cent, such as three of 33.33, miss 100 by less than this.
@@ -75,8 +78,8 @@ class OnePaymentOption(Option, ABC):
     put_call: PutCall
     maturity: Time
     """Years from today, a date, or a tenor such as "6M"."""
-    payment: Time | None = None
-    """When it pays, if that is later than maturity."""
+    payment: TimeOrLag | None = None
+    """When it pays, if that is later than maturity; or how many business days later, as "5BD"."""
     basket: Basket = "weighted"
     """With several assets, the underlying is the sum, the largest or the least of weight x price."""
     weights: Weights | None = None
@@ -126,19 +129,39 @@ class OnePaymentOption(Option, ABC):
         """
         return []
 
+    def with_past_fixings(self, closes: Closes, underlying: Underlying) -> Self:
+        """The same terms, with their own fixings from today on, and the past ones stated in their fields."""
+        return self
+
+    def fixed_amount(self, last: Callable[[], float]) -> float:
+        """What it pays once all its fixings are stated, the barrier aside. `last` gives the underlying at maturity."""
+        payment = self.final_payment(leg=0)
+        if payment is None:
+            raise Refusal("is before today, and this option cannot read its past; drop the trade", "maturity")
+        underlying = last()
+        return (
+            payment.cash + payment.units * underlying if payment.region.low <= underlying < payment.region.high else 0.0
+        )
+
     def check(self, model: Model) -> None:
         """Check the shared fields. A subclass with checks of its own calls this first."""
         if not 0 <= self.life <= limits.MAX_YEARS:
             detail = f"is {self.life:.6g} years from today; it must be from 0 to {limits.MAX_YEARS:g} years, or a date"
             raise Refusal(detail, "maturity")
-        if not self.life * (1 - SAME_DATE) <= self.pays_at <= limits.MAX_YEARS:
+        self._check_terms(model)
+        if self.barrier is not None:
+            self.barrier.check(self.life, model.market.asset_count)
+
+    def _check_terms(self, model: Model) -> None:
+        """What must hold whether or not it has ended."""
+        if self.start is not None and self.first_day > self.life:
+            raise Refusal("is after maturity; move it, or drop it for a start today", "start")
+        if not self.life - SAME_DATE * abs(self.life) <= self.pays_at <= limits.MAX_YEARS:
             detail = f"is a time from today, and must be from maturity ({self.life:.6g}) to {limits.MAX_YEARS:g} years"
             raise Refusal(detail, "payment")
         require_one_each(self.weights, model.market.asset_count, "weights")
         if self.basket != "weighted":
             self.require_positive_weights(f"in a {self.basket} basket")
-        if self.barrier is not None:
-            self.barrier.check(self.life, model.market.asset_count)
 
     # The rest is the same for all.
 
@@ -156,6 +179,35 @@ class OnePaymentOption(Option, ABC):
     def pays_at(self) -> float:
         """The time of the payment, in years from today."""
         return self.life if self.payment is None else years(self.payment)
+
+    def deferred(self) -> Self:
+        if self.continuous:
+            raise Refusal("is after today, but continuous fixings run from today; give them as dates", "start")
+        barrier = self.barrier and self.barrier.from_start(self.first_day, self.life)
+        return self.model_copy(update={"barrier": barrier})
+
+    def seasoned(self, model: Model, closes: Closes) -> Seasoned:
+        if abs(self.life) > limits.MAX_YEARS:  # It is for `check` to refuse.
+            return Seasoned(self)
+        self._check_terms(model)
+        underlying = self.underlying(model)
+        barrier = self.barrier
+        if barrier is not None:
+            barrier.check_levels(model.market.asset_count)
+            if barrier.continuous and self.life < 0 and self.start is None and barrier.window is None:
+                raise Refusal("is required, since the barrier's watch has ended; give its first day", "start")
+            hit_at = barrier.first_hit(closes, underlying, self.first_day, self.life)
+            is_hit = barrier.hit or hit_at is not None
+            if is_hit == barrier.knocks_out and (is_hit or self.life < 0):
+                paid_at = hit_at if barrier.pays_at_hit else self.pays_at
+                return Seasoned(None, [] if paid_at is None else [Flow(paid_at, barrier.rebate)])
+            barrier = None if is_hit else barrier.from_today(self.life)
+        left = self.with_past_fixings(closes, underlying)
+        if self.life < 0:
+            return Seasoned(
+                None, [Flow(self.pays_at, left.fixed_amount(lambda: float(underlying.at(closes.on(self.life)))))]
+            )
+        return Seasoned(left.model_copy(update={"barrier": barrier, "start": None}))
 
     def contract(self, model: Model) -> Contract:
         """A barrier whose outcome is known is left out. What remains then is the plain option, or else the rebate."""

@@ -4,16 +4,17 @@ import keyword
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, InstanceOf
 
-from stratprice.contracts.contract import Contract, Option
+from stratprice.contracts.contract import Contract, Option, Seasoned
 from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.scripts.payoff import ScriptPayoff
 from stratprice.contracts.scripts.syntax import ARGUMENT_COUNTS
-from stratprice.contracts.scripts.unrolling import Unrolled, unrolled
+from stratprice.contracts.scripts.unrolling import PastAndFuture, Unrolled, unrolled
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
+from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.arrays import is_foreign, plain
 from stratprice.spec.schema import AS_LIST, AS_NUMBER, AS_WORD, Number, Refusal, by_shape, shown
@@ -58,7 +59,7 @@ class Script(Option):
     dates: Annotated[dict[str, _Times], _NAMED, BeforeValidator(_as_lists)] = {}
     """Named times, lists of times or schedules. In the code they are years from today."""
     constants: Annotated[dict[str, _Numbers], _NAMED, BeforeValidator(_as_lists)] = {}
-    """Named numbers or lists of numbers. A seasoned trade carries its past here."""
+    """Named numbers or lists of numbers."""
 
     @property
     def _text(self) -> str:
@@ -71,8 +72,10 @@ class Script(Option):
         self._check_names()
         for name, times in self.dates.items():
             if past_times(times):
-                remedy = "start it on its next date, and put what has been fixed in `constants`"
-                raise Refusal(f"begins before today, and a script cannot read the past; {remedy}", "dates", name)
+                remedy = (
+                    "give a `market` with its closes; or start it on its next date, and put the past in `constants`"
+                )
+                raise Refusal(f"begins before today, and a model has no past; {remedy}", "dates", name)
 
     def _check_names(self) -> None:
         for field, named in (("dates", self.dates), ("constants", self.constants)):
@@ -82,12 +85,32 @@ class Script(Option):
                 if name in ARGUMENT_COUNTS or name == "assets" or (field == "constants" and name in self.dates):
                     raise Refusal("is a name that is taken already; choose another", field, name)
 
-    def contract(self, model: Model) -> Contract:
+    def _unrolled(self, model: Model, closes: Closes | None) -> PastAndFuture:
+        start = {} if self.start is None else {"start": self.start}
         given = tuple(
             (name, tuple(map(years, value)) if isinstance(value, list) else years(value))
-            for name, value in (*self.dates.items(), *self.constants.items())
+            for name, value in (start | self.dates | self.constants).items()
         )
-        return _Scripted(unrolled(self._text, given, model.market.asset_count, model.dynamics.logarithmic))
+        return unrolled(self._text, given, model.market.asset_count, model.dynamics.logarithmic, closes)
+
+    def seasoned(self, model: Model, closes: Closes) -> Seasoned:
+        self.check(model)
+        paid, left = self._unrolled(model, closes)
+        return Seasoned(None if left is None else _SeasonedScript.model_construct(**vars(self), left=left), paid)
+
+    def contract(self, model: Model) -> Contract:
+        left = self._unrolled(model, None).left
+        assert left is not None
+        return _Scripted(left)
+
+
+class _SeasonedScript(Script):
+    """Its past cannot be stated in its fields, so it keeps what the closes have left of its code."""
+
+    left: InstanceOf[Unrolled]
+
+    def contract(self, model: Model) -> Contract:
+        return _Scripted(self.left)
 
 
 class _Scripted(Contract):

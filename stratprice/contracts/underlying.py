@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,7 +19,7 @@ Basket = Literal["weighted", "best_of", "worst_of"]
 HIGHEST_STATE = 300.0
 _HIGHEST_STATE_IN_A_VARIANCE = 100.0  # Lower, since a variance is a price's square already, and is multiplied again.
 
-_COMBINED: dict[Basket, Callable[[Floats], np.float64]] = {"weighted": np.sum, "best_of": np.max, "worst_of": np.min}
+_COMBINED: dict[Basket, Callable[..., Any]] = {"weighted": np.sum, "best_of": np.max, "worst_of": np.min}
 
 
 def state_of(price: Floats | float, scale: Floats | float | None) -> Floats:
@@ -80,6 +80,10 @@ class Underlying:
         in_logs = self._logarithmic and (self.single or self.basket != "weighted")
         self.scale = self.today if in_logs else None
         """The scale of its tracks. A weighted sum may be negative, so its states are prices and not logarithms."""
+
+    def at(self, prices: Floats) -> Floats:
+        """Its value at these prices, whose last axis is the asset."""
+        return np.asarray(_COMBINED[self.basket](self.weights * prices, axis=-1))
 
     def move_to(self, level: float, asset: int) -> float:
         """The move of one asset's spot that takes today's value to this level, if that asset makes the value."""

@@ -11,6 +11,7 @@ from stratprice.engines.analytic.engine import AnalyticEngine
 from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
 from stratprice.engines.grid.engine import GridEngine
+from stratprice.engines.owed import WithOwed
 from stratprice.engines.relay import Relay
 from stratprice.engines.simulation.engine import SimulationEngine
 from stratprice.spec.schema import Refusal, tidy
@@ -58,5 +59,7 @@ def _cheapest(valuation: Valuation) -> Engine:
 
 def solver_for(engine: Engine, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
     if engine.may_stall and isinstance(valuation.method, Auto):
-        return Relay(engine, ENGINES[-1], valuation, resources, saved)
-    return engine.solver(valuation, resources, saved)
+        solver: Solver = Relay(engine, ENGINES[-1], valuation, resources, saved)
+    else:
+        solver = engine.solver(valuation, resources, saved)
+    return WithOwed(solver, valuation) if valuation.trade.owed else solver

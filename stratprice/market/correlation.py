@@ -55,6 +55,11 @@ class Correlations:
             return _correlate_uniformly(draws, self.cholesky.diagonal().copy(), self.cholesky[-1].copy())
         return self.cholesky @ draws
 
+    def shifted(self, amount: float) -> "Correlations":
+        shifted = np.clip(self.matrix + amount, -1.0, 1.0)
+        np.fill_diagonal(shifted, 1.0)
+        return Correlations(self.assets, shifted.tolist() if isinstance(self.given, list) else float(shifted[0, 1]))
+
     def check(self, *path: str) -> None:
         if isinstance(self.given, list):
             self._check_matrix(self.given, *path)

@@ -1,15 +1,18 @@
 """Rates, yields and volatilities that are flat or vary with time."""
 
 import math
+import re
 from collections.abc import Sequence, Sized
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar, overload
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from stratprice.kernels.compiler import Floats
+from stratprice.market.swaps import DayCount, bootstrapped
 from stratprice.spec import limits
+from stratprice.spec.calendar import Calendar, Path, Quoted
 from stratprice.spec.schema import (
     AS_LIST,
     AS_NUMBER,
@@ -22,6 +25,7 @@ from stratprice.spec.schema import (
     Spec,
     Volatility,
     as_word,
+    blaming,
     by_shape,
 )
 from stratprice.spec.times import Time, list_of_times, or_schedule, years
@@ -87,19 +91,47 @@ class DiscountCurve(Spec):
             raise Refusal("has no point after today; add one", *path, "times")
 
 
+def _read_day_count(name: Any) -> Any:
+    """ACT/365 is also written ACT/365F or Actual/365 Fixed."""
+    return re.sub(r"UAL|\s|\(?F(IXED)?\)?$", "", name.upper()) if isinstance(name, str) else name
+
+
+class ParCurve(Quoted):
+    """Overnight-index swaps from today, paid yearly and at their end. Between them the log factor is linear."""
+
+    times: Pillars
+    """Their ends, increasing. They are not rolled."""
+    par_rates: Annotated[list[Rate], POINTS]
+    """One decimal for each time."""
+    day_count: Annotated[DayCount, BeforeValidator(_read_day_count)] = "ACT/365"
+
+    def in_years(self, calendar: Calendar, path: Path) -> DiscountCurve:
+        ends: list[float] = calendar.in_years(self.times, (*path, "times"))
+        require_one_for_each_time(self.par_rates, ends, *path, "par_rates")
+        require_increasing(ends, *path, "times")
+        if not 0 < ends[0] <= ends[-1] <= limits.MAX_YEARS:
+            raise Refusal(f"must lie after today, and within {limits.MAX_YEARS:g} years", *path, "times")
+        with blaming(*path, "par_rates"):
+            factors = bootstrapped(calendar, ends, self.par_rates, self.day_count)
+        return DiscountCurve.model_construct(times=[*ends], discount_factors=factors)
+
+
 def _kind_of_curve(curve: Any) -> str:
     names = [as_word(str(name)) for name in (curve if isinstance(curve, dict) else type(curve).model_fields)]
+    if any(name.startswith(("par", "day_count")) for name in names):
+        return "<swaps>"
     return "<factors>" if any(name.startswith(("discount", "df")) for name in names) else "<rates>"
 
 
-TermStructure = float | Curve | DiscountCurve
-"""A rate, a yield or a volatility in time. A number is flat."""
+TermStructure = float | Curve | DiscountCurve | ParCurve
+"""A rate, a yield or a volatility in time. A number is flat. Once in years, par rates have become discount factors."""
 _RateCurve = Annotated[
-    Annotated[Curve, Tag("<rates>")] | Annotated[DiscountCurve, Tag("<factors>")], Discriminator(_kind_of_curve)
+    Annotated[Curve, Tag("<rates>")] | Annotated[DiscountCurve, Tag("<factors>")] | Annotated[ParCurve, Tag("<swaps>")],
+    Discriminator(_kind_of_curve),
 ]
 RateStructure = Annotated[
     Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT],
-    by_shape('a number, a curve {"times", "values"} or {"times", "discount_factors"}', word="number"),
+    by_shape('a number, or a curve of "times" with "values", "discount_factors" or "par_rates"', word="number"),
 ]
 VolatilityStructure = Annotated[
     Annotated[Volatility, AS_NUMBER] | Annotated[Curve, AS_OBJECT],
@@ -139,7 +171,7 @@ def check_curve(structure: TermStructure, *path: str | int) -> None:
         return
     if isinstance(structure, DiscountCurve):
         structure.check(*path)
-    else:
+    elif isinstance(structure, Curve):
         require_one_for_each_time(structure.values, structure.times, *path, "values")
         require_future_times(structure.times, *path, "times")
 
@@ -175,9 +207,10 @@ def check_volatility_curve(structure: TermStructure, *path: str | int) -> None:
 
 
 def _in_values(structure: TermStructure) -> float | Curve:
-    return (
-        structure.zero_curve() if type(structure) is not float and isinstance(structure, DiscountCurve) else structure
-    )
+    if isinstance(structure, float | int | Curve):
+        return structure
+    assert isinstance(structure, DiscountCurve), "it must be turned into years first"
+    return structure.zero_curve()
 
 
 def accumulate(structure: TermStructure, times: Floats, power: int = 1) -> Floats:
@@ -248,3 +281,13 @@ def shifted(structure: TermStructure, amount: float) -> float | Curve:
     if isinstance(structure, Curve):
         return structure.model_copy(update={"values": [value + amount for value in structure.values]})
     return structure + amount
+
+
+def summed(first: TermStructure, second: TermStructure) -> float | Curve:
+    """Of two rates."""
+    for flat, other in ((first, second), (second, first)):
+        if isinstance(flat, float):
+            return shifted(other, flat)
+    times = np.array(sorted(pillars([first, second]) - {0.0}) or [1.0])
+    rates = (accumulate(first, times) + accumulate(second, times)) / times
+    return Curve.model_construct(times=times.tolist(), values=rates.tolist())

@@ -14,6 +14,7 @@ from stratprice.spec.times import years
 
 # Of a row's highest volatility. A lower share would end more steps at the surface's times, and each step has its cost.
 _NOTABLE_CHANGE = 0.2
+_JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 
 # The quadrature in `roughness`. It only sizes a bound on the bias, so it is coarse; more points cost set-up time.
 _PERIODS = 6
@@ -32,6 +33,13 @@ class Surface(Spec):
     """Prices; increasing."""
     values: Annotated[list[Annotated[list[Volatility], POINTS]], POINTS]
     """values[time][spot], as decimals."""
+
+    @staticmethod
+    def stepwise(ends: list[float], spots: list[float], rows: Floats) -> "Surface":
+        """Each row holds until its end, and one more from the last end on."""
+        times = [time for end in ends for time in (end, end * _JUST_AFTER)] or [0.0]
+        values = np.repeat(rows, 2, axis=0)[1:-1] if ends else rows
+        return Surface.model_construct(times=[*times], spots=spots, values=values.tolist())
 
     def check(self, *path: str | int) -> None:
         curves.require_future_times(self.times, *path, "times")

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from stratprice.calibration.fits import Fitted
-from stratprice.contracts.contract import Contract, Option
+from stratprice.contracts.contract import Contract, Flow, Option
 from stratprice.contracts.events import Events
 from stratprice.contracts.timeline import SAME_DATE, Timeline
 from stratprice.contracts.underlying import Underlying
@@ -21,6 +21,8 @@ class Trade:
     contract: Contract
     fitted: Fitted | None = None
     """The fit, if the model comes from quotes."""
+    owed: tuple[Flow, ...] = ()
+    """What its past has fixed, and is not yet paid. It is no part of the contract."""
     now: float = 0.0
     """Years that have passed, for theta."""
     moved: frozenset[str] = frozenset()
@@ -29,13 +31,18 @@ class Trade:
     """The same trade in shifted markets. Their dates are among its own."""
 
     @staticmethod
-    def of(model: Model, option: Option, fitted: Fitted | None = None) -> "Trade":
+    def of(model: Model, option: Option, fitted: Fitted | None = None, owed: tuple[Flow, ...] = ()) -> "Trade":
         contract = option.contract(model)
         first = min(contract.dates(), default=0.0)
         if first < -SAME_DATE * abs(contract.life):  # A timeline would take that date for today.
             raise Refusal(f"reads a price {-first:.6g} years before today; its dates must be from today on")
         market = model.market.until(contract.life)
-        return Trade(model if market is model.market else replace(model, market=market), option, contract, fitted)
+        model = model if market is model.market else replace(model, market=market)
+        return Trade(model, option, contract, fitted, owed)
+
+    @property
+    def last_payment(self) -> float:
+        return max([self.contract.last_payment, *(time for time, _ in self.owed)])
 
     @cached_property
     def memo(self) -> dict[type, Any]:

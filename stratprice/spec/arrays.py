@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-TENOR = re.compile(r"[0-9]{1,5} ?[DWMYdwmy]")
+TENOR = re.compile(r"(?:[Oo][Nn]|[0-9]{1,4} ?[Bb][Dd]|(?:[0-9]{1,5} ?[DWMYdwmy] ?){0,3}[0-9]{1,5} ?[DWMYdwmy])")
 # Three parts, of which one is a year: 2027-01-15, 15-Jan-2027 or Jan 15, 2027. The request reads it, or refuses it.
 _DATE = re.compile(r"\d{4}[-/.]\w{1,9}[-/.]\d\d?([T ].*)?|\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{4}", re.ASCII)
-_CURVES = ("rate", "dividend_yield", "volatility", "forwards", "asset_rate", "fx_volatility")
+_CURVES = ("rate", "dividend_yield", "volatility", "forwards", "borrow", "asset_rate", "fx_volatility")
 _GRIDS = {"implied": "strikes", "surface": "spots"}
 
 
@@ -18,7 +18,7 @@ def is_foreign(value: object) -> bool:
 
 
 def plain(value: Any, field: str = "") -> Any:
-    """A Series on times is a curve, and a DataFrame a table of times by strikes, in the fields that take those."""
+    """A Series is a curve or a history, and a DataFrame a table by strikes or names, in the fields that take those."""
     if isinstance(value, datetime.datetime | datetime.timedelta):
         return _moment(value)
     if isinstance(value, range):
@@ -26,6 +26,19 @@ def plain(value: Any, field: str = "") -> Any:
     if field in _GRIDS and hasattr(value, "columns"):
         quotes = [[None if quote != quote else quote for quote in row] for row in plain(value)]
         return {"times": plain(value.index), _GRIDS[field]: plain(value.columns), "values": quotes}
+    if field == "history" and hasattr(value, "to_frame"):
+        return {
+            str(date): close for date, close in zip(plain(value.index), plain(value), strict=True) if close == close
+        }
+    if field == "underlyings" and hasattr(value, "columns"):
+        rows = value.to_dict("index").items()
+        return {name: {key: own for key, own in row.items() if is_foreign(own) or own == own} for name, row in rows}
+    if field == "correlations" and hasattr(value, "columns") and set(value.columns) == set(value.index):
+        square = plain(value.loc[list(value.columns)])
+        return {
+            "names": plain(value.columns),
+            "values": [[own if own == own else None for own in row] for row in square],
+        }
     if field in _CURVES and _is_on_times(value):
         return {"times": plain(value.index), "values": plain(value)}
     array = np.asarray(value.to_numpy() if hasattr(value, "to_numpy") else value)

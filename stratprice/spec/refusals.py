@@ -43,13 +43,13 @@ def _path_of(error: ErrorDetails, refusal: Refusal | None) -> list[str | int]:
     if blamed and location[-len(blamed) :] == blamed:  # `located` has added it already.
         location = location[: -len(blamed)]
     # Pydantic's path also names the member of each union, which is no place in the request.
-    path = [part for part in location if not str(part).startswith("<")]
+    path = [part for part in location if not str(part).startswith("<") and part != "[key]"]
     if len(path) > 1 and path[0] in _TYPED_PARTS:
         del path[1]
     return path
 
 
-def _explain(error: ErrorDetails, body: object) -> FieldError:
+def _fault(error: ErrorDetails) -> tuple[list[str | int], str]:
     context = error.get("ctx", {})
     given = error["input"]
     refusal = context["error"] if isinstance(context.get("error"), Refusal) else None
@@ -82,8 +82,16 @@ def _explain(error: ErrorDetails, body: object) -> FieldError:
             detail = f"must be at most {context['le']:.15g}, not {shown(given)}"
         case _:
             detail = re.sub(r"^(Input|String) should", "must", error["msg"]) + f", not {shown(given)}"
-    return FieldError(_pointer(path, body), detail)
+    return path, detail
 
 
 def as_request_error(error: ValidationError, body: object) -> RequestError:
-    return RequestError([_explain(details, body) for details in error.errors(include_url=False)[:_MOST_ERRORS]])
+    faults = map(_fault, error.errors(include_url=False)[:_MOST_ERRORS])
+    return RequestError([FieldError(_pointer(path, body), detail) for path, detail in faults])
+
+
+def first_fault(error: ValidationError, part: str) -> Refusal:
+    """Of a part of the request that was validated by itself."""
+    details = error.errors(include_url=False)[0]
+    path, detail = _fault({**details, "loc": (part, *details["loc"])})
+    return Refusal(detail, *path)

@@ -1,5 +1,6 @@
 """What a run reports: each iteration, then the result."""
 
+import datetime
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -55,6 +56,13 @@ class Shifted(Record):
     price: float
     change: float = Field(description="From today's price.")
     standard_error: float | None = Field(description="Of the change.")
+
+
+class Payment(Record):
+    """What a trade paid on one date."""
+
+    date: datetime.date
+    amount: float
 
 
 class Calibration(Record):
@@ -125,5 +133,6 @@ class Result(Record):
     schedules: dict[str, list[str] | list[float]] | None = Field(
         default=None, description="The dates, or else the years, that each schedule came to, by its pointer."
     )
+    paid: list[Payment] | NotAskedFor = Field(default=None, description="Before today, on a market with a date.")
     calibration: Calibration | NotAskedFor = Field(default=None, description="Where the model was fitted to quotes.")
     warnings: list[Caution]

@@ -2,18 +2,21 @@
 
 import datetime
 import re
+from functools import cached_property
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, Tag
 
 from stratprice.spec import limits
 from stratprice.spec.arrays import TENOR
+from stratprice.spec.business_days import Calendars, Roll
 from stratprice.spec.schema import (
     AS_LIST,
     AS_NUMBER,
     AS_OBJECT,
     AS_WORD,
     NUMBER,
+    WHOLE,
     Refusal,
     Spec,
     Unit,
@@ -22,6 +25,10 @@ from stratprice.spec.schema import (
     suggestion,
     word_or,
 )
+
+DAYS_IN_A_YEAR = 365
+MONTHS_IN_A_YEAR = 12
+_BUSINESS_DAYS_IN_A_YEAR = 252
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
@@ -39,7 +46,8 @@ _DATE_FORMS = [
 ]
 _MIDNIGHT = re.compile(r"00?:00(:00(\.0+)?)?z?")
 _DAYS_IN = {"D": 1, "W": 7}
-_MONTHS_IN = {"M": 1, "Y": 12}
+_MONTHS_IN = {"M": 1, "Y": MONTHS_IN_A_YEAR}
+_PART_OF_A_TENOR = re.compile(r"(\d+)(BD|[DWMY])")
 
 
 def _read_date(value: Any) -> Any:
@@ -61,7 +69,7 @@ def _read_date(value: Any) -> Any:
 def _month_and_day(parts: dict[str, str], written: str) -> tuple[int, int]:
     if "month" not in parts:
         smaller, larger = sorted([int(parts["first"]), int(parts["second"])])
-        if smaller < larger <= _MONTHS_IN["Y"]:
+        if smaller < larger <= MONTHS_IN_A_YEAR:
             raise Refusal(f"{written} has its year last, so the order of day and month is in doubt; write YYYY-MM-DD")
         return smaller, larger
     month = int(parts["month"]) if parts["month"].isdecimal() else _MONTH_NUMBERS.get(parts["month"])
@@ -71,15 +79,46 @@ def _month_and_day(parts: dict[str, str], written: str) -> tuple[int, int]:
 
 
 class Tenor(str):
-    """A whole number of days, weeks, months or years, such as "6M"."""
+    """Whole days, weeks, months and years, such as "6M" or "1Y6M"; or business days, as "5BD". "ON" is one of those."""
 
-    @property
+    def _sum(self, sizes: dict[str, int]) -> int:
+        return sum(int(count) * sizes.get(unit, 0) for count, unit in _PART_OF_A_TENOR.findall(self))
+
+    @cached_property
     def days(self) -> int:
-        return int(self[:-1]) * _DAYS_IN.get(self[-1], 0)
+        return self._sum(_DAYS_IN)
+
+    @cached_property
+    def months(self) -> int:
+        return self._sum(_MONTHS_IN)
+
+    @cached_property
+    def business_days(self) -> int:
+        return 1 if self == "ON" else self._sum({"BD": 1})
 
     @property
-    def months(self) -> int:
-        return int(self[:-1]) * _MONTHS_IN.get(self[-1], 0)
+    def length(self) -> float:
+        """In years, where there is no date to count from."""
+        on_any_day = self.days / DAYS_IN_A_YEAR + self.months / MONTHS_IN_A_YEAR
+        return on_any_day + self.business_days / _BUSINESS_DAYS_IN_A_YEAR
+
+
+class Lag(Tenor):
+    """Business days from the fixing of an amount to its payment."""
+
+
+def _as_lag(time: Any) -> Any:
+    return Lag(time) if isinstance(time, Tenor) and time.endswith("BD") else time
+
+
+def _require_lag(tenor: Tenor) -> Lag:
+    if not isinstance(lag := _as_lag(tenor), Lag):
+        raise Refusal(f'{shown(tenor)} is no lag; write business days, as "5BD", or a schedule {{"every": ...}}')
+    return lag
+
+
+class Count(int):
+    """So many evenly spaced dates, the last at maturity."""
 
 
 Date = Annotated[datetime.date, BeforeValidator(_read_date), Unit("YYYY-MM-DD")]
@@ -95,21 +134,27 @@ Time = Annotated[
     by_shape('a number of years, a date (YYYY-MM-DD) or a tenor such as "6M"', tenor="tenor"),
     Unit("years, a date or 6M"),
 ]
+TimeOrLag = Annotated[Time, AfterValidator(_as_lag)]
+AsLag = Annotated[_AsTenor, AfterValidator(_require_lag), Tag("<tenor>")]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly"]
 
 
 class Schedule(Spec):
-    """Regular dates. With a valuation_date, those on a weekend or a holiday roll forward, or back at months' ends."""
+    """Regular dates. With a valuation_date, those on a weekend or a holiday are rolled."""
 
     every: Annotated[
         Annotated[Frequency, word_or('a tenor such as "6M"', Frequency), AS_WORD] | _AsTenor,
         by_shape('"daily", "weekly", "monthly", "quarterly" or a tenor such as "6M"', tenor="tenor"),
     ]
     start: Time | None = None
-    """The first date. Left out, they are counted from today, which is not among them."""
+    """The first date. Left out, they are counted from the option's start or today, which is not among them."""
     end: Time | None = None
     """The last date. Default: maturity."""
     holidays: Annotated[list[Date], Field(max_length=limits.MAX_DATES)] = []
+    calendar: Calendars | None = None
+    """An exchange's code such as XNYS, TARGET, or a list, whose holidays are all kept. Default: the underlyings'."""
+    roll: Roll | None = None
+    """Default `following`, or `modified_following` where the dates are months' last days."""
 
 
 class Scheduled(list[float]):
@@ -127,7 +172,7 @@ def past_times(times: object) -> tuple[float, ...]:
 def or_schedule(members: Any, expected: str, *words: str, **aliases: str) -> GetPydanticSchema:
     """Lets a field take a schedule beside these tagged members and words. Once in years, it holds a list."""
     known = [*words, *get_args(Frequency)]
-    forms = f'{expected}, a schedule {{"every", "start", "end", "holidays"}} or a word'
+    forms = f'{expected}, a schedule {{"every", "start", "end", "calendar"}} or a word'
 
     def require_known(word: str) -> str:
         if word.lower() not in known:
@@ -139,6 +184,13 @@ def or_schedule(members: Any, expected: str, *words: str, **aliases: str) -> Get
     union = members | Annotated[word, BeforeValidator(require_known), expand, AS_WORD] | Annotated[Schedule, AS_OBJECT]
     whole: Any = Annotated[union, by_shape(f"{forms}: {', '.join(known)}", **aliases)]
     return GetPydanticSchema(lambda _, handler: handler.generate_schema(whole))
+
+
+def count_of_times(most: int) -> Any:
+    """The type of a count of up to so many times, tagged to be one of the members that `or_schedule` takes."""
+    return Annotated[
+        int, Field(ge=1, le=most), WHOLE, AfterValidator(Count), Unit("a count, [times] or monthly"), AS_NUMBER
+    ]
 
 
 def list_of_times(least: int, most: int) -> Any:

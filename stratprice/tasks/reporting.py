@@ -74,6 +74,7 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
             "scenarios": _scenarios(found["scenario"], so_far["price"]) or None,
             "statistics": found["statistic"] | bounds or None,
             "schedules": request.schedules() or None,
+            "paid": request.paid(),
             "calibration": fitted and fitted.report,
             "warnings": warnings,
         }

@@ -1,21 +1,23 @@
 """A whole request, and the checks that span its parts."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self, get_args
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
 from stratprice.calibration.fits import Fit, FitOrder, Fitted, fit_orders
 from stratprice.contracts import AnyOption
-from stratprice.dynamics import AnyModel
-from stratprice.dynamics.model import Model
+from stratprice.desk.choice import ModelOrChoice
+from stratprice.desk.composing import Selection
+from stratprice.desk.market import AnyMarket
+from stratprice.dynamics.spec import ModelSpec
 from stratprice.engines import AnyMethod, engine_for
 from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, Valuation
-from stratprice.market import curves
-from stratprice.risk.factors import RiskFactor, factors_of
+from stratprice.risk.factors import factors_of
 from stratprice.risk.greeks import GreekName, sensitivities_of
 from stratprice.risk.layout import Layout
 from stratprice.risk.scenario import Scenario
@@ -23,14 +25,19 @@ from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.calendar import Calendar
 from stratprice.spec.errors import FieldError, PricingError, RequestError
+from stratprice.spec.names import NameOrNames
 from stratprice.spec.refusals import as_request_error
+from stratprice.spec.results import Payment
 from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located, shown
 from stratprice.spec.stop import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.spec.times import Date
+from stratprice.tasks.reading import Booked, Schedules, Setting, booked
 from stratprice.tasks.seeds import new_seed
 from stratprice.tasks.task import TaskRequest
 from stratprice.tasks.units import Suspect, suspects_of_request
 
+IN_A_BOOK = "in a book"
+"""As the context of a request: its scenarios may name what only other trades have, and the book checks that."""
 _DEFAULT_EXERCISE_STOP = Stop(rel_error=DEFAULT_EXERCISE_REL_ERROR, max_seconds=DEFAULT_SECONDS)
 
 
@@ -42,11 +49,10 @@ def _read_greeks(value: Any) -> Any:
 class _Reading(NamedTuple):
     """What checking a request has worked out, so that pricing it does not start again."""
 
-    spec: AnyModel
-    """In years."""
-    schedules: dict[str, list[str] | list[float]]
-    model: Model
-    """As it was posted, with what lies past maturity. Where there are quotes, a stand-in takes the fit's place."""
+    setting: Setting
+    booked: Booked
+    scenarios: list[Scenario]
+    """By the assets' places, and in years."""
     valuation: Valuation
     engine: Engine
 
@@ -54,7 +60,13 @@ class _Reading(NamedTuple):
 class Request(TaskRequest):
     """What to price, how, and how well."""
 
-    model: AnyModel
+    market: AnyMarket | None = None
+    """What was observed, by name. Without it, `model` holds the market data too."""
+    underlyings: NameOrNames | None = None
+    """The trade's, in the order that its lists use. It may be left out where the market has only one."""
+    model: ModelOrChoice = Field(default=None, validate_default=True)
+    """Beside a market, only a type and its own parameters. Default there: local_volatility with quotes or a surface,
+    and otherwise black_scholes."""
     option: AnyOption
     method: AnyMethod = Auto()
     stop: Stop = Stop(rel_error=DEFAULT_REL_ERROR, max_seconds=DEFAULT_SECONDS)
@@ -71,17 +83,18 @@ class Request(TaskRequest):
     label: Label | None = None
     """Free text, returned as it came."""
 
-    def model_in_years(self) -> AnyModel:
-        return self._reading.spec
+    @property
+    def today(self) -> datetime.date | None:
+        return self.valuation_date or (self.market.valuation_date if self.market else None)
 
     def valuation(self, fits: Sequence[Fit] = ()) -> Valuation:
         """A model with quotes needs the fits of `fit_orders`."""
-        reading = self._reading
-        if not reading.spec.has_quotes:
-            return reading.valuation
-        fitted = Fitted(reading.spec, fits)
-        trade = Trade.of(fitted.spec.model(1 + len(self.scenario_names)), reading.valuation.trade.option, fitted)
-        return self._valuation_of(trade, factors_of(reading.spec, trade.model.market), with_scenarios=True)
+        setting, (checked, _, _), scenarios, valuation, _ = self._reading
+        if not setting.spec.has_quotes:
+            return valuation
+        fitted = Fitted(setting.spec, fits)
+        trade = Trade.of(fitted.spec.model(1 + len(scenarios)), checked.option, fitted, checked.owed)
+        return self._valuation_of(trade, setting, scenarios)
 
     def engine(self, valuation: Valuation) -> Engine:
         """A fit may leave another model than the one that the request was checked with."""
@@ -96,32 +109,38 @@ class Request(TaskRequest):
             ) from None
         return engine
 
-    def _valuation_of(self, trade: Trade, factors: dict[str, list[RiskFactor]], with_scenarios: bool) -> Valuation:
-        if self.scenarios and with_scenarios:
-            trade = replace(trade, scenarios=tuple(own.applied_to(trade, factors) for own in self.scenarios))
+    def _valuation_of(self, trade: Trade, setting: Setting, scenarios: list[Scenario]) -> Valuation:
+        factors = factors_of(setting.spec, trade.model.market)
+        if scenarios:
+            trade = replace(trade, scenarios=tuple(own.applied_to(trade, factors) for own in scenarios))
         sensitivities = sensitivities_of(self.greeks, factors)
-        listed = isinstance(self.model.spot, list)
+        listed = isinstance(setting.spec.spot, list)
         layout = Layout.of(sensitivities, self.scenario_names, trade.contract.statistics, listed)
         return Valuation(trade, sensitivities, layout, self.method, self.stop, self.confidence)
 
     def fit_orders(self) -> list[FitOrder]:
-        if not self.model.has_quotes:
+        spec = self._reading.setting.spec
+        if not spec.has_quotes:
             return []
-        shifts = (curves.each(scenario.volatility, self.model.asset_count) for scenario in self.scenarios or [])
-        return fit_orders(self.model_in_years(), "vega" in self.greeks, shifts)
+        shifts = (scenario.volatility_shifts(spec.asset_count) for scenario in self._reading.scenarios)
+        return fit_orders(spec, "vega" in self.greeks, shifts)
 
     def suspects(self) -> list[Suspect]:
         """The fields that were probably meant in another unit. It fits nothing."""
-        reading = self._reading
-        return suspects_of_request(reading.model, reading.valuation.trade, self.stop, self.scenarios or [])
+        setting, booked, scenarios, _, _ = self._reading
+        suspects = suspects_of_request(setting.model, booked.trade, self.stop, scenarios)
+        return [suspect._replace(path=setting.source_of(suspect.path)) for suspect in suspects]
 
     @property
     def scenario_names(self) -> list[str]:
         return [scenario.name or "" for scenario in self.scenarios or []]
 
-    def schedules(self) -> dict[str, list[str] | list[float]]:
+    def schedules(self) -> Schedules:
         """What each schedule comes to, by its pointer."""
-        return self._reading.schedules
+        return self._reading.booked.schedules
+
+    def paid(self) -> list[Payment] | None:
+        return self._reading.booked.paid
 
     def seeded(self) -> Self:
         return self if self.seed is not None else self.model_copy(update={"seed": new_seed()})
@@ -132,7 +151,7 @@ class Request(TaskRequest):
             raise RequestError([FieldError("/stop/max_seconds", detail)])
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
         """This also fills in fields, through `__dict__`: the request is frozen, but is still being built here."""
         fields = self.__dict__
         fields["greeks"] = list(dict.fromkeys(self.greeks))
@@ -140,6 +159,8 @@ class Request(TaskRequest):
             fields["stop"] = _DEFAULT_EXERCISE_STOP
         with located(self):
             fields["_reading"] = self._read()
+            if info.context != IN_A_BOOK:
+                self._check_scenario_names()
         fields["method"] = self._reading.valuation.method
         return self
 
@@ -159,38 +180,53 @@ class Request(TaskRequest):
     def __getstate__(self) -> dict[Any, Any]:
         return super(Request, self.__copy__()).__getstate__()
 
-    def _read(self) -> _Reading:
-        calendar = Calendar(self.valuation_date)
-        spec = calendar.in_years(self.model, ("model",))
-        option = calendar.in_years(self.option, ("option",))
-        with blaming("model"):
-            model = spec.checked_model(1 + len(self.scenario_names))
-        with blaming("option"):
-            option.check(model)
-            trade = Trade.of(model, option)
-        with blaming("model"):
-            model.market.check(trade.contract.last_payment)
-        factors = factors_of(spec, model.market)
-        if self.scenarios:
-            self._check_scenarios(replace(trade, model=model), factors)
-        valuation = self._valuation_of(trade, factors, with_scenarios=not spec.has_quotes)
-        engine = engine_for(valuation)
-        if (method := engine.checked(valuation)) is not valuation.method:
-            valuation = replace(valuation, method=method)
-        return _Reading(spec, calendar.schedules, model, valuation, engine)
+    def _setting(self) -> Setting:
+        copies = 1 + len(self.scenario_names)
+        if self.market is None:
+            return Setting.of_model(self.model, self.underlyings, self.today, copies)
+        if self.market.valuation_date not in (None, self.today):
+            raise Refusal(f"is not the market's, {self.market.valuation_date}; drop it", "valuation_date")
+        assert not isinstance(self.model, ModelSpec)
+        selection = Selection(self.market, self.underlyings, self.model, self.today)
+        return Setting.of_market(selection, self.today, copies)
 
-    def _check_scenarios(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> None:
+    def _read(self) -> _Reading:
+        setting = self._setting()
+        try:
+            trade, _, _ = found = booked(self.option, setting)
+            scenarios = self._scenarios(replace(trade, model=setting.model), setting) if self.scenarios else []
+            # With quotes, a scenario's model comes of a fit of its own.
+            valuation = self._valuation_of(trade, setting, [] if setting.spec.has_quotes else scenarios)
+            engine = engine_for(valuation)
+            if (method := engine.checked(valuation)) is not valuation.method:
+                valuation = replace(valuation, method=method)
+        except Refusal as refusal:
+            raise Refusal(str(refusal), *setting.source_of(refusal.path)) from None
+        return _Reading(setting, found, scenarios, valuation, engine)
+
+    def _scenarios(self, trade: Trade, setting: Setting) -> list[Scenario]:
         names = self.scenario_names
+        factors = factors_of(setting.spec, setting.model.market)
+        calendar = Calendar(setting.today, setting.business_days)
+        scenarios = []
         for index, scenario in enumerate(self.scenarios or []):
             if names.index(names[index]) < index:
                 raise Refusal(f"{shown(names[index])} is taken; give each its own", "scenarios", index, "name")
+            scenarios.append(calendar.in_years(scenario.on(setting.names or []), ("scenarios", index)))
             with blaming("scenarios", index):
-                scenario.check(trade, factors)
+                scenarios[-1].check(trade, factors)
+        return scenarios
+
+    def _check_scenario_names(self) -> None:
+        known = self.market.underlyings if self.market else self._reading.setting.names or []
+        for index, scenario in enumerate(self.scenarios or []):
+            with blaming("scenarios", index):
+                scenario.check_names(known)
 
 
-def parse_request(data: object) -> Request:
+def parse_request(data: object, context: str | None = None) -> Request:
     """Raises RequestError, with a pointer to each fault. An object is checked again, however it was made."""
     try:
-        return Request.model_validate(as_data(data) if isinstance(data, Request) else data)
+        return Request.model_validate(as_data(data) if isinstance(data, Request) else data, context=context)
     except ValidationError as error:
         raise as_request_error(error, data) from None

@@ -88,10 +88,16 @@ def _pointer(request: Spec, path: _Path) -> str:
     pointer = ""
     part: Any = request
     for step in path:
-        part = part[step] if isinstance(step, int) else getattr(part, step, None)
+        part = (
+            part.get(step)
+            if isinstance(part, dict)
+            else part[step]
+            if isinstance(step, int)
+            else getattr(part, step, None)
+        )
         if part is None:
             break
-        pointer += f"/{step}"
+        pointer += "/" + str(step).replace("~", "~0").replace("/", "~1")
     return pointer
 
 

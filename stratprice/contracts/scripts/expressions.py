@@ -9,6 +9,7 @@ from stratprice.contracts.scripts.arithmetic import Arithmetic
 from stratprice.contracts.scripts.budget import Budget
 from stratprice.contracts.scripts.graph import Graph, Node, Number
 from stratprice.contracts.scripts.syntax import ScriptError
+from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.schema import shown, suggestion
 
@@ -47,8 +48,10 @@ _MOST_SUGGESTED = 40  # The refusal of an unknown name lists so many known ones.
 
 
 class Expressions(Arithmetic):
-    def __init__(self, graph: Graph, given: Names, assets: int) -> None:
+    def __init__(self, graph: Graph, given: Names, assets: int, closes: Closes | None) -> None:
         super().__init__(graph)
+        self._closes = closes
+        self.has_read_closes = False
         self._assets = assets
         self.given = given
         """The names that the request has set: its dates and its constants."""
@@ -99,9 +102,10 @@ class Expressions(Arithmetic):
         return int(value)
 
     def time(self, node: ast.expr) -> float:
-        if (time := self._fixed(node, "a time")) < 0:
-            raise ScriptError(node, f"the time {time:g} is before today; put what is past in `constants`")
-        if time > limits.MAX_YEARS:
+        if (time := self._fixed(node, "a time")) < 0 and self._closes is None:
+            remedy = "give a `market` with its closes, or put what is past in `constants`"
+            raise ScriptError(node, f"the time {time:g} is before today; {remedy}")
+        if abs(time) > limits.MAX_YEARS:
             raise ScriptError(node, f"the time {time:g} is over {limits.MAX_YEARS:g}; write years, not days")
         return float(time)
 
@@ -286,7 +290,10 @@ class Expressions(Arithmetic):
         asset = self._whole(node.args[1], "an asset's number") if len(node.args) > 1 else 0
         if not 0 <= asset <= last:
             raise ScriptError(node.args[1], f"there is no asset {asset:g}; count them from 0 to {last}")
-        return self.graph.price(time, asset)
+        if time >= 0 or self._closes is None:
+            return self.graph.price(time, asset)
+        self.has_read_closes = True
+        return self._closes.of(asset, time)
 
     def _fold(self, node: ast.Call, name: str) -> Value:
         if name == "sum":

@@ -4,10 +4,12 @@ import ast
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from stratprice.contracts.contract import Flow
 from stratprice.contracts.scripts.expressions import UNSET, Expressions, Names
 from stratprice.contracts.scripts.graph import Graph, Node, Number
 from stratprice.contracts.scripts.syntax import ScriptError
 from stratprice.contracts.timeline import SAME_DATE
+from stratprice.market.closes import Closes
 
 _JOIN_COST = 2  # Operations that the budget charges for each name where paths meet again: a look on either side.
 
@@ -32,8 +34,10 @@ class _Loop:
 class Unroller(Expressions):
     """Each method that runs a statement returns whether any path goes on to the next one."""
 
-    def __init__(self, graph: Graph, given: Names, assets: int) -> None:
-        super().__init__(graph, given, assets)
+    def __init__(self, graph: Graph, given: Names, assets: int, closes: Closes | None) -> None:
+        super().__init__(graph, given, assets, closes)
+        self.paid: list[Flow] = []
+        """Before today."""
         self._loop = _Loop()
         self._returns = 0
 
@@ -77,7 +81,11 @@ class Unroller(Expressions):
             if isinstance(value, Node) and value.known_at > time * (1 + SAME_DATE):
                 lead = f"this is paid at {time:.6g}, but {what} depends on the price at {value.known_at:.6g}"
                 raise ScriptError(call, f"{lead}; pay it then or later, or move it before that test")
-        self.graph.pay(self.taken, amount, time)
+        if time >= 0:
+            self.graph.pay(self.taken, amount, time)
+        elif self.taken:
+            assert not isinstance(amount, Node)
+            self.paid.append(Flow(time, float(amount)))
 
     @property
     def _flow(self) -> _Flow:

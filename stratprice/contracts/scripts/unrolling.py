@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
+from stratprice.contracts.contract import Flow
 from stratprice.contracts.payoffs.offers import MOST_MARGINS
 from stratprice.contracts.scripts import machine
 from stratprice.contracts.scripts.branches import Branches
@@ -11,6 +13,7 @@ from stratprice.contracts.scripts.graph import Graph, Node
 from stratprice.contracts.scripts.program import Program, assembled, needed, program_of
 from stratprice.contracts.scripts.statements import Unroller
 from stratprice.contracts.scripts.syntax import ScriptError, Source
+from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.schema import Refusal
 
@@ -33,13 +36,28 @@ class Unrolled:
     branches: Branches
 
 
+class PastAndFuture(NamedTuple):
+    paid: list[Flow]
+    """Before today."""
+    left: Unrolled | None
+    """None if its past leaves it nothing more to pay."""
+
+
 @lru_cache(maxsize=_CACHED_SCRIPTS)
-def unrolled(code: str, given: Given, assets: int, logarithmic: bool) -> Unrolled:
+def unrolled(code: str, given: Given, assets: int, logarithmic: bool, closes: Closes | None) -> PastAndFuture:
     source = Source(code)
-    graph = _graph_of(source, given, assets, logarithmic)
-    payments = [node for node in graph.effects if node.operation == machine.PAY]
-    if not payments:
+    names: Names = {name: list(value) if isinstance(value, tuple) else value for name, value in given}
+    unroller = Unroller(Graph(logarithmic), names | {"assets": assets}, assets, closes)
+    _run(unroller, source)
+    if any(node.operation == machine.PAY for node in unroller.graph.effects):
+        return PastAndFuture(unroller.paid, _programs_of(unroller.graph, source))
+    if not (unroller.paid or unroller.has_read_closes):
         raise Refusal("line 1, column 1: the script reaches no payment; write pay(amount, time)", "code")
+    return PastAndFuture(unroller.paid, None)
+
+
+def _programs_of(graph: Graph, source: Source) -> Unrolled:
+    payments = [node for node in graph.effects if node.operation == machine.PAY]
     paying = needed(graph.nodes, payments)
     triggers = [flag for flag in graph.comparisons if flag in paying and flag.known_at > 0]
     kept = paying if len(payments) == len(graph.effects) else needed(graph.nodes, graph.effects)
@@ -55,15 +73,12 @@ def _margin_of(graph: Graph, comparison: Node) -> Program:
     return program_of(graph, [graph.apply(machine.SUBTRACT, *graph.comparisons[comparison])])
 
 
-def _graph_of(source: Source, given: Given, assets: int, logarithmic: bool) -> Graph:
+def _run(unroller: Unroller, source: Source) -> None:
     """Run the script once for all paths. A fault of its code becomes a refusal that names the line."""
-    graph = Graph(logarithmic)
-    names: Names = {name: list(value) if isinstance(value, tuple) else value for name, value in given}
     try:
-        Unroller(graph, names | {"assets": assets}, assets).run(source.parse())
+        unroller.run(source.parse())
     except ScriptError as error:
         raise Refusal(f"{source.where(error.place)}: {error}", "code") from None
     except RecursionError:
         detail = f"line 1, column 1: its lists or loops are nested over {limits.MAX_SCRIPT_DEPTH} deep; flatten them"
         raise Refusal(detail, "code") from None
-    return graph

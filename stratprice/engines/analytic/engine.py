@@ -21,7 +21,7 @@ from stratprice.risk.factors import RiskFactor
 from stratprice.risk.trade import Trade
 from stratprice.spec.errors import PricingError
 
-FORMULAS: tuple[type[Formula], ...] = (Black, Fourier, Images, Geometric, Extreme, Settled)
+FORMULAS: tuple[type[Formula], ...] = (Settled, Black, Fourier, Images, Geometric, Extreme)
 
 _COST = 1e4  # Thirty microseconds: less than any other engine takes to set itself up.
 _FIRST_BUMP = 3e-3  # Of a factor's unit. Its error is then measured at a few millionths, and is far less.
@@ -49,6 +49,8 @@ class AnalyticEngine(Engine):
 
     def objection(self, valuation: Valuation) -> str | None:
         trade = valuation.trade
+        if not trade.contract.life and all(Settled.of(own) for own in (trade, *trade.scenarios)):
+            return None
         if not trade.underlying.single:
             return "it has formulas only for one asset with a positive weight"
         if any(each.amount and each.is_paid_by(trade.contract.life) for each in trade.model.market.dividends):

@@ -14,7 +14,9 @@ _LARGE_SHIFT = 0.05  # Of a price's deviation. So many paths then cross a jump t
 def shifted_problems(problem: Problem) -> dict[int, Problem]:
     """The problem of each scenario that moves anything, by the scenario's number."""
     numbered = enumerate(problem.trade.scenarios)
-    return {number: Problem(trade, problem.timeline) for number, trade in numbered if trade.moved}
+    return {
+        number: Problem(trade, problem.timeline.starting_at(trade.now)) for number, trade in numbered if trade.moved
+    }
 
 
 def _is_far(problem: Problem, other: Problem) -> bool:

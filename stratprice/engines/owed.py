@@ -1,0 +1,63 @@
+"""Amounts that are fixed and not yet paid need no engine. They are added to whatever one finds."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stratprice.engines.engine import Answer, Refinement, Solver, Used, Valuation
+from stratprice.kernels.compiler import Floats
+from stratprice.market import curves
+from stratprice.risk.layout import PRICE
+from stratprice.risk.trade import Trade
+from stratprice.spec.results import StopReason
+
+
+def _present_values(trade: Trade) -> Floats:
+    """What falls due while a scenario's time passes is held as cash."""
+    rate = trade.model.market.rate
+    return np.array(
+        [amount * math.exp(-curves.integral(rate, trade.now, max(time, trade.now))) for time, amount in trade.owed]
+    )
+
+
+def _rows_of(valuation: Valuation) -> Floats:
+    trade = valuation.trade
+    values = _present_values(trade)
+    times = np.array([time for time, _ in trade.owed])
+    price = float(values.sum())
+    by_kind = {"rate": -times @ values, "time": curves.short_end(trade.model.market.rate) * values[times > 0].sum()}
+    greeks = [by_kind.get(factor.kind, 0.0) for _, factor, _ in valuation.sensitivities]
+    changes = [_present_values(shifted).sum() - price for shifted in trade.scenarios]
+    return valuation.layout.filled({"price": price, "greek": np.array(greeks), "scenario": np.array(changes)})
+
+
+class WithOwed(Solver):
+    def __init__(self, within: Solver, valuation: Valuation) -> None:
+        self._within = within
+        self._rows = _rows_of(valuation)
+
+    def refine(self, used: Used) -> Refinement:
+        refinement = self._within.refine(used)
+        details = refinement.details
+        if details is None or "estimate" not in details:
+            return refinement
+        return replace(refinement, details=details | {"estimate": details["estimate"] + self._rows[PRICE]})
+
+    def answer(self) -> Answer:
+        answer = self._within.answer()
+        assert answer.bounds is None, "an option with early exercise owes nothing until it has ended"
+        return replace(answer, values=answer.values + self._rows)
+
+    def saved(self) -> Any:
+        return self._within.saved()
+
+    def details(self) -> dict[str, Any]:
+        return self._within.details()
+
+    def warnings(self, stop_reason: StopReason | None) -> dict[str, str]:
+        return self._within.warnings(stop_reason)
+
+    def release(self) -> None:
+        self._within.release()
