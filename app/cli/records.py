@@ -34,7 +34,7 @@ def _record(batch: Batch, index: int, once: _Repeats) -> Json:
     if request:
         market = batch.book.terms.markets.get(entry.market or "", {})
         field = "market" if "market" in request else field_for(market)
-        request = {field: None} | request | {field: once(request.get(field, market), f"#/{index}/request/{field}")}
+        request = {field: None} | request | {field: once(request.get(field) or market, f"#/{index}/request/{field}")}
     if result.get("calibration"):
         result = result | {"calibration": once(result["calibration"], f"#/{index}/calibration")}
     return {

@@ -23,6 +23,7 @@ from stratprice.spec.schema import Amount, Refusal
 from stratprice.spec.times import Time, years
 
 _FIRST_INTERVALS = 32  # Of an American. With fewer, its shortfall does not yet fall as their length.
+_EVE = 100 * SAME_DATE  # Of the life, before a look at the barrier. What the price moves in that time is lost.
 _MOST_STRETCH = 9.0  # The last interval is then 8,000 times as long as the first.
 
 
@@ -88,7 +89,7 @@ class EarlyOption(Option, ABC):
         looks = barrier.future_dates(life) if barrier is not None and barrier.knocks_out else []
         if barrier is not None and barrier.continuous:
             looks = looks[:-1]  # The start of a window, if that is still to come.
-        just_before = [time - INSTANT for time in drops + looks]
+        just_before = [time - INSTANT for time in drops] + [time - _EVE * life for time in looks]
         given = [min(max(time, 0.0), life) for time in drops + just_before if max(time, 0.0) >= earliest]
         intervals = max(model.time_steps or 0, _FIRST_INTERVALS)
         return Exercisable(self._european, given, intervals, earliest=earliest, barrier=barrier)

@@ -80,6 +80,16 @@ def test_within_a_barrier_the_simulations_bounds_hold_the_grids_price(contract):
     assert_bracketed(to_goal(MODEL, contract, 0.05), to_goal(MODEL, contract, 1e-5, method="grid").price)
 
 
+def test_an_american_is_exercised_at_the_last_instant_before_a_look():
+    """No path is near the level at the first look, so with no rate it is the European. The life is ten minutes."""
+    life = 10 / (365 * 24 * 60)
+    contract = option("american", strike=100.2, maturity=life, barrier=barrier("up_and_out", 100.1, [life / 50, life]))
+    model = black_scholes(rate=0)
+    expected = black(100, 100.2, 0.04 * life)
+    assert_bounded(to_goal(model, contract, 1e-3 * expected, method="grid"), expected)
+    assert_bracketed(to_goal(model, contract, 2e-3 * expected), expected, accuracy=0)
+
+
 def test_a_knock_in_gives_an_american_at_its_level():
     """A put that is knocked in far in the money is exercised at once, so it is a one-touch."""
     touch = option(put_call="put", strike=70, barrier=barrier("down_and_out", 70, rebate=35))
