@@ -129,7 +129,7 @@ def require_one_order(data: Mapping[str, Any]) -> None:
         return
     seen: dict[frozenset[str], tuple[str, list[str]]] = {}
     for name, value in data.items():
-        for labels in labels_of(value):
+        for labels in [] if name in _FREE_TEXT else labels_of(value):  # Those are matched by name.
             first, order = seen.setdefault(frozenset(labels), (name, labels))
             if labels != order:
                 raise Refusal(f"has its labels in another order than {first}; reindex it to {shown(order)}", name)

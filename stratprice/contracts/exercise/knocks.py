@@ -12,9 +12,9 @@ from stratprice.contracts.barrier import Barrier
 from stratprice.contracts.european import European
 from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.payoffs.monitor import Monitor
+from stratprice.contracts.timeline import SAME_DATE
 from stratprice.dynamics.paths import Paths, per_path
 from stratprice.kernels.compiler import Floats, Ints
-from stratprice.market.dividends import INSTANT
 
 
 class Knocked(NamedTuple):
@@ -39,8 +39,11 @@ class Knocks:
         self.extra_draws = (len(rows) - 1) * self._monitor.bridged
         """One for each interval between exercise dates."""
         # A price that drops through the level, or a window that opens beyond it, does so in an instant of its own.
-        is_gradual = self._monitor.bridged & (np.diff(self._times) > 2 * INSTANT)
-        may_forestall = is_gradual & (self._times[1:] > anytime_from + INSTANT)
+        opening = min(barrier.dates(terms.life), default=0.0)
+        is_sudden = np.zeros(len(self._times), bool)
+        is_sudden[setting.timeline.rows([opening, *setting.model.market.drop_times])] = True
+        may_exercise = self._times[1:] > anytime_from + SAME_DATE * terms.life
+        may_forestall = self._monitor.bridged & ~is_sudden[1:] & may_exercise
         levels = [barrier.on_underlying(side, terms.weights) for side in barrier.sides]
         paid = [0.0 if level is None else max(terms.side * (level - terms.strike), 0.0) for level in levels]
         self._forestalled = np.outer(may_forestall, paid)

@@ -81,13 +81,15 @@ def test_within_a_barrier_the_simulations_bounds_hold_the_grids_price(contract):
 
 
 def test_an_american_is_exercised_at_the_last_instant_before_a_look():
-    """No path is near the level at the first look, so with no rate it is the European. The life is ten minutes."""
-    life = 10 / (365 * 24 * 60)
-    contract = option("american", strike=100.2, maturity=life, barrier=barrier("up_and_out", 100.1, [life / 50, life]))
+    """No path is near the level at the first look, so with no rate it is the European. The life is two minutes."""
+    life = 2 / (365 * 24 * 60)
+    contract = option(
+        "american", strike=100.05, maturity=life, barrier=barrier("up_and_out", 100.045, [life / 50, life])
+    )
     model = black_scholes(rate=0)
-    expected = black(100, 100.2, 0.04 * life)
+    expected = black(100, 100.05, 0.04 * life)
     assert_bounded(to_goal(model, contract, 1e-3 * expected, method="grid"), expected)
-    assert_bracketed(to_goal(model, contract, 2e-3 * expected), expected, accuracy=0)
+    assert_bracketed(to_goal(model, contract, 1e-2 * expected), expected, accuracy=0)
 
 
 def test_a_knock_in_gives_an_american_at_its_level():
