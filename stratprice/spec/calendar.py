@@ -42,6 +42,7 @@ class Calendar:
         self._keeps_past = keeps_past
         self._start: float | None = None
         self._scheduled_dates = 0
+        self._days_walked = 0.0
         self.schedules: dict[str, list[str] | list[float]] = {}
         """What each schedule came to from today on, by its pointer: ISO dates, or years where it has no dates."""
 
@@ -114,6 +115,7 @@ class Calendar:
         if self.today is None:
             return time + tenor.length
         with _on_the_calendar("ends after the year 9999; give a shorter tenor", path):
+            self._walk(tenor.business_days, self._business)
             date = self.date_of(time)
             later = self.time_of(regular_dates.after(date, tenor, self._business))
             return later if _is_whole_days(time) else later + time - self.time_of(date)
@@ -123,7 +125,6 @@ class Calendar:
         if isinstance(fixed, float):
             return self._after(fixed, lag, path)
         times = fixed if isinstance(fixed, list) else _even(0.0, maturity or 0.0, fixed)
-        self._charge(len(times) * lag.business_days, path)
         return [self._after(time, lag, path) for time in times]
 
     def _counted(self, count: Count, path: Path, maturity: float | None) -> int | list[float]:
@@ -134,6 +135,7 @@ class Calendar:
         if self.today is None:
             return self._recorded(_even(start, maturity, count), path)
         with _on_the_calendar("runs off the calendar; shorten it", path):
+            self._walk(DAYS_IN_A_YEAR * (maturity - start), self._business)
             dates = regular_dates.spread(self.date_of(start), self.date_of(maturity), count, self._business)
         return self._recorded([*map(self.time_of, dates[:-1]), maturity], path)
 
@@ -170,6 +172,8 @@ class Calendar:
         codes = self._business.codes if schedule.calendar is None else codes_of(schedule.calendar)
         business = BusinessDays(codes, schedule.holidays)
         first, last = self.date_of(start), self.date_of(end)
+        if codes or period.business_days:
+            self._walk((last - first).days, business)
         named = [] if schedule.start is None else [first]
         if schedule.every == "daily":
             dates = business.between(first if named else first + DAY, last)
@@ -180,10 +184,11 @@ class Calendar:
         times = [self.time_of(date) for date in dates if named or date > first]
         return times if _is_whole_days(end) else [*(time for time in times if time < end), end]
 
-    def _charge(self, dates: int, path: Path) -> None:
-        self._scheduled_dates += dates
-        if self._scheduled_dates > limits.MAX_SCHEDULED_DATES:
-            raise Refusal(f"takes the request's schedules past {limits.MAX_SCHEDULED_DATES:,} dates; use fewer", *path)
+    def _walk(self, days: float, business: BusinessDays) -> None:
+        """Count days that are about to be looked up, once for each calendar."""
+        self._days_walked += days * max(len(business.codes), 1)
+        if self._days_walked > limits.MAX_CALENDAR_DAYS:
+            raise Refusal(f"takes the request past {limits.MAX_CALENDAR_DAYS:,} days x calendars; use fewer of either")
 
     def _recorded(self, times: list[float], path: Path) -> list[float]:
         """Part the times that are to come from the past ones, check their number, and record them in `schedules`."""
@@ -193,7 +198,9 @@ class Calendar:
         if not 0 < len(kept) <= limits.MAX_DATES:
             count = f"{len(kept):,} dates" + " from today on" * (not self._keeps_past)
             raise Refusal(f"comes to {count}; change it to give from 1 to {limits.MAX_DATES:,}", *path)
-        self._charge(len(times), path)
+        self._scheduled_dates += len(times)
+        if self._scheduled_dates > limits.MAX_SCHEDULED_DATES:
+            raise Refusal(f"takes the request's schedules past {limits.MAX_SCHEDULED_DATES:,} dates; use fewer", *path)
         pointer = "".join(f"/{part}" for part in path)
         has_dates = self.today is not None and all(map(_is_whole_days, ahead))
         self.schedules[pointer] = [str(self.date_of(time)) for time in ahead] if has_dates else list(ahead)

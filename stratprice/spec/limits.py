@@ -11,6 +11,7 @@ MAX_TRADES = 50_000  # Of a book.
 MAX_UNDERLYINGS = 10_000  # Of a market.
 MAX_CLOSES = 40_000  # Of one underlying: 150 years of days.
 MAX_PAIRS = 200_000  # Of correlations, which is all of those between 600 names.
+MAX_CALENDAR_DAYS = 500_000  # Days times calendars that an option's dates span: ten calendars for a century.
 MAX_CALENDARS = 50  # Of a schedule or an underlying.
 MAX_CURVE_POINTS = 1_000
 MAX_EXPIRIES = 500  # Of quotes. Each takes two times of the fitted surface.

@@ -92,6 +92,7 @@ def test_with_no_date_a_year_has_252_business_days():
         ({"every": "1M", "calendar": "XNYC"}, "/option/fixings/calendar", "did you mean 'XNYS'"),
         ({"every": "1M", "roll": "previous"}, "/option/fixings/roll", "preceding"),
         ({"every": "1Y", "end": "2140-01-01", "calendar": "XLON"}, "/option/fixings", "are known from"),
+        (["9999BD"] * 100, "/option/fixings/50", "days x calendars"),
     ],
 )
 def test_refusals(schedule, pointer, words):
