@@ -19,6 +19,7 @@ _TWO = _ONE | {"spot": [100, 90], "correlation": 0.5}
 _REVERTING = {"kappa": 1, "theta": 0.04, "time_steps": 2, **_MARKET}
 _SURFACE = {"times": [1], "spots": [90, 110], "values": [[0.3, 0.2]]}
 _QUOTE = {"times": [1], "strikes": [100], "values": [[0.2]]}
+_AMERICANS = {"chain": [{"time": 1, "strike": 100, "put_call": "put", "price": 6}], "exercise": "american"}
 _CALL = {"type": "european", "put_call": "call", "strike": 100, "maturity": 1}
 _ASIAN = _CALL | {"type": "asian", "fixings": 2}
 _NOTE = {"type": "autocallable", "observations": [1, 2], "call_level": 1, "knock_in": {"level": 0.7, "monitoring": 2}}
@@ -57,6 +58,7 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield _ONE, _CALL | {"barrier": _CORRIDOR}, "monte_carlo"
     yield _ONE | _DIVIDEND, _CALL, "monte_carlo"
     yield _LOCAL | {"surface": None, "implied": _QUOTE}, _CALL, "monte_carlo"
+    yield _ONE | {"volatility": None, "implied": _AMERICANS}, _CALL, "auto"
     yield _QUOTED_HESTON, _CALL, "monte_carlo"
     yield _ONE, _NOTE, "auto"
     yield _ONE, _CALL | {"type": "bermudan", "put_call": "put", "exercise": 2}, "monte_carlo"

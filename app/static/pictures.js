@@ -39,31 +39,31 @@ function drawLadder({ request, result }) {
   );
 }
 
-function drawFit(request, calibration) {
-  if (!calibration) return fit.draw([], []);
-  const { errors } = calibration;
-  const tables = Array.isArray(errors[0][0]) ? errors : [errors];
+function drawFit(calibration) {
+  const assets = calibration?.quotes ?? [];
+  if (!assets.length) return fit.draw([], []);
   const select = byId("fit-asset");
-  if (select.length !== tables.length) select.replaceChildren(...tables.map((_, at) => new Option(`asset ${at + 1}`)));
-  Object.assign(select, { hidden: tables.length < 2, onchange: () => drawFit(request, calibration) });
-  const { implied } = request.model;
-  const { times, strikes, values } = Array.isArray(implied) ? implied[select.selectedIndex] : implied;
-  const shown = Math.min(values.length, MOST_EXPIRIES);
-  const lines = Array.from({ length: shown }, (_, index) => {
-    const row = Math.round((index * (values.length - 1)) / Math.max(shown - 1, 1));
-    const key = typeof times[row] === "number" ? `${rounded(times[row])} years` : (times[row] ?? `expiry ${row + 1}`);
-    const fitted = tables[select.selectedIndex][row].map((error, at) => (error == null ? null : values[row][at] + error));
+  if (select.length !== assets.length) select.replaceChildren(...assets.map((_, at) => new Option(`asset ${at + 1}`)));
+  Object.assign(select, { hidden: assets.length < 2, onchange: () => drawFit(calibration) });
+  const { smiles } = assets[select.selectedIndex];
+  const count = Math.min(smiles.length, MOST_EXPIRIES);
+  const shown = Array.from({ length: count }, (_, at) => smiles[Math.round((at * (smiles.length - 1)) / Math.max(count - 1, 1))]);
+  const strikes = [...new Set(shown.flatMap((smile) => smile.strikes))].sort((a, b) => a - b);
+  const lines = shown.flatMap((smile, index) => {
+    const places = new Map(smile.strikes.map((strike, at) => [strike, at]));
+    const along = (values) => strikes.map((strike) => values[places.get(strike)] ?? null);
+    const quotes = smile.bids ? [smile.bids, smile.asks] : [smile.volatilities];
     return [
-      [line(plot.hue(index), { key, width: 1.5 }), fitted],
-      [plot.dots(plot.hue(index)), values[row]],
+      [line(plot.hue(index), { key: `${rounded(smile.time)} years`, width: 1.5 }), along(smile.fitted)],
+      ...quotes.map((values) => [plot.dots(plot.hue(index)), along(values)]),
     ];
   });
-  fit.draw(strikes, lines.flat());
+  fit.draw(strikes, lines);
 }
 
 export function drawPictures(job) {
   drawLadder(job);
-  drawFit(job.request, job.task === "calibrate" ? job.result : job.result?.calibration);
+  drawFit(job.task === "calibrate" ? job.result : job.result?.calibration);
   const chances = job.result?.statistics?.call_probabilities?.value;
   calls.draw(plot.indices(chances), chances?.some(Boolean) ? [[plot.bars("accent"), chances]] : []);
 }

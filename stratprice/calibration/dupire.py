@@ -16,6 +16,8 @@ from stratprice.market.carry import Carry
 from stratprice.market.dividends import cash_by_date
 from stratprice.spec.times import years
 
+FINENESSES = (1, 2)  # The second grid has half of the first's spacing, for Richardson's extrapolation.
+
 # On the coarser of two grids. Extrapolated from both, a volatility is right to a fraction of a basis point.
 _SPACING = 0.04  # Of asinh(log k / the first expiry's deviation).
 _FIRST_STEPS = 32  # From today to the first expiry or dividend.
@@ -53,6 +55,11 @@ def strike_nodes(smiles: list[Smile], spot: float, fineness: int) -> Floats:
     width = min(farthest + _REACH * deviation + deviation**2 / 2, _WIDEST)
     count = fineness * math.ceil(math.asinh(width / scale) / _SPACING)
     return np.append(0.0, np.exp(scale * np.sinh(np.arange(-count, count + 1) * _SPACING / fineness)))
+
+
+def extrapolated(coarse: Floats, fine: Floats) -> Floats:
+    """The limit of values on the two grids, whose errors are of second order."""
+    return fine + (fine - coarse) / 3
 
 
 def _interpolation(nodes: Floats, points: Floats) -> sparse.csr_array:

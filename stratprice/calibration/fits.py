@@ -1,153 +1,150 @@
-"""A model's fits, one for each asset: made once, saved with the run, and read as a model and as a report."""
+"""The fits that a request needs. Each is of one asset, is made once, and is saved with the run."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
+from pydantic_core import to_json
 
 from stratprice.calibration import FITTERS
 from stratprice.calibration.fitter import Fitter
-from stratprice.calibration.smiles import arbitrages
-from stratprice.dynamics.model import Dynamics
+from stratprice.calibration.quotes import NO_MOVE, Move, read_quotes
+from stratprice.calibration.reports import Report, report_of, scenario_report_of
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
-from stratprice.spec.results import Calibration, Caution
+from stratprice.market.asset import Asset
+from stratprice.market.forwards import Forwards
+from stratprice.market.market import Market
+from stratprice.spec.times import years
+
+SmileRule = Literal["sticky_model", "sticky_strike", "sticky_moneyness"]
 
 SLOPE_ERROR = 5e-4
 """Of vega: what the fits' own tolerance leaves. Against whole refits it measured 2.3e-4 at most."""
 
 _SHIFT = 0.002  # Of the lowest quote, either way. Ten times this left up to 0.04% of vega, and less gains nothing.
-# Errors in volatility beyond which a fit is poor.
-_POOR_RMS = 0.0025  # About half of the bid–ask spread of a liquid quote.
-_POOR_MOST = 0.01  # About the same for a far one.
-_BASIS_POINTS = 1e4  # In a volatility of 1.
-_MOST_NAMED = 20  # Quotes in one warning, which must stay short enough to read.
+# The move of the log spot, either way, in deviations of the first expiry and at the least.
+_SPOT_STEP = 0.1
+_LEAST_SPOT_STEP = 5e-3
 _KEY_LENGTH = 32  # Hex digits: 128 bits, so that no two fits share a key.
 
 
 class Fit(BaseModel):
-    """One asset's solution, as it is saved with a run."""
+    """One asset's solution, as it is saved with a run. It serves that asset in any basket."""
 
     model_config = ConfigDict(frozen=True)
 
+    source: str
+    """A name for the asset's market and the model."""
+    move: Move
+    """What a scenario did to them."""
     parameters: list[Any]
-    slopes: list[Any] | None
+    slopes: list[Any] | None = None
     """The parameters' derivatives in a parallel shift of the quotes. Only vega needs them."""
-    errors: list[list[float | None]]
-    asset: int = 0
-    shift: float = 0.0
-    """What a scenario added to every quote."""
+    spot_slopes: list[Any] | None = None
+    """Their first and second derivatives in the log spot, under the request's rule for the smile."""
+    forwards: Forwards | None = None
+    """From parity."""
+    report: Report
 
 
-class FitOrder(NamedTuple):
+def move_of(spec: ModelSpec, asset: Asset, rule: SmileRule, ratio: float, shift: float = 0.0) -> Move:
+    """What must be fitted again once the spot is `ratio` times as high, and the quotes are higher by `shift`.
+
+    A smile that sticks to moneyness is fitted in units of the new spot. In those, only cash dividends have changed.
+    """
+    if rule == "sticky_model" or spec.has_flat_smile:
+        return Move(shift)
+    if rule == "sticky_strike":
+        return Move(shift, spot=ratio)
+    return Move(shift, cash=1 / ratio if any(each.amount for each in asset.dividends) else 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class FitOrder:
     """A fit that a request needs."""
 
     spec: ModelSpec
+    market: Market
     asset: int
-    shift: float = 0.0
+    move: Move = NO_MOVE
     with_slopes: bool = False
+    spot_rule: SmileRule | None = None
+    """The rule under which slopes in the spot are needed."""
+
+    @cached_property
+    def _source(self) -> str:
+        asset = self.market.assets[self.asset]
+        assert asset.implied is not None
+        dividends = [(years(each.time), each.amount, each.fraction) for each in asset.dividends]
+        carry = asset.spot, asset.own_rate(self.market.rate), asset.dividend_yield, asset.forwards, dividends
+        text = to_json([self.spec.type, FITTERS[self.spec.type].given(self.spec), carry, asset.implied.digest])
+        return hashlib.sha256(text).hexdigest()[:_KEY_LENGTH]
 
     @property
     def key(self) -> str:
-        """A name that is the same for every request that needs the same fit."""
-        text = self.spec.model_dump_json(warnings=False) + repr(self[1:])
+        """A name that is the same for every request that needs the same fit, whatever its other assets are."""
+        text = repr((self._source, self.move, self.with_slopes, self.spot_rule))
         return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH]
-
-    def fitter(self) -> Fitter:
-        market = self.spec.market()
-        if self.shift:
-            market = market.with_asset(self.asset, market.assets[self.asset].with_quote_shift(self.shift))
-        return FITTERS[self.spec.type](self.spec, market, self.asset)
 
     def fit(self, check: Callable[[], None]) -> Fit:
         """Make the fit. `check` is called often, and raises to end it early."""
-        fitter = self.fitter()
-        parameters, volatilities = fitter.solve(check)
-        slopes = None
-        if self.with_slopes:
-            shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
-            up, down = (fitter.solve(check, move, parameters).parameters for move in (shift, -shift))
-            slopes = ((up - down) / (2 * shift)).tolist()
-        errors = np.full(fitter.quotes.table().shape, None)
-        for smile, fitted in zip(fitter.smiles, volatilities, strict=True):
-            errors[smile.row, smile.columns] = (fitted - smile.volatilities).tolist()
+        asset = self.market.assets[self.asset]
+        quotes = read_quotes(asset, self.market.rate, check)
+        if self.move != NO_MOVE:
+            quotes = quotes.moved(self.move).within_reach()
+        fitter = FITTERS[self.spec.type](self.spec, quotes)
+        parameters, volatilities = fitter.solve(check, quotes)
+        found = {"source": self._source, "move": self.move, "parameters": parameters.tolist()}
+        if self.move != NO_MOVE:
+            return Fit(**found, report=scenario_report_of(fitter, volatilities, self.move))
+        is_from_parity = quotes.asset.forwards is not asset.forwards
         return Fit(
-            parameters=parameters.tolist(), slopes=slopes, errors=errors.tolist(), asset=self.asset, shift=self.shift
+            **found,
+            slopes=_slopes(fitter, parameters, check).tolist() if self.with_slopes else None,
+            spot_slopes=self.spot_rule and self._spot_slopes(self.spot_rule, fitter, parameters, check).tolist(),
+            forwards=quotes.asset.forwards if is_from_parity else None,
+            report=report_of(fitter, volatilities, is_from_parity),
         )
 
+    def _spot_slopes(self, rule: SmileRule, fitter: Fitter, parameters: Floats, check: Callable[[], None]) -> Floats:
+        step = fitter.spot_step(max(_SPOT_STEP * fitter.smiles[0].central_deviation, _LEAST_SPOT_STEP))
+        moves = (move_of(self.spec, fitter.quotes.asset, rule, math.exp(side * step)) for side in (1, 0, -1))
+        up, middle, down = (fitter.solve(check, fitter.quotes.moved(move), parameters).parameters for move in moves)
+        return np.array([(up - down) / (2 * step), (up - 2 * middle + down) / step**2])
 
-def fit_orders(spec: ModelSpec, vega: bool = False, scenario_shifts: Iterable[Sequence[float]] = ()) -> list[FitOrder]:
-    """The fits to make: one for each asset, and then one for each shift of its quotes, however small."""
-    shifts = sorted({(asset, shift) for each in scenario_shifts for asset, shift in enumerate(each) if shift})
-    own = [FitOrder(spec, asset, with_slopes=vega) for asset in range(spec.asset_count)]
-    return own + [FitOrder(spec, asset, shift) for asset, shift in shifts]
+
+def _slopes(fitter: Fitter, parameters: Floats, check: Callable[[], None]) -> Floats:
+    shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
+    moved = (fitter.quotes.moved(Move(volatility=side * shift)) for side in (1, -1))
+    up, down = (fitter.solve(check, quotes, parameters).parameters for quotes in moved)
+    return (up - down) / (2 * shift)
 
 
-class Fitted:
-    """A model with quotes, once its fits have been made."""
+def fit_orders(
+    spec: ModelSpec,
+    greeks: Collection[str] = (),
+    scenarios: Iterable[tuple[Sequence[float], Sequence[float]]] = (),
+    rule: SmileRule = "sticky_model",
+) -> list[FitOrder]:
+    """The fits to make: one for each asset, and then one for each move of it in a scenario, however small.
 
-    def __init__(self, quoted: ModelSpec, fits: Sequence[Fit]) -> None:
-        """`fits` are those of its `fit_orders`."""
-        market = quoted.market()
-        self._quoted = quoted
-        self._fits = [each for each in fits if not each.shift]
-        self._refits = {(each.asset, each.shift): each for each in fits if each.shift}
-        self._fitters = [FITTERS[quoted.type](quoted, market, each.asset) for each in self._fits]
-        self._is_listed = "implied" in market.assets[0].place.listed or market.asset_count > 1
-        fields = [
-            fitter.fields(np.array(own.parameters)) for fitter, own in zip(self._fitters, self._fits, strict=True)
-        ]
-        listed = {name: [own[name] for own in fields] for name in fields[0]}
-        self.spec = quoted.model_copy(update=listed if self._is_listed else fields[0])
-        """The spec, with the fields that the fits have filled in."""
-
-    def with_quote_shift(self, dynamics: Dynamics, asset: int, amount: float) -> Dynamics:
-        """The fitted dynamics as they would be if this asset's quotes were all higher by `amount`."""
-        if (refit := self._refits.get((asset, amount))) is not None:
-            return FitOrder(self._quoted, asset, amount).fitter().applied(dynamics, np.array(refit.parameters))
-        own = self._fits[asset]
-        return self._fitters[asset].applied(dynamics, np.array(own.parameters) + amount * np.array(own.slopes))
-
-    @cached_property
-    def report(self) -> Calibration:
-        tables = [np.array(each.errors, float) for each in self._fits]
-        errors = np.concatenate([table[~np.isnan(table)] for table in tables])
-        found = {"arbitrage": self._arbitrage(), "poor_fit": "; ".join(self._poor_fits(tables))}
-        return Calibration(
-            rms_error=float(np.sqrt(np.mean(errors**2))),
-            max_error=float(np.abs(errors).max()),
-            errors=[each.errors for each in self._fits] if self._is_listed else self._fits[0].errors,
-            model=self.spec.model_dump(mode="json", exclude_none=True, exclude={"implied"}),
-            warnings=[Caution(code=code, message=message) for code, message in found.items() if message],
-        )
-
-    def _name(self, asset: int, row: int, column: int) -> str:
-        quotes = self._fitters[asset].quotes
-        owner = f"asset {asset}, " if len(self._fits) > 1 else ""
-        return f"values[{row}][{column}] ({owner}time {quotes.expiries[row]:.4g}, strike {quotes.strikes[column]:g})"
-
-    def _arbitrage(self) -> str | None:
-        names = [
-            f"{self._name(asset, row, column)} in a {spread}"
-            for asset, fitter in enumerate(self._fitters)
-            for row, column, spread in arbitrages(fitter.smiles)
-        ]
-        rest = f"; and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        lead = "some quotes are dearer than their neighbours allow, so the fit only comes near them; check"
-        return f"{lead} {'; '.join(names[:_MOST_NAMED])}{rest}" if names else None
-
-    def _poor_fits(self, tables: list[Floats]) -> Iterator[str]:
-        for asset, (fitter, table) in enumerate(zip(self._fitters, tables, strict=True)):
-            sizes = np.abs(table)
-            rms = float(np.sqrt(np.nanmean(sizes**2)))
-            most = float(np.nanmax(sizes))
-            if rms > _POOR_RMS or most > _POOR_MOST:
-                worst = self._name(asset, *divmod(int(np.nanargmax(sizes)), sizes.shape[1]))
-                missed = f"{_BASIS_POINTS * rms:.0f} basis points of volatility"
-                missed += f", and {worst} by {_BASIS_POINTS * most:.0f}"
-                yield f"the fit misses the quotes by a root mean square of {missed}: {fitter.remedy}"
-            if reason := fitter.looseness():
-                yield f"{reason}, so other parameters fit as well: give some of them, or more quotes"
+    A scenario is given as each asset's relative move of the spot, and each one's shift of the quotes.
+    """
+    market = spec.market()
+    orders = []
+    for index, asset in enumerate(market.assets):
+        follows_spot = move_of(spec, asset, rule, ratio=2.0) != NO_MOVE and not {"delta", "gamma"}.isdisjoint(greeks)
+        orders.append(FitOrder(spec, market, index, NO_MOVE, "vega" in greeks, rule if follows_spot else None))
+    moves = {
+        (index, move_of(spec, asset, rule, 1 + share, so_far))
+        for shares, shifts in scenarios
+        for index, (asset, share, shift) in enumerate(zip(market.assets, shares, shifts, strict=True))
+        for so_far in (0.0, shift)  # The spot moves first.
+    }
+    return orders + [FitOrder(spec, market, index, move) for index, move in sorted(moves) if move != NO_MOVE]

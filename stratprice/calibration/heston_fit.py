@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
-from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Solution
+from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution
 from stratprice.calibration.heston_prices import prices_of
+from stratprice.calibration.quotes import Quotes
+from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.heston import Heston, Parameters, StochasticVariance
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
-from stratprice.kernels.compiler import Floats
-from stratprice.market.market import Market
+from stratprice.kernels.compiler import Flags, Floats
 
 # The search's bounds. They are far wider than any market needs, and within what a request may hold.
 _LEAST = Parameters(v0=1e-8, kappa=1e-3, theta=1e-8, sigma=2e-3, rho=-0.999)
@@ -47,12 +49,14 @@ class HestonFitter(Fitter):
 
     remedy = "local_volatility fits closer"
 
-    def __init__(self, spec: ModelSpec, market: Market, asset: int) -> None:
-        super().__init__(spec, market, asset)
+    @staticmethod
+    def given(spec: ModelSpec) -> dict[str, float]:
         assert isinstance(spec, Heston)
-        self._given = spec.given
-        self._free = np.array([name not in self._given for name in Parameters._fields])
-        self._quotes = np.concatenate([smile.volatilities for smile in self.smiles])
+        return spec.given
+
+    @cached_property
+    def _free(self) -> Flags:
+        return np.array([name not in self._given for name in Parameters._fields])
 
     def fields(self, parameters: Floats) -> dict[str, Any]:
         values = np.zeros(len(self._free))
@@ -60,34 +64,35 @@ class HestonFitter(Fitter):
         fitted = [*np.exp(values[:-1]).tolist(), math.tanh(values[-1])]
         return dict(zip(Parameters._fields, fitted, strict=True)) | self._given
 
-    def applied(self, dynamics: Dynamics, parameters: Floats) -> Dynamics:
+    def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         assert isinstance(dynamics, StochasticVariance)
         return dynamics.refitted(Parameters(**self.fields(parameters)))
 
     def looseness(self) -> str | None:
-        if len(self._quotes) < self._free.sum():
-            return f"{len(self._quotes)} quotes cannot settle {self._free.sum()} parameters"
+        if (count := sum(len(smile.strikes) for smile in self.smiles)) < self._free.sum():
+            return f"{count} quotes cannot settle {self._free.sum()} parameters"
         if len(self.smiles) == 1 and not self._given.keys() & {"v0", "kappa", "theta"}:
             return "one expiry cannot tell v0, kappa and theta apart"
         return None
 
-    def _volatilities(self, parameters: Floats, period: float) -> list[Floats]:
+    def _volatilities(self, parameters: Floats, smiles: list[Smile], period: float) -> list[Floats]:
         heston = Parameters(**self.fields(parameters))
-        return [smile.volatilities_of(prices_of(heston, smile, period)) for smile in self.smiles]
+        return [smile.volatilities_of(prices_of(heston, smile, period)) for smile in smiles]
 
-    def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:
+    def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
         if start is None:
-            rough = (self._descend(each, _ROUGH, shift, check) for each in self._starts())
+            rough = (self._descend(each, _ROUGH, quotes.smiles, check) for each in self._starts())
             start = min(rough, key=lambda found: found.cost).x
-        parameters = self._descend(start, _FINAL, shift, check).x
-        return Solution(parameters, self._volatilities(parameters, _REPORTED_PERIOD))
+        parameters = self._descend(start, _FINAL, quotes.smiles, check).x
+        return Solution(parameters, self._volatilities(parameters, quotes.smiles, _REPORTED_PERIOD))
 
     def _descend(
-        self, start: Floats, search: _Search, shift: float, check: Callable[[], None]
+        self, start: Floats, search: _Search, smiles: list[Smile], check: Callable[[], None]
     ) -> "scipy.optimize.OptimizeResult":
         def errors(parameters: Floats) -> Floats:
             check()
-            return np.concatenate(self._volatilities(parameters, search.period)) - self._quotes - shift
+            each = zip(smiles, self._volatilities(parameters, smiles, search.period), strict=True)
+            return np.concatenate([smile.residuals(fitted)[0] for smile, fitted in each])
 
         def jacobian(parameters: Floats) -> Floats:
             return np.atleast_2d(scipy.optimize.approx_fprime(parameters, errors, _DIFFERENCE))

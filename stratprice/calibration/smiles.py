@@ -1,35 +1,39 @@
-"""One asset's quotes, expiry by expiry, and the arbitrage among them."""
+"""The quotes of one expiry as Black volatilities, and how far a model is from them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stratprice.kernels import black
 from stratprice.kernels.compiler import Flags, Floats, Ints
-from stratprice.market.carry import Carry
-from stratprice.market.implied import Implied
+from stratprice.kernels.elementary import TINY
 
-_ROUNDING = 1e-5  # Of a volatility. An arbitrage that a tenth of a basis point would mend is not one.
 _NEIGHBOURS = 5  # Quotes, whose difference leaves nothing of a cubic smile.
 _MEDIAN_SIZE = 0.6745  # Of a standard Gaussian.
+# Within a spread, a squared error counts for this share. With none, a fit would lean on one edge of every spread.
+_WITHIN_SPREAD = 0.1
+_CORE = 0.7  # Of a spread. Errors count in full from there on, so that a fit which is pressed still ends within it.
+_NARROW_SPREAD = 2e-3  # In volatility. A quote with a narrower one is no more certain for that.
 
 
 @dataclass(frozen=True)
 class Smile:
-    """The quotes of one expiry that can be used."""
+    """The quotes of one expiry that can be used, in order of strike."""
 
-    row: int
-    columns: Ints
-    """With `row`, where its quotes stand in the request's table."""
     time: float
     growth: float
     """The factor by which the forward grows from today, cash dividends aside."""
     forward: float
+    places: Ints
+    """Where its quotes stand among all of the asset's."""
     strikes: Floats
     volatilities: Floats
+    bids: Floats
+    asks: Floats
+    """These two are volatilities too. A quote with no spread is its own bid and ask."""
 
     @property
     def moneyness(self) -> Floats:
@@ -48,28 +52,44 @@ class Smile:
     def central_deviation(self) -> float:
         return float(self.central_volatility * self.time**0.5)
 
+    @property
+    def spreads(self) -> Floats:
+        return self.asks - self.bids
+
+    @cached_property
+    def weights(self) -> Floats:
+        """At most 1. They fall in proportion as a spread is wider than the narrowest quarter of the smile's."""
+        usual = max(float(np.quantile(self.spreads, 0.25)), _NARROW_SPREAD)
+        return np.asarray(usual / np.maximum(self.spreads, usual))
+
+    def only(self, chosen: Flags | Ints) -> Self:
+        names = ("places", "strikes", "volatilities", "bids", "asks")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+
+    def shifted(self, amount: float) -> Self:
+        return replace(self, volatilities=self.volatilities + amount, bids=self.bids + amount, asks=self.asks + amount)
+
     def volatilities_of(self, prices: Floats) -> Floats:
         """The Black volatilities of these prices of its options that are out of the money, per unit of forward."""
         return np.asarray(black.implied_deviations(self.moneyness, prices, self.deviations) / self.time**0.5)
 
-    def calls_and_slack(self) -> tuple[Floats, Floats]:
-        """The undiscounted call at each strike, and what the rounding of each quote is worth."""
-        prices, vegas = black.prices_and_vegas(self.moneyness, self.deviations)
-        calls = self.forward * prices + np.maximum(self.forward - self.strikes, 0.0)
-        return calls, self.forward * vegas * self.time**0.5 * _ROUNDING
+    def errors(self, fitted: Floats) -> Floats:
+        """How far these volatilities lie beyond the spreads."""
+        return np.asarray(fitted - np.clip(fitted, self.bids, self.asks))
 
+    def residuals(self, fitted: Floats) -> tuple[Floats, Floats]:
+        """What a fit squares and sums, and the slope of each in its fitted volatility.
 
-def smiles_of(quotes: Implied, carry: Carry) -> list[Smile]:
-    times = quotes.expiries
-    strikes = np.array(quotes.strikes)
-    forwards = carry.forwards(times)
-    growths = np.exp(carry.log_growth(times))
-    smiles = []
-    for row, values in enumerate(quotes.usable(forwards)):
-        if len(columns := np.flatnonzero(~np.isnan(values))):
-            market = float(times[row]), float(growths[row]), float(forwards[row])
-            smiles.append(Smile(row, columns, *market, strikes[columns], values[columns]))
-    return smiles
+        With e the distance from the middle and x that beyond the core of the spread, a residual's square is
+        weight² (w e² + (1 − w) x²). With no spread that is e².
+        """
+        from_middle = fitted - self.volatilities
+        core = _CORE * (self.bids - self.volatilities), _CORE * (self.asks - self.volatilities)
+        beyond = from_middle - np.clip(from_middle, *core)
+        share = np.where(self.spreads > 0, np.abs(beyond) / (np.abs(from_middle) + TINY), 1.0)
+        gain = np.sqrt(_WITHIN_SPREAD + (1 - _WITHIN_SPREAD) * share**2)
+        slopes = (_WITHIN_SPREAD + (1 - _WITHIN_SPREAD) * share) / gain
+        return self.weights * gain * from_middle, self.weights * slopes
 
 
 def relative_noise(smiles: list[Smile]) -> float:
@@ -82,38 +102,3 @@ def relative_noise(smiles: list[Smile]) -> float:
             differences = np.sum(weights * sliding_window_view(np.log(smile.volatilities), _NEIGHBOURS), axis=1)
             sizes.append(np.abs(differences) / np.linalg.norm(weights, axis=1))
     return float(np.median(np.concatenate(sizes))) / _MEDIAN_SIZE if sizes else 0.0
-
-
-def arbitrages(smiles: list[Smile]) -> Iterator[tuple[int, int, str]]:
-    """The row and column of each quote that is dearer than its neighbours allow, and the spread that shows it."""
-    for smile in smiles:
-        yield from _across_strikes(smile)
-    for early, late in pairwise(smiles):
-        yield from _across_expiries(early, late)
-
-
-def _across_strikes(smile: Smile) -> Iterator[tuple[int, int, str]]:
-    """Calls must be convex in the strike, and fall with it. The call struck at 0 is worth the forward."""
-    calls, slack = smile.calls_and_slack()
-    strikes = np.append(0.0, smile.strikes)
-    curve = np.append(smile.forward, calls)
-    shares = np.diff(strikes)[:-1] / (strikes[2:] - strikes[:-2])
-    chords = np.append(curve[:-2] + shares * (curve[2:] - curve[:-2]), np.inf)
-    yield from _dearer(smile, calls - slack > chords, "butterfly")
-    yield from _dearer(smile, calls - slack > curve[:-1], "call spread")
-
-
-def _across_expiries(early: Smile, late: Smile) -> Iterator[tuple[int, int, str]]:
-    """The later price's mean, given the earlier, is linear in it. So a later call bounds each earlier one.
-
-    Chords stand in for the later calls between their strikes, and lie above them.
-    """
-    calls, slack = early.calls_and_slack()
-    growth = late.growth / early.growth
-    later_strikes = late.forward + growth * (early.strikes - early.forward)
-    chords = np.interp(later_strikes, late.strikes, late.calls_and_slack()[0], left=np.inf)
-    yield from _dearer(early, growth * (calls - slack) > chords, "calendar spread")
-
-
-def _dearer(smile: Smile, marks: Flags, spread: str) -> Iterator[tuple[int, int, str]]:
-    return ((smile.row, int(column), spread) for column in smile.columns[marks])

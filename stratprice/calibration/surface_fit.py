@@ -9,21 +9,21 @@ flat surface, whatever their term structure.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
-from stratprice.calibration.dupire import Calls, Period, strike_nodes
-from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Solution
+from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
+from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution, Vanilla
+from stratprice.calibration.quotes import Quotes
 from stratprice.calibration.smiles import Smile, relative_noise
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels import black
 from stratprice.kernels.compiler import Floats
-from stratprice.market.market import Market
 from stratprice.market.surface import Surface
 from stratprice.spec import limits
 from stratprice.spec.times import Time
@@ -45,7 +45,6 @@ _LEAST_START = 0.2  # Times a smile's central quote: where a search starts if ar
 _TOLERANCE = 1e-5  # Relative, in log σ and in the squared errors: of the order of the grids' own error.
 _MOST_EVALUATIONS = 60  # Bounds the time spent on quotes that no surface fits.
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
-_FINENESSES = (1, 2)  # The second grid has half of the first's spacing, for Richardson's extrapolation.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
 _MOST_JOINT_PARAMETERS = 400  # A step of the search costs their cube.
@@ -103,65 +102,71 @@ class SurfaceFitter(Fitter):
 
     remedy = "check those quotes"
 
-    def __init__(self, spec: ModelSpec, market: Market, asset: int) -> None:
-        super().__init__(spec, market, asset)
+    def __init__(self, spec: ModelSpec, quotes: Quotes, vanilla: Vanilla | None = None) -> None:
+        super().__init__(spec, quotes, vanilla)
         self._log_knots = _log_knots(self.smiles)
         self._knots = np.exp(self._log_knots)
-        noise = relative_noise(self.smiles)
-        weight = _CURVATURE_WEIGHT_PER_NOISE * noise
-        self._curvature_weight = min(max(weight, _LEAST_CURVATURE_WEIGHT), _MOST_CURVATURE_WEIGHT)
         self._starts = [0.0, *(smile.time for smile in self.smiles[:-1])]
 
     @cached_property
+    def _curvature_weight(self) -> float:
+        weight = _CURVATURE_WEIGHT_PER_NOISE * relative_noise(self.smiles)
+        return min(max(weight, _LEAST_CURVATURE_WEIGHT), _MOST_CURVATURE_WEIGHT)
+
+    @cached_property
     def _nodes(self) -> list[Floats]:
-        return [strike_nodes(self.smiles, self.carry.spot, fineness) for fineness in _FINENESSES]
+        return [strike_nodes(self.smiles, self.quotes.carry.spot, fineness) for fineness in FINENESSES]
 
     def fields(self, parameters: Floats) -> dict[str, Any]:
         times: list[Time] = [time for smile in self.smiles for time in (smile.time, smile.time * _JUST_AFTER)]
         values = np.repeat(np.exp(parameters), 2, axis=0)[1:].tolist()
         return {"surface": Surface.model_construct(times=times[:-1], spots=self._knots.tolist(), values=values)}
 
-    def applied(self, dynamics: Dynamics, parameters: Floats) -> Dynamics:
+    def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         assert isinstance(dynamics, SurfaceDiffusion)
-        return dynamics.with_surface(self.asset, self.fields(parameters)["surface"])
+        return dynamics.with_surface(asset, self.fields(parameters)["surface"].rescaled(scales.strikes))
 
-    def solve(self, check: Callable[[], None], shift: float = 0.0, start: Floats | None = None) -> Solution:
-        prices = [np.maximum(1 - nodes, 0.0) for nodes in self._nodes]
+    def spot_step(self, wanted: float) -> float:
+        """To a node, so that the grids can stay where they are among the knots, and their errors cancel."""
+        logs = np.log(self._nodes[0][self._nodes[0] > 1])
+        return float(logs[np.argmin(np.abs(logs - wanted))])
+
+    def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
+        grids = [nodes * (self.quotes.carry.spot / quotes.carry.spot) for nodes in self._nodes]
+        prices = [np.maximum(1 - nodes, 0.0) for nodes in grids]
         rows: list[Floats] = []
         volatilities: list[Floats] = []
         thin = [_is_thin(smile, self.smiles[index + 1 :]) for index, smile in enumerate(self.smiles)]
-        first_full = self.smiles[thin.index(False)]
-        shape = np.log(np.interp(self._knots, first_full.strikes, first_full.volatilities + shift))
+        first_full = quotes.smiles[thin.index(False)]
+        shape = np.log(np.interp(self._knots, first_full.strikes, first_full.volatilities))
         for group in _groups(thin, _MOST_JOINT_PARAMETERS // len(self._knots)):
-            smiles = self.smiles[group]
-            expiries = _Expiries(smiles, self._periods(group), prices, self._knots, check)
-            guess = self._at_own_levels(group, shape, shift) if start is None else start[group]
-            quotes = [smile.volatilities + shift for smile in smiles]
-            logs = expiries.fit(quotes, self._prior(group, shape), guess)
+            expiries = _Expiries(quotes.smiles[group], self._periods(group, quotes, grids), prices, self._knots, check)
+            guess = self._at_own_levels(group, shape) if start is None else start[group]
+            logs = expiries.fit(self._prior(group, shape), guess)
             prices, fitted = expiries.end(logs)
             rows.extend(logs)
             shape = logs[-1]
             volatilities.extend(fitted)
         return Solution(np.array(rows), volatilities)
 
-    def _at_own_levels(self, group: slice, shape: Floats, shift: float) -> Floats:
+    def _at_own_levels(self, group: slice, shape: Floats) -> Floats:
         """The shape, moved to each period's forward volatility. For flat smiles that is the answer.
 
         From a common level the search would meet the quotes by bending the shape, and take long to unbend it.
         """
-        volatilities = np.array([smile.central_volatility for smile in self.smiles]) + shift
+        volatilities = np.array([smile.central_volatility for smile in self.smiles])
         times = np.array([smile.time for smile in self.smiles])
         forward_variances = np.diff(volatilities**2 * times, prepend=0.0) / np.diff(times, prepend=0.0)
         levels = np.log(np.maximum(forward_variances, (_LEAST_START * volatilities) ** 2)) / 2
         at_forwards = np.interp([smile.forward for smile in self.smiles], self._knots, shape)
         return np.asarray(shape + (levels - at_forwards)[group, None])
 
-    def _periods(self, group: slice) -> list[list[Period]]:
+    def _periods(self, group: slice, quotes: Quotes, grids: list[Floats]) -> list[list[Period]]:
         """The group's periods, as a list for each grid."""
-        spans = list(zip(self._starts[group], self.smiles[group], strict=True))
+        spans = list(zip(self._starts[group], quotes.smiles[group], strict=True))
         return [
-            [Period(self.carry, began, smile, nodes, fineness) for began, smile in spans]
-            for nodes, fineness in zip(self._nodes, _FINENESSES, strict=True)
+            [Period(quotes.carry, began, smile, nodes, fineness) for began, smile in spans]
+            for nodes, fineness in zip(grids, FINENESSES, strict=True)
         ]
 
     def _prior(self, group: slice, shape: Floats) -> "_Prior":
@@ -244,8 +249,7 @@ class _Expiries:
         prices, quoted = zip(*(self._advanced(grid, logs) for grid in range(len(self._periods))), strict=True)
         volatilities = []
         for smile, *on_grids in zip(self._smiles, *quoted, strict=True):
-            coarse, fine = (smile.volatilities_of(calls.prices) for calls in on_grids)
-            volatilities.append(fine + (fine - coarse) / 3)
+            volatilities.append(extrapolated(*(smile.volatilities_of(calls.prices) for calls in on_grids)))
         return list(prices), volatilities
 
     def _jacobian(self, logs: Floats) -> Floats:
@@ -260,17 +264,22 @@ class _Expiries:
             blocks.append((block * np.exp(logs)).reshape(len(vegas), -1) / vegas[:, None])
         return np.vstack(blocks)
 
-    def fit(self, quotes: list[Floats], prior: _Prior, guess: Floats) -> Floats:
+    def fit(self, prior: _Prior, guess: Floats) -> Floats:
         """log σ, as (smiles, knots). Each smile weighs the same, however many quotes it has."""
-        weights = np.concatenate([np.full(len(own), len(own) ** -0.5) for own in quotes])
-        targets = np.concatenate(quotes)
+        weights = np.concatenate([np.full(len(own.weights), 1 / np.linalg.norm(own.weights)) for own in self._smiles])
+        targets = np.concatenate([smile.volatilities for smile in self._smiles])
+
+        @lru_cache(maxsize=1)  # The search asks for the Jacobian where it last asked for the residuals.
+        def errors_and_slopes(logs: bytes) -> Floats:
+            fitted = self.end(np.frombuffer(logs).reshape(guess.shape))[1]
+            return np.asarray(weights * np.hstack(list(map(Smile.residuals, self._smiles, fitted))))
 
         def residuals(logs: Floats) -> Floats:
-            errors = np.concatenate(self.end(logs.reshape(guess.shape))[1]) - targets
-            return np.concatenate([weights * errors, prior.matrix @ logs - prior.targets])
+            return np.concatenate([errors_and_slopes(logs.tobytes())[0], prior.matrix @ logs - prior.targets])
 
         def jacobian(logs: Floats) -> Floats:
-            return np.vstack([weights[:, None] * self._jacobian(logs.reshape(guess.shape)), prior.matrix])
+            slopes = errors_and_slopes(logs.tobytes())[1]
+            return np.vstack([slopes[:, None] * self._jacobian(logs.reshape(guess.shape)), prior.matrix])
 
         low, high = np.log([_LOWEST * targets.min(), min(_HIGHEST * targets.max(), limits.MAX_VOLATILITY)])
         found = scipy.optimize.least_squares(

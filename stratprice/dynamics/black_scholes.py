@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
 
 from stratprice.dynamics.generators import Brownian
 from stratprice.dynamics.model import Dynamics, Model, Stepping
@@ -18,7 +19,9 @@ from stratprice.kernels.linear import combine
 from stratprice.market import curves
 from stratprice.market.curves import TermStructure, VolatilityStructures
 from stratprice.market.figures import Figure, VolatilityFigure, time_axis_of
+from stratprice.market.implied import Implied, either_given_or_fitted
 from stratprice.market.market import Market
+from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape
 
 _STEP_COST = 0.3  # For each asset: a product and a sum.
 
@@ -27,13 +30,34 @@ class BlackScholes(BasketSpec):
     """dS / S = (rate − dividend_yield) dt + volatility dW."""
 
     volatility_field: ClassVar[str] = "volatility"
+    has_flat_smile: ClassVar[bool] = True
 
     type: Literal["black_scholes"] = "black_scholes"
-    volatility: VolatilityStructures
-    """Per square root of a year, as a decimal; one for all assets or one each."""
+    implied: (
+        Annotated[
+            Annotated[Implied, AS_OBJECT] | Annotated[list[Implied], PER_ASSET, AS_LIST],
+            by_shape('quotes, such as {"times", "strikes", "values"}'),
+        ]
+        | None
+    ) = None
+    """In place of `volatility`, for an option with one strike on one asset: quotes to read it from."""
+    volatility: VolatilityStructures | None = Field(default=None, validate_default=True)
+    """Per square root of a year, as a decimal; one for all assets or one each. Required without `implied`."""
+
+    @field_validator("volatility")
+    @classmethod
+    def _given_or_fitted(cls, volatility: object, info: ValidationInfo) -> object:
+        return either_given_or_fitted(volatility, info)
 
     def dynamics(self) -> "Lognormal":
+        assert self.volatility is not None, "it must be read from the quotes first"
         return Lognormal(curves.each(self.volatility, self.asset_count))
+
+    def stand_in(self) -> Self:
+        if self.implied is None:
+            return self
+        quotes: list[Implied] = curves.each(self.implied, self.asset_count)
+        return self.model_copy(update={"volatility": [own.form.median for own in quotes]})
 
 
 @dataclass(frozen=True)

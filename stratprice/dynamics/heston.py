@@ -88,7 +88,7 @@ class Heston(EquitySpec):
     def stand_in(self) -> Self:
         if self.implied is None:
             return self
-        variance = self.implied.median**2
+        variance = self.implied.form.median**2
         return self.model_copy(update=Parameters(variance, 1.0, variance, 0.0, 0.0)._asdict())
 
     def checked_model(self, copies: int = 1) -> Model:
@@ -97,7 +97,8 @@ class Heston(EquitySpec):
             return model
         if len(self.given) == len(Parameters._fields):
             raise Refusal("has nothing to fit, as all five parameters are given; leave some out, or drop it", "implied")
-        if any(each.amount and each.is_paid_by(self.implied.expiries[-1]) for each in model.market.dividends):
+        last_expiry = self.implied.form.expiries[-1]
+        if any(each.amount and each.is_paid_by(last_expiry) for each in model.market.dividends):
             lead = "in cash leave Heston no formula to fit `implied` by"
             raise Refusal(f"{lead}; write them as fractions of the forward, or use local_volatility", "dividends")
         return model

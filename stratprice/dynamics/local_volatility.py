@@ -19,10 +19,10 @@ from stratprice.dynamics.spec import BasketSpec
 from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
 from stratprice.market.figures import Figure, PriceAxis, TimeAxis, VolatilityFigure
-from stratprice.market.implied import Implied, required_without_quotes
+from stratprice.market.implied import Implied, either_given_or_fitted
 from stratprice.market.market import Market
 from stratprice.market.surface import Surface
-from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, Refusal, by_shape
+from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape
 from stratprice.spec.times import years
 
 # From quadrature of a call under a spike of volatility 4% wide, with room to spare.
@@ -42,7 +42,7 @@ class LocalVolatility(BasketSpec):
     implied: (
         Annotated[
             Annotated[Implied, AS_OBJECT] | Annotated[list[Implied], PER_ASSET, AS_LIST],
-            by_shape('quotes {"times", "strikes", "values"}, or a list with one per asset'),
+            by_shape('quotes, such as {"times", "strikes", "values"}, or a list with one per asset'),
         ]
         | None
     ) = None
@@ -61,9 +61,7 @@ class LocalVolatility(BasketSpec):
     @field_validator("surface")
     @classmethod
     def _given_or_fitted(cls, surface: object, info: ValidationInfo) -> object:
-        if surface is not None and info.data.get("implied") is not None:
-            raise Refusal("is fitted to `implied`, which is given too; keep one of them")
-        return required_without_quotes(surface, info)
+        return either_given_or_fitted(surface, info)
 
     def dynamics(self) -> "SurfaceDiffusion":
         assert self.surface is not None, "it must be fitted first"
@@ -73,7 +71,7 @@ class LocalVolatility(BasketSpec):
         if self.implied is None:
             return self
         quotes: list[Implied] = curves.each(self.implied, self.asset_count)
-        flat = [Surface(times=[0.0], spots=[1.0], values=[[own.median]]) for own in quotes]
+        flat = [Surface(times=[0.0], spots=[1.0], values=[[own.form.median]]) for own in quotes]
         return self.model_copy(update={"surface": flat})
 
     def _check_shapes(self) -> None:
@@ -135,6 +133,9 @@ class SurfaceDiffusion(Dynamics):
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return self.with_surface(asset, self.surfaces[asset].shifted(amount))
+
+    def rescaled(self, asset: int, factor: float) -> Self:
+        return self.with_surface(asset, self.surfaces[asset].rescaled(factor))
 
     def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
         distinct = {id(surface): surface for surface in self.surfaces}.values()

@@ -95,6 +95,13 @@ class Dynamics(ABC):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         """A copy with `amount` added to this asset's volatility. This defines vega, and a scenario's `volatility`."""
 
+    def rescaled(self, asset: int, factor: float) -> Self | None:
+        """The dynamics whose returns from `factor` times this asset's spot are what these have from the spot itself.
+
+        This defines a smile that sticks to moneyness. It is None if they have no such form.
+        """
+        return self if self.scale_invariant else None
+
     def generator(self) -> Generator | None:
         """Their equation of motion, if it is one that a grid can solve. Black–Scholes has formulas through it too."""
         return None

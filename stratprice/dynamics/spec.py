@@ -54,6 +54,8 @@ class ModelSpec(Spec, ABC):
 
     volatility_field: ClassVar[str]
     """The name of the field that vega moves where there are no quotes."""
+    has_flat_smile: ClassVar[bool] = False
+    """Whether it has one volatility for all strikes. It then follows quotes only at an option's own strike."""
 
     type: str
     spot: Price | list[Price]

@@ -60,6 +60,11 @@ class Asset:
         forwards = None if self.forwards is None else self.forwards.scaled(spot / self.spot)
         return replace(self, spot=spot, forwards=forwards)
 
+    @property
+    def states_its_carry(self) -> bool:
+        """Whether a yield other than 0, dividends to come or forwards are given. If not, a chain may imply them."""
+        return self.dividend_yield != 0 or bool(self.dividends) or self.forwards is not None
+
     def with_quote_shift(self, amount: float) -> "Asset":
         assert self.implied is not None
         return replace(self, implied=self.implied.shifted(amount))
@@ -76,9 +81,10 @@ class Asset:
             yield TimeAxis("forwards", [years(time) for time in self.forwards.times])
             yield PriceAxis("forwards", [min(self.forwards.values), max(self.forwards.values)], self.spot)
         if self.implied is not None:
-            yield VolatilityFigure("implied", self.implied.median)
-            yield TimeAxis("implied", self.implied.expiries.tolist())
-            yield PriceAxis("implied strikes", self.implied.strikes, self.spot)
+            quotes = self.implied.form
+            yield VolatilityFigure("implied", quotes.median)
+            yield TimeAxis("implied", quotes.expiries.tolist())
+            yield PriceAxis("implied strikes", quotes.absolute_strikes, self.spot)
 
     def check(self, payment_rate: TermStructure, horizon: float) -> None:
         if self.quanto is not None:

@@ -31,6 +31,9 @@ class Carry:
         before_yield = curves.accumulate(self.rate, times) + log_shares_left(self.dividends, times)
         return before_yield - curves.accumulate(self.dividend_yield, times)
 
+    def discounts(self, times: Floats) -> Floats:
+        return np.exp(-curves.accumulate(self.rate, times))
+
     def _cash_today(self) -> tuple[Floats, Floats]:
         """The time of each cash dividend, and the part of the spot that grows into it."""
         cash = [dividend for dividend in self.dividends if dividend.amount]

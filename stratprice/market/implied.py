@@ -1,23 +1,27 @@
-"""The market's quotes of vanilla options, as Black volatilities."""
+"""The market's quotes of vanilla options, in any of the forms that a desk has them."""
 
-from typing import Annotated
+import hashlib
+from functools import cached_property
+from typing import Annotated, Literal, Self
 
-import numpy as np
-from pydantic import ValidationInfo
+from pydantic import Field, ValidationInfo, model_validator
 from pydantic_core import PydanticKnownError
 
-from stratprice.kernels.compiler import Floats
-from stratprice.market import curves
+from stratprice.market.chain import Chain, RowsOrColumns
 from stratprice.market.curves import POINTS, Pillars
-from stratprice.spec import limits
-from stratprice.spec.schema import Price, Refusal, Spec, Volatility
-from stratprice.spec.times import years
+from stratprice.market.fx_quotes import ByDelta, DeltaConvention, FxQuotes
+from stratprice.market.quote_forms import ByForwardMoneyness, ByMoneyness, ByStrike, QuoteForm
+from stratprice.spec.schema import NOT_TINY, Price, Refusal, Share, Spec, Volatility, located
 
-# Standard deviations from the forward. An option further out is worth under 1e-7 of one at the money, and its
-# volatility is no market's: it is left out of the fit.
-FARTHEST_QUOTE = 5.0
-_LEAST_VOLATILITY = 1e-3  # A quote below it is taken for a 0 that was written where there is no quote.
-_MOST_DEVIATION = 5.0  # Of σ√t. Beyond it an option's price is within 1% of its upper bound.
+# By the field that tells a form from the others: the fields that it also needs, and those that it may have.
+_FORMS = {
+    "strikes": (("times", "values"), ()),
+    "moneyness": (("times", "values"), ()),
+    "forward_moneyness": (("times", "values"), ()),
+    "atm": (("times",), ("risk_reversals", "butterflies", "delta")),
+    "chain": ((), ("exercise",)),
+}
+_Fractions = Annotated[list[Annotated[Share, Field(gt=0), NOT_TINY]], POINTS]
 
 
 def required_without_quotes(value: object, info: ValidationInfo) -> object:
@@ -27,75 +31,97 @@ def required_without_quotes(value: object, info: ValidationInfo) -> object:
     return value
 
 
-class Implied(Spec):
-    """Black volatilities of European options, on the model's own forwards."""
+def either_given_or_fitted(value: object, info: ValidationInfo) -> object:
+    """The same, for a field that is all that a fit finds, and so cannot stand beside `implied`."""
+    if value is not None and info.data.get("implied") is not None:
+        raise Refusal("is fitted to `implied`, which is given too; keep one of them")
+    return required_without_quotes(value, info)
 
-    times: Pillars
-    """The expiries: increasing, after today."""
-    strikes: Annotated[list[Price], POINTS]
+
+class Implied(Spec):
+    """Quotes of vanilla options: a table of Black volatilities, a currency pair's quotes by delta, or a chain."""
+
+    times: Pillars | None = None
+    """The expiries: increasing, after today. A chain has its own."""
+    strikes: Annotated[list[Price], POINTS] | None = None
     """Prices; increasing."""
-    values: Annotated[list[Annotated[list[Volatility | None], POINTS]], POINTS]
+    moneyness: _Fractions | None = None
+    """In place of `strikes`: fractions of the spot."""
+    forward_moneyness: _Fractions | None = None
+    """In place of `strikes`: fractions of each expiry's forward."""
+    values: Annotated[list[Annotated[list[Volatility | None], POINTS]], POINTS] | None = None
     """values[time][strike], as decimals; null where there is no quote."""
+    atm: Annotated[list[Volatility], POINTS] | None = None
+    """In place of `strikes` and `values`: the volatility of the delta-neutral straddle at each time."""
+    risk_reversals: ByDelta | None = None
+    """The call's volatility less the put's at each time, by delta: {"25": [...], "10": [...]}."""
+    butterflies: ByDelta | None = None
+    """The mean of the call's and the put's volatility, less `atm`, in the same form."""
+    delta: DeltaConvention | None = None
+    """What those deltas are."""
+    chain: RowsOrColumns | None = None
+    """In place of all those: listed options, as rows or as columns. What cannot be used is left out."""
+    exercise: Literal["european", "american"] | None = None
+    """Of the options whose prices the chain has. Default `european`."""
+
+    @model_validator(mode="after")
+    def _require_one_form(self) -> Self:
+        given = [name for name in type(self).model_fields if getattr(self, name) is not None]
+        keys = [name for name in given if name in _FORMS]
+        with located(self):
+            if not keys:
+                others = "`moneyness` or `forward_moneyness`; or give `atm`, or a `chain`"
+                raise Refusal(f"is required; add it, or in its place {others}", "strikes")
+            needed, optional = _FORMS[keys[0]]
+            for name in given:
+                if name not in (keys[0], *needed, *optional):
+                    raise Refusal(f"does not go with `{keys[0]}`, which is given too; keep one of them", name)
+            for name in needed:
+                if name not in given:
+                    raise Refusal(f"is required with `{keys[0]}`; add it", name)
+            if (self.risk_reversals or self.butterflies) and self.delta is None:
+                conventions = "spot, forward, spot_premium_adjusted or forward_premium_adjusted"
+                raise Refusal(f"is required, as it decides the strikes; write {conventions}", "delta")
+        return self
+
+    # The rest need times in years, so they are used on `Calendar`'s copy.
+
+    @cached_property
+    def _form(self) -> QuoteForm:
+        if self.chain is not None:
+            return Chain(self.chain, self.exercise == "american")
+        assert self.times is not None
+        if self.atm is not None:
+            wings = self.risk_reversals or {}, self.butterflies or {}
+            return FxQuotes(self.times, self.atm, *wings, self.delta or "forward")
+        assert self.values is not None
+        grid = next(kind for kind in (ByStrike, ByMoneyness, ByForwardMoneyness) if getattr(self, kind.axis))
+        return grid(self.times, getattr(self, grid.axis), self.values)
 
     @property
-    def expiries(self) -> Floats:
-        return np.array([years(time) for time in self.times])
+    def form(self) -> QuoteForm:
+        return self._form
 
-    def table(self) -> Floats:
-        """(times, strikes), with NaN where there is no quote."""
-        return np.array(self.values, float)
+    @cached_property
+    def _digest(self) -> str:
+        return hashlib.sha256(self.model_dump_json(warnings=False).encode()).hexdigest()
+
+    @property
+    def digest(self) -> str:
+        """A short text that is the same for the same quotes."""
+        return self._digest
 
     @property
     def lowest(self) -> float:
-        return float(np.nanmin(self.table()))
-
-    @property
-    def median(self) -> float:
-        return float(np.nanmedian(self.table()))
+        return self.form.lowest
 
     def shifted(self, amount: float) -> "Implied":
-        values = [[None if quote is None else quote + amount for quote in row] for row in self.values]
-        return self.model_copy(update={"values": values})
+        changes = self.form.shifted_fields(amount)
+        return self.model_copy(update=changes) if changes else self
 
-    def usable(self, forwards: Floats) -> Floats:
-        """The table without the quotes that are too far out."""
-        table = self.table()
-        moneyness = np.log(np.array(self.strikes) / forwards[:, None])
-        deviations = table * np.sqrt(self.expiries)[:, None]
-        return np.where(np.abs(moneyness) <= FARTHEST_QUOTE * deviations, table, np.nan)
-
-    def check(self, *path: str | int) -> None:
-        curves.require_future_times(self.times, *path, "times")
-        curves.require_increasing(self.strikes, *path, "strikes")
-        if len(self.times) > limits.MAX_EXPIRIES:
-            raise Refusal(f"must have at most {limits.MAX_EXPIRIES} expiries; leave some out", *path, "times")
-        if self.expiries[0] < limits.SHORTEST_EXPIRY:
-            raise Refusal("expires today, and so has no volatility; drop it and its row", *path, "times", 0)
-        if self.expiries[-1] > limits.MAX_YEARS:
-            raise Refusal(f"must be within {limits.MAX_YEARS:g} years; divide days by 365", *path, "times")
-        self._check_values(*path)
-
-    def _check_values(self, *path: str | int) -> None:
-        curves.require_row_for_each_time(self.values, self.times, *path, "values")
-        for index, row in enumerate(self.values):
-            if len(row) != len(self.strikes):
-                detail = f"has {len(row)} entries for {len(self.strikes)} strikes; write null where there is no quote"
-                raise Refusal(detail, *path, "values", index)
-        table = self.table()
-        for place in np.argwhere(table < _LEAST_VOLATILITY)[:1].tolist():
-            detail = f"must be at least {_LEAST_VOLATILITY:g}; write null where there is no quote"
-            raise Refusal(detail, *path, "values", *place)
-        for place in np.argwhere(table * np.sqrt(self.expiries)[:, None] > _MOST_DEVIATION)[:1].tolist():
-            detail = f"makes σ√t more than {_MOST_DEVIATION:g}; write 0.3 for 30%, and times in years"
-            raise Refusal(detail, *path, "values", *place)
-        if np.isnan(table).all():
-            raise Refusal("holds no quote; give at least one", *path, "values")
-
-    def check_against(self, forwards: Floats, *path: str | int) -> None:
-        if not (forwards > 0).all():
-            expiry = int(np.argmin(forwards > 0))
-            detail = "has no positive forward, as the dividends by then exceed the price; check their unit"
-            raise Refusal(detail, *path, "times", expiry)
-        if np.isnan(self.usable(forwards)).all():
-            detail = f"are all over {FARTHEST_QUOTE:g} deviations from the forward; write prices, and not moneyness"
-            raise Refusal(detail, *path, "strikes")
+    def __copy__(self) -> Self:
+        """A copy may be given other fields, so what was worked out from these is not kept."""
+        copy = super().__copy__()
+        copy.__dict__.pop("_form", None)
+        copy.__dict__.pop("_digest", None)
+        return copy

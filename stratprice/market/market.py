@@ -14,6 +14,7 @@ from stratprice.market.correlation import Correlations
 from stratprice.market.curves import TermStructure
 from stratprice.market.dividends import INSTANT, Dividend
 from stratprice.market.figures import Figure, RateFigure, TimeAxis, time_axis_of
+from stratprice.spec.schema import blaming
 from stratprice.spec.times import years
 
 
@@ -96,13 +97,14 @@ class Market:
 
     def check(self, horizon: float) -> None:
         """Refuse what has no meaning, or would overflow by the horizon."""
-        quoted = [(asset, asset.implied) for asset in self.assets if asset.implied is not None]
-        for path, implied in {asset.place.of("implied"): implied for asset, implied in quoted}.items():
-            implied.check(*path)
-        horizon = max([horizon, *(float(implied.expiries[-1]) for _, implied in quoted)])
+        quoted = [(asset, asset.implied.form) for asset in self.assets if asset.implied is not None]
+        for path, quotes in {asset.place.of("implied"): quotes for asset, quotes in quoted}.items():
+            with blaming(*path):
+                quotes.check()
+        horizon = max([horizon, *(float(quotes.expiries[-1]) for _, quotes in quoted)])
         curves.check_rate(self.rate, horizon, "rate")
         for asset in self.assets:
             asset.check(self.rate, horizon)
-        for asset, implied in quoted:
-            with np.errstate(all="ignore"):
-                implied.check_against(asset.carry(self.rate).forwards(implied.expiries), *asset.place.of("implied"))
+        for asset, quotes in quoted:
+            with np.errstate(all="ignore"), blaming(*asset.place.of("implied")):
+                quotes.check_against(asset.carry(self.rate))

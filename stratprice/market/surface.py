@@ -61,6 +61,11 @@ class Surface(Spec):
     def shifted(self, amount: float) -> "Surface":
         return Surface.model_construct(times=self.times, spots=self.spots, values=(self._table + amount).tolist())
 
+    def rescaled(self, factor: float) -> "Surface":
+        """The same volatilities, at spots that are all so many times as high."""
+        spots = [factor * spot for spot in self.spots]
+        return Surface.model_construct(times=self.times, spots=spots, values=self.values)
+
     def at(self, times: Floats) -> Floats:
         """(times, spots): the volatilities at these times, interpolated linearly."""
         places = np.interp(times, np.array(self.times, float), np.arange(len(self.times)))

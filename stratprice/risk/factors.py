@@ -8,8 +8,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from stratprice.calibration.fits import SLOPE_ERROR
+from stratprice.calibration.fits import SLOPE_ERROR, SmileRule
 from stratprice.contracts.timeline import SAME_DATE
+from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
@@ -54,7 +55,8 @@ class RiskFactor(ABC):
 
     def moved(self, trade: Trade, amount: float) -> Trade:
         """The trade with this amount added to the factor. The contract stays still, even past a barrier."""
-        return replace(self._moved(trade, amount), moved=trade.moved | {self.kind})
+        moved = self._moved(trade, amount)
+        return replace(moved, moved=moved.moved | {self.kind})
 
     @abstractmethod
     def _moved(self, trade: Trade, amount: float) -> Trade:
@@ -69,14 +71,31 @@ Factors = dict[str, list[RiskFactor]]
 """By kind."""
 
 
+@dataclass(frozen=True)
 class Spot(RiskFactor):
+    """Where the smile's rule moves the dynamics with it, the trade's `moved` gains "smile" too."""
+
     kind = "spot"
+
+    smile: SmileRule = "sticky_model"
 
     def _moved(self, trade: Trade, amount: float) -> Trade:
         market = trade.model.market
         asset = market.assets[self.asset]
-        market = market.with_asset(self.asset, asset.at_spot(asset.spot + amount))
-        return replace(trade, model=replace(trade.model, market=market))
+        model = replace(trade.model, market=market.with_asset(self.asset, asset.at_spot(asset.spot + amount)))
+        if self.smile == "sticky_model" or (dynamics := self._followed(trade, asset.spot + amount)) == model.dynamics:
+            return replace(trade, model=model)
+        return replace(trade, model=replace(model, dynamics=dynamics), moved=trade.moved | {"smile"})
+
+    def _followed(self, trade: Trade, spot: float) -> Dynamics:
+        """The dynamics that keep the smile still, by strike or by moneyness, at this spot."""
+        dynamics = trade.model.dynamics
+        if trade.fitted is not None:
+            assert ParallelVolatility.kind not in trade.moved, "spots move first, or this would undo the quotes' shift"
+            return trade.fitted.moved(dynamics, self.asset, spot, shift=0.0)
+        if self.smile == "sticky_moneyness":
+            return dynamics.rescaled(self.asset, spot / trade.model.market.spots[self.asset]) or dynamics
+        return dynamics
 
     def scale(self, trade: Trade) -> Scale:
         spot = trade.model.market.spots[self.asset]
@@ -101,7 +120,8 @@ class ParallelVolatility(RiskFactor):
         if trade.fitted is None:
             dynamics = trade.model.dynamics.with_volatility_shift(self.asset, amount)
         else:
-            dynamics = trade.fitted.with_quote_shift(trade.model.dynamics, self.asset, amount)
+            spot = trade.model.market.spots[self.asset]
+            dynamics = trade.fitted.moved(trade.model.dynamics, self.asset, spot, amount)
         return replace(trade, model=replace(trade.model, dynamics=dynamics))
 
     def scale(self, trade: Trade) -> Scale:
@@ -151,18 +171,18 @@ def _usual_move(deviation: float) -> float:
     return float(np.minimum(deviation, _WIDEST_DEVIATION)) if deviation > _STILL else _DEVIATION_IF_STILL
 
 
-def factors_of(spec: ModelSpec, market: Market) -> Factors:
+def factors_of(spec: ModelSpec, market: Market, smile: SmileRule = "sticky_model") -> Factors:
     """All the factors of a model, by kind. Each asset has a spot and a volatility of its own."""
     volatility_field = "implied" if spec.has_quotes else spec.volatility_field
-    return _factors(volatility_field, tuple((asset.name, asset.place) for asset in market.assets))
+    return _factors(volatility_field, tuple((asset.name, asset.place) for asset in market.assets), smile)
 
 
 @lru_cache(maxsize=16)  # A book's trades have a few shapes of model between them.
-def _factors(volatility_field: str, assets: tuple[tuple[str, Place], ...]) -> Factors:
+def _factors(volatility_field: str, assets: tuple[tuple[str, Place], ...], smile: SmileRule) -> Factors:
     spots: list[RiskFactor] = []
     volatilities: list[RiskFactor] = []
     for index, (name, place) in enumerate(assets):
-        spots.append(Spot(_pointer(*place.of("spot")), index, name))
+        spots.append(Spot(_pointer(*place.of("spot")), index, name, smile))
         volatilities.append(ParallelVolatility(_pointer(*place.of(volatility_field)), index, name))
     return {
         Spot.kind: spots,

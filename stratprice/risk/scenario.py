@@ -76,8 +76,9 @@ class Scenario(Spec):
                 if name not in known:
                     raise Refusal(unknown_name(name, known, "the underlyings"), field, name)
 
-    def volatility_shifts(self, assets: int) -> list[float]:
-        return _each(self.volatility, assets)
+    def spots_and_volatilities(self, assets: int) -> tuple[list[float], list[float]]:
+        """Each asset's two shifts."""
+        return _each(self.spot, assets), _each(self.volatility, assets)
 
     def applied_to(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> Trade:
         """The trade in the shifted market. Unlike a Greek's bump, the shift may hit a barrier."""
@@ -95,10 +96,10 @@ class Scenario(Spec):
 
     def _shifts(self, market: Market, factors: dict[str, list[RiskFactor]]) -> list[tuple[RiskFactor, float]]:
         """Each factor that it moves, with the amount that is added."""
-        relative = _each(self.spot, market.asset_count)
+        relative, volatilities = self.spots_and_volatilities(market.asset_count)
         amounts = {
             "spot": [spot * share for spot, share in zip(market.spots, relative, strict=True)],
-            "volatility": self.volatility_shifts(market.asset_count),
+            "volatility": volatilities,
             "rate": [self.rate],
             "time": [years(self.time)],
         }

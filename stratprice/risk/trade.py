@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from stratprice.calibration.fits import Fitted
+from stratprice.calibration.fitted import Fitted
 from stratprice.contracts.contract import Contract, Flow, Option
 from stratprice.contracts.events import Events
 from stratprice.contracts.timeline import SAME_DATE, Timeline

@@ -11,6 +11,7 @@ TENOR = re.compile(r"(?:[Oo][Nn]|[0-9]{1,4} ?[Bb][Dd]|(?:[0-9]{1,5} ?[DWMYdwmy] 
 _DATE = re.compile(r"\d{4}[-/.]\w{1,9}[-/.]\d\d?([T ].*)?|\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{4}", re.ASCII)
 _CURVES = ("rate", "dividend_yield", "volatility", "forwards", "borrow", "asset_rate", "fx_volatility")
 _GRIDS = {"implied": "strikes", "surface": "spots"}
+_CHAIN_COLUMNS = ("time", "strike", "put_call", "bid", "ask", "price", "volatility")
 
 
 def is_foreign(value: object) -> bool:
@@ -23,6 +24,8 @@ def plain(value: Any, field: str = "") -> Any:
         return _moment(value)
     if isinstance(value, range):
         return np.asarray(value).tolist()
+    if field in ("chain", "implied") and (columns := _chain_columns(value)):
+        return columns if field == "chain" else {"chain": columns}
     if field in _GRIDS and hasattr(value, "columns"):
         quotes = [[None if quote != quote else quote for quote in row] for row in plain(value)]
         return {"times": plain(value.index), _GRIDS[field]: plain(value.columns), "values": quotes}
@@ -45,6 +48,18 @@ def plain(value: Any, field: str = "") -> Any:
     if array.dtype.kind in "Mm":  # In nanoseconds, NumPy would give them as integers.
         array = array.astype(f"{array.dtype.kind}8[us]").astype(object)
     return (_each_moment(array) if array.dtype.kind == "O" and array.size else array).tolist()
+
+
+def _chain_columns(value: Any) -> dict[str, list[Any]]:
+    """A DataFrame's columns that a chain has, if a strike is among them. A vendor's others are passed over."""
+    labels = {re.sub(r"[ /-]", "_", str(label).strip().lower()): label for label in getattr(value, "columns", [])}
+    if "strike" not in labels:
+        return {}
+    columns = {name: value[labels[name]] for name in _CHAIN_COLUMNS if name in labels}
+    return {
+        name: [None if is_blank else cell for cell, is_blank in zip(plain(column), column.isna(), strict=True)]
+        for name, column in columns.items()
+    }
 
 
 def _moment(value: Any) -> Any:

@@ -65,16 +65,41 @@ class Payment(Record):
     amount: float
 
 
+class FittedSmile(Record):
+    """The quotes of one expiry that were used, in order of strike, as Black volatilities of Europeans."""
+
+    time: float = Field(description="In years.")
+    forward: float
+    places: list[int] = Field(description="Of each quote: its row in a chain, or its count along a table's rows.")
+    strikes: list[float]
+    volatilities: list[float] = Field(description="The quotes, or those of the middles of their spreads.")
+    bids: list[float] | None = Field(description="Null where the quotes have no spreads.")
+    asks: list[float] | None
+    fitted: list[float] = Field(description="The model's.")
+
+
+class FittedQuotes(Record):
+    """What a fit made of one asset's quotes."""
+
+    smiles: list[FittedSmile]
+    left_out: dict[str, list[int]] = Field(description="The places of the quotes that were not used, by the reason.")
+
+
 class Calibration(Record):
-    """A model's fit to its quotes. An error is the model's Black volatility less the quote, as a decimal."""
+    """A model's fit to its quotes. An error is the model's Black volatility less the quote, as a decimal.
+
+    Where a quote has a spread, the error is the distance beyond it, and 0 within it.
+    """
 
     headline = ("rms_error", "max_error", "warnings")
 
     rms_error: float = Field(description="Over all quotes, unweighted.")
     max_error: float = Field(description="The greatest size.")
-    errors: list[list[float | None]] | list[list[list[float | None]]] = Field(
-        description="Shaped like the quotes' values; a list of those with several assets. Null where none was fitted."
+    errors: list[Any] = Field(
+        description="Shaped like the quotes' values, or one for each row of a chain; a list of those with several "
+        "assets. Null where none was fitted."
     )
+    quotes: list[FittedQuotes] = Field(default=[], description="One for each asset.")
     model: dict[str, Any] = Field(description="The fitted model, in years. It can be posted as it is.")
     warnings: list[Caution] = Field(description="About the quotes and the fit.")
 

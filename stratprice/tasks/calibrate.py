@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from stratprice.calibration import FITTERS
-from stratprice.calibration.fits import Fitted, fit_orders
+from stratprice.calibration.fits import fit_orders
+from stratprice.calibration.fitted import Fitted
 from stratprice.dynamics import AnyModel
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.spec.calendar import Calendar
@@ -35,8 +35,10 @@ class CalibrationRequest(TaskRequest):
     def _check(self) -> Self:
         with located(self):
             if not self.model.has_quotes:
-                fitted_types = " or ".join(sorted(FITTERS, reverse=True))
-                raise Refusal(f"is required; give quotes, in a {fitted_types} model", "model", "implied")
+                raise Refusal("is required; give quotes, in a local_volatility or heston model", "model", "implied")
+            if self.model.has_flat_smile:
+                detail = "reads quotes at an option's strike, and has no fit of its own; use local_volatility or heston"
+                raise Refusal(detail, "model", "type")
             model = self.model_in_years()
             with blaming("model"):
                 model.checked_model()

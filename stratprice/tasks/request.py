@@ -8,7 +8,8 @@ from typing import Annotated, Any, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from stratprice.calibration.fits import Fit, FitOrder, Fitted, fit_orders
+from stratprice.calibration.fits import Fit, FitOrder, SmileRule, fit_orders
+from stratprice.calibration.fitted import Fitted
 from stratprice.contracts import AnyOption
 from stratprice.desk.choice import ModelOrChoice
 from stratprice.desk.composing import Selection
@@ -21,6 +22,7 @@ from stratprice.risk.factors import factors_of
 from stratprice.risk.greeks import GreekName, sensitivities_of
 from stratprice.risk.layout import Layout
 from stratprice.risk.scenario import Scenario
+from stratprice.risk.smile import check_smile, vanilla_of
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.calendar import Calendar
@@ -78,6 +80,8 @@ class Request(TaskRequest):
     greeks: Annotated[list[GreekName], Field(max_length=20), BeforeValidator(_read_greeks)] = []
     scenarios: Annotated[list[Scenario], Field(max_length=limits.MAX_SCENARIOS)] | None = None
     """Shifts of the market, each priced on the same draws."""
+    smile: SmileRule = "sticky_model"
+    """What stays still under delta, gamma and a scenario's spot: the model, or the quotes by strike or by moneyness."""
     valuation_date: Date | None = None
     """With it, any time may be a date, and tenors and schedules follow the calendar. Years are ACT/365 fixed."""
     label: Label | None = None
@@ -92,7 +96,7 @@ class Request(TaskRequest):
         setting, (checked, _, _), scenarios, valuation, _ = self._reading
         if not setting.spec.has_quotes:
             return valuation
-        fitted = Fitted(setting.spec, fits)
+        fitted = Fitted(setting.spec, fits, self.smile, vanilla_of(setting.spec, checked))
         trade = Trade.of(fitted.spec.model(1 + len(scenarios)), checked.option, fitted, checked.owed)
         return self._valuation_of(trade, setting, scenarios)
 
@@ -110,7 +114,7 @@ class Request(TaskRequest):
         return engine
 
     def _valuation_of(self, trade: Trade, setting: Setting, scenarios: list[Scenario]) -> Valuation:
-        factors = factors_of(setting.spec, trade.model.market)
+        factors = factors_of(setting.spec, trade.model.market, self.smile)
         if scenarios:
             trade = replace(trade, scenarios=tuple(own.applied_to(trade, factors) for own in scenarios))
         sensitivities = sensitivities_of(self.greeks, factors)
@@ -122,8 +126,8 @@ class Request(TaskRequest):
         spec = self._reading.setting.spec
         if not spec.has_quotes:
             return []
-        shifts = (scenario.volatility_shifts(spec.asset_count) for scenario in self._reading.scenarios)
-        return fit_orders(spec, "vega" in self.greeks, shifts)
+        shifts = (scenario.spots_and_volatilities(spec.asset_count) for scenario in self._reading.scenarios)
+        return fit_orders(spec, self.greeks, shifts, self.smile)
 
     def suspects(self) -> list[Suspect]:
         """The fields that were probably meant in another unit. It fits nothing."""
@@ -194,6 +198,7 @@ class Request(TaskRequest):
         setting = self._setting()
         try:
             trade, _, _ = found = booked(self.option, setting)
+            check_smile(self.smile, setting.spec, trade)
             scenarios = self._scenarios(replace(trade, model=setting.model), setting) if self.scenarios else []
             # With quotes, a scenario's model comes of a fit of its own.
             valuation = self._valuation_of(trade, setting, [] if setting.spec.has_quotes else scenarios)

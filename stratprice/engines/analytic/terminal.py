@@ -54,7 +54,7 @@ class Black(Formula):
         """The market acts through the forward F, the variance w and the discount alone; ∂/∂w = F² ∂²/∂F² / 2."""
         market = trade.model.market
         (asset,) = market.assets
-        if asset.quanto or asset.forwards:  # The forward then moves in other ways.
+        if asset.quanto or asset.forwards or trade.fitted:  # The forward or the variance then moves in other ways.
             return None
         law = self._law(trade)
         price = first = second = of_discount = NOTHING

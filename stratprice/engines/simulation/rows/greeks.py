@@ -56,8 +56,9 @@ class Greeks:
         for row, bump in enumerate(bumps):
             for move, weight, error_weight in bump.stencil():
                 if (bump.factor, move) not in points:
-                    same_paths = bump.factor.kind == "spot" and problem.is_scale_invariant
-                    smoothing = self.smoothing.under(problem.bumped(bump.factor, move))
+                    bumped = problem.bumped(bump.factor, move)
+                    same_paths = bumped.trade.moved == {"spot"} and problem.is_scale_invariant
+                    smoothing = self.smoothing.under(bumped)
                     points[bump.factor, move] = _Point(smoothing, np.zeros((2, len(bumps))), same_paths)
                 points[bump.factor, move].weights[:, row] = weight, error_weight
         return list(points.values())

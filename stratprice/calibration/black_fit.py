@@ -1,0 +1,133 @@
+"""Black–Scholes from quotes: the volatility that they have at one option's strike and maturity.
+
+Across strikes, log σ is a natural cubic spline in the log strike, whose slope fades beyond the quotes. Between
+expiries, σ²t is linear at the same fraction of the forward. Before the first and after the last, σ stays as it is.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy  # It loads `interpolate` at the first use, which most commands never come to.
+
+from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
+from stratprice.calibration.fitter import Fitter, Scales, Solution, Vanilla
+from stratprice.calibration.quotes import Quotes
+from stratprice.calibration.smiles import Smile
+from stratprice.dynamics.black_scholes import Lognormal
+from stratprice.dynamics.model import Dynamics
+from stratprice.kernels.compiler import Floats
+from stratprice.market.carry import Carry
+from stratprice.spec.errors import PricingError
+
+_FADE = 0.5  # Deviations beyond the last strike, over which the slope fades. A fitted surface's does much the same.
+_LEAST_TO_SMOOTH = 5  # Quotes. SciPy's smoothing spline needs so many.
+_BANDWIDTHS = 0.5 ** np.arange(0.0, 7.0, 0.5)  # In deviations: from a smile's whole width to under any strikes' gap.
+_MOST_MEAN_SQUARE = 0.2  # Of the smoothed quotes' moves, in half-spreads. Middles that are anywhere in them have 1 / 3.
+_FARTHEST_MATCH = 4.0  # Deviations from the forward. Further out, a price is too small to be matched on a grid.
+_TOLERANCE = 1e-11  # Relative, in a volatility: far under any Greek's bump.
+_MOST_STEPS = 30  # Of the secant method, which needs about four.
+
+
+def _smoothed(smile: Smile) -> Floats:
+    """The smoothest volatilities that keep well within the spreads. Quotes with no spread stay as they are."""
+    if len(smile.strikes) < _LEAST_TO_SMOOTH or not smile.spreads.all():
+        return smile.volatilities
+    places = smile.moneyness / smile.central_deviation
+    weights = smile.weights**2
+    for bandwidth in _BANDWIDTHS:
+        penalty = bandwidth**4 * weights.sum() / np.ptp(places)  # Silverman's equivalent kernel.
+        smooth = scipy.interpolate.make_smoothing_spline(places, smile.volatilities, weights, penalty)(places)
+        moves = 2 * (smooth - smile.volatilities) / smile.spreads
+        if np.mean(moves**2) <= _MOST_MEAN_SQUARE and not smile.errors(smooth).any():
+            return np.asarray(smooth)
+    return smile.volatilities
+
+
+def _read(log_strikes: Floats, log_volatilities: Floats, log_strike: float, deviation: float) -> float:
+    if len(log_strikes) == 1:
+        return math.exp(log_volatilities[0])
+    order = np.argsort(log_strikes)
+    spline = scipy.interpolate.CubicSpline(log_strikes[order], log_volatilities[order], bc_type="natural")
+    nearest = min(max(log_strike, log_strikes.min()), log_strikes.max())
+    width = _FADE * deviation
+    return math.exp(spline(nearest) + spline(nearest, 1) * width * math.tanh((log_strike - nearest) / width))
+
+
+def _with_cash_dividends(carry: Carry, vanilla: Vanilla, quote: float) -> float:
+    """The volatility of the whole price at which the European has this Black volatility.
+
+    It is the lower of the two, since it also acts on the part of the price that is to be paid out.
+    """
+    times = np.array([vanilla.maturity])
+    (forward,) = carry.forwards(times)
+    reach = _FARTHEST_MATCH * quote * vanilla.maturity**0.5
+    strikes = np.clip([vanilla.strike], forward * math.exp(-reach), forward * math.exp(reach))
+    quotes = np.array([quote])
+    growth = math.exp(carry.log_growth(times)[0])
+    smile = Smile(vanilla.maturity, growth, forward, np.zeros(1, int), strikes, quotes, quotes, quotes)
+    grids = [(strike_nodes([smile], carry.spot, fineness), fineness) for fineness in FINENESSES]
+    periods = [(Period(carry, 0.0, smile, nodes, fineness), nodes) for nodes, fineness in grids]
+    knots = np.array([0.0, carry.spot])
+
+    def excess(log_volatility: float) -> float:
+        flat = np.full(len(knots), math.exp(log_volatility))
+        found = []
+        for period, nodes in periods:
+            calls = period.advance(Calls(np.maximum(1 - nodes, 0.0), np.zeros((len(nodes), 0))), knots, flat)
+            found.append(smile.volatilities_of(period.quoted(calls).prices))
+        return math.log(max(extrapolated(*found)[0], _TOLERANCE) / quote)
+
+    start = math.log(quote)
+    root = scipy.optimize.root_scalar(excess, x0=start, x1=start - excess(start), xtol=_TOLERANCE, maxiter=_MOST_STEPS)
+    return math.exp(root.root)
+
+
+class BlackFitter(Fitter):
+    """Its parameters are (2, quotes): the logarithms of the strikes, and of their volatilities."""
+
+    remedy = "check those quotes"
+
+    def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
+        volatilities = []
+        for own, moved in zip(self.smiles, quotes.smiles, strict=True):
+            check()
+            volatilities.append(_smoothed(own) + (moved.volatilities - own.volatilities))
+        strikes = np.concatenate([smile.strikes for smile in quotes.smiles])
+        return Solution(np.log([strikes, np.concatenate(volatilities)]), volatilities)
+
+    def fields(self, parameters: Floats) -> dict[str, Any]:
+        return {"volatility": self._volatility(parameters, Scales())}
+
+    def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
+        return Lognormal([self._volatility(parameters, scales)])
+
+    def _volatility(self, parameters: Floats, scales: Scales) -> float:
+        assert self._vanilla is not None
+        strike, maturity = self._vanilla
+        asset = self.quotes.asset
+        carry = asset.at_spot(asset.spot * scales.spot).carry(self.quotes.rate)
+        if min(own.forwards(np.array([maturity]))[0] for own in (carry, self.quotes.carry)) <= 0:
+            raise PricingError("cannot_price", "the dividends by maturity exceed the price; check their unit")
+        quote = self._quote(parameters, strike / scales.strikes, maturity)
+        if any(each.amount and each.is_paid_by(maturity) for each in asset.dividends):
+            return _with_cash_dividends(carry, self._vanilla, quote)
+        return quote
+
+    def _quote(self, parameters: Floats, strike: float, maturity: float) -> float:
+        moneyness = math.log(strike / self.quotes.carry.forwards(np.array([maturity]))[0])
+        by_smile = np.split(
+            parameters, np.cumsum([len(smile.strikes) for smile in self.smiles[:-1]], dtype=int), axis=1
+        )
+        times = np.array([smile.time for smile in self.smiles])
+        time = min(max(maturity, times[0]), times[-1])
+        later = int(np.searchsorted(times, time))
+        around = range(max(later - 1, 0), later + 1)
+        variances = []
+        for index in around:
+            smile = self.smiles[index]
+            log_strikes, logs = by_smile[index]
+            volatility = _read(log_strikes, logs, math.log(smile.forward) + moneyness, smile.central_deviation)
+            variances.append(volatility**2 * smile.time)
+        return math.sqrt(np.interp(time, times[around], variances) / time)

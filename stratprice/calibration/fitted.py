@@ -1,0 +1,127 @@
+"""A model with quotes, once its fits have been made: as a model, as a report, and in a market that has moved."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stratprice.calibration import FITTERS
+from stratprice.calibration.fits import Fit, SmileRule, move_of
+from stratprice.calibration.fitter import Fitter, Scales, Vanilla
+from stratprice.calibration.quotes import NO_MOVE, Move, Quotes
+from stratprice.calibration.smiles import Smile
+from stratprice.dynamics.model import Dynamics
+from stratprice.dynamics.spec import ModelSpec
+from stratprice.kernels.compiler import Floats
+from stratprice.market.asset import Asset
+from stratprice.market.curves import TermStructure
+from stratprice.spec.results import Calibration, Caution
+
+_SAME_MOVE = 1e-12  # What rounding leaves between two ways to work out one scenario's move.
+_MOST_CHANGE = 1.0  # In a parameter, under a Greek's bump of the spot. A wide one would otherwise follow noise far off.
+
+
+def _saved_quotes(asset: Asset, rate: TermStructure, fit: Fit) -> Quotes:
+    """The quotes as the fit read them, which for a chain was much of its work."""
+    asset = replace(asset, forwards=fit.forwards or asset.forwards)
+    saved = fit.report.quotes.smiles
+    growths = np.exp(asset.carry(rate).log_growth(np.array([own.time for own in saved])))
+    smiles = []
+    for own, growth in zip(saved, growths.tolist(), strict=True):
+        columns = own.strikes, own.volatilities, own.bids or own.volatilities, own.asks or own.volatilities
+        smiles.append(Smile(own.time, growth, own.forward, np.array(own.places), *map(np.array, columns)))
+    return Quotes(asset, rate, smiles)
+
+
+class Fitted:
+    def __init__(
+        self, quoted: ModelSpec, fits: Sequence[Fit], rule: SmileRule = "sticky_model", vanilla: Vanilla | None = None
+    ) -> None:
+        """`fits` are those of its `fit_orders`. A model with a flat smile needs the option's `vanilla`."""
+        market = quoted.market()
+        self._quoted = quoted
+        self._rule = rule
+        self._vanilla = vanilla
+        self._assets = market.assets
+        self._fits = fits[: market.asset_count]
+        self._refits = fits[market.asset_count :]
+        each = zip(market.assets, self._fits, strict=True)
+        self._fitters = [self._fitter(_saved_quotes(asset, market.rate, fit)) for asset, fit in each]
+        self._is_listed = "implied" in market.assets[0].place.listed or market.asset_count > 1
+        self.spec = quoted.model_copy(update=self._fields())
+        """The spec, with the fields that the fits have filled in."""
+
+    def _fitter(self, quotes: Quotes) -> Fitter:
+        return FITTERS[self._quoted.type](self._quoted, quotes, self._vanilla)
+
+    def _fields(self) -> dict[str, Any]:
+        each = zip(self._fitters, self._fits, strict=True)
+        fields = [fitter.fields(np.array(fit.parameters)) for fitter, fit in each]
+        if any(fit.forwards for fit in self._fits):
+            for own, fitter in zip(fields, self._fitters, strict=True):
+                own["forwards"] = fitter.quotes.asset.forwards
+        return {name: [own[name] for own in fields] for name in fields[0]} if self._is_listed else fields[0]
+
+    def follows_spot(self, asset: int) -> bool:
+        """Whether the fit is made again when this asset's spot moves."""
+        return move_of(self._quoted, self._assets[asset], self._rule, ratio=2.0) != NO_MOVE
+
+    def moved(self, dynamics: Dynamics, asset: int, spot: float, shift: float) -> Dynamics:
+        """The dynamics as they would be fitted with this asset at this spot, and its quotes all higher by `shift`."""
+        ratio = spot / self._assets[asset].spot
+        move = move_of(self._quoted, self._assets[asset], self._rule, ratio, shift)
+        scales = Scales(
+            spot=1.0 if self._rule == "sticky_model" else ratio,
+            strikes=ratio if self._rule == "sticky_moneyness" else 1.0,
+        )
+        fitter = self._fitters[asset]
+        if (refit := self._refit(asset, move)) is None:
+            return fitter.applied(dynamics, asset, self._expanded(self._fits[asset], move, ratio), scales)
+        fitter = self._fitter(fitter.quotes.moved(refit.move).within_reach())
+        return fitter.applied(dynamics, asset, np.array(refit.parameters), scales)
+
+    def _refit(self, asset: int, move: Move) -> Fit | None:
+        """The fit that a scenario ordered for this move."""
+        own = (fit for fit in self._refits if fit.source == self._fits[asset].source)
+        return next((fit for fit in own if math.dist(fit.move, move) < _SAME_MOVE), None)
+
+    @staticmethod
+    def _expanded(fit: Fit, move: Move, ratio: float) -> Floats:
+        """The parameters after a Greek's bump, by their derivatives."""
+        parameters = np.array(fit.parameters)
+        if move.volatility:
+            assert fit.slopes is not None, "neither vega nor a scenario has ordered this shift"
+            parameters += move.volatility * np.array(fit.slopes)
+        if move != Move(move.volatility):
+            assert fit.spot_slopes is not None, "neither a Greek nor a scenario has ordered this move"
+            first, second = np.array(fit.spot_slopes)
+            change = first * math.log(ratio) + second * math.log(ratio) ** 2 / 2
+            parameters += _MOST_CHANGE * np.tanh(change / _MOST_CHANGE)  # It keeps both derivatives.
+        return parameters
+
+    @cached_property
+    def report(self) -> Calibration:
+        reports = [fit.report for fit in self._fits]
+        return Calibration(
+            rms_error=math.sqrt(sum(own.squared_errors for own in reports) / sum(own.count for own in reports)),
+            max_error=max(own.max_error for own in reports),
+            errors=[own.errors for own in reports] if self._is_listed else reports[0].errors,
+            quotes=[own.quotes for own in reports],
+            model=self.spec.model_dump(mode="json", exclude_none=True, exclude={"implied"}),
+            warnings=self._warnings(),
+        )
+
+    def _warnings(self) -> list[Caution]:
+        """One for each code. Of an asset's scenarios, only the first with a warning that today's fit lacks is told."""
+        messages: dict[str, list[str]] = {}
+        for asset, fit in zip(self._assets, self._fits, strict=True):
+            owner = f"{asset.name}: " if len(self._assets) > 1 else ""
+            found = dict(fit.report.warnings)
+            for refit in self._refits:
+                found = refit.report.warnings | found if refit.source == fit.source else found
+            for code, message in found.items():
+                messages.setdefault(code, []).append(owner + message)
+        return [Caution(code=code, message="; ".join(own)) for code, own in messages.items()]
