@@ -1,50 +1,98 @@
 """What the right to exercise early adds to the price of a listed option.
 
-Each option is valued on a trinomial lattice, at the one volatility that gives its price. The premium is that price less
-the European's on the same lattice, so most of the lattice's error cancels. The nodes are prices in units of G(t), the
-spot grown at the rate less the yield and the fractional dividends. They have no drift, but for cash dividends.
+Each option is valued by explicit finite differences, under the multiple of a local volatility that gives its price. The
+premium is that price less the European's on the same lattice, so most of the lattice's error cancels. The nodes are
+prices in units of G(t), the spot grown at the rate less the yield and the fractional dividends. They have no drift.
 """
 
 import math
 
 import numpy as np
 
+from stratprice.kernels import black
 from stratprice.kernels.compiler import Floats, inner, kernel
 from stratprice.market.carry import Carry
 from stratprice.market.dividends import INSTANT, cash_by_date
 from stratprice.market.quote_forms import LEAST_VOLATILITY, MOST_DEVIATION
+from stratprice.market.surface import Surface
 from stratprice.spec.times import years
 
 PREMIUM_ERROR = 0.1
-"""The share of a premium that is in doubt, since a market with a skew does not have one volatility."""
+"""The share of a premium that is in doubt, since other models that fit the same Europeans give other premiums."""
 
 _STEPS = 200  # Exercise only on so many dates leaves about 1% of the premium, or a basis point of volatility.
-_STRETCH = 3.0  # A node's spacing squared, over a step's variance. This one matches a Gaussian's fourth moment.
-_REACH = 5.5  # Deviations on either side: past the farthest quote that is fitted.
-_MOST_NODES = 400  # On either side. Only large cash dividends at a tiny volatility ask for more.
-_FIRST_VOLATILITY = 0.3
-_TOLERANCE = 2e-4  # Relative, in the volatility. The premium moves less than that.
-_MOST_TRIALS = 40  # Enough for bisection alone.
+_SPACING = 0.12  # Deviations between the nodes at the spot. A step then moves a third of the paths, which is best.
+_EVEN_WIDTH = 2.0  # Deviations, beyond which the nodes spread out.
+_REACH = 5.0  # Deviations beyond the strikes and the forward.
+_WIDEST = 40.0  # In the log price, on either side.
+_MOST_MOVING = 0.9  # The chance of leaving a node in one step. A step that would have more is cut up.
+_MOST_RATIO = 6.0  # Of a volatility to that at the money, or of a multiple to 1. It bounds the work.
+_TOLERANCE = 2e-4  # Relative, in the multiple. The premium moves less than that.
+_MOST_TRIALS = 30  # Enough for bisection alone.
 
 
-def exercise_premiums(carry: Carry, expiry: float, sides: Floats, strikes: Floats, prices: Floats) -> Floats:
-    """Today's price of each American of one expiry, less the European's. `sides` is 1 for a call and −1 for a put."""
+def exercise_premiums(
+    carry: Carry, surface: Surface | None, expiry: float, sides: Floats, strikes: Floats, prices: Floats
+) -> Floats:
+    """Today's price of each American of one expiry, less the European's. `sides` is 1 for a call and −1 for a put.
+
+    With no surface, the volatility is the same at all times and prices.
+    """
+    if not len(prices):
+        return prices
     paid = [each for each in carry.dividends if each.is_paid_by(expiry)]
     drops = np.minimum([years(each.time) for each in paid], expiry)
     eves = np.maximum(drops - INSTANT, 0.0)  # A call is exercised just before a drop.
     times = np.unique(np.concatenate([np.linspace(0.0, expiry, _STEPS + 1), drops, eves]))
     units = carry.spot * np.exp(carry.log_growth(times))
-    dates = np.array([times, units, carry.discounts(times), cash_by_date(paid, times) / units])
-    return _premiums(dates, sides, strikes, prices)
+    discounts = carry.discounts(times)
+    (forward,) = carry.forwards(times[-1:])
+    if surface is None:
+        time_values = prices / discounts[-1] - np.maximum(sides * (forward - strikes), 0.0)
+        surface = _flat_surface(expiry, np.log(strikes / forward), time_values / forward)
+    variances = surface.mean_squares(times)
+    deviation = math.sqrt(np.interp(carry.spot, surface.spots, np.diff(times) @ variances))
+    nodes = _nodes(deviation, np.log(np.append(strikes, forward) / units[-1]))
+    at_nodes = np.array(
+        [np.interp(unit * nodes, surface.spots, row) for unit, row in zip(units, variances, strict=False)]
+    )
+    spreading = np.minimum(at_nodes, _MOST_RATIO**2 * at_nodes[:, nodes == 1]) * np.diff(times)[:, None]
+    dates = np.array([units, discounts, cash_by_date(paid, times) / units])
+    return _premiums(nodes, _chances(nodes, spreading), dates, sides, strikes, prices)
+
+
+def _flat_surface(expiry: float, moneyness: Floats, time_values: Floats) -> Surface:
+    """At the median of the options' Black volatilities, as if they were Europeans."""
+    deviations = black.implied_deviations(moneyness, time_values, np.ones(len(moneyness)))
+    volatility = max(min(float(np.median(deviations)), MOST_DEVIATION) / math.sqrt(expiry), LEAST_VOLATILITY)
+    return Surface.model_construct(times=[0.0], spots=[1.0], values=[[volatility]])
+
+
+def _nodes(deviation: float, log_places: Floats) -> Floats:
+    """They are closest at 1, which is one of them, and reach past these places."""
+    width = _EVEN_WIDTH * deviation
+    margin = _REACH * deviation + deviation**2 / 2
+    ends = np.clip([min(log_places.min(), 0.0) - margin, max(log_places.max(), 0.0) + margin], -_WIDEST, _WIDEST)
+    step = _SPACING / _EVEN_WIDTH
+    first, last = np.arcsinh(ends / width) / step
+    return np.exp(width * np.sinh(step * np.arange(math.floor(first), math.ceil(last) + 1)))
+
+
+def _chances(nodes: Floats, variances: Floats) -> Floats:
+    """(steps, 2, nodes): of a move down and of one up, which keep the mean and give these variances of the return."""
+    gaps = np.diff(nodes)
+    per_variance = np.zeros((2, len(nodes)))
+    per_variance[:, 1:-1] = nodes[1:-1] ** 2 / (gaps[:-1] + gaps[1:]) / np.array([gaps[:-1], gaps[1:]])
+    return variances[:, None] * per_variance
 
 
 @inner
-def _step_back(values: Floats, earlier: Floats, up: float, down: float) -> None:
+def _step_back(values: Floats, changes: Floats, down: Floats, up: Floats, share: float) -> None:
     """The end nodes stay as they are."""
     for node in range(1, values.size - 1):
-        earlier[node] = values[node] + up * (values[node + 1] - values[node]) + down * (values[node - 1] - values[node])
+        changes[node] = down[node] * (values[node - 1] - values[node]) + up[node] * (values[node + 1] - values[node])
     for node in range(1, values.size - 1):
-        values[node] = earlier[node]
+        values[node] += share * changes[node]
 
 
 @inner
@@ -61,63 +109,58 @@ def _before_cash(values: Floats, nodes: Floats, cash: float) -> None:
 
 
 @inner
-def _american_and_european(dates: Floats, side: float, strike: float, volatility: float) -> tuple[float, float]:
-    """Values are discounted to today throughout. `dates` has the times, G, the discounts and the cash over G."""
-    times = dates[0]
-    units = dates[1]
-    discounts = dates[2]
-    cash = dates[3]
-    deviation = volatility * math.sqrt(times[-1])
-    above = _REACH * deviation + deviation**2 / 2
-    below = above - math.log(max(1.0 - cash.sum(), 1.0 / _MOST_NODES))
-    spacing = max(deviation * math.sqrt(_STRETCH / _STEPS), below / _MOST_NODES)
-    today = int(below / spacing) + 1
-    nodes = np.empty(today + int(above / spacing) + 2)
+def _american_and_european(
+    nodes: Floats, chances: Floats, moving: Floats, dates: Floats, side: float, strike: float, multiple: float
+) -> tuple[float, float]:
+    """Values are discounted to today throughout. `moving` is each step's greatest chance of a move."""
+    units = dates[0]
+    discounts = dates[1]
+    cash = dates[2]
     european = np.empty(nodes.size)
+    today = 0
     for node in range(nodes.size):
-        nodes[node] = math.exp(spacing * (node - today))
         european[node] = discounts[-1] * max(side * (units[-1] * nodes[node] - strike), 0.0)
+        today += nodes[node] < 1.0
     american = european.copy()
-    scratch = np.empty(nodes.size)
-    share_up = 1.0 / (1.0 + math.exp(spacing))  # Of the moves, so that the mean stays.
-    for date in range(times.size - 1, 0, -1):
-        if cash[date]:
-            _before_cash(american, nodes, cash[date])
-            _before_cash(european, nodes, cash[date])
-        moving = (volatility / spacing) ** 2 * (times[date] - times[date - 1])
-        _step_back(american, scratch, moving * share_up, moving * (1.0 - share_up))
-        _step_back(european, scratch, moving * share_up, moving * (1.0 - share_up))
-        per_node = side * discounts[date - 1] * units[date - 1]
-        paid = side * discounts[date - 1] * strike
+    changes = np.empty(nodes.size)
+    for step in range(moving.size - 1, -1, -1):
+        if cash[step + 1]:
+            _before_cash(american, nodes, cash[step + 1])
+            _before_cash(european, nodes, cash[step + 1])
+        pieces = int(multiple**2 * moving[step] / _MOST_MOVING) + 1
+        for _ in range(pieces):
+            _step_back(american, changes, chances[step, 0], chances[step, 1], multiple**2 / pieces)
+            _step_back(european, changes, chances[step, 0], chances[step, 1], multiple**2 / pieces)
+        per_node = side * discounts[step] * units[step]
+        paid = side * discounts[step] * strike
         for node in range(nodes.size):
             american[node] = max(american[node], per_node * nodes[node] - paid)
     return american[today], european[today]
 
 
 @kernel
-def _premiums(dates: Floats, sides: Floats, strikes: Floats, prices: Floats) -> Floats:
-    """The secant method in the volatility, kept within a bracket. Each search starts where the last one ended."""
+def _premiums(nodes: Floats, chances: Floats, dates: Floats, sides: Floats, strikes: Floats, prices: Floats) -> Floats:
+    """The secant method in the multiple, kept within a bracket. `dates` has G, the discounts and the cash over G."""
+    moving = np.zeros(len(chances))
+    for step in range(moving.size):
+        for node in range(nodes.size):
+            moving[step] = max(moving[step], chances[step, 0, node] + chances[step, 1, node])
     premiums = np.empty(prices.size)
-    highest = MOST_DEVIATION / math.sqrt(dates[0, -1])
-    start = min(_FIRST_VOLATILITY, highest / 2)
     for i in range(prices.size):
-        low = LEAST_VOLATILITY
-        high = highest
-        volatility = start
-        last_volatility = 0.0
+        low = 1 / _MOST_RATIO
+        high = _MOST_RATIO
+        multiple = 1.0
+        last_multiple = 0.0
         last_miss = -prices[i]
         for _ in range(_MOST_TRIALS):
-            american, european = _american_and_european(dates, sides[i], strikes[i], volatility)
+            american, european = _american_and_european(nodes, chances, moving, dates, sides[i], strikes[i], multiple)
             premiums[i] = american - european
             miss = american - prices[i]
-            low, high = (volatility, high) if miss < 0 else (low, volatility)
-            step = miss * (last_volatility - volatility) / (miss - last_miss)
-            if last_volatility and abs(step) < _TOLERANCE * volatility:
-                start = volatility
+            low, high = (multiple, high) if miss < 0 else (low, multiple)
+            change = miss * (last_multiple - multiple) / (miss - last_miss)
+            if (last_multiple and abs(change) < _TOLERANCE * multiple) or high - low < _TOLERANCE * multiple:
                 break
-            if high - low < _TOLERANCE * volatility:
-                break
-            last_volatility = volatility
+            last_multiple = multiple
             last_miss = miss
-            volatility = volatility + step if low < volatility + step < high else math.sqrt(low * high)
+            multiple = multiple + change if low < multiple + change < high else math.sqrt(low * high)
     return premiums

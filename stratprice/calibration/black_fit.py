@@ -88,12 +88,13 @@ class BlackFitter(Fitter):
     """Its parameters are (2, quotes): the logarithms of the strikes, and of their volatilities."""
 
     remedy = "check those quotes"
+    vega_error = 1e-5  # It has no search, so only the difference's own error is left.
 
     def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
         volatilities = []
-        for own, moved in zip(self.smiles, quotes.smiles, strict=True):
+        for smile in quotes.smiles:
             check()
-            volatilities.append(_smoothed(own) + (moved.volatilities - own.volatilities))
+            volatilities.append(_smoothed(smile))
         strikes = np.concatenate([smile.strikes for smile in quotes.smiles])
         return Solution(np.log([strikes, np.concatenate(volatilities)]), volatilities)
 

@@ -12,6 +12,7 @@ from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.market.carry import Carry
 from stratprice.market.chain import Chain, Reason, Sieve
 from stratprice.market.quote_forms import LEAST_VOLATILITY, MOST_DEVIATION, are_in_reach
+from stratprice.market.surface import Surface
 
 _TICKS = (0.05, 0.01, 5e-3, 1e-3, 1e-4, 1e-5, 1e-6)  # To which prices may have been rounded.
 _COARSEST_TICK = 1e-3  # Of the spot. Prices that are multiples of a coarser one are so by chance.
@@ -36,7 +37,8 @@ def _rounded_spreads(chain: Chain, usable: Flags, spot: float) -> Floats:
 class ChainReader:
     """It leaves out, through the sieve, each row that the forwards or its neighbours show to be of no use."""
 
-    def __init__(self, chain: Chain, carry: Carry, sieve: Sieve) -> None:
+    def __init__(self, chain: Chain, carry: Carry, sieve: Sieve, surface: Surface | None) -> None:
+        self._surface = surface
         self._chain = chain
         self._carry = carry
         self._sieve = sieve
@@ -110,7 +112,7 @@ class ChainReader:
         prices = np.array([bids, (bids + asks) / 2, asks])
         premiums = np.zeros(len(priced))
         if self._chain.is_american:
-            premiums = exercise_premiums(self._carry, time, sides, strikes, prices[1])
+            premiums = exercise_premiums(self._carry, self._surface, time, sides, strikes, prices[1])
         time_values = prices - premiums - discount * np.maximum(sides * (forward - strikes), 0.0)
         are_known = time_values[0] > _LEAST_OVER_DOUBT * PREMIUM_ERROR * premiums
         moneyness = np.log(strikes / forward)

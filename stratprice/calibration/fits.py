@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,10 +11,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_json
 
-from stratprice.calibration import FITTERS
+from stratprice.calibration import FITTERS, fitter_of
 from stratprice.calibration.fitter import Fitter
-from stratprice.calibration.quotes import NO_MOVE, Move, read_quotes
+from stratprice.calibration.quotes import NO_MOVE, Move
+from stratprice.calibration.reading import read_quotes
 from stratprice.calibration.reports import Report, report_of, scenario_report_of
+from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
 from stratprice.market.asset import Asset
@@ -23,9 +25,6 @@ from stratprice.market.market import Market
 from stratprice.spec.times import years
 
 SmileRule = Literal["sticky_model", "sticky_strike", "sticky_moneyness"]
-
-SLOPE_ERROR = 5e-4
-"""Of vega: what the fits' own tolerance leaves. Against whole refits it measured 2.3e-4 at most."""
 
 _SHIFT = 0.002  # Of the lowest quote, either way. Ten times this left up to 0.04% of vega, and less gains nothing.
 # The move of the log spot, either way, in deviations of the first expiry and at the least.
@@ -95,35 +94,38 @@ class FitOrder:
     def fit(self, check: Callable[[], None]) -> Fit:
         """Make the fit. `check` is called often, and raises to end it early."""
         asset = self.market.assets[self.asset]
-        quotes = read_quotes(asset, self.market.rate, check)
+        quotes = read_quotes(asset, self.market.rate, FITTERS[self.spec.type], check)
         if self.move != NO_MOVE:
             quotes = quotes.moved(self.move).within_reach()
-        fitter = FITTERS[self.spec.type](self.spec, quotes)
+        fitter = fitter_of(self.spec, quotes)
         parameters, volatilities = fitter.solve(check, quotes)
         found = {"source": self._source, "move": self.move, "parameters": parameters.tolist()}
         if self.move != NO_MOVE:
             return Fit(**found, report=scenario_report_of(fitter, volatilities, self.move))
         is_from_parity = quotes.asset.forwards is not asset.forwards
+        pinned = replace(quotes, smiles=list(map(Smile.pinned, quotes.smiles, volatilities)))
+
+        def solved(move: Move) -> Floats:
+            return fitter.solve(check, pinned.moved(move), parameters).parameters
+
         return Fit(
             **found,
-            slopes=_slopes(fitter, parameters, check).tolist() if self.with_slopes else None,
-            spot_slopes=self.spot_rule and self._spot_slopes(self.spot_rule, fitter, parameters, check).tolist(),
+            slopes=_slopes(fitter, solved).tolist() if self.with_slopes else None,
+            spot_slopes=self.spot_rule and self._spot_slopes(self.spot_rule, fitter, solved).tolist(),
             forwards=quotes.asset.forwards if is_from_parity else None,
             report=report_of(fitter, volatilities, is_from_parity),
         )
 
-    def _spot_slopes(self, rule: SmileRule, fitter: Fitter, parameters: Floats, check: Callable[[], None]) -> Floats:
+    def _spot_slopes(self, rule: SmileRule, fitter: Fitter, solved: Callable[[Move], Floats]) -> Floats:
         step = fitter.spot_step(max(_SPOT_STEP * fitter.smiles[0].central_deviation, _LEAST_SPOT_STEP))
         moves = (move_of(self.spec, fitter.quotes.asset, rule, math.exp(side * step)) for side in (1, 0, -1))
-        up, middle, down = (fitter.solve(check, fitter.quotes.moved(move), parameters).parameters for move in moves)
+        up, middle, down = map(solved, moves)
         return np.array([(up - down) / (2 * step), (up - 2 * middle + down) / step**2])
 
 
-def _slopes(fitter: Fitter, parameters: Floats, check: Callable[[], None]) -> Floats:
+def _slopes(fitter: Fitter, solved: Callable[[Move], Floats]) -> Floats:
     shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
-    moved = (fitter.quotes.moved(Move(volatility=side * shift)) for side in (1, -1))
-    up, down = (fitter.solve(check, quotes, parameters).parameters for quotes in moved)
-    return (up - down) / (2 * shift)
+    return (solved(Move(volatility=shift)) - solved(Move(volatility=-shift))) / (2 * shift)
 
 
 def fit_orders(

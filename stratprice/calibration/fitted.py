@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from stratprice.calibration import FITTERS
+from stratprice.calibration import fitter_of
 from stratprice.calibration.fits import Fit, SmileRule, move_of
 from stratprice.calibration.fitter import Fitter, Scales, Vanilla
-from stratprice.calibration.quotes import NO_MOVE, Move, Quotes
+from stratprice.calibration.quotes import Move, Quotes
 from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
@@ -55,7 +55,7 @@ class Fitted:
         """The spec, with the fields that the fits have filled in."""
 
     def _fitter(self, quotes: Quotes) -> Fitter:
-        return FITTERS[self._quoted.type](self._quoted, quotes, self._vanilla)
+        return fitter_of(self._quoted, quotes, self._vanilla)
 
     def _fields(self) -> dict[str, Any]:
         each = zip(self._fitters, self._fits, strict=True)
@@ -65,9 +65,13 @@ class Fitted:
                 own["forwards"] = fitter.quotes.asset.forwards
         return {name: [own[name] for own in fields] for name in fields[0]} if self._is_listed else fields[0]
 
-    def follows_spot(self, asset: int) -> bool:
-        """Whether the fit is made again when this asset's spot moves."""
-        return move_of(self._quoted, self._assets[asset], self._rule, ratio=2.0) != NO_MOVE
+    @property
+    def vega_error(self) -> float:
+        return self._fitters[0].vega_error
+
+    def spot_error(self, asset: int, order: int) -> float:
+        """The relative error that the fit's own derivatives leave in delta, of order 1, or in gamma."""
+        return 0.0 if self._fits[asset].spot_slopes is None else self._fitters[asset].spot_errors[order - 1]
 
     def moved(self, dynamics: Dynamics, asset: int, spot: float, shift: float) -> Dynamics:
         """The dynamics as they would be fitted with this asset at this spot, and its quotes all higher by `shift`."""

@@ -13,6 +13,7 @@ from stratprice.calibration.quotes import Quotes
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
+from stratprice.market.surface import Surface
 
 NO_GRADIENT = 1e-15  # A search ends on its steps and its cost, unless nothing moves the errors at all.
 
@@ -49,18 +50,30 @@ class Fitter(ABC):
 
     remedy: ClassVar[str]
     """The advice that ends the warning of a poor fit, such as "check those quotes"."""
+    vega_error: ClassVar[float] = 5e-4
+    """Relative: what the fits' own tolerance leaves. Against whole refits it measured 2.3e-4 at most."""
+    spot_errors: ClassVar[tuple[float, float]] = (1e-3, 1e-2)
+    """The same for delta and for gamma, where the fit follows the spot."""
 
-    def __init__(self, spec: ModelSpec, quotes: Quotes, vanilla: Vanilla | None = None) -> None:
+    def __init__(self, quotes: Quotes, given: dict[str, float] | None = None, vanilla: Vanilla | None = None) -> None:
         """Only `fields` and `applied` may read `vanilla`, since one solution serves every option."""
         self.quotes = quotes
         self.smiles = quotes.smiles
-        self._given = self.given(spec)
+        self._given = given or {}
         self._vanilla = vanilla
 
     @staticmethod
     def given(spec: ModelSpec) -> dict[str, float]:
         """The parameters that the spec fixes. A fit depends on nothing else in it but the asset's market."""
         return {}
+
+    @classmethod
+    def surface_for_exercise(cls, quotes: Quotes, check: Callable[[], None]) -> Surface | None:
+        """The local volatility under which a chain's Americans are to be read again, given a first reading.
+
+        With None each keeps a constant volatility of its own. Heston's premiums are nearer to those.
+        """
+        return None
 
     @abstractmethod
     def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:

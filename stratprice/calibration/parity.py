@@ -11,6 +11,7 @@ from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.market.carry import Carry
 from stratprice.market.chain import Chain
 from stratprice.market.forwards import Forwards
+from stratprice.market.surface import Surface
 from stratprice.spec import limits
 
 # The pairs nearest to the money are the most traded. Further off, an error in the rate or in a premium for early
@@ -35,7 +36,8 @@ class ParityForward(NamedTuple):
 class Parity:
     """A chain's pairs of a call and a put, by expiry."""
 
-    def __init__(self, chain: Chain, strikes: Floats, usable: Flags) -> None:
+    def __init__(self, chain: Chain, strikes: Floats, usable: Flags, surface: Surface | None) -> None:
+        self._surface = surface
         bids, asks = chain.bids_and_asks
         self._chain = chain
         self._strikes = strikes
@@ -64,7 +66,9 @@ class Parity:
         doubts = self._half_spreads[rows].sum(axis=0) + _LEAST_DOUBT * carry.spot
         if self._chain.is_american:
             flat = rows.ravel()
-            premiums = exercise_premiums(carry, time, self._chain.sides[flat], self._strikes[flat], prices.ravel())
+            premiums = exercise_premiums(
+                carry, self._surface, time, self._chain.sides[flat], self._strikes[flat], prices.ravel()
+            )
             prices = prices - premiums.reshape(rows.shape)
             doubts = doubts + PREMIUM_ERROR * premiums.reshape(rows.shape).sum(axis=0)
         (discount,) = carry.discounts(np.array([time]))

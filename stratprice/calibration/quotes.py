@@ -1,20 +1,17 @@
 """One asset's quotes, in whatever form they came, as the smiles that a model is fitted to."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.calibration.chains import ChainReader
-from stratprice.calibration.parity import Parity, ParityForward
+from stratprice.calibration.parity import ParityForward
 from stratprice.calibration.smiles import Smile
 from stratprice.market.asset import Asset
 from stratprice.market.carry import Carry
-from stratprice.market.chain import Chain, Reason, Sieve, counted
 from stratprice.market.curves import TermStructure
-from stratprice.market.quote_forms import FARTHEST_QUOTE, LEAST_VOLATILITY, QuoteForm, QuoteTable, are_in_reach
+from stratprice.market.quote_forms import FARTHEST_QUOTE, LEAST_VOLATILITY, QuoteForm, are_in_reach
 from stratprice.spec.errors import PricingError
 
 
@@ -82,45 +79,3 @@ class Quotes:
             detail = f"a scenario leaves every quote over {FARTHEST_QUOTE:g} deviations from the forward"
             raise PricingError("cannot_price", f"{detail}; make it smaller, or quote more strikes")
         return replace(self, smiles=smiles)
-
-
-def read_quotes(asset: Asset, rate: TermStructure, check: Callable[[], None]) -> Quotes:
-    """`check` is called often, and raises to end it early."""
-    assert asset.implied is not None
-    form = asset.implied.form
-    if isinstance(form, Chain):
-        return _of_chain(form, asset, rate, check)
-    assert isinstance(form, QuoteTable)
-    return _of_table(form, asset, rate)
-
-
-def _of_table(form: QuoteTable, asset: Asset, rate: TermStructure) -> Quotes:
-    carry = asset.carry(rate)
-    times = form.expiries
-    forwards = carry.forwards(times)
-    strikes = form.strikes(carry).reshape(form.table.shape)
-    usable = are_in_reach(np.log(strikes / forwards[:, None]), form.table * np.sqrt(times)[:, None])
-    sieve = Sieve(usable.size)
-    sieve.leave_out(np.ravel(~usable & ~np.isnan(form.table)), Reason.TOO_FAR)
-    smiles = []
-    for row, market in enumerate(np.transpose([times, np.exp(carry.log_growth(times)), forwards]).tolist()):
-        columns = np.flatnonzero(usable[row])
-        columns = columns[np.unique(strikes[row, columns], return_index=True)[1]]  # Deltas may be in another order.
-        if len(columns):
-            quotes = form.table[row, columns]
-            places = row * usable.shape[1] + columns
-            time, growth, forward = market
-            smiles.append(Smile(time, growth, forward, places, strikes[row, columns], quotes, quotes, quotes))
-    return Quotes(asset, rate, smiles, sieve.left_out)
-
-
-def _of_chain(chain: Chain, asset: Asset, rate: TermStructure, check: Callable[[], None]) -> Quotes:
-    sieve = chain.sieve()
-    parity = Parity(chain, chain.strikes(asset.carry(rate)), sieve.kept)
-    if not asset.states_its_carry:
-        asset = replace(asset, forwards=parity.implied_forwards(asset.carry(rate), check))
-    carry = asset.carry(rate)
-    if not (smiles := ChainReader(chain, carry, sieve).smiles(check)):
-        detail = f"the chain of {asset.name} has no quote that can be used ({counted(sieve.left_out)})"
-        raise PricingError("cannot_price", f"{detail}; check the spot, and that prices are for one unit of the asset")
-    return Quotes(asset, rate, smiles, sieve.left_out, parity.forwards_under(carry))

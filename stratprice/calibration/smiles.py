@@ -34,6 +34,8 @@ class Smile:
     bids: Floats
     asks: Floats
     """These two are volatilities too. A quote with no spread is its own bid and ask."""
+    pinned_weights: Floats | None = None
+    """Those that it had before `pinned` closed its spreads."""
 
     @property
     def moneyness(self) -> Floats:
@@ -59,6 +61,8 @@ class Smile:
     @cached_property
     def weights(self) -> Floats:
         """At most 1. They fall in proportion as a spread is wider than the narrowest quarter of the smile's."""
+        if self.pinned_weights is not None:
+            return self.pinned_weights
         usual = max(float(np.quantile(self.spreads, 0.25)), _NARROW_SPREAD)
         return np.asarray(usual / np.maximum(self.spreads, usual))
 
@@ -68,6 +72,14 @@ class Smile:
 
     def shifted(self, amount: float) -> Self:
         return replace(self, volatilities=self.volatilities + amount, bids=self.bids + amount, asks=self.asks + amount)
+
+    def pinned(self, fitted: Floats) -> Self:
+        """Each spread closed on the point of it that is nearest to the fit.
+
+        A Greek's small move would be lost within a spread, and would meet a wall at its edge.
+        """
+        points = np.clip(fitted, self.bids, self.asks)
+        return replace(self, volatilities=points, bids=points, asks=points, pinned_weights=self.weights)
 
     def volatilities_of(self, prices: Floats) -> Floats:
         """The Black volatilities of these prices of its options that are out of the money, per unit of forward."""

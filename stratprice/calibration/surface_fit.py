@@ -16,12 +16,11 @@ import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
 from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
-from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution, Vanilla
+from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution
 from stratprice.calibration.quotes import Quotes
 from stratprice.calibration.smiles import Smile, relative_noise
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.model import Dynamics
-from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels import black
 from stratprice.kernels.compiler import Floats
 from stratprice.market.surface import Surface
@@ -102,11 +101,17 @@ class SurfaceFitter(Fitter):
 
     remedy = "check those quotes"
 
-    def __init__(self, spec: ModelSpec, quotes: Quotes, vanilla: Vanilla | None = None) -> None:
-        super().__init__(spec, quotes, vanilla)
-        self._log_knots = _log_knots(self.smiles)
-        self._knots = np.exp(self._log_knots)
-        self._starts = [0.0, *(smile.time for smile in self.smiles[:-1])]
+    @cached_property
+    def _log_knots(self) -> Floats:
+        return _log_knots(self.smiles)
+
+    @cached_property
+    def _knots(self) -> Floats:
+        return np.exp(self._log_knots)
+
+    @cached_property
+    def _starts(self) -> list[float]:
+        return [0.0, *(smile.time for smile in self.smiles[:-1])]
 
     @cached_property
     def _curvature_weight(self) -> float:
@@ -117,14 +122,23 @@ class SurfaceFitter(Fitter):
     def _nodes(self) -> list[Floats]:
         return [strike_nodes(self.smiles, self.quotes.carry.spot, fineness) for fineness in FINENESSES]
 
+    @classmethod
+    def surface_for_exercise(cls, quotes: Quotes, check: Callable[[], None]) -> Surface:
+        """So that the fitted model prices the Americans back. A skew moves a year's premium by 15 basis points."""
+        fitter = cls(quotes)
+        return fitter._surface(fitter.solve(check, quotes).parameters)
+
     def fields(self, parameters: Floats) -> dict[str, Any]:
+        return {"surface": self._surface(parameters)}
+
+    def _surface(self, parameters: Floats) -> Surface:
         times: list[Time] = [time for smile in self.smiles for time in (smile.time, smile.time * _JUST_AFTER)]
         values = np.repeat(np.exp(parameters), 2, axis=0)[1:].tolist()
-        return {"surface": Surface.model_construct(times=times[:-1], spots=self._knots.tolist(), values=values)}
+        return Surface.model_construct(times=times[:-1], spots=self._knots.tolist(), values=values)
 
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         assert isinstance(dynamics, SurfaceDiffusion)
-        return dynamics.with_surface(asset, self.fields(parameters)["surface"].rescaled(scales.strikes))
+        return dynamics.with_surface(asset, self._surface(parameters).rescaled(scales.strikes))
 
     def spot_step(self, wanted: float) -> float:
         """To a node, so that the grids can stay where they are among the knots, and their errors cancel."""

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from stratprice.calibration.fits import SLOPE_ERROR, SmileRule
+from stratprice.calibration.fits import SmileRule
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
@@ -36,8 +36,6 @@ class Scale(NamedTuple):
     """How far the factor can fall before the price has a kink, or the factor no meaning."""
     above: float = math.inf
     """How far it can rise."""
-    accuracy: float = 0.0
-    """The relative error of the move itself, which no bump measures."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,10 @@ class RiskFactor(ABC):
     @abstractmethod
     def scale(self, trade: Trade) -> Scale:
         """What a Greek needs to know to choose the width of its bump."""
+
+    def accuracy(self, trade: Trade, order: int) -> float:
+        """The relative error that the move itself leaves in a derivative of this order. No bump measures it."""
+        return 0.0
 
 
 Factors = dict[str, list[RiskFactor]]
@@ -110,6 +112,9 @@ class Spot(RiskFactor):
         above = min((gap for gap in kinks if gap > 0), default=math.inf)
         return Scale(unit, bend, below, above)
 
+    def accuracy(self, trade: Trade, order: int) -> float:
+        return 0.0 if trade.fitted is None else trade.fitted.spot_error(self.asset, order)
+
 
 class ParallelVolatility(RiskFactor):
     """It moves all of an asset's quotes alike. With no quotes, it moves what the dynamics have for a volatility."""
@@ -128,7 +133,10 @@ class ParallelVolatility(RiskFactor):
         dynamics = trade.model.dynamics
         least, typical = dynamics.volatility_range(self.asset)
         unit = min(typical, 1.0) if dynamics.logarithmic else typical
-        return Scale(unit or _DEVIATION_IF_STILL, below=least, accuracy=SLOPE_ERROR * (trade.fitted is not None))
+        return Scale(unit or _DEVIATION_IF_STILL, below=least)
+
+    def accuracy(self, trade: Trade, order: int) -> float:
+        return 0.0 if trade.fitted is None else trade.fitted.vega_error
 
 
 class ParallelRate(RiskFactor):

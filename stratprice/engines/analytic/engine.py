@@ -118,13 +118,13 @@ class _Evaluator(Solver):
         units = []
         share = _FIRST_BUMP / _NARROWING**self._iterations
         for _, factor, order in sensitivities:
-            unit, bend, below, above, accuracy = factor.scale(trade)
+            unit, bend, below, above = factor.scale(trade)
             greek = gap = NOTHING
             bump = Bump(factor, unit, share * bend * unit, order, rough=True).within(below, above)
             for move, weight, gap_weight in bump.stencil():
                 greek = greek.plus(change(factor, move), weight)
                 gap = gap.plus(change(factor, move), gap_weight)
-            greeks.append(greek.plus(Value(0.0, abs(gap.value) + accuracy * abs(greek.value))))
+            greeks.append(greek.plus(Value(0.0, abs(gap.value) + factor.accuracy(trade, order) * abs(greek.value))))
             units.append(unit**order)
         return greeks, units
 

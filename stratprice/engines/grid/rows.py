@@ -48,12 +48,12 @@ class Rows:
         self._accuracies = []
         units = []
         for _, factor, order in valuation.sensitivities:
-            unit, bend, below, above, accuracy = factor.scale(trade)
+            unit, bend, below, above = factor.scale(trade)
             step = _BUMPS[order] * unit * bend ** (order / 2)  # A first difference is narrow enough already.
             stencil = Bump(factor, unit, step, order).within(below, above).stencil()
             self._stencils.append([((factor, move), weight, gap) for move, weight, gap in stencil])
             self._bumped |= {(factor, move): self._bump(factor.moved(trade, move)) for move, _, _ in stencil}
-            self._accuracies.append(accuracy)
+            self._accuracies.append(factor.accuracy(trade, order))
             units.append(unit**order)
         self.units = np.array(units)
         greeks = range(len(self._layout))[self._layout["greek"]]

@@ -28,7 +28,7 @@ def bumps_of(smoothing: Smoothing, sensitivities: Sequence[Sensitivity], narrowi
     scales = {factor: factor.scale(problem.trade) for factor in {own.factor for own in sensitivities}}
     bumps = []
     for (_, factor, order), narrowed in zip(sensitivities, narrowings, strict=True):
-        unit, bend, below, above, _ = scales[factor]
+        unit, bend, below, above = scales[factor]
         if order == 1:
             paths_jump = problem.model.stepping.jumps_under_bumps and factor.kind in ("volatility", "time")
             rough = has_jumps or paths_jump

@@ -14,13 +14,15 @@ class Rounding(Term[State]):
     state_type = State
 
     def report(self, state: State, total: Sum) -> Report:
-        """A bias for the price and for each scenario. A Greek's rounding is part of its bump's error."""
+        """A bias for the price and for each scenario. A Greek's is in its bump's error, but for what a fit leaves."""
         integrand = self.bench.integrand
         trade = integrand.problem.trade
         uncertain = total.guards.uncertain_part
         of_price = max(trade.model.rounding * uncertain, KERNEL_ROUNDING * abs(total.price))
         of_changes = trade.model.rounding * (uncertain + np.abs(total.means[total.layout["scenario"]]))
+        of_fits = [factor.accuracy(trade, order) for _, factor, order in self.bench.valuation.sensitivities]
         sizes = {
+            "greek": np.abs(total.means[total.layout["greek"]]) * of_fits,
             "price": 0.0 if integrand.problem.is_certain else of_price,
             "scenario": 0.0 if integrand.is_certain else of_changes * [bool(own.moved) for own in trade.scenarios],
         }
