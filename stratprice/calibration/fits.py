@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,11 +12,10 @@ from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_json
 
 from stratprice.calibration import FITTERS, fitter_of
-from stratprice.calibration.fitter import Fitter
+from stratprice.calibration.fitter import Fitter, Solution
 from stratprice.calibration.quotes import NO_MOVE, Move
 from stratprice.calibration.reading import read_quotes
 from stratprice.calibration.reports import Report, report_of, scenario_report_of
-from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
 from stratprice.market.asset import Asset
@@ -27,9 +26,6 @@ from stratprice.spec.times import years
 SmileRule = Literal["sticky_model", "sticky_strike", "sticky_moneyness"]
 
 _SHIFT = 0.002  # Of the lowest quote, either way. Ten times this left up to 0.04% of vega, and less gains nothing.
-# The move of the log spot, either way, in deviations of the first expiry and at the least.
-_SPOT_STEP = 0.1
-_LEAST_SPOT_STEP = 5e-3
 _KEY_LENGTH = 32  # Hex digits: 128 bits, so that no two fits share a key.
 
 
@@ -98,34 +94,30 @@ class FitOrder:
         if self.move != NO_MOVE:
             quotes = quotes.moved(self.move).within_reach()
         fitter = fitter_of(self.spec, quotes)
-        parameters, volatilities = fitter.solve(check, quotes)
-        found = {"source": self._source, "move": self.move, "parameters": parameters.tolist()}
+        solution = fitter.solve(check, quotes)
+        found = {"source": self._source, "move": self.move, "parameters": solution.parameters.tolist()}
         if self.move != NO_MOVE:
-            return Fit(**found, report=scenario_report_of(fitter, volatilities, self.move))
+            return Fit(**found, report=scenario_report_of(fitter, solution.volatilities, self.move))
         is_from_parity = quotes.asset.forwards is not asset.forwards
-        pinned = replace(quotes, smiles=list(map(Smile.pinned, quotes.smiles, volatilities)))
-
-        def solved(move: Move) -> Floats:
-            return fitter.solve(check, pinned.moved(move), parameters).parameters
-
         return Fit(
             **found,
-            slopes=_slopes(fitter, solved).tolist() if self.with_slopes else None,
-            spot_slopes=self.spot_rule and self._spot_slopes(self.spot_rule, fitter, solved).tolist(),
+            slopes=_slopes(fitter, solution, check).tolist() if self.with_slopes else None,
+            spot_slopes=self.spot_rule and self._spot_slopes(self.spot_rule, fitter, solution, check).tolist(),
             forwards=quotes.asset.forwards if is_from_parity else None,
-            report=report_of(fitter, volatilities, is_from_parity),
+            report=report_of(fitter, solution.volatilities, is_from_parity),
         )
 
-    def _spot_slopes(self, rule: SmileRule, fitter: Fitter, solved: Callable[[Move], Floats]) -> Floats:
-        step = fitter.spot_step(max(_SPOT_STEP * fitter.smiles[0].central_deviation, _LEAST_SPOT_STEP))
+    def _spot_slopes(self, rule: SmileRule, fitter: Fitter, solution: Solution, check: Callable[[], None]) -> Floats:
+        step = fitter.spot_step
         moves = (move_of(self.spec, fitter.quotes.asset, rule, math.exp(side * step)) for side in (1, 0, -1))
-        up, middle, down = map(solved, moves)
+        up, middle, down = (fitter.followed(check, solution, move) for move in moves)
         return np.array([(up - down) / (2 * step), (up - 2 * middle + down) / step**2])
 
 
-def _slopes(fitter: Fitter, solved: Callable[[Move], Floats]) -> Floats:
+def _slopes(fitter: Fitter, solution: Solution, check: Callable[[], None]) -> Floats:
     shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
-    return (solved(Move(volatility=shift)) - solved(Move(volatility=-shift))) / (2 * shift)
+    up, down = (fitter.refitted(check, solution, Move(volatility=side * shift)) for side in (1, -1))
+    return (up - down) / (2 * shift)
 
 
 def fit_orders(

@@ -7,15 +7,19 @@ heston_fit.py is the shortest example.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
-from stratprice.calibration.quotes import Quotes
+from stratprice.calibration.quotes import Move, Quotes
+from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
 from stratprice.market.surface import Surface
 
 NO_GRADIENT = 1e-15  # A search ends on its steps and its cost, unless nothing moves the errors at all.
+_SPOT_STEP = 0.05  # Deviations of the first expiry.
+_LEAST_SPOT_STEP = 2e-3  # A search's tolerance of 1e-6 is divided by its square.
 
 
 class Solution(NamedTuple):
@@ -91,9 +95,19 @@ class Fitter(ABC):
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         """A copy of the dynamics in which this asset has these parameters. Greeks and scenarios are priced with it."""
 
-    def spot_step(self, wanted: float) -> float:
-        """A move of the log spot, of about this size, over which solutions can be compared."""
-        return wanted
+    def refitted(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
+        """The parameters after a small move."""
+        pinned = replace(self.quotes, smiles=list(map(Smile.pinned, self.smiles, solution.volatilities)))
+        return self.solve(check, pinned.moved(move), solution.parameters).parameters
+
+    def followed(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
+        """The same after a move of the spot by `spot_step`. Gamma takes second differences, so it must be smooth."""
+        return self.refitted(check, solution, move)
+
+    @property
+    def spot_step(self) -> float:
+        """A move of the log spot that is long beside a search's tolerance, and short beside the first smile."""
+        return max(_SPOT_STEP * self.smiles[0].central_deviation, _LEAST_SPOT_STEP)
 
     def looseness(self) -> str | None:
         """If the quotes are too few to settle the parameters, a clause that says why. It begins a warning."""

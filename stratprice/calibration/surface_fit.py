@@ -17,7 +17,7 @@ import scipy  # It loads `optimize` at the first use, which most commands never 
 
 from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
 from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution
-from stratprice.calibration.quotes import Quotes
+from stratprice.calibration.quotes import NO_MOVE, Move, Quotes
 from stratprice.calibration.smiles import Smile, relative_noise
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.model import Dynamics
@@ -43,6 +43,7 @@ _HIGHEST = 5.0
 _LEAST_START = 0.2  # Times a smile's central quote: where a search starts if arbitrage leaves a period no variance.
 _TOLERANCE = 1e-5  # Relative, in log σ and in the squared errors: of the order of the grids' own error.
 _MOST_EVALUATIONS = 60  # Bounds the time spent on quotes that no surface fits.
+_CHORD_STEPS = 5  # After a move of one node. Each leaves a few hundredths of what the last one left.
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
@@ -140,26 +141,54 @@ class SurfaceFitter(Fitter):
         assert isinstance(dynamics, SurfaceDiffusion)
         return dynamics.with_surface(asset, self._surface(parameters).rescaled(scales.strikes))
 
-    def spot_step(self, wanted: float) -> float:
-        """To a node, so that the grids can stay where they are among the knots, and their errors cancel."""
-        logs = np.log(self._nodes[0][self._nodes[0] > 1])
-        return float(logs[np.argmin(np.abs(logs - wanted))])
+    @property
+    def spot_step(self) -> float:
+        """To the next node, so that the grids can stay where they are among the knots, and their errors cancel."""
+        return float(np.log(self._nodes[0][self._nodes[0] > 1].min()))
+
+    @cached_property
+    def _thin(self) -> list[bool]:
+        return [_is_thin(smile, self.smiles[index + 1 :]) for index, smile in enumerate(self.smiles)]
 
     def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
+        first_full = quotes.smiles[self._thin.index(False)]
+        first_shape = np.log(np.interp(self._knots, first_full.strikes, first_full.volatilities))
+
+        def fit(group: slice, expiries: _Expiries, earlier: list[Floats]) -> Floats:
+            shape = earlier[-1] if earlier else first_shape
+            guess = self._at_own_levels(group, shape) if start is None else start[group]
+            return expiries.fit(self._prior(group, shape), guess)
+
+        return self._bootstrap(check, quotes, fit)
+
+    def followed(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
+        """The smoothest change of the surface that keeps its own volatilities at the quotes.
+
+        A search would not do: where it stops among the knots that quotes hardly feel is noise, which gamma squares.
+        """
+        today = solution.parameters
+        if move == NO_MOVE:
+            return today
+
+        def follow(group: slice, expiries: _Expiries, earlier: list[Floats]) -> Floats:
+            change = earlier[-1] - today[len(earlier) - 1] if earlier else np.zeros(len(self._knots))
+            return expiries.kept_at(solution.volatilities[group], self._prior(group, change), today[group])
+
+        return self._bootstrap(check, self.quotes.moved(move), follow).parameters
+
+    def _bootstrap(
+        self, check: Callable[[], None], quotes: Quotes, find: Callable[[slice, "_Expiries", list[Floats]], Floats]
+    ) -> Solution:
+        """Go through the groups of expiries. `find` gives each one's log σ, from the rows of those before it."""
         grids = [nodes * (self.quotes.carry.spot / quotes.carry.spot) for nodes in self._nodes]
         prices = [np.maximum(1 - nodes, 0.0) for nodes in grids]
         rows: list[Floats] = []
         volatilities: list[Floats] = []
-        thin = [_is_thin(smile, self.smiles[index + 1 :]) for index, smile in enumerate(self.smiles)]
-        first_full = quotes.smiles[thin.index(False)]
-        shape = np.log(np.interp(self._knots, first_full.strikes, first_full.volatilities))
-        for group in _groups(thin, _MOST_JOINT_PARAMETERS // len(self._knots)):
+        for group in _groups(self._thin, _MOST_JOINT_PARAMETERS // len(self._knots)):
             expiries = _Expiries(quotes.smiles[group], self._periods(group, quotes, grids), prices, self._knots, check)
-            guess = self._at_own_levels(group, shape) if start is None else start[group]
-            logs = expiries.fit(self._prior(group, shape), guess)
+            logs = find(group, expiries, rows)
             prices, fitted = expiries.end(logs)
             rows.extend(logs)
-            shape = logs[-1]
             volatilities.extend(fitted)
         return Solution(np.array(rows), volatilities)
 
@@ -247,6 +276,8 @@ class _Expiries:
         self._prices = prices
         self._knots = knots
         self._check = check
+        self._weights = np.concatenate([np.full(len(own.weights), 1 / np.linalg.norm(own.weights)) for own in smiles])
+        """(quotes): so that each smile weighs the same, however many quotes it has."""
 
     def _advanced(self, grid: int, logs: Floats, with_slopes: bool = False) -> tuple[Floats, list[Calls]]:
         """The prices at the last expiry, and each smile's own options."""
@@ -278,15 +309,24 @@ class _Expiries:
             blocks.append((block * np.exp(logs)).reshape(len(vegas), -1) / vegas[:, None])
         return np.vstack(blocks)
 
+    def kept_at(self, volatilities: list[Floats], prior: _Prior, logs: Floats) -> Floats:
+        """log σ near `logs` that gives these volatilities, by the chord method. The prior is of the change."""
+        weights = self._weights * np.concatenate([smile.weights for smile in self._smiles])
+        inverse = np.linalg.pinv(np.vstack([weights[:, None] * self._jacobian(logs), prior.matrix]))
+        change = np.zeros(logs.size)
+        for _ in range(_CHORD_STEPS):
+            errors = np.concatenate(self.end(logs + change.reshape(logs.shape))[1]) - np.concatenate(volatilities)
+            change -= inverse @ np.concatenate([weights * errors, prior.matrix @ change - prior.targets])
+        return logs + change.reshape(logs.shape)
+
     def fit(self, prior: _Prior, guess: Floats) -> Floats:
-        """log σ, as (smiles, knots). Each smile weighs the same, however many quotes it has."""
-        weights = np.concatenate([np.full(len(own.weights), 1 / np.linalg.norm(own.weights)) for own in self._smiles])
+        """log σ, as (smiles, knots)."""
         targets = np.concatenate([smile.volatilities for smile in self._smiles])
 
         @lru_cache(maxsize=1)  # The search asks for the Jacobian where it last asked for the residuals.
         def errors_and_slopes(logs: bytes) -> Floats:
             fitted = self.end(np.frombuffer(logs).reshape(guess.shape))[1]
-            return np.asarray(weights * np.hstack(list(map(Smile.residuals, self._smiles, fitted))))
+            return np.asarray(self._weights * np.hstack(list(map(Smile.residuals, self._smiles, fitted))))
 
         def residuals(logs: Floats) -> Floats:
             return np.concatenate([errors_and_slopes(logs.tobytes())[0], prior.matrix @ logs - prior.targets])
