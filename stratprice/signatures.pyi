@@ -246,11 +246,17 @@ class BlackScholes(dynamics_black_scholes.BlackScholes):
         | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
         | _Array
         | None = ...,
+        implied: market_implied.Implied
+        | Mapping[str, Any]
+        | _Array
+        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array]
+        | None = ...,
         volatility: _Number
         | market_curves.Curve
         | Mapping[str, Any]
         | _Array
-        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array],
+        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array]
+        | None = ...,
     ) -> None: ...
 
 class CIR(dynamics_cir.CIR):
@@ -398,9 +404,18 @@ class Implied(market_implied.Implied):
         times: Sequence[_Number | _Date | str]
         | _Array
         | Literal["daily", "weekly", "monthly", "quarterly"]
-        | Mapping[str, Any],
-        strikes: Sequence[_Number] | _Array,
-        values: Sequence[Sequence[_Number | None] | _Array] | _Array,
+        | Mapping[str, Any]
+        | None = ...,
+        strikes: Sequence[_Number] | _Array | None = ...,
+        moneyness: Sequence[_Number] | _Array | None = ...,
+        forward_moneyness: Sequence[_Number] | _Array | None = ...,
+        values: Sequence[Sequence[_Number | None] | _Array] | _Array | None = ...,
+        atm: Sequence[_Number] | _Array | None = ...,
+        risk_reversals: Mapping[str, Any] | None = ...,
+        butterflies: Mapping[str, Any] | None = ...,
+        delta: Literal["spot", "forward", "spot_premium_adjusted", "forward_premium_adjusted"] | None = ...,
+        chain: Sequence[Mapping[str, Any]] | _Array | Mapping[str, Any] | None = ...,
+        exercise: Literal["european", "american"] | None = ...,
     ) -> None: ...
 
 class KnockIn(contracts_note.KnockIn):
@@ -605,6 +620,7 @@ class Request(tasks_request.Request):
         seed: SupportsIndex | None = ...,
         greeks: Sequence[str] | _Array | str | None = ...,
         scenarios: Sequence[risk_scenario.Scenario | Mapping[str, Any]] | _Array | None = ...,
+        smile: Literal["sticky_model", "sticky_strike", "sticky_moneyness"] | None = ...,
         valuation_date: _Date | None = ...,
         label: str | None = ...,
     ) -> None: ...

@@ -22,6 +22,7 @@ from stratprice.market.carry import Carry
 from stratprice.spec.errors import PricingError
 
 _FADE = 0.5  # Deviations beyond the last strike, over which the slope fades. A fitted surface's does much the same.
+_MOST_SWING = 0.25  # Of log σ, from the line between quotes. Noise at close strikes can throw a spline far off.
 _LEAST_TO_SMOOTH = 5  # Quotes. SciPy's smoothing spline needs so many.
 _BANDWIDTHS = 0.5 ** np.arange(0.0, 7.0, 0.5)  # In deviations: from a smile's whole width to under any strikes' gap.
 _MOST_MEAN_SQUARE = 0.2  # Of the smoothed quotes' moves, in half-spreads. Middles that are anywhere in them have 1 / 3.
@@ -49,10 +50,14 @@ def _read(log_strikes: Floats, log_volatilities: Floats, log_strike: float, devi
     if len(log_strikes) == 1:
         return math.exp(log_volatilities[0])
     order = np.argsort(log_strikes)
-    spline = scipy.interpolate.CubicSpline(log_strikes[order], log_volatilities[order], bc_type="natural")
-    nearest = min(max(log_strike, log_strikes.min()), log_strikes.max())
+    places = log_strikes[order]
+    logs = log_volatilities[order]
+    spline = scipy.interpolate.CubicSpline(places, logs, bc_type="natural")
+    nearest = min(max(log_strike, places[0]), places[-1])
     width = _FADE * deviation
-    return math.exp(spline(nearest) + spline(nearest, 1) * width * math.tanh((log_strike - nearest) / width))
+    found = spline(nearest) + spline(nearest, 1) * width * math.tanh((log_strike - nearest) / width)
+    line = np.interp(log_strike, places, logs)
+    return math.exp(np.clip(found, line - _MOST_SWING, line + _MOST_SWING))
 
 
 def _with_cash_dividends(carry: Carry, vanilla: Vanilla, quote: float) -> float:
@@ -72,7 +77,7 @@ def _with_cash_dividends(carry: Carry, vanilla: Vanilla, quote: float) -> float:
     knots = np.array([0.0, carry.spot])
 
     def excess(log_volatility: float) -> float:
-        flat = np.full(len(knots), math.exp(log_volatility))
+        flat = np.exp(np.full(len(knots), log_volatility))
         found = []
         for period, nodes in periods:
             calls = period.advance(Calls(np.maximum(1 - nodes, 0.0), np.zeros((len(nodes), 0))), knots, flat)
@@ -81,6 +86,9 @@ def _with_cash_dividends(carry: Carry, vanilla: Vanilla, quote: float) -> float:
 
     start = math.log(quote)
     root = scipy.optimize.root_scalar(excess, x0=start, x1=start - excess(start), xtol=_TOLERANCE, maxiter=_MOST_STEPS)
+    if not root.converged:
+        detail = f"no volatility gives the quote of {quote:.4g} under these cash dividends; use local_volatility"
+        raise PricingError("cannot_price", detail)
     return math.exp(root.root)
 
 

@@ -44,6 +44,7 @@ _LEAST_START = 0.2  # Times a smile's central quote: where a search starts if ar
 _TOLERANCE = 1e-5  # Relative, in log σ and in the squared errors: of the order of the grids' own error.
 _MOST_EVALUATIONS = 60  # Bounds the time spent on quotes that no surface fits.
 _CHORD_STEPS = 5  # After a move of one node. Each leaves a few hundredths of what the last one left.
+_MOST_CHANGE = 0.5  # In log σ, after that move. Only a surface that arbitrage has bent out of shape asks for more.
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
@@ -312,11 +313,13 @@ class _Expiries:
     def kept_at(self, volatilities: list[Floats], prior: _Prior, logs: Floats) -> Floats:
         """log σ near `logs` that gives these volatilities, by the chord method. The prior is of the change."""
         weights = self._weights * np.concatenate([smile.weights for smile in self._smiles])
-        inverse = np.linalg.pinv(np.vstack([weights[:, None] * self._jacobian(logs), prior.matrix]))
+        slopes = np.nan_to_num(self._jacobian(logs), posinf=0.0, neginf=0.0)  # A quote that is far missed has no vega.
+        inverse = np.linalg.pinv(np.vstack([weights[:, None] * slopes, prior.matrix]))
         change = np.zeros(logs.size)
         for _ in range(_CHORD_STEPS):
             errors = np.concatenate(self.end(logs + change.reshape(logs.shape))[1]) - np.concatenate(volatilities)
             change -= inverse @ np.concatenate([weights * errors, prior.matrix @ change - prior.targets])
+            change = np.clip(change, -_MOST_CHANGE, _MOST_CHANGE)
         return logs + change.reshape(logs.shape)
 
     def fit(self, prior: _Prior, guess: Floats) -> Floats:
