@@ -246,11 +246,7 @@ class BlackScholes(dynamics_black_scholes.BlackScholes):
         | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
         | _Array
         | None = ...,
-        implied: market_implied.Implied
-        | Mapping[str, Any]
-        | _Array
-        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array]
-        | None = ...,
+        implied: market_implied.Implied | Mapping[str, Any] | _Array | None = ...,
         volatility: _Number
         | market_curves.Curve
         | Mapping[str, Any]
@@ -495,12 +491,12 @@ class LocalVolatility(dynamics_local_volatility.LocalVolatility):
         implied: market_implied.Implied
         | Mapping[str, Any]
         | _Array
-        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array]
+        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array | None]
         | None = ...,
         surface: market_surface.Surface
         | Mapping[str, Any]
         | _Array
-        | Sequence[market_surface.Surface | Mapping[str, Any] | _Array]
+        | Sequence[market_surface.Surface | Mapping[str, Any] | _Array | None]
         | None = ...,
         scheme: Literal["moments", "euler"] | None = ...,
     ) -> None: ...

@@ -62,6 +62,8 @@ def _request_in(data: object) -> CalibrationRequest:
 def _print_errors(calibration: Calibration) -> None:
     print("The model's volatility less the quote, in basis points; 0 within a spread")
     for asset, quotes in enumerate(calibration.quotes):
+        if not quotes.smiles:
+            continue
         print(f"\nasset {asset}" if len(calibration.quotes) > 1 else "")
         strikes = sorted({strike for smile in quotes.smiles for strike in smile.strikes})
         cells = len(strikes) * len(quotes.smiles)

@@ -40,14 +40,17 @@ function drawLadder({ request, result }) {
 }
 
 function drawFit(calibration) {
-  const assets = calibration?.quotes ?? [];
-  if (!assets.length) return fit.draw([], []);
+  const assets = (calibration?.quotes ?? []).map(({ smiles }, at) => ({ smiles, label: `asset ${at + 1}` }));
+  const quoted = assets.filter(({ smiles }) => smiles.length);
+  if (!quoted.length) return fit.draw([], []);
   const select = byId("fit-asset");
-  if (select.length !== assets.length) select.replaceChildren(...assets.map((_, at) => new Option(`asset ${at + 1}`)));
+  const labels = quoted.map(({ label }) => label);
+  if (select.textContent !== labels.join("")) select.replaceChildren(...labels.map((label) => new Option(label)));
   Object.assign(select, { hidden: assets.length < 2, onchange: () => drawFit(calibration) });
-  const { smiles } = assets[select.selectedIndex];
+  const { smiles } = quoted[select.selectedIndex];
   const count = Math.min(smiles.length, MOST_EXPIRIES);
-  const shown = Array.from({ length: count }, (_, at) => smiles[Math.round((at * (smiles.length - 1)) / Math.max(count - 1, 1))]);
+  const stride = (smiles.length - 1) / Math.max(count - 1, 1);
+  const shown = Array.from({ length: count }, (_, at) => smiles[Math.round(at * stride)]);
   const strikes = [...new Set(shown.flatMap((smile) => smile.strikes))].sort((a, b) => a - b);
   const lines = shown.flatMap((smile, index) => {
     const places = new Map(smile.strikes.map((strike, at) => [strike, at]));

@@ -53,7 +53,7 @@ def move_of(spec: ModelSpec, asset: Asset, rule: SmileRule, ratio: float, shift:
 
     A smile that sticks to moneyness is fitted in units of the new spot. In those, only cash dividends have changed.
     """
-    if rule == "sticky_model" or spec.has_flat_smile:
+    if rule == "sticky_model" or spec.reads_one_strike:
         return Move(shift)
     if rule == "sticky_strike":
         return Move(shift, spot=ratio)
@@ -126,19 +126,21 @@ def fit_orders(
     scenarios: Iterable[tuple[Sequence[float], Sequence[float]]] = (),
     rule: SmileRule = "sticky_model",
 ) -> list[FitOrder]:
-    """The fits to make: one for each asset, and then one for each move of it in a scenario, however small.
+    """The fits to make: one for each asset with quotes, and then one for each move of it in a scenario, however small.
 
     A scenario is given as each asset's relative move of the spot, and each one's shift of the quotes.
     """
     market = spec.market()
+    quoted = {index: asset for index, asset in enumerate(market.assets) if asset.implied}
+    moves_spots = "delta" in greeks or "gamma" in greeks
     orders = []
-    for index, asset in enumerate(market.assets):
-        follows_spot = move_of(spec, asset, rule, ratio=2.0) != NO_MOVE and not {"delta", "gamma"}.isdisjoint(greeks)
+    for index, asset in quoted.items():
+        follows_spot = moves_spots and move_of(spec, asset, rule, ratio=2.0) != NO_MOVE  # Any ratio but 1 tells.
         orders.append(FitOrder(spec, market, index, NO_MOVE, "vega" in greeks, rule if follows_spot else None))
     moves = {
-        (index, move_of(spec, asset, rule, 1 + share, so_far))
+        (index, move_of(spec, asset, rule, 1 + shares[index], shift))
         for shares, shifts in scenarios
-        for index, (asset, share, shift) in enumerate(zip(market.assets, shares, shifts, strict=True))
-        for so_far in (0.0, shift)  # The spot moves first.
+        for index, asset in quoted.items()
+        for shift in (0.0, shifts[index])  # The spot moves first.
     }
     return orders + [FitOrder(spec, market, index, move) for index, move in sorted(moves) if move != NO_MOVE]

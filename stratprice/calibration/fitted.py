@@ -12,10 +12,12 @@ from stratprice.calibration import fitter_of
 from stratprice.calibration.fits import Fit, SmileRule, move_of
 from stratprice.calibration.fitter import Fitter, Scales, Vanilla
 from stratprice.calibration.quotes import Move, Quotes
+from stratprice.calibration.reports import Report
 from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
+from stratprice.market import curves
 from stratprice.market.asset import Asset
 from stratprice.market.curves import TermStructure
 from stratprice.spec.results import Calibration, Caution
@@ -46,10 +48,13 @@ class Fitted:
         self._rule = rule
         self._vanilla = vanilla
         self._assets = market.assets
-        self._fits = fits[: market.asset_count]
-        self._refits = fits[market.asset_count :]
-        each = zip(market.assets, self._fits, strict=True)
-        self._fitters = [self._fitter(_saved_quotes(asset, market.rate, fit)) for asset, fit in each]
+        places = [index for index, asset in enumerate(market.assets) if asset.implied]
+        self._fits = dict(zip(places, fits, strict=False))
+        self._refits = fits[len(places) :]
+        self._fitters = {
+            index: self._fitter(_saved_quotes(market.assets[index], market.rate, fit))
+            for index, fit in self._fits.items()
+        }
         self._is_listed = "implied" in market.assets[0].place.listed or market.asset_count > 1
         self.spec = quoted.model_copy(update=self._fields())
         """The spec, with the fields that the fits have filled in."""
@@ -58,16 +63,17 @@ class Fitted:
         return fitter_of(self._quoted, quotes, self._vanilla)
 
     def _fields(self) -> dict[str, Any]:
-        each = zip(self._fitters, self._fits, strict=True)
-        fields = [fitter.fields(np.array(fit.parameters)) for fitter, fit in each]
-        if any(fit.forwards for fit in self._fits):
-            for own, fitter in zip(fields, self._fitters, strict=True):
-                own["forwards"] = fitter.quotes.asset.forwards
-        return {name: [own[name] for own in fields] for name in fields[0]} if self._is_listed else fields[0]
+        listed: dict[str, list[Any]] = {}
+        for asset, fit in self._fits.items():
+            found = self._fitters[asset].fields(np.array(fit.parameters))
+            if fit.forwards is not None:
+                found["forwards"] = fit.forwards
+            for name, value in found.items():
+                listed.setdefault(name, curves.each(getattr(self._quoted, name), len(self._assets)))[asset] = value
+        return {name: each if self._is_listed else each[0] for name, each in listed.items()}
 
-    @property
-    def vega_error(self) -> float:
-        return self._fitters[0].vega_error
+    def vega_error(self, asset: int) -> float:
+        return self._fitters[asset].vega_error
 
     def spot_error(self, asset: int, order: int) -> float:
         """The relative error that the fit's own derivatives leave in delta, of order 1, or in gamma."""
@@ -108,7 +114,7 @@ class Fitted:
 
     @cached_property
     def report(self) -> Calibration:
-        reports = [fit.report for fit in self._fits]
+        reports = [self._fits[asset].report if asset in self._fits else Report() for asset in range(len(self._assets))]
         return Calibration(
             rms_error=math.sqrt(sum(own.squared_errors for own in reports) / sum(own.count for own in reports)),
             max_error=max(own.max_error for own in reports),
@@ -121,8 +127,8 @@ class Fitted:
     def _warnings(self) -> list[Caution]:
         """One for each code. Of an asset's scenarios, only the first with a warning that today's fit lacks is told."""
         messages: dict[str, list[str]] = {}
-        for asset, fit in zip(self._assets, self._fits, strict=True):
-            owner = f"{asset.name}: " if len(self._assets) > 1 else ""
+        for asset, fit in self._fits.items():
+            owner = f"{self._assets[asset].name}: " if len(self._assets) > 1 else ""
             found = dict(fit.report.warnings)
             for refit in self._refits:
                 found = refit.report.warnings | found if refit.source == fit.source else found

@@ -28,7 +28,7 @@ _NOTABLE_YIELD = 5e-3  # A smaller one may be a cost of borrowing, and makes no 
 class Report(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    warnings: dict[str, str]
+    warnings: dict[str, str] = {}
     """Messages by their codes."""
     quotes: FittedQuotes = FittedQuotes(smiles=[], left_out={})
     errors: list[Any] = []

@@ -25,7 +25,6 @@ from stratprice.kernels import black
 from stratprice.kernels.compiler import Floats
 from stratprice.market.surface import Surface
 from stratprice.spec import limits
-from stratprice.spec.times import Time
 
 _MOST_KNOTS = 40  # Among the strikes. More quotes than this are fitted by least squares, at no more cost each.
 _LEAST_GAP = 0.25  # Between knots, in deviations of the first expiry. A quote averages over more than that.
@@ -45,7 +44,6 @@ _TOLERANCE = 1e-5  # Relative, in log σ and in the squared errors: of the order
 _MOST_EVALUATIONS = 60  # Bounds the time spent on quotes that no surface fits.
 _CHORD_STEPS = 5  # After a move of one node. Each leaves a few hundredths of what the last one left.
 _MOST_CHANGE = 0.5  # In log σ, after that move. Only a surface that arbitrage has bent out of shape asks for more.
-_JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
 _MOST_JOINT_PARAMETERS = 400  # A step of the search costs their cube.
@@ -134,9 +132,8 @@ class SurfaceFitter(Fitter):
         return {"surface": self._surface(parameters)}
 
     def _surface(self, parameters: Floats) -> Surface:
-        times: list[Time] = [time for smile in self.smiles for time in (smile.time, smile.time * _JUST_AFTER)]
-        values = np.repeat(np.exp(parameters), 2, axis=0)[1:].tolist()
-        return Surface.model_construct(times=times[:-1], spots=self._knots.tolist(), values=values)
+        ends = [smile.time for smile in self.smiles]
+        return Surface.stepwise(ends[:-1], self._knots.tolist(), np.exp(parameters))
 
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         assert isinstance(dynamics, SurfaceDiffusion)

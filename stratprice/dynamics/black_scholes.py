@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -21,7 +21,7 @@ from stratprice.market.curves import TermStructure, VolatilityStructures
 from stratprice.market.figures import Figure, VolatilityFigure, time_axis_of
 from stratprice.market.implied import Implied, either_given_or_fitted
 from stratprice.market.market import Market
-from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape
+from stratprice.spec.schema import Refusal
 
 _STEP_COST = 0.3  # For each asset: a product and a sum.
 
@@ -30,19 +30,21 @@ class BlackScholes(BasketSpec):
     """dS / S = (rate − dividend_yield) dt + volatility dW."""
 
     volatility_field: ClassVar[str] = "volatility"
-    has_flat_smile: ClassVar[bool] = True
+    reads_one_strike: ClassVar[bool] = True
 
     type: Literal["black_scholes"] = "black_scholes"
-    implied: (
-        Annotated[
-            Annotated[Implied, AS_OBJECT] | Annotated[list[Implied], PER_ASSET, AS_LIST],
-            by_shape('quotes, such as {"times", "strikes", "values"}'),
-        ]
-        | None
-    ) = None
+    implied: Implied | None = None
     """In place of `volatility`, for an option with one strike on one asset: quotes to read it from."""
     volatility: VolatilityStructures | None = Field(default=None, validate_default=True)
     """Per square root of a year, as a decimal; one for all assets or one each. Required without `implied`."""
+
+    @field_validator("implied", mode="before")
+    @classmethod
+    def _of_one_asset(cls, implied: object, info: ValidationInfo) -> object:
+        if implied is not None and np.size(info.data.get("spot", 0.0)) > 1:
+            lead = "serves black_scholes only on one asset, since a basket has no strike on each"
+            raise Refusal(f"{lead}; use local_volatility, or give `volatility` in its place")
+        return implied[0] if isinstance(implied, list) and len(implied) == 1 else implied
 
     @field_validator("volatility")
     @classmethod
@@ -56,8 +58,7 @@ class BlackScholes(BasketSpec):
     def stand_in(self) -> Self:
         if self.implied is None:
             return self
-        quotes: list[Implied] = curves.each(self.implied, self.asset_count)
-        return self.model_copy(update={"volatility": [own.form.median for own in quotes]})
+        return self.model_copy(update={"volatility": self.implied.form.median})
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,9 @@ class Lognormal(Dynamics):
         volatilities = list(self.volatilities)
         volatilities[asset] = curves.shifted(volatilities[asset], amount)
         return replace(self, volatilities=volatilities)
+
+    def is_flat(self, asset: int) -> bool:
+        return True
 
     def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
         # A step's correlation is the stated one only while the assets' volatilities keep their ratio.

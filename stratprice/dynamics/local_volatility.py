@@ -22,7 +22,7 @@ from stratprice.market.figures import Figure, PriceAxis, TimeAxis, VolatilityFig
 from stratprice.market.implied import Implied, either_given_or_fitted
 from stratprice.market.market import Market
 from stratprice.market.surface import Surface
-from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, by_shape
+from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, Refusal, by_shape
 from stratprice.spec.times import years
 
 # From quadrature of a call under a spike of volatility 4% wide, with room to spare.
@@ -31,6 +31,7 @@ _STEP_COST = 1.0  # Operations for each asset.
 _KNOT_COST = 0.15  # For each knot of Euler's interpolation.
 _TABLE_ROUNDING = 2e-7  # The tables are in single precision.
 _LEAST_SHARE = 0.1  # Of a surface's highest volatility: a path may leave a spot where it is lower.
+_NEITHER = "is required where there is no `implied`; give this asset one of them"
 
 
 class LocalVolatility(BasketSpec):
@@ -41,43 +42,62 @@ class LocalVolatility(BasketSpec):
     type: Literal["local_volatility"] = "local_volatility"
     implied: (
         Annotated[
-            Annotated[Implied, AS_OBJECT] | Annotated[list[Implied], PER_ASSET, AS_LIST],
+            Annotated[Implied, AS_OBJECT] | Annotated[list[Implied | None], PER_ASSET, AS_LIST],
             by_shape('quotes, such as {"times", "strikes", "values"}, or a list with one per asset'),
         ]
         | None
     ) = None
-    """Quotes to fit the surface to; one for all assets, or one each."""
+    """Quotes to fit the surface to; one for all assets, or one each, with null where `surface` has one."""
     surface: (
         Annotated[
-            Annotated[Surface, AS_OBJECT] | Annotated[list[Surface], PER_ASSET, AS_LIST],
+            Annotated[Surface, AS_OBJECT] | Annotated[list[Surface | None], PER_ASSET, AS_LIST],
             by_shape('a surface {"times", "spots", "values"}, or a list with one per asset'),
         ]
         | None
     ) = Field(default=None, validate_default=True)
-    """One for all assets, or one each. Required without `implied`."""
+    """One for all assets, or one each. Required for each that has no `implied`."""
     scheme: Literal["moments", "euler"] | None = None
     """Default `moments`, which is of second order; `euler` steps the log price. Both keep the forward exact."""
 
     @field_validator("surface")
     @classmethod
     def _given_or_fitted(cls, surface: object, info: ValidationInfo) -> object:
+        if isinstance(surface, list) and isinstance(info.data.get("implied"), list):
+            return surface  # They share out the assets, which `_check_shapes` checks.
+        for asset, own in enumerate(surface if isinstance(surface, list) else []):
+            if own is None and info.data.get("implied", True) is None:
+                raise Refusal(_NEITHER, asset)
         return either_given_or_fitted(surface, info)
 
+    def _each_asset(self) -> Iterator[tuple[Implied | None, Surface | None]]:
+        quotes: list[Implied | None] = curves.each(self.implied, self.asset_count)
+        surfaces: list[Surface | None] = curves.each(self.surface, self.asset_count)
+        return zip(quotes, surfaces, strict=True)
+
     def dynamics(self) -> "SurfaceDiffusion":
-        assert self.surface is not None, "it must be fitted first"
-        return SurfaceDiffusion(curves.each(self.surface, self.asset_count), self.scheme or "moments")
+        surfaces = [surface for _, surface in self._each_asset() if surface is not None]
+        assert len(surfaces) == self.asset_count, "it must be fitted first"
+        return SurfaceDiffusion(surfaces, self.scheme or "moments")
 
     def stand_in(self) -> Self:
         if self.implied is None:
             return self
-        quotes: list[Implied] = curves.each(self.implied, self.asset_count)
-        flat = [Surface(times=[0.0], spots=[1.0], values=[[own.form.median]]) for own in quotes]
-        return self.model_copy(update={"surface": flat})
+        surfaces = [
+            surface if quotes is None else Surface(times=[0.0], spots=[1.0], values=[[quotes.form.median]])
+            for quotes, surface in self._each_asset()
+        ]
+        return self.model_copy(update={"surface": surfaces})
 
     def _check_shapes(self) -> None:
         super()._check_shapes()
-        for surface, path in curves.with_paths(self.surface or [], "surface"):
-            surface.check(*path)
+        for asset, (quotes, surface) in enumerate(self._each_asset()):
+            if quotes is None and surface is None:
+                raise Refusal(_NEITHER, "surface", asset)
+            if quotes is not None and surface is not None:
+                raise Refusal("is fitted to `implied`, which is given too; keep one of them", "surface", asset)
+        for surface, path in curves.with_paths(self.surface, "surface"):
+            if surface is not None:
+                surface.check(*path)
 
 
 @dataclass(frozen=True)
@@ -133,6 +153,9 @@ class SurfaceDiffusion(Dynamics):
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return self.with_surface(asset, self.surfaces[asset].shifted(amount))
+
+    def is_flat(self, asset: int) -> bool:
+        return not np.ptp(self.surfaces[asset].table(), axis=1).any()
 
     def rescaled(self, asset: int, factor: float) -> Self:
         return self.with_surface(asset, self.surfaces[asset].rescaled(factor))

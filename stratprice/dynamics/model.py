@@ -95,6 +95,10 @@ class Dynamics(ABC):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         """A copy with `amount` added to this asset's volatility. This defines vega, and a scenario's `volatility`."""
 
+    def is_flat(self, asset: int) -> bool:
+        """Whether this asset's options of one expiry all have one Black volatility."""
+        return False
+
     def rescaled(self, asset: int, factor: float) -> Self | None:
         """The dynamics whose returns from `factor` times this asset's spot are what these have from the spot itself.
 

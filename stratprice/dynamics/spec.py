@@ -54,8 +54,8 @@ class ModelSpec(Spec, ABC):
 
     volatility_field: ClassVar[str]
     """The name of the field that vega moves where there are no quotes."""
-    has_flat_smile: ClassVar[bool] = False
-    """Whether it has one volatility for all strikes. It then follows quotes only at an option's own strike."""
+    reads_one_strike: ClassVar[bool] = False
+    """Whether it has one volatility for all strikes, and so takes from quotes only that at an option's own."""
 
     type: str
     spot: Price | list[Price]
@@ -72,7 +72,8 @@ class ModelSpec(Spec, ABC):
     @property
     def has_quotes(self) -> bool:
         """Whether the model has a field `implied` that is given, and so must be fitted before it is priced."""
-        return vars(self).get("implied") is not None
+        quotes = vars(self).get("implied")
+        return any(quotes) if isinstance(quotes, list) else quotes is not None
 
     @abstractmethod
     def dynamics(self) -> Dynamics:

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from stratprice.calibration.fits import SmileRule
+from stratprice.calibration.fitted import Fitted
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
@@ -68,6 +69,10 @@ class RiskFactor(ABC):
         """The relative error that the move itself leaves in a derivative of this order. No bump measures it."""
         return 0.0
 
+    def _fit(self, trade: Trade) -> Fitted | None:
+        """The trade's fit, if this factor's asset has a part in it."""
+        return trade.fitted if trade.model.market.assets[self.asset].implied else None
+
 
 Factors = dict[str, list[RiskFactor]]
 """By kind."""
@@ -92,9 +97,9 @@ class Spot(RiskFactor):
     def _followed(self, trade: Trade, spot: float) -> Dynamics:
         """The dynamics that keep the smile still, by strike or by moneyness, at this spot."""
         dynamics = trade.model.dynamics
-        if trade.fitted is not None:
+        if (fitted := self._fit(trade)) is not None:
             assert ParallelVolatility.kind not in trade.moved, "spots move first, or this would undo the quotes' shift"
-            return trade.fitted.moved(dynamics, self.asset, spot, shift=0.0)
+            return fitted.moved(dynamics, self.asset, spot, shift=0.0)
         if self.smile == "sticky_moneyness":
             return dynamics.rescaled(self.asset, spot / trade.model.market.spots[self.asset]) or dynamics
         return dynamics
@@ -113,7 +118,7 @@ class Spot(RiskFactor):
         return Scale(unit, bend, below, above)
 
     def accuracy(self, trade: Trade, order: int) -> float:
-        return 0.0 if trade.fitted is None else trade.fitted.spot_error(self.asset, order)
+        return 0.0 if (fitted := self._fit(trade)) is None else fitted.spot_error(self.asset, order)
 
 
 class ParallelVolatility(RiskFactor):
@@ -122,11 +127,11 @@ class ParallelVolatility(RiskFactor):
     kind = "volatility"
 
     def _moved(self, trade: Trade, amount: float) -> Trade:
-        if trade.fitted is None:
+        if (fitted := self._fit(trade)) is None:
             dynamics = trade.model.dynamics.with_volatility_shift(self.asset, amount)
         else:
             spot = trade.model.market.spots[self.asset]
-            dynamics = trade.fitted.moved(trade.model.dynamics, self.asset, spot, amount)
+            dynamics = fitted.moved(trade.model.dynamics, self.asset, spot, amount)
         return replace(trade, model=replace(trade.model, dynamics=dynamics))
 
     def scale(self, trade: Trade) -> Scale:
@@ -136,7 +141,7 @@ class ParallelVolatility(RiskFactor):
         return Scale(unit or _DEVIATION_IF_STILL, below=least)
 
     def accuracy(self, trade: Trade, order: int) -> float:
-        return 0.0 if trade.fitted is None else trade.fitted.vega_error
+        return 0.0 if (fitted := self._fit(trade)) is None else fitted.vega_error(self.asset)
 
 
 class ParallelRate(RiskFactor):
@@ -181,15 +186,17 @@ def _usual_move(deviation: float) -> float:
 
 def factors_of(spec: ModelSpec, market: Market, smile: SmileRule = "sticky_model") -> Factors:
     """All the factors of a model, by kind. Each asset has a spot and a volatility of its own."""
-    volatility_field = "implied" if spec.has_quotes else spec.volatility_field
-    return _factors(volatility_field, tuple((asset.name, asset.place) for asset in market.assets), smile)
+    assets = (
+        (asset.name, asset.place, "implied" if asset.implied else spec.volatility_field) for asset in market.assets
+    )
+    return _factors(tuple(assets), smile)
 
 
 @lru_cache(maxsize=16)  # A book's trades have a few shapes of model between them.
-def _factors(volatility_field: str, assets: tuple[tuple[str, Place], ...], smile: SmileRule) -> Factors:
+def _factors(assets: tuple[tuple[str, Place, str], ...], smile: SmileRule) -> Factors:
     spots: list[RiskFactor] = []
     volatilities: list[RiskFactor] = []
-    for index, (name, place) in enumerate(assets):
+    for index, (name, place, volatility_field) in enumerate(assets):
         spots.append(Spot(_pointer(*place.of("spot")), index, name, smile))
         volatilities.append(ParallelVolatility(_pointer(*place.of(volatility_field)), index, name))
     return {

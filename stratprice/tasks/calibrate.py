@@ -36,7 +36,7 @@ class CalibrationRequest(TaskRequest):
         with located(self):
             if not self.model.has_quotes:
                 raise Refusal("is required; give quotes, in a local_volatility or heston model", "model", "implied")
-            if self.model.has_flat_smile:
+            if self.model.reads_one_strike:
                 detail = "reads quotes at an option's strike, and has no fit of its own; use local_volatility or heston"
                 raise Refusal(detail, "model", "type")
             model = self.model_in_years()

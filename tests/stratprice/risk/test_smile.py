@@ -84,6 +84,20 @@ def test_a_given_surface_moves_with_the_spot():
     assert scenario.price == pytest.approx(price(110), abs=2e-3)
 
 
+@pytest.mark.parametrize("rule", RULES)
+def test_a_basket_may_have_quotes_for_only_some_of_its_assets(rule):
+    """The first asset has no weight to speak of, so the put is on the second alone."""
+    underlyings = {"FLAT": {"spot": 50, "volatility": 0.3}, "SKEW": {"spot": 100, "implied": QUOTES}}
+    market = {"rate": 0.03, "underlyings": underlyings, "correlations": 0.5}
+    fields = {"market": market, "underlyings": ["FLAT", "SKEW"], "smile": rule, "seed": 1, "stop": {"rel_error": 5e-3}}
+    scenarios = [{"spot": -0.1, "volatility": 0.02}]
+    result = sp.price(fields | {"option": PUT | {"weights": [1e-9, 1]}, "scenarios": scenarios})
+    (scenario,) = result.scenarios
+    assert_within(scenario.change, scenario.standard_error, put_at(90, rule, 0.02) - put_at(100, rule), 1e-3, 0.05)
+    assert [len(own.smiles) for own in result.calibration.quotes] == [0, 2]
+    assert result.calibration.model["surface"][0]["values"] == [[0.3]]
+
+
 @pytest.mark.parametrize(
     ("model", "rule"), [(black_scholes(), RULES[0]), (black_scholes(), RULES[1]), (heston(), RULES[1])]
 )
@@ -118,6 +132,8 @@ def test_between_expiries_the_total_variance_is_linear():
         ({"model": heston(), "smile": "sticky_strike"}, "/smile", "give `implied`"),
         ({"model": cir(), "smile": "sticky_moneyness"}, "/smile", "leave it out"),
         ({"smile": "sticky_delta"}, "/smile", "sticky_moneyness"),
+        ({"model": local_volatility(), "smile": "sticky_strike"}, "/smile", "give `implied`"),
+        ({"model": quoted("local_volatility", implied=[None])}, "/model/surface/0", "required"),
         ({"model": quoted("black_scholes", volatility=0.2)}, "/model/volatility", "keep one"),
         ({"model": quoted("black_scholes", spot=[100, 90], correlation=0)}, "/model/implied", "local_volatility"),
         ({"option": option("lookback", strike="floating", fixings=2)}, "/model/implied", "local_volatility"),

@@ -7,6 +7,7 @@ from stratprice.engines.simulation.sampling.state import State
 from stratprice.engines.simulation.terms.reports import Bias, Report
 from stratprice.engines.simulation.terms.term import Term
 from stratprice.engines.simulation.terms.total import Sum
+from stratprice.kernels.compiler import Floats
 
 
 class Rounding(Term[State]):
@@ -21,7 +22,7 @@ class Rounding(Term[State]):
         of_price = max(trade.model.rounding * uncertain, KERNEL_ROUNDING * abs(total.price))
         of_changes = trade.model.rounding * (uncertain + np.abs(total.means[total.layout["scenario"]]))
         of_fits = [factor.accuracy(trade, order) for _, factor, order in self.bench.valuation.sensitivities]
-        sizes = {
+        sizes: dict[str, Floats | float] = {
             "greek": np.abs(total.means[total.layout["greek"]]) * of_fits,
             "price": 0.0 if integrand.problem.is_certain else of_price,
             "scenario": 0.0 if integrand.is_certain else of_changes * [bool(own.moved) for own in trade.scenarios],
