@@ -39,6 +39,7 @@ def lognormal_pricer(market, volatility, is_american, cash=(), nodes=200):
 
 
 def _price(engine, exercise, strike, side):
+    ql.Settings.instance().evaluationDate = TODAY
     option = ql.VanillaOption(ql.PlainVanillaPayoff(SIDES[side], float(strike)), exercise)
     option.setPricingEngine(engine)
     return option.NPV()

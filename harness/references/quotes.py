@@ -14,6 +14,7 @@ def flat_curve(rate):
 
 def quotes_of(engine, market, days, strikes, noise=0.0, seed=1):
     """None beyond three deviations from the forward."""
+    ql.Settings.instance().evaluationDate = TODAY
     rng = np.random.default_rng(seed)
 
     def quote(day, strike):

@@ -344,6 +344,15 @@ def test_calibrate_prints_the_errors_and_writes_a_model_that_prices_the_same(whe
     assert stratprice.price(request | {"model": fit.model}).price == stratprice.price(request).price
 
 
+def test_calibrate_prints_what_a_chain_lost_and_a_line_for_each_expiry_of_fx_quotes(where):
+    chain, fx = (
+        run("calibrate", "-", *where, stdin=json.dumps(load_examples()[name])) for name in ("option_chain", "fx_quotes")
+    )
+    assert "left out: 2 no_bid, 6 in_the_money" in chain.stderr
+    assert len(json.loads(chain.stdout)["forwards"]["values"]) == 2
+    assert ["1", "143.626", "5"] in [line.split()[:3] for line in fx.stderr.splitlines()]
+
+
 def test_calibrate_refuses_a_model_with_no_quotes():
     done = run("calibrate", "-", stdin=json.dumps(load_examples()["heston"]["model"]))
     assert (done.exit_code, done.stdout) == (2, "")
