@@ -57,7 +57,7 @@ class Fitter(ABC):
     vega_error: ClassVar[float] = 5e-4
     """Relative: what the fits' own tolerance leaves. Against whole refits it measured 2.3e-4 at most."""
     spot_errors: ClassVar[tuple[float, float]] = (1e-3, 1e-2)
-    """The same for delta and for gamma, where the fit follows the spot."""
+    """The same for delta and for gamma, where the fit follows the spot. They measured 6e-4 and 8e-3 at most."""
 
     def __init__(self, quotes: Quotes, given: dict[str, float] | None = None, vanilla: Vanilla | None = None) -> None:
         """Only `fields` and `applied` may read `vanilla`, since one solution serves every option."""

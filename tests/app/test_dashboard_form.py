@@ -110,7 +110,8 @@ def test_a_note_typed_over_a_reopened_asian_is_on_its_own_default_basket(page, s
     page.fill("#field-option-call_level", "1")
 
     note = {"type": "autocallable", "observations": [0.5, 1], "call_level": 1}
-    assert shown(page) == {"model": PAIR | {"dividend_yield": 0}, "option": note, "confidence": 0.95, "greeks": []}
+    defaults = {"confidence": 0.95, "greeks": [], "smile": "sticky_model"}
+    assert shown(page) == {"model": PAIR | {"dividend_yield": 0}, "option": note, **defaults}
     assert stratprice.Request(**shown(page)).option.basket == "worst_of"
 
 

@@ -73,7 +73,9 @@ def fields_by_ending() -> dict[str, list[Field]]:
     """By the letters of any ending of their paths. Only the shortest paths count, so `correlation` is the model's."""
     endings: dict[str, list[Field]] = {}
     for each in sorted(fields().values(), key=lambda each: len(each.path)):
-        for start in range(len(each.path)) if each.part_of is None else ():
+        # A field within quotes is named with them: a blotter's Price, Bid or Delta is its trade's own.
+        starts = each.path.index("implied") + 1 if "implied" in each.path else len(each.path)
+        for start in range(starts) if each.part_of is None else ():
             alike = endings.setdefault(letters_of("".join(each.path[start:])), [])
             if not alike or len(alike[0].path) == len(each.path):
                 alike.append(each)
