@@ -5,6 +5,7 @@ from itertools import count
 import pytest
 
 from harness.launcher import Service
+from stratprice.calibration.recent import RECENT_FITS
 
 # The longest file of the service, and the two of the core that hold one long test and would otherwise come last.
 _LONG_FILES = {"test_crashes.py", "test_signatures.py", "test_warmup.py"}
@@ -18,6 +19,12 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """The modules and the tests live to the end, so the collector need not search them again and again."""
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def no_recent_fits():
+    """So that a test which counts or interrupts fits does not depend on those before it."""
+    RECENT_FITS.clear()
 
 
 @pytest.fixture(scope="session")

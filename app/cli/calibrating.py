@@ -49,7 +49,7 @@ def calibrate_file(file: str, output: Path | None, as_json: bool, url: str | Non
 
 def _request_in(data: object) -> CalibrationRequest:
     """The data is a whole request, whose other parts are not read, or a model alone."""
-    if isinstance(data, dict) and "model" in map(as_word, data):
+    if isinstance(data, dict) and {"model", "market"} & {*map(as_word, data)}:
         return Calibrating.parse(
             {name: part for name, part in data.items() if as_word(name) in CalibrationRequest.model_fields}
         )

@@ -115,11 +115,14 @@ class Fitted:
     @cached_property
     def report(self) -> Calibration:
         reports = [self._fits[asset].report if asset in self._fits else Report() for asset in range(len(self._assets))]
+        # A model that reads one strike has another report for each trade, so thousands of quotes are not repeated.
+        detailed = [] if self._quoted.reads_one_strike else reports
+        errors = [own.errors for own in detailed]
         return Calibration(
             rms_error=math.sqrt(sum(own.squared_errors for own in reports) / sum(own.count for own in reports)),
             max_error=max(own.max_error for own in reports),
-            errors=[own.errors for own in reports] if self._is_listed else reports[0].errors,
-            quotes=[own.quotes for own in reports],
+            errors=errors if self._is_listed or not errors else errors[0],
+            quotes=[own.quotes for own in detailed],
             model=self.spec.model_dump(mode="json", exclude_none=True, exclude={"implied"}),
             warnings=self._warnings(),
         )

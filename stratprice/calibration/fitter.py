@@ -56,8 +56,6 @@ class Fitter(ABC):
     """The advice that ends the warning of a poor fit, such as "check those quotes"."""
     vega_error: ClassVar[float] = 5e-4
     """Relative: what the fits' own tolerance leaves. Against whole refits it measured 2.3e-4 at most."""
-    spot_errors: ClassVar[tuple[float, float]] = (1e-3, 1e-2)
-    """The same for delta and for gamma, where the fit follows the spot. They measured 6e-4 and 8e-3 at most."""
 
     def __init__(self, quotes: Quotes, given: dict[str, float] | None = None, vanilla: Vanilla | None = None) -> None:
         """Only `fields` and `applied` may read `vanilla`, since one solution serves every option."""
@@ -103,6 +101,11 @@ class Fitter(ABC):
     def followed(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
         """The same after a move of the spot by `spot_step`. Gamma takes second differences, so it must be smooth."""
         return self.refitted(check, solution, move)
+
+    @property
+    def spot_errors(self) -> tuple[float, float]:
+        """Relative, of delta and of gamma, where the fit follows the spot. They measured 6e-4 and 8e-3 at most."""
+        return 1e-3, 1e-2
 
     @property
     def spot_step(self) -> float:

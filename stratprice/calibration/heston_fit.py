@@ -54,6 +54,11 @@ class HestonFitter(Fitter):
         assert isinstance(spec, Heston)
         return spec.given
 
+    @property
+    def spot_errors(self) -> tuple[float, float]:
+        """Five parameters slide within spreads. Whole refits of a chain then differed by 0.8% and 10%."""
+        return (0.02, 0.2) if any(smile.spreads.any() for smile in self.smiles) else super().spot_errors
+
     @cached_property
     def _free(self) -> Flags:
         return np.array([name not in self._given for name in Parameters._fields])

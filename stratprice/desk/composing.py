@@ -22,6 +22,7 @@ from stratprice.spec.schema import Refusal, blaming, shown
 
 # To leave one of these out would give a wrong forward, so a model that cannot take it is refused.
 _OF_THE_FORWARD = ("dividend_yield", "borrow", "dividends", "forwards", "quanto")
+_ONE_QUOTE = {"times": [1.0], "strikes": [1.0], "values": [[0.2]]}
 
 
 class Selection:
@@ -35,17 +36,10 @@ class Selection:
         self._choice = choice or {}
         with blaming("underlyings"):
             self.names = market.names_of(names)
-        self.schedules: dict[str, list[str] | list[float]] = {}
-        self._underlyings = [self._in_years(name) for name in self.names]
+        in_years = [market.underlyings[name].in_years(name, today) for name in self.names]
+        self._underlyings = [underlying for underlying, _ in in_years]
+        self.schedules = {pointer: dates for _, own in in_years for pointer, dates in own.items()}
         self.business_days = BusinessDays(code for own in self._underlyings for code in codes_of(own.calendar))
-
-    def _in_years(self, name: str) -> Underlying:
-        underlying = self._market.underlyings[name]
-        calendar = Calendar(self._today, underlying.business_days)
-        without_closes = underlying.model_copy(update={"history": None})
-        found: Underlying = calendar.in_years(without_closes, ("market", "underlyings", name))
-        self.schedules |= calendar.schedules
-        return found
 
     def closes(self) -> Closes | None:
         """None where there is no date to count them from."""
@@ -63,21 +57,11 @@ class Selection:
         fields = self._fields_for(kind) | {"rate": calendar.in_years(self._market.rate, ("market", "rate"))}
         fields |= {"type": kind.model_fields["type"].default} | self._choice
         with self.blaming_its_source():
-            spec = self._validated(fields)
-        # Only the choice's own times are still to be turned into years.
-        in_years: ModelSpec = calendar.in_years(spec, ("model",)) if self._choice.keys() - {"type"} else spec
+            spec = _validated(fields)
+        if self._choice.keys() - {"type"}:  # Only the choice's own times are still to be turned into years.
+            spec = calendar.in_years(spec, ("model",))
         self.schedules |= calendar.schedules
-        return in_years
-
-    @staticmethod
-    def _validated(fields: dict[str, Any]) -> ModelSpec:
-        if "implied" in fields:
-            with suppress(ValidationError):
-                return WHOLE_MODEL.validate_python(fields | {"implied": None})
-        try:
-            return WHOLE_MODEL.validate_python(fields)
-        except ValidationError as error:
-            raise first_fault(error, "model") from None
+        return spec.model_copy(update={"implied": fields["implied"]}) if spec.has_quotes else spec
 
     def _fields_for(self, kind: type[ModelSpec]) -> dict[str, Any]:
         each = [self._own_fields(kind, name, own) for name, own in zip(self.names, self._underlyings, strict=True)]
@@ -142,6 +126,20 @@ class Selection:
             source = self.source_of(refusal.path)
             among = f"among {', '.join(map(shown, self.names))}, it " * (refusal.path[:2] == ("model", "correlation"))
             raise Refusal(f"{among}{refusal}", *source) from None
+
+
+def _validated(fields: dict[str, Any]) -> ModelSpec:
+    """One quote stands in for each asset's own, which have been read already and may be thousands."""
+    if (quotes := fields.get("implied")) is not None:
+        with suppress(ValidationError):
+            return WHOLE_MODEL.validate_python(fields | {"implied": None})
+        fields = fields | {
+            "implied": [own and _ONE_QUOTE for own in quotes] if isinstance(quotes, list) else _ONE_QUOTE
+        }
+    try:
+        return WHOLE_MODEL.validate_python(fields)
+    except ValidationError as error:
+        raise first_fault(error, "model") from None
 
 
 def _usual_field(kind: type[ModelSpec]) -> str:

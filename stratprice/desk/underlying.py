@@ -2,7 +2,8 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Annotated, Any
+from functools import cached_property
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
@@ -16,6 +17,7 @@ from stratprice.market.surface import Surface
 from stratprice.spec import limits
 from stratprice.spec.arrays import is_foreign, plain
 from stratprice.spec.business_days import BusinessDays, Calendars, codes_of
+from stratprice.spec.calendar import Calendar, Schedules
 from stratprice.spec.schema import Correlation, Fraction, Price, Refusal, Share, Spec
 from stratprice.spec.times import Date
 
@@ -69,6 +71,23 @@ class Underlying(Spec):
     def business_days(self) -> BusinessDays:
         return BusinessDays(codes_of(self.calendar))
 
+    @cached_property
+    def _by_day(self) -> dict[tuple[str, datetime.date | None], tuple["Underlying", Schedules]]:
+        return {}
+
+    def in_years(self, name: str, today: datetime.date | None) -> tuple["Underlying", Schedules]:
+        """Without its closes, and with what its schedules came to. It is kept, as a book's trades share it."""
+        if (name, today) not in self._by_day:
+            calendar = Calendar(today, self.business_days)
+            found = calendar.in_years(self.model_copy(update={"history": None}), ("market", "underlyings", name))
+            self._by_day[name, today] = found, calendar.schedules
+        return self._by_day[name, today]
+
     def history_as(self, name: str) -> History:
         closes: Mapping[datetime.date, float] = self.history or {}
         return History(name, self.spot, closes, self.business_days)
+
+    def __copy__(self) -> Self:
+        copy = super().__copy__()
+        copy.__dict__.pop("_by_day", None)
+        return copy

@@ -13,6 +13,7 @@ from stratprice.spec.schema import Refusal, Spec, blaming
 from stratprice.spec.times import DAYS_IN_A_YEAR, Count, Lag, Schedule, Scheduled, Tenor, Time
 
 Path = tuple[str | int, ...]
+Schedules = dict[str, list[str] | list[float]]
 
 _IN_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}  # Where there is no date to count from.
 _PERIODS = {"daily": Tenor("1D"), "weekly": Tenor("1W"), "monthly": Tenor("1M"), "quarterly": Tenor("3M")}
@@ -43,7 +44,7 @@ class Calendar:
         self._start: float | None = None
         self._scheduled_dates = 0
         self._days_walked = 0.0
-        self.schedules: dict[str, list[str] | list[float]] = {}
+        self.schedules: Schedules = {}
         """What each schedule came to from today on, by its pointer: ISO dates, or years where it has no dates."""
 
     def start_on(self, start: Time, path: Path) -> float:

@@ -5,43 +5,47 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from stratprice.calibration.fits import fit_orders
 from stratprice.calibration.fitted import Fitted
-from stratprice.dynamics import AnyModel
+from stratprice.desk.choice import ModelOrChoice
+from stratprice.desk.market import AnyMarket
 from stratprice.dynamics.spec import ModelSpec
-from stratprice.spec.calendar import Calendar
+from stratprice.spec.names import NameOrNames
 from stratprice.spec.results import Calibration
-from stratprice.spec.schema import Label, Refusal, blaming, located
+from stratprice.spec.schema import Label, Refusal, located
 from stratprice.spec.times import Date
 from stratprice.tasks import units
+from stratprice.tasks.reading import setting_of
 from stratprice.tasks.task import Task, TaskRequest
 
 
 class CalibrationRequest(TaskRequest):
     """The parts of a request that a fit reads."""
 
-    model: AnyModel
+    market: AnyMarket | None = None
+    underlyings: NameOrNames | None = None
+    """Those of the market to fit. It may be left out where the market has only one."""
+    model: ModelOrChoice = Field(default=None, validate_default=True)
+    """Beside a market, only a type and any parameters to hold still. Default there: local_volatility."""
     valuation_date: Date | None = None
     label: Label | None = None
     """Free text, returned as it came."""
 
     def model_in_years(self) -> ModelSpec:
-        model: ModelSpec = Calendar(self.valuation_date).in_years(self.model, ("model",))
-        return model
+        return setting_of(self.market, self.underlyings, self.model, self.valuation_date).spec
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         with located(self):
-            if not self.model.has_quotes:
-                raise Refusal("is required; give quotes, in a local_volatility or heston model", "model", "implied")
-            if self.model.reads_one_strike:
+            setting = setting_of(self.market, self.underlyings, self.model, self.valuation_date)
+            if not setting.spec.has_quotes:
+                detail = "is required; give quotes, in a local_volatility or heston model"
+                raise Refusal(detail, *setting.source_of(("model", "implied")))
+            if setting.spec.reads_one_strike:
                 detail = "reads quotes at an option's strike, and has no fit of its own; use local_volatility or heston"
                 raise Refusal(detail, "model", "type")
-            model = self.model_in_years()
-            with blaming("model"):
-                model.checked_model()
         return self
 
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 from stratprice.contracts.contract import Flow, Option, Seasoned
 from stratprice.contracts.ended import Ended
+from stratprice.desk.choice import Choice
 from stratprice.desk.composing import Selection
+from stratprice.desk.market import Market
 from stratprice.dynamics.model import Model
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.market.closes import Closes, MissingCloseError
 from stratprice.risk.trade import Trade
 from stratprice.spec.business_days import WEEKDAYS, BusinessDays
-from stratprice.spec.calendar import Calendar, Path
+from stratprice.spec.calendar import Calendar, Path, Schedules
 from stratprice.spec.results import Payment
 from stratprice.spec.schema import Refusal, blaming, shown
-
-Schedules = dict[str, list[str] | list[float]]
 
 
 class Setting(NamedTuple):
@@ -34,24 +34,37 @@ class Setting(NamedTuple):
     source_of: Callable[[Path], Path] = tuple
     """Where in the request a field of the model stands."""
 
-    @staticmethod
-    def of_model(spec: ModelSpec, names: str | list[str] | None, today: datetime.date | None, copies: int) -> "Setting":
-        calendar = Calendar(today)
-        spec = calendar.in_years(spec, ("model",))
-        listed = [names] if isinstance(names, str) else names
-        if listed is not None and len(listed) != spec.asset_count:
-            detail = f"must have a name for each of the model's {spec.asset_count} assets, and has {len(listed)}"
-            raise Refusal(detail, "underlyings")
-        with blaming("model"):
-            return Setting(spec, spec.checked_model(copies), calendar.schedules, today, listed)
 
-    @staticmethod
-    def of_market(selection: Selection, today: datetime.date | None, copies: int) -> "Setting":
-        spec = selection.model()
-        with selection.blaming_its_source(), blaming("model"):
-            model = spec.checked_model(copies)
-        of_the_market = selection.business_days, selection.closes(), selection.source_of
-        return Setting(spec, model, selection.schedules, today, selection.names, *of_the_market)
+def setting_of(
+    market: Market | None,
+    names: str | list[str] | None,
+    model: ModelSpec | Choice | None,
+    today: datetime.date | None,
+    copies: int = 1,
+) -> Setting:
+    """The arguments are a request's fields. `copies` counts today's market and each scenario's."""
+    if isinstance(model, ModelSpec):
+        return _of_whole_model(model, [names] if isinstance(names, str) else names, today, copies)
+    assert market is not None
+    if today and market.valuation_date not in (None, today):
+        raise Refusal(f"is not the market's, {market.valuation_date}; drop it", "valuation_date")
+    today = today or market.valuation_date
+    selection = Selection(market, names, model, today)
+    spec = selection.model()
+    with selection.blaming_its_source(), blaming("model"):
+        checked = spec.checked_model(copies)
+    of_the_market = selection.business_days, selection.closes(), selection.source_of
+    return Setting(spec, checked, selection.schedules, today, selection.names, *of_the_market)
+
+
+def _of_whole_model(spec: ModelSpec, names: list[str] | None, today: datetime.date | None, copies: int) -> Setting:
+    calendar = Calendar(today)
+    spec = calendar.in_years(spec, ("model",))
+    if names is not None and len(names) != spec.asset_count:
+        detail = f"must have a name for each of the model's {spec.asset_count} assets, and has {len(names)}"
+        raise Refusal(detail, "underlyings")
+    with blaming("model"):
+        return Setting(spec, spec.checked_model(copies), calendar.schedules, today, names)
 
 
 class Booked(NamedTuple):

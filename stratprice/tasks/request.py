@@ -1,6 +1,5 @@
 """A whole request, and the checks that span its parts."""
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,9 +11,7 @@ from stratprice.calibration.fits import Fit, FitOrder, SmileRule, fit_orders
 from stratprice.calibration.fitted import Fitted
 from stratprice.contracts import AnyOption
 from stratprice.desk.choice import ModelOrChoice
-from stratprice.desk.composing import Selection
 from stratprice.desk.market import AnyMarket
-from stratprice.dynamics.spec import ModelSpec
 from stratprice.engines import AnyMethod, engine_for
 from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, Valuation
@@ -25,7 +22,7 @@ from stratprice.risk.scenario import Scenario
 from stratprice.risk.smile import check_smile, vanilla_of
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
-from stratprice.spec.calendar import Calendar
+from stratprice.spec.calendar import Calendar, Schedules
 from stratprice.spec.errors import FieldError, PricingError, RequestError
 from stratprice.spec.names import NameOrNames
 from stratprice.spec.refusals import as_request_error
@@ -33,7 +30,7 @@ from stratprice.spec.results import Payment
 from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located, shown
 from stratprice.spec.stop import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.spec.times import Date
-from stratprice.tasks.reading import Booked, Schedules, Setting, booked
+from stratprice.tasks.reading import Booked, Setting, booked, setting_of
 from stratprice.tasks.seeds import new_seed
 from stratprice.tasks.task import TaskRequest
 from stratprice.tasks.units import Suspect, suspects_of_request
@@ -86,10 +83,6 @@ class Request(TaskRequest):
     """With it, any time may be a date, and tenors and schedules follow the calendar. Years are ACT/365 fixed."""
     label: Label | None = None
     """Free text, returned as it came."""
-
-    @property
-    def today(self) -> datetime.date | None:
-        return self.valuation_date or (self.market.valuation_date if self.market else None)
 
     def valuation(self, fits: Sequence[Fit] = ()) -> Valuation:
         """A model with quotes needs the fits of `fit_orders`."""
@@ -184,18 +177,9 @@ class Request(TaskRequest):
     def __getstate__(self) -> dict[Any, Any]:
         return super(Request, self.__copy__()).__getstate__()
 
-    def _setting(self) -> Setting:
-        copies = 1 + len(self.scenario_names)
-        if self.market is None:
-            return Setting.of_model(self.model, self.underlyings, self.today, copies)
-        if self.market.valuation_date not in (None, self.today):
-            raise Refusal(f"is not the market's, {self.market.valuation_date}; drop it", "valuation_date")
-        assert not isinstance(self.model, ModelSpec)
-        selection = Selection(self.market, self.underlyings, self.model, self.today)
-        return Setting.of_market(selection, self.today, copies)
-
     def _read(self) -> _Reading:
-        setting = self._setting()
+        copies = 1 + len(self.scenario_names)
+        setting = setting_of(self.market, self.underlyings, self.model, self.valuation_date, copies)
         try:
             trade, _, _ = found = booked(self.option, setting)
             check_smile(self.smile, setting.spec, trade)

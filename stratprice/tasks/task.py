@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from threadpoolctl import ThreadpoolController
 
 from stratprice.calibration.fits import Fit, FitOrder
+from stratprice.calibration.recent import RECENT_FITS
 from stratprice.engines.engine import Interrupted
 from stratprice.kernels.clock import compute_time
 from stratprice.spec.errors import PricingError
@@ -196,7 +197,7 @@ class Task(ABC, Generic[RequestType, ResultType]):
                 key = order.key
                 fit = self._shared_fits.get(key)
                 if fit is None:
-                    fit = order.fit(self._check)
+                    fit = RECENT_FITS.get(key) or RECENT_FITS.keep(key, order.fit(self._check))
                     self._shared_fits[key] = fit
                 self._fits = [*self._fits, fit]
         except Interrupted:

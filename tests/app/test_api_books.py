@@ -13,7 +13,7 @@ import pytest
 import stratprice
 from app.api.book_inputs import Readers
 from app.api.schema import BookReply
-from app.examples import load_book_texts, load_example_book
+from app.examples import load_book_texts, load_example_book, load_examples
 from harness.launcher import Api, Service, until
 from harness.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable
 from stratprice.books.tables.writing import XLSX
@@ -236,3 +236,16 @@ def test_a_book_is_its_keys_alone_and_survives_a_kill_of_everything(launch):
     assert (
         theirs.http.get(f"/v1/jobs/{book_id}-0").status_code == ours.http.get(f"/v1/jobs/{book_id}").status_code == 404
     )
+
+
+def test_a_book_on_a_market_by_name_and_a_trade_of_it_posted_again(service):
+    request = load_examples()["note_seasoned"]
+    market = request.pop("market")
+    trades = [request, request | {"underlyings": "ACNE"}]
+    with stratprice.Client(service.url) as client:
+        note, misspelt = client.price_book(trades, markets={"close": market}).trades
+        again = client.price(service.api.get(f"/v1/jobs/{note.id}")["request"])
+    here = stratprice.price(request | {"market": market})
+    assert (note.result.price, note.result.paid) == (again.price, again.paid) == (here.price, here.paid)
+    assert ([each.amount for each in here.paid], note.currency, note.underlyings) == ([2], "EUR", ["ACME"])
+    assert "did you mean 'ACME'" in misspelt.error.message

@@ -12,6 +12,7 @@ from harness.workloads import CONTRACT, QUICK, iterating, repeatable, undisturbe
 from stratprice.books.objects import book_of
 from stratprice.books.tables.writing import row_of
 from stratprice.calibration import fits
+from stratprice.calibration.recent import RECENT_FITS
 from tests.worker.bench import Bench, after_steps
 from worker import book_upload
 from worker.book_store import BookStore
@@ -110,6 +111,7 @@ def test_a_market_is_fitted_once_for_all_turns(bench, monkeypatch):
     quotes = {"times": [1], "strikes": [45, 50, 55], "values": [[0.3, 0.27, 0.25]]}
     market = {"type": "local_volatility", "spot": 50, "rate": 0.05, "implied": quotes}
     expected, fit, made = stratprice.calibrate(market).model_dump(), fits.FitOrder.fit, []
+    RECENT_FITS.clear()
     monkeypatch.setattr(fits.FitOrder, "fit", lambda *given: made.append(1) or fit(*given))
     trades = [{"market": "acme", "option": CALL, "stop": {"max_iterations": 1}}] * 3
     book_id = bench.submit_book(trades, markets={"acme": market})

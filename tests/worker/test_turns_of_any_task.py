@@ -6,6 +6,7 @@ import stratprice
 from harness.launcher import Redis
 from harness.workloads import SMILE, TO_CALIBRATE, TO_COMPARE, prices_by_method, undisturbed_prices
 from stratprice.calibration.fits import FitOrder
+from stratprice.calibration.recent import RECENT_FITS
 from stratprice.spec.results import Record
 from stratprice.tasks.registry import TASKS
 from stratprice.tasks.task import Task, TaskRequest
@@ -123,6 +124,7 @@ def test_a_comparison_with_no_room_keeps_its_prices_and_settings_but_no_vectors(
 def test_a_calibration_that_is_handed_back_fits_no_asset_twice(bench, monkeypatch):
     model = TO_CALIBRATE["model"] | {"spot": [50, 48], "correlation": 0.5, "implied": [SMILE, SMILE]}
     expected = stratprice.calibrate(model).model_dump()
+    RECENT_FITS.clear()
     assets = []
     fit = FitOrder.fit
     monkeypatch.setattr(FitOrder, "fit", lambda order, check: (fit(order, check), assets.append(order.asset))[0])

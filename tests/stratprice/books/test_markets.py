@@ -4,6 +4,10 @@ import pytest
 
 import stratprice as sp
 from harness.requests import black_scholes, option
+from stratprice.books import pricing
+from stratprice.calibration.fits import FitOrder
+from stratprice.calibration.recent import RecentFits
+from stratprice.tasks.request import parse_request
 
 UNDERLYINGS = {
     "ACME": {"spot": 100, "volatility": 0.2, "history": {"2026-12-15": 110}},
@@ -19,6 +23,7 @@ MARKET = {
     "correlations": [["ACME", "CRUX", 7], ["ACME", "BOLT", 0.5]],
 }
 SOUND = MARKET | {"underlyings": {name: UNDERLYINGS[name] for name in ("ACME", "BOLT")}, "correlations": 0.5}
+QUOTES = {"times": [1], "moneyness": [0.9, 1, 1.1], "values": [[0.23, 0.2, 0.19]]}
 EXPIRED = option(maturity="2026-12-15")
 
 
@@ -71,3 +76,26 @@ def test_markets_by_name_whole_models_and_a_trades_own_market_stand_side_by_side
 def test_a_name_that_no_market_has_refuses_the_books_scenarios():
     with pytest.raises(sp.RequestError, match=r"/defaults/scenarios/0/spot/ACNE.*did you mean 'ACME'"):
         sp.price_book([on("BOLT")], markets={"close": SOUND}, defaults={"scenarios": [{"spot": {"ACNE": 0.1}}]})
+
+
+def test_each_underlying_is_fitted_once_in_any_basket_and_not_again_for_the_next_request(monkeypatch):
+    made, fit = [], FitOrder.fit
+    monkeypatch.setattr(FitOrder, "fit", lambda order, check: made.append(order) or fit(order, check))
+    monkeypatch.setattr(pricing, "all_cores", lambda: 1)
+    quoted = {name: {"spot": spot, "implied": QUOTES} for name, spot in (("ACME", 100), ("BOLT", 90))}
+    market = SOUND | {"underlyings": quoted | {"CRUX": UNDERLYINGS["CRUX"]}}
+    trades = [on("ACME", "BOLT"), on("BOLT"), on("CRUX", "BOLT", "ACME"), on("ACME")]
+    book = sp.price_book(trades, markets={"close": market}, defaults={"stop": {"abs_error": 0.5}})
+    again = sp.price(book.trades[3].request | {"market": market})
+    assert (book.totals.complete, len(made), again.price) == (True, 2, book.trades[3].result.price)
+
+
+def test_the_oldest_fit_is_dropped_first():
+    request = parse_request(
+        {"market": {"rate": 0, "underlyings": {"A": {"spot": 100, "implied": QUOTES}}}, "option": option()}
+    )
+    fit = request.fit_orders()[0].fit(lambda: None)
+    recent = RecentFits(most_bytes=2 * len(fit.model_dump_json()))
+    for key in "abac":
+        assert (recent.get(key) or recent.keep(key, fit)) == fit
+    assert [recent.get(key) is not None for key in "abc"] == [True, False, True]

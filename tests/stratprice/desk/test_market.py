@@ -10,6 +10,7 @@ import pytest
 import stratprice as sp
 from harness.references.known_prices import NOTES
 from harness.requests import assert_greeks, assert_price, assert_within, barrier, black, black_scholes, heston, option
+from stratprice.tasks.calibrate import Calibrating
 from stratprice.tasks.request import parse_request
 from stratprice.tasks.units import by_field
 
@@ -230,3 +231,21 @@ def test_a_watch_and_a_right_of_exercise_wait_for_the_start():
 def test_a_model_alone_has_no_closes_so_the_past_must_be_stated(contract, pointer):
     with pytest.raises(sp.RequestError, match=pointer):
         parse_request({"valuation_date": TODAY, "model": black_scholes(), "option": contract})
+
+
+def test_quotes_on_one_name_and_a_volatility_on_the_other():
+    """With a flat smile, the basket is Black and Scholes's."""
+    flat = {"times": ["1Y"], "moneyness": [0.8, 1, 1.2], "values": [[0.2] * 3]}
+    request = PAIR | {"stop": {"abs_error": 0.02}, "seed": 1}
+    mixed, plain = sp.price(request | {"market": with_acme(volatility=None, implied=flat)}), sp.price(request)
+    assert mixed.calibration.model["type"] == "local_volatility"
+    assert_price(mixed, plain.price, accuracy=0.03)
+
+
+def test_a_markets_underlying_is_calibrated_by_name():
+    smile = {"times": [1], "strikes": [90, 100, 110], "values": [[0.23, 0.2, 0.19]]}
+    market = MARKET | {"underlyings": UNDERLYINGS | {"DUNE": {"spot": 100, "implied": smile}}}
+    named = Calibrating(Calibrating.parse({"market": market, "underlyings": "DUNE"})).completed().result()
+    assert named == sp.calibrate({"type": "local_volatility", "spot": 100, "rate": 0.03, "implied": smile})
+    with pytest.raises(sp.RequestError, match="/market/underlyings/ACME/implied"):
+        Calibrating.parse({"market": market, "underlyings": "ACME"})

@@ -17,6 +17,12 @@ TENORS, RATES = (
 DAY_COUNTS = {"ACT/365": ql.Actual365Fixed(), "act/360": ql.Actual360(), "30/360": ql.Thirty360(ql.Thirty360.BondBasis)}
 
 
+@pytest.fixture(autouse=True)
+def quantlibs_date_is_put_back():
+    with ql.SavedSettings():
+        yield
+
+
 def discount_factor(curve, date):
     sure = option("digital", strike=0, maturity=date)
     return stratprice.price(
