@@ -22,6 +22,7 @@ from stratprice.market.asset import Asset
 from stratprice.market.curves import TermStructure
 from stratprice.spec.results import Calibration, Caution
 
+_MOST_REPEATED = 200  # Quotes. A model that reads one strike has a report for each trade, which a book cannot share.
 _SAME_MOVE = 1e-12  # What rounding leaves between two ways to work out one scenario's move.
 _MOST_CHANGE = 1.0  # In a parameter, under a Greek's bump of the spot. A wide one would otherwise follow noise far off.
 
@@ -115,8 +116,8 @@ class Fitted:
     @cached_property
     def report(self) -> Calibration:
         reports = [self._fits[asset].report if asset in self._fits else Report() for asset in range(len(self._assets))]
-        # A model that reads one strike has another report for each trade, so thousands of quotes are not repeated.
-        detailed = [] if self._quoted.reads_one_strike else reports
+        is_brief = self._quoted.reads_one_strike and sum(own.count for own in reports) > _MOST_REPEATED
+        detailed = [] if is_brief else reports
         errors = [own.errors for own in detailed]
         return Calibration(
             rms_error=math.sqrt(sum(own.squared_errors for own in reports) / sum(own.count for own in reports)),
