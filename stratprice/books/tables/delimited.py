@@ -4,14 +4,13 @@ import codecs
 import csv
 import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from charset_normalizer import from_bytes
 
 from stratprice.books.data import refusal
-from stratprice.books.tables.headers import Headers
-from stratprice.books.tables.sheet import HEADER_WITHIN, Row, Sheet, filled_rows, is_empty
+from stratprice.books.tables.sheet import HEADER_WITHIN, Row, Sheet, is_empty
 from stratprice.books.tables.words import names_an_option
 from stratprice.spec.schema import shown
 
@@ -22,12 +21,18 @@ _FEWEST_CELLS_OF_A_TRADE = 5  # With fewer, a line of prose with a few commas mi
 _WESTERN = "cp1252"
 
 
-def read_csv(raw: bytes, encoding: str | None, headers: Headers) -> Sheet:
+CountFields = Callable[[list[str]], int]
+
+
+def read_csv(
+    raw: bytes, encoding: str | None, count_fields: CountFields, keep: Callable[[Iterable[Row]], list[Row]]
+) -> Sheet:
+    """The separator is the one under which `count_fields` finds the most in some row. `keep` sets the limits."""
     text, notes = _decoded(raw, encoding)
     text = text.rstrip("\x1a")  # DOS tools end a file with Ctrl-Z.
     csv.field_size_limit(_LONGEST_CELL)
-    separator = max(_SEPARATORS, key=lambda mark: _fields_named(text[:_TOP], mark, headers))
-    return Sheet(filled_rows(_rows(text, separator)), "." if separator == "," else None, is_text=True, notes=notes)
+    separator = max(_SEPARATORS, key=lambda mark: _fields_named(text[:_TOP], mark, count_fields))
+    return Sheet(keep(_rows(text, separator)), "." if separator == "," else None, is_text=True, notes=notes)
 
 
 def _decoded(raw: bytes, named: str | None) -> tuple[str, list[str]]:
@@ -53,10 +58,10 @@ def _records(lines: Iterable[str], separator: str, strict: bool = False) -> Iter
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _fields_named(top: str, separator: str, headers: Headers) -> int:
+def _fields_named(top: str, separator: str, count_fields: CountFields) -> int:
     records = _records(io.StringIO(top, newline=""), separator)
     filled = (cells for cells in records if not all(map(is_empty, cells)))
-    return max(map(headers.fields_named, islice(filled, HEADER_WITHIN)), default=0)
+    return max(map(count_fields, islice(filled, HEADER_WITHIN)), default=0)
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:

@@ -127,6 +127,10 @@ class Headers:
     def is_given(self, header: str) -> bool:
         return _key(header) in self._given
 
+    def is_carried(self, header: str) -> bool:
+        """The user has said that it is not to be read."""
+        return self._given.get(_key(header)) == ()
+
     def meanings(self, cell: Any) -> tuple[Meaning, ...]:
         if not isinstance(cell, str):
             return ()

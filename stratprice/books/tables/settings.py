@@ -35,7 +35,7 @@ class RowOfSettings:
 
 def settings_in(row: Row, headers: Headers) -> RowOfSettings:
     """A name and its value share a cell, or stand side by side."""
-    parts = list(_parts_of(row))
+    parts = list(parts_of(row))
     found = []
     at = 0
     while at + 1 < len(parts):
@@ -45,7 +45,7 @@ def settings_in(row: Row, headers: Headers) -> RowOfSettings:
     return RowOfSettings(found, bool(found) and 2 * len(found) == len(parts))
 
 
-def _parts_of(row: Row) -> Iterator[Any]:
+def parts_of(row: Row) -> Iterator[Any]:
     for cell in row.filled().values():
         pair = _IN_ONE_CELL.fullmatch(cell.strip()) if isinstance(cell, str) and not is_value(cell) else None
         yield from pair.groups() if pair else [cell]

@@ -67,6 +67,17 @@ def filled_rows(rows: Iterable[Row]) -> list[Row]:
     return found
 
 
+def market_rows(rows: Iterable[Row], cells: int = 0) -> list[Row]:
+    """Years of closes have more rows than any book. `cells` are those of the market's other sheets."""
+    found: list[Row] = []
+    for row in rows:
+        if not all(map(is_empty, row.cells)):
+            found.append(row)
+            cells += len(row.cells)
+            require_few_cells(cells)
+    return found
+
+
 def require_few_cells(cells: int) -> None:
     if cells > MOST_CELLS:
         raise refusal("", f"the table has over {MOST_CELLS:,} cells; split it, or drop columns")

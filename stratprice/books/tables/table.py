@@ -13,7 +13,7 @@ from stratprice.books.tables.headers import Headers, Rank, currency_in_header, c
 from stratprice.books.tables.layout import Column, Layout, Planner
 from stratprice.books.tables.sections import Outline, Section, locale_of, outline_of
 from stratprice.books.tables.settings import Setting
-from stratprice.books.tables.sheet import Money, Row, Sheet
+from stratprice.books.tables.sheet import Money, Row, Sheet, filled_rows
 from stratprice.books.tables.trades import Context, Given, entry_of
 from stratprice.books.tables.words import side_in
 from stratprice.books.terms import Terms
@@ -29,13 +29,19 @@ _UNITS_IN_WORDS = {"": "", "%": " in per cent", "bp": " in basis points", "D": "
 
 def read_table(raw: bytes, is_workbook: bool, terms: Terms, hints: Hints) -> Book:
     headers = Headers(hints.columns)
-    if is_workbook:
-        from stratprice.books.tables.workbook import read_xlsx  # openpyxl is slow to load.
+    if not is_workbook:
+        sheet = read_csv(raw, hints.encoding, headers.fields_named, filled_rows)
+        return _Table(sheet, outline_of(sheet, headers), headers, terms).book(hints.hidden_rows)
+    # openpyxl is slow to load.
+    from stratprice.books.tables.own_market import market_beside
+    from stratprice.books.tables.workbook import Sheets
 
-        sheet = read_xlsx(raw, hints.sheet, headers)
-    else:
-        sheet = read_csv(raw, hints.encoding, headers)
-    return _Table(sheet, outline_of(sheet, headers), headers, terms).book(hints.hidden_rows)
+    sheets = Sheets(raw, headers)
+    title, sheet = sheets.trades(hints.sheet)
+    outline = outline_of(sheet, headers)
+    market = market_beside(sheets, title, outline, terms, hints)
+    book = _Table(sheet, outline, headers, market.terms.overridden_by(terms)).book(hints.hidden_rows)
+    return replace(book, notes=[*market.notes, *book.notes])
 
 
 def read_rows(header: Row, rows: list[Row], terms: Terms, hints: Hints) -> Book:

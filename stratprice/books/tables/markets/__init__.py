@@ -1,0 +1,1 @@
+"""A market from the sheets of a workbook, from a CSV file or from DataFrames."""
