@@ -18,9 +18,9 @@ from app.api.inputs import LabelInQuery, Owner, read_body, require_one_label
 from app.settings import Settings
 from stratprice.books.book import Book
 from stratprice.books.data import pointer_to, refusal
-from stratprice.books.files import read_as_book
+from stratprice.books.files import read_as_book, read_markets
+from stratprice.books.given_markets import markets_of
 from stratprice.books.hints import Hints
-from stratprice.books.terms import Terms
 from stratprice.spec import limits
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.reading import read_json
@@ -38,8 +38,8 @@ class Readers:
         self._of_large = ThreadPoolExecutor(2, "large-books")
         self._turns: defaultdict[tuple[str, bool], asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def read(self, owner: str, body: bytes, read: Callable[[], Book]) -> Book:
-        is_large = len(body) > _LARGE_BYTES or _unzipped_size(body) > _LARGE_BYTES
+    async def read(self, owner: str, files: list[bytes], read: Callable[[], Book]) -> Book:
+        is_large = any(len(file) > _LARGE_BYTES or _unzipped_size(file) > _LARGE_BYTES for file in files)
         async with self._turns[owner, is_large]:
             return await asyncio.get_running_loop().run_in_executor(
                 self._of_large if is_large else self._of_small, read
@@ -66,18 +66,21 @@ def _json_in(options: dict[str, bytes], name: str) -> object:
 def _read(body: bytes, options: dict[str, bytes], content_type: str, filename: str) -> Book:
     label, sheet, hidden_rows = (options[name].decode(errors="replace") for name in ("label", "sheet", "hidden_rows"))
     charset = _CHARSET.search(content_type)
-    terms = Terms.of(*(_json_in(options, name) for name in ("markets", "defaults", "fx")))
     hints = Hints.of(charset[1] if charset else None, sheet, _json_in(options, "columns"), hidden_rows)
-    book = read_as_book(body, terms, hints)
+    markets = read_markets(options["markets"], hints) if options["markets"] else markets_of(None)
+    book = read_as_book(body, markets.among(_json_in(options, "defaults"), _json_in(options, "fx")), hints)
     require_one_label(book.label, label)
-    return replace(book, label=book.label or (label or filename)[: limits.MAX_LABEL_LENGTH])
+    label = book.label or (label or filename)[: limits.MAX_LABEL_LENGTH]
+    return replace(book, label=label, notes=[*markets.notes, *book.notes])
 
 
 async def _book(
     request: Request,
     owner: Owner,
     label: LabelInQuery = "",
-    markets: Annotated[str, Query(description="In JSON. They override the book's own.")] = "",
+    markets: Annotated[
+        str, Query(description="In JSON, or in a form a file of JSON, CSV or xlsx. They override the book's own.")
+    ] = "",
     defaults: Annotated[str, Query(description="In JSON. They override the book's own.")] = "",
     fx: Annotated[str, Query(description="In JSON: each currency's worth in that of the total.")] = "",
     columns: Annotated[str, Query(description="In JSON: a table's fields by header, or null to carry one.")] = "",
@@ -96,11 +99,12 @@ async def _book(
         body = form.file
         options |= form.options
         content_type = form.content_type
-    if not body.startswith(b"PK") and sum(map(body.count, b",[{")) > _MOST_VALUES:
+    files = [body, options["markets"]]
+    if any(not file.startswith(b"PK") and sum(map(file.count, b",[{")) > _MOST_VALUES for file in files):
         raise HTTPException(
             HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"The body holds more than {_MOST_VALUES:,} values. Split the book."
         )
-    return await _readers.read(owner, body, lambda: _read(body, options, content_type, form.filename if form else ""))
+    return await _readers.read(owner, files, lambda: _read(body, options, content_type, form.filename if form else ""))
 
 
 BookBody = Annotated[Book, Depends(_book)]

@@ -56,7 +56,9 @@ def price(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row a trade.")] = False,
     url: Url = None,
     api_key: ApiKey = None,
-    markets: Annotated[str | None, typer.Option(metavar="JSON", help="The book's markets, or their file.")] = None,
+    markets: Annotated[
+        str | None, typer.Option(metavar="JSON|FILE", help="A market, or several by name. A file may be CSV or xlsx.")
+    ] = None,
     defaults: Annotated[str | None, typer.Option(metavar="JSON", help="The book's defaults, or their file.")] = None,
     fx: Annotated[
         str | None, typer.Option(metavar="JSON", help='Rates that give one total, as in {"USD": 1, "JPY": 0.0067}.')
@@ -82,8 +84,9 @@ def price(
         raise typer.BadParameter("give --json or --csv, not both")
     if output is not None and (output.suffix.lower() not in (".csv", ".xlsx", ".json") or not output.parent.is_dir()):
         raise typer.BadParameter("--output must end in .csv, .xlsx or .json, in a folder that exists")
-    if output is not None and output.exists() and any(Path(file).exists() and output.samefile(file) for file in files):
-        raise typer.BadParameter("--output would overwrite the trades; give another name")
+    read = [*files, *filter(None, [markets])]
+    if output is not None and output.exists() and any(os.path.exists(file) and output.samefile(file) for file in read):
+        raise typer.BadParameter("--output would overwrite the trades or the market; give another name")
     with importing():
         from app.cli.pricing import Inputs, price_files
 

@@ -1,7 +1,7 @@
 """All that the command was given, as one book, and what has become of each trade."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
@@ -10,12 +10,13 @@ from typing import TypeVar
 from stratprice.books.book import Book
 from stratprice.books.data import by_word, refusal
 from stratprice.books.entries import Entry
-from stratprice.books.files import entry_of, read_trades
+from stratprice.books.files import entry_of, read_markets, read_trades
+from stratprice.books.given_markets import Markets, markets_of
 from stratprice.books.hints import Hints
 from stratprice.books.outcomes import Outcomes, describe, refused
 from stratprice.books.refusals import refused_as_read
 from stratprice.books.terms import Terms
-from stratprice.spec.errors import RequestError
+from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.reading import read_json
 
 Parsed = TypeVar("Parsed")
@@ -82,12 +83,24 @@ def load_part(name: str, given: str | None) -> object:
     return inner if isinstance(inner, dict) else data
 
 
-def load_batch(files: list[str], terms: Terms | None = None, hints: Hints | None = None) -> Batch:
+def load_markets(given: str | None, hints: Hints) -> Markets:
+    """JSON, from the flag's own text; or the JSON, CSV or xlsx file that it names."""
+    if given is None or given.lstrip().startswith("{"):
+        return markets_of(load_part("markets", given))
+    try:
+        return read_markets(_read(given), hints)
+    except RequestError as error:
+        raise RequestError([FieldError("", f"{given}: {describe(each)}") for each in error.errors]) from None
+
+
+def load_batch(
+    files: list[str], terms: Terms | None = None, hints: Hints | None = None, notes: Iterable[str] = ()
+) -> Batch:
     """Read every file. One that cannot be read becomes a refused trade, and does not stop the others."""
     loader = _Loader(terms or Terms(), hints or Hints(), is_alone=len(files) == 1)
     for file in files:
         loader.add(file)
-    book = Book.of(loader.entries, loader.terms, loader.label, loader.notes)
+    book = Book.of(loader.entries, loader.terms, loader.label, [*notes, *loader.notes])
     is_single = len(files) == 1 and not (loader.has_lists or files[0].lower().endswith((".jsonl", ".ndjson")))
     has_positions = loader.label is not None or any(entry.position for entry in book.entries)
     batch = Batch(book, loader.sources, is_single, has_positions)

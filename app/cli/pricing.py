@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from app.cli import report
-from app.cli.batch import Batch, ExitCode, load_batch, load_part
+from app.cli.batch import Batch, ExitCode, load_batch, load_markets, load_part
 from app.cli.formats import say
 from app.starting import importing
 from stratprice.books.hints import Hints
 from stratprice.books.outcomes import describe
-from stratprice.books.terms import Terms
 from stratprice.books.totals import totals_of
 from stratprice.spec.errors import RequestError
 
@@ -26,9 +25,10 @@ class Inputs:
     sheet: str | None
 
     def load(self) -> Batch:
-        terms = Terms.of(*(load_part(name, getattr(self, name)) for name in ("markets", "defaults", "fx")))
         hints = Hints.of(self.encoding, self.sheet, load_part("columns", self.columns), self.hidden_rows)
-        return load_batch(self.files, terms, hints)
+        markets = load_markets(self.markets, hints)
+        terms = markets.among(load_part("defaults", self.defaults), load_part("fx", self.fx))
+        return load_batch(self.files, terms, hints, [f"{self.markets}: note: {note}" for note in markets.notes])
 
 
 def price_files(inputs: Inputs, form: str, output: Path | None, url: str | None, api_key: str | None) -> ExitCode:

@@ -9,7 +9,7 @@ from stratprice.books.data import by_word, checked, refusal
 from stratprice.books.hints import Hints
 from stratprice.books.objects import json_of
 from stratprice.books.origins import at_its_source
-from stratprice.books.tables.markets.files import pages_in
+from stratprice.books.tables.market_file import pages_in
 from stratprice.books.tables.markets.frames import pages_of
 from stratprice.books.tables.markets.reading import Pages, read_pages
 from stratprice.desk.market import Market

@@ -2,20 +2,24 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from stratprice.books.book import Book, require_within_limit
 from stratprice.books.data import Json, refusal
 from stratprice.books.entries import Entry
-from stratprice.books.files import read_as_book
+from stratprice.books.files import read_as_book, read_markets
+from stratprice.books.given_markets import markets_of
 from stratprice.books.hints import HiddenRows, Hints
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError
-from stratprice.spec.schema import Refusal, as_json_data
+from stratprice.spec.schema import Refusal, Spec, as_json_data
 
 Trades = Iterable[Any] | Mapping[str, Any] | str | os.PathLike[str]
 Shared = Mapping[str, Any] | None
+AnyMarkets = Shared | Spec | str | os.PathLike[str]
+"""Markets by name, one market, or the path of a file of either."""
 
 
 class BookOptions(TypedDict, total=False):
@@ -35,12 +39,20 @@ def json_of(value: object) -> Any:
         raise refusal("", f"{fault.path[0]} {fault}") from None
 
 
-def book_of(trades: Trades, markets: Shared, defaults: Shared, **options: Unpack[BookOptions]) -> Book:
+def book_of(trades: Trades, markets: AnyMarkets, defaults: Shared, **options: Unpack[BookOptions]) -> Book:
     if unknown := options.keys() - BookOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    terms = Terms.of(json_of(markets), json_of(defaults), json_of(_as_dict(options.get("fx"))))
     columns = json_of(options.get("columns"))
     hints = Hints.of(options.get("encoding"), options.get("sheet"), columns, options.get("hidden_rows"))
+    if isinstance(markets, str | os.PathLike):
+        given = read_markets(Path(markets).read_bytes(), hints)
+    else:
+        given = markets_of(json_of(markets))
+    book = _book_of(trades, given.among(json_of(defaults), json_of(_as_dict(options.get("fx")))), hints)
+    return replace(book, notes=[*given.notes, *book.notes])
+
+
+def _book_of(trades: Trades, terms: Terms, hints: Hints) -> Book:
     if isinstance(trades, str | os.PathLike):
         return read_as_book(Path(trades).read_bytes(), terms, hints)
     if isinstance(trades, Mapping):

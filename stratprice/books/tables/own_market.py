@@ -2,7 +2,7 @@
 
 from stratprice.books.data import field_of, pointer_to
 from stratprice.books.hints import Hints
-from stratprice.books.market_files import BARE_MARKET, Markets, as_markets, within
+from stratprice.books.given_markets import BARE_MARKET, Markets, within
 from stratprice.books.tables.headers import Headers
 from stratprice.books.tables.markets.pages import Page
 from stratprice.books.tables.markets.reading import read_pages
@@ -22,7 +22,7 @@ def market_beside(sheets: Sheets, title: str, outline: Outline, terms: Terms, hi
     with within(pointer_to("markets", BARE_MARKET)):
         pages, others = sheets.market(title)
         read = read_pages(pages, hints, others, beside=Page(title, f"sheet {title}", Sheet(outline.titles)))
-        return as_markets(read.whole()) if read.market["underlyings"] else Markets(Terms(), [])
+        return read.whole().as_markets() if read.market["underlyings"] else Markets(Terms(), [])
 
 
 def _none(titles: list[str], reason: str) -> Markets:

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from stratprice.books.data import Json, refusal
+from stratprice.books.given_markets import BARE_MARKET, Markets
+from stratprice.books.terms import Terms
 from stratprice.books.hints import Hints
 from stratprice.books.origins import Origin
 from stratprice.books.tables.cells import is_value
@@ -56,6 +58,9 @@ class ReadMarket:
         if "rate" not in self.market:
             raise refusal("/rate", 'is required; write "Rate: 3%" above the underlyings, or add a table of rates')
         return self
+
+    def as_markets(self) -> Markets:
+        return Markets(Terms(markets={BARE_MARKET: self.market}, origins={BARE_MARKET: self.origin}), self.notes)
 
 
 def kind_by_title(title: str) -> str | None:

@@ -1,6 +1,5 @@
 """A file that holds only a market: a workbook of its sheets, or CSV with one table or several."""
 
-from stratprice.books.data import Json
 from stratprice.books.hints import Hints
 from stratprice.books.tables.delimited import read_csv
 from stratprice.books.tables.headers import Headers
@@ -20,6 +19,6 @@ def pages_in(raw: bytes, is_workbook: bool, hints: Hints) -> tuple[Pages, list[s
     return [(Page("", "the market's file", sheet), ANY_KIND)], []
 
 
-def read_market_file(raw: bytes, is_workbook: bool, hints: Hints, given: Json | None = None) -> ReadMarket:
+def read_market_file(raw: bytes, is_workbook: bool, hints: Hints) -> ReadMarket:
     pages, others = pages_in(raw, is_workbook, hints)
-    return read_pages(pages, hints, others, given=given).whole()
+    return read_pages(pages, hints, others).whole()
