@@ -20,10 +20,10 @@ def load_examples() -> dict[str, dict[str, Any]]:
 
 
 def load_example_book() -> dict[str, Any]:
-    book: dict[str, Any] = json.loads(load_book_texts()["book.json"])
+    book: dict[str, Any] = json.loads(load_book_files()["book.json"])
     return book
 
 
-def load_book_texts() -> dict[str, str]:
+def load_book_files() -> dict[str, bytes]:
     """The example books, by their files' names."""
-    return {file.name: file.read_text(encoding="utf-8") for file in sorted((_FOLDER / "books").glob("*.*"))}
+    return {file.name: file.read_bytes() for file in sorted((_FOLDER / "books").glob("*.*"))}

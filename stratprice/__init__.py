@@ -8,6 +8,7 @@ scripts/write_signatures.py, which tells type checkers of them.
 import lazy_loader
 
 _NAMES_BY_MODULE = {
+    "books.market_objects": ["read_market"],
     "books.pricing": ["price_book"],
     "books.results": ["BookResult"],
     "contracts.asian": ["Asian"],

@@ -1,5 +1,6 @@
 """The public names. scripts/write_signatures.py writes this file."""
 
+from stratprice.books.market_objects import read_market as read_market
 from stratprice.books.pricing import price_book as price_book
 from stratprice.books.results import BookResult as BookResult
 from stratprice.remote.client import Client as Client
@@ -111,4 +112,5 @@ __all__ = [
     "iterate",
     "price",
     "price_book",
+    "read_market",
 ]

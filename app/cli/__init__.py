@@ -149,8 +149,8 @@ def calibrate(
 def example(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out for the list.")] = None,
 ) -> None:
-    """Print a request to start from, or a book: `book.json`, `book.csv` or `blotter.csv`."""
-    from app.examples import load_book_texts, load_example_texts, load_examples
+    """Print a request to start from, or a book: `book.json`, `blotter.csv` or `desk.xlsx`."""
+    from app.examples import load_book_files, load_example_texts, load_examples
 
     texts = load_example_texts()
     if name is None:
@@ -160,10 +160,12 @@ def example(
         return
     file_name = name.strip().lower()
     request_name = file_name.removesuffix(".json").replace("-", "_")
-    text = load_book_texts().get(file_name) or texts.get(request_name)
-    if text is None:
-        raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join(texts)}")
-    print(text, end="")
+    books = load_book_files()
+    if file_name not in books and request_name not in texts:
+        raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join([*texts, *books])}")
+    if file_name.endswith(".xlsx") and sys.stdout.isatty():
+        raise typer.BadParameter(f"a workbook cannot be shown here; save it, with > {file_name}")
+    typer.echo(books.get(file_name) or texts[request_name], nl=False)
 
 
 cli.command()(serve)

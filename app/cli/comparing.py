@@ -6,6 +6,7 @@ from functools import partial
 from app.cli.batch import ExitCode
 from app.cli.formats import ABSENT, print_table, ratio, say, with_error
 from app.cli.running import Runner
+from stratprice.books.data import field_of
 from stratprice.tasks.compare import Comparing, comparison_of
 from stratprice.tasks.trials import Trial
 
@@ -49,7 +50,7 @@ def _print_text(ranking: list[Trial]) -> None:
             cells["seconds"] = f"{result.seconds:.3f}"
         rows.append([cells.get(heading, ABSENT) for heading in headings])
     print_table(headings, rows, {"method"})
-    if ranking and (steps := ranking[0].request["model"].get("time_steps")):  # The request's own.
+    if ranking and (steps := field_of(ranking[0].request.get("model"), "time_steps")):  # The request's own.
         print(f"\nEvery method ran with time_steps {steps}; the errors leave out the bias of these steps.")
 
 

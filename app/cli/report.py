@@ -11,7 +11,7 @@ from app.cli.batch import Batch
 from app.cli.formats import ABSENT, basis_points, print_table, printable, ratio, say, with_error
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, describe
-from stratprice.books.tables.writing import means_of
+from stratprice.books.tables.writing import means_of, sum_paid
 from stratprice.books.totals import Totals
 from stratprice.spec.errors import FieldError
 
@@ -127,6 +127,8 @@ def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator
     for name, value, error in means_of(result, "greeks", "statistics"):
         yield name, _with_error(value, error)
     yield from _scenario_lines(result)
+    for payment in result.get("paid") or []:
+        yield f"paid on {payment['date']}", f"{payment['amount']:.10g}"
     if fit := result.get("calibration"):
         yield "fit to quotes", f"rms {basis_points(fit['rms_error'])} bp, greatest {basis_points(fit['max_error'])} bp"
     yield "engine", result.get("engine", ABSENT)
@@ -156,7 +158,8 @@ def _print_trades(batch: Batch) -> None:
     names = list(dict.fromkeys(name for each in greeks for name in each))
     held = ["quantity"] * batch.has_positions
     held += [name for name in ("multiplier", "currency") if any(getattr(entry, name) for entry in entries)]
-    headings = ["trade", *held, "price", "std error", *names, "seconds", "outcome"]
+    paid = ["paid"] * any(result and result.get("paid") for result in results)
+    headings = ["trade", *held, "price", "std error", *paid, *names, "seconds", "outcome"]
     rows = []
     for index, (entry, result) in enumerate(zip(entries, results, strict=True)):
         name = entry.label or batch.sources[index]
@@ -170,6 +173,7 @@ def _print_trades(batch: Batch) -> None:
         }
         if result:
             cells["price"], cells["std error"] = with_error(result["price"], result["standard_error"])
+            cells["paid"] = f"{sum_paid(result):.10g}" if result.get("paid") else ABSENT
             cells["seconds"] = f"{result['seconds']:.3f}"
             cells["outcome"] = result["stop_reason"] + (", see warning" if result["warnings"] else "")
         rows.append([cells.get(heading, ABSENT) for heading in headings])

@@ -35,6 +35,10 @@ function rowOf({ index, label, quantity, multiplier, currency, underlyings, mark
   const isInTotals = status === "succeeded";
   cells.set("value", isInTotals ? [units * price, toError(units * price, Math.abs(units) * priceError)] : null);
   if (currency) cells.set("currency", text(currency));
+  if (result?.paid?.length) {
+    const paid = result.paid.reduce((sum, { amount }) => sum + amount, 0);
+    cells.set("paid", [paid, rounded(paid, 10)]);
+  }
   const changes = (result?.scenarios ?? []).map((each) => ({ title: `Δ ${each.name}`, value: each.change, error: each.standard_error }));
   for (const mean of [...format.meansOf(result?.greeks, "asset"), ...changes]) {
     cells.set(mean.title, [mean.value, toError(mean.value, mean.error)]);

@@ -5,13 +5,14 @@ import { layOut } from "./format.js";
 import { defaultsIn, requestSchema } from "./schema.js";
 
 const SETTINGS = ["label", "method", "stop", "seed"];
+const BASIS_OF_SETTINGS = ["market", "underlyings", "model", "option", "method", "valuation_date"];
 
 const valueAt = (request, path) => path.reduce((part, name) => part?.[name], request);
 
 /** Each such value's path, and a function that gives what it depends on. */
 function* dependents(request) {
   for (const name of SETTINGS.filter((name) => name in request)) {
-    yield [[name], ({ model, option, method, valuation_date: today }) => [model, option, method, today]];
+    yield [[name], (edited) => BASIS_OF_SETTINGS.map((part) => edited[part])];
   }
   // The service fills these in, with values that suit the one method.
   for (const name of Object.keys(request.method ?? {}).filter((name) => name !== "type")) {

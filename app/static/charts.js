@@ -77,7 +77,7 @@ function drawDirection(iterations, model) {
   if (factors > 1 && steps > 1) {
     const stepsOf = (vector, factor) => vector && Array.from({ length: steps }, (_, at) => vector[at * factors + factor]);
     const lines = Array.from({ length: Math.min(factors, plot.MOST_LINES) }, (_, factor) => {
-      const [key, hue] = [FACTOR_NAMES[model.type]?.[factor] ?? `asset ${factor + 1}`, plot.hue(factor)];
+      const [key, hue] = [FACTOR_NAMES[model?.type]?.[factor] ?? `asset ${factor + 1}`, plot.hue(factor)];
       return [
         [line(hue, { key }), stepsOf(lead, factor)],
         [line(hue, { key: `${key}, drift`, width: 1, dash: DASH }), directions && stepsOf(drift, factor)],

@@ -3,7 +3,7 @@
 import { parseJob } from "./api.js";
 import { byId, element } from "./dom.js";
 import { layOut, words } from "./format.js";
-import { formsOf, isObject, meansTheSame, pointerOf, requestSchema, typeOf } from "./schema.js";
+import { formsOf, isObject, isObserved, meansTheSame, pointerOf, requestSchema, typeOf } from "./schema.js";
 
 const holder = byId("fields");
 const opened = new Set(); // The folds that the user has opened, by pointer.
@@ -90,7 +90,7 @@ function fieldsOf(kind, value, path, skipped) {
   const [shown, folded] = [[], []];
   for (const [name, schema] of Object.entries(kind.properties).filter(([name]) => name !== skipped)) {
     const isUnusual = value[name] != null && asText(value[name]) !== asText(schema.default);
-    const isShown = kind.required?.includes(name) || isUnusual || schema.discriminator;
+    const isShown = kind.required?.includes(name) || isUnusual || schema.discriminator || name === "model";
     (isShown ? shown : folded).push(field(name, schema, value[name], [...path, name]));
   }
   if (path.length) shown.sort((a, b) => a.matches(".part") - b.matches(".part"));
@@ -117,10 +117,17 @@ function typed(name, schema, kinds, given, path) {
   return section;
 }
 
+/** Beside a market, a model has only what the market does not hold, and nothing of it is required. */
+function asChoice(kind) {
+  const own = Object.entries(kind.properties).filter(([name]) => !isObserved(name));
+  return { ...kind, required: [], properties: Object.fromEntries(own) };
+}
+
 function field(name, schema, value, path) {
   const forms = formsOf(schema);
-  if (forms.length > 1 && forms.every((form) => form.properties && typeOf(form))) {
-    return typed(name, schema, forms, value, path);
+  const kinds = forms.filter((form) => form.properties && typeOf(form));
+  if (kinds.length > 1) {
+    return typed(name, schema, name === "model" && request.market ? kinds.map(asChoice) : kinds, value, path);
   }
   if (forms.length === 1 && forms[0].properties) {
     const part = fold(words(name), path, value != null, fieldsOf(forms[0], isObject(value) ? value : {}, path));

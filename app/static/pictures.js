@@ -18,6 +18,13 @@ const fit = new Plot(byId("fit-chart"), {
   axes: [axis({ label: "strike", size: 22 }), valueAxis({ values: percentages })],
 });
 
+/** A list where there are several assets. */
+function spotOf({ model, market, underlyings }) {
+  if (!market) return model.spot;
+  const spots = [underlyings ?? Object.keys(market.underlyings)].flat().map((name) => market.underlyings[name].spot);
+  return spots.length > 1 ? spots : spots[0];
+}
+
 function drawLadder({ request, result }) {
   const prices = new Map([[0, result?.price]]);
   result?.scenarios?.forEach(({ price }, index) => {
@@ -25,7 +32,7 @@ function drawLadder({ request, result }) {
     if (typeof spot === "number" && !volatility && !rate) prices.set(spot, price);
   });
   const shifts = prices.size > 2 ? [...prices.keys()].sort((a, b) => a - b) : [];
-  const { spot } = request.model;
+  const spot = spotOf(request);
   const isOne = typeof spot === "number";
   const xAxis = axis({ size: 22, ...(isOne ? { label: "spot" } : { label: "move of every spot", values: percentages }) });
   const lines = [

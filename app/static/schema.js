@@ -10,6 +10,7 @@ let schemas = null;
 export const useSchemas = (loaded) => (schemas = loaded);
 export const requestSchema = () => schemas?.Request;
 
+export const isObserved = (name) => MARKET.includes(name);
 export const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
 export const pointerOf = (path) => path.map((name) => `/${name}`).join("");
 export const typeOf = (kind) => kind.properties.type?.default;
@@ -27,7 +28,7 @@ export function formsOf(schema, unit) {
 export function meansTheSame(part, name, ...kinds) {
   const [before, after] = kinds.map((kind) => kind?.properties[name]);
   if (!before || !after) return false;
-  if (part === "model") return MARKET.includes(name);
+  if (part === "model") return isObserved(name);
   return before.description === after.description && layOut(before.default) === layOut(after.default);
 }
 

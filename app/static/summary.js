@@ -32,6 +32,7 @@ export function showSummary(job, latest) {
   );
   const { call_probabilities: _charted, ...statistics } = result?.statistics ?? {};
   fillTable(byId("statistics"), format.meansOf(statistics, "entry").map(cells));
+  fillTable(byId("paid"), (result?.paid ?? []).map(({ date, amount }) => [date, rounded(amount, 10)]));
   fillTable(byId("scenarios"), (result?.scenarios ?? []).map(scenarioCells));
 }
 

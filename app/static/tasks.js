@@ -32,9 +32,9 @@ const TASKS = {
 
 const viewOf = (task) => TASKS[task] ?? { prefix: words(task) };
 
-export function jobTitle({ task, request: { label, option, model } }) {
+export function jobTitle({ task, request: { label, option, model, underlyings } }) {
   const contract = [option?.type, option?.put_call].filter(Boolean).join(" ");
-  const subject = label || [contract, model && words(model.type)].filter(Boolean).join(", ");
+  const subject = label || [contract, [underlyings ?? []].flat().join(" + "), model?.type && words(model.type)].filter(Boolean).join(", ");
   return [viewOf(task).prefix, subject].filter(Boolean).join(": ");
 }
 

@@ -13,7 +13,7 @@ from typing import Any, Unpack
 
 from stratprice.books.book import Book
 from stratprice.books.data import field_of, underlyings_of
-from stratprice.books.objects import BookOptions, Shared, Trades, book_of
+from stratprice.books.objects import AnyMarkets, BookOptions, Shared, Trades, book_of
 from stratprice.books.outcomes import Outcome, Outcomes, Watcher, failed, refused_in
 from stratprice.books.requests import outcome_of, request_of
 from stratprice.books.results import BookResult
@@ -30,7 +30,7 @@ _TELL_SECONDS = 0.1  # Between two reports of progress: about as often as a term
 
 
 def price_book(
-    trades: Trades, *, markets: Shared = None, defaults: Shared = None, **options: Unpack[BookOptions]
+    trades: Trades, *, markets: AnyMarkets = None, defaults: Shared = None, **options: Unpack[BookOptions]
 ) -> BookResult:
     """Price a list of trades, a DataFrame, a whole book or a file. A bad trade is reported in its place.
 

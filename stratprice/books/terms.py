@@ -9,6 +9,7 @@ from pydantic import RootModel
 
 from stratprice.books.data import Json, by_word, checked, field_for, field_of, pointer_to, refusal, underlyings_of
 from stratprice.books.entries import POSITION_FIELDS, Entry, Position, Positive, held_in
+from stratprice.books.origins import Origin, at_its_source, faults_for
 from stratprice.spec import limits
 from stratprice.spec.errors import FieldError
 from stratprice.spec.names import Currency, read_currency, unknown_name
@@ -33,6 +34,8 @@ class Terms:
     """What one unit of each currency is worth in that of the total."""
     headers: dict[str, str] = field(default_factory=dict)
     """A table's columns, by the pointers of their fields."""
+    origins: dict[str, Origin] = field(default_factory=dict)
+    """Those of the markets that were read from sheets, by their names."""
     seed: int = field(default_factory=new_seed)
     """Used where the defaults have none."""
 
@@ -55,6 +58,7 @@ class Terms:
             defaults=self.defaults | other.defaults,
             fx=self.fx | other.fx,
             headers=self.headers | other.headers,
+            origins={name: own for name, own in self.origins.items() if name not in other.markets} | other.origins,
         )
 
     def as_data(self) -> Json:
@@ -112,6 +116,7 @@ class Terms:
         errors = [FieldError("/underlyings", unknown_name(name, known)) for name in names or [] if name not in known]
         if names is None and not any(error.pointer.lower().startswith("/underlyings") for error in entry.errors):
             errors.append(FieldError("/underlyings", "is required where the market has several; name the trade's"))
+        errors += faults_for(self.origins.get(market), names or [])
         given = field_of(self.markets[market], "currency")
         currency = read_currency(given.strip()) if isinstance(given, str) and given.strip() else None
         if currency and entry.currency not in (None, currency) and {currency, entry.currency} != _POUNDS:
@@ -175,7 +180,7 @@ class Terms:
         name, slash, rest = error.pointer.removeprefix("/").partition("/")
         is_own = name in (*by_word(entry.fields), *POSITION_FIELDS) or error in entry.errors
         if entry.is_by_name:
-            is_shared = name == "market" and error not in entry.errors
+            is_shared = name == "market" and (bool(slash) or error not in entry.errors)
         else:
             is_shared = name == "model" and not is_own
         if is_shared and entry.market is not None:
@@ -184,6 +189,9 @@ class Terms:
 
     def placed(self, entry: Entry, error: FieldError) -> FieldError:
         """The same error, which names its row and column if the trade came from a table."""
+        in_market = pointer_to("markets", entry.market or "")
+        if entry.market in self.origins and error.pointer.startswith(f"{in_market}/"):
+            return at_its_source(self.origins[entry.market], error.pointer.removeprefix(in_market), error)
         if not entry.place or f"({entry.place}" in error.detail:
             return error
         holders = (header for at, header in self.headers.items() if f"{error.pointer}/".startswith(f"{at}/"))

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from stratprice.books.data import Json
-from stratprice.books.objects import BookOptions, Shared, Trades, book_of, json_of
+from stratprice.books.objects import AnyMarkets, BookOptions, Shared, Trades, book_of, json_of
 from stratprice.books.outcomes import Outcomes, Watcher
 from stratprice.books.results import BookResult
 from stratprice.remote.books import body_of, collect_outcomes, follow_book
@@ -77,7 +77,7 @@ class Client:
         return JobIterations(self._connection, self._submit("jobs", json_of(request))["id"])
 
     def price_book(
-        self, trades: Trades, *, markets: Shared = None, defaults: Shared = None, **options: Unpack[BookOptions]
+        self, trades: Trades, *, markets: AnyMarkets = None, defaults: Shared = None, **options: Unpack[BookOptions]
     ) -> BookResult:
         book = book_of(trades, markets, defaults, **options)
         outcomes = Outcomes()

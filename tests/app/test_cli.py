@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 import stratprice
 from app.cli import cli
 from app.cli.formats import with_error
-from app.examples import load_book_texts, load_example_book, load_examples
+from app.examples import load_book_files, load_example_book, load_examples
 from harness.launcher import COMMAND, Service, clean_environment, free_port, until
 from stratprice.books import pricing as books
 from tests.stratprice.books.tables.tables import CALL, table
@@ -249,7 +249,7 @@ def test_json_holds_a_large_market_and_its_fit_once(where):
 def test_the_output_never_overwrites_the_trades(tmp_path):
     (file := tmp_path / "book.csv").write_text(run("example", "book.csv").stdout)
     assert run("price", file, "--output", file).exit_code == 2
-    assert file.read_text() == load_book_texts()["book.csv"]
+    assert file.read_text() == load_book_files()["book.csv"].decode()
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_prints_the_price_so_far(where, tmp_path):

@@ -83,14 +83,16 @@ class Witness:
     is_status: bool
     is_product: bool
     is_start: bool
+    is_trade_date: bool
 
     @staticmethod
-    def of(header: str) -> "Witness | None":
+    def of(header: str, has_closes: bool) -> "Witness | None":
         words = words_of(header)
         witness = Witness(
             is_status=bool(vocabulary.STATUS_WORDS & set(words)),
             is_product=bool(vocabulary.PRODUCT_WORDS & set(words)) or words == ["option"],
             is_start=" ".join(words) in vocabulary.START_NAMES,
+            is_trade_date=has_closes and " ".join(words) in vocabulary.TRADE_DATE_NAMES,
         )
         return witness if any(vars(witness).values()) else None
 
@@ -108,6 +110,16 @@ class Witness:
             return f"{shown(text)} is not the {kind} option that the other columns give; mend one of them"
         if self.is_product and vocabulary.BARRIER_WORDS & words and not has_barrier:
             return f"{shown(text)} speaks of a barrier, which no column gives; add it"
-        if self.is_start and (kind not in _WITHOUT_A_PAST or has_barrier) and says_anything([cell]):
+        has_a_past = (kind not in _WITHOUT_A_PAST or has_barrier) and says_anything([cell])
+        if self.is_start and has_a_past:
             return "a start is not read, and this trade's value depends on it; give its dates and its past"
+        if self.is_trade_date and has_a_past and not _is_dated(option):
+            return "may be when its past began, which nothing else says; give it a Start Date"
         return None
+
+
+def _is_dated(terms: Json) -> bool:
+    """They give a start, or list their dates."""
+    lists = (field_of(terms, name) for name in ("fixings", "observations", "exercise", "monitoring"))
+    inner = (part for part in terms.values() if isinstance(part, dict))
+    return bool(field_of(terms, "start")) or any(isinstance(each, list) for each in lists) or any(map(_is_dated, inner))

@@ -12,6 +12,8 @@ from stratprice.books.tables.cells import tidied
 Path = tuple[str, ...]
 
 ANY_TYPE = ""
+OF_ALL_SCHEDULES = ("calendar", "roll")
+"""A column of one of these holds for each schedule of its row."""
 
 
 @dataclass(eq=False)
@@ -61,7 +63,8 @@ def fields() -> dict[str, Field]:
         each.has_type = (*path, "type") in found
     side = Field(("side",), {ANY_TYPE}, part_of=("quantity",))
     style = Field(("style",), {ANY_TYPE}, part_of=("option", "type"))
-    return {each.name: each for each in (*found.values(), side, style)}
+    of_schedules = [Field((name,), {ANY_TYPE}, part_of=("option",)) for name in OF_ALL_SCHEDULES]
+    return {each.name: each for each in (*found.values(), side, style, *of_schedules)}
 
 
 def letters_of(text: str) -> str:

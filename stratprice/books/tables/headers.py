@@ -26,6 +26,7 @@ _UNITS = {
     **dict.fromkeys(("months",), "M"),
     **dict.fromkeys(("y", "yr", "yrs", "years", "p.a.", "annual", "decimal", "lots", "contracts", "signed"), ""),
 }
+_NUMBERED = re.compile(r"(\D+)(\d\d?)", re.ASCII)
 _DATE_PATTERN = re.compile(r"yyyy\W?mm\W?dd|(dd\Wmmm?|mmm?\Wdd)\Wyy(yy)?")
 _MOST_NAMES_BY_CHANCE = 3  # In a row of values, as with a digital that pays `cash` and is watched at `expiry`.
 # An account's particulars have such headers too, so a table of trades has at least one other.
@@ -50,6 +51,10 @@ class Meaning:
     """That of a bare number: %, bp, or a tenor's letter."""
     is_unit_given: bool = False
     """By the user, so that it is not in doubt."""
+    needs_a_market: bool = False
+    """It holds only for trades on a market by name."""
+    number: int | None = None
+    """Of its asset, where there is a column for each."""
 
 
 @cache
@@ -61,6 +66,13 @@ def _by_other_name() -> dict[str, Meaning]:
         for field, names in names_by_field.items()
         for name in names
     }
+    found |= {
+        letters_of(name): Meaning(fields()[field], Rank.USUAL, needs_a_market=True)
+        for field, names in vocabulary.NAMES_ON_A_MARKET.items()
+        for name in names
+    }
+    as_a_lag = Meaning(fields()["option.payment"], Rank.USUAL, "BD")
+    found |= dict.fromkeys(map(letters_of, vocabulary.LAG_NAMES), as_a_lag)
     in_days = Meaning(fields()["option.maturity"], Rank.POSSIBLE, "D")
     return found | dict.fromkeys(map(letters_of, vocabulary.DAYS_TO_EXPIRY), in_days)
 
@@ -86,6 +98,10 @@ def _same_field(name: str, other: str) -> bool:
 def _meanings_of_name(name: str) -> list[Meaning]:
     if other := _by_other_name().get(letters_of(name)):
         return [other]
+    if numbered := _NUMBERED.fullmatch(letters_of(name)):
+        meant = [each for each in _meanings_of_name(numbered[1]) if each.field.name in vocabulary.PER_ASSET]
+        if meant:
+            return [Meaning(meant[0].field, Rank.USUAL, needs_a_market=True, number=int(numbered[2]))]
     return [Meaning(field, Rank.OWN) for field in fields_by_ending().get(letters_of(name), [])]
 
 
@@ -104,7 +120,9 @@ def meanings_of(header: str) -> tuple[Meaning, ...]:
     name, unit = split_unit(header)
     found = [] if "%" in name else _meanings_of_name(name)
     if unit:
-        found = [replace(each, rank=max(each.rank, Rank.IN_ANOTHER_UNIT), unit=unit) for each in found]
+        found = [
+            replace(each, rank=max(each.rank, Rank.IN_ANOTHER_UNIT), unit=unit) for each in found if each.unit != "BD"
+        ]
     return tuple(found)
 
 
@@ -176,4 +194,4 @@ def _given_meaning(header: str, name: str) -> Meaning:
     (meaning,) = meanings_of(name)
     is_unit_given = split_unit(name)[1] is not None or bool(meaning.unit)
     unit = meaning.unit if is_unit_given else split_unit(header[:_LONGEST_NAME])[1] or ""
-    return Meaning(meaning.field, Rank.GIVEN, unit, is_unit_given)
+    return Meaning(meaning.field, Rank.GIVEN, unit, is_unit_given, number=meaning.number)

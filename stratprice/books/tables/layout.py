@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from stratprice.books.data import pointer_to
+from stratprice.books.given_markets import BARE_MARKET
 from stratprice.books.tables import vocabulary
 from stratprice.books.tables.cells import Locale, is_number
 from stratprice.books.tables.doubts import Witness, doubt_about_column, says_anything
-from stratprice.books.tables.fields import Field, fields, letters_of
+from stratprice.books.tables.fields import OF_ALL_SCHEDULES, Field, fields, letters_of
 from stratprice.books.tables.headers import Headers, Meaning, Rank, choices_among
 from stratprice.books.tables.sections import Section
 from stratprice.books.tables.sheet import is_empty
@@ -89,7 +90,7 @@ class Planner:
         layout.sides = [column.header for column in layout.read if self._holds_sides(column)]
         layout.says_sides = bool(layout.sides) or any(map(self._holds_sales, layout.read))
         for column in layout.read:
-            self._add_fault(layout, column.place, self._doubt_about_unit(column))
+            self._add_fault(layout, column.place, self._doubt_about_unit(column) or self._doubt_about_spot(column))
         read = {column.place: column for column in layout.read}
         known = {column.place for column in meant if not _may_be_a_size(column)}
         for place in places:
@@ -128,9 +129,11 @@ class Planner:
         shares_models = self._terms.has_default_model or ("market" in self._named and bool(self._terms.markets))
         if meaning.field.name == "model.sigma" and not self._named & {"model", "model.type"}:
             return Meaning(fields()["model.volatility"], Rank.POSSIBLE, meaning.unit)
+        if meaning.needs_a_market and not self._terms.names:
+            return None
         match meaning.field.name:
-            case "market":
-                is_foreign = has_own_models and not self._terms.markets
+            case "market":  # Where there is none to choose, it is an exchange or a region.
+                is_foreign = (has_own_models and not self._terms.markets) or self._has_a_bare_market
             case "method":
                 is_foreign = not any(map(_names_a_method, cells))
             case "stop":
@@ -149,6 +152,10 @@ class Planner:
                 is_foreign = part == "model" and meaning.rank == Rank.POSSIBLE and shares_models
         return None if is_foreign else meaning
 
+    @property
+    def _has_a_bare_market(self) -> bool:
+        return list(self._terms.markets) == [BARE_MARKET] and bool(self._terms.names)
+
     def _has_methods(self) -> bool:
         meant = ((place, self._headers.meanings(name)) for place, name in enumerate(self._names))
         places = [place for place, each in meant if each and each[0].field.name in ("method", "method.type")]
@@ -158,6 +165,8 @@ class Planner:
         """Several columns may be read for one field, and a row in which they differ is refused."""
         name = column.field.name
         rank = column.meaning.rank
+        if column.meaning.number is not None:
+            return True
         if name in ("label", "underlyings"):
             return column is best
         if best.meaning.rank == Rank.GIVEN or name in _OWN_NAME_WINS:
@@ -188,6 +197,18 @@ class Planner:
         choices = f'"{name} (%)" or "{name} (decimal)"'
         return f"is in per cent, but holds only numbers under 1; write % in each cell, or give {choices} in `columns`"
 
+    def _doubt_about_spot(self, column: Column) -> str | None:
+        """With a rate beside it, it belongs to a whole model of the trade's own."""
+        has_rates = any(name.startswith("model.rate") for name in self._named)
+        if (
+            column.field.name != "model.spot"
+            or not self._has_a_bare_market
+            or has_rates
+            or not self._cells(column.place)
+        ):
+            return None
+        return f'gives spots, and so does the market; have it carried with {{"{column.header}": null}} in `columns`'
+
     def _carry(self, layout: Layout, place: int, is_known: bool) -> None:
         header = self._names[place]
         cells = self._cells(place)
@@ -200,7 +221,7 @@ class Planner:
         if doubt := self._doubt(layout, place, cells):
             remedy = f'name its field in `columns`, or have it carried with {{"{header}": null}}'
             self._add_fault(layout, place, f"{doubt}; {remedy}")
-        elif witness := Witness.of(header):
+        elif witness := Witness.of(header, has_closes=bool(self._terms.names)):
             layout.witnesses[place] = witness
 
     def _doubt(self, layout: Layout, place: int, cells: Cells) -> str | None:
@@ -246,8 +267,8 @@ def _may_be_a_size(column: Column) -> bool:
 def _is_carried_too(column: Column) -> bool:
     """What it holds would not show in the output otherwise."""
     if column.field.name == "underlyings":
-        return column.meaning.rank > Rank.OWN
-    return column.field.name == "side"
+        return column.meaning.rank > Rank.OWN and column.meaning.number is None
+    return column.field.name in ("side", *OF_ALL_SCHEDULES)
 
 
 def _is_a_contracts_symbol(cell: Any) -> bool:

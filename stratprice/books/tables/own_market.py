@@ -1,8 +1,8 @@
 """The market on the other sheets of a workbook of trades, where those trades need one."""
 
 from stratprice.books.data import field_of, pointer_to
-from stratprice.books.hints import Hints
 from stratprice.books.given_markets import BARE_MARKET, Markets, within
+from stratprice.books.hints import Hints
 from stratprice.books.tables.headers import Headers
 from stratprice.books.tables.markets.pages import Page
 from stratprice.books.tables.markets.reading import read_pages
@@ -30,7 +30,9 @@ def _none(titles: list[str], reason: str) -> Markets:
 
 
 def _has_whole_models(section: Section, headers: Headers, settings: set[str]) -> bool:
-    paths = {at: meant[0].field.path for at, cell in enumerate(section.header.cells) if (meant := headers.meanings(cell))}
+    paths = {
+        at: meant[0].field.path for at, cell in enumerate(section.header.cells) if (meant := headers.meanings(cell))
+    }
     has_rates = "model.rate" in settings or any(path[:2] == ("model", "rate") for path in paths.values())
     spots = [at for at, path in paths.items() if path == ("model", "spot")] if has_rates else []
     models = [at for at, path in paths.items() if path == ("model",)]

@@ -9,6 +9,7 @@ from stratprice.books.entries import Entry
 from stratprice.books.hints import Hints
 from stratprice.books.tables import vocabulary
 from stratprice.books.tables.delimited import read_csv
+from stratprice.books.tables.fields import OF_ALL_SCHEDULES
 from stratprice.books.tables.headers import Headers, Rank, currency_in_header, currency_named
 from stratprice.books.tables.layout import Column, Layout, Planner
 from stratprice.books.tables.sections import Outline, Section, locale_of, outline_of
@@ -24,7 +25,14 @@ _MOST_COLUMNS = 1_000  # Far more than a blotter has. Each header is compared wi
 _LONGEST_HEADER = 50_000  # Characters in all. Each trade is listed with the names of its carried columns.
 _MOST_HEADER_CELLS = 20_000  # Of all headers together. Each column is weighed by itself, which takes a millisecond.
 _MOST_ROWS_NAMED = 20  # In a note, which must stay readable.
-_UNITS_IN_WORDS = {"": "", "%": " in per cent", "bp": " in basis points", "D": " in days", "M": " in months"}
+_UNITS_IN_WORDS = {
+    "": "",
+    "%": " in per cent",
+    "bp": " in basis points",
+    "D": " in days",
+    "M": " in months",
+    "BD": " in business days",
+}
 
 
 def read_table(raw: bytes, is_workbook: bool, terms: Terms, hints: Hints) -> Book:
@@ -155,7 +163,7 @@ class _Table:
     def _headers_by_pointer(self) -> dict[str, str]:
         found: dict[str, dict[str, None]] = {}
         for column in self._columns():
-            if column.field.name != "side":
+            if column.field.name not in ("side", *OF_ALL_SCHEDULES):
                 found.setdefault(column.field.pointer, {})[column.header] = None
         return {pointer: " or ".join(headers) for pointer, headers in found.items()}
 
@@ -213,6 +221,8 @@ def _reading(column: Column, layout: Layout) -> str | None:
     header = column.header or f"column {column.place + 1}"
     if column.header in layout.sides or column.field.name == "side":
         return f"{header} as the sign of the quantity"
+    if column.field.name in OF_ALL_SCHEDULES:
+        return f"{header} as the {column.field.name} of each regular schedule"
     if column.meaning.rank == Rank.OWN or column.is_namesake or header.lower() in ("id", "type"):
         return None
     name = ".".join(column.field.part_of or column.field.path)

@@ -1,18 +1,19 @@
 """One row as a trade, with every fault that its cells have."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stratprice.books.data import Json, field_of
+from stratprice.books.data import Json, field_of, underlyings_of
 from stratprice.books.entries import Entry
 from stratprice.books.tables import vocabulary
-from stratprice.books.tables.cells import Locale
-from stratprice.books.tables.fields import ANY_TYPE, Path, fields
+from stratprice.books.tables.baskets import names_among, names_listed
+from stratprice.books.tables.cells import Locale, is_number
+from stratprice.books.tables.fields import ANY_TYPE, OF_ALL_SCHEDULES, Path, fields
 from stratprice.books.tables.headers import Rank
 from stratprice.books.tables.layout import OF_WORDS, Column, Layout
+from stratprice.books.tables.schedules import is_a_lag, schedules_of
 from stratprice.books.tables.sheet import Money, Row, is_empty
-from stratprice.books.tables.values import value_of
+from stratprice.books.tables.values import Parts, value_of
 from stratprice.books.tables.words import claims_in
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError
@@ -23,6 +24,8 @@ Given = tuple[Column, Any]
 
 _DEFAULT_MODEL = "black_scholes"
 _TYPED_PARTS = ("model", "option", "method")
+_NEVER_MISSING = ("currency", "underlyings", "model", "option.start", *OF_ALL_SCHEDULES)
+_WITH_A_LEVEL = ("option.barrier", "option.knock_in")
 _CARRY_IT = "or have the column carried with `columns`"
 
 
@@ -62,12 +65,14 @@ class _Reader:
         filled = {column.field for column, _ in own}
         given = own + [(column, cell) for column, cell in settings if column.field not in filled]
         given.sort(key=lambda each: len(each[0].field.path))
-        self._read_fields([each for each in given if not self._takes_words(*each)])
+        self._read_fields([each for each in _with_numbered_joined(given) if not self._takes_words(*each)])
+        self._name_each_asset()
+        self._put_in_schedules()
         self._check_position()
         self._hear_witnesses()
         if self._carried:
             self._trade["columns"] = {name: _as_it_came(cell) for name, cell in self._carried.items()}
-        entry = self._with_a_name_each(Entry.of(self._trade))
+        entry = Entry.of(self._trade)
         return replace(entry, place=f"row {self._row.number}", errors=[*self._errors, *entry.errors])
 
     def _refuse(self, pointer: str, cause: str, *headers: str) -> None:
@@ -117,7 +122,9 @@ class _Reader:
         self._put_claims()
         has_model = any(column.field.path[0] == "model" and not column.is_namesake for column, _ in real)
         has_market = any(column.field.name == "market" for column, _ in given) or self._context.terms.has_default_model
-        if has_model or not has_market:
+        # On a market by name, the quotes choose the model, unless the row has a spot or a volatility of its own.
+        is_black = any(column.field.name in ("model.spot", "model.volatility") for column, _ in real)
+        if not has_market or (is_black if self._context.terms.names else has_model):
             model = self._trade.setdefault("model", {})
             if isinstance(model, dict) and field_of(model, "type") is None:
                 model["type"] = _DEFAULT_MODEL
@@ -139,6 +146,8 @@ class _Reader:
         elif source:
             kind = (style or "european") if payoff in (None, "vanilla") else payoff
             self._put(source[0], ("option", "type"), kind)
+        if "basket" in self._claims:
+            self._put(self._claims["basket"][0], ("option", "basket"), self._claim("basket"))
         if "put_call" in self._claims:
             column, right = self._claims["put_call"]
             self._put(column, ("option", "put_call"), right)
@@ -157,7 +166,7 @@ class _Reader:
         """A dash or n/a is an empty cell where its field cannot apply. Elsewhere it may be a number that is missing."""
         path = column.field.path
         is_optional_part = path[:2] not in objects and (len(path) > 2 or column.field.has_type)
-        if self._owns(column) and not is_optional_part and path not in (("currency",), ("underlyings",)):
+        if self._owns(column) and not is_optional_part and column.field.name not in _NEVER_MISSING:
             self._read(column, cell)
 
     def _read_if_owned(self, column: Column, cell: Any) -> None:
@@ -165,6 +174,8 @@ class _Reader:
         kind = self._types.get(field.path[0])
         if self._owns(column):
             self._read(column, cell)
+        elif column.meaning.unit == "BD" and kind in fields()["option.payments"].owners:
+            self._read(replace(column, meaning=replace(column.meaning, field=fields()["option.payments"])), cell)
         elif field.name == "option.notional" and column.is_namesake and not self._context.needs_quantity:
             cause = "is no field of this trade, and the table has no quantity; give its size as the quantity"
             self._refuse(field.pointer, cause, column.header)
@@ -177,14 +188,13 @@ class _Reader:
             self._read(column, cell)
 
     def _read(self, column: Column, cell: Any) -> None:
-        is_type = column.field.has_type and isinstance(cell, str) and not cell.lstrip().startswith("{")
         try:
             value = value_of(cell, column.meaning, self._context.locale)
             value = self._signed(value) if column.field.name == "quantity" else value
         except Refusal as fault:
             self._refuse(column.field.pointer, str(fault), column.header)
         else:
-            self._put(column, (*column.field.path, "type") if is_type else column.field.path, value)
+            self._put(column, _path_for(column, cell), value)
 
     def _signed(self, quantity: object) -> object:
         if isinstance(quantity, bool) or not isinstance(quantity, int | float):
@@ -236,15 +246,66 @@ class _Reader:
             if not is_empty(cell := self._row.cell(place)) and (doubt := witness.doubt(cell, option)):
                 self._refuse("/columns", f"{doubt}, {_CARRY_IT}", self._layout.carried[place])
 
-    def _with_a_name_each(self, entry: Entry) -> Entry:
-        """One cell may list a basket's assets. A ticker that does not is the basket's own name, and names none."""
-        if entry.underlyings is None or len(entry.underlyings) > 1:
-            return entry
-        assets = self._context.terms.assets_of(entry) or 1
-        names = re.split(r"\s*[,;|/+&]\s*", entry.underlyings[0]) if assets > 1 else entry.underlyings
-        if len(names) == len(set(filter(None, names))) == assets:
-            return replace(entry, underlyings=names)
-        return entry if self._sources["underlyings",][0].meaning.rank <= Rank.OWN else replace(entry, underlyings=None)
+    def _market(self) -> str | None:
+        """The name of its market, if that has its underlyings by name."""
+        terms = self._context.terms
+        name = terms.completed(Entry.of(self._trade)).market if terms.names else None
+        return name if name in terms.names else None
+
+    def _name_each_asset(self) -> None:
+        """One cell may list a basket's assets. Off a market by name, a ticker that does not is the basket's own."""
+        if (given := self._trade.get("underlyings")) is None:
+            return
+        names = given if isinstance(given, list) else [given]
+        terms = self._context.terms
+        if (market := self._market()) is not None and all(isinstance(name, str) for name in names):
+            self._trade["underlyings"] = names_among(names, terms.names[market])
+        elif len(names) == 1 and (assets := terms.assets_of(Entry.of(self._trade)) or 1) > 1:
+            listed = names_listed(str(names[0]))
+            if len(listed) == len(set(filter(None, listed))) == assets:
+                self._trade["underlyings"] = listed
+            elif self._sources["underlyings",][0].meaning.rank > Rank.OWN:
+                del self._trade["underlyings"]
+
+    def _put_in_schedules(self) -> None:
+        shared = {name: self._trade.pop(name) for name in OF_ALL_SCHEDULES if name in self._trade}
+        if not shared or not isinstance(option := self._trade.get("option"), dict):
+            return
+        for schedule in schedules_of(option):
+            schedule |= shared | schedule
+        has_a_lag = any(is_a_lag(field_of(option, name)) for name in ("payment", "payments"))
+        if has_a_lag and "calendar" in shared and _codes(shared["calendar"]) != self._calendars_of_its_assets():
+            cause = "a lag counts its underlyings' business days; give them this calendar, or list the dates of payment"
+            self._refuse("/option", cause, *self._headers_of("calendar"))
+
+    def _calendars_of_its_assets(self) -> set[str]:
+        known = underlyings_of(self._context.terms.markets.get(self._market() or "")) or {}
+        names = self._trade.get("underlyings", known)
+        return {code for name in names for code in _codes(field_of(known.get(str(name)), "calendar"))}
+
+
+def _codes(calendars: Any) -> set[str]:
+    return {str(code).upper() for code in (calendars if isinstance(calendars, list) else [calendars]) if code}
+
+
+def _path_for(column: Column, cell: Any) -> Path:
+    """In place of an object, a number is its level and a word its type."""
+    field = column.field
+    if field.name in _WITH_A_LEVEL and is_number(cell):
+        return (*field.path, "level")
+    is_type = field.has_type and isinstance(cell, str) and not cell.lstrip().startswith("{")
+    return (*field.path, "type") if is_type else field.path
+
+
+def _with_numbered_joined(given: list[Given]) -> list[Given]:
+    """Columns such as Underlying 1 and Underlying 2 give one list. One with no number comes first."""
+    numbered = dict.fromkeys(column.field for column, _ in given if column.meaning.number is not None)
+    joined = [(column, cell) for column, cell in given if column.field not in numbered]
+    for field in numbered:
+        own = [(column, cell) for column, cell in given if column.field is field and not _is_dash(cell)]
+        own.sort(key=lambda each: each[0].meaning.number or 0)
+        joined += [(own[0][0], Parts(cell for _, cell in own))] if len(own) > 1 else own
+    return joined
 
 
 def _is_blank(cell: Any) -> bool:

@@ -3,17 +3,34 @@
 import re
 from typing import Any
 
-from stratprice.books.tables.cells import Locale, tidied
+from stratprice.books.tables.cells import Locale, is_number, tidied
+from stratprice.books.tables.fields import letters_of
 from stratprice.books.tables.headers import Meaning
+from stratprice.books.tables.schedules import as_schedule, roll_in
 from stratprice.books.tables.sheet import Money, Percentage
+from stratprice.books.tables.vocabulary import MODEL_NAMES
 from stratprice.spec.schema import Refusal
 
 _NAMES = ("label", "market", "currency", "underlyings")
-_DATES = ("option.maturity", "option.payment", "valuation_date")
+_DATES = ("option.maturity", "option.start", "option.payment", "valuation_date")
 _COMPACT_DATE = re.compile(r"(2\d{3})([01]\d)([0-3]\d)")
 # A sheet shows 20 for 20% as often as 0.2. No listed asset keeps up 300%, and few currencies have paid 50%.
 _LARGEST_DECIMALS = {"model.volatility": 3.0, "model.rate": 0.5, "model.dividend_yield": 0.5}
 _MOST_YEARS = 40  # A larger number is more likely days, or a date that has lost its format.
+_OF_DATES = (
+    *("option.fixings", "option.observations", "option.payments", "option.exercise"),
+    *("option.barrier.monitoring", "option.knock_in.monitoring"),
+)
+_LISTS = (
+    *_OF_DATES,
+    *("option.initial", "option.weights", "option.past_fixings", "option.fixing_weights"),
+    *("option.call_level", "option.call_premium", "option.coupon", "option.coupon_level"),
+)
+_MODELS = {letters_of(name): model for model, names in MODEL_NAMES.items() for name in names}
+
+
+class Parts(list[Any]):
+    """The cells, or the parts of one, that give a list."""
 
 
 def value_of(cell: Any, meaning: Meaning, locale: Locale) -> object:
@@ -21,6 +38,8 @@ def value_of(cell: Any, meaning: Meaning, locale: Locale) -> object:
     name = meaning.field.name
     if isinstance(cell, Refusal):
         raise Refusal(str(cell))
+    if isinstance(cell, Parts):
+        return [value_of(part, meaning, locale) for part in cell]
     if name in _NAMES:
         return _name_in(cell, name, locale)
     if isinstance(cell, str) and not cell.lstrip().startswith("["):
@@ -28,10 +47,33 @@ def value_of(cell: Any, meaning: Meaning, locale: Locale) -> object:
             return cell
         if name == "greeks":
             return re.findall(r"[^\s,;|]+", tidied(cell))
+        if name == "calendar":
+            return calendars_in(cell)
+        if name == "roll":
+            return roll_in(tidied(cell))
+        if name in ("model", "model.type") and letters_of(cell) in _MODELS:
+            return _MODELS[letters_of(cell)]
+        if name in _LISTS and len(parts := _parts_in(cell)) > 1:
+            return value_of(parts, meaning, locale)
     value = locale.read(cell) if isinstance(cell, str) and not isinstance(cell, Percentage) else cell
     if isinstance(value, int | float) and not isinstance(value, bool):
         return _in_its_unit(float(value) if isinstance(value, Money) else value, meaning)
-    return value
+    return as_schedule(value) if name in _OF_DATES else value
+
+
+def calendars_in(text: str) -> str | list[str]:
+    codes = re.findall(r"[^\s,;|+/&]+", tidied(text))
+    return codes[0] if len(codes) == 1 else codes
+
+
+def _parts_in(text: str) -> Parts:
+    """A comma or a slash parts a list only where the text is no one number or date."""
+    if text.lstrip().startswith("{"):
+        return Parts()
+    if re.search(r"[;|\n]", text):
+        return Parts(part for part in re.split(r"[;|\n]", text) if part.strip())
+    is_one = is_number(text) or re.search("[A-Za-z]{3}", text)
+    return Parts() if is_one else Parts(re.split(r",\s| / " if re.search(r",\s| / ", text) else ",", text))
 
 
 def _name_in(cell: Any, name: str, locale: Locale) -> object:

@@ -35,6 +35,13 @@ USUAL_NAMES = {
         "option expiry"
     ),
     "option.notional": _listed("nominal"),
+    "option.fixings": _listed("fixing dates, fixing frequency, averaging dates, averaging frequency"),
+    "option.observations": _listed("observation dates, observation frequency, obs dates, obs frequency, obs freq"),
+    "option.call_level": _listed("autocall level, autocall barrier, autocall trigger, call barrier, call trigger"),
+    "option.coupon_level": _listed("coupon barrier, coupon trigger"),
+    "option.memory": _listed("memory coupon, coupon memory"),
+    "calendar": _listed("calendar, holiday calendar"),
+    "roll": _listed("roll, roll convention, business day convention, bdc"),
     "model.spot": _listed("spot price, spot px, spot level, spot ref, ref spot"),
     "model.volatility": _listed("vol"),
     "model.rate": _listed("interest rate, int rate, risk free rate, risk free, rf rate, discount rate, zero rate"),
@@ -60,6 +67,18 @@ POSSIBLE_NAMES = {
     "model.dividend_yield": _listed("q"),
     "valuation_date": _listed("cob, cob date, business date, report date, position date"),
 }
+# Headers that mean a field where the trades are on a market by name, whose closes give their past.
+NAMES_ON_A_MARKET = {
+    "option.start": _listed("start date, effective date, strike date, initial fixing date, initial valuation date"),
+    "option.initial": _listed("initial level, initial levels, initial price, initial prices, initial fixing"),
+    "option.observations": _listed("frequency"),
+    "option.weights": _listed("weight"),
+    "option.knock_in.level": _listed("ki, ki level, ki barrier, knock in barrier, protection barrier"),
+    "option.knock_in.monitoring": _listed("ki monitoring, ki observation, knock in observation"),
+}
+# On such a market a column of one of these may be numbered, as Underlying 2 is.
+PER_ASSET = ("underlyings", "option.initial", "option.weights")
+LAG_NAMES = _listed("payment lag, pay lag")
 DAYS_TO_EXPIRY = _listed("dte, days to expiry, days to expiration, days to maturity")
 # Headers of columns that are read if their cells hold words such as "STO", or "Asian call", and are carried otherwise.
 ACTION_NAMES = _listed("action, transaction, transaction type, trade type, position, position type")
@@ -128,6 +147,12 @@ ENDED_STATES = _listed(
     "canceled, cancelled, void, voided, rejected, busted, deleted, terminated, expired, exercised, assigned, knockedout"
 )
 START_NAMES = _listed("start, start date, effective date")
+TRADE_DATE_NAMES = _listed("trade date, deal date, issue date, inception, inception date")
+MODEL_NAMES = {
+    "black_scholes": _listed("bs, bsm, black scholes, black scholes merton"),
+    "local_volatility": _listed("lv, local vol, dupire"),
+    "variance_gamma": _listed("vg"),
+}
 
 BUYING = _listed("buy, bought, purchase, purchased, long, cover, kauf, achat, compra, acquisto, 买入, 買")
 SELLING = _listed("sell, sold, sale, short, write, written, verkauf, vente, venta, vendita, 卖出, 売")
@@ -136,7 +161,7 @@ SHORT_FOR_SELLING = _listed("s, ss, sld, sto, stc, so, sc, sshort")
 # They stand beside the words above, or beside an option's type, and change nothing.
 FILLER_WORDS = _listed(
     "to, open, opening, close, closing, we, you, transaction, position, positions, trade, trades, option, options, "
-    "opt, style, plain, otc, listed, equity, index, fx, margin, cash, limit, market"
+    "opt, note, of, style, plain, otc, listed, equity, index, fx, margin, cash, limit, market"
 )
 TOTAL_WORDS = _listed("total, totals, subtotal, subtotals, sum, summe, gesamt, zwischensumme")
 NOT_APPLICABLE = _listed("-, --, —, n/a, na, nan, none")

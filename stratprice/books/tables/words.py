@@ -8,7 +8,7 @@ from stratprice.books.tables import vocabulary
 from stratprice.books.tables.cells import tidied
 
 Claim = tuple[str, str]
-"""One of `side`, `put_call`, `style` and `payoff`, and its value."""
+"""One of `side`, `put_call`, `style`, `payoff` and `basket`, and its value."""
 Claims = Mapping[str, str]
 
 _CACHED_WORDS = 4096  # A column repeats a few words. The bound is for a service, which sees any number.
@@ -18,6 +18,7 @@ _CALL: Claim = ("put_call", "call")
 _PUT: Claim = ("put_call", "put")
 _EUROPEAN: Claim = ("style", "european")
 _AMERICAN: Claim = ("style", "american")
+_NOTE: Claim = ("payoff", "autocallable")
 _LONGEST_PHRASE = 60  # Characters.
 _BEFORE_A_CAPITAL = re.compile(r"(?<=[A-Za-z])(?=[A-Z][a-z])")
 _PROFIT_AND_LOSS = re.compile(r"\bp[&/]l\b")
@@ -30,6 +31,8 @@ _WORDS: dict[str, Claim] = {
     **{style: ("style", style) for style in ("european", "american", "bermudan")},
     **{name: ("payoff", name) for name in ("vanilla", "asian", "digital", "lookback", "autocallable", "script")},
     "binary": ("payoff", "digital"),
+    "autocall": _NOTE,
+    **{word: ("basket", f"{word}_of") for word in ("worst", "best")},
 }
 _SHORT_SIDES = dict.fromkeys(vocabulary.SHORT_FOR_BUYING, BUY) | dict.fromkeys(vocabulary.SHORT_FOR_SELLING, SELL)
 _SHORT_RIGHTS = {"c": _CALL, "p": _PUT}
@@ -38,7 +41,7 @@ _ABBREVIATIONS: dict[str, dict[str, Claim]] = {
     "": {},
     "side": _SHORT_SIDES | _SHORT_RIGHTS,
     "put_call": _SHORT_RIGHTS,
-    "type": _SHORT_SIDES | _SHORT_RIGHTS,
+    "type": _SHORT_SIDES | _SHORT_RIGHTS | {"phoenix": _NOTE},
     "style": {
         **dict.fromkeys(("e", "eu", "eur", "euro"), _EUROPEAN),
         **dict.fromkeys(("a", "am", "amer"), _AMERICAN),

@@ -59,7 +59,9 @@ class Sheets:
         likeliest = [tab for (tab, _), rank in zip(visible, ranks, strict=True) if rank == max(ranks)]
         if len(likeliest) != 1:
             titles = ", ".join(tab.title for tab in likeliest or [tab for tab, _ in tables])
-            raise refusal("/sheet", f"trades stand on the {'' if visible else 'hidden '}sheets {titles}; name one sheet")
+            raise refusal(
+                "/sheet", f"trades stand on the {'' if visible else 'hidden '}sheets {titles}; name one sheet"
+            )
         hidden = [tab for tab, _ in tables if not tab.is_visible and kind_by_title(tab.title) == UNTITLED]
         return likeliest[0], [f"the hidden sheet {tab.title} was not read" for tab in hidden]
 

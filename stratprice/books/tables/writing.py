@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import json
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -23,7 +24,7 @@ _FIRST_COLUMNS = (
 )
 _OF_POSITION = ("quantity", "market", "value")
 _NAMES = ("source", "label", "market", "currency", "underlyings")
-_OURS = re.compile(r"(delta|gamma|vega|rho|theta|change|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
+_OURS = re.compile(r"(delta|gamma|vega|rho|theta|change|paid$|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
 _FORMULA_START = re.compile(r"[\s\"]*[-=+@＝＋－＠]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
@@ -46,6 +47,10 @@ def means_of(result: Json | None, *parts: str) -> Iterator[tuple[str, float, flo
                 yield f"{name}_{index + 1}", each, error[index] if error else None
         else:
             yield name, value, error
+
+
+def sum_paid(result: Json) -> float:
+    return math.fsum(payment["amount"] for payment in result["paid"])
 
 
 def _position_cells(item: Json) -> Json:
@@ -79,6 +84,8 @@ def row_of(item: Json, source: str, with_position: bool = True) -> Json:
         row["interval_low"], row["interval_high"] = result["confidence_interval"] or (None, None)
         row["method"] = result["method"]["type"]
         row["warnings"] = "; ".join(warning["message"] for warning in result["warnings"])
+        if result.get("paid") is not None:
+            row["paid"] = sum_paid(result)
         shifts = [
             (f"change_{each['name']}", each["change"], each["standard_error"]) for each in result.get("scenarios") or []
         ]

@@ -105,7 +105,9 @@ class Forwards:
             path = ("underlyings", name, "forwards")
             with self._draft.of(name, "forwards"):
                 for first in cells[:1]:
-                    self._draft.put(path, {"times": times, "values": [by_time[at][0] for at in times]}, first.page.where)
+                    self._draft.put(
+                        path, {"times": times, "values": [by_time[at][0] for at in times]}, first.page.where
+                    )
             for index, cell in enumerate(cells):
                 self._draft.locate((*path, "times", index), f"{cell.page.where}, row {cell.row}")
                 self._draft.locate((*path, "values", index), cell.place)

@@ -1,4 +1,4 @@
-"""Past closes: a row for each, a row for each date with the names across, or one for each name with the dates across."""
+"""Past closes: a row for each; or a row for each date with the names across, or the other way round."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -128,7 +128,9 @@ def _wide(block: Block, draft: Draft, roll: Roll) -> Iterator[Close]:
                 yield name, date, Cell(block.page, row.number, heading, content)
     draft.note(block.page.where, f"read as {block.form.in_words}:", names)
     read = {row.number for row in rows}
-    draft.note(block.page.where, "rows that were not read:", [row.number for row in block.rows if row.number not in read])
+    draft.note(
+        block.page.where, "rows that were not read:", [row.number for row in block.rows if row.number not in read]
+    )
 
 
 def _require_headers(block: Block, rows: list[Row], dated: list[int]) -> None:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from stratprice.books.data import pointer_to
 from stratprice.books.tables.cells import is_value
 from stratprice.books.tables.doubts import doubt_about_column, says_anything
+from stratprice.books.tables.fields import letters_of
 from stratprice.books.tables.markets.blocks import Block, unit_in
 from stratprice.books.tables.markets.captions import rows_under_caption
 from stratprice.books.tables.markets.draft import Draft, Roll
@@ -17,6 +18,10 @@ from stratprice.spec.schema import shown
 
 _OF_A_POSITION = ("quantity", "multiplier", "currency")  # No column of a market is suspected of being one of these.
 _TIMES = {"time": None, "days": "D"}
+
+
+def _reading(header: str, role: str) -> str:
+    return header if letters_of(header) == letters_of(role) else f"{header} as {role}"
 
 
 class Columns:
@@ -89,8 +94,8 @@ class Columns:
         """Says how the block was read. Call it once the columns to be read are settled."""
         block = self.block
         read = {place: role for role, place in self.places.items()}
-        readings = [f"{block.heading(place)} as {role}" for place, role in sorted(read.items())]
-        self._draft.notes.append(f"{block.page.where}: read as {block.form.in_words}, with {', '.join(readings)}")
+        readings = [_reading(block.heading(place), role) for place, role in sorted(read.items())]
+        self._draft.note(block.page.where, f"read as {block.form.in_words}, from", readings)
         unread = [place for place in block.header.filled() if place not in read and self._holds_anything(place)]
         self._draft.note(block.page.where, "columns that were not read:", list(map(block.heading, unread)))
         for place in unread:
@@ -119,7 +124,10 @@ class Columns:
         """Under (%), 0.05 may be 5% that has lost its format. A number of 1 or more in any such column settles it."""
         locale = self.block.page.locale
         cells = [
-            self.cell(row, role) for role in roles if role in self and self._units[role] == "%" for row in self.block.rows
+            self.cell(row, role)
+            for role in roles
+            if role in self and self._units[role] == "%"
+            for row in self.block.rows
         ]
         bare = [(abs(number), cell) for cell in cells if (number := locale.number_in(cell.content))]
         if bare and max(size for size, _ in bare) < 1:

@@ -107,7 +107,7 @@ def _matrix(block: Block, draft: Draft) -> Iterator[Entry]:
         if _spelt(block.header.cell(place)) == _spelt(row.cell(corner)) and not is_gap(row.cell(place))
     ]
     unit = "%" if diagonal and all(each == _PER_CENT for each in diagonal) else None
-    draft.notes.append(f"{block.page.where}: read as {block.form.in_words}{' in per cent' * bool(unit)}")
+    draft.say(block.page.where, f"read as {block.form.in_words}{' in per cent' * bool(unit)}")
     for row in block.rows:
         for place, content in row.filled().items():
             if place > corner and place not in places and is_value(content):

@@ -35,7 +35,8 @@ class Draft:
     """Each refuses the trades that need its names."""
     errors: list[FieldError] = field(default_factory=list)
     """Each refuses the whole market."""
-    notes: list[str] = field(default_factory=list)
+    notes: dict[str, dict[str, None]] = field(default_factory=dict)
+    """By their sheets."""
     currencies: dict[str, Cell] = field(default_factory=dict)
     """The underlyings' own."""
     rates: list[tuple[Cell | None, Cell]] = field(default_factory=list)
@@ -101,11 +102,14 @@ class Draft:
         """Around the reading of one underlying's part."""
         return self.blaming([name], "underlyings", name, *path)
 
+    def say(self, where: str, text: str) -> None:
+        self.notes.setdefault(where, {})[text] = None
+
     def note(self, where: str, text: str, things: Collection[object]) -> None:
         if things:
             listed = ", ".join(map(str, islice(things, _MOST_NAMED)))
             more = f" and {len(things) - _MOST_NAMED:,} more" if len(things) > _MOST_NAMED else ""
-            self.notes.append(f"{where}: {text} {listed}{more}")
+            self.say(where, f"{text} {listed}{more}")
 
 
 class Roll:

@@ -14,7 +14,7 @@ from stratprice.spec.schema import as_json_data
 _IN_A_SERIES = {"underlyings": "spot", "closes": "close", "correlations": "correlation", "quotes": "volatility"}
 _IN_A_SERIES |= {"dividends": "amount", "forwards": "forward"}
 # What an index with no name holds, unless its entries show that it only counts the rows.
-_IN_AN_INDEX = {
+_IN_AN_INDEX: dict[str, list[list[str | None]]] = {
     "underlyings": [["underlying"]],
     "closes": [["date"], ["date", "underlying"]],
     "correlations": [[None], ["name 1", "name 2"]],

@@ -84,7 +84,7 @@ class Quotes:
     def _read_grid(self, block: Block) -> None:
         grid = Grid(block)
         columns = Columns(block, QUOTES, self._draft, {place: f"at {place}" for place in (grid.down, *grid.across)})
-        self._draft.notes.append(f"{block.page.where}: read as {block.form.in_words}")
+        self._draft.say(block.page.where, f"read as {block.form.in_words}")
         for name, rows in self._by_name(columns).items():
             with self._draft.of(name, "implied"):
                 self._take_shared(name, _stated(block))
@@ -138,7 +138,7 @@ def _levels_of(columns: Columns, rows: list[Row]) -> dict[int, tuple[str, float]
     for row in rows:
         if role := next((role for role in _AXES if columns.given(row, role)), None):
             cells[role].append(columns.cell(row, role))
-    found = {}
+    found: dict[int, tuple[str, float]] = {}
     for role, own in cells.items():
         axis, levels = levels_in(own, "strikes" if role == "strikes" else "moneyness", None)
         found |= {cell.row: (axis if role == "strikes" else role, level) for cell, level in levels.items()}

@@ -1,8 +1,8 @@
 """What the whole market shares: its date, its currency, and that currency's rate or curve."""
 
 from stratprice.books.data import Json
-from stratprice.books.tables.doubts import doubt_about_column
 from stratprice.books.tables.cells import is_number
+from stratprice.books.tables.doubts import doubt_about_column
 from stratprice.books.tables.headers import currency_named, split_unit
 from stratprice.books.tables.markets.blocks import Block, Candidate, Form, has_no_values, pairs_in, settings_in
 from stratprice.books.tables.markets.columns import Columns
@@ -14,8 +14,8 @@ from stratprice.books.tables.sheet import Row, Sheet
 from stratprice.spec.names import read_currency
 from stratprice.spec.schema import shown
 
-_FIGURES = ("discount_factors", "values", "par_rates", "rate")  # Of several, the one that needs least is read.
-_IN_WORDS = {"values": "zero rates, continuously compounded", "par_rates": "par rates", "discount_factors": "factors"}
+_FIGURES = ("discount_factors", "zero_rates", "par_rates", "rate")  # Of several, the one that needs least is read.
+_IN_WORDS = {"zero_rates": "zero rates, continuously compounded", "par_rates": "par rates", "discount_factors": "factors"}
 _ANY_CURRENCY = ""
 _OF_ONE_RATE = {"GBX": "GBP"}  # Pence earn what pounds do.
 _ARGUMENTS = Page("", "the arguments", Sheet([]))
@@ -28,7 +28,9 @@ def _currencies_across(header: Row) -> dict[int, str]:
 
 def _fits(candidate: Candidate) -> bool:
     cells = candidate.row.cells
-    if not has_no_values(candidate.row) or QUOTES.roles_in(cells) & {"name", "strikes"} and not candidate.is_announced:
+    if not has_no_values(candidate.row) or (
+        QUOTES.roles_in(cells) & {"name", "strikes"} and not candidate.is_announced
+    ):
         return False
     roles = RATES.roles_in(cells)
     if roles & {"time", "days"}:
@@ -57,7 +59,7 @@ class Shared:
         for role, cell in settings_in(page, rows, SETTINGS):
             with self._draft.blaming([], role):
                 self._take(role, cell, None)
-                self._draft.notes.append(f"{page.where}: row {cell.row} gives the market's {role}")
+                self._draft.say(page.where, f"row {cell.row} gives the market's {role}")
 
     def fall_back_on(self, titles: Page) -> None:
         has_rate = bool(self._draft.rates or self._curves)
@@ -65,7 +67,7 @@ class Shared:
             if (role == "rate" and not has_rate) or (role == "valuation_date" and role not in self._draft.market):
                 with self._draft.blaming([], role):
                     self._take(role, cell, None)
-                    self._draft.notes.append(f"{titles.where}: row {cell.row} gives the market's {role}")
+                    self._draft.say(titles.where, f"row {cell.row} gives the market's {role}")
 
     def _take(self, role: str, cell: Cell, currency: Cell | None) -> None:
         if role == "rate":
@@ -85,7 +87,7 @@ class Shared:
         own = columns.keep_first(*_FIGURES)
         columns.account()
         columns.require_known_units([*_FIGURES, *across.values()])
-        usual = "par_rates" if block.speaks_of(PAR_WORDS) else "values"
+        usual = "par_rates" if block.speaks_of(PAR_WORDS) else "zero_rates"
         for row in block.rows:
             currency = columns.given(row, "currency")
             for role in ("valuation_date", "day_count"):
@@ -106,7 +108,7 @@ class Shared:
         with draft.blaming([], "currency"):
             self._settle_currency()
         currency = draft.market.get("currency", _ANY_CURRENCY)
-        own = _OF_ONE_RATE.get(currency, currency)
+        own = _OF_ONE_RATE.get(currency) or currency
         with draft.blaming([], "rate"):
             if "rate" in self._given:
                 draft.put(("rate",), self._given["rate"], _ARGUMENTS.where)
@@ -117,7 +119,7 @@ class Shared:
                 if code in (own, currency, _ANY_CURRENCY):
                     self._put_curve(points, self._day_counts.get(own) or self._day_counts.get(_ANY_CURRENCY))
                 else:
-                    draft.notes.append(f"{points[0][2].page.where}: the rates of {code} were not read")
+                    draft.say(points[0][2].page.where, f"the rates of {code} were not read")
         for name, cell in draft.currencies.items():
             if currency not in (_code_in(cell), _ANY_CURRENCY) and "quanto" not in draft.underlyings[name]:
                 cause = f"is in {cell.text()}, and the market in {currency}"
@@ -141,22 +143,23 @@ class Shared:
     def _put_curve(self, points: list[tuple[str, Cell, Cell]], day_count: Cell | None) -> None:
         figure, _, first = points[0]
         by_time: dict[Moment, tuple[float, Cell]] = {}
-        for kind, time, cell in points:
+        for kind, end, cell in points:
             value = cell.decimal(PLAIN if figure == "discount_factors" else RATE)
-            earlier, other = by_time.setdefault(time.time(), (value, cell))
+            earlier, other = by_time.setdefault(end.time(), (value, cell))
             if kind != figure or earlier != value:
                 raise cell.misread(f"belongs to a second curve, beside {other.place}; keep one")
         times = in_order(by_time, self._draft)
-        curve: Json = {"times": times, figure: [by_time[time][0] for time in times]}
+        field = "values" if figure == "zero_rates" else figure
+        curve: Json = {"times": times, field: [by_time[time][0] for time in times]}
         if day_count and figure == "par_rates":
             curve["day_count"] = day_count.text()
-        elif day_count and figure == "values" and "365" not in day_count.text():
+        elif day_count and figure == "zero_rates" and "365" not in day_count.text():
             remedy = "head the column Par Rate if it holds those, or give discount factors"
             raise day_count.misread(f"zero rates are read as ACT/365, and not {shown(day_count.text())}; {remedy}")
         self._draft.put(("rate",), curve, f"{first.page.where}, column {first.column}")
-        self._draft.notes.append(f"{first.page.where}: the market's rate is a curve of {_IN_WORDS[figure]}")
+        self._draft.say(first.page.where, f"the market's rate is a curve of {_IN_WORDS[figure]}")
         for index, time in enumerate(times):
-            for part in ("times", figure):
+            for part in ("times", field):
                 self._draft.locate(("rate", part, index), f"{first.page.where}, row {by_time[time][1].row}")
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from stratprice.books.data import Json, refusal
 from stratprice.books.given_markets import BARE_MARKET, Markets
-from stratprice.books.terms import Terms
 from stratprice.books.hints import Hints
 from stratprice.books.origins import Origin
 from stratprice.books.tables.cells import is_value
@@ -18,6 +17,7 @@ from stratprice.books.tables.markets.quote_grids import GRID
 from stratprice.books.tables.markets.quotes import ROWS, Quotes
 from stratprice.books.tables.markets.vocabulary import NOT_OF_A_MARKET, QUOTE_SETTINGS, SETTINGS, TITLES
 from stratprice.books.tables.words import words_of
+from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError, RequestError
 
 Pages = list[tuple[Page, str]]
@@ -93,7 +93,7 @@ def read_pages(
     unread = [*unread, *(page.title for page, kind, outline in outlines if kind == UNTITLED and not outline.blocks)]
     draft.note("the workbook", "sheets that were not read as its market:", unread)
     outlines = [(page, kind, outline) for page, kind, outline in outlines if kind != UNTITLED or outline.blocks]
-    draft.notes += [note for page, _ in pages for note in page.sheet.notes]
+    draft.notes |= {page.where: dict.fromkeys(page.sheet.notes) for page, _ in pages}
     blocks = [block for _, _, outline in outlines for block in outline.blocks]
     _settle_hidden_rows(blocks, hints.hidden_rows, draft)
 
@@ -121,7 +121,8 @@ def read_pages(
     correlations.read_correlations(of_kind("correlations"), draft)
     if draft.errors:
         raise RequestError(draft.errors)
-    return ReadMarket(draft.market, {"places": draft.places, "faults": draft.faults}, list(dict.fromkeys(draft.notes)))
+    notes = [f"{where}: {'; '.join(texts)}" for where, texts in draft.notes.items() if texts]
+    return ReadMarket(draft.market, {"places": draft.places, "faults": draft.faults}, notes)
 
 
 def _read_margins(page: Page, kind: str, outline: Outline, shared: rates.Shared, draft: Draft) -> None:
@@ -134,7 +135,7 @@ def _read_margins(page: Page, kind: str, outline: Outline, shared: rates.Shared,
         draft.errors.append(FieldError("", f"no row names the columns of its {kind}; {remedy} ({page.where})"))
         return
     rates.require_no_stray_figures(page, outline.others, draft, is_of_quotes=kind == "quotes")
-    draft.note(page.where, "titles and remarks that give no figure: row", [row.number for row in unread])
+    draft.note(page.where, "a title or a remark stands in row", [row.number for row in unread])
 
 
 def _settle_hidden_rows(blocks: list[Block], choice: str | None, draft: Draft) -> None:

@@ -8,7 +8,6 @@ from stratprice.books.data import Json
 from stratprice.books.tables.markets.draft import Draft
 from stratprice.books.tables.markets.ordering import Moment, in_order
 from stratprice.books.tables.markets.pages import VOLATILITY, Cell, Misread
-
 from stratprice.spec import limits
 
 Key = TypeVar("Key")
@@ -17,7 +16,12 @@ ATM = "atm"
 _SURELY_PER_CENT = 3.0  # The middle of a whole surface: no asset's is at 300%.
 _PERHAPS_PER_CENT = 1.0
 # A chain's rows are read by the first of these that any has. A last trade may be days old.
-_SOURCES = (("bid", "ask", "price"), ("volatility",), ("bid_volatility", "ask_volatility"), ("last",))
+_SOURCES: tuple[tuple[str, ...], ...] = (
+    ("bid", "ask", "price"),
+    ("volatility",),
+    ("bid_volatility", "ask_volatility"),
+    ("last",),
+)
 _OF_VOLATILITY = ("volatility", "bid_volatility", "ask_volatility")
 
 
@@ -54,11 +58,16 @@ class Smile:
             raise cell.misread(f"is {value}, and {earlier} in row {other.row}; all of a name's quotes share one {name}")
 
     def settle(self) -> None:
-        roles = next((roles for roles in _SOURCES if any(set(roles) & each.figures.keys() for each in self.quotes)), ())
+        roles = next(
+            (roles for roles in _SOURCES if any(set(roles) & each.figures.keys() for each in self.quotes)), _SOURCES[0]
+        )
         quotes = [each for each in self.quotes if set(roles) & each.figures.keys()]
-        quotes = [each._replace(figures={at: each.figures[at] for at in roles if at in each.figures}) for each in quotes]
+        quotes = [
+            each._replace(figures={at: each.figures[at] for at in roles if at in each.figures}) for each in quotes
+        ]
         firsts = {each.axis: _cell_of(each) for each in reversed(quotes)}
-        firsts |= {"delta": each.cell for each in self.by_delta[:1]}
+        if self.by_delta:
+            firsts["delta"] = self.by_delta[0].cell
         if len(firsts) > 1:
             places = "; ".join(cell.place for cell in firsts.values())
             raise Misread(f"is quoted by {' and by '.join(firsts)}; keep one way for each underlying ({places})")
@@ -92,7 +101,9 @@ class Smile:
         """One volatility of 24 may be a slip, but a whole surface of them is in per cent."""
         bare = [(size, cell) for cell in cells if (size := cell.page.locale.number_in(cell.content))]
         unlabelled = [size for size, cell in bare if cell.unit is None]
-        if (marked := [(size, cell) for size, cell in bare if cell.unit == "%"]) and max(size for size, _ in marked) < 1:
+        if (marked := [(size, cell) for size, cell in bare if cell.unit == "%"]) and max(
+            size for size, _ in marked
+        ) < 1:
             raise marked[0][1].misread("is in per cent, but all are under 1; write % in each cell, or not above them")
         if unlabelled and min(unlabelled) >= _PERHAPS_PER_CENT and median(unlabelled) >= _SURELY_PER_CENT:
             self.draft.smiles.setdefault((cells[0].page.where, "read in per cent"), []).append(self.name)

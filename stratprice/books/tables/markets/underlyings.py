@@ -8,6 +8,7 @@ from stratprice.books.tables.markets.draft import Draft
 from stratprice.books.tables.markets.pages import PLAIN, RATE, VOLATILITY, Cell, is_dash
 from stratprice.books.tables.markets.vocabulary import QUOTES, UNDERLYINGS
 from stratprice.books.tables.sheet import Row, is_empty
+from stratprice.books.tables.values import calendars_in
 
 _SHARED = ("name", "valuation_date", "currency", "rate")
 _DECIMALS = {
@@ -86,8 +87,7 @@ def _value_in(cell: Cell, field: str) -> Any:
     if field == "spot":
         return cell.price()
     if field == "calendar":
-        codes = cell.text().replace(",", " ").replace(";", " ").replace("+", " ").split()
-        return codes[0] if len(codes) == 1 else codes
+        return calendars_in(cell.text())
     if field not in _DECIMALS:
         raise cell.misread(f"must be JSON; give {field} a sheet of its own, or rename the column")
     return cell.decimal(_DECIMALS[field])

@@ -146,7 +146,7 @@ RATES = Vocabulary(
         "time": _TIME,
         "days": _DAYS,
         "rate": _names("rate, rates, interest rate, risk free rate, discount rate", "yield, quote, mid, value"),
-        "values": _names("zero, zero rate, zero rates, zero coupon rate, spot rate"),
+        "zero_rates": _names("zero, zero rate, zero rates, zero coupon rate, spot rate"),
         "discount_factors": _names("discount factor, discount factors, df, discount"),
         "par_rates": _names("par, par rate, par rates, swap rate, par swap rate, ois, ois rate"),
         "day_count": _DAY_COUNT,
@@ -157,7 +157,9 @@ RATES = Vocabulary(
 CLOSES = Vocabulary(
     {
         "name": _NAME,
-        "date": _names("date, dates, fixing date, close date", "trade date, business date, day, as of, time, timestamp"),
+        "date": _names(
+            "date, dates, fixing date, close date", "trade date, business date, day, as of, time, timestamp"
+        ),
         "close": _names(_CLOSES, f"{_LAST}, settle, spot"),
         UNREAD: _names(fallbacks="open, high, low, volume, vol, adj close, adjusted close, dividends, stock splits"),
     }
