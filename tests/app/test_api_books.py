@@ -13,13 +13,13 @@ import pytest
 import stratprice
 from app.api.book_inputs import Readers
 from app.api.schema import BookReply
-from app.examples import load_book_texts, load_example_book
+from app.examples import load_book_files, load_example_book
 from harness.launcher import Api, Service, until
 from harness.workloads import CONTRACT, ENDLESS, QUICK, iterating, repeatable
 from stratprice.books.tables.writing import XLSX
 from tests.stratprice.books.tables.tables import CALL, ROW, table, written
 
-BOOK, TABLE = load_example_book(), load_book_texts()["book.csv"]
+BOOK, TABLE = load_example_book(), load_book_files()["book.csv"].decode()
 
 
 @pytest.fixture

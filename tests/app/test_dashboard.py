@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 import stratprice
-from app.examples import load_book_texts, load_examples
+from app.examples import load_book_files, load_examples
 from harness.launcher import Service, until
 from tests.app.browsing import job_id, submit, visit
 
@@ -178,7 +178,7 @@ def test_a_note_on_quotes_has_its_pictures_under_the_default_method(page, servic
 
 
 def test_a_dropped_table_fills_in_sorts_and_downloads(page, service):
-    table = load_book_texts()["book.csv"] + "<b>T4,1,asian,call,x\n"
+    table = load_book_files()["book.csv"].decode() + "<b>T4,1,asian,call,x\n"
     visit(page, service.url)
     dropped = page.evaluate_handle(
         "text => { const data = new DataTransfer(); data.items.add(new File([text], 'desk.csv')); return data }", table

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.browsing import visit
+from tests.stratprice.books.tables.desks import TOTAL, TRADES, desk
 from tests.stratprice.books.tables.tables import CALL, ROW, table, written
 
 
@@ -54,3 +55,23 @@ def test_a_file_with_hidden_rows_and_a_doubtful_column_is_priced_once_the_user_a
     expect(page.locator("#book-label")).to_have_text("desk.xlsx")
     expect(page.locator("#refused-file")).to_be_hidden()
     expect(page.locator("#book-status")).to_have_text("succeeded")
+
+
+def test_a_dropped_workbook_is_priced_on_its_own_market_and_shows_what_was_paid(page):
+    expired = ["T3", 1, "ACME", "European call", 100, "2026-06-15"]
+    saved = desk(Trades=[*TRADES, expired], Closes=[["Date", "ACME"], ["2026-06-15", 105]])
+    dropped = page.evaluate_handle(
+        """bytes => {
+          const dropped = new DataTransfer();
+          dropped.items.add(new File([new Uint8Array(bytes)], "desk.xlsx"));
+          return dropped;
+        }""",
+        list(saved),
+    )
+    page.dispatch_event("body", "drop", {"dataTransfer": dropped})
+
+    expect(page.locator("#book-status")).to_have_text("succeeded")
+    expect(page.locator("#trades tbody tr:last-child td:last-child")).to_have_text("5")
+    expect(page.locator("#trades th").last).to_have_text("paid")
+    assert float(page.inner_text("#total")) == pytest.approx(TOTAL)
+    expect(page.locator("#book-messages")).to_contain_text("sheet Closes: read as closes")

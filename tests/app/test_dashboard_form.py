@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 import stratprice
 from app.examples import load_examples
 from tests.app.browsing import job_id, submit, visit
+from tests.stratprice.books.tables.desks import SEASONED
 
 EXAMPLES = load_examples()
 PAPERS = EXAMPLES["asian"]
@@ -188,3 +189,20 @@ def test_a_refused_value_shows_at_once_and_an_empty_field_only_on_submitting(pag
     page.click("#submit")
 
     expect(remark(page, "/option/fixings")).to_contain_text("required")
+
+
+def test_a_request_may_have_a_market_in_place_of_its_model(page, service):
+    visit(page, service.url)
+    submit(page, SEASONED)
+    expect(page.locator("#paid tbody td")).to_have_text(["2026-06-15", "5"])
+
+    page.fill("#field-option-maturity", "1Y")
+    page.select_option("#field-model-type", label="local volatility")
+    expect(page.locator("#field-model-spot")).to_have_count(0)
+    assert (shown(page)["market"], shown(page)["model"]) == (SEASONED["market"], {"type": "local_volatility"})
+    page.click("#submit")
+    expect(page.locator("#label")).to_have_text("european call, local volatility")
+    expect(page.locator("#paid")).to_be_hidden()
+
+    page.click("#ladder")
+    expect(page.locator("#scenarios tbody tr")).to_have_count(10)

@@ -30,6 +30,8 @@ def _fits_long(candidate: Candidate) -> bool:
     roles = [CLOSES.role_of(cell) for cell in candidate.row.filled().values()]
     if not has_no_values(candidate.row) or not {"date", "close"} <= set(roles):
         return False
+    if candidate.after is WIDE and _names_the_figure(candidate.row):
+        return False
     if "name" in roles:
         return candidate.is_announced or len(roles) == len({"name", "date", "close"})
     return roles.count(None) < roles.count("close") + roles.count(UNREAD)
@@ -40,11 +42,20 @@ def _fits_wide(candidate: Candidate) -> bool:
     if any(map(_is_like_a_date, row.cells)) or any(isinstance(cell, float) and cell % 1 for cell in row.cells):
         return False
     first, *names = row.filled().values()
-    if CLOSES.role_of(first) == "date":
+    if CLOSES.role_of(first) == "date" and not _names_the_figure(row):
         return bool(names) and (candidate.is_announced or _is_like_a_date(candidate.below.cell(0)))
+    if _names_the_figure(row):
+        return False
+    if _names_the_figure(candidate.below):
+        return candidate.is_announced and is_empty(row.cell(0))
     corner = min(candidate.below.filled(), default=0)
     is_open = corner < min(row.filled()) or (bool(names) and not is_value(first))
     return candidate.is_announced and is_open and _is_like_a_date(candidate.below.cell(corner))
+
+
+def _names_the_figure(row: Row) -> bool:
+    """A vendor's download has a row of PX_LAST under the names."""
+    return {CLOSES.role_of(cell) for cell in row.filled().values()} - {"date"} == {"close"}
 
 
 def _fits_turned(candidate: Candidate) -> bool:
@@ -110,9 +121,9 @@ def _wide(block: Block, draft: Draft, roll: Roll) -> Iterator[Close]:
     """A vendor's download gives each name its own column of dates, so a close takes the nearest on its left."""
     headers = block.header.filled()
     dated = [place for place, header in headers.items() if CLOSES.role_of(header) == "date"]
-    dated = dated or [min(block.rows[0].filled())]
+    dated = dated or [min(min(row.filled()) for row in block.rows)]
     rows = [row for row in block.rows if letters_of(str(row.cell(dated[0]))) not in SUMMARY_WORDS]
-    rows = [row for row in rows if not (has_no_values(row) and is_empty(row.cell(dated[0])))]
+    rows = [row for row in rows if not _names_the_figure(row)]
     _require_headers(block, rows, dated)
     names = []
     for place in [place for place in headers if place > dated[0] and place not in dated]:

@@ -38,7 +38,7 @@ class Columns:
             self._known.add(place)
             first = self.places.setdefault(role, place)
             is_alike = rank == 0 or block.heading(first) == block.heading(place)
-            if first != place and is_alike and role not in (UNREAD, "time") and self._holds_anything(place):
+            if first != place and is_alike and role != UNREAD and self._holds_anything(place):
                 self._refuse(place, f"gives what column {block.heading(first)} does")
         self.places.pop(UNREAD, None)
         self._units = {role: unit_in(block.header.cell(place)) for role, place in self.places.items()}

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from stratprice.books.data import refusal
+from stratprice.books.tables.cells import is_value
 from stratprice.books.tables.markets.pages import Page
 from stratprice.books.tables.markets.reading import Pages
-from stratprice.books.tables.markets.vocabulary import CLOSES, UNDERLYINGS
+from stratprice.books.tables.markets.vocabulary import CLOSES, CORRELATIONS, DIVIDENDS, FORWARDS, QUOTES, UNDERLYINGS
 from stratprice.books.tables.sheet import Row, Sheet, market_rows, require_few_cells
 from stratprice.spec.schema import as_json_data
 
@@ -22,6 +23,15 @@ _IN_AN_INDEX: dict[str, list[list[str | None]]] = {
     "dividends": [["ex date"], ["underlying", "ex date"]],
     "forwards": [["expiry"], ["underlying", "expiry"]],
 }
+_VOCABULARIES = {
+    "underlyings": UNDERLYINGS,
+    "closes": CLOSES,
+    "correlations": CORRELATIONS,
+    "quotes": QUOTES,
+    "dividends": DIVIDENDS,
+    "forwards": FORWARDS,
+}
+_KEYS = {"name", "date", "time", "days", "correlation"}
 _HEADER = -1  # Rows count from 0, as in a DataFrame of trades.
 
 
@@ -67,16 +77,25 @@ def _with_one_row_of_headers(frame: Any, kind: str) -> Any:
 
 
 def _labels_of_index(frame: Any, kind: str) -> list[Any]:
-    """None at all where the index only counts the rows."""
+    """None at all where the index only counts the rows, or repeats columns."""
     names = list(frame.index.names)
-    if names == [None] and frame.index.dtype.kind in "iu":
-        is_labelled = kind == "correlations" and set(frame.index) == set(frame.columns)
-        if not is_labelled and (kind != "underlyings" or "name" in UNDERLYINGS.roles_in(frame.columns)):
-            return []
-    if all(name in frame.columns for name in names):
+    if all(name in frame.columns for name in names) or (names == [None] and _only_counts(frame, kind)):
         return []
+    if names == [None] and kind != "correlations" and all(map(_is_a_name, frame.index)):
+        return ["underlying"]
     usual = next((each for each in _IN_AN_INDEX[kind] if len(each) == len(names)), names)
     return [usual[level] if name is None else str(name) for level, name in enumerate(names)]
+
+
+def _only_counts(frame: Any, kind: str) -> bool:
+    """Whole numbers may be tickers, strikes or dates too, but then no column says what a row is of."""
+    if frame.index.dtype.kind not in "iu":
+        return False
+    return 0 in frame.index or bool(_VOCABULARIES[kind].roles_in(frame.columns) & _KEYS)
+
+
+def _is_a_name(label: Any) -> bool:
+    return isinstance(label, str) and (label.isdecimal() or not is_value(label))
 
 
 def _side_by_side(index: Any, frame: Any) -> Any:

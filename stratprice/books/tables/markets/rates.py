@@ -15,7 +15,11 @@ from stratprice.spec.names import read_currency
 from stratprice.spec.schema import shown
 
 _FIGURES = ("discount_factors", "zero_rates", "par_rates", "rate")  # Of several, the one that needs least is read.
-_IN_WORDS = {"zero_rates": "zero rates, continuously compounded", "par_rates": "par rates", "discount_factors": "factors"}
+_IN_WORDS = {
+    "zero_rates": "zero rates, continuously compounded",
+    "par_rates": "par rates",
+    "discount_factors": "factors",
+}
 _ANY_CURRENCY = ""
 _OF_ONE_RATE = {"GBX": "GBP"}  # Pence earn what pounds do.
 _ARGUMENTS = Page("", "the arguments", Sheet([]))

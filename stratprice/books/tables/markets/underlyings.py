@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from stratprice.books.tables.cells import is_number, is_value
 from stratprice.books.tables.markets.blocks import Block, Candidate, Form, has_no_values
 from stratprice.books.tables.markets.columns import Columns
 from stratprice.books.tables.markets.draft import Draft
@@ -26,7 +27,9 @@ def _fits(candidate: Candidate) -> bool:
     if not has_no_values(candidate.row) or QUOTES.roles_in(cells) & {"time", "strikes", "moneyness"}:
         return False
     roles = UNDERLYINGS.roles_in(cells)
-    has_names = "name" in roles or (is_empty(candidate.row.cell(0)) and not is_empty(candidate.below.cell(0)))
+    label = candidate.below.cell(0)
+    is_indexed = is_empty(candidate.row.cell(0)) and not is_empty(label) and (is_number(label) or not is_value(label))
+    has_names = "name" in roles or is_indexed
     is_sure = candidate.is_announced or ("spot", 0) in map(UNDERLYINGS.ranked, cells)
     return has_names and is_sure and bool(roles - set(_SHARED))
 

@@ -91,7 +91,7 @@ _NAME = _names(
     "tickers, root, pair, ccy pair, currency pair, symbol, sym, asset, stock, bbg, bbg ticker, bloomberg, "
     "bloomberg ticker, ric, code, underlying name, name, names, instrument, security, index, id"
 )
-_TIME = _names("time, times, maturity, tenor, term, pillar, delivery", "date, end date, t, years", "option.maturity")
+_TIME = _names("time, times, maturity", "tenor, term, pillar, delivery, date, end date, t, years", "option.maturity")
 _DAYS = _names(fallbacks="dte, days, days to expiry, days to expiration")
 _TODAY = _names("valuation date, value date, market date, today", "date", "valuation_date")
 _CURRENCY = _names("currency, base currency, base ccy, pricing currency", like="currency")
@@ -114,7 +114,7 @@ SETTINGS = Vocabulary(
 QUOTE_SETTINGS = Vocabulary(
     {
         "name": _NAME,
-        "time": Names(_TIME.sure, []),
+        "time": Names(_TIME.sure, ["tenor"]),
         "spot": _names("spot, underlying price", like="model.spot"),
         "exercise": _EXERCISE,
         "delta": _DELTA,
@@ -220,7 +220,7 @@ def _of_one_side(side: str, names: list[str]) -> list[str]:
 QUOTES = Vocabulary(
     {
         "name": _NAME,
-        "time": _names("time, times, maturity, tenor, term, expiries", "t, years", "option.maturity"),
+        "time": _names("time, times, maturity, expiries", "tenor, term, t, years", "option.maturity"),
         "days": _DAYS,
         "strikes": _names("strike, strikes", like="option.strike"),
         "moneyness": _names("moneyness, spot moneyness, k/s, strike/spot, relative strike, % of spot"),
@@ -234,7 +234,7 @@ QUOTES = Vocabulary(
         },
         "atm": _names("atm, atm vol, atm volatility, atm dns, dns, straddle"),
         "exercise": _EXERCISE,
-        "delta": Names(_DELTA.sure, ["convention"]),
+        "delta": _DELTA,
         "spot": _names("spot", "underlying price, underlying last, und price, stock price", "model.spot"),
         "forward": _names("forward, fwd, forward price"),
         "valuation_date": _TODAY,
