@@ -210,7 +210,7 @@ def sheets() -> dict[str, list[Sequence[Any]]]:
             *([expiry, *_shares(row)] for expiry, row in zip(EXPIRIES, smile(), strict=True)),
         ],
         "Dividends": [
-            ["Underlying", "Ex Date", "Amount"],
+            ["Underlying", "Ex Date", "Fraction"],
             *([QUOTED, day, Share(size)] for day, size in DIVIDENDS.items()),
         ],
         "Closes": [["Date", *NAMES], *([day, *(history[name][day] for name in NAMES)] for day in history[QUOTED])],

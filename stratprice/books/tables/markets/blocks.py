@@ -1,19 +1,24 @@
 """A sheet as blocks: each a header, the rows under it, and the titles above it. A sheet may stack several."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
-from stratprice.books.tables.cells import is_value, tidied
+from stratprice.books.tables.cells import is_number, is_value, tidied
+from stratprice.books.tables.fields import letters_of
 from stratprice.books.tables.headers import currency_named, split_unit
 from stratprice.books.tables.markets.pages import Cell, Page
-from stratprice.books.tables.markets.vocabulary import SETTINGS, Vocabulary
+from stratprice.books.tables.markets.vocabulary import QUOTE_SETTINGS, SETTINGS, Vocabulary
 from stratprice.books.tables.settings import parts_of
 from stratprice.books.tables.sheet import Row, is_empty
+from stratprice.books.tables.vocabulary import TOTAL_WORDS
 from stratprice.books.tables.words import words_of
 
 _NO_ROW = Row(0, [])
+_CACHED_TEXTS = 1 << 14  # Names and dates come again and again. The bound is for a service, which sees any number.
 _LONGEST_HEADER = 100  # Characters, as a message quotes it.
 
 
@@ -51,8 +56,11 @@ class Block:
 
     def heading(self, place: int) -> str:
         """The column, as a message names it."""
-        header = self.header.cell(place)
-        return str(place + 1) if is_empty(header) else tidied(str(header))[:_LONGEST_HEADER]
+        return self._headings.get(place) or str(place + 1)
+
+    @cached_property
+    def _headings(self) -> dict[int, str]:
+        return {place: tidied(str(header))[:_LONGEST_HEADER] for place, header in self.header.filled().items()}
 
     def cell(self, row: Row, place: int, unit: str | None = None) -> Cell:
         return Cell(self.page, row.number, self.heading(place), row.cell(place), unit)
@@ -73,6 +81,7 @@ class Outline:
     blocks: list[Block] = field(default_factory=list)
     others: list[Row] = field(default_factory=list)
     """Titles, settings and remarks."""
+    totals: list[Row] = field(default_factory=list)
 
 
 def outline_of(page: Page, forms: list[Form], announced: set[str], settings: list[Vocabulary]) -> Outline:
@@ -82,21 +91,63 @@ def outline_of(page: Page, forms: list[Form], announced: set[str], settings: lis
     header: tuple[Form, Row] | None = None
     is_new = False
     for row, below in pairwise([*page.sheet.rows, _NO_ROW]):
+        rows = outline.blocks[-1].rows if outline.blocks and not (is_new or titles) else []
+        if rows and _repeats(row, rows[-1]):
+            rows.append(row)
+            continue
         form = _form_of(row, below, header[0] if header else None, forms, announced)
         if form is not None and not is_setting(page, row, [SETTINGS]):
             header = form, row
             is_new = True
+        elif _is_total(page, row, rows):
+            outline.totals.append(row)
         elif header is None or _is_remark(row) or is_setting(page, row, settings):
             titles.append(row)
             outline.others.append(row)
+        elif rows:
+            rows.append(row)
         else:
-            if is_new or titles:
-                top = outline.blocks[0].top if outline.blocks else titles
-                outline.blocks.append(Block(page, *header, titles, top))
-                titles = []
-                is_new = False
-            outline.blocks[-1].rows.append(row)
+            outline.blocks.append(Block(page, *header, *_titles_and_top(page, titles, outline.blocks), [row]))
+            titles = []
+            is_new = False
     return outline
+
+
+def _titles_and_top(page: Page, titles: list[Row], earlier: list[Block]) -> tuple[list[Row], list[Row]]:
+    """A block under no more than a new expiry goes on from the last, and keeps its titles."""
+    if not earlier:
+        return titles, titles
+    last = earlier[-1]
+    roles = {role for role, _ in settings_in(page, titles, QUOTE_SETTINGS)}
+    if "name" in roles or not all(is_setting(page, row, [QUOTE_SETTINGS]) for row in titles):
+        return titles, earlier[0].top
+    joined = [*last.titles, *titles] if titles else last.titles
+    return joined, joined if last.titles is last.top else last.top
+
+
+@lru_cache(maxsize=_CACHED_TEXTS)
+def _class_of(text: str) -> str:
+    return "number" if is_number(text) else "time" if is_value(text) else "word" if text.strip() else ""
+
+
+def _shape_of(row: Row) -> list[str]:
+    return [_class_of(cell) if isinstance(cell, str) else "" if cell is None else "number" for cell in row.cells]
+
+
+def _repeats(row: Row, last: Row) -> bool:
+    """It has its time and its numbers where the last row has them. This spares most rows all other tests."""
+    own = _shape_of(row)
+    return own == _shape_of(last) and own.count("time") == 1 and "number" in own
+
+
+def _is_total(page: Page, row: Row, above: list[Row]) -> bool:
+    """Total is a company too, so one of its numbers must be the sum of those above."""
+    first, *_ = row.filled().values()
+    if len(above) < 2 or not isinstance(first, str) or letters_of(first) not in TOTAL_WORDS:
+        return False
+    number_in = page.locale.number_in
+    totals = ((place, total) for place, cell in row.filled().items() if (total := number_in(cell)))
+    return any(math.isclose(total, sum(number_in(each.cell(place)) or 0 for each in above)) for place, total in totals)
 
 
 def _form_of(row: Row, below: Row, after: Form | None, forms: list[Form], announced: set[str]) -> Form | None:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import takewhile
 
 from stratprice.books.tables.cells import tidied
 from stratprice.books.tables.markets.blocks import Block, settings_in
@@ -33,7 +35,7 @@ def _caption_of(block: Block, draft: Draft) -> Cell:
     near = [corner] if isinstance(corner, str) and not QUOTES.role_of(corner) else []
     near += [str(text) for row in reversed(block.titles) for text in row.filled().values()]
     for caption in [*near, block.page.title]:
-        if len(names := names_in(caption, draft)) == 1:
+        if len(names := _names_in(caption, draft)) == 1:
             return cell(names.pop())
     rest = [word for word in _BETWEEN_WORDS.split(block.page.title) if set(words_of(word)) - _PLAIN_WORDS]
     if len(rest) == 1:
@@ -44,7 +46,15 @@ def _caption_of(block: Block, draft: Draft) -> Cell:
     raise block.page.misread(f"nothing says which underlying this is; {remedy}", block.header.number)
 
 
-def names_in(caption: str, draft: Draft) -> set[str]:
+def under_its_own_titles(block: Block, draft: Draft) -> Block:
+    """Of the titles at the top of a sheet, those from the first name on are that underlying's alone."""
+    if block.titles is block.top:
+        return block
+    shared = takewhile(lambda row: not any(_names_in(str(cell), draft) for cell in row.filled().values()), block.top)
+    return replace(block, top=list(shared))
+
+
+def _names_in(caption: str, draft: Draft) -> set[str]:
     """The underlyings that a text mentions. In a sentence only the very spelling counts, as A or ON may be a ticker."""
     if whole := draft.known(tidied(caption)):
         return {whole}

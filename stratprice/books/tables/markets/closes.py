@@ -42,15 +42,25 @@ def _fits_wide(candidate: Candidate) -> bool:
     if any(map(_is_like_a_date, row.cells)) or any(isinstance(cell, float) and cell % 1 for cell in row.cells):
         return False
     first, *names = row.filled().values()
-    if CLOSES.role_of(first) == "date" and not _names_the_figure(row):
-        return bool(names) and (candidate.is_announced or _is_like_a_date(candidate.below.cell(0)))
     if _names_the_figure(row):
+        return False
+    if dated := _places_of_dates(row):
+        is_first = dated[0] == min(row.filled()) and _is_like_a_date(candidate.below.cell(dated[0]))
+        return bool(names) and (candidate.is_announced or is_first)
+    if candidate.after is WIDE:  # A row of units, or of the names in full.
         return False
     if _names_the_figure(candidate.below):
         return candidate.is_announced and is_empty(row.cell(0))
     corner = min(candidate.below.filled(), default=0)
     is_open = corner < min(row.filled()) or (bool(names) and not is_value(first))
     return candidate.is_announced and is_open and _is_like_a_date(candidate.below.cell(corner))
+
+
+def _places_of_dates(header: Row) -> list[int]:
+    """Beside a Date, a Day is only its name."""
+    ranked = {place: found for place, cell in header.filled().items() if (found := CLOSES.ranked(cell))}
+    best = min((found for found in ranked.values() if found[0] == "date"), default=None)
+    return [place for place, found in ranked.items() if found == best]
 
 
 def _names_the_figure(row: Row) -> bool:
@@ -120,28 +130,33 @@ def _long(block: Block, draft: Draft, roll: Roll) -> Iterator[Close]:
 def _wide(block: Block, draft: Draft, roll: Roll) -> Iterator[Close]:
     """A vendor's download gives each name its own column of dates, so a close takes the nearest on its left."""
     headers = block.header.filled()
-    dated = [place for place, header in headers.items() if CLOSES.role_of(header) == "date"]
-    dated = dated or [min(min(row.filled()) for row in block.rows)]
+    dated = _places_of_dates(block.header) or [min(min(row.filled()) for row in block.rows)]
     rows = [row for row in block.rows if letters_of(str(row.cell(dated[0]))) not in SUMMARY_WORDS]
-    rows = [row for row in rows if not _names_the_figure(row)]
+    rows = [row for row in rows if not (_names_the_figure(row) or _is_undated_text(row, dated))]
     _require_headers(block, rows, dated)
     names = []
-    for place in [place for place in headers if place > dated[0] and place not in dated]:
+    for place in [place for place in headers if place not in dated]:
         if (name := roll.underlying_in(block.cell(block.header, place))) is None:
             continue
         names.append(name)
-        of_dates = max(each for each in dated if each < place)
+        of_dates = max((each for each in dated if each < place), default=dated[0])
         date_heading = block.heading(of_dates)
         heading = block.heading(place)
         for row in rows:
             if not is_gap(content := row.cell(place)):
                 date = Cell(block.page, row.number, date_heading, row.cell(of_dates))
                 yield name, date, Cell(block.page, row.number, heading, content)
+    if not names:
+        raise block.page.misread("none of these is an underlying; head each column with one", block.header.number)
     draft.note(block.page.where, f"read as {block.form.in_words}:", names)
     read = {row.number for row in rows}
     draft.note(
         block.page.where, "rows that were not read:", [row.number for row in block.rows if row.number not in read]
     )
+
+
+def _is_undated_text(row: Row, dated: list[int]) -> bool:
+    return has_no_values(row) and all(is_empty(row.cell(place)) for place in dated)
 
 
 def _require_headers(block: Block, rows: list[Row], dated: list[int]) -> None:

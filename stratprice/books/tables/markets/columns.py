@@ -96,6 +96,11 @@ class Columns:
         read = {place: role for role, place in self.places.items()}
         readings = [_reading(block.heading(place), role) for place, role in sorted(read.items())]
         self._draft.note(block.page.where, f"read as {block.form.in_words}, from", readings)
+        self.account_for_the_rest()
+
+    def account_for_the_rest(self) -> None:
+        block = self.block
+        read = set(self.places.values())
         unread = [place for place in block.header.filled() if place not in read and self._holds_anything(place)]
         self._draft.note(block.page.where, "columns that were not read:", list(map(block.heading, unread)))
         for place in unread:

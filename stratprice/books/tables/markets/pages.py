@@ -1,6 +1,7 @@
 """A sheet of market data, and its cells as names, numbers and times. Each cell knows its place, to be blamed there."""
 
 import datetime
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -63,6 +64,11 @@ class Page:
         texts = {cell for row in self.sheet.rows for cell in row.cells if type(cell) is str}
         return Locale.shown_by(texts, self.sheet.decimal_mark)
 
+    @cached_property
+    def times(self) -> dict[tuple[str, str | None], float | str]:
+        """Those that have been read, by their text and their unit. A chain repeats each for all its strikes."""
+        return {}
+
     def misread(self, cause: str, row: int) -> Misread:
         return Misread(f"{cause} ({self.where}, row {row})")
 
@@ -109,7 +115,8 @@ class Cell:
 
     def decimal(self, like: Field = PLAIN) -> float:
         """A number, which may be written in per cent."""
-        return self._checked(_Decimal, self.value(like))
+        value = self.value(like)
+        return value if type(value) is float and math.isfinite(value) else self._checked(_Decimal, value)
 
     def price(self) -> float:
         if self.is_per_cent:
@@ -129,9 +136,12 @@ class Cell:
 
     def time(self) -> float | str:
         """Years, a date or a tenor, in one spelling."""
-        value = self.value(_EXPIRY)
-        time = self._checked(_Time, _CLOCK.sub("", tidied(value)) if isinstance(value, str) else value)
-        return time if isinstance(time, float) else str(time)
+        key = (repr(self.content), self.unit)
+        if key not in self.page.times:
+            value = self.value(_EXPIRY)
+            time = self._checked(_Time, _CLOCK.sub("", tidied(value)) if isinstance(value, str) else value)
+            self.page.times[key] = time if isinstance(time, float) else str(time)
+        return self.page.times[key]
 
     def _checked(self, kind: type[RootModel[Value]], value: object) -> Value:
         try:

@@ -66,8 +66,9 @@ class Grid:
     def __init__(self, block: Block) -> None:
         self._block = block
         self.across = _across(block.header)
-        self.down = self.across[0] - 1
-        self._is_turned = self._has_times_across()
+        headed = [at for at in range(self.across[0]) if _roles_in(block.header.cell(at)) & {"time", *_AXES}]
+        self.down = headed[-1] if headed else self.across[0] - 1
+        self.is_turned = self._has_times_across()
         says_per_cent = any(_IN_PER_CENT.search(text) and not _roles_in(text) & set(_AXES) for text in block.captions)
         self._unit = "%" if says_per_cent else None
 
@@ -92,9 +93,9 @@ class Grid:
         down = [block.cell(row, self.down) for row in rows]
         across = [block.cell(block.header, place) for place in self.across]
         filled = [(i, j) for i, row in enumerate(rows) for j, at in enumerate(self.across) if not is_gap(row.cell(at))]
-        keys = [(across[j], down[i]) if self._is_turned else (down[i], across[j]) for i, j in filled]
+        keys = [(across[j], down[i]) if self.is_turned else (down[i], across[j]) for i, j in filled]
         axis, levels = levels_in(list(dict.fromkeys(level for _, level in keys)), self._stated_axis(), spot)
-        if axis == "moneyness" and block.speaks_of(_OF_FORWARDS):
+        if axis == "moneyness" and any(map(_speaks_of_forwards, block.captions)):
             axis = "forward_moneyness"
         times = {cell: cell.time() for cell in dict.fromkeys(time for time, _ in keys)}
         for (i, j), (time, level) in zip(filled, keys, strict=True):
@@ -102,13 +103,24 @@ class Grid:
             yield Quote(times[time], axis, levels[level], None, {"volatility": cell})
 
     def _stated_axis(self) -> str | None:
-        for caption in self._block.captions:
-            words = set(words_of(caption))
-            if "moneyness" in words or _roles_in(caption) & {"moneyness", "forward_moneyness"}:
-                return "moneyness"
-            if words & {"strike", "strikes"}:
-                return "moneyness" if "%" in caption and QUOTES.role_of(caption) else "strikes"
-        return None
+        """None unless its titles and its corner agree."""
+        stated = set(filter(None, map(_axis_in, self._block.captions)))
+        return stated.pop() if len(stated) == 1 else None
+
+
+def _axis_in(caption: str) -> str | None:
+    words = set(words_of(caption))
+    is_relative = "%" in caption and bool(QUOTES.role_of(caption) == "strikes" or words & {"of", "spot"})
+    if "moneyness" in words or is_relative or _roles_in(caption) & {"moneyness", "forward_moneyness"}:
+        return "moneyness"
+    return "strikes" if words & {"strike", "strikes"} else None
+
+
+def _speaks_of_forwards(caption: str) -> bool:
+    """A column of forwards says nothing of the strikes."""
+    if roles := _roles_in(caption) & {"forward", "forward_moneyness"}:
+        return "forward_moneyness" in roles
+    return bool(set(words_of(caption)) & set(_OF_FORWARDS))
 
 
 def levels_in(cells: list[Cell], stated: str | None, spot: float | None) -> tuple[str, dict[Cell, float]]:
@@ -116,6 +128,8 @@ def levels_in(cells: list[Cell], stated: str | None, spot: float | None) -> tupl
     is_atm = {cell: letters_of(str(cell.content)) in _AT_THE_MONEY for cell in cells}
     numbers = {cell: cell.decimal() for cell in cells if not is_atm[cell]}
     bare = {cell: number for cell, number in numbers.items() if not cell.is_per_cent}
+    if stated == "strikes" and bare and len(bare) < len(cells):
+        raise next(cell for cell in cells if cell not in bare).misread("stands among strikes; write it as a price")
     if len(bare) < len(cells):
         stated = "moneyness"
     elif stated is None and bare:

@@ -8,6 +8,7 @@ from stratprice.books.tables.cells import is_value
 from stratprice.books.tables.fields import letters_of
 from stratprice.books.tables.headers import split_unit
 from stratprice.books.tables.markets.blocks import Block, Candidate, Form, settings_in
+from stratprice.books.tables.markets.captions import under_its_own_titles
 from stratprice.books.tables.markets.carry import Forwards
 from stratprice.books.tables.markets.columns import Columns
 from stratprice.books.tables.markets.draft import Draft, Roll
@@ -66,7 +67,7 @@ class Quotes:
     def read(self, blocks: list[Block]) -> None:
         for block in blocks:
             with self._draft.blaming([], "underlyings"):
-                (self._read_grid if block.form is GRID else self._read_rows)(block)
+                (self._read_grid if block.form is GRID else self._read_rows)(under_its_own_titles(block, self._draft))
         self._roll.close()
         for name, smile in self._smiles.items():
             with self._draft.of(name, "implied"):
@@ -83,13 +84,19 @@ class Quotes:
 
     def _read_grid(self, block: Block) -> None:
         grid = Grid(block)
-        columns = Columns(block, QUOTES, self._draft, {place: f"at {place}" for place in (grid.down, *grid.across)})
+        axes = {place: f"at {place}" for place in (grid.down, *grid.across)}
+        columns = Columns(block, QUOTES, self._draft, axes)
+        columns.drop(columns.places.keys() - {"name", *axes.values(), *["forward"] * (not grid.is_turned)})
         self._draft.say(block.page.where, f"read as {block.form.in_words}")
+        columns.account_for_the_rest()
         for name, rows in self._by_name(columns).items():
             with self._draft.of(name, "implied"):
                 self._take_shared(name, _stated(block))
                 spot = self._draft.underlyings[name].get("spot")
                 self._smiles[name].quotes += grid.quotes(rows, spot if isinstance(spot, float) else None)
+            for row in rows:
+                if forward := columns.given(row, "forward"):
+                    self._forwards.take(name, block.cell(row, grid.down), forward)
 
     def _read_rows(self, block: Block) -> None:
         by_delta = {place: role for place, cell in block.header.filled().items() if (role := _by_delta(cell))}

@@ -135,6 +135,7 @@ def _read_margins(page: Page, kind: str, outline: Outline, shared: rates.Shared,
         draft.errors.append(FieldError("", f"no row names the columns of its {kind}; {remedy} ({page.where})"))
         return
     rates.require_no_stray_figures(page, outline.others, draft, is_of_quotes=kind == "quotes")
+    draft.note(page.where, "a total was not read, in row", [row.number for row in outline.totals])
     draft.note(page.where, "a title or a remark stands in row", [row.number for row in unread])
 
 

@@ -60,6 +60,10 @@ def _holds_calendars(columns: Columns) -> bool:
 
 
 def _read_row(columns: Columns, row: Row, draft: Draft) -> None:
+    if is_empty(row.cell(columns.places["name"])) and has_no_values(row):
+        raise columns.block.page.misread(
+            "has no name; if it holds units, put them in the header, as Vol (%)", row.number
+        )
     written = columns.cell(row, "name").text()
     name = written if "spot" in columns else draft.known(written) or written
     draft.add(name, f"{columns.block.page.where}, row {row.number}")

@@ -35,7 +35,7 @@ def test_the_trades_are_priced_on_the_other_sheets_and_the_notes_say_how_those_w
 @pytest.mark.parametrize(
     "sheets",
     [
-        {"Underlyings": UNDERLYINGS},
+        {"Underlyings": [*UNDERLYINGS, ["Total", 149, 0.58]]},
         {"MARKET DATA": [["Field", "Value"], ["Valuation Date:", "15/01/2027"], ["Risk-free rate (%)", 3], *SPOTS]},
         {"Setup": [["As Of", "Rate"], [TODAY, Shown(0.03)]], "Sheet3": SPOTS},
         {
@@ -135,6 +135,14 @@ def test_rates(sheets, rate):
                 ["BOLT", "2026-03-13 17:30", 1, 41],
             ]
         },
+        {
+            "Closes": [
+                ["ACME", "Date", "Day", "BOLT"],
+                ["EUR", None, None, "EUR"],
+                [55, JUNE, "Mon"],
+                [80.5, MARCH, "Fri", 41],
+            ]
+        },
         {"Closes": [["Underlying", MARCH, JUNE], ["ACME", 80.5, 55], ["BOLT", 41, "-"]]},
         {"History": [["Date", "ACME", None, "Date", "BOLT"], [JUNE, 55, None, MARCH, 41], [MARCH, 80.5]]},
         {
@@ -216,6 +224,25 @@ def rounded(data):
                     ["ACME", "1Y", 85, "27%"],
                     ["ACME", "6m", 105, 0.24],
                     ["ACME", "6M", 85, 0.28],
+                ]
+            },
+            BY_STRIKE,
+        ),
+        (
+            {"ACME vols": [["Expiry", "Forward", "90%", "100%"], ["6M", 1.2, 0.28, 0.24], ["1Y", 1.3, 0.27]]},
+            BY_MONEYNESS,
+        ),
+        ({"Vols": [["BOLT by forward"], ["Expiry", "90%", "100%"], *GRID, ["ACME"], *GRID]}, BY_MONEYNESS),
+        (
+            {
+                "Vols": [
+                    ["ACME"],
+                    ["Expiry: 6M"],
+                    ["Strike", "Vol"],
+                    [85, 0.28],
+                    [105, 0.24],
+                    ["Expiry: 1Y"],
+                    [85, 0.27],
                 ]
             },
             BY_STRIKE,
@@ -370,6 +397,7 @@ def test_a_fault_in_a_correlation_refuses_only_the_trades_on_that_pair():
         ({"Market": [["Repo", "1%"]]}, "'Repo' speaks of the market"),
         ({"Market": [["ACME", 97, 0.2]]}, "under no header"),
         ({"Dividends": [["Ticker", "Paid", "Amount"], ["ACME", EXPIRY, 2]]}, "such as Underlying, Ex Date, Amount"),
+        ({"Closes": [["Date", "Acme AG", "Bolt SE"], [MARCH, 80, 41]]}, "none of these is an underlying"),
         ({"Vols": [["Expiry", 85, 105], *GRID]}, "nothing says which underlying"),
         ({"Trades": [[*TRADES[0], "Spot"], [*TRADES[1], 96]]}, "gives spots, and so does the market"),
     ],
