@@ -29,8 +29,6 @@ def faults_for(origin: Origin | None, names: Collection[str]) -> list[FieldError
 
 def at_its_source(origin: Origin, pointer: str, error: FieldError) -> FieldError:
     """The same error, which names its sheet and cell. `pointer` is the part of its own that lies within the market."""
-    if any(error.detail == fault["detail"] for faults in origin["faults"].values() for fault in faults):
-        return error
     while pointer and pointer not in origin["places"]:
         pointer = pointer.rpartition("/")[0]
     return FieldError(error.pointer, f"{error.detail} ({origin['places'][pointer]})") if pointer else error

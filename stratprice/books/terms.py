@@ -191,7 +191,9 @@ class Terms:
         """The same error, which names its row and column if the trade came from a table."""
         in_market = pointer_to("markets", entry.market or "")
         if entry.market in self.origins and error.pointer.startswith(f"{in_market}/"):
-            return at_its_source(self.origins[entry.market], error.pointer.removeprefix(in_market), error)
+            is_placed = any(error.detail == own.detail for own in entry.errors)
+            within = error.pointer.removeprefix(in_market)
+            return error if is_placed else at_its_source(self.origins[entry.market], within, error)
         if not entry.place or f"({entry.place}" in error.detail:
             return error
         holders = (header for at, header in self.headers.items() if f"{error.pointer}/".startswith(f"{at}/"))

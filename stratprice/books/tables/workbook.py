@@ -13,6 +13,8 @@ from stratprice.books.tables.xlsx import Tab, Workbook, fill_merged
 from stratprice.spec.errors import RequestError
 from stratprice.spec.schema import shown
 
+_OF_A_TRADE = {"option", "quantity"}  # A list of underlyings has neither.
+
 
 @contextmanager
 def _undamaged() -> Iterator[None]:
@@ -78,7 +80,7 @@ class Sheets:
         with _undamaged():
             for tab, kind in tabs:
                 is_displaced = not tab.is_visible and kind in shown_kinds
-                if kind is None or is_displaced or (kind == UNTITLED and _holds_trades(self._parts_named(tab))):
+                if kind is None or is_displaced or (kind == UNTITLED and self._parts_named(tab) & _OF_A_TRADE):
                     others.append(tab.title)
                     continue
                 rows = market_rows(self._workbook.rows(tab), cells)
@@ -88,13 +90,9 @@ class Sheets:
         return pages, others
 
 
-def _holds_trades(parts: set[str]) -> bool:
-    return "quantity" in parts or ("option" in parts and "style" in parts)
-
-
 def _likeness_to_trades(tab: Tab, parts: set[str]) -> int:
     """0 for a sheet that is plainly a market's, and 2 for one that is plainly not."""
     is_titled = bool(kind_by_title(tab.title))
-    if not parts & {"option", "quantity"}:
+    if not parts & _OF_A_TRADE:
         return 0 if is_titled or "underlyings" in parts else 2
     return 2 if not is_titled else int("quantity" in parts)

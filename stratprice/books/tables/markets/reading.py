@@ -66,9 +66,10 @@ class ReadMarket:
 def kind_by_title(title: str) -> str | None:
     """None where it says that the sheet holds no market."""
     words = set(words_of(title))
-    if words & set(NOT_OF_A_MARKET):
-        return None
-    return next((kind for kind, names in TITLES.items() if words & set(names)), UNTITLED)
+    kind = next((kind for kind, names in TITLES.items() if words & set(names)), UNTITLED)
+    # Dividends that were passed over would leave no other trace, and a risk-free rate is no report of risk.
+    is_other = words & set(NOT_OF_A_MARKET) and kind != "dividends" and "free" not in words
+    return None if is_other else kind
 
 
 def _outline_as(page: Page, kind: str) -> Outline:

@@ -85,7 +85,7 @@ def test_all_that_one_row_says_of_an_underlying():
     ("sheets", "rate"),
     [
         (
-            {"Curve": [["Tenor", "Rate (%)"], ["2Y", 3.1], ["ON", 2], [date(2027, 7, 15), 2.8]]},
+            {"Risk-free curve": [["Tenor", "Rate (%)"], ["2Y", 3.1], ["ON", 2], [date(2027, 7, 15), 2.8]]},
             {"times": ["ON", "2027-07-15", "2Y"], "values": [0.02, 0.028, 0.031]},
         ),
         (
@@ -418,6 +418,11 @@ def test_a_doubtful_column_and_hidden_rows_are_settled_as_for_trades():
     assert "/hidden_rows" in faults(saved, columns={"Div": None})
     assert total(saved, columns={"Div": None}, hidden_rows="include") == pytest.approx(TOTAL)
     assert "'ACME' is not among" in faults(saved, columns={"Div": None}, hidden_rows="skip")
+
+
+def test_another_sheet_of_trades_is_not_taken_for_quotes():
+    others = [["Underlying", "Type", "Strike", "Expiry", "Vol"], ["ACME", "European call", 100, 1, 0.5]]
+    assert total(desk(Sheet2=others), sheet="Trades") == pytest.approx(TOTAL)
 
 
 def test_trades_with_whole_models_leave_the_sheets_that_they_look_up_unread():
