@@ -115,11 +115,11 @@ def test_accept_is_read_with_its_qualities_and_in_any_case(api):
 
 def test_a_small_book_is_read_while_large_ones_are_and_so_is_another_keys():
     async def read_beside_stuck_books():
-        readers, release, large = Readers(), threading.Event(), b"x" * 2**20
+        readers, release, large = Readers(), threading.Event(), [b"x", b"x" * 2**20]
         stuck = [asyncio.create_task(readers.read("ours", large, release.wait)) for _ in range(3)]
         try:
             await asyncio.sleep(0)
-            others = (readers.read("ours", b"x", lambda: "small"), readers.read("theirs", large, lambda: "large"))
+            others = (readers.read("ours", [b"x"], lambda: "small"), readers.read("theirs", large, lambda: "large"))
             return await asyncio.wait_for(asyncio.gather(*others), 30)
         finally:
             release.set()

@@ -150,7 +150,8 @@ def test_the_form_has_every_field_of_every_kind(page, service):
     visit(page, service.url)
     schema = stratprice.Request.model_json_schema()
     for part in ("model", "option", "method"):
-        for kind, reference in schema["properties"][part]["discriminator"]["mapping"].items():
+        whole, *_ = schema["properties"][part].get("anyOf", [schema["properties"][part]])
+        for kind, reference in whole["discriminator"]["mapping"].items():
             page.select_option(f"#field-{part}-type", label=kind.replace("_", " "))
             rows = page.locator(f'[data-pointer^="/{part}/"]').evaluate_all(
                 "rows => rows.map(row => row.dataset.pointer)"
