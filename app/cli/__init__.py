@@ -153,14 +153,15 @@ def example(
     from app.examples import load_book_files, load_example_texts, load_examples
 
     texts = load_example_texts()
+    books = load_book_files()
     if name is None:
         width = max(map(len, texts))
         for known, request in load_examples().items():
             print(f"{known:{width}}  {request['label']}")
+        typer.echo(f"Books: {', '.join(books)}", err=True)
         return
     file_name = name.strip().lower()
     request_name = file_name.removesuffix(".json").replace("-", "_")
-    books = load_book_files()
     if file_name not in books and request_name not in texts:
         raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join([*texts, *books])}")
     if file_name.endswith(".xlsx") and sys.stdout.isatty():

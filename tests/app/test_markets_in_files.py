@@ -46,7 +46,8 @@ def test_what_was_paid_is_shown():
     assert next(csv.DictReader(io.StringIO(run("price", "-", "--csv", stdin=SEASONED).stdout)))["paid"] == "5.0"
 
 
-def test_the_example_workbook_is_printed_as_it_is():
+def test_the_example_workbook_is_offered_and_printed_as_it_is():
+    assert "desk.xlsx" in run("example").stderr
     assert run("example", "desk.xlsx").stdout_bytes == load_book_files()["desk.xlsx"]
 
 
