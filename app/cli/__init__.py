@@ -56,7 +56,9 @@ def price(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, one row a trade.")] = False,
     url: Url = None,
     api_key: ApiKey = None,
-    markets: Annotated[str | None, typer.Option(metavar="JSON", help="The book's markets, or their file.")] = None,
+    markets: Annotated[
+        str | None, typer.Option(metavar="JSON|FILE", help="A market, or several by name. A file may be CSV or xlsx.")
+    ] = None,
     defaults: Annotated[str | None, typer.Option(metavar="JSON", help="The book's defaults, or their file.")] = None,
     fx: Annotated[
         str | None, typer.Option(metavar="JSON", help='Rates that give one total, as in {"USD": 1, "JPY": 0.0067}.')
@@ -82,8 +84,9 @@ def price(
         raise typer.BadParameter("give --json or --csv, not both")
     if output is not None and (output.suffix.lower() not in (".csv", ".xlsx", ".json") or not output.parent.is_dir()):
         raise typer.BadParameter("--output must end in .csv, .xlsx or .json, in a folder that exists")
-    if output is not None and output.exists() and any(Path(file).exists() and output.samefile(file) for file in files):
-        raise typer.BadParameter("--output would overwrite the trades; give another name")
+    read = [*files, *filter(None, [markets])]
+    if output is not None and output.exists() and any(os.path.exists(file) and output.samefile(file) for file in read):
+        raise typer.BadParameter("--output would overwrite the trades or the market; give another name")
     with importing():
         from app.cli.pricing import Inputs, price_files
 
@@ -146,21 +149,24 @@ def calibrate(
 def example(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out for the list.")] = None,
 ) -> None:
-    """Print a request to start from, or a book: `book.json`, `book.csv` or `blotter.csv`."""
-    from app.examples import load_book_texts, load_example_texts, load_examples
+    """Print a request to start from, or a book: `book.json`, `blotter.csv` or `desk.xlsx`."""
+    from app.examples import load_book_files, load_example_texts, load_examples
 
     texts = load_example_texts()
+    books = load_book_files()
     if name is None:
         width = max(map(len, texts))
         for known, request in load_examples().items():
             print(f"{known:{width}}  {request['label']}")
+        typer.echo(f"Books: {', '.join(books)}", err=True)
         return
     file_name = name.strip().lower()
     request_name = file_name.removesuffix(".json").replace("-", "_")
-    text = load_book_texts().get(file_name) or texts.get(request_name)
-    if text is None:
-        raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join(texts)}")
-    print(text, end="")
+    if file_name not in books and request_name not in texts:
+        raise typer.BadParameter(f"there is no example {name!r}; choose from {', '.join([*texts, *books])}")
+    if file_name.endswith(".xlsx") and sys.stdout.isatty():
+        raise typer.BadParameter(f"a workbook cannot be shown here; save it, with > {file_name}")
+    typer.echo(books.get(file_name) or texts[request_name], nl=False)
 
 
 cli.command()(serve)

@@ -9,11 +9,12 @@ from stratprice.books.entries import Entry
 from stratprice.books.hints import Hints
 from stratprice.books.tables import vocabulary
 from stratprice.books.tables.delimited import read_csv
+from stratprice.books.tables.fields import OF_ALL_SCHEDULES
 from stratprice.books.tables.headers import Headers, Rank, currency_in_header, currency_named
 from stratprice.books.tables.layout import Column, Layout, Planner
 from stratprice.books.tables.sections import Outline, Section, locale_of, outline_of
 from stratprice.books.tables.settings import Setting
-from stratprice.books.tables.sheet import Money, Row, Sheet
+from stratprice.books.tables.sheet import Money, Row, Sheet, filled_rows
 from stratprice.books.tables.trades import Context, Given, entry_of
 from stratprice.books.tables.words import side_in
 from stratprice.books.terms import Terms
@@ -24,18 +25,31 @@ _MOST_COLUMNS = 1_000  # Far more than a blotter has. Each header is compared wi
 _LONGEST_HEADER = 50_000  # Characters in all. Each trade is listed with the names of its carried columns.
 _MOST_HEADER_CELLS = 20_000  # Of all headers together. Each column is weighed by itself, which takes a millisecond.
 _MOST_ROWS_NAMED = 20  # In a note, which must stay readable.
-_UNITS_IN_WORDS = {"": "", "%": " in per cent", "bp": " in basis points", "D": " in days", "M": " in months"}
+_UNITS_IN_WORDS = {
+    "": "",
+    "%": " in per cent",
+    "bp": " in basis points",
+    "D": " in days",
+    "M": " in months",
+    "BD": " in business days",
+}
 
 
 def read_table(raw: bytes, is_workbook: bool, terms: Terms, hints: Hints) -> Book:
     headers = Headers(hints.columns)
-    if is_workbook:
-        from stratprice.books.tables.workbook import read_xlsx  # openpyxl is slow to load.
+    if not is_workbook:
+        sheet = read_csv(raw, hints.encoding, headers.fields_named, filled_rows)
+        return _Table(sheet, outline_of(sheet, headers), headers, terms).book(hints.hidden_rows)
+    # openpyxl is slow to load.
+    from stratprice.books.tables.own_market import market_beside
+    from stratprice.books.tables.workbook import Sheets
 
-        sheet = read_xlsx(raw, hints.sheet, headers)
-    else:
-        sheet = read_csv(raw, hints.encoding, headers)
-    return _Table(sheet, outline_of(sheet, headers), headers, terms).book(hints.hidden_rows)
+    sheets = Sheets(raw, headers)
+    title, sheet = sheets.trades(hints.sheet)
+    outline = outline_of(sheet, headers)
+    market = market_beside(sheets, title, outline, terms, hints)
+    book = _Table(sheet, outline, headers, market.terms.overridden_by(terms)).book(hints.hidden_rows)
+    return replace(book, notes=[*market.notes, *book.notes])
 
 
 def read_rows(header: Row, rows: list[Row], terms: Terms, hints: Hints) -> Book:
@@ -149,7 +163,7 @@ class _Table:
     def _headers_by_pointer(self) -> dict[str, str]:
         found: dict[str, dict[str, None]] = {}
         for column in self._columns():
-            if column.field.name != "side":
+            if column.field.name not in ("side", *OF_ALL_SCHEDULES):
                 found.setdefault(column.field.pointer, {})[column.header] = None
         return {pointer: " or ".join(headers) for pointer, headers in found.items()}
 
@@ -207,6 +221,8 @@ def _reading(column: Column, layout: Layout) -> str | None:
     header = column.header or f"column {column.place + 1}"
     if column.header in layout.sides or column.field.name == "side":
         return f"{header} as the sign of the quantity"
+    if column.field.name in OF_ALL_SCHEDULES:
+        return f"{header} as the {column.field.name} of each regular schedule"
     if column.meaning.rank == Rank.OWN or column.is_namesake or header.lower() in ("id", "type"):
         return None
     name = ".".join(column.field.part_of or column.field.path)
