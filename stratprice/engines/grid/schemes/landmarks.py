@@ -113,7 +113,9 @@ class Landmarks:
 
         for low, high, gap, dates in self._marks:
             # With many dates the level is all but a wall, and the calmest paths keep its jump.
-            weight, narrowing = (_BUSY_WEIGHT, self._spread.calm) if dates > MANY_DATES else (_SIDE_WEIGHT, 1.0)
+            busy = dates > MANY_DATES
+            weight = _BUSY_WEIGHT if busy else _SIDE_WEIGHT
+            narrowing = math.sqrt(self._spread.calm) if busy else 1.0
             yield Cluster((low + high) / 2, math.hypot(narrowing * width_after(gap), (high - low) / 2), weight)
         # Against a drift, the value rises from a wall, or from where exercise begins, within a layer this thin.
         layer = deviation / (1 + self.drift)
