@@ -10,6 +10,7 @@ from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
 from stratprice.books.sums import GreeksByName, GreekSums, Holding, Sum
+from stratprice.books.value_at_risk import ValueAtRisk
 from stratprice.spec.results import Caution, NotAskedFor, Record, Shifted
 
 _MOST_NAMED = 10  # In a warning.
@@ -35,6 +36,7 @@ class Totals(Record):
     standard_error: float | None = Field(description="Null if the price is, or a trade's error.")
     step_bias: float | None = Field(description="What the trades' time steps may leave, if all lean the same way.")
     scenarios: list[Shifted] = Field(description="By name.")
+    value_at_risk: ValueAtRisk | NotAskedFor = Field(default=None, description="Where the book asks for it.")
     underlyings: GreeksByName = Field(description="The Greeks by asset. Every priced trade is in it.")
     greeks: GreeksByName = Field(description="By each of the book's markets that is a whole model.")
     currencies: dict[str, Subtotal]

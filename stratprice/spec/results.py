@@ -49,6 +49,22 @@ class Mean(Record):
     standard_error: float | list[float] | None
 
 
+class Explained(Record):
+    """A change's parts, which add up to it. The market is moved in this order, so each holds its cross terms with
+    those before it."""
+
+    time: float
+    spot: float
+    volatility: float
+    rate: float
+    dividends: float
+    correlation: float
+
+
+def _is_absent(value: object) -> bool:
+    return value is None
+
+
 class Shifted(Record):
     """The price in a scenario."""
 
@@ -56,6 +72,12 @@ class Shifted(Record):
     price: float
     change: float = Field(description="From today's price.")
     standard_error: float | None = Field(description="Of the change.")
+    explained: Explained | NotAskedFor = Field(
+        default=None, exclude_if=_is_absent, description="Only where the scenario is another market."
+    )
+    explained_errors: Explained | NotAskedFor = Field(
+        default=None, exclude_if=_is_absent, description="The standard errors of those parts, where they are known."
+    )
 
 
 class Payment(Record):
