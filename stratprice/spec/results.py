@@ -9,6 +9,7 @@ from stratprice.spec.abridging import abridged
 
 StopReason = Literal["error_reached", "max_samples", "max_iterations", "max_seconds", "canceled"]
 Phase = Literal["learning", "sampling"]
+RiskKind = Literal["delta", "vega", "rho", "dividend", "correlation", "parameter"]
 
 
 # For a field that is there whenever the request asked for it. A type checker then demands no test for None.
@@ -78,6 +79,18 @@ class Shifted(Record):
     explained_errors: Explained | NotAskedFor = Field(
         default=None, exclude_if=_is_absent, description="The standard errors of those parts, where they are known."
     )
+
+
+class Risk(Record):
+    """The price's derivative by one number of the market or the model."""
+
+    pointer: str = Field(description="To that number in the request.")
+    kind: RiskKind
+    underlying: str | None
+    time: float | None = Field(description="In years: of a quote's expiry, a curve's point or a dividend.")
+    strike: float | None = Field(description="Of a quote, or the spot of a surface's point.")
+    value: float
+    standard_error: float | None
 
 
 class Payment(Record):
@@ -174,6 +187,7 @@ class Result(Record):
     stop_reason: StopReason
     greeks: dict[str, Greek] | NotAskedFor
     scenarios: list[Shifted] | NotAskedFor = Field(default=None, description="In the request's order.")
+    risk: list[Risk] | NotAskedFor = Field(default=None, description="A derivative for each number that was asked for.")
     statistics: dict[str, Mean] | NotAskedFor = Field(
         default=None, description="A note's chances and life, or the bounds on early exercise."
     )
