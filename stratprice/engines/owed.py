@@ -27,8 +27,8 @@ def _rows_of(valuation: Valuation) -> Floats:
     values = _present_values(trade)
     times = np.array([time for time, _ in trade.owed])
     price = float(values.sum())
-    by_kind = {"rate": -times @ values, "time": curves.short_end(trade.model.market.rate) * values[times > 0].sum()}
-    greeks = [by_kind.get(factor.kind, 0.0) for _, factor, _ in valuation.sensitivities]
+    by_name = {"rho": -times @ values, "theta": curves.short_end(trade.model.market.rate) * values[times > 0].sum()}
+    greeks = [by_name.get(own.name, 0.0) for own in valuation.sensitivities]
     changes = [_present_values(shifted).sum() - price for shifted in trade.scenarios]
     return valuation.layout.filled({"price": price, "greek": np.array(greeks), "scenario": np.array(changes)})
 

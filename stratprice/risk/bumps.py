@@ -1,13 +1,22 @@
 """A finite difference for a Greek: its moves, their weights, and a second set of weights that measures its error."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from stratprice.kernels.compiler import Floats
 from stratprice.risk.factors import RiskFactor
+from stratprice.risk.greeks import Sensitivity
+from stratprice.risk.trade import Trade
+
+Shift = tuple[tuple[RiskFactor, float], ...]
+"""The factors that move, in order, each with the amount that is added to it."""
 
 _SHORT_OF_A_KINK = 0.95  # Of the way there, so that no point of a stencil falls on it.
 _WEIGHT_DIGITS = 12  # A stencil's weights are simple fractions. Rounding takes off the noise of the matrix's inverse.
@@ -43,11 +52,14 @@ def _weights(points: tuple[int, ...], order: int) -> dict[int, float]:
 
 @dataclass(frozen=True)
 class Bump:
+    """How one factor moves."""
+
     factor: RiskFactor
     unit: float
     """A move that changes the price by about its own size."""
     step: float
     order: int = 1
+    """Of the whole derivative."""
     rough: bool = False
     """It is wide, and so is extrapolated. A simulation's is where paths straddle a jump or, for gamma, a kink."""
     kinked: bool = False
@@ -80,3 +92,50 @@ class Bump:
         gaps = {point: value.get(point, 0.0) - check.get(point, 0.0) for point in (value | check) if point}
         size = step**self.order
         return [(point * step, value.get(point, 0.0) / size, stencil.scale * gap / size) for point, gap in gaps.items()]
+
+    def ends(self, move: float) -> list[tuple[float, float]]:
+        """The two ends of a first difference over this move, with their weights."""
+        return [(move * self.side, self.side), (0.0, -self.side)] if self.side else [(move, 0.5), (-move, -0.5)]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A sensitivity's finite difference: one bump, or two that move together for a mixed derivative."""
+
+    bumps: tuple[Bump, ...]
+
+    @staticmethod
+    def of(sensitivity: Sensitivity, bump_of: Callable[[RiskFactor], Bump]) -> "Difference":
+        return Difference(tuple(map(bump_of, dict.fromkeys(sensitivity.factors))))
+
+    @property
+    def unit(self) -> float:
+        """The derivative times this is comparable with the price."""
+        first = self.bumps[0]
+        return first.unit ** (first.order - 1) * self.bumps[-1].unit
+
+    def stencil(self) -> list[tuple[Shift, float, float]]:
+        """Shifts other than none, each with its weight in the derivative and in that derivative's error."""
+        if len(self.bumps) == 2:
+            return _mixed(*self.bumps)
+        (bump,) = self.bumps
+        return [(((bump.factor, move),), weight, gap) for move, weight, gap in bump.stencil()]
+
+
+def _mixed(first: Bump, second: Bump) -> list[tuple[Shift, float, float]]:
+    """A first difference in each factor, over t of its steps, is f_xy h k t² + …: half its second derivative in t."""
+    is_sided = bool(first.side or second.side)
+    # A stencil on one side reaches twice as far, and must not take a central bump with it past a kink.
+    steps = [bump.step / 2 if is_sided and not bump.side else bump.step for bump in (first, second)]
+    weights: defaultdict[Shift, Floats] = defaultdict(lambda: np.zeros(2))
+    for times, *both in replace(first, step=1.0, side=int(is_sided)).stencil():
+        for (x, of_x), (y, of_y) in product(first.ends(times * steps[0]), second.ends(times * steps[1])):
+            shift = tuple((bump.factor, move) for bump, move in ((first, x), (second, y)) if move)
+            weights[shift] += np.array(both) * (of_x * of_y / (2 * math.prod(steps)))
+    return [(shift, float(weight), float(gap)) for shift, (weight, gap) in weights.items() if shift]
+
+
+def shifted(trade: Trade, shift: Shift) -> Trade:
+    for factor, amount in shift:
+        trade = factor.moved(trade, amount)
+    return trade

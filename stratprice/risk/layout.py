@@ -13,7 +13,7 @@ import numpy as np
 
 from stratprice.contracts.contract import Statistic
 from stratprice.kernels.compiler import Flags, Floats
-from stratprice.risk.greeks import Sensitivity
+from stratprice.risk.greeks import MATRIX, Sensitivity
 from stratprice.spec.schema import shown
 
 PRICE = 0
@@ -39,7 +39,7 @@ class Layout:
     ) -> "Layout":
         """`listed` says that a Greek of the assets is a list."""
         rows = [("price", "the price", False)]
-        rows += [("greek", name, listed and factor.underlying is not None) for name, factor, _ in sensitivities]
+        rows += [("greek", own.name, (listed and own.is_per_asset) or own.name == MATRIX) for own in sensitivities]
         rows += [("scenario", name, False) for name in scenarios]
         rows += [("statistic", name, is_list) for name, ranges, is_list in statistics for _ in ranges]
         return _layout_of(tuple(rows))

@@ -37,10 +37,10 @@ class Caution(Record):
 
 
 class Greek(Record):
-    """A sensitivity of the price; lists where there is one per asset."""
+    """A sensitivity of the price; lists where there is one per asset, and a list of rows for `cross_gamma`."""
 
-    value: float | list[float]
-    standard_error: float | list[float] | None
+    value: float | list[float] | list[list[float]]
+    standard_error: float | list[float] | list[list[float]] | None
 
 
 class Mean(Record):

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from stratprice.engines.engine import Answer, Refinement, Solver, Valuation
+from stratprice.risk.greeks import MATRIX, symmetric
 from stratprice.risk.layout import PRICE, Layout
 from stratprice.spec.results import Caution, Iteration, Mean, Result, Shifted, StopReason
 from stratprice.spec.stop import Stop
@@ -107,6 +108,8 @@ def _by_kind_and_name(layout: Layout, answer: Answer) -> dict[str, dict[str, dic
     found: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
     for (kind, name, _), places in layout.groups:
         found[kind][name] = {"value": values[places], "standard_error": errors and errors[places]}
+    if matrix := found["greek"].get(MATRIX):
+        found["greek"][MATRIX] = {field: upper and symmetric(upper) for field, upper in matrix.items()}
     return found
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self, get_args
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
@@ -16,7 +16,7 @@ from stratprice.engines import AnyMethod, engine_for
 from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, Valuation
 from stratprice.risk.factors import factors_of
-from stratprice.risk.greeks import GreekName, sensitivities_of
+from stratprice.risk.greeks import USUAL_GREEKS, GreekName, sensitivities_of
 from stratprice.risk.layout import Layout
 from stratprice.risk.scenario import Scenario
 from stratprice.risk.smile import check_smile, vanilla_of
@@ -42,7 +42,7 @@ _DEFAULT_EXERCISE_STOP = Stop(rel_error=DEFAULT_EXERCISE_REL_ERROR, max_seconds=
 
 def _read_greeks(value: Any) -> Any:
     names = [value] if isinstance(value, str) else value
-    return list(get_args(GreekName)) if names == ["all"] else names
+    return [*USUAL_GREEKS, *names[1:]] if isinstance(names, list) and names[:1] == ["all"] else names
 
 
 class _Reading(NamedTuple):

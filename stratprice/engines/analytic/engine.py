@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +16,7 @@ from stratprice.engines.analytic.terminal import Black, Fourier
 from stratprice.engines.bounds import bounded
 from stratprice.engines.engine import Answer, Engine, MethodSpec, Refinement, Resources, Solver, Used, Valuation
 from stratprice.engines.limits import objection_to_any_but_paths
-from stratprice.risk.bumps import Bump
+from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
 from stratprice.risk.trade import Trade
 from stratprice.spec.errors import PricingError
@@ -96,37 +96,41 @@ class _Evaluator(Solver):
         self._answer = None
         return Refinement()
 
-    def _change(self, shifted: Trade, price: Value) -> Value:
+    def _change(self, moved: Trade, price: Value) -> Value:
         self._check()
-        formula = _formula_for(shifted)
+        formula = _formula_for(moved)
         assert formula is not None
-        return formula.price(shifted).plus(price, -1.0) if shifted.moved else NOTHING
+        return formula.price(moved).plus(price, -1.0) if moved.moved else NOTHING
 
     def _greeks(self, price: Value) -> tuple[list[Value], list[float] | None]:
         trade = self._valuation.trade
         sensitivities = self._valuation.sensitivities
-        derivatives = self._formula.derivatives(trade) if sensitivities else {}
+        names = [own.name for own in sensitivities]
+        derivatives = self._formula.derivatives(trade, names) if names else {}
         if derivatives is not None:
-            return [derivatives[factor.kind, order] for _, factor, order in sensitivities], None
+            return [derivatives[name] for name in names], None
 
         @cache
-        def change(factor: RiskFactor, move: float) -> Value:
+        def change(shift: Shift) -> Value:
             self._check()
-            return self._formula.price(factor.moved(trade, move)).plus(price, -1.0)
+            return self._formula.price(shifted(trade, shift)).plus(price, -1.0)
 
         greeks = []
         units = []
-        share = _FIRST_BUMP / _NARROWING**self._iterations
-        for _, factor, order in sensitivities:
-            unit, bend, below, above = factor.scale(trade)
+        for own in sensitivities:
+            difference = Difference.of(own, partial(self._bump, own.order))
             greek = gap = NOTHING
-            bump = Bump(factor, unit, share * bend * unit, order, rough=True).within(below, above)
-            for move, weight, gap_weight in bump.stencil():
-                greek = greek.plus(change(factor, move), weight)
-                gap = gap.plus(change(factor, move), gap_weight)
-            greeks.append(greek.plus(Value(0.0, abs(gap.value) + factor.accuracy(trade, order) * abs(greek.value))))
-            units.append(unit**order)
+            for shift, weight, gap_weight in difference.stencil():
+                greek = greek.plus(change(shift), weight)
+                gap = gap.plus(change(shift), gap_weight)
+            greeks.append(greek.plus(Value(0.0, abs(gap.value) + own.accuracy(trade) * abs(greek.value))))
+            units.append(difference.unit)
         return greeks, units
+
+    def _bump(self, order: int, factor: RiskFactor) -> Bump:
+        unit, bend, below, above = factor.scale(self._valuation.trade)
+        share = _FIRST_BUMP / _NARROWING**self._iterations
+        return Bump(factor, unit, share * bend * unit, order, rough=True).within(below, above)
 
     def answer(self) -> Answer:
         if self._answer is None:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from stratprice.dynamics.generators import Brownian
 from stratprice.market import curves
 from stratprice.market.curves import TermStructure
+from stratprice.risk.greeks import GreekName
 from stratprice.risk.trade import Trade
 
 ROUNDING = 4e-15  # Of a term in a formula: about twenty roundings.
@@ -48,8 +50,8 @@ class Formula(ABC):
     def price(self, trade: Trade) -> Value:
         """The trade is the formula's own, or that after a Greek's bump."""
 
-    def derivatives(self, trade: Trade) -> dict[tuple[str, int], Value] | None:
-        """All Greeks in closed form, by the kind of factor and the order. With None they are finite differences."""
+    def derivatives(self, trade: Trade, names: Collection[GreekName]) -> dict[GreekName, Value] | None:
+        """These Greeks at least, in closed form. With None they are finite differences."""
         return None
 
 

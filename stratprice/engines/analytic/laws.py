@@ -92,3 +92,24 @@ class Lognormal(Law):
                 first_bound += rounding * abs(jump)
                 second_bound += rounding * (abs(bend) + abs(jump) / self.deviation)  # The last is the score's own.
         return Value(first, first_bound), Value(second, second_bound)
+
+    def slopes_of_bend(self, piece: Piece) -> tuple[Value, Value]:
+        """The same two derivatives of F² ∂²/∂F² of the mean.
+
+        At each end that is a sum of terms φ(z) Heₙ(z), which F ∂/∂F turns into φ(z) Heₙ₊₁(z) over the deviation.
+        """
+        low, high, cash, units = piece
+        first = second = NOTHING
+        deviation = self.deviation
+        for level, sign in ((low, 1.0), (high, -1.0)):
+            if 0 < level < math.inf:
+                z = self._score(level)
+                density = math.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * deviation)
+                jump = (cash + units * level) / deviation
+                size = abs(cash) + (abs(cash) + abs(units * level)) / deviation
+                rounding = self._rounding_at(z) * size * (1 + abs(z)) ** 3
+                once = Value(jump * (z * z - 1) - cash * z, rounding).times(1 / deviation)
+                twice = Value(jump * z * (z * z - 3) - cash * (z * z - 1), rounding).times(1 / deviation**2)
+                first = first.plus(once, sign * density)
+                second = second.plus(twice.plus(once, -1.0), sign * density)
+        return first, second

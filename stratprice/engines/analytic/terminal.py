@@ -1,6 +1,7 @@
 """Contracts that read the underlying at maturity alone: Europeans, digitals, and barriers watched only then."""
 
 import math
+from collections.abc import Collection
 from typing import Self
 
 from stratprice.dynamics.transforms import SquareRootTransform
@@ -9,6 +10,7 @@ from stratprice.engines.analytic.fourier import Inverted
 from stratprice.engines.analytic.laws import Law, Lognormal
 from stratprice.engines.analytic.pieces import Piece, final_events, pieces_of
 from stratprice.market import curves
+from stratprice.risk.greeks import GreekName
 from stratprice.risk.trade import Trade
 
 _ALMOST_ZERO = 1e-9  # Of the forward. A price that can stop at 0 has an atom there, which no integral resolves.
@@ -50,7 +52,7 @@ class Black(Formula):
     def price(self, trade: Trade) -> Value:
         return _worth(self._law(trade), self._payments, trade)
 
-    def derivatives(self, trade: Trade) -> dict[tuple[str, int], Value] | None:
+    def derivatives(self, trade: Trade, names: Collection[GreekName]) -> dict[GreekName, Value] | None:
         """The market acts through the forward F, the variance w and the discount alone; ∂/∂w = F² ∂²/∂F² / 2."""
         market = trade.model.market
         (asset,) = market.assets
@@ -70,13 +72,24 @@ class Black(Formula):
         volatility = volatility_of(trade) or 0.0
         rate = curves.short_end(market.rate)
         carry = rate - curves.short_end(asset.dividend_yield)
-        return {
-            ("spot", 1): first.times(1 / asset.spot),
-            ("spot", 2): second.times(1 / asset.spot**2),
-            ("volatility", 1): second.times(curves.integral(volatility, 0.0, life)),
-            ("rate", 1): of_discount.plus(first, life),
-            ("time", 1): price.times(rate).plus(first, -carry).plus(second, -(curves.short_end(volatility) ** 2) / 2),
+        half_slope = curves.integral(volatility, 0.0, life)  # Of w, in a parallel shift of the volatility.
+        greeks: dict[GreekName, Value] = {
+            "delta": first.times(1 / asset.spot),
+            "gamma": second.times(1 / asset.spot**2),
+            "vega": second.times(half_slope),
+            "rho": of_discount.plus(first, life),
+            "theta": price.times(rate).plus(first, -carry).plus(second, -(curves.short_end(volatility) ** 2) / 2),
         }
+        greeks["cross_gamma"] = greeks["gamma"]
+        if "vanna" in names or "volga" in names:
+            third = fourth = NOTHING
+            for time, piece in self._payments:
+                slope, bend = law.slopes_of_bend(piece)
+                third = third.plus(slope, discount(trade, time))
+                fourth = fourth.plus(bend, discount(trade, time))
+            greeks["vanna"] = third.times(half_slope / asset.spot)
+            greeks["volga"] = second.times(life).plus(fourth, half_slope**2)
+        return greeks
 
 
 class Fourier(Formula):

@@ -57,7 +57,7 @@ def _cost_of(valuation: Valuation, grids: int) -> float:
         _OF_THE_LAST_GRID * scheme.work(level(grids - 1)) + _DATE_COST * scheme.dates.last * grids
         for scheme in plan_of(trade).schemes
     )
-    bumps = sum(2 * (factor.kind != "spot") for _, factor, _ in valuation.sensitivities)
+    bumps = sum(2 * own.order for own in valuation.sensitivities if set(own.kinds) != {"spot"})
     return _SET_UP + price * (1 + bumps + len(trade.scenarios)) + sum(apart)
 
 

@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from stratprice.engines.engine import Valuation
 from stratprice.engines.grid.axes import Level
-from stratprice.engines.grid.induction import solve
+from stratprice.engines.grid.induction import Solution, solve
 from stratprice.engines.grid.plans import plan_of
 from stratprice.engines.grid.schedule import Schedule
 from stratprice.engines.grid.scheme import Scheme
 from stratprice.kernels.compiler import Floats
-from stratprice.risk.bumps import Bump
+from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
+from stratprice.risk.greeks import Sensitivity
 from stratprice.risk.layout import PRICE
 from stratprice.risk.trade import Trade
 
 # Bumps, as shares of a factor's unit, by the derivative's order. The grid stays still, so they can be narrow.
 _BUMPS = {1: 1e-5, 2: 3e-3}
+_SHARED_INDUCTIONS = 2  # Vanna's stencil goes to and fro between two volatilities.
 _TAIL_SLOPE = 40.0  # In its unit, a Greek of what lies six deviations out is up to so many times its value.
 _NEAR = 2.0  # Deviations. A scenario's spot that is further off lies where today's grid is coarse.
 
@@ -43,46 +46,48 @@ class Rows:
         self._plan = plan_of(trade)
         self.schemes = self._plan.schemes
         """Today's, and that of each scenario which needs its own."""
-        self._bumped: dict[tuple[RiskFactor, float], _Point] = {}
-        self._stencils: list[list[tuple[tuple[RiskFactor, float], float, float]]] = []
-        self._accuracies = []
-        units = []
-        for _, factor, order in valuation.sensitivities:
-            unit, bend, below, above = factor.scale(trade)
-            step = _BUMPS[order] * unit * bend ** (order / 2)  # A first difference is narrow enough already.
-            stencil = Bump(factor, unit, step, order).within(below, above).stencil()
-            self._stencils.append([((factor, move), weight, gap) for move, weight, gap in stencil])
-            self._bumped |= {(factor, move): self._bump(factor.moved(trade, move)) for move, _, _ in stencil}
-            self._accuracies.append(factor.accuracy(trade, order))
-            units.append(unit**order)
-        self.units = np.array(units)
-        greeks = range(len(self._layout))[self._layout["greek"]]
-        self._gammas = [row for row, own in zip(greeks, valuation.sensitivities, strict=True) if own.order == 2]
-        self._scenarios = [self._scenario(shifted) for shifted in trade.scenarios]
+        self._sensitivities = valuation.sensitivities
+        differences = [Difference.of(own, partial(self._bump, own)) for own in valuation.sensitivities]
+        self._stencils = [difference.stencil() for difference in differences]
+        self.units = np.array([difference.unit for difference in differences])
+        self._inductions: dict[Shift, tuple[Scheme, Schedule] | None] = {(): None}
+        shifts = dict.fromkeys(shift for stencil in self._stencils for shift, _, _ in stencil)
+        self._bumped = {shift: self._point(shift) for shift in shifts}
+        self._scenarios = [self._scenario(own) for own in trade.scenarios]
 
     def _moves_only_spots(self, moved: Trade) -> bool:
         """Forwards move with the spot and cash dividends do not, so with both the yield moves too."""
         market = moved.model.market
         return moved.moved <= {"spot"} and not (market.pays_cash and market.assets[0].forwards)
 
-    def _bump(self, bumped: Trade) -> _Point:
-        scheme = self.schemes[0]
-        own = None if self._moves_only_spots(bumped) else (scheme, scheme.schedule_of(bumped))
-        return _Point(bumped, self._trade, own)
+    def _bump(self, sensitivity: Sensitivity, factor: RiskFactor) -> Bump:
+        unit, bend, below, above = factor.scale(self._trade)
+        order = sensitivity.order
+        step = _BUMPS[order] * unit * bend ** (order / 2)  # A first difference is narrow enough already.
+        return Bump(factor, unit, step, order).within(below, above)
 
-    def _scenario(self, shifted: Trade) -> _Point:
+    def _point(self, shift: Shift) -> _Point:
+        """Shifts that differ only in their spots share an induction."""
         trade = self._trade
-        moves = zip(shifted.model.market.spots, trade.model.market.spots, trade.deviations, strict=True)
+        scheme = self.schemes[0]
+        solved = tuple(move for move in shift if not self._moves_only_spots(shifted(trade, (move,))))
+        if solved not in self._inductions:
+            self._inductions[solved] = scheme, scheme.schedule_of(shifted(trade, solved))
+        return _Point(shifted(trade, shift), trade, self._inductions[solved])
+
+    def _scenario(self, moved: Trade) -> _Point:
+        trade = self._trade
+        moves = zip(moved.model.market.spots, trade.model.market.spots, trade.deviations, strict=True)
         is_near = all(new == old or abs(math.log(new / old)) <= _NEAR * deviation for new, old, deviation in moves)
-        if is_near and self._moves_only_spots(shifted) and shifted.events == trade.events:
-            return _Point(shifted, shifted, None)
-        scheme = plan_of(shifted).price
+        if is_near and self._moves_only_spots(moved) and moved.events == trade.events:
+            return _Point(moved, moved, None)
+        scheme = plan_of(moved).price
         self.schemes.append(scheme)
-        return _Point(shifted, shifted, (scheme, scheme.schedule))
+        return _Point(moved, moved, (scheme, scheme.schedule))
 
     def work(self, level: Level) -> float:
         """The operations of all the inductions on one grid."""
-        bumps = sum(point.own is not None for point in self._bumped.values())
+        bumps = len(self._inductions) - 1
         return bumps * self.schemes[0].work(level) + sum(scheme.work(level) for scheme in self.schemes)
 
     def on(self, level: Level, check: Callable[[], None]) -> list[float]:
@@ -91,9 +96,13 @@ class Rows:
         legs = today.at(self._trade, self._trade)
         price = legs[0]
 
+        @lru_cache(maxsize=_SHARED_INDUCTIONS)
+        def solved(scheme: Scheme, schedule: Schedule) -> Solution:
+            return solve(scheme, level, schedule, check)
+
         def change(point: _Point) -> float:
             check()
-            solution = today if point.own is None else solve(point.own[0], level, point.own[1], check)
+            solution = today if point.own is None else solved(*point.own)
             return solution.at(point.trade, point.near)[0] - price
 
         changes = {key: change(point) for key, point in self._bumped.items()}
@@ -123,13 +132,15 @@ class Rows:
         of_price = lasting[PRICE]
         if self._stencils:
             amplifications = np.array([sum(abs(weight) for _, weight, _ in stencil) for stencil in self._stencils])
-            of_bumps = np.abs(limits[size:]) + np.abs(values[layout["greek"]]) * self._accuracies
+            accuracies = [own.accuracy(self._trade) for own in self._sensitivities]
+            of_bumps = np.abs(limits[size:]) + np.abs(values[layout["greek"]]) * accuracies
             lasting[layout["greek"]] = of_price * amplifications + of_bumps
         lasting += scheme.truncation * amounts
         if self._scenarios:
             is_moved = np.array([bool(own.trade.moved) for own in self._scenarios])
             lasting[layout["scenario"]] = is_moved * (lasting[layout["scenario"]] + lasting[PRICE] + of_price)
         bounds = bounds[:size]
-        for row in self._gammas:
-            bounds[row] += scheme.gamma_error(finest) * abs(values[row])
+        for row, own in enumerate(self._sensitivities, layout["greek"].start):
+            if own.kinds == ("spot", "spot"):
+                bounds[row] += scheme.gamma_error(finest) * abs(values[row])
         return values, bounds, lasting

@@ -86,7 +86,7 @@ def _check_size(valuation: Valuation) -> None:
         raise Refusal(detail, *busiest)
     with blaming("model"):
         model.dynamics.check(model.market, timeline.times)
-    is_per_asset = any(own.factor.underlying is not None for own in valuation.sensitivities)
+    is_per_asset = any(own.is_per_asset for own in valuation.sensitivities)
     if is_per_asset and model.market.asset_count * dimension > limits.MAX_GREEK_SIZE:
         detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"
         raise Refusal(detail, "greeks")

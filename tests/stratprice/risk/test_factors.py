@@ -15,7 +15,7 @@ def valuation_of(model, **fields):
 
 
 def labels(model):
-    return [(own.name, own.factor.pointer, own.factor.underlying) for own in valuation_of(model).sensitivities]
+    return [(name, own[0].pointer, own[0].underlying) for name, own in valuation_of(model).sensitivities]
 
 
 def test_each_asset_has_its_own_factors():
@@ -49,7 +49,7 @@ def test_a_pointer_leads_to_a_number_of_the_request(model):
 )
 def test_a_moved_factor_gives_the_model_of_the_changed_request(pointer, changes):
     valuation = valuation_of(PAIR)
-    factor = next(own.factor for own in valuation.sensitivities if own.factor.pointer == pointer)
+    factor = next(own[0] for _, own in valuation.sensitivities if own[0].pointer == pointer)
     moved = factor.moved(valuation.trade, 0.25)
     changed = valuation_of(PAIR | changes).trade
     assert moved.model.market.spots == changed.model.market.spots

@@ -17,7 +17,7 @@ from stratprice.engines.simulation.problems import calculus
 from stratprice.engines.simulation.problems.bridge import Bridge
 from stratprice.engines.simulation.problems.calculus import Evaluator as Evaluator
 from stratprice.kernels.compiler import Floats
-from stratprice.risk.factors import RiskFactor
+from stratprice.risk.bumps import Shift, shifted
 from stratprice.risk.trade import Trade
 
 DENSE_SIZE = 64  # Only this many of the bridge's coordinates are mixed, so the cost per sample is O(dimension).
@@ -61,9 +61,9 @@ class Problem:
         self.cost = _PATH_COST + self.steps * (stepping.step_cost + reading) + self.payoff.cost
         """Operations for one payoff, the draws aside, in units of one Gaussian draw."""
 
-    def bumped(self, factor: RiskFactor, amount: float) -> "Problem":
+    def bumped(self, shift: Shift) -> "Problem":
         """The same trade, with its past as it is, after a small move."""
-        trade = factor.moved(self.trade, amount)
+        trade = shifted(self.trade, shift)
         problem = Problem(trade, self.timeline.starting_at(trade.now))
         problem.simulator.reuse(self.simulator)
         return problem

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.rows.spikes import distance_to_spike
 from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.preintegration import is_gaussian_enough
-from stratprice.risk.bumps import Bump
+from stratprice.risk.bumps import Bump, Difference
+from stratprice.risk.factors import RiskFactor
 from stratprice.risk.greeks import Sensitivity
 
 NARROWING = 3.0  # Times that a bump shrinks when its error is in the way. That error then falls ninefold.
@@ -21,27 +23,31 @@ _ROUGH = 0.12  # Either kind, where it would be mostly noise.
 _CLEAR_OF_A_SPIKE = 4.0  # Steps. A stencil then keeps to the nearer half of the way, where the price is smooth.
 
 
-def bumps_of(smoothing: Smoothing, sensitivities: Sequence[Sensitivity], narrowings: Sequence[int]) -> list[Bump]:
-    """A bump for each sensitivity. None may depend on the steps, since a Greek is summed over several timelines."""
+def differences_of(
+    smoothing: Smoothing, sensitivities: Sequence[Sensitivity], narrowings: Sequence[int]
+) -> list[Difference]:
+    """One for each sensitivity. None may depend on the steps, since a Greek is summed over several timelines."""
     problem = smoothing.problem
     is_smooth, has_jumps = _regularity(smoothing)
-    scales = {factor: factor.scale(problem.trade) for factor in {own.factor for own in sensitivities}}
-    bumps = []
-    for (_, factor, order), narrowed in zip(sensitivities, narrowings, strict=True):
-        unit, bend, below, above = scales[factor]
+
+    @cache
+    def bump_of(order: int, narrowed: int, factor: RiskFactor) -> Bump:
+        unit, bend, below, above = factor.scale(problem.trade)
+        paths_jump = problem.model.stepping.jumps_under_bumps and factor.kind in ("volatility", "time")
         if order == 1:
-            paths_jump = problem.model.stepping.jumps_under_bumps and factor.kind in ("volatility", "time")
             rough = has_jumps or paths_jump
             narrow = _SMOOTH_SLOPE if is_smooth else _KINKED_SLOPE
             step = bend * ((_ROUGH if rough else narrow) * unit)
         else:
-            rough = not is_smooth
+            rough = paths_jump or not is_smooth
             step = bend * unit * (_ROUGH if rough else _SMOOTH_BEND)
         if factor.kind == "spot":
             step = min(step, distance_to_spike(problem, factor.asset, _CLEAR_OF_A_SPIKE * step) / _CLEAR_OF_A_SPIKE)
         bump = Bump(factor, unit, step, order, rough, kinked=not is_smooth).within(below, above)
-        bumps.append(replace(bump, step=bump.step / NARROWING**narrowed))
-    return bumps
+        return replace(bump, step=bump.step / NARROWING**narrowed)
+
+    each = zip(sensitivities, narrowings, strict=True)
+    return [Difference.of(own, partial(bump_of, own.order, narrowed)) for own, narrowed in each]
 
 
 def _regularity(smoothing: Smoothing) -> tuple[bool, bool]:

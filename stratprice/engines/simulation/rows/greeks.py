@@ -10,13 +10,14 @@ import numpy as np
 
 from stratprice.dynamics.paths import Paths
 from stratprice.engines.simulation.problems.problem import VALUE_ROUNDING, Problem
-from stratprice.engines.simulation.rows.bumps import bumps_of
+from stratprice.engines.simulation.rows.bumps import differences_of
 from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.choice import smoothed
 from stratprice.kernels.compiler import Floats
-from stratprice.risk.bumps import Bump
-from stratprice.risk.factors import RiskFactor
+from stratprice.risk.bumps import Bump, Difference, Shift
 from stratprice.risk.greeks import Sensitivity
+
+_TAIL_POWERS = {"spot": 1, "rate": 1}  # These move a far outcome's density. Other factors widen it, which counts twice.
 
 
 class _Point(NamedTuple):
@@ -27,6 +28,10 @@ class _Point(NamedTuple):
     same_paths: bool
 
 
+def _rarity(bump: Bump) -> float:
+    return bump.unit / bump.step if bump.rough and bump.step else 0.0
+
+
 class Greeks:
     """A function from draws to a row for each sensitivity, and then one for the error of each one's bump."""
 
@@ -34,33 +39,35 @@ class Greeks:
         """`narrowings` says how many times each bump has been shrunk."""
         self.sensitivities = sensitivities
         smoothing = smoothed(problem)
-        bumps = bumps_of(smoothing, sensitivities, narrowings)
+        differences = differences_of(smoothing, sensitivities, narrowings)
+        bumps = [bump for own in differences for bump in own.bumps]
         self.smoothing = smoothing.for_bumps(min((bump.step / bump.unit for bump in bumps if bump.step), default=1.0))
-        self._points = self._bumped(problem, bumps)
-        self.units = np.array([bump.unit**bump.order for bump in bumps])
+        self._points = self._bumped(problem, differences)
+        self.units = np.array([own.unit for own in differences])
         """A Greek times its unit is comparable with the price."""
-        self.tail_powers = np.array([bump.order if bump.factor.kind in ("spot", "rate") else 2 for bump in bumps])
+        self.tail_powers = np.array([sum(_TAIL_POWERS.get(kind, 2) for kind in own.kinds) for own in sensitivities])
         """In its unit, the Greek of an outcome x deviations out is about its value times x to this power."""
         self.rounding = VALUE_ROUNDING * sum((np.abs(point.weights[0]) for point in self._points), 0 * self.units)
         """The error that rounding leaves in each Greek, as a multiple of the price."""
-        widths = [bump.unit / bump.step if bump.rough and bump.step else 0.0 for bump in bumps]
-        self.rare_sample = np.array(widths) / self.units
+        self.rare_sample = np.array([max(map(_rarity, own.bumps)) for own in differences]) / self.units
         """The size of a sample whose kink or jump falls within the bump, as a multiple of what a path pays."""
-        self.slope_jumps = np.array([bump.kinked and not bump.rough for bump in bumps]) / self.units
+        self.slope_jumps = (
+            np.array([own.bumps[0].kinked and not own.bumps[0].rough for own in differences]) / self.units
+        )
         """The jump of a narrow first difference at a kink, as a multiple of the payoff's usual amount."""
         self.is_certain = problem.is_certain and all(point.smoothing.problem.is_certain for point in self._points)
         self.cost = self.smoothing.cost + sum(own.smoothing.cost_from_hint(own.same_paths) for own in self._points)
 
-    def _bumped(self, problem: Problem, bumps: list[Bump]) -> list[_Point]:
-        points: dict[tuple[RiskFactor, float], _Point] = {}
-        for row, bump in enumerate(bumps):
-            for move, weight, error_weight in bump.stencil():
-                if (bump.factor, move) not in points:
-                    bumped = problem.bumped(bump.factor, move)
+    def _bumped(self, problem: Problem, differences: list[Difference]) -> list[_Point]:
+        points: dict[Shift, _Point] = {}
+        for row, difference in enumerate(differences):
+            for shift, weight, error_weight in difference.stencil():
+                if shift not in points:
+                    bumped = problem.bumped(shift)
                     same_paths = bumped.trade.moved == {"spot"} and problem.is_scale_invariant
                     smoothing = self.smoothing.under(bumped)
-                    points[bump.factor, move] = _Point(smoothing, np.zeros((2, len(bumps))), same_paths)
-                points[bump.factor, move].weights[:, row] = weight, error_weight
+                    points[shift] = _Point(smoothing, np.zeros((2, len(differences))), same_paths)
+                points[shift].weights[:, row] = weight, error_weight
         return list(points.values())
 
     def __call__(self, draws: Floats) -> Floats:

@@ -21,7 +21,7 @@ class Rounding(Term[State]):
         uncertain = total.guards.uncertain_part
         of_price = max(trade.model.rounding * uncertain, KERNEL_ROUNDING * abs(total.price))
         of_changes = trade.model.rounding * (uncertain + np.abs(total.means[total.layout["scenario"]]))
-        of_fits = [factor.accuracy(trade, order) for _, factor, order in self.bench.valuation.sensitivities]
+        of_fits = [own.accuracy(trade) for own in self.bench.valuation.sensitivities]
         sizes: dict[str, Floats | float] = {
             "greek": np.abs(total.means[total.layout["greek"]]) * of_fits,
             "price": 0.0 if integrand.problem.is_certain else of_price,

@@ -56,7 +56,7 @@ class Losses:
             return layout.filled({})
         loss = self.each[0]
         of_rule = loss.rule + loss.inner_noise + loss.error
-        kinds = np.array([own.factor.kind for own in greeks.sensitivities])
+        kinds = np.array([own.kinds[-1] for own in greeks.sensitivities])
         orders = np.array([own.order for own in greeks.sensitivities])
         slopes = _LOSS_SLOPE**orders * loss.size / greeks.units
         roots = _ROOT_LOSS_SLOPE * np.sqrt(of_rule * abs(self._total.price)) / greeks.units

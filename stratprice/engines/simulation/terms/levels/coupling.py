@@ -11,7 +11,7 @@ from stratprice.dynamics.simulator import sums_and_differences
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.zones import Zones
 from stratprice.kernels.compiler import Floats, kernel
-from stratprice.risk.factors import RiskFactor
+from stratprice.risk.bumps import Shift
 
 
 class Coupling:
@@ -51,8 +51,8 @@ class Halved(Problem):
         super().__init__(whole.trade, whole.timeline.refined(2), halved=whole.simulator)
         self._whole = whole
 
-    def bumped(self, factor: RiskFactor, amount: float) -> Problem:
-        return Halved(self._whole.bumped(factor, amount))
+    def bumped(self, shift: Shift) -> Problem:
+        return Halved(self._whole.bumped(shift))
 
     @property
     def is_scale_invariant(self) -> bool:
