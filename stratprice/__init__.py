@@ -47,7 +47,7 @@ _NAMES_BY_MODULE = {
     "remote.client": ["Client"],
     "risk.scenario": ["Scenario"],
     "spec.errors": ["FieldError", "PricingError", "RequestError"],
-    "spec.results": ["Calibration", "Iteration", "Result"],
+    "spec.results": ["Calibration", "Iteration", "Result", "Risk"],
     "spec.stop": ["Stop"],
     "tasks.calibrate": ["calibrate"],
     "tasks.compare": ["compare"],

@@ -50,6 +50,7 @@ from stratprice.spec.errors import RequestError as RequestError
 from stratprice.spec.results import Calibration as Calibration
 from stratprice.spec.results import Iteration as Iteration
 from stratprice.spec.results import Result as Result
+from stratprice.spec.results import Risk as Risk
 from stratprice.tasks.calibrate import calibrate as calibrate
 from stratprice.tasks.compare import compare as compare
 from stratprice.tasks.in_process import iterate as iterate
@@ -97,6 +98,7 @@ __all__ = [
     "Request",
     "RequestError",
     "Result",
+    "Risk",
     "Scenario",
     "Script",
     "Simulation",

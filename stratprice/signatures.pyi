@@ -615,6 +615,7 @@ class Request(tasks_request.Request):
         confidence: _Number | None = ...,
         seed: SupportsIndex | None = ...,
         greeks: Sequence[str] | _Array | str | None = ...,
+        risk: Sequence[str] | _Array | None = ...,
         scenarios: Sequence[risk_scenario.Scenario | Mapping[str, Any]] | _Array | None = ...,
         smile: Literal["sticky_model", "sticky_strike", "sticky_moneyness"] | None = ...,
         valuation_date: _Date | None = ...,

@@ -126,7 +126,7 @@ class JobStore:
         request.check_run_time(self._policy.max_run_seconds)
         # Before the seed is drawn and without defaults, so that a repeat matches, even in a later release.
         fingerprint = digest(request.model_dump_json(exclude_unset=True, exclude_none=True)) if idempotency_key else ""
-        contents: list[str | int] = [task_for(request).name, request.seeded().model_dump_json(exclude_none=True)]
+        contents: list[str | int] = [task_for(request).name, request.seeded().as_stored()]
         view = await self.admit("job", owner, contents, request.label, idempotency_key, fingerprint)
         return StoredJob.from_reply(view)
 

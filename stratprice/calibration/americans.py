@@ -28,6 +28,7 @@ _WIDEST = 40.0  # In the log price, on either side.
 _MOST_MOVING = 0.9  # The chance of leaving a node in one step. A step that would have more is cut up.
 _MOST_RATIO = 6.0  # Of a volatility to that at the money, or of a multiple to 1. It bounds the work.
 _TOLERANCE = 2e-4  # Relative, in the multiple. The premium moves less than that.
+_PRICE_STEP = 0.02  # Of the time value: a hundred times that tolerance.
 _MOST_TRIALS = 30  # Enough for bisection alone.
 
 
@@ -59,6 +60,15 @@ def exercise_premiums(
     spreading = np.minimum(at_nodes, _MOST_RATIO**2 * at_nodes[:, nodes == 1]) * np.diff(times)[:, None]
     dates = np.array([units, discounts, cash_by_date(paid, times) / units])
     return _premiums(nodes, _chances(nodes, spreading), dates, sides, strikes, prices)
+
+
+def premium_slopes(
+    carry: Carry, surface: Surface | None, expiry: float, sides: Floats, strikes: Floats, prices: Floats
+) -> Floats:
+    """The derivative of each one's premium in its price."""
+    steps = _PRICE_STEP * np.maximum(prices - np.maximum(sides * (carry.spot - strikes), 0.0), _PRICE_STEP * prices)
+    up, down = (exercise_premiums(carry, surface, expiry, sides, strikes, prices + own) for own in (steps, -steps))
+    return np.asarray((up - down) / (2 * steps))
 
 
 def _flat_surface(expiry: float, moneyness: Floats, time_values: Floats) -> Surface:

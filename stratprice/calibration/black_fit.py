@@ -4,9 +4,11 @@ Across strikes, log σ is a natural cubic spline in the log strike, whose slope 
 expiries, σ²t is linear at the same fraction of the forward. Before the first and after the last, σ stays as it is.
 """
 
+import bisect
 import math
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import scipy  # It loads `interpolate` at the first use, which most commands never come to.
@@ -15,6 +17,7 @@ from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolate
 from stratprice.calibration.fitter import Fitter, Scales, Solution, Vanilla
 from stratprice.calibration.quotes import Quotes
 from stratprice.calibration.smiles import Smile
+from stratprice.calibration.tangents import Response, Tangent, response_of
 from stratprice.dynamics.black_scholes import Lognormal
 from stratprice.dynamics.model import Dynamics
 from stratprice.kernels.compiler import Floats
@@ -28,36 +31,49 @@ _BANDWIDTHS = 0.5 ** np.arange(0.0, 7.0, 0.5)  # In deviations: from a smile's w
 _MOST_MEAN_SQUARE = 0.2  # Of the smoothed quotes' moves, in half-spreads. Middles that are anywhere in them have 1 / 3.
 _FARTHEST_MATCH = 4.0  # Deviations from the forward. Further out, a price is too small to be matched on a grid.
 _TOLERANCE = 1e-11  # Relative, in a volatility: far under any Greek's bump.
+_DIFFERENCE = 1e-6  # In a volatility's logarithm, for the slope of what is read.
+_MATCH_DIFFERENCE = 1e-4  # The same for the match under cash dividends, which has a tolerance.
+_OF_THE_MIDDLE = np.array([[0.0], [1.0], [0.0]])  # Only the middles of the spreads are smoothed.
 _MOST_STEPS = 30  # Of the secant method, which needs about four.
 
 
-def _smoothed(smile: Smile) -> Floats:
-    """The smoothest volatilities that keep well within the spreads. Quotes with no spread stay as they are."""
+def _smoother(smile: Smile) -> Callable[[Floats], Floats]:
+    """The linear map that gives the smoothest volatilities that keep well within the spreads.
+
+    Quotes with no spread stay as they are.
+    """
     if len(smile.strikes) < _LEAST_TO_SMOOTH or not smile.spreads.all():
-        return smile.volatilities
+        return np.asarray
     places = smile.moneyness / smile.central_deviation
     weights = smile.weights**2
-    for bandwidth in _BANDWIDTHS:
+
+    def smoothed(bandwidth: float, values: Floats) -> Floats:
         penalty = bandwidth**4 * weights.sum() / np.ptp(places)  # Silverman's equivalent kernel.
-        smooth = scipy.interpolate.make_smoothing_spline(places, smile.volatilities, weights, penalty)(places)
+        return np.asarray(scipy.interpolate.make_smoothing_spline(places, values, weights, penalty)(places))
+
+    for bandwidth in _BANDWIDTHS:
+        smooth = smoothed(bandwidth, smile.volatilities)
         moves = 2 * (smooth - smile.volatilities) / smile.spreads
         if np.mean(moves**2) <= _MOST_MEAN_SQUARE and not smile.errors(smooth).any():
-            return np.asarray(smooth)
-    return smile.volatilities
+            return partial(smoothed, bandwidth)
+    return np.asarray
 
 
-def _read(log_strikes: Floats, log_volatilities: Floats, log_strike: float, deviation: float) -> float:
+def _read(log_strikes: Floats, log_volatilities: Floats, log_strike: float, deviation: Floats | float) -> Floats:
+    """With a column of volatilities and a deviation for each of several smiles, it reads them all."""
     if len(log_strikes) == 1:
-        return math.exp(log_volatilities[0])
+        return np.asarray(np.exp(log_volatilities[0]))
     order = np.argsort(log_strikes)
     places = log_strikes[order]
     logs = log_volatilities[order]
     spline = scipy.interpolate.CubicSpline(places, logs, bc_type="natural")
     nearest = min(max(log_strike, places[0]), places[-1])
     width = _FADE * deviation
-    found = spline(nearest) + spline(nearest, 1) * width * math.tanh((log_strike - nearest) / width)
-    line = np.interp(log_strike, places, logs)
-    return math.exp(np.clip(found, line - _MOST_SWING, line + _MOST_SWING))
+    found = spline(nearest) + spline(nearest, 1) * width * np.tanh((log_strike - nearest) / width)
+    place = float(np.interp(log_strike, places, np.arange(len(places))))
+    below = logs[math.floor(place)]
+    line = below + place % 1 * (logs[math.ceil(place)] - below)
+    return np.asarray(np.exp(np.clip(found, line - _MOST_SWING, line + _MOST_SWING)))
 
 
 def _with_cash_dividends(carry: Carry, vanilla: Vanilla, quote: float) -> float:
@@ -102,7 +118,7 @@ class BlackFitter(Fitter):
         volatilities = []
         for smile in quotes.smiles:
             check()
-            volatilities.append(_smoothed(smile))
+            volatilities.append(_smoother(smile)(smile.volatilities))
         strikes = np.concatenate([smile.strikes for smile in quotes.smiles])
         return Solution(np.log([strikes, np.concatenate(volatilities)]), volatilities)
 
@@ -112,6 +128,50 @@ class BlackFitter(Fitter):
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         return Lognormal([self._volatility(parameters, scales)])
 
+    def numbers(self, parameters: Floats) -> Floats:
+        return np.array([self._volatility(parameters, Scales())])
+
+    def with_numbers(self, dynamics: Dynamics, asset: int, numbers: Floats) -> Dynamics:
+        return Lognormal(numbers.tolist())
+
+    def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
+        """A smile's response is that of its own log volatilities."""
+        responses = []
+        gains = []
+        first = 0
+        for smile, smooth in zip(self.smiles, solution.volatilities, strict=True):
+            check()
+            each = np.eye(len(smooth))
+            places = first + np.arange(len(smooth))
+            responses.append(Response(places, places, _smoother(smile)(each).T / smooth, each))
+            gains.append(smile.gains_by_weight(smooth - smile.volatilities) + _OF_THE_MIDDLE)
+            first += len(smooth)
+        rises = self._rises(np.hstack(gains), nudged)
+        logs = solution.parameters[1] + np.hstack([rises[:, own.quotes] @ own.slopes for own in responses])
+        strikes = (np.concatenate([smile.strikes for smile in own.smiles]) for own in nudged)
+        found = [np.array([np.log(own), row]) for own, row in zip(strikes, logs, strict=True)]
+        return Tangent(responses, np.hstack(gains), found)
+
+    def responses(self, solution: Solution, tangent: Tangent) -> list[Response]:
+        """One, since all the quotes move one volatility."""
+        assert self._vanilla is not None
+        parameters = solution.parameters
+        moneyness, shares = self._place(*self._vanilla)
+        quote = self._quote(parameters, *self._vanilla)
+        slopes = np.zeros(parameters.shape[1])
+        for index, share in shares.items():
+            smile = self.smiles[index]
+            places, _, by_quote, each = tangent.responses[index]
+            log_strikes, logs = parameters[:, places]
+            moved = logs[:, None] + _DIFFERENCE * np.vstack([by_quote, 0 * logs]).T
+            of_centre = [*(np.interp(0.0, smile.moneyness, own) for own in each), 0.0]
+            deviations = smile.central_deviation + _DIFFERENCE * smile.time**0.5 * np.array(of_centre)
+            squares = _read(log_strikes, moved, math.log(smile.forward) + moneyness, deviations) ** 2
+            slopes[places] = share * (squares[:-1] - squares[-1]) / (2 * quote * _DIFFERENCE)
+        low, high = (self._matching(self.quotes.carry, quote * (1 + side * _MATCH_DIFFERENCE)) for side in (-1, 1))
+        slopes *= (high - low) / (2 * _MATCH_DIFFERENCE * quote)
+        return [response_of(np.arange(len(slopes)), slopes[:, None])]
+
     def _volatility(self, parameters: Floats, scales: Scales) -> float:
         assert self._vanilla is not None
         strike, maturity = self._vanilla
@@ -119,24 +179,34 @@ class BlackFitter(Fitter):
         carry = asset.at_spot(asset.spot * scales.spot).carry(self.quotes.rate)
         if min(own.forwards(np.array([maturity]))[0] for own in (carry, self.quotes.carry)) <= 0:
             raise PricingError("cannot_price", "the dividends by maturity exceed the price; check their unit")
-        quote = self._quote(parameters, strike / scales.strikes, maturity)
-        if any(each.amount and each.is_paid_by(maturity) for each in asset.dividends):
+        return self._matching(carry, self._quote(parameters, strike / scales.strikes, maturity))
+
+    def _matching(self, carry: Carry, quote: float) -> float:
+        assert self._vanilla is not None
+        if any(each.amount and each.is_paid_by(self._vanilla.maturity) for each in carry.dividends):
             return _with_cash_dividends(carry, self._vanilla, quote)
         return quote
 
-    def _quote(self, parameters: Floats, strike: float, maturity: float) -> float:
+    def _place(self, strike: float, maturity: float) -> tuple[float, dict[int, float]]:
+        """The option's log moneyness, and the weight of each smile's squared volatility in its own."""
         moneyness = math.log(strike / self.quotes.carry.forwards(np.array([maturity]))[0])
+        times = [smile.time for smile in self.smiles]
+        time = min(max(maturity, times[0]), times[-1])
+        later = bisect.bisect_left(times, time)
+        if times[later] == time:
+            return moneyness, {later: 1.0}
+        share = (time - times[later - 1]) / (times[later] - times[later - 1])
+        return moneyness, {later - 1: (1 - share) * times[later - 1] / time, later: share * times[later] / time}
+
+    def _quote(self, parameters: Floats, strike: float, maturity: float) -> float:
+        moneyness, shares = self._place(strike, maturity)
         by_smile = np.split(
             parameters, np.cumsum([len(smile.strikes) for smile in self.smiles[:-1]], dtype=int), axis=1
         )
-        times = np.array([smile.time for smile in self.smiles])
-        time = min(max(maturity, times[0]), times[-1])
-        later = int(np.searchsorted(times, time))
-        around = range(max(later - 1, 0), later + 1)
-        variances = []
-        for index in around:
+        variance = 0.0
+        for index, share in shares.items():
             smile = self.smiles[index]
             log_strikes, logs = by_smile[index]
             volatility = _read(log_strikes, logs, math.log(smile.forward) + moneyness, smile.central_deviation)
-            variances.append(volatility**2 * smile.time)
-        return math.sqrt(np.interp(time, times[around], variances) / time)
+            variance += share * float(volatility) ** 2
+        return math.sqrt(variance)

@@ -1,10 +1,11 @@
 """From a chain's prices to smiles: one Black volatility of a European at each strike, with its bid and ask."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from stratprice.calibration.americans import PREMIUM_ERROR, exercise_premiums
+from stratprice.calibration.americans import PREMIUM_ERROR, exercise_premiums, premium_slopes
 from stratprice.calibration.smiles import Smile
 from stratprice.calibration.stale import stale_quotes
 from stratprice.kernels import black
@@ -54,6 +55,29 @@ class ChainReader:
             if len((smile := self._smile(time, growth, forward)).places):
                 smiles.append(smile)
         return smiles
+
+    def again(self, smile: Smile) -> Smile:
+        """The same rows under this reader's carry, whose growth and forward the smile has already."""
+        (discount,) = self._carry.discounts(np.array([smile.time]))
+        sides = self._volatilities(smile.places, smile.time, smile.forward, discount)
+        bids, middles, asks = np.where(np.isnan(sides), smile.sides, sides)
+        return replace(smile, bids=bids, volatilities=middles, asks=asks)
+
+    def slopes(self, smile: Smile) -> Floats:
+        """(2, 3, quotes): of the smile's `sides`, in each row's bid and in its ask."""
+        rows = smile.places
+        (discount,) = self._carry.discounts(np.array([smile.time]))
+        vegas = [black.prices_and_vegas(smile.moneyness, own * smile.time**0.5)[1] for own in smile.sides]
+        of_prices = np.array([[1.0, 0.5, 0.0], [0.0, 0.5, 1.0]])[:, :, None]
+        of_premiums = np.zeros(len(rows))
+        if self._chain.is_american:
+            are_priced = self._chain.are_priced[rows]
+            priced = rows[are_priced]
+            terms = self._chain.sides[priced], self._strikes[priced], self._prices[:, priced].mean(axis=0)
+            of_premiums[are_priced] = premium_slopes(self._carry, self._surface, smile.time, *terms)
+        return np.asarray(
+            (of_prices - of_premiums / 2) / (discount * smile.forward * smile.time**0.5 * np.array(vegas))
+        )
 
     def _sifted(self, rows: Ints, marks: Flags, reason: Reason) -> Flags:
         """Leave out those of these rows that are marked, and say which of them are still kept."""

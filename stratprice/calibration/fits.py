@@ -60,6 +60,16 @@ def move_of(spec: ModelSpec, asset: Asset, rule: SmileRule, ratio: float, shift:
     return Move(shift, cash=1 / ratio if any(each.amount for each in asset.dividends) else 1.0)
 
 
+def source_of(spec: ModelSpec, market: Market, index: int) -> str:
+    """A name for all that one asset's fit depends on."""
+    asset = market.assets[index]
+    assert asset.implied is not None
+    dividends = [(years(each.time), each.amount, each.fraction) for each in asset.dividends]
+    carry = asset.spot, asset.own_rate(market.rate), asset.dividend_yield, asset.forwards, dividends
+    text = to_json([spec.type, FITTERS[spec.type].given(spec), carry, asset.implied.digest])
+    return hashlib.sha256(text).hexdigest()[:_KEY_LENGTH]
+
+
 @dataclass(frozen=True, eq=False)
 class FitOrder:
     """A fit that a request needs."""
@@ -74,12 +84,7 @@ class FitOrder:
 
     @cached_property
     def _source(self) -> str:
-        asset = self.market.assets[self.asset]
-        assert asset.implied is not None
-        dividends = [(years(each.time), each.amount, each.fraction) for each in asset.dividends]
-        carry = asset.spot, asset.own_rate(self.market.rate), asset.dividend_yield, asset.forwards, dividends
-        text = to_json([self.spec.type, FITTERS[self.spec.type].given(self.spec), carry, asset.implied.digest])
-        return hashlib.sha256(text).hexdigest()[:_KEY_LENGTH]
+        return source_of(self.spec, self.market, self.asset)
 
     @property
     def key(self) -> str:

@@ -1,7 +1,7 @@
 """A model with quotes, once its fits have been made: as a model, as a report, and in a market that has moved."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from stratprice.calibration import fitter_of
 from stratprice.calibration.fits import Fit, SmileRule, move_of
 from stratprice.calibration.fitter import Fitter, Scales, Vanilla
+from stratprice.calibration.linearisation import Linearisation
 from stratprice.calibration.quotes import Move, Quotes
 from stratprice.calibration.reports import Report
 from stratprice.calibration.smiles import Smile
@@ -45,7 +46,8 @@ class Fitted:
     ) -> None:
         """`fits` are those of its `fit_orders`. A model with a flat smile needs the option's `vanilla`."""
         market = quoted.market()
-        self._quoted = quoted
+        self.quoted = quoted
+        """The spec as it was given."""
         self._rule = rule
         self._vanilla = vanilla
         self._assets = market.assets
@@ -61,7 +63,7 @@ class Fitted:
         """The spec, with the fields that the fits have filled in."""
 
     def _fitter(self, quotes: Quotes) -> Fitter:
-        return fitter_of(self._quoted, quotes, self._vanilla)
+        return fitter_of(self.quoted, quotes, self._vanilla)
 
     def _fields(self) -> dict[str, Any]:
         listed: dict[str, list[Any]] = {}
@@ -70,8 +72,14 @@ class Fitted:
             if fit.forwards is not None:
                 found["forwards"] = fit.forwards
             for name, value in found.items():
-                listed.setdefault(name, curves.each(getattr(self._quoted, name), len(self._assets)))[asset] = value
+                listed.setdefault(name, curves.each(getattr(self.quoted, name), len(self._assets)))[asset] = value
         return {name: each if self._is_listed else each[0] for name, each in listed.items()}
+
+    def linearised(
+        self, asset: int, today: ModelSpec, nudged: list[ModelSpec], check: Callable[[], None]
+    ) -> Linearisation:
+        """This asset's fit to first order. `today` is the model with its quotes, and the others differ a little."""
+        return Linearisation(self._fitters[asset], self._fits[asset], asset, today, nudged, check)
 
     def vega_error(self, asset: int) -> float:
         return self._fitters[asset].vega_error
@@ -83,7 +91,7 @@ class Fitted:
     def moved(self, dynamics: Dynamics, asset: int, spot: float, shift: float) -> Dynamics:
         """The dynamics as they would be fitted with this asset at this spot, and its quotes all higher by `shift`."""
         ratio = spot / self._assets[asset].spot
-        move = move_of(self._quoted, self._assets[asset], self._rule, ratio, shift)
+        move = move_of(self.quoted, self._assets[asset], self._rule, ratio, shift)
         scales = Scales(
             spot=1.0 if self._rule == "sticky_model" else ratio,
             strikes=ratio if self._rule == "sticky_moneyness" else 1.0,
@@ -116,7 +124,7 @@ class Fitted:
     @cached_property
     def report(self) -> Calibration:
         reports = [self._fits[asset].report if asset in self._fits else Report() for asset in range(len(self._assets))]
-        is_brief = self._quoted.reads_one_strike and sum(own.count for own in reports) > _MOST_REPEATED
+        is_brief = self.quoted.reads_one_strike and sum(own.count for own in reports) > _MOST_REPEATED
         detailed = [] if is_brief else reports
         errors = [own.errors for own in detailed]
         return Calibration(

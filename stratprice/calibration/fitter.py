@@ -8,13 +8,16 @@ heston_fit.py is the shortest example.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from stratprice.calibration.quotes import Move, Quotes
 from stratprice.calibration.smiles import Smile
+from stratprice.calibration.tangents import Response, Tangent
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Flags, Floats
 from stratprice.market.surface import Surface
 
 NO_GRADIENT = 1e-15  # A search ends on its steps and its cost, unless nothing moves the errors at all.
@@ -47,7 +50,8 @@ class Scales(NamedTuple):
 
 
 class Fitter(ABC):
-    """A subclass sets `remedy`, and writes `solve`, `fields` and `applied`.
+    """A subclass sets `remedy`, and writes `solve`, `fields` and `applied`. For `risk` it writes `tangent`, `numbers`
+    and `with_numbers`.
 
     A fitter is also made just to read saved parameters, so `__init__` must be cheap. A fit uses no random numbers.
     """
@@ -77,6 +81,10 @@ class Fitter(ABC):
         """
         return None
 
+    def fitted_surface(self, parameters: Floats) -> Surface | None:
+        """The same, once the fit is made."""
+        return None
+
     @abstractmethod
     def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
         """Fit the model to its own quotes, or to those after a small move.
@@ -92,6 +100,39 @@ class Fitter(ABC):
     @abstractmethod
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         """A copy of the dynamics in which this asset has these parameters. Greeks and scenarios are priced with it."""
+
+    @abstractmethod
+    def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
+        """Linearise the fit. `nudged` are fitters `on` markets that differ a little from the first of them."""
+
+    @abstractmethod
+    def numbers(self, parameters: Floats) -> Floats:
+        """A vector of all that the dynamics take from a solution."""
+
+    @abstractmethod
+    def with_numbers(self, dynamics: Dynamics, asset: int, numbers: Floats) -> Dynamics:
+        """A copy of the dynamics in which this asset has these."""
+
+    def rooms(self, numbers: Floats) -> Floats:
+        """How far each number can move before the model is another, or none. The default suits positive ones."""
+        return numbers
+
+    def seen_by(self, life: float) -> Flags | bool:
+        """Which numbers bear on prices up to this time."""
+        return life > 0
+
+    def responses(self, solution: Solution, tangent: Tangent) -> list[Response]:
+        """The tangent's, in terms of the numbers. Only here may those depend on `vanilla`."""
+        return tangent.responses
+
+    def on(self, quotes: Quotes, given: dict[str, float]) -> Self:
+        """The fitter of the same quotes in a market that has moved a little. It makes this one's choices."""
+        return type(self)(quotes, given, self._vanilla)
+
+    def _rises(self, gains: Floats, nudged: list[Self]) -> Floats:
+        """(nudged, quotes): how far each quote is, in effect, above that of the first."""
+        sides = np.array([np.hstack([smile.sides for smile in own.smiles]) for own in nudged])
+        return np.asarray(np.sum(gains * (sides - sides[0]), axis=1))
 
     def refitted(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
         """The parameters after a small move."""

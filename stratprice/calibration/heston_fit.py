@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
@@ -12,6 +13,7 @@ from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution
 from stratprice.calibration.heston_prices import prices_of
 from stratprice.calibration.quotes import Quotes
 from stratprice.calibration.smiles import Smile
+from stratprice.calibration.tangents import Tangent, response_of
 from stratprice.dynamics.heston import Heston, Parameters, StochasticVariance
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
@@ -23,6 +25,9 @@ _MOST = Parameters(v0=4e3, kappa=100.0, theta=4e3, sigma=20.0, rho=0.999)
 # kappa, sigma over the volatility, and rho: a usual index; a steep short skew; a slow, rising one.
 _STARTS = ((2.0, 3.0, -0.6), (8.0, 8.0, -0.3), (0.5, 1.5, 0.3))
 _DIFFERENCE = 1e-5  # In each parameter, for the Jacobian: far above the quadrature's noise.
+_BEND_DIFFERENCE = 1e-3  # The same for second derivatives, which divide that noise by its square.
+_LEAST_CURVATURE = 1e-9  # Of the greatest. Along a flatter direction the quotes settle nothing, and the fit stays.
+_AT_A_BOUND = 1e-3  # A search only comes near one.
 _LAST_STEP = 1e-6  # Relative to the parameters. A shorter step moves no volatility by a visible amount.
 _REPORTED_PERIOD = 200.0  # The errors are reported from one pricing, which can afford to be finer than the search's.
 
@@ -72,6 +77,50 @@ class HestonFitter(Fitter):
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         assert isinstance(dynamics, StochasticVariance)
         return dynamics.refitted(Parameters(**self.fields(parameters)))
+
+    def numbers(self, parameters: Floats) -> Floats:
+        return np.array(Parameters(**self.fields(parameters)))
+
+    def with_numbers(self, dynamics: Dynamics, asset: int, numbers: Floats) -> Dynamics:
+        assert isinstance(dynamics, StochasticVariance)
+        return replace(dynamics, parameters=Parameters(*numbers.tolist()))
+
+    def rooms(self, numbers: Floats) -> Floats:
+        return np.where(self._free, np.append(numbers[:-1], 1 - abs(numbers[-1])), np.inf)
+
+    def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
+        """Five parameters leave residuals, so the Hessian has their curvature too, which Gauss and Newton leave out."""
+        today = solution.parameters
+        least, most = (_unconstrained(bound)[self._free] for bound in (_LEAST, _MOST))
+        moves = np.eye(len(today))[(today > least + _AT_A_BOUND) & (today < most - _AT_A_BOUND)]
+        each = list(zip(self.smiles, self._volatilities(today, self.smiles, _FINAL.period), strict=True))
+        stiffnesses, gains = (np.hstack(own) for own in zip(*(smile.pulls(own) for smile, own in each), strict=True))
+        forces = np.concatenate([np.multiply(*smile.residuals(own)) for smile, own in each])
+        fitted, jacobian = nudged[0]._with_slopes(check, today, moves)
+        ahead = (nudged[0]._with_slopes(check, today + _BEND_DIFFERENCE * move, moves)[1] for move in moves)
+        bends = np.reshape([(own - jacobian) @ forces for own in ahead], (len(moves), len(moves))) / _BEND_DIFFERENCE
+        inverse = np.linalg.pinv((jacobian * stiffnesses) @ jacobian.T + (bends + bends.T) / 2, _LEAST_CURVATURE)
+        by_quote = (jacobian * stiffnesses).T @ inverse @ moves
+        found = [today]
+        for own, rises in zip(nudged[1:], self._rises(gains, nudged)[1:], strict=True):
+            volatilities, slopes = own._with_slopes(check, today, moves)
+            found.append(
+                today + (rises - volatilities + fitted) @ by_quote - forces @ (slopes - jacobian).T @ inverse @ moves
+            )
+        numbers = self.numbers(today)
+        of_parameters = np.diag(np.append(numbers[:-1], 1 - numbers[-1] ** 2))[self._free]
+        return Tangent([response_of(np.arange(len(fitted)), by_quote @ of_parameters)], gains, found)
+
+    def _with_slopes(self, check: Callable[[], None], parameters: Floats, moves: Floats) -> tuple[Floats, Floats]:
+        """The volatilities at all the quotes, and (moves, quotes) their central differences along these moves."""
+
+        def at(move: Floats | float) -> Floats:
+            check()
+            return np.concatenate(self._volatilities(parameters + _BEND_DIFFERENCE * move, self.smiles, _FINAL.period))
+
+        fitted = at(0.0)
+        differences = np.reshape([at(move) - at(-move) for move in moves], (len(moves), len(fitted)))
+        return fitted, differences / (2 * _BEND_DIFFERENCE)
 
     def looseness(self) -> str | None:
         if (count := sum(len(smile.strikes) for smile in self.smiles)) < self._free.sum():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.calibration.americans import PREMIUM_ERROR, exercise_premiums
+from stratprice.calibration.americans import PREMIUM_ERROR, exercise_premiums, premium_slopes
 from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.market.carry import Carry
 from stratprice.market.chain import Chain
@@ -62,6 +62,12 @@ class Parity:
         return [self._forward(carry, time, rows) for time, rows in self._pairs.items()]
 
     def _forward(self, carry: Carry, time: float, rows: Ints) -> ParityForward:
+        forwards, doubts, weights = self._of_each_pair(carry, time, rows)
+        distances = np.abs(forwards - np.median(forwards))
+        return ParityForward(time, float(weights @ forwards), float(np.median(doubts) + np.median(distances)))
+
+    def _of_each_pair(self, carry: Carry, time: float, rows: Ints) -> tuple[Floats, Floats, Floats]:
+        """Its forward, the doubt in that, and its weight in their mean."""
         prices = self._middles[rows]
         doubts = self._half_spreads[rows].sum(axis=0) + _LEAST_DOUBT * carry.spot
         if self._chain.is_american:
@@ -74,9 +80,33 @@ class Parity:
         (discount,) = carry.discounts(np.array([time]))
         forwards = self._strikes[rows[0]] + (prices[0] - prices[1]) / discount
         distances = np.abs(forwards - np.median(forwards))
-        agree = distances <= np.maximum(doubts / discount, _STRAY * np.median(distances))
-        value = np.average(forwards[agree], weights=doubts[agree] ** -2)
-        return ParityForward(time, float(value), float(np.median(doubts) / discount + np.median(distances)))
+        weights = (distances <= np.maximum(doubts / discount, _STRAY * np.median(distances))) / doubts**2
+        return forwards, doubts / discount, weights / weights.sum()
+
+    def changes(self, carries: list[Carry], times: list[float]) -> Floats:
+        """(carries, times): how far each carry takes the forwards from the first one's. Pairs keep their weights."""
+        columns = []
+        for time in times:
+            forwards, _, weights = zip(
+                *(self._of_each_pair(own, time, self._pairs[time]) for own in carries), strict=True
+            )
+            columns.append((np.array(forwards) - forwards[0]) @ weights[0])
+        return np.transpose(columns)
+
+    def slopes(self, carry: Carry, times: list[float]) -> Floats:
+        """(2, rows): of the forward at a row's expiry, if that is one of these, in its bid and in its ask."""
+        slopes = np.zeros((2, len(self._strikes)))
+        for time in times:
+            rows = self._pairs[time]
+            forwards, doubts, weights = self._of_each_pair(carry, time, rows)
+            (discount,) = carry.discounts(np.array([time]))
+            of_middles = self._chain.sides[rows] * weights / discount
+            if self._chain.is_american:
+                terms = (own[rows.ravel()] for own in (self._chain.sides, self._strikes, self._middles))
+                of_middles *= 1 - premium_slopes(carry, self._surface, time, *terms).reshape(rows.shape)
+            of_half_spreads = -2 * weights * (forwards - weights @ forwards) / (doubts * discount)
+            slopes[:, rows] = (of_middles - of_half_spreads) / 2, (of_middles + of_half_spreads) / 2
+        return slopes
 
     def implied_forwards(self, bare: Carry, check: Callable[[], None]) -> Forwards | None:
         """The forwards of an asset of which only the spot and the rate are known; None if the chain implies none.

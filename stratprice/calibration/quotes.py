@@ -8,6 +8,7 @@ import numpy as np
 
 from stratprice.calibration.parity import ParityForward
 from stratprice.calibration.smiles import Smile
+from stratprice.kernels.compiler import Floats
 from stratprice.market.asset import Asset
 from stratprice.market.carry import Carry
 from stratprice.market.curves import TermStructure
@@ -63,14 +64,21 @@ class Quotes:
             each.model_copy(update={"amount": each.amount and each.amount * move.cash}) for each in asset.dividends
         )
         asset = replace(asset.at_spot(asset.spot * move.spot), dividends=tuple(dividends))
-        carry = asset.carry(self.rate)
+        return Quotes(asset, self.rate, [smile.shifted(move.volatility) for smile in self.smiles]).in_its_market(
+            strikes
+        )
+
+    def in_its_market(self, strikes: Floats | None = None) -> "Quotes":
+        """Smiles from another market, with this one's forwards, and with its strikes unless others are given."""
+        carry = self.carry
+        strikes = self.form.strikes(carry) if strikes is None else strikes
         times = np.array([smile.time for smile in self.smiles])
         markets = zip(np.exp(carry.log_growth(times)).tolist(), carry.forwards(times).tolist(), strict=True)
         smiles = [
-            replace(smile.shifted(move.volatility), growth=growth, forward=forward, strikes=strikes[smile.places])
+            replace(smile, growth=growth, forward=forward, strikes=strikes[smile.places])
             for smile, (growth, forward) in zip(self.smiles, markets, strict=True)
         ]
-        return Quotes(asset, self.rate, smiles)
+        return replace(self, smiles=smiles)
 
     def within_reach(self) -> "Quotes":
         """Without the quotes that a large move has left too far from the forward."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -66,6 +66,11 @@ class Smile:
         usual = max(float(np.quantile(self.spreads, 0.25)), _NARROW_SPREAD)
         return np.asarray(usual / np.maximum(self.spreads, usual))
 
+    @property
+    def sides(self) -> Floats:
+        """(3, quotes): the bids, the middles and the asks."""
+        return np.array([self.bids, self.volatilities, self.asks])
+
     def only(self, chosen: Flags | Ints) -> Self:
         names = ("places", "strikes", "volatilities", "bids", "asks")
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
@@ -102,6 +107,31 @@ class Smile:
         gain = np.sqrt(_WITHIN_SPREAD + (1 - _WITHIN_SPREAD) * share**2)
         slopes = (_WITHIN_SPREAD + (1 - _WITHIN_SPREAD) * share) / gain
         return self.weights * gain * from_middle, self.weights * slopes
+
+    def pulls(self, fitted: Floats) -> "Pulls":
+        """To first order, at these fitted volatilities."""
+        from_middle = fitted - self.volatilities
+        is_bare = self.spreads <= 0
+        is_below = ~is_bare & (from_middle < _CORE * (self.bids - self.volatilities))
+        is_above = ~is_bare & (from_middle > _CORE * (self.asks - self.volatilities))
+        stiffnesses = self.weights**2 * np.where(is_bare | is_below | is_above, 1.0, _WITHIN_SPREAD)
+        of_edge = (1 - _WITHIN_SPREAD) * _CORE
+        gains = np.array([of_edge * is_below, 1 - of_edge * (is_below | is_above), of_edge * is_above])
+        return Pulls(stiffnesses, gains + self.gains_by_weight(np.multiply(*self.residuals(fitted)) / stiffnesses))
+
+    def gains_by_weight(self, errors: Floats) -> Floats:
+        """(3, quotes): a wider spread weighs less, which is as if its quote had moved towards the fit."""
+        is_wide = self.weights < 1
+        return np.outer([-2.0, 0.0, 2.0], is_wide * errors / np.where(is_wide, self.spreads, 1.0))
+
+
+class Pulls(NamedTuple):
+    """A quote pulls a fit as a spring would."""
+
+    stiffnesses: Floats
+    """(quotes): the second derivative of half its squared residual in the fitted volatility."""
+    gains: Floats
+    """(3, quotes): a rise of its bid, its middle or its ask alone is worth this rise of all three."""
 
 
 def relative_noise(smiles: list[Smile]) -> float:

@@ -9,22 +9,22 @@ flat surface, whatever their term structure.
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-import scipy  # It loads `optimize` at the first use, which most commands never come to.
+import scipy  # It loads `linalg` at the first use, which most commands never come to.
 
-from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
-from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution
+from stratprice.calibration.dupire import FINENESSES, Calls, Period, strike_nodes
+from stratprice.calibration.expiries import Expiries, Prior
+from stratprice.calibration.fitter import Fitter, Scales, Solution
 from stratprice.calibration.quotes import NO_MOVE, Move, Quotes
 from stratprice.calibration.smiles import Smile, relative_noise
+from stratprice.calibration.tangents import Response, Tangent, leaders_of
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.model import Dynamics
-from stratprice.kernels import black
-from stratprice.kernels.compiler import Floats
-from stratprice.market.surface import Surface
-from stratprice.spec import limits
+from stratprice.kernels.compiler import Flags, Floats, Ints
+from stratprice.market.surface import Surface, stepwise_rows
 
 _MOST_KNOTS = 40  # Among the strikes. More quotes than this are fitted by least squares, at no more cost each.
 _LEAST_GAP = 0.25  # Between knots, in deviations of the first expiry. A quote averages over more than that.
@@ -36,14 +36,7 @@ _CURVATURE_WEIGHT_PER_NOISE = 0.06
 _LEAST_CURVATURE_WEIGHT = 1e-4
 _MOST_CURVATURE_WEIGHT = 3e-3
 _CHANGE_WEIGHT = 5e-4
-# Bounds on σ, as multiples of a smile's lowest and highest quote. Arbitrage pushes it towards 0 or ∞.
-_LOWEST = 0.1
-_HIGHEST = 5.0
 _LEAST_START = 0.2  # Times a smile's central quote: where a search starts if arbitrage leaves a period no variance.
-_TOLERANCE = 1e-5  # Relative, in log σ and in the squared errors: of the order of the grids' own error.
-_MOST_EVALUATIONS = 60  # Bounds the time spent on quotes that no surface fits.
-_CHORD_STEPS = 5  # After a move of one node. Each leaves a few hundredths of what the last one left.
-_MOST_CHANGE = 0.5  # In log σ, after that move. Only a surface that arbitrage has bent out of shape asks for more.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
 _MOST_JOINT_PARAMETERS = 400  # A step of the search costs their cube.
@@ -58,16 +51,16 @@ def _thinned(places: Floats, gap: float) -> list[int]:
     return sorted({0, *kept[:-1], len(places) - 1})
 
 
-def _log_knots(smiles: list[Smile]) -> Floats:
-    logs = np.log(np.unique(np.concatenate([smile.strikes for smile in smiles])))
+def _quotes_at_knots(smiles: list[Smile]) -> Ints:
+    """The places, among all the quotes, of those whose strikes are knots."""
+    strikes, quotes = np.unique(np.concatenate([smile.strikes for smile in smiles]), return_index=True)
+    logs = np.log(strikes)
     first = smiles[0]
-    last = smiles[-1]
-    logs = logs[_thinned(logs, _LEAST_GAP * first.central_deviation)]
-    if len(logs) > _MOST_KNOTS:  # Only the later expiries reach far, and they see less detail.
-        places = np.arcsinh((logs - np.log(first.forward)) / first.central_deviation)
-        logs = logs[_thinned(places, np.ptp(places) / _MOST_KNOTS)]
-    wings = _WINGS * last.central_deviation
-    return np.concatenate([logs[0] - wings[::-1], logs, logs[-1] + wings])
+    kept = np.array(_thinned(logs, _LEAST_GAP * first.central_deviation))
+    if len(kept) > _MOST_KNOTS:  # Only the later expiries reach far, and they see less detail.
+        places = np.arcsinh((logs[kept] - np.log(first.forward)) / first.central_deviation)
+        kept = kept[_thinned(places, np.ptp(places) / _MOST_KNOTS)]
+    return np.asarray(quotes[kept])
 
 
 def _is_thin(smile: Smile, later: list[Smile]) -> bool:
@@ -97,13 +90,19 @@ def _groups(thin: list[bool], most: int) -> list[slice]:
 
 
 class SurfaceFitter(Fitter):
-    """Its parameters are log σ, as (smiles, knots)."""
+    """Its parameters are log σ, as (smiles, knots). Its numbers are the knots' logarithms, and then those."""
 
     remedy = "check those quotes"
 
     @cached_property
+    def _quotes_at_knots(self) -> Ints:
+        return _quotes_at_knots(self.smiles)
+
+    @cached_property
     def _log_knots(self) -> Floats:
-        return _log_knots(self.smiles)
+        logs = np.log(np.concatenate([smile.strikes for smile in self.smiles])[self._quotes_at_knots])
+        wings = _WINGS * self.smiles[-1].central_deviation
+        return np.concatenate([logs[0] - wings[::-1], logs, logs[-1] + wings])
 
     @cached_property
     def _knots(self) -> Floats:
@@ -131,9 +130,38 @@ class SurfaceFitter(Fitter):
     def fields(self, parameters: Floats) -> dict[str, Any]:
         return {"surface": self._surface(parameters)}
 
-    def _surface(self, parameters: Floats) -> Surface:
-        ends = [smile.time for smile in self.smiles]
-        return Surface.stepwise(ends[:-1], self._knots.tolist(), np.exp(parameters))
+    def _surface(self, parameters: Floats, knots: Floats | None = None) -> Surface:
+        spots = self._knots if knots is None else knots
+        return Surface.stepwise(self._starts[1:], spots.tolist(), np.exp(parameters))
+
+    def numbers(self, parameters: Floats) -> Floats:
+        return np.append(self._log_knots, parameters)
+
+    def with_numbers(self, dynamics: Dynamics, asset: int, numbers: Floats) -> Dynamics:
+        assert isinstance(dynamics, SurfaceDiffusion)
+        rows = numbers.reshape(-1, len(self._knots))
+        return dynamics.with_surface(asset, self._surface(rows[1:], np.exp(rows[0])))
+
+    def rooms(self, numbers: Floats) -> Floats:
+        """A knot must not pass the next, which is a part of the first deviation away."""
+        rooms = np.ones(len(numbers))
+        rooms[: len(self._knots)] = self.smiles[0].central_deviation
+        return rooms
+
+    def seen_by(self, life: float) -> Flags:
+        return np.repeat(np.array([0.0, *self._starts]) < life, len(self._knots))
+
+    def surface_slopes(self, parameters: Floats, slopes: Floats) -> Floats:
+        """(times, spots): the slopes of the surface's values, from those of the numbers."""
+        return stepwise_rows(slopes.reshape(-1, len(self._knots))[1:] * np.exp(parameters))
+
+    def fitted_surface(self, parameters: Floats) -> Surface:
+        return self._surface(parameters)
+
+    def on(self, quotes: Quotes, given: dict[str, float]) -> Self:
+        fitter = super().on(quotes, given)
+        fitter._quotes_at_knots = self._quotes_at_knots
+        return fitter
 
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         assert isinstance(dynamics, SurfaceDiffusion)
@@ -148,11 +176,17 @@ class SurfaceFitter(Fitter):
     def _thin(self) -> list[bool]:
         return [_is_thin(smile, self.smiles[index + 1 :]) for index, smile in enumerate(self.smiles)]
 
-    def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
-        first_full = quotes.smiles[self._thin.index(False)]
-        first_shape = np.log(np.interp(self._knots, first_full.strikes, first_full.volatilities))
+    @cached_property
+    def _groups(self) -> list[slice]:
+        return _groups(self._thin, _MOST_JOINT_PARAMETERS // len(self._knots))
 
-        def fit(group: slice, expiries: _Expiries, earlier: list[Floats]) -> Floats:
+    def _shape_of(self, smile: Smile) -> Floats:
+        return np.log(np.interp(self._knots, smile.strikes, smile.volatilities))
+
+    def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
+        first_shape = self._shape_of(quotes.smiles[self._thin.index(False)])
+
+        def fit(group: slice, expiries: Expiries, earlier: list[Floats]) -> Floats:
             shape = earlier[-1] if earlier else first_shape
             guess = self._at_own_levels(group, shape) if start is None else start[group]
             return expiries.fit(self._prior(group, shape), guess)
@@ -168,22 +202,81 @@ class SurfaceFitter(Fitter):
         if move == NO_MOVE:
             return today
 
-        def follow(group: slice, expiries: _Expiries, earlier: list[Floats]) -> Floats:
+        def follow(group: slice, expiries: Expiries, earlier: list[Floats]) -> Floats:
             change = earlier[-1] - today[len(earlier) - 1] if earlier else np.zeros(len(self._knots))
             return expiries.kept_at(solution.volatilities[group], self._prior(group, change), today[group])
 
         return self._bootstrap(check, self.quotes.moved(move), follow).parameters
 
+    def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
+        """The bootstrap again, for moves: each nudge, and the quotes that lead each group. Later periods follow."""
+        today = solution.parameters
+        nodes = self._nodes[0]
+        pulls = list(map(Smile.pulls, self.smiles, solution.volatilities))
+        stiffnesses, gains = (np.hstack(own) for own in zip(*pulls, strict=True))
+        edges = np.cumsum([0, *(len(smile.places) for smile in self.smiles)])
+        first_full = self._thin.index(False)
+        held = np.array([own._volatilities(check, today, nodes) for own in nudged])
+        rises = (self._rises(gains, nudged) - (held - held[0])).T
+        shapes = np.array([own._shape_of(own.smiles[first_full]) for own in nudged])
+        changes = (shapes - shapes[0]).T
+        """(knots + log σ so far, moves). At first, the shape that the first period is drawn to stands for the knots."""
+        calls = Calls(np.maximum(1 - nodes, 0.0), np.zeros((len(nodes), len(nudged))))
+        leaders = []
+        for group in self._groups:
+            quotes = np.arange(edges[group.start], edges[group.stop])
+            periods = self._periods(group, self.quotes, [nodes])
+            expiries = Expiries(self.smiles[group], periods, [calls.prices], self._knots, check)
+            prior = self._prior(group, 0 * self._knots)
+            by_quote, by_target, carried, end = expiries.linearised(
+                today[group], stiffnesses[quotes], prior, calls.slopes
+            )
+            change = self._change(self.smiles[group.start], self._starts[group.start])
+            by_shape = by_target[:, : len(change)] @ change
+            carried[:, : len(nudged)] -= rises[quotes]
+            followed = by_shape @ changes[-len(self._knots) :] - by_quote @ carried
+            if not group.start and first_full < group.stop:
+                own = slice(edges[first_full], edges[first_full + 1])
+                by_quote[:, own] += by_shape @ self._shape_slopes(self.smiles[first_full])
+            chosen, mixtures = leaders_of(by_quote.T)
+            leaders.append((quotes, quotes[chosen], mixtures))
+            rows = np.hstack([followed, by_quote[:, chosen]])
+            wider = ((0, 0), (0, len(chosen)))
+            changes = np.vstack([np.pad(changes, wider), rows])
+            calls = Calls(end.prices, end.slopes[:, : len(rows)] @ rows + np.pad(end.slopes[:, len(rows) :], wider))
+        changes[: len(self._knots)] = 0.0
+        counts = np.cumsum([len(nudged), *(len(chosen) for _, chosen, _ in leaders)])
+        of_nudges, *of_groups = np.split(np.ascontiguousarray(changes.T), counts[:-1])
+        each = zip(leaders, of_groups, strict=True)
+        responses = [Response(quotes, chosen, slopes, mixtures) for (quotes, chosen, mixtures), slopes in each]
+        return Tangent(responses, gains, [today + own[len(self._knots) :].reshape(today.shape) for own in of_nudges])
+
+    def _volatilities(self, check: Callable[[], None], logs: Floats, nodes: Floats) -> Floats:
+        """At all the quotes, on the coarse grid with these nodes."""
+        calls = Calls(np.maximum(1 - nodes, 0.0), np.zeros((len(nodes), 0)))
+        found = []
+        (periods,) = self._periods(slice(None), self.quotes, [nodes])
+        for smile, period, row in zip(self.smiles, periods, logs, strict=True):
+            check()
+            calls = period.advance(calls, self._knots, np.exp(row))
+            found.append(smile.volatilities_of(period.quoted(calls).prices))
+        return np.concatenate(found)
+
+    def _shape_slopes(self, smile: Smile) -> Floats:
+        """(knots, quotes): of `_shape_of`."""
+        shares = np.array([np.interp(self._knots, smile.strikes, own) for own in np.eye(len(smile.strikes))])
+        return np.asarray((shares / (smile.volatilities @ shares)).T)
+
     def _bootstrap(
-        self, check: Callable[[], None], quotes: Quotes, find: Callable[[slice, "_Expiries", list[Floats]], Floats]
+        self, check: Callable[[], None], quotes: Quotes, find: Callable[[slice, Expiries, list[Floats]], Floats]
     ) -> Solution:
         """Go through the groups of expiries. `find` gives each one's log σ, from the rows of those before it."""
         grids = [nodes * (self.quotes.carry.spot / quotes.carry.spot) for nodes in self._nodes]
         prices = [np.maximum(1 - nodes, 0.0) for nodes in grids]
         rows: list[Floats] = []
         volatilities: list[Floats] = []
-        for group in _groups(self._thin, _MOST_JOINT_PARAMETERS // len(self._knots)):
-            expiries = _Expiries(quotes.smiles[group], self._periods(group, quotes, grids), prices, self._knots, check)
+        for group in self._groups:
+            expiries = Expiries(quotes.smiles[group], self._periods(group, quotes, grids), prices, self._knots, check)
             logs = find(group, expiries, rows)
             prices, fitted = expiries.end(logs)
             rows.extend(logs)
@@ -207,10 +300,10 @@ class SurfaceFitter(Fitter):
         spans = list(zip(self._starts[group], quotes.smiles[group], strict=True))
         return [
             [Period(quotes.carry, began, smile, nodes, fineness) for began, smile in spans]
-            for nodes, fineness in zip(grids, FINENESSES, strict=True)
+            for nodes, fineness in zip(grids, FINENESSES, strict=False)
         ]
 
-    def _prior(self, group: slice, shape: Floats) -> "_Prior":
+    def _prior(self, group: slice, shape: Floats) -> Prior:
         """Each period is smooth, and has the shape of the one before it. `shape` is the log σ before the first."""
         smiles = self.smiles[group]
         strikes = np.concatenate([smile.strikes for smile in smiles])
@@ -222,7 +315,7 @@ class SurfaceFitter(Fitter):
         matrix = np.vstack([scipy.linalg.block_diag(*changes) @ less_previous, scipy.linalg.block_diag(*roughness)])
         targets = np.zeros(len(matrix))
         targets[: len(changes[0])] = changes[0] @ shape
-        return _Prior(matrix, targets)
+        return Prior(matrix, targets)
 
     def _slopes(self, smile: Smile) -> tuple[Floats, Floats]:
         """Rows that give the slopes of log σ between the knots, and the gaps, both in the smile's deviations."""
@@ -249,101 +342,3 @@ class SurfaceFitter(Fitter):
         slopes, gaps = self._slopes(smile)
         share = 1 - began / smile.time
         return np.asarray(smile.central_volatility * _CHANGE_WEIGHT * slopes * np.sqrt(share * gaps[:, None]))
-
-
-class _Prior(NamedTuple):
-    """Its residuals are matrix @ log σ − targets."""
-
-    matrix: Floats
-    targets: Floats
-
-
-class _Expiries:
-    """The fit of some smiles in a row, given the prices at the expiry before them on each grid."""
-
-    def __init__(
-        self,
-        smiles: list[Smile],
-        periods: list[list[Period]],
-        prices: list[Floats],
-        knots: Floats,
-        check: Callable[[], None],
-    ) -> None:
-        self._smiles = smiles
-        self._periods = periods
-        self._prices = prices
-        self._knots = knots
-        self._check = check
-        self._weights = np.concatenate([np.full(len(own.weights), 1 / np.linalg.norm(own.weights)) for own in smiles])
-        """(quotes): so that each smile weighs the same, however many quotes it has."""
-
-    def _advanced(self, grid: int, logs: Floats, with_slopes: bool = False) -> tuple[Floats, list[Calls]]:
-        """The prices at the last expiry, and each smile's own options."""
-        calls = Calls(self._prices[grid], np.zeros((len(self._prices[grid]), 0)))
-        quoted = []
-        for period, row in zip(self._periods[grid], logs, strict=True):
-            self._check()
-            calls = period.advance(calls, self._knots, np.exp(row), with_slopes)
-            quoted.append(period.quoted(calls))
-        return calls.prices, quoted
-
-    def end(self, logs: Floats) -> tuple[list[Floats], list[Floats]]:
-        """The prices at the last expiry on each grid, and each smile's volatilities, extrapolated from both."""
-        prices, quoted = zip(*(self._advanced(grid, logs) for grid in range(len(self._periods))), strict=True)
-        volatilities = []
-        for smile, *on_grids in zip(self._smiles, *quoted, strict=True):
-            volatilities.append(extrapolated(*(smile.volatilities_of(calls.prices) for calls in on_grids)))
-        return list(prices), volatilities
-
-    def _jacobian(self, logs: Floats) -> Floats:
-        """(quotes, smiles × knots): the volatilities' slopes in log σ. The coarse grid is near enough to steer by."""
-        blocks = []
-        for smile, quoted in zip(self._smiles, self._advanced(0, logs, with_slopes=True)[1], strict=True):
-            deviations = smile.volatilities_of(quoted.prices) * smile.time**0.5
-            vegas = black.prices_and_vegas(smile.moneyness, deviations)[1] * smile.time**0.5
-            by_period = quoted.slopes.reshape(len(vegas), -1, len(self._knots))[:, ::-1]
-            block = np.zeros((len(vegas), *logs.shape))
-            block[:, : by_period.shape[1]] = by_period
-            blocks.append((block * np.exp(logs)).reshape(len(vegas), -1) / vegas[:, None])
-        return np.vstack(blocks)
-
-    def kept_at(self, volatilities: list[Floats], prior: _Prior, logs: Floats) -> Floats:
-        """log σ near `logs` that gives these volatilities, by the chord method. The prior is of the change."""
-        weights = self._weights * np.concatenate([smile.weights for smile in self._smiles])
-        slopes = np.nan_to_num(self._jacobian(logs), posinf=0.0, neginf=0.0)  # A quote that is far missed has no vega.
-        inverse = np.linalg.pinv(np.vstack([weights[:, None] * slopes, prior.matrix]))
-        change = np.zeros(logs.size)
-        for _ in range(_CHORD_STEPS):
-            errors = np.concatenate(self.end(logs + change.reshape(logs.shape))[1]) - np.concatenate(volatilities)
-            change -= inverse @ np.concatenate([weights * errors, prior.matrix @ change - prior.targets])
-            change = np.clip(change, -_MOST_CHANGE, _MOST_CHANGE)
-        return logs + change.reshape(logs.shape)
-
-    def fit(self, prior: _Prior, guess: Floats) -> Floats:
-        """log σ, as (smiles, knots)."""
-        targets = np.concatenate([smile.volatilities for smile in self._smiles])
-
-        @lru_cache(maxsize=1)  # The search asks for the Jacobian where it last asked for the residuals.
-        def errors_and_slopes(logs: bytes) -> Floats:
-            fitted = self.end(np.frombuffer(logs).reshape(guess.shape))[1]
-            return np.asarray(self._weights * np.hstack(list(map(Smile.residuals, self._smiles, fitted))))
-
-        def residuals(logs: Floats) -> Floats:
-            return np.concatenate([errors_and_slopes(logs.tobytes())[0], prior.matrix @ logs - prior.targets])
-
-        def jacobian(logs: Floats) -> Floats:
-            slopes = errors_and_slopes(logs.tobytes())[1]
-            return np.vstack([slopes[:, None] * self._jacobian(logs.reshape(guess.shape)), prior.matrix])
-
-        low, high = np.log([_LOWEST * targets.min(), min(_HIGHEST * targets.max(), limits.MAX_VOLATILITY)])
-        found = scipy.optimize.least_squares(
-            residuals,
-            np.clip(guess.ravel(), low, high),
-            jacobian,
-            bounds=(low, high),
-            ftol=_TOLERANCE,
-            xtol=_TOLERANCE,
-            gtol=NO_GRADIENT,
-            max_nfev=_MOST_EVALUATIONS,
-        )
-        return np.asarray(found.x).reshape(guess.shape)

@@ -1,8 +1,10 @@
 """From a market, a trade's names and its choice of dynamics to one model, and from that model's faults back again."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import combinations, count
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,14 @@ from pydantic import ValidationError
 from stratprice.desk.choice import MODELS, WHOLE_MODEL, Choice
 from stratprice.desk.market import Market
 from stratprice.desk.underlying import Underlying
+from stratprice.dynamics.sources import Source, sources_in
 from stratprice.dynamics.spec import BasketSpec, ModelSpec
 from stratprice.market import curves
 from stratprice.market.closes import Closes
 from stratprice.market.surface import Surface
 from stratprice.spec.business_days import BusinessDays, codes_of
 from stratprice.spec.calendar import Calendar, Path
+from stratprice.spec.paths import part_at
 from stratprice.spec.refusals import first_fault
 from stratprice.spec.schema import Refusal, blaming, shown
 
@@ -58,6 +62,7 @@ class Selection:
         fields |= {"type": kind.model_fields["type"].default} | self._choice
         with self.blaming_its_source():
             spec = _validated(fields)
+        self._chosen = spec
         if self._choice.keys() - {"type"}:  # Only the choice's own times are still to be turned into years.
             spec = calendar.in_years(spec, ("model",))
         self.schedules |= calendar.schedules
@@ -94,6 +99,48 @@ class Selection:
         if "surface" in given and "surface" in taken:
             given.pop("implied", None)
         return {field: value for field, value in given.items() if field in taken}
+
+    def sources(self, spec: ModelSpec) -> Iterator[Source]:
+        """Each field of the request that has a part in this model, which `model` made."""
+        everyone = tuple(range(len(self.names)))
+        calendar = Calendar(self._today, self.business_days)
+        yield Source(("market", "rate"), "rate", self._market.rate, spec.rate, ("rate",), everyone, calendar)
+        dividends = count()
+        for asset in everyone:
+            yield from self._sources_of(spec, asset, dividends)
+        given = self._market.correlations
+        shared = [(("correlations",), everyone)] if isinstance(given, float) and len(everyone) > 1 else []
+        pairs = [] if isinstance(given, float) else combinations(everyone, 2)
+        each = ((self._market.path_of_correlation(*(self.names[k] for k in pair)), pair) for pair in pairs)
+        for path, assets in (*shared, *each):
+            value = part_at(self._market, path)
+            yield Source(("market", *path), "correlation", value, value, ("correlation",), assets, calendar)
+        yield from sources_in(self._chosen, spec, calendar, self._choice)
+
+    def _sources_of(self, spec: ModelSpec, asset: int, dividends: Iterator[int]) -> Iterator[Source]:
+        name = self.names[asset]
+        own = self._underlyings[asset]
+        calendar = Calendar(self._today, own.business_days)
+        taken = self._own_fields(type(spec), name, own)
+        stand_ins: dict[str, tuple[str, Callable[[Any], Any]]] = {}
+        if own.borrow is not None:
+            stand_ins["borrow"] = "dividend_yield", partial(curves.summed, own.dividend_yield or 0.0)
+            stand_ins["dividend_yield"] = "dividend_yield", partial(curves.summed, own.borrow)
+        if "surface" in taken and own.surface is None:
+            stand_ins["volatility"] = "surface", partial(_flat_surface, spot=own.spot)
+        for field in Underlying.model_fields:
+            target, composed = stand_ins.get(field, (field, None))
+            written = getattr(self._market.underlyings[name], field)
+            if written is None or target not in taken or target in self._choice or getattr(spec, target) is None:
+                continue
+            path = ("market", "underlyings", name, field)
+            if field != "dividends":
+                place = (target, asset) if len(self.names) > 1 else (target,)
+                yield Source(path, field, written, getattr(own, field), place, (asset,), calendar, composed)
+                continue
+            for index, dividend in enumerate(written):
+                place = (field, next(dividends))
+                yield Source((*path, index), field, dividend, part_at(spec, place), place, (asset,), calendar)
 
     def source_of(self, path: Path) -> Path:
         """Where a field of the model came from. A path outside the model stays as it is."""

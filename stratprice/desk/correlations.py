@@ -47,10 +47,19 @@ NamedCorrelations = Annotated[
 ]
 
 
+def _entries(given: list[tuple[str, str, float]] | NamedMatrix) -> Iterator[tuple[str, str, float, Path]]:
+    return given.entries() if isinstance(given, NamedMatrix) else ((*pair, (k,)) for k, pair in enumerate(given))
+
+
+def paths_by_pair(given: list[tuple[str, str, float]] | NamedMatrix) -> dict[Pair, Path]:
+    """To each pair's number. Of several entries for one pair it is the first, which in a matrix is the upper."""
+    within = () if isinstance(given, NamedMatrix) else (2,)
+    return {frozenset((first, second)): (*path, *within) for first, second, _, path in reversed(list(_entries(given)))}
+
+
 def by_pair(given: list[tuple[str, str, float]] | NamedMatrix) -> dict[Pair, float]:
-    entries = given.entries() if isinstance(given, NamedMatrix) else ((*pair, (k,)) for k, pair in enumerate(given))
     found: dict[Pair, float] = {}
-    for first, second, value, path in entries:
+    for first, second, value, path in _entries(given):
         if first == second and abs(value - 1) > _TYPING_ERROR:
             raise Refusal(f"must be 1, as it is of {shown(first)} with itself", *path)
         if abs(found.setdefault(frozenset((first, second)), value) - value) > _TYPING_ERROR:

@@ -6,11 +6,12 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from stratprice.desk.correlations import NamedCorrelations, Pair, by_pair, matrix_of
+from stratprice.desk.correlations import NamedCorrelations, Pair, by_pair, matrix_of, paths_by_pair
 from stratprice.desk.underlying import Underlying
 from stratprice.market.curves import RateStructure
 from stratprice.spec import limits
 from stratprice.spec.arrays import is_foreign, plain
+from stratprice.spec.calendar import Path
 from stratprice.spec.names import Currency, Name, unknown_name
 from stratprice.spec.schema import Refusal, Spec, as_data, blaming
 from stratprice.spec.times import Date
@@ -57,6 +58,14 @@ class Market(Spec):
         assert not isinstance(self.correlations, float)
         return by_pair(self.correlations or [])
 
+    @cached_property
+    def _paths(self) -> dict[Pair, Path]:
+        assert not isinstance(self.correlations, float)
+        return paths_by_pair(self.correlations or [])
+
+    def path_of_correlation(self, first: str, second: str) -> Path:
+        return ("correlations", *self._paths[frozenset((first, second))])
+
     def correlation_of(self, names: list[str]) -> float | list[list[float]]:
         with blaming("correlations"):
             return self.correlations if isinstance(self.correlations, float) else matrix_of(names, self._pairs)
@@ -64,6 +73,7 @@ class Market(Spec):
     def __copy__(self) -> Self:
         copy = super().__copy__()
         copy.__dict__.pop("_pairs", None)
+        copy.__dict__.pop("_paths", None)
         return copy
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stratprice.dynamics import square_root
 from stratprice.dynamics.generators import SquareRoot
-from stratprice.dynamics.model import Dynamics, Model, Stepping
+from stratprice.dynamics.model import Dynamics, Model, Range, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import Simulator
 from stratprice.dynamics.spec import ModelSpec
@@ -86,6 +86,15 @@ class SquareRootPrice(Dynamics):
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return replace(self, sigma=self.sigma + amount)
+
+    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
+        level = max(*market.spots, self.theta) or 1.0
+        move = level * min(float(self.deviations(market, horizon)[0]) or 1.0, 1.0)
+        reverted = max(-math.expm1(-self.kappa * horizon), move / level)
+        units = {"kappa": max(self.kappa, 1 / horizon), "theta": move / reverted}
+        return (
+            Range(units[name], getattr(self, name)) if name in units else super().parameter_range(name, market, horizon)
+        )
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
         return bool(self.deviations(market, horizon)[0] > _HEAVY_DEVIATION)

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from stratprice.dynamics import heston_steps, noncentral, square_root
 from stratprice.dynamics.generators import SquareRoot, Stochastic
-from stratprice.dynamics.model import KERNEL_ROUNDING, Dynamics, Model, Stepping
+from stratprice.dynamics.model import KERNEL_ROUNDING, Dynamics, Model, Range, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
 from stratprice.dynamics.spec import EquitySpec
@@ -24,6 +24,7 @@ from stratprice.market.market import Market
 from stratprice.spec.schema import Correlation, Parameter, Refusal, Unit, Volatility
 
 _LEAST_SIGMA = 1e-3  # Below it the innovation of a chi-square step would be lost in rounding.
+_LEAST_VARIANCE = 1e-4  # Sets the scale of a move where there is none.
 _SAME_SCHEME = 1.2  # The ratio in degrees of freedom within which a refit keeps the scheme, as a Greek's bump must.
 _CHI_SQUARE_ORDER = 2.0  # The variance is then exact, and only the rule for its integral leaves a bias.
 # Operations for a step, as `Stepping.step_cost` counts them.
@@ -156,6 +157,17 @@ class StochasticVariance(Dynamics):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         v0 = (math.sqrt(self.parameters.v0) + amount) ** 2
         return replace(self, parameters=self.parameters._replace(v0=v0))
+
+    def with_parameters_of(self, other: Self) -> Self:
+        return replace(self, parameters=other.parameters)
+
+    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
+        v0, kappa, theta, sigma, rho = self.parameters
+        if name == "rho":
+            return Range(1.0, below=1 + rho, above=1 - rho)
+        variance = max(v0, theta, _LEAST_VARIANCE)
+        units = {"kappa": max(kappa, 1 / horizon), "sigma": max(sigma, math.sqrt(variance / horizon))}
+        return Range(units.get(name, variance), below=getattr(self.parameters, name))
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
         has_second_moment = self.transform(market, horizon).are_finite(np.array([2.0]))[0]

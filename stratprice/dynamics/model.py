@@ -1,10 +1,11 @@
 """`Dynamics` say how prices move. A `Model` joins them to a market, and is what contracts and engines are given."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 from stratprice.dynamics.generators import Generator
 from stratprice.dynamics.simulator import Simulator
@@ -18,6 +19,17 @@ KERNEL_ROUNDING = 1e-12  # Of a price: the accuracy of the kernels' functions, s
 
 # Beyond this standard deviation of the log price, most of a call's value comes from paths too rare to be drawn.
 _HEAVY_DEVIATION = 2.5
+_USUAL_PARAMETER = 0.1  # The scale of one that is 0.
+
+
+class Range(NamedTuple):
+    """How a parameter may move for `risk`."""
+
+    unit: float
+    """A move that makes the model clearly another."""
+    below: float = math.inf
+    """How far it can fall."""
+    above: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -94,6 +106,15 @@ class Dynamics(ABC):
     @abstractmethod
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         """A copy with `amount` added to this asset's volatility. This defines vega, and a scenario's `volatility`."""
+
+    def with_parameters_of(self, other: Self) -> Self:
+        """The other's parameters, with whatever was chosen for these: a small move must not change the scheme."""
+        return other
+
+    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
+        """Of the parameter that its spec calls so. The default suits a positive one that is a field here too."""
+        value = getattr(self, name)
+        return Range(value or _USUAL_PARAMETER, below=value)
 
     def is_flat(self, asset: int) -> bool:
         """Whether this asset's options of one expiry all have one Black volatility."""

@@ -12,7 +12,7 @@ from scipy import special
 
 from stratprice.dynamics.gamma_tables import GAUSSIAN_SHAPE, REACH, clock_tables, draw_of_log_clock, log_clock
 from stratprice.dynamics.generators import Brownian, Complexes, Jumps
-from stratprice.dynamics.model import Dynamics, Model, Stepping
+from stratprice.dynamics.model import Dynamics, Model, Range, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
 from stratprice.dynamics.spec import EquitySpec
@@ -112,6 +112,16 @@ class GammaClock(Dynamics):
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return replace(self, sigma=self.sigma + amount)
+
+    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
+        """No move may use up the margin by which the forward is finite."""
+        margin = self.moment_margin(1)
+        if name == "nu":
+            return Range(min(self.nu or horizon, margin / (max(self._gaussian_cumulant(1), 0.0) + TINY)), below=self.nu)
+        volatility = self.volatility or super().parameter_range("sigma", market, horizon).unit
+        if name == "theta":
+            return Range(min(volatility / math.sqrt(max(self.nu, horizon)), margin / (self.nu + TINY)))
+        return Range(min(volatility, margin / (self.nu * volatility + TINY)), below=self.sigma)
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
         return super().is_heavy_tailed(market, horizon) or self.moment_margin(2) <= 0

@@ -1,24 +1,16 @@
 """The answer of an engine that draws no samples. Each row has a bound on its error, in place of a random one."""
 
-from functools import cache
-from statistics import NormalDist
-
 import numpy as np
 
 from stratprice.contracts.events import least_value
 from stratprice.engines.engine import Answer, Valuation
-from stratprice.engines.goals import goals_of
+from stratprice.engines.goals import goals_of, normal_quantile
 from stratprice.kernels.compiler import Floats
-from stratprice.risk.layout import PRICE
+from stratprice.risk.layout import DERIVATIVES, PRICE
 from stratprice.risk.trade import Trade
 
 # Of the amounts at stake. A price below it is lost beside them in a double, and needs no digits of its own.
 _AS_GOOD_AS_NOTHING = 1e-13
-
-
-@cache
-def _quantile(confidence: float) -> float:
-    return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
 def _within_reason(trade: Trade, price: float, bound: float) -> float:
@@ -38,9 +30,9 @@ def bounded(valuation: Valuation, values: Floats, bounds: Floats, units: Floats 
     if units is None:
         goals = np.array([stop.goal(price)] + [np.inf] * (len(values) - 1))
     else:
-        goals = goals_of(stop, valuation.layout, values, bound, units, abs(price))
+        goals = goals_of(valuation, valuation.layout, values, bounds, units, abs(price))
     if bound > goals[PRICE] and stop.rel_error is not None:
         nothing = _AS_GOOD_AS_NOTHING * float(np.abs(valuation.trade.holdings).sum())
         if abs(price) + bound < nothing:
-            goals = np.maximum(goals, valuation.layout.filled({"greek": np.inf}, otherwise=nothing))
-    return Answer(values, bounds / _quantile(valuation.confidence), bounds, goals, is_sampled=False)
+            goals = np.maximum(goals, valuation.layout.filled({DERIVATIVES: np.inf}, otherwise=nothing))
+    return Answer(values, bounds / normal_quantile(valuation.confidence), bounds, goals, is_sampled=False)

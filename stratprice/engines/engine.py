@@ -21,6 +21,7 @@ import numpy as np
 
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.kernels.elementary import TINY
+from stratprice.risk.exposure import Exposure
 from stratprice.risk.greeks import Sensitivity
 from stratprice.risk.layout import Layout
 from stratprice.risk.trade import Trade
@@ -47,6 +48,8 @@ class Valuation:
     method: MethodSpec
     stop: Stop
     confidence: float
+    risk: Exposure | None = None
+    """What the rows of kind "risk" are, if the request asks for any."""
 
     @property
     def goal_in_deviations(self) -> float:

@@ -9,9 +9,14 @@ import numpy as np
 from stratprice.engines.engine import Answer, Refinement, Solver, Used, Valuation
 from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
-from stratprice.risk.layout import PRICE
+from stratprice.risk.bumps import Bump
+from stratprice.risk.factors import ParallelRate, RiskFactor
+from stratprice.risk.greeks import RISK
+from stratprice.risk.layout import DERIVATIVES, PRICE
 from stratprice.risk.trade import Trade
 from stratprice.spec.results import StopReason
+
+_BUMP = 1e-4  # Of a factor's unit. A discount is so smooth that this leaves eight digits.
 
 
 def _present_values(trade: Trade) -> Floats:
@@ -22,15 +27,27 @@ def _present_values(trade: Trade) -> Floats:
     )
 
 
+def _slope(trade: Trade, factor: RiskFactor) -> float:
+    if factor.kind != ParallelRate.kind:
+        return 0.0
+    unit, bend, below, above = factor.scale(trade)
+    price = _present_values(trade).sum()
+    stencil = Bump(factor, unit, _BUMP * bend * unit).within(below, above).stencil()
+    return sum(weight * float(_present_values(factor.moved(trade, move)).sum() - price) for move, weight, _ in stencil)
+
+
 def _rows_of(valuation: Valuation) -> Floats:
     trade = valuation.trade
     values = _present_values(trade)
     times = np.array([time for time, _ in trade.owed])
     price = float(values.sum())
     by_name = {"rho": -times @ values, "theta": curves.short_end(trade.model.market.rate) * values[times > 0].sum()}
-    greeks = [by_name.get(own.name, 0.0) for own in valuation.sensitivities]
+    greeks = [
+        _slope(trade, *own.factors) if own.name == RISK else by_name.get(own.name, 0.0)
+        for own in valuation.sensitivities
+    ]
     changes = [_present_values(shifted).sum() - price for shifted in trade.scenarios]
-    return valuation.layout.filled({"price": price, "greek": np.array(greeks), "scenario": np.array(changes)})
+    return valuation.layout.filled({"price": price, DERIVATIVES: np.array(greeks), "scenario": np.array(changes)})
 
 
 class WithOwed(Solver):

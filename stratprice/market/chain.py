@@ -4,7 +4,7 @@ A real one holds rows that cannot be used. Those that show it by themselves are 
 """
 
 import math
-from collections.abc import Sized
+from collections.abc import Iterator, Sized
 from enum import StrEnum
 from functools import cached_property
 from typing import Annotated, Any, Literal, TypeVar
@@ -16,11 +16,13 @@ from stratprice.kernels.compiler import Flags, Floats
 from stratprice.market.carry import Carry
 from stratprice.market.quote_forms import LEAST_VOLATILITY, MOST_DEVIATION, QuoteForm
 from stratprice.spec import limits
+from stratprice.spec.calendar import Path
 from stratprice.spec.schema import AS_LIST, AS_OBJECT, Amount, Fraction, Price, Refusal, Spec, by_shape
 from stratprice.spec.times import Time
 
 _USUAL_VOLATILITY = 0.2  # It stands in for a chain of prices while a request is checked.
 _FARTHEST_STRIKE = 10.0  # Times the spot, either way. A chain with no nearer strike is another asset's.
+_QUOTED = ("bid", "ask", "price", "volatility")
 _SIDES = {"call": 1.0, "put": -1.0, None: 0.0}
 
 
@@ -145,12 +147,21 @@ class Chain(QuoteForm):
         return np.array([_SIDES[side] for side in self._column("put_call")])
 
     @cached_property
-    def bids_and_asks(self) -> Floats:
-        """(2, rows). A price is both. A closed market shows zeros on both sides, which count as none."""
-        market = np.array([self._column("bid"), self._column("ask")], float)
+    def _market(self) -> Floats:
+        return np.array([self._column("bid"), self._column("ask")], float)
+
+    @cached_property
+    def has_market(self) -> Flags:
+        """Whether a row is read from its bid and ask. A closed market shows zeros on both sides, which are none."""
         prices = np.array(self._column("price"), float)
-        has_nothing_else = ~(prices > 0) & np.isnan(self._stated_volatilities) & ~np.isnan(market).all(axis=0)
-        return np.where((market > 0).any(axis=0) | has_nothing_else, market, np.where(prices > 0, prices, np.nan))
+        has_nothing_else = ~(prices > 0) & np.isnan(self._stated_volatilities) & ~np.isnan(self._market).all(axis=0)
+        return np.asarray((self._market > 0).any(axis=0) | has_nothing_else)
+
+    @cached_property
+    def bids_and_asks(self) -> Floats:
+        """(2, rows). A price is both."""
+        prices = np.array(self._column("price"), float)
+        return np.where(self.has_market, self._market, np.where(prices > 0, prices, np.nan))
 
     @cached_property
     def _stated_volatilities(self) -> Floats:
@@ -213,6 +224,17 @@ class Chain(QuoteForm):
 
     def strikes(self, carry: Carry) -> Floats:
         return self._strikes
+
+    def numbers(self, carry: Carry) -> Iterator[tuple[Path, float, float | None]]:
+        rows = zip(self.times.tolist(), self._strikes.tolist(), *map(self._column, _QUOTED), strict=True)
+        for row, (time, strike, *quotes) in enumerate(rows):
+            for name, quote in zip(_QUOTED, quotes, strict=True):
+                if quote is not None:
+                    yield self._path(row, name), time, strike
+
+    def quote_at(self, path: Path) -> tuple[int, str]:
+        row, name = path[1:] if isinstance(self._given, list) else path[:0:-1]
+        return int(row), str(name)
 
     def name(self, place: int) -> str:
         return f"chain[{place}]"

@@ -6,6 +6,7 @@ foreign currency's discount factor.
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -19,6 +20,7 @@ from stratprice.market.carry import Carry
 from stratprice.market.curves import POINTS
 from stratprice.market.quote_forms import LEAST_VOLATILITY, MOST_DEVIATION, QuoteTable
 from stratprice.spec import limits
+from stratprice.spec.calendar import Path
 from stratprice.spec.schema import Fraction, Refusal, shown
 from stratprice.spec.times import Time
 
@@ -123,6 +125,16 @@ class FxQuotes(QuoteTable):
 
     def _path(self, row: int, column: int) -> tuple[str | int, ...]:
         return ("risk_reversals", self._deltas[column], row) if self._sides[column] else ("atm", row)
+
+    def numbers(self, carry: Carry) -> Iterator[tuple[Path, float, float | None]]:
+        times = self.expiries.tolist()
+        at_the_money = self.strikes(carry).reshape(self.table.shape)[:, len(self._reversals)].tolist()
+        yield from ((("atm", row), times[row], strike) for row, strike in enumerate(at_the_money))
+        for field, by_delta in (("risk_reversals", self._reversals), ("butterflies", self._butterflies)):
+            for delta, quotes in by_delta.items():
+                yield from (
+                    ((field, delta, row), times[row], None) for row, own in enumerate(quotes) if own is not None
+                )
 
     def name(self, place: int) -> str:
         row, column = divmod(place, len(self._sides))

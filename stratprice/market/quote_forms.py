@@ -1,6 +1,7 @@
 """What every form of quotes offers, and the forms that are a table of volatilities by expiry."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,6 +11,7 @@ from stratprice.kernels.compiler import Flags, Floats
 from stratprice.market import curves
 from stratprice.market.carry import Carry
 from stratprice.spec import limits
+from stratprice.spec.calendar import Path
 from stratprice.spec.schema import Refusal
 from stratprice.spec.times import Time, years
 
@@ -58,6 +60,14 @@ class QuoteForm(ABC):
     @abstractmethod
     def name(self, place: int) -> str:
         """What a message calls this quote."""
+
+    @abstractmethod
+    def numbers(self, carry: Carry) -> Iterator[tuple[Path, float, float | None]]:
+        """The path, the expiry and any strike of each number that is written as a quote."""
+
+    def quote_at(self, path: Path) -> tuple[int, str] | None:
+        """The place of the quote that this number is a part of, and that part's name. None if it moves strikes too."""
+        return None
 
     @abstractmethod
     def shaped(self, values: list[Any]) -> list[Any]:
@@ -158,6 +168,16 @@ class _Grid(QuoteTable):
 
     def _path(self, row: int, column: int) -> tuple[str | int, ...]:
         return "values", row, column
+
+    def numbers(self, carry: Carry) -> Iterator[tuple[Path, float, float | None]]:
+        times = self.expiries.tolist()
+        strikes = self.strikes(carry).tolist()
+        for row, column in np.argwhere(~np.isnan(self.table)).tolist():
+            yield self._path(row, column), times[row], strikes[row * len(self._columns) + column]
+
+    def quote_at(self, path: Path) -> tuple[int, str]:
+        _, row, column = path
+        return int(row) * len(self._columns) + int(column), "volatility"
 
     def name(self, place: int) -> str:
         row, column = divmod(place, len(self._columns))

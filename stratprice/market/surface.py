@@ -24,6 +24,11 @@ _POINTS_PER_GAP = 4  # More points between each two knots, so that a narrow spik
 _MOST_DEVIATION = 10.0  # Of a path or a step in log price. It keeps the prices finite under any volatility.
 
 
+def stepwise_rows(rows: Floats) -> Floats:
+    """The values of `Surface.stepwise`, which has a row at each end of a period."""
+    return np.repeat(rows, 2, axis=0)[1:-1] if len(rows) > 1 else rows
+
+
 class Surface(Spec):
     """Local volatilities: bilinear between the points, flat outside."""
 
@@ -38,8 +43,7 @@ class Surface(Spec):
     def stepwise(ends: list[float], spots: list[float], rows: Floats) -> "Surface":
         """Each row holds until its end, and one more from the last end on."""
         times = [time for end in ends for time in (end, end * _JUST_AFTER)] or [0.0]
-        values = np.repeat(rows, 2, axis=0)[1:-1] if ends else rows
-        return Surface.model_construct(times=[*times], spots=spots, values=values.tolist())
+        return Surface.model_construct(times=[*times], spots=spots, values=stepwise_rows(rows).tolist())
 
     def check(self, *path: str | int) -> None:
         curves.require_future_times(self.times, *path, "times")
@@ -58,7 +62,7 @@ class Surface(Spec):
         """(times, spots): the values as an array."""
         return self._table
 
-    def shifted(self, amount: float) -> "Surface":
+    def shifted(self, amount: Floats | float) -> "Surface":
         return Surface.model_construct(times=self.times, spots=self.spots, values=(self._table + amount).tolist())
 
     def rescaled(self, factor: float) -> "Surface":

@@ -44,6 +44,8 @@ class RiskFactor(ABC):
     """One input that can be moved. A new kind defines `_moved` and `scale`, and is listed in `factors_of`."""
 
     kind: ClassVar[str]
+    is_rough: ClassVar[bool] = False
+    """Whether a narrow bump of it would be mostly noise on a path, whatever the payoff."""
 
     pointer: str
     """The JSON pointer to its number, its curve or its table in the request."""
@@ -106,7 +108,7 @@ class Spot(RiskFactor):
 
     def scale(self, trade: Trade) -> Scale:
         spot = trade.model.market.spots[self.asset]
-        unit = (spot or 1.0) * _usual_move(trade.deviations[self.asset])
+        unit = (spot or 1.0) * usual_move(trade.deviations[self.asset])
         bend = 1.0
         if (trigger := trade.contract.first_trigger(trade.model, self.asset)) is not None:
             first_move = math.sqrt(trigger.time / float(trade.dates.dates[-1]))
@@ -155,7 +157,7 @@ class ParallelRate(RiskFactor):
 
     def scale(self, trade: Trade) -> Scale:
         """The unit moves the calmest asset's forward by that asset's usual move."""
-        least_move = min(map(_usual_move, trade.deviations))
+        least_move = min(map(usual_move, trade.deviations))
         return Scale(least_move / (trade.contract.life or 1.0))
 
 
@@ -180,7 +182,7 @@ class Today(RiskFactor):
         return Scale(unit, bend=first / unit, below=behind, above=ahead)
 
 
-def _usual_move(deviation: float) -> float:
+def usual_move(deviation: float) -> float:
     return float(np.minimum(deviation, _WIDEST_DEVIATION)) if deviation > _STILL else _DEVIATION_IF_STILL
 
 

@@ -12,6 +12,8 @@ USUAL_GREEKS: tuple[GreekName, ...] = ("delta", "gamma", "vega", "rho", "theta")
 """What "all" asks for."""
 MATRIX: GreekName = "cross_gamma"
 """It has an entry for each pair of assets. Any other Greek takes both of its derivatives in the same asset."""
+RISK: Literal["risk"] = "risk"
+"""The name of a sensitivity that serves the request's `risk`, and the kind of its row."""
 
 # The kind of factor of each derivative in turn. A spot comes first, since a fit follows it first.
 KINDS: dict[GreekName, tuple[str, ...]] = {
@@ -27,9 +29,9 @@ KINDS: dict[GreekName, tuple[str, ...]] = {
 
 
 class Sensitivity(NamedTuple):
-    """One entry of a Greek."""
+    """One entry of a Greek, or one direction of `risk`."""
 
-    name: GreekName
+    name: GreekName | Literal["risk"]
     factors: tuple[RiskFactor, ...]
     """The price is differentiated by each in turn, so gamma has the same one twice."""
 
@@ -39,7 +41,7 @@ class Sensitivity(NamedTuple):
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        return KINDS[self.name]
+        return tuple(factor.kind for factor in self.factors)
 
     @property
     def is_per_asset(self) -> bool:

@@ -1,4 +1,4 @@
-"""Everything that is estimated is a row: the price, each entry of a Greek, each scenario's change, each statistic.
+"""Everything that is estimated is a row: the price, each derivative, each scenario's change, each statistic.
 
 A row's place is worked out here and nowhere else. Engines treat all rows alike.
 """
@@ -13,16 +13,18 @@ import numpy as np
 
 from stratprice.contracts.contract import Statistic
 from stratprice.kernels.compiler import Flags, Floats
-from stratprice.risk.greeks import MATRIX, Sensitivity
+from stratprice.risk.greeks import MATRIX, RISK, Sensitivity
 from stratprice.spec.schema import shown
 
 PRICE = 0
 """The price's place, in every layout."""
+DERIVATIVES = "derivatives"
+"""In place of a kind: the rows of the Greeks and then those of risk, one for each of a valuation's sensitivities."""
 
 
 class Row(NamedTuple):
     kind: str
-    """It is "price", "greek", "scenario" or "statistic", or one that an engine adds for its own use."""
+    """It is "price", "greek", "risk", "scenario" or "statistic", or one that an engine adds for its own use."""
     name: str
     is_listed: bool = False
     """Whether a result gives the rows of this name as a list."""
@@ -39,7 +41,9 @@ class Layout:
     ) -> "Layout":
         """`listed` says that a Greek of the assets is a list."""
         rows = [("price", "the price", False)]
-        rows += [("greek", own.name, (listed and own.is_per_asset) or own.name == MATRIX) for own in sensitivities]
+        greeks = [own for own in sensitivities if own.name != RISK]
+        rows += [("greek", own.name, (listed and own.is_per_asset) or own.name == MATRIX) for own in greeks]
+        rows += [(RISK, RISK, True)] * (len(sensitivities) - len(greeks))
         rows += [("scenario", name, False) for name in scenarios]
         rows += [("statistic", name, is_list) for name, ranges, is_list in statistics for _ in ranges]
         return _layout_of(tuple(rows))
@@ -59,6 +63,8 @@ class Layout:
             start = end
             end += len(list(rows))
             places[kind] = slice(start, end)
+        if both := [places[kind] for kind in ("greek", RISK) if kind in places]:
+            places[DERIVATIVES] = slice(both[0].start, both[-1].stop)
         return places
 
     @cached_property
@@ -93,12 +99,15 @@ class Layout:
 
     def marks(self, *kinds: str) -> Flags:
         """(rows): whether each row is of one of these kinds."""
-        return np.array([row.kind in kinds for row in self.rows])
+        marks = np.zeros(len(self.rows), bool)
+        for kind in kinds:
+            marks[self[kind]] = True
+        return marks
 
     @cached_property
     def has_goal(self) -> Flags:
         """The rows that a stopping rule waits for."""
-        return self.marks("price", "greek", "scenario")
+        return self.marks("price", DERIVATIVES, "scenario")
 
     def named(self, marked: Flags) -> str:
         """The names of the marked rows that have a goal, as a list for a message."""

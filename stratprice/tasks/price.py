@@ -55,7 +55,7 @@ class Pricing(Task[Request, Result]):
     @cached_property
     def _valuation(self) -> Valuation:
         self._fit(self.request.fit_orders())
-        return self.request.valuation(self._fits)
+        return self.request.valuation(self._fits, self._check)
 
     @cached_property
     def _engine(self) -> Engine:

@@ -1,7 +1,8 @@
 """From a request's market, model and option, as they were written, to a trade in years."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 from stratprice.contracts.contract import Flow, Option, Seasoned
@@ -10,6 +11,7 @@ from stratprice.desk.choice import Choice
 from stratprice.desk.composing import Selection
 from stratprice.desk.market import Market
 from stratprice.dynamics.model import Model
+from stratprice.dynamics.sources import Source, sources_in
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.market.closes import Closes, MissingCloseError
 from stratprice.risk.trade import Trade
@@ -33,6 +35,8 @@ class Setting(NamedTuple):
     closes: Closes | None = None
     source_of: Callable[[Path], Path] = tuple
     """Where in the request a field of the model stands."""
+    sources: Callable[[], Iterable[Source]] = tuple
+    """The fields of the request that the model is made of."""
 
 
 def setting_of(
@@ -53,18 +57,19 @@ def setting_of(
     spec = selection.model()
     with selection.blaming_its_source(), blaming("model"):
         checked = spec.checked_model(copies)
-    of_the_market = selection.business_days, selection.closes(), selection.source_of
+    of_the_market = selection.business_days, selection.closes(), selection.source_of, partial(selection.sources, spec)
     return Setting(spec, checked, selection.schedules, today, selection.names, *of_the_market)
 
 
-def _of_whole_model(spec: ModelSpec, names: list[str] | None, today: datetime.date | None, copies: int) -> Setting:
+def _of_whole_model(written: ModelSpec, names: list[str] | None, today: datetime.date | None, copies: int) -> Setting:
     calendar = Calendar(today)
-    spec = calendar.in_years(spec, ("model",))
+    spec = calendar.in_years(written, ("model",))
     if names is not None and len(names) != spec.asset_count:
         detail = f"must have a name for each of the model's {spec.asset_count} assets, and has {len(names)}"
         raise Refusal(detail, "underlyings")
+    sources = partial(sources_in, written, spec, Calendar(today), written.model_fields_set)
     with blaming("model"):
-        return Setting(spec, spec.checked_model(copies), calendar.schedules, today, names)
+        return Setting(spec, spec.checked_model(copies), calendar.schedules, today, names, sources=sources)
 
 
 class Booked(NamedTuple):

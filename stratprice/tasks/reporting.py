@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from stratprice.engines.engine import Answer, Refinement, Solver, Valuation
-from stratprice.risk.greeks import MATRIX, symmetric
+from stratprice.risk.greeks import MATRIX, RISK, symmetric
 from stratprice.risk.layout import PRICE, Layout
 from stratprice.spec.results import Caution, Iteration, Mean, Result, Shifted, StopReason
 from stratprice.spec.stop import Stop
@@ -61,6 +61,7 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
         *_missed_goal(request.stop, layout, answer, ending.stop_reason),
         *(Caution(code=code, message=message) for code, message in solver.warnings(ending.stop_reason).items()),
     ]
+    risk = layout[RISK]
     found = _by_kind_and_name(layout, answer)
     bounds = _bounds(answer, so_far) if request.option.has_bounds else {}
     return Result.model_validate(
@@ -73,6 +74,8 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
             "variance_reduction": reduction if math.isfinite(reduction) else None,
             "greeks": found["greek"] or None,
             "scenarios": _scenarios(found["scenario"], so_far["price"]) or None,
+            "risk": valuation.risk
+            and valuation.risk.report(answer.values[risk], None if answer.errors is None else answer.errors[risk]),
             "statistics": found["statistic"] | bounds or None,
             "schedules": request.schedules() or None,
             "paid": request.paid(),

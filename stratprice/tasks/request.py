@@ -1,9 +1,10 @@
 """A whole request, and the checks that span its parts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
@@ -12,11 +13,15 @@ from stratprice.calibration.fitted import Fitted
 from stratprice.contracts import AnyOption
 from stratprice.desk.choice import ModelOrChoice
 from stratprice.desk.market import AnyMarket
+from stratprice.dynamics.spec import ModelSpec
 from stratprice.engines import AnyMethod, engine_for
 from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, Valuation
+from stratprice.risk.directions import Directions
+from stratprice.risk.exposure import Exposure
 from stratprice.risk.factors import factors_of
 from stratprice.risk.greeks import USUAL_GREEKS, GreekName, sensitivities_of
+from stratprice.risk.inputs import inputs_of
 from stratprice.risk.layout import Layout
 from stratprice.risk.scenario import Scenario
 from stratprice.risk.smile import check_smile, vanilla_of
@@ -26,7 +31,7 @@ from stratprice.spec.calendar import Calendar, Schedules
 from stratprice.spec.errors import FieldError, PricingError, RequestError
 from stratprice.spec.names import NameOrNames
 from stratprice.spec.refusals import as_request_error
-from stratprice.spec.results import Payment
+from stratprice.spec.results import Payment, RiskKind
 from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located, shown
 from stratprice.spec.stop import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.spec.times import Date
@@ -43,6 +48,21 @@ _DEFAULT_EXERCISE_STOP = Stop(rel_error=DEFAULT_EXERCISE_REL_ERROR, max_seconds=
 def _read_greeks(value: Any) -> Any:
     names = [value] if isinstance(value, str) else value
     return [*USUAL_GREEKS, *names[1:]] if isinstance(names, list) and names[:1] == ["all"] else names
+
+
+def _read_risk(value: Any) -> Any:
+    kinds = [value] if isinstance(value, str) else value
+    return list(get_args(RiskKind)) if kinds == ["all"] else kinds
+
+
+@contextmanager
+def _once_fitted() -> Iterator[None]:
+    """It is too late for a refusal."""
+    try:
+        yield
+    except Refusal as refusal:
+        detail = f"under the fitted model, {'/'.join(map(str, refusal.path))}: {refusal}"
+        raise PricingError("cannot_price", detail) from None
 
 
 class _Reading(NamedTuple):
@@ -75,6 +95,8 @@ class Request(TaskRequest):
     seed: Annotated[int, Field(ge=0, lt=2**64), WHOLE] | None = None
     """The same request and seed give the same price, unless the clock stopped the run. Drawn if left out."""
     greeks: Annotated[list[GreekName], Field(max_length=20), BeforeValidator(_read_greeks)] = []
+    risk: Annotated[list[RiskKind], Field(max_length=20), BeforeValidator(_read_risk)] | None = None
+    """`all`, or kinds: the price's derivative by each such number of the market and the model."""
     scenarios: Annotated[list[Scenario], Field(max_length=limits.MAX_SCENARIOS)] | None = None
     """Shifts of the market, each priced on the same draws."""
     smile: SmileRule = "sticky_model"
@@ -84,36 +106,41 @@ class Request(TaskRequest):
     label: Label | None = None
     """Free text, returned as it came."""
 
-    def valuation(self, fits: Sequence[Fit] = ()) -> Valuation:
-        """A model with quotes needs the fits of `fit_orders`."""
+    def valuation(self, fits: Sequence[Fit] = (), check: Callable[[], None] = lambda: None) -> Valuation:
+        """A model with quotes needs the fits of `fit_orders`. `check` is called often, and raises to end it early."""
         setting, (checked, _, _), scenarios, valuation, _ = self._reading
         if not setting.spec.has_quotes:
             return valuation
         fitted = Fitted(setting.spec, fits, self.smile, vanilla_of(setting.spec, checked))
         trade = Trade.of(fitted.spec.model(1 + len(scenarios)), checked.option, fitted, checked.owed)
-        return self._valuation_of(trade, setting, scenarios)
+        with _once_fitted():
+            return self._valuation_of(trade, setting, scenarios, check)
 
     def engine(self, valuation: Valuation) -> Engine:
         """A fit may leave another model than the one that the request was checked with."""
         if valuation is self._reading.valuation:
             return self._reading.engine
-        try:
+        with _once_fitted():
             engine = engine_for(valuation)
             engine.checked(valuation)
-        except Refusal as refusal:
-            raise PricingError(
-                "cannot_price", f"under the fitted model, {'/'.join(map(str, refusal.path))}: {refusal}"
-            ) from None
         return engine
 
-    def _valuation_of(self, trade: Trade, setting: Setting, scenarios: list[Scenario]) -> Valuation:
+    def _valuation_of(
+        self, trade: Trade, setting: Setting, scenarios: list[Scenario], check: Callable[[], None] = lambda: None
+    ) -> Valuation:
+        risk = None
+        if self.risk:
+            inputs = inputs_of(setting.sources(), trade.model.market, self.risk)
+            if trade.fitted or not setting.spec.has_quotes:  # Until the fit is made, they are only counted.
+                risk = Exposure(inputs, Directions(inputs, trade, setting.spec, check), setting.names)
+                trade = risk.trade
         factors = factors_of(setting.spec, trade.model.market, self.smile)
         if scenarios:
             trade = replace(trade, scenarios=tuple(own.applied_to(trade, factors) for own in scenarios))
-        sensitivities = sensitivities_of(self.greeks, factors)
+        sensitivities = sensitivities_of(self.greeks, factors) + (risk.sensitivities if risk else ())
         listed = isinstance(setting.spec.spot, list)
         layout = Layout.of(sensitivities, self.scenario_names, trade.contract.statistics, listed)
-        return Valuation(trade, sensitivities, layout, self.method, self.stop, self.confidence)
+        return Valuation(trade, sensitivities, layout, self.method, self.stop, self.confidence, risk)
 
     def fit_orders(self) -> list[FitOrder]:
         spec = self._reading.setting.spec
@@ -141,6 +168,14 @@ class Request(TaskRequest):
 
     def seeded(self) -> Self:
         return self if self.seed is not None else self.model_copy(update={"seed": new_seed()})
+
+    def as_stored(self) -> str:
+        """Risk is by the numbers that were written, so a model's defaults are then left out."""
+        has_defaults = self.risk and isinstance(self.model, ModelSpec)
+        unwritten = (
+            type(self.model).model_fields.keys() - self.model.model_fields_set - {"type"} if has_defaults else set()
+        )
+        return self.model_dump_json(exclude_none=True, exclude={"model": unwritten} if unwritten else None)
 
     def check_run_time(self, limit: float) -> None:
         if "stop" in self.model_fields_set and (self.stop.max_seconds or 0) > limit:

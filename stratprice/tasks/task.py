@@ -38,6 +38,10 @@ class TaskRequest(Spec):
         """The same request, with whatever it leaves to chance drawn, so that it can be repeated."""
         return self
 
+    def as_stored(self) -> str:
+        """As JSON, with its defaults, so that a later release runs it as it was meant."""
+        return self.model_dump_json(exclude_none=True)
+
     def check_run_time(self, limit: float) -> None:
         """Raises RequestError if it asks to run for more than so many seconds."""
 

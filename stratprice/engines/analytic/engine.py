@@ -18,6 +18,7 @@ from stratprice.engines.engine import Answer, Engine, MethodSpec, Refinement, Re
 from stratprice.engines.limits import objection_to_any_but_paths
 from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
+from stratprice.risk.greeks import RISK
 from stratprice.risk.trade import Trade
 from stratprice.spec.errors import PricingError
 
@@ -105,9 +106,9 @@ class _Evaluator(Solver):
     def _greeks(self, price: Value) -> tuple[list[Value], list[float] | None]:
         trade = self._valuation.trade
         sensitivities = self._valuation.sensitivities
-        names = [own.name for own in sensitivities]
+        names = [own.name for own in sensitivities if own.name != RISK]
         derivatives = self._formula.derivatives(trade, names) if names else {}
-        if derivatives is not None:
+        if derivatives is not None and len(names) == len(sensitivities):
             return [derivatives[name] for name in names], None
 
         @cache
@@ -119,12 +120,15 @@ class _Evaluator(Solver):
         units = []
         for own in sensitivities:
             difference = Difference.of(own, partial(self._bump, own.order))
+            units.append(difference.unit)
+            if derivatives and own.name != RISK:
+                greeks.append(derivatives[own.name])
+                continue
             greek = gap = NOTHING
             for shift, weight, gap_weight in difference.stencil():
                 greek = greek.plus(change(shift), weight)
                 gap = gap.plus(change(shift), gap_weight)
             greeks.append(greek.plus(Value(0.0, abs(gap.value) + own.accuracy(trade) * abs(greek.value))))
-            units.append(difference.unit)
         return greeks, units
 
     def _bump(self, order: int, factor: RiskFactor) -> Bump:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from stratprice.kernels.compiler import Floats
 from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
 from stratprice.risk.greeks import Sensitivity
-from stratprice.risk.layout import PRICE
+from stratprice.risk.layout import DERIVATIVES, PRICE
 from stratprice.risk.trade import Trade
 
 # Bumps, as shares of a factor's unit, by the derivative's order. The grid stays still, so they can be narrow.
@@ -70,10 +70,11 @@ class Rows:
         """Shifts that differ only in their spots share an induction."""
         trade = self._trade
         scheme = self.schemes[0]
-        solved = tuple(move for move in shift if not self._moves_only_spots(shifted(trade, (move,))))
+        moved = cache(partial(shifted, trade))
+        solved = tuple(move for move in shift if not self._moves_only_spots(moved((move,))))
         if solved not in self._inductions:
-            self._inductions[solved] = scheme, scheme.schedule_of(shifted(trade, solved))
-        return _Point(shifted(trade, shift), trade, self._inductions[solved])
+            self._inductions[solved] = scheme, scheme.schedule_of(moved(solved))
+        return _Point(moved(shift), trade, self._inductions[solved])
 
     def _scenario(self, moved: Trade) -> _Point:
         trade = self._trade
@@ -127,20 +128,22 @@ class Rows:
         values = limits[:size]
         scheme = self.schemes[0]
         at_stake = float(np.abs(self._trade.holdings).sum())
-        amounts = layout.filled({"greek": at_stake * _TAIL_SLOPE / self.units, "statistic": 1.0}, otherwise=at_stake)
+        amounts = layout.filled(
+            {DERIVATIVES: at_stake * _TAIL_SLOPE / self.units, "statistic": 1.0}, otherwise=at_stake
+        )
         lasting = scheme.rounding(values, amounts)
         of_price = lasting[PRICE]
         if self._stencils:
             amplifications = np.array([sum(abs(weight) for _, weight, _ in stencil) for stencil in self._stencils])
             accuracies = [own.accuracy(self._trade) for own in self._sensitivities]
-            of_bumps = np.abs(limits[size:]) + np.abs(values[layout["greek"]]) * accuracies
-            lasting[layout["greek"]] = of_price * amplifications + of_bumps
+            of_bumps = np.abs(limits[size:]) + np.abs(values[layout[DERIVATIVES]]) * accuracies
+            lasting[layout[DERIVATIVES]] = of_price * amplifications + of_bumps
         lasting += scheme.truncation * amounts
         if self._scenarios:
             is_moved = np.array([bool(own.trade.moved) for own in self._scenarios])
             lasting[layout["scenario"]] = is_moved * (lasting[layout["scenario"]] + lasting[PRICE] + of_price)
         bounds = bounds[:size]
-        for row, own in enumerate(self._sensitivities, layout["greek"].start):
+        for row, own in enumerate(self._sensitivities, layout[DERIVATIVES].start):
             if own.kinds == ("spot", "spot"):
                 bounds[row] += scheme.gamma_error(finest) * abs(values[row])
         return values, bounds, lasting

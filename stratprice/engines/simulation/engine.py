@@ -18,6 +18,7 @@ from stratprice.engines.simulation.terms.method import MethodTerm
 from stratprice.engines.simulation.terms.outlook import SOBOL_RATE
 from stratprice.engines.simulation.terms.rounding import Rounding
 from stratprice.engines.simulation.terms.term import AnyTerm
+from stratprice.risk.greeks import RISK
 from stratprice.spec import limits
 from stratprice.spec.schema import Refusal, blaming
 
@@ -90,5 +91,8 @@ def _check_size(valuation: Valuation) -> None:
     if is_per_asset and model.market.asset_count * dimension > limits.MAX_GREEK_SIZE:
         detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"
         raise Refusal(detail, "greeks")
+    if len(valuation.layout.rows[valuation.layout[RISK]]) * dimension > limits.MAX_RISK_SIZE:
+        detail = f"x draws a path must be at most {limits.MAX_RISK_SIZE} in a simulation; ask for fewer kinds"
+        raise Refusal(f"counts its numbers, and those {detail}", "risk")
     if len(valuation.layout.rows[valuation.layout["scenario"]]) * dimension > limits.MAX_SCENARIO_SIZE:
         raise Refusal(f"x draws a path must be at most {limits.MAX_SCENARIO_SIZE}; use fewer of either", "scenarios")

@@ -51,7 +51,7 @@ class Trapezia(Solver):
     def answer(self):
         values = np.array(self._prices[-1:])
         width = np.ptp(self._prices[-3:]) if len(self._prices) >= 3 else values[0]
-        goals = goals_of(self._valuation.stop, self._valuation.layout, values, width, np.zeros(0), values[0])
+        goals = goals_of(self._valuation, self._valuation.layout, values, np.array([width]), np.zeros(0), values[0])
         return Answer(values, np.array([width / norm.ppf(0.975)]), np.array([width]), goals)
 
     def saved(self):

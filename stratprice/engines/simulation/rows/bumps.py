@@ -34,6 +34,7 @@ def differences_of(
     def bump_of(order: int, narrowed: int, factor: RiskFactor) -> Bump:
         unit, bend, below, above = factor.scale(problem.trade)
         paths_jump = problem.model.stepping.jumps_under_bumps and factor.kind in ("volatility", "time")
+        paths_jump |= factor.is_rough
         if order == 1:
             rough = has_jumps or paths_jump
             narrow = _SMOOTH_SLOPE if is_smooth else _KINKED_SLOPE

@@ -16,6 +16,7 @@ from stratprice.engines.simulation.smoothing.choice import smoothed
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.bumps import Bump, Difference, Shift
 from stratprice.risk.greeks import Sensitivity
+from stratprice.risk.layout import DERIVATIVES
 
 _TAIL_POWERS = {"spot": 1, "rate": 1}  # These move a far outcome's density. Other factors widen it, which counts twice.
 
@@ -59,6 +60,11 @@ class Greeks:
         self.cost = self.smoothing.cost + sum(own.smoothing.cost_from_hint(own.same_paths) for own in self._points)
 
     def _bumped(self, problem: Problem, differences: list[Difference]) -> list[_Point]:
+        """The one place where a derivative costs bumped problems.
+
+        A row that is left out here stays 0 in `with_value`, as does its bump's error, and can be filled by other means.
+        The rows of `Valuation.risk` are the last, in the order of its `factors`.
+        """
         points: dict[Shift, _Point] = {}
         for row, difference in enumerate(differences):
             for shift, weight, error_weight in difference.stencil():
@@ -86,4 +92,4 @@ class Greeks:
     @staticmethod
     def by_kind(rows: Floats) -> dict[str, Floats]:
         """Its rows, as a layout takes them."""
-        return dict(zip(("greek", "bump_error"), np.split(rows, 2), strict=True))
+        return dict(zip((DERIVATIVES, "bump_error"), np.split(rows, 2), strict=True))

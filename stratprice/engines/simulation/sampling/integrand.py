@@ -15,7 +15,7 @@ from stratprice.engines.simulation.sampling.rare.branches import RareBranches, t
 from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration
 from stratprice.kernels.compiler import Floats
-from stratprice.risk.layout import PRICE, Layout, Row
+from stratprice.risk.layout import DERIVATIVES, PRICE, Layout, Row
 
 SQUARE = 1
 """The place of the price's square, which gives plain Monte Carlo's variance."""
@@ -49,8 +49,8 @@ def _price_and_square(values: Floats) -> Floats:
 
 def sampled_layout(layout: Layout) -> Layout:
     """A valuation's rows, with the price's square and the error of each Greek's bump."""
-    errors = [row._replace(kind="bump_error") for row in layout.rows[layout["greek"]]]
-    return layout.with_rows(errors, after="greek").with_rows([Row("square", "its square")], after="price")
+    errors = [row._replace(kind="bump_error") for row in layout.rows[layout[DERIVATIVES]]]
+    return layout.with_rows(errors, after=DERIVATIVES).with_rows([Row("square", "its square")], after="price")
 
 
 class Integrand:

@@ -12,6 +12,7 @@ from stratprice.engines.simulation.terms.reports import Bias, Figures, Report
 from stratprice.engines.simulation.terms.term import Change, Subject, Term
 from stratprice.engines.simulation.terms.total import Sum
 from stratprice.kernels.compiler import Floats
+from stratprice.risk.layout import DERIVATIVES
 from stratprice.spec.results import StopReason
 
 _MOST_NARROWINGS = 5  # A bump is then 1/243 of what it was, and a Greek that still moves has a kink under it.
@@ -54,7 +55,7 @@ class Bumps(Term[_State]):
         narrowings = self._narrower(outlook, is_early)
         if narrowings != self.bench.narrowings and outlook.spent <= _LATE:
             return state.but(narrowings=narrowings)
-        are_done = total.sum.first.run.trusted and not outlook.unmet[total.sum.layout["greek"]].any()
+        are_done = total.sum.first.run.trusted and not outlook.unmet[total.sum.layout[DERIVATIVES]].any()
         are_dear = outlook.greek_operations >= max(_GREEKS_COST * in_all, _LEAST_GREEK_OPERATIONS)
         return state.but(rested=total.figures) if outlook.has_goal and are_done and are_dear else state
 
@@ -66,7 +67,7 @@ class Bumps(Term[_State]):
         blocks_goal = (total.quantiles * bias.size > BIAS_SHARE * total.goals) & (total.shortfalls > 1)
         dominates = bias.size > np.maximum(_DOMINANT * figures.noise, _FINEST_ERROR * np.abs(figures.values))
         is_real = bias.size > CLEAR * bias.noise
-        greeks = total.sum.layout["greek"]
+        greeks = total.sum.layout[DERIVATIVES]
         wanted = ((blocks_goal | (dominates & is_early)) & is_real)[greeks]
         wanted &= bias.size[greeks] > NARROWING * self._rounding(total.sum)
         return tuple(np.minimum(np.array(self.bench.narrowings) + wanted, _MOST_NARROWINGS).tolist())
@@ -80,9 +81,9 @@ class Bumps(Term[_State]):
         layout = total.layout
         measured = layout["bump_error"]
         bias = Bias(
-            size=layout.filled({"greek": np.hypot(total.means[measured], self._rounding(total))}),
-            noise=layout.filled({"greek": total.noise[measured]}),
-            is_final=layout.filled({"greek": (np.array(self.bench.narrowings) >= _MOST_NARROWINGS).astype(float)}),
+            size=layout.filled({DERIVATIVES: np.hypot(total.means[measured], self._rounding(total))}),
+            noise=layout.filled({DERIVATIVES: total.noise[measured]}),
+            is_final=layout.filled({DERIVATIVES: (np.array(self.bench.narrowings) >= _MOST_NARROWINGS).astype(float)}),
             excuses=True,
         )
         return Report(bias, rested=state.rested)

@@ -15,7 +15,7 @@ from stratprice.engines.simulation.smoothing.base import Unsmoothed
 from stratprice.engines.simulation.terms.reports import Part
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
-from stratprice.risk.layout import PRICE
+from stratprice.risk.layout import DERIVATIVES, PRICE
 
 RAREST_DEVIATION = 10.0  # Times the price: the most that a rare payoff moves with the volatility's logarithm.
 
@@ -78,7 +78,7 @@ class Guards:
         is_unsmoothed = isinstance(greeks.smoothing, Unsmoothed)
         in_bump = (max(self.at_stake, at_kink) if is_unsmoothed else self.at_stake) * greeks.rare_sample * missed
         return {
-            "greek": in_tails**2 + in_bump**2 + (at_kink * greeks.slope_jumps * missed) ** 2,
+            DERIVATIVES: in_tails**2 + in_bump**2 + (at_kink * greeks.slope_jumps * missed) ** 2,
             "bump_error": is_unsmoothed * in_bump**2,  # Or a few paths could shrink the bump.
         }
 

@@ -8,6 +8,7 @@ from stratprice.engines.simulation.terms.reports import Bias, Report
 from stratprice.engines.simulation.terms.term import Term
 from stratprice.engines.simulation.terms.total import Sum
 from stratprice.kernels.compiler import Floats
+from stratprice.risk.layout import DERIVATIVES
 
 
 class Rounding(Term[State]):
@@ -23,7 +24,7 @@ class Rounding(Term[State]):
         of_changes = trade.model.rounding * (uncertain + np.abs(total.means[total.layout["scenario"]]))
         of_fits = [own.accuracy(trade) for own in self.bench.valuation.sensitivities]
         sizes: dict[str, Floats | float] = {
-            "greek": np.abs(total.means[total.layout["greek"]]) * of_fits,
+            DERIVATIVES: np.abs(total.means[total.layout[DERIVATIVES]]) * of_fits,
             "price": 0.0 if integrand.problem.is_certain else of_price,
             "scenario": 0.0 if integrand.is_certain else of_changes * [bool(own.moved) for own in trade.scenarios],
         }

@@ -16,7 +16,7 @@ from stratprice.engines.simulation.terms.guards import Guards
 from stratprice.engines.simulation.terms.reports import Figures, Gap, Part, Report
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.kernels.elementary import TINY
-from stratprice.risk.layout import PRICE
+from stratprice.risk.layout import DERIVATIVES, PRICE
 
 _KNOWN = 1e9  # Degrees of freedom of an error that is not sampled.
 _LEAST_DEGREES = 2.0  # Of a row that has no interval of its own. With fewer, Student's factor would be all of it.
@@ -57,7 +57,7 @@ class Sum:
     def units(self) -> Floats:
         """A row times its unit is comparable with the price."""
         greeks = self.integrand.greeks
-        return self.layout.filled({"greek": greeks.units} if greeks else {}, otherwise=1.0)
+        return self.layout.filled({DERIVATIVES: greeks.units} if greeks else {}, otherwise=1.0)
 
     def variances_of(self, term: str) -> Floats:
         return self.variances[[owner == term for owner, _ in self.owners]]
@@ -79,13 +79,13 @@ class Total:
     def is_live(self) -> Flags:
         """The rows that have a goal and still take samples."""
         layout = self.sum.layout
-        return layout.has_goal & ~(layout.marks("greek") & (self._rested is not None))
+        return layout.has_goal & ~(layout.marks(DERIVATIVES) & (self._rested is not None))
 
     @cached_property
     def figures(self) -> Figures:
         biases = {term: report.bias for term, report in self.reports.items() if report.bias}
         figures = Figures(values=self.sum.means, noise=self.sum.noise, freedoms=self.sum.freedoms, biases=biases)
-        return figures if self._rested is None else figures.where(~self.sum.layout.marks("greek"), self._rested)
+        return figures if self._rested is None else figures.where(~self.sum.layout.marks(DERIVATIVES), self._rested)
 
     @cached_property
     def gap(self) -> Gap | None:
@@ -145,9 +145,9 @@ class Total:
     @cached_property
     def asked_goals(self) -> Floats:
         layout = self.sum.layout
-        units = self.sum.units[layout["greek"]]
+        units = self.sum.units[layout[DERIVATIVES]]
         at_stake = self.sum.guards.at_stake
-        return goals_of(self.valuation.stop, layout, self.figures.values, float(self.widths[PRICE]), units, at_stake)
+        return goals_of(self.valuation, layout, self.figures.values, self.widths, units, at_stake)
 
     @cached_property
     def goals(self) -> Floats:

@@ -10,7 +10,8 @@ from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
 from stratprice.market.figures import RateFigure
-from stratprice.risk.layout import PRICE
+from stratprice.risk.factors import ParallelRate
+from stratprice.risk.layout import DERIVATIVES, PRICE
 
 # In a Greek's unit, the slope of the loss. It is about the loss's own size where the best rule stays as it is. Vega and
 # rho move the best rule, and a loss that is quadratic in that move has a slope that goes as its root.
@@ -60,9 +61,10 @@ class Losses:
         orders = np.array([own.order for own in greeks.sensitivities])
         slopes = _LOSS_SLOPE**orders * loss.size / greeks.units
         roots = _ROOT_LOSS_SLOPE * np.sqrt(of_rule * abs(self._total.price)) / greeks.units
-        slopes = np.maximum(slopes, roots * (kinds == "volatility"))
-        slopes = np.maximum(slopes, self._slope_in_rate(of_rule, loss.dates) * (kinds == "rate"))
-        return layout.filled({"greek": slopes / self.quantile})
+        slopes = np.maximum(slopes, roots * np.isin(kinds, ("volatility", "correlation")))
+        of_carry = self._slope_in_rate(of_rule, loss.dates) * ParallelRate("").scale(self._trade).unit / greeks.units
+        slopes = np.maximum(slopes, of_carry * (kinds == "rate"))
+        return layout.filled({DERIVATIVES: slopes / self.quantile})
 
     def _slope_in_rate(self, of_rule: float, of_dates: float) -> float:
         """Rho depends on when the strike is paid. At low rates the price hardly does, so a small loss says little."""

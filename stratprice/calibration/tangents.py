@@ -1,0 +1,60 @@
+"""A fit to first order: how its solution follows the quotes and the rest of the market, with no new search.
+
+At the solution θ, the gradient F(θ, x) of what the fit minimises is 0. By the implicit function theorem, θ follows any
+number x as −(∂F/∂θ)⁻¹ ∂F/∂x. What a fit chose for itself stays as it is: the quotes that it uses, its grids, and the
+weight of its prior.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy  # It loads `linalg` at the first use, which most commands never come to.
+
+from stratprice.kernels.compiler import Floats, Ints
+
+_LEAST_RANK = 1e-6  # Of the largest response. A quote that adds less to those before it is a mixture of them.
+
+
+class Response(NamedTuple):
+    """What some quotes do to a fit's numbers: a rise of 1 in quote i moves them by mixtures[i] @ slopes."""
+
+    quotes: Ints
+    """Their places among all the quotes of the fit's smiles."""
+    leaders: Ints
+    """(directions): the places of those that stand for all, each with the slopes of its own."""
+    slopes: Floats
+    """(directions, numbers)."""
+    mixtures: Floats
+    """(quotes, directions)."""
+
+
+class Tangent(NamedTuple):
+    responses: list[Response]
+    gains: Floats
+    """(3, quotes): as in `Pulls`."""
+    nudged: list[Floats]
+    """The solution's parameters in each of the nudged markets."""
+
+
+def leaders_of(slopes: Floats) -> tuple[Ints, Floats]:
+    """The fewest rows that span all the rows, and (rows, leaders) each row as a mixture of them.
+
+    A pivoted QR decomposition keeps the weights near 1 or below, so errors that are mapped by them grow little.
+    """
+    count = len(slopes)
+    if not slopes.any():
+        return np.zeros(0, np.int64), np.zeros((count, 0))
+    upper, order = scipy.linalg.qr(slopes.T, mode="r", pivoting=True)
+    sizes = np.abs(np.diag(upper))
+    rank = int(np.count_nonzero(sizes > _LEAST_RANK * sizes[0]))
+    mixtures = np.zeros((count, rank))
+    mixtures[order[:rank]] = np.eye(rank)
+    mixtures[order[rank:]] = scipy.linalg.solve_triangular(upper[:rank, :rank], upper[:rank, rank:]).T
+    by_place = np.argsort(order[:rank])
+    return order[:rank][by_place].astype(np.int64), mixtures[:, by_place]
+
+
+def response_of(quotes: Ints, slopes: Floats) -> Response:
+    """From (quotes, numbers), the slopes by each of these quotes."""
+    leaders, mixtures = leaders_of(slopes)
+    return Response(quotes, quotes[leaders], slopes[leaders], mixtures)

@@ -1,0 +1,169 @@
+"""The risk factors that move one number of a request. Each moves today's trade, and is never applied after another."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stratprice.calibration.linearisation import Linearisation
+from stratprice.dynamics.local_volatility import SurfaceDiffusion
+from stratprice.dynamics.spec import ModelSpec
+from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
+from stratprice.market.correlation import Correlations
+from stratprice.risk.factors import RiskFactor, Scale
+from stratprice.risk.trade import Trade
+
+
+class Followed(NamedTuple):
+    """How one asset's fit follows a factor."""
+
+    fit: Linearisation
+    slopes: Floats
+    """Of its numbers."""
+
+    @property
+    def room(self) -> float:
+        """The move of the factor that would make the model clearly another."""
+        return float(np.min(self.fit.rooms / (np.abs(self.slopes) + TINY)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InputFactor(RiskFactor):
+    known_scale: Scale
+
+    def scale(self, trade: Trade) -> Scale:
+        return self.known_scale
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Edited(InputFactor):
+    """The model is put together again with the number changed, and each fit follows to first order."""
+
+    edit: Callable[[float], ModelSpec]
+    """From the amount to the model, with its fits as they are today."""
+    moves_market: bool
+    """Otherwise it is one of the dynamics' own."""
+    fits: tuple[Followed, ...] = ()
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        spec = self.edit(amount)
+        model = trade.model
+        if self.moves_market:
+            model = replace(model, market=spec.market().until(trade.contract.life))
+        else:
+            model = replace(model, dynamics=model.dynamics.with_parameters_of(spec.dynamics()))
+        for fit, slopes in self.fits:
+            model = replace(model, dynamics=fit.moved(model.dynamics, amount * slopes))
+        has_forwards = any(asset.forwards for asset in model.market.assets)  # They stay, so a spot moves the yield.
+        others = {"smile"} if self.fits else {"rate"} if has_forwards and self.moves_market else set()
+        return replace(trade, model=model, moved=trade.moved | others)
+
+
+class EditedSpot(Edited):
+    kind = "spot"
+
+
+class EditedCarry(Edited):
+    """A rate, a yield, a dividend or a forward."""
+
+    kind = "rate"
+
+
+class EditedVolatility(Edited):
+    kind = "volatility"
+
+
+class EditedParameter(EditedVolatility):
+    """It may move a scheme's tables, and their rounding with them."""
+
+    is_rough = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Quote(InputFactor):
+    """One quote of an asset, as a Black volatility, with its bid and its ask. It moves nothing but the fit."""
+
+    kind = "volatility"
+
+    followed: Followed
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        fit, slopes = self.followed
+        return replace(trade, model=replace(trade.model, dynamics=fit.moved(trade.model.dynamics, amount * slopes)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurfacePoint(InputFactor):
+    kind = "volatility"
+
+    assets: tuple[int, ...]
+    """Those that share the surface."""
+    point: tuple[int, int]
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        dynamics = trade.model.dynamics
+        assert isinstance(dynamics, SurfaceDiffusion)
+        today = dynamics.surfaces[self.asset]
+        change = np.zeros(today.table().shape)
+        change[self.point] = amount
+        surface = today.shifted(change)
+        for asset in self.assets:
+            dynamics = dynamics.with_surface(asset, surface)
+        return replace(trade, model=replace(trade.model, dynamics=dynamics))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correlation(InputFactor):
+    """That of every pair among these assets."""
+
+    kind = "correlation"
+
+    assets: tuple[int, ...]
+
+    @property
+    def is_rough(self) -> bool:  # type: ignore[override]
+        """Beside a singular matrix, paths move as the root of the change."""
+        unit, _, below, above = self.known_scale
+        return min(below, above) < _NEARLY_SINGULAR * unit
+
+    def _moved(self, trade: Trade, amount: float) -> Trade:
+        market = trade.model.market
+        today = market.correlations
+        if isinstance(today.given, list):
+            moved = Correlations(today.assets, (today.matrix + amount * _pairs(today.assets, self.assets)).tolist())
+        else:
+            moved = Correlations(today.assets, today.given + amount)
+        return replace(trade, model=replace(trade.model, market=replace(market, correlations=moved)))
+
+
+_NEARLY_SINGULAR = 0.01  # Of a correlation's unit.
+_RIDGE = 1e-9  # Gives a singular matrix an inverse.
+_NO_ROOM = 1e-3  # A move this small is lost in the noise of its root.
+_LEAST_UNIT = 0.05  # Of a correlation. A price bends over the distance to 1, but nearer than this a bump is only noise.
+
+
+def _pairs(count: int, assets: tuple[int, ...]) -> Floats:
+    """(count, count): 1 for each two of these assets."""
+    is_among = np.isin(np.arange(count), assets)
+    return np.asarray(np.outer(is_among, is_among) & ~np.diag(is_among), float)
+
+
+def inverse_of(correlations: Correlations) -> Floats:
+    return np.asarray(np.linalg.inv(correlations.matrix + _RIDGE * np.eye(correlations.assets)), float)
+
+
+def correlation_scale(inverse: Floats, assets: tuple[int, ...]) -> Scale:
+    """C + t E is positive semi-definite while 1 + t λ ≥ 0 for each eigenvalue λ of C⁻¹ E.
+
+    Where it can move neither way, as among three assets that are all one, it goes towards 0. The Cholesky factor is
+    then that of the nearest matrix.
+    """
+    own = inverse[np.ix_(assets, assets)]
+    eigenvalues = np.linalg.eigvals(own @ (1 - np.eye(len(assets)))).real
+    below, above = (max(1 / (side * eigenvalues).max() - _RIDGE, 0.0) for side in (1, -1))
+    if max(below, above) < _NO_ROOM:
+        below, above = (math.inf, 0.0) if own[0, 1] < 0 else (0.0, math.inf)
+    return Scale(max(min(below, above, 1.0), _LEAST_UNIT), 1.0, below, above)
