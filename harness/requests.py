@@ -95,7 +95,7 @@ def assert_greeks(result, expected, widest=0.1, negligible=1e-4):
         if not isinstance(known, Known):
             known = Known(known, FORMULA_ACCURACY * np.abs(known))
         greek = result.greeks[name]
-        columns = map(np.atleast_1d, (greek.value, greek.standard_error, *known))
+        columns = map(np.ravel, (greek.value, greek.standard_error, *known))
         for value, error, truth, accuracy in zip(*columns, strict=True):
             try:
                 assert_within(value, error, truth, accuracy, widest * abs(truth) + negligible)

@@ -34,6 +34,9 @@ export const GREEK_UNITS = {
   vega: "per 1.0 of volatility",
   rho: "per 1.0 of rate",
   theta: "per year",
+  vanna: "per unit of spot and 1.0 of volatility",
+  volga: "per 1.0 of volatility, squared",
+  cross_gamma: "per unit of each spot",
 };
 
 const STOP_REASONS = {
@@ -49,12 +52,19 @@ export const isActive = ({ status }) => status === "queued" || status === "runni
 /** A book has succeeded once every trade has ended, priced or not. Only one with a whole total is shown so. */
 export const standingOf = ({ status, totals }) => (status === "succeeded" && totals?.complete === false ? "incomplete" : status);
 
-/** The name, value and error of each Greek or statistic, and of each of its entries where it is a list. */
+/** Each number with its places, from 1. A matrix is symmetric, and gives its upper triangle. */
+function entriesOf(value, error, places = []) {
+  if (!Array.isArray(value)) return places[0] > places[1] ? [] : [{ places, value, error }];
+  return value.flatMap((each, at) => entriesOf(each, error?.[at], [...places, at + 1]));
+}
+
+/** The name, value and error of each Greek or statistic, and of each of its entries where it has several. */
 export const meansOf = (means, entry) =>
-  Object.entries(means ?? {}).flatMap(([name, { value, standard_error: error }]) =>
-    Array.isArray(value)
-      ? value.map((each, at) => ({ name, title: `${words(name)}, ${entry} ${at + 1}`, value: each, error: error?.[at] }))
-      : [{ name, title: words(name), value, error }],
+  Object.entries(means ?? {}).flatMap(([name, mean]) =>
+    entriesOf(mean.value, mean.standard_error).map(({ places, value, error }) => {
+      const which = places.length ? `, ${entry}${places.length > 1 ? "s" : ""} ${places.join(" and ")}` : "";
+      return { name, title: words(name) + which, value, error };
+    }),
   );
 
 export const basisPoints = (volatility) => `${rounded(1e4 * volatility, 2)} bp`;

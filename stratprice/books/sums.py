@@ -2,13 +2,16 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stratprice.books.data import Json
 from stratprice.spec.results import Greek
 
 GreeksByName = dict[str, dict[str, Greek]]
+_Assets = tuple[int, ...]
+"""The places of those that an entry of a Greek belongs to."""
 
 _PLACES = 1074  # Binary ones. Every double is a whole number of 2^−1074.
 _ONE = 1 << _PLACES
@@ -71,7 +74,7 @@ class GreekSums:
 
     def __init__(self) -> None:
         self._singles: defaultdict[tuple[str, str], Sum] = defaultdict(Sum)
-        self._lists: dict[tuple[str, str], list[Sum]] = {}
+        self._lists: dict[tuple[str, str], dict[_Assets, Sum]] = {}
         self._first_places: dict[str, tuple[int, int]] = {}
         self._trades: Counter[str] = Counter()
         self._asked: Counter[tuple[str, str]] = Counter()
@@ -80,20 +83,24 @@ class GreekSums:
         self._count(holding, [market], greeks)
         for order, (name, greek) in enumerate(greeks.items()):
             if isinstance(greek["value"], list):
-                sums = self._lists.setdefault((market, name), [Sum() for _ in greek["value"]])
-                for total, (value, error) in zip(sums, _by_asset(greek), strict=True):
-                    total.add(holding, value, error, order)
+                sums = self._lists.setdefault((market, name), defaultdict(Sum))
+                for assets, value, error in entries_of(greek):
+                    sums[assets].add(holding, value, error, order)
             else:
                 self._singles[market, name].add(holding, greek["value"], greek["standard_error"], order)
 
     def add_to_assets(self, holding: Holding, assets: list[str], greeks: Json) -> None:
-        """Rho and theta belong to no one asset of several, and go under all their names together."""
+        """Rho and theta belong to no one asset of several, and go under all their names together.
+
+        A cross gamma goes under the names of its pair in the same way.
+        """
         names = list(dict.fromkeys(assets))
-        together = " + ".join(sorted(names))
+        together = together_of(names)
         self._count(holding, names, greeks)
         for order, (name, greek) in enumerate(greeks.items()):
             if isinstance(greek["value"], list):
                 for asset, (value, error) in _by_name(assets, greek).items():
+                    self._place(asset, (holding.number, len(names)))  # A pair has had none yet.
                     self._singles[asset, name].add(holding, value, error, order)
             else:
                 if len(names) > 1:
@@ -119,7 +126,7 @@ class GreekSums:
         ]
         for (market, greek), sums in self._lists.items():
             name = f"market {market}" if (market, greek) in self._singles else market  # An asset has its name.
-            placed.append((sums[0].first_place, name, greek, _listed(sums)))
+            placed.append((next(iter(sums.values())).first_place, name, greek, _listed(sums)))
         for _, name, greek, total in sorted(placed, key=lambda each: each[:2]):
             found.setdefault(name, {})[greek] = total
         return found
@@ -129,20 +136,42 @@ class GreekSums:
         return {f"{greek} of {name}" for (name, greek), asked in self._asked.items() if asked < self._trades[name]}
 
 
-def _by_asset(greek: Json) -> list[tuple[float, float | None]]:
-    return list(zip(greek["value"], greek["standard_error"] or [None] * len(greek["value"]), strict=True))
+def together_of(names: Iterable[str]) -> str:
+    return " + ".join(sorted(set(names)))
+
+
+def entries_of(figure: Json) -> Iterator[tuple[_Assets, float, float | None]]:
+    """Each number of a Greek or a statistic, with its indices and its error."""
+
+    def within(indices: _Assets, value: Any, error: Any) -> Iterator[tuple[_Assets, float, float | None]]:
+        if not isinstance(value, list):
+            yield indices, value, error
+            return
+        for index, own in enumerate(value):
+            yield from within((*indices, index), own, error and error[index])
+
+    return within((), figure["value"], figure["standard_error"])
 
 
 def _by_name(assets: list[str], greek: Json) -> dict[str, tuple[float, float | None]]:
     """Assets that have no names share one if their spots are equal. Their errors come from the same draws."""
     found: dict[str, tuple[float, float | None]] = {}
-    for asset, (value, error) in zip(assets, _by_asset(greek), strict=True):
-        value_so_far, error_so_far = found.get(asset, (0.0, 0.0))
-        found[asset] = (value_so_far + value, None if error is None else error + (error_so_far or 0.0))
+    for places, value, error in entries_of(greek):
+        names = [assets[place] for place in places]
+        if names[0] <= names[-1]:  # A matrix has each pair of names twice.
+            name = together_of(names)
+            value_so_far, error_so_far = found.get(name, (0.0, 0.0))
+            found[name] = (value_so_far + value, None if error is None else error + (error_so_far or 0.0))
     return found
 
 
-def _listed(sums: list[Sum]) -> Greek:
-    errors = [each.error for each in sums]
-    known = None if None in errors else [error or 0.0 for error in errors]
-    return Greek(value=[each.value for each in sums], standard_error=known)
+def _listed(sums: dict[_Assets, Sum]) -> Greek:
+    shape = [place + 1 for place in max(sums)]
+    errors = [each.error for each in sums.values()]
+    values = [each.value for each in sums.values()]
+    return Greek(value=_shaped(values, shape), standard_error=None if None in errors else _shaped(errors, shape))
+
+
+def _shaped(numbers: list[Any], shape: list[int]) -> list[Any]:
+    width = shape[-1]
+    return numbers if len(shape) == 1 else [numbers[first : first + width] for first in range(0, len(numbers), width)]

@@ -207,6 +207,8 @@ class BlackFitter(Fitter):
         for index, share in shares.items():
             smile = self.smiles[index]
             log_strikes, logs = by_smile[index]
-            volatility = _read(log_strikes, logs, math.log(smile.forward) + moneyness, smile.central_deviation)
+            order = np.argsort(log_strikes)  # The smile is today's, and the parameters may have moved from it.
+            deviation = np.interp(math.log(smile.forward), log_strikes[order], np.exp(logs[order])) * smile.time**0.5
+            volatility = _read(log_strikes, logs, math.log(smile.forward) + moneyness, deviation)
             variance += share * float(volatility) ** 2
         return math.sqrt(variance)

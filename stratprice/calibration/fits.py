@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_json
 
 from stratprice.calibration import FITTERS, fitter_of
+from stratprice.calibration.bends import Bends
 from stratprice.calibration.fitter import Fitter, Solution
 from stratprice.calibration.quotes import NO_MOVE, Move
 from stratprice.calibration.reading import read_quotes
@@ -43,6 +44,8 @@ class Fit(BaseModel):
     """The parameters' derivatives in a parallel shift of the quotes. Only vega needs them."""
     spot_slopes: list[Any] | None = None
     """Their first and second derivatives in the log spot, under the request's rule for the smile."""
+    bends: Bends | None = None
+    """Only vanna and volga need them."""
     forwards: Forwards | None = None
     """From parity."""
     report: Report
@@ -81,6 +84,7 @@ class FitOrder:
     with_slopes: bool = False
     spot_rule: SmileRule | None = None
     """The rule under which slopes in the spot are needed."""
+    with_bends: bool = False
 
     @cached_property
     def _source(self) -> str:
@@ -89,7 +93,7 @@ class FitOrder:
     @property
     def key(self) -> str:
         """A name that is the same for every request that needs the same fit, whatever its other assets are."""
-        text = repr((self._source, self.move, self.with_slopes, self.spot_rule))
+        text = repr((self._source, self.move, self.with_slopes, self.spot_rule, self.with_bends))
         return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH]
 
     def fit(self, check: Callable[[], None]) -> Fit:
@@ -104,15 +108,17 @@ class FitOrder:
         if self.move != NO_MOVE:
             return Fit(**found, report=scenario_report_of(fitter, solution.volatilities, self.move))
         is_from_parity = quotes.asset.forwards is not asset.forwards
+        in_spot = None if self.spot_rule is None else partial(self._spot_slopes, self.spot_rule, check)
         return Fit(
             **found,
             slopes=_slopes(fitter, solution, check).tolist() if self.with_slopes else None,
-            spot_slopes=self.spot_rule and self._spot_slopes(self.spot_rule, fitter, solution, check).tolist(),
+            spot_slopes=None if in_spot is None else in_spot(fitter, solution).tolist(),
+            bends=Bends.of(fitter, solution, in_spot, check) if self.with_bends else None,
             forwards=quotes.asset.forwards if is_from_parity else None,
             report=report_of(fitter, solution.volatilities, is_from_parity),
         )
 
-    def _spot_slopes(self, rule: SmileRule, fitter: Fitter, solution: Solution, check: Callable[[], None]) -> Floats:
+    def _spot_slopes(self, rule: SmileRule, check: Callable[[], None], fitter: Fitter, solution: Solution) -> Floats:
         step = fitter.spot_step
         moves = (move_of(self.spec, fitter.quotes.asset, rule, math.exp(side * step)) for side in (1, 0, -1))
         up, middle, down = (fitter.followed(check, solution, move) for move in moves)
@@ -120,7 +126,7 @@ class FitOrder:
 
 
 def _slopes(fitter: Fitter, solution: Solution, check: Callable[[], None]) -> Floats:
-    shift = _SHIFT * min(float(smile.volatilities.min()) for smile in fitter.smiles)
+    shift = _SHIFT * fitter.lowest_quote
     up, down = (fitter.refitted(check, solution, Move(volatility=side * shift)) for side in (1, -1))
     return (up - down) / (2 * shift)
 
@@ -137,11 +143,13 @@ def fit_orders(
     """
     market = spec.market()
     quoted = {index: asset for index, asset in enumerate(market.assets) if asset.implied}
-    moves_spots = "delta" in greeks or "gamma" in greeks
+    moves_spots = any(name in greeks for name in ("delta", "gamma", "vanna", "cross_gamma"))
+    with_bends = "vanna" in greeks or "volga" in greeks
     orders = []
     for index, asset in quoted.items():
         follows_spot = moves_spots and move_of(spec, asset, rule, ratio=2.0) != NO_MOVE  # Any ratio but 1 tells.
-        orders.append(FitOrder(spec, market, index, NO_MOVE, "vega" in greeks, rule if follows_spot else None))
+        spot_rule = rule if follows_spot else None
+        orders.append(FitOrder(spec, market, index, NO_MOVE, "vega" in greeks, spot_rule, with_bends))
     moves = {
         (index, move_of(spec, asset, rule, 1 + shares[index], shift))
         for shares, shifts in scenarios

@@ -25,7 +25,7 @@ from stratprice.spec.results import Calibration, Caution
 
 _MOST_REPEATED = 200  # Quotes. A model that reads one strike has a report for each trade, which a book cannot share.
 _SAME_MOVE = 1e-12  # What rounding leaves between two ways to work out one scenario's move.
-_MOST_CHANGE = 1.0  # In a parameter, under a Greek's bump of the spot. A wide one would otherwise follow noise far off.
+_MOST_CHANGE = 1.0  # In a parameter, under a Greek's bump. A wide one would otherwise follow noise far off.
 
 
 def _saved_quotes(asset: Asset, rate: TermStructure, fit: Fit) -> Quotes:
@@ -84,12 +84,19 @@ class Fitted:
     def vega_error(self, asset: int) -> float:
         return self._fitters[asset].vega_error
 
+    def bend_error(self, asset: int) -> float:
+        bends = self._fits[asset].bends if asset in self._fits else None
+        return 0.0 if bends is None else self._fitters[asset].bend_error(bends.roughness)
+
     def spot_error(self, asset: int, order: int) -> float:
         """The relative error that the fit's own derivatives leave in delta, of order 1, or in gamma."""
         return 0.0 if self._fits[asset].spot_slopes is None else self._fitters[asset].spot_errors[order - 1]
 
-    def moved(self, dynamics: Dynamics, asset: int, spot: float, shift: float) -> Dynamics:
-        """The dynamics as they would be fitted with this asset at this spot, and its quotes all higher by `shift`."""
+    def moved(self, dynamics: Dynamics, asset: int, spot: float, shift: float, order: int = 1) -> Dynamics:
+        """The dynamics as they would be fitted with this asset at this spot, and its quotes all higher by `shift`.
+
+        After a Greek's bump, they follow the shift to this order.
+        """
         ratio = spot / self._assets[asset].spot
         move = move_of(self.quoted, self._assets[asset], self._rule, ratio, shift)
         scales = Scales(
@@ -97,8 +104,9 @@ class Fitted:
             strikes=ratio if self._rule == "sticky_moneyness" else 1.0,
         )
         fitter = self._fitters[asset]
-        if (refit := self._refit(asset, move)) is None:
-            return fitter.applied(dynamics, asset, self._expanded(self._fits[asset], move, ratio), scales)
+        if order > 1 or (refit := self._refit(asset, move)) is None:
+            fitter = fitter.shifted(shift) if order > 1 else fitter
+            return fitter.applied(dynamics, asset, self._expanded(self._fits[asset], move, ratio, order), scales)
         fitter = self._fitter(fitter.quotes.moved(refit.move).within_reach())
         return fitter.applied(dynamics, asset, np.array(refit.parameters), scales)
 
@@ -108,18 +116,21 @@ class Fitted:
         return next((fit for fit in own if math.dist(fit.move, move) < _SAME_MOVE), None)
 
     @staticmethod
-    def _expanded(fit: Fit, move: Move, ratio: float) -> Floats:
+    def _expanded(fit: Fit, move: Move, ratio: float, order: int) -> Floats:
         """The parameters after a Greek's bump, by their derivatives."""
         parameters = np.array(fit.parameters)
-        if move.volatility:
+        change = np.zeros(parameters.shape)
+        if move.volatility and order > 1:
+            assert fit.bends is not None, "neither vanna nor volga has ordered this shift"
+            change += fit.bends.change(move.volatility, math.log(ratio))
+        elif move.volatility:
             assert fit.slopes is not None, "neither vega nor a scenario has ordered this shift"
             parameters += move.volatility * np.array(fit.slopes)
         if move != Move(move.volatility):
             assert fit.spot_slopes is not None, "neither a Greek nor a scenario has ordered this move"
             first, second = np.array(fit.spot_slopes)
-            change = first * math.log(ratio) + second * math.log(ratio) ** 2 / 2
-            parameters += _MOST_CHANGE * np.tanh(change / _MOST_CHANGE)  # It keeps both derivatives.
-        return parameters
+            change += first * math.log(ratio) + second * math.log(ratio) ** 2 / 2
+        return np.asarray(parameters + _MOST_CHANGE * np.tanh(change / _MOST_CHANGE))  # It keeps both derivatives.
 
     @cached_property
     def report(self) -> Calibration:

@@ -60,6 +60,8 @@ class Fitter(ABC):
     """The advice that ends the warning of a poor fit, such as "check those quotes"."""
     vega_error: ClassVar[float] = 5e-4
     """Relative: what the fits' own tolerance leaves. Against whole refits it measured 2.3e-4 at most."""
+    bend_step: ClassVar[float] = 0.0125
+    """Of the lowest quote: the shift of a second difference, which divides a search's tolerance by its square."""
 
     def __init__(self, quotes: Quotes, given: dict[str, float] | None = None, vanilla: Vanilla | None = None) -> None:
         """Only `fields` and `applied` may read `vanilla`, since one solution serves every option."""
@@ -136,8 +138,18 @@ class Fitter(ABC):
 
     def refitted(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
         """The parameters after a small move."""
-        pinned = replace(self.quotes, smiles=list(map(Smile.pinned, self.smiles, solution.volatilities)))
-        return self.solve(check, pinned.moved(move), solution.parameters).parameters
+        return self.solve(check, self.pinned(solution).moved(move), solution.parameters).parameters
+
+    def pinned(self, solution: Solution) -> Quotes:
+        return replace(self.quotes, smiles=list(map(Smile.pinned, self.smiles, solution.volatilities)))
+
+    def shifted(self, amount: float) -> Self:
+        """The fitter of these quotes once they are all higher by this. Its parameters must keep their shape."""
+        return self.on(self.quotes.moved(Move(amount)), self._given)
+
+    @property
+    def lowest_quote(self) -> float:
+        return min(float(smile.volatilities.min()) for smile in self.smiles)
 
     def followed(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
         """The same after a move of the spot by `spot_step`. Gamma takes second differences, so it must be smooth."""
@@ -147,6 +159,15 @@ class Fitter(ABC):
     def spot_errors(self) -> tuple[float, float]:
         """Relative, of delta and of gamma, where the fit follows the spot. They measured 6e-4 and 8e-3 at most."""
         return 1e-3, 1e-2
+
+    def bend_error(self, roughness: float) -> float:
+        """Of vanna and volga, as a share of their size plus the price's, in their units.
+
+        Whole fits to shifted quotes differed by 6e-4 of that at most. Within spreads they slide, by up to 0.09.
+        """
+        if self.looseness():  # The parameters may then slide any distance.
+            return 1.0
+        return roughness + (0.1 if any(smile.spreads.any() for smile in self.smiles) else 2 * self.vega_error)
 
     @property
     def spot_step(self) -> float:

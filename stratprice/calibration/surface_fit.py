@@ -24,6 +24,7 @@ from stratprice.calibration.tangents import Response, Tangent, leaders_of
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.model import Dynamics
 from stratprice.kernels.compiler import Flags, Floats, Ints
+from stratprice.market.fx_quotes import FxQuotes
 from stratprice.market.surface import Surface, stepwise_rows
 
 _MOST_KNOTS = 40  # Among the strikes. More quotes than this are fitted by least squares, at no more cost each.
@@ -39,6 +40,10 @@ _CHANGE_WEIGHT = 5e-4
 _LEAST_START = 0.2  # Times a smile's central quote: where a search starts if arbitrage leaves a period no variance.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
+# What whole fits to shifted quotes differed by. A shift moves the strikes of quotes by delta, and the knots with them.
+_BEND_ERROR = 4e-3
+_BEND_ERROR_BY_DELTA = 5e-2
+_FELT_ROUGHNESS = 0.125  # Most of it is among knots that prices hardly feel. They showed a tenth of it at most.
 _MOST_JOINT_PARAMETERS = 400  # A step of the search costs their cube.
 
 
@@ -93,6 +98,7 @@ class SurfaceFitter(Fitter):
     """Its parameters are log σ, as (smiles, knots). Its numbers are the knots' logarithms, and then those."""
 
     remedy = "check those quotes"
+    bend_step = 0.05
 
     @cached_property
     def _quotes_at_knots(self) -> Ints:
@@ -126,6 +132,13 @@ class SurfaceFitter(Fitter):
         """So that the fitted model prices the Americans back. A skew moves a year's premium by 15 basis points."""
         fitter = cls(quotes)
         return fitter._surface(fitter.solve(check, quotes).parameters)
+
+    def shifted(self, amount: float) -> Self:
+        """Its knots and its prior follow the quotes. The choices that would jump stay as they are."""
+        fitter = super().shifted(amount)
+        fitter._thin = self._thin
+        fitter._nodes = self._nodes
+        return fitter
 
     def fields(self, parameters: Floats) -> dict[str, Any]:
         return {"surface": self._surface(parameters)}
@@ -166,6 +179,10 @@ class SurfaceFitter(Fitter):
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
         assert isinstance(dynamics, SurfaceDiffusion)
         return dynamics.with_surface(asset, self._surface(parameters).rescaled(scales.strikes))
+
+    def bend_error(self, roughness: float) -> float:
+        of_knots = _BEND_ERROR_BY_DELTA if isinstance(self.quotes.form, FxQuotes) else _BEND_ERROR
+        return super().bend_error(_FELT_ROUGHNESS * roughness) + of_knots
 
     @property
     def spot_step(self) -> float:

@@ -15,6 +15,9 @@ from stratprice.risk.layout import PRICE, Layout
 _NEGLIGIBLE_GREEK = 2e-3
 # A standard error, as a share of the largest value in its field. It is to be under 5% of the true one.
 _RISK_ERROR = 0.04
+# A volatility's unit is all of itself, and its usual move a quarter of that. It matters for a second derivative, which
+# is near 0 for the most usual option of all, the one at the money.
+_USUAL_SHARES = {"vanna": 1 / 4, "volga": 1 / 16}
 _SCENARIO_REL_ERROR = 0.01  # Of a change: its goal, where that is wider than the price's. A large one is the noisier.
 _WORTHLESS = 0.1  # Of the goal. A price below it is as good as 0 to the one who set that goal.
 _LOST_IN_ERROR = 4.0  # Half-widths, within which a price cannot be told from 0.
@@ -40,6 +43,7 @@ def goals_of(
     negligible = goal if is_worthless else _NEGLIGIBLE_GREEK * at_stake
     greeks = sizes[layout["greek"]]
     of_greeks, of_risk = units[: len(greeks)], units[len(greeks) :]
+    of_greeks = of_greeks * [_USUAL_SHARES.get(row.name, 1.0) for row in layout.rows[layout["greek"]]]
     goals: dict[str, Floats | float] = {
         "price": goal,
         "greek": np.maximum(stop.greeks_rel_error * greeks, negligible / of_greeks - greeks),

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -71,6 +71,10 @@ class RiskFactor(ABC):
         """The relative error that the move itself leaves in a derivative of this order. No bump measures it."""
         return 0.0
 
+    def to_order(self, order: int) -> Self:
+        """The factor as a derivative of this order must move it."""
+        return self
+
     def _fit(self, trade: Trade) -> Fitted | None:
         """The trade's fit, if this factor's asset has a part in it."""
         return trade.fitted if trade.model.market.assets[self.asset].implied else None
@@ -123,17 +127,24 @@ class Spot(RiskFactor):
         return 0.0 if (fitted := self._fit(trade)) is None else fitted.spot_error(self.asset, order)
 
 
+@dataclass(frozen=True)
 class ParallelVolatility(RiskFactor):
     """It moves all of an asset's quotes alike. With no quotes, it moves what the dynamics have for a volatility."""
 
     kind = "volatility"
+
+    order: int = 1
+    """To which a fit follows a Greek's bump."""
+
+    def to_order(self, order: int) -> Self:
+        return self if order == self.order else replace(self, order=order)
 
     def _moved(self, trade: Trade, amount: float) -> Trade:
         if (fitted := self._fit(trade)) is None:
             dynamics = trade.model.dynamics.with_volatility_shift(self.asset, amount)
         else:
             spot = trade.model.market.spots[self.asset]
-            dynamics = fitted.moved(trade.model.dynamics, self.asset, spot, amount)
+            dynamics = fitted.moved(trade.model.dynamics, self.asset, spot, amount, self.order)
         return replace(trade, model=replace(trade.model, dynamics=dynamics))
 
     def scale(self, trade: Trade) -> Scale:

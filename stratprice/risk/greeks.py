@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 from stratprice.risk.factors import Factors, RiskFactor
 from stratprice.risk.trade import Trade
+from stratprice.spec import limits
+from stratprice.spec.schema import Refusal
 
 GreekName = Literal["delta", "gamma", "vega", "rho", "theta", "vanna", "volga", "cross_gamma"]
 USUAL_GREEKS: tuple[GreekName, ...] = ("delta", "gamma", "vega", "rho", "theta")
@@ -56,8 +58,11 @@ def sensitivities_of(names: list[GreekName], factors: Factors) -> tuple[Sensitiv
     """The entries of these Greeks, in order. A matrix has those of its upper triangle, row by row."""
     sensitivities = []
     for name in names:
-        by_derivative = [factors[kind] for kind in KINDS[name]]
+        by_derivative = [[factor.to_order(len(KINDS[name])) for factor in factors[kind]] for kind in KINDS[name]]
         if name == MATRIX:
+            if len(by_derivative[0]) > limits.MAX_CROSS_GAMMA_ASSETS:
+                lead = f"has {name}, which takes at most {limits.MAX_CROSS_GAMMA_ASSETS} assets"
+                raise Refusal(f"{lead}; leave it out, and move the pairs that matter in scenarios", "greeks")
             sensitivities += [Sensitivity(name, pair) for pair in combinations_with_replacement(by_derivative[0], 2)]
         else:
             sensitivities += [Sensitivity(name, own) for own in zip(*by_derivative, strict=True)]

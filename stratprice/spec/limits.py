@@ -5,6 +5,7 @@ MAX_DATES = 20_000
 MAX_SCHEDULED_DATES = 100_000  # Of all regular schedules together, past ones too: a few words can ask for many.
 MAX_DIMENSION = 50_000
 MAX_GREEK_SIZE = 500_000  # Assets times dimension, with Greeks per asset: each bump simulates every asset again.
+MAX_CROSS_GAMMA_ASSETS = 20  # Each pair of them takes eight bumps.
 MAX_SCENARIOS = 200
 MAX_SCENARIO_SIZE = 500_000  # Scenarios times dimension: each has its own tables, on each timeline.
 MAX_RISK_INPUTS = 250_000  # Numbers that `risk` reports: the bids and asks of the four largest listed chains.

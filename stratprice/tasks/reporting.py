@@ -10,6 +10,7 @@ from stratprice.risk.layout import PRICE, Layout
 from stratprice.spec.results import Caution, Iteration, Mean, Result, Shifted, StopReason
 from stratprice.spec.stop import Stop
 from stratprice.tasks import units
+from stratprice.tasks.fit_errors import with_fit_errors
 from stratprice.tasks.request import Request
 
 # What an engine that samples nothing reports.
@@ -62,7 +63,7 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
         *(Caution(code=code, message=message) for code, message in solver.warnings(ending.stop_reason).items()),
     ]
     risk = layout[RISK]
-    found = _by_kind_and_name(layout, answer)
+    found = _by_kind_and_name(layout, with_fit_errors(valuation, answer, plain))
     bounds = _bounds(answer, so_far) if request.option.has_bounds else {}
     return Result.model_validate(
         so_far

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from stratprice.books.data import Json
+from stratprice.books.sums import entries_of
 from stratprice.books.tables.cells import is_number
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -24,7 +25,8 @@ _FIRST_COLUMNS = (
 )
 _OF_POSITION = ("quantity", "market", "value")
 _NAMES = ("source", "label", "market", "currency", "underlyings")
-_OURS = re.compile(r"(delta|gamma|vega|rho|theta|change|paid$|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
+_GREEKS = "delta|gamma|vega|rho|theta|vanna|volga|cross_gamma"
+_OURS = re.compile(rf"({_GREEKS}|change|paid$|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
 _FORMULA_START = re.compile(r"[\s\"]*[-=+@＝＋－＠]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
@@ -38,15 +40,17 @@ _ON_EVERY_SHEET = ["source", "label"]
 
 
 def means_of(result: Json | None, *parts: str) -> Iterator[tuple[str, float, float | None]]:
-    """Each Greek's or statistic's name, value and standard error; `delta_1`, `delta_2`... where it is a list."""
+    """Each Greek's or statistic's name, value and standard error; `delta_1`, `delta_2`... where it is a list.
+
+    A symmetric matrix gives its upper triangle, as `cross_gamma_1_2`.
+    """
     for name, mean in (item for part in parts for item in ((result or {}).get(part) or {}).items()):
-        value = mean["value"]
-        error = mean["standard_error"]
-        if isinstance(value, list):
-            for index, each in enumerate(value):
-                yield f"{name}_{index + 1}", each, error[index] if error else None
-        else:
-            yield name, value, error
+        if not isinstance(mean["value"], list):
+            yield name, mean["value"], mean["standard_error"]
+            continue
+        for indices, value, error in entries_of(mean):
+            if indices[0] <= indices[-1]:
+                yield "_".join([name, *(str(index + 1) for index in indices)]), value, error
 
 
 def sum_paid(result: Json) -> float:

@@ -22,6 +22,7 @@ from stratprice.risk.trade import Trade
 
 # Bumps, as shares of a factor's unit, by the derivative's order. The grid stays still, so they can be narrow.
 _BUMPS = {1: 1e-5, 2: 3e-3}
+_VOLGA_BUMP = 0.02  # A boundary of exercise crosses nodes as the volatility moves, and a narrower bump sees each one.
 _SHARED_INDUCTIONS = 2  # Vanna's stencil goes to and fro between two volatilities.
 _TAIL_SLOPE = 40.0  # In its unit, a Greek of what lies six deviations out is up to so many times its value.
 _NEAR = 2.0  # Deviations. A scenario's spot that is further off lies where today's grid is coarse.
@@ -63,7 +64,8 @@ class Rows:
     def _bump(self, sensitivity: Sensitivity, factor: RiskFactor) -> Bump:
         unit, bend, below, above = factor.scale(self._trade)
         order = sensitivity.order
-        step = _BUMPS[order] * unit * bend ** (order / 2)  # A first difference is narrow enough already.
+        share = _VOLGA_BUMP if sensitivity.name == "volga" and self._trade.contract.has_choices else _BUMPS[order]
+        step = share * unit * bend ** (order / 2)  # A first difference is narrow enough already.
         return Bump(factor, unit, step, order).within(below, above)
 
     def _point(self, shift: Shift) -> _Point:
