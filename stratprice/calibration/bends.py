@@ -11,7 +11,6 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from stratprice.calibration.fitter import Fitter, Solution
-from stratprice.calibration.quotes import Move
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 
@@ -42,11 +41,7 @@ class Bends(BaseModel):
         check: Callable[[], None],
     ) -> "Bends":
         step = fitter.bend_step * fitter.lowest_quote
-        pinned = fitter.pinned(solution)
-        fits = {}
-        for point in _POINTS:
-            own = fitter.shifted(point * step)
-            fits[point] = own, own.solve(check, pinned.moved(Move(point * step)), solution.parameters)
+        fits = {point: fitter.after_shift(check, solution, point * step) for point in _POINTS}
         parameters = np.array([found.parameters for _, found in fits.values()])
         first = np.tensordot(_FIRST, parameters, axes=1) / step
         second = np.tensordot(_SECOND, parameters, axes=1) / step**2

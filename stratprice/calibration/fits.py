@@ -127,7 +127,7 @@ class FitOrder:
 
 def _slopes(fitter: Fitter, solution: Solution, check: Callable[[], None]) -> Floats:
     shift = _SHIFT * fitter.lowest_quote
-    up, down = (fitter.refitted(check, solution, Move(volatility=side * shift)) for side in (1, -1))
+    up, down = (fitter.after_shift(check, solution, side * shift)[1].parameters for side in (1, -1))
     return (up - down) / (2 * shift)
 
 

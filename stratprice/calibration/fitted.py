@@ -105,7 +105,7 @@ class Fitted:
         )
         fitter = self._fitters[asset]
         if order > 1 or (refit := self._refit(asset, move)) is None:
-            fitter = fitter.shifted(shift) if order > 1 else fitter
+            fitter = fitter.shifted(shift) if shift else fitter
             return fitter.applied(dynamics, asset, self._expanded(self._fits[asset], move, ratio, order), scales)
         fitter = self._fitter(fitter.quotes.moved(refit.move).within_reach())
         return fitter.applied(dynamics, asset, np.array(refit.parameters), scales)

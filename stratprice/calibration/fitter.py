@@ -138,9 +138,14 @@ class Fitter(ABC):
 
     def refitted(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
         """The parameters after a small move."""
-        return self.solve(check, self.pinned(solution).moved(move), solution.parameters).parameters
+        return self.solve(check, self._pinned(solution).moved(move), solution.parameters).parameters
 
-    def pinned(self, solution: Solution) -> Quotes:
+    def after_shift(self, check: Callable[[], None], solution: Solution, amount: float) -> tuple[Self, Solution]:
+        """The fit once the quotes are all a little higher, as a new one would make it."""
+        fitter = self.shifted(amount)
+        return fitter, fitter.solve(check, self._pinned(solution).moved(Move(amount)), solution.parameters)
+
+    def _pinned(self, solution: Solution) -> Quotes:
         return replace(self.quotes, smiles=list(map(Smile.pinned, self.smiles, solution.volatilities)))
 
     def shifted(self, amount: float) -> Self:
