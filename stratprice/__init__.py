@@ -45,6 +45,7 @@ _NAMES_BY_MODULE = {
     "market.quanto": ["Quanto"],
     "market.surface": ["Surface"],
     "remote.client": ["Client"],
+    "risk.historical": ["Historical"],
     "risk.scenario": ["Scenario"],
     "spec.errors": ["FieldError", "PricingError", "RequestError"],
     "spec.results": ["Calibration", "Iteration", "Result", "Risk"],

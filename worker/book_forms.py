@@ -8,7 +8,7 @@ import base64
 import hashlib
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -22,6 +22,8 @@ from worker.records import FIRST_ENGINE
 
 HEADERS = "headers"
 """The name of the lists of a table's carried columns."""
+VALUE_AT_RISK = "value_at_risk"
+"""The name of its level. The terms have it too, but are too large to be read for the totals."""
 _MOST_DRAWS = 64  # Of a result's vectors. More would outweigh the rest of it, and its request gives them again.
 _NAME_DIGITS = 32  # 128 bits of a shared part's hash, so that no two have one name.
 
@@ -58,12 +60,14 @@ def decode_entry(text: bytes, headers: list[list[str]] | None = None) -> Entry:
     return Entry(**held | {"errors": [FieldError(**error) for error in held.get("errors", [])]})
 
 
-def encode_outcome(outcome: Outcome, shared: Shared, inherits_model: bool, is_bare: bool) -> str:
-    """What it shares is added to `shared`. A bare one has no vectors at all."""
+def encode_outcome(outcome: Outcome, shared: Shared, inherited: Collection[str], is_bare: bool) -> str:
+    """What it shares is added to `shared`. `inherited` names fields of its request. A bare one has no vectors."""
     request = outcome.get("request")
     result = outcome.get("result")
-    if request and inherits_model:  # The totals need its spot.
+    if request and "model" in inherited:  # The totals need its spot.
         request = request | {"model": {"spot": request["model"]["spot"], "shared": _share(request["model"], shared)}}
+    if request and "scenarios" in inherited:
+        request = request | {"scenarios": _share(request["scenarios"], shared)}
     if result:
         result = result | _vectors_of(result, 0 if is_bare else _MOST_DRAWS)
         result["calibration"] = result["calibration"] and _share(result["calibration"], shared)
@@ -77,7 +81,7 @@ def _vectors_of(result: Json, most: int) -> Json:
     return {"directions": directions and list(map(_packed, directions)), "drift": drift and _packed(drift)}
 
 
-def _share(data: Json, shared: Shared) -> str:
+def _share(data: object, shared: Shared) -> str:
     text = encode(data)
     name = f"part:{hashlib.sha256(text.encode()).hexdigest()[:_NAME_DIGITS]}"
     shared[name] = text
@@ -86,8 +90,9 @@ def _share(data: Json, shared: Shared) -> str:
 
 def names_in(outcome: Outcome) -> list[str]:
     """The names of the parts that a stored outcome shares."""
-    model = (outcome.get("request") or {}).get("model") or {}
-    names = (model.get("shared"), (outcome.get("result") or {}).get("calibration"))
+    request = outcome.get("request") or {}
+    model = request.get("model") or {}
+    names = (model.get("shared"), request.get("scenarios"), (outcome.get("result") or {}).get("calibration"))
     return [name for name in names if isinstance(name, str)]
 
 
@@ -96,6 +101,8 @@ def restored(outcome: Outcome, shared: Mapping[str, Any]) -> Outcome:
     result = outcome.get("result")
     if request and "shared" in request.get("model", {}):
         request["model"] = shared[request["model"]["shared"]]
+    if request and isinstance(request.get("scenarios"), str):
+        request["scenarios"] = shared[request["scenarios"]]
     if result:
         result.setdefault("engine", FIRST_ENGINE)
         if isinstance(result.get("calibration"), str):

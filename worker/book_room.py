@@ -6,33 +6,51 @@ from stratprice.books.book import Book
 from stratprice.books.data import by_word, field_of, underlyings_of
 from stratprice.books.entries import Entry
 from stratprice.books.requests import request_of
+from stratprice.spec import limits
 from stratprice.spec.errors import RequestError
 from worker.book_forms import encode
 
 # Bytes, as benchmarks/large_books.py and the tests of lanes measure them.
 _PLAIN_OUTCOME = 2000  # With the defaults of its request, a short vector, its packed schedules and Redis's own entries.
-_SCENARIO = 150  # Beyond its own text.
+_SCENARIO = 90  # In a request, beyond its own text: its defaults.
+_CHANGE = 120  # In a result, with a date for a name.
+_EXPLAINED = 450  # Its six parts, with their errors.
 _FIGURE = 45  # A Greek of one asset, or a note's chance on one date, with its error.
 _MOST_GREEKS = 5  # Those that "all" stands for.
 _FIT_PER_QUOTED_BYTE = 30  # A fit and its report, over the size of its quotes.
 _ROUNDING_UP = 1.2  # Redis's allocator gives sizes that are up to a quarter apart.
+_SHARED = ("model", "scenarios")  # Of the defaults: they are stored once.
 _NOTES_CHECKED = 20  # Checking a trade takes a millisecond or more, so a large book's are sampled.
 
 
 def outcome_bytes(book: Book) -> int:
     """The room that a trade's outcome will take, on average."""
-    inherited = {name: len(encode(value)) for name, value in book.terms.defaults.items() if name != "model"}
+    inherited = {name: len(encode(value)) for name, value in book.terms.defaults.items() if name not in _SHARED}
+    once = len(encode(book.terms.defaults.get("scenarios"))) + _SCENARIO * _count(book.terms.defaults.get("scenarios"))
+    inherited["scenarios"] = _changes(book.terms.defaults.get("scenarios"))
     own = sum(_bytes_of(book, entry, inherited) for entry in book.entries)
-    return round(_ROUNDING_UP * (own + _FIGURE * _observations(book) + _bytes_of_fits(book)) / len(book.entries))
+    return round(_ROUNDING_UP * (once + own + _FIGURE * _observations(book) + _bytes_of_fits(book)) / len(book.entries))
 
 
 def _bytes_of(book: Book, entry: Entry, inherited: dict[str, int]) -> int:
     own = by_word(entry.fields)
     request = len(encode(own)) + sum(size for name, size in inherited.items() if name not in own)
     asked = book.terms.defaults | own
-    scenarios = len(asked["scenarios"]) if isinstance(asked.get("scenarios"), list) else 0
+    scenarios = _SCENARIO * _count(own.get("scenarios")) + _changes(own.get("scenarios"))
     greeks = _MOST_GREEKS * (1 + (book.terms.assets_of(entry) or 1)) if asked.get("greeks") else 0
-    return _PLAIN_OUTCOME + request + _SCENARIO * scenarios + _FIGURE * greeks
+    return _PLAIN_OUTCOME + request + scenarios + _FIGURE * greeks
+
+
+def _count(scenarios: object) -> int:
+    count = len(scenarios) if isinstance(scenarios, list) else field_of(scenarios, "historical")
+    return min(count, limits.MAX_SCENARIOS) if isinstance(count, int) and count > 0 else 0
+
+
+def _changes(scenarios: object) -> int:
+    """In a result. A name that is left out is made of the scenario's own text."""
+    listed = scenarios if isinstance(scenarios, list) else []
+    sizes = (_EXPLAINED if field_of(own, "market") else len(encode(field_of(own, "name") or own)) for own in listed)
+    return _CHANGE * _count(scenarios) + sum(sizes)
 
 
 def _observations(book: Book) -> float:

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stratprice.books.book import Book
-from stratprice.books.data import Json, field_for
+from stratprice.books.data import Json, field_for, markets_named_by
 from stratprice.books.outcomes import Outcome, item_of
 from stratprice.books.totals import Tally
 from stratprice.tasks.price import Pricing
-from worker.book_forms import HEADERS, decode_entry, encode, names_in, restored
+from worker.book_forms import HEADERS, VALUE_AT_RISK, decode_entry, encode, names_in, restored
 from worker.book_upload import upload
 from worker.faults import UnavailableError
 from worker.records import MILLISECONDS, UNFINISHED, Filter, JobPage, StoredJob, require_known_format, timestamp
@@ -145,7 +145,8 @@ class BookStore:
                 if not rows:
                     break
                 running.add(rows)
-            return running.tally.totals(trades).model_dump(mode="json")
+            level = json.loads(await self._jobs.call("shared", book_id, VALUE_AT_RISK) or "null")
+            return running.tally.totals(trades, level).model_dump(mode="json")
 
     async def _keep_totals(self, owner: str, book_id: str, totals: Json) -> None:
         self._tallies.pop(book_id, None)
@@ -194,14 +195,23 @@ class BookStore:
         if not items:
             raise UnknownJobError
         (item,) = items
-        if item["request"] and item["market"] is not None:
-            markets = json.loads(await self._jobs.call("shared", book_id, "terms"))["markets"]
-            item["request"] = {field_for(market := markets[item["market"]]): market, **item["request"]}
+        if item["request"]:
+            item["request"] = await self._with_markets(book_id, item["request"], item["market"])
         status = "failed" if item["status"] == "refused" else item["status"]
         job = {name: book[name] for name in ("created_at", "started_at", "finished_at")}
         job |= {name: item[name] for name in ("id", "request", "result", "error")}
         job |= {"status": status, "task": Pricing.name, "attempts": int(status != "queued"), "progress": None}
         return StoredJob(item["id"], status, encode(job).encode())
+
+    async def _with_markets(self, book_id: str, request: Json, name: str | None) -> Json:
+        """With the markets that it names written out, so that it can be posted alone."""
+        of_scenarios = list(markets_named_by(request.get("scenarios")))
+        if name is None and not of_scenarios:
+            return request
+        markets = json.loads(await self._jobs.call("shared", book_id, "terms"))["markets"]
+        for index, own in of_scenarios:
+            request["scenarios"][index]["market"] = markets[own]
+        return request if name is None else {field_for(markets[name]): markets[name], **request}
 
     async def follow(self, owner: str, book_id: str, after: int) -> AsyncGenerator[list[tuple[int, bytes]] | StoredJob]:
         """Batches of trades as they end, numbered from 1, and then the finished book; as `JobStore.follow`."""

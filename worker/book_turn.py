@@ -140,7 +140,7 @@ class BookTurn(Hold):
         return UnderWay(index, run.save(), if_canceled, encode(progress | {"seconds_left": run.seconds_left()}))
 
     def _stored_form(self, entry: Entry, outcome: Outcome, bare: bool) -> str:
-        return encode_outcome(outcome, self._shared, self._terms.inherits_model(entry), bare)
+        return encode_outcome(outcome, self._shared, self._terms.large_parts_inherited_by(entry), bare)
 
     def _exchange(self, verdict: Verdict, wanted: int, under_way: UnderWay | None = None) -> None:
         def send(bare: bool) -> list[tuple[int, bytes]]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stratprice.books.book import Book
-from worker.book_forms import HEADERS, Headers, encode, encode_entry, entry_data
+from worker.book_forms import HEADERS, VALUE_AT_RISK, Headers, encode, encode_entry, entry_data
 from worker.book_room import outcome_bytes
 from worker.faults import NoRoomError, SetUpError, UnavailableError
 from worker.store import OUTAGE_POLL_SECONDS, FullError, JobStore, digest
@@ -29,7 +29,8 @@ class _Contents:
     """The index of each one's first trade, and a line for each trade. The last has the last trade alone."""
     terms: str
     notes: str
-    headers: str
+    shared: dict[str, str]
+    """Small parts that are read without the terms, by their names."""
     outcome_bytes: int
     fingerprint: str
 
@@ -37,12 +38,13 @@ class _Contents:
     def of(book: Book, with_fingerprint: bool) -> "_Contents":
         headers: Headers = {}
         *lines, last = (encode_entry(entry, headers) for entry in book.entries)
+        small = {HEADERS: list(headers), VALUE_AT_RISK: book.terms.value_at_risk}
         return _Contents(
             trades=len(book.entries),
             parts=[*_in_parts(lines), (len(lines), last)],
             terms=encode(book.terms.as_data()),
             notes=encode(book.notes),
-            headers=encode(list(headers)) if headers else "",
+            shared={name: encode(part) for name, part in small.items() if part},
             outcome_bytes=outcome_bytes(book),
             fingerprint=_fingerprint(book) if with_fingerprint else "",
         )
@@ -66,7 +68,8 @@ def _in_parts(lines: list[str]) -> list[tuple[int, str]]:
 def _fingerprint(book: Book) -> str:
     """A repeat has the same one, since it leaves out the seed that was drawn and the order of the keys."""
     trades = "".join(digest(json.dumps(entry_data(entry), sort_keys=True)) for entry in book.entries)
-    return digest(json.dumps([book.label, book.terms.markets, book.terms.defaults, trades], sort_keys=True))
+    parts = [book.label, book.terms.markets, book.terms.defaults, trades, *filter(None, [book.terms.value_at_risk])]
+    return digest(json.dumps(parts, sort_keys=True))
 
 
 async def upload(jobs: JobStore, keeper: str, book: Book, idempotency_key: str | None) -> list[Any]:
@@ -84,8 +87,9 @@ async def upload(jobs: JobStore, keeper: str, book: Book, idempotency_key: str |
 
 async def _finish(jobs: JobStore, keeper: str, book_id: str, contents: _Contents) -> list[Any] | None:
     """None if it must begin again: a part was lost, or another upload with its idempotency key ended first."""
-    if contents.headers and not await _write(jobs, "share", keeper, book_id, HEADERS, contents.headers):
-        return None
+    for name, part in contents.shared.items():
+        if not await _write(jobs, "share", keeper, book_id, name, part):
+            return None
     for number, (index, lines) in enumerate(contents.parts[1:], 1):
         if not (reply := await _write(jobs, "add_trades", keeper, book_id, index, lines, contents.room_after(number))):
             return None

@@ -64,11 +64,13 @@ def _json_in(options: dict[str, bytes], name: str) -> object:
 
 
 def _read(body: bytes, options: dict[str, bytes], content_type: str, filename: str) -> Book:
-    label, sheet, hidden_rows = (options[name].decode(errors="replace") for name in ("label", "sheet", "hidden_rows"))
+    texts = ("label", "sheet", "hidden_rows", "value_at_risk")
+    label, sheet, hidden_rows, level = (options[name].decode(errors="replace") for name in texts)
     charset = _CHARSET.search(content_type)
     hints = Hints.of(charset[1] if charset else None, sheet, _json_in(options, "columns"), hidden_rows)
     markets = read_markets(options["markets"], hints) if options["markets"] else markets_of(None)
-    book = read_as_book(body, markets.among(_json_in(options, "defaults"), _json_in(options, "fx")), hints)
+    terms = markets.among(*(_json_in(options, name) for name in ("defaults", "fx", "scenarios")), level or None)
+    book = read_as_book(body, terms, hints)
     require_one_label(book.label, label)
     label = book.label or (label or filename)[: limits.MAX_LABEL_LENGTH]
     return replace(book, label=label, notes=[*markets.notes, *book.notes])
@@ -83,14 +85,16 @@ async def _book(
     ] = "",
     defaults: Annotated[str, Query(description="In JSON. They override the book's own.")] = "",
     fx: Annotated[str, Query(description="In JSON: each currency's worth in that of the total.")] = "",
+    scenarios: Annotated[str, Query(description='In JSON: a list for every trade, or {"historical": 250}.')] = "",
+    value_at_risk: Annotated[str, Query(description="A level, such as 0.99.")] = "",
     columns: Annotated[str, Query(description="In JSON: a table's fields by header, or null to carry one.")] = "",
     hidden_rows: Annotated[str, Query(description="`include` or `skip`, where a workbook hides trades.")] = "",
     sheet: Annotated[str, Query(description="A workbook's, where several hold trades.")] = "",
 ) -> Book:
     settings: Settings = request.app.state.settings
     body = await read_body(request, settings.max_book_bytes, "Split the book, or name its models in `markets`.")
-    texts = {"label": label, "hidden_rows": hidden_rows, "sheet": sheet}
-    in_json = {"markets": markets, "defaults": defaults, "fx": fx, "columns": columns}
+    texts = {"label": label, "hidden_rows": hidden_rows, "sheet": sheet, "value_at_risk": value_at_risk}
+    in_json = {"markets": markets, "defaults": defaults, "fx": fx, "scenarios": scenarios, "columns": columns}
     options = {name: text.encode() for name, text in (texts | in_json).items()}
     content_type = request.headers.get("content-type", "")
     if form := await read_form(request, body, options):

@@ -46,7 +46,7 @@ def price_files(inputs: Inputs, form: str, output: Path | None, url: str | None,
     report.print_batch(batch, form if is_written else "json")
     report.say_problems(batch)
     if not batch.is_single and any(outcome["status"] == "succeeded" for outcome in batch.outcomes.values()):
-        totals = totals_of(batch.book.entries, batch.outcomes)
+        totals = totals_of(batch.book, batch.outcomes)
         report.show_totals(batch, totals, on_stdout=form == "text" and batch.has_positions and is_written)
     return ExitCode.INTERRUPTED if interrupted else batch.exit_code if is_written else ExitCode.FAILED
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from stratprice.books.data import Json, by_word, field_of, pointer_to, refusal, underlyings_of
+from stratprice.books.data import Json, by_word, field_of, markets_named_by, pointer_to, refusal, underlyings_of
 from stratprice.books.entries import Entry
 from stratprice.books.terms import Terms
 from stratprice.spec import limits
@@ -13,7 +13,8 @@ from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.names import unknown_name
 from stratprice.spec.schema import as_word, suggestion
 
-_BOOK_FIELDS = ["trades", "markets", "defaults", "fx", "label"]
+_BOOK_FIELDS = ["trades", "markets", "defaults", "fx", "scenarios", "value_at_risk", "label"]
+_BY_NAME = ("spot", "volatility", "dividends")  # Of a scenario.
 _NO_CURRENCY = FieldError("/currency", "is required where other trades have one, or the book has `fx`; add it")
 
 
@@ -30,6 +31,11 @@ class Book:
         completed = [terms.completed(entry) for entry in entries]
         if terms.fx or any(entry.currency for entry in completed):
             completed = [_needing_a_currency(entry) for entry in completed]
+        _check_scenarios(terms, completed)
+        if isinstance(terms.defaults.get("scenarios"), dict):
+            from stratprice.books.scenarios import with_days  # It loads the numerics.
+
+            terms = with_days(terms, completed)
         return Book(_with_shared_seeds(_with_known_names(completed, terms)), terms, label, list(notes))
 
     @staticmethod
@@ -43,11 +49,12 @@ class Book:
         require_within_limit(len(trades))
         if not isinstance(label := parts.get("label"), str | None) or len(label or "") > limits.MAX_LABEL_LENGTH:
             raise refusal("/label", f"must be text of at most {limits.MAX_LABEL_LENGTH:,} characters")
-        terms = Terms.of(parts.get("markets"), parts.get("defaults"), parts.get("fx")).overridden_by(overrides)
-        return Book.of(map(Entry.of, trades), terms, label)
+        terms = Terms.of(*map(parts.get, ("markets", "defaults", "fx", "scenarios", "value_at_risk")))
+        return Book.of(map(Entry.of, trades), terms.overridden_by(overrides), label)
 
     def as_json(self) -> Json:
-        terms = {"markets": self.terms.markets, "defaults": self.terms.defaults, "fx": self.terms.fx}
+        terms: Json = {"markets": self.terms.markets, "defaults": self.terms.defaults, "fx": self.terms.fx}
+        terms |= {"value_at_risk": self.terms.value_at_risk} if self.terms.value_at_risk else {}
         return {"label": self.label, **terms, "trades": [entry.as_trade() for entry in self.entries]}
 
 
@@ -56,11 +63,20 @@ def _needing_a_currency(entry: Entry) -> Entry:
     return entry if entry.currency or is_told else replace(entry, errors=[*entry.errors, _NO_CURRENCY])
 
 
+def _check_scenarios(terms: Terms, entries: list[Entry]) -> None:
+    inherited = terms.defaults.get("scenarios")
+    for index, name in markets_named_by(inherited):
+        if fault := terms.fault_of_scenarios_market(name):
+            raise refusal(f"/defaults/scenarios/{index}/market", fault)
+    if terms.value_at_risk and not (inherited or any(field_of(entry.fields, "scenarios") for entry in entries)):
+        raise refusal("/value_at_risk", 'needs scenarios; give the book "scenarios": {"historical": 250}, or a list')
+
+
 def _names_shifted(scenarios: object) -> Iterator[tuple[str, str]]:
     """Each name by which these scenarios move something, with its pointer."""
     for index, scenario in enumerate(scenarios if isinstance(scenarios, list) else []):
         for field_name, shifts in by_word(scenario).items() if isinstance(scenario, dict) else ():
-            for name in shifts if isinstance(shifts, dict) else ():
+            for name in shifts if isinstance(shifts, dict) and field_name in _BY_NAME else ():
                 yield name.strip(), pointer_to("scenarios", str(index), field_name, name)
 
 

@@ -1,5 +1,6 @@
 """A book is plain JSON data until each trade's turn comes. These read and refuse such data."""
 
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -31,6 +32,13 @@ def underlyings_of(market: object) -> Json | None:
 def field_for(market: object) -> str:
     """The field of a request that an entry of a book's `markets` stands in."""
     return "model" if field_of(market, "underlyings") is None else "market"
+
+
+def markets_named_by(scenarios: object) -> Iterator[tuple[int, str]]:
+    """The place of each scenario that names a market, and that name."""
+    for index, scenario in enumerate(scenarios if isinstance(scenarios, list) else []):
+        if isinstance(name := field_of(scenario, "market"), str | int):
+            yield index, str(name)
 
 
 def pointer_to(*path: str) -> str:

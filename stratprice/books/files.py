@@ -10,7 +10,7 @@ from stratprice.spec.errors import RequestError
 from stratprice.spec.formats import format_of
 from stratprice.spec.reading import BookEntry, read_book, read_json
 
-_OF_A_BOOK = ("/trades", "/markets", "/defaults", "/fx")
+_OF_A_BOOK = ("/trades", "/markets", "/defaults", "/fx", "/value_at_risk")
 
 
 def read_trades(raw: bytes, terms: Terms, hints: Hints) -> Book | list[BookEntry]:

@@ -19,8 +19,9 @@ class Markets(NamedTuple):
     """They hold nothing else."""
     notes: list[str]
 
-    def among(self, defaults: object, fx: object) -> Terms:
-        return replace(Terms.of(None, defaults, fx), markets=self.terms.markets, origins=self.terms.origins)
+    def among(self, defaults: object, fx: object, scenarios: object = None, value_at_risk: object = None) -> Terms:
+        others = Terms.of(None, defaults, fx, scenarios, value_at_risk)
+        return replace(others, markets=self.terms.markets, origins=self.terms.origins)
 
 
 def markets_of(data: object) -> Markets:

@@ -1,13 +1,16 @@
 """A book's market by name. Each part is read when a trade first needs it, and its faults refuse only such trades."""
 
+import datetime
 from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 from stratprice.books.data import Json, by_word, checked, pointer_to
+from stratprice.books.terms import Terms
 from stratprice.desk.correlations import Pair, by_pair
 from stratprice.desk.market import Checked, Market
 from stratprice.desk.underlying import Underlying
+from stratprice.market.closes import History
 from stratprice.spec.errors import RequestError
 from stratprice.spec.schema import Refusal, as_word
 
@@ -28,6 +31,14 @@ class SharedMarket:
         underlyings = {name: self._underlying(name) for name in names}
         correlations = self._correlations_of(names) if len(names) > 1 else None
         return Checked(self._frame.model_copy(update={"underlyings": underlyings, "correlations": correlations}))
+
+    def history_of(self, name: str) -> History:
+        """Raises RequestError."""
+        return self._underlying(name).history_as(name)
+
+    @property
+    def today(self) -> datetime.date | None:
+        return self._frame.valuation_date
 
     def _with(self, **parts: Any) -> Market:
         return checked(Market, self._common | _ANY_UNDERLYING | parts, "/market")
@@ -61,6 +72,13 @@ class SharedMarket:
         if isinstance(known, float):
             return known
         return [(*pair, known[frozenset(pair)]) for pair in combinations(names, 2) if frozenset(pair) in known]
+
+
+def shared_market(terms: Terms, name: str) -> SharedMarket:
+    if name not in terms.memo:
+        terms.memo[name] = SharedMarket(terms.markets[name])
+    market: SharedMarket = terms.memo[name]
+    return market
 
 
 def _among(correlations: Any, names: list[str]) -> Any:

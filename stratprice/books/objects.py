@@ -23,9 +23,11 @@ AnyMarkets = Shared | Spec | str | os.PathLike[str]
 
 
 class BookOptions(TypedDict, total=False):
-    """The book's rates, and what a table may not say of itself."""
+    """The book's rates and scenarios, and what a table may not say of itself."""
 
     fx: Shared
+    scenarios: Iterable[Any] | None
+    value_at_risk: float | None
     columns: Mapping[str, str | None] | None
     hidden_rows: HiddenRows | None
     sheet: str | None
@@ -48,7 +50,8 @@ def book_of(trades: Trades, markets: AnyMarkets, defaults: Shared, **options: Un
         given = read_markets(Path(markets).read_bytes(), hints)
     else:
         given = markets_of(json_of(markets))
-    book = _book_of(trades, given.among(json_of(defaults), json_of(_as_dict(options.get("fx")))), hints)
+    parts = defaults, _as_dict(options.get("fx")), options.get("scenarios"), options.get("value_at_risk")
+    book = _book_of(trades, given.among(*map(json_of, parts)), hints)
     return replace(book, notes=[*given.notes, *book.notes])
 
 

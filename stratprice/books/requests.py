@@ -1,10 +1,12 @@
 """From a trade to its checked request, and from its run to its outcome."""
 
 from stratprice.books.entries import Entry
-from stratprice.books.markets import SharedMarket
+from stratprice.books.markets import shared_market
 from stratprice.books.outcomes import Outcome
+from stratprice.books.scenarios import AsWritten, scenarios_for
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError, RequestError
+from stratprice.spec.schema import as_word
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import IN_A_BOOK, Request, parse_request
 
@@ -21,9 +23,9 @@ def _parsed(terms: Terms, entry: Entry, index: int) -> Request:
         names = entry.underlyings or []
         if not names or not terms.names[entry.market].keys() >= set(names):  # Its entry has that fault already.
             raise RequestError(entry.errors)
-        if entry.market not in terms.memo:
-            terms.memo[entry.market] = SharedMarket(data["market"])
-        data["market"] = terms.memo[entry.market].for_names(names)
+        data["market"] = shared_market(terms, entry.market).for_names(names)
+    for name in [name for name in data if as_word(name) == "scenarios" and data[name] is not None]:
+        data[name] = scenarios_for(terms, entry)
     return parse_request(data, IN_A_BOOK)
 
 
@@ -49,9 +51,10 @@ def _follows(error: FieldError, known: FieldError) -> bool:
 def outcome_of(entry: Entry, request: Request, run: Pricing) -> Outcome:
     """Before the run is over, what canceling it would leave. A market is named once, and not in each trade."""
     result = run.result()
-    shared = None if entry.market is None else {"market" if entry.is_by_name else "model"}
+    shared = set() if entry.market is None else {"market" if entry.is_by_name else "model"}
+    written = {"scenarios": request.scenarios.written} if isinstance(request.scenarios, AsWritten) else {}
     return {
         "status": "succeeded" if run.finished else "canceled",
-        "request": request.model_dump(mode="json", exclude_none=True, exclude=shared),
+        "request": request.model_dump(mode="json", exclude_none=True, exclude=shared | set(written)) | written,
         "result": None if result is None else result.model_dump(mode="json"),
     }

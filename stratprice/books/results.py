@@ -64,7 +64,7 @@ class BookResult(Record):
     @staticmethod
     def of(book: Book, outcomes: Outcomes) -> "BookResult":
         """It empties `outcomes` as it goes, so that a large book is not held twice."""
-        totals = totals_of(book.entries, outcomes)
+        totals = totals_of(book, outcomes)
         trades = []
         fits: dict[
             int, tuple[Json, Calibration]

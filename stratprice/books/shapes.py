@@ -12,6 +12,7 @@ from stratprice.spec import limits
 from stratprice.spec.descriptions import descriptions_of
 from stratprice.spec.schema import Spec
 from stratprice.tasks.request import Request
+from stratprice.tasks.scenarios import AnyScenarios
 
 
 def _optional(name: str) -> Any:
@@ -49,5 +50,12 @@ class BookRequest(BaseModel):
     )
     fx: dict[str, Positive] | None = Field(
         default=None, description="What one unit of each currency is worth in that of the total."
+    )
+    scenarios: AnyScenarios | None = Field(default=None, description="For every trade, as in the defaults.")
+    value_at_risk: float | None = Field(
+        default=None,
+        ge=0.5,
+        lt=1,
+        description="A level, such as 0.99: the totals then give that loss over the scenarios.",
     )
     label: str | None = Field(default=None, max_length=limits.MAX_LABEL_LENGTH)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from stratprice.books.data import Json
-from stratprice.spec.results import Greek
+from stratprice.spec.results import Greek, Shifted
 
 GreeksByName = dict[str, dict[str, Greek]]
 _Assets = tuple[int, ...]
@@ -175,3 +175,26 @@ def _listed(sums: dict[_Assets, Sum]) -> Greek:
 def _shaped(numbers: list[Any], shape: list[int]) -> list[Any]:
     width = shape[-1]
     return numbers if len(shape) == 1 else [numbers[first : first + width] for first in range(0, len(numbers), width)]
+
+
+class ChangeSum:
+    """Of one scenario, with its parts where it is another market."""
+
+    def __init__(self) -> None:
+        self.change = Sum()
+        self._parts: defaultdict[str, Sum] = defaultdict(Sum)
+
+    def add(self, holding: Holding, scenario: Json, order: int) -> None:
+        self.change.add(holding, scenario["change"], scenario["standard_error"], order)
+        for name, amount in (scenario.get("explained") or {}).items():
+            self._parts[name].add(holding, amount, (scenario.get("explained_errors") or {}).get(name))
+
+    def shifted(self, name: str, price: float) -> Shifted:
+        """Its parts are left out if some trade has none, since they would not add up."""
+        change = self.change
+        parts: Json = {}
+        if self._parts and self._parts["time"].trades == change.trades:
+            errors = {part: own.error for part, own in self._parts.items()}
+            parts["explained"] = {part: own.value for part, own in self._parts.items()}
+            parts["explained_errors"] = None if None in errors.values() else errors
+        return Shifted(name=name, price=price + change.value, change=change.value, standard_error=change.error, **parts)

@@ -3,26 +3,41 @@
 import hashlib
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import RootModel
 
-from stratprice.books.data import Json, by_word, checked, field_for, field_of, pointer_to, refusal, underlyings_of
+from stratprice.books.data import (
+    Json,
+    by_word,
+    checked,
+    field_for,
+    field_of,
+    markets_named_by,
+    pointer_to,
+    refusal,
+    underlyings_of,
+)
 from stratprice.books.entries import POSITION_FIELDS, Entry, Position, Positive, held_in
 from stratprice.books.origins import Origin, at_its_source, faults_for
 from stratprice.spec import limits
 from stratprice.spec.errors import FieldError
 from stratprice.spec.names import Currency, read_currency, unknown_name
-from stratprice.spec.schema import as_word, shown, suggestion
+from stratprice.spec.schema import DECIMAL, as_word, shown, suggestion
 from stratprice.tasks.seeds import SEED_BITS, new_seed
 
 _DIGEST_BITS = 64  # Of the hash that a trade's seed is cut from. Another size would give a stored book other seeds.
 _MOST_MARKETS_NAMED = 20  # In a refusal, which must stay readable.
+_LEAST_LEVEL = 0.5  # Of a value at risk. A lower one was meant as the size of the tail.
 _POUNDS = {"GBP", "GBX"}  # Pounds and pence have one rate of interest.
 _INHERITED_POSITION = ("quantity", "multiplier", "currency", "underlyings")
 
 
 class _Rates(RootModel[dict[Currency, Positive]]):
+    model_config = {"allow_inf_nan": False, "defer_build": True}
+
+
+class _Level(RootModel[Annotated[float, DECIMAL]]):
     model_config = {"allow_inf_nan": False, "defer_build": True}
 
 
@@ -38,9 +53,20 @@ class Terms:
     """Those of the markets that were read from sheets, by their names."""
     seed: int = field(default_factory=new_seed)
     """Used where the defaults have none."""
+    value_at_risk: float | None = None
+    """Its level."""
+    days: list[str] = field(default_factory=list)
+    """Those of the closes that the defaults' historical scenarios read."""
 
     @staticmethod
-    def of(markets: object = None, defaults: object = None, fx: object = None) -> "Terms":
+    def of(
+        markets: object = None,
+        defaults: object = None,
+        fx: object = None,
+        scenarios: object = None,
+        value_at_risk: object = None,
+    ) -> "Terms":
+        """`scenarios` join the defaults."""
         if not isinstance(markets, dict | None) or not all(isinstance(each, dict) for each in (markets or {}).values()):
             example = '{"close": {"underlyings": ...}} or {"acme": {"type": "heston", ...}}'
             raise refusal("/markets", f"must hold a market or a model under each name, as in {example}")
@@ -50,7 +76,8 @@ class Terms:
                     f'must hold from 1 to {limits.MAX_UNDERLYINGS:,} by name, as in {{"ACME": {{"spot": 63, ...}}}}'
                 )
                 raise refusal(pointer_to("markets", name, "underlyings"), detail)
-        return Terms(markets or {}, _read_defaults(defaults), _read_rates(fx))
+        shared = _with_scenarios(_read_defaults(defaults), scenarios)
+        return Terms(markets or {}, shared, _read_rates(fx), value_at_risk=_read_level(value_at_risk))
 
     def overridden_by(self, other: "Terms") -> "Terms":
         return Terms(
@@ -59,14 +86,15 @@ class Terms:
             fx=self.fx | other.fx,
             headers=self.headers | other.headers,
             origins={name: own for name, own in self.origins.items() if name not in other.markets} | other.origins,
+            value_at_risk=other.value_at_risk or self.value_at_risk,
         )
 
     def as_data(self) -> Json:
         return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @cached_property
-    def memo(self) -> dict[str, Any]:
-        """What has been read of each market, by its name."""
+    def memo(self) -> dict[object, Any]:
+        """What has been read of each market, by its name, and of the scenarios."""
         return {}
 
     @cached_property
@@ -77,9 +105,12 @@ class Terms:
 
     @cached_property
     def _default_market(self) -> str | None:
-        is_alone = len(self.markets) == 1 and field_of(self.defaults.get("model"), "spot") is None
+        """The one that the defaults name, or else the only one apart from their scenarios'."""
+        of_scenarios = {name for _, name in markets_named_by(self.defaults.get("scenarios"))}
+        others = self.markets.keys() - of_scenarios or self.markets.keys()
+        is_alone = len(others) == 1 and field_of(self.defaults.get("model"), "spot") is None
         named: str | None = self.defaults.get("market")
-        return next(iter(self.names), None) if named is None and is_alone else named
+        return next(iter(others & self.names.keys()), None) if named is None and is_alone else named
 
     @property
     def has_default_model(self) -> bool:
@@ -131,10 +162,18 @@ class Terms:
         if entry.market is not None and not entry.is_by_name and "model" in by_word(entry.fields):
             return [FieldError("/market", "stands in for the model, which is given too; keep one of them")]
         if entry.market is not None and entry.market not in self.markets:
-            names = list(self.markets)[:_MOST_MARKETS_NAMED]
-            remedy = suggestion(entry.market, names) if names else "give `markets`"
-            return [FieldError("/market", f"{shown(entry.market)} is not among the book's markets; {remedy}")]
+            return [FieldError("/market", self._unknown_market(entry.market))]
         return []
+
+    def _unknown_market(self, name: str) -> str:
+        names = list(self.markets)[:_MOST_MARKETS_NAMED]
+        remedy = suggestion(name, names) if names else "give `markets`"
+        return f"{shown(name)} is not among the book's markets; {remedy}"
+
+    def fault_of_scenarios_market(self, name: str) -> str | None:
+        if name not in self.markets:
+            return self._unknown_market(name)
+        return None if name in self.names else f"{shown(name)} is a whole model; name a market that has `underlyings`"
 
     def _name_faults(self, entry: Entry) -> list[FieldError]:
         if entry.underlyings is None or (assets := self.assets_of(entry)) in (None, len(entry.underlyings)):
@@ -151,10 +190,11 @@ class Terms:
         spot = field_of(model or self.defaults.get("model"), "spot")
         return None if spot is None else len(spot) if isinstance(spot, list) else 1
 
-    def inherits_model(self, entry: Entry) -> bool:
-        """Whether the trade takes a whole model from the defaults."""
-        is_own = entry.market is not None or by_word(entry.fields).keys() & {"model", "market"}
-        return not is_own and "model" in self.defaults
+    def large_parts_inherited_by(self, entry: Entry) -> set[str]:
+        """Which of a whole model and the scenarios the trade takes from the defaults."""
+        own = set(by_word(entry.fields))
+        own |= {"model"} if entry.market is not None or "market" in own else set()
+        return (self.defaults.keys() & {"model", "scenarios"}) - own
 
     def request_of(self, entry: Entry, index: int) -> Json:
         """The trade's request, with all that it inherits. It is not yet checked."""
@@ -178,6 +218,10 @@ class Terms:
     def traced(self, entry: Entry, error: FieldError) -> FieldError:
         """The same error. If the fault is in something that the trade inherits, its pointer leads there."""
         name, slash, rest = error.pointer.removeprefix("/").partition("/")
+        scenarios = (field_of(entry.fields, name) or self.defaults.get(name)) if name == "scenarios" else None
+        for index, market in markets_named_by(scenarios):
+            if rest.startswith(within := f"{index}/market/"):
+                return FieldError(f"{pointer_to('markets', market)}/{rest.removeprefix(within)}", error.detail)
         is_own = name in (*by_word(entry.fields), *POSITION_FIELDS) or error in entry.errors
         if entry.is_by_name:
             is_shared = name == "market" and (bool(slash) or error not in entry.errors)
@@ -212,6 +256,25 @@ def _read_defaults(defaults: object) -> Json:
 
     seed = checked(TradeRequest, defaults, "/defaults").seed
     return by_word(by_word(defaults) | held_in(checked(Position, defaults, "/defaults")) | {"seed": seed})
+
+
+def _with_scenarios(defaults: Json, scenarios: object) -> Json:
+    if scenarios is None:
+        return defaults
+    if "scenarios" in defaults:
+        raise refusal("/scenarios", "are in the defaults too; keep one of them")
+    from stratprice.books.shapes import TradeRequest  # It loads the numerics.
+
+    checked(TradeRequest, {"scenarios": scenarios})
+    return defaults | {"scenarios": scenarios}
+
+
+def _read_level(level: object) -> float | None:
+    if level is None:
+        return None
+    if not _LEAST_LEVEL <= (found := checked(_Level, level, "/value_at_risk").root) < 1:
+        raise refusal("/value_at_risk", f"must be from {_LEAST_LEVEL} to below 1; write 0.99 for the worst 1% of cases")
+    return found
 
 
 def _read_rates(fx: object) -> dict[str, float]:

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 
 from pydantic import Field
 
+from stratprice.books.book import Book
 from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
-from stratprice.books.sums import GreeksByName, GreekSums, Holding, Sum
-from stratprice.books.value_at_risk import ValueAtRisk
+from stratprice.books.sums import ChangeSum, GreeksByName, GreekSums, Holding, Sum
+from stratprice.books.value_at_risk import ValueAtRisk, value_at_risk
 from stratprice.spec.results import Caution, NotAskedFor, Record, Shifted
 
 _MOST_NAMED = 10  # In a warning.
@@ -23,6 +24,7 @@ class Subtotal(Record):
     standard_error: float | None
     step_bias: float | None
     scenarios: list[Shifted]
+    value_at_risk: ValueAtRisk | NotAskedFor = None
     underlyings: GreeksByName
     fx: float | None = Field(description="The book's rate for it, if any.")
 
@@ -30,7 +32,7 @@ class Subtotal(Record):
 class Totals(Record):
     """The sums of the trades that have succeeded, each times its quantity, its multiplier and any rate in `fx`."""
 
-    headline = ("price", "standard_error", "scenarios", "underlyings", "complete", "warnings")
+    headline = ("price", "standard_error", "scenarios", "value_at_risk", "underlyings", "complete", "warnings")
 
     price: float | NotAskedFor = Field(description="Null if the values are in several currencies, and one has no rate.")
     standard_error: float | None = Field(description="Null if the price is, or a trade's error.")
@@ -50,7 +52,7 @@ class _Sums:
     def __init__(self) -> None:
         self.price = Sum()
         self.step_bias = Sum()
-        self.scenarios: defaultdict[str, Sum] = defaultdict(Sum)
+        self.scenarios: defaultdict[str, ChangeSum] = defaultdict(ChangeSum)
         self.underlyings = GreekSums()
         self.markets = GreekSums()
 
@@ -64,7 +66,7 @@ class _Sums:
         if result["step_bias"] is not None:
             self.step_bias.add(holding, math.copysign(result["step_bias"], holding.weight), 0.0)
         for order, each in enumerate(result.get("scenarios") or []):
-            self.scenarios[each["name"]].add(holding, each["change"], each["standard_error"], order)
+            self.scenarios[each["name"]].add(holding, each, order)
         greeks = result["greeks"] or {}
         if entry.market is not None and not entry.is_by_name:
             self.markets.add_to_market(holding, entry.market, greeks)
@@ -73,17 +75,17 @@ class _Sums:
         else:
             self.underlyings.add_to_assets(holding, entry.underlyings or _names_in(outcome), greeks)
 
-    def figures(self) -> Json:
-        """The figures that the totals and a subtotal both have."""
+    def figures(self, level: float | None) -> Json:
+        """The figures that the totals and a subtotal both have. `level` is that of the value at risk."""
         price = self.price.value
+        in_order = sorted(self.scenarios.items(), key=lambda item: item[1].change.first_place)
+        scenarios = [each.shifted(name, price) for name, each in in_order]
         return {
             "price": price,
             "standard_error": self.price.error,
             "step_bias": self.step_bias.value if self.step_bias.trades else None,
-            "scenarios": [
-                Shifted(name=name, price=price + each.value, change=each.value, standard_error=each.error)
-                for name, each in sorted(self.scenarios.items(), key=lambda item: item[1].first_place)
-            ],
+            "scenarios": scenarios,
+            "value_at_risk": value_at_risk(level, scenarios),
             "underlyings": self.underlyings.greeks(),
         }
 
@@ -91,7 +93,8 @@ class _Sums:
         return {market: greeks for market, greeks in self.markets.greeks().items() if greeks}
 
     def partial(self) -> list[str]:
-        scenarios = {f"scenario {name}" for name, each in self.scenarios.items() if each.trades < self.price.trades}
+        trades = self.price.trades
+        scenarios = {f"scenario {name}" for name, each in self.scenarios.items() if each.change.trades < trades}
         return sorted(scenarios | self.underlyings.partial() | self.markets.partial())
 
 
@@ -120,10 +123,10 @@ class Tally:
             self._rates[entry.currency] = entry.fx
             self._by_currency[entry.currency].add(index, entry, outcome, 1.0)
 
-    def totals(self, trades: int) -> Totals:
-        """`trades` is how many the book has."""
+    def totals(self, trades: int, level: float | None = None) -> Totals:
+        """`trades` is how many the book has, and `level` is that of its value at risk."""
         ordered = sorted(self._by_currency.items(), key=lambda item: item[1].price.first_place)
-        currencies = {code: Subtotal(**sums.figures(), fx=self._rates[code]) for code, sums in ordered}
+        currencies = {code: Subtotal(**sums.figures(level), fx=self._rates[code]) for code, sums in ordered}
         without_rate = [code for code, each in currencies.items() if each.fx is None and len(currencies) > 1]
         if without_rate:
             figures: Json = {
@@ -133,7 +136,7 @@ class Tally:
                 "greeks": _side_by_side({code: sums.by_market() for code, sums in ordered}),
             }
         else:
-            figures = self._all.figures() | {"greeks": self._all.by_market()}
+            figures = self._all.figures(level) | {"greeks": self._all.by_market()}
         complete = self._all.price.trades == trades and not without_rate
         return Totals(**figures, currencies=currencies, complete=complete, warnings=self._warnings(without_rate))
 
@@ -159,8 +162,8 @@ def _side_by_side(by_currency: Mapping[str, GreeksByName]) -> GreeksByName:
     }
 
 
-def totals_of(entries: list[Entry], outcomes: Mapping[int, Outcome]) -> Totals:
+def totals_of(book: Book, outcomes: Mapping[int, Outcome]) -> Totals:
     tally = Tally()
     for index, outcome in outcomes.items():
-        tally.add(index, entries[index], outcome)
-    return tally.totals(len(entries))
+        tally.add(index, book.entries[index], outcome)
+    return tally.totals(len(book.entries), book.terms.value_at_risk)

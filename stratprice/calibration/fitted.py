@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy  # It loads `spatial` at the first use, which only scenarios come to.
 
 from stratprice.calibration import fitter_of
 from stratprice.calibration.fits import Fit, SmileRule, move_of
@@ -112,8 +113,18 @@ class Fitted:
 
     def _refit(self, asset: int, move: Move) -> Fit | None:
         """The fit that a scenario ordered for this move."""
-        own = (fit for fit in self._refits if fit.source == self._fits[asset].source)
-        return next((fit for fit in own if math.dist(fit.move, move) < _SAME_MOVE), None)
+        if (found := self._refits_by_source.get(self._fits[asset].source)) is None:
+            return None
+        fits, moves = found
+        distance, nearest = moves.query(move)
+        return fits[nearest] if distance < _SAME_MOVE else None
+
+    @cached_property
+    def _refits_by_source(self) -> dict[str, tuple[list[Fit], "scipy.spatial.KDTree"]]:
+        by_source: dict[str, list[Fit]] = {}
+        for fit in self._refits:
+            by_source.setdefault(fit.source, []).append(fit)
+        return {source: (own, scipy.spatial.KDTree([fit.move for fit in own])) for source, own in by_source.items()}
 
     @staticmethod
     def _expanded(fit: Fit, move: Move, ratio: float, order: int) -> Floats:

@@ -13,6 +13,7 @@ class RecentFits:
         self._most_bytes = most_bytes
         self._lock = threading.Lock()
         self._kept: OrderedDict[str, str] = OrderedDict()
+        self._held = 0
 
     def get(self, key: str) -> Fit | None:
         with self._lock:
@@ -24,15 +25,16 @@ class RecentFits:
     def keep(self, key: str, fit: Fit) -> Fit:
         text = fit.model_dump_json()
         with self._lock:
+            self._held += len(text) - len(self._kept.get(key, ""))
             self._kept[key] = text
-            held = sum(map(len, self._kept.values()))
-            while held > self._most_bytes:
-                held -= len(self._kept.popitem(last=False)[1])
+            while self._held > self._most_bytes:
+                self._held -= len(self._kept.popitem(last=False)[1])
         return fit
 
     def clear(self) -> None:
         with self._lock:
             self._kept.clear()
+            self._held = 0
 
 
 RECENT_FITS = RecentFits(_MOST_BYTES)

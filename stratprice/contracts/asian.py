@@ -105,13 +105,14 @@ class Asian(OnePaymentOption):
         return weights, step_shares
 
     def with_past_fixings(self, closes: Closes, underlying: Underlying) -> Self:
-        """Any `past_fixings` that are given stand in for the closes."""
+        """Any `past_fixings` that are given stand in for the closes, up to the day on which they were given."""
+        is_stated = bool(self.past_fixings) and not closes.elapsed
         if self.continuous:
-            return self if self.past_fixings or self.first_day >= 0 else self._with_past_average(closes, underlying)
+            return self if is_stated or self.first_day >= 0 else self._with_past_average(closes, underlying)
         past, ahead = parted(self.fixings, self.life, "fixings")
         if not past:
             return self
-        if self.past_fixings:
+        if is_stated:
             if len(self.past_fixings) != len(past) and self.fixing_weights is None:
                 detail = f"has {len(self.past_fixings)} entries for {len(past)} past dates; give one each, or drop it"
                 raise Refusal(detail, "past_fixings")
@@ -119,9 +120,9 @@ class Asian(OnePaymentOption):
         self._check_fixing_weights()
         weights = self.fixing_weights
         if weights is not None:
-            are_ahead = np.array(dates_of(self.fixings, self.life)) >= 0
+            are_ahead = [False] * len(self.past_fixings) + [time >= 0 for time in dates_of(self.fixings, self.life)]
             weights = np.array(weights)[np.argsort(are_ahead, kind="stable")].tolist()
-        values = [float(underlying.at(closes.on(time))) for time in past]
+        values = self.past_fixings + [float(underlying.at(closes.on(time))) for time in past]
         return self.model_copy(update={"fixings": ahead, "past_fixings": values, "fixing_weights": weights})
 
     def _with_past_average(self, closes: Closes, underlying: Underlying) -> Self:
@@ -137,8 +138,10 @@ class Asian(OnePaymentOption):
         mean = float(
             values[0] if end == start else np.exp(area / (end - start)) if is_geometric else area / (end - start)
         )
-        weights = [end - start or 1.0, max(self.life, 0.0)]
-        return self.model_copy(update={"past_fixings": [mean], "fixing_weights": weights})
+        *stated, weight = self.fixing_weights if self.past_fixings and self.fixing_weights else [1.0]
+        share = (end - start) / (self.life - start) if self.life > 0 else 1.0
+        weights = [*stated, weight * share, weight * (1 - share)]
+        return self.model_copy(update={"past_fixings": [*self.past_fixings, mean], "fixing_weights": weights})
 
     def fixed_amount(self, last: Callable[[], float]) -> float:
         if not self.past_fixings:

@@ -10,7 +10,7 @@ from stratprice.contracts.contract import Contract, Option, PriceLevel, Seasoned
 from stratprice.contracts.note import ForwardStart, KnockIn, Note, has_still_asset
 from stratprice.contracts.note_past import TIE, note_past, redemption
 from stratprice.contracts.payoffs.note import NoteTerms
-from stratprice.contracts.schedules import check_schedule, dates_of, parted
+from stratprice.contracts.schedules import check_schedule, dates_of, later_schedule, parted
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
@@ -30,7 +30,16 @@ from stratprice.spec.schema import (
     by_shape,
     require_one_each,
 )
-from stratprice.spec.times import AsLag, Time, count_of_times, list_of_times, or_schedule, past_times, years
+from stratprice.spec.times import (
+    AsLag,
+    Time,
+    count_of_times,
+    counted_from,
+    list_of_times,
+    or_schedule,
+    past_times,
+    years,
+)
 
 # From these sizes on, a fraction was more likely meant in per cent. Lower ones would warn of more notes that are right.
 _HIGH_LEVEL = 5.0  # Levels lie near 1, or near 100 in per cent.
@@ -118,6 +127,21 @@ class Autocallable(Option):
             return [years(time) for time in self.observations]
         return dates_of(self.observations, years(self.maturity or 0.0))
 
+    def later(self, time: float, model: Model) -> Self:
+        times = self._times
+        knock_in = self.knock_in
+        if knock_in is not None:
+            knock_in = knock_in.model_copy(update={"monitoring": later_schedule(knock_in.monitoring, times[-1], time)})
+        changes = {
+            "start": self._later_start(time),
+            "initial": self.initial or (None if self.first_day > 0 else model.market.spots),
+            "observations": [counted_from(own, time) for own in times],
+            "maturity": None,
+            "payments": self.payments and [counted_from(own, time) for own in self.payments],
+            "knock_in": knock_in,
+        }
+        return self.model_copy(update=changes)
+
     def seasoned(self, model: Model, closes: Closes) -> Seasoned:
         self._check_order()
         times = self._times
@@ -150,7 +174,7 @@ class Autocallable(Option):
 
     def _struck(self, closes: Closes) -> Self:
         """With its initial prices, and with no coupon counted as missed that the closes will count again."""
-        if self.missed_coupons and self._times[0] < 0:
+        if self.missed_coupons and self._times[0] < 0 and not closes.elapsed:
             raise Refusal("follow from the closes of the past observations; drop them", "missed_coupons")
         if self.initial is not None:
             return self

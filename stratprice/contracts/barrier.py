@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stratprice.contracts.events import EVERYWHERE, Events, Pay, Watch
-from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of, parted
+from stratprice.contracts.schedules import Monitoring, check_schedule, dates_of, later_schedule, parted
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
@@ -25,7 +25,7 @@ from stratprice.spec.schema import (
     located,
     require_one_each,
 )
-from stratprice.spec.times import Time, years
+from stratprice.spec.times import Time, counted_from, years
 
 _TOUCH = 1e-14  # A basket's value today is a rounded sum: this near to the level, it touches.
 
@@ -193,6 +193,15 @@ class Barrier(Spec):
         if last > 0 or last <= first:  # The second is for `check` to refuse.
             return self.model_copy(update={"window": [max(first, 0.0), last]})
         return self.model_copy(update={"window": None, "monitoring": [0.0] * (last == 0)})
+
+    def later(self, time: float, maturity: float) -> "Barrier":
+        """The same barrier once this time has passed. A rebate that was paid at a past hit is not paid again."""
+        changes = {
+            "monitoring": later_schedule(self.monitoring, maturity, time),
+            "window": self.window and [counted_from(own, time) for own in self.window],
+            "rebate": 0.0 if self.hit and self.pays_at_hit else self.rebate,
+        }
+        return self.model_copy(update=changes)
 
     def from_start(self, start: float, maturity: float) -> "Barrier":
         """The same barrier, on an option that starts after today."""

@@ -29,8 +29,8 @@ from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
 from stratprice.market.closes import Closes
-from stratprice.spec.schema import Spec
-from stratprice.spec.times import Time, years
+from stratprice.spec.schema import Refusal, Spec
+from stratprice.spec.times import Time, counted_from, years
 
 
 class PriceLevel(NamedTuple):
@@ -172,6 +172,17 @@ class Option(Spec, ABC):
         The default reads no close, so `check` then refuses any past date.
         """
         return Seasoned(self)
+
+    def later(self, time: float, model: Model) -> Self:
+        """The same terms, which have passed `check`, as they read once this time has passed. A scenario needs it.
+
+        Every time counts from then, and whatever was left to today's date or spots is written out. `seasoned` follows.
+        """
+        raise Refusal(f"cannot pass a date of an option of type {self.type}; make it shorter")
+
+    def _later_start(self, time: float) -> float:
+        """Its `start` for `later`. What came before today is stated in its fields by now."""
+        return counted_from(max(self.first_day, 0.0), time)
 
     @abstractmethod
     def check(self, model: Model) -> None:

@@ -12,7 +12,7 @@ from stratprice.contracts.contract import Contract, Option, PriceLevel, Seasoned
 from stratprice.contracts.european import European
 from stratprice.contracts.exercise.contract import Exercisable
 from stratprice.contracts.one_payment import PutCall, Weights
-from stratprice.contracts.schedules import Fixings, check_schedule, dates_of, parted
+from stratprice.contracts.schedules import Fixings, check_schedule, dates_of, later_schedule, parted
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.underlying import Basket, Underlying
 from stratprice.dynamics.model import Model
@@ -20,7 +20,7 @@ from stratprice.market.closes import Closes
 from stratprice.market.dividends import INSTANT, SAME_TIME
 from stratprice.spec import limits
 from stratprice.spec.schema import Amount, Refusal
-from stratprice.spec.times import Time, years
+from stratprice.spec.times import Time, counted_from, years
 
 _FIRST_INTERVALS = 32  # Of an American. With fewer, its shortfall does not yet fall as their length.
 _EVE = 100 * SAME_DATE  # Of the life, before a look at the barrier. What the price moves in that time is lost.
@@ -59,6 +59,10 @@ class EarlyOption(Option, ABC):
 
     def deferred(self) -> Self:
         return self.model_copy(update={"barrier": self._to_maturity.deferred().barrier})
+
+    def later(self, time: float, model: Model) -> Self:
+        held = self._to_maturity.later(time, model)
+        return self.model_copy(update={"start": held.start, "maturity": held.maturity, "barrier": held.barrier})
 
     def seasoned(self, model: Model, closes: Closes) -> Seasoned:
         """It is taken not to have been exercised, since no close can show that."""
@@ -133,6 +137,10 @@ class Bermudan(EarlyOption):
     exercise: Fixings
     """A count of even dates, a list of times, or a schedule. Maturity is always among them."""
 
+    def later(self, time: float, model: Model) -> Self:
+        exercise = later_schedule(self.exercise, self._european.life, time)
+        return super().later(time, model).model_copy(update={"exercise": exercise})
+
     def seasoned(self, model: Model, closes: Closes) -> Seasoned:
         left, flows = super().seasoned(model, closes)
         ahead = {} if left is None else {"exercise": parted(self.exercise, self._european.life, "exercise")[1]}
@@ -155,6 +163,9 @@ class American(EarlyOption):
     type: Literal["american"] = "american"
     earliest: Time | None = None
     """The first time at which it may be exercised. Default: its start, or today."""
+
+    def later(self, time: float, model: Model) -> Self:
+        return super().later(time, model).model_copy(update={"earliest": counted_from(self.earliest or 0.0, time)})
 
     def check(self, model: Model) -> None:
         self._european.check(model)

@@ -1,5 +1,7 @@
 """What is left of an option once all that it pays has been fixed."""
 
+from typing import Self
+
 import numpy as np
 
 from stratprice.contracts.contract import Contract, Option
@@ -12,6 +14,9 @@ class Ended(Option):
     """No request names it. What it still owes is among the trade's flows."""
 
     type: str = "ended"
+
+    def later(self, time: float, model: Model) -> Self:
+        return self
 
     def check(self, model: Model) -> None:
         return

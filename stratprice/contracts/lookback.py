@@ -87,7 +87,9 @@ class Lookback(OnePaymentOption):
         if self.continuous and self.first_day < 0:
             past = [self.first_day, self.life] if self.life < 0 else [self.first_day]
             between = underlying.at(closes.between(self.first_day, self.life)[1]).tolist()
-        seen = between + (seen or [float(underlying.at(closes.on(time))) for time in past])
+        if closes.elapsed or not seen:
+            seen += [float(underlying.at(closes.on(time))) for time in past]
+        seen += between
         extreme = self._sign * max(self._sign * value for value in seen) if seen else None
         return self.model_copy(update={"fixings": ahead, "past_extreme": extreme})
 

@@ -28,6 +28,7 @@ from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.payoffs.knock import Knock, Rebate
 from stratprice.contracts.payoffs.monitor import Monitor
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
+from stratprice.contracts.schedules import later_schedule
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Basket, Underlying
@@ -48,7 +49,7 @@ from stratprice.spec.schema import (
     require_one_each,
     word_or,
 )
-from stratprice.spec.times import Time, TimeOrLag, years
+from stratprice.spec.times import Time, TimeOrLag, counted_from, years
 
 _ON_KINK = 1e-12  # Of the spot. A kink that is nearer than this is at the spot, but for rounding.
 _PER_CENT_ROUNDING = 0.1  # Rounded weights in per cent, such as three of 33.33, miss 100 by less than this.
@@ -185,6 +186,16 @@ class OnePaymentOption(Option, ABC):
             raise Refusal("is after today, but continuous fixings run from today; give them as dates", "start")
         barrier = self.barrier and self.barrier.from_start(self.first_day, self.life)
         return self.model_copy(update={"barrier": barrier})
+
+    def later(self, time: float, model: Model) -> Self:
+        changes = {
+            "start": self._later_start(time),
+            "maturity": counted_from(self.life, time),
+            "payment": counted_from(self.pays_at, time),
+            "barrier": self.barrier and self.barrier.later(time, self.life),
+        }
+        schedules = {name: later_schedule(getattr(self, name), self.life, time) for name in self.schedule_field}
+        return self.model_copy(update=changes | schedules)
 
     def seasoned(self, model: Model, closes: Closes) -> Seasoned:
         if abs(self.life) > limits.MAX_YEARS:  # It is for `check` to refuse.

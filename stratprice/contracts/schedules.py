@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.spec import limits
 from stratprice.spec.schema import Refusal
-from stratprice.spec.times import Time, count_of_times, list_of_times, or_schedule, years
+from stratprice.spec.times import Time, count_of_times, counted_from, list_of_times, or_schedule, years
 
 _COUNT_OR_LIST = count_of_times(limits.MAX_DATES) | list_of_times(0, limits.MAX_DATES)
 _FORMS = "a count, a list of times"
@@ -23,6 +23,11 @@ def dates_of(schedule: Monitoring, maturity: float) -> list[float]:
     if isinstance(schedule, int):
         return [maturity * (k / schedule) for k in range(1, schedule + 1)]
     return [maturity] if schedule == "expiry" else [0.0, maturity]
+
+
+def later_schedule(schedule: Monitoring, maturity: float, time: float) -> Monitoring:
+    """The schedule as it reads once this time has passed. A count becomes its dates, which would otherwise move."""
+    return schedule if isinstance(schedule, str) else [counted_from(own, time) for own in dates_of(schedule, maturity)]
 
 
 def parted(schedule: Monitoring, maturity: float, *path: str) -> tuple[list[float], Monitoring]:

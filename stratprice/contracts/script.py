@@ -1,7 +1,7 @@
 """Any payoff, written in a small subset of Python."""
 
 import keyword
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, InstanceOf
@@ -93,10 +93,14 @@ class Script(Option):
         )
         return unrolled(self._text, given, model.market.asset_count, model.dynamics.logarithmic, closes)
 
+    def later(self, time: float, model: Model) -> Self:
+        """Its code may count with its times, so they stay. It is unrolled from where its closes say that today is."""
+        return self
+
     def seasoned(self, model: Model, closes: Closes) -> Seasoned:
         self.check(model)
         paid, left = self._unrolled(model, closes)
-        return Seasoned(None if left is None else _SeasonedScript.model_construct(**vars(self), left=left), paid)
+        return Seasoned(None if left is None else _SeasonedScript.model_construct(**vars(self) | {"left": left}), paid)
 
     def contract(self, model: Model) -> Contract:
         left = self._unrolled(model, None).left

@@ -45,6 +45,11 @@ class Selection:
         self.schedules = {pointer: dates for _, own in in_years for pointer, dates in own.items()}
         self.business_days = BusinessDays(code for own in self._underlyings for code in codes_of(own.calendar))
 
+    @property
+    def borrows(self) -> list[curves.TermStructure]:
+        """The part of each asset's yield that is no dividend."""
+        return [own.borrow or 0.0 for own in self._underlyings]
+
     def closes(self) -> Closes | None:
         """None where there is no date to count them from."""
         histories = [self._market.underlyings[name].history_as(name) for name in self.names]

@@ -89,6 +89,10 @@ class Lognormal(Dynamics):
         volatilities[asset] = curves.shifted(volatilities[asset], amount)
         return replace(self, volatilities=volatilities)
 
+    def later(self, time: float, horizon: float) -> Self:
+        by_identity = {id(own): curves.later(own, time, horizon, power=2) for own in self.volatilities}
+        return replace(self, volatilities=[by_identity[id(own)] for own in self.volatilities])
+
     def is_flat(self, asset: int) -> bool:
         return True
 

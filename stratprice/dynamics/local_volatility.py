@@ -157,6 +157,9 @@ class SurfaceDiffusion(Dynamics):
     def is_flat(self, asset: int) -> bool:
         return not np.ptp(self.surfaces[asset].table(), axis=1).any()
 
+    def later(self, time: float, horizon: float) -> Self:
+        return replace(self, surfaces=[surface.later(time) for surface in self.surfaces])
+
     def rescaled(self, asset: int, factor: float) -> Self:
         return self.with_surface(asset, self.surfaces[asset].rescaled(factor))
 

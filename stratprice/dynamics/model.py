@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -127,6 +127,13 @@ class Dynamics(ABC):
         """
         return self if self.scale_invariant else None
 
+    def later(self, time: float, horizon: float) -> Self:
+        """The dynamics once this time has passed. Write it if a parameter varies with time, which then counts from there.
+
+        They must be the same on every date up to today's `horizon`.
+        """
+        return self
+
     def generator(self) -> Generator | None:
         """Their equation of motion, if it is one that a grid can solve. Black–Scholes has formulas through it too."""
         return None
@@ -226,6 +233,12 @@ class Model:
 
     def deviations(self, horizon: float) -> Floats:
         return self.dynamics.deviations(self.market, horizon)
+
+    def later(self, time: float, horizon: float) -> "Model":
+        """The model once this time has passed with the spots unchanged. Curves and surfaces stay still on the calendar."""
+        if not time:
+            return self
+        return replace(self, market=self.market.later(time, horizon), dynamics=self.dynamics.later(time, horizon))
 
     def pillars(self, continuous: bool) -> set[float]:
         """The times at which the market or the dynamics need a step to end."""

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from stratprice.engines.analytic.engine import AnalyticEngine
 from stratprice.engines.auto import Auto
+from stratprice.engines.combined import Combined
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
 from stratprice.engines.grid.engine import GridEngine
 from stratprice.engines.owed import WithOwed
@@ -58,8 +59,11 @@ def _cheapest(valuation: Valuation) -> Engine:
 
 
 def solver_for(engine: Engine, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
+    if valuation.combination is not None:
+        return Combined(solver_for, engine, valuation, resources, saved)
     if engine.may_stall and isinstance(valuation.method, Auto):
         solver: Solver = Relay(engine, ENGINES[-1], valuation, resources, saved)
     else:
         solver = engine.solver(valuation, resources, saved)
-    return WithOwed(solver, valuation) if valuation.trade.owed else solver
+    trade = valuation.trade
+    return WithOwed(solver, valuation) if any(own.owed for own in (trade, *trade.scenarios)) else solver

@@ -12,20 +12,20 @@ A closed form is the shortest case. Its `refine` computes the values, and its `a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from stratprice.kernels.compiler import Flags, Floats
+from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.exposure import Exposure
 from stratprice.risk.greeks import Sensitivity
 from stratprice.risk.layout import Layout
 from stratprice.risk.trade import Trade
-from stratprice.spec.results import Mean, StopReason
+from stratprice.spec.results import Caution, Mean, StopReason
 from stratprice.spec.schema import Spec
 from stratprice.spec.stop import Stop
 
@@ -50,12 +50,40 @@ class Valuation:
     confidence: float
     risk: Exposure | None = None
     """What the rows of kind "risk" are, if the request asks for any."""
+    combination: "Combination | None" = None
+    """Where some scenarios need valuations of their own. An engine passes it over: see `combined`."""
+    warnings: Sequence[Caution] = ()
+    """Of the fits to its scenarios' markets."""
+
+    @property
+    def reported(self) -> Layout:
+        """The rows of the result."""
+        return self.layout if self.combination is None else self.combination.layout
 
     @property
     def goal_in_deviations(self) -> float:
         """The price's goal, at a usual price, as a share of the deviation of what is at stake; 0 with none."""
         deviation = float(np.abs(self.trade.holdings) @ self.trade.deviations)
         return self.stop.goal(self.trade.contract.principal or AT_THE_MONEY * deviation) / (deviation + TINY)
+
+
+class Contribution(NamedTuple):
+    """What one valuation adds to a result: its row `own_rows[k]` times `weights[k]` goes to the row `rows[k]`."""
+
+    rows: Ints
+    own_rows: Ints
+    weights: Floats
+
+
+class Combination(NamedTuple):
+    """A result whose rows are sums of those of several valuations."""
+
+    layout: Layout
+    stop: Stop
+    """As it was asked. Two prices that are subtracted have finer goals of their own."""
+    further: list[tuple["Engine", Valuation]]
+    contributions: list[Contribution]
+    """Today's valuation's, and then each further one's."""
 
 
 class Interrupted(Exception):
@@ -186,6 +214,10 @@ class Engine(ABC):
 
         `auto` takes the cheapest engine. This must be a count and never a timing, so that the choice always repeats.
         """
+
+    def batch_size(self, valuation: Valuation, scenarios: int) -> int | None:
+        """If so many scenarios are best valued apart from this valuation, which has none yet: how many at a time."""
+        return None
 
     def checked(self, valuation: Valuation) -> MethodSpec:
         """The method, with its defaults filled in. Raises a `Refusal` that names any field past the engine's limits."""

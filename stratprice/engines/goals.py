@@ -28,6 +28,10 @@ def normal_quantile(confidence: float) -> float:
     return NormalDist().inv_cdf((1 + confidence) / 2)
 
 
+def goals_of_changes(changes: Floats, price_goal: float) -> Floats:
+    return np.maximum(_SCENARIO_REL_ERROR * np.abs(changes), price_goal)
+
+
 def goals_of(
     valuation: Valuation, layout: Layout, values: Floats, widths: Floats, units: Floats, at_stake: float
 ) -> Floats:
@@ -45,9 +49,9 @@ def goals_of(
     of_greeks, of_risk = units[: len(greeks)], units[len(greeks) :]
     of_greeks = of_greeks * [_USUAL_SHARES.get(row.name, 1.0) for row in layout.rows[layout["greek"]]]
     goals: dict[str, Floats | float] = {
-        "price": goal,
+        "price": max(goal, _SCENARIO_REL_ERROR * sizes[PRICE]) if layout.is_of_changes else goal,
         "greek": np.maximum(stop.greeks_rel_error * greeks, negligible / of_greeks - greeks),
-        "scenario": np.maximum(_SCENARIO_REL_ERROR * sizes[layout["scenario"]], goal),
+        "scenario": goals_of_changes(values[layout["scenario"]], goal),
     }
     if valuation.risk is not None:
         share = min(stop.greeks_rel_error, _RISK_ERROR * normal_quantile(valuation.confidence))

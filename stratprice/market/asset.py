@@ -16,7 +16,7 @@ from stratprice.market.implied import Implied
 from stratprice.market.quanto import Quanto
 from stratprice.spec import limits
 from stratprice.spec.schema import Refusal
-from stratprice.spec.times import years
+from stratprice.spec.times import counted_from, years
 
 
 class Place(NamedTuple):
@@ -59,6 +59,39 @@ class Asset:
         """The asset at another spot. Its forwards move in proportion."""
         forwards = None if self.forwards is None else self.forwards.scaled(spot / self.spot)
         return replace(self, spot=spot, forwards=forwards)
+
+    def later(self, payment_rate: TermStructure, time: float, horizon: float) -> "Asset":
+        """The asset once this time has passed, at the same spot and without its quotes. The rate is today's."""
+        times = (counted_from(each.time, time) for each in self.dividends)
+        dividends = (each.model_copy(update={"time": own}) for each, own in zip(self.dividends, times, strict=True))
+        asset = replace(
+            self,
+            dividend_yield=curves.later(self.carry(payment_rate).dividend_yield, time, horizon),
+            dividends=tuple(each for each in dividends if each.is_ahead),
+            forwards=None,
+            quanto=self.quanto and self.quanto.later(time, horizon),
+            implied=None,
+        )
+        return asset if self.forwards is None else asset._by_forwards(curves.later(payment_rate, time, horizon))
+
+    def with_dividends_times(self, factor: float, payment_rate: TermStructure, borrow: TermStructure) -> "Asset":
+        """All that it pays is so many times as much, the yield that its forwards imply too. `borrow` is in its yield."""
+        paid = curves.scaled(self.carry(payment_rate).dividend_yield, factor)
+        asset = replace(
+            self,
+            dividend_yield=curves.summed(paid, curves.scaled(borrow, 1 - factor)),
+            dividends=tuple(each.times(factor) for each in self.dividends),
+            forwards=None,
+        )
+        return asset if self.forwards is None else asset._by_forwards(payment_rate)
+
+    def _by_forwards(self, payment_rate: TermStructure) -> "Asset":
+        """With forwards in place of its curve of yields, so that a move of the rate or the spot treats it as before."""
+        times = sorted(curves.pillars(self.dividend_yield))
+        values = self.carry(payment_rate).forwards(np.array(times)).tolist() if times else []
+        if min(values, default=0.0) <= 0:
+            return self
+        return replace(self, dividend_yield=0.0, forwards=Forwards.model_construct(times=[*times], values=values))
 
     @property
     def states_its_carry(self) -> bool:

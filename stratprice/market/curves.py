@@ -28,7 +28,7 @@ from stratprice.spec.schema import (
     blaming,
     by_shape,
 )
-from stratprice.spec.times import Time, list_of_times, or_schedule, years
+from stratprice.spec.times import Time, counted_from, list_of_times, or_schedule, years
 
 _ROUNDING = 1e-12  # Relative. A total variance that was meant to stay flat may fall by this much.
 
@@ -281,6 +281,28 @@ def shifted(structure: TermStructure, amount: float) -> float | Curve:
     if isinstance(structure, Curve):
         return structure.model_copy(update={"values": [value + amount for value in structure.values]})
     return structure + amount
+
+
+def scaled(structure: TermStructure, factor: float) -> float | Curve:
+    structure = _in_values(structure)
+    if isinstance(structure, Curve):
+        return structure.model_copy(update={"values": [factor * value for value in structure.values]})
+    return factor * structure
+
+
+def later(structure: TermStructure, time: float, horizon: float, power: int = 1) -> TermStructure:
+    """The structure once this time has passed, with the same forward values on every date up to today's horizon."""
+    if isinstance(structure, float | int) or not time:
+        return structure
+    ends = [end for end in sorted(pillars(structure)) if counted_from(end, time) > 0]
+    if not ends:
+        return values_of(structure)[-1]
+    ends += [horizon] * (horizon > ends[-1])  # Beyond its last point a curve's forward value is the zero one.
+    times = [counted_from(end, time) for end in ends]
+    first, *totals = accumulate(structure, np.array([time, *ends]), power)
+    means = (np.array(totals) - first) / times
+    values = means if power == 1 else np.maximum(means, 0.0) ** (1 / power)
+    return Curve.model_construct(times=[*times], values=values.tolist())
 
 
 def summed(first: TermStructure, second: TermStructure) -> float | Curve:

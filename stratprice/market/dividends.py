@@ -34,6 +34,10 @@ class Dividend(Spec):
     def is_paid_by(self, time: float) -> bool:
         return years(self.time) - SAME_TIME <= time
 
+    def times(self, factor: float) -> "Dividend":
+        sizes = {"amount": self.amount and factor * self.amount, "fraction": self.fraction and factor * self.fraction}
+        return self.model_copy(update=sizes)
+
     def check(self, assets: int, *path: str | int) -> None:
         if (self.amount is None) == (self.fraction is None):
             raise Refusal("needs `amount` for cash or `fraction` for a share of the price; give one of them", *path)

@@ -62,6 +62,11 @@ class Market:
     def with_asset(self, index: int, asset: Asset) -> "Market":
         return replace(self, assets=(*self.assets[:index], asset, *self.assets[index + 1 :]))
 
+    def later(self, time: float, horizon: float) -> "Market":
+        """The market once this time has passed: the same spots, and the same forward rates up to today's horizon."""
+        assets = tuple(asset.later(self.rate, time, horizon) for asset in self.assets)
+        return Market(curves.later(self.rate, time, horizon), assets, self.correlations)
+
     def until(self, horizon: float) -> "Market":
         """The market without the dividends that have no bearing on prices up to the horizon."""
         if not self.dividends or any(asset.forwards for asset in self.assets):  # A later forward bears on the yield.

@@ -31,6 +31,11 @@ class Quanto(Spec):
         totals = np.append(0.0, np.cumsum(self.drifts_per_deviation(cuts) * _deviations(volatility, cuts)))
         return totals[np.searchsorted(cuts, times)]
 
+    def later(self, time: float, horizon: float) -> "Quanto":
+        rate = curves.later(self.asset_rate, time, horizon)
+        volatility = curves.later(self.fx_volatility, time, horizon, power=2)
+        return self.model_copy(update={"asset_rate": rate, "fx_volatility": volatility})
+
     def check(self, horizon: float, *path: str | int) -> None:
         curves.check_rate(self.asset_rate, horizon, *path, "asset_rate")
         curves.check_volatility_curve(self.fx_volatility, *path, "fx_volatility")

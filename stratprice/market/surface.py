@@ -15,6 +15,7 @@ from stratprice.spec.times import years
 # Of a row's highest volatility. A lower share would end more steps at the surface's times, and each step has its cost.
 _NOTABLE_CHANGE = 0.2
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
+_SAME_TIME = 1e-9  # Years. It is past such a jump.
 
 # The quadrature in `roughness`. It only sizes a bound on the bias, so it is coarse; more points cost set-up time.
 _PERIODS = 6
@@ -69,6 +70,21 @@ class Surface(Spec):
         """The same volatilities, at spots that are all so many times as high."""
         spots = [factor * spot for spot in self.spots]
         return Surface.model_construct(times=self.times, spots=spots, values=self.values)
+
+    def later(self, time: float) -> "Surface":
+        """The surface once this time has passed, with the same volatilities on every date."""
+        start = time + _SAME_TIME
+        ahead = [years(own) for own in self.times if years(own) > start]
+        values = self.at(np.array([start, *ahead])).tolist()
+        return Surface.model_construct(times=[0.0, *(own - time for own in ahead)], spots=self.spots, values=values)
+
+    def __eq__(self, other: object) -> bool:
+        """pydantic's would compare the cached arrays too, which has no one answer."""
+        if not isinstance(other, Surface):
+            return NotImplemented
+        return (self.times, self.spots, self.values) == (other.times, other.spots, other.values)
+
+    __hash__ = Spec.__hash__
 
     def at(self, times: Floats) -> Floats:
         """(times, spots): the volatilities at these times, interpolated linearly."""

@@ -4,7 +4,7 @@ A row's place is worked out here and nowhere else. Engines treat all rows alike.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import NamedTuple
@@ -20,11 +20,12 @@ PRICE = 0
 """The price's place, in every layout."""
 DERIVATIVES = "derivatives"
 """In place of a kind: the rows of the Greeks and then those of risk, one for each of a valuation's sensitivities."""
+_MOST_NAMED = 12  # In a message. There may be thousands of scenarios.
 
 
 class Row(NamedTuple):
     kind: str
-    """It is "price", "greek", "risk", "scenario" or "statistic", or one that an engine adds for its own use."""
+    """It is "price", "greek", "risk", "scenario", "explained" or "statistic", or one that an engine adds."""
     name: str
     is_listed: bool = False
     """Whether a result gives the rows of this name as a list."""
@@ -34,6 +35,8 @@ class Row(NamedTuple):
 class Layout:
     rows: tuple[Row, ...]
     """Those of one kind stand together."""
+    is_of_changes: bool = False
+    """Only its scenarios' changes are wanted, so its price may be rough."""
 
     @staticmethod
     def of(
@@ -81,7 +84,7 @@ class Layout:
     def with_rows(self, rows: Sequence[Row], after: str) -> "Layout":
         """This layout with rows of a new kind, which follow those of the kind `after`."""
         place = self[after].stop
-        return Layout((*self.rows[:place], *rows, *self.rows[place:]))
+        return replace(self, rows=(*self.rows[:place], *rows, *self.rows[place:]))
 
     def filled(self, blocks: Mapping[str, Floats | float], otherwise: float = 0.0) -> Floats:
         """(rows): the values that are given for some kinds, each in its place, and `otherwise` in the rest."""
@@ -113,7 +116,9 @@ class Layout:
         """The names of the marked rows that have a goal, as a list for a message."""
         rows = (row for row, mark in zip(self.rows, marked & self.has_goal, strict=True) if mark)
         names = (f"scenario {shown(row.name)}" if row.kind == "scenario" else row.name for row in rows)
-        return ", ".join(dict.fromkeys(names))
+        distinct = list(dict.fromkeys(names))
+        more = len(distinct) - _MOST_NAMED
+        return ", ".join(distinct[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
 @lru_cache(maxsize=16)  # A book's trades have a few layouts between them.

@@ -1,15 +1,16 @@
-"""A shift of the market, under which the trade is priced again."""
+"""A shift of the market, or another one, under which the trade is priced again."""
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
+from stratprice.desk.market import Checked, Market
 from stratprice.market import curves
-from stratprice.market.market import Market
-from stratprice.risk.factors import RiskFactor
+from stratprice.market.curves import TermStructure
+from stratprice.risk.factors import Factors, RiskFactor
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.names import Name, unknown_name
@@ -17,16 +18,19 @@ from stratprice.spec.schema import (
     AS_LIST,
     AS_NUMBER,
     AS_OBJECT,
+    AS_WORD,
     PER_ASSET,
     Fraction,
     Label,
     Rate,
     Refusal,
     Spec,
+    as_data,
     by_shape,
+    located,
     require_one_each,
 )
-from stratprice.spec.times import DAYS_IN_A_YEAR, Time, years
+from stratprice.spec.times import Time, years
 
 _Shifts = Annotated[
     Annotated[Fraction, AS_NUMBER]
@@ -34,8 +38,27 @@ _Shifts = Annotated[
     | Annotated[dict[Name, Fraction], Field(max_length=limits.MAX_UNDERLYINGS), AS_OBJECT],
     by_shape("a number, a list with one per asset, or an object by name", word="number"),
 ]
-_OF_EACH_ASSET = ("spot", "volatility")
-_SHIFTS = (*_OF_EACH_ASSET, "rate", "correlation")
+_OF_EACH_ASSET = ("spot", "volatility", "dividends")
+_SHIFTS = ("spot", "volatility", "rate", "dividends", "correlation")
+
+
+def _read_market(given: Any, read: ValidatorFunctionWrapHandler) -> Any:
+    return given.market if isinstance(given, Checked) else read(as_data(given) if isinstance(given, Spec) else given)
+
+
+_MarketOrName = Annotated[
+    Annotated[Market, AS_OBJECT] | Annotated[Label, AS_WORD],
+    by_shape("a market, or in a book the name of one", number="word", date="word"),
+    WrapValidator(_read_market),
+]
+
+
+class Levers(NamedTuple):
+    """What a scenario moves in one trade."""
+
+    factors: Factors
+    borrows: list[TermStructure] | None
+    """The part of each asset's yield that is no dividend."""
 
 
 class Scenario(Spec):
@@ -49,22 +72,31 @@ class Scenario(Spec):
     """Added to what vega moves. One for all assets, one each, or by name."""
     rate: Rate = 0.0
     """Added to what rho moves."""
+    dividends: _Shifts = 0.0
+    """Relative: −0.5 halves cash, fractions and yields, those that forwards imply too. Spelt as `spot` is."""
     correlation: Annotated[Fraction, Field(ge=-2, le=2)] = 0.0
     """Added to each correlation between two assets, which then stops at ±1."""
     time: Time = 0.0
-    """It passes, with the spots unchanged. It must end before the trade's next date, and any curve's next point."""
+    """It passes first, with the spots unchanged. What is paid meanwhile counts in the change."""
+    market: _MarketOrName | None = None
+    """In place of all those: another market, or its name in a book. The result then explains the change."""
 
     @model_validator(mode="after")
     def _name_it(self) -> Self:
+        words = [f"{name} {_in_per_cent(shift)}" for name in _SHIFTS if (shift := getattr(self, name)) != 0]
+        words += [f"time {self.time}"] * (self.time != 0)
+        if self.market is not None:
+            with located(self):
+                if words:
+                    raise Refusal("does not go with `market`; make it a scenario of its own", words[0].split()[0])
+            words = [_called(self.market)]
         if self.name is None:
-            words = [f"{name} {_in_per_cent(shift)}" for name in _SHIFTS if (shift := getattr(self, name)) != 0]
-            words += [f"time {self.time}"] * (self.time != 0)
             self.__dict__["name"] = (", ".join(words) or "unchanged")[: limits.MAX_LABEL_LENGTH]
         return self
 
     def on(self, names: list[str]) -> Self:
         """With its shifts by the places of these assets. A name that is not among them moves nothing."""
-        by_name = {field: shifts for field in _OF_EACH_ASSET if isinstance(shifts := getattr(self, field), dict)}
+        by_name = {field: shifts for field in _OF_EACH_ASSET if type(shifts := getattr(self, field)) is dict}
         by_place = {field: [shifts.get(name, 0.0) for name in names] or 0.0 for field, shifts in by_name.items()}
         return self.model_copy(update=by_place) if by_place else self
 
@@ -76,16 +108,39 @@ class Scenario(Spec):
                 if name not in known:
                     raise Refusal(unknown_name(name, known, "the underlyings"), field, name)
 
+    # The rest need its shifts by place, and its time in years.
+
+    @property
+    def moves_only_spots(self) -> bool:
+        """Time aside."""
+        return not (self.rate or self.correlation or any(_each(self.volatility, 1)) or any(_each(self.dividends, 1)))
+
     def spots_and_volatilities(self, assets: int) -> tuple[list[float], list[float]]:
         """Each asset's two shifts."""
         return _each(self.spot, assets), _each(self.volatility, assets)
 
-    def applied_to(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> Trade:
-        """The trade in the shifted market. Unlike a Greek's bump, the shift may hit a barrier."""
-        for factor, amount in self._shifts(trade.model.market, factors):
+    def applied_to(self, trade: Trade, levers: Levers) -> Trade:
+        """The trade in the shifted market, with no time passed. Unlike a Greek's bump, the shift may hit a barrier."""
+        trade = self._with_dividends(trade, levers)
+        for factor, amount in self._shifts(trade, levers.factors):
             trade = factor.moved(trade, amount)
         trade = self._correlated(trade)
-        return replace(trade, contract=trade.contract.after_move(trade.model))
+        contract = trade.contract.after_move(trade.model)
+        return trade if contract is trade.contract else replace(trade, contract=contract)
+
+    def _with_dividends(self, trade: Trade, levers: Levers) -> Trade:
+        if not self.dividends:
+            return trade
+        market = trade.model.market
+        borrows = levers.borrows or [0.0] * market.asset_count
+        assets = tuple(
+            asset.with_dividends_times(1 + share, market.rate, borrow) if share and asset.states_its_carry else asset
+            for asset, share, borrow in zip(market.assets, _each(self.dividends, len(borrows)), borrows, strict=True)
+        )
+        if all(new is old for new, old in zip(assets, market.assets, strict=True)):
+            return trade
+        model = replace(trade.model, market=replace(market, assets=assets))
+        return replace(trade, model=model, moved=trade.moved | {"dividends"})
 
     def _correlated(self, trade: Trade) -> Trade:
         market = trade.model.market
@@ -94,30 +149,39 @@ class Scenario(Spec):
         market = replace(market, correlations=market.correlations.shifted(self.correlation))
         return replace(trade, model=replace(trade.model, market=market), moved=trade.moved | {"correlation"})
 
-    def _shifts(self, market: Market, factors: dict[str, list[RiskFactor]]) -> list[tuple[RiskFactor, float]]:
+    def _shifts(self, trade: Trade, factors: Factors) -> list[tuple[RiskFactor, float]]:
         """Each factor that it moves, with the amount that is added."""
-        relative, volatilities = self.spots_and_volatilities(market.asset_count)
+        spots = trade.model.market.spots
+        relative, volatilities = self.spots_and_volatilities(len(spots))
         amounts = {
-            "spot": [spot * share for spot, share in zip(market.spots, relative, strict=True)],
+            "spot": [spot * share for spot, share in zip(spots, relative, strict=True)],
             "volatility": volatilities,
             "rate": [self.rate],
-            "time": [years(self.time)],
         }
         shifts = (shift for kind, own in amounts.items() for shift in zip(factors[kind], own, strict=True))
         return [(factor, amount) for factor, amount in shifts if amount]
 
-    def check(self, trade: Trade, factors: dict[str, list[RiskFactor]]) -> None:
-        """Refuse shifts that are out of range, or that would leave a model which is itself refused."""
-        market = trade.model.market
-        require_one_each(self.spot, market.asset_count, "spot")
-        require_one_each(self.volatility, market.asset_count, "volatility")
-        if self.time:
-            _check_time(years(self.time), factors["time"][0].scale(trade).above)
+    def check_ranges(self, assets: int) -> None:
+        for field in _OF_EACH_ASSET:
+            require_one_each(getattr(self, field), assets, field)
+        if not 0 <= years(self.time) <= limits.MAX_YEARS:
+            raise Refusal(f"must be from today to {limits.MAX_YEARS:g} years on", "time")
         if min(_each(self.spot, 1)) <= -1:
             raise Refusal("is relative, and must be above −1; write −0.1 for 10% down", "spot")
-        if max(_each(self.volatility, 1)) > limits.MAX_VOLATILITY:
+        if self.volatility and max(_each(self.volatility, 1)) > limits.MAX_VOLATILITY:
             raise Refusal(f"must be at most {limits.MAX_VOLATILITY:g}; write 0.05 for 5 points", "volatility")
-        for factor, amount in self._shifts(market, factors):
+        if self.dividends and min(_each(self.dividends, 1)) < -1:
+            raise Refusal("is relative, and must be at least −1; write −0.5 to halve them", "dividends")
+
+    def check_model(self, trade: Trade, levers: Levers) -> None:
+        """Refuse shifts that would leave a model which is itself refused."""
+        shares = _each(self.dividends, trade.model.market.asset_count)
+        for asset, share in zip(trade.model.market.assets, shares, strict=True):
+            if any((each.fraction or 0.0) * (1 + share) >= 1 for each in asset.dividends):
+                raise Refusal("makes a dividend of the whole price; write 0.5 for half as much again", "dividends")
+        with np.errstate(all="ignore"):
+            trade = self._with_dividends(trade, levers)
+        for factor, amount in self._shifts(trade, levers.factors):
             if factor.kind == "volatility":
                 trade = _with_volatility(trade, factor, amount)
             else:
@@ -132,19 +196,15 @@ class Scenario(Spec):
             raise Refusal(f"shifts too far, since the model's {field} then {refusal}") from None
 
 
+def _called(market: Market | str) -> str:
+    if isinstance(market, str):
+        return market
+    return "another market" if market.valuation_date is None else f"market of {market.valuation_date}"
+
+
 def _each(shifts: float | list[float] | dict[str, float], assets: int) -> list[float]:
     assert not isinstance(shifts, dict), "`on` must give them their places first"
-    return curves.each(shifts, assets)
-
-
-def _check_time(time: float, until_next: float) -> None:
-    if not 0 <= time <= limits.MAX_YEARS:
-        raise Refusal(f"must be from today to {limits.MAX_YEARS:g} years on", "time")
-    if time >= until_next:
-        lead = (
-            f"reaches the trade's next date, a dividend or a curve's point, in {DAYS_IN_A_YEAR * until_next:.4g} days"
-        )
-        raise Refusal(f"{lead}; make it shorter, or price the trade on a market of that date", "time")
+    return shifts if isinstance(shifts, list) else [shifts] * assets
 
 
 def _in_per_cent(shift: float | list[float] | dict[str, float]) -> str:

@@ -29,6 +29,8 @@ class Trade:
     """The kinds of the risk factors that have been moved to make it."""
     scenarios: tuple["Trade", ...] = ()
     """The same trade in shifted markets. Their dates are among its own."""
+    more_pillars: frozenset[float] = frozenset()
+    """The times at which a scenario's model needs a step to end, if it is not just a shift of this one."""
 
     @staticmethod
     def of(model: Model, option: Option, fitted: Fitted | None = None, owed: tuple[Flow, ...] = ()) -> "Trade":
@@ -67,7 +69,7 @@ class Trade:
         """The timeline that takes one step to each date of the contract and of the model."""
         dates = self.contract.dates()
         last = max(dates, default=0.0)
-        pillars = [time for time in self.model.pillars(self.contract.continuous) if time < last]
+        pillars = [time for time in self.model.pillars(self.contract.continuous) | self.more_pillars if time < last]
         return Timeline.through(dates + pillars, self.contract.life)
 
     @cached_property

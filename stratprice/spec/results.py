@@ -1,6 +1,7 @@
 """What a run reports: each iteration, then the result."""
 
 import datetime
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -60,6 +61,10 @@ class Explained(Record):
     rate: float
     dividends: float
     correlation: float
+
+    @staticmethod
+    def of(amounts: Iterable[float]) -> "Explained":
+        return Explained(**dict(zip(Explained.model_fields, amounts, strict=True)))
 
 
 def _is_absent(value: object) -> bool:

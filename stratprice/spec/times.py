@@ -29,6 +29,7 @@ from stratprice.spec.schema import (
 DAYS_IN_A_YEAR = 365
 MONTHS_IN_A_YEAR = 12
 _BUSINESS_DAYS_IN_A_YEAR = 252
+_SAME_DAY = 1e-7  # Days: what rounding leaves in a difference of two times.
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
@@ -203,3 +204,10 @@ def years(time: float | datetime.date | str) -> float:
     if isinstance(time, datetime.date | str):
         raise TypeError("dates and tenors must be turned into years first")
     return time
+
+
+def counted_from(time: float | datetime.date | str, later: float) -> float:
+    """A time in years as it is counted from a later one. Whole days come to just what the calendar would give."""
+    left = years(time) - later
+    days = round(DAYS_IN_A_YEAR * left)
+    return days / DAYS_IN_A_YEAR if later and abs(DAYS_IN_A_YEAR * left - days) < _SAME_DAY else left

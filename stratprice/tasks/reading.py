@@ -14,11 +14,12 @@ from stratprice.dynamics.model import Model
 from stratprice.dynamics.sources import Source, sources_in
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.market.closes import Closes, MissingCloseError
+from stratprice.market.curves import TermStructure
 from stratprice.risk.trade import Trade
 from stratprice.spec.business_days import WEEKDAYS, BusinessDays
 from stratprice.spec.calendar import Calendar, Path, Schedules
 from stratprice.spec.results import Payment
-from stratprice.spec.schema import Refusal, blaming, shown
+from stratprice.spec.schema import Refusal, blaming
 
 
 class Setting(NamedTuple):
@@ -37,6 +38,8 @@ class Setting(NamedTuple):
     """Where in the request a field of the model stands."""
     sources: Callable[[], Iterable[Source]] = tuple
     """The fields of the request that the model is made of."""
+    borrows: list[TermStructure] | None = None
+    """The part of each asset's yield that is no dividend."""
 
 
 def setting_of(
@@ -58,7 +61,7 @@ def setting_of(
     with selection.blaming_its_source(), blaming("model"):
         checked = spec.checked_model(copies)
     of_the_market = selection.business_days, selection.closes(), selection.source_of, partial(selection.sources, spec)
-    return Setting(spec, checked, selection.schedules, today, selection.names, *of_the_market)
+    return Setting(spec, checked, selection.schedules, today, selection.names, *of_the_market, selection.borrows)
 
 
 def _of_whole_model(written: ModelSpec, names: list[str] | None, today: datetime.date | None, copies: int) -> Setting:
@@ -91,9 +94,7 @@ def booked(signed: Option, setting: Setting) -> Booked:
             option.check(model)
             trade = Trade.of(model, option, owed=tuple(flow for flow in flows if flow.time >= 0 and flow.amount))
     except MissingCloseError as missing:
-        remedy = "add it, or name the market's `calendar` if that was a holiday"
-        detail = f"has no close of {shown(missing.name)} on {missing.date}, which this trade reads; {remedy}"
-        raise Refusal(detail, "market", "underlyings", missing.name, "history") from None
+        raise missing.refusal("this trade") from None
     with blaming("model"):
         model.market.check(trade.last_payment)
     paid = None if setting.closes is None else _paid(list(flows), calendar)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from stratprice.engines.engine import Answer, Refinement, Solver, Valuation
 from stratprice.risk.greeks import MATRIX, RISK, symmetric
 from stratprice.risk.layout import PRICE, Layout
-from stratprice.spec.results import Caution, Iteration, Mean, Result, Shifted, StopReason
+from stratprice.spec.results import Caution, Explained, Iteration, Mean, Result, Shifted, StopReason
 from stratprice.spec.stop import Stop
 from stratprice.tasks import units
 from stratprice.tasks.fit_errors import with_fit_errors
@@ -47,7 +47,7 @@ def iteration(number: int, answer: Answer, refinement: Refinement) -> Iteration:
 
 def result(request: Request, valuation: Valuation, solver: Solver, ending: Ending) -> Result:
     answer = solver.answer()
-    layout = valuation.layout
+    layout = valuation.reported
     fitted = valuation.trade.fitted
     so_far = _price(answer)
     details: dict[str, Any] = _RESULT | solver.details()
@@ -59,6 +59,7 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
     warnings = [
         *units.by_code(request.suspects()),
         *(fitted.report.warnings if fitted else []),
+        *valuation.warnings,
         *_missed_goal(request.stop, layout, answer, ending.stop_reason),
         *(Caution(code=code, message=message) for code, message in solver.warnings(ending.stop_reason).items()),
     ]
@@ -74,7 +75,7 @@ def result(request: Request, valuation: Valuation, solver: Solver, ending: Endin
             "variance_per_sample": variance,
             "variance_reduction": reduction if math.isfinite(reduction) else None,
             "greeks": found["greek"] or None,
-            "scenarios": _scenarios(found["scenario"], so_far["price"]) or None,
+            "scenarios": _scenarios(found["scenario"], found["explained"], so_far["price"]) or None,
             "risk": valuation.risk
             and valuation.risk.report(answer.values[risk], None if answer.errors is None else answer.errors[risk]),
             "statistics": found["statistic"] | bounds or None,
@@ -97,12 +98,16 @@ def _bounds(answer: Answer, so_far: dict[str, Any]) -> dict[str, Mean]:
     return {"lower_bound": Mean(value=low, standard_error=0.0), "upper_bound": Mean(value=high, standard_error=0.0)}
 
 
-def _scenarios(changes: dict[str, dict[str, Any]], price: float) -> list[Shifted]:
+def _scenarios(changes: dict[str, dict[str, Any]], parts: dict[str, dict[str, Any]], price: float) -> list[Shifted]:
     """A scenario's row holds its change from today's price."""
-    return [
-        Shifted(name=name, price=price + own["value"], change=own["value"], standard_error=own["standard_error"])
-        for name, own in changes.items()
-    ]
+    scenarios = []
+    for name, own in changes.items():
+        fields = {"price": price + own["value"], "change": own["value"], "standard_error": own["standard_error"]}
+        if name in parts:
+            values, errors = parts[name].values()
+            fields |= {"explained": Explained.of(values), "explained_errors": errors and Explained.of(errors)}
+        scenarios.append(Shifted(name=name, **fields))
+    return scenarios
 
 
 def _by_kind_and_name(layout: Layout, answer: Answer) -> dict[str, dict[str, dict[str, Any]]]:

@@ -23,19 +23,19 @@ from stratprice.risk.factors import factors_of
 from stratprice.risk.greeks import USUAL_GREEKS, GreekName, sensitivities_of
 from stratprice.risk.inputs import inputs_of
 from stratprice.risk.layout import Layout
-from stratprice.risk.scenario import Scenario
 from stratprice.risk.smile import check_smile, vanilla_of
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
-from stratprice.spec.calendar import Calendar, Schedules
+from stratprice.spec.calendar import Schedules
 from stratprice.spec.errors import FieldError, PricingError, RequestError
 from stratprice.spec.names import NameOrNames
 from stratprice.spec.refusals import as_request_error
 from stratprice.spec.results import Payment, RiskKind
-from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located, shown
+from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located
 from stratprice.spec.stop import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.spec.times import Date
 from stratprice.tasks.reading import Booked, Setting, booked, setting_of
+from stratprice.tasks.scenarios import AnyScenarios, Scenarios, count_of
 from stratprice.tasks.seeds import new_seed
 from stratprice.tasks.task import TaskRequest
 from stratprice.tasks.units import Suspect, suspects_of_request
@@ -70,8 +70,7 @@ class _Reading(NamedTuple):
 
     setting: Setting
     booked: Booked
-    scenarios: list[Scenario]
-    """By the assets' places, and in years."""
+    scenarios: Scenarios | None
     valuation: Valuation
     engine: Engine
 
@@ -97,8 +96,8 @@ class Request(TaskRequest):
     greeks: Annotated[list[GreekName], Field(max_length=20), BeforeValidator(_read_greeks)] = []
     risk: Annotated[list[RiskKind], Field(max_length=20), BeforeValidator(_read_risk)] | None = None
     """`all`, or kinds: the price's derivative by each such number of the market and the model."""
-    scenarios: Annotated[list[Scenario], Field(max_length=limits.MAX_SCENARIOS)] | None = None
-    """Shifts of the market, each priced on the same draws."""
+    scenarios: AnyScenarios | None = None
+    """Shifts of the market, or other markets; or {"historical": 250} for the last daily returns."""
     smile: SmileRule = "sticky_model"
     """What stays still under delta, gamma and a scenario's spot: the model, or the quotes by strike or by moneyness."""
     valuation_date: Date | None = None
@@ -108,13 +107,15 @@ class Request(TaskRequest):
 
     def valuation(self, fits: Sequence[Fit] = (), check: Callable[[], None] = lambda: None) -> Valuation:
         """A model with quotes needs the fits of `fit_orders`. `check` is called often, and raises to end it early."""
-        setting, (checked, _, _), scenarios, valuation, _ = self._reading
-        if not setting.spec.has_quotes:
+        setting, (trade, _, _), scenarios, valuation, _ = self._reading
+        if not fits:
             return valuation
-        fitted = Fitted(setting.spec, fits, self.smile, vanilla_of(setting.spec, checked))
-        trade = Trade.of(fitted.spec.model(1 + len(scenarios)), checked.option, fitted, checked.owed)
+        of_others = len(scenarios.fit_orders) if scenarios else 0
+        if setting.spec.has_quotes:
+            fitted = Fitted(setting.spec, fits[of_others:], self.smile, vanilla_of(setting.spec, trade))
+            trade = Trade.of(fitted.spec.model(setting.model.copies), trade.option, fitted, trade.owed)
         with _once_fitted():
-            return self._valuation_of(trade, setting, scenarios, check)
+            return self._valuation_of(trade, setting, scenarios, fits[:of_others], check)
 
     def engine(self, valuation: Valuation) -> Engine:
         """A fit may leave another model than the one that the request was checked with."""
@@ -126,8 +127,14 @@ class Request(TaskRequest):
         return engine
 
     def _valuation_of(
-        self, trade: Trade, setting: Setting, scenarios: list[Scenario], check: Callable[[], None] = lambda: None
+        self,
+        trade: Trade,
+        setting: Setting,
+        scenarios: Scenarios | None,
+        fits: Sequence[Fit] | None,
+        check: Callable[[], None] = lambda: None,
     ) -> Valuation:
+        """`fits` are those of the scenarios' markets. With None some fit is yet to be made, so they are only counted."""
         risk = None
         if self.risk:
             inputs = inputs_of(setting.sources(), trade.model.market, self.risk)
@@ -135,29 +142,32 @@ class Request(TaskRequest):
                 risk = Exposure(inputs, Directions(inputs, trade, setting.spec, check), setting.names)
                 trade = risk.trade
         factors = factors_of(setting.spec, trade.model.market, self.smile)
-        if scenarios:
-            trade = replace(trade, scenarios=tuple(own.applied_to(trade, factors) for own in scenarios))
         sensitivities = sensitivities_of(self.greeks, factors) + (risk.sensitivities if risk else ())
-        listed = isinstance(setting.spec.spot, list)
-        layout = Layout.of(sensitivities, self.scenario_names, trade.contract.statistics, listed)
-        return Valuation(trade, sensitivities, layout, self.method, self.stop, self.confidence, risk)
+
+        def layout_with(names: list[str]) -> Layout:
+            return Layout.of(sensitivities, names, trade.contract.statistics, isinstance(setting.spec.spot, list))
+
+        counted = scenarios.names[: limits.MAX_SCENARIOS_AT_ONCE] if scenarios and fits is None else []
+        valuation = Valuation(trade, sensitivities, layout_with(counted), self.method, self.stop, self.confidence, risk)
+        return (
+            scenarios.added_to(valuation, factors, fits, layout_with) if scenarios and fits is not None else valuation
+        )
 
     def fit_orders(self) -> list[FitOrder]:
-        spec = self._reading.setting.spec
-        if not spec.has_quotes:
-            return []
-        shifts = (scenario.spots_and_volatilities(spec.asset_count) for scenario in self._reading.scenarios)
-        return fit_orders(spec, self.greeks, shifts, self.smile)
+        """Those of the scenarios' markets come first."""
+        setting, _, scenarios, _, _ = self._reading
+        of_others = scenarios.fit_orders if scenarios else []
+        if not setting.spec.has_quotes:
+            return of_others
+        shifts = scenarios.spots_and_volatilities() if scenarios else ()
+        return of_others + fit_orders(setting.spec, self.greeks, shifts, self.smile)
 
     def suspects(self) -> list[Suspect]:
         """The fields that were probably meant in another unit. It fits nothing."""
         setting, booked, scenarios, _, _ = self._reading
-        suspects = suspects_of_request(setting.model, booked.trade, self.stop, scenarios)
+        suspects = suspects_of_request(setting.model, booked.trade, self.stop)
+        suspects += scenarios.suspects() if scenarios else ()
         return [suspect._replace(path=setting.source_of(suspect.path)) for suspect in suspects]
-
-    @property
-    def scenario_names(self) -> list[str]:
-        return [scenario.name or "" for scenario in self.scenarios or []]
 
     def schedules(self) -> Schedules:
         """What each schedule comes to, by its pointer."""
@@ -213,14 +223,14 @@ class Request(TaskRequest):
         return super(Request, self.__copy__()).__getstate__()
 
     def _read(self) -> _Reading:
-        copies = 1 + len(self.scenario_names)
+        copies = 1 + min(count_of(self.scenarios), limits.MAX_SCENARIOS_AT_ONCE)
         setting = setting_of(self.market, self.underlyings, self.model, self.valuation_date, copies)
         try:
             trade, _, _ = found = booked(self.option, setting)
             check_smile(self.smile, setting.spec, trade)
-            scenarios = self._scenarios(replace(trade, model=setting.model), setting) if self.scenarios else []
-            # With quotes, a scenario's model comes of a fit of its own.
-            valuation = self._valuation_of(trade, setting, [] if setting.spec.has_quotes else scenarios)
+            scenarios = Scenarios(self.scenarios, trade, setting, self.market, self.model) if self.scenarios else None
+            needs_fits = setting.spec.has_quotes or (scenarios and scenarios.fit_orders)
+            valuation = self._valuation_of(trade, setting, scenarios, None if needs_fits else ())
             engine = engine_for(valuation)
             if (method := engine.checked(valuation)) is not valuation.method:
                 valuation = replace(valuation, method=method)
@@ -228,22 +238,9 @@ class Request(TaskRequest):
             raise Refusal(str(refusal), *setting.source_of(refusal.path)) from None
         return _Reading(setting, found, scenarios, valuation, engine)
 
-    def _scenarios(self, trade: Trade, setting: Setting) -> list[Scenario]:
-        names = self.scenario_names
-        factors = factors_of(setting.spec, setting.model.market)
-        calendar = Calendar(setting.today, setting.business_days)
-        scenarios = []
-        for index, scenario in enumerate(self.scenarios or []):
-            if names.index(names[index]) < index:
-                raise Refusal(f"{shown(names[index])} is taken; give each its own", "scenarios", index, "name")
-            scenarios.append(calendar.in_years(scenario.on(setting.names or []), ("scenarios", index)))
-            with blaming("scenarios", index):
-                scenarios[-1].check(trade, factors)
-        return scenarios
-
     def _check_scenario_names(self) -> None:
         known = self.market.underlyings if self.market else self._reading.setting.names or []
-        for index, scenario in enumerate(self.scenarios or []):
+        for index, scenario in enumerate(self.scenarios if isinstance(self.scenarios, list) else []):
             with blaming("scenarios", index):
                 scenario.check_names(known)
 

@@ -115,7 +115,7 @@ class Task(ABC, Generic[RequestType, ResultType]):
         self._shared_fits = {} if shared is None else shared
         saved = _restored(surroundings.get("saved"))
         self._seconds = saved.seconds
-        self._fits = saved.fits
+        self._fits = list(saved.fits)
         self._start_from(saved.own)
 
     @classmethod
@@ -203,7 +203,7 @@ class Task(ABC, Generic[RequestType, ResultType]):
                 if fit is None:
                     fit = RECENT_FITS.get(key) or RECENT_FITS.keep(key, order.fit(self._check))
                     self._shared_fits[key] = fit
-                self._fits = [*self._fits, fit]
+                self._fits.append(fit)
         except Interrupted:
             if compute_time() <= self._deadline:
                 raise

@@ -22,7 +22,7 @@ _YEARS = 40.0  # Options run to thirty years; curves go on to fifty or sixty.
 _CURVE_YEARS = 61.0
 _LATE_START = 6.0  # A curve that begins later than this, and after maturity, was more likely counted in days or months.
 _LATE_PAYMENT = 0.9  # Years after maturity. Trades settle in days.
-_SHIFTS = {"spot": 2.0, "volatility": 1.0, "rate": 0.25}  # Far beyond any stress test.
+_SHIFTS = {"spot": 2.0, "volatility": 1.0, "rate": 0.25, "dividends": 5.0}  # Far beyond any stress test.
 _SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
 _FRACTIONS = (0.2, 3.0)  # Of the spot: where levels are struck.
 _PERCENTAGES = (20.0, 300.0)  # The same, in per cent.
@@ -56,12 +56,11 @@ class FieldCaution(Caution):
     pointer: str = Field(description="A JSON pointer to the field, or to the list that holds it.")
 
 
-def suspects_of_request(model: Model, trade: Trade, stop: Stop, scenarios: list[Scenario]) -> list[Suspect]:
+def suspects_of_request(model: Model, trade: Trade, stop: Stop) -> list[Suspect]:
     """The model is as it was posted, with what a wrong unit may have put after maturity."""
     suspects = [
         *suspects_of_model(model, trade.contract.life),
         *_per_cents(trade, stop),
-        *_of_scenarios(scenarios),
         *_times(trade),
         *_levels(trade),
     ]
@@ -163,7 +162,7 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Suspect]:
         yield Suspect("maybe_per_cent", ("option", "weights"), sentence)
 
 
-def _of_scenarios(scenarios: list[Scenario]) -> Iterator[Suspect]:
+def suspects_of_scenarios(scenarios: list[Scenario]) -> Iterator[Suspect]:
     for name, most in _SHIFTS.items() if scenarios else ():
         shifts = [max(curves.each(getattr(scenario, name), 1), key=abs) for scenario in scenarios]
         if abs(largest := max(shifts, key=abs, default=0.0)) >= most:

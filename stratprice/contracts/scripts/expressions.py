@@ -12,6 +12,7 @@ from stratprice.contracts.scripts.syntax import ScriptError
 from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.schema import shown, suggestion
+from stratprice.spec.times import counted_from
 
 
 class Undecided:
@@ -107,7 +108,7 @@ class Expressions(Arithmetic):
             raise ScriptError(node, f"the time {time:g} is before today; {remedy}")
         if abs(time) > limits.MAX_YEARS:
             raise ScriptError(node, f"the time {time:g} is over {limits.MAX_YEARS:g}; write years, not days")
-        return float(time)
+        return counted_from(float(time), self._closes.elapsed if self._closes else 0.0)
 
     def select(self, place: ast.AST, flag: Node, if_so: Value, if_not: Value) -> Value:
         """One value on the paths where the flag holds, and the other elsewhere. Lists are merged entry by entry."""

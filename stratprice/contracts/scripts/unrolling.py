@@ -25,7 +25,7 @@ Given = tuple[tuple[str, float | tuple[float, ...]], ...]
 _CACHED_SCRIPTS = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Unrolled:
     payments: Program
     life: float

@@ -29,6 +29,8 @@ _SET_UP = 3e6  # Operations: about ten milliseconds.
 _USUAL_GAIN = 1.5  # Times that smoothing and a rotation cut the error of Sobol points.
 _CHOICE_COST = 30  # Times a path's steps: a rule of exercise is followed on each date, and tested by inner paths.
 _SET_UP_SAMPLES = 2000  # The probe, the pilots and a first iteration.
+_FEWEST_APART = 12  # Scenarios. Fewer do not repay a second set-up.
+_BATCH = 64  # A batch goes on until its noisiest change is known, and each has a set-up and today's market to pay for.
 _USUAL_STEPS = 32  # Where steps are biased: those of the third level, which a run nearly always samples.
 
 
@@ -49,6 +51,14 @@ class SimulationEngine(Engine):
         if trade.contract.has_choices:
             steps *= _CHOICE_COST
         return _SET_UP + float((_SET_UP_SAMPLES + samples) * steps * (stepping.factors + markets * stepping.step_cost))
+
+    def batch_size(self, valuation: Valuation, scenarios: int) -> int | None:
+        """A change on common draws needs far fewer samples than the price, unless each tests a rule of exercise."""
+        trade = valuation.trade
+        is_free = valuation.stop.has_goal and _own(valuation.method).samples_per_iteration is None
+        if is_free and scenarios >= _FEWEST_APART and not trade.contract.has_choices:
+            return _BATCH
+        return limits.MAX_SCENARIOS_AT_ONCE if scenarios > limits.MAX_SCENARIOS_AT_ONCE else None
 
     def checked(self, valuation: Valuation) -> MethodSpec:
         _check_size(valuation)
