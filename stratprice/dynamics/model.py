@@ -128,9 +128,9 @@ class Dynamics(ABC):
         return self if self.scale_invariant else None
 
     def later(self, time: float, horizon: float) -> Self:
-        """The dynamics once this time has passed. Write it if a parameter varies with time, which then counts from there.
+        """The dynamics once this time has passed. Write it if a parameter varies with time.
 
-        They must be the same on every date up to today's `horizon`.
+        Their times then count from there, and they must be the same on every date up to today's `horizon`.
         """
         return self
 
@@ -235,7 +235,7 @@ class Model:
         return self.dynamics.deviations(self.market, horizon)
 
     def later(self, time: float, horizon: float) -> "Model":
-        """The model once this time has passed with the spots unchanged. Curves and surfaces stay still on the calendar."""
+        """The model once this time has passed at the same spots. Curves and surfaces stay still on the calendar."""
         if not time:
             return self
         return replace(self, market=self.market.later(time, horizon), dynamics=self.dynamics.later(time, horizon))

@@ -162,8 +162,8 @@ class Combined(Solver):
         errors = [own.errors for own in answers if own.errors is not None]
         # A sum can be known no better than its parts were asked to be.
         price_goal = self._stop.goal(float(values[PRICE]))
-        asked = {"price": price_goal, "scenario": goals_of_changes(values[layout["scenario"]], price_goal)}
-        goals = np.maximum(self._sum([own.goals for own in answers]), layout.filled(asked | {"explained": np.inf}))
+        asked = {kind: goals_of_changes(values[layout[kind]], price_goal) for kind in ("scenario", "explained")}
+        goals = np.maximum(self._sum([own.goals for own in answers]), layout.filled(asked | {"price": price_goal}))
         excused = self._sum([np.broadcast_to(own.excused, own.values.shape) * 1.0 for own in answers]) > 0
         return replace(
             answers[0],

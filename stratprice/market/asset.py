@@ -75,7 +75,7 @@ class Asset:
         return asset if self.forwards is None else asset._by_forwards(curves.later(payment_rate, time, horizon))
 
     def with_dividends_times(self, factor: float, payment_rate: TermStructure, borrow: TermStructure) -> "Asset":
-        """All that it pays is so many times as much, the yield that its forwards imply too. `borrow` is in its yield."""
+        """All that it pays is so many times as much, the yield that forwards imply too. `borrow` is in its yield."""
         paid = curves.scaled(self.carry(payment_rate).dividend_yield, factor)
         asset = replace(
             self,

@@ -110,12 +110,12 @@ class Layout:
     @cached_property
     def has_goal(self) -> Flags:
         """The rows that a stopping rule waits for."""
-        return self.marks("price", DERIVATIVES, "scenario")
+        return self.marks("price", DERIVATIVES, "scenario", "explained")
 
     def named(self, marked: Flags) -> str:
         """The names of the marked rows that have a goal, as a list for a message."""
         rows = (row for row, mark in zip(self.rows, marked & self.has_goal, strict=True) if mark)
-        names = (f"scenario {shown(row.name)}" if row.kind == "scenario" else row.name for row in rows)
+        names = (f"scenario {shown(row.name)}" if row.kind in ("scenario", "explained") else row.name for row in rows)
         distinct = list(dict.fromkeys(names))
         more = len(distinct) - _MOST_NAMED
         return ", ".join(distinct[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)

@@ -83,7 +83,7 @@ class OtherMarket:
         return fitted.spec.model(), fitted.report.warnings
 
     def parts(self, trade: Trade, unmoved: Trade, still: LaterCloses, model: Model, levers: Levers) -> list[list[Term]]:
-        """Those after time's. `unmoved` is the trade on this market's day after the `still` closes, and `model` its own."""
+        """Those after time's. `unmoved` is the trade on this day after the `still` closes. `model` is this one's."""
         moved = self.move_of_spots.applied_to(trade, levers).model.later(self.elapsed, trade.last_payment)
         assets = (own.at_spot(spot) for own, spot in zip(moved.market.assets, self._spots, strict=True))
         moved = replace(moved, market=replace(moved.market, assets=tuple(assets)))  # The very numbers, past rounding.

@@ -134,7 +134,7 @@ class Request(TaskRequest):
         fits: Sequence[Fit] | None,
         check: Callable[[], None] = lambda: None,
     ) -> Valuation:
-        """`fits` are those of the scenarios' markets. With None some fit is yet to be made, so they are only counted."""
+        """`fits` are those of the scenarios' markets. With None a fit is yet to be made, so they are only counted."""
         risk = None
         if self.risk:
             inputs = inputs_of(setting.sources(), trade.model.market, self.risk)

@@ -6,7 +6,7 @@ import math
 import pytest
 
 import stratprice as sp
-from harness.requests import black_scholes, heston, option, warning_codes
+from harness.requests import black_scholes, option, warning_codes
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 
@@ -162,16 +162,16 @@ def test_new_quotes_are_fitted_and_their_faults_are_told(model):
 
 def test_a_run_that_is_interrupted_and_resumed_gives_the_same_bits():
     scenarios = [{"time": 0.6, "spot": 0.1}, {"time": 2}, {"rate": 0.01}]
-    fields = {"option": option("asian", fixings=4), "stop": {"abs_error": 0.01}, "scenarios": scenarios, "seed": 1}
-    request = parse_request({"model": heston(time_steps=4), **fields})
-    whole, saved, interruptions = sp.price(request), None, 0
-    for patience in range(1, 1000, 3):
-        looks = iter(range(patience))
-        run = Pricing(request, saved=saved, interrupted=lambda: next(looks, None) is None, threads=lambda: 1)  # noqa: B023
-        interruptions += run.step() is None and saved is not None
-        if run.finished:
-            break
-        saved = run.save() if run.result() else None
+    fields = {"method": {"type": "monte_carlo", "samples_per_iteration": 256}, "stop": {"max_iterations": 3}, "seed": 1}
+    request = parse_request(
+        {"model": black_scholes(), "option": option("asian", fixings=4), "scenarios": scenarios, **fields}
+    )
+    whole, run, interruptions = sp.price(request), Pricing(request), 0
+    run.step()
+    while not run.finished:
+        looks = iter(range(interruptions))
+        run = Pricing(request, saved=run.save(), interrupted=lambda: next(looks, None) is None)  # noqa: B023
+        interruptions += run.step() is None
     assert interruptions
     assert (run.result().price, run.result().scenarios) == (whole.price, whole.scenarios)
 
