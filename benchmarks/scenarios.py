@@ -14,6 +14,8 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +45,12 @@ COUNTS = (25, 250, 2_500)
 MOST_UNITS = 20
 MOST_GROWTH = 10  # For ten times as many scenarios.
 EVERY = 5  # One trade in so many is priced for the growth.
+
+
+class Measured(NamedTuple):
+    units: float
+    megabytes: float
+    value_at_risk: object
 
 
 def market():
@@ -112,7 +120,9 @@ def priced_book(scenarios, every=1):
     units = (time.process_time() - began) / seconds
     assert priced.totals.complete
     assert {trade.result.stop_reason for trade in priced.trades} == {"error_reached"}
-    return units, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak) / 2**10, priced.totals.value_at_risk
+    return Measured(
+        units, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak) / 2**10, priced.totals.value_at_risk
+    )
 
 
 def main():
@@ -121,7 +131,7 @@ def main():
     write = parser.parse_args().write
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
         (alone, _, _), (units, _, risk) = fresh.map(priced_book, [0, 250])
-        grown = list(fresh.map(priced_book, COUNTS, [EVERY] * len(COUNTS)))
+        grown = dict(zip(COUNTS, fresh.map(priced_book, COUNTS, [EVERY] * len(COUNTS)), strict=True))
     measures = [
         (f"units for 250 scenarios on {len(trades())} trades (with none: {alone:.1f})", units, MOST_UNITS),
         (
@@ -130,12 +140,11 @@ def main():
             1,
         ),
     ]
-    for fewer, more, (few_units, few_mb, _), (more_units, more_mb, _) in zip(
-        COUNTS, COUNTS[1:], grown, grown[1:], strict=False
-    ):
-        name = f"time of {more:,} scenarios on every fifth trade ({more_units:.1f} units), over that of {fewer}"
-        measures.append((name, more_units / few_units, MOST_GROWTH))
-    measures.append((f"the same for the memory that {more:,} add ({more_mb:.0f} MB)", more_mb / few_mb, MOST_GROWTH))
+    for fewer, more in pairwise(COUNTS):
+        name = f"time of {more:,} scenarios on every fifth trade ({grown[more].units:.1f} units), over that of {fewer}"
+        measures.append((name, grown[more].units / grown[fewer].units, MOST_GROWTH))
+    name = f"the same for the memory that {more:,} add ({grown[more].megabytes:.0f} MB)"
+    measures.append((name, grown[more].megabytes / grown[fewer].megabytes, MOST_GROWTH))
     rows = [[name, f"{value:.3g}", f"{most}"] for name, value, most in measures]
     print(text := pages.table(["measure", "value", "at most"], rows))
     if write:

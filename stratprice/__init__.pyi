@@ -25,6 +25,7 @@ from stratprice.signatures import European as European
 from stratprice.signatures import Forwards as Forwards
 from stratprice.signatures import Grid as Grid
 from stratprice.signatures import Heston as Heston
+from stratprice.signatures import Historical as Historical
 from stratprice.signatures import Implied as Implied
 from stratprice.signatures import KnockIn as KnockIn
 from stratprice.signatures import LatinHypercube as LatinHypercube
@@ -84,6 +85,7 @@ __all__ = [
     "Forwards",
     "Grid",
     "Heston",
+    "Historical",
     "Implied",
     "Iteration",
     "KnockIn",

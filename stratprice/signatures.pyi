@@ -39,6 +39,7 @@ import stratprice.market.forwards as market_forwards
 import stratprice.market.implied as market_implied
 import stratprice.market.quanto as market_quanto
 import stratprice.market.surface as market_surface
+import stratprice.risk.historical as risk_historical
 import stratprice.risk.scenario as risk_scenario
 import stratprice.spec.stop as spec_stop
 import stratprice.tasks.request as tasks_request
@@ -393,6 +394,9 @@ class Heston(dynamics_heston.Heston):
         scheme: Literal["quadratic_exponential", "euler"] | None = ...,
     ) -> None: ...
 
+class Historical(risk_historical.Historical):
+    def __init__(self, *, historical: SupportsIndex) -> None: ...
+
 class Implied(market_implied.Implied):
     def __init__(
         self,
@@ -616,7 +620,11 @@ class Request(tasks_request.Request):
         seed: SupportsIndex | None = ...,
         greeks: Sequence[str] | _Array | str | None = ...,
         risk: Sequence[str] | _Array | None = ...,
-        scenarios: Sequence[risk_scenario.Scenario | Mapping[str, Any]] | _Array | None = ...,
+        scenarios: Sequence[risk_scenario.Scenario | Mapping[str, Any]]
+        | _Array
+        | risk_historical.Historical
+        | Mapping[str, Any]
+        | None = ...,
         smile: Literal["sticky_model", "sticky_strike", "sticky_moneyness"] | None = ...,
         valuation_date: _Date | None = ...,
         label: str | None = ...,
@@ -630,8 +638,10 @@ class Scenario(risk_scenario.Scenario):
         spot: _Number | Sequence[_Number] | _Array | Mapping[Any, Any] | None = ...,
         volatility: _Number | Sequence[_Number] | _Array | Mapping[Any, Any] | None = ...,
         rate: _Number | None = ...,
+        dividends: _Number | Sequence[_Number] | _Array | Mapping[Any, Any] | None = ...,
         correlation: _Number | None = ...,
         time: _Number | _Date | str | None = ...,
+        market: desk_market.Market | Mapping[str, Any] | str | None = ...,
     ) -> None: ...
 
 class Script(contracts_script.Script):

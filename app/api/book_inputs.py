@@ -69,7 +69,8 @@ def _read(body: bytes, options: dict[str, bytes], content_type: str, filename: s
     charset = _CHARSET.search(content_type)
     hints = Hints.of(charset[1] if charset else None, sheet, _json_in(options, "columns"), hidden_rows)
     markets = read_markets(options["markets"], hints) if options["markets"] else markets_of(None)
-    terms = markets.among(*(_json_in(options, name) for name in ("defaults", "fx", "scenarios")), level or None)
+    defaults, fx, scenarios = (_json_in(options, name) for name in ("defaults", "fx", "scenarios"))
+    terms = markets.among(defaults, fx, scenarios, level or None)
     book = read_as_book(body, terms, hints)
     require_one_label(book.label, label)
     label = book.label or (label or filename)[: limits.MAX_LABEL_LENGTH]

@@ -94,7 +94,7 @@ def with_days(terms: Terms, entries: list[Entry]) -> Terms:
     wanted = checked(Historical, terms.defaults["scenarios"], "/defaults/scenarios")
     heirs = (own for own in entries if own.is_by_name and not own.errors and field_of(own.fields, "scenarios") is None)
     places = dict.fromkeys((entry.market or "", name) for entry in heirs for name in entry.underlyings or [])
-    found = [(market, *own) for market, name in places if (own := _history_of(shared_market(terms, market), name))]
+    found = [(market, *read) for market, name in places if (read := _history_of(shared_market(terms, market), name))]
     if not found:
         return terms
     days = wanted.days((history, today) for _, history, today in found)

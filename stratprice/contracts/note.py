@@ -1,5 +1,7 @@
 """What is left of an autocallable today."""
 
+from functools import cached_property
+
 import numpy as np
 
 from stratprice.contracts.barrier import Barrier
@@ -109,7 +111,14 @@ class Note(Contract):
     def after_move(self, model: Model) -> Contract:
         if self._barrier is None:
             return self
+        is_clear = not self._is_watched_today or self._barrier.distances(model, self.underlying(model))[0] > TIE
+        if is_clear and not has_still_asset(model, self.life):
+            return self
         return Note(self._terms, self._basket, self._weights, self._knock_in, model, self._start)
+
+    @cached_property
+    def _is_watched_today(self) -> bool:
+        return self._barrier is not None and self._barrier.watched_today(self.life)
 
     def kinks(self, model: Model, asset: int) -> list[float]:
         """They are at a continuous knock-in, and at the levels of an observation today."""

@@ -14,6 +14,7 @@ import math
 import statistics
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -336,7 +337,14 @@ class _OnePayment(Contract):
         return bias_order(model, self.underlying(model), self._barrier, self._option.continuous, own_order)
 
     def after_move(self, model: Model) -> Contract:
-        return self if self._barrier is None else self._option.contract(model)
+        if self._barrier is None or not self._is_watched_today:
+            return self
+        is_hit = (self._barrier.distances(model, self.underlying(model)) <= 0).any()
+        return self._option.contract(model) if is_hit else self
+
+    @cached_property
+    def _is_watched_today(self) -> bool:
+        return self._barrier is not None and self._barrier.watched_today(self.life)
 
     def kinks(self, model: Model, asset: int) -> list[float]:
         underlying = self.underlying(model)

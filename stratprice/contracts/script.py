@@ -100,7 +100,8 @@ class Script(Option):
     def seasoned(self, model: Model, closes: Closes) -> Seasoned:
         self.check(model)
         paid, left = self._unrolled(model, closes)
-        return Seasoned(None if left is None else _SeasonedScript.model_construct(**vars(self) | {"left": left}), paid)
+        fields: dict[str, Any] = vars(self) | {"left": left}
+        return Seasoned(None if left is None else _SeasonedScript.model_construct(**fields), paid)
 
     def contract(self, model: Model) -> Contract:
         left = self._unrolled(model, None).left

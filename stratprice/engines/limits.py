@@ -10,7 +10,8 @@ _MOST_DEVIATION = 20.0  # With more, most of a forward lies in prices that overf
 def objection_to_any_but_paths(trade: Trade) -> str | None:
     if trade.model.names_steps:
         return "the model's time_steps and scheme belong to a simulation"
-    for own in (trade, *trade.scenarios):
+    in_logs = trade.model.dynamics.logarithmic  # A spot alone then leaves the deviations of much the same size.
+    for own in (trade, *(own for own in trade.scenarios if not (in_logs and own.moved <= {"spot"}))):
         deviations = own.model.deviations(own.contract.life).tolist()
         if not min(deviations) > _LEAST_DEVIATION:
             return "the price at maturity is as good as certain"

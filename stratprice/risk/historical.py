@@ -52,7 +52,7 @@ def returns_on(days: list[datetime.date], history: History, today: datetime.date
         closes = np.array([history.spot if day == today else history.close_on(day) for day in days])
     except MissingCloseError as missing:
         raise missing.refusal("a historical scenario") from None
-    return closes[1:] / closes[:-1] - 1
+    return np.asarray(closes[1:] / closes[:-1] - 1)
 
 
 def scenarios_of(days: list[datetime.date], returns: Sequence[Floats]) -> list[Scenario]:

@@ -143,7 +143,7 @@ def _contributions(
             places[group.trade, None] = number, PRICE
     entries: list[list[tuple[int, int, float]]] = [[] for _ in groups]
     as_they_are = np.flatnonzero(~layout.marks("scenario", "explained")), np.flatnonzero(~own[0].marks("scenario"))
-    entries[0] += [(row, own_row, 1.0) for row, own_row in zip(*as_they_are, strict=True)]
+    entries[0] += [(int(row), int(own_row), 1.0) for row, own_row in zip(*as_they_are, strict=True)]
     explained = iter(range(len(layout))[layout["explained"]])
     for row, change in enumerate(changes, layout["scenario"].start):
         net: dict[tuple[int, int], float] = {}  # A price between two parts is in both, and cancels in the change.

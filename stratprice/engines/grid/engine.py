@@ -7,7 +7,7 @@ from stratprice.contracts.events import levels_of
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
 from stratprice.engines.grid.extrapolation import FEWEST_GRIDS
 from stratprice.engines.grid.levels import MOST_VALUES, MOST_WORK, level
-from stratprice.engines.grid.plans import kind_of_scheme, plan_of
+from stratprice.engines.grid.plans import kind_of_scheme, plan_of, scenarios_apart
 from stratprice.engines.grid.rows import Rows
 from stratprice.engines.grid.solver import Refiner
 from stratprice.engines.limits import objection_to_any_but_paths
@@ -58,7 +58,7 @@ def _cost_of(valuation: Valuation, grids: int) -> float:
         for scheme in plan_of(trade).schemes
     )
     bumps = sum(2 * own.order for own in valuation.sensitivities if set(own.kinds) != {"spot"})
-    return _SET_UP + price * (1 + bumps + len(trade.scenarios)) + sum(apart)
+    return _SET_UP + price * (1 + bumps + len(scenarios_apart(trade))) + sum(apart)
 
 
 class GridEngine(Engine):
@@ -69,7 +69,7 @@ class GridEngine(Engine):
 
     def objection(self, valuation: Valuation) -> str | None:
         trade = valuation.trade
-        return _objection(trade) or next(filter(None, map(_objection, trade.scenarios)), None)
+        return _objection(trade) or next(filter(None, map(_objection, scenarios_apart(trade))), None)
 
     def cost(self, valuation: Valuation) -> float:
         share = valuation.goal_in_deviations or _USUAL_GOAL

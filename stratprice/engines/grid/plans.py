@@ -1,5 +1,6 @@
 """Which inductions a trade needs, and by which scheme."""
 
+import math
 from collections import Counter
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ SCHEMES: dict[tuple[type, int], type[Scheme]] = {
 """By the kind of generator and the number of assets."""
 
 _BUSY_SHARE = 0.7  # Of the dates. Fewer would not repay the set-up of a second induction.
+_NEAR = 2.0  # Deviations. A scenario's spot that is further off lies where today's grid is coarse.
 
 
 class Plan(NamedTuple):
@@ -35,6 +37,10 @@ class Plan(NamedTuple):
     @property
     def schemes(self) -> list[Scheme]:
         return [self.price] if self.apart is None else [self.price, self.apart]
+
+
+class _Apart(list[Trade]):
+    """What `scenarios_apart` keeps with a trade."""
 
 
 def kind_of_scheme(trade: Trade) -> type[Scheme] | None:
@@ -51,6 +57,30 @@ def plan_of(trade: Trade) -> Plan:
         trade.memo[Plan] = Plan(kind(trade, Dates(trade, events)), apart and kind(trade, Dates(trade, apart)))
     plan: Plan = trade.memo[Plan]
     return plan
+
+
+def moves_only_spots(moved: Trade) -> bool:
+    """Forwards move with the spot and cash dividends do not, so with both the yield moves too."""
+    market = moved.model.market
+    return moved.moved <= {"spot"} and not (market.pays_cash and market.assets[0].forwards)
+
+
+def scenarios_apart(trade: Trade) -> list[Trade]:
+    """Those that need inductions of their own. Today's gives the others, at their spots."""
+    spots = trade.model.market.spots
+    reaches = (_NEAR * trade.deviations).tolist()
+
+    def is_read_off(moved: Trade) -> bool:
+        moves = zip(moved.model.market.spots, spots, reaches, strict=True)
+        is_near = moves_only_spots(moved) and all(
+            new == old or abs(math.log(new / old)) <= reach for new, old, reach in moves
+        )
+        return is_near and (moved.contract is trade.contract or moved.events == trade.events)
+
+    if _Apart not in trade.memo:
+        trade.memo[_Apart] = _Apart(own for own in trade.scenarios if not is_read_off(own))
+    apart: _Apart = trade.memo[_Apart]
+    return apart
 
 
 def _parted(events: Events) -> tuple[Events, Events | None]:

@@ -1,6 +1,5 @@
 """A valuation's rows on one grid. One induction gives every spot: delta, gamma and a ladder need no other."""
 
-import math
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from stratprice.engines.engine import Valuation
 from stratprice.engines.grid.axes import Level
 from stratprice.engines.grid.induction import Solution, solve
-from stratprice.engines.grid.plans import plan_of
+from stratprice.engines.grid.plans import moves_only_spots, plan_of, scenarios_apart
 from stratprice.engines.grid.schedule import Schedule
 from stratprice.engines.grid.scheme import Scheme
 from stratprice.kernels.compiler import Floats
@@ -25,7 +24,6 @@ _BUMPS = {1: 1e-5, 2: 3e-3}
 _VOLGA_BUMP = 0.02  # A boundary of exercise crosses nodes as the volatility moves, and a narrower bump sees each one.
 _SHARED_INDUCTIONS = 2  # Vanna's stencil goes to and fro between two volatilities.
 _TAIL_SLOPE = 40.0  # In its unit, a Greek of what lies six deviations out is up to so many times its value.
-_NEAR = 2.0  # Deviations. A scenario's spot that is further off lies where today's grid is coarse.
 
 
 class _Point(NamedTuple):
@@ -54,12 +52,8 @@ class Rows:
         self._inductions: dict[Shift, tuple[Scheme, Schedule] | None] = {(): None}
         shifts = dict.fromkeys(shift for stencil in self._stencils for shift, _, _ in stencil)
         self._bumped = {shift: self._point(shift) for shift in shifts}
-        self._scenarios = [self._scenario(own) for own in trade.scenarios]
-
-    def _moves_only_spots(self, moved: Trade) -> bool:
-        """Forwards move with the spot and cash dividends do not, so with both the yield moves too."""
-        market = moved.model.market
-        return moved.moved <= {"spot"} and not (market.pays_cash and market.assets[0].forwards)
+        apart = {own: self._apart(own) for own in scenarios_apart(trade)}
+        self._scenarios = [apart.get(own) or _Point(own, own, None) for own in trade.scenarios]
 
     def _bump(self, sensitivity: Sensitivity, factor: RiskFactor) -> Bump:
         unit, bend, below, above = factor.scale(self._trade)
@@ -73,17 +67,12 @@ class Rows:
         trade = self._trade
         scheme = self.schemes[0]
         moved = cache(partial(shifted, trade))
-        solved = tuple(move for move in shift if not self._moves_only_spots(moved((move,))))
+        solved = tuple(move for move in shift if not moves_only_spots(moved((move,))))
         if solved not in self._inductions:
             self._inductions[solved] = scheme, scheme.schedule_of(moved(solved))
         return _Point(moved(shift), trade, self._inductions[solved])
 
-    def _scenario(self, moved: Trade) -> _Point:
-        trade = self._trade
-        moves = zip(moved.model.market.spots, trade.model.market.spots, trade.deviations, strict=True)
-        is_near = all(new == old or abs(math.log(new / old)) <= _NEAR * deviation for new, old, deviation in moves)
-        if is_near and self._moves_only_spots(moved) and moved.events == trade.events:
-            return _Point(moved, moved, None)
+    def _apart(self, moved: Trade) -> _Point:
         scheme = plan_of(moved).price
         self.schemes.append(scheme)
         return _Point(moved, moved, (scheme, scheme.schedule))

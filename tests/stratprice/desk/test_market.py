@@ -116,7 +116,7 @@ REFUSALS = [
     ({"market": None, "model": "heston"}, "/model", "needs a `market`"),
     ({"valuation_date": "2027-01-18"}, "/valuation_date", "is not the market's"),
     ({"scenarios": [{"spot": {"ACNE": 0.1}}]}, "/scenarios/0/spot/ACNE", "did you mean 'ACME'"),
-    ({"scenarios": [{"time": "6M"}]}, "/scenarios/0/time", "in 146 days"),
+    ({"scenarios": [{"time": "2026-01-01"}]}, "/scenarios/0/time", "from today"),
 ]
 
 
