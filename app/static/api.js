@@ -62,8 +62,8 @@ export const getSchemas = async () => (await ask("openapi.json")).components.sch
 export const checkReady = () => send("readyz");
 
 export const submitBook = (body, label) => ask(`v1/books?${new URLSearchParams({ label })}`, { method: "POST", body });
-export const getTable = async (id, type) =>
-  (await send(`${pathOf("books", id)}/trades`, { headers: { Accept: type } })).blob();
+export const getTable = async (id, part, type) =>
+  (await send(`${pathOf("books", id)}/${part}`, { headers: { Accept: type } })).blob();
 
 export async function* pagesOfTrades(id, signal) {
   for (let cursor = ""; cursor != null; ) {

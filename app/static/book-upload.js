@@ -1,11 +1,14 @@
 // Posts a file as a book. Where it is refused for something that its user can settle, the page asks.
 
 import * as api from "./api.js";
+import { bookSettings, settingsForm } from "./book-settings.js";
 import { byId, element } from "./dom.js";
 import { linkTo } from "./lists.js";
 
 const panel = element("form", { id: "refused-file", className: "card", hidden: true });
 byId("welcome").before(panel);
+
+let latest = null; // The file that was posted last, with its answers.
 
 const row = (...children) => element("div", { className: "row" }, ...children);
 const labelled = (...children) => element("label", {}, ...children);
@@ -59,8 +62,11 @@ function closeWhatIsOpen() {
 
 export async function submitFile(file, answers = {}) {
   if (!file) return;
+  latest = [file, answers];
+  Object.assign(byId("price-again"), { hidden: false, title: file.name });
   const body = new FormData();
   body.set("file", file);
+  for (const [name, value] of Object.entries(bookSettings())) body.set(name, value);
   for (const [name, value] of Object.entries(answers)) body.set(name, name === "columns" ? JSON.stringify(value) : value);
   try {
     location.hash = linkTo("books", (await api.submitBook(body, "")).id);
@@ -72,4 +78,8 @@ export async function submitFile(file, answers = {}) {
   }
 }
 
+settingsForm.addEventListener("submit", (event) => {
+  event.preventDefault();
+  if (latest) submitFile(...latest);
+});
 window.addEventListener("hashchange", () => (panel.hidden = true));

@@ -7,6 +7,7 @@ import * as format from "./format.js";
 
 const { count, rounded, toError } = format;
 const ROWS_A_PAGE = 100;
+const MOST_SCENARIOS = 20; // With more, they get no columns here. A download has them.
 const REDRAW_MILLISECONDS = 250;
 const TYPES = { csv: "text/csv", xlsx: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" };
 const UNPRICED = ["refused", "failed"];
@@ -39,7 +40,8 @@ function rowOf({ index, label, quantity, multiplier, currency, underlyings, mark
     const paid = result.paid.reduce((sum, { amount }) => sum + amount, 0);
     cells.set("paid", [paid, rounded(paid, 10)]);
   }
-  const changes = (result?.scenarios ?? []).map((each) => ({ title: `Δ ${each.name}`, value: each.change, error: each.standard_error }));
+  const scenarios = result?.scenarios?.length <= MOST_SCENARIOS ? result.scenarios : [];
+  const changes = scenarios.map((each) => ({ title: `Δ ${each.name}`, value: each.change, error: each.standard_error }));
   for (const mean of [...format.meansOf(result?.greeks, "asset"), ...changes]) {
     cells.set(mean.title, [mean.value, toError(mean.value, mean.error)]);
   }
@@ -143,10 +145,11 @@ export async function watchBook(book, signal) {
   drawTrades();
 }
 
-export async function download(suffix) {
-  const table = await api.getTable(bookId, TYPES[suffix]);
+/** The part is "trades" or "risk". */
+export async function download(part, suffix) {
+  const table = await api.getTable(bookId, part, TYPES[suffix]);
   const marked = suffix === "csv" ? new Blob(["\ufeff", table]) : table; // Excel needs the mark to read UTF-8.
-  const name = `${byId("book-label").textContent.replace(/\.\w+$/, "")} prices.${suffix}`;
+  const name = `${byId("book-label").textContent.replace(/\.\w+$/, "")} ${part === "trades" ? "prices" : part}.${suffix}`;
   const link = element("a", { href: URL.createObjectURL(marked), download: name });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

@@ -5,6 +5,8 @@ import { byId, element } from "./dom.js";
 import { layOut, words } from "./format.js";
 import { formsOf, isObject, isObserved, meansTheSame, pointerOf, requestSchema, typeOf } from "./schema.js";
 
+const BEYOND_ALL = ["vanna", "volga", "cross_gamma"]; // Greeks that must be asked for by name.
+
 const holder = byId("fields");
 const opened = new Set(); // The folds that the user has opened, by pointer.
 let request = null;
@@ -45,10 +47,10 @@ function choice(choices, value, blank, onPick) {
 }
 
 function ticks(choices, value, onPick) {
-  const chosen = value === "all" ? choices : [value ?? []].flat();
+  const chosen = [value ?? []].flat().flatMap((each) => (each === "all" ? choices.filter((own) => !BEYOND_ALL.includes(own)) : each));
   const boxes = choices.map((each) => element("input", { type: "checkbox", checked: chosen.includes(each) }));
   const picked = () => choices.filter((_, at) => boxes[at].checked);
-  const labels = boxes.map((box, at) => element("label", {}, box, choices[at]));
+  const labels = boxes.map((box, at) => element("label", {}, box, words(choices[at])));
   return element("span", { className: "ticks", onchange: () => onPick(picked().length ? picked() : undefined) }, ...labels);
 }
 

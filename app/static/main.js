@@ -2,6 +2,7 @@
 
 import * as api from "./api.js";
 import { download, showBook, watchBook } from "./book.js";
+import { settingsForm } from "./book-settings.js";
 import { submitFile } from "./book-upload.js";
 import { compareMethods } from "./compare.js";
 import { byId, copyOnClick } from "./dom.js";
@@ -10,7 +11,7 @@ import * as form from "./form.js";
 import { isActive, words } from "./format.js";
 import * as run from "./history.js";
 import { clearLists, linkTo, refreshLists } from "./lists.js";
-import { useSchemas } from "./schema.js";
+import { movesOnlySpots, useSchemas } from "./schema.js";
 
 const REFRESH_MILLISECONDS = 3000;
 const PROGRESS_MILLISECONDS = 700;
@@ -40,6 +41,8 @@ function report(error) {
 
 function showPanel(shown) {
   for (const name of ["welcome", "job", "book"]) byId(name).hidden = name !== shown;
+  const holder = shown === "book" ? byId("book").querySelector(".summary") : byId("welcome");
+  if (settingsForm.parentNode !== holder) holder.append(settingsForm);
 }
 
 /** Events carry neither totals nor the time left, so those are asked for until `ended` settles. */
@@ -127,10 +130,15 @@ async function submit(event) {
   }
 }
 
-function priceLadder() {
-  const others = (openRequest.scenarios ?? []).filter(({ spot, volatility, rate }) => volatility || rate || !LADDER.includes(spot));
-  editor.load({ ...openRequest, scenarios: [...others, ...LADDER.map((spot) => ({ spot }))] });
+function priceAgain(changes) {
+  editor.load({ ...openRequest, ...changes });
   byId("request-form").requestSubmit();
+}
+
+function priceLadder() {
+  const listed = Array.isArray(openRequest.scenarios) ? openRequest.scenarios : [];
+  const others = listed.filter((each) => !(movesOnlySpots(each) && LADDER.includes(each.spot)));
+  priceAgain({ scenarios: [...others, ...LADDER.map((spot) => ({ spot }))] });
 }
 
 function refresh() {
@@ -205,10 +213,12 @@ byId("file").addEventListener("change", ({ target }) => submitFile(target.files[
 onClick("open-file", () => byId("file").click());
 onClick("cancel", () => api.cancel("jobs", openId("job")));
 onClick("book-cancel", () => api.cancel("books", openId("book")));
+onClick("ask-risk", () => priceAgain({ risk: "all" }));
 onClick("ladder", priceLadder);
 onClick("compare", () => compareMethods(openRequest, following.signal));
-onClick("download-csv", () => download("csv"));
-onClick("download-xlsx", () => download("xlsx"));
+onClick("download-csv", () => download("trades", "csv"));
+onClick("download-xlsx", () => download("trades", "xlsx"));
+onClick("download-risk", () => download("risk", "csv"));
 copyOnClick(byId("copy-curl"), () => api.asCurl(editor.text()));
 copyOnClick(byId("copy-link"), () => location.href);
 window.addEventListener("hashchange", openAddress);

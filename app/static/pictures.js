@@ -3,6 +3,7 @@
 import { byId } from "./dom.js";
 import { rounded } from "./format.js";
 import * as plot from "./plot.js";
+import { movesOnlySpots } from "./schema.js";
 
 const { Plot, axis, line, percentages, valueAxis } = plot;
 const MOST_EXPIRIES = 5;
@@ -28,8 +29,8 @@ function spotOf({ model, market, underlyings }) {
 function drawLadder({ request, result }) {
   const prices = new Map([[0, result?.price]]);
   result?.scenarios?.forEach(({ price }, index) => {
-    const { spot, volatility, rate } = request.scenarios[index];
-    if (typeof spot === "number" && !volatility && !rate) prices.set(spot, price);
+    const scenario = request.scenarios[index];
+    if (movesOnlySpots(scenario)) prices.set(scenario.spot, price);
   });
   const shifts = prices.size > 2 ? [...prices.keys()].sort((a, b) => a - b) : [];
   const spot = spotOf(request);

@@ -45,7 +45,7 @@ function othersView(entries) {
   const cell = (tag, heading, text) => element(tag, { className: heading.toLowerCase() }, text);
   const line = (each) => element("tr", { title: each.pointer }, ...columns.map(([name, cellOf]) => cell("td", name, cellOf(each) || ABSENT)));
   const head = element("thead", {}, element("tr", {}, ...columns.map(([name]) => cell("th", name, name))));
-  const unit = entries.length > shown.length ? `the first ${MOST_ROWS} of ${count(entries.length)}; the download has all` : "";
+  const unit = entries.length > shown.length ? `the first ${MOST_ROWS} of ${count(entries.length)}` : "";
   return { table: element("table", {}, head, element("tbody", {}, ...shown.map(line))), unit };
 }
 

@@ -15,6 +15,9 @@ export const isObject = (value) => value !== null && typeof value === "object" &
 export const pointerOf = (path) => path.map((name) => `/${name}`).join("");
 export const typeOf = (kind) => kind.properties.type?.default;
 
+/** Whether a scenario moves all spots alike, and nothing else. */
+export const movesOnlySpots = ({ name, spot, ...others } = {}) => typeof spot === "number" && !Object.values(others).some(Boolean);
+
 /** The forms that a value may take, but for null. Each has the unit of the nearest schema that names one. */
 export function formsOf(schema, unit) {
   unit = schema["x-unit"] ?? unit;

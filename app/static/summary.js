@@ -2,9 +2,12 @@
 
 import { byId, fillFacts, fillTable, messageItem, showStatus } from "./dom.js";
 import * as format from "./format.js";
+import { RiskPanels } from "./risk-panels.js";
 import { factsOf, headlineOf, jobTitle, warningsOf } from "./tasks.js";
 
 const { ABSENT, count, rounded, toError, words } = format;
+const panels = new RiskPanels(byId("risk"));
+let drawn; // The result that the panels show.
 
 export function showSummary(job, latest) {
   const { result } = job;
@@ -34,6 +37,8 @@ export function showSummary(job, latest) {
   fillTable(byId("statistics"), format.meansOf(statistics, "entry").map(cells));
   fillTable(byId("paid"), (result?.paid ?? []).map(({ date, amount }) => [date, rounded(amount, 10)]));
   fillTable(byId("scenarios"), (result?.scenarios ?? []).map(scenarioCells));
+  byId("ask-risk").hidden = Boolean(result?.risk);
+  if (result !== drawn) panels.show((drawn = result) ?? {}, "in the price's unit", job.request);
 }
 
 export const scenarioCells = ({ name, price, change, standard_error: error }) => [
