@@ -11,6 +11,7 @@ _NAMES_BY_MODULE = {
     "books.market_objects": ["read_market"],
     "books.pricing": ["price_book"],
     "books.results": ["BookResult"],
+    "books.risk_sums": ["TotalRisk"],
     "contracts.asian": ["Asian"],
     "contracts.autocallable": ["Autocallable"],
     "contracts.barrier": ["Barrier"],

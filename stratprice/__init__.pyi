@@ -3,6 +3,7 @@
 from stratprice.books.market_objects import read_market as read_market
 from stratprice.books.pricing import price_book as price_book
 from stratprice.books.results import BookResult as BookResult
+from stratprice.books.risk_sums import TotalRisk as TotalRisk
 from stratprice.remote.client import Client as Client
 from stratprice.signatures import CIR as CIR
 from stratprice.signatures import AdaptiveImportanceSampling as AdaptiveImportanceSampling
@@ -108,6 +109,7 @@ __all__ = [
     "Stop",
     "Stratified",
     "Surface",
+    "TotalRisk",
     "Trial",
     "Underlying",
     "VarianceGamma",

@@ -8,6 +8,7 @@ import base64
 import hashlib
 import json
 import zlib
+from array import array
 from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
@@ -17,6 +18,7 @@ import numpy as np
 from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
+from stratprice.books.risk_lists import RiskList, with_risk_listed
 from stratprice.spec.errors import FieldError
 from worker.records import FIRST_ENGINE
 
@@ -64,13 +66,15 @@ def encode_outcome(outcome: Outcome, shared: Shared, inherited: Collection[str],
     """What it shares is added to `shared`. `inherited` names fields of its request. A bare one has no vectors."""
     request = outcome.get("request")
     result = outcome.get("result")
-    if request and "model" in inherited:  # The totals need its spot.
-        request = request | {"model": {"spot": request["model"]["spot"], "shared": _share(request["model"], shared)}}
+    if request and "model" in inherited:
+        stub = {name: request["model"][name] for name in ("spot", "type")}  # The totals need them.
+        request = request | {"model": stub | {"shared": _share(request["model"], shared)}}
     if request and "scenarios" in inherited:
         request = request | {"scenarios": _share(request["scenarios"], shared)}
     if result:
         result = result | _vectors_of(result, 0 if is_bare else _MOST_DRAWS)
         result["calibration"] = result["calibration"] and _share(result["calibration"], shared)
+        result["risk"] = result.get("risk") and _packed_risk(RiskList.of(result["risk"]), shared)
         result["schedules"] = result["schedules"] and {at: _packed(each) for at, each in result["schedules"].items()}
     return encode({**outcome, "request": request, "result": result} if request else outcome)
 
@@ -79,6 +83,26 @@ def _vectors_of(result: Json, most: int) -> Json:
     directions = result["directions"] if np.size(result["directions"] or []) <= most else None
     drift = result["drift"] if len(result["drift"] or []) <= most else None
     return {"directions": directions and list(map(_packed, directions)), "drift": drift and _packed(drift)}
+
+
+def _packed_risk(risk: RiskList, shared: Shared) -> Json:
+    """Many of the figures are 0, which deflates."""
+    figures = zlib.compress(np.array(risk.figures, "<f8").tobytes())
+    return {"labels": _share(risk.labels, shared), "figures": base64.b64encode(figures).decode()}
+
+
+def labels_named_in(outcome: Outcome) -> str | None:
+    """The name of the labels of a stored outcome's risk."""
+    risk = (outcome.get("result") or {}).get("risk")
+    return risk["labels"] if isinstance(risk, dict) else None
+
+
+def with_risk_list(outcome: Outcome, shared: Mapping[str, Any]) -> Outcome:
+    """A stored outcome as the totals read it."""
+    if (name := labels_named_in(outcome)) and (result := outcome.get("result")):
+        figures = np.frombuffer(zlib.decompress(base64.b64decode(result["risk"]["figures"])), "<f8")
+        result["risk"] = RiskList(tuple(map(tuple, shared[name])), array("d", figures))
+    return outcome
 
 
 def _share(data: object, shared: Shared) -> str:
@@ -93,12 +117,12 @@ def names_in(outcome: Outcome) -> list[str]:
     request = outcome.get("request") or {}
     model = request.get("model") or {}
     names = (model.get("shared"), request.get("scenarios"), (outcome.get("result") or {}).get("calibration"))
-    return [name for name in names if isinstance(name, str)]
+    return [name for name in (*names, labels_named_in(outcome)) if isinstance(name, str)]
 
 
 def restored(outcome: Outcome, shared: Mapping[str, Any]) -> Outcome:
     request = outcome.get("request")
-    result = outcome.get("result")
+    result = with_risk_list(outcome, shared).get("result")
     if request and "shared" in request.get("model", {}):
         request["model"] = shared[request["model"]["shared"]]
     if request and isinstance(request.get("scenarios"), str):
@@ -111,6 +135,7 @@ def restored(outcome: Outcome, shared: Mapping[str, Any]) -> Outcome:
             result["schedules"] = {at: _unpacked(each) for at, each in result["schedules"].items()}
         result["directions"] = result["directions"] and list(map(_unpacked, result["directions"]))
         result["drift"] = result["drift"] and _unpacked(result["drift"])
+        outcome["result"] = with_risk_listed(result)
     return outcome
 
 

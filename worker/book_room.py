@@ -1,5 +1,6 @@
 """How much of Redis a book's outcomes will take, judged before its trades are checked."""
 
+from collections.abc import Callable
 from statistics import fmean
 
 from stratprice.books.book import Book
@@ -8,6 +9,7 @@ from stratprice.books.entries import Entry
 from stratprice.books.requests import request_of
 from stratprice.spec import limits
 from stratprice.spec.errors import RequestError
+from stratprice.tasks.request import Request
 from worker.book_forms import encode
 
 # Bytes, as benchmarks/large_books.py and the tests of lanes measure them.
@@ -17,10 +19,14 @@ _CHANGE = 120  # In a result, with a date for a name.
 _EXPLAINED = 450  # Its six parts, with their errors.
 _FIGURE = 45  # A Greek of one asset, or a note's chance on one date, with its error.
 _MOST_GREEKS = 5  # Those that "all" stands for.
+_PACKED_RISK = 100  # Its frame, and the name of its labels.
+_RISK_FIGURE = 22  # A value and its error, as two doubles in base 64.
+_RISK_LABEL = 110  # A pointer into a market, a kind, a name, a time and a strike.
+_OF_RISK_LABELS = ("risk", "model", "market")
 _FIT_PER_QUOTED_BYTE = 30  # A fit and its report, over the size of its quotes.
 _ROUNDING_UP = 1.2  # Redis's allocator gives sizes that are up to a quarter apart.
 _SHARED = ("model", "scenarios")  # Of the defaults: they are stored once.
-_NOTES_CHECKED = 20  # Checking a trade takes a millisecond or more, so a large book's are sampled.
+_TRADES_CHECKED = 20  # Checking a trade takes a millisecond or more, so a large book's are sampled.
 
 
 def outcome_bytes(book: Book) -> int:
@@ -29,7 +35,8 @@ def outcome_bytes(book: Book) -> int:
     once = len(encode(book.terms.defaults.get("scenarios"))) + _SCENARIO * _count(book.terms.defaults.get("scenarios"))
     inherited["scenarios"] = _changes(book.terms.defaults.get("scenarios"))
     own = sum(_bytes_of(book, entry, inherited) for entry in book.entries)
-    return round(_ROUNDING_UP * (once + own + _FIGURE * _observations(book) + _bytes_of_fits(book)) / len(book.entries))
+    sampled = _FIGURE * _observations(book) + _bytes_of_risk(book)
+    return round(_ROUNDING_UP * (once + own + sampled + _bytes_of_fits(book)) / len(book.entries))
 
 
 def _bytes_of(book: Book, entry: Entry, inherited: dict[str, int]) -> int:
@@ -37,7 +44,9 @@ def _bytes_of(book: Book, entry: Entry, inherited: dict[str, int]) -> int:
     request = len(encode(own)) + sum(size for name, size in inherited.items() if name not in own)
     asked = book.terms.defaults | own
     scenarios = _SCENARIO * _count(own.get("scenarios")) + _changes(own.get("scenarios"))
-    greeks = _MOST_GREEKS * (1 + (book.terms.assets_of(entry) or 1)) if asked.get("greeks") else 0
+    assets = book.terms.assets_of(entry) or 1
+    greeks = _MOST_GREEKS * (1 + assets) if asked.get("greeks") else 0
+    greeks += assets**2 * ("cross" in str(asked.get("greeks")).lower())
     return _PLAIN_OUTCOME + request + scenarios + _FIGURE * greeks
 
 
@@ -58,15 +67,34 @@ def _observations(book: Book) -> float:
     default = book.terms.defaults.get("option")
     options = (field_of(entry.fields, "option") or default for entry in book.entries)
     notes = [index for index, option in enumerate(options) if field_of(option, "observations")]
-    sample = notes[:: len(notes) // _NOTES_CHECKED + 1]
-    return len(notes) * fmean(_observations_of(book, index) for index in sample) if notes else 0.0
+    return len(notes) * _mean_over(book, notes, _observations_of)
 
 
-def _observations_of(book: Book, index: int) -> int:
-    try:
-        request = request_of(book.terms, book.entries[index], index)
-    except RequestError:
-        return 0
+def _mean_over(book: Book, indices: list[int], count: Callable[[Request], int]) -> float:
+    """Over a sample of these trades. One that is refused counts for nothing."""
+
+    def count_of(index: int) -> int:
+        try:
+            return count(request_of(book.terms, book.entries[index], index))
+        except RequestError:
+            return 0
+
+    return fmean(map(count_of, indices[:: len(indices) // _TRADES_CHECKED + 1])) if indices else 0.0
+
+
+def _bytes_of_risk(book: Book) -> float:
+    """Each trade has its own figures. Their labels are held once for all the trades that have the same."""
+    default = book.terms.defaults.get("risk")
+    asking = {index: entry for index, entry in enumerate(book.entries) if field_of(entry.fields, "risk") or default}
+    lists = {
+        hash(encode([entry.market, entry.underlyings, *(field_of(entry.fields, name) for name in _OF_RISK_LABELS)]))
+        for entry in asking.values()
+    }
+    numbers = _mean_over(book, list(asking), lambda request: len(request.risk_inputs()))
+    return len(asking) * (_PACKED_RISK + _RISK_FIGURE * numbers) + len(lists) * _RISK_LABEL * numbers
+
+
+def _observations_of(request: Request) -> int:
     stated = request.option.model_dump().get("observations", 0)
     dates = request.schedules().get("/option/observations", stated)
     return dates if isinstance(dates, int) else len(dates)

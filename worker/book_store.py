@@ -12,7 +12,16 @@ from stratprice.books.data import Json, field_for, markets_named_by
 from stratprice.books.outcomes import Outcome, item_of
 from stratprice.books.totals import Tally
 from stratprice.tasks.price import Pricing
-from worker.book_forms import HEADERS, VALUE_AT_RISK, decode_entry, encode, names_in, restored
+from worker.book_forms import (
+    HEADERS,
+    VALUE_AT_RISK,
+    decode_entry,
+    encode,
+    labels_named_in,
+    names_in,
+    restored,
+    with_risk_list,
+)
 from worker.book_upload import upload
 from worker.faults import UnavailableError
 from worker.records import MILLISECONDS, UNFINISHED, Filter, JobPage, StoredJob, require_known_format, timestamp
@@ -35,9 +44,13 @@ class _RunningTally:
     """Of the first so many trades that ended."""
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
-    def add(self, rows: list[Any]) -> None:
-        for index, _, entry, outcome in rows:
-            self.tally.add(index, decode_entry(entry), json.loads(outcome))
+    async def add(self, rows: list[Any], shared: "_SharedParts") -> None:
+        for index, _, entry, stored in rows:
+            outcome = json.loads(stored)
+            if labels := labels_named_in(outcome):
+                await shared.fetch(labels)
+                await asyncio.sleep(0)  # A page of trades with much risk would hold up the other requests.
+            self.tally.add(index, decode_entry(entry), with_risk_list(outcome, shared.parts))
             self.indices.append(index)
 
 
@@ -144,7 +157,7 @@ class BookStore:
                 _, _, rows = await self._jobs.call_on("ended_trades", _keeper(owner), book_id, known, _PAGE)
                 if not rows:
                     break
-                running.add(rows)
+                await running.add(rows, _SharedParts(self._jobs, book_id))
             level = json.loads(await self._jobs.call("shared", book_id, VALUE_AT_RISK) or "null")
             return running.tally.totals(trades, level).model_dump(mode="json")
 

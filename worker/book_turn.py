@@ -123,7 +123,7 @@ class BookTurn(Hold):
         while self._held:
             latest = (None if self.interrupted() else run.step()) or latest
             if run.finished:
-                if (outcome := outcome_of(entry, request, run))["result"] is None:
+                if (outcome := outcome_of(self._terms, entry, request, run))["result"] is None:
                     raise PricingError("no_iteration", "The budget ran out before the first iteration ended. Raise it.")
                 return outcome
             verdict = self._verdict(may_yield=self._can_save)
@@ -136,7 +136,7 @@ class BookTurn(Hold):
 
     def _under_way(self, index: int, entry: Entry, request: Request, run: Pricing, latest: Iteration) -> UnderWay:
         progress = {"index": index, **latest.model_dump(include={"iteration", "price", "standard_error"})}
-        if_canceled = self._stored_form(entry, outcome_of(entry, request, run), bare=True)
+        if_canceled = self._stored_form(entry, outcome_of(self._terms, entry, request, run), bare=True)
         return UnderWay(index, run.save(), if_canceled, encode(progress | {"seconds_left": run.seconds_left()}))
 
     def _stored_form(self, entry: Entry, outcome: Outcome, bare: bool) -> str:

@@ -1,5 +1,6 @@
 """The routes under /v1/books."""
 
+import asyncio
 from http import HTTPStatus
 from typing import Annotated
 
@@ -11,8 +12,8 @@ from app.api.inputs import Books, Owner, Wait, Wanted
 from app.api.openapi import json_body
 from app.api.problems import OF_AN_ID, OF_ANY_ROUTE
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
-from app.api.schema import BookList, BookReply, TradeList
-from app.api.tables import table_reply, table_type_in
+from app.api.schema import BookList, BookReply, RiskList, TradeList
+from app.api.tables import risk_of, risk_reply, table_reply, table_type_in
 from app.examples import load_example_book
 from stratprice.books.data import Json
 from stratprice.books.outcomes import TradeStatus
@@ -72,7 +73,7 @@ async def list_trades(
         return status in (None, item["status"]) and label in ("", item["label"])
 
     if kind := table_type_in(",".join(client.headers.getlist("accept"))):
-        return await table_reply(books, owner, book_id, is_wanted, kind)
+        return await table_reply(books, owner, book_id, is_wanted, kind, is_whole=not (status or label))
     following: int | None = replies.place_of(cursor) or 0
     items: list[Json] = []
     read_at_once = replies.LONGEST_PAGE if status or label else limit
@@ -83,6 +84,15 @@ async def list_trades(
     return replies.page_reply(
         [encode(item).encode() for item in items[:limit]], b'"%d"' % following if following else None
     )
+
+
+@router.get("/{id}/risk", response_model=RiskList, responses=OF_AN_ID)
+async def list_risk(client: Request, books: Books, owner: Owner, book_id: Id) -> Response:
+    """The totals' risk so far, by underlying and factor. With an `Accept` of CSV or xlsx, as a table."""
+    risk = await risk_of(books, owner, book_id) or []
+    if kind := table_type_in(",".join(client.headers.getlist("accept"))):
+        return await asyncio.to_thread(risk_reply, risk, book_id, kind)
+    return replies.json_reply(encode({"items": risk}).encode())
 
 
 @router.get("/{id}/events", response_class=Response, responses=replies.events_documented("trade"))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BaseModel, Field, create_model
 
 from stratprice.books.results import TradeResult
+from stratprice.books.risk_sums import TotalRisk
 from stratprice.books.totals import Totals
 from stratprice.spec.results import Iteration
 from stratprice.tasks.price import Pricing
@@ -112,6 +113,10 @@ class BookList(BaseModel):
 class TradeList(BaseModel):
     items: list[TradeResult]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
+
+
+class RiskList(BaseModel):
+    items: list[TotalRisk] = Field(description="Empty if no trade that has ended asked for risk.")
 
 
 class Health(BaseModel):

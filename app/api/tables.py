@@ -1,6 +1,7 @@
 """A book's trades as a file. They are read twice, first for the columns, so that they are never all in memory."""
 
 import asyncio
+import json
 import re
 from collections.abc import AsyncIterator, Callable
 
@@ -8,7 +9,7 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 
 from stratprice.books.data import Json
-from stratprice.books.tables.writing import XLSX, XlsxWriter, cells_of, columns_of, csv_lines, row_of
+from stratprice.books.tables.writing import XLSX, XlsxWriter, cells_of, columns_of, csv_lines, risk_csv, row_of
 from worker.book_store import BookStore
 
 _SUFFIXES = {"text/csv": "csv", XLSX: "xlsx"}
@@ -28,8 +29,10 @@ def table_type_in(accept: str) -> str | None:
 
 
 async def table_reply(
-    books: BookStore, owner: str, book_id: str, is_wanted: Callable[[Json], bool], kind: str
+    books: BookStore, owner: str, book_id: str, is_wanted: Callable[[Json], bool], kind: str, is_whole: bool
 ) -> Response:
+    """A workbook of the whole book has a sheet of its risk too."""
+
     async def rows() -> AsyncIterator[list[Json]]:
         async for items in books.every_trade(owner, book_id):
             yield [row_of(item, f"trade {item['index'] + 1}") for item in items if is_wanted(item)]
@@ -43,13 +46,30 @@ async def table_reply(
         async for page in rows():
             yield csv_lines(cells_of(page, columns)).encode(errors="backslashreplace")
 
-    headers = {
-        "Content-Disposition": f'attachment; filename="book-{book_id[:_ID_DIGITS]}.{_SUFFIXES[kind]}"',
-        "Vary": "Accept",
-    }
+    headers = _as_a_file("book", book_id, kind)
     if kind != XLSX:
         return StreamingResponse(text(), headers=headers, media_type=kind)
     writer = await asyncio.to_thread(XlsxWriter, columns)
     async for page in rows():
         await asyncio.to_thread(writer.add, page)
+    if is_whole and (risk := await risk_of(books, owner, book_id)) is not None:
+        await asyncio.to_thread(writer.add_risk, risk)
     return Response(await asyncio.to_thread(writer.finish), headers=headers, media_type=kind)
+
+
+async def risk_of(books: BookStore, owner: str, book_id: str) -> list[Json] | None:
+    risk: list[Json] | None = json.loads((await books.read(owner, book_id)).json)["totals"].get("risk")
+    return risk
+
+
+def risk_reply(risk: list[Json], book_id: str, kind: str) -> Response:
+    if kind == XLSX:
+        writer = XlsxWriter([])
+        writer.add_risk(risk)
+    content = writer.finish() if kind == XLSX else risk_csv(risk).encode(errors="backslashreplace")
+    return Response(content, headers=_as_a_file("risk", book_id, kind), media_type=kind)
+
+
+def _as_a_file(name: str, book_id: str, kind: str) -> dict[str, str]:
+    disposition = f'attachment; filename="{name}-{book_id[:_ID_DIGITS]}.{_SUFFIXES[kind]}"'
+    return {"Content-Disposition": disposition, "Vary": "Accept"}

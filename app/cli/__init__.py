@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from app.cli.bare_flags import WithBareFlags
 from app.commands_service import repair, serve, worker, worker_health
 from app.starting import importing
 
@@ -46,7 +47,7 @@ def _options(
     """
 
 
-@cli.command()
+@cli.command(cls=WithBareFlags)
 def price(
     files: Annotated[
         list[str],
@@ -73,6 +74,18 @@ def price(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the results to a .csv, .xlsx or .json.")
     ] = None,
+    greeks: Annotated[
+        str | None, typer.Option(metavar="[NAMES]", help="Greeks, such as delta,vanna. Alone, the first five.")
+    ] = None,
+    risk: Annotated[
+        str | None, typer.Option(metavar="[KINDS]", help="Risk by every number of these kinds: vega,rho. Alone, all.")
+    ] = None,
+    risk_output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the risk to a .csv or .xlsx. It implies --risk.")
+    ] = None,
+    smile: Annotated[
+        str | None, typer.Option(metavar="RULE", help="sticky_model, sticky_strike or sticky_moneyness.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, where several hold trades.")] = None,
     encoding: Annotated[str | None, typer.Option(help="A CSV file's code page, such as cp1251.")] = None,
 ) -> None:
@@ -82,11 +95,11 @@ def price(
     """
     if as_json and as_csv:
         raise typer.BadParameter("give --json or --csv, not both")
-    if output is not None and (output.suffix.lower() not in (".csv", ".xlsx", ".json") or not output.parent.is_dir()):
-        raise typer.BadParameter("--output must end in .csv, .xlsx or .json, in a folder that exists")
     read = [*files, *filter(None, [markets])]
-    if output is not None and output.exists() and any(os.path.exists(file) and output.samefile(file) for file in read):
-        raise typer.BadParameter("--output would overwrite the trades or the market; give another name")
+    _check_output("--output", output, (".csv", ".xlsx", ".json"), read)
+    _check_output("--risk-output", risk_output, (".csv", ".xlsx"), read)
+    if output is not None and risk_output is not None and output.resolve() == risk_output.resolve():
+        raise typer.BadParameter("--risk-output would overwrite --output; give another name")
     with importing():
         from app.cli.pricing import Inputs, price_files
 
@@ -100,8 +113,21 @@ def price(
         hidden_rows=hidden_rows,
         encoding=encoding,
         sheet=sheet,
+        greeks=greeks,
+        risk=risk or ("all" if risk_output else None),
+        smile=smile,
     )
-    raise typer.Exit(price_files(inputs, form, output, url, api_key))
+    raise typer.Exit(price_files(inputs, form, output, risk_output, url, api_key))
+
+
+def _check_output(flag: str, output: Path | None, suffixes: tuple[str, ...], read: list[str]) -> None:
+    if output is None:
+        return
+    if output.suffix.lower() not in suffixes or not output.parent.is_dir():
+        endings = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise typer.BadParameter(f"{flag} must end in {endings}, in a folder that exists")
+    if output.exists() and any(os.path.exists(file) and output.samefile(file) for file in read):
+        raise typer.BadParameter(f"{flag} would overwrite the trades or the market; give another name")
 
 
 @cli.command()

@@ -1,23 +1,27 @@
 """All that the command was given, as one book, and what has become of each trade."""
 
 import sys
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 from stratprice.books.book import Book
-from stratprice.books.data import by_word, refusal
+from stratprice.books.data import Json, by_word, refusal
 from stratprice.books.entries import Entry
 from stratprice.books.files import entry_of, read_markets, read_trades
 from stratprice.books.given_markets import Markets, markets_of
 from stratprice.books.hints import Hints
 from stratprice.books.outcomes import Outcomes, describe, refused
 from stratprice.books.refusals import refused_as_read
+from stratprice.books.risk_lists import with_risk_listed
 from stratprice.books.terms import Terms
+from stratprice.books.totals import Totals, totals_of
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.reading import read_json
+from stratprice.spec.schema import as_word
 
 Parsed = TypeVar("Parsed")
 
@@ -43,6 +47,18 @@ class Batch:
     @property
     def pending(self) -> list[int]:
         return [index for index in range(len(self.sources)) if index not in self.outcomes]
+
+    @cached_property
+    def totals(self) -> Totals:
+        """Once no more trades will end."""
+        return totals_of(self.book, self.outcomes)
+
+    @property
+    def risk(self) -> list[Json] | None:
+        """A single request's own, or that of the totals."""
+        if self.is_single:
+            return (with_risk_listed(self.outcomes.of(0).get("result")) or {}).get("risk")
+        return None if self.totals.risk is None else list(map(vars, self.totals.risk))
 
     @property
     def exit_code(self) -> ExitCode:
@@ -94,13 +110,21 @@ def load_markets(given: str | None, hints: Hints) -> Markets:
 
 
 def load_batch(
-    files: list[str], terms: Terms | None = None, hints: Hints | None = None, notes: Iterable[str] = ()
+    files: list[str],
+    terms: Terms | None = None,
+    hints: Hints | None = None,
+    notes: Iterable[str] = (),
+    overridden: Collection[str] = (),
 ) -> Batch:
-    """Read every file. One that cannot be read becomes a refused trade, and does not stop the others."""
+    """Read every file. One that cannot be read becomes a refused trade, and does not stop the others.
+
+    `overridden` names the fields in which the defaults replace a trade's own.
+    """
     loader = _Loader(terms or Terms(), hints or Hints(), is_alone=len(files) == 1)
     for file in files:
         loader.add(file)
-    book = Book.of(loader.entries, loader.terms, loader.label, [*notes, *loader.notes])
+    entries = [_without(entry, overridden) for entry in loader.entries] if overridden else loader.entries
+    book = Book.of(entries, loader.terms, loader.label, [*notes, *loader.notes])
     is_single = len(files) == 1 and not (loader.has_lists or files[0].lower().endswith((".jsonl", ".ndjson")))
     has_positions = loader.label is not None or any(entry.position for entry in book.entries)
     batch = Batch(book, loader.sources, is_single, has_positions)
@@ -108,6 +132,10 @@ def load_batch(
         if entry.errors:
             batch.outcomes[index] = refused_as_read(book, index)
     return batch
+
+
+def _without(entry: Entry, names: Collection[str]) -> Entry:
+    return replace(entry, fields={name: value for name, value in entry.fields.items() if as_word(name) not in names})
 
 
 class _Loader:

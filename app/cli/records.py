@@ -2,14 +2,17 @@
 
 import json
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 from app.cli.batch import Batch
 from stratprice.books.data import Json, field_for
 from stratprice.books.outcomes import item_of, position_of
-from stratprice.books.tables.writing import XlsxWriter, cells_of, columns_of, csv_lines, row_of
+from stratprice.books.risk_lists import with_risk_listed
+from stratprice.books.tables.writing import XlsxWriter, cells_of, columns_of, csv_lines, risk_csv, row_of
 
+_MARK = "\ufeff"  # Excel needs it to read a CSV file as UTF-8.
 _LONGEST_REPEAT = 2_000  # Characters. A plain model is shorter, and one with quotes or a surface is longer.
 
 
@@ -30,7 +33,7 @@ def _record(batch: Batch, index: int, once: _Repeats) -> Json:
     entry = batch.book.entries[index]
     outcome = batch.outcomes.of(index)
     request = outcome.get("request")
-    result = outcome.get("result") or {"price": None}
+    result = with_risk_listed(outcome.get("result")) or {"price": None}
     if request:
         market = batch.book.terms.markets.get(entry.market or "", {})
         field = "market" if "market" in request else field_for(market)
@@ -72,7 +75,26 @@ def as_csv(batch: Batch) -> Iterator[str]:
         yield csv_lines([cells])
 
 
-def as_xlsx(batch: Batch) -> bytes:
-    writer = XlsxWriter(columns_of(_rows(batch)))
-    writer.add(_rows(batch))
-    return writer.finish()
+def file_of_trades(batch: Batch, suffix: str) -> Iterator[bytes]:
+    """A workbook has a sheet of the risk too."""
+    if suffix == ".xlsx":
+        writer = XlsxWriter(columns_of(_rows(batch)))
+        writer.add(_rows(batch))
+        if (risk := batch.risk) is not None:
+            writer.add_risk(risk)
+        yield writer.finish()
+    else:
+        yield from _encoded(chain(_MARK, as_csv(batch)) if suffix == ".csv" else as_json(batch))
+
+
+def file_of_risk(batch: Batch, suffix: str) -> Iterator[bytes]:
+    if suffix == ".xlsx":
+        writer = XlsxWriter([])
+        writer.add_risk(batch.risk or [])
+        yield writer.finish()
+    else:
+        yield from _encoded([_MARK, risk_csv(batch.risk or [])])
+
+
+def _encoded(texts: Iterable[str]) -> Iterator[bytes]:
+    return (text.encode(errors="backslashreplace") for text in texts)

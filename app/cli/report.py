@@ -9,6 +9,7 @@ from pathlib import Path
 from app.cli import records
 from app.cli.batch import Batch
 from app.cli.formats import ABSENT, basis_points, print_table, printable, ratio, say, with_error
+from app.cli.risk_tables import print_risk
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, describe
 from stratprice.books.tables.writing import means_of, sum_paid
@@ -50,16 +51,11 @@ def print_batch(batch: Batch, form: str) -> None:
         _print_text(batch)
 
 
-def write_file(batch: Batch, file: Path) -> bool:
-    """Write the results in the form that the file's suffix names, and return whether that worked."""
-    suffix = file.suffix.lower()
+def write_file(file: Path, contents: Iterator[bytes]) -> bool:
+    """Returns whether that worked."""
     try:
-        if suffix == ".xlsx":
-            file.write_bytes(records.as_xlsx(batch))
-        else:
-            encoding = "utf-8-sig" if suffix == ".csv" else "utf-8"  # Excel needs the mark.
-            with file.open("w", encoding=encoding, errors="backslashreplace", newline="") as text:
-                text.writelines(records.as_csv(batch) if suffix == ".csv" else records.as_json(batch))
+        with file.open("wb") as opened:
+            opened.writelines(contents)
     except OSError as error:
         say(f"{file}: cannot write the file: {error.strerror}; the results are on standard output instead")
         return False
@@ -72,6 +68,7 @@ def _print_text(batch: Batch) -> None:
         _print_trades(batch)
     elif result := outcome.get("result"):
         _print_lines(list(_result_lines(batch.book.entries[0].label, outcome, result)))
+        print_risk(batch.risk or [])
     elif outcome["status"] == "canceled":
         say("Stopped before the first iteration ended: there is no price yet.")
 
@@ -114,7 +111,8 @@ def show_totals(batch: Batch, totals: Totals, on_stdout: bool) -> None:
     sys.stdout.flush()
     with redirect_stdout(sys.stdout if on_stdout else sys.stderr):
         print(end="\n" * on_stdout)
-        _print_lines(list(_total_lines(totals.model_dump(), missing)))
+        _print_lines(list(_total_lines(totals.model_dump(exclude={"risk"}), missing)))
+        print_risk(batch.risk or [])
 
 
 def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator[tuple[str, str]]:

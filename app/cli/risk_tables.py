@@ -45,7 +45,7 @@ def print_risk(risk: Iterable[Json]) -> None:
     has_markets = len({row["market"] for row in rows}) > 1
 
     def owner_of(row: Json) -> str:
-        return ", ".join(filter(None, [row["underlying"], has_markets and row["market"], row["currency"]]))
+        return ", ".join(filter(None, [row["underlying"], row["market"] if has_markets else None, row["currency"]]))
 
     maps: defaultdict[tuple[str, str, str], list[Json]] = defaultdict(list)
     for row in filter(_is_on_a_map, rows):

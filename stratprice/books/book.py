@@ -13,7 +13,7 @@ from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.names import unknown_name
 from stratprice.spec.schema import as_word, suggestion
 
-_BOOK_FIELDS = ["trades", "markets", "defaults", "fx", "scenarios", "value_at_risk", "label"]
+_BOOK_FIELDS = ["trades", "markets", "defaults", "fx", "risk", "scenarios", "value_at_risk", "label"]
 _BY_NAME = ("spot", "volatility", "dividends")  # Of a scenario.
 _NO_CURRENCY = FieldError("/currency", "is required where other trades have one, or the book has `fx`; add it")
 
@@ -50,6 +50,7 @@ class Book:
         if not isinstance(label := parts.get("label"), str | None) or len(label or "") > limits.MAX_LABEL_LENGTH:
             raise refusal("/label", f"must be text of at most {limits.MAX_LABEL_LENGTH:,} characters")
         terms = Terms.of(*map(parts.get, ("markets", "defaults", "fx", "scenarios", "value_at_risk")))
+        terms = terms.asking_for(risk=parts.get("risk"))
         return Book.of(map(Entry.of, trades), terms.overridden_by(overrides), label)
 
     def as_json(self) -> Json:

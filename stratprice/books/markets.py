@@ -7,13 +7,16 @@ from typing import Any
 
 from stratprice.books.data import Json, by_word, checked, pointer_to
 from stratprice.books.terms import Terms
-from stratprice.desk.correlations import Pair, by_pair
+from stratprice.desk.correlations import Pair, by_pair, paths_by_pair
 from stratprice.desk.market import Checked, Market
 from stratprice.desk.underlying import Underlying
 from stratprice.market.closes import History
+from stratprice.spec.calendar import Path
 from stratprice.spec.errors import RequestError
+from stratprice.spec.paths import pointer_of
 from stratprice.spec.schema import Refusal, as_word
 
+_CORRELATIONS = "/market/correlations"
 _ANY_UNDERLYING = {"underlyings": {"any": {"spot": 1}}}  # So that the other parts of a market can be read alone.
 
 
@@ -31,6 +34,17 @@ class SharedMarket:
         underlyings = {name: self._underlying(name) for name in names}
         correlations = self._correlations_of(names) if len(names) > 1 else None
         return Checked(self._frame.model_copy(update={"underlyings": underlyings, "correlations": correlations}))
+
+    def correlation_pointers(self, names: list[str]) -> dict[str, str]:
+        """From the pointer to each pair's number in `for_names`, to that in the market as it was given."""
+        each = enumerate(combinations(names, 2) if self._paths else ())
+        return {f"{_CORRELATIONS}/{k}/2": _CORRELATIONS + pointer_of(self._paths[frozenset(pair)]) for k, pair in each}
+
+    @cached_property
+    def _paths(self) -> dict[Pair, Path]:
+        """There are none where `for_names` leaves each number in its place."""
+        given = None if self._pairs is None else self._with(correlations=self._correlations).correlations
+        return {} if given is None or isinstance(given, float) else paths_by_pair(given)
 
     def history_of(self, name: str) -> History:
         """Raises RequestError."""

@@ -6,6 +6,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from stratprice.books.data import Json
 from stratprice.books.entries import Entry
+from stratprice.books.risk_lists import Labels, RiskList
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError
 
@@ -22,15 +23,22 @@ class Outcome(TypedDict):
 
 
 # Parts that are large, or that nearly every trade of a book repeats.
-_OFTEN_ALIKE = {"result": ("calibration", "method"), "request": ("model", "method", "stop", "greeks", "scenarios")}
+_OFTEN_ALIKE = {
+    "result": ("calibration", "method"),
+    "request": ("model", "method", "stop", "greeks", "risk", "scenarios"),
+}
 
 
 class Outcomes(dict[int, Outcome]):
-    """By the trades' indices. A part that a trade has in common with the last on its market is held once."""
+    """By the trades' indices. A part that a trade has in common with the last on its market is held once.
+
+    A result's risk is held as a `RiskList`, until `with_risk_listed` shows it.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._latest: defaultdict[tuple[str, str | None], Json] = defaultdict(dict)
+        self._labels: dict[Labels, Labels] = {}
 
     def record(self, index: int, entry: Entry, outcome: Outcome) -> None:
         for kind, holder in (("result", outcome.get("result") or {}), ("request", outcome.get("request") or {})):
@@ -38,6 +46,9 @@ class Outcomes(dict[int, Outcome]):
             for name in _OFTEN_ALIKE[kind]:
                 if part := holder.get(name):
                     holder[name] = latest[name] = latest[name] if part == latest.get(name) else part
+        if (result := outcome.get("result")) and result.get("risk"):
+            labels, figures = RiskList.of(result["risk"])
+            result["risk"] = RiskList(self._labels.setdefault(labels, labels), figures)
         self[index] = outcome
 
     def of(self, index: int) -> Outcome:

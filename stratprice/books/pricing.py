@@ -93,7 +93,7 @@ class _Pricer:
                 if time.monotonic() >= tell_at:
                     tell(iteration.iteration, iteration.price, iteration.standard_error, run.seconds_left())
                     tell_at = time.monotonic() + _TELL_SECONDS
-            return outcome_of(entry, request, run)
+            return outcome_of(terms, entry, request, run)
         except RequestError as refusal:
             return refused_in(terms, entry, refusal.errors)
         except PricingError as failure:

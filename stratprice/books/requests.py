@@ -1,5 +1,6 @@
 """From a trade to its checked request, and from its run to its outcome."""
 
+from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.markets import shared_market
 from stratprice.books.outcomes import Outcome
@@ -48,13 +49,23 @@ def _follows(error: FieldError, known: FieldError) -> bool:
     return f"{cause}/".startswith(f"{error.pointer}/") or error.pointer.startswith(f"{cause}/")
 
 
-def outcome_of(entry: Entry, request: Request, run: Pricing) -> Outcome:
+def outcome_of(terms: Terms, entry: Entry, request: Request, run: Pricing) -> Outcome:
     """Before the run is over, what canceling it would leave. A market is named once, and not in each trade."""
     result = run.result()
     shared = set() if entry.market is None else {"market" if entry.is_by_name else "model"}
     written = {"scenarios": request.scenarios.written} if isinstance(request.scenarios, AsWritten) else {}
+    left_out = request.left_unwritten() | dict.fromkeys([*shared, *written], True)
     return {
         "status": "succeeded" if run.finished else "canceled",
-        "request": request.model_dump(mode="json", exclude_none=True, exclude=shared | set(written)) | written,
-        "result": None if result is None else result.model_dump(mode="json"),
+        "request": request.model_dump(mode="json", exclude_none=True, exclude=left_out) | written,
+        "result": None if result is None else _in_the_book(terms, entry, result.model_dump(mode="json")),
     }
+
+
+def _in_the_book(terms: Terms, entry: Entry, result: Json) -> Json:
+    """A trade is priced on its own pairs' correlations alone, and its risk must point to those of the book's market."""
+    if result["risk"] and entry.is_by_name and entry.market is not None:
+        pointers = shared_market(terms, entry.market).correlation_pointers(entry.underlyings or [])
+        for own in result["risk"]:
+            own["pointer"] = pointers.get(own["pointer"], own["pointer"])
+    return result

@@ -7,10 +7,12 @@ from pydantic import Field
 from stratprice.books.book import Book
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcomes, TradeStatus, item_of
+from stratprice.books.risk_lists import with_risk_listed
 from stratprice.books.tables.writing import columns_of, row_of
 from stratprice.books.totals import Totals, totals_of
 from stratprice.spec.errors import FieldError
-from stratprice.spec.results import Calibration, Greek, Record, Result
+from stratprice.spec.results import Calibration, Greek, Record, Result, Risk
+from stratprice.spec.tables import require_pandas, risk_frame_of
 
 if TYPE_CHECKING:
     import pandas
@@ -43,13 +45,14 @@ class TradeResult(Record):
     error: TradeError | None
 
 
-_FIELD_NAMES: dict[type, set[str]] = {kind: set(kind.model_fields) for kind in (TradeResult, Result, Greek)}
+_FIELD_NAMES: dict[type, set[str]] = {kind: set(kind.model_fields) for kind in (TradeResult, Result, Greek, Risk)}
 
 
 def _slimmed(trade: TradeResult) -> TradeResult:
     """pydantic gives each record its own set of the fields' names. Those would be a third of a book's memory."""
     result = trade.result
-    for record in (trade,) if result is None else (trade, result, *(result.greeks or {}).values()):
+    parts = () if result is None else (result, *(result.greeks or {}).values(), *(result.risk or ()))
+    for record in (trade, *parts):
         object.__setattr__(record, "__pydantic_fields_set__", _FIELD_NAMES[type(record)])
     return trade
 
@@ -71,6 +74,7 @@ class BookResult(Record):
         ] = {}  # By identity, so that a shared fit is not copied for each trade.
         for index, entry in enumerate(book.entries):
             item = item_of(index, entry, outcomes.of(index))
+            item["result"] = with_risk_listed(item["result"])
             outcomes.pop(index, None)
             if fit := (item["result"] or {}).get("calibration"):
                 if id(fit) not in fits:
@@ -81,11 +85,14 @@ class BookResult(Record):
 
     def to_frame(self) -> "pandas.DataFrame":
         """A row for each trade, with the columns of the CSV output. It needs pandas."""
-        try:
-            import pandas
-        except ModuleNotFoundError:
-            raise ModuleNotFoundError("to_frame needs pandas: pip install pandas") from None
-        rows = [row_of(trade.model_dump(), source="") for trade in self.trades]
+        require_pandas()
+        import pandas
+
+        rows = [row_of(trade.model_dump(exclude={"result": {"risk"}}), source="") for trade in self.trades]
         frame = pandas.DataFrame(rows, columns=columns_of(rows)).drop(columns="source")
         frame["seed"] = pandas.array([row.get("seed") for row in rows], "UInt64")  # A gap would make floats of them.
         return frame
+
+    def risk_frame(self) -> "pandas.DataFrame":
+        """A row for each factor of the totals' risk. It needs pandas."""
+        return risk_frame_of(self.totals.risk)

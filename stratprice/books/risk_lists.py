@@ -42,4 +42,6 @@ class RiskList(NamedTuple):
 
 def with_risk_listed(result: Json | None) -> Json | None:
     """A result as it is shown, from one that a book may hold."""
-    return result | {"risk": result["risk"].entries()} if result and isinstance(result.get("risk"), RiskList) else result
+    return (
+        result | {"risk": result["risk"].entries()} if result and isinstance(result.get("risk"), RiskList) else result
+    )

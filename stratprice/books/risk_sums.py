@@ -1,13 +1,12 @@
 """A book's risk: which numbers of its trades are one factor, and the sum for each.
 
-A number of a market in `markets` is one factor, for all the trades on that market. A trade's own number is known by what
-it is of: its underlying's name, its field, its time and its strike. A rate belongs to no underlying, and is known by
-its currency.
+A number of a market in `markets` is one factor, for all the trades on that market. A trade's own number is known by
+its underlying's name, its field, its time and its strike. A rate belongs to no underlying, and is known by its
+currency.
 """
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple, get_args
@@ -128,6 +127,6 @@ class RiskSums:
         labels = {name: label for name, label in factor._asdict().items() if name != "place"}
         return TotalRisk(pointer=self._pointers[factor], value=total.value, standard_error=total.error, **labels)
 
-    def partial(self, trades: int) -> Iterator[str]:
+    def partial(self, trades: int) -> set[str]:
         """The kinds that some of so many trades did not ask for."""
-        return (f"risk of kind {kind}" for kind, asked in self._asked.items() if asked < trades)
+        return {f"risk of kind {kind}" for kind, asked in self._asked.items() if asked < trades}

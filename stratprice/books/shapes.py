@@ -10,6 +10,7 @@ from stratprice.desk.market import Market
 from stratprice.dynamics import AnyModel
 from stratprice.spec import limits
 from stratprice.spec.descriptions import descriptions_of
+from stratprice.spec.results import RiskKind
 from stratprice.spec.schema import Spec
 from stratprice.tasks.request import Request
 from stratprice.tasks.scenarios import AnyScenarios
@@ -51,6 +52,7 @@ class BookRequest(BaseModel):
     fx: dict[str, Positive] | None = Field(
         default=None, description="What one unit of each currency is worth in that of the total."
     )
+    risk: list[RiskKind] | None = Field(default=None, description="Or `all`. For every trade, as in the defaults.")
     scenarios: AnyScenarios | None = Field(default=None, description="For every trade, as in the defaults.")
     value_at_risk: float | None = Field(
         default=None,

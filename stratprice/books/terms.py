@@ -79,6 +79,15 @@ class Terms:
         shared = _with_scenarios(_read_defaults(defaults), scenarios)
         return Terms(markets or {}, shared, _read_rates(fx), value_at_risk=_read_level(value_at_risk))
 
+    def asking_for(self, **asked: object) -> "Terms":
+        """With these fields of a request among the defaults, in place of any that are there. None asks for nothing."""
+        if not (given := by_word(asked)):
+            return self
+        from stratprice.books.shapes import TradeRequest  # It loads the numerics.
+
+        checked(TradeRequest, given)
+        return replace(self, defaults=self.defaults | given)
+
     def overridden_by(self, other: "Terms") -> "Terms":
         return Terms(
             markets=self.markets | other.markets,

@@ -10,6 +10,7 @@ from stratprice.books.book import Book
 from stratprice.books.data import Json
 from stratprice.books.entries import Entry
 from stratprice.books.outcomes import Outcome
+from stratprice.books.risk_sums import RiskSums, TotalRisk
 from stratprice.books.sums import ChangeSum, GreeksByName, GreekSums, Holding, Sum
 from stratprice.books.value_at_risk import ValueAtRisk, value_at_risk
 from stratprice.spec.results import Caution, NotAskedFor, Record, Shifted
@@ -26,6 +27,7 @@ class Subtotal(Record):
     scenarios: list[Shifted]
     value_at_risk: ValueAtRisk | NotAskedFor = None
     underlyings: GreeksByName
+    risk: list[TotalRisk] | NotAskedFor = None
     fx: float | None = Field(description="The book's rate for it, if any.")
 
 
@@ -41,6 +43,7 @@ class Totals(Record):
     value_at_risk: ValueAtRisk | NotAskedFor = Field(default=None, description="Where the book asks for it.")
     underlyings: GreeksByName = Field(description="The Greeks by asset. Every priced trade is in it.")
     greeks: GreeksByName = Field(description="By each of the book's markets that is a whole model.")
+    risk: list[TotalRisk] | NotAskedFor = Field(default=None, description="By factor, where any trade asks for it.")
     currencies: dict[str, Subtotal]
     complete: bool = Field(description="False while any trade is missing, or there is no one price.")
     warnings: list[Caution]
@@ -55,6 +58,7 @@ class _Sums:
         self.scenarios: defaultdict[str, ChangeSum] = defaultdict(ChangeSum)
         self.underlyings = GreekSums()
         self.markets = GreekSums()
+        self.risk = RiskSums()
 
     def add(self, index: int, entry: Entry, outcome: Outcome, rate: float) -> None:
         result: Json = outcome.get("result") or {}
@@ -71,9 +75,13 @@ class _Sums:
         if entry.market is not None and not entry.is_by_name:
             self.markets.add_to_market(holding, entry.market, greeks)
         if entry.market is not None and entry.underlyings is None:
+            names = []
             self.underlyings.add_to_market(holding, entry.market, greeks)
         else:
-            self.underlyings.add_to_assets(holding, entry.underlyings or _names_in(outcome), greeks)
+            names = entry.underlyings or _names_in(outcome)
+            self.underlyings.add_to_assets(holding, names, greeks)
+        if result.get("risk") is not None:
+            self.risk.add(holding, entry, names, outcome.get("request") or {}, result["risk"])
 
     def figures(self, level: float | None) -> Json:
         """The figures that the totals and a subtotal both have. `level` is that of the value at risk."""
@@ -87,6 +95,7 @@ class _Sums:
             "scenarios": scenarios,
             "value_at_risk": value_at_risk(level, scenarios),
             "underlyings": self.underlyings.greeks(),
+            "risk": self.risk.risk(),
         }
 
     def by_market(self) -> GreeksByName:
@@ -95,7 +104,7 @@ class _Sums:
     def partial(self) -> list[str]:
         trades = self.price.trades
         scenarios = {f"scenario {name}" for name, each in self.scenarios.items() if each.change.trades < trades}
-        return sorted(scenarios | self.underlyings.partial() | self.markets.partial())
+        return sorted(scenarios | self.underlyings.partial() | self.markets.partial() | self.risk.partial(trades))
 
 
 def _names_in(outcome: Outcome) -> list[str]:
@@ -134,6 +143,7 @@ class Tally:
                 "scenarios": [],
                 "underlyings": _side_by_side({code: each.underlyings for code, each in currencies.items()}),
                 "greeks": _side_by_side({code: sums.by_market() for code, sums in ordered}),
+                "risk": _each_in_its_currency(currencies),
             }
         else:
             figures = self._all.figures(level) | {"greeks": self._all.by_market()}
@@ -160,6 +170,12 @@ def _side_by_side(by_currency: Mapping[str, GreeksByName]) -> GreeksByName:
         for code, by_name in by_currency.items()
         for name, greeks in by_name.items()
     }
+
+
+def _each_in_its_currency(currencies: Mapping[str, Subtotal]) -> list[TotalRisk] | None:
+    asked = {code: own.risk for code, own in currencies.items() if own.risk is not None}
+    labelled = [each.model_copy(update={"currency": code}) for code, risk in asked.items() for each in risk]
+    return labelled if asked else None
 
 
 def totals_of(book: Book, outcomes: Mapping[int, Outcome]) -> Totals:

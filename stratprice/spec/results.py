@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from stratprice.spec.abridging import abridged
+from stratprice.spec.tables import risk_frame_of
 
 StopReason = Literal["error_reached", "max_samples", "max_iterations", "max_seconds", "canceled"]
 Phase = Literal["learning", "sampling"]
@@ -15,6 +16,8 @@ RiskKind = Literal["delta", "vega", "rho", "dividend", "correlation", "parameter
 
 # For a field that is there whenever the request asked for it. A type checker then demands no test for None.
 if TYPE_CHECKING:
+    import pandas
+
     NotAskedFor = Any
 else:
     NotAskedFor = None
@@ -202,3 +205,7 @@ class Result(Record):
     paid: list[Payment] | NotAskedFor = Field(default=None, description="Before today, on a market with a date.")
     calibration: Calibration | NotAskedFor = Field(default=None, description="Where the model was fitted to quotes.")
     warnings: list[Caution]
+
+    def risk_frame(self) -> "pandas.DataFrame":
+        """A row for each entry of `risk`. It needs pandas."""
+        return risk_frame_of(self.risk)

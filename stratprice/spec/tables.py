@@ -1,6 +1,7 @@
 """Risk as a table, which is the same for one result and for a book's totals."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -30,17 +31,19 @@ def risk_rows(risk: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def frame_of(rows: list[dict[str, Any]], columns: Sequence[str]) -> "pandas.DataFrame":
+def require_pandas() -> None:
     try:
-        import pandas
+        import_module("pandas")
     except ModuleNotFoundError:
         raise ModuleNotFoundError("a DataFrame needs pandas: pip install pandas") from None
-    return pandas.DataFrame(rows, columns=list(columns))
 
 
 def risk_frame_of(risk: Iterable[Any] | None) -> "pandas.DataFrame":
     """From records. A column of numbers holds numbers even where all of them are missing."""
+    require_pandas()
+    import pandas
+
     if risk is None:
         raise ValueError('no risk was asked for; give risk="all", or a list of kinds')
-    frame = frame_of(risk_rows(map(vars, risk)), RISK_COLUMNS)
+    frame = pandas.DataFrame(risk_rows(map(vars, risk)), columns=list(RISK_COLUMNS))
     return frame.astype(dict.fromkeys(("time", "strike", "value", "standard_error"), float))

@@ -21,7 +21,7 @@ from stratprice.risk.directions import Directions
 from stratprice.risk.exposure import Exposure
 from stratprice.risk.factors import factors_of
 from stratprice.risk.greeks import USUAL_GREEKS, GreekName, sensitivities_of
-from stratprice.risk.inputs import inputs_of
+from stratprice.risk.inputs import Input, inputs_of
 from stratprice.risk.layout import Layout
 from stratprice.risk.smile import check_smile, vanilla_of
 from stratprice.risk.trade import Trade
@@ -169,6 +169,11 @@ class Request(TaskRequest):
         suspects += scenarios.suspects() if scenarios else ()
         return [suspect._replace(path=setting.source_of(suspect.path)) for suspect in suspects]
 
+    def risk_inputs(self) -> list[Input]:
+        """The numbers that its result's risk will list. It fits nothing."""
+        setting, booked, _, _, _ = self._reading
+        return inputs_of(setting.sources(), booked.trade.model.market, self.risk or [])
+
     def schedules(self) -> Schedules:
         """What each schedule comes to, by its pointer."""
         return self._reading.booked.schedules
@@ -180,12 +185,13 @@ class Request(TaskRequest):
         return self if self.seed is not None else self.model_copy(update={"seed": new_seed()})
 
     def as_stored(self) -> str:
-        """Risk is by the numbers that were written, so a model's defaults are then left out."""
-        has_defaults = self.risk and isinstance(self.model, ModelSpec)
-        unwritten = (
-            type(self.model).model_fields.keys() - self.model.model_fields_set - {"type"} if has_defaults else set()
-        )
-        return self.model_dump_json(exclude_none=True, exclude={"model": unwritten} if unwritten else None)
+        return self.model_dump_json(exclude_none=True, exclude=self.left_unwritten())
+
+    def left_unwritten(self) -> dict[str, Any]:
+        """What a copy must leave out. Risk is by the numbers that were written, so that is then a model's defaults."""
+        if not (self.risk and isinstance(self.model, ModelSpec)):
+            return {}
+        return {"model": type(self.model).model_fields.keys() - self.model.model_fields_set - {"type"}}
 
     def check_run_time(self, limit: float) -> None:
         if "stop" in self.model_fields_set and (self.stop.max_seconds or 0) > limit:

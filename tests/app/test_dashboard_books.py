@@ -1,11 +1,14 @@
-"""Books on the dashboard, in headless Chromium against the real service."""
+"""Books and risk on the dashboard, in headless Chromium against the real service."""
 
+import json
 import re
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.browsing import visit
+import stratprice
+from tests.app.browsing import submit, visit
+from tests.app.test_risk import BOOK, LATER, MARKET, NAME, ON_THE_SMILE, at_the_quote
 from tests.stratprice.books.tables.desks import TOTAL, TRADES, desk
 from tests.stratprice.books.tables.tables import CALL, ROW, table, written
 
@@ -75,3 +78,53 @@ def test_a_dropped_workbook_is_priced_on_its_own_market_and_shows_what_was_paid(
     expect(page.locator("#trades th").last).to_have_text("paid")
     assert float(page.inner_text("#total")) == pytest.approx(TOTAL)
     expect(page.locator("#book-messages")).to_contain_text("sheet Closes: read as closes")
+
+
+def figure_in(locator):
+    return float(locator.inner_text().replace(",", ""))
+
+
+def test_the_page_shows_a_trades_risk_and_explains_its_change(page):
+    scenarios = [{"name": "next day", "market": LATER}, {"spot": 0.1}, {"spot": -0.1}, {"spot": 0.2, "time": "1D"}]
+    submit(page, ON_THE_SMILE | {"market": MARKET, "greeks": ["all", "cross_gamma"], "scenarios": scenarios})
+
+    expect(page.locator("#risk .parts tbody td:first-child")).to_have_text(
+        ["time", "spot", "volatility", "rate", "dividends", "correlation", "change"]
+    )
+    expect(page.locator("#greeks tbody tr").last).to_contain_text("cross gamma, assets 1 and 1")
+    expect(page.locator("#field-greeks input:not(:checked)")).to_have_count(2)
+    expect(page.locator("#risk .vega")).to_be_hidden()
+    page.click("#ask-risk")
+    expect(page.locator("#risk .vega figcaption")).to_contain_text(f"{NAME} of each quote, per 1.0 of volatility")
+    cell = page.locator("#risk .map tbody tr:last-child td").nth(2)
+    assert figure_in(cell) == pytest.approx(at_the_quote(stratprice.price_book(BOOK, risk="vega")) / -10, abs=0.005)
+    expect(page.locator("#risk .rho tbody td:first-child")).to_have_text(["0.5", "2"])
+    expect(page.locator("#risk .others tbody tr")).to_have_text([re.compile("per 1.0 of spot")])
+
+
+def test_the_page_prices_a_book_again_with_its_settings(page):
+    choose(page, "book.json", json.dumps(BOOK | {"trades": BOOK["trades"][1:]}).encode())
+    expect(page.locator("#book-status")).to_have_text("succeeded")
+    expect(page.locator("#book-risk")).to_be_hidden()
+
+    page.click("#book-settings summary")
+    page.get_by_label("Risk by factor").check()
+    page.get_by_label("Historical scenarios").fill("4")
+    page.get_by_label("Value at risk at").fill("75%")
+    page.click("#price-again")
+
+    expect(page.locator("#book-risk .value-at-risk dt").first).to_have_text("loss at 75%")
+    expect(page.locator("#book-risk .value-at-risk tbody td:first-child")).to_have_text([re.compile("2027-01-12")])
+    expect(page.locator("#book-risk .others tbody td:first-child")).to_have_text(["B", "B"])
+    with page.expect_download() as downloading:
+        page.click("#download-risk")
+    assert downloading.value.path().read_text("utf-8-sig").startswith("underlying,kind,factor")
+
+    page.get_by_label("Historical scenarios").fill("")
+    page.get_by_label("Value at risk at").fill("")
+    page.get_by_label("Rates of exchange").fill("USD 1, JPY: 0.01")
+    choose(page, "desk.csv", table("Ticker,Ccy", "ACME,USD", "BOLT,JPY").encode())
+    expect(page.locator("#total-note")).to_contain_text("at the book's rates")
+    expect(page.locator("#book-status")).to_have_text("succeeded")
+    assert figure_in(page.locator("#total")) == pytest.approx(100.3 * CALL)
+    expect(page.locator("#book-risk .rho option")).to_have_text(["USD", "JPY"])

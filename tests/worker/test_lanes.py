@@ -137,12 +137,14 @@ def test_room_is_kept_for_a_books_outcomes(launch):
 DAILY = {"type": "asian", "put_call": "call", "strike": 50, "maturity": 2, "fixings": "daily"}
 NOTE = {"type": "autocallable", "maturity": 1, "observations": "weekly", "call_level": 1, "coupon": 0.001}
 QUOTES = {"times": [0.5, 1], "strikes": [45, 50, 55], "values": [[0.3, 0.27, 0.25]] * 2}
+CURVE = {"times": [month / 40 for month in range(1, 41)], "values": [0.2] * 40}
 KINDS = {
     "daily": {"option": DAILY},
     "dated": {"option": DAILY, "valuation_date": "2027-01-15"},
     "listed": {"option": DAILY | {"fixings": [number / 100 for number in range(1, 200)]}},
     "note": {"option": NOTE},
     "risk": {"option": CALL, "greeks": "all", "scenarios": [{"spot": step / 100} for step in range(30)]},
+    "factors": {"option": CALL, "risk": "all", "model": CONTRACT["model"] | {"volatility": CURVE, "rate": CURVE}},
     "quoted": {"option": CALL, "model": {"type": "local_volatility", "spot": 50, "rate": 0, "implied": QUOTES}},
 }
 

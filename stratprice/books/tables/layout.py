@@ -16,6 +16,7 @@ from stratprice.books.tables.headers import Headers, Meaning, Rank, choices_amon
 from stratprice.books.tables.sections import Section
 from stratprice.books.tables.sheet import is_empty
 from stratprice.books.tables.sides import Cells, hints_at_sales, says_sides
+from stratprice.books.tables.values import asks_for
 from stratprice.books.tables.words import claims_in, side_in
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError
@@ -136,6 +137,8 @@ class Planner:
                 is_foreign = (has_own_models and not self._terms.markets) or self._has_a_bare_market
             case "method":
                 is_foreign = not any(map(_names_a_method, cells))
+            case "risk":
+                is_foreign = not any(asks_for("risk", cell) for cell in cells)
             case "stop":
                 is_foreign = not any(map(_is_object, cells))
             case "confidence":

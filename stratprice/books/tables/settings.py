@@ -10,6 +10,7 @@ from stratprice.books.tables.cells import is_number, is_value
 from stratprice.books.tables.doubts import names_a_term
 from stratprice.books.tables.headers import Headers, Meaning, Rank
 from stratprice.books.tables.sheet import Row
+from stratprice.books.tables.values import DERIVATIVES, asks_for
 from stratprice.books.tables.words import claims_in
 
 _IN_ONE_CELL = re.compile(r"(?:# ?)?([^:=]{1,60}?)\s*[:=]\s*(\S.*)", re.DOTALL)
@@ -67,6 +68,8 @@ def _suits(meaning: Meaning, cell: Any) -> bool:
     field = meaning.field
     if field.name == "currency":
         return bool(re.fullmatch("[A-Z]{2}[A-Zp]", str(cell).strip()))
+    if field.name in DERIVATIVES:
+        return asks_for(field.name, cell)
     if field.name in _OF_WORDS:
         return bool(claims_in(cell))
     is_of_model = field.path[0] == "model" and len(field.path) == 2 and field.path[1] not in vocabulary.NAMESAKES

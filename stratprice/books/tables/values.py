@@ -1,7 +1,7 @@
 """A cell as the value of its column's field."""
 
 import re
-from typing import Any
+from typing import Any, get_args
 
 from stratprice.books.tables.cells import Locale, is_number, tidied
 from stratprice.books.tables.fields import letters_of
@@ -9,7 +9,9 @@ from stratprice.books.tables.headers import Meaning
 from stratprice.books.tables.schedules import as_schedule, roll_in
 from stratprice.books.tables.sheet import Money, Percentage
 from stratprice.books.tables.vocabulary import MODEL_NAMES
-from stratprice.spec.schema import Refusal
+from stratprice.risk.greeks import GreekName
+from stratprice.spec.results import RiskKind
+from stratprice.spec.schema import Refusal, as_word
 
 _NAMES = ("label", "market", "currency", "underlyings")
 _DATES = ("option.maturity", "option.start", "option.payment", "valuation_date")
@@ -27,6 +29,17 @@ _LISTS = (
     *("option.call_level", "option.call_premium", "option.coupon", "option.coupon_level"),
 )
 _MODELS = {letters_of(name): model for model, names in MODEL_NAMES.items() for name in names}
+DERIVATIVES = {"greeks": {"all", *get_args(GreekName)}, "risk": {"all", *get_args(RiskKind)}}
+"""The fields that ask for derivatives, and the words that each takes."""
+
+
+def words_in(cell: object) -> list[str]:
+    return re.findall(r"[^\s,;|]+", tidied(str(cell)))
+
+
+def asks_for(name: str, cell: object) -> bool:
+    """Whether the cell has a word of this field. A blotter's Risk is more often a rating or an amount."""
+    return any(as_word(word.strip("[]'\"")) in DERIVATIVES[name] for word in words_in(cell))
 
 
 class Parts(list[Any]):
@@ -45,8 +58,8 @@ def value_of(cell: Any, meaning: Meaning, locale: Locale) -> object:
     if isinstance(cell, str) and not cell.lstrip().startswith("["):
         if name == "option.code":
             return cell
-        if name == "greeks":
-            return re.findall(r"[^\s,;|]+", tidied(cell))
+        if name in DERIVATIVES:
+            return words_in(cell)
         if name == "calendar":
             return calendars_in(cell)
         if name == "roll":

@@ -14,6 +14,7 @@ from typing import Any
 from stratprice.books.data import Json
 from stratprice.books.sums import entries_of
 from stratprice.books.tables.cells import is_number
+from stratprice.spec.tables import RISK_COLUMNS, risk_rows
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -34,6 +35,7 @@ _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 _MOMENT = re.compile(r"(19[1-9]|2\d\d)\d-\d\d-\d\d(T\d\d:\d\d:\d\d)?|\d\d:\d\d:\d\d", re.ASCII)
 _MOST_EXACT = 10**15  # A spreadsheet keeps fifteen digits, and a seed needs all of its own.
 _MOST_COLUMNS = 16_384  # Of a sheet, in Excel.
+_MOST_ROWS = 1_048_575  # Of a sheet, below its header.
 _LONGEST_TEXT = 32_767  # Of a cell, in Excel.
 _CUT = " [cut short]"
 _ON_EVERY_SHEET = ["source", "label"]
@@ -119,10 +121,16 @@ def cells_of(rows: Iterable[Json], columns: list[str]) -> Iterator[list[Any]]:
     return ([row.get(name) for name in columns] for row in rows)
 
 
+def risk_csv(risk: Iterable[Json]) -> str:
+    """Of a result, or of a book's totals."""
+    return csv_lines([RISK_COLUMNS, *(row.values() for row in risk_rows(risk))])
+
+
 class XlsxWriter:
     """Rows go to temporary files as they come. Columns that a sheet has no room for go on to further sheets."""
 
     def __init__(self, columns: list[str]) -> None:
+        """With no columns, it has no sheet of trades."""
         import openpyxl
 
         self._book = openpyxl.Workbook(write_only=True)
@@ -148,6 +156,17 @@ class XlsxWriter:
             for number, cells in by_sheet.items():
                 names = [self._cell(name, row[name]) for name in _ON_EVERY_SHEET]
                 self._sheets[number].append([*names, *map(cells.get, range(max(cells) + 1))])
+
+    def add_risk(self, risk: Iterable[Json]) -> None:
+        """A sheet of its own, or as many as its rows need."""
+        rows = risk_rows(risk)
+        for number, first in enumerate(range(0, len(rows) or 1, _MOST_ROWS)):
+            sheet = self._book.create_sheet(f"risk {number + 1}" if number else "risk")
+            sheet.freeze_panes = "A2"
+            self._sheets.append(sheet)
+            sheet.append(list(map(self._text, RISK_COLUMNS)))
+            for row in rows[first : first + _MOST_ROWS]:
+                sheet.append([self._text(cell) if isinstance(cell, str) else cell for cell in row.values()])
 
     def _cell(self, name: str, value: Any) -> Any:
         if isinstance(value, str) and name not in _NAMES and _MOMENT.fullmatch(value):
