@@ -7,7 +7,6 @@ expiries, σ²t is linear at the same fraction of the forward. Before the first 
 import bisect
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,8 +15,8 @@ import scipy  # It loads `interpolate` at the first use, which most commands nev
 from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
 from stratprice.calibration.fitter import Fitter, Scales, Solution, Vanilla
 from stratprice.calibration.quotes import Quotes
-from stratprice.calibration.smiles import Smile
-from stratprice.calibration.tangents import Response, Tangent, response_of
+from stratprice.calibration.smiles import Pulls, Smile
+from stratprice.calibration.tangents import Response, Tangent
 from stratprice.dynamics.black_scholes import Lognormal
 from stratprice.dynamics.model import Dynamics
 from stratprice.kernels.compiler import Floats
@@ -37,26 +36,25 @@ _OF_THE_MIDDLE = np.array([[0.0], [1.0], [0.0]])  # Only the middles of the spre
 _MOST_STEPS = 30  # Of the secant method, which needs about four.
 
 
-def _smoother(smile: Smile) -> Callable[[Floats], Floats]:
-    """The linear map that gives the smoothest volatilities that keep well within the spreads.
-
-    Quotes with no spread stay as they are.
-    """
-    if len(smile.strikes) < _LEAST_TO_SMOOTH or not smile.spreads.all():
-        return np.asarray
+def _smoothed(smile: Smile, bandwidth: float, values: Floats) -> Floats:
+    """It is linear in the values, which may have several columns."""
+    if not bandwidth:
+        return values
     places = smile.moneyness / smile.central_deviation
     weights = smile.weights**2
+    penalty = bandwidth**4 * weights.sum() / np.ptp(places)  # Silverman's equivalent kernel.
+    return np.asarray(scipy.interpolate.make_smoothing_spline(places, values, weights, penalty)(places))
 
-    def smoothed(bandwidth: float, values: Floats) -> Floats:
-        penalty = bandwidth**4 * weights.sum() / np.ptp(places)  # Silverman's equivalent kernel.
-        return np.asarray(scipy.interpolate.make_smoothing_spline(places, values, weights, penalty)(places))
 
-    for bandwidth in _BANDWIDTHS:
-        smooth = smoothed(bandwidth, smile.volatilities)
-        moves = 2 * (smooth - smile.volatilities) / smile.spreads
-        if np.mean(moves**2) <= _MOST_MEAN_SQUARE and not smile.errors(smooth).any():
-            return partial(smoothed, bandwidth)
-    return np.asarray
+def _smoothest(smile: Smile) -> tuple[float, Floats]:
+    """The widest bandwidth that keeps well within the spreads, and its volatilities. With no spreads it is 0."""
+    if len(smile.strikes) >= _LEAST_TO_SMOOTH and smile.spreads.all():
+        for bandwidth in _BANDWIDTHS.tolist():
+            smooth = _smoothed(smile, bandwidth, smile.volatilities)
+            moves = 2 * (smooth - smile.volatilities) / smile.spreads
+            if np.mean(moves**2) <= _MOST_MEAN_SQUARE and not smile.errors(smooth).any():
+                return bandwidth, smooth
+    return 0.0, smile.volatilities
 
 
 def _read(log_strikes: Floats, log_volatilities: Floats, log_strike: float, deviation: Floats | float) -> Floats:
@@ -118,7 +116,7 @@ class BlackFitter(Fitter):
         volatilities = []
         for smile in quotes.smiles:
             check()
-            volatilities.append(_smoother(smile)(smile.volatilities))
+            volatilities.append(_smoothest(smile)[1])
         strikes = np.concatenate([smile.strikes for smile in quotes.smiles])
         return Solution(np.log([strikes, np.concatenate(volatilities)]), volatilities)
 
@@ -135,22 +133,19 @@ class BlackFitter(Fitter):
         return Lognormal(numbers.tolist())
 
     def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
-        """A smile's response is that of its own log volatilities."""
+        """A smile's response is that of its own log volatilities, to each of its quotes' rises. It has no mixtures."""
         responses = []
-        gains = []
+        logs = []
         first = 0
-        for smile, smooth in zip(self.smiles, solution.volatilities, strict=True):
+        for index, (smile, smooth) in enumerate(zip(self.smiles, solution.volatilities, strict=True)):
             check()
-            each = np.eye(len(smooth))
+            bandwidth, _ = _smoothest(smile)
             places = first + np.arange(len(smooth))
-            responses.append(Response(places, places, _smoother(smile)(each).T / smooth, each))
-            gains.append(smile.gains_by_weight(smooth - smile.volatilities) + _OF_THE_MIDDLE)
+            responses.append(Response(places, _smoothed(smile, bandwidth, np.eye(len(smooth))).T / smooth, np.zeros(0)))
+            each = (own.smiles[index] for own in nudged)
+            logs.append([np.log([own.strikes, _smoothed(own, bandwidth, own.volatilities)]) for own in each])
             first += len(smooth)
-        rises = self._rises(np.hstack(gains), nudged)
-        logs = solution.parameters[1] + np.hstack([rises[:, own.quotes] @ own.slopes for own in responses])
-        strikes = (np.concatenate([smile.strikes for smile in own.smiles]) for own in nudged)
-        found = [np.array([np.log(own), row]) for own, row in zip(strikes, logs, strict=True)]
-        return Tangent(responses, np.hstack(gains), found)
+        return Tangent(responses, list(np.concatenate(logs, axis=2)))
 
     def responses(self, solution: Solution, tangent: Tangent) -> list[Response]:
         """One, since all the quotes move one volatility."""
@@ -158,19 +153,22 @@ class BlackFitter(Fitter):
         parameters = solution.parameters
         moneyness, shares = self._place(*self._vanilla)
         quote = self._quote(parameters, *self._vanilla)
-        slopes = np.zeros(parameters.shape[1])
+        low, high = (self._matching(self.quotes.carry, quote * (1 + side * _MATCH_DIFFERENCE)) for side in (-1, 1))
+        per_square = (high - low) / (4 * _MATCH_DIFFERENCE * quote**2)
+        quotes = []
+        mixtures = []
         for index, share in shares.items():
             smile = self.smiles[index]
-            places, _, by_quote, each = tangent.responses[index]
+            places, by_quote, _ = tangent.responses[index]
             log_strikes, logs = parameters[:, places]
             moved = logs[:, None] + _DIFFERENCE * np.vstack([by_quote, 0 * logs]).T
-            of_centre = [*(np.interp(0.0, smile.moneyness, own) for own in each), 0.0]
+            of_centre = [*(np.interp(0.0, smile.moneyness, own) for own in np.eye(len(logs))), 0.0]
             deviations = smile.central_deviation + _DIFFERENCE * smile.time**0.5 * np.array(of_centre)
             squares = _read(log_strikes, moved, math.log(smile.forward) + moneyness, deviations) ** 2
-            slopes[places] = share * (squares[:-1] - squares[-1]) / (2 * quote * _DIFFERENCE)
-        low, high = (self._matching(self.quotes.carry, quote * (1 + side * _MATCH_DIFFERENCE)) for side in (-1, 1))
-        slopes *= (high - low) / (2 * _MATCH_DIFFERENCE * quote)
-        return [response_of(np.arange(len(slopes)), slopes[:, None])]
+            pulls = Pulls(smile, smile.weights**2, np.exp(logs) - smile.volatilities, _OF_THE_MIDDLE, is_scaled=True)
+            quotes.append(places)
+            mixtures.append(pulls.by_side(per_square * share * (squares[:-1, None] - squares[-1]) / _DIFFERENCE))
+        return [Response(np.concatenate(quotes), np.ones((1, 1)), np.concatenate(mixtures, axis=1))]
 
     def _volatility(self, parameters: Floats, scales: Scales) -> float:
         assert self._vanilla is not None

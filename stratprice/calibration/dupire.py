@@ -37,6 +37,21 @@ class Calls(NamedTuple):
     """(nodes, volatilities): in the local volatility at each knot, for the latest period first. There may be none."""
 
 
+class Bends(NamedTuple):
+    """For the second derivatives of a weighted sum of later calls, which one pass of `Period.advance` adds up."""
+
+    adjoints: list[Floats]
+    """For each stretch, (steps, 2, nodes): the sum's derivative in each stage's right side."""
+    sums: Floats
+    """(knots, slopes): in the period's volatility at a knot, and in whatever a slope is in.
+
+    Between two of the period's own it is half of the derivative, which is found by adding the transpose.
+    """
+
+
+_NO_ADJOINTS = np.zeros((0, 2, 1))
+
+
 class _Stretch(NamedTuple):
     """Steps, and the cash dividend that ends them."""
 
@@ -103,19 +118,36 @@ class Period:
         self._at_strikes = _interpolation(nodes, smile.strikes / self._unit)
         self._are_puts = smile.moneyness < 0
 
-    def advance(self, calls: Calls, knots: Floats, volatilities: Floats, with_slopes: bool = False) -> Calls:
+    def advance(
+        self, calls: Calls, knots: Floats, volatilities: Floats, with_slopes: bool = False, bends: Bends | None = None
+    ) -> Calls:
         """The calls at the period's end, from those at its start, under these local volatilities at the knots.
 
         The slopes in these volatilities come first, and then those that the calls had.
         """
         prices = calls.prices.copy()
         slopes = np.hstack([np.zeros((len(prices), len(knots) * with_slopes)), calls.slopes])
-        for lengths, units, dividend in self._stretches:
-            _diffuse(prices, slopes, self._nodes, lengths, units, knots, volatilities)
+        adjoints, sums = bends or ([_NO_ADJOINTS] * len(self._stretches), np.zeros((0, 0)))
+        for (lengths, units, dividend), own in zip(self._stretches, adjoints, strict=True):
+            _diffuse(prices, slopes, self._nodes, lengths, units, knots, volatilities, own, sums)
             if dividend is not None:
                 prices = dividend @ prices
                 slopes = dividend @ slopes
         return Calls(prices, slopes)
+
+    def retreat(self, weights: Floats, knots: Floats, volatilities: Floats) -> tuple[Floats, list[Floats]]:
+        """From a sum's weights on the calls at the end, those on the calls at the start; and `Bends.adjoints`."""
+        adjoints = []
+        for lengths, units, dividend in reversed(self._stretches):
+            weights = weights.copy() if dividend is None else dividend.T @ weights
+            adjoints.append(_undiffuse(weights, self._nodes, lengths, units, knots, volatilities))
+        return weights, adjoints[::-1]
+
+    def on_calls(self, weights: Floats) -> Floats:
+        """From a sum's weights on the options of `quoted`, those on the calls."""
+        on_calls = self._at_strikes.T @ weights
+        on_calls[0] -= self._are_puts @ weights
+        return np.asarray(on_calls * (self._unit / self._smile.forward))
 
     def quoted(self, calls: Calls) -> Calls:
         """The smile's options that are out of the money, per unit of its forward. The call struck at 0 is the mean."""
@@ -195,11 +227,69 @@ def _extrapolate(start: Floats, stage: Floats) -> None:
         start[i] += (1.0 - _GAMMA) / _GAMMA * (stage[i] - start[i])
 
 
+@inner
+def _add_bends(adjoint: Floats, places: Floats, changes: Floats, slopes: Floats, before: Floats, sums: Floats) -> None:
+    """A stage changes the prices by D x, where D is in proportion to σ². This adds adjoint · (D_a x_b + D_ab x / 2)."""
+    for node in range(1, adjoint.size - 1):
+        cell = int(places[0, node])
+        share = places[1, node]
+        volatility = places[2, node]
+        for knot, own_share in ((cell, 1.0 - share), (cell + 1, share)):
+            weight = 2.0 * adjoint[node] * own_share / volatility
+            row = sums[knot]
+            for slope in range(row.size):
+                row[slope] += weight * (slopes[node, slope] - before[node, slope])
+            # A slope in the period's own σ has changed by D_b x too.
+            of_own = 1.5 * weight * changes[node] / volatility
+            row[cell] -= of_own * (1.0 - share)
+            row[cell + 1] -= of_own * share
+
+
+@inner
+def _solve_transposed(factors: Floats, weights: Floats) -> None:
+    last = weights.size - 1
+    for node in range(1, last):
+        weights[node + 1] += factors[2, node] * weights[node]
+    for node in range(last - 1, 0, -1):
+        weights[node - 1] += factors[0, node] * weights[node]
+        weights[node] *= factors[1, node]
+
+
+@kernel
+def _undiffuse(
+    weights: Floats, nodes: Floats, lengths: Floats, units: Floats, knots: Floats, volatilities: Floats
+) -> Floats:
+    """The transpose of `_diffuse`, in place. It returns the adjoint of each stage."""
+    factors = np.zeros((3, nodes.size))
+    places = np.zeros((3, nodes.size))
+    adjoints = np.empty((lengths.size, 2, nodes.size))
+    for step in range(lengths.size - 1, -1, -1):
+        _factorise(nodes, lengths[step], units[step], knots, volatilities, factors, places)
+        _solve_transposed(factors, weights)
+        stage = weights * ((1.0 - _GAMMA) / _GAMMA)
+        for node in range(nodes.size):
+            adjoints[step, 1, node] = weights[node]
+            weights[node] -= stage[node]
+        _solve_transposed(factors, stage)
+        for node in range(nodes.size):
+            adjoints[step, 0, node] = stage[node]
+            weights[node] += stage[node]
+    return adjoints
+
+
 @kernel
 def _diffuse(
-    prices: Floats, slopes: Floats, nodes: Floats, lengths: Floats, units: Floats, knots: Floats, volatilities: Floats
+    prices: Floats,
+    slopes: Floats,
+    nodes: Floats,
+    lengths: Floats,
+    units: Floats,
+    knots: Floats,
+    volatilities: Floats,
+    adjoints: Floats,
+    sums: Floats,
 ) -> None:
-    """Step the prices and their slopes, in place.
+    """Step the prices and their slopes, in place. The last two are those of `Bends`, and may be empty.
 
     With A = σ² k² ∂² / 2, a step of length h from the calls c solves for a stage s, and then for the next calls:
 
@@ -212,6 +302,13 @@ def _diffuse(
         stage = prices.copy()
         stage_slopes = slopes.copy()
         _solve_stage(factors, places, stage, stage_slopes)
+        if len(adjoints):
+            _add_bends(adjoints[step, 0], places, stage - prices, stage_slopes, slopes, sums)
         _extrapolate(prices, stage)
         _extrapolate(slopes.reshape(-1), stage_slopes.reshape(-1))
+        if len(adjoints):
+            stage = prices.copy()
+            stage_slopes = slopes.copy()
         _solve_stage(factors, places, prices, slopes)
+        if len(adjoints):
+            _add_bends(adjoints[step, 1], places, prices - stage, slopes, stage_slopes, sums)

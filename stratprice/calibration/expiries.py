@@ -1,17 +1,18 @@
 """One step of a surface's bootstrap: the local volatility up to some expiries, given the prices at the one before."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # It loads `optimize` at the first use, which most commands never come to.
 
-from stratprice.calibration.dupire import Calls, Period, extrapolated
+from stratprice.calibration.dupire import Bends, Calls, Period, extrapolated
 from stratprice.calibration.fitter import NO_GRADIENT
 from stratprice.calibration.smiles import Smile
 from stratprice.kernels import black
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Flags, Floats
 from stratprice.spec import limits
 
 # Bounds on σ, as multiples of a smile's lowest and highest quote. Arbitrage pushes it towards 0 or ∞.
@@ -29,19 +30,13 @@ class Prior(NamedTuple):
 
     matrix: Floats
     targets: Floats
+    of_shape: Floats
+    """(log σ, knots): how the gradient of half their squares falls as the period before rises."""
 
 
-class Linearised(NamedTuple):
-    """The fit of some smiles to first order. Its unknowns are log σ, period by period."""
-
-    by_quote: Floats
-    """(unknowns, quotes): how they follow each quote."""
-    by_target: Floats
-    """(unknowns, rows of the prior)."""
-    carried: Floats
-    """(quotes, earlier moves): what each move of the earlier periods does to the fitted volatilities."""
-    calls: Calls
-    """At the last expiry, with slopes in the unknowns and then in the earlier moves."""
+def _finite(values: Floats) -> Floats:
+    """A quote that is far missed has no vega, and so no slopes."""
+    return np.asarray(np.nan_to_num(values, posinf=0.0, neginf=0.0))
 
 
 class Expiries:
@@ -60,17 +55,24 @@ class Expiries:
         self._prices = prices
         self._knots = knots
         self._check = check
-        self._weights = np.concatenate([np.full(len(own.weights), 1 / np.linalg.norm(own.weights)) for own in smiles])
+        self.weights = np.concatenate([np.full(len(own.weights), 1 / np.linalg.norm(own.weights)) for own in smiles])
         """(quotes): so that each smile weighs the same, however many quotes it has."""
 
-    def _advanced(self, grid: int, logs: Floats, earlier: Floats | None = None) -> tuple[Calls, list[Calls]]:
+    @property
+    def node_count(self) -> int:
+        """Of the coarse grid."""
+        return len(self._prices[0])
+
+    def _advanced(
+        self, grid: int, logs: Floats, earlier: Floats | None = None, bends: Sequence[Bends] = ()
+    ) -> tuple[Calls, list[Calls]]:
         """The calls at the last expiry, and each smile's own options. They have slopes if the earlier calls do."""
         with_slopes = earlier is not None
         calls = Calls(self._prices[grid], np.zeros((len(self._prices[grid]), 0)) if earlier is None else earlier)
         quoted = []
-        for period, row in zip(self._periods[grid], logs, strict=True):
+        for period, row, own in zip_longest(self._periods[grid], logs, bends):
             self._check()
-            calls = period.advance(calls, self._knots, np.exp(row), with_slopes)
+            calls = period.advance(calls, self._knots, np.exp(row), with_slopes, own)
             quoted.append(period.quoted(calls))
         return calls, quoted
 
@@ -84,47 +86,80 @@ class Expiries:
 
     def _jacobian(self, logs: Floats) -> Floats:
         """(quotes, smiles × knots): the volatilities' slopes in log σ. The coarse grid is near enough to steer by."""
-        return self._with_slopes(logs, np.zeros((len(self._prices[0]), 0)))[0]
+        return self._sloped(logs, *self._advanced(0, logs, np.zeros((self.node_count, 0))))[1]
 
-    def _with_slopes(self, logs: Floats, earlier: Floats) -> tuple[Floats, Calls]:
-        """The volatilities' slopes and the last calls, in log σ and then in what moves the earlier calls by so much."""
-        calls, by_smile = self._advanced(0, logs, earlier)
+    def _in_logs(self, logs: Floats, slopes: Floats, moves: int) -> Floats:
+        """From slopes in σ, with the latest period first, to those in log σ, in order. The last `moves` stay."""
+        latest_first, rest = np.hsplit(slopes, [slopes.shape[1] - moves])
+        by_period = latest_first.reshape(len(slopes), -1, len(self._knots))[:, ::-1]
+        block = np.zeros((len(slopes), *logs.shape))
+        block[:, : by_period.shape[1]] = by_period
+        return np.hstack([(block * np.exp(logs)).reshape(len(slopes), -1), rest])
 
-        def in_order(slopes: Floats) -> Floats:
-            latest_first, rest = np.hsplit(slopes, [slopes.shape[1] - earlier.shape[1]])
-            by_period = latest_first.reshape(len(slopes), -1, len(self._knots))[:, ::-1]
-            block = np.zeros((len(slopes), *logs.shape))
-            block[:, : by_period.shape[1]] = by_period
-            return np.hstack([(block * np.exp(logs)).reshape(len(slopes), -1), rest])
+    def _sloped(self, logs: Floats, calls: Calls, by_smile: list[Calls]) -> tuple[Floats, Floats]:
+        """The volatilities of these options, and their slopes."""
+        moves = calls.slopes.shape[1] - logs.size
+        each = list(zip(self._smiles, by_smile, strict=True))
+        fitted = np.concatenate([smile.volatilities_of(quoted.prices) for smile, quoted in each])
+        slopes = np.vstack([self._in_logs(logs, quoted.slopes, moves) for quoted in by_smile])
+        return fitted, slopes / self._vegas(fitted)[:, None]
 
-        blocks = []
-        for smile, quoted in zip(self._smiles, by_smile, strict=True):
-            deviations = smile.volatilities_of(quoted.prices) * smile.time**0.5
-            vegas = black.prices_and_vegas(smile.moneyness, deviations)[1] * smile.time**0.5
-            blocks.append(in_order(quoted.slopes) / vegas[:, None])
-        return np.vstack(blocks), Calls(calls.prices, in_order(calls.slopes))
+    def _vegas(self, volatilities: Floats) -> Floats:
+        moneyness, roots = self._places
+        return np.asarray(black.prices_and_vegas(moneyness, volatilities * roots)[1] * roots)
+
+    @cached_property
+    def _places(self) -> tuple[Floats, Floats]:
+        """Each quote's moneyness, and the root of its time."""
+        roots = [np.full(len(smile.strikes), smile.time**0.5) for smile in self._smiles]
+        return np.concatenate([smile.moneyness for smile in self._smiles]), np.concatenate(roots)
+
+    def first_order(self, logs: Floats) -> tuple[Floats, Floats, Floats]:
+        """On the coarse grid: the volatilities, their slopes in log σ, and the prices at the last expiry."""
+        calls, by_smile = self._advanced(0, logs, np.zeros((self.node_count, 0)))
+        fitted, slopes = self._sloped(logs, calls, by_smile)
+        return fitted, _finite(slopes), calls.prices
+
+    def second_order(
+        self, logs: Floats, fitted: Floats, forces: Floats, earlier: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Slopes in log σ, and then in moves that change the first calls by `earlier`, which is (nodes, moves).
+
+        They are those of the volatilities, of the gradient in log σ of forces @ volatilities, and of the last calls.
+        """
+        moves = earlier.shape[1]
+        edges = np.cumsum([len(smile.strikes) for smile in self._smiles])
+        on_options = np.split(_finite(forces / self._vegas(fitted)), edges[:-1])
+        weights = np.zeros(self.node_count)
+        bends: list[Bends] = []
+        for index, period in reversed(list(enumerate(self._periods[0]))):
+            weights = weights + period.on_calls(on_options[index])
+            weights, adjoints = period.retreat(weights, self._knots, np.exp(logs[index]))
+            bends.insert(0, Bends(adjoints, np.zeros((len(self._knots), (index + 1) * len(self._knots) + moves))))
+        calls, by_smile = self._advanced(0, logs, earlier, bends)
+        slopes = _finite(self._sloped(logs, calls, by_smile)[1])
+        jacobian = slopes[:, : logs.size]
+        sums = np.vstack([self._in_logs(logs, own.sums, moves) for own in bends]) * np.exp(logs).reshape(-1, 1)
+        sums[:, : logs.size] += sums[:, : logs.size].T + np.diag(forces @ jacobian)
+        moneyness, roots = self._places
+        volgas = ((moneyness / (fitted * roots)) ** 2 - (fitted * roots) ** 2 / 4) / fitted  # Over the vegas.
+        sums -= (jacobian.T * _finite(forces * volgas)) @ slopes
+        return slopes, sums, self._in_logs(logs, calls.slopes, moves)
 
     @property
     def _bounds(self) -> Floats:
         quotes = np.concatenate([smile.volatilities for smile in self._smiles])
         return np.log([_LOWEST * quotes.min(), min(_HIGHEST * quotes.max(), limits.MAX_VOLATILITY)])
 
-    def linearised(self, logs: Floats, stiffnesses: Floats, prior: Prior, earlier: Floats) -> Linearised:
-        """At the solution, on the coarse grid. `earlier` is (nodes, moves): what some moves do to the first calls."""
-        slopes, calls = self._with_slopes(logs, earlier)
-        slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)  # A quote that is far missed has no vega.
-        own, carried = np.hsplit(slopes, [logs.size])
+    def is_free(self, logs: Floats) -> Flags:
+        """Which of log σ lie on neither bound."""
         low, high = self._bounds
-        is_free = (logs.ravel() > low + _AT_A_BOUND) & (logs.ravel() < high - _AT_A_BOUND)
-        weights = self._weights * np.sqrt(stiffnesses)
-        inverse = np.linalg.pinv(np.vstack([weights[:, None] * own, prior.matrix]) * is_free) * is_free[:, None]
-        by_residual, by_target = np.hsplit(inverse, [len(own)])
-        return Linearised(by_residual * weights, by_target, carried, calls)
+        return np.ravel((logs > low + _AT_A_BOUND) & (logs < high - _AT_A_BOUND))
 
     def kept_at(self, volatilities: list[Floats], prior: Prior, logs: Floats) -> Floats:
         """log σ near `logs` that gives these volatilities, by the chord method. The prior is of the change."""
-        weights = self._weights * np.concatenate([smile.weights for smile in self._smiles])
-        slopes = np.nan_to_num(self._jacobian(logs), posinf=0.0, neginf=0.0)  # A quote that is far missed has no vega.
+        weights = self.weights * np.concatenate([smile.weights for smile in self._smiles])
+        slopes = _finite(self._jacobian(logs))
         inverse = np.linalg.pinv(np.vstack([weights[:, None] * slopes, prior.matrix]))
         change = np.zeros(logs.size)
         for _ in range(_CHORD_STEPS):
@@ -139,7 +174,7 @@ class Expiries:
         @lru_cache(maxsize=1)  # The search asks for the Jacobian where it last asked for the residuals.
         def errors_and_slopes(logs: bytes) -> Floats:
             fitted = self.end(np.frombuffer(logs).reshape(guess.shape))[1]
-            return np.asarray(self._weights * np.hstack(list(map(Smile.residuals, self._smiles, fitted))))
+            return np.asarray(self.weights * np.hstack(list(map(Smile.residuals, self._smiles, fitted))))
 
         def residuals(logs: Floats) -> Floats:
             return np.concatenate([errors_and_slopes(logs.tobytes())[0], prior.matrix @ logs - prior.targets])

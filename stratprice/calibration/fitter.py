@@ -10,8 +10,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 
-import numpy as np
-
 from stratprice.calibration.quotes import Move, Quotes
 from stratprice.calibration.smiles import Smile
 from stratprice.calibration.tangents import Response, Tangent
@@ -130,11 +128,6 @@ class Fitter(ABC):
     def on(self, quotes: Quotes, given: dict[str, float]) -> Self:
         """The fitter of the same quotes in a market that has moved a little. It makes this one's choices."""
         return type(self)(quotes, given, self._vanilla)
-
-    def _rises(self, gains: Floats, nudged: list[Self]) -> Floats:
-        """(nudged, quotes): how far each quote is, in effect, above that of the first."""
-        sides = np.array([np.hstack([smile.sides for smile in own.smiles]) for own in nudged])
-        return np.asarray(np.sum(gains * (sides - sides[0]), axis=1))
 
     def refitted(self, check: Callable[[], None], solution: Solution, move: Move) -> Floats:
         """The parameters after a small move."""

@@ -13,7 +13,7 @@ from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution
 from stratprice.calibration.heston_prices import prices_of
 from stratprice.calibration.quotes import Quotes
 from stratprice.calibration.smiles import Smile
-from stratprice.calibration.tangents import Tangent, response_of
+from stratprice.calibration.tangents import Tangent, response_of, rises_of
 from stratprice.dynamics.heston import Heston, Parameters, StochasticVariance
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
@@ -93,23 +93,23 @@ class HestonFitter(Fitter):
         today = solution.parameters
         least, most = (_unconstrained(bound)[self._free] for bound in (_LEAST, _MOST))
         moves = np.eye(len(today))[(today > least + _AT_A_BOUND) & (today < most - _AT_A_BOUND)]
-        each = list(zip(self.smiles, self._volatilities(today, self.smiles, _FINAL.period), strict=True))
-        stiffnesses, gains = (np.hstack(own) for own in zip(*(smile.pulls(own) for smile, own in each), strict=True))
-        forces = np.concatenate([np.multiply(*smile.residuals(own)) for smile, own in each])
+        each = zip(self.smiles, self._volatilities(today, self.smiles, _FINAL.period), strict=True)
+        pulls = [smile.pulls(fitted, is_scaled=False) for smile, fitted in each]
+        stiffnesses = np.concatenate([own.stiffnesses for own in pulls])
+        forces = stiffnesses * np.concatenate([own.errors for own in pulls])
         fitted, jacobian = nudged[0]._with_slopes(check, today, moves)
-        ahead = (nudged[0]._with_slopes(check, today + _BEND_DIFFERENCE * move, moves)[1] for move in moves)
+        ahead = [nudged[0]._with_slopes(check, today + _BEND_DIFFERENCE * move, moves)[1] for move in moves]
         bends = np.reshape([(own - jacobian) @ forces for own in ahead], (len(moves), len(moves))) / _BEND_DIFFERENCE
-        inverse = np.linalg.pinv((jacobian * stiffnesses) @ jacobian.T + (bends + bends.T) / 2, _LEAST_CURVATURE)
-        by_quote = (jacobian * stiffnesses).T @ inverse @ moves
+        hessian = (jacobian * stiffnesses) @ jacobian.T + (bends + bends.T) / 2
+        by_force = np.linalg.pinv(hessian, _LEAST_CURVATURE) @ moves
+        by_quote = (jacobian * stiffnesses).T @ by_force
         found = [today]
-        for own, rises in zip(nudged[1:], self._rises(gains, nudged)[1:], strict=True):
+        for own, rises in zip(nudged[1:], rises_of(pulls, [own.smiles for own in nudged])[1:], strict=True):
             volatilities, slopes = own._with_slopes(check, today, moves)
-            found.append(
-                today + (rises - volatilities + fitted) @ by_quote - forces @ (slopes - jacobian).T @ inverse @ moves
-            )
+            found.append(today + (rises - volatilities + fitted) @ by_quote - (slopes - jacobian) @ forces @ by_force)
         numbers = self.numbers(today)
         of_parameters = np.diag(np.append(numbers[:-1], 1 - numbers[-1] ** 2))[self._free]
-        return Tangent([response_of(np.arange(len(fitted)), by_quote @ of_parameters)], gains, found)
+        return Tangent([response_of(pulls, by_quote @ of_parameters)], found)
 
     def _with_slopes(self, check: Callable[[], None], parameters: Floats, moves: Floats) -> tuple[Floats, Floats]:
         """The volatilities at all the quotes, and (moves, quotes) their central differences along these moves."""

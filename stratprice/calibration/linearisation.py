@@ -43,17 +43,19 @@ class _Linearised(NamedTuple):
     markets: list[tuple[Quotes, dict[str, float]]]
     """The quotes and the given parameters: today's, each nudge's, and with each forward from parity nudged."""
     tangent: Tangent
-    rises: dict[str, Floats]
-    """By the name of a part of a quote, (places): how far a rise of 1 in it raises that quote, in effect."""
+    sides: dict[str, Floats]
+    """By the name of a part of a quote, (places, 3): the slopes in it of that quote's `Smile.sides`."""
     of_parity: dict[str, Floats]
-    """The same, (places, forwards), for the forwards."""
+    """Likewise (places, forwards)."""
     forward_changes: Floats
     """(nudges, forwards)."""
 
     @property
     def size(self) -> int:
         arrays = [*self.of_parity.values(), *(array for own in self.tangent.responses for array in own)]
-        return sum(array.nbytes for array in arrays) + len(self.markets) * 2 * self.tangent.gains.nbytes
+        return sum(array.nbytes for array in arrays) + len(self.markets) * sum(
+            own.nbytes for own in self.sides.values()
+        )
 
 
 _lock = threading.Lock()
@@ -95,7 +97,7 @@ class Linearisation:
         self._found = _kept((fit.source, *distinct), lambda: self._linearised(described))
         self._today = self._numbers_in(0)
         self.responses = fitter.responses(self.solution, self._found.tangent)
-        self.rises = self._found.rises
+        self.sides = self._found.sides
         self.of_parity = self._found.of_parity
 
     def _numbers_in(self, market: int) -> Floats:
@@ -130,10 +132,10 @@ class Linearisation:
         markets = [(self._read_again(asset, rate, surface), given) for asset, rate, given in described]
         tangent = self.fitter.tangent(self._check, self.solution, [self.fitter.on(*own) for own in markets])
         quotes = markets[0][0]
-        rises = _rises(quotes, tangent.gains, surface)
+        sides = _sides(quotes, surface)
         if self.forwards is None:
-            return _Linearised(markets, tangent, rises, {}, np.zeros((count, 0)))
-        return _Linearised(markets, tangent, rises, *_through_parity([own for own, _ in markets], count, surface))
+            return _Linearised(markets, tangent, sides, {}, np.zeros((count, 0)))
+        return _Linearised(markets, tangent, sides, *_through_parity([own for own, _ in markets], count, surface))
 
     def _read_again(self, asset: Asset, rate: TermStructure, surface: Surface | None) -> Quotes:
         """The quotes that the fit used, in another market."""
@@ -163,17 +165,16 @@ def _by_part(chain: Chain, slopes: Floats) -> dict[str, Floats]:
     }
 
 
-def _rises(quotes: Quotes, gains: Floats, surface: Surface | None) -> dict[str, Floats]:
+def _sides(quotes: Quotes, surface: Surface | None) -> dict[str, Floats]:
     form = quotes.form
-    places = np.concatenate([smile.places for smile in quotes.smiles])
-    is_used = np.zeros(len(form.strikes(quotes.carry)))
-    is_used[places] = 1.0
+    count = len(form.strikes(quotes.carry))
     if not isinstance(form, Chain):
-        return {"volatility": is_used}
+        return {"volatility": np.ones((count, 3))}
     reader = ChainReader(form, quotes.carry, form.sieve(), surface)
-    rises = np.zeros((2, len(is_used)))
-    rises[:, places] = np.sum(gains * np.concatenate(list(map(reader.slopes, quotes.smiles)), axis=2), axis=1)
-    return _by_part(form, rises) | {"volatility": is_used * ~form.are_priced}
+    slopes = np.zeros((2, count, 3))
+    for smile in quotes.smiles:
+        slopes[:, smile.places] = reader.slopes(smile).transpose(0, 2, 1)
+    return _by_part(form, slopes) | {"volatility": np.outer(~form.are_priced, np.ones(3))}
 
 
 def _through_parity(markets: list[Quotes], count: int, surface: Surface | None) -> tuple[dict[str, Floats], Floats]:

@@ -12,10 +12,11 @@ from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.kernels.elementary import TINY
 
 _NEIGHBOURS = 5  # Quotes, whose difference leaves nothing of a cubic smile.
-_MEDIAN_SIZE = 0.6745  # Of a standard Gaussian.
+_MIDDLE_SIZE = 0.6934  # Of a standard Gaussian: the mean of its size between that size's quartiles.
 # Within a spread, a squared error counts for this share. With none, a fit would lean on one edge of every spread.
 _WITHIN_SPREAD = 0.1
 _CORE = 0.7  # Of a spread. Errors count in full from there on, so that a fit which is pressed still ends within it.
+_NARROWEST_SHARE = 0.25  # Of a smile's quotes, which have the full weight.
 _NARROW_SPREAD = 2e-3  # In volatility. A quote with a narrower one is no more certain for that.
 
 
@@ -63,8 +64,15 @@ class Smile:
         """At most 1. They fall in proportion as a spread is wider than the narrowest quarter of the smile's."""
         if self.pinned_weights is not None:
             return self.pinned_weights
-        usual = max(float(np.quantile(self.spreads, 0.25)), _NARROW_SPREAD)
-        return np.asarray(usual / np.maximum(self.spreads, usual))
+        return np.asarray(self._usual_spread / np.maximum(self.spreads, self._usual_spread))
+
+    @cached_property
+    def _usual_spread(self) -> float:
+        return (
+            max(float(np.quantile(self.spreads, _NARROWEST_SHARE)), _NARROW_SPREAD)
+            if self.spreads.any()
+            else _NARROW_SPREAD
+        )
 
     @property
     def sides(self) -> Floats:
@@ -108,8 +116,8 @@ class Smile:
         slopes = (_WITHIN_SPREAD + (1 - _WITHIN_SPREAD) * share) / gain
         return self.weights * gain * from_middle, self.weights * slopes
 
-    def pulls(self, fitted: Floats) -> "Pulls":
-        """To first order, at these fitted volatilities."""
+    def pulls(self, fitted: Floats, is_scaled: bool) -> "Pulls":
+        """Those of `residuals`, at these fitted volatilities."""
         from_middle = fitted - self.volatilities
         is_bare = self.spreads <= 0
         is_below = ~is_bare & (from_middle < _CORE * (self.bids - self.volatilities))
@@ -117,30 +125,69 @@ class Smile:
         stiffnesses = self.weights**2 * np.where(is_bare | is_below | is_above, 1.0, _WITHIN_SPREAD)
         of_edge = (1 - _WITHIN_SPREAD) * _CORE
         gains = np.array([of_edge * is_below, 1 - of_edge * (is_below | is_above), of_edge * is_above])
-        return Pulls(stiffnesses, gains + self.gains_by_weight(np.multiply(*self.residuals(fitted)) / stiffnesses))
+        return Pulls(self, stiffnesses, np.multiply(*self.residuals(fitted)) / stiffnesses, gains, is_scaled)
 
-    def gains_by_weight(self, errors: Floats) -> Floats:
-        """(3, quotes): a wider spread weighs less, which is as if its quote had moved towards the fit."""
-        is_wide = self.weights < 1
-        return np.outer([-2.0, 0.0, 2.0], is_wide * errors / np.where(is_wide, self.spreads, 1.0))
+    def spread_slopes(self, slopes: Floats) -> Floats:
+        """(quotes, columns): slopes in the spreads, from those in the logarithms of the weights."""
+        is_wide = (self.weights < 1)[:, None]
+        place = _NARROWEST_SHARE * (len(slopes) - 1)
+        shares = np.maximum(1 - np.abs(np.argsort(np.argsort(self.spreads)) - place), 0.0)  # Of each in the quantile.
+        usual = self._usual_spread
+        of_usual = (usual > _NARROW_SPREAD) * np.sum(is_wide * slopes, axis=0) / usual
+        return np.asarray(np.outer(shares, of_usual) - is_wide * slopes / np.maximum(self.spreads, usual)[:, None])
 
 
 class Pulls(NamedTuple):
-    """A quote pulls a fit as a spring would."""
+    """To first order, a smile's quotes pull a fit as springs would. A quote's *rise* is that of its spring's end."""
 
+    smile: Smile
     stiffnesses: Floats
-    """(quotes): the second derivative of half its squared residual in the fitted volatility."""
+    errors: Floats
+    """How far each spring is stretched."""
     gains: Floats
-    """(3, quotes): a rise of its bid, its middle or its ask alone is worth this rise of all three."""
+    """(3, quotes): the rise for each of the quote's `sides`. A weight that falls is a rise towards the fit, too."""
+    is_scaled: bool
+    """Whether the fit scales the weights, so that their squares add up to 1."""
+
+    @property
+    def _shares(self) -> Floats:
+        squares = self.smile.weights**2
+        return np.asarray(self.is_scaled * squares / squares.sum())
+
+    def rises(self, moved: Smile) -> Floats:
+        of_weights = np.log(moved.weights / self.smile.weights)
+        of_sides = np.sum(self.gains * (moved.sides - self.smile.sides), axis=0)
+        return np.asarray(of_sides - 2 * self.errors * (of_weights - self._shares @ of_weights))
+
+    def by_side(self, slopes: Floats) -> Floats:
+        """(3, quotes, columns): slopes in the `sides`, from those in the rises. It is the transpose of `rises`."""
+        of_weights = -2 * self.errors[:, None] * slopes
+        of_spreads = self.smile.spread_slopes(of_weights - np.outer(self._shares, of_weights.sum(axis=0)))
+        return np.asarray(self.gains[:, :, None] * slopes + np.array([-of_spreads, 0 * of_spreads, of_spreads]))
 
 
-def relative_noise(smiles: list[Smile]) -> float:
-    """A quote's standard error over its size, from the median of the fourth differences; 0 if there are none."""
-    sizes = []
+def relative_noise(smiles: list[Smile]) -> tuple[float, Floats]:
+    """A quote's standard error over its size, from the fourth differences, and its slope in each; 0 if there are none.
+
+    It takes the middle half of their sizes. A median would hang on five quotes, whose risk would then be mostly this.
+    """
+    logs = np.log(np.concatenate([smile.volatilities for smile in smiles]))
+    stencils = []
+    windows = []
+    first = 0
     for smile in smiles:
         if len(smile.strikes) >= _NEIGHBOURS:
             places = sliding_window_view(smile.moneyness, _NEIGHBOURS)
             weights = 1 / np.prod(places[:, :, None] - places[:, None, :] + np.eye(_NEIGHBOURS), axis=2)
-            differences = np.sum(weights * sliding_window_view(np.log(smile.volatilities), _NEIGHBOURS), axis=1)
-            sizes.append(np.abs(differences) / np.linalg.norm(weights, axis=1))
-    return float(np.median(np.concatenate(sizes))) / _MEDIAN_SIZE if sizes else 0.0
+            stencils.append(weights / np.linalg.norm(weights, axis=1, keepdims=True))
+            windows.append(sliding_window_view(first + np.arange(len(smile.strikes)), _NEIGHBOURS))
+        first += len(smile.strikes)
+    if not stencils:
+        return 0.0, 0 * logs
+    quotes = np.vstack(windows)
+    differences = np.sum(np.vstack(stencils) * logs[quotes], axis=1)
+    ranks = np.argsort(np.argsort(np.abs(differences)))
+    shares = 2 * np.diff(np.clip(np.linspace(0.0, 1.0, len(ranks) + 1), 0.25, 0.75))[ranks]
+    signed = shares * np.sign(differences) / _MIDDLE_SIZE
+    slopes = np.bincount(quotes.ravel(), np.ravel(signed[:, None] * np.vstack(stencils)), len(logs))
+    return float(signed @ differences), slopes / np.exp(logs)

@@ -15,12 +15,13 @@ from typing import Any, Self
 import numpy as np
 import scipy  # It loads `linalg` at the first use, which most commands never come to.
 
-from stratprice.calibration.dupire import FINENESSES, Calls, Period, strike_nodes
+from stratprice.calibration.dupire import FINENESSES, Period, strike_nodes
 from stratprice.calibration.expiries import Expiries, Prior
 from stratprice.calibration.fitter import Fitter, Scales, Solution
 from stratprice.calibration.quotes import NO_MOVE, Move, Quotes
 from stratprice.calibration.smiles import Smile, relative_noise
-from stratprice.calibration.tangents import Response, Tangent, leaders_of
+from stratprice.calibration.surface_tangent import Stage, followed
+from stratprice.calibration.tangents import Response, Tangent, rises_of
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.model import Dynamics
 from stratprice.kernels.compiler import Flags, Floats, Ints
@@ -38,6 +39,7 @@ _LEAST_CURVATURE_WEIGHT = 1e-4
 _MOST_CURVATURE_WEIGHT = 3e-3
 _CHANGE_WEIGHT = 5e-4
 _LEAST_START = 0.2  # Times a smile's central quote: where a search starts if arbitrage leaves a period no variance.
+_NUDGE = 1e-6  # Relative, in the weight of the prior.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
 # What whole fits to shifted quotes differed by. A shift moves the strikes of quotes by delta, and the knots with them.
@@ -120,7 +122,7 @@ class SurfaceFitter(Fitter):
 
     @cached_property
     def _curvature_weight(self) -> float:
-        weight = _CURVATURE_WEIGHT_PER_NOISE * relative_noise(self.smiles)
+        weight = _CURVATURE_WEIGHT_PER_NOISE * relative_noise(self.smiles)[0]
         return min(max(weight, _LEAST_CURVATURE_WEIGHT), _MOST_CURVATURE_WEIGHT)
 
     @cached_property
@@ -174,6 +176,7 @@ class SurfaceFitter(Fitter):
     def on(self, quotes: Quotes, given: dict[str, float]) -> Self:
         fitter = super().on(quotes, given)
         fitter._quotes_at_knots = self._quotes_at_knots
+        fitter._thin = self._thin
         return fitter
 
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
@@ -197,11 +200,15 @@ class SurfaceFitter(Fitter):
     def _groups(self) -> list[slice]:
         return _groups(self._thin, _MOST_JOINT_PARAMETERS // len(self._knots))
 
+    @property
+    def _first_full(self) -> int:
+        return self._thin.index(False)
+
     def _shape_of(self, smile: Smile) -> Floats:
         return np.log(np.interp(self._knots, smile.strikes, smile.volatilities))
 
     def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
-        first_shape = self._shape_of(quotes.smiles[self._thin.index(False)])
+        first_shape = self._shape_of(quotes.smiles[self._first_full])
 
         def fit(group: slice, expiries: Expiries, earlier: list[Floats]) -> Floats:
             shape = earlier[-1] if earlier else first_shape
@@ -226,63 +233,48 @@ class SurfaceFitter(Fitter):
         return self._bootstrap(check, self.quotes.moved(move), follow).parameters
 
     def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
-        """The bootstrap again, for moves: each nudge, and the quotes that lead each group. Later periods follow."""
+        """Where the quotes' noise sets the weight of the prior, one more direction is that of this weight."""
         today = solution.parameters
-        nodes = self._nodes[0]
-        pulls = list(map(Smile.pulls, self.smiles, solution.volatilities))
-        stiffnesses, gains = (np.hstack(own) for own in zip(*pulls, strict=True))
-        edges = np.cumsum([0, *(len(smile.places) for smile in self.smiles)])
-        first_full = self._thin.index(False)
-        held = np.array([own._volatilities(check, today, nodes) for own in nudged])
-        rises = (self._rises(gains, nudged) - (held - held[0])).T
-        shapes = np.array([own._shape_of(own.smiles[first_full]) for own in nudged])
-        changes = (shapes - shapes[0]).T
-        """(knots + log σ so far, moves). At first, the shape that the first period is drawn to stands for the knots."""
-        calls = Calls(np.maximum(1 - nodes, 0.0), np.zeros((len(nodes), len(nudged))))
-        leaders = []
+        noise, of_noise = relative_noise(self.smiles)
+        markets = list(nudged)
+        if follows_noise := self._curvature_weight == _CURVATURE_WEIGHT_PER_NOISE * noise:
+            markets.append(self.on(nudged[0].quotes, self._given))
+            markets[-1]._curvature_weight = nudged[0]._curvature_weight * (1 + _NUDGE)
+        pulls = [
+            smile.pulls(own, is_scaled=True) for smile, own in zip(self.smiles, solution.volatilities, strict=True)
+        ]
+        changes, responses = followed(
+            [own._stages(check, today, self._nodes[0]) for own in markets],
+            [pulls[group] for group in self._groups],
+            rises_of(pulls, [own.smiles for own in markets]),
+            self._shape_slopes(),
+        )
+        if follows_noise:
+            mixtures = np.multiply.outer([0.0, 1.0, 0.0], of_noise[:, None])
+            responses.append(Response(np.arange(len(of_noise)), changes[-1:] / (noise * _NUDGE), mixtures))
+        with_knots = [own._replace(slopes=np.pad(own.slopes, ((0, 0), (len(self._knots), 0)))) for own in responses]
+        return Tangent(with_knots, [today + own.reshape(today.shape) for own in changes[: len(nudged)]])
+
+    def _stages(self, check: Callable[[], None], logs: Floats, nodes: Floats) -> list[Stage]:
+        """The bootstrap at this log σ, with no search."""
+        prices = np.maximum(1 - nodes, 0.0)
+        stages = []
         for group in self._groups:
-            quotes = np.arange(edges[group.start], edges[group.stop])
-            periods = self._periods(group, self.quotes, [nodes])
-            expiries = Expiries(self.smiles[group], periods, [calls.prices], self._knots, check)
-            prior = self._prior(group, 0 * self._knots)
-            by_quote, by_target, carried, end = expiries.linearised(
-                today[group], stiffnesses[quotes], prior, calls.slopes
+            shape = logs[group.start - 1] if group.start else self._shape_of(self.smiles[self._first_full])
+            expiries = Expiries(
+                self.smiles[group], self._periods(group, self.quotes, [nodes]), [prices], self._knots, check
             )
-            change = self._change(self.smiles[group.start], self._starts[group.start])
-            by_shape = by_target[:, : len(change)] @ change
-            carried[:, : len(nudged)] -= rises[quotes]
-            followed = by_shape @ changes[-len(self._knots) :] - by_quote @ carried
-            if not group.start and first_full < group.stop:
-                own = slice(edges[first_full], edges[first_full + 1])
-                by_quote[:, own] += by_shape @ self._shape_slopes(self.smiles[first_full])
-            chosen, mixtures = leaders_of(by_quote.T)
-            leaders.append((quotes, quotes[chosen], mixtures))
-            rows = np.hstack([followed, by_quote[:, chosen]])
-            wider = ((0, 0), (0, len(chosen)))
-            changes = np.vstack([np.pad(changes, wider), rows])
-            calls = Calls(end.prices, end.slopes[:, : len(rows)] @ rows + np.pad(end.slopes[:, len(rows) :], wider))
-        changes[: len(self._knots)] = 0.0
-        counts = np.cumsum([len(nudged), *(len(chosen) for _, chosen, _ in leaders)])
-        of_nudges, *of_groups = np.split(np.ascontiguousarray(changes.T), counts[:-1])
-        each = zip(leaders, of_groups, strict=True)
-        responses = [Response(quotes, chosen, slopes, mixtures) for (quotes, chosen, mixtures), slopes in each]
-        return Tangent(responses, gains, [today + own[len(self._knots) :].reshape(today.shape) for own in of_nudges])
+            fitted, jacobian, prices = expiries.first_order(logs[group])
+            stages.append(Stage(expiries, logs[group], self._prior(group, shape), fitted, jacobian))
+        return stages
 
-    def _volatilities(self, check: Callable[[], None], logs: Floats, nodes: Floats) -> Floats:
-        """At all the quotes, on the coarse grid with these nodes."""
-        calls = Calls(np.maximum(1 - nodes, 0.0), np.zeros((len(nodes), 0)))
-        found = []
-        (periods,) = self._periods(slice(None), self.quotes, [nodes])
-        for smile, period, row in zip(self.smiles, periods, logs, strict=True):
-            check()
-            calls = period.advance(calls, self._knots, np.exp(row))
-            found.append(smile.volatilities_of(period.quoted(calls).prices))
-        return np.concatenate(found)
-
-    def _shape_slopes(self, smile: Smile) -> Floats:
-        """(knots, quotes): of `_shape_of`."""
+    def _shape_slopes(self) -> Floats:
+        """(knots, quotes): of the first period's shape."""
+        smile = self.smiles[self._first_full]
         shares = np.array([np.interp(self._knots, smile.strikes, own) for own in np.eye(len(smile.strikes))])
-        return np.asarray((shares / (smile.volatilities @ shares)).T)
+        blocks = [np.zeros((len(own.strikes), len(self._knots))) for own in self.smiles]
+        blocks[self._first_full] = shares / (smile.volatilities @ shares)
+        return np.vstack(blocks).T
 
     def _bootstrap(
         self, check: Callable[[], None], quotes: Quotes, find: Callable[[slice, Expiries, list[Floats]], Floats]
@@ -332,7 +324,7 @@ class SurfaceFitter(Fitter):
         matrix = np.vstack([scipy.linalg.block_diag(*changes) @ less_previous, scipy.linalg.block_diag(*roughness)])
         targets = np.zeros(len(matrix))
         targets[: len(changes[0])] = changes[0] @ shape
-        return Prior(matrix, targets)
+        return Prior(matrix, targets, matrix[: len(changes[0])].T @ changes[0])
 
     def _slopes(self, smile: Smile) -> tuple[Floats, Floats]:
         """Rows that give the slopes of log σ between the knots, and the gaps, both in the smile's deviations."""

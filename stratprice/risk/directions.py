@@ -173,20 +173,24 @@ class Directions:
         """`quotes` has each input's index, the place of its quote, and the name of its part."""
         inputs = np.array([index for index, _, _ in quotes])
         places = np.array([place for _, place, _ in quotes])
-        rises = np.array([fit.rises[part][place] for _, place, part in quotes])
+        sides = np.array([fit.sides[part][place] for _, place, part in quotes])
         used = np.concatenate([smile.places for smile in fit.fitter.smiles])
         unit = self._volatility_unit((fit.asset,))
-        for among, leaders, slopes, mixtures in fit.responses:
+        for among, slopes, mixtures in fit.responses:
             kept = np.flatnonzero((slopes * seen).any(axis=1))
-            row_of = np.full(places.max() + 1, -1)
+            row_of = np.full(max(places.max(), used.max()) + 1, -1)
             row_of[used[among]] = np.arange(len(among))
             own = np.flatnonzero(row_of[places] >= 0)
             directions = list(range(len(self.factors), len(self.factors) + len(kept)))
-            self._mix(inputs[own], directions, rises[own, None] * mixtures[row_of[places[own]]][:, kept])
-            for leader, row in zip(used[leaders[kept]].tolist(), slopes[kept] * seen, strict=True):
+            self._mix(
+                inputs[own],
+                directions,
+                np.einsum("is,sid->id", sides[own], mixtures[:, row_of[places[own]]][:, :, kept]),
+            )
+            for row in slopes[kept] * seen:
                 followed = Followed(fit, row)
                 scale = _within_fits(Scale(unit), [followed])
-                pointer = pointer_of(("quote", fit.asset, leader))
+                pointer = pointer_of(("quotes", len(self.factors)))
                 self.factors.append(factors.Quote(pointer, fit.asset, followed=followed, known_scale=scale))
         paired = [(index, fit.of_parity[part][place]) for index, place, part in quotes if part in fit.of_parity]
         if paired := [(index, row) for index, row in paired if row.any()]:
