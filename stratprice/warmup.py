@@ -19,6 +19,7 @@ _TWO = _ONE | {"spot": [100, 90], "correlation": 0.5}
 _REVERTING = {"kappa": 1, "theta": 0.04, "time_steps": 2, **_MARKET}
 _SURFACE = {"times": [1], "spots": [90, 110], "values": [[0.3, 0.2]]}
 _QUOTE = {"times": [1], "strikes": [100], "values": [[0.2]]}
+_SMILE = _QUOTE | {"strikes": [90, 100, 110], "values": [[0.22, 0.2, 0.19]]}
 _AMERICANS = {"chain": [{"time": 1, "strike": 100, "put_call": "put", "price": 6}], "exercise": "american"}
 _CALL = {"type": "european", "put_call": "call", "strike": 100, "maturity": 1}
 _ASIAN = _CALL | {"type": "asian", "fixings": 2}
@@ -73,11 +74,22 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
 def warm_up() -> None:
     fill_gaussian_blocks(0, 0, np.empty((1, 1, 1)))  # Only a second thread calls it.
     for model, option, method in _requests():
-        request = parse_request({"model": model, "option": option, "method": method, "stop": _STOP})
-        run = Pricing(request, threads=lambda: 1)
-        while run.step() is not None:
-            run.save()
-        run.result()
+        _run({"model": model, "option": option, "method": method})
+    _run(
+        {
+            "model": _LOCAL | _UNSTEPPED | {"surface": None, "implied": _SMILE},
+            "option": _CALL,
+            "method": "grid",
+            "risk": "vega",
+        }
+    )
+
+
+def _run(request: dict[str, Any]) -> None:
+    run = Pricing(parse_request(request | {"stop": _STOP}), threads=lambda: 1)
+    while run.step() is not None:
+        run.save()
+    run.result()
 
 
 def is_compiled() -> bool:

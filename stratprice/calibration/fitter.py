@@ -61,6 +61,9 @@ class Fitter(ABC):
     bend_step: ClassVar[float] = 0.0125
     """Of the lowest quote: the shift of a second difference, which divides a search's tolerance by its square."""
 
+    tangent_error: ClassVar[float] = 2e-4
+    """The standard error that `tangent` leaves, as a share of the largest derivative in a field."""
+
     def __init__(self, quotes: Quotes, given: dict[str, float] | None = None, vanilla: Vanilla | None = None) -> None:
         """Only `fields` and `applied` may read `vanilla`, since one solution serves every option."""
         self.quotes = quotes

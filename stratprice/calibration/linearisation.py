@@ -31,6 +31,7 @@ from stratprice.spec.times import years
 
 _NUDGE = 1e-6  # Relative, or in a decimal. Volatilities are found to 1e-12, so a difference keeps five digits.
 _NUDGE_OF_AMERICANS = 3e-4  # Their premiums are found by a search, to a tolerance.
+_ERROR_OF_AMERICANS = 0.025  # The surface under which they are read stays still, and so do the weights of their pairs.
 _MOST_BYTES = 64 * 2**20  # Of those that are kept: some hundreds of tables, or four of the largest chains.
 
 
@@ -99,6 +100,12 @@ class Linearisation:
         self.responses = fitter.responses(self.solution, self._found.tangent)
         self.sides = self._found.sides
         self.of_parity = self._found.of_parity
+
+    @property
+    def error(self) -> float:
+        """As `Fitter.tangent_error`."""
+        form = self.fitter.quotes.form
+        return max(self.fitter.tangent_error, _ERROR_OF_AMERICANS * (isinstance(form, Chain) and form.is_american))
 
     def _numbers_in(self, market: int) -> Floats:
         self._check()

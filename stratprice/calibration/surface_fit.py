@@ -100,6 +100,7 @@ class SurfaceFitter(Fitter):
     """Its parameters are log σ, as (smiles, knots). Its numbers are the knots' logarithms, and then those."""
 
     remedy = "check those quotes"
+    tangent_error = 6e-3  # It is made on the coarse grid alone.
     bend_step = 0.05
 
     @cached_property

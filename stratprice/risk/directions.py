@@ -17,7 +17,7 @@ from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.market.dividends import Dividend
 from stratprice.risk import input_factors as factors
-from stratprice.risk.factors import RiskFactor, Scale
+from stratprice.risk.factors import Scale
 from stratprice.risk.input_factors import Followed
 from stratprice.risk.input_scales import can_matter, is_an_amount, scale_of, value_of, volatility_unit
 from stratprice.risk.inputs import Input, inputs_of
@@ -61,7 +61,7 @@ class Directions:
             trade = replace(trade, model=replace(trade.model, market=self._spec.market().until(trade.contract.life)))
         self.trade = trade
         """The one to price."""
-        self.factors: list[RiskFactor] = []
+        self.factors: list[factors.InputFactor] = []
         self._entries: list[tuple[Iterable[int], Iterable[int], Iterable[float]]] = []
         self._units: dict[tuple[int, ...], float] = {}
         self._followed: dict[int, list[Followed]] = {}
@@ -92,7 +92,7 @@ class Directions:
     def _inverse(self) -> Floats:
         return factors.inverse_of(self.trade.model.market.correlations)
 
-    def _factor(self, own: Input, fits: list[Followed]) -> RiskFactor | None:
+    def _factor(self, own: Input, fits: list[Followed]) -> factors.InputFactor | None:
         source = own.source
         if not (fits or (source.field != "implied" and can_matter(own, self.trade))):
             return None
@@ -111,7 +111,7 @@ class Directions:
             return factors.SurfacePoint(
                 pointer, assets[0], assets=assets, point=(int(row), int(column)), known_scale=scale
             )
-        is_of_dynamics = own.kind == "parameter" or source.field == "volatility"
+        is_of_dynamics = own.kind == "parameter" or source.field in ("volatility", "implied")
         return _EDITED.get(own.kind, factors.EditedVolatility)(
             pointer,
             assets[0],

@@ -10,14 +10,16 @@ from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.directions import Directions
-from stratprice.risk.factors import RiskFactor
 from stratprice.risk.greeks import RISK, Sensitivity
-from stratprice.risk.input_factors import Quote, SurfacePoint
+from stratprice.risk.input_factors import InputFactor, Quote, SurfacePoint
 from stratprice.risk.inputs import Input
 from stratprice.spec import limits
 from stratprice.spec.paths import pointer_of
 from stratprice.spec.results import Risk
 from stratprice.spec.schema import Refusal
+
+# Of the trade's largest risk, unit for unit. A field with less is a difference of larger parts, and has their error.
+_LEAST_SCALE = 0.1
 
 
 class Exposure:
@@ -29,7 +31,7 @@ class Exposure:
             raise Refusal(f"{lead}, and the limit is {limits.MAX_RISK_ROWS:,}; ask for fewer kinds", "risk")
         self.inputs = inputs
         """All that the result lists."""
-        self.factors: list[RiskFactor] = directions.factors
+        self.factors: list[InputFactor] = directions.factors
         """One for each row of kind "risk". They are also the last of the valuation's sensitivities."""
         self._directions = directions
         self.trade = directions.trade
@@ -98,7 +100,11 @@ class Exposure:
     def report(self, values: Floats, errors: Floats | None) -> list[Risk]:
         """From the rows of kind "risk". Their errors may be correlated in any way, so they are added by size."""
         found = self._directions.mixtures @ values + 0.0  # No result shows −0.
-        own_errors = [None] * len(found) if errors is None else (self._sizes @ errors).tolist()
+        own_errors = (
+            [None] * len(found)
+            if errors is None
+            else np.hypot(self._sizes @ errors, self._of_fits(values, found)).tolist()
+        )
         return [
             Risk(
                 pointer=pointer_of(own.path),
@@ -111,6 +117,18 @@ class Exposure:
             )
             for own, value, error in zip(self.inputs, found.tolist(), own_errors, strict=True)
         ]
+
+    def _of_fits(self, values: Floats, found: Floats) -> Floats:
+        """(inputs): the errors that linearised fits leave. No more work would cut them, so they hold up no goal."""
+        shares = np.array([own.fit_error for own in self.factors])
+        if not shares.any():
+            return 0 * found
+        units = np.array([own.known_scale.unit for own in self.factors])
+        if_cancelled = (
+            _LEAST_SCALE * np.abs(values * units).max() * self._sizes.multiply(1 / units).max(axis=1).toarray()
+        )
+        scales = np.maximum(self._largest(np.abs(found)), np.ravel(if_cancelled))
+        return np.asarray(scales * np.ravel(self._sizes.sign().multiply(shares).max(axis=1).toarray()))
 
     def _underlying(self, own: Input) -> str | None:
         """None for what the assets share, and for the only asset of a model that does not name it."""

@@ -37,6 +37,11 @@ class InputFactor(RiskFactor):
     def scale(self, trade: Trade) -> Scale:
         return self.known_scale
 
+    @property
+    def fit_error(self) -> float:
+        """That of the fits which follow it, as `Fitter.tangent_error`."""
+        return 0.0
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Edited(InputFactor):
@@ -47,6 +52,10 @@ class Edited(InputFactor):
     moves_market: bool
     """Otherwise it is one of the dynamics' own."""
     fits: tuple[Followed, ...] = ()
+
+    @property
+    def fit_error(self) -> float:
+        return max((fit.error for fit, _ in self.fits), default=0.0)
 
     def _moved(self, trade: Trade, amount: float) -> Trade:
         spec = self.edit(amount)
@@ -89,6 +98,10 @@ class Quote(InputFactor):
     kind = "volatility"
 
     followed: Followed
+
+    @property
+    def fit_error(self) -> float:
+        return self.followed.fit.error
 
     def _moved(self, trade: Trade, amount: float) -> Trade:
         fit, slopes = self.followed

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from stratprice.contracts.events import levels_of
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.grid.densities import INDUCTIONS, served_by_densities
 from stratprice.engines.grid.extrapolation import FEWEST_GRIDS
 from stratprice.engines.grid.levels import MOST_VALUES, MOST_WORK, level
 from stratprice.engines.grid.plans import kind_of_scheme, plan_of, scenarios_apart
@@ -58,6 +59,8 @@ def _cost_of(valuation: Valuation, grids: int) -> float:
         for scheme in plan_of(trade).schemes
     )
     bumps = sum(2 * own.order for own in valuation.sensitivities if set(own.kinds) != {"spot"})
+    if served := served_by_densities(plan_of(trade).price, valuation.risk):
+        bumps += INDUCTIONS - 2 * len(served)
     return _SET_UP + price * (1 + bumps + len(scenarios_apart(trade))) + sum(apart)
 
 

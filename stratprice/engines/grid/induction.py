@@ -1,6 +1,6 @@
 """One backward induction, from maturity to today."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,22 +35,25 @@ class Solution(NamedTuple):
         return values_before(today, later, trade.underlying.today, near.underlying.today, self.schedule.discount)
 
 
+def pieces(scheme: Scheme, level: Level, size: int) -> Iterator[tuple[int, Steps]]:
+    """The periods from the last, each in as many pieces as so many values need."""
+    at_once = max(int(_NODE_STEPS_AT_ONCE / size), 1)
+    for period, count in reversed(list(enumerate(scheme.steps(level)))):
+        for first in range(0, count, at_once):
+            yield period, Steps(first, min(first + at_once, count), count)
+
+
 def solve(scheme: Scheme, level: Level, schedule: Schedule, check: Callable[[], None]) -> Solution:
-    dates = scheme.dates
     grid = scheme.grid(level, schedule)
     mesh = grid.mesh
-    values = np.zeros((dates.events.legs, mesh.size))
-    at_once = max(int(_NODE_STEPS_AT_ONCE / values.size), 1)
-    steps = scheme.steps(level)
+    values = np.zeros((scheme.dates.events.legs, mesh.size))
     done = 0
-    for period in reversed(range(dates.last)):
-        mesh.cross(values, schedule.dates[period + 1], grid.walls_in(period + 1))
-        count = steps[period]
-        for first in range(0, count, at_once):
-            end = min(first + at_once, count)
-            grid.step_back(values, period, Steps(first, end, count))
-            done += end - first
-            if done >= at_once:
-                check()
-                done = 0
+    for period, steps in pieces(scheme, level, values.size):
+        if not steps.first:
+            mesh.cross(values, schedule.dates[period + 1], grid.walls_in(period + 1))
+        grid.step_back(values, period, steps)
+        done += (steps.end - steps.first + 1) * values.size
+        if done >= _NODE_STEPS_AT_ONCE:
+            check()
+            done = 0
     return Solution(scheme, schedule, grid, values)

@@ -72,29 +72,43 @@ class LineMesh(Mesh):
         apply_table(values, underlying, above, table.codes, table.amounts, table.legs, discount, stride)
 
     def cross(self, values: Floats, date: Date, walls: Walls) -> None:
-        if date.drop is not None:
-            self._cross_drop(values, date, date.drop, walls)
-        elif date.events is not None:
-            self.apply(values, date.events, date.discount, date.frame)
+        """The values are moved while they are still smooth. The events then act on the prices that a drop leaves."""
+        self.move(values, date, walls)
+        self.happen(values, date)
 
-    def _cross_drop(self, values: Floats, date: Date, drop: Drop, walls: Walls) -> None:
-        """The values are moved while they are still smooth. The events then act on the prices that the drop leaves."""
-        left = self.prices * (drop.share * drop.frame_before) - drop.cash
-        by_line = values.reshape(len(values), -1, self._lines)
-        _move(by_line, self.prices, left / date.frame, walls.low, walls.high, walls.successors)
+    def _left_by(self, drop: Drop) -> Floats:
+        return self.prices * (drop.share * drop.frame_before) - drop.cash
+
+    def move(self, values: Floats, date: Date, walls: Walls, is_transposed: bool = False) -> None:
+        if date.drop is not None:
+            by_line = values.reshape(len(values), -1, self._lines)
+            targets = self._left_by(date.drop) / date.frame
+            _move(by_line, self.prices, targets, walls.low, walls.high, walls.successors, is_transposed)
+
+    def happen(self, values: Floats, date: Date) -> None:
+        if date.drop is None:
+            if date.events is not None:
+                self.apply(values, date.events, date.discount, date.frame)
+            return
         if date.events is not None:
-            self._apply_at(values, date.events, date.discount, self._weight * left)
+            self._apply_at(values, date.events, date.discount, self._weight * self._left_by(date.drop))
         if date.last_chance is not None:
-            self.apply(values, date.last_chance, date.discount, drop.frame_before)
+            self.apply(values, date.last_chance, date.discount, date.drop.frame_before)
+
+    def reading(self, spot: float, near: float, walls: Walls) -> tuple[int, Floats]:
+        """The first of the nodes from which a spot is read, and their weights."""
+        last = min(walls.high, len(self.prices) - 1)
+        return weights_at(self.prices, spot, near, READING_NODES, max(walls.low, 0), last)
 
     def read(self, values: Floats, spots: list[float], near: list[float], walls: Walls) -> Floats:
-        last = min(walls.high, len(self.prices) - 1)
-        start, weights = weights_at(self.prices, spots[0], near[0], READING_NODES, max(walls.low, 0), last)
+        start, weights = self.reading(spots[0], near[0], walls)
         return values[:, start : start + len(weights)] @ weights
 
 
 @kernel
-def _move(values: Floats, nodes: Floats, targets: Floats, low: int, high: int, successors: Ints) -> None:
+def _move(
+    values: Floats, nodes: Floats, targets: Floats, low: int, high: int, successors: Ints, is_transposed: bool
+) -> None:
     """Give each node the value at its target, in place. Values are (legs, nodes, lines).
 
     Below the nodes the value is linear, down to a price of 0, where it stays. A leg within walls is continued smoothly
@@ -109,18 +123,19 @@ def _move(values: Floats, nodes: Floats, targets: Floats, low: int, high: int, s
         for i in range(size):
             for line in range(lines):
                 later[i, line] = values[leg, i, line]
+                values[leg, i, line] = 0.0
         for i in range(size):
             alive = cubic_step(i - zero_place)
             cell = cell_of(nodes, targets[i])
             count = CUBIC if max(first - CUBIC, 0) <= cell < size - 1 else 2
             start = window_at(cell, count, first, last)
-            for line in range(lines):
-                values[leg, i, line] = 0.0
             for own in range(count):
                 weight = alive * lagrange_weight(nodes, start, count, own, targets[i])
+                to, source = (start + own, i) if is_transposed else (i, start + own)
                 for line in range(lines):
-                    values[leg, i, line] += weight * later[start + own, line]
+                    values[leg, to, line] += weight * later[source, line]
             for own in range(2 if alive != 1.0 else 0):
                 weight = (1.0 - alive) * lagrange_weight(nodes, first, 2, own, 0.0)
+                to, source = (first + own, i) if is_transposed else (i, first + own)
                 for line in range(lines):
-                    values[leg, i, line] += weight * later[first + own, line]
+                    values[leg, to, line] += weight * later[source, line]

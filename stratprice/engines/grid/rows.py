@@ -8,6 +8,7 @@ import numpy as np
 
 from stratprice.engines.engine import Valuation
 from stratprice.engines.grid.axes import Level
+from stratprice.engines.grid.densities import INDUCTIONS, Densities, served_by_densities
 from stratprice.engines.grid.induction import Solution, solve
 from stratprice.engines.grid.plans import moves_only_spots, plan_of, scenarios_apart
 from stratprice.engines.grid.schedule import Schedule
@@ -15,7 +16,7 @@ from stratprice.engines.grid.scheme import Scheme
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
-from stratprice.risk.greeks import Sensitivity
+from stratprice.risk.greeks import RISK, Sensitivity
 from stratprice.risk.layout import DERIVATIVES, PRICE
 from stratprice.risk.trade import Trade
 
@@ -48,6 +49,12 @@ class Rows:
         self._sensitivities = valuation.sensitivities
         differences = [Difference.of(own, partial(self._bump, own)) for own in valuation.sensitivities]
         self._stencils = [difference.stencil() for difference in differences]
+        self._amplifications = np.array([sum(abs(weight) for _, weight, _ in stencil) for stencil in self._stencils])
+        served = served_by_densities(self.schemes[0], valuation.risk)
+        self._densities = Densities(self.schemes[0], valuation.risk, served) if served else None
+        self._of_densities = [self._layout[RISK].start - self._layout[DERIVATIVES].start + place for place in served]
+        for row in self._of_densities:
+            self._stencils[row] = []
         self.units = np.array([difference.unit for difference in differences])
         self._inductions: dict[Shift, tuple[Scheme, Schedule] | None] = {(): None}
         shifts = dict.fromkeys(shift for stencil in self._stencils for shift, _, _ in stencil)
@@ -79,7 +86,7 @@ class Rows:
 
     def work(self, level: Level) -> float:
         """The operations of all the inductions on one grid."""
-        bumps = len(self._inductions) - 1
+        bumps = len(self._inductions) - 1 + INDUCTIONS * bool(self._densities)
         return bumps * self.schemes[0].work(level) + sum(scheme.work(level) for scheme in self.schemes)
 
     def on(self, level: Level, check: Callable[[], None]) -> list[float]:
@@ -99,6 +106,9 @@ class Rows:
 
         changes = {key: change(point) for key, point in self._bumped.items()}
         greeks = [sum(weight * changes[key] for key, weight, _ in stencil) for stencil in self._stencils]
+        if self._densities is not None:
+            for row, slope in zip(self._of_densities, self._densities.on(level, check).tolist(), strict=True):
+                greeks[row] = slope
         gaps = [sum(gap * changes[key] for key, _, gap in stencil) for stencil in self._stencils]
         statistics = self._statistics(legs, level, check)
         return [price, *greeks, *map(change, self._scenarios), *statistics, *gaps]
@@ -125,10 +135,9 @@ class Rows:
         lasting = scheme.rounding(values, amounts)
         of_price = lasting[PRICE]
         if self._stencils:
-            amplifications = np.array([sum(abs(weight) for _, weight, _ in stencil) for stencil in self._stencils])
             accuracies = [own.accuracy(self._trade) for own in self._sensitivities]
             of_bumps = np.abs(limits[size:]) + np.abs(values[layout[DERIVATIVES]]) * accuracies
-            lasting[layout[DERIVATIVES]] = of_price * amplifications + of_bumps
+            lasting[layout[DERIVATIVES]] = of_price * self._amplifications + of_bumps
         lasting += scheme.truncation * amounts
         if self._scenarios:
             is_moved = np.array([bool(own.trade.moved) for own in self._scenarios])

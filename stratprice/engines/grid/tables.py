@@ -29,6 +29,11 @@ class Table(NamedTuple):
     legs: Ints
     """All that it reads or writes."""
 
+    @property
+    def has_exercise(self) -> bool:
+        """Without it, the values before are linear in those after, node by node."""
+        return bool((self.codes[:, 0] == _EXERCISE).any())
+
 
 def table_of(events: Sequence[Event], discount: Callable[[float], float]) -> Table:
     levels = levels_of(events)

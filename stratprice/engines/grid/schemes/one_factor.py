@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,19 +11,41 @@ from stratprice.dynamics.generators import Brownian, Local, SquareRoot
 from stratprice.dynamics.transforms import reverting_time
 from stratprice.engines.grid.axes import Level
 from stratprice.engines.grid.dates import Dates
-from stratprice.engines.grid.meshes import READING_NODES, LineMesh
-from stratprice.engines.grid.schedule import Schedule
+from stratprice.engines.grid.meshes import READING_NODES, LineMesh, Walls
+from stratprice.engines.grid.schedule import Period, Schedule
 from stratprice.engines.grid.scheme import Grid, Steps
-from stratprice.engines.grid.schemes.differences import Differences
+from stratprice.engines.grid.schemes.differences import Differences, Obstacle
 from stratprice.engines.grid.schemes.landmarks import Spread
-from stratprice.engines.grid.schemes.one_factor_steps import Coefficients, cell_volatilities, step_back
-from stratprice.kernels.compiler import Floats
+from stratprice.engines.grid.schemes.one_factor_steps import Coefficients, cell_volatilities, step_back, step_forward
+from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
 from stratprice.market.surface import Surface
 from stratprice.risk.trade import Trade
 
+_NO_TAPE = np.empty((0, 0, 0, 0))
 _KNOT_ERROR = 0.2  # Of gamma, for each change of σ′ / σ times the cell. It measured up to half of this.
+
+
+class Stepper(NamedTuple):
+    """One grid's steps in one market."""
+
+    nodes: Floats
+    amplitudes: Floats
+    live_legs: list[Ints]
+    walls_in: Callable[[int], Walls]
+    terms: Callable[[int], tuple[Period, Coefficients, Walls, Obstacle]]
+
+    def back(self, values: Floats, period: int, steps: Steps) -> None:
+        step_back(values, self.live_legs[period], self.nodes, self.amplitudes, *self.terms(period), steps, _NO_TAPE)
+
+    def forward(self, densities: Floats, values: Floats, period: int, steps: Steps, slopes: Floats) -> None:
+        """The transpose of `back` from these values, which it uses up. It adds to the slopes in the amplitudes."""
+        legs = self.live_legs[period]
+        tape = np.empty((steps.end - steps.first, 2, len(legs), len(self.nodes)))
+        arguments = legs, self.nodes, self.amplitudes, *self.terms(period), steps, tape
+        step_back(values, *arguments)
+        step_forward(densities, *arguments, slopes)
 
 
 class OneFactor(Differences, ABC):
@@ -46,22 +69,24 @@ class OneFactor(Differences, ABC):
     def size(self, level: Level) -> int:
         return self._axis.size(level)
 
-    def grid(self, level: Level, schedule: Schedule) -> Grid:
+    def nodes(self, level: Level) -> Floats:
+        return self._axis.nodes(level)
+
+    def stepper(self, level: Level, schedule: Schedule) -> Stepper:
         if schedule not in self._coefficients:
             self._coefficients[schedule] = self.coefficients(schedule)
-        nodes = self._axis.nodes(level)
+        nodes = self.nodes(level)
         coefficients = self._coefficients[schedule]
-        amplitudes = self.amplitudes(schedule.trade, nodes)
         walls_in = self._walls(nodes, schedule)
-        live_legs = self.dates.live_legs
 
-        def stepper(values: Floats, period: int, steps: Steps) -> None:
-            market = schedule.periods[period], coefficients[period]
-            step_back(
-                values, live_legs[period], nodes, amplitudes, *market, walls_in(period), self._obstacle(period), steps
-            )
+        def terms(period: int) -> tuple[Period, Coefficients, Walls, Obstacle]:
+            return schedule.periods[period], coefficients[period], walls_in(period), self._obstacle(period)
 
-        return Grid(LineMesh(nodes, float(self.trade.underlying.weights[0])), walls_in, stepper)
+        return Stepper(nodes, self.amplitudes(schedule.trade, nodes), self.dates.live_legs, walls_in, terms)
+
+    def grid(self, level: Level, schedule: Schedule) -> Grid:
+        stepper = self.stepper(level, schedule)
+        return Grid(LineMesh(stepper.nodes, float(self.trade.underlying.weights[0])), stepper.walls_in, stepper.back)
 
 
 class Lognormal(OneFactor):
@@ -82,7 +107,7 @@ class Lognormal(OneFactor):
         ]
 
 
-def _surface_of(trade: Trade) -> Surface:
+def surface_of(trade: Trade) -> Surface:
     generator = trade.model.dynamics.generator()
     assert isinstance(generator, Local)
     return generator.surface
@@ -93,12 +118,12 @@ class LocalVolatility(OneFactor):
 
     def spread(self) -> Spread:
         life = self.trade.contract.life
-        widest = math.sqrt(_surface_of(self.trade).mean_squares(np.array([0.0, life])).max() * life)
+        widest = math.sqrt(surface_of(self.trade).mean_squares(np.array([0.0, life])).max() * life)
         return Spread(float(self.trade.deviations[0]), widest)
 
     def gamma_error(self, level: Level) -> float:
         """Gamma is theta over σ² S², so it has a kink at each knot of today's σ, which no polynomial follows."""
-        surface = _surface_of(self.trade)
+        surface = surface_of(self.trade)
         (spot,) = self.trade.model.market.spots
         nodes = self._axis.nodes(level)
         cell = float(np.interp(spot, nodes[1:], np.diff(nodes)))
@@ -108,13 +133,13 @@ class LocalVolatility(OneFactor):
         return min(_KNOT_ERROR * cell * float(turns[np.abs(knots - spot) < READING_NODES / 2 * cell].sum()), 1.0)
 
     def amplitudes(self, trade: Trade, nodes: Floats) -> Floats:
-        surface = _surface_of(trade)
+        surface = surface_of(trade)
         rows = int(np.searchsorted(np.array(surface.times, float), self.dates.times[-1])) + 1
         return cell_volatilities(nodes, np.array(surface.spots), surface.table()[:rows]) * nodes
 
     def coefficients(self, schedule: Schedule) -> list[Coefficients]:
         """Rows are read within each period, since a surface may jump at its end between two times that are one date."""
-        knots = np.array(_surface_of(schedule.trade).times, float)
+        knots = np.array(surface_of(schedule.trade).times, float)
         times = schedule.times
         within = times[:-1] + np.outer([0.25, 0.75], times[1:] - times[:-1])
         early, late = np.interp(within, knots, np.arange(len(knots))).tolist()

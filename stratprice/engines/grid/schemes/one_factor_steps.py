@@ -18,6 +18,7 @@ from stratprice.kernels.elementary import TINY
 
 _STAGE = 1 - math.sqrt(0.5)  # The share of a step that each stage takes implicitly. No other damps a jump wholly.
 
+_ON_THE_FLOOR = 1e-13  # Relative: what two ways of rounding one amount differ by.
 _LEAST_COUPLING = 1e-30  # Keeps a node with no volatility from dividing by 0.
 
 
@@ -76,7 +77,9 @@ def step_back(
     walls: Walls,
     obstacle: Obstacle,
     steps: Steps,
+    tape: Floats,
 ) -> None:
+    """Unless it is empty, `tape` (steps, 2, the legs, nodes) gets the values after each stage, for `step_forward`."""
     size = nodes.size
     weights = stencils(nodes)
     staged = np.empty((len(values), size))
@@ -121,6 +124,126 @@ def step_back(
                 _solve_above(
                     below, above, right_side, floors, lifts, first, last, units > 0.0, swept, other, found[leg]
                 )
+            for place in range(legs.size if len(tape) else 0):
+                for i in range(size):
+                    tape[step - steps.first, stage, place, i] = found[legs[place], i]
+
+
+@kernel
+def step_forward(
+    densities: Floats,
+    legs: Ints,
+    nodes: Floats,
+    amplitudes: Floats,
+    period: Period,
+    coefficients: Coefficients,
+    walls: Walls,
+    obstacle: Obstacle,
+    steps: Steps,
+    tape: Floats,
+    slopes: Floats,
+) -> None:
+    """The transpose of `step_back`, in place: from the price's derivatives in the earlier values to those in the later.
+
+    Its derivatives in the amplitudes are added to `slopes`.
+    """
+    size = nodes.size
+    weights = stencils(nodes)
+    staged = np.zeros(densities.shape)
+    below, above, drifts, floors, lifts, pivots, found = np.empty((7, size))
+    of_below, of_above, of_drifts, holds = np.empty((4, size))
+    is_graded = obstacle.leg >= 0
+    for step in range(steps.end - 1, steps.first - 1, -1):
+        later = time_left(period, steps, step, is_graded)
+        length = later - time_left(period, steps, step + 1, is_graded)
+        middle = (later - length / 2) / period.length
+        row = coefficients.first_row + middle * (coefficients.last_row - coefficients.first_row)
+        _fill_matrix(
+            nodes, weights, amplitudes, row, coefficients, period.quanto, _STAGE * length, below, above, drifts
+        )
+        for i in range(size):
+            of_below[i] = of_above[i] = of_drifts[i] = 0.0
+        for stage in (1, 0):
+            time = later - length * (1.0 if stage else _STAGE)
+            discount = period.discount * math.exp(-period.rate * time)
+            sources = densities if stage else staged
+            for place in range(legs.size - 1, -1, -1):
+                leg = legs[place]
+                values = tape[step - steps.first, stage, place]
+                own = sources[leg]
+                is_walled = walls.successors[leg] != FREE
+                first = walls.low + 1 if is_walled else 0
+                last = walls.high - 1 if is_walled else size - 1
+                units = discount * obstacle.units * period.frame * math.exp(period.frame_rate * time)
+                _fill_obstacle(nodes, drifts, period, discount * obstacle.cash, units, _STAGE * length, floors, lifts)
+                for i in range(size):
+                    holds[i] = (
+                        _held(values[i] - floors[i], lifts[i], below[i] + above[i]) if leg == obstacle.leg else 1.0
+                    )
+                _solve_transposed(below, above, holds, first, last, pivots, own, found)
+                for i in range(first, last + 1):
+                    # Beside the boundary, a share of the node's cell is exercised, and it moves with the coupling.
+                    of_coupling = lifts[i] * (1 - holds[i]) * holds[i] / (2 * (below[i] + above[i]) + _LEAST_COUPLING)
+                    of_below[i] += found[i] * (_outside(values, i - 1) - values[i] - of_coupling)
+                    of_above[i] += found[i] * (_outside(values, i + 1) - values[i] - of_coupling)
+                    of_drifts[i] -= found[i] * units * (1 - holds[i]) / 2
+                successor = walls.successors[leg]
+                for i in range(size):
+                    is_exercised = (
+                        leg == obstacle.leg
+                        and i in (first - 1, last + 1)
+                        and values[i] - floors[i] <= _ON_THE_FLOOR * abs(floors[i])
+                    )
+                    if successor >= 0 and not (first <= i <= last or is_exercised):
+                        sources[successor, i] += own[i]
+                    densities[leg, i] = (2 - 1 / _STAGE) * found[i] if stage else densities[leg, i] + found[i]
+                    staged[leg, i] = (1 / _STAGE - 1) * found[i]
+        earlier = min(int(row), len(amplitudes) - 1)
+        after = min(int(row) + 1, len(amplitudes) - 1)
+        share = row - int(row)
+        for i in range(size):
+            amplitude = coefficients.scale * (
+                amplitudes[earlier, i] + share * (amplitudes[after, i] - amplitudes[earlier, i])
+            )
+            of_variance = of_below[i] * weights[0, i] + of_above[i] * weights[1, i]
+            of_drift = of_below[i] * weights[2, i] + of_above[i] * weights[3, i] + of_drifts[i]
+            slope = coefficients.scale * _STAGE * length * (2 * amplitude * of_variance - period.quanto * of_drift)
+            slopes[earlier, i] += (1 - share) * slope
+            slopes[after, i] += share * slope
+
+
+@inlined
+def _held(gap: float, lift: float, coupling: float) -> float:
+    """The s of `_gap_near_boundary` for a node that lies this far above the obstacle: 0 on it, and at most 1."""
+    return math.sqrt(min(max(gap * abs(coupling) / lift, 0.0), 1.0)) if lift > 0.0 else 1.0
+
+
+@inner
+def _solve_transposed(
+    below: Floats, above: Floats, holds: Floats, first: int, last: int, pivots: Floats, sources: Floats, found: Floats
+) -> None:
+    """`found` is 0 beyond the walls, and what reaches a wall is added to its source.
+
+    Near the obstacle, the share that is exercised adds coupling × (1 − s) / 2s to the diagonal. On it a node is fixed.
+    """
+    carried = value = 0.0
+    for i in range(found.size):
+        found[i] = 0.0
+    for i in range(first, last + 1):
+        behind = above[i - 1] if i > first else 0.0
+        coupling = below[i] + above[i]
+        pivots[i] = holds[i] / (
+            holds[i] * (1.0 + coupling - behind * carried) + (1 - holds[i]) * abs(coupling) / 2 + TINY
+        )
+        carried = _outside(below, i + 1) * pivots[i]
+        value = (sources[i] + behind * value) * pivots[i]
+        found[i] = value
+    for i in range(last - 1, first - 1, -1):
+        found[i] += below[i + 1] * pivots[i] * found[i + 1]
+    if first > 0:
+        sources[first - 1] += below[first] * found[first]
+    if last < found.size - 1:
+        sources[last + 1] += above[last] * found[last]
 
 
 @inner
