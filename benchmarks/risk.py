@@ -3,7 +3,7 @@
 Random requests ask each engine that can price them for all their risk. A few derivatives of each are set beside
 differences of the same request, edited by hand, fitted again and priced again on a tight goal.
 
-The exit code is 1 if under 93% of the 95% intervals hold, if a value is out by three half-widths, or if a request fails.
+The exit code is 1 if under 93% of the 95% intervals hold, if a value is out by three half-widths, or a request fails.
 """
 
 import argparse

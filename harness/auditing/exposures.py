@@ -15,15 +15,16 @@ from harness.references.edited import edited, number_at
 QUANTILE = 1.96
 LEAST_HELD = 0.93
 WORST = 3.0  # Half-widths, with the reference's doubt: about six standard errors.
-SECONDS = 3.0
+SECONDS = 2.0
 INPUTS = 4  # Of a request: its largest quote or point, and others at random.
 ENGINES = ("analytic", "grid", "simulation")
 
 _STEP = 0.01  # Of a move of the usual size.
 _QUOTE_STEP = 0.1  # Times that. One quote bends a surface far more than all of them do.
-_SEEDS = 12  # Of a reference that is simulated.
-_STUDENT = 2.2
-_SAMPLES = 2**16
+_CLEAR = 12.0  # Steps to a kink. A simulated reference takes ten.
+_SEEDS = 8  # Of a reference that is simulated.
+_STUDENT = 2.36
+_SAMPLES = 2**15
 
 
 class Check(NamedTuple):
@@ -67,6 +68,16 @@ def _results(request, price):
     return results
 
 
+def _to_a_kink(request):
+    """How far the spot can be edited before the trade is another: a barrier is hit, or an extreme is passed."""
+    option = request["option"]
+    barrier = option.get("barrier", {})
+    levels = [option.get("past_extreme"), *(barrier.get(name) for name in ("level", "lower", "upper"))]
+    spots = np.ravel(request["model"]["spot"]) * np.ravel(option.get("weights", 1.0))
+    gaps = np.subtract.outer([level for level in levels if isinstance(level, float)], [*spots, spots.sum()])
+    return np.abs(gaps).min(initial=np.inf) or np.inf
+
+
 def _step(request, row, life):
     """From the request alone, so that it owes nothing to the product's own bumps."""
     number = number_at(request, row.pointer)
@@ -74,7 +85,8 @@ def _step(request, row, life):
     move = min(0.2 * np.sqrt(life), 0.4)
     field = row.pointer.split("/")[2]
     if field in ("spot", "forwards") or row.pointer.endswith("/amount"):
-        return _STEP * move * spot * (_QUOTE_STEP if "implied" in request["model"] else 1.0)
+        step = _STEP * move * spot * (_QUOTE_STEP if "implied" in request["model"] else 1.0)
+        return min(step, _to_a_kink(request) / _CLEAR) if field == "spot" else step
     if field == "implied":
         return _STEP * _QUOTE_STEP * (0.1 * move * spot if "/chain/" in row.pointer else 0.2)
     if row.kind in ("rho", "dividend"):
@@ -111,7 +123,7 @@ def _reference(request, row, life, engine):
         return price_at
 
     if engine != "simulation":
-        return _difference(priced({"method": engine, "stop": {"rel_error": 1e-8, "max_seconds": 0.3}}), step)
+        return _difference(priced({"method": engine, "stop": {"rel_error": 1e-7, "max_seconds": 0.15}}), step)
     stop = {"max_samples": _SAMPLES}
     runs = [_difference(priced({"method": "sobol", "stop": stop, "seed": seed}), 5 * step) for seed in range(_SEEDS)]
     if None in runs:

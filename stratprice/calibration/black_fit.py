@@ -15,7 +15,7 @@ import scipy  # It loads `interpolate` at the first use, which most commands nev
 from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
 from stratprice.calibration.fitter import Fitter, Scales, Solution, Vanilla
 from stratprice.calibration.quotes import Quotes
-from stratprice.calibration.smiles import Pulls, Smile
+from stratprice.calibration.smiles import OF_THE_MIDDLE, Pulls, Smile
 from stratprice.calibration.tangents import Response, Tangent
 from stratprice.dynamics.black_scholes import Lognormal
 from stratprice.dynamics.model import Dynamics
@@ -32,7 +32,6 @@ _FARTHEST_MATCH = 4.0  # Deviations from the forward. Further out, a price is to
 _TOLERANCE = 1e-11  # Relative, in a volatility: far under any Greek's bump.
 _DIFFERENCE = 1e-6  # In a volatility's logarithm, for the slope of what is read.
 _MATCH_DIFFERENCE = 1e-4  # The same for the match under cash dividends, which has a tolerance.
-_OF_THE_MIDDLE = np.array([[0.0], [1.0], [0.0]])  # Only the middles of the spreads are smoothed.
 _MOST_STEPS = 30  # Of the secant method, which needs about four.
 
 
@@ -162,10 +161,9 @@ class BlackFitter(Fitter):
             places, by_quote, _ = tangent.responses[index]
             log_strikes, logs = parameters[:, places]
             moved = logs[:, None] + _DIFFERENCE * np.vstack([by_quote, 0 * logs]).T
-            of_centre = [*(np.interp(0.0, smile.moneyness, own) for own in np.eye(len(logs))), 0.0]
-            deviations = smile.central_deviation + _DIFFERENCE * smile.time**0.5 * np.array(of_centre)
+            deviations = smile.central_deviation + _DIFFERENCE * smile.time**0.5 * np.append(smile.central_shares, 0.0)
             squares = _read(log_strikes, moved, math.log(smile.forward) + moneyness, deviations) ** 2
-            pulls = Pulls(smile, smile.weights**2, np.exp(logs) - smile.volatilities, _OF_THE_MIDDLE, is_scaled=True)
+            pulls = Pulls(smile, smile.weights**2, np.exp(logs) - smile.volatilities, OF_THE_MIDDLE, is_scaled=True)
             quotes.append(places)
             mixtures.append(pulls.by_side(per_square * share * (squares[:-1, None] - squares[-1]) / _DIFFERENCE))
         return [Response(np.concatenate(quotes), np.ones((1, 1)), np.concatenate(mixtures, axis=1))]

@@ -33,6 +33,9 @@ class Prior(NamedTuple):
     of_shape: Floats
     """(log σ, knots): how the gradient of half their squares falls as the period before rises."""
 
+    def gradient(self, logs: Floats) -> Floats:
+        return np.asarray((self.matrix @ logs.ravel() - self.targets) @ self.matrix)
+
 
 def _finite(values: Floats) -> Floats:
     """A quote that is far missed has no vega, and so no slopes."""

@@ -19,6 +19,9 @@ _CORE = 0.7  # Of a spread. Errors count in full from there on, so that a fit wh
 _NARROWEST_SHARE = 0.25  # Of a smile's quotes, which have the full weight.
 _NARROW_SPREAD = 2e-3  # In volatility. A quote with a narrower one is no more certain for that.
 
+OF_THE_MIDDLE = np.array([[0.0], [1.0], [0.0]])
+"""The weights of `Smile.sides` in what reads only the middles."""
+
 
 @dataclass(frozen=True)
 class Smile:
@@ -50,6 +53,12 @@ class Smile:
     def central_volatility(self) -> float:
         """The volatility at the forward, or at the nearest strike if all lie on one side of it."""
         return float(np.interp(0.0, self.moneyness, self.volatilities))
+
+    @property
+    def central_shares(self) -> Floats:
+        """(quotes): each one's weight in the central volatility."""
+        counts = np.arange(len(self.strikes))
+        return np.asarray(np.maximum(1 - np.abs(counts - np.interp(0.0, self.moneyness, counts)), 0.0))
 
     @property
     def central_deviation(self) -> float:

@@ -8,7 +8,8 @@ Where a smile has no quotes, the period takes the shape of its neighbour at a le
 flat surface, whatever their term structure.
 """
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,7 +20,7 @@ from stratprice.calibration.dupire import FINENESSES, Period, strike_nodes
 from stratprice.calibration.expiries import Expiries, Prior
 from stratprice.calibration.fitter import Fitter, Scales, Solution
 from stratprice.calibration.quotes import NO_MOVE, Move, Quotes
-from stratprice.calibration.smiles import Smile, relative_noise
+from stratprice.calibration.smiles import OF_THE_MIDDLE, Smile, relative_noise
 from stratprice.calibration.surface_tangent import Stage, followed
 from stratprice.calibration.tangents import Response, Tangent, rises_of
 from stratprice.dynamics.local_volatility import SurfaceDiffusion
@@ -39,7 +40,7 @@ _LEAST_CURVATURE_WEIGHT = 1e-4
 _MOST_CURVATURE_WEIGHT = 3e-3
 _CHANGE_WEIGHT = 5e-4
 _LEAST_START = 0.2  # Times a smile's central quote: where a search starts if arbitrage leaves a period no variance.
-_NUDGE = 1e-6  # Relative, in the weight of the prior.
+_NUDGE = 1e-6  # Relative, in one of its settings.
 _BULK = 2.0  # A smile's deviations from the forward, within which its paths spend their time.
 _REACH_OF_A_QUOTE = 1.0  # Deviations, over which it settles the local volatility.
 # What whole fits to shifted quotes differed by. A shift moves the strikes of quotes by delta, and the knots with them.
@@ -109,8 +110,11 @@ class SurfaceFitter(Fitter):
 
     @cached_property
     def _log_knots(self) -> Floats:
+        return self._knots_with_wings(self.smiles[-1].central_deviation)
+
+    def _knots_with_wings(self, deviation: float) -> Floats:
         logs = np.log(np.concatenate([smile.strikes for smile in self.smiles])[self._quotes_at_knots])
-        wings = _WINGS * self.smiles[-1].central_deviation
+        wings = _WINGS * deviation
         return np.concatenate([logs[0] - wings[::-1], logs, logs[-1] + wings])
 
     @cached_property
@@ -166,6 +170,9 @@ class SurfaceFitter(Fitter):
 
     def seen_by(self, life: float) -> Flags:
         return np.repeat(np.array([0.0, *self._starts]) < life, len(self._knots))
+
+    def moves_knots(self, slopes: Floats) -> bool:
+        return bool(slopes[: len(self._knots)].any())
 
     def surface_slopes(self, parameters: Floats, slopes: Floats) -> Floats:
         """(times, spots): the slopes of the surface's values, from those of the numbers."""
@@ -234,48 +241,68 @@ class SurfaceFitter(Fitter):
         return self._bootstrap(check, self.quotes.moved(move), follow).parameters
 
     def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
-        """Where the quotes' noise sets the weight of the prior, one more direction is that of this weight."""
         today = solution.parameters
-        noise, of_noise = relative_noise(self.smiles)
-        markets = list(nudged)
-        if follows_noise := self._curvature_weight == _CURVATURE_WEIGHT_PER_NOISE * noise:
-            markets.append(self.on(nudged[0].quotes, self._given))
-            markets[-1]._curvature_weight = nudged[0]._curvature_weight * (1 + _NUDGE)
-        pulls = [
-            smile.pulls(own, is_scaled=True) for smile, own in zip(self.smiles, solution.volatilities, strict=True)
-        ]
-        changes, responses = followed(
+        settings = list(nudged[0]._settings())
+        markets = [*nudged, *(own for own, _ in settings)]
+        each = zip(self.smiles, solution.volatilities, strict=True)
+        pulls = [smile.pulls(fitted, is_scaled=True) for smile, fitted in each]
+        changes, of_quotes = followed(
             [own._stages(check, today, self._nodes[0]) for own in markets],
             [pulls[group] for group in self._groups],
             rises_of(pulls, [own.smiles for own in markets]),
-            self._shape_slopes(),
+            [self._through_prior(group, today) for group in self._groups],
         )
-        if follows_noise:
-            mixtures = np.multiply.outer([0.0, 1.0, 0.0], of_noise[:, None])
-            responses.append(Response(np.arange(len(of_noise)), changes[-1:] / (noise * _NUDGE), mixtures))
-        with_knots = [own._replace(slopes=np.pad(own.slopes, ((0, 0), (len(self._knots), 0)))) for own in responses]
-        return Tangent(with_knots, [today + own.reshape(today.shape) for own in changes[: len(nudged)]])
+        responses = [own._replace(slopes=np.pad(own.slopes, ((0, 0), (len(self._knots), 0)))) for own in of_quotes]
+        for (own, slopes), change in zip(settings, changes[len(nudged) :], strict=True):
+            numbers = np.append(own._log_knots - nudged[0]._log_knots, change) / _NUDGE
+            responses.append(
+                Response(np.arange(len(slopes)), numbers[None], OF_THE_MIDDLE[:, :, None] * slopes[:, None])
+            )
+        return Tangent(responses, [today + own.reshape(today.shape) for own in changes[: len(nudged)]])
+
+    def _settings(self) -> Iterator[tuple[Self, Floats]]:
+        """What it sets from the quotes: a fitter with that nudged, and the slope of its logarithm in each quote."""
+        last = self.smiles[-1]
+        wider = self.on(self.quotes, self._given)
+        wider._log_knots = self._knots_with_wings(last.central_deviation * (1 + _NUDGE))
+        before = np.zeros(sum(len(own.strikes) for own in self.smiles[:-1]))
+        yield wider, np.append(before, last.central_shares / last.central_volatility)
+        noise, of_noise = relative_noise(self.smiles)
+        if self._curvature_weight == _CURVATURE_WEIGHT_PER_NOISE * noise:
+            smoother = self.on(self.quotes, self._given)
+            smoother._curvature_weight *= 1 + _NUDGE
+            yield smoother, of_noise / noise
 
     def _stages(self, check: Callable[[], None], logs: Floats, nodes: Floats) -> list[Stage]:
         """The bootstrap at this log σ, with no search."""
         prices = np.maximum(1 - nodes, 0.0)
         stages = []
         for group in self._groups:
-            shape = logs[group.start - 1] if group.start else self._shape_of(self.smiles[self._first_full])
             expiries = Expiries(
                 self.smiles[group], self._periods(group, self.quotes, [nodes]), [prices], self._knots, check
             )
             fitted, jacobian, prices = expiries.first_order(logs[group])
-            stages.append(Stage(expiries, logs[group], self._prior(group, shape), fitted, jacobian))
+            prior = self._prior(group, self._shape_before(group, logs))
+            stages.append(Stage(expiries, logs[group], prior, fitted, jacobian))
         return stages
 
-    def _shape_slopes(self) -> Floats:
-        """(knots, quotes): of the first period's shape."""
-        smile = self.smiles[self._first_full]
-        shares = np.array([np.interp(self._knots, smile.strikes, own) for own in np.eye(len(smile.strikes))])
-        blocks = [np.zeros((len(own.strikes), len(self._knots))) for own in self.smiles]
-        blocks[self._first_full] = shares / (smile.volatilities @ shares)
-        return np.vstack(blocks).T
+    def _shape_before(self, group: slice, logs: Floats) -> Floats:
+        return logs[group.start - 1] if group.start else self._shape_of(self.smiles[self._first_full])
+
+    def _through_prior(self, group: slice, logs: Floats) -> Floats:
+        """(the group's log σ, its quotes): how they push it through the prior's scale and the first shape."""
+        shape = self._shape_before(group, logs)
+        prior = self._prior(group, shape)
+        columns = []
+        for index, smile in list(enumerate(self.smiles))[group]:
+            nudged = copy.copy(self)  # It keeps the knots and the weight, which have directions of their own.
+            nudged.smiles = [*self.smiles[:index], smile.shifted(_NUDGE), *self.smiles[index + 1 :]]
+            change = nudged._prior(group, shape).gradient(logs[group]) - prior.gradient(logs[group])
+            columns.append(np.outer(-change / _NUDGE, smile.central_shares))
+            if index == self._first_full and not group.start:
+                shares = np.array([np.interp(self._knots, smile.strikes, own) for own in np.eye(len(smile.strikes))])
+                columns[-1] += prior.of_shape @ (shares / (smile.volatilities @ shares)).T
+        return np.hstack(columns)
 
     def _bootstrap(
         self, check: Callable[[], None], quotes: Quotes, find: Callable[[slice, Expiries, list[Floats]], Floats]

@@ -27,24 +27,23 @@ class Stage(NamedTuple):
 
     def gradient(self, forces: Floats) -> Floats:
         """Of half the sum of squares, where the quotes pull with these forces."""
-        matrix, targets, _ = self.prior
-        return forces @ self.jacobian + (matrix @ self.logs.ravel() - targets) @ matrix
+        return forces @ self.jacobian + self.prior.gradient(self.logs)
 
 
 def followed(
-    markets: list[list[Stage]], pulls: list[list[Pulls]], rises: Floats, shape_slopes: Floats
+    markets: list[list[Stage]], pulls: list[list[Pulls]], rises: Floats, through_priors: list[Floats]
 ) -> tuple[Floats, list[Response]]:
     """(markets, log σ): each market's change from the first; and the responses of log σ to the quotes.
 
-    `pulls` are by group, `rises` is (markets, quotes), and `shape_slopes` is (knots, quotes): those of the shape that
-    the first period is drawn to.
+    `rises` is (markets, quotes). The other lists are by group: `through_priors` has what its quotes do to its prior's
+    gradient.
     """
-    knots = len(shape_slopes)
+    knots = markets[0][0].logs.shape[1]
     changes = np.zeros((knots, len(markets)))  # The first rows stand for the period before the first.
     earlier = np.zeros((markets[0][0].expiries.node_count, len(markets)))
     groups = []
     first = 0
-    for stages, own_pulls in zip(zip(*markets, strict=True), pulls, strict=True):
+    for stages, own_pulls, through_prior in zip(zip(*markets, strict=True), pulls, through_priors, strict=True):
         today = stages[0]
         stiffnesses = today.expiries.weights**2 * np.concatenate([own.stiffnesses for own in own_pulls])
         quotes = first + np.arange(len(stiffnesses))
@@ -58,8 +57,7 @@ def followed(
         misses[:, : len(stages)] += np.transpose([own.fitted - today.fitted for own in stages] - rises[:, quotes])
         pushes = today.prior.of_shape @ changes[-knots:] - (today.jacobian.T * stiffnesses) @ misses - bends[:, size:]
         pushes[:, : len(stages)] -= np.transpose([own.gradient(forces) - today.gradient(forces) for own in stages])
-        of_quotes = today.jacobian.T * stiffnesses + (not first) * today.prior.of_shape @ shape_slopes[:, quotes]
-        by_quote = inverse @ of_quotes
+        by_quote = inverse @ (today.jacobian.T * stiffnesses + through_prior)
         leaders, mixtures = leaders_of(by_quote.T)
         groups.append((quotes, by_side(own_pulls, mixtures)))
 

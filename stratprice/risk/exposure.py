@@ -22,6 +22,13 @@ from stratprice.spec.schema import Refusal
 _LEAST_SCALE = 0.1
 
 
+def _keeps_its_knots(factor: InputFactor) -> bool:
+    if not isinstance(factor, Quote):
+        return False
+    fit, slopes = factor.followed
+    return isinstance(fit.fitter, SurfaceFitter) and not fit.fitter.moves_knots(slopes)
+
+
 class Exposure:
     """An engine estimates the price's derivative along each of the `factors`, and the inputs' follow from those."""
 
@@ -45,8 +52,7 @@ class Exposure:
     @cached_property
     def moves_only_surfaces(self) -> Flags:
         """(factors): those that change nothing but the values of local volatilities, as `surface_slopes` has it."""
-        is_local = isinstance(self.trade.model.dynamics, SurfaceDiffusion)
-        return np.array([is_local and isinstance(own, Quote | SurfacePoint) for own in self.factors], bool)
+        return np.array([isinstance(own, SurfacePoint) or _keeps_its_knots(own) for own in self.factors], bool)
 
     def surface_slopes(self, asset: int) -> Floats:
         """(factors, times, spots): the derivative of this asset's `Surface.values` by each factor.
@@ -59,7 +65,7 @@ class Exposure:
         for row, factor in enumerate(self.factors):
             if isinstance(factor, SurfacePoint) and asset in factor.assets:
                 slopes[row][factor.point] = 1.0
-            elif isinstance(factor, Quote) and factor.asset == asset:
+            elif isinstance(factor, Quote) and factor.asset == asset and self.moves_only_surfaces[row]:
                 fit, of_numbers = factor.followed
                 assert isinstance(fit.fitter, SurfaceFitter)
                 slopes[row] = fit.fitter.surface_slopes(fit.solution.parameters, of_numbers)

@@ -33,6 +33,8 @@ class Followed(NamedTuple):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class InputFactor(RiskFactor):
     known_scale: Scale
+    moves_market: bool = False
+    """Otherwise it moves only the dynamics."""
 
     def scale(self, trade: Trade) -> Scale:
         return self.known_scale
@@ -49,8 +51,6 @@ class Edited(InputFactor):
 
     edit: Callable[[float], ModelSpec]
     """From the amount to the model, with its fits as they are today."""
-    moves_market: bool
-    """Otherwise it is one of the dynamics' own."""
     fits: tuple[Followed, ...] = ()
 
     @property
@@ -93,7 +93,7 @@ class EditedParameter(EditedVolatility):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Quote(InputFactor):
-    """One quote of an asset, as a Black volatility, with its bid and its ask. It moves nothing but the fit."""
+    """It moves nothing but a fit: by a quote, as a Black volatility, or by what the fit sets from many quotes."""
 
     kind = "volatility"
 
@@ -134,6 +134,7 @@ class Correlation(InputFactor):
 
     kind = "correlation"
 
+    moves_market: bool = True
     assets: tuple[int, ...]
 
     @property

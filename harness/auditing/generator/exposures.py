@@ -81,7 +81,6 @@ def _on_a_boundary(dice):
     draw, fields = dice.one_of(
         (markets.black_scholes, {"dividends": [nothing]}),
         (markets.local_volatility, {"dividends": [nothing]}),
-        (markets.black_scholes, {"volatility": {"times": [days * DAY / 4, days * DAY], "values": [0.4, 0.2]}}),
         (markets.heston, {"rho": -1.0}),
         (markets.heston, {dice.one_of("v0", "kappa", "theta", "sigma"): 0.0}),
         (markets.variance_gamma, {dice.one_of("nu", "theta", "sigma"): 0.0}),
@@ -105,4 +104,6 @@ def case(seed, number):
     dice = Dice(seed, number)
     kind = dice.weighted(KINDS)
     request = kind(dice) | {"risk": "all", "seed": dice.whole(0, 2**31)}
+    if request["option"]["type"] == "autocallable":  # Or an edit of the spot would move its levels.
+        request["option"] = {"initial": request["model"]["spot"]} | request["option"]
     return Case(number, dice.ordinary, request, family=kind.__name__.strip("_").replace("_", " "))

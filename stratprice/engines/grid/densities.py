@@ -20,7 +20,6 @@ from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.exposure import Exposure
 from stratprice.risk.factors import RiskFactor
-from stratprice.risk.input_factors import Edited
 
 INDUCTIONS = 4
 """What it costs."""
@@ -44,10 +43,7 @@ def served_by_densities(scheme: Scheme, risk: Exposure | None) -> list[int]:
     """The places among risk's factors of those that move only the surface, if there are enough to repay the pass."""
     if risk is None or not isinstance(scheme, LocalVolatility):
         return []
-    each = enumerate(zip(risk.factors, risk.moves_only_surfaces, strict=True))
-    served = [
-        place for place, (own, is_linear) in each if is_linear or (isinstance(own, Edited) and not own.moves_market)
-    ]
+    served = [place for place, own in enumerate(risk.factors) if not own.moves_market]
     return served if 2 * len(served) > INDUCTIONS else []
 
 
