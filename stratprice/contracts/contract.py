@@ -24,6 +24,8 @@ from stratprice.contracts.events import Events
 from stratprice.contracts.functionals import Functional
 from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.payoffs.from_events import EventsPayoff
+from stratprice.contracts.soft.form import SoftForm
+from stratprice.contracts.soft.from_events import soft_events
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
@@ -115,6 +117,11 @@ class Contract(ABC):
         if (events := self.events()) is None:
             raise NotImplementedError(f"{type(self).__name__} must define `events`, or else `dates` and `payoff`")
         return events
+
+    def soft(self, model: Model) -> SoftForm | None:
+        """Its payoff with soft steps, for any spots. With None it is sampled as it is, and its risk is by shifts."""
+        events = self.events()
+        return None if events is None else soft_events(events, self.underlying(model), model)
 
     def functional(self) -> Functional | None:
         """What it pays, if that is a call or a put on a function of the path for which there are formulas."""

@@ -11,6 +11,7 @@ from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.scripts.payoff import ScriptPayoff
 from stratprice.contracts.scripts.syntax import ARGUMENT_COUNTS
 from stratprice.contracts.scripts.unrolling import PastAndFuture, Unrolled, unrolled
+from stratprice.contracts.soft.form import SoftForm
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
@@ -138,6 +139,9 @@ class _Scripted(Contract):
 
     def payoff(self, setting: Setting) -> Payoff:
         return ScriptPayoff(self._script, setting, self.holdings(setting.model))
+
+    def soft(self, model: Model) -> SoftForm | None:
+        return self._script.soft
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
         """The level of a script's comparison is not known, so it is taken to be at the spot."""

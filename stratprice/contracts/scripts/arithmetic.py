@@ -2,32 +2,14 @@
 
 import ast
 import math
-import operator
-from collections.abc import Callable
 
-from stratprice.contracts.scripts import machine
-from stratprice.contracts.scripts.graph import Fault, Graph, Node, Number, is_positive
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import ON_NUMBERS, Fault, Graph, Node, Number, is_positive
 from stratprice.contracts.scripts.syntax import ScriptError
 
 _LARGEST = 1e300  # Doubles end near 1.8e308, so a number that is refused from here on has not yet become infinite.
 _LARGEST_EXPONENT = 709.0  # The largest whole power of e that a double can hold.
 
-_ON_NUMBERS: dict[int, Callable[..., float]] = {
-    machine.ADD: operator.add,
-    machine.SUBTRACT: operator.sub,
-    machine.MULTIPLY: operator.mul,
-    machine.DIVIDE: operator.truediv,
-    machine.POWER: math.pow,  # In floating point, so that no power of whole numbers can take long.
-    machine.LEAST: min,
-    machine.GREATEST: max,
-    machine.ABS: abs,
-    machine.EXP: math.exp,
-    machine.LOG: math.log,
-    machine.SQRT: math.sqrt,
-    machine.BELOW: operator.lt,
-    machine.AT_MOST: operator.le,
-    machine.EQUAL: operator.eq,
-}
 _TOO_LARGE = "this number is too large; check its units"
 _FAULTS = {
     machine.DIVIDE: "division by zero; put it under an if that tests the divisor",
@@ -53,7 +35,7 @@ class Arithmetic:
 
     def _on_numbers(self, place: ast.AST, operation: int, *numbers: Number) -> float:
         try:
-            if abs(value := _ON_NUMBERS[operation](*numbers)) < _LARGEST:
+            if abs(value := ON_NUMBERS[operation](*numbers)) < _LARGEST:
                 return value
         except (ArithmeticError, ValueError):
             pass

@@ -5,10 +5,10 @@ from functools import cached_property
 
 from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.payoffs.offers import RARE_SHARE, Coincidences, Conditions, Shares
+from stratprice.contracts.programs.graph import Graph, Node, Number
+from stratprice.contracts.programs.program import LoadedProgram, needed, program_of
 from stratprice.contracts.scripts.coincidences import coincidences_among
-from stratprice.contracts.scripts.graph import Graph, Node, Number
 from stratprice.contracts.scripts.normal_form import Clauses, NormalForm, Side
-from stratprice.contracts.scripts.program import LoadedProgram, needed, program_of
 from stratprice.contracts.scripts.switches import switches_of
 
 

@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable
 
 from stratprice.contracts.payoffs.offers import RARE_SHARE, USUAL_SHARE
-from stratprice.contracts.scripts.graph import STATE, Node, Number
+from stratprice.contracts.programs.graph import STATE, Node, Number
+from stratprice.contracts.programs.program import needed
 from stratprice.contracts.scripts.normal_form import Side, junction_of
-from stratprice.contracts.scripts.program import needed
 
 _SEVERAL = 2
 _UNCOMMON_SHARE = 0.25  # Of paths. A side under it is plainly the event, whichever way the script spells its flag.

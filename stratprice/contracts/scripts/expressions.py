@@ -4,10 +4,10 @@ import ast
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from stratprice.contracts.scripts import machine
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import Graph, Node, Number
 from stratprice.contracts.scripts.arithmetic import Arithmetic
 from stratprice.contracts.scripts.budget import Budget
-from stratprice.contracts.scripts.graph import Graph, Node, Number
 from stratprice.contracts.scripts.syntax import ScriptError
 from stratprice.market.closes import Closes
 from stratprice.spec import limits

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from stratprice.contracts.payoffs.offers import USUAL_SHARE
-from stratprice.contracts.scripts import machine
-from stratprice.contracts.scripts.graph import RANKINGS, Graph, Node, Number, is_positive
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import RANKINGS, Graph, Node, Number, is_positive
 
 Clauses = list[frozenset[Number]]
 """A condition that holds where any clause does. With no clause it never holds, and with an empty one it always does."""

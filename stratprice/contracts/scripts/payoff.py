@@ -7,7 +7,7 @@ import numpy as np
 
 from stratprice.contracts.payoffs.base import Setting, of_unit_size
 from stratprice.contracts.payoffs.offers import Branching, Conditions, Margin, Shares, Triggered
-from stratprice.contracts.scripts.program import LoadedProgram
+from stratprice.contracts.programs.program import LoadedProgram
 from stratprice.contracts.scripts.unrolling import Unrolled
 from stratprice.dynamics.paths import Discounting, Paths
 from stratprice.kernels.compiler import Floats, Ints

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from stratprice.contracts.contract import Flow
+from stratprice.contracts.programs.graph import Graph, Node, Number
 from stratprice.contracts.scripts.expressions import UNSET, Expressions, Names
-from stratprice.contracts.scripts.graph import Graph, Node, Number
 from stratprice.contracts.scripts.syntax import ScriptError
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.market.closes import Closes

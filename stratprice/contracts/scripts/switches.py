@@ -1,7 +1,7 @@
 """The flags of a script's graph on which its payments turn: each `if`, and each floor, cap and choice of two."""
 
-from stratprice.contracts.scripts import machine
-from stratprice.contracts.scripts.graph import RANKINGS, Graph, Node, Number
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import RANKINGS, Graph, Node, Number
 
 
 def switches_of(graph: Graph, nodes: list[Node]) -> list[Node]:

@@ -1,18 +1,20 @@
 """From a script's code to the programs that price it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from stratprice.contracts.contract import Flow
 from stratprice.contracts.payoffs.offers import MOST_MARGINS
-from stratprice.contracts.scripts import machine
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import Graph, Node
+from stratprice.contracts.programs.program import Program, assembled, needed, program_of
 from stratprice.contracts.scripts.branches import Branches
 from stratprice.contracts.scripts.expressions import Names
-from stratprice.contracts.scripts.graph import Graph, Node
-from stratprice.contracts.scripts.program import Program, assembled, needed, program_of
 from stratprice.contracts.scripts.statements import Unroller
 from stratprice.contracts.scripts.syntax import ScriptError, Source
+from stratprice.contracts.soft.form import SoftForm
+from stratprice.contracts.soft.from_graph import soft_script
 from stratprice.market.closes import Closes
 from stratprice.spec import limits
 from stratprice.spec.schema import Refusal
@@ -34,6 +36,11 @@ class Unrolled:
     margins: list[Program]
     """For each such comparison, the difference of its two sides. There are none if they are too many to cut at."""
     branches: Branches
+    graph: Graph
+
+    @cached_property
+    def soft(self) -> SoftForm | None:
+        return soft_script(self.graph)
 
 
 class PastAndFuture(NamedTuple):
@@ -66,7 +73,7 @@ def _programs_of(graph: Graph, source: Source) -> Unrolled:
     margins = [_margin_of(graph, flag) for flag in triggers] if len(triggers) <= MOST_MARGINS else []
     life = max(program.read_times.max(initial=0.0), *(node.known_at for node in payments))
     branches = Branches(graph, [node for node in graph.nodes if node in paying])
-    return Unrolled(program, float(life), sorted({flag.known_at for flag in triggers}), margins, branches)
+    return Unrolled(program, float(life), sorted({flag.known_at for flag in triggers}), margins, branches, graph)
 
 
 def _margin_of(graph: Graph, comparison: Node) -> Program:

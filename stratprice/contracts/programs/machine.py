@@ -1,15 +1,15 @@
-"""The one kernel that runs every script: each instruction is a loop over a block of paths."""
+"""The one kernel that runs every program: each instruction is a loop over a block of paths."""
 
 import math
 
 import numpy as np
 
 from stratprice.kernels.compiler import Floats, Ints, inner, kernel
-from stratprice.kernels.elementary import exp, log
+from stratprice.kernels.elementary import clamp, exp, log, polynomial
 
 # A flag is 1 or 0. Instructions up to SELECT write a register.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, LEAST, GREATEST, ABS, EXP, LOG, SQRT, PRICE = range(12)
-BELOW, AT_MOST, EQUAL, SELECT, PAY, REQUIRE = range(12, 18)
+BELOW, AT_MOST, EQUAL, STEP, MIX, SELECT, PAY, REQUIRE = range(12, 20)
 
 # An operand is its kind + KINDS × its index.
 REGISTER, STATE, SCALAR, DEFLATOR, UNUSED = range(5)
@@ -17,9 +17,14 @@ KINDS = 8  # A power of two, which divides quickly.
 
 NO_FAULT = -1
 
+# The soft step is the integral from −1 of (315 / 2048) (1 − u²)² (15 − 110 u² + 143 u⁴), here by falling powers of u².
+# Its first five moments vanish, so under a smooth density its bias falls as the sixth power of its width.
+STEP_KERNEL = tuple(315 / 2048 * term for term in (143, -396, 378, -140, 15))
+_STEP_SERIES = tuple(term / power for term, power in zip(STEP_KERNEL, (9, 7, 5, 3, 1), strict=True))
+
 _WIDEST_PART = 512  # Paths at a time: some dozens of registers then stay in the nearest caches.
 _MOST_ELEMENTS = 1 << 21  # In all registers together: 16 MB, so a script with very many takes fewer paths at a time.
-_SPARE_REGISTERS = 3  # One for each operand of an instruction, to be filled with it if it is a scalar.
+SPARE_REGISTERS = 3  # One for each operand of an instruction, to be filled with it if it is a scalar.
 _LOWEST_STATE = -600.0  # The exponential is 0 below −708, and a script's price must never be 0.
 
 
@@ -76,6 +81,21 @@ def _price(state: Floats, spot: float, out: Floats) -> None:
 
 
 @inner
+def _step(source: Floats, level: float, width: float, out: Floats) -> None:
+    """It is 0 up to a width below the level, and 1 from a width above it."""
+    sharpness = 1.0 / width
+    for i in range(out.size):
+        u = clamp((source[i] - level) * sharpness, -1.0, 1.0)
+        out[i] = 0.5 + (u * polynomial(u * u, _STEP_SERIES) if abs(u) < 1.0 else 0.5 * u)
+
+
+@inner
+def _mix(weight: Floats, a: Floats, b: Floats, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = b[i] + weight[i] * (a[i] - b[i])
+
+
+@inner
 def _select(flag: Floats, a: Floats, b: Floats, out: Floats) -> None:
     for i in range(out.size):
         if_so = a[i]
@@ -105,23 +125,49 @@ def _count_faults(taken: Floats, sound: Floats) -> int:
 
 
 @inner
-def _execute_part(
+def operand_row(
+    operand: int,
+    slot: int,
+    scalars: Floats,
+    states: Floats,
+    deflators: Floats,
+    first: int,
+    memory: Floats,
+    held: Floats,
+) -> Floats:
+    """Its values on the paths from `first` on. What all paths share is spread over the slot's spare register.
+
+    `held` says which number fills each of those.
+    """
+    count = min(memory.shape[1], states.shape[1] - first)
+    index = operand // KINDS
+    kind = operand % KINDS
+    if kind == REGISTER:
+        return memory[index, :count]
+    if kind == STATE:
+        return states[index, first : first + count]
+    if kind == DEFLATOR and deflators.shape[1] > 1:
+        return deflators[index, first : first + count]
+    spare = memory[len(memory) - SPARE_REGISTERS + slot]
+    if kind != UNUSED:
+        shared = scalars[index] if kind == SCALAR else deflators[index, 0]
+        if shared != held[slot]:
+            held[slot] = shared
+            spare.fill(shared)
+    return spare[:count]
+
+
+@inner
+def execute_part(
     code: Ints, scalars: Floats, states: Floats, deflators: Floats, first: int, memory: Floats, totals: Floats
 ) -> int:
     """Run all the code on the paths from `first` on, as many as a register holds, and return the first fault."""
     count = min(memory.shape[1], states.shape[1] - first)
-    spare = len(memory) - _SPARE_REGISTERS
     fault = NO_FAULT
-    held = np.full(_SPARE_REGISTERS, np.nan)  # The scalars that fill the spare registers.
+    held = np.full(SPARE_REGISTERS, np.nan)
 
     def operand(number: int, slot: int) -> Floats:
-        index = code[number, 2 + slot] // KINDS
-        kind = code[number, 2 + slot] % KINDS
-        if kind == SCALAR and scalars[index] != held[slot]:
-            held[slot] = scalars[index]
-            memory[spare + slot].fill(scalars[index])
-        row = index if kind == REGISTER else spare + slot
-        return states[index, first : first + count] if kind == STATE else memory[row, :count]
+        return operand_row(code[number, 2 + slot], slot, scalars, states, deflators, first, memory, held)
 
     for number in range(len(code)):
         operation = code[number, 0]
@@ -130,9 +176,14 @@ def _execute_part(
         if operation == PRICE:
             _price(a, scalars[code[number, 3] // KINDS], out)
             continue
+        if operation == STEP:
+            _step(a, scalars[code[number, 3] // KINDS], scalars[code[number, 4] // KINDS], out)
+            continue
         b = operand(number, 1)
         if operation == SELECT:
             _select(a, b, operand(number, 2), out)
+        elif operation == MIX:
+            _mix(a, b, operand(number, 2), out)
         elif operation == PAY:
             _pay(a, b, deflators[code[number, 4] // KINDS], first, out)
         elif operation != REQUIRE:
@@ -140,6 +191,11 @@ def _execute_part(
         elif fault == NO_FAULT and _count_faults(a, b):
             fault = number
     return fault
+
+
+@inner
+def paths_at_a_time(registers: int, paths: int) -> int:
+    return max(min(_WIDEST_PART, _MOST_ELEMENTS // registers, paths), 1)
 
 
 @kernel
@@ -154,11 +210,11 @@ def execute(
     """
     width = states.shape[1]
     fault = NO_FAULT
-    all_registers = registers + _SPARE_REGISTERS
-    part = max(min(_WIDEST_PART, _MOST_ELEMENTS // all_registers, width), 1)
+    all_registers = registers + SPARE_REGISTERS
+    part = paths_at_a_time(all_registers, width)
     totals = np.zeros((accounts, width))
     memory = np.empty((all_registers, part))
     for first in range(0, width, part):
-        found = _execute_part(code, scalars, states, deflators, first, memory, totals)
+        found = execute_part(code, scalars, states, deflators, first, memory, totals)
         fault = found if fault == NO_FAULT else fault
     return totals, fault

@@ -1,12 +1,32 @@
-"""The values of a script that depend on prices, as a graph of operations. Equal ones are made only once."""
+"""The values of a payoff that depend on prices, as a graph of operations. Equal ones are made only once."""
 
 import ast
+import math
+import operator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from stratprice.contracts.scripts import machine
+from stratprice.contracts.programs import machine
 
 # The kinds of leaf. They are negative, so that none is also one of the machine's operations.
-STATE, SPOT, LEVEL, DEFLATOR = range(-4, 0)
+STATE, SPOT, LEVEL, DEFLATOR, WIDTH = range(-5, 0)
+
+ON_NUMBERS: dict[int, Callable[..., float]] = {
+    machine.ADD: operator.add,
+    machine.SUBTRACT: operator.sub,
+    machine.MULTIPLY: operator.mul,
+    machine.DIVIDE: operator.truediv,
+    machine.POWER: math.pow,  # In floating point, so that no power of whole numbers can take long.
+    machine.LEAST: min,
+    machine.GREATEST: max,
+    machine.ABS: abs,
+    machine.EXP: math.exp,
+    machine.LOG: math.log,
+    machine.SQRT: math.sqrt,
+    machine.BELOW: operator.lt,
+    machine.AT_MOST: operator.le,
+    machine.EQUAL: operator.eq,
+}
 
 _FLAGS = (machine.BELOW, machine.AT_MOST, machine.EQUAL)
 RANKINGS = (machine.LEAST, machine.GREATEST)
@@ -48,13 +68,13 @@ def is_positive(value: Number) -> bool:
     return value.is_positive if isinstance(value, Node) else value > 0
 
 
-def _is_flag(value: Number) -> bool:
+def is_flag(value: Number) -> bool:
     return value.is_flag if isinstance(value, Node) else value in (0, 1)
 
 
 class Graph:
     def __init__(self, logarithmic: bool) -> None:
-        self._logarithmic = logarithmic
+        self.logarithmic = logarithmic
         self._made: dict[tuple[Any, ...], Node] = {}
         self.nodes: list[Node] = []
         """Each comes after its operands."""
@@ -93,7 +113,7 @@ class Graph:
 
     def price(self, time: float, asset: int) -> Node:
         state = self.leaf(STATE, time, asset)
-        return self._price_of(state, asset) if self._logarithmic else state
+        return self._price_of(state, asset) if self.logarithmic else state
 
     def _price_of(self, state: Node, asset: int) -> Node:
         node = self.apply(machine.PRICE, state, self.leaf(SPOT, asset))
@@ -194,7 +214,7 @@ class Graph:
             return self._ranking(machine.LEAST, if_not, if_so)
         if self.comparisons.get(flag) == (if_not, if_so):
             return self._ranking(machine.GREATEST, if_not, if_so)
-        if _is_flag(if_so) and _is_flag(if_not):
+        if is_flag(if_so) and is_flag(if_not):
             if if_so is flag or if_so == 1:
                 return self.either(flag, if_not)
             if if_not is flag or if_not == 0:
@@ -202,7 +222,7 @@ class Graph:
             if if_so == 0:
                 return self.but_not(if_not, flag)
         node = self.apply(machine.SELECT, flag, if_so, if_not)
-        node.is_flag = _is_flag(if_so) and _is_flag(if_not)
+        node.is_flag = is_flag(if_so) and is_flag(if_not)
         node.is_positive = is_positive(if_so) and is_positive(if_not)
         return node
 

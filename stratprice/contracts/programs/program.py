@@ -1,21 +1,29 @@
-"""A script's graph as instructions for the machine, and those instructions in one market on one timeline."""
+"""A graph as instructions for the machine, and those instructions in one market on one timeline."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from stratprice.contracts.payoffs.base import Setting
-from stratprice.contracts.scripts import graph as leaves
-from stratprice.contracts.scripts import machine
-from stratprice.contracts.scripts.graph import Graph, Node, Number
+from stratprice.contracts.programs import backwards, machine
+from stratprice.contracts.programs import graph as leaves
+from stratprice.contracts.programs.graph import Graph, Node, Number
 from stratprice.dynamics.paths import Paths
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.spec.errors import PricingError
 
 _LITERAL = 0  # A kind of scalar, beside the graph's leaves.
 # The time of an instruction for one path, in units of one Gaussian draw. The rest are a plain pass over two rows.
-_COSTS = {machine.PRICE: 0.6, machine.EXP: 0.6, machine.LOG: 0.8, machine.POWER: 10.0, machine.SQRT: 0.4}
+_COSTS = {
+    machine.PRICE: 0.6,
+    machine.EXP: 0.6,
+    machine.LOG: 0.8,
+    machine.POWER: 10.0,
+    machine.SQRT: 0.4,
+    machine.STEP: 0.3,
+}
 _PLAIN_COST = 0.12
 
 
@@ -44,10 +52,20 @@ class Program:
         return float(sum(count * _COSTS.get(operation, _PLAIN_COST) for operation, count in enumerate(counts)))
 
 
+class Adjoints(NamedTuple):
+    """The derivatives of a block's values."""
+
+    by_states: Floats
+    """(dates, assets, paths)."""
+    by_deflators: Floats
+    """(payment times): summed over the paths."""
+
+
 class LoadedProgram:
     """A program in one market, on one timeline."""
 
-    def __init__(self, program: Program, setting: Setting) -> None:
+    def __init__(self, program: Program, setting: Setting, widths: Floats | None = None) -> None:
+        """`widths` are those of its soft steps, if it has any."""
         self._program = program
         self.rows = setting.timeline.rows(program.read_times)
         """The row of each state that it reads."""
@@ -56,13 +74,22 @@ class LoadedProgram:
         places = self.rows * setting.model.market.asset_count + self.assets
         self._code = _reading_from(program.code, places)
         self._scalars = _scalars_at(program.scalars, np.array(setting.model.market.spots))
+        if widths is not None:
+            is_width = program.scalars[:, 0] == leaves.WIDTH
+            self._scalars[is_width] = widths[program.scalars[is_width, 1].astype(np.int64)]
+
+    def _inputs(self, paths: Paths) -> tuple[Ints, Floats, Floats, Floats]:
+        states = np.ascontiguousarray(paths.states).reshape(-1, paths.states.shape[2])
+        return self._code, self._scalars, states, paths.deflator.at(self._program.payment_times)
 
     def unchecked(self, paths: Paths) -> tuple[Floats, int]:
         """(accounts, paths): the deflated payments; and the number of an instruction that met a fault."""
-        program = self._program
-        states = np.ascontiguousarray(paths.states).reshape(-1, paths.states.shape[2])
-        deflators = paths.deflator.at(program.payment_times)
-        return machine.execute(self._code, self._scalars, states, deflators, program.registers, program.accounts)
+        return machine.execute(*self._inputs(paths), self._program.registers, self._program.accounts)
+
+    def adjoints(self, paths: Paths, weights: Floats) -> Adjoints:
+        """Those of the paths' values, each times its weight. The program must have been made with `keeps_all`."""
+        by_states, by_deflators = backwards.differentiate(*self._inputs(paths), self._program.registers, weights)
+        return Adjoints(by_states.reshape(paths.states.shape), by_deflators)
 
     def __call__(self, paths: Paths) -> Floats:
         """(accounts, paths): the deflated payments. A fault on any path ends the run."""
@@ -93,12 +120,13 @@ def _scalars_at(scalars: Floats, spots: Floats) -> Floats:
     return values
 
 
-def program_of(graph: Graph, values: Sequence[Number]) -> Program:
+def program_of(graph: Graph, values: Sequence[Number], keeps_all: bool = False) -> Program:
     """A program that pays each of these values today, into an account of its own."""
     outputs = [Node(machine.PAY, (True, value, graph.leaf(leaves.DEFLATOR, 0.0))) for value in values]
     nodes = [*graph.nodes, *outputs]
     wanted = needed(nodes, outputs)
-    return assembled([node for node in nodes if node in wanted], {}, {node: k for k, node in enumerate(outputs)})
+    accounts = {node: k for k, node in enumerate(outputs)}
+    return assembled([node for node in nodes if node in wanted], {}, accounts, keeps_all)
 
 
 def needed(nodes: list[Node], effects: list[Node]) -> set[Number]:
@@ -129,17 +157,20 @@ class _LeafTables:
             self.payment_times.append(leaf.operands[0])
             return machine.DEFLATOR + machine.KINDS * (len(self.payment_times) - 1)
         else:
-            self.scalars.append((leaf.operation, leaf.operands[0], leaf.operands[-1]))
+            asset = 0 if leaf.operation == leaves.WIDTH else leaf.operands[-1]
+            self.scalars.append((leaf.operation, leaf.operands[0], asset))
         return machine.SCALAR + machine.KINDS * (len(self.scalars) - 1)
 
 
-def assembled(nodes: list[Node], faults: dict[Node, str], accounts: dict[Node, int]) -> Program:
+def assembled(
+    nodes: list[Node], faults: dict[Node, str], accounts: dict[Node, int], keeps_all: bool = False
+) -> Program:
     """A program with one instruction for each node. Payments that are not in `accounts` go to the first account.
 
     A register is free again after the last use of its value, but not for that very instruction's result: a loop that
-    writes over what it reads would not vectorise.
+    writes over what it reads would not vectorise. With `keeps_all` none is freed, so that it can be run backwards.
     """
-    last_uses = {operand: node for node in nodes for operand in node.operands}
+    last_uses = {} if keeps_all else {operand: node for node in nodes for operand in node.operands}
     places: dict[Number, int] = {}
     tables = _LeafTables()
     code = []
@@ -155,7 +186,8 @@ def assembled(nodes: list[Node], faults: dict[Node, str], accounts: dict[Node, i
             if (place := places.get(operand)) is None:
                 place = places[operand] = tables.add(operand)
             row[slot] = place
-            if place % machine.KINDS == machine.REGISTER and last_uses[operand] is node and place not in row[2:slot]:
+            is_last_use = last_uses.get(operand) is node and place not in row[2:slot]
+            if place % machine.KINDS == machine.REGISTER and is_last_use:
                 free.append(place // machine.KINDS)
         places[node] = machine.REGISTER + machine.KINDS * target
         code.append(row)
