@@ -115,12 +115,12 @@ class SurfaceDiffusion(Dynamics):
         if self.scheme == "euler":
             knots = (min(len(surface.spots), local_steps.FEW_KNOTS) for surface in self.surfaces)
             return Stepping(market.asset_count, sum(_STEP_COST + _KNOT_COST * count for count in knots))
-        # The tables match each asset's own moments, but not those between correlated assets or with a currency.
-        are_alone = market.correlations.are_independent and not any(asset.quanto for asset in market.assets)
+        # Each volatility depends on its own asset alone, so moments between assets are of second order too. A quanto's
+        # drift is not.
         return Stepping(
             factors=market.asset_count,
             step_cost=_STEP_COST * market.asset_count,
-            weak_order=2.0 if are_alone else 1.0,
+            weak_order=1.0 if any(asset.quanto for asset in market.assets) else 2.0,
             skewed_bridges=True,
             rounding=_TABLE_ROUNDING,
         )
@@ -171,6 +171,10 @@ class SurfaceDiffusion(Dynamics):
         each = zip(self.surfaces, market.spots, self.deviations(market, float(times[-1])), strict=True)
         roughness = max(surface.roughness(spot, deviation, times) for surface, spot, deviation in each)
         return roughness * _BIAS_PER_ROUGHNESS[self.scheme]
+
+    def steepness(self, market: Market, dates: Floats) -> Floats:
+        each = zip(self.surfaces, market.spots, strict=True)
+        return np.asarray(np.max([surface.steepness(spot, dates) for surface, spot in each], axis=0))
 
     def figures(self, market: Market) -> Iterator[Figure]:
         yield VolatilityFigure("surface", max(self.volatility_range(asset)[1] for asset in range(market.asset_count)))

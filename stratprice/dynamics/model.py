@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from stratprice.dynamics.generators import Generator
 from stratprice.dynamics.simulator import Simulator
 from stratprice.dynamics.transforms import Transform
@@ -164,6 +166,10 @@ class Dynamics(ABC):
         timelines all miss it, so comparing them does not show the bias.
         """
         return 0.0
+
+    def steepness(self, market: Market, dates: Floats) -> Floats:
+        """(intervals): roughly ∫ (dσ / d log S)² dt between each two dates, where the paths are. Steps crowd there."""
+        return np.zeros(len(dates) - 1)
 
     def coarsened(self) -> Self:
         """The dynamics for the coarser of two timelines that a multilevel correction compares.

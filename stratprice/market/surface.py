@@ -14,6 +14,7 @@ from stratprice.spec.times import years
 
 # Of a row's highest volatility. A lower share would end more steps at the surface's times, and each step has its cost.
 _NOTABLE_CHANGE = 0.2
+_A_JUMP = 1e-3  # Of its time. A change within so little is a jump, and needs no step of its own.
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 _SAME_TIME = 1e-9  # Years. It is past such a jump.
 
@@ -101,9 +102,21 @@ class Surface(Spec):
         last = 0
         for index in range(1, len(rows)):
             if np.abs(rows[index] - rows[last]).max() > _NOTABLE_CHANGE * rows[last].max():
-                turns |= {years(self.times[index - 1]), years(self.times[index])}
+                before, after = years(self.times[index - 1]), years(self.times[index])
+                turns |= {before} if after - before < _A_JUMP * after else {before, after}
                 last = index
         return turns
+
+    def steepness(self, spot: float, dates: Floats) -> Floats:
+        """(intervals): ∫ (dσ / d log S)² dt, by the secants from the spot to one deviation on either side of it."""
+        knots = np.array(self.spots)
+        rows = np.sqrt(self.mean_squares(dates))
+        lengths = np.diff(dates)
+        centres = np.array([np.interp(spot, knots, row) for row in rows])
+        deviations = np.minimum(np.sqrt(np.cumsum(centres**2 * lengths)), _MOST_DEVIATION) + TINY
+        ends = spot * np.exp(np.outer(deviations, [-1.0, 1.0]))
+        rises = np.array([np.interp(own, knots, row) for own, row in zip(ends, rows, strict=True)]) - centres[:, None]
+        return np.asarray(np.mean((rises / deviations[:, None]) ** 2, axis=1) * lengths)
 
     def roughness(self, spot: float, deviation: float, times: Floats) -> float:
         """The mean square, along a lognormal path, of σ's second difference over one step's move, relative to σ.

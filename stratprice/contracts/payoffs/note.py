@@ -153,6 +153,10 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
     def statistics(self, paths: Paths, extras: Floats) -> Floats:
         return self.statistics_of(self._outcome(paths))
 
+    def with_statistics(self, paths: Paths, extras: Floats) -> tuple[Floats, Floats]:
+        outcome = self._outcome(paths)
+        return self.terms.notional * outcome.value, self.statistics_of(outcome)
+
     def statistics_of(self, outcome: _Outcome) -> Floats:
         times = self.terms.times
         expected_life = times[-1] - (times[-1] - times) @ outcome.calls

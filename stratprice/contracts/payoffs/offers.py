@@ -200,6 +200,10 @@ class Reporting(Payoff, ABC):
     def statistics(self, paths: Paths, extras: Floats) -> Floats:
         """(entries, paths): the entries of all the contract's statistics on each path, in the contract's order."""
 
+    def with_statistics(self, paths: Paths, extras: Floats) -> tuple[Floats, Floats]:
+        """The value and the statistics, which may share their work."""
+        return self.value(paths, extras), self.statistics(paths, extras)
+
 
 Shares = Callable[[Callable[[Paths], Floats]], Floats]
 """It takes a function from paths to (outputs, paths), and gives the share of plain paths on which each is positive."""

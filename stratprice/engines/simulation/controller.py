@@ -76,7 +76,7 @@ class Controller(Solver):
         """The bench for the trade as it was asked. A payoff that proves certain can afford far more steps."""
         trade = self._valuation.trade
         start = functools.partial(choose_start, trade, self._stop, self._size or _FIRST_GROWING_SAMPLES)
-        bench = self._bench_on(Timelines(trade, start(is_certain=False)))
+        bench = self._bench_on(Timelines(trade, start(is_certain=False), self._subject.softness))
         if bench.integrand.is_certain and trade.bias_order is not None:
             return self._bench_on(Timelines(trade, start(is_certain=True)))
         return bench
@@ -95,9 +95,9 @@ class Controller(Solver):
             subject = kind.shaped(states[kind.name], subject)
         self._subject = subject
         change: Change | None = None
-        if subject.version != before.version:
-            change = "payoff"
-            self._set_up(self._bench_on(Timelines(subject.trade, self._bench.timelines.start)))
+        if (subject.version, subject.softness) != (before.version, before.softness):
+            change = "payoff" if subject.version != before.version else "rows"
+            self._set_up(self._bench_on(Timelines(subject.trade, self._bench.timelines.start, subject.softness)))
         elif subject.narrowings != before.narrowings:
             change = "rows"
             self._set_up(self._bench_on(self._bench.timelines))

@@ -17,12 +17,13 @@ from stratprice.engines.simulation.terms.levels.term import Levels
 from stratprice.engines.simulation.terms.method import MethodTerm
 from stratprice.engines.simulation.terms.outlook import SOBOL_RATE
 from stratprice.engines.simulation.terms.rounding import Rounding
+from stratprice.engines.simulation.terms.softening import Softening
 from stratprice.engines.simulation.terms.term import AnyTerm
 from stratprice.risk.greeks import RISK
 from stratprice.spec import limits
 from stratprice.spec.schema import Refusal, blaming
 
-TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Rounding)
+TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Softening, Rounding)
 """A new kind of term is a file in `terms/` and a member of this tuple. They work in this order."""
 
 _SET_UP = 3e6  # Operations: about ten milliseconds.

@@ -1,13 +1,15 @@
 """The timelines of a run: the first term's, and each finer level's with twice the steps of the one before."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stratprice.contracts.timeline import Timeline
 from stratprice.engines.engine import AT_THE_MONEY
-from stratprice.engines.simulation.problems.problem import Problem, dimension_of
+from stratprice.engines.simulation.problems.problem import SHARP, Problem, Softness, dimension_of
+from stratprice.engines.simulation.smoothing.choice import is_soft
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.trade import Trade
@@ -18,6 +20,9 @@ PILOT_SHARE = 0.25  # Of max_samples: the most that pilots may take, since their
 
 _MOST_STEPS = 4096  # Of the finest level. Each level doubles the cost, and a bias that is left by then gets a warning.
 _FIRST_STEPS = 8  # Most samples go to the first term, so few are cheap; with fewer, the corrections would be noisy.
+# (dσ / d log S)² × the step's length. Its skew is then a ninth of its deviation, well within the tables' range.
+_STEEPNESS_OF_A_STEP = 0.05
+_MOST_GRADING = 4  # Times the even steps: the most that are added for steepness.
 _FINE_STEPS = 64  # From here on, one difference is taken as a bound on the bias. Below, it may be small by chance.
 _BLIND_STEPS = 128  # Where no correction can be afforded.
 _CERTAIN_STEPS = 2048  # For one path, whatever it costs.
@@ -53,10 +58,21 @@ def choose_start(trade: Trade, stop: Stop, first_iteration: int, is_certain: boo
     goal = stop.goal(AT_THE_MONEY * deviation) / (deviation + TINY) if stop.has_goal else _ROUGH_GOAL
     steps = _FIRST_STEPS
     while 2 * steps <= min(_MOST_STEPS / _THIRD_LEVEL, room):
-        if _unresolved(trade, trade.timeline(steps).refined(_THIRD_LEVEL)) <= _UNRESOLVED_SHARE * goal:
+        if _unresolved(trade, _graded(trade, steps).refined(_THIRD_LEVEL)) <= _UNRESOLVED_SHARE * goal:
             break
         steps *= 2
     return Start(steps, is_corrected=True)
+
+
+def _graded(trade: Trade, steps: int) -> Timeline:
+    """So many steps over its life, and more where the volatility is steep, as it is in an equity's first weeks."""
+    even = trade.timeline(steps)
+    steepness = trade.model.dynamics.steepness(trade.model.market, even.dates)
+    wanted = np.ceil(steepness / _STEEPNESS_OF_A_STEP * steps / _FIRST_STEPS)
+    room = limits.MAX_DIMENSION // trade.model.stepping.factors // _THIRD_LEVEL - even.steps
+    extra = np.maximum(wanted - even.counts, 0.0)
+    extra *= min(max(min(_MOST_GRADING * steps, room), 0) / (extra.sum() + TINY), 1.0)
+    return replace(even, counts=even.counts + extra.astype(np.int64))
 
 
 def _unresolved(trade: Trade, timeline: Timeline) -> float:
@@ -68,10 +84,11 @@ def _unresolved(trade: Trade, timeline: Timeline) -> float:
 class Timelines:
     """A trade's timelines and problems by level, from 0 for the first term's. Each problem is built once."""
 
-    def __init__(self, trade: Trade, start: Start) -> None:
+    def __init__(self, trade: Trade, start: Start, softness: float = 0.0) -> None:
         self.trade = trade
         self.start = start
-        self._first = trade.timeline(start.steps)
+        self._softness = Softness(softness)
+        self._first = trade.timeline() if start.steps is None else _graded(trade, start.steps)
         self._timelines: dict[int, Timeline] = {}
         self._problems: dict[int, Problem] = {}
         self._unresolved: dict[int, float] = {}
@@ -83,7 +100,10 @@ class Timelines:
 
     def problem(self, level: int) -> Problem:
         if level not in self._problems:
-            self._problems[level] = Problem(self.trade, self.timeline(level))
+            problem = Problem(self.trade, self.timeline(level), softness=self._softness)
+            if not (level or is_soft(problem)):  # Then no scenario may be soft either, since nothing would measure it.
+                problem.softness = self._softness = SHARP
+            self._problems[level] = problem
         return self._problems[level]
 
     def unresolved_bias(self, level: int) -> float:

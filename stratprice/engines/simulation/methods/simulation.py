@@ -26,6 +26,7 @@ from stratprice.engines.simulation.sampling.outliers import Outliers
 from stratprice.engines.simulation.sampling.rare.branches import through
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import MOST_REPAIRS, PATIENCE
+from stratprice.engines.simulation.smoothing.base import Unsmoothed
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration
 from stratprice.risk.layout import PRICE
 from stratprice.spec import limits
@@ -38,8 +39,9 @@ _PLAIN_POINTS = 512  # For each scramble: enough to know plain Monte Carlo's var
 _POINTS_PER_PLAIN_POINT = 16  # After the first iteration, so that measuring that variance costs little.
 _SMALL_GAIN = 50.0  # Over plain Monte Carlo's variance. Where Sobol points gain less, stratification is worth a pilot.
 _STRATIFIED_DRAW_COST = 1.3  # Operations for each draw, with placing it in its stratum.
-# Of stratification. In few dimensions Sobol points go on gaining as they grow, which a pilot cannot show.
-_HANDICAP = 2
+# Of stratification. Sobol points go on gaining as they grow, which a pilot cannot show; in few dimensions most of all.
+_HANDICAP = 2.0
+_HANDICAP_IN_MANY_DIMENSIONS = 1.5
 
 
 class Simulation(Method):
@@ -175,7 +177,7 @@ class _Sampler(Sampler[_State]):
             return None
         rival = self._stratifier.start_with(None if recipe.drifts is None or is_mixture else recipe.drifts[0])
         forecast = self._stratifier.forecast(rival) or math.inf
-        handicap = _HANDICAP if self.problem.dimension <= DENSE_SIZE else 1
+        handicap = _HANDICAP if self.problem.dimension <= DENSE_SIZE else _HANDICAP_IN_MANY_DIMENSIONS
         cost = _STRATIFIED_DRAW_COST * self.problem.dimension + self.problem.cost
         # It wins with this direction, at this cost; turning it would double the cost.
         return rival.but(angle=0.0) if handicap * forecast * cost < tournament.score else None
@@ -226,7 +228,9 @@ class _Sampler(Sampler[_State]):
         integrand = self.integrand
         drifts = prepared.recipe.drifts
         if integrand.statistics and drifts is None and isinstance(prepared.smoothing, Preintegration):
-            return integrand.along_line(prepared.smoothing)
+            return integrand.in_one_pass(prepared.smoothing.with_statistics)
+        if drifts is None and prepared.branches is None and isinstance(prepared.smoothing, Unsmoothed):
+            return integrand.everything(None)
         return integrand.with_further_rows(
             prepared.shifted(integrand.outputs(prepared.unshifted)), drifts, prepared.branches
         )

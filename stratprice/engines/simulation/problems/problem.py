@@ -1,9 +1,11 @@
 """A trade on one timeline: from Gaussians to discounted payoffs."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,11 +43,26 @@ def _block_width(dimension: int) -> int:
     return 1 << int(math.log2(min(max(wanted, _NARROWEST), _WIDEST)))
 
 
+class Softness(NamedTuple):
+    """What differences of a problem's values may do with its comparisons. See `smoothing/soft.py`."""
+
+    scale: float = 0.0
+    """Of the soft steps' usual widths. At 0 they are sharp."""
+    is_measured: bool = False
+    """Whether a smoothing is to give the measure of its bias, in place of its value."""
+
+
+SHARP = Softness()
+
+
 class Problem:
     """Draws are (dimension, paths). The rows are the model's, step by step, and then any that the payoff needs."""
 
-    def __init__(self, trade: Trade, timeline: Timeline, halved: Simulator | None = None) -> None:
+    def __init__(
+        self, trade: Trade, timeline: Timeline, halved: Simulator | None = None, softness: Softness = SHARP
+    ) -> None:
         self.trade = trade
+        self.softness = softness
         self.model = trade.model
         self.timeline = timeline
         self.steps = timeline.steps
@@ -67,6 +84,12 @@ class Problem:
         problem = Problem(trade, self.timeline.starting_at(trade.now))
         problem.simulator.reuse(self.simulator)
         return problem
+
+    def for_its_bias(self) -> "Problem":
+        """The same problem, of which each smoothed row is the measure of that row's bias from soft steps."""
+        twin = copy.copy(self)
+        twin.softness = self.softness._replace(is_measured=True)
+        return twin
 
     @property
     def is_scale_invariant(self) -> bool:

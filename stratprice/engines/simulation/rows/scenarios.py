@@ -15,7 +15,9 @@ def shifted_problems(problem: Problem) -> dict[int, Problem]:
     """The problem of each scenario that moves anything, by the scenario's number."""
     numbered = enumerate(problem.trade.scenarios)
     return {
-        number: Problem(trade, problem.timeline.starting_at(trade.now)) for number, trade in numbered if trade.moved
+        number: Problem(trade, problem.timeline.starting_at(trade.now), softness=problem.softness)
+        for number, trade in numbered
+        if trade.moved
     }
 
 
@@ -32,7 +34,9 @@ def _smoothed_cheaply(problem: Problem) -> Smoothing:
 
 
 def _keeps_a_jump(smoothing: Smoothing) -> bool:
-    return smoothing.problem.payoff.jumps and not (smoothing.integrates_line or smoothing.problem.is_certain)
+    return smoothing.problem.payoff.jumps and not (
+        smoothing.integrates_line or smoothing.leaves_no_jump or smoothing.problem.is_certain
+    )
 
 
 class Scenarios:

@@ -13,7 +13,6 @@ from stratprice.engines.simulation.rows.statistics import Statistics
 from stratprice.engines.simulation.sampling.drifts import across, distinct, shifted
 from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.smoothing.base import Smoothing
-from stratprice.engines.simulation.smoothing.preintegration import Preintegration
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.layout import DERIVATIVES, PRICE, Layout, Row
 
@@ -106,7 +105,7 @@ class Integrand:
 
     def further_outputs(self, drifts: Floats | None, branches: RareBranches | None = None) -> Evaluator:
         """The rows after the square, given the price's drifts. Statistics are bounded, and need none."""
-        differences = self._differences(drifts, branches)
+        differences = self.differences(drifts, branches)
 
         def evaluate(draws: Floats) -> Floats:
             statistics = {"statistic": self.statistics(draws)} if self.statistics else {}
@@ -114,9 +113,10 @@ class Integrand:
 
         return evaluate
 
-    def _differences(
+    def differences(
         self, drifts: Floats | None, branches: RareBranches | None
     ) -> Callable[[Floats], dict[str, Floats]]:
+        """The rows of the Greeks and the scenarios, by their kinds."""
         greeks = scenarios = None
         if self.greeks is not None and not self.greeks_rest:
             greeks = shifted(through(branches, self.greeks), self.greek_drifts(drifts))
@@ -129,12 +129,12 @@ class Integrand:
 
         return evaluate
 
-    def along_line(self, smoothing: Preintegration) -> Evaluator:
-        """Every row, with no drift. The price and the statistics come from one pass along the line."""
-        differences = self._differences(None, None)
+    def in_one_pass(self, with_statistics: Callable[[Floats], tuple[Floats, Floats]]) -> Evaluator:
+        """Every row, with no drift, from a function that gives the value and the statistics together."""
+        differences = self.differences(None, None)
 
         def evaluate(draws: Floats) -> Floats:
-            values, statistics = smoothing.with_statistics(draws)
+            values, statistics = with_statistics(draws)
             own = {"price": values, "square": np.square(values), "statistic": statistics}
             return self.layout.stacked(own | differences(draws), draws.shape[1])
 
@@ -155,6 +155,8 @@ class Integrand:
 
     def everything(self, drift: Floats | None) -> Evaluator:
         """Every row, under a drift or rows of them."""
+        if drift is None and self.statistics and self.statistics.follow_the_payoff:
+            return self.in_one_pass(self.statistics.with_value)
         return self.with_further_rows(shifted(self.outputs(self.value(drift)), drift), drift)
 
     def value(self, drift: Floats | None) -> Evaluator:

@@ -2,7 +2,8 @@
 
 A smoothing stands in for a problem's payoff. It is a function of the same draws with exactly the same mean, and with
 fewer jumps and kinks, so Sobol points converge faster on it and finite differences are quieter. Most treat one
-direction, their line, with special care: they integrate along it, or cut it into pieces and sample each.
+direction, their line, with special care: they integrate along it, or cut it into pieces and sample each. Soft steps
+(`soft.py`) have no line, and leave a bias.
 
 To add one, subclass `Smoothing`, write `find`, `__call__` and `direction`, set `name` and `cost`, and list it in
 `choice.SMOOTHINGS`. The other methods only make Greeks cheaper or more exact. `zones.py` is a short example.
@@ -41,6 +42,8 @@ class Smoothing(ABC):
     """The word that `result.method` shows, and by which a saved run finds it again."""
     integrates_line: ClassVar[bool] = False
     """Whether it takes the mean along its line, which leaves no jump, and nothing there for a drift to find."""
+    leaves_no_jump: ClassVar[bool] = False
+    """Whether it has none in any direction, though it has no line."""
     samples_line: ClassVar[bool] = True
     """Whether it samples its line as the payoff would, at most cutting it at the jumps."""
     reads_paths: ClassVar[bool] = True

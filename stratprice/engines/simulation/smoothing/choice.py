@@ -4,7 +4,8 @@ from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.base import Aim, Smoothing, Unsmoothed
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration
-from stratprice.engines.simulation.smoothing.split import FINEST_CUT, Split
+from stratprice.engines.simulation.smoothing.soft import Soft, Steps, Unbiased, Widening
+from stratprice.engines.simulation.smoothing.split import FINEST_CUT, Split, has_few_cuts
 from stratprice.engines.simulation.smoothing.zones import Zones
 
 SMOOTHINGS: tuple[type[Smoothing], ...] = (Preintegration, Zones, Split, Unsmoothed)
@@ -18,4 +19,17 @@ def smoothest(problem: Problem, aim: Aim) -> Smoothing:
 
 def smoothed(problem: Problem) -> Smoothing:
     """The smoothing for differences between close problems, which are noisiest where triggers are smoothed least."""
-    return smoothest(problem, Aim(traits.EVEN_BLEND, finest=FINEST_CUT))
+    aim = Aim(traits.EVEN_BLEND, finest=FINEST_CUT)
+    is_measured = problem.softness.is_measured
+    soft = (Widening if is_measured else Soft).find(problem, aim) if is_soft(problem) else None
+    return soft or (Unbiased.find(problem, aim) if is_measured else smoothest(problem, aim))
+
+
+def is_soft(problem: Problem) -> bool:
+    """Whether its differences take soft steps. They do where its jumps are too many to cut at, or to integrate."""
+    payoff = problem.payoff
+    if not (problem.softness.scale and payoff.jumps) or problem.is_certain or problem.trade.contract.continuous:
+        return False
+    if has_few_cuts(problem) or Preintegration.find(problem, Aim(traits.EVEN_BLEND)):
+        return False
+    return Steps.of(problem.trade) is not None

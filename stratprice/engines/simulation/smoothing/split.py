@@ -61,6 +61,16 @@ class Root(NamedTuple):
     slope: Floats
 
 
+def has_few_cuts(problem: Problem) -> bool:
+    """Whether a few cuts of a line take all of its jumps."""
+    payoff = problem.payoff
+    if isinstance(payoff, Struck):
+        return True
+    ends = np.repeat(problem.typical_draws[:, None], 2, axis=1)
+    margins = payoff.trigger_margins(lambda: problem.paths(ends)) if isinstance(payoff, Triggered) else []
+    return 0 < len(margins) <= _MOST_CUTS_FOR_A_PRICE
+
+
 class Split(Smoothing):
     name = "split"
     reads_paths = False

@@ -41,6 +41,8 @@ class Subject(NamedTuple):
     """A term that changes the trade must raise this too, which is how the controller sees the change."""
     narrowings: tuple[int, ...] = ()
     """How many times each Greek's bump has been shrunk."""
+    softness: float = 1.0
+    """The scale of the soft steps that differences may take."""
     greeks_rest: bool = False
     """Whether the Greeks have met their goals and are no longer evaluated."""
 

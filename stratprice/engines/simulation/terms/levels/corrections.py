@@ -24,7 +24,7 @@ from stratprice.engines.simulation.terms.term import Bench
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.layout import PRICE
 
-_DRAW_COST = 1.6  # Operations for each draw: its Sobol point, the bridge, and merging it for the coarse steps.
+DRAW_COST = 1.6  # Operations for each draw: its Sobol point, the bridge, and merging it for the coarse steps.
 
 
 class CorrectionState(State):
@@ -52,7 +52,7 @@ class CorrectionState(State):
         return CorrectionState(anchors=self.anchors, drifts=self.drifts, branches=self.branches, repairs=self.repairs)
 
 
-class _Difference:
+class Difference:
     """The smoothed value on the fine steps, less that on the coarse."""
 
     def __init__(self, fine: Problem, whole: Problem) -> None:
@@ -80,11 +80,11 @@ class Correction:
         self._context = bench.context
         self._layout = bench.integrand.layout
         self._fine = fine
-        self._price = _Difference(fine, whole)
+        self._price = Difference(fine, whole)
         self._sides = self._price.fine.problem, self._price.coarse.problem
         self._statistics = [found for side in self._sides if (found := Statistics.find(side))]
         wholes = shifted_problems(whole)
-        self._scenarios = {number: _Difference(own, wholes[number]) for number, own in shifted_problems(fine).items()}
+        self._scenarios = {number: Difference(own, wholes[number]) for number, own in shifted_problems(fine).items()}
         self._probe: Probe | None = None
 
     @cached_property
@@ -98,21 +98,22 @@ class Correction:
         values += sum(own.cost for own in self._scenarios.values())
         if (branches := self._branches(state)) is not None:
             values = 2 * (values + branches.cost)
-        return _DRAW_COST * self._fine.dimension + state.drift_count * values
+        return DRAW_COST * self._fine.dimension + state.drift_count * values
 
     def _differences(self, draws: Floats, with_greeks: bool) -> Floats:
         """(rows, paths): every row on the fine steps, less the same on the coarse."""
         paths, coarse_draws = self._price.coupled(draws)
+        coarse_paths = self._sides[1].paths(coarse_draws) if self._price.coarse.reads_paths else None
         if with_greeks:
             fine, fine_rows = self._greeks[0].with_value(draws, paths)
-            coarse, coarse_rows = self._greeks[1].with_value(coarse_draws)
+            coarse, coarse_rows = self._greeks[1].with_value(coarse_draws, coarse_paths)
             blocks = {"price": fine - coarse} | Greeks.by_kind(fine_rows - coarse_rows)
         else:
-            blocks = {"price": self._price.fine(draws, paths) - self._price.coarse(coarse_draws)}
+            blocks = {"price": self._price.fine(draws, paths) - self._price.coarse(coarse_draws, coarse_paths)}
         if self._fine.trade.scenarios:
             blocks["scenario"] = self._scenario_differences(draws, blocks["price"])
         if self._statistics:
-            blocks["statistic"] = self._statistics[0](draws) - self._statistics[1](coarse_draws)
+            blocks["statistic"] = self._statistics[0](draws, paths) - self._statistics[1](coarse_draws, coarse_paths)
         return self._layout.stacked(blocks, draws.shape[1])
 
     def _scenario_differences(self, draws: Floats, of_price: Floats | None = None) -> Floats:

@@ -20,7 +20,11 @@ class Coupling:
     def __init__(self, fine: Problem, whole: Problem) -> None:
         halved = isinstance(whole.payoff, Bridged) and whole.payoff.can_be_halved and not Zones.fits(whole)
         if not halved and (dynamics := whole.model.dynamics.coarsened()) is not whole.model.dynamics:
-            whole = Problem(replace(whole.trade, model=replace(whole.model, dynamics=dynamics)), whole.timeline)
+            whole = Problem(
+                replace(whole.trade, model=replace(whole.model, dynamics=dynamics)),
+                whole.timeline,
+                softness=whole.softness,
+            )
         self.fine = fine
         self.coarse = Halved(whole) if halved else whole
         self._whole = whole
