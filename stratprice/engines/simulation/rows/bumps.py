@@ -62,6 +62,4 @@ def _regularity(smoothing: Smoothing) -> tuple[bool, bool]:
     has_one_date = problem.trade.dates.steps == 1 and not continuous
     is_smooth = is_integrated and not payoff.ranked and (has_one_date or not traits.has_triggers(payoff))
     # A best-of's bridge takes the variance of the asset that leads, and jumps when the lead changes.
-    return is_smooth, (payoff.jumps and not (is_integrated or smoothing.leaves_no_jump)) or (
-        payoff.ranked and continuous
-    )
+    return is_smooth, (payoff.jumps and not is_integrated) or (payoff.ranked and continuous)
