@@ -1,8 +1,9 @@
 """Black–Scholes on one or several assets, with curves. Draws: date by date, the assets of a date together."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from stratprice.dynamics.model import Dynamics, Model, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Line, Simulator
 from stratprice.dynamics.spec import BasketSpec
+from stratprice.dynamics.sweeps import Coefficients, Steps, Sweep
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import TINY
 from stratprice.kernels.linear import combine
@@ -96,6 +98,10 @@ class Lognormal(Dynamics):
     def is_flat(self, asset: int) -> bool:
         return True
 
+    def can_be_swept(self, market: Market, times: Floats) -> bool:
+        """A path does not feel a variance of 0 grow, though its price does."""
+        return bool((np.diff(curves.accumulate_each(self.volatilities, times, 2), axis=0) > 0).all())
+
     def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
         # A step's correlation is the stated one only while the assets' volatilities keep their ratio.
         differ = any(level is not self.volatilities[0] for level in self.volatilities)
@@ -121,11 +127,15 @@ class LognormalSimulator(EquitySimulator):
         total = curves.accumulate_each(dynamics.volatilities, times, 2)
         self._variances = np.maximum(total[1:] - total[:-1], 0.0)
         self.deviations = np.sqrt(self._variances)
+        self._market = market
         self._drifts = self.growth - self._variances / 2
 
     def paths(self, draws: Floats, bridges: bool = True) -> Paths:
         states = self.less_cash(_walk(self.price_shocks(draws), self._drifts, self.deviations))
         return Paths(states, self.discounting, self._variances[:, :, None])
+
+    def sweep(self) -> Sweep:
+        return _LognormalSweep(self._market, self)
 
     def fixed_line(self, exposures: Floats) -> tuple[Floats, Floats]:
         """The line's unit direction (steps, assets) and its slopes (dates, assets), the same on every path."""
@@ -143,6 +153,25 @@ class LognormalSimulator(EquitySimulator):
             return combine(direction.ravel(), draws.reshape(-1, width)), np.repeat(slopes[:, :, None], width, axis=2)
 
         return along
+
+
+class _LognormalSweep(Sweep):
+    def __init__(self, market: Market, simulator: LognormalSimulator) -> None:
+        no_quanto = np.zeros(simulator.cash.T.shape)  # It is a part of the growth.
+        super().__init__(market, simulator.growth, np.stack([no_quanto, simulator.cash.T], axis=1))
+        self._deviations = simulator.deviations.T
+
+    @cached_property
+    def steps(self) -> list[Steps]:
+        tables = np.zeros((*self._deviations.shape, 2, 2), np.float32)
+        tables[..., 0] = self._deviations[..., None]
+        return [Steps(table, 0.0, 1.0, own.copy()) for table, own in zip(tables, self.adjustments, strict=True)]
+
+    def _of_tables(self) -> Coefficients:
+        return {("deviations", asset): own for asset, own in enumerate(self._deviations)}
+
+    def _add_by_table(self, asset: int, by_table: Floats, gradient: Coefficients, wanted: Container[Hashable]) -> None:
+        gradient["deviations", asset] = by_table[..., 0].sum(axis=1)
 
 
 @kernel

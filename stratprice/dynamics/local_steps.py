@@ -5,6 +5,8 @@ Each walks one asset. It takes correlated shocks (steps, assets, paths), and fil
 deviation, and the cash dividend as a share of the spot.
 """
 
+from typing import Any
+
 import numpy as np
 
 from stratprice.dynamics.cash import pay
@@ -110,6 +112,24 @@ def has_small_skews(table: Table) -> bool:
     return bool(np.abs(table[:, :, 1]).max() <= _SMALL_SKEW)
 
 
+@inner
+def look_up(
+    row: Table, place: float, spacing: float, state: Floats, nodes: Any, shares: Floats, lefts: Any, rights: Any
+) -> None:
+    """Fill in each state's node, its share of the way to the next, and both nodes' s and c, each pair as one word."""
+    words = row.reshape(-1).view(np.uint64)
+    last = len(row) - _JUST_OVER_ONE
+    for i in range(state.size):
+        position = place + state[i] * (1.0 / spacing)
+        position = (last if position > last else position) if position > 0.0 else 0.0  # Also where it is NaN.
+        nodes[i] = np.int32(position)
+        shares[i] = position - np.floor(position)
+    for i in range(state.size):
+        node = nodes[i]
+        lefts[i] = words[node]
+        rights[i] = words[node + np.uint32(1)]
+
+
 @kernel
 def moments(
     shocks: Floats,
@@ -131,7 +151,6 @@ def moments(
     place, spacing, first_scale, first_skew = start
     is_adjusted = adjustments.any()
     width = shocks.shape[2]
-    last = table.shape[1] - _JUST_OVER_ONE
     state = np.zeros(width)
     scales = np.full(width, first_scale)
     skews = np.full(width, first_skew)
@@ -144,16 +163,7 @@ def moments(
         shock = shocks[step, asset]
         drift = growth[step]
         if step:
-            row = table[step].reshape(-1).view(np.uint64)  # A node's s and c are read as one word.
-            for i in range(width):
-                position = place + state[i] * (1.0 / spacing)
-                position = (last if position > last else position) if position > 0.0 else 0.0  # Also where it is NaN.
-                nodes[i] = np.int32(position)
-                shares[i] = position - np.floor(position)
-            for i in range(width):
-                node = nodes[i]
-                lefts[i] = row[node]
-                rights[i] = row[node + np.uint32(1)]
+            look_up(table[step], place, spacing, state, nodes, shares, lefts, rights)
             for i in range(width):
                 left_scale, left_skew = unpacked(lefts[i])
                 right_scale, right_skew = unpacked(rights[i])

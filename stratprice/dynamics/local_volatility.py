@@ -1,20 +1,18 @@
-"""Local volatility from a surface, on one or several assets. Draws: step by step, the assets of a step together."""
+"""Local volatility from a surface, on one or several assets."""
 
-from abc import ABC
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from stratprice.dynamics import local_steps, moment_tables
+from stratprice.dynamics import local_steps
 from stratprice.dynamics.generators import Local
+from stratprice.dynamics.local_simulators import EulerSimulator, TableSimulator
 from stratprice.dynamics.model import Dynamics, Model, Stepping
-from stratprice.dynamics.moment_tables import Grid, Table
-from stratprice.dynamics.paths import Paths
-from stratprice.dynamics.simulator import EquitySimulator, Simulator
+from stratprice.dynamics.simulator import Simulator
 from stratprice.dynamics.spec import BasketSpec
 from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
@@ -127,8 +125,11 @@ class SurfaceDiffusion(Dynamics):
 
     def simulator(self, model: Model, times: Floats) -> Simulator:
         if self.scheme == "euler" or len(times) < 2:
-            return _EulerSimulator(self, model.market, times)
-        return _TableSimulator(self, model, times)
+            return EulerSimulator(self.surfaces, model.market, times)
+        return TableSimulator(self.surfaces, model, times)
+
+    def can_be_swept(self, market: Market, times: Floats) -> bool:
+        return self.scheme == "moments"
 
     def generator(self) -> Local | None:
         return Local(self.surfaces[0]) if len(self.surfaces) == 1 else None
@@ -181,108 +182,3 @@ class SurfaceDiffusion(Dynamics):
         for surface, spot in zip(self.surfaces, market.spots, strict=True):
             yield TimeAxis("surface", [years(time) for time in surface.times])
             yield PriceAxis("surface spots", surface.spots, spot)
-
-
-class _LocalSimulator(EquitySimulator, ABC):
-    def __init__(self, market: Market, times: Floats) -> None:
-        super().__init__(market, times)
-        self._adjustments = np.zeros((market.asset_count, 2, len(times) - 1))
-        """(assets, 2, steps): the quanto's drift for each unit of deviation, and the cash dividend."""
-        self._adjustments[:, 1] = self.cash.T
-        for index, asset in enumerate(market.assets):
-            if asset.quanto is not None:
-                self._adjustments[index, 0] = asset.quanto.drifts_per_deviation(times)
-                self.forwards = None  # The drift follows the path.
-
-
-class _Tabulated(NamedTuple):
-    """One asset's steps."""
-
-    grid: Grid
-    table: Table
-    start: tuple[float, float, float, float]
-    """The spot's place on the grid, the grid's spacing, and the first step's coefficients."""
-
-
-class _TableSimulator(_LocalSimulator):
-    def __init__(self, dynamics: SurfaceDiffusion, model: Model, times: Floats) -> None:
-        super().__init__(model.market, times)
-        self._surfaces = dynamics.surfaces
-        self._model = model
-        self._times = times
-        self._growths = self.growth.T.copy()
-        self._original: _TableSimulator | None = None
-
-    def reuse(self, original: Simulator) -> None:
-        """Keep the original's grids, whose move would add noise, and those tables that the bump does not change."""
-        assert isinstance(original, _TableSimulator)
-        self._original = original
-
-    @cached_property
-    def _assets(self) -> list[_Tabulated]:
-        grids = self._own_grids() if self._original is None else [own.grid for own in self._original._assets]
-        assets = []
-        for asset, (grid, spot) in enumerate(zip(grids, self._model.market.spots, strict=True)):
-            table = self._table(asset, grid)
-            place = grid.place(spot)
-            assets.append(_Tabulated(grid, table, (place, grid.spacing, *moment_tables.first_step(table, place))))
-        return assets
-
-    def _own_grids(self) -> list[Grid]:
-        market = self._model.market
-        cells = moment_tables.cells_for_each(market.asset_count, self._model.copies)
-        deviations = self._model.deviations(float(self._times[-1]))
-        each = zip(market.spots, self._surfaces, deviations, self._growths, self._adjustments, strict=True)
-        return [
-            Grid.around(spot, surface, deviation, self._times, growth, cells, strays=bool(adjustments.any()))
-            for spot, surface, deviation, growth, adjustments in each
-        ]
-
-    def _table(self, asset: int, grid: Grid) -> Table:
-        original = self._original
-        if original is not None and self._surfaces[asset] is original._surfaces[asset]:
-            same_times = np.array_equal(self._times, original._times)
-            if same_times and np.array_equal(self._growths, original._growths):
-                return original._assets[asset].table
-        return moment_tables.tabulate(self._surfaces[asset], grid, self._times, self._growths[asset])
-
-    @cached_property
-    def _has_small_skews(self) -> bool:
-        if self._original is not None:
-            return self._original._has_small_skews
-        return all(local_steps.has_small_skews(own.table) for own in self._assets)
-
-    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
-        steps, assets, width = draws.shape
-        shocks = self.price_shocks(draws)
-        states = np.empty((steps + 1, assets, width))
-        states[0] = 0.0
-        variances, slopes = np.empty((2, steps * bridges, assets, width))
-        for asset, (_, table, start) in enumerate(self._assets):
-            drifts = self._growths[asset], self._adjustments[asset]
-            local_steps.moments(shocks, asset, *drifts, table, self._has_small_skews, start, states, variances, slopes)
-        if not bridges:
-            return Paths(states, self.discounting)
-        return Paths(states, self.discounting, variances, variance_slopes=slopes)
-
-
-class _EulerSimulator(_LocalSimulator):
-    def __init__(self, dynamics: SurfaceDiffusion, market: Market, times: Floats) -> None:
-        super().__init__(market, times)
-        lengths = np.diff(times)[:, None]
-        self._tables = [
-            (np.array(surface.spots) / spot, np.sqrt(surface.mean_squares(times) * lengths))
-            for surface, spot in zip(dynamics.surfaces, market.spots, strict=True)
-            if len(lengths)
-        ]
-
-    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
-        steps, assets, width = draws.shape
-        shocks = self.price_shocks(draws)
-        states = np.empty((steps + 1, assets, width))
-        states[0] = 0.0
-        variances = np.empty(draws.shape)
-        for asset, (knots, deviations) in enumerate(self._tables):
-            adjustments = self._adjustments[asset]
-            local_steps.euler(shocks, asset, self.growth, adjustments, knots, deviations, states, variances)
-        return Paths(states, self.discounting, variances)

@@ -171,6 +171,10 @@ class Dynamics(ABC):
         """(intervals): roughly ∫ (dσ / d log S)² dt between each two dates, where the paths are. Steps crowd there."""
         return np.zeros(len(dates) - 1)
 
+    def can_be_swept(self, market: Market, times: Floats) -> bool:
+        """Whether its simulator has a `sweep` on these times or finer ones. Many inputs then cost as a few do."""
+        return False
+
     def coarsened(self) -> Self:
         """The dynamics for the coarser of two timelines that a multilevel correction compares.
 

@@ -99,13 +99,20 @@ def _extent(knots: Floats, highest_volatility: float, times: Floats, growth: Flo
     return np.asarray(np.clip([knots[0] - margin, knots[-1] + margin], -reach, reach))
 
 
+def deviations_of(surface: Surface, times: Floats) -> Floats:
+    """(steps, knots): each step's deviation of the log price, were it to stay at the knot."""
+    return np.sqrt(surface.mean_squares(times) * np.diff(times)[:, None])
+
+
 def tabulate(surface: Surface, grid: Grid, times: Floats, growth: Floats) -> Table:
     """`growth` is each step's growth of the log forward."""
-    lengths = np.diff(times)
-    deviations = np.sqrt(surface.mean_squares(times) * lengths[:, None])
+    return tabulate_deviations(np.array(surface.spots), deviations_of(surface, times), grid, growth)
+
+
+def tabulate_deviations(knots: Floats, deviations: Floats, grid: Grid, growth: Floats) -> Table:
     prices = np.exp(grid.lowest + grid.spacing * np.arange(grid.nodes))
-    substeps = int(np.clip(_SUBSTEPS_OF_ONE_STEP / math.sqrt(len(lengths)), _LEAST_SUBSTEPS, _MOST_SUBSTEPS))
-    return _tabulate(np.array(surface.spots), deviations, prices, grid.spacing, growth, substeps)
+    substeps = int(np.clip(_SUBSTEPS_OF_ONE_STEP / math.sqrt(len(growth)), _LEAST_SUBSTEPS, _MOST_SUBSTEPS))
+    return _tabulate(knots, deviations, prices, grid.spacing, growth, substeps)
 
 
 def first_step(table: Table, place: float) -> tuple[float, float]:

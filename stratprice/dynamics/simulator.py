@@ -7,6 +7,7 @@ import numpy as np
 
 from stratprice.dynamics.cash import pay_along
 from stratprice.dynamics.paths import Discounting, Paths
+from stratprice.dynamics.sweeps import Sweep
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import TINY
 from stratprice.market.dividends import cash_by_date
@@ -53,6 +54,10 @@ class Simulator(ABC):
     def reuse(self, original: "Simulator") -> None:
         """Take over grids or tables from the simulator of which this one is a small bump, for a less noisy Greek."""
         return
+
+    def sweep(self) -> Sweep | None:
+        """The simulator run backwards, if `Dynamics.can_be_swept` says that it can be."""
+        return None
 
     def price_shocks(self, draws: Floats) -> Floats:
         """(steps, assets, paths): the standard Gaussian in these draws that drives each price, to first order."""

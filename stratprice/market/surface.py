@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
 from stratprice.market.curves import POINTS, Pillars
@@ -89,11 +89,20 @@ class Surface(Spec):
 
     def at(self, times: Floats) -> Floats:
         """(times, spots): the volatilities at these times, interpolated linearly."""
+        earlier, later, shares = self._between(times)
+        rows = self._table[earlier]
+        return np.asarray(rows + shares * (self._table[later] - rows))
+
+    def _between(self, times: Floats) -> tuple[Ints, Ints, Floats]:
+        """The rows on either side of each time, and (times, 1) its share of the way between them."""
         places = np.interp(times, np.array(self.times, float), np.arange(len(self.times)))
         earlier = places.astype(np.int64)
-        later = np.minimum(earlier + 1, len(self.times) - 1)
-        rows = self._table[earlier]
-        return np.asarray(rows + (places - earlier)[:, None] * (self._table[later] - rows))
+        return earlier, np.minimum(earlier + 1, len(self.times) - 1), (places - earlier)[:, None]
+
+    def _cuts(self, times: Floats) -> Floats:
+        """These times, and its own between them."""
+        knots = np.array(self.times, float)
+        return np.union1d(times, knots[(knots > times[0]) & (knots < times[-1])])
 
     def turning_times(self) -> set[float]:
         """The times between which the surface changes much. Without them an event could hide within a step."""
@@ -157,9 +166,23 @@ class Surface(Spec):
 
     def mean_squares(self, times: Floats) -> Floats:
         """(steps, spots): each step's exact mean of σ², so that a surface that varies only with time has no bias."""
-        knots = np.array(self.times, float)
-        cuts = np.union1d(times, knots[(knots > times[0]) & (knots < times[-1])])
+        cuts = self._cuts(times)
         values = self.at(cuts)
         pieces = (values[:-1] ** 2 + values[:-1] * values[1:] + values[1:] ** 2) / 3 * np.diff(cuts)[:, None]
         sums = np.add.reduceat(pieces, np.searchsorted(cuts, times[:-1]), axis=0)
         return np.asarray(sums / np.diff(times)[:, None])
+
+    def by_values(self, times: Floats, by_mean_squares: Floats) -> Floats:
+        """(times, spots): a function's derivatives by the values, from those by `mean_squares` on these times."""
+        cuts = self._cuts(times)
+        values = self.at(cuts)
+        steps = np.searchsorted(times, cuts[:-1], side="right") - 1
+        by_pieces = by_mean_squares[steps] * (np.diff(cuts) / np.diff(times)[steps] / 3)[:, None]
+        by_cuts = np.zeros(values.shape)
+        by_cuts[:-1] += by_pieces * (2 * values[:-1] + values[1:])
+        by_cuts[1:] += by_pieces * (values[:-1] + 2 * values[1:])
+        earlier, later, shares = self._between(cuts)
+        by_values = np.zeros(self._table.shape)
+        np.add.at(by_values, earlier, (1 - shares) * by_cuts)
+        np.add.at(by_values, later, shares * by_cuts)
+        return by_values

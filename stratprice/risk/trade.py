@@ -7,6 +7,7 @@ from typing import Any
 from stratprice.calibration.fitted import Fitted
 from stratprice.contracts.contract import Contract, Flow, Option
 from stratprice.contracts.events import Events
+from stratprice.contracts.soft.form import SoftForm
 from stratprice.contracts.timeline import SAME_DATE, Timeline
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
@@ -58,6 +59,10 @@ class Trade:
     @cached_property
     def events(self) -> Events | None:
         return self.contract.events()
+
+    @cached_property
+    def soft(self) -> SoftForm | None:
+        return self.contract.soft(self.model) if self.dates.steps else None
 
     @cached_property
     def holdings(self) -> Floats:

@@ -19,11 +19,15 @@ _WORTHLESS = 1e-8  # Of the payoff's usual amount. A price of 0 that is known so
 _ENDLESS = 1e15  # Times the goal: an error so far from it says nothing of the time to go.
 
 
+def overflow() -> PricingError:
+    return PricingError("overflow", "the payoff overflows on some paths; check the units of the model's parameters")
+
+
 def answer(bench: Bench, outlook: Outlook) -> Answer:
     total = outlook.total
     layout = total.sum.layout
     if not np.isfinite([total.figures.values, total.errors])[:, layout.has_goal].all():
-        raise PricingError("overflow", "the payoff overflows on some paths; check the units of the model's parameters")
+        raise overflow()
     values, widths = _interval(outlook)
     errors = total.errors
     if total.gap is not None:

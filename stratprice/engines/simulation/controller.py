@@ -166,7 +166,7 @@ class Controller(Solver):
             samples,
             next_samples=following if own + others and not self._is_blind(used) else None,
             next_seconds=seconds * (following or 0) / size if own > others else seconds,
-            details=answers.iteration_details(self._bench, self._final_outlook(), own, others),
+            details=self.iteration_details(own, others),
         )
 
     def _expected_samples(self, outlook: Outlook | None) -> float:
@@ -226,6 +226,19 @@ class Controller(Solver):
         return bool(is_unseen and not self._stop.has_budget and used.samples >= _HOPELESS_SAMPLES)
 
     # What it has found.
+
+    @property
+    def bench(self) -> Bench:
+        return self._bench
+
+    @property
+    def total(self) -> Total:
+        return self._final_outlook().total
+
+    def iteration_details(self, own: int, others: int) -> dict[str, Any]:
+        """`own` samples were the method's."""
+        outlook = self._final_outlook()
+        return answers.iteration_details(self._bench, outlook, own, others)
 
     def answer(self) -> Answer:
         outlook = self._final_outlook()

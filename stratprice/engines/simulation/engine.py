@@ -7,10 +7,12 @@ import numpy as np
 
 from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.simulation.adjoints.solver import WithAdjoints, may_sweep, without_risk
 from stratprice.engines.simulation.controller import Controller
 from stratprice.engines.simulation.methods import METHODS
 from stratprice.engines.simulation.methods.base import Method
 from stratprice.engines.simulation.methods.simulation import Simulation
+from stratprice.engines.simulation.smoothing.soft import SoftSteps
 from stratprice.engines.simulation.terms.bumps import Bumps
 from stratprice.engines.simulation.terms.exercise.term import ExerciseGap
 from stratprice.engines.simulation.terms.levels.term import Levels
@@ -21,6 +23,7 @@ from stratprice.engines.simulation.terms.softening import Softening
 from stratprice.engines.simulation.terms.term import AnyTerm
 from stratprice.risk.greeks import RISK
 from stratprice.spec import limits
+from stratprice.spec.errors import PricingError
 from stratprice.spec.schema import Refusal, blaming
 
 TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Softening, Rounding)
@@ -29,6 +32,7 @@ TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Soft
 _SET_UP = 3e6  # Operations: about ten milliseconds.
 _USUAL_GAIN = 1.5  # Times that smoothing and a rotation cut the error of Sobol points.
 _CHOICE_COST = 30  # Times a path's steps: a rule of exercise is followed on each date, and tested by inner paths.
+_SWEEP_COST = 30  # In markets: adjoints cost a few, on more paths than a price needs.
 _SET_UP_SAMPLES = 2000  # The probe, the pilots and a first iteration.
 _FEWEST_APART = 12  # Scenarios. Fewer do not repay a second set-up.
 _BATCH = 64  # A batch goes on until its noisiest change is known, and each has a set-up and today's market to pay for.
@@ -48,7 +52,9 @@ class SimulationEngine(Engine):
         samples = min((_USUAL_GAIN * share) ** (-2 * SOBOL_RATE) if share else np.inf, valuation.stop.samples)
         stepping = trade.model.stepping
         steps = trade.timeline(_USUAL_STEPS if trade.bias_order else None).steps
-        markets = 1 + 2 * len(valuation.sensitivities) + len(trade.scenarios)
+        is_swept = may_sweep(valuation)
+        shifts = len((without_risk(valuation) if is_swept else valuation).sensitivities)
+        markets = 1 + 2 * shifts + len(trade.scenarios) + _SWEEP_COST * is_swept
         if trade.contract.has_choices:
             steps *= _CHOICE_COST
         return _SET_UP + float((_SET_UP_SAMPLES + samples) * steps * (stepping.factors + markets * stepping.step_cost))
@@ -62,6 +68,7 @@ class SimulationEngine(Engine):
         return limits.MAX_SCENARIOS_AT_ONCE if scenarios > limits.MAX_SCENARIOS_AT_ONCE else None
 
     def checked(self, valuation: Valuation) -> MethodSpec:
+        valuation = without_risk(valuation) if may_sweep(valuation) else valuation
         _check_size(valuation)
         outputs = len(valuation.layout) + 1  # With the price's square.
         most = min(limits.MAX_VALUES_PER_ITERATION // outputs, limits.MAX_SAMPLES_PER_ITERATION)
@@ -77,7 +84,14 @@ class SimulationEngine(Engine):
         return valuation.method if isinstance(valuation.method, Auto) else method
 
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
-        return Controller(TERMS, replace(valuation, method=_own(valuation.method)), resources, saved)
+        valuation = replace(valuation, method=_own(valuation.method))
+        if may_sweep(valuation):
+            if (steps := SoftSteps.of(valuation.trade)) is not None:
+                controller = Controller(TERMS, without_risk(valuation), resources, saved)
+                return WithAdjoints(controller, valuation, steps, saved and saved["adjoints"])
+            if (objection := _too_many_shifts(valuation)) is not None:
+                raise PricingError("cannot_price", f"risk: {objection}")
+        return Controller(TERMS, valuation, resources, saved)
 
 
 def _own(method: MethodSpec) -> Method:
@@ -102,8 +116,16 @@ def _check_size(valuation: Valuation) -> None:
     if is_per_asset and model.market.asset_count * dimension > limits.MAX_GREEK_SIZE:
         detail = f"per asset need assets x draws a path to be at most {limits.MAX_GREEK_SIZE}; use fewer of either"
         raise Refusal(detail, "greeks")
-    if len(valuation.layout.rows[valuation.layout[RISK]]) * dimension > limits.MAX_RISK_SIZE:
-        detail = f"x draws a path must be at most {limits.MAX_RISK_SIZE} in a simulation; ask for fewer kinds"
-        raise Refusal(f"counts its numbers, and those {detail}", "risk")
+    if (objection := _too_many_shifts(valuation)) is not None:
+        raise Refusal(objection, "risk")
     if len(valuation.layout.rows[valuation.layout["scenario"]]) * dimension > limits.MAX_SCENARIO_SIZE:
         raise Refusal(f"x draws a path must be at most {limits.MAX_SCENARIO_SIZE}; use fewer of either", "scenarios")
+
+
+def _too_many_shifts(valuation: Valuation) -> str | None:
+    trade = valuation.trade
+    rows = len(valuation.layout.rows[valuation.layout[RISK]])
+    if not rows or rows * trade.timeline().steps * trade.model.stepping.factors <= limits.MAX_RISK_SIZE:
+        return None
+    lead = f"is found by shifts here, so its numbers x draws a path must be at most {limits.MAX_RISK_SIZE}"
+    return f"{lead}; ask for fewer kinds"

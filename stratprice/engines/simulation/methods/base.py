@@ -35,6 +35,7 @@ from stratprice.spec.stop import SampleCount
 _ROUNDING = 1e-12  # Of the price. Samples that differ by less are the same.
 _LEAST_SAMPLES = 16  # Fewer may well all be equal by chance, so they do not show that the variance is 0.
 _LEAST_ITERATION = 32  # Samples. A tiny budget is not cut into smaller iterations, which could not tell their variance.
+_FAR_DRIFT = 2.0  # Standard deviations. Nearer drifts only tune the sampling of a payoff that is common.
 _BEYOND_THE_PROBE = 1e-9  # Of the price: about the probability at which the probe thins out.
 
 
@@ -81,6 +82,12 @@ class Step(State):
         fields = {"variance": float(own.variances[0]) if samples > 1 else None} | more
         drifts = None if drift is None else np.atleast_2d(drift)
         return Step(samples=samples, estimate=float(own.means[0]), run=run, drifts=drifts, **fields)
+
+    @property
+    def far_drifts(self) -> Floats | None:
+        """Its drifts, if they show that the payoff or a part of it is rare."""
+        is_rare = self.drifts is not None and np.linalg.norm(self.drifts, axis=1).max() >= _FAR_DRIFT
+        return self.drifts if is_rare else None
 
     @property
     def drift(self) -> Floats | None:

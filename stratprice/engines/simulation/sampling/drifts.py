@@ -1,5 +1,7 @@
 """Importance sampling by shifts of the draws."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from stratprice.engines.simulation.problems.calculus import Evaluator
@@ -54,15 +56,25 @@ def shifted(evaluate: Evaluator, drifts: Floats | None) -> Evaluator:
     """
     if drifts is None:
         return evaluate
+    around_each = mixture_of(drifts)
+
+    def evaluate_shifted(draws: Floats) -> Floats:
+        total = np.zeros(draws.shape[1])
+        for moved, weights in around_each(draws):
+            total = total + evaluate(moved) * weights
+        return total
+
+    return evaluate_shifted
+
+
+def mixture_of(drifts: Floats) -> Callable[[Floats], Iterator[tuple[Floats, Floats]]]:
+    """A function that gives the draws around each drift in turn, with their weights."""
     centres = np.atleast_2d(drifts)
     overlaps = centres @ centres.T - np.sum(centres**2, axis=1) / 2
 
-    def evaluate_shifted(draws: Floats) -> Floats:
+    def around_each(draws: Floats) -> Iterator[tuple[Floats, Floats]]:
         along = np.array([combine(centre, draws) for centre in centres])
-        total = 0.0 * along[0]
         for centre, overlap in zip(centres, overlaps, strict=True):
-            weights = 1 / np.exp(along + overlap[:, None]).sum(axis=0)
-            total = total + evaluate(draws + centre[:, None]) * weights
-        return np.asarray(total)
+            yield draws + centre[:, None], 1 / np.exp(along + overlap[:, None]).sum(axis=0)
 
-    return evaluate_shifted
+    return around_each

@@ -4,7 +4,7 @@ from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.base import Aim, Smoothing, Unsmoothed
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration
-from stratprice.engines.simulation.smoothing.soft import Soft, Steps, Unbiased, Widening
+from stratprice.engines.simulation.smoothing.soft import Soft, SoftSteps, Unbiased, Widening
 from stratprice.engines.simulation.smoothing.split import FINEST_CUT, Split, has_few_cuts
 from stratprice.engines.simulation.smoothing.zones import Zones
 
@@ -32,4 +32,4 @@ def is_soft(problem: Problem) -> bool:
         return False
     if has_few_cuts(problem) or Preintegration.find(problem, Aim(traits.EVEN_BLEND)):
         return False
-    return Steps.of(problem.trade) is not None
+    return SoftSteps.of(problem.trade) is not None

@@ -22,17 +22,17 @@ from stratprice.risk.trade import Trade
 WIDER = math.sqrt(2)
 
 
-class Steps(NamedTuple):
+class SoftSteps(NamedTuple):
     form: SoftForm
     widths: Floats
 
     @staticmethod
-    def of(trade: Trade) -> "Steps | None":
-        if Steps not in trade.memo:
-            form = trade.contract.soft(trade.model) if trade.dates.steps else None
+    def of(trade: Trade) -> "SoftSteps | None":
+        if SoftSteps not in trade.memo:
+            form = trade.soft
             widths = None if form is None else form.widths(trade.model, trade.dates)
-            trade.memo[Steps] = None if form is None or widths is None else Steps(form, widths)
-        found: Steps | None = trade.memo[Steps]
+            trade.memo[SoftSteps] = None if form is None or widths is None else SoftSteps(form, widths)
+        found: SoftSteps | None = trade.memo[SoftSteps]
         return found
 
 
@@ -50,7 +50,7 @@ class Soft(Smoothing):
 
     @classmethod
     def find(cls, problem: Problem, aim: Aim) -> Self | None:
-        steps = Steps.of(problem.trade)
+        steps = SoftSteps.of(problem.trade)
         return None if steps is None else cls(problem, problem.softness.scale * steps.widths, aim, steps.form)
 
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:

@@ -93,7 +93,7 @@ class Softening(Term[_State]):
         difference = Difference(fine, timelines.problem(0).for_its_bias())
 
         def rows(first: Step) -> Evaluator:
-            drifts = timelines.on_level(with_origin(first.drifts), 1) if first.drifts is not None else None
+            drifts = None if first.far_drifts is None else timelines.on_level(with_origin(first.far_drifts), 1)
             price = shifted(through(self._branches(fine, first), difference), drifts)
             return lambda draws: self.bench.integrand.layout.stacked({"price": price(draws)}, draws.shape[1])
 

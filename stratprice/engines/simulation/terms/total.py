@@ -27,6 +27,16 @@ _LEAST_GOAL = 0.4
 _BESIDE_THE_GAP = 0.25
 
 
+def student_quantiles(
+    variances: Floats, errors: Floats, freedoms: Floats, confidence: float, least: Floats | float = _LEAST_DEGREES
+) -> Floats:
+    """Student's quantile for the whole of each error, of whose square only the `variances` were sampled."""
+    sampled_share = variances / (errors**2 + LEAST_VARIANCE)
+    joint = np.maximum(freedoms, 1.0) / (sampled_share**2 + _LEAST_SAMPLED_SHARE)
+    joint = np.maximum(np.where(variances > 0, joint, _KNOWN), least)
+    return np.asarray(special.stdtrit(np.minimum(joint, _KNOWN), (1 + confidence) / 2))
+
+
 class Sum:
     """The terms' parts, added up."""
 
@@ -109,16 +119,13 @@ class Total:
     @cached_property
     def quantiles(self) -> Floats:
         """Student's quantile for the whole of each row's error; the normal one for a row that has no goal."""
-        noise = self.figures.noise
-        sampled_share = noise**2 / (self._raw_errors**2 + LEAST_VARIANCE)
-        joint = np.maximum(self.figures.freedoms, 1.0) / (sampled_share**2 + _LEAST_SAMPLED_SHARE)
-        freedoms = np.where(noise > 0, joint, _KNOWN)
-        freedoms[PRICE + 1 :] = np.maximum(freedoms[PRICE + 1 :], _LEAST_DEGREES)
-        has_goal = self.sum.layout.has_goal
-        quantiles = np.full(len(noise), self.normal_quantile)
-        quantiles[has_goal] = special.stdtrit(
-            np.minimum(freedoms[has_goal], _KNOWN), (1 + self.valuation.confidence) / 2
-        )
+        layout = self.sum.layout
+        least = layout.filled({"price": 1.0}, otherwise=_LEAST_DEGREES)
+        own = layout.has_goal
+        quantiles = np.full(len(layout), self.normal_quantile)
+        variances, freedoms = self.figures.noise[own] ** 2, self.figures.freedoms[own]
+        confidence = self.valuation.confidence
+        quantiles[own] = student_quantiles(variances, self._raw_errors[own], freedoms, confidence, least[own])
         return quantiles
 
     @cached_property

@@ -81,6 +81,10 @@ class RareBranches:
         coarse = self.coarsening.coarse(draws)
         return np.asarray(draws + self.coarsening.fine(self.mixture.moved(coarse) - coarse))
 
+    def both(self, draws: Floats) -> list[tuple[Floats, Floats]]:
+        """The draws as they are and as the mixture moves them, each with its weights."""
+        return [(each, 1 / (1 + self.ratios(each))) for each in (draws, self.moved(draws))]
+
     def gain(self, evaluate: Evaluator, usual: float, draws: Floats) -> float:
         """By how much they would divide the second moment of a function about its usual value, on a pilot."""
         points = np.hstack([draws, self.moved(draws)])
@@ -128,8 +132,7 @@ class _Sampled:
     usual: float
 
     def __call__(self, draws: Floats) -> Floats:
-        both = draws, self.branches.moved(draws)
-        own, moved = ((self.evaluate(each) - self.usual) / (1 + self.branches.ratios(each)) for each in both)
+        own, moved = ((self.evaluate(each) - self.usual) * weights for each, weights in self.branches.both(draws))
         return np.asarray(self.usual + own + moved)
 
 

@@ -25,7 +25,6 @@ _LEVEL_TIME_SHARE = 0.1  # Of max_seconds: the most that a new level's first sam
 _PROBE_PATHS = 300  # About as many as a probe of the tails evaluates.
 _BOTH_TIMELINES = 1.5  # Times the cost of the finer, since the coarser has half the steps.
 _LATE = 0.75  # Of a budget: a level that is added later would not settle.
-_FAR_DRIFT = 2.0  # Standard deviations. Nearer drifts only tune the sampling of a payoff that is common.
 _CROWDING = 0.8  # Of the target: a bias too near it to wait.
 _SURE = CLEAR + 0.5  # Standard errors. A level that was added for noise doubles the cost.
 _ROUNDING_OVER_STEPS = 1e-11  # Of the prices on a path of thousands of steps.
@@ -110,8 +109,7 @@ class Levels(Term[_State]):
     def _new(self, index: int, outlook: Outlook) -> CorrectionState:
         """A new correction, which looks for a rare payoff where the first term found one."""
         first: Step = outlook.total.sum.first
-        is_rare = first.drifts is not None and np.linalg.norm(first.drifts, axis=1).max() >= _FAR_DRIFT
-        anchors = self._timelines.on_level(first.drifts, index + 1) if first.drifts is not None and is_rare else None
+        anchors = None if first.far_drifts is None else self._timelines.on_level(first.far_drifts, index + 1)
         return CorrectionState.around(anchors, branches=first.branch_centre is not None)
 
     def _next(self, state: _State, outlook: Outlook, has_time: bool) -> int | None:
