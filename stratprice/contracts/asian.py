@@ -12,7 +12,11 @@ from stratprice.contracts.functionals import GeometricAverage
 from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.contracts.payoffs.averages import AveragePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import Number
 from stratprice.contracts.schedules import Fixings, check_schedule, dates_of, parted
+from stratprice.contracts.soft.reading import Reading
+from stratprice.contracts.soft.steps import SoftGraph
 from stratprice.contracts.timeline import Timeline
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
@@ -75,6 +79,16 @@ class Asian(OnePaymentOption):
         times = None if self.continuous else dates_of(self.fixings, self.life)
         strike = None if self.strike == "floating" else self.strike
         return GeometricAverage(self.side, strike, known, times, shares.tolist())
+
+    def moneyness(self, graph: SoftGraph, on: Callable[[float], Reading]) -> Number:
+        known, shares = self._known_and_future_shares()
+        is_geometric = self.average == "geometric"
+        total: Number = known
+        for time, share in zip(dates_of(self.fixings, self.life), shares.tolist(), strict=True):
+            total = graph.plus(total, graph.times(on(time).logarithm if is_geometric else on(time).value, share))
+        average = graph.folded(machine.EXP, total) if is_geometric else total
+        ends = (on(self.life).value, average) if self.strike == "floating" else (average, self.strike)
+        return graph.times(graph.folded(machine.SUBTRACT, *ends), self.side)
 
     def payoff(self, payment: Payment) -> PlainPayoff:
         known, future_shares = self._known_and_future_shares()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -11,7 +12,11 @@ from stratprice.contracts.functionals import RunningExtreme
 from stratprice.contracts.one_payment import FixedOrFloating, OnePaymentOption
 from stratprice.contracts.payoffs.extremes import ExtremePayoff
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import Number
 from stratprice.contracts.schedules import Fixings, check_schedule, dates_of, parted
+from stratprice.contracts.soft.reading import Reading
+from stratprice.contracts.soft.steps import SoftGraph
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
@@ -74,6 +79,15 @@ class Lookback(OnePaymentOption):
         watched = np.arange(timeline.steps + 1) if self.continuous else timeline.rows(dates_of(self.fixings, self.life))
         strike = None if self.strike == "floating" else self.strike
         return ExtremePayoff(payment, self._sign, strike, self.past_extreme, np.unique(watched), self.continuous)
+
+    def moneyness(self, graph: SoftGraph, on: Callable[[float], Reading]) -> Number | None:
+        if self.kinks_today():  # Which side of it a derivative is taken on must not be left to rounding.
+            return None
+        values = [on(time).value for time in dates_of(self.fixings, self.life)]
+        values += [] if self.past_extreme is None else [self.past_extreme]
+        extreme = reduce(partial(graph.folded, machine.GREATEST if self._sign > 0 else machine.LEAST), values)
+        ends = (on(self.life).value, extreme) if self.strike == "floating" else (extreme, self.strike)
+        return graph.times(graph.folded(machine.SUBTRACT, *ends), self.side)
 
     def functional(self) -> RunningExtreme | None:
         strike = None if self.strike == "floating" else self.strike

@@ -14,7 +14,7 @@ import math
 import statistics
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -29,7 +29,12 @@ from stratprice.contracts.payoffs.base import Payoff, Setting
 from stratprice.contracts.payoffs.knock import Knock, Rebate
 from stratprice.contracts.payoffs.monitor import Monitor
 from stratprice.contracts.payoffs.plain import Payment, PlainPayoff
+from stratprice.contracts.programs import machine
+from stratprice.contracts.programs.graph import DEFLATOR, Number
 from stratprice.contracts.schedules import later_schedule
+from stratprice.contracts.soft.form import SoftForm
+from stratprice.contracts.soft.reading import Reading
+from stratprice.contracts.soft.steps import SoftGraph
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.contracts.triggers import Trigger
 from stratprice.contracts.underlying import Basket, Underlying
@@ -100,6 +105,13 @@ class OnePaymentOption(Option, ABC):
 
     def functional(self) -> Functional | None:
         """What it pays, the barrier aside, if there are formulas for that."""
+        return None
+
+    def moneyness(self, graph: SoftGraph, on: Callable[[float], Reading]) -> Number | None:
+        """Its amount before the floor at 0, as a node of the graph, if it has no `final_payment` and reads only dates.
+
+        `on` gives the underlying at a time. With this, its risk comes from adjoints.
+        """
         return None
 
     def dates(self) -> list[float]:
@@ -326,6 +338,17 @@ class _OnePayment(Contract):
             return None
         plain = Events(((self.life, (payment,)),))
         return plain if barrier is None else barrier.around(plain, self._option.weights, self.life, self.last_payment)
+
+    def soft(self, model: Model) -> SoftForm | None:
+        underlying = self.underlying(model)
+        if self.events() is not None or self._barrier is not None or self.continuous or not underlying.weights.any():
+            return super().soft(model)
+        graph = SoftGraph(model.dynamics.logarithmic)
+        moneyness = self._option.moneyness(graph, partial(Reading, graph, underlying))
+        if moneyness is None:
+            return None
+        amount = graph.folded(machine.GREATEST, moneyness, 0.0)
+        return SoftForm(graph, graph.times(amount, graph.leaf(DEFLATOR, self.last_payment)))
 
     def functional(self) -> Functional | None:
         return self._option.functional() if self._barrier is None and self._settled is None else None

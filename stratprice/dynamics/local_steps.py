@@ -34,7 +34,7 @@ def _adjust(states: Floats, deviations: Floats, quanto_drift: float, cash: float
 
 
 @inner
-def _interpolate(knots: Floats, values: Floats, prices: Floats, out: Floats) -> None:
+def _between_knots(knots: Floats, values: Floats, prices: Floats, out: Floats) -> None:
     """Interpolate linearly between the knots, and keep flat outside them."""
     if knots.size <= FEW_KNOTS:
         out[:] = values[0]
@@ -83,7 +83,7 @@ def euler(
         variance = variances[step, asset]
         for i in range(prices.size):
             prices[i] = exp(state[i] + 0.5 * drift)  # Mid-step, which takes out the bias from the drift.
-        _interpolate(knots, deviations[step], prices, deviation)
+        _between_knots(knots, deviations[step], prices, deviation)
         for i in range(prices.size):
             variance[i] = deviation[i] ** 2
             state[i] += drift - 0.5 * variance[i] + deviation[i] * shock[i]
@@ -130,6 +130,15 @@ def look_up(
         rights[i] = words[node + np.uint32(1)]
 
 
+@inner
+def interpolate(shares: Floats, lefts: Any, rights: Any, scales: Floats, skews: Floats) -> None:
+    for i in range(shares.size):
+        left_scale, left_skew = unpacked(lefts[i])
+        right_scale, right_skew = unpacked(rights[i])
+        scales[i] = left_scale + shares[i] * (right_scale - left_scale)
+        skews[i] = left_skew + shares[i] * (right_skew - left_skew)
+
+
 @kernel
 def moments(
     shocks: Floats,
@@ -164,11 +173,7 @@ def moments(
         drift = growth[step]
         if step:
             look_up(table[step], place, spacing, state, nodes, shares, lefts, rights)
-            for i in range(width):
-                left_scale, left_skew = unpacked(lefts[i])
-                right_scale, right_skew = unpacked(rights[i])
-                scales[i] = left_scale + shares[i] * (right_scale - left_scale)
-                skews[i] = left_skew + shares[i] * (right_skew - left_skew)
+            interpolate(shares, lefts, rights, scales, skews)
         if small_skews:
             for i in range(width):
                 state[i] += drift + _short_move(scales[i], skews[i], shock[i])

@@ -6,15 +6,15 @@ So nothing is taped, and memory does not grow with the paths.
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stratprice.dynamics.cash import STATE_OF_ZERO
-from stratprice.dynamics.local_steps import look_up
+from stratprice.dynamics.local_steps import interpolate, look_up
 from stratprice.dynamics.moment_tables import Table
 from stratprice.dynamics.paths import Paths
-from stratprice.kernels.compiler import Floats, summing_kernel, unpacked
+from stratprice.kernels.compiler import Floats, inner, summing_kernel, unpacked, unsigned
 from stratprice.kernels.elementary import exp
 from stratprice.market.market import Market
 
@@ -91,12 +91,9 @@ class Sweep(ABC):
     def add(self, tally: Tally, draws: Floats, paths: Paths, by_states: Floats) -> None:
         """Sweep a block back. `by_states` has the shape of its states."""
         shocks = self._correlations.correlated(draws)
-        by_shocks = np.empty(draws.shape)
         for asset, own in enumerate(self.steps):
-            sums = tally.by_steps[asset], tally.by_tables[asset]
-            tally.by_states[asset] += _sweep(shocks, asset, *own, paths.states, by_states, by_shocks, *sums)
-        if len(self._spots) > 1:
-            tally.by_cholesky[:] += (by_shocks @ draws.transpose(0, 2, 1)).sum(axis=0)
+            sums = tally.by_steps[asset], tally.by_cholesky[asset], tally.by_tables[asset]
+            tally.by_states[asset] += _sweep(draws, shocks, asset, *own, paths.states, by_states, *sums)
 
     def gradient(self, tally: Tally, wanted: Container[Hashable]) -> Coefficients:
         """The derivatives by the `coefficients`. Those that are not `wanted` may be left out."""
@@ -114,6 +111,7 @@ class Sweep(ABC):
 
 @summing_kernel
 def _sweep(
+    draws: Floats,
     shocks: Floats,
     asset: int,
     table: Table,
@@ -122,62 +120,83 @@ def _sweep(
     adjustments: Floats,
     states: Floats,
     by_states: Floats,
-    by_shocks: Floats,
     by_steps: Floats,
+    by_loadings: Floats,
     by_table: Floats,
 ) -> float:
-    """`local_steps.moments`, backwards. It adds to the last two arrays, and returns the derivative by today's state."""
+    """`local_steps.moments`, backwards. It adds to the last three arrays, and returns the derivative by today's state.
+
+    Its loops are many and short, because one that writes several arrays does not vectorise.
+    """
     width = shocks.shape[2]
     adjoint = np.zeros(width)
     nodes = np.empty(width, np.uint32)
-    shares = np.empty(width)
     lefts = np.empty(width, np.uint64)
     rights = np.empty(width, np.uint64)
+    shares = np.empty(width)
+    scales = np.empty(width)
+    skews = np.empty(width)
+    by_shocks = np.empty(width)
     by_scales = np.empty(width)
     by_skews = np.empty(width)
     for step in range(shocks.shape[0] - 1, -1, -1):
         read = by_states[step + 1, asset]
+        shock = shocks[step, asset]
+        quanto = adjustments[0, step]
         for i in range(width):
             adjoint[i] += read[i]
-        cash = adjustments[1, step]
-        if cash > 0.0:
-            after = states[step + 1, asset]
-            by_cash = 0.0
-            for i in range(width):
-                per_price = adjoint[i] * exp(-after[i]) if after[i] > STATE_OF_ZERO / 2 else 0.0
-                by_cash -= per_price
-                adjoint[i] = per_price * (exp(after[i]) + cash)
-            by_steps[_CASH, step] += by_cash
+        if adjustments[1, step] > 0.0:
+            by_steps[_CASH, step] += _before_cash(states[step + 1, asset], adjustments[1, step], adjoint)
         look_up(table[step], place, spacing, states[step, asset], nodes, shares, lefts, rights)
-        shock = shocks[step, asset]
-        by_shock = by_shocks[step, asset]
-        quanto = adjustments[0, step]
-        per_state = 1.0 / spacing if step else 0.0  # The first step's coefficients come from a cubic.
+        interpolate(shares, lefts, rights, scales, skews)
+        for i in range(width):
+            inverse = 1.0 / (1.0 - 2.0 * skews[i])
+            by_scales[i] = adjoint[i] * (shock[i] - scales[i] * inverse - quanto)
+            by_skews[i] = adjoint[i] * (shock[i] * shock[i] - (scales[i] * scales[i] * inverse + 1.0) * inverse)
         by_growth = 0.0
         by_quanto = 0.0
         for i in range(width):
-            left_scale, left_skew = unpacked(lefts[i])
-            right_scale, right_skew = unpacked(rights[i])
-            scale = left_scale + shares[i] * (right_scale - left_scale)
-            skew = left_skew + shares[i] * (right_skew - left_skew)
-            inverse = 1.0 / (1.0 - 2.0 * skew)
-            by_move = adjoint[i]
-            by_scale = by_move * (shock[i] - scale * inverse - quanto)
-            by_skew = by_move * (shock[i] * shock[i] - (scale * scale * inverse + 1.0) * inverse)
-            by_growth += by_move
-            by_quanto -= by_move * scale
-            by_shock[i] = by_move * (scale + 2.0 * skew * shock[i])
-            by_scales[i] = by_scale
-            by_skews[i] = by_skew
-            adjoint[i] += per_state * (by_scale * (right_scale - left_scale) + by_skew * (right_skew - left_skew))
+            by_shocks[i] = adjoint[i] * (scales[i] + 2.0 * skews[i] * shock[i])
+            by_growth += adjoint[i]
+            by_quanto -= adjoint[i] * scales[i]
         by_steps[_GROWTH, step] += by_growth
         by_steps[_QUANTO, step] += by_quanto
-        row = by_table[step].reshape(-1)
-        for i in range(width):
-            first = np.uint64(2) * nodes[i]
-            share = shares[i]
-            row[first] += (1.0 - share) * by_scales[i]
-            row[first + np.uint64(1)] += (1.0 - share) * by_skews[i]
-            row[first + np.uint64(2)] += share * by_scales[i]
-            row[first + np.uint64(3)] += share * by_skews[i]
+        for factor in range(asset + 1):
+            draw = draws[step, factor]
+            by_loading = 0.0
+            for i in range(width):
+                by_loading += by_shocks[i] * draw[i]
+            by_loadings[factor] += by_loading
+        _scatter(nodes, shares, by_scales, by_skews, by_table[step].reshape(-1))
+        for i in range(width if step else 0):  # The first step's coefficients come from a cubic.
+            left_scale, left_skew = unpacked(lefts[i])
+            right_scale, right_skew = unpacked(rights[i])
+            rise = by_scales[i] * (right_scale - left_scale) + by_skews[i] * (right_skew - left_skew)
+            adjoint[i] += rise * (1.0 / spacing)
     return float(adjoint.sum() + by_states[0, asset].sum())
+
+
+@inner
+def _before_cash(after: Floats, cash: float, adjoint: Floats) -> float:
+    """Take the adjoints back across a cash dividend, in place, and return the derivative by it."""
+    by_cash = 0.0
+    for i in range(after.size):
+        by_price = adjoint[i] * exp(-after[i]) if after[i] > STATE_OF_ZERO / 2 else 0.0
+        by_cash -= by_price
+        adjoint[i] = by_price * (exp(after[i]) + cash)
+    return by_cash
+
+
+@inner
+def _scatter(nodes: Any, shares: Floats, by_scales: Floats, by_skews: Floats, row: Floats) -> None:
+    """Share out each path's derivatives between its two nodes, whose four entries lie side by side."""
+    for i in range(shares.size):
+        first = unsigned(2) * nodes[i]
+        right_scale = shares[i] * by_scales[i]
+        right_skew = shares[i] * by_skews[i]
+        left_scale = by_scales[i] - right_scale
+        left_skew = by_skews[i] - right_skew
+        row[first] += left_scale
+        row[first + unsigned(1)] += left_skew
+        row[first + unsigned(2)] += right_scale
+        row[first + unsigned(3)] += right_skew

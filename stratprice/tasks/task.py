@@ -23,7 +23,7 @@ from stratprice.spec.schema import Spec, as_data
 from stratprice.tasks.cores import all_cores
 
 # Raise it whenever a saved state would no longer go on as it would have.
-STATE_FORMAT = 8
+STATE_FORMAT = 9
 
 _USABLE_SHARE = 0.98  # Of the time allowed, since the deadline is only noticed between blocks.
 

@@ -1,52 +1,16 @@
 """The soft form of a contract's events. The legs' values go back from date to date, as they do on a grid."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import reduce
 
 from stratprice.contracts.events import End, Event, Events, Exercise, Gain, Pay, levels_of
-from stratprice.contracts.programs import machine
-from stratprice.contracts.programs.graph import DEFLATOR, LEVEL, STATE, Node, Number
+from stratprice.contracts.programs.graph import DEFLATOR
 from stratprice.contracts.soft.form import SoftForm
+from stratprice.contracts.soft.reading import Legs, Reading
 from stratprice.contracts.soft.steps import SoftGraph
 from stratprice.contracts.timeline import Timeline
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.elementary import TINY
-
-_Legs = dict[int, Number]
-
-
-class Reading:
-    """The underlying on one date."""
-
-    def __init__(self, graph: SoftGraph, underlying: Underlying, time: float) -> None:
-        self._graph = graph
-        self._in_logs = underlying.scale is not None
-        weights = list(enumerate(underlying.weights.tolist()))
-        if self._in_logs:
-            # A level's leaf is log(level / spot), so each of these is log(weight × price).
-            logs = (
-                graph.apply(machine.SUBTRACT, graph.leaf(STATE, time, asset), graph.leaf(LEVEL, 1 / weight, asset))
-                for asset, weight in weights
-            )
-            ranking = machine.GREATEST if underlying.basket == "best_of" else machine.LEAST
-            self.source: Number = reduce(lambda a, b: graph.apply(ranking, a, b), logs)
-        else:
-            self.source = reduce(graph.plus, (graph.times(graph.price(time, asset), own) for asset, own in weights))
-
-    @property
-    def value(self) -> Number:
-        return self._graph.apply(machine.EXP, self.source) if self._in_logs else self.source
-
-    def blend(self, levels: Sequence[float], value_from: Callable[[float], _Legs]) -> _Legs:
-        """Each leg's blend of its values on the pieces. `value_from` takes the lower end of a piece."""
-        inner = [level for level in levels if level > 0 or not self._in_logs]
-        pieces = [value_from(edge) for edge in (0.0 if self._in_logs else -math.inf, *inner)]
-        places = [math.log(level) for level in inner] if self._in_logs else inner
-        assert isinstance(self.source, Node)
-        return {leg: self._graph.blend(self.source, places, [own[leg] for own in pieces]) for leg in pieces[0]}
 
 
 def soft_events(events: Events, underlying: Underlying, model: Model) -> SoftForm | None:
@@ -58,7 +22,7 @@ def soft_events(events: Events, underlying: Underlying, model: Model) -> SoftFor
     if not underlying.weights.any() or (rests_at_zero and any(abs(level) < TINY for level in levels_of(every))):
         return None
     graph = SoftGraph(model.dynamics.logarithmic)
-    legs: _Legs = dict.fromkeys(_held_legs(every), 0.0)
+    legs: Legs = dict.fromkeys(_held_legs(every), 0.0)
     for time, own in reversed(_by_date(events).items()):
         if not time and levels_of(own):
             return None
@@ -84,8 +48,8 @@ def _by_date(events: Events) -> dict[float, list[Event]]:
     return by_date
 
 
-def _before(graph: SoftGraph, events: list[Event], later: _Legs, reading: Reading, time: float) -> _Legs:
-    def value_from(edge: float) -> _Legs:
+def _before(graph: SoftGraph, events: list[Event], later: Legs, reading: Reading, time: float) -> Legs:
+    def value_from(edge: float) -> Legs:
         legs = dict(later)
         for event in reversed(events):
             if not event.region.low <= edge < event.region.high:

@@ -7,6 +7,7 @@ import pytest
 
 from harness.methods import every_method, finished
 from harness.runs import ASIAN_CALL, PLAIN
+from harness.skewed import NOTE, quoted
 from stratprice.spec.errors import PricingError
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
@@ -44,6 +45,20 @@ def test_threads_and_restarts_do_not_change_a_run(method):
         saved = run.save()
     assert resumed == iterations
     assert timeless(run.result()) == timeless(result)
+
+
+def test_nor_do_they_change_adjoints_or_soft_steps():
+    note = {"model": quoted(2, times=(0.5, 3), count=3), "option": NOTE, "seed": 1}
+    request = parse_request(
+        note | {"risk": "all", "greeks": ["delta"], "stop": {"abs_error": 0.3, "max_iterations": 3}}
+    )
+    iterations, result = finished(request)
+    saved, resumed = None, []
+    while not (run := Pricing(request, saved=saved, threads=lambda: 3)).finished:
+        resumed.append(run.step())
+        saved = run.save()
+    assert (resumed, timeless(run.result())) == (iterations, timeless(result))
+    assert result.method["risk"] == "adjoints"
 
 
 def test_an_interruption_anywhere_loses_nothing():

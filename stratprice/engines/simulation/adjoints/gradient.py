@@ -63,7 +63,11 @@ class Directed:
         self.sweep = _sweep_of(problem.simulator)
         self.slopes = self._slopes_along(moves)
         """By a coefficient's name, (directions, its entries). Those that nothing moves are left out."""
-        self.cost = (1 + _BACKWARDS_COST) * (problem.cost + steps.form.program.cost)
+
+    @staticmethod
+    def cost(forwards: float) -> float:
+        """Operations both ways, from those that make and value the paths."""
+        return (1 + _BACKWARDS_COST) * forwards
 
     def _coefficients(self, simulator: Simulator) -> Coefficients:
         deflators = simulator.discounting.at(self._steps.form.reversible.payment_times)

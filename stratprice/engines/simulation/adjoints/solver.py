@@ -73,14 +73,11 @@ class WithAdjoints(Solver):
         """The sweep comes first, and is kept only at the end, so an interruption leaves no trace."""
         room = self._stop.samples - used.samples
         adjoints = self._planned(room) if self._state.price_samples else self._state.adjoints
-        points = (
-            0 if adjoints is None else self._sampler.next_points(adjoints, room * (1 if used.samples else _FIRST_SHARE))
-        )
+        share = 1.0 if used.samples else _FIRST_SHARE
+        swept = 0 if adjoints is None else self._sampler.next_step(adjoints, share * room)[0]
         state = self._state
-        swept = 0
-        if adjoints is not None and points:
-            state = state.but(adjoints=self._sampler.step(adjoints, points))
-            swept = points * adjoints.sets.scrambles
+        if adjoints is not None and swept:
+            state = state.but(adjoints=self._sampler.step(adjoints, swept))
         own = Refinement(details=None)
         if self._price_is_due():
             own = self._controller.refine(Used(used.samples + swept, used.iterations))
@@ -95,10 +92,9 @@ class WithAdjoints(Solver):
     def _with_next(self, both: Refinement, own: Refinement, room: float) -> Refinement:
         room -= both.samples
         adjoints = self._planned(room)
-        swept = 0 if adjoints is None else self._sampler.next_points(adjoints, room) * adjoints.sets.scrambles
-        seconds = 0.0 if adjoints is None else swept * self._sampler.cost(adjoints) * SECONDS_PER_OPERATION
+        swept, operations = (0, 0.0) if adjoints is None else self._sampler.next_step(adjoints, room)
         following = swept or (own.next_samples if self._price_is_due() else None)
-        return replace(both, next_samples=following, next_seconds=own.next_seconds + seconds)
+        return replace(both, next_samples=following, next_seconds=own.next_seconds + operations * SECONDS_PER_OPERATION)
 
     def _price_is_due(self) -> bool:
         if not self._state.price_samples or self._state.price_is_over:
