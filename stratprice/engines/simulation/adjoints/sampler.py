@@ -27,7 +27,6 @@ from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.smoothing.soft import WIDER, SoftSteps
 from stratprice.engines.simulation.terms.levels.corrections import DRAW_COST
 from stratprice.engines.simulation.terms.levels.coupling import Coupling
-from stratprice.engines.simulation.terms.outlook import BIAS_SHARE
 from stratprice.engines.simulation.terms.term import Bench
 from stratprice.engines.simulation.terms.total import student_quantiles
 from stratprice.kernels.compiler import Flags, Floats, Ints
@@ -37,6 +36,7 @@ from stratprice.spec import limits
 _FIRST_POINTS = 256  # In each scramble. Fewer would cost more to hand back through the tables than to sweep.
 _LONGER_STEP = 4  # Times a usual step of growth, for the same reason.
 _MOST_LEVEL = 6  # Steps are then a hundredth of the price's, and soft steps a third as wide.
+_BIAS_SHARE = 0.75  # Of a goal. To make room for more takes over twice the samples, which a level does not.
 _SURE = 4.0  # Standard errors at which a gap is taken as real. There may be thousands of rows, and each is a test.
 # What is left beyond the finer problem, as a multiple of the gap.
 _AT_SECOND_ORDER = 1 / 3  # It is added to each value, and is the least that its bias is taken to be.
@@ -194,7 +194,7 @@ class AdjointSampler:
 
     def refined(self, state: AdjointState, found: Derivatives, goals: Floats) -> AdjointState | None:
         """The state on the next level, if a bias is in the way of these half-widths; None if there is no next one."""
-        if not (found.is_biased & (found.widths > goals) & (found.bias_widths > BIAS_SHARE * goals)).any():
+        if not (found.is_biased & (found.widths > goals) & (found.bias_widths > _BIAS_SHARE * goals)).any():
             return state
         level = state.level + 1
         dimension = 2 * self._counts(level).sum() * self._first.model.stepping.factors
