@@ -35,6 +35,19 @@ _VARIANCE_GAMMA = {"type": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -
 _DIVIDEND = {"dividends": [{"time": 0.5, "amount": 1}]}
 _UNSTEPPED = {"time_steps": None}
 _STOP = {"max_samples": 2_000, "max_iterations": 2}  # Little work, but enough for a method to learn and then sample.
+_BY_DENSITY = {
+    "model": _LOCAL | _UNSTEPPED | {"surface": None, "implied": _SMILE},
+    "option": _CALL,
+    "method": "grid",
+    "risk": "vega",
+}
+_SWEPT = {  # Enough numbers, and enough samples, for adjoints.
+    "model": _LOCAL | {"surface": _SURFACE | {"times": [0.25, 0.5, 0.75, 1], "values": 4 * [[0.3, 0.2]]}},
+    "option": _CALL,
+    "method": "simulation",
+    "risk": "all",
+    "stop": {"max_samples": 5_000, "max_iterations": 1},
+}
 
 
 def _barrier(monitoring: int | str) -> dict[str, Any]:
@@ -75,18 +88,12 @@ def warm_up() -> None:
     fill_gaussian_blocks(0, 0, np.empty((1, 1, 1)))  # Only a second thread calls it.
     for model, option, method in _requests():
         _run({"model": model, "option": option, "method": method})
-    _run(
-        {
-            "model": _LOCAL | _UNSTEPPED | {"surface": None, "implied": _SMILE},
-            "option": _CALL,
-            "method": "grid",
-            "risk": "vega",
-        }
-    )
+    _run(_BY_DENSITY)
+    _run(_SWEPT)
 
 
 def _run(request: dict[str, Any]) -> None:
-    run = Pricing(parse_request(request | {"stop": _STOP}), threads=lambda: 1)
+    run = Pricing(parse_request({"stop": _STOP} | request), threads=lambda: 1)
     while run.step() is not None:
         run.save()
     run.result()

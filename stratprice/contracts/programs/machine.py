@@ -148,7 +148,7 @@ def operand_row(
         return states[index, first : first + count]
     if kind == DEFLATOR and deflators.shape[1] > 1:
         return deflators[index, first : first + count]
-    spare = memory[len(memory) - SPARE_REGISTERS + slot]
+    spare: Floats = memory[len(memory) - SPARE_REGISTERS + slot]
     if kind != UNUSED:
         shared = scalars[index] if kind == SCALAR else deflators[index, 0]
         if shared != held[slot]:

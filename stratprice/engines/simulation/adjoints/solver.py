@@ -14,7 +14,7 @@ from stratprice.engines.simulation.sampling.context import SECONDS_PER_OPERATION
 from stratprice.engines.simulation.sampling.state import State
 from stratprice.engines.simulation.smoothing.soft import SoftSteps
 from stratprice.engines.simulation.terms.guards import RAREST_DEVIATION
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Flags, Floats
 from stratprice.risk.greeks import RISK
 from stratprice.risk.layout import Layout
 from stratprice.spec.results import StopReason
@@ -124,9 +124,9 @@ class WithAdjoints(Solver):
             on_a_path = min(on_a_path, RAREST_DEVIATION * abs(total.sum.price))
         return self._sampler.found(self._state.adjoints, on_a_path)
 
-    def _with_risk(self, others: Floats, risk: Floats) -> Floats:
+    def _with_risk(self, others: Floats | Flags | bool, risk: Floats | float) -> Floats:
         is_risk = self._valuation.layout.marks(RISK)
-        rows = np.empty(len(is_risk), np.result_type(others, risk))
+        rows = np.empty(len(is_risk))
         rows[is_risk] = risk
         rows[~is_risk] = others
         return rows
@@ -156,7 +156,7 @@ class WithAdjoints(Solver):
             errors=None if answer.errors is None else self._with_risk(answer.errors, errors),
             widths=self._with_risk(answer.widths, found.widths),
             goals=self._with_risk(answer.goals, goals),
-            excused=self._with_risk(np.broadcast_to(answer.excused, len(answer.values)), np.zeros(len(goals), bool)),
+            excused=self._with_risk(answer.excused, 0.0) > 0,
             is_trusted=answer.is_trusted and is_aimed,
             is_exact=False,
             is_out_of_reach=is_over,

@@ -41,7 +41,7 @@ _SMALL_GAIN = 50.0  # Over plain Monte Carlo's variance. Where Sobol points gain
 _STRATIFIED_DRAW_COST = 1.3  # Operations for each draw, with placing it in its stratum.
 # Of stratification. Sobol points go on gaining as they grow, which a pilot cannot show; in few dimensions most of all.
 _HANDICAP = 2.0
-_HANDICAP_IN_MANY_DIMENSIONS = 1.5
+_HANDICAP_IN_MANY_DIMENSIONS = 1.25
 
 
 class Simulation(Method):

@@ -141,10 +141,9 @@ class Softening(Term[_State]):
 
     def parts(self, state: _State) -> list[Part]:
         """They add nothing to the sum, but their noise is in the error, and so they get their share of the samples."""
-        return [
-            Part(sets.estimate(), Unseen(0.0, 0.0, None), *[sets.samples * measure.cost] * 2, weight=0.0)
-            for sets, measure in zip(state.sets, self._measures, strict=False)
-        ]
+        costs = [sets.samples * measure.cost for sets, measure in zip(state.sets, self._measures, strict=False)]
+        each = zip(state.sets, costs, strict=True)
+        return [Part(sets.estimate(), Unseen(0.0, 0.0, None), cost, cost, weight=0.0) for sets, cost in each]
 
     def report(self, state: _State, total: Sum) -> Report:
         has_goal = total.layout.has_goal
