@@ -68,8 +68,8 @@ class BookScenarios:
 
     def _market(self, index: int, name: str, entry: Entry) -> Any:
         place = pointer_to("scenarios", str(index))
-        if fault := self._terms.fault_of_scenarios_market(name):
-            raise refusal(f"{place}/market", fault)
+        if detail := self._terms.fault_of_scenarios_market(name):
+            raise refusal(f"{place}/market", detail)
         known = self._terms.names[name]
         names = entry.underlyings or list(known)
         if missing := [own for own in names if own not in known]:
@@ -108,7 +108,9 @@ def with_days(terms: Terms, entries: list[Entry]) -> Terms:
             raise RequestError(
                 [at_its_source(terms.origins[market], within, error) if market in terms.origins else error]
             ) from None
-    return replace(terms, days=list(map(str, days)))
+    dated = replace(terms, days=list(map(str, days)))
+    dated.memo.update({market: terms.memo[market] for market, _ in places})  # Long histories are slow to read.
+    return dated
 
 
 def _history_of(market: SharedMarket, name: str) -> tuple[History, datetime.date | None] | None:

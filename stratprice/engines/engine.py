@@ -203,6 +203,8 @@ class Engine(ABC):
     """What its set-up costs. `auto` does not even ask it once another engine costs less."""
     may_stall: ClassVar[bool] = False
     """Whether it may converge far more slowly than its `cost` says. `auto` then hands the request on: see `relay`."""
+    has_tables_by_scenario: ClassVar[bool] = False
+    """Whether it holds much for each scenario while it works. It is then given many in batches."""
 
     def objection(self, valuation: Valuation) -> str | None:
         """Why it cannot price this, as a clause for the refusal; None if it can."""
@@ -214,10 +216,6 @@ class Engine(ABC):
 
         `auto` takes the cheapest engine. This must be a count and never a timing, so that the choice always repeats.
         """
-
-    def batch_size(self, valuation: Valuation, scenarios: int) -> int | None:
-        """If so many scenarios are best valued apart from this valuation, which has none yet: how many at a time."""
-        return None
 
     def checked(self, valuation: Valuation) -> MethodSpec:
         """The method, with its defaults filled in. Raises a `Refusal` that names any field past the engine's limits."""

@@ -1,5 +1,6 @@
 """Which valuations a request's scenarios need. Two trades share one, and so their draws, wherever they can."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Combination, Contribution, Engine, Valuation
 from stratprice.risk.layout import PRICE, Layout, Row
 from stratprice.risk.trade import Trade
+from stratprice.spec import limits
 from stratprice.spec.schema import Refusal
 from stratprice.spec.stop import Stop
 
@@ -89,19 +91,15 @@ def _groups(today: Valuation, terms: list[Term]) -> Iterator[_Group]:
     priced = {today.trade, *(term.trade for term in terms if term.moved is None)}
     for trade, own in moved.items():
         valuation = replace(today, trade=trade)
-        size = _with_engine(valuation, is_checked=False)[0].batch_size(valuation, len(own)) if len(own) > 1 else None
-        if size is None or trade in priced:
-            yield _Group(trade, [] if size else list(own), trade in priced)
-        if size is not None:
-            by_size = sorted(own, key=lambda shifted: _distance(trade, shifted))  # Larger shifts need more samples.
-            count = -(-len(own) // size)
-            for number in range(count):
-                yield _Group(trade, by_size[number * len(own) // count : (number + 1) * len(own) // count], False)
-
-
-def _distance(trade: Trade, shifted: Trade) -> float:
-    spots = zip(trade.model.market.spots, shifted.model.market.spots, strict=True)
-    return max(abs(new - old) / (old or 1.0) for old, new in spots)
+        is_many = len(own) > limits.MAX_SCENARIOS_AT_ONCE
+        if not (is_many and _with_engine(valuation, is_checked=False)[0].has_tables_by_scenario):
+            yield _Group(trade, list(own), trade in priced)
+            continue
+        if trade in priced:
+            yield _Group(trade, [], True)
+        each = list(own)
+        batches = math.ceil(len(each) / limits.MAX_SCENARIOS_AT_ONCE)
+        yield from (_Group(trade, each[number::batches], False) for number in range(batches))
 
 
 def _finer(stop: Stop) -> Stop:

@@ -102,6 +102,7 @@ class Controller(Solver):
             change = "rows"
             self._set_up(self._bench_on(self._bench.timelines))
         self._bench.integrand.greeks_rest = subject.greeks_rest
+        self._bench.integrand.let_rest(subject.resting)
         return change
 
     # The run so far.

@@ -18,6 +18,7 @@ from stratprice.engines.simulation.terms.exercise.term import ExerciseGap
 from stratprice.engines.simulation.terms.levels.term import Levels
 from stratprice.engines.simulation.terms.method import MethodTerm
 from stratprice.engines.simulation.terms.outlook import SOBOL_RATE
+from stratprice.engines.simulation.terms.resting import Resting
 from stratprice.engines.simulation.terms.rounding import Rounding
 from stratprice.engines.simulation.terms.softening import Softening
 from stratprice.engines.simulation.terms.term import AnyTerm
@@ -26,7 +27,7 @@ from stratprice.spec import limits
 from stratprice.spec.errors import PricingError
 from stratprice.spec.schema import Refusal, blaming
 
-TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, ExerciseGap, Levels, Softening, Rounding)
+TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, Resting, ExerciseGap, Levels, Softening, Rounding)
 """A new kind of term is a file in `terms/` and a member of this tuple. They work in this order."""
 
 _SET_UP = 3e6  # Operations: about ten milliseconds.
@@ -34,8 +35,6 @@ _USUAL_GAIN = 1.5  # Times that smoothing and a rotation cut the error of Sobol 
 _CHOICE_COST = 30  # Times a path's steps: a rule of exercise is followed on each date, and tested by inner paths.
 _SWEEP_COST = 30  # In markets: adjoints cost a few, on more paths than a price needs.
 _SET_UP_SAMPLES = 2000  # The probe, the pilots and a first iteration.
-_FEWEST_APART = 12  # Scenarios. Fewer do not repay a second set-up.
-_BATCH = 64  # A batch goes on until its noisiest change is known, and each has a set-up and today's market to pay for.
 _USUAL_STEPS = 32  # Where steps are biased: those of the third level, which a run nearly always samples.
 
 
@@ -45,6 +44,7 @@ class SimulationEngine(Engine):
     name = "simulation"
     methods = METHODS
     least_cost = _SET_UP
+    has_tables_by_scenario = True
 
     def cost(self, valuation: Valuation) -> float:
         trade = valuation.trade
@@ -58,14 +58,6 @@ class SimulationEngine(Engine):
         if trade.contract.has_choices:
             steps *= _CHOICE_COST
         return _SET_UP + float((_SET_UP_SAMPLES + samples) * steps * (stepping.factors + markets * stepping.step_cost))
-
-    def batch_size(self, valuation: Valuation, scenarios: int) -> int | None:
-        """A change on common draws needs far fewer samples than the price, unless each tests a rule of exercise."""
-        trade = valuation.trade
-        is_free = valuation.stop.has_goal and _own(valuation.method).samples_per_iteration is None
-        if is_free and scenarios >= _FEWEST_APART and not trade.contract.has_choices:
-            return _BATCH
-        return limits.MAX_SCENARIOS_AT_ONCE if scenarios > limits.MAX_SCENARIOS_AT_ONCE else None
 
     def checked(self, valuation: Valuation) -> MethodSpec:
         valuation = without_risk(valuation) if may_sweep(valuation) else valuation

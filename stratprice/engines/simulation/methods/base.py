@@ -200,7 +200,7 @@ class Sampler(ABC, Generic[MethodState]):
         drifts = integrand.scenario_drifts(step.drifts)
         changes = step.run.means[integrand.layout["scenario"]]
         probed = probe.values(through(self._branches(step), integrand.scenarios))
-        return probe.unseen_in_rows(probed, drifts, changes, step.run.samples)
+        return probe.unseen_in_rows(probed, drifts, changes, step.run.samples, integrand.scenarios.resting)
 
     def _branches(self, step: Step) -> RareBranches | None:
         return None if step.branch_centre is None else RareBranches.of(self.context, self.problem)

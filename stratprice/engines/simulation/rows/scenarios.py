@@ -9,16 +9,27 @@ from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 
 _LARGE_SHIFT = 0.05  # Of a price's deviation. So many paths then cross a jump that many cuts cost more than they save.
+_NEAR = 0.5  # Of a price's deviation. Today's tables reach twenty times as far.
 
 
 def shifted_problems(problem: Problem) -> dict[int, Problem]:
     """The problem of each scenario that moves anything, by the scenario's number."""
-    numbered = enumerate(problem.trade.scenarios)
-    return {
-        number: Problem(trade, problem.timeline.starting_at(trade.now), softness=problem.softness)
-        for number, trade in numbered
-        if trade.moved
-    }
+    others = {}
+    for number, trade in enumerate(problem.trade.scenarios):
+        if trade.moved:
+            timeline = problem.timeline.starting_at(trade.now) if trade.now else problem.timeline
+            others[number] = Problem(trade, timeline, softness=problem.softness)
+            if _is_like_a_bump(problem, others[number]):
+                others[number].simulator.reuse(problem.simulator)
+    return others
+
+
+def _is_like_a_bump(problem: Problem, other: Problem) -> bool:
+    """Whether it only moves the spots, and so little that today's tables and line serve it."""
+    if other.trade.moved != {"spot"} or other.trade.contract is not problem.trade.contract:
+        return False
+    moves = zip(other.model.market.spots, problem.model.market.spots, problem.trade.deviations.tolist(), strict=True)
+    return all(abs(new - old) <= _NEAR * deviation * old for new, old, deviation in moves)
 
 
 def _is_far(problem: Problem, other: Problem) -> bool:
@@ -47,24 +58,41 @@ class Scenarios:
         smooth = _smoothed_cheaply if all(_is_far(problem, other) for other in others.values()) else smoothed
         self.count = len(problem.trade.scenarios)
         self.smoothing = smooth(problem)
-        self._shifted = {number: smooth(other) for number, other in others.items()}
+        self._shifted = {
+            number: self.smoothing.under(other)
+            if self.smoothing.integrates_line and _is_like_a_bump(problem, other)
+            else smooth(other)
+            for number, other in others.items()
+        }
         shares_paths = problem.is_scale_invariant and self.smoothing.reads_paths
         self._on_same_paths = {
             number for number, own in self._shifted.items() if shares_paths and own.problem.trade.moved == {"spot"}
         }
         self.problems = [own.problem for own in self._shifted.values()]
         self.is_certain = all(own.is_certain for own in self.problems)
-        self.cost = self.smoothing.cost + sum(own.cost for own in self._shifted.values())
+        self.resting = np.zeros(self.count, bool)
+        """The rows that have met their goals."""
+        self._costs = np.array(
+            [self._shifted[number].cost if number in others else 0.0 for number in range(self.count)]
+        )
         self.jumps = np.zeros(self.count, bool)
         """The rows that are large on the few paths which the shift takes across a jump."""
         for number, own in self._shifted.items():
             self.jumps[number] = _keeps_a_jump(own) or _keeps_a_jump(self.smoothing)
 
+    @property
+    def cost(self) -> float:
+        return 0.0 if self.resting.all() else self.smoothing.cost + float(self._costs[~self.resting].sum())
+
     def __call__(self, draws: Floats) -> Floats:
+        rows = np.zeros((self.count, draws.shape[1]))
+        if self.resting.all():
+            return rows
         paths = self.smoothing.problem.paths(draws) if self._on_same_paths else None
         value = self.smoothing(draws, paths)
-        rows = np.zeros((self.count, draws.shape[1]))
         for number, own in self._shifted.items():
+            if self.resting[number]:
+                continue
             own_draws = draws[: own.problem.dimension]  # A barrier that is hit needs no draws.
             rows[number] = own(own_draws, paths if number in self._on_same_paths else None) - value
         return rows

@@ -13,7 +13,7 @@ from stratprice.engines.simulation.rows.statistics import Statistics
 from stratprice.engines.simulation.sampling.drifts import across, distinct, shifted
 from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.smoothing.base import Smoothing
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Flags, Floats
 from stratprice.risk.layout import DERIVATIVES, PRICE, Layout, Row
 
 SQUARE = 1
@@ -68,6 +68,18 @@ class Integrand:
         self.has_further_rows = bool(self.greeks or self.statistics or self.scenarios)
         self.greeks_rest = False
         """Their rows are then 0, and cost nothing."""
+
+    def let_rest(self, rows: Flags | None) -> None:
+        """These rows' scenarios are no longer evaluated. Their rows are then 0."""
+        if self.scenarios is not None:
+            self.scenarios.resting = (
+                np.zeros(self.scenarios.count, bool) if rows is None else rows[self.layout["scenario"]]
+            )
+
+    def rest_like(self, other: "Integrand") -> None:
+        self.greeks_rest = other.greeks_rest
+        if self.scenarios is not None and other.scenarios is not None:
+            self.scenarios.resting = other.scenarios.resting
 
     @property
     def is_certain(self) -> bool:

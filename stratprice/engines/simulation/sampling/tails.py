@@ -21,7 +21,7 @@ from stratprice.engines.simulation.sampling.far_points import FARTHEST, far_poin
 from stratprice.engines.simulation.sampling.outliers import Outliers
 from stratprice.engines.simulation.sampling.rare.branches import RareBranches
 from stratprice.engines.simulation.sampling.tilts import Esscher, random_clock
-from stratprice.kernels.compiler import Floats, kernel
+from stratprice.kernels.compiler import Flags, Floats, kernel
 from stratprice.kernels.elementary import TINY, exp, log
 
 PATIENCE = 4.0  # Times the samples so far: a rare part that these would still not see is worth a drift.
@@ -122,12 +122,15 @@ class Probe:
         """How these values look to a method that has this mean, and whose measure has these density `ratios`."""
         return Outliers(values / ratios - mean, self.masses * ratios)
 
-    def unseen_in_rows(self, rows: Floats, drifts: Floats | None, means: Floats, samples: float) -> Floats:
+    def unseen_in_rows(
+        self, rows: Floats, drifts: Floats | None, means: Floats, samples: float, resting: Flags
+    ) -> Floats:
         """The unseen error of each of several functions (rows, points), when they are sampled under these drifts."""
         ratios = self.ratios(drifts)
-        evaluations = samples * drift_count(drifts)
-        each = zip(rows, means, strict=True)
-        return np.array([self.outliers(values, ratios, mean).unseen(evaluations) for values, mean in each])
+        unseen = np.zeros(len(rows))
+        for row in np.flatnonzero(~resting):
+            unseen[row] = self.outliers(rows[row], ratios, means[row]).unseen(samples * drift_count(drifts))
+        return unseen
 
     def more_drifts(self, sizes: Floats, drifts: Floats | None) -> Floats | None:
         """These drifts and a few of the probe's centres, if that clearly lowers variance x cost for such values."""

@@ -86,7 +86,7 @@ class Bumps(Term[_State]):
             is_final=layout.filled({DERIVATIVES: (np.array(self.bench.narrowings) >= _MOST_NARROWINGS).astype(float)}),
             excuses=True,
         )
-        return Report(bias, rested=state.rested)
+        return Report(bias, rested=state.rested, rested_rows=layout.marks(DERIVATIVES))
 
     def warnings(self, state: _State, outlook: Outlook, stop_reason: StopReason | None) -> dict[str, str | None]:
         total = outlook.total.sum

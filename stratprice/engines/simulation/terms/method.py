@@ -153,8 +153,8 @@ class MethodTerm(Lead[_State]):
                 "error may both be far too low"
             )
         scenarios = self._integrand.scenarios
-        shifted = [own.payoff for own in scenarios.problems if not own.is_certain] if scenarios else []
-        if any(traits.is_heavy_tailed(payoff) and not traits.uses_parity(payoff) for payoff in shifted):
+        heavy = [own for own in scenarios.problems if traits.is_heavy_tailed(own.payoff)] if scenarios else []
+        if any(not (traits.uses_parity(own.payoff) or own.is_certain) for own in heavy):
             return "in some scenarios much of the value comes from paths too rare to be drawn; disregard the largest"
         return None
 

@@ -124,7 +124,8 @@ class Report(NamedTuple):
     bias: Bias | None = None
     gap: Gap | None = None
     rested: Figures | None = None
-    """The figures that the Greeks keep, once they are no longer evaluated."""
+    """The figures that some rows keep, once they are no longer evaluated."""
+    rested_rows: Flags | None = None
     level: int = 0
     """The level of the finest timeline that the term brings into the price."""
     step_bias: float | None = None

@@ -81,7 +81,7 @@ class Softening(Term[_State]):
         integrand = Integrand(problem, self.bench.valuation, self.bench.narrowings)
 
         def rows(first: Step) -> Evaluator:
-            integrand.greeks_rest = self.bench.integrand.greeks_rest
+            integrand.rest_like(self.bench.integrand)
             differences = integrand.differences(first.drifts, self._branches(problem, first))
             return lambda draws: integrand.layout.stacked(differences(draws), draws.shape[1])
 

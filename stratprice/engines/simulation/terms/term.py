@@ -24,6 +24,7 @@ from stratprice.engines.simulation.terms.outlook import Outlook
 from stratprice.engines.simulation.terms.reports import Part, Report
 from stratprice.engines.simulation.terms.total import Sum
 from stratprice.engines.simulation.timelines import Timelines
+from stratprice.kernels.compiler import Flags
 from stratprice.risk.trade import Trade
 from stratprice.spec.results import StopReason
 
@@ -45,6 +46,8 @@ class Subject(NamedTuple):
     """The scale of the soft steps that differences may take."""
     greeks_rest: bool = False
     """Whether the Greeks have met their goals and are no longer evaluated."""
+    resting: Flags | None = None
+    """(rows): the scenarios of which the same is true."""
 
 
 @dataclass(frozen=True)

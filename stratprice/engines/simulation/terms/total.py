@@ -82,20 +82,22 @@ class Total:
     reports: dict[str, Report]
 
     @cached_property
-    def _rested(self) -> Figures | None:
-        return next((report.rested for report in self.reports.values() if report.rested), None)
+    def _rested(self) -> list[tuple[Flags, Figures]]:
+        reports = self.reports.values()
+        return [(own.rested_rows, own.rested) for own in reports if own.rested and own.rested_rows is not None]
 
     @cached_property
     def is_live(self) -> Flags:
         """The rows that have a goal and still take samples."""
-        layout = self.sum.layout
-        return layout.has_goal & ~(layout.marks(DERIVATIVES) & (self._rested is not None))
+        return functools.reduce(lambda live, rested: live & ~rested[0], self._rested, self.sum.layout.has_goal)
 
     @cached_property
     def figures(self) -> Figures:
         biases = {term: report.bias for term, report in self.reports.items() if report.bias}
         figures = Figures(values=self.sum.means, noise=self.sum.noise, freedoms=self.sum.freedoms, biases=biases)
-        return figures if self._rested is None else figures.where(~self.sum.layout.marks(DERIVATIVES), self._rested)
+        for rows, rested in self._rested:
+            figures = figures.where(~rows, rested)
+        return figures
 
     @cached_property
     def gap(self) -> Gap | None:

@@ -91,11 +91,16 @@ class Correction:
     def _greeks(self) -> list[Greeks]:
         return [Greeks(side, self._bench.valuation.sensitivities, self._bench.narrowings) for side in self._sides]
 
+    @property
+    def _live_scenarios(self) -> dict[int, Difference]:
+        scenarios = self._bench.integrand.scenarios
+        return {number: own for number, own in self._scenarios.items() if scenarios and not scenarios.resting[number]}
+
     def cost(self, state: CorrectionState, with_greeks: bool) -> float:
         """Operations for one sample."""
         values = sum(side.cost for side in self._greeks) if with_greeks else self._price.cost
         values += sum(side.cost for side in self._statistics)
-        values += sum(own.cost for own in self._scenarios.values())
+        values += sum(own.cost for own in self._live_scenarios.values())
         if (branches := self._branches(state)) is not None:
             values = 2 * (values + branches.cost)
         return DRAW_COST * self._fine.dimension + state.drift_count * values
@@ -119,7 +124,7 @@ class Correction:
     def _scenario_differences(self, draws: Floats, of_price: Floats | None = None) -> Floats:
         of_price = self._price(draws) if of_price is None else of_price
         rows = np.zeros((len(self._fine.trade.scenarios), draws.shape[1]))
-        for number, own in self._scenarios.items():
+        for number, own in self._live_scenarios.items():
             rows[number] = own(draws) - of_price
         return rows
 
@@ -171,9 +176,9 @@ class Correction:
         return outliers.unseen(estimate.samples * state.drift_count)
 
     def _unseen_by_scenarios(self, state: CorrectionState, estimate: Estimate) -> Floats | None:
-        if not self._fine.trade.scenarios:
+        if (scenarios := self._bench.integrand.scenarios) is None:
             return None
         probe, _ = self._probed(state)
         rows = probe.values(through(self._branches(state), self._scenario_differences))
         changes = estimate.means[self._layout["scenario"]]
-        return probe.unseen_in_rows(rows, state.drifts, changes, estimate.samples)
+        return probe.unseen_in_rows(rows, state.drifts, changes, estimate.samples, scenarios.resting)
