@@ -191,8 +191,8 @@ class Sampler(ABC, Generic[MethodState]):
         outliers = probe.outliers(probe.values(smoothed), probe.ratios(drifts), step.run.means[PRICE])
         return max(step.unseen, outliers.unseen(step.run.samples * drift_count(drifts)))
 
-    def unseen_by_scenarios(self, state: MethodState, step: Step) -> Floats | None:
-        """(scenarios): the same for each one's change."""
+    def unseen_by_scenarios(self, state: MethodState, step: Step, known: Floats | None) -> Floats | None:
+        """(scenarios): the same for each one's change. Those that are `known` stay, and the rest are NaN there."""
         integrand = self.integrand
         if integrand.scenarios is None or integrand.is_certain:
             return None
@@ -200,7 +200,10 @@ class Sampler(ABC, Generic[MethodState]):
         drifts = integrand.scenario_drifts(step.drifts)
         changes = step.run.means[integrand.layout["scenario"]]
         probed = probe.values(through(self._branches(step), integrand.scenarios))
-        return probe.unseen_in_rows(probed, drifts, changes, step.run.samples, integrand.scenarios.resting)
+        known = np.full(len(changes), np.nan) if known is None else known
+        is_stale = np.isnan(known)
+        found = probe.unseen_in_rows(probed, drifts, changes, step.run.samples, is_stale & ~integrand.scenarios.resting)
+        return np.where(is_stale, found, known)
 
     def _branches(self, step: Step) -> RareBranches | None:
         return None if step.branch_centre is None else RareBranches.of(self.context, self.problem)

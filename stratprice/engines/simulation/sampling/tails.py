@@ -123,12 +123,12 @@ class Probe:
         return Outliers(values / ratios - mean, self.masses * ratios)
 
     def unseen_in_rows(
-        self, rows: Floats, drifts: Floats | None, means: Floats, samples: float, resting: Flags
+        self, rows: Floats, drifts: Floats | None, means: Floats, samples: float, wanted: Flags
     ) -> Floats:
-        """The unseen error of each of several functions (rows, points), when they are sampled under these drifts."""
+        """The unseen error of the wanted ones of several functions (rows, points), when sampled under these drifts."""
         ratios = self.ratios(drifts)
         unseen = np.zeros(len(rows))
-        for row in np.flatnonzero(~resting):
+        for row in np.flatnonzero(wanted):
             unseen[row] = self.outliers(rows[row], ratios, means[row]).unseen(samples * drift_count(drifts))
         return unseen
 

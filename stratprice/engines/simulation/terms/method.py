@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.methods.base import Method, Sampler, Step
 from stratprice.engines.simulation.methods.certain import Certain
@@ -90,8 +92,13 @@ class MethodTerm(Lead[_State]):
         return self._sampler.price_cost(self._sampler_state(state)) + self._integrand.scenario_cost
 
     def _with_unseen(self, last: Step | None, sampler_state: State, step: Step, iteration: int) -> Step:
-        step = step.but(unseen_by_scenarios=self._sampler.unseen_by_scenarios(sampler_state, step))
-        if last is not None and last.run.samples < step.run.samples and iteration % _UNSEEN_PERIOD:
+        last = last if last is not None and last.run.samples < step.run.samples and iteration % _UNSEEN_PERIOD else None
+        known = None if last is None else last.unseen_by_scenarios
+        if known is not None:
+            variances = step.run.variances[self._integrand.layout["scenario"]]
+            known = np.where(known**2 < _SMALL_SHARE * variances, known, np.nan)
+        step = step.but(unseen_by_scenarios=self._sampler.unseen_by_scenarios(sampler_state, step, known))
+        if last is not None:
             is_small = max(last.unseen, last.unseen_by_greeks) ** 2 < _SMALL_SHARE * step.run.variances[PRICE]
             if is_small:
                 return step.but(unseen=last.unseen, unseen_by_greeks=last.unseen_by_greeks)

@@ -14,6 +14,7 @@ from stratprice.risk.layout import PRICE
 _COST = 3.0  # Times the price's whole cost: what the scenarios take before any rests, as the Greeks do.
 _LEAST_OPERATIONS = 1e7  # Some milliseconds, which are not worth saving.
 _PRICE_WIDTHS = 2.0  # Half-widths, by which the price may yet fall, and a relative goal with it.
+_MARGIN = 0.99  # Of the goal, so that it hardly ever falls further.
 
 
 class _State(State):
@@ -48,7 +49,7 @@ class Resting(Term[_State]):
             return state
         total = outlook.total
         resting = np.zeros(len(total.widths), bool) if state.rows is None else state.rows > 0
-        if outlook.unmet[resting].any():
+        if outlook.unmet[resting].any() and not outlook.unmet[PRICE]:
             return _State(wakings=state.wakings + 1)
         done = self._done(outlook)
         if not (done & ~resting).any() or not (resting.any() or self._are_dear(outlook)):
@@ -61,7 +62,7 @@ class Resting(Term[_State]):
         price = abs(total.sum.price)
         least_price = max(price - _PRICE_WIDTHS * float(total.widths[PRICE]), 0.0)
         share = stop.goal(least_price) / stop.goal(price) if stop.goal(price) else 0.0
-        return total.sum.layout.marks("scenario") & (total.shortfalls <= share)
+        return total.sum.layout.marks("scenario") & (total.shortfalls <= _MARGIN * share)
 
     def _are_dear(self, outlook: Outlook) -> bool:
         integrand = self.bench.integrand

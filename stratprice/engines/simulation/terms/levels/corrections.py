@@ -181,4 +181,4 @@ class Correction:
         probe, _ = self._probed(state)
         rows = probe.values(through(self._branches(state), self._scenario_differences))
         changes = estimate.means[self._layout["scenario"]]
-        return probe.unseen_in_rows(rows, state.drifts, changes, estimate.samples, scenarios.resting)
+        return probe.unseen_in_rows(rows, state.drifts, changes, estimate.samples, ~scenarios.resting)
