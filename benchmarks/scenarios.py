@@ -44,6 +44,8 @@ KINDS = {
 COUNTS = (25, 250, 2_500)
 MOST_UNITS = 20
 MOST_GROWTH = 10  # For ten times as many scenarios.
+SEEDS = 20
+MOST_MISSED = 7  # Per cent, of 95% intervals.
 EVERY = 5  # One trade in so many is priced for the growth.
 
 
@@ -125,6 +127,19 @@ def priced_book(scenarios, every=1):
     )
 
 
+def coverage():
+    """The share of a simulated note's changes whose 95% intervals hold a grid's, where each stops on its own error."""
+    note = option_of("note", random.Random(1)) | {"maturity": "1Y"}
+    request = {"market": market(), "underlyings": FLAT[:2], "option": note, "scenarios": {"historical": 250}}
+    true = stratprice.price(request | {"method": "grid", "stop": {"abs_error": 3e-4}}).scenarios
+    held = []
+    for seed in range(SEEDS):
+        found = stratprice.price(request | {"method": "simulation", "seed": seed, "stop": {"abs_error": 0.005}})
+        pairs = zip(found.scenarios, true, strict=True)
+        held += [abs(own.change - exact.change) <= 1.96 * own.standard_error for own, exact in pairs]
+    return np.mean(held)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
@@ -145,6 +160,7 @@ def main():
         measures.append((name, grown[more].units / grown[fewer].units, MOST_GROWTH))
     name = f"the same for the memory that {more:,} add ({grown[more].megabytes:.0f} MB)"
     measures.append((name, grown[more].megabytes / grown[fewer].megabytes, MOST_GROWTH))
+    measures.append(("per cent of simulated changes outside their 95% intervals", 100 * (1 - coverage()), MOST_MISSED))
     rows = [[name, f"{value:.3g}", f"{most}"] for name, value, most in measures]
     print(text := pages.table(["measure", "value", "at most"], rows))
     if write:

@@ -87,7 +87,8 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
 def warm_up() -> None:
     fill_gaussian_blocks(0, 0, np.empty((1, 1, 1)))  # Only a second thread calls it.
     for model, option, method in _requests():
-        _run({"model": model, "option": option, "method": method})
+        scenarios = [{"spot": 0.01}] if method == "grid" else None
+        _run({"model": model, "option": option, "method": method, "scenarios": scenarios})
     _run(_BY_DENSITY)
     _run(_SWEPT)
 

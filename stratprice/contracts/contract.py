@@ -105,6 +105,11 @@ class Contract(ABC):
         """The times at which it reads prices, from today to `life`. They may be in any order, and may repeat."""
         return [time for time, _ in self._defined_events().dated]
 
+    @property
+    def size(self) -> int:
+        """Roughly the work of making it from its terms, which each time that passes in a scenario takes again."""
+        return len(self.dates())
+
     def payoff(self, setting: Setting) -> Payoff:
         """Its cash flows on the setting's timeline, which passes through all of `dates`.
 
@@ -185,7 +190,7 @@ class Option(Spec, ABC):
 
         Every time counts from then, and whatever was left to today's date or spots is written out. `seasoned` follows.
         """
-        raise Refusal(f"cannot pass a date of an option of type {self.type}; make it shorter")
+        raise Refusal(f"cannot pass for an option of type {self.type}; drop it, and ask for theta")
 
     def _later_start(self, time: float) -> float:
         """Its `start` for `later`. What came before today is stated in its fields by now."""

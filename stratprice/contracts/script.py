@@ -129,6 +129,10 @@ class _Scripted(Contract):
         if len(self.dates()) > limits.MAX_DATES:
             raise Refusal(f"line 1, column 1: it reads prices on over {limits.MAX_DATES:,} dates; use fewer", "code")
 
+    @property
+    def size(self) -> int:
+        return self._script.operations
+
     def dates(self) -> list[float]:
         return list(np.unique(self._script.payments.read_times).tolist())
 

@@ -8,6 +8,7 @@ MAX_GREEK_SIZE = 500_000  # Assets times dimension, with Greeks per asset: each 
 MAX_CROSS_GAMMA_ASSETS = 20  # Each pair of them takes eight bumps.
 MAX_SCENARIOS = 2_500
 MAX_SCENARIOS_AT_ONCE = 250  # On the same draws. More are simulated in batches.
+MAX_PASSAGE_SIZE = 3_000_000  # Different times and markets of scenarios, times a contract's dates or operations.
 MAX_SCENARIO_SIZE = 500_000  # A batch's scenarios times dimension: each has its own tables, on each timeline.
 MAX_RISK_INPUTS = 250_000  # Numbers that `risk` reports: the bids and asks of the four largest listed chains.
 MAX_RISK_ROWS = 20_000  # Of those, the ones that move the model in ways of their own, and so are each estimated.

@@ -94,6 +94,7 @@ class Scenarios:
     ) -> None:
         """`trade` is today's, as it was checked. `market` and `model` are the request's fields."""
         given = _listed(given, market, setting)
+        _check_size(given, trade)
         self._setting = setting
         self.names = [scenario.name or "" for scenario in given]
         self._each: list[Scenario] = []
@@ -178,6 +179,13 @@ class Scenarios:
                 parts = [[Term(trade, replace(trade) if shifted is trade else shifted)]]
             changes.append(Change(name, parts))
         return changes
+
+
+def _check_size(scenarios: list[Scenario], trade: Trade) -> None:
+    count = len({own.time for own in scenarios if own.time}) + sum(own.market is not None for own in scenarios)
+    if count and count * trade.contract.size > limits.MAX_PASSAGE_SIZE:
+        most = limits.MAX_PASSAGE_SIZE // trade.contract.size
+        raise Refusal(f"have {count:,} different times and markets; a trade of this size takes {most:,}", "scenarios")
 
 
 def _beside(market: Market | None, other: Market | str) -> Market:

@@ -164,7 +164,8 @@ def _per_cents(trade: Trade, stop: Stop) -> Iterator[Suspect]:
 
 def suspects_of_scenarios(scenarios: list[Scenario]) -> Iterator[Suspect]:
     for name, most in _SHIFTS.items() if scenarios else ():
-        shifts = [max(curves.each(getattr(scenario, name), 1), key=abs) for scenario in scenarios]
+        given = (getattr(scenario, name) for scenario in scenarios)
+        shifts = [max(own, key=abs) if isinstance(own, list) else own for own in given]
         if abs(largest := max(shifts, key=abs, default=0.0)) >= most:
             yield _in_per_cent(("scenarios", shifts.index(largest), name), f"a scenario's {name}", largest)
 

@@ -28,7 +28,7 @@ class Budget:
         """Where the innermost loop's turn starts in that progress, and its share of it."""
 
     @property
-    def _spent(self) -> int:
+    def spent(self) -> int:
         return self._charged + len(self._instructions)
 
     def size(self, node: ast.AST) -> int:
@@ -41,14 +41,14 @@ class Budget:
     def charge(self, place: ast.AST, operations: float) -> None:
         """Call this before the work is done, so that too much of it is refused and never begun."""
         self._charged += int(operations)
-        _require_room(place, self._spent)
+        _require_room(place, self.spent)
 
     def turns(self, loop: ast.AST, items: list[_Item], each: int) -> Generator[_Item, None, None]:
         """Yield a loop's items, and charge `each` operations for a turn. Close the generator when the loop is left."""
-        _require_room(loop, self._spent + len(items) * each)
+        _require_room(loop, self.spent + len(items) * each)
         outer_turn = self._turn
         if outer_turn is None:
-            self._spent_before = self._spent
+            self._spent_before = self.spent
             self._progress = 0.0
         start, whole = outer_turn or (0.0, 1.0)
         share = whole / max(len(items), 1)
@@ -58,7 +58,7 @@ class Budget:
                 self._charged += each
                 yield item
                 self._progress = max(self._progress, start + (number + 1) * share)
-                so_far = self._spent - self._spent_before
+                so_far = self.spent - self._spent_before
                 if so_far > _ENOUGH_TO_JUDGE:
                     expected = so_far / max(self._progress, _LEAST_PROGRESS)
                     _require_room(loop, self._spent_before + expected)

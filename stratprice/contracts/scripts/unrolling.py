@@ -36,6 +36,8 @@ class Unrolled:
     margins: list[Program]
     """For each such comparison, the difference of its two sides. There are none if they are too many to cut at."""
     branches: Branches
+    operations: int
+    """What it took to unroll."""
     graph: Graph
 
     @cached_property
@@ -57,13 +59,13 @@ def unrolled(code: str, given: Given, assets: int, logarithmic: bool, closes: Cl
     unroller = Unroller(Graph(logarithmic), names | {"assets": assets}, assets, closes)
     _run(unroller, source)
     if any(node.operation == machine.PAY for node in unroller.graph.effects):
-        return PastAndFuture(unroller.paid, _programs_of(unroller.graph, source))
+        return PastAndFuture(unroller.paid, _programs_of(unroller.graph, source, unroller.budget.spent))
     if not (unroller.paid or unroller.has_read_closes):
         raise Refusal("line 1, column 1: the script reaches no payment; write pay(amount, time)", "code")
     return PastAndFuture(unroller.paid, None)
 
 
-def _programs_of(graph: Graph, source: Source) -> Unrolled:
+def _programs_of(graph: Graph, source: Source, operations: int) -> Unrolled:
     payments = [node for node in graph.effects if node.operation == machine.PAY]
     paying = needed(graph.nodes, payments)
     triggers = [flag for flag in graph.comparisons if flag in paying and flag.known_at > 0]
@@ -73,7 +75,8 @@ def _programs_of(graph: Graph, source: Source) -> Unrolled:
     margins = [_margin_of(graph, flag) for flag in triggers] if len(triggers) <= MOST_MARGINS else []
     life = max(program.read_times.max(initial=0.0), *(node.known_at for node in payments))
     branches = Branches(graph, [node for node in graph.nodes if node in paying])
-    return Unrolled(program, float(life), sorted({flag.known_at for flag in triggers}), margins, branches, graph)
+    trigger_times = sorted({flag.known_at for flag in triggers})
+    return Unrolled(program, float(life), trigger_times, margins, branches, operations, graph)
 
 
 def _margin_of(graph: Graph, comparison: Node) -> Program:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.contracts.events import values_before
+from stratprice.contracts.events import Event, values_before
 from stratprice.engines.grid.axes import Level
 from stratprice.engines.grid.schedule import Schedule
 from stratprice.engines.grid.scheme import Grid, Scheme, Steps
@@ -25,14 +25,28 @@ class Solution(NamedTuple):
 
     def at(self, trade: Trade, near: Trade) -> list[float]:
         """Each leg's value at this trade's spots. The nodes and today's regions are those of `near`."""
-        dates = self.scheme.dates
         spots = trade.model.market.spots
         later = self.grid.mesh.read(self.values, spots, near.model.market.spots, self.grid.walls_in(0)).tolist()
-        today = dates.happenings[0]
+        return values_before(self._today, later, trade.underlying.today, near.underlying.today, self.schedule.discount)
+
+    def prices_of(self, trades: list[Trade]) -> list[float]:
+        """The first leg's value at each of these trades' spots."""
+        if not trades:
+            return []
+        spots = np.array([own.model.market.spots for own in trades])
+        later = self.grid.mesh.read_each(self.values, spots, self.grid.walls_in(0)).tolist()
+        if not (today := self._today):
+            return [legs[0] for legs in later]
+        each = zip(later, (own.underlying.today for own in trades), strict=True)
+        return [values_before(today, legs, level, level, self.schedule.discount)[0] for legs, level in each]
+
+    @property
+    def _today(self) -> tuple[Event, ...]:
+        dates = self.scheme.dates
         # Steps that keep an obstacle have kept it today too. Applied again, it would hide a boundary next to the spot.
         if dates.events.anytime is not None and 0 in dates.exercisable and not self.scheme.has_walls:
-            today = (*today, dates.events.anytime.exercise)
-        return values_before(today, later, trade.underlying.today, near.underlying.today, self.schedule.discount)
+            return (*dates.happenings[0], dates.events.anytime.exercise)
+        return dates.happenings[0]
 
 
 def pieces(scheme: Scheme, level: Level, size: int) -> Iterator[tuple[int, Steps]]:

@@ -51,6 +51,10 @@ class Mesh(ABC):
     def read(self, values: Floats, spots: list[float], near: list[float], walls: Walls) -> Floats:
         """(legs): the values at these spots. The nodes are those around `near`, so that a bump does not change them."""
 
+    def read_each(self, values: Floats, spots: Floats, walls: Walls) -> Floats:
+        """(markets, legs): the values at each row of spots (markets, assets), from the nodes around that."""
+        return np.array([self.read(values, own, own, walls) for own in spots.tolist()])
+
 
 class LineMesh(Mesh):
     """Nodes along one asset's price. With a second factor, each of them has a line of nodes along that."""
@@ -103,6 +107,25 @@ class LineMesh(Mesh):
     def read(self, values: Floats, spots: list[float], near: list[float], walls: Walls) -> Floats:
         start, weights = self.reading(spots[0], near[0], walls)
         return values[:, start : start + len(weights)] @ weights
+
+    def read_each(self, values: Floats, spots: Floats, walls: Walls) -> Floats:
+        if self._lines > 1:
+            return super().read_each(values, spots, walls)
+        last = min(walls.high, len(self.prices) - 1)
+        return _read_each(values, self.prices, np.ascontiguousarray(spots[:, 0]), max(walls.low, 0), last)
+
+
+@kernel
+def _read_each(values: Floats, nodes: Floats, spots: Floats, first: int, last: int) -> Floats:
+    found = np.zeros((spots.size, len(values)))
+    count = min(READING_NODES, last + 1 - first)
+    for market in range(spots.size):
+        start = window_at(cell_of(nodes, spots[market]), count, first, last)
+        for own in range(count):
+            weight = lagrange_weight(nodes, start, count, own, spots[market])
+            for leg in range(len(values)):
+                found[market, leg] += weight * values[leg, start + own]
+    return found
 
 
 @kernel

@@ -59,8 +59,8 @@ class Rows:
         self._inductions: dict[Shift, tuple[Scheme, Schedule] | None] = {(): None}
         shifts = dict.fromkeys(shift for stencil in self._stencils for shift, _, _ in stencil)
         self._bumped = {shift: self._point(shift) for shift in shifts}
-        apart = {own: self._apart(own) for own in scenarios_apart(trade)}
-        self._scenarios = [apart.get(own) or _Point(own, own, None) for own in trade.scenarios]
+        self._apart = {own: self._scenario(own) for own in scenarios_apart(trade)}
+        self._read_off = [own for own in trade.scenarios if own not in self._apart]
 
     def _bump(self, sensitivity: Sensitivity, factor: RiskFactor) -> Bump:
         unit, bend, below, above = factor.scale(self._trade)
@@ -79,7 +79,7 @@ class Rows:
             self._inductions[solved] = scheme, scheme.schedule_of(moved(solved))
         return _Point(moved(shift), trade, self._inductions[solved])
 
-    def _apart(self, moved: Trade) -> _Point:
+    def _scenario(self, moved: Trade) -> _Point:
         scheme = plan_of(moved).price
         self.schemes.append(scheme)
         return _Point(moved, moved, (scheme, scheme.schedule))
@@ -111,7 +111,12 @@ class Rows:
                 greeks[row] = slope
         gaps = [sum(gap * changes[key] for key, _, gap in stencil) for stencil in self._stencils]
         statistics = self._statistics(legs, level, check)
-        return [price, *greeks, *map(change, self._scenarios), *statistics, *gaps]
+        read_off = dict(zip(self._read_off, today.prices_of(self._read_off), strict=True))
+        scenarios = [
+            change(self._apart[own]) if own in self._apart else (read_off[own] - price) * bool(own.moved)
+            for own in self._trade.scenarios
+        ]
+        return [price, *greeks, *scenarios, *statistics, *gaps]
 
     def _statistics(self, legs: list[float], level: Level, check: Callable[[], None]) -> list[float]:
         trade = self._trade
@@ -139,8 +144,8 @@ class Rows:
             of_bumps = np.abs(limits[size:]) + np.abs(values[layout[DERIVATIVES]]) * accuracies
             lasting[layout[DERIVATIVES]] = of_price * self._amplifications + of_bumps
         lasting += scheme.truncation * amounts
-        if self._scenarios:
-            is_moved = np.array([bool(own.trade.moved) for own in self._scenarios])
+        if self._trade.scenarios:
+            is_moved = np.array([bool(own.moved) for own in self._trade.scenarios])
             lasting[layout["scenario"]] = is_moved * (lasting[layout["scenario"]] + lasting[PRICE] + of_price)
         bounds = bounds[:size]
         for row, own in enumerate(self._sensitivities, layout[DERIVATIVES].start):

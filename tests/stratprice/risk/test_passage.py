@@ -194,3 +194,10 @@ def test_a_market_that_cannot_price_the_trade_is_refused(scenario, pointer, word
     (error,) = refusal.value.errors
     assert error.pointer == f"/scenarios/0/{pointer}"
     assert words in error.detail
+
+
+def test_too_many_times_for_a_long_script_are_refused_before_any_is_worked_out():
+    script = {"type": "script", "code": "total = 0\nfor k in range(1000):\n    total += k\npay(spot(1) + total, 1)"}
+    scenarios = [{"time": (1 + day) / 365} for day in range(2500)]
+    with pytest.raises(sp.RequestError, match=r"/scenarios.*2,500 different times"):
+        parse_request({"model": black_scholes(), "option": script, "scenarios": scenarios})

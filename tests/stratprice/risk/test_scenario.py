@@ -143,6 +143,9 @@ def test_a_run_goes_on_until_its_scenarios_meet_their_goals_and_resumes_to_the_s
         (black_scholes(), [{"vol": 0.1}], "/scenarios/0/vol"),
         (black_scholes(), [{"name": "a"}, {"name": "a", "rate": 0.01}], "/scenarios/1/name"),
         (black_scholes(volatility={"times": [1, 2], "values": [0.3, 0.22]}), [{"volatility": -0.1}], "/scenarios/0"),
+        (black_scholes(), [{"dividends": -50}], "/scenarios/0/dividends"),
+        (black_scholes(dividends=[{"time": 0.5, "fraction": 0.1}]), [{"dividends": 9}], "/scenarios/0/dividends"),
+        (black_scholes(), [{"spot": 0.001 * k} for k in range(2501)], "/scenarios"),
         (variance_gamma(), [{"volatility": 3}], "/scenarios/0"),
         (local_volatility(surface=None, implied=QUOTES), [{"volatility": -0.21}], "/scenarios/0/volatility"),
     ],
@@ -151,3 +154,66 @@ def test_a_shift_that_no_model_allows_is_refused(model, scenarios, pointer):
     with pytest.raises(sp.RequestError) as refusal:
         priced(model, option(), scenarios=scenarios)
     assert [error.pointer for error in refusal.value.errors] == [pointer]
+
+
+def paying(factor):
+    dividends = [{"time": 0.3, "amount": 2 * factor}, {"time": 0.6, "fraction": 0.02 * factor}]
+    return {"dividend_yield": {"times": [0.5, 2], "values": [0.01 * factor, 0.03 * factor]}, "dividends": dividends}
+
+
+@pytest.mark.parametrize("method", ["grid", "simulation"])
+@pytest.mark.parametrize("share", [-1, 0.5])
+def test_dividends_scale_cash_fractions_and_yields_but_not_a_borrow(method, share):
+    def price(factor, **fields):
+        acme = {"spot": 100, "volatility": 0.2, "borrow": 0.02, **paying(factor)}
+        market = {"rate": 0.03, "underlyings": {"ACME": acme}}
+        return sp.price({"market": market, "option": option(), "seed": 1, **fields})
+
+    result = price(1, method=method, scenarios=[{"dividends": {"ACME": share}}])
+    assert_is_the_shifted_price(result, price(1 + share))
+
+
+def test_dividends_scale_the_yield_that_forwards_imply():
+    forwards = {"times": [1], "values": [100 * np.exp(0.03 - 0.04)]}
+    result = sp.price(
+        {"model": black_scholes(forwards=forwards), "option": option(), "scenarios": [{"dividends": -0.5}]}
+    )
+    assert result.scenarios[0].price == pytest.approx(np.exp(-0.03) * black(100 * np.exp(0.01), 100, 0.04))
+
+
+@pytest.mark.parametrize(
+    ("model", "count"),
+    [
+        (black_scholes(), 260),
+        (local_volatility(surface={"times": [1], "spots": [70, 130], "values": [[0.3, 0.15]]}), 20),
+    ],
+    ids=["in batches", "on today's tables"],
+)
+def test_many_simulated_scenarios_each_stop_at_a_goal_with_an_error_that_holds(model, count):
+    contract = option(barrier=barrier("up_and_out", 130, monitoring=4))
+    request = {
+        "model": model,
+        "option": contract,
+        "scenarios": [{"spot": own} for own in np.linspace(-0.1, 0.1, count)],
+    }
+    true = sp.price(request | {"method": "grid"}).scenarios
+    result = sp.price(request | {"method": "simulation", "stop": {"abs_error": 0.01}, "seed": 1})
+    assert result.stop_reason == "error_reached"
+    for found, exact in zip(result.scenarios, true, strict=True):
+        assert_within(found.change, found.standard_error, exact.change, 2 * exact.standard_error, widest=0.02)
+        assert 1.95 * found.standard_error <= max(0.01, 0.01 * abs(found.change))
+
+
+def test_scenarios_that_rest_keep_their_figures_through_a_restart():
+    scenarios = [{"spot": own} for own in np.linspace(0.002, 0.1, 20)]
+    contract = option(barrier=barrier("up_and_out", 130, monitoring=4))
+    fields = {"method": "monte_carlo", "stop": {"abs_error": 0.03}, "seed": 1}
+    request = parse_request({"model": black_scholes(), "option": contract, "scenarios": scenarios, **fields})
+    results, saved = [], None
+    while not (run := Pricing(request, saved=saved)).finished:
+        run.step()
+        saved = run.save()
+        results.append(run.result())
+    assert results[-1].scenarios == sp.price(request).scenarios
+    assert results[-1].scenarios[0].change == results[-2].scenarios[0].change
+    assert results[-1].price != results[-2].price

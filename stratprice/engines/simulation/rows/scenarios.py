@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from stratprice.contracts.payoffs import traits
+from stratprice.contracts.payoffs.offers import Preintegrable
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.smoothing.base import Aim, Smoothing, Unsmoothed
 from stratprice.engines.simulation.smoothing.choice import smoothed
+from stratprice.engines.simulation.smoothing.preintegration import Preintegration
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 
 _LARGE_SHIFT = 0.05  # Of a price's deviation. So many paths then cross a jump that many cuts cost more than they save.
 _NEAR = 0.5  # Of a price's deviation. Today's tables reach twenty times as far.
+# The power of each step's exposure by which it is weighted once more. Of ten notes and barriers, the noisiest gained
+# most: up to four times in variance. With twice this power, the quietest lost five times.
+_LEANING = 1.5
 
 
 def shifted_problems(problem: Problem) -> dict[int, Problem]:
@@ -44,6 +50,19 @@ def _smoothed_cheaply(problem: Problem) -> Smoothing:
     return Unsmoothed.find(problem, Aim()) if smoothing.is_dear else smoothing
 
 
+def _leaning_early(smoothing: Smoothing) -> Smoothing:
+    """A move of the spots is one of the first step. Across triggers, a line that leans there is the quieter."""
+    payoff = smoothing.problem.payoff
+    if not (
+        isinstance(smoothing, Preintegration) and isinstance(payoff, Preintegrable) and traits.has_triggers(payoff)
+    ):
+        return smoothing
+    exposures = traits.step_exposure(payoff, smoothing.aim.trigger_share)
+    sizes = np.abs(exposures).sum(axis=1, keepdims=True)
+    line = payoff.line(exposures * (sizes / (sizes.max() + TINY)) ** _LEANING)
+    return smoothing if line is None else Preintegration(smoothing.problem, line, smoothing.aim)
+
+
 def _keeps_a_jump(smoothing: Smoothing) -> bool:
     return smoothing.problem.payoff.jumps and not (
         smoothing.integrates_line or smoothing.leaves_no_jump or smoothing.problem.is_certain
@@ -55,7 +74,12 @@ class Scenarios:
 
     def __init__(self, problem: Problem) -> None:
         others = shifted_problems(problem)
-        smooth = _smoothed_cheaply if all(_is_far(problem, other) for other in others.values()) else smoothed
+        find = _smoothed_cheaply if all(_is_far(problem, other) for other in others.values()) else smoothed
+        are_of_spots = all("spot" in other.trade.moved for other in others.values())
+
+        def smooth(own: Problem) -> Smoothing:
+            return _leaning_early(find(own)) if are_of_spots else find(own)
+
         self.count = len(problem.trade.scenarios)
         self.smoothing = smooth(problem)
         self._shifted = {
