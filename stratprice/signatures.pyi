@@ -83,6 +83,13 @@ class American(contracts_early.American):
         *,
         type: Literal["american"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         put_call: str,
         strike: _Number,
         maturity: _Number | _Date | str,
@@ -111,6 +118,13 @@ class Asian(contracts_asian.Asian):
         *,
         type: Literal["asian"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -139,6 +153,13 @@ class Autocallable(contracts_autocallable.Autocallable):
         *,
         type: Literal["autocallable"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         notional: _Number | None = ...,
         initial: _Number | Sequence[_Number] | _Array | None = ...,
         basket: Literal["weighted", "best_of", "worst_of"] | None = ...,
@@ -194,6 +215,13 @@ class Bermudan(contracts_early.Bermudan):
         *,
         type: Literal["bermudan"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         put_call: str,
         strike: _Number,
         maturity: _Number | _Date | str,
@@ -302,6 +330,13 @@ class Digital(contracts_digital.Digital):
         *,
         type: Literal["digital"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -340,6 +375,13 @@ class European(contracts_european.European):
         *,
         type: Literal["european"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -511,6 +553,13 @@ class Lookback(contracts_lookback.Lookback):
         *,
         type: Literal["lookback"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         put_call: str,
         maturity: _Number | _Date | str,
         payment: _Number | _Date | str | None = ...,
@@ -650,6 +699,13 @@ class Script(contracts_script.Script):
         *,
         type: Literal["script"] | None = ...,
         start: _Number | _Date | str | None = ...,
+        funding_spread: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | None = ...,
         code: str | Sequence[str] | _Array,
         dates: Mapping[str, Any] | None = ...,
         constants: Mapping[str, Any] | None = ...,

@@ -31,6 +31,7 @@ from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Floats
 from stratprice.market.closes import Closes
+from stratprice.market.curves import RateStructure
 from stratprice.spec.schema import Refusal, Spec
 from stratprice.spec.times import Time, counted_from, years
 
@@ -168,6 +169,8 @@ class Option(Spec, ABC):
     type: str  # Its name in a request. A subclass narrows this to a literal, with that as the default.
     start: Time | None = None
     """Its first day. Its tenors, schedules and counts of dates run from there, and so does a continuous watch."""
+    funding_spread: RateStructure | None = None
+    """Added to the rate for discounting alone; forwards do not see it. A curve's times count from today."""
 
     @property
     def first_day(self) -> float:

@@ -15,6 +15,11 @@ class Ended(Option):
 
     type: str = "ended"
 
+    @staticmethod
+    def after(option: Option) -> "Ended":
+        """What this option still owes is discounted as before."""
+        return Ended.model_construct(funding_spread=option.funding_spread)
+
     def later(self, time: float, model: Model) -> Self:
         return self
 

@@ -34,7 +34,7 @@ class Simulator(ABC):
     def __init__(self, market: Market, times: Floats) -> None:
         """`times` are increasing years, of which the first is now."""
         self.correlations = market.correlations
-        self.discounting = Discounting(market.rate, float(times[0]))
+        self.discounting = Discounting(market.discount_rate, float(times[0]))
         """The deflator to give the paths, unless the model makes the rate random."""
         self.forwards: Floats | None = None
         """(dates, assets): the mean of each price, which serves as a control variate.

@@ -21,7 +21,7 @@ _BUMP = 1e-4  # Of a factor's unit. A discount is so smooth that this leaves eig
 
 def _present_values(trade: Trade) -> Floats:
     """What falls due while a scenario's time passes is held as cash."""
-    rate = trade.model.market.rate
+    rate = trade.model.market.discount_rate
     return np.array(
         [amount * math.exp(-curves.integral(rate, trade.now, max(time, trade.now))) for time, amount in trade.owed]
     )
@@ -41,7 +41,10 @@ def _rows_of(valuation: Valuation) -> Floats:
     values = _present_values(trade)
     times = np.array([time for time, _ in trade.owed])
     price = float(values.sum())
-    by_name = {"rho": -times @ values, "theta": curves.short_end(trade.model.market.rate) * values[times > 0].sum()}
+    by_name = {
+        "rho": -times @ values,
+        "theta": curves.short_end(trade.model.market.discount_rate) * values[times > 0].sum(),
+    }
     greeks = [
         _slope(trade, *own.factors) if own.name == RISK else by_name.get(own.name, 0.0)
         for own in valuation.sensitivities

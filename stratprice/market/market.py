@@ -26,6 +26,13 @@ class Market:
     """The interest rate of the currency that the trade pays in."""
     assets: tuple[Asset, ...]
     correlations: Correlations
+    funding_spread: TermStructure | None = None
+    """The trade's own, which a `Trade` puts here. Only `discount_rate` sees it."""
+
+    @cached_property
+    def discount_rate(self) -> TermStructure:
+        """What the trade's payments are discounted at. Forwards grow at `rate`."""
+        return self.rate if self.funding_spread is None else curves.summed(self.rate, self.funding_spread)
 
     @property
     def asset_count(self) -> int:
@@ -95,6 +102,9 @@ class Market:
     def figures(self) -> Iterator[Figure]:
         yield RateFigure("rate", self.rate)
         yield from time_axis_of("rate", self.rate)
+        if self.funding_spread is not None:
+            yield RateFigure("funding_spread", self.funding_spread)
+            yield from time_axis_of("funding_spread", self.funding_spread)
         for asset in self.assets:
             yield from asset.figures()
         if self.dividends:
@@ -108,6 +118,9 @@ class Market:
                 quotes.check()
         horizon = max([horizon, *(float(quotes.expiries[-1]) for _, quotes in quoted)])
         curves.check_rate(self.rate, horizon, "rate")
+        if self.funding_spread is not None:
+            curves.check_curve(self.funding_spread, "funding_spread")
+            curves.check_rate(self.discount_rate, horizon, "funding_spread")
         for asset in self.assets:
             asset.check(self.rate, horizon)
         for asset, quotes in quoted:

@@ -33,6 +33,13 @@ class Trade:
     more_pillars: frozenset[float] = frozenset()
     """The times at which a scenario's model needs a step to end, if it is not just a shift of this one."""
 
+    def __post_init__(self) -> None:
+        """Whichever market it is moved to, it is discounted at its option's spread."""
+        market = self.model.market
+        if market.funding_spread is not self.option.funding_spread:
+            funded = replace(market, funding_spread=self.option.funding_spread)
+            self.__dict__["model"] = replace(self.model, market=funded)
+
     @staticmethod
     def of(model: Model, option: Option, fitted: Fitted | None = None, owed: tuple[Flow, ...] = ()) -> "Trade":
         contract = option.contract(model)

@@ -90,18 +90,24 @@ def booked(signed: Option, setting: Setting) -> Booked:
         with blaming("option"):
             option = option.deferred() if option.first_day > 0 else option
             left, flows = Seasoned(option) if setting.closes is None else option.seasoned(model, setting.closes)
-            option = left or Ended()
+            option = left or Ended.after(option)
             option.check(model)
             trade = Trade.of(model, option, owed=tuple(flow for flow in flows if flow.time >= 0 and flow.amount))
     except MissingCloseError as missing:
         raise missing.refusal("this trade") from None
     with blaming("model"):
         model.market.check(trade.last_payment)
+    if option.funding_spread is not None:
+        with blaming("option"):  # All else has just passed.
+            trade.model.market.check(trade.last_payment)
     paid = None if setting.closes is None else _paid(list(flows), calendar)
     return Booked(trade, setting.schedules | calendar.schedules, paid)
 
 
 def _in_years(option: Option, calendar: Calendar) -> Option:
+    if not isinstance(option.funding_spread, float | None):  # A curve is today's, whenever the option began.
+        spread = Calendar(calendar.today).in_years(option.funding_spread, ("option", "funding_spread"))
+        option = option.model_copy(update={"funding_spread": spread})
     if option.start is not None:
         option = option.model_copy(update={"start": calendar.start_on(option.start, ("option", "start"))})
     in_years: Option = calendar.in_years(option, ("option",))

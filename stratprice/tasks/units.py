@@ -16,6 +16,7 @@ from stratprice.spec.stop import Stop
 
 _VOLATILITY = 3.0  # No listed asset keeps up 300%.
 _RATE = 0.5  # Few currencies have paid 50%, while rates of 0.5% to 1% are common.
+_SPREAD = 0.2  # An issuer that pays 20% over the rate sells no notes, while spreads of 0.2% to 2% are common.
 _DISCOUNT_FACTORS = (0.3, 1.1)  # Thirty years at 4%, and ten at −1%.
 _LONE_DISCOUNT_FACTOR = 0.8  # One number that is lower was more likely a rate in per cent.
 _YEARS = 40.0  # Options run to thirty years; curves go on to fifty or sixty.
@@ -61,6 +62,7 @@ def suspects_of_request(model: Model, trade: Trade, stop: Stop) -> list[Suspect]
     suspects = [
         *suspects_of_model(model, trade.contract.life),
         *_per_cents(trade, stop),
+        *_of_funding(trade),
         *_times(trade),
         *_levels(trade),
     ]
@@ -118,12 +120,11 @@ def suspects_of_model(model: Model, life: float = 0.0) -> Iterator[Suspect]:
         path = _path("model", figure.field)
         match figure:
             case RateFigure(name, rate):
-                yield from _of_rate(name, rate)
+                yield from _of_rate(path, name, rate, _RATE)
             case VolatilityFigure(name, size) if size >= _VOLATILITY:
                 yield _in_per_cent(path, name, size)
             case TimeAxis(name, times) if _looks_like_days(times, life):
-                read = f"the times of {name}, up to {times[-1]:g}, were read as years"
-                yield Suspect("maybe_days", path, f"{read}; divide days by 365")
+                yield _in_days(path, name, times)
             case PriceAxis(name, prices, spot) if len(prices) > 1 and not prices[0] / 2 < spot < 2 * prices[-1]:
                 read = f"{name} run from {prices[0]:g} to {prices[-1]:g} and were read as prices"
                 yield Suspect(
@@ -135,11 +136,24 @@ def _looks_like_days(times: list[float], life: float) -> bool:
     return times[-1] > max(_CURVE_YEARS, life) or (len(times) > 1 and times[0] > max(_LATE_START, life))
 
 
-def _of_rate(name: str, rate: curves.TermStructure) -> Iterator[Suspect]:
-    values = curves.values_of(rate)
-    if abs(largest := max(values, key=abs)) < _RATE:
+def _in_days(path: _Path, name: str, times: list[float]) -> Suspect:
+    read = f"the times of {name}, up to {times[-1]:g}, were read as years"
+    return Suspect("maybe_days", path, f"{read}; divide days by 365")
+
+
+def _of_funding(trade: Trade) -> Iterator[Suspect]:
+    if (spread := trade.option.funding_spread) is None:
         return
-    path = _path("model", name)
+    name = "funding_spread"
+    yield from _of_rate(("option", name), name, spread, _SPREAD)
+    if (times := sorted(curves.pillars(spread))) and _looks_like_days(times, trade.contract.life):
+        yield _in_days(("option", name), name, times)
+
+
+def _of_rate(path: _Path, name: str, rate: curves.TermStructure, threshold: float) -> Iterator[Suspect]:
+    values = curves.values_of(rate)
+    if abs(largest := max(values, key=abs)) < threshold:
+        return
     if isinstance(rate, curves.DiscountCurve):
         read = f"the discount_factors of {name} make a zero rate of {100 * largest:.0f}%"
         yield Suspect("maybe_discount_factors", path, f"{read}; write 0.97 for 97%, and put rates in `values`")

@@ -17,7 +17,12 @@ _NAMES = ("label", "market", "currency", "underlyings")
 _DATES = ("option.maturity", "option.start", "option.payment", "valuation_date")
 _COMPACT_DATE = re.compile(r"(2\d{3})([01]\d)([0-3]\d)")
 # A sheet shows 20 for 20% as often as 0.2. No listed asset keeps up 300%, and few currencies have paid 50%.
-_LARGEST_DECIMALS = {"model.volatility": 3.0, "model.rate": 0.5, "model.dividend_yield": 0.5}
+_LARGEST_DECIMALS = {
+    "model.volatility": 3.0,
+    "model.rate": 0.5,
+    "model.dividend_yield": 0.5,
+    "option.funding_spread": 0.2,
+}
 _MOST_YEARS = 40  # A larger number is more likely days, or a date that has lost its format.
 _OF_DATES = (
     *("option.fixings", "option.observations", "option.payments", "option.exercise"),

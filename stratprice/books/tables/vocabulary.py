@@ -40,6 +40,7 @@ USUAL_NAMES = {
     "option.call_level": _listed("autocall level, autocall barrier, autocall trigger, call barrier, call trigger"),
     "option.coupon_level": _listed("coupon barrier, coupon trigger"),
     "option.memory": _listed("memory coupon, coupon memory"),
+    "option.funding_spread": _listed("issuer spread, issuer funding spread, discount spread"),
     "calendar": _listed("calendar, holiday calendar"),
     "roll": _listed("roll, roll convention, business day convention, bdc"),
     "model.spot": _listed("spot price, spot px, spot level, spot ref, ref spot"),

@@ -71,7 +71,7 @@ class Setting:
 
     def discount(self, time: float) -> float:
         """The discount factor on the market's curve. Use it to judge sizes; a payment takes its path's deflator."""
-        discounting = Discounting(self.model.market.rate, self.timeline.now)
+        discounting = Discounting(self.model.market.discount_rate, self.timeline.now)
         return float(discounting.at(np.array([time])).item())
 
     def zero_exposure(self) -> Floats:

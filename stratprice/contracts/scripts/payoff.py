@@ -69,7 +69,7 @@ class ScriptPayoff(Triggered, Branching):
         elapsed = times / (times[-1] or 1.0)
         moves = np.sqrt(elapsed)[:, None, None] * self.setting.usual_moves[:, None] * _TRIAL_MOVES
         states = moves if model.dynamics.logarithmic else np.array(model.market.spots)[:, None] * np.exp(moves)
-        return Paths(states, Discounting(model.market.rate, timeline.now))
+        return Paths(states, Discounting(model.market.discount_rate, timeline.now))
 
 
 def _margin(difference: LoadedProgram, paths: Paths, extras: Floats) -> Floats:

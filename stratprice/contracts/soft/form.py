@@ -64,4 +64,4 @@ def _trial_paths(setting: Setting) -> Paths:
     walks = np.cumsum(np.concatenate([np.zeros_like(moves[:1]), moves]), axis=0)
     walks = np.concatenate([walks, _FAR_OUT * walks], axis=2)
     states = walks if model.dynamics.logarithmic else np.array(model.market.spots)[:, None] * np.exp(walks)
-    return Paths(states, Discounting(model.market.rate, 0.0))
+    return Paths(states, Discounting(model.market.discount_rate, 0.0))

@@ -57,7 +57,7 @@ class Formula(ABC):
 
 def discount(trade: Trade, time: float) -> float:
     """What is paid today is not discounted, even once theta has moved today."""
-    return math.exp(-curves.integral(trade.model.market.rate, trade.now, time)) if time else 1.0
+    return math.exp(-curves.integral(trade.model.market.discount_rate, trade.now, time)) if time else 1.0
 
 
 def volatility_of(trade: Trade) -> TermStructure | None:
@@ -94,7 +94,7 @@ class Flat(NamedTuple):
     def holds_for(trade: Trade) -> bool:
         market = trade.model.market
         (asset,) = market.assets
-        structures = [volatility_of(trade), market.rate, asset.dividend_yield]
+        structures = [volatility_of(trade), market.rate, market.discount_rate, asset.dividend_yield]
         if asset.quanto is not None:
             structures += [asset.quanto.asset_rate, asset.quanto.fx_volatility]
         return not (asset.dividends or asset.forwards) and all(isinstance(own, float) for own in structures)
@@ -103,5 +103,5 @@ class Flat(NamedTuple):
     def of(trade: Trade) -> "Flat":
         life = trade.contract.life
         variance = curves.integral(volatility_of(trade) or 0.0, trade.now, life, power=2)
-        interest = curves.integral(trade.model.market.rate, trade.now, life)
+        interest = curves.integral(trade.model.market.discount_rate, trade.now, life)
         return Flat(trade.underlying.today, log_growth(trade, life), variance, interest)

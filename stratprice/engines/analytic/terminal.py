@@ -70,8 +70,8 @@ class Black(Formula):
             second = second.plus(bend, factor)
         life = trade.contract.life
         volatility = volatility_of(trade) or 0.0
-        rate = curves.short_end(market.rate)
-        carry = rate - curves.short_end(asset.dividend_yield)
+        rate = curves.short_end(market.discount_rate)
+        carry = curves.short_end(market.rate) - curves.short_end(asset.dividend_yield)
         half_slope = curves.integral(volatility, 0.0, life)  # Of w, in a parallel shift of the volatility.
         greeks: dict[GreekName, Value] = {
             "delta": first.times(1 / asset.spot),

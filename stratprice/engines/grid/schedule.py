@@ -65,7 +65,7 @@ class Schedule:
         self.trade = trade
         self._dates = dates
         self.times = np.array([trade.now, *dates.times[1:]])
-        self._rate = trade.model.market.rate
+        self._rate = trade.model.market.discount_rate
         self._tables: dict[tuple[Event, ...], Table] = {}
         self.periods: list[Period] = []
         self.dates = [Date(1.0, 1.0, None, None, None)]
