@@ -12,8 +12,8 @@ from app.api.inputs import Books, Owner, Wait, Wanted
 from app.api.openapi import json_body
 from app.api.problems import OF_AN_ID, OF_ANY_ROUTE
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
-from app.api.schema import BookList, BookReply, RiskList, TradeList
-from app.api.tables import risk_of, risk_reply, table_reply, table_type_in
+from app.api.schema import BookList, BookReply, RiskList, ScenarioList, TradeList
+from app.api.tables import risk_reply, scenarios_reply, table_reply, table_type_in, totals_of
 from app.examples import load_example_book
 from stratprice.books.data import Json
 from stratprice.books.outcomes import TradeStatus
@@ -89,10 +89,19 @@ async def list_trades(
 @router.get("/{id}/risk", response_model=RiskList, responses=OF_AN_ID)
 async def list_risk(client: Request, books: Books, owner: Owner, book_id: Id) -> Response:
     """The totals' risk so far, by underlying and factor. With an `Accept` of CSV or xlsx, as a table."""
-    risk = await risk_of(books, owner, book_id) or []
+    risk = (await totals_of(books, owner, book_id)).get("risk") or []
     if kind := table_type_in(",".join(client.headers.getlist("accept"))):
         return await asyncio.to_thread(risk_reply, risk, book_id, kind)
     return replies.json_reply(encode({"items": risk}).encode())
+
+
+@router.get("/{id}/scenarios", response_model=ScenarioList, responses=OF_AN_ID)
+async def list_scenarios(client: Request, books: Books, owner: Owner, book_id: Id) -> Response:
+    """The totals' scenarios so far. With an `Accept` of CSV or xlsx, as a table."""
+    totals = await totals_of(books, owner, book_id)
+    if kind := table_type_in(",".join(client.headers.getlist("accept"))):
+        return await asyncio.to_thread(scenarios_reply, totals, book_id, kind)
+    return replies.json_reply(encode({"items": totals["scenarios"]}).encode())
 
 
 @router.get("/{id}/events", response_class=Response, responses=replies.events_documented("trade"))

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, create_model
 from stratprice.books.results import TradeResult
 from stratprice.books.risk_sums import TotalRisk
 from stratprice.books.totals import Totals
-from stratprice.spec.results import Iteration
+from stratprice.spec.results import Iteration, Shifted
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.registry import TASKS, AnyTask
 from worker.records import Status
@@ -117,6 +117,10 @@ class TradeList(BaseModel):
 
 class RiskList(BaseModel):
     items: list[TotalRisk] = Field(description="Empty if no trade that has ended asked for risk.")
+
+
+class ScenarioList(BaseModel):
+    items: list[Shifted] = Field(description="Empty where there is no one price: the totals have them by currency.")
 
 
 class Health(BaseModel):

@@ -9,7 +9,16 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 
 from stratprice.books.data import Json
-from stratprice.books.tables.writing import XLSX, XlsxWriter, cells_of, columns_of, csv_lines, risk_csv, row_of
+from stratprice.books.tables.writing import (
+    XLSX,
+    XlsxWriter,
+    cells_of,
+    columns_of,
+    csv_lines,
+    risk_csv,
+    row_of,
+    scenarios_csv,
+)
 from worker.book_store import BookStore
 
 _SUFFIXES = {"text/csv": "csv", XLSX: "xlsx"}
@@ -31,7 +40,7 @@ def table_type_in(accept: str) -> str | None:
 async def table_reply(
     books: BookStore, owner: str, book_id: str, is_wanted: Callable[[Json], bool], kind: str, is_whole: bool
 ) -> Response:
-    """A workbook of the whole book has a sheet of its risk too."""
+    """A workbook of the whole book has sheets of its risk and its scenarios too."""
 
     async def rows() -> AsyncIterator[list[Json]]:
         async for items in books.every_trade(owner, book_id):
@@ -52,14 +61,17 @@ async def table_reply(
     writer = await asyncio.to_thread(XlsxWriter, columns)
     async for page in rows():
         await asyncio.to_thread(writer.add, page)
-    if is_whole and (risk := await risk_of(books, owner, book_id)) is not None:
-        await asyncio.to_thread(writer.add_risk, risk)
+    if is_whole:
+        totals = await totals_of(books, owner, book_id)
+        if totals.get("risk") is not None:
+            await asyncio.to_thread(writer.add_risk, totals["risk"])
+        await asyncio.to_thread(writer.add_scenarios, totals)
     return Response(await asyncio.to_thread(writer.finish), headers=headers, media_type=kind)
 
 
-async def risk_of(books: BookStore, owner: str, book_id: str) -> list[Json] | None:
-    risk: list[Json] | None = json.loads((await books.read(owner, book_id)).json)["totals"].get("risk")
-    return risk
+async def totals_of(books: BookStore, owner: str, book_id: str) -> Json:
+    totals: Json = json.loads((await books.read(owner, book_id)).json)["totals"]
+    return totals
 
 
 def risk_reply(risk: list[Json], book_id: str, kind: str) -> Response:
@@ -68,6 +80,14 @@ def risk_reply(risk: list[Json], book_id: str, kind: str) -> Response:
         writer.add_risk(risk)
     content = writer.finish() if kind == XLSX else risk_csv(risk).encode(errors="backslashreplace")
     return Response(content, headers=_as_a_file("risk", book_id, kind), media_type=kind)
+
+
+def scenarios_reply(totals: Json, book_id: str, kind: str) -> Response:
+    if kind == XLSX:
+        writer = XlsxWriter([])
+        writer.add_scenarios(totals)
+    content = writer.finish() if kind == XLSX else scenarios_csv(totals).encode(errors="backslashreplace")
+    return Response(content, headers=_as_a_file("scenarios", book_id, kind), media_type=kind)
 
 
 def _as_a_file(name: str, book_id: str, kind: str) -> dict[str, str]:

@@ -86,6 +86,21 @@ def price(
     smile: Annotated[
         str | None, typer.Option(metavar="RULE", help="sticky_model, sticky_strike or sticky_moneyness.")
     ] = None,
+    scenarios: Annotated[
+        str | None, typer.Option(metavar="JSON", help='Scenarios, or their file: [{"spot": -0.1}, {"time": "1M"}].')
+    ] = None,
+    historical: Annotated[
+        int | None, typer.Option(metavar="DAYS", help="A scenario for each of the last daily returns in the market.")
+    ] = None,
+    explain: Annotated[
+        str | None, typer.Option(metavar="JSON|FILE", help="A later market. The change to it is split into its causes.")
+    ] = None,
+    value_at_risk: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="The loss at this level, such as 0.99, over the scenarios.")
+    ] = None,
+    scenarios_output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the totals' scenarios to a .csv or .xlsx.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, where several hold trades.")] = None,
     encoding: Annotated[str | None, typer.Option(help="A CSV file's code page, such as cp1251.")] = None,
 ) -> None:
@@ -95,13 +110,17 @@ def price(
     """
     if as_json and as_csv:
         raise typer.BadParameter("give --json or --csv, not both")
-    read = [*files, *filter(None, [markets])]
+    read = [*files, *filter(None, [markets, explain, scenarios])]
     _check_output("--output", output, (".csv", ".xlsx", ".json"), read)
     _check_output("--risk-output", risk_output, (".csv", ".xlsx"), read)
-    if output is not None and risk_output is not None and output.resolve() == risk_output.resolve():
-        raise typer.BadParameter("--risk-output would overwrite --output; give another name")
+    _check_output("--scenarios-output", scenarios_output, (".csv", ".xlsx"), read)
+    written = [file.resolve() for file in (output, risk_output, scenarios_output) if file is not None]
+    if len(set(written)) < len(written):
+        raise typer.BadParameter("one output would overwrite another; give each its own name")
+    if sum(own is not None for own in (scenarios, historical, explain)) > 1:
+        raise typer.BadParameter("give one of --scenarios, --historical and --explain")
     with importing():
-        from app.cli.pricing import Inputs, price_files
+        from app.cli.pricing import Inputs, Outputs, price_files
 
     form = "json" if as_json else "csv" if as_csv else "text" if output is None else "none"
     inputs = Inputs(
@@ -116,8 +135,12 @@ def price(
         greeks=greeks,
         risk=risk or ("all" if risk_output else None),
         smile=smile,
+        scenarios=scenarios,
+        historical=historical,
+        explain=explain,
+        value_at_risk=value_at_risk,
     )
-    raise typer.Exit(price_files(inputs, form, output, risk_output, url, api_key))
+    raise typer.Exit(price_files(inputs, form, Outputs(output, risk_output, scenarios_output), url, api_key))
 
 
 def _check_output(flag: str, output: Path | None, suffixes: tuple[str, ...], read: list[str]) -> None:

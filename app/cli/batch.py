@@ -61,6 +61,16 @@ class Batch:
         return None if self.totals.risk is None else list(map(vars, self.totals.risk))
 
     @property
+    def has_totals(self) -> bool:
+        """A single request has none to show, unless its value at risk is wanted."""
+        return not self.is_single or self.book.terms.value_at_risk is not None
+
+    @property
+    def with_scenarios(self) -> Json:
+        """The totals, or a single request's result."""
+        return self.totals.model_dump(exclude={"risk"}) if self.has_totals else self.outcomes.of(0).get("result") or {}
+
+    @property
     def exit_code(self) -> ExitCode:
         statuses = {self.outcomes.of(index)["status"] for index in range(len(self.sources))}
         if statuses & {"failed", "canceled"}:
@@ -89,14 +99,14 @@ def load_part(name: str, given: str | None) -> object:
     """JSON, from a flag's own text or from the file that it names. A file may hold it under a book's name for it."""
     if given is None:
         return None
-    is_inline = given.lstrip().startswith("{")
+    is_inline = given.lstrip().startswith(("{", "["))
     try:
         data = read_json(given.encode(errors="surrogateescape") if is_inline else _read(given))
     except RequestError as error:
         faults = "; ".join(map(describe, error.errors))
         raise refusal("", f"{f'--{name}' if is_inline else given}: {faults}") from None
     inner = by_word(data).get(name) if isinstance(data, dict) else None
-    return inner if isinstance(inner, dict) else data
+    return inner if isinstance(inner, dict | list) else data
 
 
 def load_markets(given: str | None, hints: Hints) -> Markets:

@@ -38,6 +38,10 @@ def with_error(value: float, error: float | None) -> tuple[str, str]:
     return f"{value:.{decimals}f}", f"{error:.{decimals}f}" if is_legible else f"{error:.1e}"
 
 
+def and_its_error(value: float, error: float | None) -> str:
+    return "{} (standard error {})".format(*with_error(value, error))
+
+
 def ratio(value: float | None) -> str:
     """The ratio is given to three significant digits."""
     if value is None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from app.cli import records, report
 from app.cli.batch import Batch, ExitCode, load_batch, load_markets, load_part
@@ -11,6 +12,12 @@ from stratprice.books.data import by_word
 from stratprice.books.hints import Hints
 from stratprice.books.outcomes import describe
 from stratprice.spec.errors import RequestError
+
+
+class Outputs(NamedTuple):
+    trades: Path | None
+    risk: Path | None
+    scenarios: Path | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,23 +33,37 @@ class Inputs:
     greeks: str | None
     risk: str | None
     smile: str | None
+    scenarios: str | None
+    historical: int | None
+    explain: str | None
+    value_at_risk: str | None
 
     def load(self) -> Batch:
         hints = Hints.of(self.encoding, self.sheet, load_part("columns", self.columns), self.hidden_rows)
         markets = load_markets(self.markets, hints)
-        terms = markets.among(load_part("defaults", self.defaults), load_part("fx", self.fx))
+        terms = markets.among(load_part("defaults", self.defaults), load_part("fx", self.fx), None, self.value_at_risk)
         asked = by_word({"greeks": _listed(self.greeks), "risk": _listed(self.risk), "smile": self.smile})
+        asked |= by_word({"scenarios": self._scenarios(hints)})
         notes = [f"{self.markets}: note: {note}" for note in markets.notes]
         return load_batch(self.files, terms.asking_for(**asked), hints, notes, overridden=asked.keys())
+
+    def _scenarios(self, hints: Hints) -> object:
+        if self.explain is None:
+            return (
+                load_part("scenarios", self.scenarios) if self.historical is None else {"historical": self.historical}
+            )
+        others = load_markets(self.explain, hints)
+        for note in others.notes:
+            say(f"{self.explain}: note: {note}")
+        is_alone = len(others.terms.markets) == 1
+        return [{"name": None if is_alone else name, "market": market} for name, market in others.terms.markets.items()]
 
 
 def _listed(words: str | None) -> list[str] | None:
     return None if words is None else words.replace(",", " ").split()
 
 
-def price_files(
-    inputs: Inputs, form: str, output: Path | None, risk_output: Path | None, url: str | None, api_key: str | None
-) -> ExitCode:
+def price_files(inputs: Inputs, form: str, outputs: Outputs, url: str | None, api_key: str | None) -> ExitCode:
     try:
         batch = inputs.load()
     except RequestError as refusal:
@@ -53,13 +74,15 @@ def price_files(
         interrupted = bool(batch.pending) and _price(batch, url, api_key)
     except KeyboardInterrupt:  # A second Ctrl-C, or one before the work began. What is finished is still printed.
         interrupted = True
-    files = ((output, records.file_of_trades), (risk_output, records.file_of_risk))
+    files = zip(outputs, (records.file_of_trades, records.file_of_risk, records.file_of_scenarios), strict=True)
     written = [report.write_file(file, contents(batch, file.suffix.lower())) for file, contents in files if file]
     is_written = all(written)
     report.print_batch(batch, form if is_written else "json")
     report.say_problems(batch)
-    if not batch.is_single and any(outcome["status"] == "succeeded" for outcome in batch.outcomes.values()):
-        report.show_totals(batch, batch.totals, on_stdout=form == "text" and batch.has_positions and is_written)
+    if batch.has_totals and any(outcome["status"] == "succeeded" for outcome in batch.outcomes.values()):
+        report.show_totals(
+            batch, batch.totals, on_stdout=form == "text" and (batch.has_positions or batch.is_single) and is_written
+        )
     return ExitCode.INTERRUPTED if interrupted else batch.exit_code if is_written else ExitCode.FAILED
 
 

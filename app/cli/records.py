@@ -10,14 +10,14 @@ from app.cli.batch import Batch
 from stratprice.books.data import Json, field_for
 from stratprice.books.outcomes import item_of, position_of
 from stratprice.books.risk_lists import with_risk_listed
-from stratprice.books.tables.writing import XlsxWriter, cells_of, columns_of, csv_lines, risk_csv, row_of
+from stratprice.books.tables.writing import XlsxWriter, cells_of, columns_of, csv_lines, risk_csv, row_of, scenarios_csv
 
 _MARK = "\ufeff"  # Excel needs it to read a CSV file as UTF-8.
 _LONGEST_REPEAT = 2_000  # Characters. A plain model is shorter, and one with quotes or a surface is longer.
 
 
 class _Repeats:
-    """A large model or fit that trades share is written in the first of them, and referred to in the others."""
+    """A large part that trades share is written in the first of them, and referred to in the others."""
 
     def __init__(self) -> None:
         self._later: dict[int, Json] = {}  # What stands for it from then on, by its identity.
@@ -38,6 +38,8 @@ def _record(batch: Batch, index: int, once: _Repeats) -> Json:
         market = batch.book.terms.markets.get(entry.market or "", {})
         field = "market" if "market" in request else field_for(market)
         request = {field: None} | request | {field: once(request.get(field) or market, f"#/{index}/request/{field}")}
+        if request.get("scenarios") and not batch.is_single:
+            request["scenarios"] = once(request["scenarios"], f"#/{index}/request/scenarios")
     if result.get("calibration"):
         result = result | {"calibration": once(result["calibration"], f"#/{index}/calibration")}
     return {
@@ -76,12 +78,13 @@ def as_csv(batch: Batch) -> Iterator[str]:
 
 
 def file_of_trades(batch: Batch, suffix: str) -> Iterator[bytes]:
-    """A workbook has a sheet of the risk too."""
+    """A workbook has sheets of the risk and the scenarios too."""
     if suffix == ".xlsx":
         writer = XlsxWriter(columns_of(_rows(batch)))
         writer.add(_rows(batch))
         if (risk := batch.risk) is not None:
             writer.add_risk(risk)
+        writer.add_scenarios(batch.with_scenarios)
         yield writer.finish()
     else:
         yield from _encoded(chain(_MARK, as_csv(batch)) if suffix == ".csv" else as_json(batch))
@@ -94,6 +97,15 @@ def file_of_risk(batch: Batch, suffix: str) -> Iterator[bytes]:
         yield writer.finish()
     else:
         yield from _encoded([_MARK, risk_csv(batch.risk or [])])
+
+
+def file_of_scenarios(batch: Batch, suffix: str) -> Iterator[bytes]:
+    if suffix == ".xlsx":
+        writer = XlsxWriter([])
+        writer.add_scenarios(batch.with_scenarios)
+        yield writer.finish()
+    else:
+        yield from _encoded([_MARK, scenarios_csv(batch.with_scenarios)])
 
 
 def _encoded(texts: Iterable[str]) -> Iterator[bytes]:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from app.cli import records
 from app.cli.batch import Batch
-from app.cli.formats import ABSENT, basis_points, print_table, printable, ratio, say, with_error
+from app.cli.formats import ABSENT, and_its_error, basis_points, print_table, printable, ratio, say, with_error
 from app.cli.risk_tables import print_risk
+from app.cli.scenario_lines import scenario_lines
 from stratprice.books.data import Json
 from stratprice.books.outcomes import Outcome, describe
 from stratprice.books.tables.writing import means_of, sum_paid
@@ -79,26 +80,17 @@ def _print_lines(lines: list[tuple[str, str]]) -> None:
         print(f"{printable(name):{width}}  {printable(value)}")
 
 
-def _with_error(value: float, error: float | None) -> str:
-    return "{} (standard error {})".format(*with_error(value, error))
-
-
-def _scenario_lines(holder: Json, suffix: str = "") -> Iterator[tuple[str, str]]:
-    for each in holder.get("scenarios") or []:
-        yield f"change, {each['name']}{suffix}", _with_error(each["change"], each["standard_error"])
-
-
 def _total_lines(totals: Json, missing: str) -> Iterator[tuple[str, str]]:
     has_total = totals["price"] is not None
-    yield "total", (_with_error(totals["price"], totals["standard_error"]) if has_total else "none") + missing
-    yield from _scenario_lines(totals)
+    yield "total", (and_its_error(totals["price"], totals["standard_error"]) if has_total else "none") + missing
+    yield from scenario_lines(totals)
     for code, own in totals["currencies"].items():
         rate = f"; at {own['fx']:.15g}" if own["fx"] else ""
-        yield f"in {code}", _with_error(own["price"], own["standard_error"]) + rate
-        yield from () if has_total else _scenario_lines(own, f", {code}")
+        yield f"in {code}", and_its_error(own["price"], own["standard_error"]) + rate
+        yield from () if has_total else scenario_lines(own, f", {code}")
     for underlying in totals["underlyings"]:
         for name, value, error in means_of(totals["underlyings"], underlying):
-            yield f"{name}, {underlying}", _with_error(value, error)
+            yield f"{name}, {underlying}", and_its_error(value, error)
     if totals["step_bias"]:
         yield "step bias", f"up to {totals['step_bias']:.2g}"
     for warning in totals["warnings"]:
@@ -123,8 +115,8 @@ def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator
         low, high = (with_error(end, result["standard_error"])[0] for end in result["confidence_interval"])
         yield f"{100 * request['confidence']:.10g}% interval", f"{low} to {high}"
     for name, value, error in means_of(result, "greeks", "statistics"):
-        yield name, _with_error(value, error)
-    yield from _scenario_lines(result)
+        yield name, and_its_error(value, error)
+    yield from scenario_lines(result)
     for payment in result.get("paid") or []:
         yield f"paid on {payment['date']}", f"{payment['amount']:.10g}"
     if fit := result.get("calibration"):

@@ -11,7 +11,8 @@ from stratprice.books.risk_lists import with_risk_listed
 from stratprice.books.tables.writing import columns_of, row_of
 from stratprice.books.totals import Totals, totals_of
 from stratprice.spec.errors import FieldError
-from stratprice.spec.results import Calibration, Greek, Record, Result, Risk
+from stratprice.spec.results import Calibration, Greek, Record, Result, Risk, Shifted
+from stratprice.spec.scenario_tables import scenario_frame_of
 from stratprice.spec.tables import require_pandas, risk_frame_of
 
 if TYPE_CHECKING:
@@ -45,13 +46,19 @@ class TradeResult(Record):
     error: TradeError | None
 
 
-_FIELD_NAMES: dict[type, set[str]] = {kind: set(kind.model_fields) for kind in (TradeResult, Result, Greek, Risk)}
+_FIELD_NAMES: dict[type, set[str]] = {
+    kind: set(kind.model_fields) for kind in (TradeResult, Result, Greek, Risk, Shifted)
+}
 
 
 def _slimmed(trade: TradeResult) -> TradeResult:
     """pydantic gives each record its own set of the fields' names. Those would be a third of a book's memory."""
     result = trade.result
-    parts = () if result is None else (result, *(result.greeks or {}).values(), *(result.risk or ()))
+    parts = (
+        ()
+        if result is None
+        else (result, *(result.greeks or {}).values(), *(result.risk or ()), *(result.scenarios or ()))
+    )
     for record in (trade, *parts):
         object.__setattr__(record, "__pydantic_fields_set__", _FIELD_NAMES[type(record)])
     return trade
@@ -96,3 +103,7 @@ class BookResult(Record):
     def risk_frame(self) -> "pandas.DataFrame":
         """A row for each factor of the totals' risk. It needs pandas."""
         return risk_frame_of(self.totals.risk)
+
+    def scenario_frame(self) -> "pandas.DataFrame":
+        """A row for each of the totals' scenarios. It needs pandas."""
+        return scenario_frame_of(self.totals.model_dump(exclude={"risk"}))

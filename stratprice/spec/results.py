@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from stratprice.spec.abridging import abridged
+from stratprice.spec.scenario_tables import scenario_frame_of
 from stratprice.spec.tables import risk_frame_of
 
 StopReason = Literal["error_reached", "max_samples", "max_iterations", "max_seconds", "canceled"]
@@ -209,3 +210,7 @@ class Result(Record):
     def risk_frame(self) -> "pandas.DataFrame":
         """A row for each entry of `risk`. It needs pandas."""
         return risk_frame_of(self.risk)
+
+    def scenario_frame(self) -> "pandas.DataFrame":
+        """A row for each scenario. It needs pandas."""
+        return scenario_frame_of(self.model_dump(include={"price", "scenarios"}))

@@ -14,6 +14,7 @@ from typing import Any
 from stratprice.books.data import Json
 from stratprice.books.sums import entries_of
 from stratprice.books.tables.cells import is_number
+from stratprice.spec.scenario_tables import columns_in, parts_of, scenario_rows, value_at_risk_rows
 from stratprice.spec.tables import RISK_COLUMNS, risk_rows
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -27,7 +28,7 @@ _FIRST_COLUMNS = (
 _OF_POSITION = ("quantity", "market", "value")
 _NAMES = ("source", "label", "market", "currency", "underlyings")
 _GREEKS = "delta|gamma|vega|rho|theta|vanna|volga|cross_gamma"
-_OURS = re.compile(rf"({_GREEKS}|change|paid$|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
+_OURS = re.compile(rf"({_GREEKS}|change|explained|paid$|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
 _FORMULA_START = re.compile(r"[\s\"]*[-=+@＝＋－＠]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
@@ -98,6 +99,8 @@ def row_of(item: Json, source: str, with_position: bool = True) -> Json:
         for name, value, standard_error in (*means_of(result, "greeks", "statistics"), *shifts):
             row[name] = value
             row[f"{name}_standard_error"] = standard_error
+        for scenario in result.get("scenarios") or []:
+            row |= parts_of(scenario, f"explained_{scenario['name']}_") if "explained" in scenario else {}
     return row
 
 
@@ -124,6 +127,13 @@ def cells_of(rows: Iterable[Json], columns: list[str]) -> Iterator[list[Any]]:
 def risk_csv(risk: Iterable[Json]) -> str:
     """Of a result, or of a book's totals."""
     return csv_lines([RISK_COLUMNS, *(row.values() for row in risk_rows(risk))])
+
+
+def scenarios_csv(holder: Json) -> str:
+    """Of a result, or of a book's totals."""
+    rows = scenario_rows(holder)
+    columns = columns_in(rows)
+    return csv_lines([columns, *cells_of(rows, columns)])
 
 
 class XlsxWriter:
@@ -158,15 +168,23 @@ class XlsxWriter:
                 self._sheets[number].append([*names, *map(cells.get, range(max(cells) + 1))])
 
     def add_risk(self, risk: Iterable[Json]) -> None:
+        self._add_table("risk", list(RISK_COLUMNS), risk_rows(risk))
+
+    def add_scenarios(self, holder: Json) -> None:
+        """Of a result, or of a book's totals. An empty sheet is left out, unless it would be the only one."""
+        for title, rows in {"scenarios": scenario_rows(holder), "value at risk": value_at_risk_rows(holder)}.items():
+            if rows or not self._sheets:
+                self._add_table(title, columns_in(rows), rows)
+
+    def _add_table(self, title: str, columns: list[str], rows: list[Json]) -> None:
         """A sheet of its own, or as many as its rows need."""
-        rows = risk_rows(risk)
         for number, first in enumerate(range(0, len(rows) or 1, _MOST_ROWS)):
-            sheet = self._book.create_sheet(f"risk {number + 1}" if number else "risk")
+            sheet = self._book.create_sheet(f"{title} {number + 1}" if number else title)
             sheet.freeze_panes = "A2"
             self._sheets.append(sheet)
-            sheet.append(list(map(self._text, RISK_COLUMNS)))
-            for row in rows[first : first + _MOST_ROWS]:
-                sheet.append([self._text(cell) if isinstance(cell, str) else cell for cell in row.values()])
+            sheet.append(list(map(self._text, columns)))
+            for cells in cells_of(rows[first : first + _MOST_ROWS], columns):
+                sheet.append([self._text(cell) if isinstance(cell, str) else cell for cell in cells])
 
     def _cell(self, name: str, value: Any) -> Any:
         if isinstance(value, str) and name not in _NAMES and _MOMENT.fullmatch(value):
