@@ -41,7 +41,7 @@ class Smile:
     pinned_weights: Floats | None = None
     """Those that it had before `pinned` closed its spreads."""
 
-    @property
+    @cached_property
     def moneyness(self) -> Floats:
         return np.log(self.strikes / self.forward)
 
@@ -49,7 +49,7 @@ class Smile:
     def deviations(self) -> Floats:
         return np.asarray(self.volatilities * self.time**0.5)
 
-    @property
+    @cached_property
     def central_volatility(self) -> float:
         """The volatility at the forward, or at the nearest strike if all lie on one side of it."""
         return float(np.interp(0.0, self.moneyness, self.volatilities))

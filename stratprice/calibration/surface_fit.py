@@ -10,7 +10,7 @@ flat surface, whatever their term structure.
 
 import copy
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -95,6 +95,11 @@ def _groups(thin: list[bool], most: int) -> list[slice]:
             groups.append(slice(first, end))
             end = first
     return groups[::-1]
+
+
+def _diagonal(blocks: list[Floats]) -> Floats:
+    """Most groups have one smile, and SciPy takes longer over one block than the rest of a prior does."""
+    return blocks[0] if len(blocks) == 1 else np.asarray(scipy.linalg.block_diag(*blocks))
 
 
 class SurfaceFitter(Fitter):
@@ -244,10 +249,12 @@ class SurfaceFitter(Fitter):
         today = solution.parameters
         settings = list(nudged[0]._settings())
         markets = [*nudged, *(own for own, _ in settings)]
+        nodes = self._nodes[0]
+        periods_of = cache(lambda quotes: self._periods(slice(None), quotes, [nodes])[0])
         each = zip(self.smiles, solution.volatilities, strict=True)
         pulls = [smile.pulls(fitted, is_scaled=True) for smile, fitted in each]
         changes, of_quotes = followed(
-            [own._stages(check, today, self._nodes[0]) for own in markets],
+            [own._stages(check, today, nodes, periods_of(own.quotes)) for own in markets],
             [pulls[group] for group in self._groups],
             rises_of(pulls, [own.smiles for own in markets]),
             [self._through_prior(group, today) for group in self._groups],
@@ -273,14 +280,12 @@ class SurfaceFitter(Fitter):
             smoother._curvature_weight *= 1 + _NUDGE
             yield smoother, of_noise / noise
 
-    def _stages(self, check: Callable[[], None], logs: Floats, nodes: Floats) -> list[Stage]:
+    def _stages(self, check: Callable[[], None], logs: Floats, nodes: Floats, periods: list[Period]) -> list[Stage]:
         """The bootstrap at this log σ, with no search."""
         prices = np.maximum(1 - nodes, 0.0)
         stages = []
         for group in self._groups:
-            expiries = Expiries(
-                self.smiles[group], self._periods(group, self.quotes, [nodes]), [prices], self._knots, check
-            )
+            expiries = Expiries(self.smiles[group], [periods[group]], [prices], self._knots, check)
             fitted, jacobian, prices = expiries.first_order(logs[group])
             prior = self._prior(group, self._shape_before(group, logs))
             stages.append(Stage(expiries, logs[group], prior, fitted, jacobian))
@@ -349,7 +354,7 @@ class SurfaceFitter(Fitter):
         knots = len(shape)
         size = knots * len(smiles)
         less_previous = np.eye(size) - np.eye(size, k=-knots)
-        matrix = np.vstack([scipy.linalg.block_diag(*changes) @ less_previous, scipy.linalg.block_diag(*roughness)])
+        matrix = np.vstack([_diagonal(changes) @ less_previous, _diagonal(roughness)])
         targets = np.zeros(len(matrix))
         targets[: len(changes[0])] = changes[0] @ shape
         return Prior(matrix, targets, matrix[: len(changes[0])].T @ changes[0])

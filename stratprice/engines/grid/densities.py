@@ -1,4 +1,4 @@
-"""The price's derivative in the local volatility at every node, from one pass forward from today.
+"""The price's derivative in the volatility at every node and time, from one pass forward from today.
 
 That pass is the transpose of the induction, so it carries the density of the paths that still count. Each step adds
 that density times the change which the volatility makes in the step. It differentiates the very sums of the grid, and
@@ -15,18 +15,20 @@ from stratprice.engines.grid.induction import Solution, pieces
 from stratprice.engines.grid.meshes import READING_NODES, LineMesh, Walls
 from stratprice.engines.grid.schedule import Date
 from stratprice.engines.grid.scheme import Scheme, Steps
-from stratprice.engines.grid.schemes.one_factor import LocalVolatility, surface_of
+from stratprice.engines.grid.schemes.one_factor import LocalVolatility, Lognormal, OneFactor, surface_of
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.exposure import Exposure
 from stratprice.risk.factors import RiskFactor
+from stratprice.risk.input_factors import EditedParameter
+from stratprice.risk.trade import Trade
 
 INDUCTIONS = 4
 """What it costs."""
 
 _PROBE = 1e-8  # Of the largest value: a change under which exercise is linear.
 _REACH = 4  # Nodes on either side, which two soft exercises on one date can draw on.
-_STEP = 1e-6  # Of a factor's unit, for the amplitudes of one that moves a surface's knots.
+_STEP = 1e-7  # Of a factor's unit, for what it does to the coefficients.
 
 
 class _Piece(NamedTuple):
@@ -40,45 +42,58 @@ class _Piece(NamedTuple):
 
 
 def served_by_densities(scheme: Scheme, risk: Exposure | None) -> list[int]:
-    """The places among risk's factors of those that move only the surface, if there are enough to repay the pass."""
-    if risk is None or not isinstance(scheme, LocalVolatility):
+    """The places among risk's factors of those that move only the volatility, if they are enough to repay the pass."""
+    if risk is None or not isinstance(scheme, LocalVolatility | Lognormal):
         return []
-    served = [place for place, own in enumerate(risk.factors) if not own.moves_market]
-    return served if 2 * len(served) > INDUCTIONS else []
+    served = [
+        place for place, own in enumerate(risk.factors) if not (own.moves_market or isinstance(own, EditedParameter))
+    ]
+    # A period with no variance has no slope in its scale, though it has one in the square of that.
+    return served if 2 * len(served) > INDUCTIONS and _scales(scheme, scheme.trade).all() else []
+
+
+def _scales(scheme: OneFactor, trade: Trade) -> Floats:
+    return scheme.scales(trade) if isinstance(scheme, Lognormal) else np.ones(scheme.dates.last)
+
+
+def _nudged(factor: RiskFactor, trade: Trade) -> tuple[float, Trade, Trade]:
+    """A small move, the trade after it, and the trade after none, which is rounded as that one is."""
+    unit, bend, below, above = factor.scale(trade)
+    step = _STEP * unit * bend * (1 if above >= below else -1)
+    return step, factor.moved(trade, step), factor.moved(trade, 0.0)
 
 
 class Densities:
     def __init__(self, scheme: Scheme, risk: Exposure | None, served: list[int]) -> None:
-        assert isinstance(scheme, LocalVolatility)
+        assert isinstance(scheme, OneFactor)
         assert risk is not None
         self._scheme = scheme
         self._served = served
-        self._slopes = risk.surface_slopes(0)
-        self._edited = {place: risk.factors[place] for place in served if not risk.moves_only_surfaces[place]}
+        self._slopes = risk.surface_slopes(0) if risk.moves_only_surfaces.any() else None
+        self._count = len(risk.factors)
+        self._moved = {
+            place: _nudged(risk.factors[place], scheme.trade) for place in served if not risk.moves_only_surfaces[place]
+        }
         events = scheme.dates.events
         self._legs = np.setdiff1d(np.arange(events.legs), events.statistics)
 
     def on(self, level: Level, check: Callable[[], None]) -> Floats:
         """The derivative along each factor that it serves."""
-        trade = self._scheme.trade
-        nodes = self._scheme.nodes(level)
-        of_amplitudes = self._of_amplitudes(level, check)
-        surface = surface_of(trade)
-        rows = len(of_amplitudes)
-        of_values = _of_values(nodes, np.array(surface.spots), surface.table()[:rows], of_amplitudes)
-        slopes = self._slopes.reshape(len(self._slopes), -1)[:, : of_values.size] @ of_values.ravel()
-        for place, factor in self._edited.items():
-            slopes[place] = np.sum(of_amplitudes * self._amplitude_slopes(factor, nodes))
+        scheme = self._scheme
+        nodes = scheme.nodes(level)
+        of_amplitudes, of_log_scales = self._of_amplitudes(level, check)
+        slopes = np.zeros(self._count)
+        if self._slopes is not None:
+            surface = surface_of(scheme.trade)
+            of_values = _of_values(nodes, np.array(surface.spots), surface.table()[: len(of_amplitudes)], of_amplitudes)
+            slopes = self._slopes.reshape(self._count, -1)[:, : of_values.size] @ of_values.ravel()
+        for place, (step, moved, today) in self._moved.items():
+            change = np.sum(of_amplitudes * (scheme.amplitudes(moved, nodes) - scheme.amplitudes(today, nodes)))
+            slopes[place] = (change + of_log_scales @ np.log(_scales(scheme, moved) / _scales(scheme, today))) / step
         return np.asarray(slopes[self._served])
 
-    def _amplitude_slopes(self, factor: RiskFactor, nodes: Floats) -> Floats:
-        trade = self._scheme.trade
-        unit, bend, below, above = factor.scale(trade)
-        step = _STEP * unit * bend * (1 if above >= below else -1)
-        moved, today = (self._scheme.amplitudes(factor.moved(trade, own), nodes) for own in (step, 0.0))
-        return np.asarray((moved - today) / step)
-
-    def _of_amplitudes(self, level: Level, check: Callable[[], None]) -> Floats:
+    def _of_amplitudes(self, level: Level, check: Callable[[], None]) -> tuple[Floats, Floats]:
+        """The derivatives in the amplitudes, and in the logarithm of each period's scale."""
         scheme = self._scheme
         schedule = scheme.schedule
         grid = scheme.grid(level, schedule)
@@ -101,15 +116,19 @@ class Densities:
             stepper.back(values, period, steps)
         weights = self._of_today(Solution(scheme, schedule, grid, values), mesh, grid.walls_in(0))
         found = np.zeros(stepper.amplitudes.shape)
+        of_log_scales = np.zeros(scheme.dates.last)
         dates = _Dates(mesh, self._legs, len(values))
         for period, steps, before, at_date in reversed(kept):
             check()
             values[self._legs] = before
-            stepper.forward(weights, values, period, steps, found)
+            own = np.zeros(found.shape)
+            stepper.forward(weights, values, period, steps, own)
+            found += own
+            of_log_scales[period] += np.vdot(own, stepper.amplitudes)
             if at_date is not None:
                 weights[self._legs] = dates.transposed(schedule.dates[period + 1], at_date, weights[self._legs])
                 mesh.move(weights, schedule.dates[period + 1], grid.walls_in(period + 1), is_transposed=True)
-        return found
+        return found, of_log_scales
 
     def _of_today(self, today: Solution, mesh: LineMesh, walls: Walls) -> Floats:
         """(legs, nodes): the price's derivative in the values just after today's own events."""
@@ -134,7 +153,7 @@ class _Dates:
         self._mesh = mesh
         self._legs = legs
         self._shape = leg_count, mesh.size
-        self._linear: dict[int, Floats] = {}
+        self._linear: dict[tuple[int, float], Floats] = {}
 
     def _after(self, date: Date, values: Floats) -> Floats:
         every_leg = np.zeros(self._shape)
@@ -148,7 +167,7 @@ class _Dates:
             return weights
         if any(own.has_exercise for own in tables):
             return self._with_exercise(date, values, weights)
-        key = id(date if date.drop else date.events)  # The nodes stand still, so one table does the same on any date.
+        key = id(date if date.drop else date.events), date.frame  # Only its payments differ from date to date.
         if key not in self._linear:
             nothing = self._after(date, 0 * values)
             self._linear[key] = np.array(

@@ -98,13 +98,16 @@ class Lognormal(OneFactor):
         return nodes[None]
 
     def coefficients(self, schedule: Schedule) -> list[Coefficients]:
-        generator = schedule.trade.model.dynamics.generator()
+        each = zip(schedule.periods, self.scales(schedule.trade).tolist(), strict=True)
+        return [Coefficients(period.growth_rate - period.frame_rate, scale=scale) for period, scale in each]
+
+    def scales(self, trade: Trade) -> Floats:
+        """Each period's volatility."""
+        generator = trade.model.dynamics.generator()
         assert isinstance(generator, Brownian)
-        totals = curves.accumulate(generator.volatilities[0], schedule.times, power=2).tolist()
-        return [
-            Coefficients(period.growth_rate - period.frame_rate, scale=math.sqrt(max(end - start, 0.0) / period.length))
-            for period, start, end in zip(schedule.periods, totals, totals[1:], strict=False)
-        ]
+        times = np.array([trade.now, *self.dates.times[1:]])
+        totals = curves.accumulate(generator.volatilities[0], times, power=2)
+        return np.asarray(np.sqrt(np.maximum(totals[1:] - totals[:-1], 0.0) / (times[1:] - times[:-1])))
 
 
 def surface_of(trade: Trade) -> Surface:

@@ -11,6 +11,7 @@ MODEL = {"type": "local_volatility", "spot": 100, "rate": 0.05, "surface": SURFA
 CASH = {"dividends": [{"time": 0.25, "amount": 3}, {"time": 0.6, "fraction": 0.03}]}
 QUANTO = {"quanto": {"asset_rate": 0.06, "fx_volatility": 0.2, "correlation": -0.5}}
 FX = {"times": [0.5, 1], "atm": [0.2, 0.21], "risk_reversals": {"25": [-0.02] * 2}, "butterflies": {"25": [0.004] * 2}}
+CURVE = {"type": "black_scholes", "surface": None, "volatility": {"times": [0.2, 0.5, 2], "values": [0.3, 0.27, 0.25]}}
 PUT = {"type": "european", "put_call": "put", "strike": 102, "maturity": 1}
 AMERICAN = PUT | {"type": "american"}
 KNOCK_IN = {"type": "down_and_in", "level": 85, "monitoring": "continuous"}
@@ -32,12 +33,24 @@ NOTE = {"type": "autocallable", "maturity": 1, "observations": 4, "call_level": 
         (CASH, PUT | {"type": "bermudan", "exercise": 4}),
         ({}, NOTE | {"memory": True, "knock_in": {"level": 0.75, "monitoring": "continuous"}}),
         ({"surface": None, "implied": FX | {"delta": "forward"}}, PUT),
+        (CURVE | CASH | QUANTO, PUT | {"barrier": KNOCK_IN | {"monitoring": 6}}),
     ],
-    ids=["knock-in", "digital", "quanto", "last chance", "american in", "american out", "bermudan", "note", "by delta"],
+    ids=[
+        "knock-in",
+        "digital",
+        "quanto",
+        "last chance",
+        "american in",
+        "american out",
+        "bermudan",
+        "note",
+        "by delta",
+        "curve",
+    ],
 )
 def test_the_densities_give_what_bumps_do(model, option, monkeypatch):
     request = {
-        "model": MODEL | model,
+        "model": {name: own for name, own in (MODEL | model).items() if own is not None},
         "option": option,
         "method": "grid",
         "risk": "vega",
