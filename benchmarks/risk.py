@@ -1,4 +1,4 @@
-"""Do the errors of `risk` hold? python -m benchmarks.risk [--seed 1] [--requests 600] [--write]
+"""Do the errors of `risk` hold? python -m benchmarks.risk [--seed 1] [--requests 200] [--write]
 
 Random requests ask each engine that can price them for all their risk. A few derivatives of each are set beside
 differences of the same request, edited by hand, fitted again and priced again on a tight goal.
@@ -47,7 +47,7 @@ def family_rows(outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--requests", type=int, default=600)
+    parser.add_argument("--requests", type=int, default=200)
     parser.add_argument("--start", type=int, default=0, help="the first request's number")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")

@@ -15,6 +15,7 @@ from stratprice.risk.layout import PRICE, Layout
 _NEGLIGIBLE_GREEK = 2e-3
 # A standard error, as a share of the largest value in its field. It is to be under 5% of the true one.
 _RISK_ERROR = 0.04
+_NEGLIGIBLE_RISK = 5e-4  # The same as for a Greek. It is less, since a note's correlation or kappa often is that small.
 # A volatility's unit is all of itself, and its usual move a quarter of that. It matters for a second derivative, which
 # is near 0 for the most usual option of all, the one at the money.
 _USUAL_SHARES = {"vanna": 1 / 4, "volga": 1 / 16}
@@ -55,5 +56,11 @@ def goals_of(
     }
     if valuation.risk is not None:
         share = min(stop.greeks_rel_error, _RISK_ERROR * normal_quantile(valuation.confidence))
-        goals[RISK] = valuation.risk.goals(values[layout[RISK]], widths[layout[RISK]], of_risk, share, negligible)
+        goals[RISK] = valuation.risk.goals(
+            values[layout[RISK]],
+            widths[layout[RISK]],
+            of_risk,
+            share,
+            negligible if is_worthless else _NEGLIGIBLE_RISK * at_stake,
+        )
     return layout.filled(goals, otherwise=math.inf)

@@ -140,8 +140,7 @@ class Correlation(InputFactor):
     @property
     def is_rough(self) -> bool:  # type: ignore[override]
         """Beside a singular matrix, paths move as the root of the change."""
-        unit, _, below, above = self.known_scale
-        return min(below, above) < _NEARLY_SINGULAR * unit
+        return min(self.known_scale.below, self.known_scale.above) < _NEARLY_SINGULAR
 
     def _moved(self, trade: Trade, amount: float) -> Trade:
         market = trade.model.market
@@ -153,10 +152,11 @@ class Correlation(InputFactor):
         return replace(trade, model=replace(trade.model, market=replace(market, correlations=moved)))
 
 
-_NEARLY_SINGULAR = 0.01  # Of a correlation's unit.
+_NEARLY_SINGULAR = 1e-3  # The distance to such a matrix.
 _RIDGE = 1e-9  # Gives a singular matrix an inverse.
 _NO_ROOM = 1e-3  # A move this small is lost in the noise of its root.
-_LEAST_UNIT = 0.05  # Of a correlation. A price bends over the distance to 1, but nearer than this a bump is only noise.
+_USUAL_MOVE = 0.5  # Of a correlation.
+_LEAST_BEND = 0.1  # A price bends over the distance to a singular matrix, but a narrower bump is mostly noise there.
 
 
 def _pairs(count: int, assets: tuple[int, ...]) -> Floats:
@@ -180,4 +180,4 @@ def correlation_scale(inverse: Floats, assets: tuple[int, ...]) -> Scale:
     below, above = (max(1 / (side * eigenvalues).max() - _RIDGE, 0.0) for side in (1, -1))
     if max(below, above) < _NO_ROOM:
         below, above = (math.inf, 0.0) if own[0, 1] < 0 else (0.0, math.inf)
-    return Scale(max(min(below, above, 1.0), _LEAST_UNIT), 1.0, below, above)
+    return Scale(_USUAL_MOVE, min(max(min(below, above), _LEAST_BEND) / _USUAL_MOVE, 1.0), below, above)

@@ -115,7 +115,8 @@ class Request(TaskRequest):
             fitted = Fitted(setting.spec, fits[of_others:], self.smile, vanilla_of(setting.spec, trade))
             trade = Trade.of(fitted.spec.model(setting.model.copies), trade.option, fitted, trade.owed)
         with _once_fitted():
-            return self._valuation_of(trade, setting, scenarios, fits[:of_others], check)
+            valuation = self._valuation_of(trade, setting, scenarios, fits[:of_others], check)
+            return replace(valuation, method=engine_for(valuation).checked(valuation)) if self.risk else valuation
 
     def engine(self, valuation: Valuation) -> Engine:
         """A fit may leave another model than the one that the request was checked with."""
@@ -238,7 +239,8 @@ class Request(TaskRequest):
             needs_fits = setting.spec.has_quotes or (scenarios and scenarios.fit_orders)
             valuation = self._valuation_of(trade, setting, scenarios, None if needs_fits else ())
             engine = engine_for(valuation)
-            if (method := engine.checked(valuation)) is not valuation.method:
+            has_every_row = valuation.risk is not None or not self.risk  # A method's defaults depend on their number.
+            if (method := engine.checked(valuation)) is not valuation.method and has_every_row:
                 valuation = replace(valuation, method=method)
         except Refusal as refusal:
             raise Refusal(str(refusal), *setting.source_of(refusal.path)) from None

@@ -15,7 +15,7 @@ from stratprice.engines.analytic.settled import Settled
 from stratprice.engines.analytic.terminal import Black, Fourier
 from stratprice.engines.bounds import bounded
 from stratprice.engines.engine import Answer, Engine, MethodSpec, Refinement, Resources, Solver, Used, Valuation
-from stratprice.engines.limits import objection_to_any_but_paths
+from stratprice.engines.limits import objection_to_any_but_paths, objection_to_risk
 from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
 from stratprice.risk.greeks import RISK
@@ -56,7 +56,7 @@ class AnalyticEngine(Engine):
             return "it has formulas only for one asset with a positive weight"
         if any(each.amount and each.is_paid_by(trade.contract.life) for each in trade.model.market.dividends):
             return "cash dividends leave no formula"
-        if (objection := objection_to_any_but_paths(trade)) is not None:
+        if (objection := objection_to_any_but_paths(trade) or objection_to_risk(valuation)) is not None:
             return objection
         if any(_formula_for(own) is None for own in (trade, *trade.scenarios)):
             return "it has no formula for this option under this model and market"

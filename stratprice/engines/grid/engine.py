@@ -11,7 +11,7 @@ from stratprice.engines.grid.levels import MOST_VALUES, MOST_WORK, level
 from stratprice.engines.grid.plans import kind_of_scheme, plan_of, scenarios_apart
 from stratprice.engines.grid.rows import Rows
 from stratprice.engines.grid.solver import Refiner
-from stratprice.engines.limits import objection_to_any_but_paths
+from stratprice.engines.limits import objection_to_any_but_paths, objection_to_risk
 from stratprice.risk.trade import Trade
 
 _SET_UP = 2e5  # Operations: about half a millisecond.
@@ -72,7 +72,11 @@ class GridEngine(Engine):
 
     def objection(self, valuation: Valuation) -> str | None:
         trade = valuation.trade
-        return _objection(trade) or next(filter(None, map(_objection, scenarios_apart(trade))), None)
+        return (
+            _objection(trade)
+            or objection_to_risk(valuation)
+            or next(filter(None, map(_objection, scenarios_apart(trade))), None)
+        )
 
     def cost(self, valuation: Valuation) -> float:
         share = valuation.goal_in_deviations or _USUAL_GOAL

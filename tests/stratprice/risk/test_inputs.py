@@ -141,6 +141,27 @@ def test_what_lies_after_maturity_is_exactly_nothing(method):
     assert nothing == {"rate/values/2", "dividends/0/amount", "dividends/1/amount", *late}
 
 
+def test_a_parameter_that_leaves_black_scholes_is_simulated():
+    model = {"type": "variance_gamma", "spot": 100, "rate": 0.03, "sigma": 0.2, "nu": 0, "theta": -0.1}
+    request = {"model": model, "option": PUT}
+    row = risk_of(request | {"stop": {"max_iterations": 4}, "seed": 1})["/model/nu"]
+    assert (
+        abs(row.value - slope_by(request, "/model/nu", 0.005, is_one_sided=True)[0])
+        < 4 * row.standard_error
+        < row.value
+    )
+    with pytest.raises(stratprice.RequestError, match="/model/nu, which `risk` asks for"):
+        parse_request(request | {"risk": "all", "method": "grid"})
+
+
+def test_a_correlation_of_one_moves_down():
+    model = FLAT | {"spot": [100, 100], "volatility": [0.15, 0.35], "correlation": 1}
+    request = {"model": model, "option": ON_TWO["option"] | {"strike": 130}}
+    (row,) = risk_of(request | {"risk": "correlation", "seed": 1, "stop": {"rel_error": 0.01}}).values()
+    expected, _ = slope_by(request | {"method": "grid"}, "/model/correlation", -0.011, is_one_sided=True)
+    assert abs(row.value - expected) < 4 * row.standard_error < 0.2 * abs(expected)
+
+
 def test_what_a_trade_still_owes_has_its_rho():
     market = {"valuation_date": "2027-01-15", "rate": {"times": [0.01, 1], "values": [0.03, 0.04]}}
     market |= {"underlyings": {"A": {"spot": 100, "volatility": 0.2, "history": {"2027-01-14": 80}}}}

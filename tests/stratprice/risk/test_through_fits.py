@@ -9,6 +9,7 @@ from harness.references.edited import number_at, slope_along, slope_by
 from stratprice.calibration import linearisation
 from stratprice.calibration.recent import RECENT_FITS
 from stratprice.calibration.surface_fit import SurfaceFitter
+from stratprice.spec import limits
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 
@@ -136,6 +137,12 @@ def test_a_surfaces_slopes_are_those_of_the_moved_trades():
                 risk.factors[place].moved(risk.trade, own).model.dynamics.surfaces[asset] for own in (1e-7, -1e-7)
             )
             assert risk.surface_slopes(asset)[place] == pytest.approx((up.table() - down.table()) / 2e-7, abs=1e-5)
+
+
+def test_a_method_sizes_its_iterations_once_the_fit_has_told_the_rows(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_VALUES_PER_ITERATION", 10_000)
+    valuation = valuation_of(request_of("heston", MARKET | {"implied": table()}) | {"method": "monte_carlo"})
+    assert valuation.method.samples_per_iteration == 10_000 // (len(valuation.layout) + 1)
 
 
 def test_a_book_linearises_each_underlying_once(monkeypatch):
