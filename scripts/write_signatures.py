@@ -73,7 +73,7 @@ def signature(name):
     schema = SPECS[name].model_json_schema()
     parameters = []
     for field, own in schema["properties"].items():
-        members = accepted(own) + ["str"] * (field in ("method", "greeks"))
+        members = accepted(own) + ["str"] * (field in ("method", "greeks", "risk"))
         is_required = field in schema.get("required", [])
         parameters.append(
             f"{field}: {union(members)}" if is_required else f"{field}: {union([*members, 'None'])} = ..."

@@ -668,7 +668,7 @@ class Request(tasks_request.Request):
         confidence: _Number | None = ...,
         seed: SupportsIndex | None = ...,
         greeks: Sequence[str] | _Array | str | None = ...,
-        risk: Sequence[str] | _Array | None = ...,
+        risk: Sequence[str] | _Array | str | None = ...,
         scenarios: Sequence[risk_scenario.Scenario | Mapping[str, Any]]
         | _Array
         | risk_historical.Historical

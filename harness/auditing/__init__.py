@@ -1,5 +1,5 @@
 """The parts of benchmarks/audit.py: `generator` draws a request, `references` values it, `scoring` prices it with
-stratprice and compares, and `report` sums up. Only `scoring` imports stratprice.
+stratprice and compares, and `report` sums up. Only `scoring` imports stratprice. `exposures` is the audit of `risk`.
 
 To add a kind of option or a market feature:
 

@@ -117,6 +117,9 @@ def _check_size(valuation: Valuation) -> None:
 def _too_many_shifts(valuation: Valuation) -> str | None:
     trade = valuation.trade
     rows = len(valuation.layout.rows[valuation.layout[RISK]])
+    if rows > limits.MAX_RISK_SHIFTS:
+        lead = f"is found by shifts here, which take at most {limits.MAX_RISK_SHIFTS} numbers, and not {rows:,}"
+        return f"{lead}; ask for fewer kinds, or give fewer quotes and points"
     if not rows or rows * trade.timeline().steps * trade.model.stepping.factors <= limits.MAX_RISK_SIZE:
         return None
     lead = f"is found by shifts here, so its numbers x draws a path must be at most {limits.MAX_RISK_SIZE}"

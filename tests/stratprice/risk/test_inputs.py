@@ -175,6 +175,15 @@ def test_a_stored_request_has_the_same_numbers():
     assert risk_of(json.loads(parse_request(request).as_stored())) == risk_of(request)
 
 
+def test_too_many_shifts_are_refused_before_any_is_made():
+    surface = {"times": [1, 2], "spots": list(range(1, 201)), "values": [[0.2] * 200] * 2}
+    model = {"type": "local_volatility", "spot": 100, "rate": 0.03, "surface": surface}
+    request = {"model": model, "option": PUT | {"type": "american"}, "risk": "vega"}
+    assert len(parse_request(request).valuation().risk.factors) == 400
+    with pytest.raises(stratprice.RequestError, match="at most 300 numbers, and not 400"):
+        parse_request(request | {"method": "simulation"})
+
+
 def test_too_many_numbers_are_refused(monkeypatch):
     monkeypatch.setattr(limits, "MAX_RISK_INPUTS", 2)
     with pytest.raises(stratprice.RequestError, match=r"/risk.*over 2 numbers"):
