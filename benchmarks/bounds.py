@@ -53,20 +53,30 @@ def findings(outcome):
         )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def arguments_of(description, requests):
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--requests", type=int, default=2000)
+    parser.add_argument("--requests", type=int, default=requests)
     parser.add_argument("--start", type=int, default=0, help="the first request's number")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
-    arguments = parser.parse_args()
+    return parser.parse_args()
+
+
+def outcomes_of(audit, findings_in, arguments):
+    """Each one's findings are printed as it comes."""
     outcomes, numbers = [], range(arguments.start, arguments.start + arguments.requests)
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
-        for outcome in pool.map(partial(audit_one, arguments.seed), numbers):
+        for outcome in pool.map(partial(audit, arguments.seed), numbers):
             outcomes.append(outcome)
-            for line in findings(outcome):
+            for line in findings_in(outcome):
                 print(line, flush=True)
+    return outcomes
+
+
+def main():
+    arguments = arguments_of(__doc__, requests=2000)
+    outcomes = outcomes_of(audit_one, findings, arguments)
     rows, misses = list(family_rows(outcomes)), list(bounds.misses(outcomes))
     checked, short = sum(bool(own.checks) for own in outcomes), [own.number for own in outcomes if own.missed_goal]
     summary = [

@@ -6,18 +6,15 @@ differences of the same request, edited by hand, fitted again and priced again o
 The exit code is 1 if under 93% of the 95% intervals hold, if a value is out by three half-widths, or a request fails.
 """
 
-import argparse
 import json
-import multiprocessing
 import sys
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
 from benchmarks.audit import aligned
+from benchmarks.bounds import arguments_of, outcomes_of
 from harness.auditing import exposures
 from harness.auditing.generator.exposures import case
 
@@ -44,21 +41,14 @@ def family_rows(outcomes):
             yield [family * (place == 0), member, *counts, "" if held is None else f"{held:.1%}", f"{worst:.2f}"]
 
 
+def findings(outcome):
+    if (far := [check for check in outcome.checks if check.excess > exposures.WORST / 2]) or outcome.failure:
+        yield json.dumps({"number": outcome.number, "failure": outcome.failure, "far": far, "request": outcome.request})
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--requests", type=int, default=200)
-    parser.add_argument("--start", type=int, default=0, help="the first request's number")
-    parser.add_argument("--processes", type=int, default=1)
-    parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
-    arguments = parser.parse_args()
-    outcomes, numbers = [], range(arguments.start, arguments.start + arguments.requests)
-    with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
-        for outcome in pool.map(partial(audit_one, arguments.seed), numbers):
-            outcomes.append(outcome)
-            if (far := [check for check in outcome.checks if check.excess > exposures.WORST / 2]) or outcome.failure:
-                found = {"number": outcome.number, "failure": outcome.failure, "far": far, "request": outcome.request}
-                print(json.dumps(found), flush=True)
+    arguments = arguments_of(__doc__, requests=200)
+    outcomes = outcomes_of(audit_one, findings, arguments)
     rows, misses = list(family_rows(outcomes)), list(exposures.misses(outcomes))
     short = {own.number: own.short for own in outcomes if own.short}
     summary = [
