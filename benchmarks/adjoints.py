@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import stratprice
 from benchmarks import pages
 from harness.requests import barrier, black_scholes, local_volatility, option, script
-from harness.skewed import NOTE, STEP_DOWN, quoted
+from harness.skewed import NOTE, quoted
 from stratprice.engines.simulation.adjoints.sampler import AdjointState
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
@@ -34,6 +34,7 @@ CURVE = {"times": [0.5, 1, 2, 3], "values": [0.028, 0.03, 0.033, 0.034]}
 VOLATILITIES = {"times": [0.5, 1, 2, 3], "values": [0.27, 0.255, 0.245, 0.24]}
 ON_CURVES = black_scholes(rate=CURVE, volatility=VOLATILITIES, dividend_yield=CURVE | {"values": [0.01] * 4})
 SURFACE = {"times": [0.25, 1, 2], "spots": [50, 75, 100, 125], "values": [[0.42, 0.31, 0.22, 0.18]] * 3}
+YEARLY = NOTE | {"observations": 3, "call_level": 1, "coupon": 0.1}
 KNOCK_IN = option(put_call="put", maturity=1.5, barrier=barrier("down_and_in", 75, 18))
 AS_A_SCRIPT = script(
     "hit = False",
@@ -41,10 +42,10 @@ AS_A_SCRIPT = script(
     "    hit = hit or spot(k / 12) <= 75",
     "pay(max(100 - spot(1.5), 0) if hit else 0, 1.5)",
 )
-# The model, the option, and the option whose risk a grid or a formula gives.
+# The model, the option, and the option whose risk the grid gives.
 COVERED = {
     "phoenix on 24 quotes": (quoted(1, times=(0.25, 1, 2, 3), count=6), NOTE, NOTE),
-    "step-down on two, on curves": (ON_CURVES | {"spot": [100, 95], "correlation": 0.5}, STEP_DOWN, STEP_DOWN),
+    "yearly phoenix on two, on curves": (ON_CURVES | {"spot": [100, 95], "correlation": 0.5}, YEARLY, YEARLY),
     "knock-in as a script, on a surface": (local_volatility(surface=SURFACE), AS_A_SCRIPT, KNOCK_IN),
     "far digital, with cash dividends": (
         ON_CURVES | {"dividends": [{"time": 0.4, "amount": 2}]},
@@ -131,8 +132,9 @@ def against_jax(python):
 def coverage(model, contract, reference, seeds):
     """The share of 95% intervals that hold, among the numbers that matter to the trade."""
     request = {"model": model, "risk": "all"}
-    known = stratprice.price(request | {"option": reference, "stop": {"rel_error": 1e-4, "greeks_rel_error": 2e-3}})
-    assert not known.samples
+    stop = {"rel_error": 1e-3, "greeks_rel_error": 0.01, "max_seconds": 30}
+    known = stratprice.price(request | {"option": reference, "method": "grid", "stop": stop})
+    assert known.stop_reason == "error_reached"
     held = []
     for seed in range(seeds):
         result = stratprice.price(
