@@ -17,7 +17,7 @@ from stratprice.engines.simulation.sampling.rare.branches import RareBranches
 from stratprice.engines.simulation.sampling.sample_average import effective_size
 from stratprice.engines.simulation.sampling.sobol import sobol_gaussians
 from stratprice.engines.simulation.sampling.tails import Probe
-from stratprice.engines.simulation.smoothing.base import Aim
+from stratprice.engines.simulation.smoothing.base import Aim, Unsmoothed
 from stratprice.engines.simulation.smoothing.choice import smoothest
 from stratprice.engines.simulation.smoothing.preintegration import Preintegration
 from stratprice.kernels.compiler import Floats
@@ -34,6 +34,7 @@ _MENDED = 0.02  # Of the error from what goes unseen: a repair that leaves less 
 _WORTH = 4.0  # Times their cost, which rare branches must gain: paths that are sent at random lose Sobol's evenness.
 _HALVED = 0.5  # Of that error: rare branches that leave less are sampled before any drift is tried.
 _STRETCHED = 4  # The leading coordinates that share the stretch.
+_FIXED_AMONG_JUMPS = 12  # Coordinates. Where jumps make the variance, to rotate more gains nothing, and costs a fifth.
 # Points at which the gradient is taken for a rotation. Each costs a path for each rotated coordinate.
 _FIRST_GRADIENTS = 16
 _FEWEST_GRADIENTS = 4
@@ -140,6 +141,8 @@ def rotated(context: Context, problem: Problem, recipe: Recipe, points: int) -> 
     variances = np.einsum("ij,ij->j", matrix, importance @ matrix) ** (1 if points else 2)
     variances[-1] *= integrated is None
     stretches = 1 + STRETCH * variances[:_STRETCHED] / (variances.sum() + TINY)
+    if problem.payoff.jumps and recipe.smoothing == Unsmoothed.name and problem.dimension > size:
+        matrix = matrix[:, :_FIXED_AMONG_JUMPS]
     return recipe.but(matrix=matrix, stretches=stretches, rotation="gradient" if points else "principal_component")
 
 

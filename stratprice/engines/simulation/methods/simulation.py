@@ -173,7 +173,8 @@ class _Sampler(Sampler[_State]):
         gains_little = 0 < state.plain_variance < _SMALL_GAIN * tournament.variance < math.inf
         is_mixture = recipe.drift_count > 1  # Stratification takes one drift, or goes without.
         needs_more = recipe.branches or (is_mixture and tournament.needs_drifts)
-        if recipe.is_preintegrated or needs_more or not gains_little:
+        has_no_one_direction = self.problem.payoff.ranked and self.problem.payoff.jumps
+        if recipe.is_preintegrated or needs_more or has_no_one_direction or not gains_little:
             return None
         rival = self._stratifier.start_with(None if recipe.drifts is None or is_mixture else recipe.drifts[0])
         forecast = self._stratifier.forecast(rival) or math.inf

@@ -25,8 +25,25 @@ def reflect(draws: Floats, normal: Floats) -> None:
     linear.add_outer(draws, normal, -2 * linear.combine(normal, draws))
 
 
+def _reflections(columns: Floats) -> tuple[Floats, Floats]:
+    """U and B such that I + U B is orthogonal and begins with these columns, by Householder's reflections."""
+    turned = np.eye(len(columns))
+    normals = np.zeros(columns.shape)
+    rows = np.zeros(columns.T.shape)
+    for k, column in enumerate(columns.T):
+        miss = turned[:, k] - column
+        if np.abs(miss).max() > _SAME_DIRECTION:
+            normals[:, k] = miss / np.linalg.norm(miss)
+            rows[k] = -2 * normals[:, k] @ turned
+            turned += np.outer(normals[:, k], rows[k])
+    return normals, rows
+
+
 class Rotation:
-    """A dense rotation of the bridge's first coordinates, then the bridge."""
+    """A dense rotation of the bridge's first coordinates, then the bridge.
+
+    A matrix with few columns fixes only so many coordinates, and turns the rest no more than it must, which is cheaper.
+    """
 
     def __init__(self, problem: Problem, matrix: Floats, first: Floats | None = None) -> None:
         """With `first`, one more reflection makes the first coordinate exactly that direction."""
@@ -34,16 +51,24 @@ class Rotation:
         self._matrix = matrix
         self.columns = problem.bridge(matrix)
         """(dimension, rotated coordinates)."""
-        self._whole = len(matrix) == problem.dimension
+        size, fixed = matrix.shape
+        self._whole = fixed == problem.dimension
+        self._reflections = _reflections(matrix) if fixed < size else None
         miss = None if first is None else first - self.columns[:, 0]
         self._mirror = calculus.unit(miss) if miss is not None and np.abs(miss).max() > _SAME_DIRECTION else None
-        self.cost = len(matrix) ** 2 / PRODUCTS_PER_OPERATION + (0 if self._whole else _BRIDGE_COST * problem.dimension)
+        self.cost = size * min(size, 2 * fixed) / PRODUCTS_PER_OPERATION + (
+            0 if self._whole else _BRIDGE_COST * problem.dimension
+        )
 
     def __call__(self, coordinates: Floats) -> Floats:
         if self._whole:
             draws = self.columns @ coordinates
         else:
-            coordinates[: len(self._matrix)] = self._matrix @ coordinates[: len(self._matrix)]
+            leading = coordinates[: len(self._matrix)]
+            if self._reflections is None:
+                leading[:] = self._matrix @ leading
+            else:
+                leading += self._reflections[0] @ (self._reflections[1] @ leading)
             draws = self._bridge(coordinates)
         if self._mirror is not None:
             reflect(draws, self._mirror)
