@@ -192,6 +192,28 @@ class Solver(ABC):
         return
 
 
+class Wrapper(Solver):
+    """A solver that changes another's answer, and leaves the rest to it."""
+
+    def __init__(self, within: Solver) -> None:
+        self._within = within
+
+    def refine(self, used: Used) -> Refinement:
+        return self._within.refine(used)
+
+    def saved(self) -> Any:
+        return self._within.saved()
+
+    def details(self) -> dict[str, Any]:
+        return self._within.details()
+
+    def warnings(self, stop_reason: StopReason | None) -> dict[str, str]:
+        return self._within.warnings(stop_reason)
+
+    def release(self) -> None:
+        self._within.release()
+
+
 class Engine(ABC):
     """A way to compute prices. One instance serves every run, so whatever belongs to a run lives in its `Solver`."""
 

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from stratprice.engines.engine import Answer, Refinement, Solver, Used, Valuation
+from stratprice.engines.engine import Answer, Refinement, Solver, Used, Valuation, Wrapper
 from stratprice.kernels.compiler import Floats
 from stratprice.market import curves
 from stratprice.risk.bumps import Bump
@@ -14,7 +13,6 @@ from stratprice.risk.factors import ParallelRate, RiskFactor
 from stratprice.risk.greeks import RISK
 from stratprice.risk.layout import DERIVATIVES, PRICE
 from stratprice.risk.trade import Trade
-from stratprice.spec.results import StopReason
 
 _BUMP = 1e-4  # Of a factor's unit. A discount is so smooth that this leaves eight digits.
 
@@ -53,9 +51,9 @@ def _rows_of(valuation: Valuation) -> Floats:
     return valuation.layout.filled({"price": price, DERIVATIVES: np.array(greeks), "scenario": np.array(changes)})
 
 
-class WithOwed(Solver):
+class WithOwed(Wrapper):
     def __init__(self, within: Solver, valuation: Valuation) -> None:
-        self._within = within
+        super().__init__(within)
         self._rows = _rows_of(valuation)
 
     def refine(self, used: Used) -> Refinement:
@@ -69,15 +67,3 @@ class WithOwed(Solver):
         answer = self._within.answer()
         assert answer.bounds is None, "an option with early exercise owes nothing until it has ended"
         return replace(answer, values=answer.values + self._rows)
-
-    def saved(self) -> Any:
-        return self._within.saved()
-
-    def details(self) -> dict[str, Any]:
-        return self._within.details()
-
-    def warnings(self, stop_reason: StopReason | None) -> dict[str, str]:
-        return self._within.warnings(stop_reason)
-
-    def release(self) -> None:
-        self._within.release()

@@ -7,6 +7,7 @@ import numpy as np
 
 from stratprice.engines.auto import Auto
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.own_rules import WithOwnRules, needs_own_rules
 from stratprice.engines.simulation.adjoints.solver import WithAdjoints, may_sweep, without_risk
 from stratprice.engines.simulation.controller import Controller
 from stratprice.engines.simulation.methods import METHODS
@@ -76,6 +77,8 @@ class SimulationEngine(Engine):
         return valuation.method if isinstance(valuation.method, Auto) else method
 
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
+        if needs_own_rules(valuation):
+            return WithOwnRules(lambda own: self.solver(own, resources, saved), valuation)
         valuation = replace(valuation, method=_own(valuation.method))
         if may_sweep(valuation):
             if (steps := SoftSteps.of(valuation.trade)) is not None:

@@ -80,6 +80,19 @@ def test_an_american_agrees_with_quantlib():
     assert_greeks(result, bends(price, (1, 0.01), accuracy=0.01))
 
 
+def test_a_simulated_rule_of_exercise_follows_the_volatility_under_volga():
+    """With the rule held still, volga was −56."""
+    request = {"model": black_scholes(rate=0.06), "option": option("bermudan", put_call="put", exercise=4), "seed": 1}
+    request |= {"greeks": ["volga", "vega"], "risk": ["delta"], "scenarios": [{"spot": 0.1}]}
+    result = sp.price(request | {"method": "simulation", "stop": {"rel_error": 5e-3}})
+    on_a_grid = sp.price(request)
+    for name, own in result.greeks.items():
+        assert own.value == pytest.approx(on_a_grid.greeks[name].value, abs=2 * own.standard_error + 0.1)
+        assert own.standard_error < 20
+    assert result.scenarios[0].change == pytest.approx(on_a_grid.scenarios[0].change, rel=0.02)
+    assert result.risk[0].value == pytest.approx(on_a_grid.risk[0].value, rel=0.05)
+
+
 @pytest.mark.parametrize("method", ["analytic", "simulation"])
 def test_heston_agrees_with_its_scenarios(method):
     def price(move, shift):
