@@ -3,6 +3,7 @@
 python -m scripts.take_screenshots
 """
 
+import json
 import shutil
 import tempfile
 from pathlib import Path
@@ -16,6 +17,13 @@ IMAGES = ROOT / "docs/images"
 VIEWPORT = {"width": 1360, "height": 850}  # Wide enough for the form and the charts to stand side by side.
 RUN_MILLISECONDS = 60_000  # The dashboard's own limit on a job.
 DRAW_MILLISECONDS = 500  # For the charts to catch up.
+
+
+def desk_with_risk():
+    """The example's first few trades, which are quick."""
+    book = json.loads((ROOT / "examples/books/desk.json").read_text())
+    asked = {"risk": "all", "scenarios": {"historical": 100}, "value_at_risk": 0.97}
+    return json.dumps(book | asked | {"trades": book["trades"][:3]}).encode()
 
 
 def main():
@@ -37,6 +45,10 @@ def main():
         page.set_input_files("#file", ROOT / "examples/books/book.json")
         expect(page.locator("#book-status")).to_have_text("succeeded", timeout=RUN_MILLISECONDS)
         page.locator("#book").screenshot(path=IMAGES / "book.png")
+        page.set_input_files("#file", {"name": "desk.json", "mimeType": "application/json", "buffer": desk_with_risk()})
+        expect(page.locator("#book-label")).to_have_text("desk.json")
+        expect(page.locator("#book-status")).to_have_text("succeeded", timeout=RUN_MILLISECONDS)
+        page.locator("#book-risk").screenshot(path=IMAGES / "risk.png")
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ function unitOf({ price, currencies }) {
 function showTotal({ totals, counts }, trades) {
   const hasTotal = counts.succeeded && totals.price != null;
   const codes = Object.keys(totals.currencies);
-  const part = counts.succeeded === trades ? "in all" : `for ${count(counts.succeeded)} of ${count(trades)} trades`;
+  const part = counts.succeeded === trades ? !unitOf(totals) && "in all" : `for ${count(counts.succeeded)} of ${count(trades)} trades`;
   const whole = [unitOf(totals), part, `standard error ${rounded(totals.standard_error, 2)}`];
   const note = hasTotal ? whole.filter(Boolean).join(", ") : `no one total in ${codes.length} currencies`;
   byId("total").textContent = hasTotal ? toError(totals.price, totals.standard_error) : ABSENT;

@@ -56,9 +56,9 @@ function partsView({ change, standard_error: error, explained, explained_errors:
 
 export class RiskPanels {
   constructor(holder) {
+    this.parts = new Panel(holder, "parts", "P&L explained", "Scenario");
     this.vega = new Panel(holder, "vega", "Vega", "Underlying");
     this.rho = new Panel(holder, "rho", "Rho by tenor", "Curve");
-    this.parts = new Panel(holder, "parts", "P&L explained", "Scenario");
     this.others = new Panel(holder, "others", "Other risk", "");
   }
 

@@ -23,5 +23,5 @@ export function valueAtRiskView(found, scenarios, amounts) {
   const worst = found.tail.slice(0, MOST_OF_THE_TAIL).map((name) => byName.get(name));
   const rows = worst.map(({ name, change, standard_error: error }) => ({ name, value: change, error }));
   const table = element("div", {}, facts, barTable(["Worst scenarios", "Change"], rows));
-  return { table, unit: `over ${count(found.scenarios)} scenarios, ${amounts}` };
+  return { table, unit: `over ${count(found.scenarios)} scenarios, ${amounts}, ± a standard error` };
 }

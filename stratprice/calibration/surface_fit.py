@@ -197,8 +197,10 @@ class SurfaceFitter(Fitter):
         return dynamics.with_surface(asset, self._surface(parameters).rescaled(scales.strikes))
 
     def bend_error(self, roughness: float) -> float:
+        """Among noisy quotes, where a new search stops is rough in the shift, by about the noise."""
         of_knots = _BEND_ERROR_BY_DELTA if isinstance(self.quotes.form, FxQuotes) else _BEND_ERROR
-        return super().bend_error(_FELT_ROUGHNESS * roughness) + of_knots
+        noise, _ = relative_noise(self.smiles)
+        return super().bend_error(_FELT_ROUGHNESS * roughness) + of_knots + noise
 
     @property
     def spot_step(self) -> float:
