@@ -81,7 +81,9 @@ class _Sums:
             names = entry.underlyings or _names_in(outcome)
             self.underlyings.add_to_assets(holding, names, greeks)
         if result.get("risk") is not None:
-            self.risk.add(holding, entry, names, outcome.get("request") or {}, result["risk"])
+            # What a fit's derivatives leave is much the same for every trade on it.
+            of_risk = holding._replace(is_bounded=is_bounded or bool(result.get("calibration")))
+            self.risk.add(of_risk, entry, names, outcome.get("request") or {}, result["risk"])
 
     def figures(self, level: float | None) -> Json:
         """The figures that the totals and a subtotal both have. `level` is that of the value at risk."""

@@ -116,6 +116,18 @@ def test_errors_add_as_those_of_the_price_do_and_no_sum_depends_on_the_order_of_
     assert outcomes[1]["result"]["risk"].labels is outcomes[0]["result"]["risk"].labels
 
 
+def test_the_errors_of_trades_on_one_fit_add_up_in_full():
+    model = {
+        "type": "black_scholes",
+        "spot": 100,
+        "rate": 0,
+        "implied": {"times": [1], "strikes": [100], "values": [[0.2]]},
+    }
+    book = sp.price_book([{}, {}], defaults=SIMULATED | {"model": model, "option": option()}, risk="vega")
+    errors = [own.result.risk[0].standard_error for own in book.trades]
+    assert book.totals.risk[0].standard_error == pytest.approx(sum(errors), rel=1e-12, abs=0) != 0
+
+
 def test_a_table_asks_for_risk_in_its_title_and_a_blotters_own_risk_is_carried():
     book = priced(f"Risk: vega\nGreeks: vanna\n{HEADER},Risk\nT1,1,{TERMS},High\n")
     (trade,) = book.trades
