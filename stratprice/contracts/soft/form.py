@@ -12,11 +12,14 @@ from stratprice.contracts.timeline import Timeline
 from stratprice.dynamics.model import Model
 from stratprice.dynamics.paths import Discounting, Paths
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 
 # A step's half-width, in deviations of its source since the last date. Wider steps cut the noise little more, and their
 # bias grows as the sixth power.
 _DEVIATIONS = 2.0
 _TRIALS = 128  # Paths, which tell a deviation to a few per cent.
+_DATES_READ = 8  # Enough to follow a term structure, and most of them early, where a Greek feels it.
+_MOST_VARIANCE = 1.0  # More comes from rare paths, and says little of a usual one.
 _FAR_OUT = 4.0  # Times their moves: as many paths again, which reach a cap or a floor that few would.
 _SAME_VALUE = 1e-9  # Of a source's deviation. Two paths that come this close lie on a plateau.
 _CLEAR_OF_A_PLATEAU = 0.5  # Of the way to it, which leaves room for the wider step that measures the bias.
@@ -39,11 +42,13 @@ class SoftForm:
         levels = self._graph.levels
         if not levels:
             return np.zeros(0)
-        setting = Setting(model, dates)
-        values = LoadedProgram(program_of(self._graph, list(levels)), setting).unchecked(_trial_paths(setting))[0]
+        variances = _variances(model, dates.dates)
+        sources = LoadedProgram(program_of(self._graph, list(levels)), Setting(model, dates))
+        values, _ = sources.unchecked(_trial_paths(model, variances))
         deviations = values[:, :_TRIALS].std(axis=1)
         rows = dates.rows(source.known_at for source in levels)
-        widths = _DEVIATIONS * deviations * np.sqrt(1 - dates.dates[rows - 1] / dates.dates[rows])
+        fresh = (1 - variances[rows - 1] / (variances[rows] + TINY)).mean(axis=1)
+        widths = _DEVIATIONS * deviations * np.sqrt(fresh)
         ordered = np.sort(values, axis=1)
         repeats = np.diff(ordered, axis=1) <= _SAME_VALUE * deviations[:, None]
         for k, own in enumerate(levels.values()):
@@ -54,13 +59,19 @@ class SoftForm:
         return widths if is_sound.all() else None
 
 
-def _trial_paths(setting: Setting) -> Paths:
-    """Random walks with the model's deviations. They are the same on every timeline, and so are the widths."""
-    model = setting.model
-    times = setting.timeline.times
-    draws = np.random.default_rng(0).standard_normal((setting.steps, model.market.asset_count, _TRIALS))
-    moves = model.market.correlations.correlated(draws) * setting.usual_moves[:, None]
-    moves *= np.sqrt(np.diff(times) / times[-1])[:, None, None]
+def _variances(model: Model, dates: Floats) -> Floats:
+    """(dates, assets): roughly those of the log prices. They rise, and are read from the model on a few dates."""
+    read = dates[np.unique(np.geomspace(1, len(dates) - 1, _DATES_READ).round().astype(np.int64))]
+    known = np.maximum.accumulate([np.zeros(model.market.asset_count), *(model.deviations(time) ** 2 for time in read)])
+    variances = np.array([np.interp(dates, [0.0, *read], own) for own in known.T]).T
+    return np.asarray(variances / np.maximum(variances[-1] / _MOST_VARIANCE, 1.0))
+
+
+def _trial_paths(model: Model, variances: Floats) -> Paths:
+    """Random walks. They are the same on every timeline, and so are the widths."""
+    deviations = np.sqrt(np.diff(variances, axis=0))[:, :, None]
+    draws = np.random.default_rng(0).standard_normal((*deviations.shape[:2], _TRIALS))
+    moves = model.market.correlations.correlated(draws) * deviations
     walks = np.cumsum(np.concatenate([np.zeros_like(moves[:1]), moves]), axis=0)
     walks = np.concatenate([walks, _FAR_OUT * walks], axis=2)
     states = walks if model.dynamics.logarithmic else np.array(model.market.spots)[:, None] * np.exp(walks)

@@ -50,7 +50,8 @@ class Greeks:
         """In its unit, the Greek of an outcome x deviations out is about its value times x to this power."""
         self.rounding = VALUE_ROUNDING * sum((np.abs(point.weights[0]) for point in self._points), 0 * self.units)
         """The error that rounding leaves in each Greek, as a multiple of the price."""
-        self.rare_sample = np.array([max(map(_rarity, own.bumps)) for own in differences]) / self.units
+        rarities = np.array([max(map(_rarity, own.bumps)) for own in differences])
+        self.rare_sample = (np.minimum(rarities, 1.0) if smoothing.leaves_no_jump else rarities) / self.units
         """The size of a sample whose kink or jump falls within the bump, as a multiple of what a path pays."""
         self.slope_jumps = (
             np.array([own.bumps[0].kinked and not own.bumps[0].rough for own in differences]) / self.units

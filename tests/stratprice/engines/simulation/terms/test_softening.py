@@ -2,7 +2,7 @@
 
 import stratprice
 from harness.references.known_prices import Known
-from harness.requests import assert_greeks, assert_price, black_scholes, priced, script
+from harness.requests import assert_greeks, assert_price, black_scholes, priced, script, variance_gamma
 from harness.skewed import NOTE, quoted
 from stratprice.engines.simulation.smoothing import soft
 from stratprice.tasks.price import Pricing
@@ -33,6 +33,19 @@ def test_a_note_under_a_steep_skew_has_the_grids_price_and_greeks():
 def test_a_strip_of_digitals_has_a_gamma_that_can_be_used():
     model = black_scholes(rate=0.1)
     assert_greeks(priced(model, DIGITALS, 2**15, greeks=["delta", "gamma", "vega"]), digitals_greeks(model))
+
+
+def test_a_spike_of_the_density_is_not_smoothed_over():
+    """Soft steps gave a gamma of −0.0089 ± 0.0006 here."""
+    model = variance_gamma(dividends=[{"time": 0.2, "amount": 1}])
+    note = NOTE | {"maturity": 2, "observations": 6, "call_level": 1.05, "coupon": 0.02, "coupon_level": 0.61}
+    gamma = priced(model, note, 2**16, greeks=["gamma"]).greeks["gamma"]
+    assert abs(gamma.value + 0.01371) < 4.5 * gamma.standard_error  # From the grid, to 6e-5.
+
+
+def test_a_calm_first_period_has_narrow_steps():
+    model = black_scholes(rate=0.1, volatility={"times": [1 / 6, 1], "values": [0.03, 0.4]})
+    assert_greeks(priced(model, DIGITALS, 2**18, greeks=["delta", "gamma", "vega"]), digitals_greeks(model), widest=0.3)
 
 
 def test_steps_that_are_far_too_wide_are_found_out_and_narrowed(monkeypatch):
