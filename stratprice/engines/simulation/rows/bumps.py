@@ -13,6 +13,9 @@ from stratprice.risk.factors import RiskFactor
 from stratprice.risk.greeks import Sensitivity
 
 NARROWING = 3.0  # Times that a bump shrinks when its error is in the way. That error then falls ninefold.
+_GENTLE_NARROWING = (
+    1.6  # Under soft steps the error is small already, and a third of the bump has five times the noise.
+)
 
 # Bumps, as shares of the move that changes the price by about its own size. A first difference across a jump, or a
 # second one across a kink, is large on the few paths that straddle it, and needs a wide bump or it is mostly noise.
@@ -29,6 +32,7 @@ def differences_of(
     """One for each sensitivity. None may depend on the steps, since a Greek is summed over several timelines."""
     problem = smoothing.problem
     is_smooth, has_jumps = _regularity(smoothing)
+    narrowing = _GENTLE_NARROWING if smoothing.leaves_no_jump else NARROWING
 
     @cache
     def bump_of(order: int, narrowed: int, factor: RiskFactor) -> Bump:
@@ -45,7 +49,7 @@ def differences_of(
         if factor.kind == "spot":
             step = min(step, distance_to_spike(problem, factor.asset, _CLEAR_OF_A_SPIKE * step) / _CLEAR_OF_A_SPIKE)
         bump = Bump(factor, unit, step, order, rough, kinked=not is_smooth).within(below, above)
-        return replace(bump, step=bump.step / NARROWING**narrowed)
+        return replace(bump, step=bump.step / narrowing**narrowed)
 
     each = zip(sensitivities, narrowings, strict=True)
     return [Difference.of(own, partial(bump_of, own.order, narrowed)) for own, narrowed in each]

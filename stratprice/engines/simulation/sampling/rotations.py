@@ -56,7 +56,7 @@ class Rotation:
         self._reflections = _reflections(matrix) if fixed < size else None
         miss = None if first is None else first - self.columns[:, 0]
         self._mirror = calculus.unit(miss) if miss is not None and np.abs(miss).max() > _SAME_DIRECTION else None
-        self.cost = size * min(size, 2 * fixed) / PRODUCTS_PER_OPERATION + (
+        self.cost: float = size * min(size, 2 * fixed) / PRODUCTS_PER_OPERATION + (
             0 if self._whole else _BRIDGE_COST * problem.dimension
         )
 
