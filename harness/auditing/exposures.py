@@ -1,7 +1,8 @@
 """The audit of `risk`: each engine's derivatives beside differences of requests that are edited and priced again.
 
 A reference is a central difference at two steps, extrapolated. Its doubt is what its prices' errors could make of it,
-and the distance between the two steps. It *could tell* where that doubt is under the half-width that it is set beside.
+the distance between the two steps, and that to a second reference on other steps. It *could tell* where that doubt is
+under the half-width that it is set beside.
 """
 
 import contextlib
@@ -21,6 +22,7 @@ ENGINES = ("analytic", "grid", "simulation")
 
 _STEP = 0.01  # Of a move of the usual size.
 _QUOTE_STEP = 0.1  # Times that. One quote bends a surface far more than all of them do.
+_OTHER_STEP = 0.37  # Times a step. It shares no price with the first, and so shows the noise of a fit's search.
 _CLEAR = 12.0  # Steps to a kink. A simulated reference takes ten.
 _SEEDS = 8  # Of a reference that is simulated.
 _STUDENT = 2.36
@@ -123,7 +125,9 @@ def _reference(request, row, life, engine):
         return price_at
 
     if engine != "simulation":
-        return _difference(priced({"method": engine, "stop": {"rel_error": 1e-7, "max_seconds": 0.15}}), step)
+        price_at = priced({"method": engine, "stop": {"rel_error": 1e-7, "max_seconds": 0.1}})
+        found, other = (_difference(price_at, own) for own in (step, _OTHER_STEP * step))
+        return found and other and (found[0], found[1] + abs(found[0] - other[0]))
     stop = {"max_samples": _SAMPLES}
     runs = [_difference(priced({"method": "sobol", "stop": stop, "seed": seed}), 5 * step) for seed in range(_SEEDS)]
     if None in runs:
