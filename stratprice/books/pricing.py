@@ -1,5 +1,6 @@
 """Price a book on this machine's cores."""
 
+import gc
 import marshal
 import multiprocessing
 import signal
@@ -7,7 +8,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, Unpack
 
@@ -42,6 +43,20 @@ def price_book(
     return BookResult.of(book, outcomes)
 
 
+@contextmanager
+def _sparing_older_objects() -> Iterator[None]:
+    """Each full collection would go through all that the libraries have loaded, which takes as long as ten trades."""
+    if gc.get_freeze_count():  # The program sees to that itself.
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+@_sparing_older_objects()
 def price_trades(book: Book, outcomes: Outcomes, watcher: Watcher) -> None:
     """Fills in those `outcomes` that are missing as the trades end, so that the caller keeps them whatever happens."""
     pricer = _Pricer(book)

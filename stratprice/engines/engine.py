@@ -226,7 +226,7 @@ class Engine(ABC):
     may_stall: ClassVar[bool] = False
     """Whether it may converge far more slowly than its `cost` says. `auto` then hands the request on: see `relay`."""
     has_tables_by_scenario: ClassVar[bool] = False
-    """Whether it holds much for each scenario while it works. It is then given many in batches."""
+    """Whether it holds much for each scenario while it works. It is then given many in batches of their own."""
 
     def objection(self, valuation: Valuation) -> str | None:
         """Why it cannot price this, as a clause for the refusal; None if it can."""

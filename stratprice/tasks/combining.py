@@ -17,6 +17,7 @@ from stratprice.spec.schema import Refusal
 from stratprice.spec.stop import Stop
 
 _SHARE_OF_GOAL = 0.5  # For each of two prices that are subtracted, since their bounds add up.
+_MOST_WITH_THE_PRICE = 50  # Scenarios. The rows of more would slow the many samples that only the price needs.
 
 
 class Term(NamedTuple):
@@ -91,7 +92,7 @@ def _groups(today: Valuation, terms: list[Term]) -> Iterator[_Group]:
     priced = {today.trade, *(term.trade for term in terms if term.moved is None)}
     for trade, own in moved.items():
         valuation = replace(today, trade=trade)
-        is_many = len(own) > limits.MAX_SCENARIOS_AT_ONCE
+        is_many = len(own) > _MOST_WITH_THE_PRICE
         if not (is_many and _with_engine(valuation, is_checked=False)[0].has_tables_by_scenario):
             yield _Group(trade, list(own), trade in priced)
             continue
