@@ -82,10 +82,12 @@ class Scenarios:
 
         self.count = len(problem.trade.scenarios)
         self.smoothing = smooth(problem)
+        has_line = self.smoothing.integrates_line
+        self._on_same_line = {
+            number for number, other in others.items() if has_line and _is_like_a_bump(problem, other)
+        }
         self._shifted = {
-            number: self.smoothing.under(other)
-            if self.smoothing.integrates_line and _is_like_a_bump(problem, other)
-            else smooth(other)
+            number: (self.smoothing.under if number in self._on_same_line else smooth)(other)
             for number, other in others.items()
         }
         shares_paths = problem.is_scale_invariant and self.smoothing.reads_paths
@@ -113,10 +115,15 @@ class Scenarios:
         if self.resting.all():
             return rows
         paths = self.smoothing.problem.paths(draws) if self._on_same_paths else None
-        value = self.smoothing(draws, paths)
+        value, hint = (
+            self.smoothing.with_hint(draws, paths) if self._on_same_line else (self.smoothing(draws, paths), None)
+        )
         for number, own in self._shifted.items():
             if self.resting[number]:
                 continue
-            own_draws = draws[: own.problem.dimension]  # A barrier that is hit needs no draws.
-            rows[number] = own(own_draws, paths if number in self._on_same_paths else None) - value
+            same_paths = number in self._on_same_paths
+            if number in self._on_same_line:
+                rows[number] = own.from_hint(draws, hint, same_paths) - value
+            else:  # A barrier that is hit needs no draws.
+                rows[number] = own(draws[: own.problem.dimension], paths if same_paths else None) - value
         return rows

@@ -68,6 +68,16 @@ class Preintegration(Smoothing):
     def __call__(self, draws: Floats, paths: Paths | None = None) -> Floats:
         return self._mean(self._lines(draws, paths))
 
+    def with_hint(self, draws: Floats, paths: Paths | None) -> tuple[Floats, tuple[Floats, Lines]]:
+        lines = self._lines(draws, paths)
+        return self._mean(lines), (self._mean.exposures, lines)
+
+    def from_hint(self, draws: Floats, hint: tuple[Floats, Lines], same_paths: bool) -> Floats:
+        exposures, lines = hint
+        if same_paths and np.array_equal(exposures, self._mean.exposures):
+            return self._mean(lines)
+        return self(draws, lines.paths if same_paths else None)
+
 
 def is_gaussian_enough(model: Model) -> bool:
     return (model.stepping.gaussian_share or 0.0) > _LEAST_GAUSSIAN_SHARE
