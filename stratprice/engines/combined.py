@@ -158,12 +158,14 @@ class Combined(Solver):
 
     def _combined(self, answers: list[Answer]) -> Answer:
         layout = self._layout
-        values = self._sum([own.values for own in answers], is_signed=True)
+        values = self._sum([own.values for own in answers])
         errors = [own.errors for own in answers if own.errors is not None]
         # A sum can be known no better than its parts were asked to be.
         price_goal = self._stop.goal(float(values[PRICE]))
         asked = {kind: goals_of_changes(values[layout[kind]], price_goal) for kind in ("scenario", "explained")}
-        goals = np.maximum(self._sum([own.goals for own in answers]), layout.filled(asked | {"price": price_goal}))
+        goals = np.maximum(
+            self._joint([own.goals for own in answers], answers), layout.filled(asked | {"price": price_goal})
+        )
         excused = self._sum([np.broadcast_to(own.excused, own.values.shape) * 1.0 for own in answers]) > 0
         return replace(
             answers[0],
@@ -179,11 +181,11 @@ class Combined(Solver):
             work_left=max((own.work_left for own in answers if own.work_left is not None), default=None),
         )
 
-    def _sum(self, each: list[Floats], is_signed: bool = False) -> Floats:
+    def _sum(self, each: list[Floats]) -> Floats:
         total = np.zeros(len(self._layout))
         for part, own in zip(self._parts, each, strict=True):
             rows, own_rows, weights = part.adds
-            np.add.at(total, rows, own[own_rows] * (weights if is_signed else np.abs(weights)))
+            np.add.at(total, rows, own[own_rows] * weights)
         return total
 
     def _joint(self, each: list[Floats], answers: list[Answer]) -> Floats:

@@ -16,7 +16,7 @@ from stratprice.spec import limits
 from stratprice.spec.schema import Refusal
 from stratprice.spec.stop import Stop
 
-_SHARE_OF_GOAL = 0.5  # For each of two prices that are subtracted, since their bounds add up.
+_SHARE_OF_GOAL = 0.5  # For the pieces of a change: two bounds then add up to the goal, and so do four errors.
 _MOST_WITH_THE_PRICE = 50  # Scenarios. The rows of more would slow the many samples that only the price needs.
 
 
@@ -77,7 +77,8 @@ def combined(today: Valuation, changes: list[Change], layout_with: Callable[[lis
     finer = _finer(today.stop)
     today = replace(today, trade=trade, layout=layout_with(_numbered(groups[0])))
     further = [
-        _with_engine(_valuation_of(group, today, finer if group.is_priced else today.stop)) for group in groups[1:]
+        _with_engine(_valuation_of(group, today, today.stop if group.trade is groups[0].trade else finer))
+        for group in groups[1:]
     ]
     layouts = [today.layout, *(own.layout for _, own in further)]
     combination = Combination(layout, today.stop, further, _contributions(changes, groups, layouts, layout))
