@@ -7,10 +7,11 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
+from stratprice.calibration.fits import SmileRule
 from stratprice.desk.market import Checked, Market
 from stratprice.market import curves
 from stratprice.market.curves import TermStructure
-from stratprice.risk.factors import Factors, RiskFactor
+from stratprice.risk.factors import Factors, RiskFactor, Spot
 from stratprice.risk.trade import Trade
 from stratprice.spec import limits
 from stratprice.spec.names import Name, unknown_name
@@ -59,6 +60,12 @@ class Levers(NamedTuple):
     factors: Factors
     borrows: list[TermStructure] | None
     """The part of each asset's yield that is no dividend."""
+
+    @property
+    def smile(self) -> SmileRule:
+        spot = self.factors[Spot.kind][0]
+        assert isinstance(spot, Spot)
+        return spot.smile
 
 
 class Scenario(Spec):
@@ -121,12 +128,25 @@ class Scenario(Spec):
 
     def applied_to(self, trade: Trade, levers: Levers) -> Trade:
         """The trade in the shifted market, with no time passed. Unlike a Greek's bump, the shift may hit a barrier."""
-        trade = self._with_dividends(trade, levers)
-        for factor, amount in self._shifts(trade, levers.factors):
-            trade = factor.moved(trade, amount)
-        trade = self._correlated(trade)
+        if levers.smile == "sticky_model" and self.moves_only_spots:
+            trade = self._at_spots(trade)
+        else:
+            trade = self._with_dividends(trade, levers)
+            for factor, amount in self._shifts(trade, levers.factors):
+                trade = factor.moved(trade, amount)
+            trade = self._correlated(trade)
         contract = trade.contract.after_move(trade.model)
         return trade if contract is trade.contract else replace(trade, contract=contract)
+
+    def _at_spots(self, trade: Trade) -> Trade:
+        """What the spots' factors would make one by one, in half the time. Historical scenarios come in thousands."""
+        market = trade.model.market
+        if not any(shares := _each(self.spot, market.asset_count)):
+            return trade
+        each = zip(market.assets, shares, strict=True)
+        assets = tuple([own.at_spot(own.spot + own.spot * share) if share else own for own, share in each])
+        model = replace(trade.model, market=replace(market, assets=assets))
+        return replace(trade, model=model, moved=trade.moved | {"spot"})
 
     def _with_dividends(self, trade: Trade, levers: Levers) -> Trade:
         if not self.dividends:
