@@ -23,6 +23,8 @@ ENGINES = ("analytic", "grid", "simulation")
 _STEP = 0.01  # Of a move of the usual size.
 _QUOTE_STEP = 0.1  # Times that. One quote bends a surface far more than all of them do.
 _OTHER_STEP = 0.37  # Times a step. It shares no price with the first, and so shows the noise of a fit's search.
+_MOST_RATE_STEP = 2e-4  # However short its life, an American bends where the rate passes the yield.
+_EXCUSES = {"greeks_undefined", "heavy_tails", "near_exercise"}  # Warnings that a derivative's error may not hold.
 _CLEAR = 12.0  # Steps to a kink. A simulated reference takes ten.
 _SEEDS = 8  # Of a reference that is simulated.
 _STUDENT = 2.36
@@ -93,7 +95,7 @@ def _step(request, row, life):
         return _STEP * _QUOTE_STEP * (0.1 * move * spot if "/chain/" in row.pointer else 0.2)
     if row.kind in ("rho", "dividend"):
         is_a_rate = not (row.pointer.endswith("/fraction") or "discount_factors" in row.pointer)
-        return _STEP * _QUOTE_STEP * move / (max(life, row.time or 0.0) if is_a_rate else 1.0)
+        return min(_STEP * _QUOTE_STEP * move / (max(life, row.time or 0.0) if is_a_rate else 1.0), _MOST_RATE_STEP)
     return _STEP * (abs(number) or 0.04)
 
 
@@ -151,9 +153,7 @@ def _checks(case, results):
                 continue
             for engine, result in results.items():
                 row = result.risk[index]
-                if row.standard_error is not None and not {"greeks_undefined", "heavy_tails"} & {
-                    own.code for own in result.warnings
-                }:
+                if row.standard_error is not None and not _EXCUSES & {own.code for own in result.warnings}:
                     yield Check(
                         engine, row.pointer, row.kind, row.value, QUANTILE * row.standard_error, *map(float, found)
                     )

@@ -91,7 +91,8 @@ class SquareRootPrice(Dynamics):
         level = max(*market.spots, self.theta) or 1.0
         move = level * min(float(self.deviations(market, horizon)[0]) or 1.0, 1.0)
         reverted = max(-math.expm1(-self.kappa * horizon), move / level)
-        units = {"kappa": max(self.kappa, 1 / horizon), "theta": move / reverted}
+        pull = abs(self.theta - market.spots[0]) * horizon  # Of the mean, for each unit of kappa.
+        units = {"kappa": min(max(self.kappa, 1 / horizon), move / (pull + TINY)), "theta": move / reverted}
         return (
             Range(units[name], getattr(self, name)) if name in units else super().parameter_range(name, market, horizon)
         )

@@ -166,7 +166,9 @@ class StochasticVariance(Dynamics):
         if name == "rho":
             return Range(1.0, below=1 + rho, above=1 - rho)
         variance = max(v0, theta, _LEAST_VARIANCE)
-        units = {"kappa": max(kappa, 1 / horizon), "sigma": max(sigma, math.sqrt(variance / horizon))}
+        # A short life would call for moves so wide that the time steps and a rule of exercise no longer suit.
+        time = max(horizon, 1.0)
+        units = {"kappa": max(kappa, 1 / time), "sigma": max(sigma, math.sqrt(variance / time))}
         return Range(units.get(name, variance), below=getattr(self.parameters, name))
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:

@@ -154,6 +154,16 @@ def test_a_parameter_that_leaves_black_scholes_is_simulated():
         parse_request(request | {"risk": "all", "method": "grid"})
 
 
+def test_a_shift_of_kappa_is_narrow_where_the_mean_lies_far_off():
+    model = {"type": "cir", "spot": 100, "rate": 0.05, "kappa": 0.4733, "theta": 0, "sigma": 1.805}
+    barrier = {"type": "down_and_out", "level": 85.63, "monitoring": "continuous"}
+    exact = {"model": model, "option": PUT | {"strike": 98.26, "maturity": 0.25, "barrier": barrier}, "method": "grid"}
+    row = risk_of(exact | {"method": "simulation", "risk": "parameter", "seed": 1, "stop": {"max_iterations": 3}})[
+        "/model/kappa"
+    ]
+    assert abs(row.value - slope_by(exact, "/model/kappa", 0.01)[0]) < 4 * row.standard_error < 1
+
+
 def test_a_correlation_of_one_moves_down():
     model = FLAT | {"spot": [100, 100], "volatility": [0.15, 0.35], "correlation": 1}
     request = {"model": model, "option": ON_TWO["option"] | {"strike": 130}}

@@ -88,7 +88,7 @@ REFUSED = [
     ("/stop/max_samples", request(stop={"max_samples": 0})),
     ("/confidence", request(confidence=95)),
     ("/seed", request(seed=-1)),
-    ("/greeks", request(greeks=["vanna"])),
+    ("/greeks", request(greeks=["charm"])),
 ]
 
 
