@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from stratprice.contracts.callable_note import CallableNote
 from stratprice.contracts.contract import Contract, Option, PriceLevel, Seasoned
 from stratprice.contracts.note import ForwardStart, KnockIn, Note, has_still_asset
 from stratprice.contracts.note_past import TIE, note_past, redemption
@@ -55,6 +56,7 @@ _PER_CENT_FROM = {
     "coupon": _HIGH_COUPON,
     "missed_coupons": _HIGH_ARREARS,
     "call_premium": _HIGH_PREMIUM,
+    "issuer_call": _HIGH_LEVEL,
     "survival_coupon": _HIGH_PREMIUM,
     "gearing": _HIGH_MULTIPLE,
     "participation": _HIGH_MULTIPLE,
@@ -64,7 +66,7 @@ _UNPAID = (
     "a coupon_level of 0 and a call_level of null"
 )
 
-_ON_EACH_DATE = ("payments", "call_level", "call_premium", "coupon", "coupon_level")
+_ON_EACH_DATE = ("payments", "call_level", "call_premium", "issuer_call", "coupon", "coupon_level")
 _EACH_DATE = Field(min_length=1, max_length=limits.MAX_OBSERVATIONS)
 _COUNT = count_of_times(limits.MAX_OBSERVATIONS)
 _TIMES = list_of_times(1, limits.MAX_OBSERVATIONS)
@@ -104,6 +106,8 @@ class Autocallable(Option):
     call_level: _SomeLevels | None = None
     """At or above it the note pays 1 + `call_premium` and ends. A null in the list is a date with no call."""
     call_premium: _Amounts = 0.0
+    issuer_call: _SomeLevels | None = None
+    """What the issuer may end it for, after that date's coupon and autocall. A null in the list is a date with none."""
     coupon: _Amounts = 0.0
     """For the period, not a yearly rate. It is paid at or above `coupon_level`."""
     coupon_level: _Levels = 0.0
@@ -126,6 +130,10 @@ class Autocallable(Option):
         if isinstance(self.observations, list):
             return [years(time) for time in self.observations]
         return dates_of(self.observations, years(self.maturity or 0.0))
+
+    @property
+    def has_bounds(self) -> bool:
+        return self.issuer_call is not None
 
     def later(self, time: float, model: Model) -> Self:
         times = self._times
@@ -202,6 +210,15 @@ class Autocallable(Option):
         self._check_payments()
         self._check_assets(model)
         self._check_unused()
+        if self.issuer_call is not None:
+            self._check_issuer_call(model)
+
+    def _check_issuer_call(self, model: Model) -> None:
+        if self.notional <= 0:
+            raise Refusal("must be positive with an issuer_call; for a note that is sold, give a quantity", "notional")
+        if len(self._times) * model.market.asset_count > limits.MAX_EXERCISE_SIZE:
+            detail = f"x assets must be at most {limits.MAX_EXERCISE_SIZE} with an issuer_call; use fewer of either"
+            raise Refusal(detail, "observations")
 
     def _check_order(self) -> None:
         listed = isinstance(self.observations, list)
@@ -301,7 +318,8 @@ class Autocallable(Option):
     def contract(self, model: Model) -> Contract:
         start = max(self.first_day, 0.0)
         note = Note(self._note_terms(model), self.basket, self._performance_weights(model), self.knock_in, model, start)
-        return ForwardStart(note, start, model) if start and self.initial is None else note
+        plain = ForwardStart(note, start, model) if start and self.initial is None else note
+        return CallableNote(plain) if np.isfinite(note.terms.issuer_calls).any() else plain
 
     def _note_terms(self, model: Model) -> NoteTerms:
         coupons = self._each_date(self.coupon)
@@ -314,6 +332,7 @@ class Autocallable(Option):
             payments=np.array(self._times if self.payments is None else [years(time) for time in self.payments]),
             call_levels=self._each_date(self.call_level) * lowered,
             call_amounts=1 + self._each_date(self.call_premium),
+            issuer_calls=self._each_date(self.issuer_call),
             coupon_levels=self._each_date(self.coupon_level) * lowered,
             coupons=coupons,
             memory=self.memory,

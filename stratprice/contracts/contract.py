@@ -18,7 +18,7 @@ All times here are in years from today.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from stratprice.contracts.events import Events
 from stratprice.contracts.functionals import Functional
@@ -102,6 +102,10 @@ class Contract(ABC):
         """What it pays, as events on its underlying. A contract with none defines `dates` and `payoff` instead."""
         return None
 
+    def statistics_as_events(self, entries: Sequence[int]) -> Events | None:
+        """Where `events` leave the statistics out, for their cost: the same with legs for these entries of them."""
+        return None
+
     def dates(self) -> list[float]:
         """The times at which it reads prices, from today to `life`. They may be in any order, and may repeat."""
         return [time for time, _ in self._defined_events().dated]
@@ -126,7 +130,7 @@ class Contract(ABC):
 
     def soft(self, model: Model) -> SoftForm | None:
         """Its payoff with soft steps, for any spots. With None it is sampled as it is, and its risk is by shifts."""
-        events = self.events()
+        events = None if self.has_choices else self.events()
         return None if events is None else soft_events(events, self.underlying(model), model)
 
     def functional(self) -> Functional | None:
@@ -163,14 +167,16 @@ class Option(Spec, ABC):
     Dates and tenors have been turned into years before any of its methods is called; `years` reads them as floats.
     """
 
-    has_bounds: ClassVar[bool] = False
-    """Whether its result has a lower and an upper bound."""
-
     type: str  # Its name in a request. A subclass narrows this to a literal, with that as the default.
     start: Time | None = None
     """Its first day. Its tenors, schedules and counts of dates run from there, and so does a continuous watch."""
     funding_spread: RateStructure | None = None
     """Added to the rate for discounting alone; forwards do not see it. A curve's times count from today."""
+
+    @property
+    def has_bounds(self) -> bool:
+        """Whether its result has a lower and an upper bound."""
+        return False
 
     @property
     def first_day(self) -> float:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -28,8 +28,6 @@ _MOST_STRETCH = 9.0  # The last interval is then 8,000 times as long as the firs
 
 
 class EarlyOption(Option, ABC):
-    has_bounds: ClassVar[bool] = True
-
     put_call: PutCall
     strike: Amount
     maturity: Time
@@ -40,6 +38,10 @@ class EarlyOption(Option, ABC):
     """One per asset. Default 1/n for a weighted basket, where they may be negative, and 1 otherwise."""
     barrier: Barrier | None = None
     """A knock-out ends the right to exercise, and a knock-in begins it. On a date it is looked at first."""
+
+    @property
+    def has_bounds(self) -> bool:
+        return True
 
     @property
     def _european(self) -> European:
@@ -96,7 +98,7 @@ class EarlyOption(Option, ABC):
         just_before = [time - INSTANT for time in drops] + [time - _EVE * life for time in looks]
         given = [min(max(time, 0.0), life) for time in drops + just_before if max(time, 0.0) >= earliest]
         intervals = max(model.time_steps or 0, _FIRST_INTERVALS)
-        return Exercisable(self._european, given, intervals, earliest=earliest, barrier=barrier)
+        return Exercisable(self._european, given, intervals=intervals, earliest=earliest, barrier=barrier)
 
     def _stretch(self, model: Model) -> float:
         """A drift μ away from the money leaves a time of about σ² / μ² in which to exercise, so dates crowd there."""

@@ -12,8 +12,13 @@ A statistic is the value of one more leg, whose payments are not discounted.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from stratprice.kernels.compiler import Floats
+
+_Worth = TypeVar("_Worth", float, Floats)
+
+_INDIFFERENCE = 1e-11  # Of an amount: more than a grid's rounding leaves in a value that equals it.
 NOT_DISCOUNTED = 0.0
 """As a time of payment: today, whatever the time of the event."""
 
@@ -73,7 +78,24 @@ class Exercise(NamedTuple):
     region: Region = EVERYWHERE
 
 
-Event = Pay | Gain | End | Exercise
+class Call(NamedTuple):
+    """The issuer ends these legs where the first is worth more than the amount. It comes last among a date's events."""
+
+    legs: range
+    amount: float
+    at: float
+    """The time of its payment."""
+    counts: tuple[tuple[int, float], ...] = ()
+    """The other legs are statistics. These of them are then paid so much, with no discount."""
+    region: Region = EVERYWHERE
+
+
+def saving(value: _Worth, amount: float) -> _Worth:
+    """What an issuer saves by paying the amount in place of the value. Where they differ by rounding it is negative."""
+    return value - amount * (1 + _INDIFFERENCE)
+
+
+Event = Pay | Gain | End | Exercise | Call
 Dated = tuple[float, tuple[Event, ...]]
 
 
@@ -154,6 +176,9 @@ def values_before(
                 values[event.legs.start : event.legs.stop] = [0.0] * len(event.legs)
             case Exercise():
                 values[event.leg] = max(values[event.leg], discount(None) * (event.cash + event.units * underlying))
+            case Call() if saving(values[event.legs.start], amount := discount(event.at) * event.amount) > 0:
+                paid = dict(event.counts) | {event.legs.start: amount}
+                values[event.legs.start : event.legs.stop] = [paid.get(leg, 0.0) for leg in event.legs]
     return values
 
 

@@ -49,27 +49,27 @@ class Note(Contract):
         self, terms: NoteTerms, basket: Basket, weights: Floats, knock_in: KnockIn | None, model: Model, start: float
     ) -> None:
         """`start` is 0 unless it is still to come."""
-        self._start = start
-        self._terms = terms
+        self.start = start
+        self.terms = terms
         self._basket = basket
         self._weights = weights
         self._knock_in = knock_in
         self.life = float(terms.times[-1])
         self.last_payment = float(terms.payments.max())
         self.principal = terms.notional
-        self._barrier = None
-        self._knocked_in = False
+        self.barrier = None
+        self.knocked_in = False
         if knock_in is not None:
             barrier = self._as_barrier(knock_in, model)
             can_hit = knock_in.level > 0
             hit_today = can_hit and barrier.touched_today(model, self.underlying(model), self.life)
-            self._knocked_in = knock_in.hit or hit_today
-            if can_hit and self.life > 0 and not self._knocked_in:
-                self._barrier = barrier
-        self.continuous = self._barrier is not None and self._barrier.continuous
+            self.knocked_in = knock_in.hit or hit_today
+            if can_hit and self.life > 0 and not self.knocked_in:
+                self.barrier = barrier
+        self.continuous = self.barrier is not None and self.barrier.continuous
         knock_in_is_busy = len(self.dates()) >= _BUSY_KNOCK_IN * len(terms.times)
         self.busiest_field = ("knock_in", "monitoring") if knock_in_is_busy else ("observations",)
-        is_callable = np.isfinite(terms.call_levels)
+        is_callable = np.isfinite(terms.call_levels) | np.isfinite(terms.issuer_calls)
         self.statistics = (
             Statistic("call_probabilities", 1.0 * is_callable, is_list=True),
             Statistic("knock_in_probability", np.array([1.0 * (knock_in is not None)])),
@@ -83,64 +83,64 @@ class Note(Contract):
             watched = [*dates_of(watched, self.life), self.life]
         can_tie = has_still_asset(model, self.life) or abs(self.underlying(model).today - knock_in.level) < TIE
         level = knock_in.level * (1 - TIE * can_tie)
-        window: list[Time] | None = [self._start, self.life] if self._start and watched == "continuous" else None
+        window: list[Time] | None = [self.start, self.life] if self.start and watched == "continuous" else None
         return Barrier.model_construct(type="down_and_in", level=level, monitoring=watched, window=window)
 
     def dates(self) -> list[float]:
-        knock_in_dates = self._barrier.future_dates(self.life) if self._barrier else []
-        return [*self._terms.times.tolist(), *knock_in_dates]
+        knock_in_dates = self.barrier.future_dates(self.life) if self.barrier else []
+        return [*self.terms.times.tolist(), *knock_in_dates]
 
     def underlying(self, model: Model) -> Underlying:
         return Underlying(model, self._basket, self._weights)
 
     def holdings(self, model: Model) -> Floats:
-        return self._terms.notional * super().holdings(model)
+        return self.terms.notional * super().holdings(model)
 
     def payoff(self, setting: Setting) -> Payoff:
         return self.payoff_on(setting, self.underlying(setting.model))
 
     def payoff_on(self, setting: Setting, performance: Underlying) -> NotePayoff:
-        return NotePayoff(self._terms, setting, performance, self._barrier, self._knocked_in)
+        return NotePayoff(self.terms, setting, performance, self.barrier, self.knocked_in)
 
     def events(self) -> Events:
-        return note_events(self._terms, self._barrier, self._knocked_in)
+        return note_events(self.terms, self.barrier, self.knocked_in)
 
     def bias_order(self, model: Model) -> float | None:
-        return bias_order(model, self.underlying(model), self._barrier, reads_bridges=False, own_order=None)
+        return bias_order(model, self.underlying(model), self.barrier, reads_bridges=False, own_order=None)
 
     def after_move(self, model: Model) -> Contract:
-        if self._barrier is None:
+        if self.barrier is None:
             return self
-        is_clear = not self._is_watched_today or self._barrier.distances(model, self.underlying(model))[0] > TIE
+        is_clear = not self._is_watched_today or self.barrier.distances(model, self.underlying(model))[0] > TIE
         if is_clear and not has_still_asset(model, self.life):
             return self
-        return Note(self._terms, self._basket, self._weights, self._knock_in, model, self._start)
+        return Note(self.terms, self._basket, self._weights, self._knock_in, model, self.start)
 
     @cached_property
     def _is_watched_today(self) -> bool:
-        return self._barrier is not None and self._barrier.watched_today(self.life)
+        return self.barrier is not None and self.barrier.watched_today(self.life)
 
     def kinks(self, model: Model, asset: int) -> list[float]:
         """They are at a continuous knock-in, and at the levels of an observation today."""
         underlying = self.underlying(model)
-        gaps = self._barrier.kinks(model, underlying, asset, self.life) if self._barrier else []
-        if self._terms.times[0] == 0:
-            gaps += [underlying.move_to(level, asset) for level in self._terms.levels_on(0)]
+        gaps = self.barrier.kinks(model, underlying, asset, self.life) if self.barrier else []
+        if self.terms.times[0] == 0:
+            gaps += [underlying.move_to(level, asset) for level in self.terms.levels_on(0)]
         return gaps
 
     def first_trigger(self, model: Model, asset: int) -> Trigger | None:
         """The first of the calls, the coupons and the knock-in's dates. Of several on one date, it is the nearest."""
         underlying = self.underlying(model)
-        terms = self._terms
+        terms = self.terms
         triggers = [
             Trigger(time, abs(underlying.move_to(level, asset)))
             for index, time in enumerate(terms.times.tolist())
             for level in terms.levels_on(index)
             if time > 0
         ]
-        if self._barrier is not None and not self.continuous:
-            (gap,) = self._barrier.gaps(model, underlying, asset)
-            triggers.append(Trigger(min(self._barrier.future_dates(self.life)), abs(gap)))
+        if self.barrier is not None and not self.continuous:
+            (gap,) = self.barrier.gaps(model, underlying, asset)
+            triggers.append(Trigger(min(self.barrier.future_dates(self.life)), abs(gap)))
         return min(triggers, default=None)
 
 
@@ -148,18 +148,18 @@ class ForwardStart(Contract):
     """A note that will be struck at the prices of a later date. Today's spots matter only through the dynamics."""
 
     def __init__(self, struck_today: Note, start: float, model: Model) -> None:
-        self._note = struck_today
+        self.struck_today = struck_today
         self._start = start
         self._spots = np.array(model.market.spots)
         for name in ("life", "last_payment", "principal", "statistics", "continuous", "busiest_field"):
             setattr(self, name, getattr(struck_today, name))
 
     def dates(self) -> list[float]:
-        return [self._start, *self._note.dates()]
+        return [self._start, *self.struck_today.dates()]
 
     def underlying(self, model: Model) -> Underlying:
         """Its performance is 1 at any spots."""
-        struck = self._note.underlying(model)
+        struck = self.struck_today.underlying(model)
         return Underlying(model, struck.basket, struck.weights * self._spots / model.market.spots)
 
     def holdings(self, model: Model) -> Floats:
@@ -167,7 +167,7 @@ class ForwardStart(Contract):
 
     def payoff(self, setting: Setting) -> Payoff:
         (row,) = setting.timeline.rows([self._start]).tolist()
-        return Rebased(self._note.payoff_on(setting, self.underlying(setting.model)), row)
+        return Rebased(self.struck_today.payoff_on(setting, self.underlying(setting.model)), row)
 
     def bias_order(self, model: Model) -> float | None:
-        return self._note.bias_order(model)
+        return self.struck_today.bias_order(model)

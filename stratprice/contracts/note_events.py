@@ -42,7 +42,7 @@ def note_events(terms: NoteTerms, knock_in: Barrier | None, knocked_in: bool) ->
     return knock_in.watching(Watch(knock_in.sides[0].highest, math.inf, turns), events, times[-1])
 
 
-def _from(level: float) -> Region:
+def from_level(level: float) -> Region:
     return Region(low=level) if level > 0 else EVERYWHERE
 
 
@@ -51,10 +51,10 @@ def _coupon(terms: NoteTerms, index: int, fates: list[_Fate]) -> Iterator[Event]
     level = float(terms.coupon_levels[index])
     paid_at = float(terms.payments[index])
     if terms.memory and terms.coupons[:index].any():
-        yield Pay(_ARREARS, _from(level), 1.0, at=paid_at)
-        yield End(range(_ARREARS, _ARREARS + 1), _from(level))
+        yield Pay(_ARREARS, from_level(level), 1.0, at=paid_at)
+        yield End(range(_ARREARS, _ARREARS + 1), from_level(level))
     for fate in fates if amount else []:
-        yield Pay(fate.note, _from(level), amount, at=paid_at)
+        yield Pay(fate.note, from_level(level), amount, at=paid_at)
         if terms.memory and level > 0:
             yield Gain(fate.note, Region(high=level), _ARREARS, amount)
 
@@ -63,7 +63,7 @@ def _call(terms: NoteTerms, index: int, fates: list[_Fate], legs: int) -> Iterat
     level = float(terms.call_levels[index])
     if math.isinf(level):
         return
-    called = _from(level)
+    called = from_level(level)
     for fate in fates:
         yield Pay(fate.note, called, terms.notional * float(terms.call_amounts[index]), at=float(terms.payments[index]))
     yield Pay(_FIRST_CALL_CHANCE + index, called, 1.0, at=NOT_DISCOUNTED)
@@ -75,13 +75,18 @@ def _redemption(terms: NoteTerms, fates: list[_Fate]) -> Iterator[Event]:
     paid_at = float(terms.payments[-1])
     yield Pay(_LIFE, EVERYWHERE, float(terms.times[-1]), at=NOT_DISCOUNTED)
     for fate in fates:
-        pieces = _at_risk(terms) if fate.is_knocked_in else [(EVERYWHERE, 1 + terms.survival_coupon, 0.0)]
-        if terms.participation:
-            pieces.append((Region(low=1.0), -terms.participation, terms.participation))
-        for region, cash, units in pieces:
+        for region, cash, units in redemption_pieces(terms, fate.is_knocked_in):
             yield Pay(fate.note, region, terms.notional * cash, terms.notional * units, paid_at)
         if fate.is_knocked_in:
             yield Pay(fate.knock_in_chance, EVERYWHERE, 1.0, at=NOT_DISCOUNTED)
+
+
+def redemption_pieces(terms: NoteTerms, is_knocked_in: bool) -> list[tuple[Region, float, float]]:
+    """A notional of 1 is paid the sum of cash + units × P over the pieces whose regions hold the performance P."""
+    pieces = _at_risk(terms) if is_knocked_in else [(EVERYWHERE, 1 + terms.survival_coupon, 0.0)]
+    if terms.participation:
+        pieces.append((Region(low=1.0), -terms.participation, terms.participation))
+    return pieces
 
 
 def _at_risk(terms: NoteTerms) -> list[tuple[Region, float, float]]:

@@ -65,5 +65,8 @@ class WithOwed(Wrapper):
 
     def answer(self) -> Answer:
         answer = self._within.answer()
-        assert answer.bounds is None, "an option with early exercise owes nothing until it has ended"
-        return replace(answer, values=answer.values + self._rows)
+        bounds = answer.bounds and {
+            name: own.model_copy(update={"value": own.value + float(self._rows[PRICE])})
+            for name, own in answer.bounds.items()
+        }
+        return replace(answer, values=answer.values + self._rows, bounds=bounds)

@@ -1,4 +1,4 @@
-"""The right to exercise on some dates, and the rule by which its holder does."""
+"""A call or a put with the right to exercise on some dates."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,9 +12,10 @@ from stratprice.contracts.contract import Contract
 from stratprice.contracts.european import European
 from stratprice.contracts.events import EVERYWHERE, Anytime, Dated, Events, Exercise, Pay
 from stratprice.contracts.exercise.knocks import Knocks
+from stratprice.contracts.exercise.options import OptionRegressors
 from stratprice.contracts.exercise.payoff import ExercisePayoff
-from stratprice.contracts.exercise.regressors import Regressors
-from stratprice.contracts.exercise.rule import Rule
+from stratprice.contracts.exercise.rule import HOLDER
+from stratprice.contracts.exercise.stoppable import Stoppable
 from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.timeline import SAME_DATE, Timeline
 from stratprice.contracts.triggers import Trigger
@@ -24,27 +25,21 @@ from stratprice.kernels.compiler import Flags, Floats
 
 
 @dataclass(frozen=True)
-class Exercisable(Contract):
-    """A contract whose value is that of following `rule`, and so is a lower bound on the option's."""
+class Exercisable(Stoppable):
+    side = HOLDER
 
     terms: European
     """What exercise pays."""
     given: list[float]
     """The exercise dates, maturity aside."""
-    intervals: int = 0
-    """An American may also be exercised at the ends of so many parts of its life."""
     stretch: float = 0.0
-    """The logarithm of how much longer the last of those parts is than the first."""
+    """The logarithm of how much longer an American's last interval is than the first."""
     earliest: float = 0.0
     """Where its first interval starts."""
     barrier: Barrier | None = None
     """It is given while its outcome is open."""
     is_hit: bool = False
     """A scenario's spot has hit that barrier. It keeps today's dates and draws."""
-    rule: Rule | None = None
-    """With no rule, it is held to maturity."""
-
-    has_choices = True
 
     def __post_init__(self) -> None:
         self.__dict__.update(
@@ -68,7 +63,6 @@ class Exercisable(Contract):
 
     @property
     def times(self) -> Floats:
-        """Today, then each later exercise date."""
         return self._timeline.dates
 
     def _marked(self, dates: list[float]) -> Flags:
@@ -78,14 +72,19 @@ class Exercisable(Contract):
             marks[0] = False  # The option is not held today.
         return marks
 
-    @cached_property
+    @property
     def allowed(self) -> Flags:
-        """For each of `times`, whether it may be exercised then."""
+        return self._allowed
+
+    @cached_property
+    def _allowed(self) -> Flags:
         return self._marked(self._with_grid(1))
 
     def thinned(self, factor: int) -> Flags:
-        """What `allowed` would be if an American had so many times fewer intervals."""
         return self._marked(self._with_grid(factor))
+
+    def held_to_maturity(self, model: Model) -> Contract:
+        return self.terms.contract(model)
 
     def dates(self) -> list[float]:
         return [*self.times.tolist(), *(self.barrier.future_dates(self.life) if self.barrier else [])]
@@ -118,7 +117,7 @@ class Exercisable(Contract):
             anytime_from = self.earliest if self.intervals else math.inf
             rows = setting.timeline.rows(self.times)
             knocks = Knocks(self.barrier, self.is_hit, self.terms, anytime_from, setting, rows)
-        return ExercisePayoff(Regressors(self.terms, self.times, setting, self.rule, knocks), self.rule)
+        return ExercisePayoff(OptionRegressors(self.terms, self.times, setting, self.rule, knocks), self.rule)
 
     def bias_order(self, model: Model) -> float | None:
         """A hit between two steps is taken to be in the middle, and each level to be crossed by itself."""

@@ -24,6 +24,33 @@ class Knocked(NamedTuple):
     """(exercise dates − 1, paths): the deflated amount that the barrier pays after each date, up to the next."""
 
 
+class Hits:
+    """Where each path first hits a barrier."""
+
+    def __init__(self, monitor: Monitor, rows: Ints) -> None:
+        """`rows` are those of today and the exercise dates."""
+        self._monitor = monitor
+        self._rows = rows
+        self.extra_draws = (len(rows) - 1) * monitor.bridged
+        """One for each interval between exercise dates."""
+
+    def first(self, paths: Paths, extras: Floats) -> tuple[Ints, Ints]:
+        """(paths) twice: the first hit's step and side. The step is past the last where there is none."""
+        width = paths.states.shape[2]
+        chances = self._monitor.step_survivals(paths)
+        steps, sides, _ = chances.shape
+        trials = chances.reshape(steps * sides, width)
+        is_hit = trials == 0
+        if self.extra_draws:  # Within an interval, the hit comes where the chance of none so far falls below its draw.
+            firsts = sides * self._rows[:-1]
+            logs = np.log(np.where(is_hit, 1.0, trials))
+            totals = np.cumsum(logs, axis=0)
+            thresholds = special.log_ndtr(extras) + (totals - logs)[firsts]
+            is_hit |= totals < np.repeat(thresholds, sides * np.diff(self._rows), axis=0)
+        first = np.where(is_hit.any(axis=0), is_hit.argmax(axis=0), steps * sides)
+        return first // sides, first % sides
+
+
 class Knocks:
     def __init__(
         self, barrier: Barrier, is_hit: bool, terms: European, anytime_from: float, setting: Setting, rows: Ints
@@ -36,8 +63,8 @@ class Knocks:
         underlying = terms.underlying(setting.model)
         self._monitor = Monitor(barrier, setting, underlying, terms.life)
         self.ends_the_option = barrier.knocks_out
-        self.extra_draws = (len(rows) - 1) * self._monitor.bridged
-        """One for each interval between exercise dates."""
+        self._hits = Hits(self._monitor, rows)
+        self.extra_draws = self._hits.extra_draws
         # A price that drops through the level, or a window that opens beyond it, does so in an instant of its own.
         opening = min(barrier.dates(terms.life), default=0.0)
         is_sudden = np.zeros(len(self._times), bool)
@@ -52,7 +79,8 @@ class Knocks:
     def on(self, paths: Paths, extras: Floats) -> Knocked:
         barrier = self._barrier
         width = paths.states.shape[2]
-        steps, sides = self._first_hits(paths, extras)
+        today = np.full(width, -1), np.zeros(width, np.int64)
+        steps, sides = today if self._is_hit else self._hits.first(paths, extras)
         is_open = np.arange(len(self._times))[self._rows, None] <= steps
         held = (is_open if barrier.knocks_out else ~is_open).astype(float)
         log_deflators = per_path(paths.deflator.logs(self._times), width)
@@ -68,21 +96,3 @@ class Knocks:
         exercised = 0.0 if self._is_hit else at_hit * self._forestalled[steps[hit], sides[hit]]
         income[np.maximum(np.searchsorted(self._rows, ends) - 1, 0), hit] = np.maximum(rebates, exercised)
         return Knocked(held, income)
-
-    def _first_hits(self, paths: Paths, extras: Floats) -> tuple[Ints, Ints]:
-        """(paths) twice: the first hit's step and side. The step is −1 for today, and past the last for none."""
-        width = paths.states.shape[2]
-        if self._is_hit:
-            return np.full(width, -1), np.zeros(width, np.int64)
-        chances = self._monitor.step_survivals(paths)
-        steps, sides, _ = chances.shape
-        trials = chances.reshape(steps * sides, width)
-        is_hit = trials == 0
-        if self.extra_draws:  # Within an interval, the hit comes where the chance of none so far falls below its draw.
-            firsts = sides * self._rows[:-1]
-            logs = np.log(np.where(is_hit, 1.0, trials))
-            totals = np.cumsum(logs, axis=0)
-            thresholds = special.log_ndtr(extras) + (totals - logs)[firsts]
-            is_hit |= totals < np.repeat(thresholds, sides * np.diff(self._rows), axis=0)
-        first = np.where(is_hit.any(axis=0), is_hit.argmax(axis=0), steps * sides)
-        return first // sides, first % sides

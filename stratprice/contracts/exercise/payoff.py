@@ -7,7 +7,8 @@ import numpy as np
 
 from stratprice.contracts.exercise.regressors import Basis, ExercisePaths, Regressors
 from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, Rule, interpolated, locate
-from stratprice.contracts.payoffs.base import Payoff, of_unit_size
+from stratprice.contracts.payoffs.base import of_unit_size
+from stratprice.contracts.payoffs.offers import Reporting
 from stratprice.dynamics.model import Model
 from stratprice.dynamics.paths import Paths, per_path
 from stratprice.kernels.compiler import Flags, Floats, Ints, kernel
@@ -31,21 +32,33 @@ class Decisions(NamedTuple):
     exercised: Flags
     """Whether the rule would exercise there, if it had not done so before."""
     gains: Floats
-    """What the hedge gains until the next date, less what a barrier pays meanwhile."""
+    """What the hedge gains until the next date, less what the contract pays meanwhile."""
+    advantages: Floats
+    """What the regression takes exercise to be worth above holding on."""
 
 
-def decisions_under(rule: Rule, basis: Basis, first: int) -> Decisions:
-    """The rule exercises where the reward is positive and at least the continuation value.
+class Followed(NamedTuple):
+    totals: Floats
+    """(paths): the deflated reward and income of whoever decides, less the hedge's gains."""
+    stops: Ints
+    """(paths): the date of exercise, or else that of maturity."""
 
-    `first` is the number of the first date of the basis.
+
+def decisions_under(rule: Rule | None, basis: Basis, first: int) -> Decisions:
+    """The rule exercises where that is open, and the reward is at least the continuation value.
+
+    `first` is the number of the first date of the basis. With no rule, it never exercises or hedges.
     """
+    if rule is None:
+        nothing = np.zeros(basis.rewards.shape)
+        return Decisions(basis.amounts, nothing > 0, nothing - basis.income, nothing)
     dates = slice(first, first + len(basis.rewards))
     lefts, shares = locate(rule.knots[dates], basis.underlying, basis.features)
-    continuation = interpolated(rule.continuation[dates], lefts, shares, basis.features)
+    advantages = basis.rewards - interpolated(rule.continuation[dates], lefts, shares, basis.features)
     gains = interpolated(rule.hedging[dates], lefts, shares, basis.hedges)
     orders = rule.orders[dates, None]
-    chosen = (orders == EXERCISE) | ((orders == BY_REGRESSION) & (basis.rewards >= continuation))
-    return Decisions(basis.amounts, chosen & (basis.rewards > 0), gains - basis.income)
+    chosen = (orders == EXERCISE) | ((orders == BY_REGRESSION) & (advantages >= 0))
+    return Decisions(basis.amounts, chosen & basis.is_open, gains - basis.income, advantages)
 
 
 def _cost_of_a_date(model: Model) -> float:
@@ -55,54 +68,63 @@ def _cost_of_a_date(model: Model) -> float:
     return _ONE_ASSET_COST if model.stepping.factors == 1 else _TWO_FACTOR_COST
 
 
-class ExercisePayoff(Payoff):
+class ExercisePayoff(Reporting):
     jumps = True  # At the rule's boundary, by what the hedge leaves.
 
     def __init__(self, regressors: Regressors, rule: Rule | None) -> None:
         self.regressors = regressors
         self._rule = rule
         self.setting = regressors.setting
-        self.extra_draws = 0 if regressors.knocks is None else regressors.knocks.extra_draws
+        self.extra_draws = regressors.extra_draws
         self.cost = regressors.last * _cost_of_a_date(self.setting.model)
 
     @property
     def rows(self) -> Ints:
         return self.regressors.rows[1:]
 
+    def _to_the_holder(self, totals: Floats) -> Floats:
+        return self.regressors.side * (self.regressors.paid_anyway + totals)
+
     def value(self, paths: Paths, extras: Floats) -> Floats:
-        return self.regressors.european_today + self.following(self.regressors.dated(paths, extras))
+        return self._to_the_holder(self.following(self.regressors.dated(paths, extras)).totals)
+
+    def statistics(self, paths: Paths, extras: Floats) -> Floats:
+        return self.with_statistics(paths, extras)[1]
+
+    def with_statistics(self, paths: Paths, extras: Floats) -> tuple[Floats, Floats]:
+        dated = self.regressors.dated(paths, extras)
+        totals, stops = self.following(dated)
+        return self._to_the_holder(totals), self.regressors.statistics(dated, stops)
 
     def decisions(self, dated: ExercisePaths, first: int = 0) -> Decisions:
-        """What its rule does on all the dates of `dated` but the last. With no rule, it never exercises or hedges."""
-        basis = self.regressors.basis(dated, first)
-        if self._rule is None:
-            return Decisions(basis.amounts, basis.rewards < 0, 0 * basis.rewards - basis.income)
-        return decisions_under(self._rule, basis, first)
+        """What its rule does on all the dates of `dated` but the last."""
+        return decisions_under(self._rule, self.regressors.basis(dated, first), first)
 
-    def following(self, dated: ExercisePaths, first: int = 0, allowed: Flags | None = None) -> Floats:
-        """(paths): the deflated reward less the hedge's gains, from the date `first` on, at which `dated` begins.
+    def following(self, dated: ExercisePaths, first: int = 0, allowed: Flags | None = None) -> Followed:
+        """The rule from the date `first` on, at which `dated` begins.
 
         With `allowed`, which runs over all dates, it exercises on those alone.
         """
         regressors = self.regressors
         _, assets, width = dated.states.shape
         totals = np.zeros(width)
+        stops = np.full(width, first)
         alive = np.arange(width)
         date = first
         while date < regressors.last and len(alive):
             dates_at_once = max(_ELEMENTS // (assets * len(alive)), _FEWEST_DATES)
             end = min(date + dates_at_once, regressors.last)
             part = dated.part(date - first, end - first, alive if len(alive) < width else None)
-            amounts, exercised, gains = self.decisions(part, date)
+            amounts, exercised, gains, _ = self.decisions(part, date)
             if allowed is not None:
                 exercised &= allowed[date:end, None]
             deflators = per_path(part.deflators[:-1], len(alive))
             alive = _until_exercise(
-                np.ascontiguousarray(amounts), np.ascontiguousarray(exercised), gains, deflators, alive, totals
+                np.ascontiguousarray(amounts), np.ascontiguousarray(exercised), gains, deflators, alive, totals, stops
             )
             date = end
         totals[alive] += (dated.deflators[-1] * regressors.final_reward(dated))[alive]
-        return totals
+        return Followed(totals, stops)
 
     def exposure(self) -> Floats:
         """Every exercise date counts alike."""
@@ -112,20 +134,20 @@ class ExercisePayoff(Payoff):
 
     @cached_property
     def usual_amount(self) -> float:
-        return float(np.abs(self.regressors.underlying.holdings) @ self.setting.usual_moves)
+        return self.regressors.usual_amount
 
     @property
     def is_constant(self) -> bool:
-        return self._rule is not None and bool(self._rule.orders[0] == EXERCISE) and self.regressors.pays_today
+        return self._rule is not None and bool(self._rule.orders[0] == EXERCISE) and self.regressors.is_open_today
 
     @property
     def is_bounded(self) -> bool:
-        return bool((self.regressors.terms.side * self.regressors.underlying.weights <= 0).all())
+        return self.regressors.is_bounded
 
 
 @kernel
 def _until_exercise(
-    amounts: Floats, exercised: Flags, gains: Floats, deflators: Floats, alive: Ints, totals: Floats
+    amounts: Floats, exercised: Flags, gains: Floats, deflators: Floats, alive: Ints, totals: Floats, stops: Ints
 ) -> Ints:
     """Add these dates' flows to the totals of the paths that are alive, and return those that still are."""
     left = np.empty_like(alive)
@@ -142,4 +164,5 @@ def _until_exercise(
             left[count] = alive[i]
             count += 1
         totals[alive[i]] += total
+        stops[alive[i]] += date
     return left[:count]

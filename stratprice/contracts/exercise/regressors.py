@@ -3,29 +3,34 @@
 A hedge is a feature times a move whose mean is exactly 0, so subtracting any sum of them leaves a price as it is.
 """
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from stratprice.contracts.european import European
 from stratprice.contracts.exercise.baskets import Terms, ranked_terms, weighted_terms
-from stratprice.contracts.exercise.knocks import Knocked, Knocks
 from stratprice.contracts.exercise.rule import OWN_FEATURES, Rule
 from stratprice.contracts.payoffs.base import Setting
-from stratprice.contracts.underlying import HIGHEST_STATE
-from stratprice.dynamics.black_scholes import LognormalSimulator
+from stratprice.contracts.underlying import HIGHEST_STATE, Underlying
 from stratprice.dynamics.paths import Paths
-from stratprice.kernels import black
-from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.kernels.elementary import TINY
 
 _LEAST_REVERSION = 0.15  # Keeps the knots apart on the last dates, where the variance may be 0.
 _HIGHEST_VOLATILITY = 4.0  # Times the usual one. A polynomial is not to be trusted beyond its data.
-_LEAST_DEVIATION = 1e-150  # Black's formula divides by it at maturity. Its square does not underflow.
 _LEAST_SCORE_UNIT = 1e-12  # Keeps the assets' scores finite where none of them moves.
-_SAME_MODEL = 1e-13  # Relative. Figures that agree so closely differ by rounding, and not by a Greek's bump.
-_FARTHEST = 40.0  # Standard deviations, beyond which a probability underflows.
+
+
+class History(NamedTuple):
+    """What becomes of a contract that nobody stops."""
+
+    held: Floats
+    """(dates, paths or 1): 1 where it can be stopped, and 0 where it has ended or is yet to be knocked in."""
+    income: Floats
+    """(dates − 1, paths or 1): the deflated amount that it pays after each date's decision, up to the next."""
+    marks: Floats
+    """(dates, marks, paths or 1): the contract's own state, such as the coupons that a note has missed."""
 
 
 class ExercisePaths(NamedTuple):
@@ -40,9 +45,9 @@ class ExercisePaths(NamedTuple):
     deflators: Floats
     """(dates, paths or 1)."""
     held: Floats
-    """(dates, paths or 1): 0 where a barrier keeps the option from being exercised, and otherwise 1."""
     income: Floats
-    """(dates − 1, paths or 1): the deflated amount that a barrier pays after each date, up to the next."""
+    marks: Floats
+    """The last three are a `History`."""
 
     def part(self, first: int, last: int, paths: Ints | None = None) -> "ExercisePaths":
         """The dates from `first` to `last`, both included, on all paths or on these."""
@@ -55,10 +60,19 @@ class ExercisePaths(NamedTuple):
             self.deflators[dates],
             self.held[dates],
             self.income[intervals],
+            self.marks[dates],
         )
         if paths is None:
             return part
         return ExercisePaths(*(own if own.shape[-1] == 1 else own.take(paths, axis=-1) for own in part))
+
+
+class Rewards(NamedTuple):
+    """These fields of a `Basis`."""
+
+    rewards: Floats
+    amounts: Floats
+    is_open: Flags
 
 
 class Basis(NamedTuple):
@@ -67,42 +81,106 @@ class Basis(NamedTuple):
     underlying: Floats
     """(dates, paths): the variable on which the knots lie."""
     rewards: Floats
-    """(dates, paths): the reward of exercise, in the model that the rule was fitted in. It is at least 0."""
+    """(dates, paths): the reward of exercise, in the model that the rule was fitted in."""
     amounts: Floats
     """(dates, paths): the reward in this model, which is what exercise really gains."""
+    is_open: Flags
+    """(dates, paths): whether to stop is possible, and might be best."""
     features: Floats
     """(dates, features, paths). The underlying's own are left for `locate` to fill in."""
     hedges: Floats
     """(dates, hedges, paths): moves until the next date, each with a mean of 0."""
     income: Floats
-    """(dates, paths or 1): what a barrier pays until the next date, in this date's money."""
+    """(dates, paths or 1): what the contract pays until the next date, in this date's money."""
 
 
-class Regressors:
-    """It builds the basis from paths.
+class Regressors(ABC):
+    """It builds the basis from paths. A subclass says what stopping pays, and what the contract's past has done.
 
-    Where the European's value is known, the reward is what exercise pays above it. That value is then both a regressor
-    and a control: the option is worth the European today, plus the best that can be had of such rewards.
+    All amounts are those of whoever decides, who wants them large. So for an issuer they are the holder's, negated.
     """
 
-    def __init__(
-        self, terms: European, times: Floats, setting: Setting, rule: Rule | None, knocks: Knocks | None
-    ) -> None:
-        self.terms = terms
+    side: ClassVar[float]
+    """`HOLDER` or `ISSUER`."""
+    has_history: bool = True
+    """Whether the way to a date matters, and not only the prices on it."""
+    mark_count: int = 0
+    extra_draws: int = 0
+    """None, or one for each interval between its dates."""
+
+    def __init__(self, underlying: Underlying, times: Floats, setting: Setting, rule: Rule | None) -> None:
+        self.underlying = underlying
         self.setting = setting
-        self.knocks = knocks
-        self._rule = rule
         self._times = times
         self.deviations = setting.deviations if rule is None else rule.deviations
-        self.underlying = terms.underlying(setting.model)
         self.rows = setting.timeline.rows(times)
         self.last = len(times) - 1
         """The number of the date of maturity. Today's is 0."""
-        is_black = setting.model.is_lognormal and self.underlying.single and terms.strike > 0
-        self.knows_european = is_black and knocks is None
-        # As shares of the option's life: the length of each interval, and the time that is left on each date.
-        self._lengths = np.diff(times) / times[-1]
-        self._left = 1 - times / times[-1]
+        # As shares of the life: the length of each interval, and the time that is left on each date.
+        self._lengths = np.diff(times) / (times[-1] or 1.0)
+        self._left = 1 - times / (times[-1] or 1.0)
+
+    @abstractmethod
+    def _history(self, paths: Paths, extras: Floats) -> History: ...
+
+    @abstractmethod
+    def _rewards(self, dated: ExercisePaths, underlying: Floats, dates: slice) -> Rewards:
+        """On all the dates of `dated` but the last, whose numbers these are."""
+
+    @abstractmethod
+    def final_reward(self, dated: ExercisePaths) -> Floats:
+        """(paths): the reward at maturity."""
+
+    @property
+    @abstractmethod
+    def paid_anyway(self) -> float:
+        """Today's value of what no decision changes. The rewards and the income are added to it."""
+
+    @property
+    @abstractmethod
+    def is_open_today(self) -> bool:
+        """As `Basis.is_open`."""
+
+    @property
+    @abstractmethod
+    def is_bounded(self) -> bool:
+        """As `Payoff.is_bounded`."""
+
+    @abstractmethod
+    def other_spots(self) -> tuple[Floats, float]:
+        """Where else a pilot's paths should start: each asset's direction, and how many deviations along that."""
+
+    @property
+    def usual_amount(self) -> float:
+        return float(np.abs(self.underlying.holdings) @ self.setting.usual_moves)
+
+    @property
+    def to_maturity(self) -> Floats:
+        """The figures of this model that a rule must keep, so that a Greek does not move its boundary."""
+        return np.zeros((3, 0, 1))
+
+    def for_a_pilot(self, dated: ExercisePaths) -> ExercisePaths:
+        return dated
+
+    def pays(self, states: Floats) -> Flags:
+        """(dates, paths): whether anything is at stake at these prices."""
+        return np.ones(states.shape[::2], bool)
+
+    def statistics(self, dated: ExercisePaths, stops: Ints) -> Floats:
+        """(entries, paths): the contract's, where each path is stopped on this date. `last` stands for never."""
+        return np.zeros((0, len(stops)))
+
+    def _seen(self, dated: ExercisePaths) -> Floats:
+        """(dates, assets, paths): the states of which the underlying is made."""
+        return dated.states
+
+    def _in_volatilities(self, underlying: Floats, volatility: Floats) -> Floats:
+        """The variable of the knots, where the volatility is a state of its own."""
+        return underlying
+
+    def _with_marks(self, terms: Terms, dated: ExercisePaths) -> Terms:
+        """The features and the hedges, with those that read the contract's own state."""
+        return terms
 
     def dated(self, paths: Paths, extras: Floats, first: int = 0) -> ExercisePaths:
         """The paths on the exercise dates, from the one with this number on."""
@@ -116,12 +194,8 @@ class Regressors:
             shocks = np.add.reduceat(shocks * self._step_weights[rows[0] :], rows[:-1] - rows[0])
         variances = paths.states[:, :0] if paths.spot_variances is None else paths.spot_variances[:, None]
         deflators = paths.deflator.at(self._times)[first:]
-        held, income = self._unknocked if self.knocks is None else self.knocks.on(paths, extras)
-        return ExercisePaths(paths.states[picked], shocks, variances[picked], deflators, held[first:], income[first:])
-
-    @cached_property
-    def _unknocked(self) -> Knocked:
-        return Knocked(np.ones((self.last + 1, 1)), np.zeros((self.last, 1)))
+        history = (own[first:] for own in self._history(paths, extras))
+        return ExercisePaths(paths.states[picked], shocks, variances[picked], deflators, *history)
 
     @cached_property
     def _step_weights(self) -> Floats:
@@ -142,109 +216,37 @@ class Regressors:
         reduce = {"weighted": np.add, "best_of": np.maximum, "worst_of": np.minimum}[self.underlying.basket].reduce
         return np.asarray(reduce(holdings, axis=1))
 
-    def _paid(self, underlying: Floats) -> Floats:
-        return np.maximum(self.terms.side * (underlying - self.terms.strike), 0.0)
-
-    def paid(self, states: Floats) -> Floats:
-        """(dates, paths): what exercise pays."""
-        return self._paid(self._value_of(self._holdings(states)))
-
-    def final_reward(self, dated: ExercisePaths) -> Floats:
-        """(paths): the reward at maturity. Exercise then pays nothing above the European."""
-        if self.knows_european:
-            return np.zeros(dated.states.shape[2])
-        return np.asarray(self.paid(dated.states[-1:])[0] * dated.held[-1])
-
-    @cached_property
-    def to_maturity(self) -> Floats:
-        """(3, dates, 1): the forward's growth, the discount factor and the deviation, from each date to maturity.
-
-        It has no dates where the European's value is not known.
-        """
-        if not self.knows_european:
-            return np.zeros((3, 0, 1))
-        simulator = self.setting.simulator
-        assert isinstance(simulator, LognormalSimulator)
-        assert simulator.forwards is not None
-        variances = np.append(np.cumsum(simulator.deviations[::-1, 0] ** 2)[::-1], 0.0)[self.rows]
-        growth = simulator.forwards[-1, 0] / simulator.forwards[self.rows, 0]
-        discounts = simulator.discounting.at(self._times)[:, 0]
-        deviations = np.sqrt(variances) + _LEAST_DEVIATION
-        return np.array([growth, discounts[-1] / discounts, deviations])[:, :, None]
-
-    @cached_property
-    def _fitted_to_maturity(self) -> Floats | None:
-        """The rule's `to_maturity`, or None where that is this model's. A Greek must hold the rule's boundary still."""
-        if self._rule is None or np.allclose(self._rule.to_maturity, self.to_maturity, rtol=_SAME_MODEL, atol=0):
-            return None
-        return self._rule.to_maturity
-
-    def _european(self, states: Floats, underlying: Floats, to_maturity: Floats) -> Floats:
-        """(dates, paths): the European's value, by Black's formula."""
-        growth, discount, deviation = to_maturity
-        side = self.terms.side
-        strike = self.terms.strike
-        log_moneyness = states + np.log(self.underlying.today * growth / strike)
-        d1 = np.clip(log_moneyness / deviation + deviation / 2, -_FARTHEST - deviation, _FARTHEST + deviation)
-        forwards = np.ascontiguousarray(growth * underlying)
-        undiscounted = black.values(side, forwards, strike, np.ascontiguousarray(d1), deviation.flatten())
-        return np.asarray(discount * undiscounted)
-
-    @cached_property
-    def european_today(self) -> float:
-        """The value to which the rewards are added. It is 0 where the European's is not known."""
-        if not self.knows_european:
-            return 0.0
-        return self._european(np.zeros((1, 1)), np.full((1, 1), self.underlying.today), self.to_maturity[:, :1]).item()
-
-    @property
-    def pays_today(self) -> bool:
-        """Whether the rule sees a reward in exercise today."""
-        rewards, _ = self._rewards(np.zeros((1, 1)), np.full((1, 1), self.underlying.today), slice(1))
-        return bool(rewards > 0)
-
-    def _rewards(self, states: Floats, underlying: Floats, dates: slice) -> tuple[Floats, Floats]:
-        """The `rewards` and the `amounts` of a `Basis`."""
-        paid = self._paid(underlying)
-        if not self.knows_european:
-            return paid, paid
-        amounts = paid - self._european(states, underlying, self.to_maturity[:, dates])
-        rewards = amounts
-        if self._fitted_to_maturity is not None:
-            rewards = paid - self._european(states, underlying, self._fitted_to_maturity[:, dates])
-        return np.clip(rewards, 0.0, paid), amounts
-
     def basis(self, dated: ExercisePaths, first: int) -> Basis:
         """`first` is the number of the date on which `dated` begins."""
         dates = slice(first, first + len(dated.shocks))
-        holdings = self._holdings(dated.states[:-1])
+        seen = self._seen(dated)[:-1]
+        holdings = self._holdings(seen)
         underlying = np.ascontiguousarray(self._value_of(holdings))
-        rewards, amounts = self._rewards(dated.states[:-1, 0], underlying, dates)
-        features, hedges = self._terms(dated, holdings, dates)
+        rewards = self._rewards(dated, underlying, dates)
+        features, hedges = self._terms_of_prices(dated, seen, holdings, dates)
         if dated.variances.shape[1]:
             variances = dated.variances[:-1, 0]
             volatility = self._volatility(variances, _LEAST_REVERSION + self._left[dates, None])
-            # In these units the boundary hardly moves with the variance.
-            underlying = (underlying - self.terms.strike) / volatility
+            underlying = self._in_volatilities(underlying, volatility)
             excess = volatility - 1
             features += [excess, excess * excess, excess * excess * excess]
             excess_until_next = self._volatility(variances, self._lengths[dates, None]) - 1
             hedges += [excess_until_next * hedge for hedge in hedges]
+        features, hedges = self._with_marks((features, hedges), dated)
         rows = np.empty((len(underlying), OWN_FEATURES + len(features), underlying.shape[1]))
         for row, feature in enumerate(features, OWN_FEATURES):
             rows[:, row] = feature
         moves = np.ascontiguousarray(np.stack(hedges, axis=1))
-        if self.knocks is not None:
-            rewards = amounts = rewards * dated.held[:-1]
+        if self.has_history:
             moves *= dated.held[:-1, None]
-        return Basis(underlying, rewards, amounts, rows, moves, dated.income / dated.deflators[:-1])
+        return Basis(underlying, *rewards, rows, moves, dated.income / dated.deflators[:-1])
 
     def _volatility(self, variances: Floats, reversion: Floats) -> Floats:
         """Roughly the volatility over a coming share r of the option's life, as a multiple of the usual one.
 
         The variance v reverts towards the usual one meanwhile, so this is √((v / usual + r) / (1 + r)).
         """
-        usual = self.deviations[0] ** 2 / self.terms.life + TINY
+        usual = self.deviations[0] ** 2 / self._times[-1] + TINY
         relative_variance = (variances / usual + reversion) / (1 + reversion)
         return np.asarray(np.minimum(np.sqrt(relative_variance), _HIGHEST_VOLATILITY))
 
@@ -263,7 +265,7 @@ class Regressors:
         deviations = np.sqrt(self._lengths[dates, None]) * self.deviations
         return np.asarray(deviations[:, :, None] * dated.shocks[:, -len(self.deviations) :])
 
-    def _terms(self, dated: ExercisePaths, holdings: Floats, dates: slice) -> Terms:
+    def _terms_of_prices(self, dated: ExercisePaths, seen: Floats, holdings: Floats, dates: slice) -> Terms:
         returns = self._returns(dated, dates)
         shocks = dated.shocks
         cholesky = self.setting.simulator.correlations.cholesky
@@ -274,7 +276,7 @@ class Regressors:
         sign = 1.0 if self.underlying.basket == "best_of" else -1.0
         typical_deviation = float(np.sqrt(np.mean(self.deviations**2)))
         deviations_left = np.sqrt(self._left[dates]) * typical_deviation + _LEAST_SCORE_UNIT
-        log_holdings = dated.states[:-1] + np.log(self.underlying.holdings)[:, None]
+        log_holdings = seen + np.log(self.underlying.holdings)[:, None]
         scores = log_holdings * (sign / deviations_left[:, None, None])
         return ranked_terms(scores, returns, shocks, cholesky)
 

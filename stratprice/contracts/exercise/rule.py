@@ -9,6 +9,10 @@ import numpy as np
 
 from stratprice.kernels.compiler import Floats, Ints, kernel
 
+# Who decides, as the sign of what the holder gets in that party's eyes.
+HOLDER = 1.0
+ISSUER = -1.0
+
 # What a rule orders on a date.
 HOLD = -1.0
 BY_REGRESSION = 0.0

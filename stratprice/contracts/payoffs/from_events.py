@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stratprice.contracts.events import End, Event, Events, Exercise, Gain, Pay
+from stratprice.contracts.events import Call, End, Event, Events, Exercise, Gain, Pay
 from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.payoffs.offers import Reporting
 from stratprice.contracts.underlying import Underlying
@@ -18,7 +18,7 @@ class EventsPayoff(Reporting):
     jumps = True  # Any region's edge may be a jump, and to assume so costs only speed.
 
     def __init__(self, events: Events, setting: Setting, underlying: Underlying) -> None:
-        has_choices = any(isinstance(event, Exercise) for _, own in events.dated for event in own)
+        has_choices = any(isinstance(event, Exercise | Call) for _, own in events.dated for event in own)
         if has_choices or events.anytime is not None or events.watch is not None:
             raise NotImplementedError("a contract with a continuous watch or with exercise must define its `payoff`")
         self.setting = setting

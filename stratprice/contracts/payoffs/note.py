@@ -50,6 +50,8 @@ class NoteTerms:
     call_levels: Floats
     """A level is infinite where there is no call."""
     call_amounts: Floats
+    issuer_calls: Floats
+    """What the issuer may end it for. It is infinite where it may not, and only a `CallableNote` reads it."""
     coupon_levels: Floats
     coupons: Floats
     memory: bool
@@ -58,6 +60,20 @@ class NoteTerms:
     floor: float
     survival_coupon: float
     participation: float
+
+    def redeemed(self, performance: Floats, knocked_in: Floats) -> Floats:
+        """(paths): the last amount of a notional of 1, given the probability that it has knocked in."""
+        put = np.maximum(self.put_strike - performance, 0.0)
+        at_risk = np.maximum(1 - self.gearing * put, self.floor)
+        amount = knocked_in * at_risk + (1 - knocked_in) * (1 + self.survival_coupon)
+        if self.participation:
+            amount += self.participation * np.maximum(performance - 1, 0.0)
+        return amount
+
+    def statistics(self, calls: Floats, knocked_in: Floats) -> Floats:
+        """(entries, paths): from the probabilities of a call on each observation, and of ending knocked in."""
+        expected_life = self.times[-1] - (self.times[-1] - self.times) @ calls
+        return np.vstack([calls, knocked_in, expected_life])
 
     def levels_on(self, index: int) -> list[float]:
         """The call level and the coupon level of this observation, each only if it decides something."""
@@ -126,19 +142,13 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
 
     def redemption(self, paths: Paths, track: Track) -> tuple[Floats, Floats]:
         """(paths) twice: the last amount of a note that is never called, and the probability that it has knocked in."""
-        terms = self.terms
         performance = track.price(track.states[self.observed[-1]])
         knocked_in = np.full(len(performance), 1.0 * self.knocked_in)
         if self.monitor is not None:
             no_extras = np.empty((0, len(performance)))
             survival, _ = self.monitor.survive(self.skewed(paths), track, no_extras)
             knocked_in = 1 - survival
-        put = np.maximum(terms.put_strike - performance, 0.0)
-        at_risk = np.maximum(1 - terms.gearing * put, terms.floor)
-        amount = knocked_in * at_risk + (1 - knocked_in) * (1 + terms.survival_coupon)
-        if terms.participation:
-            amount += terms.participation * np.maximum(performance - 1, 0.0)
-        return amount, knocked_in
+        return self.terms.redeemed(performance, knocked_in), knocked_in
 
     def _outcome(self, paths: Paths) -> _Outcome:
         track = self.track(paths)
@@ -158,9 +168,7 @@ class NotePayoff(Triggered, Preintegrable, Bridged, Reporting):
         return self.terms.notional * outcome.value, self.statistics_of(outcome)
 
     def statistics_of(self, outcome: _Outcome) -> Floats:
-        times = self.terms.times
-        expected_life = times[-1] - (times[-1] - times) @ outcome.calls
-        return np.vstack([outcome.calls, outcome.knocked_in, expected_life])
+        return self.terms.statistics(outcome.calls, outcome.knocked_in)
 
     @property
     def usual_amount(self) -> float:

@@ -10,8 +10,23 @@ from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
 
 
+def rebased(paths: Paths, row: int, is_logarithmic: bool) -> Paths:
+    """Each price stays at today's spot until this row, and then moves in proportion."""
+    base = paths.states[row]
+    if is_logarithmic:
+        states = paths.states - base
+        states[:row] = 0.0
+        return replace(paths, states=states)
+    scale = paths.states[0] / np.maximum(base, TINY)
+    states = paths.states * scale
+    states[:row] = paths.states[0]
+    variances = None if paths.variances is None else paths.variances * scale**2
+    slopes = None if paths.variance_slopes is None else paths.variance_slopes * scale
+    return replace(paths, states=states, variances=variances, variance_slopes=slopes)
+
+
 class Rebased(Reporting):
-    """The payoff within sees each price stay at today's spot until that date, and then move in proportion."""
+    """The payoff within sees the paths `rebased`."""
 
     def __init__(self, within: Reporting, row: int) -> None:
         self.setting = within.setting
@@ -23,17 +38,7 @@ class Rebased(Reporting):
         self._row = row
 
     def _seen(self, paths: Paths) -> Paths:
-        base = paths.states[self._row]
-        if self.setting.model.dynamics.logarithmic:
-            states = paths.states - base
-            states[: self._row] = 0.0
-            return replace(paths, states=states)
-        scale = paths.states[0] / np.maximum(base, TINY)
-        states = paths.states * scale
-        states[: self._row] = paths.states[0]
-        variances = None if paths.variances is None else paths.variances * scale**2
-        slopes = None if paths.variance_slopes is None else paths.variance_slopes * scale
-        return replace(paths, states=states, variances=variances, variance_slopes=slopes)
+        return rebased(paths, self._row, self.setting.model.dynamics.logarithmic)
 
     @property
     def rows(self) -> Ints:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from stratprice.contracts.events import End, Event, Events, Exercise, Gain, Pay, levels_of
+from stratprice.contracts.events import End, Event, Events, Gain, Pay, levels_of
 from stratprice.contracts.programs.graph import DEFLATOR
 from stratprice.contracts.soft.form import SoftForm
 from stratprice.contracts.soft.reading import Legs, Reading
@@ -16,7 +16,7 @@ from stratprice.kernels.elementary import TINY
 def soft_events(events: Events, underlying: Underlying, model: Model) -> SoftForm | None:
     """None where it reads more than its dates, or compares a price that may well lie just on the level."""
     every = [event for _, own in events.dated for event in own]
-    if events.watch or events.anytime or any(isinstance(event, Exercise) for event in every):
+    if events.watch:
         return None
     rests_at_zero = model.reaches_zero and underlying.scale is None
     if not underlying.weights.any() or (rests_at_zero and any(abs(level) < TINY for level in levels_of(every))):

@@ -50,6 +50,8 @@ class AnalyticEngine(Engine):
 
     def objection(self, valuation: Valuation) -> str | None:
         trade = valuation.trade
+        if trade.contract.statistics:
+            return "it has no formula for a note"
         if not trade.contract.life and all(Settled.of(own) for own in (trade, *trade.scenarios)):
             return None
         if not trade.underlying.single:

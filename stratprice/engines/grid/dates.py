@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stratprice.contracts.events import End, Event, Events, Gain
+from stratprice.contracts.events import Call, End, Event, Events, Gain
 from stratprice.contracts.timeline import SAME_DATE
 from stratprice.kernels.compiler import Ints
 from stratprice.market.dividends import SAME_TIME
@@ -30,9 +30,15 @@ class Dates:
         self.last = len(self.times) - 1
         self.happenings: list[tuple[Event, ...]] = [()] * len(self.times)
         """Each date's events. Dates on which the same thing happens share one tuple."""
+        self.calls: dict[int, tuple[Call, ...]] = {}
+        """The issuer's, by their date. They are not among `happenings`, and come after them."""
         for time, dated in events.dated:
             date = self._index(time)
-            self.happenings[date] += dated
+            if dated and isinstance(dated[-1], Call):
+                self.calls[date] = (*self.calls.get(date, ()), *(own for own in dated if isinstance(own, Call)))
+                self.happenings[date] += tuple(own for own in dated if not isinstance(own, Call))
+            else:
+                self.happenings[date] += dated
         self.watched = range(self._index(watch.start), self._index(watch.end)) if watch else range(0)
         """The periods in which a barrier is watched."""
         self.exercisable = range(self._index(events.anytime.start), self.last) if events.anytime else range(0)
@@ -61,12 +67,19 @@ class Dates:
         spans = [(happening, dates[0], dates[-1]) for happening, dates in self.alike]
         if events.watch:
             spans.append((events.watch.events(), self.watched.start, self.watched.stop))
+        spans += [(calls, date, date) for date, calls in self.calls.items()]
+        gains = []
         for happening, first, last in spans:
             for event in happening:
-                if not isinstance(event, End):
-                    pays_until[event.leg] = max(pays_until[event.leg], last)
                 if isinstance(event, Gain):
-                    held_from[event.other] = min(held_from[event.other], first)
+                    gains.append((event.leg, event.other, first, last))
+                for leg in _paid_by(event):
+                    pays_until[leg] = max(pays_until[leg], last)
+        gains.sort()  # A leg gains only those with higher numbers.
+        for leg, other, first, _ in gains:
+            held_from[other] = min(held_from[other], max(first, held_from[leg]))
+        for leg, other, _, last in reversed(gains):
+            pays_until[leg] = max(pays_until[leg], min(last, pays_until[other]))
         changes = {0, *held_from, *pays_until}
         found: list[Ints] = []
         for period in range(self.last):
@@ -75,6 +88,13 @@ class Dates:
                 legs = np.array(live, np.int64)
             found.append(legs)
         return found
+
+
+def _paid_by(event: Event) -> Iterable[int]:
+    """The legs to which it may pay an amount."""
+    if isinstance(event, Call):
+        return event.legs.start, *(leg for leg, _ in event.counts)
+    return () if isinstance(event, Gain | End) else (event.leg,)
 
 
 def _distinct(kept: list[float], others: Iterable[float], tolerance: float) -> list[float]:

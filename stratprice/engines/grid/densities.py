@@ -163,10 +163,10 @@ class _Dates:
 
     def transposed(self, date: Date, values: Floats, weights: Floats) -> Floats:
         tables = [own for own in (date.events, date.last_chance) if own is not None]
+        if date.calls or any(own.has_exercise for own in tables):
+            return self._with_exercise(date, values, weights)
         if not tables:
             return weights
-        if any(own.has_exercise for own in tables):
-            return self._with_exercise(date, values, weights)
         key = id(date if date.drop else date.events), date.frame  # Only its payments differ from date to date.
         if key not in self._linear:
             nothing = self._after(date, 0 * values)

@@ -11,6 +11,7 @@ from stratprice.engines.grid.levels import MOST_VALUES, MOST_WORK, level
 from stratprice.engines.grid.plans import kind_of_scheme, plan_of, scenarios_apart
 from stratprice.engines.grid.rows import Rows
 from stratprice.engines.grid.solver import Refiner
+from stratprice.engines.grid.statistics import Statistics
 from stratprice.engines.limits import objection_to_any_but_paths, objection_to_risk
 from stratprice.risk.trade import Trade
 
@@ -54,14 +55,14 @@ def _objection(trade: Trade) -> str | None:
 
 def _cost_of(valuation: Valuation, grids: int) -> float:
     trade = valuation.trade
-    price, *apart = (
-        _OF_THE_LAST_GRID * scheme.work(level(grids - 1)) + _DATE_COST * scheme.dates.last * grids
-        for scheme in plan_of(trade).schemes
-    )
+    scheme = plan_of(trade).price
+    statistics = Statistics.of(trade)
+    price = _OF_THE_LAST_GRID * scheme.work(level(grids - 1)) + _DATE_COST * scheme.dates.last * grids
+    apart = _DATE_COST * statistics.date_count * grids + sum(statistics.work(level(own)) for own in range(grids))
     bumps = sum(2 * own.order for own in valuation.sensitivities if set(own.kinds) != {"spot"})
-    if served := served_by_densities(plan_of(trade).price, valuation.risk):
+    if served := served_by_densities(scheme, valuation.risk):
         bumps += INDUCTIONS - 2 * len(served)
-    return _SET_UP + price * (1 + bumps + len(scenarios_apart(trade))) + sum(apart)
+    return _SET_UP + price * (1 + bumps + len(scenarios_apart(trade))) + apart
 
 
 class GridEngine(Engine):
@@ -74,6 +75,7 @@ class GridEngine(Engine):
         trade = valuation.trade
         return (
             _objection(trade)
+            or Statistics.of(trade).objection
             or objection_to_risk(valuation)
             or next(filter(None, map(_objection, scenarios_apart(trade))), None)
         )

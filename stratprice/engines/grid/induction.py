@@ -46,7 +46,7 @@ class Solution(NamedTuple):
         # Steps that keep an obstacle have kept it today too. Applied again, it would hide a boundary next to the spot.
         if dates.events.anytime is not None and 0 in dates.exercisable and not self.scheme.has_walls:
             return (*dates.happenings[0], dates.events.anytime.exercise)
-        return dates.happenings[0]
+        return (*dates.happenings[0], *dates.calls.get(0, ()))
 
 
 def pieces(scheme: Scheme, level: Level, size: int) -> Iterator[tuple[int, Steps]]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stratprice.engines.grid.calls import apply_calls
 from stratprice.engines.grid.interpolation import CUBIC, cell_of, lagrange_weight, place_of, weights_at, window_at
 from stratprice.engines.grid.schedule import Date, Drop
 from stratprice.engines.grid.soft_steps import cubic_step, shares_above
@@ -90,6 +91,7 @@ class LineMesh(Mesh):
             _move(by_line, self.prices, targets, walls.low, walls.high, walls.successors, is_transposed)
 
     def happen(self, values: Floats, date: Date) -> None:
+        apply_calls(values, date.calls, self._lines, self._is_smooth)
         if date.drop is None:
             if date.events is not None:
                 self.apply(values, date.events, date.discount, date.frame)

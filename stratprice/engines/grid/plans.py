@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from stratprice.contracts.events import End, Events, Gain
+from stratprice.contracts.events import Call, End, Events, Gain
 from stratprice.dynamics.generators import Brownian, Jumps, Local, SquareRoot, Stochastic
 from stratprice.engines.grid.dates import Dates
 from stratprice.engines.grid.scheme import Scheme
@@ -31,12 +31,8 @@ _NEAR = 2.0  # Deviations. A scenario's spot that is further off lies where toda
 class Plan(NamedTuple):
     price: Scheme
     """It gives the price, and the statistics that are not set apart."""
-    apart: Scheme | None
-    """It gives the statistics that most dates do not touch, as a daily knock-in does not touch the chance of a call."""
-
-    @property
-    def schemes(self) -> list[Scheme]:
-        return [self.price] if self.apart is None else [self.price, self.apart]
+    quiet: Events | None
+    """Of the statistics that most dates do not touch, as a daily knock-in does not touch the chance of a call."""
 
 
 class _Apart(list[Trade]):
@@ -53,8 +49,8 @@ def plan_of(trade: Trade) -> Plan:
         kind = kind_of_scheme(trade)
         assert kind is not None
         assert trade.events is not None
-        events, apart = _parted(trade.events)
-        trade.memo[Plan] = Plan(kind(trade, Dates(trade, events)), apart and kind(trade, Dates(trade, apart)))
+        events, quiet = _parted(trade.events)
+        trade.memo[Plan] = Plan(kind(trade, Dates(trade, events)), quiet)
     plan: Plan = trade.memo[Plan]
     return plan
 
@@ -92,7 +88,7 @@ def _parted(events: Events) -> tuple[Events, Events | None]:
         return events, None
     busy = next(happening for _, happening in events.dated if id(happening) == busiest)
     others = tuple(entry for entry in events.dated if id(entry[1]) != busiest)
-    touched = {leg for event in busy for leg in (event.legs if isinstance(event, End) else [event.leg])}
+    touched = {leg for event in busy for leg in (event.legs if isinstance(event, End | Call) else [event.leg])}
     touched |= {event.leg for _, happening in others for event in happening if isinstance(event, Gain)}
     kept = tuple(leg for leg in events.statistics if leg in touched)
     quiet = tuple(leg for leg in events.statistics if leg not in touched)

@@ -9,10 +9,12 @@ import numpy as np
 from stratprice.engines.engine import Valuation
 from stratprice.engines.grid.axes import Level
 from stratprice.engines.grid.densities import INDUCTIONS, Densities, served_by_densities
+from stratprice.engines.grid.extrapolation import extrapolated
 from stratprice.engines.grid.induction import Solution, solve
 from stratprice.engines.grid.plans import moves_only_spots, plan_of, scenarios_apart
 from stratprice.engines.grid.schedule import Schedule
 from stratprice.engines.grid.scheme import Scheme
+from stratprice.engines.grid.statistics import Statistics
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
@@ -43,8 +45,8 @@ class Rows:
     def __init__(self, valuation: Valuation) -> None:
         self._trade = trade = valuation.trade
         self._layout = valuation.layout
-        self._plan = plan_of(trade)
-        self.schemes = self._plan.schemes
+        self._statistics = Statistics.of(trade)
+        self.schemes = [plan_of(trade).price]
         """Today's, and that of each scenario which needs its own."""
         self._sensitivities = valuation.sensitivities
         differences = [Difference.of(own, partial(self._bump, own)) for own in valuation.sensitivities]
@@ -87,7 +89,8 @@ class Rows:
     def work(self, level: Level) -> float:
         """The operations of all the inductions on one grid."""
         bumps = len(self._inductions) - 1 + INDUCTIONS * bool(self._densities)
-        return bumps * self.schemes[0].work(level) + sum(scheme.work(level) for scheme in self.schemes)
+        of_prices = bumps * self.schemes[0].work(level) + sum(scheme.work(level) for scheme in self.schemes)
+        return of_prices + self._statistics.work(level)
 
     def on(self, level: Level, check: Callable[[], None]) -> list[float]:
         scheme = self.schemes[0]
@@ -110,7 +113,7 @@ class Rows:
             for row, slope in zip(self._of_densities, self._densities.on(level, check).tolist(), strict=True):
                 greeks[row] = slope
         gaps = [sum(gap * changes[key] for key, _, gap in stencil) for stencil in self._stencils]
-        statistics = self._statistics(legs, level, check)
+        statistics = self._statistics.on(level, legs, check)
         read_off = dict(zip(self._read_off, today.prices_of(self._read_off), strict=True))
         scenarios = [
             change(self._apart[own]) if own in self._apart else (read_off[own] - price) * bool(own.moved)
@@ -118,14 +121,14 @@ class Rows:
         ]
         return [price, *greeks, *scenarios, *statistics, *gaps]
 
-    def _statistics(self, legs: list[float], level: Level, check: Callable[[], None]) -> list[float]:
-        trade = self._trade
-        assert trade.events is not None
-        if (apart := self._plan.apart) is not None:
-            found = solve(apart, level, apart.schedule, check).at(trade, trade)
-            for leg in apart.dates.events.statistics:
-                legs[leg] = found[leg]
-        return [legs[leg] for leg in trade.events.statistics]
+    def limits(self, levels: list[Level], found: Floats) -> tuple[Floats, Floats]:
+        """The rows' limits and bounds, from their values (grids, rows) on these grids."""
+        multiples = [own.multiple for own in levels]
+        limits, bounds = extrapolated(multiples, found)
+        if (count := sum(map(self._statistics.are_solved_on, levels))) < len(levels):
+            rows = self._layout["statistic"].start + np.array(self._statistics.entries_apart)
+            limits[rows], bounds[rows] = extrapolated(multiples[:count], found[:count, rows])
+        return limits, bounds
 
     def gathered(self, limits: Floats, bounds: Floats, finest: Level) -> tuple[Floats, Floats, Floats]:
         """The layout's values and bounds, and the further errors that finer grids would not remove."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.contracts.events import End, Event
+from stratprice.contracts.events import Call, End, Event
 from stratprice.engines.grid.dates import Dates
 from stratprice.engines.grid.tables import Table, table_of
 from stratprice.market import curves
@@ -50,13 +50,15 @@ class Drop(NamedTuple):
 
 
 class Date(NamedTuple):
-    """What happens on it, in order: the holder's last chance before a drop, the drop, and the events."""
+    """What happens on it, in order: the holder's last chance before a drop, the drop, the events, and calls."""
 
     discount: float
     frame: float
     last_chance: Table | None
     drop: Drop | None
     events: Table | None
+    calls: tuple[Call, ...] = ()
+    """Their amounts are in today's money."""
 
 
 class Schedule:
@@ -132,7 +134,8 @@ class Schedule:
                 happening = (*right, *happening)  # Just before a hit.
             if date in dates.exercisable and not has_walls:
                 happening = (*happening, *right)
-        return Date(discount, frame, last_chance, drop, self.table(happening))
+        calls = tuple(own._replace(amount=own.amount * self.discount(own.at)) for own in dates.calls.get(date, ()))
+        return Date(discount, frame, last_chance, drop, self.table(happening), calls)
 
     def table(self, events: tuple[Event, ...]) -> Table | None:
         """Dates on which the same thing happens share one."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from stratprice.engines.bounds import bounded
 from stratprice.engines.engine import Answer, Refinement, Resources, Solver, Used, Valuation
-from stratprice.engines.grid.extrapolation import FEWEST_GRIDS, extrapolated
+from stratprice.engines.grid.extrapolation import FEWEST_GRIDS
 from stratprice.engines.grid.levels import MOST_VALUES, MOST_WORK, level
 from stratprice.engines.grid.rows import Rows
 from stratprice.kernels.clock import compute_time
@@ -50,9 +50,8 @@ class Refiner(Solver):
     @cached_property
     def _answer(self) -> Answer:
         valuation = self._valuation
-        finest = level(len(self._found) - 1)
-        multiples = [level(number).multiple for number in range(len(self._found))]
-        values, of_grids, lasting = self._rows.gathered(*extrapolated(multiples, np.array(self._found)), finest)
+        levels = [level(number) for number in range(len(self._found))]
+        values, of_grids, lasting = self._rows.gathered(*self._rows.limits(levels, np.array(self._found)), levels[-1])
         answer = bounded(valuation, values, of_grids + lasting, self._rows.units)
         if valuation.stop.has_goal and answer.meets_goals:
             return answer

@@ -81,15 +81,15 @@ def _work_left(outlook: Outlook) -> float | None:
 
 
 def _bounds(total: Total) -> dict[str, Mean] | None:
-    """An upper bound that was not sampled is left out."""
-    if total.gap is None:
+    """The sum is one bound. The other is left out if it was not sampled."""
+    if (gap := total.gap) is None:
         return None
     error = float(total.errors[PRICE]) if total.sum.first.error_known else None
-    bounds = {"lower_bound": Mean(value=total.sum.price, standard_error=error)}
-    if total.gap.is_known:
-        size, its_error = (float(own[PRICE]) for own in total.gap.above)
-        joint = None if error is None else math.hypot(error, its_error)
-        bounds["upper_bound"] = Mean(value=total.sum.price + size, standard_error=joint)
+    bounds = {}
+    for name, side, reach in (("lower_bound", -1.0, gap.below), ("upper_bound", 1.0, gap.above)):
+        if gap.is_known or side != gap.side:
+            joint = None if error is None else math.hypot(error, reach.error[PRICE])
+            bounds[name] = Mean(value=total.sum.price + side * float(reach.size[PRICE]), standard_error=joint)
     return bounds
 
 

@@ -133,6 +133,7 @@ class Landmarks:
         for date in range(1, dates.last):
             if (
                 _has_exercise(dates.happenings[date])
+                or date in dates.calls
                 or self._schedule.dates[date].last_chance
                 or date == dates.exercisable.start
             ):
@@ -145,6 +146,7 @@ class Landmarks:
         width = deviation * math.hypot(1, self.drift / 2)
         fineness = deviation / width
         choices = sum(len(dates) for happening, dates in self._dates.alike if _has_exercise(happening))
+        choices += len(self._dates.calls)
         fineness /= math.sqrt(max(choices / _CHOICES_IN_A_CELL, 1.0))
         if not self._is_root and width > _WIDEST_CLUSTER:
             fineness *= math.sqrt(_WIDEST_CLUSTER / width)

@@ -9,6 +9,7 @@ import numpy as np
 from stratprice.contracts.underlying import Underlying
 from stratprice.dynamics.generators import Brownian, Complexes
 from stratprice.engines.grid.axes import Level
+from stratprice.engines.grid.calls import apply_calls
 from stratprice.engines.grid.interpolation import weights_at
 from stratprice.engines.grid.meshes import READING_NODES, Mesh, Walls
 from stratprice.engines.grid.schedule import Date, Frame, Schedule
@@ -66,7 +67,7 @@ class PairConvolution(Convolution):
     def _least_move(self) -> float:
         """The least deviation, in any direction, of the move from one event to the next."""
         dates = self.dates
-        eventful = sorted({0, dates.last, *(date for _, own in dates.alike for date in own)})
+        eventful = sorted({0, dates.last, *dates.calls, *(date for _, own in dates.alike for date in own)})
         moves = [self._totals[end] - self._totals[start] for start, end in pairwise(eventful)]
         if dates.exercisable:
             moves.append(self._totals[-1] / STEPS_IN_LIFE)
@@ -131,6 +132,7 @@ class _PairMesh(Mesh):
         apply_table(values, self._underlying.ravel(), above, table.codes, table.amounts, table.legs, discount, stride)
 
     def cross(self, values: Floats, date: Date, walls: Walls) -> None:
+        apply_calls(values, date.calls, len(self._second), is_cubic=True)
         if date.events is not None:
             self.apply(values, date.events, date.discount, date.frame)
 

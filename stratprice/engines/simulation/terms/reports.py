@@ -97,8 +97,10 @@ class Gap(NamedTuple):
 
     below: Reach
     above: Reach
+    side: float
+    """1 if the price lies above the sum, and −1 if below."""
     slope_errors: Floats
-    """Standard errors that it adds to the Greeks. They hold up no goal."""
+    """Standard errors that it adds to the Greeks and the statistics. They hold up no goal."""
     is_known: bool
     """Whether it has been measured. Until it has, the price has no error."""
     may_narrow: bool
@@ -111,6 +113,7 @@ class Gap(NamedTuple):
         return Gap(
             below=self.below.plus(other.below),
             above=self.above.plus(other.above),
+            side=self.side,
             slope_errors=np.hypot(self.slope_errors, other.slope_errors),
             is_known=self.is_known and other.is_known,
             may_narrow=self.may_narrow or other.may_narrow,

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from stratprice.contracts.exercise.rule import HOLDER
+from stratprice.contracts.exercise.stoppable import Stoppable
 from stratprice.engines.engine import AT_THE_MONEY
 from stratprice.engines.simulation.terms.exercise.policy import Bracket, markets_of_scenarios
 from stratprice.engines.simulation.terms.reports import Gap, Reach
@@ -29,6 +31,8 @@ class Losses:
         self._bracket = bracket
         self._total = total
         self._trade = total.integrand.problem.trade
+        assert isinstance(self._trade.contract, Stoppable)
+        self.side = self._trade.contract.side
         self.quantile = quantile
         changes = np.arange(len(total.layout))[total.layout["scenario"]]
         self.rows = [PRICE, *changes[np.flatnonzero(markets_of_scenarios(self._trade))].tolist()]
@@ -39,18 +43,24 @@ class Losses:
 
     def gap(self) -> Gap:
         today = self.each[0]
-        below = Reach(*np.zeros((2, len(self._total.layout))))
-        above = Reach(*np.zeros((2, len(self._total.layout))))
-        above.size[self.rows] = [loss.size for loss in self.each]
-        above.error[self.rows] = [loss.error for loss in self.each]
-        below.size[self.rows[1:]] = today.size  # A change takes today's price away.
-        below.error[self.rows[1:]] = today.error
+        beyond = Reach(*np.zeros((2, len(self._total.layout))))
+        behind = Reach(*np.zeros((2, len(self._total.layout))))
+        beyond.size[self.rows] = [loss.size for loss in self.each]
+        beyond.error[self.rows] = [loss.error for loss in self.each]
+        behind.size[self.rows[1:]] = today.size  # A change takes today's price away.
+        behind.error[self.rows[1:]] = today.error
+        below, above = (behind, beyond) if self.side == HOLDER else (beyond, behind)
         is_stuck = self._bracket.stuck
         is_final = is_stuck and any(self.quantile * loss.error < _WELL_KNOWN * loss.size for loss in self.each)
         obstacle = "the bounds on early exercise are further apart than the error asked for" if is_stuck else None
-        return Gap(below, above, self._slope_errors(), self._bracket.is_known, not is_final, obstacle)
+        slope_errors = self._of_greeks() + self._of_statistics()
+        return Gap(below, above, self.side, slope_errors, self._bracket.is_known, not is_final, obstacle)
 
-    def _slope_errors(self) -> Floats:
+    def _of_statistics(self) -> Floats:
+        ranges = np.concatenate([[], *(own.ranges for own in self._trade.contract.statistics)])
+        return self._total.layout.filled({"statistic": self._bracket.markets[0].statistic_errors(ranges)})
+
+    def _of_greeks(self) -> Floats:
         """A Greek holds the rule still, which is right only if the rule is the best."""
         layout = self._total.layout
         if (greeks := self._total.integrand.greeks) is None:

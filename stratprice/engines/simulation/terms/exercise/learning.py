@@ -10,22 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.contracts.exercise.contract import Exercisable
 from stratprice.contracts.exercise.payoff import ExercisePayoff, decisions_under
 from stratprice.contracts.exercise.regressors import Basis, ExercisePaths, Regressors
 from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, HOLD, Rule, locate
+from stratprice.contracts.exercise.stoppable import Stoppable
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.draws import gaussians
 from stratprice.kernels.compiler import Flags, Floats, Ints
-from stratprice.kernels.elementary import TINY
 
 # Half of the paths start from other spots, so that the rule also holds where a bump or a rare path takes it.
 _OTHER_SPOTS = 8
-# Those spots, in deviations at maturity. A wider range covers more, with fewer paths in each part of it.
-_BEHIND = 0.3  # Away from the strike.
-_BEYOND = 0.6  # Past it.
-_FARTHEST = 8.0  # The strike is taken to be no further off.
+_BEHIND = 0.3  # Deviations at maturity: where those begin. A wider range has fewer paths in each part of it.
 _TAIL = 0.002  # Of the paths: beyond each end knot, so that no knot rests on one outlier.
 # Knots grow as the root of the paths for each term. More follow the value closer, and each is fitted to fewer paths.
 _PATHS_PER_KNOT_SQUARED = 6
@@ -58,9 +54,10 @@ def regressors_of(problem: Problem) -> Regressors:
     return problem.payoff.regressors
 
 
-def most_paths(dates: int, assets: int) -> int:
-    """How many paths memory holds. Each has prices and shocks on every date, and the regression's terms on one."""
-    on_dates = dates * (2 * assets + 2)
+def most_paths(regressors: Regressors) -> int:
+    """How many paths memory holds. Each has its state and shocks on every date, and the regression's terms on one."""
+    assets = len(regressors.deviations)
+    on_dates = regressors.last * (2 * assets + 2 + regressors.mark_count)
     return int(_PILOT_ELEMENTS / (on_dates + _TERM_ELEMENTS + _TERM_ELEMENTS_PER_ASSET * assets))
 
 
@@ -68,7 +65,7 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
     """Go back from maturity, and on each date regress the paths' later cash flows on the basis and the hedges."""
     regressors = regressors_of(problem)
     contract = problem.trade.contract
-    assert isinstance(contract, Exercisable)
+    assert isinstance(contract, Stoppable)
     pilot = _pilot(context, problem, paths)
     own = slice(_own_paths(paths))
     flows = regressors.final_reward(pilot)
@@ -87,16 +84,17 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
             regressors.deviations,
             regressors.to_maturity,
         )
-        _, (exercised,), (gains,) = decisions_under(rule, basis, 0)
+        _, (exercised,), (gains,), _ = decisions_under(rule, basis, 0)
         rewards = basis.rewards[0]
+        is_open = basis.is_open[0]
         flows -= gains
         deviation = float(flows[own].std())
         if not contract.allowed[date] or not np.ptp(part.states[0, :, own], axis=-1).any():
-            better = contract.allowed[date] and rewards[0] > 0 and rewards[0] >= flows[own].mean()
+            better = contract.allowed[date] and is_open[0] and rewards[0] >= flows[own].mean()
             rule = rule._replace(orders=np.array([EXERCISE if better else HOLD]))
-            exercised = (rewards > 0) & better
+            exercised = is_open & better
         flows = np.where(exercised, rewards, flows)
-        paying |= regressors.paid(part.states[1:, :, own])[0] > 0
+        paying |= regressors.pays(part.states[1:, :, own])[0]
         dates.append(rule)
     knots, continuation, hedging, orders = (np.concatenate([rule[field] for rule in dates[::-1]]) for field in range(4))
     whole = Rule(knots, continuation, hedging, orders, regressors.deviations, regressors.to_maturity)
@@ -104,7 +102,7 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
 
 
 def _where_held(basis: Basis, flows: Floats, held: Floats) -> tuple[Basis, Floats]:
-    """The basis, and what holding on brings, on the paths that no barrier has knocked out. With none, on all."""
+    """The basis, and what holding on brings, on the paths that have not ended. With none, on all."""
     targets = flows + basis.income[0]
     if held.all() or not held.any():
         return basis, targets
@@ -126,23 +124,16 @@ def _own_paths(paths: int) -> int:
 
 
 def _log_shifts(context: Context, regressors: Regressors) -> Floats:
-    """(other spots, assets): spaced towards the strike and past it, and with several assets also apart."""
-    underlying = regressors.underlying
-    terms = regressors.terms
+    """(other spots, assets): spaced along the regressors' direction, and with several assets also apart."""
     deviations = np.minimum(regressors.deviations, 1.0)
-    towards = terms.side * np.sign(underlying.weights) * deviations
-    if (underlying.weights > 0).all() and terms.strike > 0 and underlying.today > 0:
-        distance = terms.side * math.log(terms.strike / underlying.today) / (deviations.mean() + TINY)
-    else:
-        distance = terms.side * (terms.strike - underlying.today) / (np.abs(underlying.holdings) @ deviations + TINY)
-    reach = min(max(distance, 0.0), _FARTHEST)
-    shifts = np.linspace(-_BEHIND, reach + _BEYOND, _OTHER_SPOTS)[:, None] * towards
+    directions, reach = regressors.other_spots()
+    shifts = np.linspace(-_BEHIND, reach, _OTHER_SPOTS)[:, None] * (directions * deviations)
     apart = gaussians(context.streams.key("other spots"), _OTHER_SPOTS, 0, len(deviations)) * (len(deviations) > 1)
     return np.asarray(shifts + _BEHIND / 2 * deviations * apart)
 
 
 def _moved(problem: Problem, log_shifts: Floats) -> Problem:
-    if (problem.is_scale_invariant and regressors_of(problem).knocks is None) or not log_shifts.any():
+    if (problem.is_scale_invariant and not regressors_of(problem).has_history) or not log_shifts.any():
         return problem
     market = problem.model.market
     for index, (asset, shift) in enumerate(zip(market.assets, log_shifts.tolist(), strict=True)):
@@ -157,11 +148,7 @@ def _pilot(context: Context, problem: Problem, paths: int) -> ExercisePaths:
     model = problem.model
 
     def dated_from(source: Problem, draws: Floats) -> ExercisePaths:
-        """What a knock-in turns into is the plain option, so every path can teach its rule."""
-        dated = regressors_of(source).dated(source.paths(draws), source.extra_draws(draws))
-        if regressors.knocks is None or regressors.knocks.ends_the_option:
-            return dated
-        return dated._replace(held=np.ones_like(dated.held), income=np.zeros_like(dated.income))
+        return regressors.for_a_pilot(regressors_of(source).dated(source.paths(draws), source.extra_draws(draws)))
 
     # From two paths, since the last axis has length 1 where all paths share the values.
     pair = dated_from(problem, np.zeros((problem.dimension, 2)))

@@ -1,4 +1,4 @@
-"""What a run knows of its rules: each one, and how far above its value the truth may lie."""
+"""What a run knows of its rules: each one, and how far from its value the truth may lie."""
 
 import math
 from dataclasses import replace
@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.contracts.exercise.contract import Exercisable
 from stratprice.contracts.exercise.rule import EXERCISE, Rule
+from stratprice.contracts.exercise.stoppable import Stoppable
 from stratprice.engines.simulation.sampling.estimates import Estimate, Moments
 from stratprice.engines.simulation.sampling.modes import UNSEEN_DRAWS
 from stratprice.engines.simulation.sampling.state import Array, State
-from stratprice.engines.simulation.terms.exercise.dual import GAP, HOLDING, NOISY_GAP, SPACING, WAITING, WIDER_SPACING
+from stratprice.engines.simulation.terms.exercise.dual import (
+    GAP,
+    HOLDING,
+    NOISY_GAP,
+    SPACING,
+    STATISTICS,
+    WAITING,
+    WIDER_SPACING,
+)
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.trade import Trade
 
@@ -36,7 +44,7 @@ _NEAR_SPACINGS = 15.0  # Holding on gains less than so many spacings within two 
 
 
 class Loss(NamedTuple):
-    """A bound on what a rule's value falls short of the option's, by its causes."""
+    """A bound on what a rule's value falls short of the best one's, by its causes."""
 
     rule: float
     inner_noise: float
@@ -113,6 +121,17 @@ class Policy(State):
         scale = _SPACING_MARGIN / (min(max(fall, _SLOWEST_FALL), _FIRST_ORDER_FALL) - 1)
         return scale * max(means[SPACING], 0.0), scale * errors[SPACING]
 
+    def statistic_errors(self, ranges: Floats) -> Floats:
+        """(entries): standard errors for how far the statistics under the best rule may be from those under this one.
+
+        The inner paths' own decisions are a step of policy iteration, which goes nearly all the way.
+        """
+        if self.moments is None:
+            return ranges * (self.certain_loss is None)
+        estimate = self.moments.estimate()
+        unseen = UNSEEN_DRAWS / estimate.samples * ranges
+        return np.asarray(np.sqrt(estimate.means[STATISTICS:] ** 2 + estimate.variances[STATISTICS:] + unseen**2))
+
     def is_near_exercise(self, price: float, american: bool) -> bool:
         """Whether today's spot is too near the boundary for these dates, or this rule, to tell its Greeks."""
         if self.moments is None or not (estimate := self.moments.estimate()).means[HOLDING]:
@@ -149,7 +168,7 @@ class Bracket(State):
         """The trade with these dates, and with each market's own rule."""
 
         def following(own: Trade, market: int) -> Trade:
-            assert isinstance(own.contract, Exercisable)
+            assert isinstance(own.contract, Stoppable)
             rule = self.markets[market].rule if self.markets else None
             return replace(
                 own, contract=replace(own.contract, intervals=self.intervals, rule=Rule(*rule) if rule else None)

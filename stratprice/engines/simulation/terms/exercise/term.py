@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from stratprice.contracts.exercise.contract import Exercisable
+from stratprice.contracts.exercise.stoppable import Stoppable
 from stratprice.engines.engine import Valuation
 from stratprice.engines.simulation.sampling import growth
 from stratprice.engines.simulation.terms.exercise.dual import Dual
@@ -48,7 +48,8 @@ class ExerciseGap(Term[Bracket]):
 
     @classmethod
     def applies(cls, valuation: Valuation) -> bool:
-        return isinstance(valuation.trade.contract, Exercisable)
+        contract = valuation.trade.contract
+        return isinstance(contract, Stoppable) and contract.life > 0
 
     @classmethod
     def shaped(cls, state: Bracket, subject: Subject) -> Subject:
@@ -97,7 +98,13 @@ class ExerciseGap(Term[Bracket]):
             if count < 2 or taken + count * paths > turn.room:
                 break
             policy = markets[market]
-            dual = Dual(self.bench.context, self._trainer.under_test(state)[market], state.inner_paths, policy.drifts)
+            dual = Dual(
+                self.bench.context,
+                self._trainer.under_test(state)[market],
+                state.inner_paths,
+                policy.drifts,
+                policy.deviation,
+            )
             draw = dual.draw(state.tests, policy.outer_paths, count)
             markets[market] = policy.with_rows(draw.rows)
             taken += draw.paths
@@ -147,12 +154,14 @@ class ExerciseGap(Term[Bracket]):
         if outlook.has_goal and state.stuck and is_short and stop_reason != "canceled":
             loss = losses.each[0]
             cause = "an American's finite dates" if loss.dates > loss.size / 2 else "the rule that was learnt"
+            lower, upper = sorted([price, price + losses.side * loss.size])
             found["exercise_gap"] = (
-                f"the gap between the lower bound, {price:.7g}, and the upper, {price + loss.size:.7g}, did "
+                f"the gap between the lower bound, {lower:.7g}, and the upper, {upper:.7g}, did "
                 f"not close, mostly for {cause}; the interval spans both. Raise any budget, or ask for less"
             )
         slope_errors = losses.gap().slope_errors
         rough = (slope_errors > total.errors) & (np.hypot(widths, self._quantile * slope_errors) > total.asked_goals)
+        rough &= total.sum.layout.has_goal
         if rough.any():
             found["exercise_rule"] = (
                 f"holding the exercise rule still makes most of the error of {total.sum.layout.named(rough)}, which is "

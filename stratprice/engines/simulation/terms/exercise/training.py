@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from stratprice.contracts.exercise.contract import Exercisable
+from stratprice.contracts.exercise.options import OptionRegressors
+from stratprice.contracts.exercise.stoppable import Stoppable
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling import growth
 from stratprice.engines.simulation.sampling.context import Context
@@ -47,9 +49,23 @@ _DATES_SHARE = 0.55
 _OTHER_SHARE = 0.25
 
 
-def _contract(trade: Trade) -> Exercisable:
-    assert isinstance(trade.contract, Exercisable)
+def _contract(trade: Trade) -> Stoppable:
+    assert isinstance(trade.contract, Stoppable)
     return trade.contract
+
+
+def _loss_between_dates(problem: Problem) -> float:
+    """On a certain path. Where the best of an American's dates lies between two others, the best time may be off it."""
+    contract = problem.trade.contract
+    regressors = regressors_of(problem)
+    if not (isinstance(contract, Exercisable) and isinstance(regressors, OptionRegressors) and contract.intervals):
+        return 0.0
+    draws = problem.typical_draws[:, None].copy()
+    dated = regressors.dated(problem.paths(draws), problem.extra_draws(draws))
+    values = (dated.deflators * dated.held * regressors.paid(dated.states))[:, 0] * contract.allowed
+    best = int(np.argmax(values))
+    on_grid = 0 < best < regressors.last and contract.times[best] not in contract.given
+    return float(values[best] - values[[best - 1, best + 1]].min()) if on_grid else 0.0
 
 
 def _most_inner(problem: Problem) -> int:
@@ -83,7 +99,7 @@ class Trainer:
     def _most_intervals(self) -> int:
         model = self._trade.model
         contract = _contract(self._trade)
-        if model.time_steps is not None:
+        if model.time_steps is not None or not isinstance(contract, Exercisable):
             return contract.intervals
         copies = max(len(self._trade.scenarios), model.market.asset_count)
         steps = min(limits.MAX_DIMENSION / _FINER_STEPS, limits.MAX_SCENARIO_SIZE / copies) / model.stepping.factors
@@ -111,22 +127,13 @@ class Trainer:
         return bracket
 
     def _on_one_path(self, problem: Problem) -> Policy:
-        """Where the best of an American's own dates lies between two others, the best time may be a little off it."""
-        contract = _contract(problem.trade)
-        regressors = regressors_of(problem)
-        draws = problem.typical_draws[:, None].copy()
-        dated = regressors.dated(problem.paths(draws), problem.extra_draws(draws))
-        values = (dated.deflators * dated.held * regressors.paid(dated.states))[:, 0] * contract.allowed
-        best = int(np.argmax(values))
-        on_grid = contract.intervals and 0 < best < regressors.last and contract.times[best] not in contract.given
-        loss = values[best] - values[[best - 1, best + 1]].min() if on_grid else 0.0
-        return Policy(rule=list(learn(self._context, problem, 1).rule), certain_loss=loss)
+        return Policy(rule=list(learn(self._context, problem, 1).rule), certain_loss=_loss_between_dates(problem))
 
     def _affordable_pilot(self, problems: list[Problem], wanted: int) -> int:
         """As many of the wanted paths for each market as time, memory and the budget allow."""
         today = problems[0]
         in_time = self._most_operations / (today.dimension + _LEARNING_COST * today.cost)
-        held = most_paths(regressors_of(today).last, today.model.market.asset_count)
+        held = most_paths(regressors_of(today))
         return int(min(wanted, held, min(self._context.budget.allowance, in_time) / len(problems)))
 
     def _trained(self, bracket: Bracket, problems: list[Problem], paths: int) -> Bracket:
@@ -148,9 +155,9 @@ class Trainer:
 
     def _drifts(self, bracket: Bracket, problem: Problem) -> Floats:
         """The zero drift and the European's modes, among the draws that rules are tested on."""
-        terms = _contract(problem.trade).terms
+        held = _contract(problem.trade).held_to_maturity(problem.model)
         tested = self._problems(bracket.but(markets=[]))[0]
-        european = Problem(replace(problem.trade, contract=terms.contract(problem.model)), tested.timeline)
+        european = Problem(replace(problem.trade, contract=held), tested.timeline)
         modes = find_modes(self._context, european)[:_MOST_DRIFTS]
         drifts = distinct(np.vstack([np.zeros(european.dimension), modes]))
         return np.pad(drifts, [(0, 0), (0, tested.dimension - european.dimension)])
