@@ -46,6 +46,11 @@ class Draw(NamedTuple):
     """How many it took, outer and inner."""
 
 
+def thins_out(contract: Stoppable) -> bool:
+    """Whether clear decisions get fewer inner paths. An option's noise differs too much from state to state to tell."""
+    return bool(contract.principal)
+
+
 def _paths_from_today(contract: Stoppable, inner: int) -> int:
     """How many go with each outer path. They are cheap beside the inner paths of many dates."""
     return max(inner, contract.intervals // _INTERVALS_PER_PATH) if contract.allowed[0] or contract.intervals else 0
@@ -63,9 +68,8 @@ class Dual:
         self._payoff = problem.payoff
         self._contract = problem.trade.contract
         self._regressors = problem.payoff.regressors
-        # An option's noise differs too much from state to state for one figure to stand for it.
-        self._noise = noise if self._contract.principal else math.inf
-        self._fewest = min(inner, max(inner // _MOST_THINNING, _FEWEST_INNER)) if self._noise < math.inf else inner
+        self._noise = noise
+        self._fewest = min(inner, max(inner // _MOST_THINNING, _FEWEST_INNER)) if thins_out(self._contract) else inner
         self._thinned = [self._contract.thinned(factor) for factor in (1, 2, 4)]
 
     @staticmethod

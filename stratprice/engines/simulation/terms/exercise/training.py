@@ -13,7 +13,7 @@ from stratprice.engines.simulation.sampling import growth
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.drifts import distinct
 from stratprice.engines.simulation.sampling.large_deviation import find_modes
-from stratprice.engines.simulation.terms.exercise.dual import Dual
+from stratprice.engines.simulation.terms.exercise.dual import Dual, thins_out
 from stratprice.engines.simulation.terms.exercise.learning import learn, most_paths, regressors_of
 from stratprice.engines.simulation.terms.exercise.policy import Bracket, Loss, Policy, markets_of_scenarios
 from stratprice.engines.simulation.timelines import Start, Timelines
@@ -28,6 +28,7 @@ _LEARNING_COST = 2.0  # Times that of following a rule.
 # Inner paths, for each outer path and date. Their noise raises the upper bound, and they are most of its cost.
 _FEW_INNER = 8
 _FIRST_INNER = 32
+_FIRST_THINNED_INNER = 256  # Where only the close decisions get them all.
 _MOST_INNER = 4096
 _INNER_ELEMENTS = 1 << 22  # Of their draws: 32 MB.
 _FIRST_OUTER = 64  # Paths: enough for a first idea of the gap and of its error.
@@ -118,6 +119,8 @@ class Trainer:
             intervals = max(min(_CERTAIN_INTERVALS, self._most_intervals()), intervals)
         bracket = Bracket(intervals=intervals, inner_paths=_FIRST_INNER, trainings=1)
         problems = self._problems(bracket, coarser=1)
+        if thins_out(_contract(self._trade)):
+            bracket = bracket.but(inner_paths=min(_FIRST_THINNED_INNER, _most_inner(problems[0])))
         if certain:
             return bracket.but(markets=[self._on_one_path(problem) for problem in problems])
         paths = self._affordable_pilot(problems, _FIRST_PILOT * min(factors, 2))
