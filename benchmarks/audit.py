@@ -1,6 +1,7 @@
 """A search for silently wrong answers: python -m benchmarks.audit [--seed 1] [--requests 3000] [--write]
 
-Random requests are priced and compared with references that share no code with stratprice. A value's distance is
+Random requests are priced and compared with references that share no code with stratprice, or for a note that its
+issuer may call, with the grid. A value's distance is
 
     z = (|value − reference| − a fit's allowance)⁺ / √(standard error² + the reference's error² + rounding²).
 
@@ -20,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
 from harness.auditing import generator, references, report, scoring
+from harness.auditing.generator.cases import CALLABLE_NOTE
 
 REFERENCES = pages.CACHE / "audit"
 FAMILIES = {family.__name__: family for family in generator.FAMILIES}
@@ -51,7 +53,8 @@ def explain(seed, family, number, effort):
     print(result.model_dump_json(include={"samples", "method", "time_steps", "step_bias", "stop_reason", "warnings"}))
     allowed = scoring.allowances(case)
     farthest = 0.0
-    for reference in references.every_reference(request, effort):
+    is_callable = case.family == CALLABLE_NOTE
+    for reference in [scoring.on_the_grid(request)] if is_callable else references.every_reference(request, effort):
         for score in scoring.scores(request, result, reference, allowed):
             farthest = max(farthest, score.z)
             print(

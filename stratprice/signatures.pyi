@@ -178,6 +178,7 @@ class Autocallable(contracts_autocallable.Autocallable):
         | None = ...,
         call_level: _Number | Sequence[_Number | None] | _Array | None = ...,
         call_premium: _Number | Sequence[_Number] | _Array | None = ...,
+        issuer_call: _Number | Sequence[_Number | None] | _Array | None = ...,
         coupon: _Number | Sequence[_Number] | _Array | None = ...,
         coupon_level: _Number | Sequence[_Number] | _Array | None = ...,
         memory: bool | None = ...,

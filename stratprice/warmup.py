@@ -82,6 +82,7 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield _LOCAL | _UNSTEPPED, _CALL | {"type": "american"}, "grid"
     yield _HESTON | _UNSTEPPED | _DIVIDEND, _CALL, "grid"
     yield _TWO, _CALL, "grid"
+    yield _ONE, _NOTE | {"issuer_call": 1}, "grid"
 
 
 def warm_up() -> None:

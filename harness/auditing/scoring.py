@@ -12,9 +12,9 @@ from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 
 from . import references
-from .generator.cases import LAST_DAYS
+from .generator.cases import CALLABLE_NOTE, LAST_DAYS
 from .generator.desks import FITTED
-from .references.trade import GREEKS, PRICE, Trade
+from .references.trade import GREEKS, PRICE, Estimate, Quantity, Trade
 
 # A payoff is a difference of amounts as large as the notional, each the product of up to a few hundred steps that round
 # at 2e-16. No run can be right to less than this share of the notional, whatever its standard error.
@@ -23,6 +23,9 @@ ROUNDING = 1e-13
 BUMP = 1e-3
 # A run that misses its goal still claims that its error bar holds, and so does one on a doubtful fit.
 NO_EXCUSES = ("goal_not_reached", "exercise_gap", "arbitrage", "poor_fit")
+# Of a grid that serves as a reference: a tenth of the finest goal that a simulation is given, and at most seven grids.
+GRID_GOAL = 5e-5
+GRID_ITERATIONS = 4
 
 
 class Score(NamedTuple):
@@ -84,6 +87,21 @@ def _reported(result, quantity):
     mean = (result.greeks if quantity.name in GREEKS else result.statistics)[quantity.name]
     value, error = np.broadcast_arrays(np.atleast_1d(mean.value), mean.standard_error or 0.0)
     return float(value[quantity.asset]), float(error[quantity.asset])
+
+
+def on_the_grid(request):
+    """The reference of a callable note. It shares the term sheet's reading with the simulation, and nothing else."""
+    result = priced(request | {"method": "grid", "stop": {"rel_error": GRID_GOAL, "max_iterations": GRID_ITERATIONS}})
+    dates = range(len(result.statistics["call_probabilities"].value))
+    quantities = [
+        PRICE,
+        *Trade.of(request).quantities(request.get("greeks", [])),
+        *(Quantity("scenario", number) for number in range(len(request.get("scenarios", [])))),
+        *(Quantity("call_probabilities", date) for date in dates),
+        Quantity("knock_in_probability"),
+        Quantity("expected_life"),
+    ]
+    return references.Reference("the product's grid", {own: Estimate(*_reported(result, own)) for own in quantities})
 
 
 def allowances(case, cache_folder=None):
@@ -149,6 +167,7 @@ def families(case, reference):
         "model": model["type"] + ", curves" * (on_curves and model["type"] == "black_scholes"),
         "market data": _market_data(case.request["model"], trade),
         "option": _option_family(trade),
+        "discounted at": "a spread" if "funding_spread" in case.request["option"] else "the rate",
         "written as": "a script" if case.typed else "typed",
         "underlying": basket if trade.assets > 1 else "one asset",
         "barrier": _barrier_family(option.get("barrier", option.get("knock_in"))),
@@ -175,7 +194,8 @@ def _gave_up(case, result):
 
 def audited(case, cache_folder=None, price=priced):
     case = with_its_fit(case)
-    reference = references.reference(case.defined, cache_folder)
+    is_callable = case.family == CALLABLE_NOTE
+    reference = on_the_grid(case.request) if is_callable else references.reference(case.defined, cache_folder)
     allowed = allowances(case, cache_folder)
     found, warnings, failure, start = [], [], None, time.process_time()
     try:

@@ -1,6 +1,6 @@
 """Random requests. Each is a function of the seed and its number alone."""
 
-from . import fits, gaps, general, last_days
+from . import calls, fits, gaps, general, last_days
 from .dice import Dice
 
 # Each takes the dice and returns a case, and is drawn in proportion to its number. All but the first are aimed at
@@ -8,6 +8,7 @@ from .dice import Dice
 FAMILIES = {
     general.any_request: 85,
     gaps.rare_branch: 6,
+    calls.callable_note: 4,
     fits.quoted_point: 2.5,
     fits.flat_contract: 2,
     fits.flat_wing: 1.5,

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 GENERAL = "general"
 LAST_DAYS = "last days"
+CALLABLE_NOTE = "callable note"
 
 
 class Case(NamedTuple):
@@ -11,17 +12,18 @@ class Case(NamedTuple):
     ordinary: bool
     request: dict
     typed: dict | None = None  # The option that its script was written from.
-    plain: dict | None = None  # The model that its own is another spelling of, or is fitted in place of.
+    plain: dict | None = None  # The model that its own, with any funding spread, spells or is fitted in place of.
     family: str = GENERAL
     allowance: float = 0.0  # Of volatility: how far a fit may be from the known model of its quotes.
 
     @property
     def defined(self):
         """The request as the references read it."""
-        return self.request | {
-            "model": self.plain or self.request["model"],
-            "option": self.typed or self.request["option"],
-        }
+        option = self.typed or self.request["option"]
+        if self.plain is None:
+            return self.request | {"option": option}
+        unfunded = {name: value for name, value in option.items() if name != "funding_spread"}
+        return self.request | {"model": self.plain, "option": unfunded}
 
     @property
     def is_strict(self):

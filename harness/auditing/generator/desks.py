@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..references import smiles
-from ..references.trade import GREEKS, SAME_DATE, Trade, accumulated
+from ..references.trade import GREEKS, SAME_DATE, Trade, accumulated, shifted
 from . import markets
 from .dice import DAY, rounded
 
@@ -44,6 +44,22 @@ def with_dividends_or_quanto(dice, contract):
         each = [dice.one_of(_quanto(dice), _quanto(dice), None) for _ in range(trade.assets)]
         model = model | {"quanto": each if trade.assets > 1 else _quanto(dice)}
     return contract | {"model": model}
+
+
+def with_funding(dice, request):
+    """Now and then, a part of the rate is the option's funding spread. Yields fall by as much, so forwards stay."""
+    model = request["model"]
+    has_factors = isinstance(model["rate"], dict) and "discount_factors" in model["rate"]
+    if has_factors or model.keys() & {"forwards", "implied"} or not dice.chance(0.1):
+        return request
+    spread = dice.between(-0.01, 0.1) if dice.awkward(0.5) else dice.between(0.002, 0.03)
+    lowered = {"rate": shifted(model["rate"], -spread)}
+    if model["type"] != "cir":
+        market = Trade(model, {})
+        each = zip(market.each("dividend_yield"), market.each("quanto", None), strict=True)
+        yields = [own if quanto else shifted(own, -spread) for own, quanto in each]
+        lowered["dividend_yield"] = yields if isinstance(model["spot"], list) else yields[0]
+    return request | {"model": model | lowered, "option": request["option"] | {"funding_spread": spread}}
 
 
 def _times_of(curve):

@@ -45,7 +45,7 @@ def _on_the_path(dice, model, days):
 TERMS = {_vanilla: 50, _early: 30, notes.note: 20}
 
 
-def _pair(dice, maturity):
+def pair(dice, maturity):
     while len((model := markets.black_scholes_basket(dice, maturity))["spot"]) != 2:
         pass
     return model
@@ -54,7 +54,7 @@ def _pair(dice, maturity):
 def any_contract(dice):
     days = options.maturity_days(dice)
     if dice.chance(PAIR_SHARE):
-        model = _pair(dice, days * DAY)
+        model = pair(dice, days * DAY)
         return {"model": model, "option": dice.weighted(TERMS)(dice, model, days)}
     model = dice.weighted(MODELS)(dice, days * DAY)
     terms = _on_the_path if model["type"] == "black_scholes" and dice.chance(0.15) else dice.weighted(TERMS)
@@ -124,6 +124,7 @@ def case(seed, number):
     if dice.chance(0.15) and "implied" not in request["model"]:
         request["scenarios"] = scenarios.scenarios(dice, Trade(plain, {"maturity": _life(request["option"])}))
     request |= {"stop": {"rel_error": dice.one_of(*GOALS)}, "seed": dice.whole(0, 2**31)}
+    request = desks.with_funding(dice, request)
     return Case(number, dice.ordinary, request, plain=plain, family=kind.__name__.replace("_", " "))
 
 

@@ -49,5 +49,6 @@ def any_request(dice):
     plain = request["model"] | steps
     request["model"] = posted | steps
     if scripted:
-        return Case(dice.number, dice.ordinary, request | {"option": scripts.script(trade)}, request["option"], plain)
-    return Case(dice.number, dice.ordinary, request, plain=plain)
+        funded = desks.with_funding(dice, request | {"option": scripts.script(trade)})
+        return Case(dice.number, dice.ordinary, funded, request["option"], plain)
+    return Case(dice.number, dice.ordinary, desks.with_funding(dice, request), plain=plain)

@@ -31,7 +31,7 @@ _OF_DATES = (
 _LISTS = (
     *_OF_DATES,
     *("option.initial", "option.weights", "option.past_fixings", "option.fixing_weights"),
-    *("option.call_level", "option.call_premium", "option.coupon", "option.coupon_level"),
+    *("option.call_level", "option.call_premium", "option.issuer_call", "option.coupon", "option.coupon_level"),
 )
 _MODELS = {letters_of(name): model for model, names in MODEL_NAMES.items() for name in names}
 DERIVATIVES = {"greeks": {"all", *get_args(GreekName)}, "risk": {"all", *get_args(RiskKind)}}

@@ -38,6 +38,7 @@ USUAL_NAMES = {
     "option.fixings": _listed("fixing dates, fixing frequency, averaging dates, averaging frequency"),
     "option.observations": _listed("observation dates, observation frequency, obs dates, obs frequency, obs freq"),
     "option.call_level": _listed("autocall level, autocall barrier, autocall trigger, call barrier, call trigger"),
+    "option.issuer_call": _listed("issuer call price, issuer call amount, issuer redemption"),
     "option.coupon_level": _listed("coupon barrier, coupon trigger"),
     "option.memory": _listed("memory coupon, coupon memory"),
     "option.funding_spread": _listed("issuer spread, issuer funding spread, discount spread"),

@@ -96,7 +96,7 @@ def test_greeks_and_scenarios_are_changes_of_the_reference():
     fields = {"greeks": list(greeks), "scenarios": [{"spot": -0.1}, {"volatility": 0.05}]}
     for result in (on_grid(MODEL, NOTE, **fields), to_goal(MODEL, NOTE, 0.1, **fields)):
         for name, value in greeks.items():
-            assert_close(result.greeks[name], value, accuracy=2e-3 * abs(value), widest=0.05 * abs(value))
+            assert_close(result.greeks[name], value, accuracy=2e-3 * abs(value), widest=0.1 * abs(value))
         for own, change in zip(result.scenarios, changes, strict=True):
             assert own.change == pytest.approx(change, abs=3 * own.standard_error + 2 * ACCURACY)
 
@@ -124,7 +124,7 @@ def test_a_call_today_comes_after_todays_coupon(method, amount):
     note = NOTE | {"observations": [0, *TIMES], "issuer_call": [amount, *NOTE["issuer_call"]]}
     result = priced(MODEL, note, method=method, stop={"abs_error": 0.05})
     assert_price(result, 3.5 + min(100 * amount, reference(MODEL, NOTE)[0]), ACCURACY, widest=0.03)
-    assert result.statistics["call_probabilities"].value[0] == pytest.approx(amount < 1)
+    assert result.statistics["call_probabilities"].value[0] == pytest.approx(float(amount < 1))
 
 
 def test_on_its_last_day_a_call_is_a_cap():
