@@ -71,7 +71,7 @@ class Note(Contract):
         self.busiest_field = ("knock_in", "monitoring") if knock_in_is_busy else ("observations",)
         is_callable = np.isfinite(terms.call_levels) | np.isfinite(terms.issuer_calls)
         self.statistics = (
-            Statistic("call_probabilities", 1.0 * is_callable, is_list=True),
+            Statistic("call_probabilities", is_callable.astype(float), is_list=True),
             Statistic("knock_in_probability", np.array([1.0 * (knock_in is not None)])),
             Statistic("expected_life", np.array([self.life * is_callable[:-1].any()])),
         )

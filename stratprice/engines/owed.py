@@ -66,7 +66,7 @@ class WithOwed(Wrapper):
     def answer(self) -> Answer:
         answer = self._within.answer()
         bounds = answer.bounds and {
-            name: own.model_copy(update={"value": own.value + float(self._rows[PRICE])})
+            name: own.model_copy(update={"value": np.add(own.value, self._rows[PRICE]).tolist()})
             for name, own in answer.bounds.items()
         }
         return replace(answer, values=answer.values + self._rows, bounds=bounds)

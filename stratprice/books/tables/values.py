@@ -8,7 +8,7 @@ from stratprice.books.tables.fields import letters_of
 from stratprice.books.tables.headers import Meaning
 from stratprice.books.tables.schedules import as_schedule, roll_in
 from stratprice.books.tables.sheet import Money, Percentage
-from stratprice.books.tables.vocabulary import MODEL_NAMES
+from stratprice.books.tables.vocabulary import MODEL_NAMES, NOT_APPLICABLE
 from stratprice.risk.greeks import GreekName
 from stratprice.spec.results import RiskKind
 from stratprice.spec.schema import Refusal, as_word
@@ -33,6 +33,7 @@ _LISTS = (
     *("option.initial", "option.weights", "option.past_fixings", "option.fixing_weights"),
     *("option.call_level", "option.call_premium", "option.issuer_call", "option.coupon", "option.coupon_level"),
 )
+_ON_SOME_DATES = ("option.call_level", "option.issuer_call")
 _MODELS = {letters_of(name): model for model, names in MODEL_NAMES.items() for name in names}
 DERIVATIVES = {"greeks": {"all", *get_args(GreekName)}, "risk": {"all", *get_args(RiskKind)}}
 """The fields that ask for derivatives, and the words that each takes."""
@@ -57,7 +58,8 @@ def value_of(cell: Any, meaning: Meaning, locale: Locale) -> object:
     if isinstance(cell, Refusal):
         raise Refusal(str(cell))
     if isinstance(cell, Parts):
-        return [value_of(part, meaning, locale) for part in cell]
+        is_optional = name in _ON_SOME_DATES
+        return [None if is_optional and _says_none(part) else value_of(part, meaning, locale) for part in cell]
     if name in _NAMES:
         return _name_in(cell, name, locale)
     if isinstance(cell, str) and not cell.lstrip().startswith("["):
@@ -77,6 +79,10 @@ def value_of(cell: Any, meaning: Meaning, locale: Locale) -> object:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return _in_its_unit(float(value) if isinstance(value, Money) else value, meaning)
     return as_schedule(value) if name in _OF_DATES else value
+
+
+def _says_none(part: object) -> bool:
+    return isinstance(part, str) and part.strip().lower() in NOT_APPLICABLE | {"null"}
 
 
 def calendars_in(text: str) -> str | list[str]:

@@ -40,6 +40,9 @@ def shares_called(savings: Floats, is_cubic: bool) -> Floats:
                 if (here > 0.0) == (beyond > 0.0):
                     continue
                 place = here / (here - beyond)
+                bend = (savings[i - down, j - right] - here - beyond + savings[i + 2 * down, j + 2 * right]) / 2
+                for _ in range(2):  # A jump's place counts to the first order, so the chord will not do.
+                    place = min(max((here - bend * place * (1.0 - place) / 2) / (here - beyond), 0.0), 1.0)
                 across = 0.0
                 for end in range(2):  # The slope along the other axis, where the saving crosses 0.
                     row = i + end * down

@@ -176,3 +176,13 @@ def test_a_fault_is_led_to_its_field(changes, pointer):
 
 def test_a_call_in_per_cent_is_named():
     assert warning_codes(on_grid(MODEL, NOTE | {"issuer_call": 100}, 0.1)) == {"maybe_per_cent"}
+
+
+def test_a_table_gives_its_calls_and_its_spread(tmp_path):
+    path = tmp_path / "notes.csv"
+    path.write_text(
+        "type,notional,observations,coupon,Issuer Call Price,Issuer Spread (bp),spot,volatility,rate\n"
+        "autocallable,100,0.5; 1; 1.5,4%,-; 101%; null,120,100,30%,3%\n"
+    )
+    (trade,) = stratprice.price_book(path).trades
+    assert trade.result.price == pytest.approx(4 * math.exp(-0.042 * 0.5) + 105 * math.exp(-0.042))

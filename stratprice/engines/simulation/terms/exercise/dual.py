@@ -133,7 +133,8 @@ class Dual:
         gained = np.maximum(decisions.advantages, 0.0) * decisions.exercised
         margins = np.abs(decisions.advantages) + np.cumsum(gained, axis=0) - gained
         halvings = 2 * np.log2(margins / (_CLEARANCE * self._noise + TINY) * math.sqrt(self._inner) + TINY)
-        return self._inner >> np.clip(halvings, 0, math.log2(self._inner / self._fewest)).astype(np.int64)
+        most = math.log2(self._inner / self._fewest)
+        return np.asarray(self._inner >> np.clip(halvings, 0, most).astype(np.int64))
 
     def _holding(self, date: int, outer: Floats, futures: Floats, paths: Ints, counts: Ints) -> Floats:
         """(3, paths): the deflated value of holding on, from so many inner paths each, and from each half of them.

@@ -107,7 +107,7 @@ def _where_held(basis: Basis, flows: Floats, held: Floats) -> tuple[Basis, Float
     if held.all() or not held.any():
         return basis, targets
     paths = np.flatnonzero(held)
-    return Basis(*(own.take(paths, axis=-1) for own in basis)), targets[paths]
+    return Basis._make(own.take(paths, axis=-1) for own in basis), targets[paths]
 
 
 def _like_a_level(hedges: Floats) -> Flags:
