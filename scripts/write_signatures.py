@@ -6,6 +6,7 @@ A field's annotation says what it holds once it is read, which is less than it a
 and "30%" a number. So the constructors' signatures are made from the schema. Tests keep both files current.
 """
 
+import keyword
 import subprocess
 import sys
 from pathlib import Path
@@ -75,6 +76,7 @@ def signature(name):
     for field, own in schema["properties"].items():
         members = accepted(own) + ["str"] * (field in ("method", "greeks", "risk"))
         is_required = field in schema.get("required", [])
+        field += "_" * keyword.iskeyword(field)
         parameters.append(
             f"{field}: {union(members)}" if is_required else f"{field}: {union([*members, 'None'])} = ..."
         )

@@ -13,7 +13,7 @@ from stratprice.books.terms import Terms
 from stratprice.calibration.fits import Fit
 from stratprice.spec.errors import PricingError, RequestError
 from stratprice.spec.results import Iteration
-from stratprice.tasks.price import Pricing
+from stratprice.tasks.registry import PriceTask, pricing_of
 from stratprice.tasks.request import Request
 from worker.book_forms import Shared, decode_entry, encode, encode_outcome
 from worker.faults import NoRoomError, UnavailableError
@@ -110,13 +110,13 @@ class BookTurn(Hold):
             del self._held[0]
         return outcome is not None
 
-    def _resumed(self, request: Request, saved: bytes | None) -> Pricing:
+    def _resumed(self, request: Request, saved: bytes | None) -> PriceTask:
         try:
-            return Pricing(request, **self._begin_run(saved, self._fits))
+            return pricing_of(request, **self._begin_run(saved, self._fits))
         except PricingError:  # Another release saved the state.
-            return Pricing(request, **self._begin_run(None, self._fits))
+            return pricing_of(request, **self._begin_run(None, self._fits))
 
-    def _run(self, index: int, entry: Entry, request: Request, run: Pricing) -> Outcome | None:
+    def _run(self, index: int, entry: Entry, request: Request, run: PriceTask) -> Outcome | None:
         """Price the trade, and return its outcome; or None if the turn ended first."""
         save_at = time.monotonic() + _BATCH_SECONDS
         latest = None
@@ -134,7 +134,7 @@ class BookTurn(Hold):
                 save_at = next_save(began, len(under_way.state) if under_way else 0)
         return None
 
-    def _under_way(self, index: int, entry: Entry, request: Request, run: Pricing, latest: Iteration) -> UnderWay:
+    def _under_way(self, index: int, entry: Entry, request: Request, run: PriceTask, latest: Iteration) -> UnderWay:
         progress = {"index": index, **latest.model_dump(include={"iteration", "price", "standard_error"})}
         if_canceled = self._stored_form(entry, outcome_of(self._terms, entry, request, run), bare=True)
         return UnderWay(index, run.save(), if_canceled, encode(progress | {"seconds_left": run.seconds_left()}))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from stratprice.spec.errors import FieldError, PricingError, RequestError
-from stratprice.tasks.registry import TASKS, AnyTask
+from stratprice.tasks.registry import TASKS, AnyTask, started
 from worker.faults import NoRoomError, UnavailableError
 from worker.history import History, encode, without_vectors
 from worker.hold import SAVE_SECONDS, Hold, Timing, next_save
@@ -68,7 +68,7 @@ class Turn(Hold):
         task = TASKS.get(self._claim.task)
         if task is None:
             raise RequestError([FieldError("", f"it has no task called {self._claim.task}")])
-        return task(task.parse(json.loads(self._claim.request)), **self._begin_run(saved))
+        return started(task.parse(json.loads(self._claim.request)), **self._begin_run(saved))
 
     def _run(self, saved: bytes | None) -> Report:
         run = self._start(saved)

@@ -22,7 +22,7 @@ from stratprice.calibration.fits import Fit
 from stratprice.kernels.clock import compute_time
 from stratprice.spec.errors import PricingError, RequestError
 from stratprice.tasks.cores import all_cores
-from stratprice.tasks.price import Pricing
+from stratprice.tasks.registry import pricing_of
 from stratprice.warmup import has_used_kernels, is_compiled, warm_up
 
 _ALONE_SECONDS = 0.2  # A book that is done by then is not worth more processes.
@@ -103,7 +103,7 @@ class _Pricer:
         tell_at = time.monotonic() + _TELL_SECONDS
         try:
             request = request_of(terms, entry, index)
-            run = Pricing(request, threads=threads, interrupted=stopped, fits=self._fits)
+            run = pricing_of(request, threads=threads, interrupted=stopped, fits=self._fits)
             while (iteration := run.step()) is not None and not stopped():
                 if time.monotonic() >= tell_at:
                     tell(iteration.iteration, iteration.price, iteration.standard_error, run.seconds_left())

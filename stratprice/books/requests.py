@@ -8,7 +8,7 @@ from stratprice.books.scenarios import AsWritten, scenarios_for
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.schema import as_word
-from stratprice.tasks.price import Pricing
+from stratprice.tasks.registry import PriceTask
 from stratprice.tasks.request import IN_A_BOOK, Request, parse_request
 
 
@@ -49,7 +49,7 @@ def _follows(error: FieldError, known: FieldError) -> bool:
     return f"{cause}/".startswith(f"{error.pointer}/") or error.pointer.startswith(f"{cause}/")
 
 
-def outcome_of(terms: Terms, entry: Entry, request: Request, run: Pricing) -> Outcome:
+def outcome_of(terms: Terms, entry: Entry, request: Request, run: PriceTask) -> Outcome:
     """Before the run is over, what canceling it would leave. A market is named once, and not in each trade."""
     result = run.result()
     shared = set() if entry.market is None else {"market" if entry.is_by_name else "model"}

@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field
 from stratprice.engines.analytic.engine import AnalyticEngine
 from stratprice.engines.auto import Auto
 from stratprice.engines.combined import Combined
-from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.engine import Engine, MethodSpec, Resources, Sketch, Solver, Valuation
 from stratprice.engines.grid.engine import GridEngine
-from stratprice.engines.owed import WithOwed
+from stratprice.engines.owed import WithOwed, owed_by
 from stratprice.engines.relay import Relay
 from stratprice.engines.simulation.engine import SimulationEngine
 from stratprice.spec.schema import Refusal, tidy
@@ -67,3 +67,8 @@ def solver_for(engine: Engine, valuation: Valuation, resources: Resources, saved
         solver = engine.solver(valuation, resources, saved)
     trade = valuation.trade
     return WithOwed(solver, valuation) if any(own.owed for own in (trade, *trade.scenarios)) else solver
+
+
+def sketch_of(engine: Engine, valuation: Valuation, resources: Resources) -> Sketch:
+    sketch = engine.sketch(valuation, resources)
+    return sketch._replace(price=sketch.price + owed_by(valuation.trade)) if valuation.trade.owed else sketch

@@ -23,8 +23,9 @@ from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.exposure import Exposure
 from stratprice.risk.greeks import Sensitivity
-from stratprice.risk.layout import Layout
+from stratprice.risk.layout import PRICE, Layout
 from stratprice.risk.trade import Trade
+from stratprice.spec.errors import PricingError
 from stratprice.spec.results import Caution, Mean, StopReason
 from stratprice.spec.schema import Spec
 from stratprice.spec.stop import Stop
@@ -164,6 +165,15 @@ class Refinement:
     """Fields of the `Iteration` that the answer does not give. None if the budget had no room to iterate."""
 
 
+class Sketch(NamedTuple):
+    """A rough price, for a caller that wants many of trades that differ a little."""
+
+    price: float
+    width: float
+    """Roughly half of its interval."""
+    samples: int = 0
+
+
 class Solver(ABC):
     """An engine at work on one valuation."""
 
@@ -246,3 +256,15 @@ class Engine(ABC):
     @abstractmethod
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
         """A solver for this valuation. `saved` is what an earlier one's `saved` returned, or None at the start."""
+
+    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+        """The price as cheaply as it can be had at all. By default it is that of a solver's first iteration."""
+        solver = self.solver(valuation, resources, None)
+        try:
+            refinement = solver.refine(Used(0, 0))
+            if refinement.details is None:
+                raise PricingError("no_iteration", "no iteration fits in the budget; raise max_samples")
+            answer = solver.answer()
+            return Sketch(float(answer.values[PRICE]), float(answer.widths[PRICE]), refinement.samples)
+        finally:
+            solver.release()

@@ -25,6 +25,10 @@ def _present_values(trade: Trade) -> Floats:
     )
 
 
+def owed_by(trade: Trade) -> float:
+    return float(_present_values(trade).sum())
+
+
 def _slope(trade: Trade, factor: RiskFactor) -> float:
     if factor.kind != ParallelRate.kind:
         return 0.0

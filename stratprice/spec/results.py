@@ -102,6 +102,18 @@ class Risk(Record):
     standard_error: float | None
 
 
+class Solution(Record):
+    """The value of the number that a request solves for. The rest of the result is at that value."""
+
+    headline = ("pointer", "value", "standard_error")
+
+    pointer: str = Field(description="To that number in the request.")
+    value: float
+    standard_error: float | None = Field(description="Null where a run ended before the slope or the error was known.")
+    confidence_interval: tuple[float, float] | None
+    slope: float | None = Field(description="Roughly the price's derivative by that number.")
+
+
 class Payment(Record):
     """What a trade paid on one date."""
 
@@ -167,12 +179,15 @@ class Iteration(Record):
     steps: int | None = Field(default=None, description="A direction or drift has an entry for each step and factor.")
     factors: int | None = Field(default=None, description="Draws for each step. Any that the contract needs follow.")
     allocation: list[float] | None = Field(description="Each stratum's share of the samples.")
+    solution: float | None = Field(
+        default=None, exclude_if=_is_absent, description="With `solve`: the value being tried."
+    )
 
 
 class Result(Record):
     """The price, how far it can be trusted, and how it was reached."""
 
-    headline = ("price", "standard_error", "stop_reason", "greeks", "scenarios", "warnings")
+    headline = ("solution", "price", "standard_error", "stop_reason", "greeks", "scenarios", "warnings")
 
     price: float
     standard_error: float | None
@@ -205,6 +220,7 @@ class Result(Record):
     )
     paid: list[Payment] | NotAskedFor = Field(default=None, description="Before today, on a market with a date.")
     calibration: Calibration | NotAskedFor = Field(default=None, description="Where the model was fitted to quotes.")
+    solution: Solution | NotAskedFor = Field(default=None, exclude_if=_is_absent, description="Only with `solve`.")
     warnings: list[Caution]
 
     def risk_frame(self) -> "pandas.DataFrame":

@@ -36,7 +36,7 @@ _OF_JSON = _LEFT_AS_IT_IS | {str, list}
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
 _LIKE_A_DATE = re.compile(r"(\w{1,9}[-/. ]\w{1,9},?[-/. ]\d{1,4}|\d\d?[A-Za-z]{3,9}\d{2,4})([T ].*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
-_FREE_TEXT = ("label", "name", "market", "code", "underlyings", "names", "correlations", "currency")
+_FREE_TEXT = ("label", "name", "market", "code", "underlyings", "names", "correlations", "currency", "for", "for_")
 _LONGEST_SHOWN = 40  # Characters of a value in a message, which leaves the rest of a line for the remedy.
 _LONGEST_COMPARED = 100  # Characters of an unknown word. No known one is near so long, and comparing takes time.
 _LEAST_LIKENESS = 0.7  # difflib's ratio. It lets through one wrong letter in four; less would suggest unrelated words.
@@ -170,8 +170,9 @@ class Spec(BaseModel):
         with located(data):
             data = tidy(data)
             if unknown := data.keys() - cls.__pydantic_fields__.keys():
-                name = next(name for name in data if name in unknown)
-                raise Refusal("unknown field; " + suggestion(name, list(cls.model_fields)), name)
+                known = [field.alias or name for name, field in cls.model_fields.items()]
+                for name in (name for name in data if name in unknown and name not in known):
+                    raise Refusal("unknown field; " + suggestion(name, known), name)
         return {name: value for name, value in data.items() if value is not None}
 
     @classmethod

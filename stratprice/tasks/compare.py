@@ -24,7 +24,7 @@ _MOST_SAMPLES = 2**53  # As in a `stop`.
 _SHORT_SECONDS = 1.0
 _LEAST_SECONDS = 1e-3  # Of a run, even when no time is left: a limit of 0 would be read as none.
 # Greeks and scenarios would count in a method's time.
-_LEFT_OUT = {"greeks", "risk", "scenarios", "label", "samples", "seconds"}
+_LEFT_OUT = {"solve", "greeks", "risk", "scenarios", "label", "samples", "seconds"}
 
 _METHODS: list[dict[str, Any]] = [
     {"type": BASELINE},

@@ -5,7 +5,7 @@ from typing import Any
 
 from stratprice.spec.errors import PricingError
 from stratprice.spec.results import Iteration, Result
-from stratprice.tasks.price import Pricing
+from stratprice.tasks.registry import pricing_of
 from stratprice.tasks.request import Request, parse_request
 
 
@@ -13,7 +13,7 @@ class Iterations(Iterator[Iteration]):
     """A run's iterations. Each is computed when it is asked for, so leaving the loop stops the run."""
 
     def __init__(self, request: Request) -> None:
-        self._run = Pricing(request)
+        self._run = pricing_of(request)
 
     def __next__(self) -> Iteration:
         if (iteration := self._run.step()) is None:

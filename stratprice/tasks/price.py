@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stratprice.engines import solver_for
-from stratprice.engines.engine import Answer, Engine, Refinement, Resources, Solver, Used, Valuation
+from stratprice.engines import sketch_of, solver_for
+from stratprice.engines.engine import Answer, Engine, Refinement, Resources, Sketch, Solver, Used, Valuation
 from stratprice.kernels.clock import compute_time
 from stratprice.kernels.elementary import TINY
 from stratprice.spec.errors import PricingError
@@ -35,6 +35,7 @@ class Pricing(Task[Request, Result]):
     result_type = Result
 
     def _start_from(self, state: Any) -> None:
+        assert self.request.solve is None, "`registry.pricing_of` gives such a request its task"
         self._stop = self.request.stop
         self._most_seconds = min(self._most_seconds, self._stop.max_seconds or math.inf)
         self._built_solver: Solver | None = None
@@ -68,6 +69,15 @@ class Pricing(Task[Request, Result]):
             resources = Resources(self._progress.seed, self._threads, self._check)
             self._built_solver = solver_for(self._engine, self._valuation, resources, self._solver_state)
         return self._built_solver
+
+    def sketch(self) -> Sketch:
+        """A rough price, in place of the run."""
+        return sketch_of(self._engine, self._valuation, Resources(self._progress.seed, self._threads, self._check))
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the last iteration's error is itself known well enough to act on."""
+        return self._solver.answer().is_trusted
 
     @property
     def finished(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self, get_args
 
-from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from stratprice.calibration.fits import Fit, FitOrder, SmileRule, fit_orders
 from stratprice.calibration.fitted import Fitted
@@ -32,6 +32,7 @@ from stratprice.spec.names import NameOrNames
 from stratprice.spec.refusals import as_request_error
 from stratprice.spec.results import Payment, RiskKind
 from stratprice.spec.schema import NUMBER, WHOLE, Label, Refusal, as_data, blaming, located
+from stratprice.spec.solve import Solve
 from stratprice.spec.stop import DEFAULT_EXERCISE_REL_ERROR, DEFAULT_REL_ERROR, DEFAULT_SECONDS, Stop
 from stratprice.spec.times import Date
 from stratprice.tasks.reading import Booked, Setting, booked, setting_of
@@ -39,6 +40,7 @@ from stratprice.tasks.scenarios import AnyScenarios, Scenarios, count_of
 from stratprice.tasks.seeds import new_seed
 from stratprice.tasks.task import TaskRequest
 from stratprice.tasks.units import Suspect, suspects_of_request
+from stratprice.tasks.unknown import PARTS, Unknown, is_implied_volatility, unknown_of, with_a_volatility
 
 IN_A_BOOK = "in a book"
 """As the context of a request: its scenarios may name what only other trades have, and the book checks that."""
@@ -73,6 +75,7 @@ class _Reading(NamedTuple):
     scenarios: Scenarios | None
     valuation: Valuation
     engine: Engine
+    unknown: Unknown | None
 
 
 class Request(TaskRequest):
@@ -82,6 +85,8 @@ class Request(TaskRequest):
     """What was observed, by name. Without it, `model` holds the market data too."""
     underlyings: NameOrNames | None = None
     """The trade's, in the order that its lists use. It may be left out where the market has only one."""
+    solve: Solve | None = None
+    """Find the value of one number at which the price is a given one. The rest of the result is at that value."""
     model: ModelOrChoice = Field(default=None, validate_default=True)
     """Beside a market, only a type and its own parameters. Default there: local_volatility with quotes or a surface,
     and otherwise black_scholes."""
@@ -107,7 +112,7 @@ class Request(TaskRequest):
 
     def valuation(self, fits: Sequence[Fit] = (), check: Callable[[], None] = lambda: None) -> Valuation:
         """A model with quotes needs the fits of `fit_orders`. `check` is called often, and raises to end it early."""
-        setting, (trade, _, _), scenarios, valuation, _ = self._reading
+        setting, (trade, _, _), scenarios, valuation, *_ = self._reading
         if not fits:
             return valuation
         of_others = len(scenarios.fit_orders) if scenarios else 0
@@ -156,7 +161,7 @@ class Request(TaskRequest):
 
     def fit_orders(self) -> list[FitOrder]:
         """Those of the scenarios' markets come first."""
-        setting, _, scenarios, _, _ = self._reading
+        setting, _, scenarios, *_ = self._reading
         of_others = scenarios.fit_orders if scenarios else []
         if not setting.spec.has_quotes:
             return of_others
@@ -165,14 +170,14 @@ class Request(TaskRequest):
 
     def suspects(self) -> list[Suspect]:
         """The fields that were probably meant in another unit. It fits nothing."""
-        setting, booked, scenarios, _, _ = self._reading
+        setting, booked, scenarios, *_ = self._reading
         suspects = suspects_of_request(setting.model, booked.trade, self.stop)
         suspects += scenarios.suspects() if scenarios else ()
         return [suspect._replace(path=setting.source_of(suspect.path)) for suspect in suspects]
 
     def risk_inputs(self) -> list[Input]:
         """The numbers that its result's risk will list. It fits nothing."""
-        setting, booked, _, _, _ = self._reading
+        setting, booked, *_ = self._reading
         return inputs_of(setting.sources(), booked.trade.model.market, self.risk or [])
 
     def schedules(self) -> Schedules:
@@ -181,6 +186,9 @@ class Request(TaskRequest):
 
     def paid(self) -> list[Payment] | None:
         return self._reading.booked.paid
+
+    def unknown(self) -> Unknown | None:
+        return self._reading.unknown
 
     def seeded(self) -> Self:
         return self if self.seed is not None else self.model_copy(update={"seed": new_seed()})
@@ -198,6 +206,13 @@ class Request(TaskRequest):
         if "stop" in self.model_fields_set and (self.stop.max_seconds or 0) > limit:
             detail = f"This service runs a job for at most {limit:g} seconds. Ask for that or less."
             raise RequestError([FieldError("/stop/max_seconds", detail)])
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _with_a_first_guess(cls, model: Any, info: ValidationInfo) -> Any:
+        if (solve := info.data.get("solve")) is None or not is_implied_volatility(solve.for_):
+            return model
+        return with_a_volatility(model, info.data.get("market"), info.data.get("underlyings"))
 
     @model_validator(mode="after")
     def _check(self, info: ValidationInfo) -> Self:
@@ -244,7 +259,8 @@ class Request(TaskRequest):
                 valuation = replace(valuation, method=method)
         except Refusal as refusal:
             raise Refusal(str(refusal), *setting.source_of(refusal.path)) from None
-        return _Reading(setting, found, scenarios, valuation, engine)
+        unknown = self.solve and unknown_of(self.solve, {name: getattr(self, name) for name in PARTS}, setting)
+        return _Reading(setting, found, scenarios, valuation, engine, unknown)
 
     def _check_scenario_names(self) -> None:
         known = self.market.underlyings if self.market else self._reading.setting.names or []

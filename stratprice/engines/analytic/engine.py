@@ -14,7 +14,7 @@ from stratprice.engines.analytic.lookbacks import Extreme
 from stratprice.engines.analytic.settled import Settled
 from stratprice.engines.analytic.terminal import Black, Fourier
 from stratprice.engines.bounds import bounded
-from stratprice.engines.engine import Answer, Engine, MethodSpec, Refinement, Resources, Solver, Used, Valuation
+from stratprice.engines.engine import Answer, Engine, MethodSpec, Refinement, Resources, Sketch, Solver, Used, Valuation
 from stratprice.engines.limits import objection_to_any_but_paths, objection_to_risk
 from stratprice.risk.bumps import Bump, Difference, Shift, shifted
 from stratprice.risk.factors import RiskFactor
@@ -69,6 +69,11 @@ class AnalyticEngine(Engine):
 
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
         return _Evaluator(valuation, resources, saved)
+
+    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+        formula = _formula_for(valuation.trade)
+        assert formula is not None
+        return Sketch(*formula.price(valuation.trade))
 
 
 class _Evaluator(Solver):

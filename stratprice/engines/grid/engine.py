@@ -4,9 +4,10 @@ import math
 from typing import Any, Literal
 
 from stratprice.contracts.events import levels_of
-from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.engine import Engine, MethodSpec, Resources, Sketch, Solver, Valuation
 from stratprice.engines.grid.densities import INDUCTIONS, served_by_densities
-from stratprice.engines.grid.extrapolation import FEWEST_GRIDS
+from stratprice.engines.grid.extrapolation import FEWEST_GRIDS, roughly
+from stratprice.engines.grid.induction import solve
 from stratprice.engines.grid.levels import MOST_VALUES, MOST_WORK, level
 from stratprice.engines.grid.plans import kind_of_scheme, plan_of, scenarios_apart
 from stratprice.engines.grid.rows import Rows
@@ -90,3 +91,11 @@ class GridEngine(Engine):
 
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
         return Refiner(valuation, Rows(valuation), resources, saved)
+
+    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+        """The limit of the two coarsest grids."""
+        trade = valuation.trade
+        scheme = plan_of(trade).price
+        levels = level(0), level(1)
+        prices = [solve(scheme, own, scheme.schedule, resources.check).at(trade, trade)[0] for own in levels]
+        return Sketch(*roughly([own.multiple for own in levels], prices))

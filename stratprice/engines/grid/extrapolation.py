@@ -25,6 +25,13 @@ _MARGIN = 1.5  # On the sum of the differences to come, since their pace is itse
 _OF_THE_CORRECTION = 0.5
 
 
+def roughly(multiples: list[int], prices: list[float]) -> tuple[float, float]:
+    """The limit of two grids, and a guess at its error that nothing has checked."""
+    coarse, fine = multiples
+    correction = (prices[1] - prices[0]) * coarse**2 / (fine**2 - coarse**2)
+    return prices[1] + correction, _OF_THE_CORRECTION / fine * abs(correction)
+
+
 def extrapolated(multiples: list[int], rows: Floats) -> tuple[Floats, Floats]:
     """The limits and the bounds, (rows) each, from the values (grids, rows) on grids of these multiples."""
     squares = np.square(multiples)[:, None]

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from stratprice.engines.auto import Auto
-from stratprice.engines.engine import Engine, MethodSpec, Resources, Solver, Valuation
+from stratprice.engines.engine import Engine, MethodSpec, Resources, Sketch, Solver, Valuation
 from stratprice.engines.own_rules import WithOwnRules, needs_own_rules
 from stratprice.engines.simulation.adjoints.solver import WithAdjoints, may_sweep, without_risk
 from stratprice.engines.simulation.controller import Controller
 from stratprice.engines.simulation.methods import METHODS
 from stratprice.engines.simulation.methods.base import Method
 from stratprice.engines.simulation.methods.simulation import Simulation
+from stratprice.engines.simulation.sketches import sketched
 from stratprice.engines.simulation.smoothing.soft import SoftSteps
 from stratprice.engines.simulation.terms.bumps import Bumps
 from stratprice.engines.simulation.terms.exercise.term import ExerciseGap
@@ -27,6 +28,7 @@ from stratprice.risk.greeks import RISK
 from stratprice.spec import limits
 from stratprice.spec.errors import PricingError
 from stratprice.spec.schema import Refusal, blaming
+from stratprice.spec.stop import Stop
 
 TERMS: tuple[type[AnyTerm], ...] = (MethodTerm, Bumps, Resting, ExerciseGap, Levels, Softening, Rounding)
 """A new kind of term is a file in `terms/` and a member of this tuple. They work in this order."""
@@ -36,6 +38,7 @@ _USUAL_GAIN = 1.5  # Times that smoothing and a rotation cut the error of Sobol 
 _CHOICE_COST = 30  # Times a path's steps: a rule of exercise is followed on each date, and tested by inner paths.
 _SWEEP_COST = 30  # In markets: adjoints cost a few, on more paths than a price needs.
 _SET_UP_SAMPLES = 2000  # The probe, the pilots and a first iteration.
+_SKETCH_SAMPLES = 8192  # A quarter of them learn a rule, which then falls short by a few parts in a thousand.
 _USUAL_STEPS = 32  # Where steps are biased: those of the third level, which a run nearly always samples.
 
 
@@ -87,6 +90,12 @@ class SimulationEngine(Engine):
             if (objection := _too_many_shifts(valuation)) is not None:
                 raise PricingError("cannot_price", f"risk: {objection}")
         return Controller(TERMS, valuation, resources, saved)
+
+    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+        """A rule of exercise, or the drifts towards a rare payoff, need a run's pilots. A small budget keeps those short."""
+        found = None if valuation.trade.contract.has_choices else sketched(valuation, resources)
+        stop = Stop(max_samples=int(min(valuation.stop.samples, _SKETCH_SAMPLES)))
+        return found or super().sketch(replace(valuation, stop=stop), resources)
 
 
 def _own(method: MethodSpec) -> Method:

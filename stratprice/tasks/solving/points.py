@@ -1,0 +1,92 @@
+"""Prices at a few values of the unknown, and the roots and slopes that they give."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_CLEAR = 2.3  # Half-widths, beyond which a miss is no accident: 4.5 standard errors at the usual confidence.
+_APART = 2.0  # Times their two half-widths, by which prices must differ to give a slope. It is then good to a fifth.
+_ROUNDING = 1e-14  # Of a price. No half-width is taken to be less.
+
+
+class Point(NamedTuple):
+    value: float
+    price: float
+    width: float
+    """Half of the price's interval."""
+
+    @staticmethod
+    def of(value: float, price: float, width: float) -> "Point":
+        return Point(value, price, max(width, _ROUNDING * abs(price)))
+
+    def misses(self, target: float) -> bool:
+        return abs(self.price - target) > _CLEAR * self.width
+
+    def differs_from(self, other: "Point") -> bool:
+        return abs(self.price - other.price) > _APART * (self.width + other.width)
+
+    @property
+    def shown(self) -> str:
+        """Its price, to the digits that are known."""
+        digits = math.ceil(math.log10(max(abs(self.price) / self.width, 1.0))) if self.width else 1
+        return f"{float(f'{self.price:.{min(max(digits, 3), 8)}g}'):.10g}"
+
+
+class Slope(NamedTuple):
+    """The price's derivative by the unknown."""
+
+    size: float
+    error: float
+    """As a share of it."""
+    bend: float = 0.0
+    """The share by which it changes over one unit of the unknown."""
+
+
+def secant(one: Point, other: Point) -> float:
+    return (other.price - one.price) / (other.value - one.value)
+
+
+def chord(one: Point, other: Point) -> Slope:
+    """Its error is what it would be if the two prices' errors were independent. On common draws it is less."""
+    return Slope(secant(one, other), math.hypot(one.width, other.width) / 2 / abs(other.price - one.price))
+
+
+def nearest_first(points: Iterable[Point], value: float) -> list[Point]:
+    return sorted(points, key=lambda point: abs(point.value - value))
+
+
+def slope_at(value: float, points: list[Point]) -> Slope | None:
+    """Of the parabola through the nearest point, and the next two whose prices differ from its own."""
+    anchor, *others = nearest_first(points, value)
+    apart = [point for point in others if point.differs_from(anchor)]
+    if len(apart) < 2:
+        return chord(anchor, apart[0])._replace(error=1.0) if apart else None
+    near, far = apart[:2]
+    straight = chord(anchor, near)
+    half_curvature = (secant(anchor, far) - straight.size) / (far.value - near.value)
+    correction = half_curvature * (2 * value - anchor.value - near.value)
+    if abs(correction) >= abs(straight.size):
+        return straight._replace(error=1.0)
+    size = straight.size + correction
+    return Slope(size, math.hypot(straight.error, correction / size), abs(2 * half_curvature / size))
+
+
+def interpolated(points: list[Point], target: float) -> list[float]:
+    """The value at this price by the first two points and then, if the prices are monotone, by three (Neville)."""
+    first, second, *rest = points
+    if first.price == second.price:
+        return []
+    slope = secant(first, second)
+    linear = first.value + (target - first.price) / slope
+    if not rest or min(slope * secant(first, rest[0]), slope * secant(second, rest[0])) <= 0:
+        return [linear]
+    third = rest[0]
+    other = second.value + (target - second.price) / secant(second, third)
+    return [linear, linear + (other - linear) * (target - first.price) / (third.price - first.price)]
+
+
+def brackets(points: Iterable[Point], target: float) -> list[tuple[Point, Point]]:
+    """The neighbours whose prices lie on either side of the target."""
+    ordered = sorted(points)
+    pairs = zip(ordered, ordered[1:], strict=False)
+    return [(low, high) for low, high in pairs if (low.price > target) != (high.price > target)]

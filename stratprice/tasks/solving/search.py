@@ -1,0 +1,190 @@
+"""From a survey's lead to the solution, by Newton's steps between whole runs on one seed.
+
+A run at the value x finds the price P(x) ± w, which misses the target by m. With the slope s, x is then within
+(m and w together) / s of the solution: the miss is measured, and joins the error. Runs on common draws have nearly the
+same error, so the second seldom misses by much.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from typing import NamedTuple
+
+from stratprice.spec.errors import PricingError
+from stratprice.tasks.solving.points import Point, Slope, brackets, chord, nearest_first
+from stratprice.tasks.solving.survey import FIRST_STEP, SAME_VALUE, Lead, Survey, jump_between, range_of, scale_of
+from stratprice.tasks.unknown import Unknown
+
+# A run is given up once it misses by so many of its half-widths and of its goals. The miss is then known as well as
+# the slope is, and the next run would be off by more than the goal whatever this one did.
+_ASTRAY_WIDTHS = 8.0
+_ASTRAY_GOALS = 10.0
+_AS_GOOD = 1.2  # Times a run's half-width: what its miss may widen that to, where the goal leaves no room.
+_ON_COMMON_DRAWS = 0.8  # Of its half-width: what a second whole run may miss by. The error is then under twice its own.
+_PATIENCE = 4  # Whole runs. If none has come so near, their draws are not common, and any miss by accident will do.
+_MOST_SURVEYS = 3
+_MOST_RUNS = 60  # Enough to halve a bracket down to a jump.
+_SURE_SLOPE = 0.3  # Its error. With a worse one, runs on either side of the solution measure the interval.
+_FLANK = 4.0  # Times the interval's half-width: how far off those begin, and how that grows while the price stays.
+_MOST_FLANKS = 8
+_AT_THE_LIMIT = 0.01  # Of the unknown's scale. A solution so near to a limit has no flank on that side.
+
+
+class Trial(NamedTuple):
+    """A run at one value."""
+
+    point: Point
+    normal_quantile: float | None
+    """Its half-width over its standard error; None if the half-width is a bound."""
+    is_whole: bool
+    """It was not given up."""
+
+    def error(self, target: float) -> float:
+        """The half-width within which the true price at this value is the target."""
+        miss = abs(self.point.price - target)
+        width = self.point.width
+        return width + miss if self.normal_quantile is None else math.hypot(width, self.normal_quantile * miss)
+
+
+Steps = Generator[float, Trial, None]
+
+
+class Search:
+    """It holds nothing that its sketches and its trials would not give again."""
+
+    def __init__(self, sketch: Callable[[float], Point | None], unknown: Unknown, target: float, goal: float) -> None:
+        self._sketch = sketch
+        self._unknown = unknown
+        self._target = target
+        self._goal = goal
+        self._scale = scale_of(unknown)
+        self._leads: dict[float, Lead] = {}
+        self._trials: list[Trial] = []
+        self._flanks: list[float] = []
+        self.lead = Lead(unknown.guess)
+
+    def next_value(self, trials: list[Trial]) -> float | None:
+        """Where to run after these trials, which it asked for; None if it is done. Raises PricingError."""
+        self._trials = []
+        self._flanks = []
+        steps = self._steps()
+        try:
+            value = next(steps)
+            for trial in trials:
+                self._trials.append(trial)
+                value = steps.send(trial)
+        except StopIteration:
+            return None
+        return value
+
+    def is_astray(self, point: Point) -> bool:
+        return abs(point.price - self._target) > max(_ASTRAY_WIDTHS * point.width, _ASTRAY_GOALS * self._goal)
+
+    def no_solution(self, reason: str) -> PricingError:
+        return PricingError("no_solution", f"no {self._unknown.pointer} gives a price of {self._target:.10g}: {reason}")
+
+    def slope(self, point: Point) -> Slope | None:
+        """The survey's, or the chord to the nearest run with another price if that is better."""
+        rough = self.lead.slope
+        slopes = [] if rough is None else [self._moved(rough, point.value - self.lead.value)]
+        others = (trial.point for trial in self._trials if trial.point.value != point.value)
+        for other in nearest_first(filter(point.differs_from, others), point.value)[:1]:
+            found = chord(point, other)._replace(bend=rough.bend if rough else 1 / self._scale)
+            slopes = [own for own in slopes if abs(own.size / found.size - 1) <= 2 * (own.error + found.error)]
+            slopes.append(self._moved(found, (other.value - point.value) / 2))
+        return min(slopes, key=lambda own: own.error, default=None)
+
+    @staticmethod
+    def _moved(slope: Slope, distance: float) -> Slope:
+        return slope._replace(error=slope.error + slope.bend * abs(distance))
+
+    def width(self, trial: Trial) -> float | None:
+        """Half of the solution's interval, if it is this trial's value. The slope is taken at its least."""
+        if self._flanks:
+            return max(self._flanks)
+        if (slope := self._slope_over_interval(trial)) is None or slope.error >= 1:
+            return None
+        return trial.error(self._target) / abs(slope.size) * (1 + slope.error)
+
+    def _slope_over_interval(self, trial: Trial) -> Slope | None:
+        slope = self.slope(trial.point)
+        return slope and self._moved(slope, trial.error(self._target) / slope.size / 2)
+
+    def _steps(self) -> Steps:
+        yield from self._first_steps()
+        while not self._is_near_enough(self._trials[-1]):
+            yield self._better_value()
+        found = self._trials[-1]
+        slope = self._slope_over_interval(found)
+        if not (self.lead.is_crossing and slope and slope.error <= _SURE_SLOPE):
+            step = found.error(self._target) / abs(slope.size) if slope else math.inf
+            step = min(_FLANK * step, FIRST_STEP * self._scale)
+            self._flanks = [(yield from self._flank(found, -step)), (yield from self._flank(found, step))]
+
+    def _first_steps(self) -> Steps:
+        """Rough prices alone never deny a solution. If a run contradicts them, they are moved to agree with it."""
+        offset = 0.0
+        for _ in range(_MOST_SURVEYS):
+            if offset not in self._leads:
+                self._leads[offset] = Survey(self._sketch, self._unknown, self._target - offset).lead()
+            self.lead = self._leads[offset]
+            point = (yield self.lead.value).point
+            if self.lead.fault is None or abs(point.price - self._target) <= point.width:
+                self.lead = self.lead._replace(fault=None)
+                return
+            rough = self._sketch(point.value)
+            assert rough is not None
+            if (point.price > self._target) == (rough.price + offset > self._target):
+                break
+            offset = point.price - rough.price
+        raise self.no_solution(self.lead.fault or "")
+
+    def _is_near_enough(self, trial: Trial) -> bool:
+        point = trial.point
+        runs = sum(own.is_whole for own in self._trials)
+        return trial.is_whole and (
+            trial.error(self._target) <= max(self._goal, _AS_GOOD * point.width)
+            or (runs > 1 and abs(point.price - self._target) <= _ON_COMMON_DRAWS * point.width)
+            or (runs >= _PATIENCE and not point.misses(self._target))
+        )
+
+    def _better_value(self) -> float:
+        """Newton's step. Where the last did not halve the miss, half of a bracket, or else twice that step."""
+        target = self._target
+        *earlier, last = points = [trial.point for trial in self._trials]
+        slope = self.slope(last)
+        step = (target - last.price) / slope.size if slope else FIRST_STEP * self._scale
+        is_slow = (
+            bool(earlier) and last.misses(target) and abs(last.price - target) > abs(earlier[-1].price - target) / 2
+        )
+        if is_slow:
+            step = math.copysign(max(abs(step), 2 * abs(last.value - earlier[-1].value)), step)
+        value = self._unknown.limited(last.value + min(max(step, -self._scale), self._scale))
+        for low, high in brackets((point for point in points if point.misses(target)), target)[:1]:
+            if high.value - low.value <= SAME_VALUE * self._scale:
+                raise self.no_solution(jump_between(low, high))
+            value = (low.value + high.value) / 2 if is_slow or not low.value < value < high.value else value
+        if len(points) >= _MOST_RUNS or (value == last.value and last.misses(target)):
+            raise self.no_solution(range_of(points))
+        return value
+
+    def _flank(self, found: Trial, step: float) -> Generator[float, Trial, float]:
+        """How far to one side the price leaves the target, by its error."""
+        centre = found.point
+        error = found.error(self._target)
+        within = 0.0
+        for _ in range(_MOST_FLANKS):
+            value = self._unknown.limited(centre.value + step)
+            distance = abs(value - centre.value)
+            if distance <= within or self._sketch(value) is None:
+                break
+            point = (yield value).point
+            change = abs(point.price - centre.price)
+            if point.differs_from(centre) and change > error:
+                return max(distance * error / change, within)
+            within = distance
+            step *= _FLANK
+        if within <= _AT_THE_LIMIT * self._scale:
+            return distance
+        values = sorted([centre.value, centre.value + math.copysign(within, step)])
+        same = f"it is {centre.shown} for all values from {values[0]:.6g} to {values[1]:.6g}"
+        raise PricingError("no_solution", f"the price does not move with {self._unknown.pointer} there: {same}")
