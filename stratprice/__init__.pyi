@@ -41,6 +41,7 @@ from stratprice.signatures import Scenario as Scenario
 from stratprice.signatures import Script as Script
 from stratprice.signatures import Simulation as Simulation
 from stratprice.signatures import Sobol as Sobol
+from stratprice.signatures import Solve as Solve
 from stratprice.signatures import Stop as Stop
 from stratprice.signatures import Stratified as Stratified
 from stratprice.signatures import Surface as Surface
@@ -53,6 +54,7 @@ from stratprice.spec.results import Calibration as Calibration
 from stratprice.spec.results import Iteration as Iteration
 from stratprice.spec.results import Result as Result
 from stratprice.spec.results import Risk as Risk
+from stratprice.spec.results import Solution as Solution
 from stratprice.tasks.calibrate import calibrate as calibrate
 from stratprice.tasks.compare import compare as compare
 from stratprice.tasks.in_process import iterate as iterate
@@ -106,6 +108,8 @@ __all__ = [
     "Script",
     "Simulation",
     "Sobol",
+    "Solution",
+    "Solve",
     "Stop",
     "Stratified",
     "Surface",

@@ -41,6 +41,7 @@ import stratprice.market.quanto as market_quanto
 import stratprice.market.surface as market_surface
 import stratprice.risk.historical as risk_historical
 import stratprice.risk.scenario as risk_scenario
+import stratprice.spec.solve as spec_solve
 import stratprice.spec.stop as spec_stop
 import stratprice.tasks.request as tasks_request
 
@@ -633,6 +634,7 @@ class Request(tasks_request.Request):
         *,
         market: desk_market.Market | Mapping[str, Any] | None = ...,
         underlyings: str | Sequence[str] | _Array | None = ...,
+        solve: spec_solve.Solve | Mapping[str, Any] | None = ...,
         model: dynamics_black_scholes.BlackScholes
         | Mapping[str, Any]
         | dynamics_heston.Heston
@@ -738,6 +740,11 @@ class Sobol(methods_point_sets.Sobol):
             "path_eigenvector",
         ]
         | None = ...,
+    ) -> None: ...
+
+class Solve(spec_solve.Solve):
+    def __init__(
+        self, *, for_: str, price: _Number, between: Sequence[_Number | None] | _Array | None = ...
     ) -> None: ...
 
 class Stop(spec_stop.Stop):

@@ -64,13 +64,13 @@ def _json_in(options: dict[str, bytes], name: str) -> object:
 
 
 def _read(body: bytes, options: dict[str, bytes], content_type: str, filename: str) -> Book:
-    texts = ("label", "sheet", "hidden_rows", "value_at_risk")
-    label, sheet, hidden_rows, level = (options[name].decode(errors="replace") for name in texts)
+    texts = ("label", "sheet", "hidden_rows", "value_at_risk", "solve")
+    label, sheet, hidden_rows, level, unknown = (options[name].decode(errors="replace") for name in texts)
     charset = _CHARSET.search(content_type)
     hints = Hints.of(charset[1] if charset else None, sheet, _json_in(options, "columns"), hidden_rows)
     markets = read_markets(options["markets"], hints) if options["markets"] else markets_of(None)
     defaults, fx, scenarios = (_json_in(options, name) for name in ("defaults", "fx", "scenarios"))
-    terms = markets.among(defaults, fx, scenarios, level or None)
+    terms = markets.among(defaults, fx, scenarios, level or None).solving_for(unknown)
     book = read_as_book(body, terms, hints)
     require_one_label(book.label, label)
     label = book.label or (label or filename)[: limits.MAX_LABEL_LENGTH]
@@ -88,13 +88,14 @@ async def _book(
     fx: Annotated[str, Query(description="In JSON: each currency's worth in that of the total.")] = "",
     scenarios: Annotated[str, Query(description='In JSON: a list for every trade, or {"historical": 250}.')] = "",
     value_at_risk: Annotated[str, Query(description="A level, such as 0.99.")] = "",
+    solve: Annotated[str, Query(description="What to solve each trade for, such as volatility.")] = "",
     columns: Annotated[str, Query(description="In JSON: a table's fields by header, or null to carry one.")] = "",
     hidden_rows: Annotated[str, Query(description="`include` or `skip`, where a workbook hides trades.")] = "",
     sheet: Annotated[str, Query(description="A workbook's, where several hold trades.")] = "",
 ) -> Book:
     settings: Settings = request.app.state.settings
     body = await read_body(request, settings.max_book_bytes, "Split the book, or name its models in `markets`.")
-    texts = {"label": label, "hidden_rows": hidden_rows, "sheet": sheet, "value_at_risk": value_at_risk}
+    texts = {"label": label, "hidden_rows": hidden_rows, "sheet": sheet, "value_at_risk": value_at_risk, "solve": solve}
     in_json = {"markets": markets, "defaults": defaults, "fx": fx, "scenarios": scenarios, "columns": columns}
     options = {name: text.encode() for name, text in (texts | in_json).items()}
     content_type = request.headers.get("content-type", "")

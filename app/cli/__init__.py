@@ -101,6 +101,14 @@ def price(
     scenarios_output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the totals' scenarios to a .csv or .xlsx.")
     ] = None,
+    solve: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Find the number, such as coupon, that gives --price."),
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option("--price", metavar="PRICE", help="The price to solve for. A table may have a column.")
+    ] = None,
+    between: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="Where to look for the solution.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, where several hold trades.")] = None,
     encoding: Annotated[str | None, typer.Option(help="A CSV file's code page, such as cp1251.")] = None,
 ) -> None:
@@ -139,6 +147,9 @@ def price(
         historical=historical,
         explain=explain,
         value_at_risk=value_at_risk,
+        solve=solve,
+        target=target,
+        between=between,
     )
     raise typer.Exit(price_files(inputs, form, Outputs(output, risk_output, scenarios_output), url, api_key))
 

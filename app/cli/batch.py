@@ -145,7 +145,17 @@ def load_batch(
 
 
 def _without(entry: Entry, names: Collection[str]) -> Entry:
-    return replace(entry, fields={name: value for name, value in entry.fields.items() if as_word(name) not in names})
+    return replace(entry, fields=_all_but(entry.fields, names))
+
+
+def _all_but(fields: Json, names: Collection[str]) -> Json:
+    """A name such as solve.price is that of a field within another."""
+    kept = {}
+    for name, value in fields.items():
+        inner = [own.partition(".")[2] for own in names if own.startswith(f"{as_word(name)}.")]
+        if as_word(name) not in names:
+            kept[name] = _all_but(value, inner) if inner and isinstance(value, dict) else value
+    return kept
 
 
 class _Loader:

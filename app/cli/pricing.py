@@ -37,6 +37,9 @@ class Inputs:
     historical: int | None
     explain: str | None
     value_at_risk: str | None
+    solve: str | None
+    target: str | None
+    between: str | None
 
     def load(self) -> Batch:
         hints = Hints.of(self.encoding, self.sheet, load_part("columns", self.columns), self.hidden_rows)
@@ -45,7 +48,9 @@ class Inputs:
         asked = by_word({"greeks": _listed(self.greeks), "risk": _listed(self.risk), "smile": self.smile})
         asked |= by_word({"scenarios": self._scenarios(hints)})
         notes = [f"{self.markets}: note: {note}" for note in markets.notes]
-        return load_batch(self.files, terms.asking_for(**asked), hints, notes, overridden=asked.keys())
+        terms = terms.asking_for(**asked).solving_for(self.solve, price=self.target, between=_listed(self.between))
+        of_solve = by_word({"solve.for": self.solve, "solve.price": self.target, "solve.between": self.between})
+        return load_batch(self.files, terms, hints, notes, overridden=[*asked, *of_solve])
 
     def _scenarios(self, hints: Hints) -> object:
         if self.explain is None:

@@ -110,6 +110,8 @@ def show_totals(batch: Batch, totals: Totals, on_stdout: bool) -> None:
 def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator[tuple[str, str]]:
     if label:
         yield "label", label
+    if solution := result.get("solution"):
+        yield solution["pointer"], and_its_error(solution["value"], solution["standard_error"])
     yield from zip(("price", "standard error"), with_error(result["price"], result["standard_error"]), strict=True)
     if result["confidence_interval"] and (request := outcome.get("request")):
         low, high = (with_error(end, result["standard_error"])[0] for end in result["confidence_interval"])
@@ -149,7 +151,8 @@ def _print_trades(batch: Batch) -> None:
     held = ["quantity"] * batch.has_positions
     held += [name for name in ("multiplier", "currency") if any(getattr(entry, name) for entry in entries)]
     paid = ["paid"] * any(result and result.get("paid") for result in results)
-    headings = ["trade", *held, "price", "std error", *paid, *names, "seconds", "outcome"]
+    solved = ["solution", "its error"] * any(result and result.get("solution") for result in results)
+    headings = ["trade", *held, *solved, "price", "std error", *paid, *names, "seconds", "outcome"]
     rows = []
     for index, (entry, result) in enumerate(zip(entries, results, strict=True)):
         name = entry.label or batch.sources[index]
@@ -163,6 +166,8 @@ def _print_trades(batch: Batch) -> None:
         }
         if result:
             cells["price"], cells["std error"] = with_error(result["price"], result["standard_error"])
+            if solution := result.get("solution"):
+                cells["solution"], cells["its error"] = with_error(solution["value"], solution["standard_error"])
             cells["paid"] = f"{sum_paid(result):.10g}" if result.get("paid") else ABSENT
             cells["seconds"] = f"{result['seconds']:.3f}"
             cells["outcome"] = result["stop_reason"] + (", see warning" if result["warnings"] else "")

@@ -13,11 +13,12 @@ function ratesIn(text) {
 /** As the fields of a posted book. */
 export function bookSettings() {
   const given = Object.fromEntries([...new FormData(settingsForm)].filter(([, value]) => value.trim()));
-  const { fx, historical, value_at_risk: level, ...defaults } = given;
+  const { fx, historical, value_at_risk: level, solve, ...defaults } = given;
   return {
     ...(Object.keys(defaults).length && { defaults: JSON.stringify(defaults) }),
     ...(fx && { fx: JSON.stringify(ratesIn(fx)) }),
     ...(historical && { scenarios: JSON.stringify({ historical }) }),
+    ...(solve && { solve }),
     ...(level && { value_at_risk: level }),
   };
 }

@@ -29,6 +29,7 @@ function rowOf({ index, label, quantity, multiplier, currency, underlyings, mark
   const hasQuantity = !error?.errors?.some(({ pointer }) => pointer === "/quantity");
   cells.set("quantity", hasQuantity ? [quantity, rounded(quantity, 15)] : null);
   if (multiplier !== 1) cells.set("multiplier", [multiplier, rounded(multiplier, 15)]);
+  if (result?.solution) cells.set("solution", [result.solution.value, toError(result.solution.value, result.solution.standard_error)]);
   const { price, standard_error: priceError } = result ?? {};
   cells.set("price", result && [price, toError(price, priceError)]);
   cells.set("std error", result && [priceError, rounded(priceError, 2)]);

@@ -136,7 +136,27 @@ function field(name, schema, value, path) {
     return Object.assign(part, { className: "part" });
   }
   const unit = forms.find((form) => form.unit)?.unit;
-  return row(name, control(schema, forms, value, path), path, schema.description, unit);
+  const made = row(name, control(schema, forms, value, path), path, schema.description, unit);
+  const isNumber = forms.some((form) => form.type === "number") || (name === "constants" && isObject(value));
+  if (isNumber && ["option", "model"].includes(path[0])) made.append(solveButton(path));
+  return made;
+}
+
+/** It makes a field the unknown, and asks for the price. Of a script's constants it takes the first, to be edited. */
+function solveButton(path) {
+  const held = path.reduce((part, name) => part?.[name], request);
+  const pointer = pointerOf(path.at(-1) === "constants" ? [...path, Object.keys(held)[0]] : path);
+  const isUnknown = request.solve?.for === pointer;
+  const onclick = () => {
+    change(["solve"], isUnknown ? undefined : { for: pointer, ...(request.solve?.price != null && { price: request.solve.price }) });
+    draw();
+    byId("field-solve-price")?.focus();
+  };
+  const title = isUnknown ? "Price it as it is written" : "Find the value that gives a price. This one is the first guess.";
+  const button = element("button", { type: "button", className: "solve", title, onclick }, "solve for");
+  button.setAttribute("aria-pressed", isUnknown);
+  button.setAttribute("aria-label", `Solve for ${words(path.at(-1))}`);
+  return button;
 }
 
 /** The field in use keeps the focus and, if its value stays, the text as it was typed: 0.0 on the way to 0.05. */

@@ -20,6 +20,7 @@ export function showSummary(job, latest) {
   const { headline, note, facts } = isPrice ? priceFigures(job, latest) : { headline: headlineOf(job), facts: factsOf(job) };
   byId("price").textContent = headline ?? ABSENT;
   byId("half-width").textContent = note ?? "";
+  showSolution(result?.solution ?? (latest?.solution != null && { pointer: job.request.solve.for, value: latest.solution }));
   const { seed } = job.request;
   fillFacts(byId("facts"), { ...facts, ...(seed != null && { seed: String(seed) }) });
 
@@ -39,6 +40,16 @@ export function showSummary(job, latest) {
   fillTable(byId("scenarios"), (result?.scenarios ?? []).map(scenarioCells));
   byId("ask-risk").hidden = Boolean(result?.risk);
   if (result !== drawn) panels.show((drawn = result) ?? {}, "in the price's unit", job.request);
+}
+
+/** While the job runs, it is the value that is being tried. */
+function showSolution(solution) {
+  byId("solution").hidden = !solution;
+  if (!solution) return;
+  const { pointer, value, standard_error: error, confidence_interval: interval } = solution;
+  byId("solved-for").textContent = words(pointer.replace(/^\/(option|model|market)\/(constants\/)?/, "").replaceAll("/", " "));
+  byId("solved-value").textContent = error ? toError(value, error) : rounded(value, 6);
+  byId("solved-width").textContent = `${interval ? `± ${rounded(interval[1] - value, 2)} ` : ""}gives the price`;
 }
 
 export const scenarioCells = ({ name, price, change, standard_error: error }) => [

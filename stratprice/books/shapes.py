@@ -11,9 +11,17 @@ from stratprice.dynamics import AnyModel
 from stratprice.spec import limits
 from stratprice.spec.descriptions import descriptions_of
 from stratprice.spec.results import RiskKind
-from stratprice.spec.schema import Spec
+from stratprice.spec.schema import Label, Number, Spec
+from stratprice.spec.solve import Solve
 from stratprice.tasks.request import Request
 from stratprice.tasks.scenarios import AnyScenarios
+
+
+class SharedSolve(Solve):
+    """In a book, the defaults may give some of its fields and the trade the others."""
+
+    for_: Label | None = Field(default=None, alias="for")  # type: ignore[assignment]
+    price: Number | None = None  # type: ignore[assignment]
 
 
 def _optional(name: str) -> Any:
@@ -33,7 +41,8 @@ else:
         "TradeRequest",
         __base__=(Position, Spec),
         __doc__="A request, of which the book's defaults may give any field, with a quantity and perhaps a market.",
-        **{name: _optional(name) for name in Request.model_fields if name not in (*POSITION_FIELDS, "model")},
+        **{name: _optional(name) for name in Request.model_fields if name not in (*POSITION_FIELDS, "model", "solve")},
+        solve=(SharedSolve | None, Field(default=None, description=descriptions_of(Request)["solve"])),
         model=(EitherModel, Field(default=None, description=descriptions_of(Request)["model"])),
     )
 

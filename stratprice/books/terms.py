@@ -88,6 +88,11 @@ class Terms:
         checked(TradeRequest, given)
         return replace(self, defaults=self.defaults | given)
 
+    def solving_for(self, name: object, **others: object) -> "Terms":
+        """With these fields of `solve` among the defaults, beside any others that are there."""
+        given = by_word({"for": name or None, **others})
+        return self.asking_for(solve=by_word(self.defaults.get("solve") or {}) | given) if given else self
+
     def overridden_by(self, other: "Terms") -> "Terms":
         return Terms(
             markets=self.markets | other.markets,
@@ -217,6 +222,9 @@ class Terms:
         if entry.underlyings is not None:
             shared["underlyings"] = entry.underlyings
         kept = {name: value for name, value in entry.fields.items() if value is not None or as_word(name) not in shared}
+        if isinstance(own.get("solve"), dict) and "solve" in shared:  # The book says for what, and the trade the price.
+            kept = {name: value for name, value in kept.items() if as_word(name) != "solve"}
+            kept["solve"] = by_word(shared["solve"]) | by_word(own["solve"])
         return {name: value for name, value in shared.items() if name not in own} | kept
 
     def _seed_of(self, index: int) -> int:

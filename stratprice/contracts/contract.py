@@ -183,6 +183,11 @@ class Option(Spec, ABC):
         """Its start, or else today."""
         return years(self.start or 0.0)
 
+    @property
+    def is_vanilla(self) -> bool:
+        """A plain call or put. On one asset its price then moves only one way with its strike, spot or volatility."""
+        return False
+
     def deferred(self) -> Self:
         """The same terms, where `start` is after today, with whatever goes on all the time put off until then."""
         return self

@@ -44,6 +44,10 @@ class EarlyOption(Option, ABC):
         return True
 
     @property
+    def is_vanilla(self) -> bool:
+        return self.barrier is None
+
+    @property
     def _european(self) -> European:
         """The same terms held to maturity, and without the barrier."""
         shared = {

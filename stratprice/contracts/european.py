@@ -26,6 +26,10 @@ class European(OnePaymentOption):
     type: Literal["european"] = "european"
     strike: Amount
 
+    @property
+    def is_vanilla(self) -> bool:
+        return self.barrier is None
+
     def payoff(self, payment: Payment) -> PlainPayoff:
         return AveragePayoff(payment, at_maturity(payment.setting.timeline), self.strike)
 

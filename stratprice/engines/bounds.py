@@ -13,7 +13,7 @@ from stratprice.risk.trade import Trade
 _AS_GOOD_AS_NOTHING = 1e-13
 
 
-def _within_reason(trade: Trade, price: float, bound: float) -> float:
+def within_reason(trade: Trade, price: float, bound: float) -> float:
     """An error may leave a price just under 0, or under what exercise pays. Lifting it there only takes error away."""
     events = trade.events
     if events is None or (price > 0 and events.anytime is None) or not trade.underlying.single:
@@ -26,7 +26,7 @@ def bounded(valuation: Valuation, values: Floats, bounds: Floats, units: Floats 
     """A Greek times its entry in `units` is comparable with the price. With None, no Greek can be improved."""
     stop = valuation.stop
     bound = float(bounds[PRICE])
-    price = values[PRICE] = _within_reason(valuation.trade, float(values[PRICE]), bound)
+    price = values[PRICE] = within_reason(valuation.trade, float(values[PRICE]), bound)
     if units is None:
         goals = np.array([stop.goal(price)] + [np.inf] * (len(values) - 1))
     else:

@@ -257,8 +257,11 @@ class Engine(ABC):
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
         """A solver for this valuation. `saved` is what an earlier one's `saved` returned, or None at the start."""
 
-    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
-        """The price as cheaply as it can be had at all. By default it is that of a solver's first iteration."""
+    def sketch(self, valuation: Valuation, resources: Resources, size: float) -> Sketch:
+        """The price as cheaply as it can be had at all. By default it is that of a solver's first iteration.
+
+        The caller cares for prices of this size, so one that is far smaller needs no digits of its own.
+        """
         solver = self.solver(valuation, resources, None)
         try:
             refinement = solver.refine(Used(0, 0))

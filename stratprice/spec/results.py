@@ -179,9 +179,7 @@ class Iteration(Record):
     steps: int | None = Field(default=None, description="A direction or drift has an entry for each step and factor.")
     factors: int | None = Field(default=None, description="Draws for each step. Any that the contract needs follow.")
     allocation: list[float] | None = Field(description="Each stratum's share of the samples.")
-    solution: float | None = Field(
-        default=None, exclude_if=_is_absent, description="With `solve`: the value being tried."
-    )
+    solution: float | None = Field(default=None, exclude_if=_is_absent, description="With `solve`: the value tried.")
 
 
 class Result(Record):

@@ -66,13 +66,15 @@ class Pricing(Task[Request, Result]):
     def _solver(self) -> Solver:
         """It is built when it is first needed, so that its set-up counts as compute time and can be interrupted."""
         if self._built_solver is None:
-            resources = Resources(self._progress.seed, self._threads, self._check)
-            self._built_solver = solver_for(self._engine, self._valuation, resources, self._solver_state)
+            self._built_solver = solver_for(self._engine, self._valuation, self._resources(), self._solver_state)
         return self._built_solver
 
-    def sketch(self) -> Sketch:
-        """A rough price, in place of the run."""
-        return sketch_of(self._engine, self._valuation, Resources(self._progress.seed, self._threads, self._check))
+    def sketch(self, size: float) -> Sketch:
+        """A rough price in place of the run, for a caller that cares for prices of this size."""
+        return sketch_of(self._engine, self._valuation, self._resources(), size)
+
+    def _resources(self) -> Resources:
+        return Resources(self._progress.seed, self._threads, self._check)
 
     @property
     def is_trusted(self) -> bool:

@@ -210,7 +210,8 @@ class Request(TaskRequest):
     @field_validator("model", mode="before")
     @classmethod
     def _with_a_first_guess(cls, model: Any, info: ValidationInfo) -> Any:
-        if (solve := info.data.get("solve")) is None or not is_implied_volatility(solve.for_):
+        is_refused = "solve" not in info.data  # A volatility that is missing is then no second fault.
+        if not is_refused and ((solve := info.data["solve"]) is None or not is_implied_volatility(solve.for_)):
             return model
         return with_a_volatility(model, info.data.get("market"), info.data.get("underlyings"))
 

@@ -23,6 +23,8 @@ PARTS = ("option", "model", "market")
 IMPLIED_VOLATILITY = ("model", "volatility")
 _USUAL_VOLATILITY = 0.3  # A first guess, where the request has none.
 _WITHIN = (("option",), ("option", "constants"), ("model",))  # Where a name with no pointer is looked for.
+_OF_A_VANILLA = (("strike",), ("spot",), ("volatility",))
+_VOLATILITY_NAMES = ("vol", "iv", "implied_vol", "implied_volatility")
 _EXAMPLE = "give a pointer such as /option/coupon"
 
 
@@ -34,6 +36,8 @@ class Unknown:
     guess: float
     least: float
     greatest: float
+    is_monotone: bool
+    """The price is known to move only one way with it."""
 
     @property
     def pointer(self) -> str:
@@ -60,6 +64,8 @@ def _as_data_with(whole: Any, path: Path, value: float) -> Any:
 
 def _steps_of(text: str) -> list[str]:
     text = text.strip().removeprefix("#")
+    if as_word(text) in _VOLATILITY_NAMES:
+        return list(IMPLIED_VOLATILITY)
     if not text.startswith("/"):
         return text.replace(".", "/").split("/")
     return [step.replace("~1", "/").replace("~0", "~") for step in text[1:].split("/")]
@@ -102,7 +108,8 @@ def unknown_of(solve: Solve, parts: dict[str, Any], setting: Setting) -> Unknown
         raise Refusal(f"leaves nothing to try, since {pointer_of(path)} may only be {allowed}", "solve", "between")
     if not low <= guess <= high:
         guess = (low + high) / 2 if None not in (solve.between or ()) else min(max(guess, low), high)
-    return Unknown(path, places, guess, low, high)
+    is_monotone = parts["option"].is_vanilla and setting.spec.asset_count == 1 and path[1:] in _OF_A_VANILLA
+    return Unknown(path, places, guess, low, high, is_monotone)
 
 
 def _refusal(detail: str) -> Refusal:
@@ -121,13 +128,17 @@ def _path_of(steps: list[str], parts: dict[str, Any], setting: Setting) -> Path:
         steps = [*holders[0], *steps]
     written = _walked(steps, parts)
     path = setting.source_of(written)
+    if path == ("market", "correlations") and isinstance(parts["market"].correlations, list | Spec):
+        if len(names := setting.names or []) != 2:
+            raise _refusal("needs one pair; point to its number, as in /market/correlations/0/2")
+        return ("market", *parts["market"].path_of_correlation(*names))
     if path != written and _lacks_an_asset(written, parts["model"]):
         raise _refusal(f"is each asset's own; name one, as in {pointer_of(path)}")
     return written if path == written else _walked(list(map(str, path)), parts)
 
 
 def _lacks_an_asset(path: Path, model: ModelSpec) -> bool:
-    return model.asset_count > 1 and len(path) == len(IMPLIED_VOLATILITY) and path[1] not in ("rate", "correlation")
+    return model.asset_count > 1 and not path[2:] and path[1] not in ("rate", "correlation")
 
 
 def _held(parts: dict[str, Any], within: Path) -> Any:

@@ -78,6 +78,7 @@ def fields_by_ending() -> dict[str, list[Field]]:
     for each in sorted(fields().values(), key=lambda each: len(each.path)):
         # A field within quotes is named with them: a blotter's Price, Bid or Delta is its trade's own.
         starts = each.path.index("implied") + 1 if "implied" in each.path else len(each.path)
+        starts = 1 if each.path[0] == "solve" else starts  # So is that of `solve`: see `targets`.
         for start in range(starts) if each.part_of is None else ():
             alike = endings.setdefault(letters_of("".join(each.path[start:])), [])
             if not alike or len(alike[0].path) == len(each.path):

@@ -16,6 +16,7 @@ from stratprice.books.tables.headers import Headers, Meaning, Rank, choices_amon
 from stratprice.books.tables.sections import Section
 from stratprice.books.tables.sheet import is_empty
 from stratprice.books.tables.sides import Cells, hints_at_sales, says_sides
+from stratprice.books.tables.targets import as_a_target
 from stratprice.books.tables.values import asks_for
 from stratprice.books.tables.words import claims_in, side_in
 from stratprice.books.terms import Terms
@@ -71,18 +72,21 @@ class Layout:
 
 
 class Planner:
-    def __init__(self, section: Section, headers: Headers, locale: Locale, terms: Terms) -> None:
+    def __init__(self, section: Section, headers: Headers, locale: Locale, terms: Terms, settings: set[str]) -> None:
+        """`settings` are the names of the fields that rows outside the section give."""
         self._section = section
         self._names = section.names
         self._headers = headers
         self._locale = locale
         self._terms = terms
+        self._settings = settings
         self._named = {meant[0].field.name for name in self._names if len(meant := headers.meanings(name)) == 1}
 
     def layout(self) -> Layout:
         layout = Layout(len(self._names))
         places = range(len(self._names))
         meant = [Column(at, self._names[at], meaning) for at in places if (meaning := self._meaning(at))]
+        meant += self._targets(meant)
         best: dict[Field, Column] = {}
         for column in sorted(meant, key=self._precedence):
             best.setdefault(column.field, column)
@@ -100,6 +104,18 @@ class Planner:
             elif _is_carried_too(read[place]):
                 layout.carried[place] = self._name_in_output(layout, place)
         return layout
+
+    def _targets(self, meant: list[Column]) -> list[Column]:
+        """The columns of prices that are most surely the ones to solve for."""
+        given = self._settings | {column.field.name for column in meant if self._cells(column.place)}
+        taken = {column.place for column in meant}
+        found = [
+            Column(place, header, meaning)
+            for place, header in enumerate(self._names)
+            if place not in taken and not self._headers.is_given(header)
+            if (meaning := as_a_target(header, given, self._terms)) and self._cells(place)
+        ]
+        return [column for column in found if column.meaning.rank == min(own.meaning.rank for own in found)]
 
     def _cells(self, place: int) -> Cells:
         cells = [row.cells[place] for row in self._section.trades if place < len(row.cells)]
@@ -271,7 +287,7 @@ def _is_carried_too(column: Column) -> bool:
     """What it holds would not show in the output otherwise."""
     if column.field.name == "underlyings":
         return column.meaning.rank > Rank.OWN and column.meaning.number is None
-    return column.field.name in ("side", *OF_ALL_SCHEDULES)
+    return column.field.name in ("side", "solve.price", *OF_ALL_SCHEDULES)
 
 
 def _is_a_contracts_symbol(cell: Any) -> bool:

@@ -73,7 +73,8 @@ class _Table:
         sections = self._sections(hidden_rows)
         _require_within_limits(sections)
         locale = self._outline.locale
-        self._layouts = [(each, Planner(each, self._headers, locale, self._terms).layout()) for each in sections]
+        settings = {each.meaning.field.name for each in self._outline.settings if each.meaning}
+        self._layouts = [(own, Planner(own, self._headers, locale, self._terms, settings).layout()) for own in sections]
         self._faults += [fault for _, layout in self._layouts for fault in layout.faults]
         self._faults += [*self._faults_of_names(), *self._faults_of_headings(), *self._faults_of_currencies()]
         if self._faults:
@@ -223,6 +224,8 @@ def _reading(column: Column, layout: Layout) -> str | None:
         return f"{header} as the sign of the quantity"
     if column.field.name in OF_ALL_SCHEDULES:
         return f"{header} as the {column.field.name} of each regular schedule"
+    if column.field.name == "solve.price":
+        return f"{header} as the price to solve for"
     if column.meaning.rank == Rank.OWN or column.is_namesake or header.lower() in ("id", "type"):
         return None
     name = ".".join(column.field.part_of or column.field.path)

@@ -68,6 +68,7 @@ class _Reader:
         self._read_fields([each for each in _with_numbered_joined(given) if not self._takes_words(*each)])
         self._name_each_asset()
         self._put_in_schedules()
+        self._say_what_to_solve_for()
         self._check_position()
         self._hear_witnesses()
         if self._carried:
@@ -219,6 +220,12 @@ class _Reader:
         if holder.setdefault(path[-1], value) != value:
             self._refuse(column.field.pointer, "is given in two columns; keep one of them", column.header)
 
+    def _say_what_to_solve_for(self) -> None:
+        """A column of prices alone asks for implied volatilities."""
+        is_said = field_of(self._context.terms.defaults.get("solve"), "for") is not None
+        if "solve.price" in self._layout.filled and not is_said and not self._layout.filled & {"solve", "solve.for"}:
+            self._trade["solve"] = {"for": "volatility"} | self._trade.get("solve", {})
+
     def _check_position(self) -> None:
         """A blank is no 1 where other rows hold a number, and no purchase where they say which they are."""
         defaults = self._context.terms.defaults
@@ -289,10 +296,12 @@ def _codes(calendars: Any) -> set[str]:
 
 
 def _path_for(column: Column, cell: Any) -> Path:
-    """In place of an object, a number is its level and a word its type."""
+    """In place of an object, a number is its level and a word its type or what to solve for."""
     field = column.field
     if field.name in _WITH_A_LEVEL and is_number(cell):
         return (*field.path, "level")
+    if field.name == "solve" and not str(cell).lstrip().startswith("{"):
+        return (*field.path, "for")
     is_type = field.has_type and isinstance(cell, str) and not cell.lstrip().startswith("{")
     return (*field.path, "type") if is_type else field.path
 

@@ -13,7 +13,7 @@ from stratprice.risk.greeks import GreekName
 from stratprice.spec.results import RiskKind
 from stratprice.spec.schema import Refusal, as_word
 
-_NAMES = ("label", "market", "currency", "underlyings")
+_NAMES = ("label", "market", "currency", "underlyings", "solve.for")
 _DATES = ("option.maturity", "option.start", "option.payment", "valuation_date")
 _COMPACT_DATE = re.compile(r"(2\d{3})([01]\d)([0-3]\d)")
 # A sheet shows 20 for 20% as often as 0.2. No listed asset keeps up 300%, and few currencies have paid 50%.

@@ -78,6 +78,17 @@ NAMES_ON_A_MARKET = {
     "option.knock_in.level": _listed("ki, ki level, ki barrier, knock in barrier, protection barrier"),
     "option.knock_in.monitoring": _listed("ki monitoring, ki observation, knock in observation"),
 }
+# Headers of the prices to solve for, where a table is solved. Of several such columns, one from the first list is read.
+TARGET_NAMES = _listed("target, target price, price target, target value, target premium, reoffer, reoffer price")
+MARKET_PRICE_NAMES = _listed(
+    "mid, mid price, mid px, midpoint, px mid, mark, mark price, market price, mkt price, mkt px, market premium, "
+    "option price, opt price, option px, option premium, quote, quoted price, observed price"
+)
+LAST_PRICE_NAMES = _listed(
+    "last, last price, last px, px last, ltp, close, close price, closing price, settle, settle price, settlement, "
+    "settlement price"
+)
+ANY_PRICE_NAMES = _listed("price, px, premium, prem")
 # On such a market a column of one of these may be numbered, as Underlying 2 is.
 PER_ASSET = ("underlyings", "option.initial", "option.weights")
 LAG_NAMES = _listed("payment lag, pay lag")

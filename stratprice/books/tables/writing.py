@@ -28,7 +28,8 @@ _FIRST_COLUMNS = (
 _OF_POSITION = ("quantity", "market", "value")
 _NAMES = ("source", "label", "market", "currency", "underlyings")
 _GREEKS = "delta|gamma|vega|rho|theta|vanna|volga|cross_gamma"
-_OURS = re.compile(rf"({_GREEKS}|change|explained|paid$|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
+_OF_RUNS = "change|explained|solution|solved_for$|paid$"
+_OURS = re.compile(rf"({_GREEKS}|{_OF_RUNS}|\w+_probabilit(y|ies)|expected_life|\w+_bound)(_.*)?")
 _FORMULA_START = re.compile(r"[\s\"]*[-=+@＝＋－＠]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
@@ -91,6 +92,10 @@ def row_of(item: Json, source: str, with_position: bool = True) -> Json:
         row["interval_low"], row["interval_high"] = result["confidence_interval"] or (None, None)
         row["method"] = result["method"]["type"]
         row["warnings"] = "; ".join(warning["message"] for warning in result["warnings"])
+        if solution := result.get("solution"):
+            row["solved_for"] = solution["pointer"]
+            row["solution"] = solution["value"]
+            row["solution_standard_error"] = solution["standard_error"]
         if result.get("paid") is not None:
             row["paid"] = sum_paid(result)
         shifts = [

@@ -70,7 +70,7 @@ class AnalyticEngine(Engine):
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
         return _Evaluator(valuation, resources, saved)
 
-    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+    def sketch(self, valuation: Valuation, resources: Resources, size: float) -> Sketch:
         formula = _formula_for(valuation.trade)
         assert formula is not None
         return Sketch(*formula.price(valuation.trade))

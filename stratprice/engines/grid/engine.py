@@ -4,6 +4,7 @@ import math
 from typing import Any, Literal
 
 from stratprice.contracts.events import levels_of
+from stratprice.engines.bounds import within_reason
 from stratprice.engines.engine import Engine, MethodSpec, Resources, Sketch, Solver, Valuation
 from stratprice.engines.grid.densities import INDUCTIONS, served_by_densities
 from stratprice.engines.grid.extrapolation import FEWEST_GRIDS, roughly
@@ -92,10 +93,11 @@ class GridEngine(Engine):
     def solver(self, valuation: Valuation, resources: Resources, saved: Any) -> Solver:
         return Refiner(valuation, Rows(valuation), resources, saved)
 
-    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+    def sketch(self, valuation: Valuation, resources: Resources, size: float) -> Sketch:
         """The limit of the two coarsest grids."""
         trade = valuation.trade
         scheme = plan_of(trade).price
         levels = level(0), level(1)
         prices = [solve(scheme, own, scheme.schedule, resources.check).at(trade, trade)[0] for own in levels]
-        return Sketch(*roughly([own.multiple for own in levels], prices))
+        price, width = roughly([own.multiple for own in levels], prices)
+        return Sketch(within_reason(trade, price, math.inf), width)

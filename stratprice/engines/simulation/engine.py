@@ -91,11 +91,11 @@ class SimulationEngine(Engine):
                 raise PricingError("cannot_price", f"risk: {objection}")
         return Controller(TERMS, valuation, resources, saved)
 
-    def sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
-        """A rule of exercise, or the drifts towards a rare payoff, need a run's pilots. A small budget keeps those short."""
-        found = None if valuation.trade.contract.has_choices else sketched(valuation, resources)
+    def sketch(self, valuation: Valuation, resources: Resources, size: float) -> Sketch:
+        """A rule of exercise, or drifts towards a rare payoff, need a run's pilots. A small budget keeps them short."""
+        found = None if valuation.trade.contract.has_choices else sketched(valuation, resources, size)
         stop = Stop(max_samples=int(min(valuation.stop.samples, _SKETCH_SAMPLES)))
-        return found or super().sketch(replace(valuation, stop=stop), resources)
+        return found or super().sketch(replace(valuation, stop=stop), resources, size)
 
 
 def _own(method: MethodSpec) -> Method:

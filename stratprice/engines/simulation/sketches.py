@@ -18,9 +18,11 @@ _SCRAMBLES = 8  # Enough for a rough error.
 _POINTS = 128  # Of each: about a millisecond for a note.
 _MOST_DRAWS = 1 << 20  # Of all paths together: 8 MB.
 _RARE = 0.05  # The effective share of paying samples, below which a payoff needs a run's drifts.
+_UNSEEN_PATHS = 3.0  # That might have paid, where none did.
+_SMALL = 0.1  # Of the size of interest. With less than that unseen, a rare payoff is known well enough.
 
 
-def sketched(valuation: Valuation, resources: Resources) -> Sketch | None:
+def sketched(valuation: Valuation, resources: Resources, size: float) -> Sketch | None:
     """None where the payoff is too rare for so few points."""
     trade = valuation.trade
     timelines = Timelines(trade, choose_start(trade, valuation.stop.model_copy(update={"max_samples": None}), 0, False))
@@ -34,8 +36,10 @@ def sketched(valuation: Valuation, resources: Resources) -> Sketch | None:
     samples = _SCRAMBLES * points
     draws = problem.bridge(sobol_gaussians(context.streams.key("sketch"), problem.dimension, 0, points, 0, samples))
     values = Prepared(context, problem, smoothest_recipe(problem)).value(draws)
-    if effective_size(np.log(np.abs(values))) < _RARE * samples:
+    is_rare = effective_size(np.log(np.abs(values))) < _RARE * samples
+    unseen = is_rare * _UNSEEN_PATHS * problem.payoff.usual_amount / samples
+    if is_rare and unseen > _SMALL * size:
         return None
     means = values.reshape(_SCRAMBLES, points).mean(axis=1)
     error = float(means.std(ddof=1)) / math.sqrt(_SCRAMBLES)
-    return Sketch(float(means.mean()), normal_quantile(valuation.confidence) * error, samples)
+    return Sketch(float(means.mean()), normal_quantile(valuation.confidence) * error + unseen, samples)

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
+
+from stratprice.kernels.elementary import TINY
 
 _CLEAR = 2.3  # Half-widths, beyond which a miss is no accident: 4.5 standard errors at the usual confidence.
 _APART = 2.0  # Times their two half-widths, by which prices must differ to give a slope. It is then good to a fifth.
@@ -28,7 +31,9 @@ class Point(NamedTuple):
     @property
     def shown(self) -> str:
         """Its price, to the digits that are known."""
-        digits = math.ceil(math.log10(max(abs(self.price) / self.width, 1.0))) if self.width else 1
+        if abs(self.price) <= self.width:
+            return "0"
+        digits = math.ceil(math.log10(abs(self.price) / self.width))
         return f"{float(f'{self.price:.{min(max(digits, 3), 8)}g}'):.10g}"
 
 
@@ -65,9 +70,12 @@ def slope_at(value: float, points: list[Point]) -> Slope | None:
     straight = chord(anchor, near)
     half_curvature = (secant(anchor, far) - straight.size) / (far.value - near.value)
     correction = half_curvature * (2 * value - anchor.value - near.value)
-    if abs(correction) >= abs(straight.size):
-        return straight._replace(error=1.0)
     size = straight.size + correction
+    alike = [own for own in others if own not in apart and abs(own.value - value) <= abs(far.value - value)]
+    changes = (abs(size * (own.value - anchor.value)) / (own.width + anchor.width + TINY) for own in alike)
+    is_flat_nearby = any(change > 2 * _APART for change in changes)  # By this slope, those prices would differ.
+    if is_flat_nearby or abs(correction) >= abs(straight.size):
+        return straight._replace(error=1.0)
     return Slope(size, math.hypot(straight.error, correction / size), abs(2 * half_curvature / size))
 
 
@@ -87,6 +95,5 @@ def interpolated(points: list[Point], target: float) -> list[float]:
 
 def brackets(points: Iterable[Point], target: float) -> list[tuple[Point, Point]]:
     """The neighbours whose prices lie on either side of the target."""
-    ordered = sorted(points)
-    pairs = zip(ordered, ordered[1:], strict=False)
+    pairs = pairwise(sorted(points))
     return [(low, high) for low, high in pairs if (low.price > target) != (high.price > target)]

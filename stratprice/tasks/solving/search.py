@@ -25,7 +25,6 @@ _MOST_SURVEYS = 3
 _MOST_RUNS = 60  # Enough to halve a bracket down to a jump.
 _SURE_SLOPE = 0.3  # Its error. With a worse one, runs on either side of the solution measure the interval.
 _FLANK = 4.0  # Times the interval's half-width: how far off those begin, and how that grows while the price stays.
-_MOST_FLANKS = 8
 _AT_THE_LIMIT = 0.01  # Of the unknown's scale. A solution so near to a limit has no flank on that side.
 
 
@@ -117,7 +116,7 @@ class Search:
         slope = self._slope_over_interval(found)
         if not (self.lead.is_crossing and slope and slope.error <= _SURE_SLOPE):
             step = found.error(self._target) / abs(slope.size) if slope else math.inf
-            step = min(_FLANK * step, FIRST_STEP * self._scale)
+            step = min(max(_FLANK * step, SAME_VALUE * self._scale), FIRST_STEP * self._scale)
             self._flanks = [(yield from self._flank(found, -step)), (yield from self._flank(found, step))]
 
     def _first_steps(self) -> Steps:
@@ -172,19 +171,19 @@ class Search:
         centre = found.point
         error = found.error(self._target)
         within = 0.0
-        for _ in range(_MOST_FLANKS):
+        while within < _FLANK * self._scale:
             value = self._unknown.limited(centre.value + step)
             distance = abs(value - centre.value)
             if distance <= within or self._sketch(value) is None:
+                if within <= _AT_THE_LIMIT * self._scale:
+                    return distance
                 break
             point = (yield value).point
             change = abs(point.price - centre.price)
             if point.differs_from(centre) and change > error:
-                return max(distance * error / change, within)
+                return distance if within else distance * error / change
             within = distance
-            step *= _FLANK
-        if within <= _AT_THE_LIMIT * self._scale:
-            return distance
+            step *= max(_FLANK, math.sqrt(self._scale / distance))
         values = sorted([centre.value, centre.value + math.copysign(within, step)])
         same = f"it is {centre.shown} for all values from {values[0]:.6g} to {values[1]:.6g}"
         raise PricingError("no_solution", f"the price does not move with {self._unknown.pointer} there: {same}")

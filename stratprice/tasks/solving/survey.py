@@ -20,13 +20,15 @@ _MOST_SECANTS = 12  # Before there is a bracket.
 _MOST_STEPS = 100  # Within one. At least every other step halves it.
 _MOST_RETREATS = 8  # Halvings of a step to a value that is refused.
 _FAR = 10.0  # Times the solution or the guess: how far off another solution is looked for.
-_NEAR_THE_EDGE = 0.01  # Of the way from a limit to the solution. At the limit itself, a model is often degenerate.
+_DEGENERATE = (0.0, 1.0)  # Limits at which a model often is so, as those of a volatility and of a correlation.
+_NEAR_THE_EDGE = 0.01  # Of the way from such a limit to the solution.
 _STRAIGHT = 1e-7  # A slope that changes by less, over points a step apart, is taken to be the same everywhere.
 _GOOD_SLOPE = 0.1  # Its error. One that is worse is measured again, nearer to the solution.
 _SLOPE_WIDTHS = 8.0  # Half-widths of the price, between the points that measure it.
 # Multiples and fractions of the guess that a scan tries. It goes on to the last only while the price stands still.
 _RUNGS = (1.25, 1.6, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0)
 _FAR_RUNGS = (300.0, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6)
+_STILL = 0.01  # Of the miss: a price that has moved by less stands still.
 _EVEN_POINTS = 16  # That a scan adds where both limits are within its reach.
 _PEAK_STEPS = 14  # Halvings of the two gaps beside a peak, in turn.
 
@@ -77,7 +79,7 @@ class Survey:
             self._scan()
         if root is None and self._brackets():
             root = self._closed_in(self._brackets()[0])
-        if root is not None and not self._is_straight(root):
+        if root is not None and not self._is_the_only(root):
             self._look_further(root)
         roots = [] if root is None else [root]
         for low, high in self._brackets(self._clear_points()):
@@ -88,7 +90,7 @@ class Survey:
         root, *others = sorted(roots, key=lambda own: abs(own - self._unknown.guess))
         slope = self._slope_at(root)
         is_within = any(low.value <= root <= high.value for low, high in self._brackets(self._clear_points()))
-        return Lead(root, slope, is_within or self._is_straight(root), tuple(others))
+        return Lead(root, slope, is_within or self._is_the_only(root), tuple(others))
 
     # The points so far.
 
@@ -193,14 +195,27 @@ class Survey:
         """From the guess to one side. Where values begin to be refused, it closes in on the last that is not."""
         last = self._unknown.guess
         for multiples in (_RUNGS, _FAR_RUNGS):
-            if multiples is _FAR_RUNGS and any(self._points[0].differs_from(own) for own in self._points):
+            if multiples is _FAR_RUNGS and not self._stands_still():
                 return
             for value in map(self._unknown.limited, self._rungs(side, multiples)):
+                if self._unknown.is_monotone and self._leads_away(side):
+                    return
                 if self._at(value) is None:
                     yield from self._up_to(value, last)
                     return
                 last = value
                 yield None
+
+    def _leads_away(self, side: int) -> bool:
+        """Whether a price that moves only one way does so away from the target on this side, or has come to rest."""
+        *inner, outer = sorted(self._points)[::side]
+        if not inner or not outer.differs_from(inner[0]):
+            return False
+        return self._miss(outer) > self._miss(inner[0]) or not outer.differs_from(inner[-1])
+
+    def _stands_still(self) -> bool:
+        misses = list(map(self._miss, self._points))
+        return max(misses) - min(misses) <= _STILL * min(misses)
 
     def _up_to(self, refused: float, taken: float) -> Iterator[None]:
         for _ in range(_MOST_RETREATS):
@@ -227,15 +242,21 @@ class Survey:
     def _nearest_miss(self) -> Lead:
         for low, high in self._brackets():
             return Lead(min(low, high, key=self._miss).value, fault=jump_between(low, high))
-        return Lead(min(self._points, key=self._miss).value, fault=range_of(self._points))
+        nearest = min(self._points, key=self._miss).value
+        self._look_further(self._unknown.guess)
+        return Lead(nearest, fault=range_of(self._points))
 
     # Around a solution.
 
-    def _is_straight(self, root: float) -> bool:
-        slope = slope_at(root, self._points)
+    def _is_the_only(self, root: float) -> bool:
+        """Whether the price is linear in the unknown, or else is monotone and has a clear slope here."""
+        if (slope := slope_at(root, self._points)) is None or slope.error >= 1:
+            return False
+        if self._unknown.is_monotone:
+            return slope.error <= _GOOD_SLOPE
         span = max(self._points).value - min(self._points).value
         is_spread = min(abs(root - point.value) for point in self._points[:2]) > FIRST_STEP * span
-        return slope is not None and is_spread and slope.error < 1 and slope.bend * self._scale < _STRAIGHT
+        return is_spread and slope.bend * self._scale < _STRAIGHT
 
     def _look_further(self, root: float) -> None:
         """One price far off on each side. If the price turns once, one of them shows that it comes back."""
@@ -244,7 +265,7 @@ class Survey:
         for side, edge in ((1, unknown.greatest), (-1, unknown.least)):
             if abs(edge) > reach:
                 edge = side * reach if side * root >= 0 else 0.0
-            far = edge + _NEAR_THE_EDGE * (root - edge)
+            far = edge + _NEAR_THE_EDGE * (root - edge) * (abs(edge) in _DEGENERATE)
             if all(side * (far - point.value) > 0 for point in self._points):
                 self._towards(far, root)
 

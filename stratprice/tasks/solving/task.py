@@ -129,7 +129,8 @@ class Solving(Task[Request, Result]):
 
     def _new_sketch(self, value: float) -> Point | None:
         try:
-            sketch = Pricing(self._variants.to_sketch(value, self._progress.seed), **self._surroundings).sketch()
+            request = self._variants.to_sketch(value, self._progress.seed)
+            sketch = Pricing(request, **self._surroundings).sketch(abs(self._target))
             if not math.isfinite(sketch.price):
                 raise PricingError("overflow", "the price overflows; check the units of the model's parameters")
         except Refusal as refusal:

@@ -1,4 +1,4 @@
-"""The requests that a search prices: the one that was given, with a value for its unknown and a share of its budgets."""
+"""The requests that a search prices: the one that was given, at one value, on a share of its budgets."""
 
 from typing import Any
 
