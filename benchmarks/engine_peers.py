@@ -11,6 +11,7 @@ import random
 import sys
 import time
 from functools import partial
+from itertools import islice
 
 import QuantLib as ql
 
@@ -62,9 +63,9 @@ def seconds_within(on_grid, truth, error, slowest=SLOWEST_GRID):
 
 
 def listed_americans():
-    """Calls and puts on a share that pays quarterly. Times are whole days, as QuantLib's are."""
+    """Calls and puts on a share that pays quarterly, without end. Times are whole days, as QuantLib's are."""
     rng = random.Random(1)
-    for _ in range(LISTED):
+    while True:
         days, amount = rng.randrange(91, 730), round(rng.uniform(0.3, 1.2), 2)
         dividends = [{"time": day / 365, "amount": amount} for day in range(rng.randrange(5, 85), days, 91)]
         model = black_scholes(volatility=round(rng.uniform(0.15, 0.45), 2), rate=0.04, dividends=dividends)
@@ -101,7 +102,7 @@ def cheapest_seconds(cases, truths, error):
 
 def dividend_race():
     """The true price is our own to 1e-6. That QuantLib's grids come within the error of it confirms it."""
-    cases = list(listed_americans())
+    cases = list(islice(listed_americans(), LISTED))
     truths = [ours(case, abs_error=1e-6)[0].price for case in cases]
     results, times = zip(*(ours(case, abs_error=LISTED_ERROR) for case in cases), strict=True)
     worst = max(abs(result.price - truth) for result, truth in zip(results, truths, strict=True))

@@ -32,7 +32,7 @@ def with_error(value: float, error: float | None) -> tuple[str, str]:
     last_place = math.floor(math.log10(shown_error)) - 1
     if last_place < -_MOST_DECIMALS:
         digits = math.floor(math.log10(abs(value))) - last_place if value else 0
-        return f"{value:.{max(digits, 0)}e}", f"{error:.1e}"
+        return f"{value:.{max(digits, 0)}e}" if value else "0", f"{error:.1e}"
     decimals = max(-last_place, 0)
     is_legible = error >= max(10.0**last_place, _LEAST_PLAIN_ERROR)
     return f"{value:.{decimals}f}", f"{error:.{decimals}f}" if is_legible else f"{error:.1e}"

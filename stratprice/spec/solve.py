@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from stratprice.spec.schema import Fraction, Label, Number, Refusal, Spec
 
@@ -20,6 +20,13 @@ class Solve(Spec):
     """The price to be reached, in the unit of the result's."""
     between: Between | None = None
     """[least, greatest]: where to look. Either may be null."""
+
+    @field_validator("price", mode="before")
+    @classmethod
+    def _not_in_per_cent(cls, price: object) -> object:
+        if isinstance(price, str) and price.strip().endswith("%"):
+            raise Refusal("is in per cent; write the amount, such as 985 for 98.5% of a notional of 1000")
+        return price
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

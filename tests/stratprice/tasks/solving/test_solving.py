@@ -176,6 +176,7 @@ def test_a_price_in_another_unit_is_questioned():
         (asking("coupon", 98, terms=NOTE | {"coupon": [0, 0, 0, 0.1]}), "/solve/for", "/option/coupon/0"),
         (asking("volatility", 5, between=[0.3, 0.1]), "/solve/between", "smaller first"),
         (asking("volatility", 5, between=[-2, -1]), "/solve/between", "from 0 to 200"),
+        (asking("coupon", "98.5%", terms=NOTE), "/solve/price", "write the amount"),
         (asking("volatility", None), "/solve/price", "is required"),
         (asking(None, 5), "/solve/for", "is required"),
     ],
