@@ -117,13 +117,12 @@ def test_a_books_table_has_one_row_a_trade():
 
 
 def test_a_failure_outranks_a_refusal_and_spares_the_rest(monkeypatch):
-    class FailsOnSeedTwo(books.Pricing):
-        def __init__(self, request, **options):
-            if request.seed == 2:
-                raise stratprice.PricingError("overflow", "the payoff overflowed")
-            super().__init__(request, **options)
+    def failing_on_seed_two(request, run=books.pricing_of, **options):
+        if request.seed == 2:
+            raise stratprice.PricingError("overflow", "the payoff overflowed")
+        return run(request, **options)
 
-    monkeypatch.setattr(books, "Pricing", FailsOnSeedTwo)
+    monkeypatch.setattr(books, "pricing_of", failing_on_seed_two)
     done = run("price", "-", "--json", stdin=[REFUSED, QUICK | {"seed": 2}, QUICK])
     assert [record["status"] for record in json.loads(done.stdout)] == ["refused", "failed", "succeeded"]
     assert done.exit_code == 1

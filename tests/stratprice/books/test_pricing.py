@@ -163,14 +163,14 @@ def forking(monkeypatch):
 def test_processes_give_the_same_bits_and_one_that_dies_takes_one_trade(monkeypatch, request):
     trades = [trade(strike=strike) for strike in range(90, 100)]
     monkeypatch.setattr(books, "all_cores", lambda: 1)
-    alone, parent, run = sp.price_book(trades, markets=MARKETS, defaults=ROUGH), os.getpid(), books.Pricing
+    alone, parent, run = sp.price_book(trades, markets=MARKETS, defaults=ROUGH), os.getpid(), books.pricing_of
     request.getfixturevalue("forking")
     assert sp.price_book(trades, markets=MARKETS, defaults=ROUGH).totals == alone.totals
 
     def dying(request, **options):
         return os._exit(1) if request.option.strike == 95 and os.getpid() != parent else run(request, **options)
 
-    monkeypatch.setattr(books, "Pricing", dying)
+    monkeypatch.setattr(books, "pricing_of", dying)
     book = sp.price_book(trades, markets=MARKETS, defaults=ROUGH)
     assert [(each.index, each.error.code) for each in book.trades if each.error] == [(5, "worker_died")]
 

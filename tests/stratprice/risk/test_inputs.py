@@ -158,9 +158,8 @@ def test_a_shift_of_kappa_is_narrow_where_the_mean_lies_far_off():
     model = {"type": "cir", "spot": 100, "rate": 0.05, "kappa": 0.4733, "theta": 0, "sigma": 1.805}
     barrier = {"type": "down_and_out", "level": 85.63, "monitoring": "continuous"}
     exact = {"model": model, "option": PUT | {"strike": 98.26, "maturity": 0.25, "barrier": barrier}, "method": "grid"}
-    row = risk_of(exact | {"method": "simulation", "risk": "parameter", "seed": 1, "stop": {"max_iterations": 3}})[
-        "/model/kappa"
-    ]
+    simulated = exact | {"method": "simulation", "risk": "parameter", "seed": 1, "stop": {"rel_error": 0.01}}
+    row = risk_of(simulated)["/model/kappa"]
     assert abs(row.value - slope_by(exact, "/model/kappa", 0.01)[0]) < 4 * row.standard_error < 1
 
 

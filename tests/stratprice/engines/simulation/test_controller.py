@@ -62,7 +62,7 @@ def gap_term(name, below, above):
     def report(self, state, total):
         nothing = np.zeros(len(total.layout))
         reaches = (Reach(nothing + size, nothing) for size in (below, above))
-        return Report(gap=Gap(*reaches, slope_errors=nothing, is_known=True, may_narrow=False, obstacle=None))
+        return Report(gap=Gap(*reaches, 1, slope_errors=nothing, is_known=True, may_narrow=False, obstacle=None))
 
     return type(name, (Term,), {"name": name, "state_type": State, "report": report})
 
