@@ -74,7 +74,7 @@ CLIQUET = script(
     constants={"cap": 0.03},
 )
 PUT = option("american", put_call="put")
-BEST_OF = option("bermudan", exercises=9, maturity=3, basket="best_of")
+BEST_OF = option("bermudan", exercise=9, maturity=3, basket="best_of")
 COUPON, KNOCK_IN, VOLATILITY, STRIKE = "/option/coupon", "/option/knock_in/level", "/model/volatility", "/option/strike"
 
 TIMED = {

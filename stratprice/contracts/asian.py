@@ -43,6 +43,10 @@ class Asian(OnePaymentOption):
     """Relative weights, past fixings first; a continuous average takes one. Default: all equal."""
 
     @property
+    def monotone_terms(self) -> tuple[str, ...]:
+        return ("strike",)
+
+    @property
     def continuous(self) -> bool:
         return self.fixings == "continuous"
 

@@ -66,6 +66,8 @@ _UNPAID = (
     "a coupon_level of 0 and a call_level of null"
 )
 
+_OF_PAYMENTS = ("coupon", "call_premium", "issuer_call")
+_OF_REDEMPTION = ("put_strike", "gearing", "floor", "survival_coupon", "participation")
 _ON_EACH_DATE = ("payments", "call_level", "call_premium", "issuer_call", "coupon", "coupon_level")
 _EACH_DATE = Field(min_length=1, max_length=limits.MAX_OBSERVATIONS)
 _COUNT = count_of_times(limits.MAX_OBSERVATIONS)
@@ -134,6 +136,11 @@ class Autocallable(Option):
     @property
     def has_bounds(self) -> bool:
         return self.issuer_call is not None
+
+    @property
+    def monotone_terms(self) -> tuple[str, ...]:
+        a_hit_never_gains = max(self.floor, 1) <= 1 + self.survival_coupon
+        return (*_OF_PAYMENTS, *_OF_REDEMPTION, *(["knock_in"] if a_hit_never_gains else []))
 
     def later(self, time: float, model: Model) -> Self:
         times = self._times

@@ -185,8 +185,13 @@ class Option(Spec, ABC):
 
     @property
     def is_vanilla(self) -> bool:
-        """A plain call or put. On one asset its price then moves only one way with its strike, spot or volatility."""
+        """A plain call or put. On one asset its price then moves only one way with its spot or volatility."""
         return False
+
+    @property
+    def monotone_terms(self) -> tuple[str, ...]:
+        """The fields with which every path's payoff moves only one way. Only one value of each can give a price."""
+        return ()
 
     def deferred(self) -> Self:
         """The same terms, where `start` is after today, with whatever goes on all the time put off until then."""

@@ -48,6 +48,10 @@ class EarlyOption(Option, ABC):
         return self.barrier is None
 
     @property
+    def monotone_terms(self) -> tuple[str, ...]:
+        return ("strike",)
+
+    @property
     def _european(self) -> European:
         """The same terms held to maturity, and without the barrier."""
         shared = {

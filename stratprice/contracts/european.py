@@ -30,6 +30,10 @@ class European(OnePaymentOption):
     def is_vanilla(self) -> bool:
         return self.barrier is None
 
+    @property
+    def monotone_terms(self) -> tuple[str, ...]:
+        return ("strike",)
+
     def payoff(self, payment: Payment) -> PlainPayoff:
         return AveragePayoff(payment, at_maturity(payment.setting.timeline), self.strike)
 

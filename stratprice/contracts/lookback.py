@@ -38,6 +38,10 @@ class Lookback(OnePaymentOption):
     """The maximum or the minimum so far, whichever the payoff reads."""
 
     @property
+    def monotone_terms(self) -> tuple[str, ...]:
+        return ("strike",)
+
+    @property
     def continuous(self) -> bool:
         return self.fixings == "continuous"
 

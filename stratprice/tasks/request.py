@@ -260,7 +260,8 @@ class Request(TaskRequest):
                 valuation = replace(valuation, method=method)
         except Refusal as refusal:
             raise Refusal(str(refusal), *setting.source_of(refusal.path)) from None
-        unknown = self.solve and unknown_of(self.solve, {name: getattr(self, name) for name in PARTS}, setting)
+        parts = {name: getattr(self, name) for name in PARTS}
+        unknown = None if self.solve is None else unknown_of(self.solve, parts, setting)
         return _Reading(setting, found, scenarios, valuation, engine, unknown)
 
     def _check_scenario_names(self) -> None:

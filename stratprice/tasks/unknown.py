@@ -10,6 +10,7 @@ from typing import Annotated, Any, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from stratprice.contracts.contract import Option
 from stratprice.desk.market import Market
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.spec.calendar import Calendar, Path
@@ -23,7 +24,7 @@ PARTS = ("option", "model", "market")
 IMPLIED_VOLATILITY = ("model", "volatility")
 _USUAL_VOLATILITY = 0.3  # A first guess, where the request has none.
 _WITHIN = (("option",), ("option", "constants"), ("model",))  # Where a name with no pointer is looked for.
-_OF_A_VANILLA = (("strike",), ("spot",), ("volatility",))
+_OF_A_VANILLA = (("spot",), ("volatility",))
 _VOLATILITY_NAMES = ("vol", "iv", "implied_vol", "implied_volatility")
 _EXAMPLE = "give a pointer such as /option/coupon"
 
@@ -108,8 +109,13 @@ def unknown_of(solve: Solve, parts: dict[str, Any], setting: Setting) -> Unknown
         raise Refusal(f"leaves nothing to try, since {pointer_of(path)} may only be {allowed}", "solve", "between")
     if not low <= guess <= high:
         guess = (low + high) / 2 if None not in (solve.between or ()) else min(max(guess, low), high)
-    is_monotone = parts["option"].is_vanilla and setting.spec.asset_count == 1 and path[1:] in _OF_A_VANILLA
-    return Unknown(path, places, guess, low, high, is_monotone)
+    return Unknown(path, places, guess, low, high, _is_monotone(path, parts["option"], setting))
+
+
+def _is_monotone(path: Path, option: Option, setting: Setting) -> bool:
+    if path[0] == "option":
+        return path[1] in option.monotone_terms
+    return option.is_vanilla and setting.spec.asset_count == 1 and path[1:] in _OF_A_VANILLA
 
 
 def _refusal(detail: str) -> Refusal:
@@ -200,7 +206,8 @@ def _as_number(held: Any, path: Path, today: datetime.date | None) -> float:
 
 def _limits_at(parts: dict[str, Any], path: Path) -> tuple[float, float]:
     depth = next(depth for depth in reversed(range(len(path))) if isinstance(part_at(parts, path[:depth]), Spec))
-    return _limits_of(type(part_at(parts, path[:depth])), str(path[depth]))
+    holder: type = type(part_at(parts, path[:depth]))
+    return _limits_of(holder, str(path[depth]))
 
 
 @cache

@@ -125,10 +125,12 @@ class Survey:
         if self._miss(anchor) <= _NEAR_ENOUGH * anchor.width:
             return anchor.value, True
         near = nearest_first(self._points, anchor.value)[:3]
-        *rougher, value = interpolated(near, self._target) or [None]
-        if value is None or not rougher or abs(value - anchor.value) > abs(near[1].value - anchor.value) / 2:
+        if not (values := interpolated(near, self._target)):
+            return None, False
+        *rougher, value = values
+        if not rougher or abs(value - anchor.value) > abs(near[1].value - anchor.value) / 2:
             return value, False
-        return value, abs((value - (rougher[0] or 0.0)) * secant(anchor, near[1])) <= _NEAR_ENOUGH * anchor.width
+        return value, abs((value - rougher[0]) * secant(anchor, near[1])) <= _NEAR_ENOUGH * anchor.width
 
     # Towards a solution.
 
@@ -211,7 +213,8 @@ class Survey:
         *inner, outer = sorted(self._points)[::side]
         if not inner or not outer.differs_from(inner[0]):
             return False
-        return self._miss(outer) > self._miss(inner[0]) or not outer.differs_from(inner[-1])
+        is_at_rest = abs(outer.price - inner[-1].price) + outer.width <= _STILL * self._miss(outer)
+        return self._miss(outer) > self._miss(inner[0]) or (is_at_rest and not outer.differs_from(inner[-1]))
 
     def _stands_still(self) -> bool:
         misses = list(map(self._miss, self._points))

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
@@ -177,7 +177,7 @@ class Solving(Task[Request, Result]):
         if self._run is None:
             request = self._variants.to_run(under_way.value, self._progress.seed, under_way.stop)
             saved = under_way.saved.encode() if under_way.saved else None
-            self._run = Pricing(request, **cast(Surroundings, self._surroundings | {"saved": saved}))
+            self._run = Pricing(request, **(self._surroundings | {"saved": saved}))
         return self._run
 
     def _step_of_run(self) -> Iteration | None:
@@ -238,6 +238,10 @@ class Solving(Task[Request, Result]):
             samples += so_far.samples
         if best is None or self._search.lead.fault is not None:
             return None
-        totals = {"samples": samples, "iterations": progress.iterations, "seconds": self._seconds}
-        totals["stop_reason"] = progress.stop_reason or "canceled"
+        totals = {
+            "samples": samples,
+            "iterations": progress.iterations,
+            "seconds": self._seconds,
+            "stop_reason": progress.stop_reason or "canceled",
+        }
         return report.solved(self.request, self._search, *best, totals)

@@ -26,7 +26,7 @@ class Variants:
         goals = {} if stop.has_goal else {"rel_error": DEFAULT_REL_ERROR}
         rough = stop.model_copy(update=goals | {"max_samples": self.sketch_samples, "max_iterations": None})
         is_sampling = isinstance(request.method, (Auto, *ENGINES[-1].methods))
-        price_alone = {"greeks": [], "risk": None, "scenarios": None, "smile": "sticky_model"}
+        price_alone: dict[str, Any] = {"greeks": [], "risk": None, "scenarios": None, "smile": "sticky_model"}
         self._of_sketches = price_alone | {"stop": rough, "method": Auto() if is_sampling else request.method}
 
     def to_sketch(self, value: float, seed: int) -> Request:
