@@ -98,6 +98,7 @@ COUNTED = {
     "Phoenix: coupon": Case(ONE, SHORT_NOTE, COUPON, 0.02, 0.05, "simulation"),
     "Phoenix: knock-in level": Case(ONE, SHORT_NOTE, KNOCK_IN, 0.7, 0.05, "simulation"),
     "Phoenix on the worse of two: correlation": Case(TWO, SHORT_NOTE, "/model/correlation", 0.3, 0.05, "simulation"),
+    "Phoenix on quotes: knock-in level": Case(quoted(1), SHORT_NOTE, KNOCK_IN, 0.7, 0.1, "simulation"),
     "Heston put: strike": Case(heston(), option(put_call="put"), STRIKE, 90, 0.02, "simulation"),
     "European: volatility": Case(ONE, option(), VOLATILITY, 0.2, 0.2, "monte_carlo"),
     "Digital: strike": Case(ONE, option("digital"), STRIKE, 90, 0.005, "sobol"),

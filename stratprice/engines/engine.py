@@ -172,6 +172,8 @@ class Sketch(NamedTuple):
     width: float
     """Roughly half of its interval."""
     samples: int = 0
+    noise: tuple[float, ...] = ()
+    """On draws that other sketches share: each set's deviation from the mean, scaled so that `width` is their norm."""
 
 
 class Solver(ABC):

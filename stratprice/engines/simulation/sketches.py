@@ -41,5 +41,6 @@ def sketched(valuation: Valuation, resources: Resources, size: float) -> Sketch 
     if is_rare and unseen > _SMALL * size:
         return None
     means = values.reshape(_SCRAMBLES, points).mean(axis=1)
-    error = float(means.std(ddof=1)) / math.sqrt(_SCRAMBLES)
-    return Sketch(float(means.mean()), normal_quantile(valuation.confidence) * error + unseen, samples)
+    price = float(means.mean())
+    noise = normal_quantile(valuation.confidence) * (means - price) / math.sqrt(_SCRAMBLES * (_SCRAMBLES - 1))
+    return Sketch(price, math.hypot(*noise) + unseen, samples, () if is_rare else tuple(noise.tolist()))

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from stratprice.kernels.elementary import TINY
 
 _CLEAR = 2.3  # Half-widths, beyond which a miss is no accident: 4.5 standard errors at the usual confidence.
-_APART = 2.0  # Times their two half-widths, by which prices must differ to give a slope. It is then good to a fifth.
+_APART = 2.8  # Half-widths of their difference, by which prices must differ to give a slope that is good to a fifth.
+_OF_A_SKETCH = 0.15  # Of a difference on common draws: its least half-width, for the bias of a sketch's few time steps.
 _ROUNDING = 1e-14  # Of a price. No half-width is taken to be less.
 
 
@@ -17,16 +18,26 @@ class Point(NamedTuple):
     price: float
     width: float
     """Half of the price's interval."""
+    noise: tuple[float, ...] = ()
+    """A sketch's, if it is on common draws."""
 
     @staticmethod
-    def of(value: float, price: float, width: float) -> "Point":
-        return Point(value, price, max(width, _ROUNDING * abs(price)))
+    def of(value: float, price: float, width: float, noise: tuple[float, ...] = ()) -> "Point":
+        return Point(value, price, max(width, _ROUNDING * abs(price)), noise)
 
     def misses(self, target: float) -> bool:
         return abs(self.price - target) > _CLEAR * self.width
 
+    def width_from(self, other: "Point") -> float:
+        """The half-width of the difference between their prices. On common draws most of the noise cancels."""
+        independent = math.hypot(self.width, other.width)
+        if not (self.noise and other.noise):
+            return independent
+        bias = _OF_A_SKETCH * abs(self.price - other.price)
+        return min(max(math.dist(self.noise, other.noise), bias, _ROUNDING * abs(self.price)), independent)
+
     def differs_from(self, other: "Point") -> bool:
-        return abs(self.price - other.price) > _APART * (self.width + other.width)
+        return abs(self.price - other.price) > _APART * self.width_from(other)
 
     @property
     def shown(self) -> str:
@@ -52,8 +63,7 @@ def secant(one: Point, other: Point) -> float:
 
 
 def chord(one: Point, other: Point) -> Slope:
-    """Its error is what it would be if the two prices' errors were independent. On common draws it is less."""
-    return Slope(secant(one, other), math.hypot(one.width, other.width) / 2 / abs(other.price - one.price))
+    return Slope(secant(one, other), one.width_from(other) / 2 / abs(other.price - one.price))
 
 
 def nearest_first(points: Iterable[Point], value: float) -> list[Point]:
@@ -72,7 +82,7 @@ def slope_at(value: float, points: list[Point]) -> Slope | None:
     correction = half_curvature * (2 * value - anchor.value - near.value)
     size = straight.size + correction
     alike = [own for own in others if own not in apart and abs(own.value - value) <= abs(far.value - value)]
-    changes = (abs(size * (own.value - anchor.value)) / (own.width + anchor.width + TINY) for own in alike)
+    changes = (abs(size * (own.value - anchor.value)) / (own.width_from(anchor) + TINY) for own in alike)
     is_flat_nearby = any(change > 2 * _APART for change in changes)  # By this slope, those prices would differ.
     if is_flat_nearby or abs(correction) >= abs(straight.size):
         return straight._replace(error=1.0)

@@ -39,7 +39,7 @@ def solved(request: Request, search: Search, trial: Trial, result: Result, total
     assert unknown is not None
     target = request.solve.price
     quantile = normal_quantile(request.confidence)
-    value, price, width = trial.point
+    value, price, width, _ = trial.point
     reach = search.width(trial) if math.isfinite(width) else None
     slope = search.slope(trial.point)
     solution = Solution(

@@ -276,7 +276,8 @@ class Survey:
         slope = slope_at(root, self._points)
         for side in (1, -1):
             if slope is not None and slope.error > _GOOD_SLOPE:
-                width = nearest_first(self._points, root)[0].width
+                nearest, second, *_ = nearest_first(self._points, root)
+                width = min(nearest.width, nearest.width_from(second))
                 step = min(max(_SLOPE_WIDTHS * width / abs(slope.size), SAME_VALUE**0.5 * self._scale), self._scale)
                 self._towards(root + side * step, root)
                 slope = slope_at(root, self._points)

@@ -142,7 +142,7 @@ class Solving(Task[Request, Result]):
                 raise
             return None
         self._progress.samples += sketch.samples
-        return Point.of(value, sketch.price, sketch.width)
+        return Point.of(value, sketch.price, sketch.width, sketch.noise)
 
     def _refused(self, value: float, refusal: Refusal) -> PricingError:
         return self._search.no_solution(f"at {value:.6g}, {'/'.join(map(str, refusal.path))} {refusal}")
