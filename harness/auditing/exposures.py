@@ -96,6 +96,8 @@ def _step(request, row, life):
     if row.kind in ("rho", "dividend"):
         is_a_rate = not (row.pointer.endswith("/fraction") or "discount_factors" in row.pointer)
         return min(_STEP * _QUOTE_STEP * move / (max(life, row.time or 0.0) if is_a_rate else 1.0), _MOST_RATE_STEP)
+    if row.kind == "correlation":  # Near ±1 a basket or a spread may have little variance left, and its price bends.
+        return _STEP * max(1 - abs(number), 0.05)
     return _STEP * (abs(number) or 0.04)
 
 
