@@ -79,7 +79,7 @@ def _to_a_kink(request):
     levels = [option.get("past_extreme"), *(barrier.get(name) for name in ("level", "lower", "upper"))]
     spots = np.ravel(request["model"]["spot"]) * np.ravel(option.get("weights", 1.0))
     gaps = np.subtract.outer([level for level in levels if isinstance(level, float)], [*spots, spots.sum()])
-    return np.abs(gaps).min(initial=np.inf) or np.inf
+    return np.abs(gaps).min(initial=np.inf)
 
 
 def _step(request, row, life):
@@ -119,7 +119,8 @@ def _difference(price_at, step):
 
 
 def _reference(request, row, life, engine):
-    step = _step(request, row, life)
+    if not (step := _step(request, row, life)):  # The spot is on a kink.
+        return None
 
     def priced(settings):
         def price_at(amount):
@@ -134,7 +135,7 @@ def _reference(request, row, life, engine):
         return found and other and (found[0], found[1] + abs(found[0] - other[0]))
     stop = {"max_samples": _SAMPLES}
     runs = [_difference(priced({"method": "sobol", "stop": stop, "seed": seed}), 5 * step) for seed in range(_SEEDS)]
-    if None in runs:
+    if None in runs or not np.any(runs):  # Plain points may never reach a rare payoff.
         return None
     values, gaps = np.transpose(runs)
     return values.mean(), _STUDENT * values.std(ddof=1) / np.sqrt(_SEEDS) + gaps.min()

@@ -1,6 +1,6 @@
 """Derivatives by a number of a request, from prices of the request with that number edited by hand."""
 
-import copy
+import json
 
 import stratprice
 
@@ -26,7 +26,8 @@ def _mirror(request, pointer):
 
 def edited(request, amounts):
     """A copy that asks for no risk, with each amount added to the number at its pointer."""
-    request = copy.deepcopy({name: value for name, value in request.items() if name != "risk"})
+    # Through JSON, since a deep copy would leave one list as both `spot` and `initial`.
+    request = json.loads(json.dumps({name: value for name, value in request.items() if name != "risk"}))
     for pointer, amount in amounts.items():
         for own in (pointer, *_mirror(request, pointer)):
             holder, key = _holder(request, own)
