@@ -13,7 +13,7 @@ from stratprice.dynamics.moment_tables import Grid, Table
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator
 from stratprice.dynamics.sweeps import Coefficients, Steps, Sweep, surface_key
-from stratprice.dynamics.table_slopes import TableSlopes
+from stratprice.dynamics.table_slopes import ByTable, TableSlopes
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.market.market import Market
@@ -143,11 +143,12 @@ class _TableSweep(Sweep):
     def _add_by_table(self, asset: int, by_table: Floats, gradient: Coefficients, wanted: Container[Hashable]) -> None:
         slopes = self._slopes[asset]
         gradient["log spots"][asset] += slopes.by_log_spot(by_table, self.steps[asset].place)
-        gradient["growth"][asset] += slopes.by_growth(by_table)
+        visited = ByTable.of(by_table)
+        gradient["growth"][asset] += slopes.by_growth(visited)
         if surface_key(asset) in wanted:
-            gradient[surface_key(asset)] = slopes.by_values(by_table)
+            gradient[surface_key(asset)] = slopes.by_values(visited)
         if ("log knots", asset) in wanted:
-            gradient["log knots", asset] = slopes.by_log_knots(by_table)
+            gradient["log knots", asset] = slopes.by_log_knots(visited)
 
 
 class EulerSimulator(_LocalSimulator):

@@ -19,7 +19,23 @@ from stratprice.market.surface import Surface
 _NUDGE = 3e-4
 ACCURACY = 1e-3
 """The relative error that this leaves in a derivative."""
-_REACH = 3.0  # Deviations of a step, beyond which a knot has a ten-thousandth of its effect.
+_REACH = 3.5  # Deviations of a step, beyond which a knot has a ten-thousandth of its effect.
+
+
+class ByTable(NamedTuple):
+    """The derivatives of some paths' value by a table."""
+
+    values: Floats
+    """(steps, 2 × nodes)."""
+    spans: Ints
+    """(steps, 2): the entries that the paths visited. They are a third of the table, and the rest need not be read."""
+
+    @staticmethod
+    def of(by_table: Floats) -> "ByTable":
+        values = by_table.reshape(len(by_table), -1)
+        is_visited = values != 0
+        ends = values.shape[1] - is_visited[:, ::-1].copy().argmax(axis=1)
+        return ByTable(values, np.column_stack([is_visited.argmax(axis=1), ends]))
 
 
 class _Changes(NamedTuple):
@@ -30,11 +46,9 @@ class _Changes(NamedTuple):
     windows: Ints
     """(numbers, 2): the nodes that each one moves."""
 
-    def times(self, by_table: Floats) -> Floats:
+    def times(self, by_table: ByTable) -> Floats:
         """(steps, numbers): the change in the value."""
-        return _products(
-            self.tables.reshape(*self.tables.shape[:2], -1), 2 * self.windows, by_table.reshape(len(by_table), -1)
-        )
+        return _products(self.tables.reshape(*self.tables.shape[:2], -1), 2 * self.windows, *by_table)
 
 
 class TableSlopes:
@@ -54,10 +68,20 @@ class TableSlopes:
 
     @cached_property
     def _windows(self) -> Ints:
-        reach = _REACH * self._deviations.max() + np.abs(self._growth).max() + 2 * self._grid.spacing
-        ends = np.array([[-np.inf, *self._log_knots[:-1]], [*self._log_knots[1:], np.inf]]).T + np.array(
-            [-reach, reach]
-        )
+        """A step goes less far where the volatility is low, so distances are counted in the local deviation."""
+        deviations = self._deviations.max(axis=0) + self._grid.spacing
+        gaps = np.diff(self._log_knots) / np.maximum(deviations[1:], deviations[:-1])
+        distances = np.append(0.0, gaps.cumsum())
+        margin = np.abs(self._growth).max() + 2 * self._grid.spacing
+
+        def log_spots_at(places: Floats) -> Floats:
+            beyond = places - places.clip(0, distances[-1])
+            outside = beyond * np.where(beyond < 0, deviations[0], deviations[-1])
+            return np.asarray(np.interp(places, distances, self._log_knots) + outside)
+
+        lows = np.append(-np.inf, log_spots_at(distances[:-1] - _REACH) - margin)
+        highs = np.append(log_spots_at(distances[1:] + _REACH) + margin, np.inf)
+        ends = np.column_stack([lows, highs])
         return np.asarray(np.ceil((ends - self._grid.lowest) / self._grid.spacing).clip(0, self._grid.nodes), np.int64)
 
     @cached_property
@@ -67,25 +91,29 @@ class TableSlopes:
         count = int((np.searchsorted(firsts, lasts) - np.arange(len(firsts))).max().clip(1))
         return np.asarray(np.arange(len(firsts)) % count == np.arange(count)[:, None], float)
 
-    def _change(self, knots: Floats, deviations: Floats, growth: Floats) -> Table:
-        return tabulate_deviations(knots, deviations, self._grid, growth) - self._table
+    def _changes(self, moves: list[tuple[Floats, Floats, Floats]], windows: Ints) -> _Changes:
+        """Each move is the knots, their deviations and the growth."""
+        tables = np.empty((len(moves), *self._table.shape), self._table.dtype)
+        for table, (knots, deviations, growth) in zip(tables, moves, strict=True):
+            np.subtract(tabulate_deviations(knots, deviations, self._grid, growth), self._table, out=table)
+        return _Changes(tables, windows)
 
     @cached_property
     def _of_deviations(self) -> _Changes:
         moved = (self._deviations + np.outer(self._nudges, group) for group in self._groups)
-        return _Changes(np.array([self._change(self._knots, own, self._growth) for own in moved]), self._windows)
+        return self._changes([(self._knots, own, self._growth) for own in moved], self._windows)
 
     @cached_property
     def _of_knots(self) -> _Changes:
         moved = (self._knots * np.exp(self._knot_nudges * group) for group in self._groups)
-        return _Changes(np.array([self._change(own, self._deviations, self._growth) for own in moved]), self._windows)
+        return self._changes([(own, self._deviations, self._growth) for own in moved], self._windows)
 
     @cached_property
     def _of_growth(self) -> _Changes:
-        change = self._change(self._knots, self._deviations, self._growth + self._nudges)
-        return _Changes(change[None], np.array([[0, self._grid.nodes]]))
+        everywhere = np.array([[0, self._grid.nodes]])
+        return self._changes([(self._knots, self._deviations, self._growth + self._nudges)], everywhere)
 
-    def by_values(self, by_table: Floats) -> Floats:
+    def by_values(self, by_table: ByTable) -> Floats:
         """(times, spots): the derivatives by the surface's values, from those by the table."""
         by_deviations = self._of_deviations.times(by_table) / self._nudges[:, None]
         per_square = np.divide(
@@ -93,10 +121,10 @@ class TableSlopes:
         )
         return self._surface.by_values(self._times, by_deviations * per_square)
 
-    def by_log_knots(self, by_table: Floats) -> Floats:
+    def by_log_knots(self, by_table: ByTable) -> Floats:
         return np.asarray(self._of_knots.times(by_table).sum(axis=0) / self._knot_nudges)
 
-    def by_growth(self, by_table: Floats) -> Floats:
+    def by_growth(self, by_table: ByTable) -> Floats:
         return np.asarray(self._of_growth.times(by_table)[:, 0] / self._nudges)
 
     def by_log_spot(self, by_table: Floats, place: float) -> float:
@@ -109,12 +137,14 @@ class TableSlopes:
 
 
 @summing_kernel
-def _products(tables: Table, windows: Ints, by_table: Floats) -> Floats:
+def _products(tables: Table, windows: Ints, by_table: Floats, spans: Ints) -> Floats:
     products = np.empty((len(by_table), len(windows)))
     for step in range(len(by_table)):
         for k in range(len(windows)):
-            change = tables[k % len(tables), step, windows[k, 0] : windows[k, 1]]
-            adjoint = by_table[step, windows[k, 0] : windows[k, 1]]
+            first = max(windows[k, 0], spans[step, 0])
+            last = min(windows[k, 1], spans[step, 1])
+            change = tables[k % len(tables), step, first:last]
+            adjoint = by_table[step, first:last]
             total = 0.0
             for i in range(change.size):
                 total += change[i] * adjoint[i]
