@@ -69,6 +69,6 @@ def solver_for(engine: Engine, valuation: Valuation, resources: Resources, saved
     return WithOwed(solver, valuation) if any(own.owed for own in (trade, *trade.scenarios)) else solver
 
 
-def sketch_of(engine: Engine, valuation: Valuation, resources: Resources, size: float) -> Sketch:
-    sketch = engine.sketch(valuation, resources, size)
+def sketch_of(engine: Engine, valuation: Valuation, resources: Resources, size: float, is_careful: bool) -> Sketch:
+    sketch = engine.careful_sketch(valuation, resources) if is_careful else engine.sketch(valuation, resources, size)
     return sketch._replace(price=sketch.price + owed_by(valuation.trade)) if valuation.trade.owed else sketch

@@ -260,10 +260,14 @@ class Engine(ABC):
         """A solver for this valuation. `saved` is what an earlier one's `saved` returned, or None at the start."""
 
     def sketch(self, valuation: Valuation, resources: Resources, size: float) -> Sketch:
-        """The price as cheaply as it can be had at all. By default it is that of a solver's first iteration.
+        """The price as cheaply as it can be had at all.
 
         The caller cares for prices of this size, so one that is far smaller needs no digits of its own.
         """
+        return self.careful_sketch(valuation, resources)
+
+    def careful_sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+        """That of a solver's first iteration, whose error has been checked."""
         solver = self.solver(valuation, resources, None)
         try:
             refinement = solver.refine(Used(0, 0))

@@ -69,9 +69,9 @@ class Pricing(Task[Request, Result]):
             self._built_solver = solver_for(self._engine, self._valuation, self._resources(), self._solver_state)
         return self._built_solver
 
-    def sketch(self, size: float) -> Sketch:
+    def sketch(self, size: float, is_careful: bool) -> Sketch:
         """A rough price in place of the run, for a caller that cares for prices of this size."""
-        return sketch_of(self._engine, self._valuation, self._resources(), size)
+        return sketch_of(self._engine, self._valuation, self._resources(), size, is_careful)
 
     def _resources(self) -> Resources:
         return Resources(self._progress.seed, self._threads, self._check)

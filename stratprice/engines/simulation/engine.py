@@ -92,10 +92,14 @@ class SimulationEngine(Engine):
         return Controller(TERMS, valuation, resources, saved)
 
     def sketch(self, valuation: Valuation, resources: Resources, size: float) -> Sketch:
-        """A rule of exercise, or drifts towards a rare payoff, need a run's pilots. A small budget keeps them short."""
+        """A rule of exercise, or drifts towards a rare payoff, need a run's pilots."""
         found = None if valuation.trade.contract.has_choices else sketched(valuation, resources, size)
+        return found or self.careful_sketch(valuation, resources)
+
+    def careful_sketch(self, valuation: Valuation, resources: Resources) -> Sketch:
+        """A small budget keeps the pilots short."""
         stop = Stop(max_samples=int(min(valuation.stop.samples, _SKETCH_SAMPLES)))
-        return found or super().sketch(replace(valuation, stop=stop), resources, size)
+        return super().careful_sketch(replace(valuation, stop=stop), resources)
 
 
 def _own(method: MethodSpec) -> Method:

@@ -55,6 +55,9 @@ def solved(request: Request, search: Search, trial: Trial, result: Result, total
     elif trial.point.misses(target):
         message = f"the search ended at a price of {trial.point.shown}, short of {target:.10g}; raise its budget"
         changes["warnings"] = [*result.warnings, Caution(code="solution_not_reached", message=message)]
+    elif reach is None:
+        message = f"the search ended before it could tell how the price moves with {unknown.pointer}; raise its budget"
+        changes["warnings"] = [*result.warnings, Caution(code="solution_not_reached", message=message)]
     changes["warnings"] = [*_of_others(search, unknown), *changes.get("warnings", result.warnings)]
     return result.model_copy(update=changes)
 

@@ -7,6 +7,7 @@ same error, so the second seldom misses by much.
 
 import math
 from collections.abc import Callable, Generator
+from functools import partial
 from typing import NamedTuple
 
 from stratprice.spec.errors import PricingError
@@ -21,6 +22,7 @@ _ASTRAY_GOALS = 10.0
 _AS_GOOD = 1.2  # Times a run's half-width: what its miss may widen that to, where the goal leaves no room.
 _ON_COMMON_DRAWS = 0.8  # Of its half-width: what a second whole run may miss by. The error is then under twice its own.
 _PATIENCE = 4  # Whole runs. If none has come so near, their draws are not common, and any miss by accident will do.
+_MISLED = 0.5  # Of the unknown's scale. A first run that calls for a longer step shows that the sketches are of no use.
 _MOST_SURVEYS = 3
 _MOST_RUNS = 60  # Enough to halve a bracket down to a jump.
 _SURE_SLOPE = 0.3  # Its error. With a worse one, runs on either side of the solution measure the interval.
@@ -45,18 +47,20 @@ class Trial(NamedTuple):
 
 
 Steps = Generator[float, Trial, None]
+Sketcher = Callable[[bool, float], Point | None]
+"""From whether it is to be careful, and a value. It gives None where that cannot be priced."""
 
 
 class Search:
     """It holds nothing that its sketches and its trials would not give again."""
 
-    def __init__(self, sketch: Callable[[float], Point | None], unknown: Unknown, target: float, goal: float) -> None:
+    def __init__(self, sketch: Sketcher, unknown: Unknown, target: float, goal: float) -> None:
         self._sketch = sketch
         self._unknown = unknown
         self._target = target
         self._goal = goal
         self._scale = scale_of(unknown)
-        self._leads: dict[float, Lead] = {}
+        self._leads: dict[tuple[bool, float], Lead] = {}
         self._trials: list[Trial] = []
         self._flanks: list[float] = []
         self.lead = Lead(unknown.guess)
@@ -119,18 +123,33 @@ class Search:
             step = min(max(_FLANK * step, SAME_VALUE * self._scale), FIRST_STEP * self._scale)
             self._flanks = [(yield from self._flank(found, -step)), (yield from self._flank(found, step))]
 
+    def _surveyed(self, is_careful: bool, offset: float) -> Lead:
+        if (is_careful, offset) not in self._leads:
+            survey = Survey(partial(self._sketch, is_careful), self._unknown, self._target - offset)
+            self._leads[is_careful, offset] = survey.lead()
+        return self._leads[is_careful, offset]
+
     def _first_steps(self) -> Steps:
-        """Rough prices alone never deny a solution. If a run contradicts them, they are moved to agree with it."""
+        """The cheapest sketches may mislead, as they do on a rare payoff. Careful ones then take their place."""
+        self.lead = self._surveyed(False, 0.0)
+        if self.lead.fault is None:
+            point = (yield self.lead.value).point
+            reach = _MISLED * self._scale * abs(self.lead.slope.size) if self.lead.slope else 0.0
+            if abs(point.price - self._target) <= reach or not point.misses(self._target):
+                return
+        yield from self._careful_steps()
+
+    def _careful_steps(self) -> Steps:
+        """Sketches alone never deny a solution. If a run contradicts them, they are moved to agree with it."""
         offset = 0.0
         for _ in range(_MOST_SURVEYS):
-            if offset not in self._leads:
-                self._leads[offset] = Survey(self._sketch, self._unknown, self._target - offset).lead()
-            self.lead = self._leads[offset]
+            self.lead = self._surveyed(True, offset)
             point = (yield self.lead.value).point
-            if self.lead.fault is None or abs(point.price - self._target) <= point.width:
+            is_passed = bool(brackets((trial.point for trial in self._trials), self._target))
+            if self.lead.fault is None or is_passed or not point.misses(self._target):
                 self.lead = self.lead._replace(fault=None)
                 return
-            rough = self._sketch(point.value)
+            rough = self._sketch(True, point.value)
             assert rough is not None
             if (point.price > self._target) == (rough.price + offset > self._target):
                 break
@@ -174,7 +193,7 @@ class Search:
         while within < _FLANK * self._scale:
             value = self._unknown.limited(centre.value + step)
             distance = abs(value - centre.value)
-            if distance <= within or self._sketch(value) is None:
+            if distance <= within or self._sketch(False, value) is None:
                 if within <= _AT_THE_LIMIT * self._scale:
                     return distance
                 break
@@ -185,5 +204,5 @@ class Search:
             within = distance
             step *= max(_FLANK, math.sqrt(self._scale / distance))
         values = sorted([centre.value, centre.value + math.copysign(within, step)])
-        same = f"it is {centre.shown} for all values from {values[0]:.6g} to {values[1]:.6g}"
+        same = f"it is {centre.shown} for all values from {values[0]:.6g} to {values[1]:.6g}, to within its error"
         raise PricingError("no_solution", f"the price does not move with {self._unknown.pointer} there: {same}")

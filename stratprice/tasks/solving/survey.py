@@ -22,9 +22,9 @@ _MOST_RETREATS = 8  # Halvings of a step to a value that is refused.
 _FAR = 10.0  # Times the solution or the guess: how far off another solution is looked for.
 _DEGENERATE = (0.0, 1.0)  # Limits at which a model often is so, as those of a volatility and of a correlation.
 _NEAR_THE_EDGE = 0.01  # Of the way from such a limit to the solution.
-_STRAIGHT = 1e-7  # A slope that changes by less, over points a step apart, is taken to be the same everywhere.
 _GOOD_SLOPE = 0.1  # Its error. One that is worse is measured again, nearer to the solution.
 _SLOPE_WIDTHS = 8.0  # Half-widths of the price, between the points that measure it.
+_LEAST_STEP = math.sqrt(SAME_VALUE)  # Of the scale, between those points.
 # Multiples and fractions of the guess that a scan tries. It goes on to the last only while the price stands still.
 _RUNGS = (1.25, 1.6, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0)
 _FAR_RUNGS = (300.0, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6)
@@ -77,10 +77,14 @@ class Survey:
         root = self._followed()
         if root is None and not self._brackets():
             self._scan()
+        if root is None and not self._brackets():
+            self._look_further(self._unknown.guess)
         if root is None and self._brackets():
             root = self._closed_in(self._brackets()[0])
         if root is not None and not self._is_the_only(root):
+            slope = slope_at(root, self._points)
             self._look_further(root)
+            self._look_for_a_turn(root, slope)
         roots = [] if root is None else [root]
         for low, high in self._brackets(self._clear_points()):
             if root is None or not low.value <= root <= high.value:
@@ -245,21 +249,14 @@ class Survey:
     def _nearest_miss(self) -> Lead:
         for low, high in self._brackets():
             return Lead(min(low, high, key=self._miss).value, fault=jump_between(low, high))
-        nearest = min(self._points, key=self._miss).value
-        self._look_further(self._unknown.guess)
-        return Lead(nearest, fault=range_of(self._points))
+        return Lead(min(self._points, key=self._miss).value, fault=range_of(self._points))
 
     # Around a solution.
 
     def _is_the_only(self, root: float) -> bool:
-        """Whether the price is linear in the unknown, or else is monotone and has a clear slope here."""
-        if (slope := slope_at(root, self._points)) is None or slope.error >= 1:
-            return False
-        if self._unknown.is_monotone:
-            return slope.error <= _GOOD_SLOPE
-        span = max(self._points).value - min(self._points).value
-        is_spread = min(abs(root - point.value) for point in self._points[:2]) > FIRST_STEP * span
-        return is_spread and slope.bend * self._scale < _STRAIGHT
+        """Whether the price is monotone in the unknown, and has a clear slope here."""
+        slope = slope_at(root, self._points)
+        return self._unknown.is_monotone and slope is not None and slope.error <= _GOOD_SLOPE
 
     def _look_further(self, root: float) -> None:
         """One price far off on each side. If the price turns once, one of them shows that it comes back."""
@@ -272,13 +269,22 @@ class Survey:
             if all(side * (far - point.value) > 0 for point in self._points):
                 self._towards(far, root)
 
+    def _look_for_a_turn(self, root: float, slope: Slope | None) -> None:
+        """If a far price is not on the side that the slope leads to, one near the solution brackets the other."""
+        for side, far in ((1, max(self._points)), (-1, min(self._points))):
+            if slope and far.misses(self._target) and side * slope.size * (far.price - self._target) < 0:
+                width = nearest_first(self._points, root)[0].width
+                self._towards(root + side * self._step_for(width, slope), root)
+
+    def _step_for(self, width: float, slope: Slope) -> float:
+        """One over which the price moves clearly by more than this half-width."""
+        return min(max(_SLOPE_WIDTHS * width / abs(slope.size), _LEAST_STEP * self._scale), self._scale)
+
     def _slope_at(self, root: float) -> Slope | None:
         slope = slope_at(root, self._points)
         for side in (1, -1):
             if slope is not None and slope.error > _GOOD_SLOPE:
                 nearest, second, *_ = nearest_first(self._points, root)
-                width = min(nearest.width, nearest.width_from(second))
-                step = min(max(_SLOPE_WIDTHS * width / abs(slope.size), SAME_VALUE**0.5 * self._scale), self._scale)
-                self._towards(root + side * step, root)
+                self._towards(root + side * self._step_for(min(nearest.width, nearest.width_from(second)), slope), root)
                 slope = slope_at(root, self._points)
         return slope

@@ -39,7 +39,8 @@ class _Progress(BaseModel):
     iterations: int = 0
     samples: int = 0
     """Of the sketches, and of the runs that have ended."""
-    sketches: list[tuple[float, Point | None]] = []
+    sketches: list[tuple[tuple[bool, float], Point | None]] = []
+    """By whether it is careful, and its value."""
     trials: list[Trial] = []
     best: tuple[Trial, Result] | None = None
     """Of the runs that have ended, the one that is surest to be near the solution."""
@@ -119,18 +120,18 @@ class Solving(Task[Request, Result]):
             "fits": self._shared_fits if self._unknown.path[0] == "option" else None,
         }
 
-    def _sketch(self, value: float) -> Point | None:
-        if value not in self._sketches:
+    def _sketch(self, is_careful: bool, value: float) -> Point | None:
+        if (is_careful, value) not in self._sketches:
             self._check()
             if self._progress.samples + (self._variants.sketch_samples or 0) > self.request.stop.samples:
                 raise PricingError("no_iteration", f"the search for {self._unknown.pointer} needs more max_samples")
-            self._sketches[value] = self._new_sketch(value)
-        return self._sketches[value]
+            self._sketches[is_careful, value] = self._new_sketch(is_careful, value)
+        return self._sketches[is_careful, value]
 
-    def _new_sketch(self, value: float) -> Point | None:
+    def _new_sketch(self, is_careful: bool, value: float) -> Point | None:
         try:
             request = self._variants.to_sketch(value, self._progress.seed)
-            sketch = Pricing(request, **self._surroundings).sketch(abs(self._target))
+            sketch = Pricing(request, **self._surroundings).sketch(abs(self._target), is_careful)
             if not math.isfinite(sketch.price):
                 raise PricingError("overflow", "the price overflows; check the units of the model's parameters")
         except Refusal as refusal:

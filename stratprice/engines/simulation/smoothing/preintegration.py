@@ -21,6 +21,7 @@ from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 
 _LEAST_GAUSSIAN_SHARE = 0.3  # Of a price's deviation. With less, a line's mean is nearly as sharp as the payoff.
+_MOST_DEVIATION = 20.0  # Of a log price. With more, prices underflow along the line, and its root may not be found.
 _ROOT_COST = 20  # Operations for each path, to find where it starts to pay.
 _SLOPE_COST = 0.5  # Operations for each draw, to find how the prices move along the line.
 
@@ -44,6 +45,8 @@ class Preintegration(Smoothing):
     def find(cls, problem: Problem, aim: Aim) -> Self | None:
         payoff = problem.payoff
         if not (isinstance(payoff, Preintegrable) and problem.model.is_conditionally_gaussian and problem.steps):
+            return None
+        if problem.model.dynamics.logarithmic and payoff.setting.deviations.max() > _MOST_DEVIATION:
             return None
         line = payoff.line(traits.step_exposure(payoff, aim.trigger_share * traits.has_triggers(payoff)))
         return None if line is None else cls(problem, line, aim)

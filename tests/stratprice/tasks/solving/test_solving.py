@@ -138,6 +138,32 @@ def test_two_values_are_both_named_and_between_chooses():
     assert (chosen.solution.value, chosen.warnings) == (pytest.approx(low), [])
 
 
+def test_a_second_value_is_found_behind_a_straight_stretch():
+    lookback = option("lookback", put_call="put", strike="floating", fixings="continuous", past_extreme=120)
+    price = stratprice.price({"model": MODEL, "option": lookback}).price
+    result = solved("spot", price, MODEL | {"spot": 170}, lookback)
+    assert result.solution.value > 120
+    assert "near 100 too" in result.warnings[0].message
+
+
+def test_a_loss_too_rare_for_the_rough_prices_is_solved_for():
+    """It pays 1, and loses 1,000 on a fall of 3.7 deviations."""
+    code = "pay(1 - (1000 if spot(1) < 48 else 0), 1)"
+    price = math.exp(-0.03) * (1 - 1000 * N((math.log(0.48) - 0.03) / 0.2 + 0.1))
+    terms = {"type": "script", "code": code}
+    result = solved("volatility", price, MODEL | {"volatility": 0.24}, terms, method="simulation")
+    assert holds(result.solution, 0.2)
+    assert result.solution.standard_error < 1e-3
+
+
+def test_a_guess_so_far_out_of_the_money_that_the_rough_prices_are_noise():
+    model = PAIR | {"spot": [71, 70], "volatility": 0.2, "correlation": -0.65}
+    terms = CALL | {"strike": 83, "maturity": 0.25}
+    price = stratprice.price({"model": model, "option": terms, "method": "simulation", "seed": 5}).price
+    result = solved("strike", price, model, terms | {"strike": 100}, method="simulation", stop={"rel_error": 0.003})
+    assert holds(result.solution, 83)
+
+
 PUT = {"type": "american", "put_call": "put", "strike": 130, "maturity": 1}
 STEP = {"type": "script", "constants": {"k": 1.0}, "code": "pay(5 if k > 2 else k, 0)"}
 

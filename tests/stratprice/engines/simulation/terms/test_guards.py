@@ -110,3 +110,9 @@ def test_a_tables_error_leaves_alone_what_is_as_good_as_certain():
     result = priced(model, put, stop={"abs_error": 1e-4})
     assert result.stop_reason == "error_reached"
     assert_price(result, 100 * math.exp(-0.025 / 365), accuracy=0, widest=1e-4)
+
+
+@pytest.mark.parametrize("contract", [option(put_call="put"), option("asian", put_call="put", fixings=4)])
+@pytest.mark.parametrize("volatility", [40, 150])
+def test_a_put_on_a_price_that_is_sure_to_underflow_is_worth_its_strike(contract, volatility):
+    assert priced(black_scholes(volatility=volatility, rate=0), contract, 4096).price == pytest.approx(100)
