@@ -142,6 +142,10 @@ class Autocallable(Option):
         a_hit_never_gains = max(self.floor, 1) <= 1 + self.survival_coupon
         return (*_OF_PAYMENTS, *_OF_REDEMPTION, *(["knock_in"] if a_hit_never_gains else []))
 
+    @property
+    def linear_terms(self) -> tuple[str, ...]:
+        return ("coupon", "call_premium", "survival_coupon", "participation") if self.issuer_call is None else ()
+
     def later(self, time: float, model: Model) -> Self:
         times = self._times
         knock_in = self.knock_in

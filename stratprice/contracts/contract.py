@@ -185,12 +185,17 @@ class Option(Spec, ABC):
 
     @property
     def is_vanilla(self) -> bool:
-        """A plain call or put. On one asset its price then moves only one way with its spot or volatility."""
+        """A plain call or put. On one asset its price is then smooth and monotone in strike, spot and volatility."""
         return False
 
     @property
     def monotone_terms(self) -> tuple[str, ...]:
         """The fields with which every path's payoff moves only one way. Only one value of each can give a price."""
+        return ()
+
+    @property
+    def linear_terms(self) -> tuple[str, ...]:
+        """Those of them in which the price is linear."""
         return ()
 
     def deferred(self) -> Self:

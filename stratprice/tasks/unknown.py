@@ -24,7 +24,7 @@ PARTS = ("option", "model", "market")
 IMPLIED_VOLATILITY = ("model", "volatility")
 _USUAL_VOLATILITY = 0.3  # A first guess, where the request has none.
 _WITHIN = (("option",), ("option", "constants"), ("model",))  # Where a name with no pointer is looked for.
-_OF_A_VANILLA = (("spot",), ("volatility",))
+_OF_A_VANILLA = (("strike",), ("spot",), ("volatility",))
 _VOLATILITY_NAMES = ("vol", "iv", "implied_vol", "implied_volatility")
 _EXAMPLE = "give a pointer such as /option/coupon"
 
@@ -39,6 +39,8 @@ class Unknown:
     greatest: float
     is_monotone: bool
     """The price is known to move only one way with it."""
+    is_smooth: bool
+    """And to have no kink in it."""
 
     @property
     def pointer(self) -> str:
@@ -109,13 +111,11 @@ def unknown_of(solve: Solve, parts: dict[str, Any], setting: Setting) -> Unknown
         raise Refusal(f"leaves nothing to try, since {pointer_of(path)} may only be {allowed}", "solve", "between")
     if not low <= guess <= high:
         guess = (low + high) / 2 if None not in (solve.between or ()) else min(max(guess, low), high)
-    return Unknown(path, places, guess, low, high, _is_monotone(path, parts["option"], setting))
-
-
-def _is_monotone(path: Path, option: Option, setting: Setting) -> bool:
-    if path[0] == "option":
-        return path[1] in option.monotone_terms
-    return option.is_vanilla and setting.spec.asset_count == 1 and path[1:] in _OF_A_VANILLA
+    option: Option = parts["option"]
+    term = path[1] if path[0] == "option" else None
+    is_of_a_vanilla = option.is_vanilla and setting.spec.asset_count == 1 and path[1:] in _OF_A_VANILLA
+    is_monotone = is_of_a_vanilla or term in option.monotone_terms
+    return Unknown(path, places, guess, low, high, is_monotone, is_of_a_vanilla or term in option.linear_terms)
 
 
 def _refusal(detail: str) -> Refusal:

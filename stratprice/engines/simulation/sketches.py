@@ -17,7 +17,7 @@ from stratprice.engines.simulation.timelines import Timelines, choose_start
 _SCRAMBLES = 8  # Enough for a rough error.
 _POINTS = 128  # Of each: about a millisecond for a note.
 _MOST_DRAWS = 1 << 20  # Of all paths together: 8 MB.
-_RARE = 0.05  # The effective share of samples that pay other than most do, below which a payoff needs a run's drifts.
+_RARE = 0.05  # The effective share of samples that pay, or that differ from most. With less, it takes a run's pilots.
 _UNSEEN_PATHS = 3.0  # That might have paid, where none did.
 _SMALL = 0.1  # Of the size of interest. With less than that unseen, a rare payoff is known well enough.
 
@@ -36,9 +36,11 @@ def sketched(valuation: Valuation, resources: Resources, size: float) -> Sketch 
     samples = _SCRAMBLES * points
     draws = problem.bridge(sobol_gaussians(context.streams.key("sketch"), problem.dimension, 0, points, 0, samples))
     values = Prepared(context, problem, smoothest_recipe(problem)).value(draws)
-    is_rare = effective_size(np.log(np.abs(values - np.median(values)))) < _RARE * samples
+    is_rare, is_lopsided = (
+        effective_size(np.log(np.abs(values - centre))) < _RARE * samples for centre in (0.0, np.median(values))
+    )
     unseen = is_rare * _UNSEEN_PATHS * problem.payoff.usual_amount / samples
-    if is_rare and unseen > _SMALL * size:
+    if unseen > _SMALL * size or (is_lopsided and not is_rare):
         return None
     means = values.reshape(_SCRAMBLES, points).mean(axis=1)
     price = float(means.mean())

@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 from stratprice.spec.errors import PricingError
-from stratprice.tasks.solving.points import Point, Slope, brackets, chord, nearest_first
+from stratprice.tasks.solving.points import Point, Slope, brackets, chord, nearest_first, secant
 from stratprice.tasks.solving.survey import FIRST_STEP, SAME_VALUE, Lead, Survey, jump_between, range_of, scale_of
 from stratprice.tasks.unknown import Unknown
 
@@ -24,9 +24,10 @@ _ON_COMMON_DRAWS = 0.8  # Of its half-width: what a second whole run may miss by
 _PATIENCE = 4  # Whole runs. If none has come so near, their draws are not common, and any miss by accident will do.
 _MISLED = 0.5  # Of the unknown's scale. A first run that calls for a longer step shows that the sketches are of no use.
 _MOST_SURVEYS = 3
+_LONGER = 4.0  # Times the last step: the most that the next may be, once that is over the unknown's scale.
 _MOST_RUNS = 60  # Enough to halve a bracket down to a jump.
 _SURE_SLOPE = 0.3  # Its error. With a worse one, runs on either side of the solution measure the interval.
-_FLANK = 4.0  # Times the interval's half-width: how far off those begin, and how that grows while the price stays.
+_FLANK = 6.0  # Times the interval's half-width: how far off those begin, and how that grows while the price stays.
 _AT_THE_LIMIT = 0.01  # Of the unknown's scale. A solution so near to a limit has no flank on that side.
 
 
@@ -144,7 +145,8 @@ class Search:
         offset = 0.0
         for _ in range(_MOST_SURVEYS):
             self.lead = self._surveyed(True, offset)
-            point = (yield self.lead.value).point
+            is_known = bool(self._trials) and self._trials[-1].point.value == self.lead.value
+            point = (self._trials[-1] if is_known else (yield self.lead.value)).point
             is_passed = bool(brackets((trial.point for trial in self._trials), self._target))
             if self.lead.fault is None or is_passed or not point.misses(self._target):
                 self.lead = self.lead._replace(fault=None)
@@ -166,17 +168,21 @@ class Search:
         )
 
     def _better_value(self) -> float:
-        """Newton's step. Where the last did not halve the miss, half of a bracket, or else twice that step."""
+        """Newton's step. Where the last did not halve the miss, half of a bracket, or else a secant's longer step."""
         target = self._target
         *earlier, last = points = [trial.point for trial in self._trials]
+        before = next((point for point in reversed(earlier) if point.value != last.value), last)
+        last_step = abs(last.value - before.value)
+        is_slow = last_step > 0 and last.misses(target) and abs(last.price - target) > abs(before.price - target) / 2
         slope = self.slope(last)
-        step = (target - last.price) / slope.size if slope else FIRST_STEP * self._scale
-        is_slow = (
-            bool(earlier) and last.misses(target) and abs(last.price - target) > abs(earlier[-1].price - target) / 2
-        )
-        if is_slow:
-            step = math.copysign(max(abs(step), 2 * abs(last.value - earlier[-1].value)), step)
-        value = self._unknown.limited(last.value + min(max(step, -self._scale), self._scale))
+        size = slope.size if slope else 0.0
+        if last_step and (is_slow or not size):  # Runs share their draws, so even near ones show the way.
+            size = secant(before, last) or size
+        step = (target - last.price) / size if size else FIRST_STEP * self._scale
+        length = min(max(abs(step), 2 * last_step * is_slow), max(self._scale, _LONGER * last_step))
+        value = self._unknown.limited(last.value + math.copysign(length, step))
+        while abs(value - last.value) > FIRST_STEP * self._scale and self._sketch(False, value) is None:
+            value = (value + last.value) / 2
         for low, high in brackets((point for point in points if point.misses(target)), target)[:1]:
             if high.value - low.value <= SAME_VALUE * self._scale:
                 raise self.no_solution(jump_between(low, high))
@@ -186,9 +192,12 @@ class Search:
         return value
 
     def _flank(self, found: Trial, step: float) -> Generator[float, Trial, float]:
-        """How far to one side the price leaves the target, by its error."""
+        """How far to one side the price leaves the target, by its error. A run that is near there already will do."""
         centre = found.point
         error = found.error(self._target)
+        for point in nearest_first((trial.point for trial in self._trials), centre.value):
+            if 0 < (point.value - centre.value) / step <= _FLANK and point.differs_from(centre):
+                return abs(point.value - centre.value) * error / abs(point.price - centre.price)
         within = 0.0
         while within < _FLANK * self._scale:
             value = self._unknown.limited(centre.value + step)

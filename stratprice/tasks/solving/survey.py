@@ -24,6 +24,8 @@ _DEGENERATE = (0.0, 1.0)  # Limits at which a model often is so, as those of a v
 _NEAR_THE_EDGE = 0.01  # Of the way from such a limit to the solution.
 _GOOD_SLOPE = 0.1  # Its error. One that is worse is measured again, nearer to the solution.
 _SLOPE_WIDTHS = 8.0  # Half-widths of the price, between the points that measure it.
+_BESIDE = 8.0  # Times the step between those: how far off a price may be, and still show the slope at the solution.
+_FLATTER = 0.5  # Of the slope. With less on one side, there is a kink nearby.
 _LEAST_STEP = math.sqrt(SAME_VALUE)  # Of the scale, between those points.
 # Multiples and fractions of the guess that a scan tries. It goes on to the last only while the price stands still.
 _RUNGS = (1.25, 1.6, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0)
@@ -39,7 +41,7 @@ class Lead(NamedTuple):
     value: float
     slope: Slope | None = None
     is_crossing: bool = False
-    """The price was seen to lie clearly on either side of the target."""
+    """The price is known to pass through the target, at about that slope."""
     others: tuple[float, ...] = ()
     """Roughly the other values that give the price."""
     fault: str | None = None
@@ -81,10 +83,10 @@ class Survey:
             self._look_further(self._unknown.guess)
         if root is None and self._brackets():
             root = self._closed_in(self._brackets()[0])
-        if root is not None and not self._is_the_only(root):
-            slope = slope_at(root, self._points)
-            self._look_further(root)
-            self._look_for_a_turn(root, slope)
+        if root is not None and not self._is_plain(root):
+            self._look_beside(root)
+            if not self._unknown.is_monotone:
+                self._look_further(root)
         roots = [] if root is None else [root]
         for low, high in self._brackets(self._clear_points()):
             if root is None or not low.value <= root <= high.value:
@@ -93,8 +95,7 @@ class Survey:
             return self._nearest_miss()
         root, *others = sorted(roots, key=lambda own: abs(own - self._unknown.guess))
         slope = self._slope_at(root)
-        is_within = any(low.value <= root <= high.value for low, high in self._brackets(self._clear_points()))
-        return Lead(root, slope, is_within or self._is_the_only(root), tuple(others))
+        return Lead(root, slope, self._is_plain(root) or self._is_crossing(root, slope), tuple(others))
 
     # The points so far.
 
@@ -242,7 +243,7 @@ class Survey:
             ordered = sorted(self._points)
             place = ordered.index(best := min(ordered, key=self._miss))
             beside = ordered[max(place - 1, 0) : place + 2]
-            if len(beside) < 3 or not any(best.differs_from(own) for own in beside):
+            if len(beside) < 3 or all(abs(best.price - own.price) <= best.width for own in beside):
                 return
             yield self._at((best.value + nearest_first(beside, best.value)[-1].value) / 2)
 
@@ -253,10 +254,17 @@ class Survey:
 
     # Around a solution.
 
-    def _is_the_only(self, root: float) -> bool:
-        """Whether the price is monotone in the unknown, and has a clear slope here."""
+    def _is_plain(self, root: float) -> bool:
+        """Whether the price is smooth and monotone in the unknown, and has a clear slope here."""
         slope = slope_at(root, self._points)
-        return self._unknown.is_monotone and slope is not None and slope.error <= _GOOD_SLOPE
+        return self._unknown.is_smooth and slope is not None and slope.error <= _GOOD_SLOPE
+
+    def _is_crossing(self, root: float, slope: Slope | None) -> bool:
+        """Whether the price clearly leaves the target on each side, and on neither far more slowly than this."""
+        around = [pair for pair in self._brackets(self._clear_points()) if pair[0].value <= root <= pair[1].value]
+        if not (around and slope):
+            return False
+        return all(self._miss(end) >= _FLATTER * abs(slope.size * (end.value - root)) for end in around[0])
 
     def _look_further(self, root: float) -> None:
         """One price far off on each side. If the price turns once, one of them shows that it comes back."""
@@ -269,12 +277,16 @@ class Survey:
             if all(side * (far - point.value) > 0 for point in self._points):
                 self._towards(far, root)
 
-    def _look_for_a_turn(self, root: float, slope: Slope | None) -> None:
-        """If a far price is not on the side that the slope leads to, one near the solution brackets the other."""
-        for side, far in ((1, max(self._points)), (-1, min(self._points))):
-            if slope and far.misses(self._target) and side * slope.size * (far.price - self._target) < 0:
-                width = nearest_first(self._points, root)[0].width
-                self._towards(root + side * self._step_for(width, slope), root)
+    def _look_beside(self, root: float) -> None:
+        """A clear price near the solution on each side, since a slope from one side does not show a kink."""
+        nearest, *others = nearest_first(self._points, root)
+        if not others or not (size := secant(nearest, others[-1])):
+            return
+        step = self._step_for(nearest.width, slope_at(root, self._points) or Slope(size, 1.0))
+        reach = max(_BESIDE * step, FIRST_STEP * self._scale)
+        for side in (1, -1):
+            if not any(0 < side * (point.value - root) <= reach for point in self._clear_points()):
+                self._towards(root + side * step, root)
 
     def _step_for(self, width: float, slope: Slope) -> float:
         """One over which the price moves clearly by more than this half-width."""

@@ -164,6 +164,13 @@ def test_a_guess_so_far_out_of_the_money_that_the_rough_prices_are_noise():
     assert holds(result.solution, 83)
 
 
+def test_the_interval_reaches_past_a_kink_that_the_search_did_not_cross():
+    code = "pay(max(k, 1 + (k - 1) / 100) + spot(1) / 100 + spot(2) / 100, 2)"
+    terms = {"type": "script", "constants": {"k": 1.5}, "code": code}
+    price = math.exp(-0.06) * (0.9998 + math.exp(0.03) + math.exp(0.06))
+    assert holds(solved("k", price, terms=terms, method="monte_carlo", stop={"abs_error": 0.002}).solution, 0.98)
+
+
 PUT = {"type": "american", "put_call": "put", "strike": 130, "maturity": 1}
 STEP = {"type": "script", "constants": {"k": 1.0}, "code": "pay(5 if k > 2 else k, 0)"}
 
