@@ -6,6 +6,7 @@ Run it on an idle machine. docs/benchmarks.md describes the method. The exit cod
 """
 
 import argparse
+import gc
 import statistics
 import sys
 import time
@@ -195,6 +196,7 @@ def main():
     parser.add_argument("--write", action="store_true", help="put the tables into docs/benchmarks.md")
     arguments = parser.parse_args()
     warm_up()
+    gc.freeze()  # Or one collection of the libraries' objects outweighs many prices.
     missed = []
     for name in [arguments.only] if arguments.only else parts:
         text, is_met = parts[name]()

@@ -125,7 +125,9 @@ def test_a_market_is_fitted_once_for_all_turns(bench, monkeypatch):
 
 def test_room_is_kept_for_a_books_outcomes(launch):
     bench = Bench(launch(Redis, options=()))
-    bench.client.config_set("maxmemory", bench.client.info()["used_memory"] + 2**23)
+    # A server's first book leaves nearly a megabyte in its scripts, buffers and statistics.
+    bench.ask("delete", bench.submit_book([VANILLA] * 1500), books=True)
+    bench.client.config_set("maxmemory", bench.client.info()["used_memory"] + 10 * 2**20)
     first = bench.submit_book([VANILLA] * 1500)
 
     with pytest.raises(FullError, match="maxmemory"):
