@@ -6,31 +6,17 @@ Run it on an idle machine. docs/benchmarks.md describes the method. The exit cod
 import argparse
 import statistics
 import sys
-import time
 
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
-from benchmarks.stepped import rounded, unit
-from harness.skewed import NOTE, quoted
-from stratprice.tasks.price import Pricing
-from stratprice.tasks.request import parse_request
+from benchmarks.stepped import on_one_core, rounded, unit
+from harness.skewed import CALLABLE, quoted
 from stratprice.warmup import warm_up
 
 GOAL = 1e-3
 SEEDS = (1, 2, 3, 4, 5)
 MOST_UNITS = 10.0
-CALLABLE = NOTE | {"call_level": None, "issuer_call": NOTE["call_level"]}
-
-
-def timed(seed):
-    """The CPU time includes that of any fit which is not yet known."""
-    began = time.process_time()
-    request = {"model": quoted(3), "option": CALLABLE, "stop": {"rel_error": GOAL}, "seed": seed}
-    run = Pricing(parse_request(request), threads=lambda: 1)
-    while run.step() is not None:
-        pass
-    return run.result(), time.process_time() - began
 
 
 def main():
@@ -40,7 +26,8 @@ def main():
     warm_up()
     rows, units, faults = [], [], []
     for seed in SEEDS:
-        result, seconds = timed(seed)
+        request = {"model": quoted(3), "option": CALLABLE, "stop": {"rel_error": GOAL}, "seed": seed}
+        result, seconds = on_one_core(request)
         units.append(seconds / unit())
         bounds = [result.statistics[name] for name in ("lower_bound", "upper_bound")]
         half_width = (result.confidence_interval[1] - result.price) / result.price

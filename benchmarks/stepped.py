@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import pages, stepped_peers
 from harness.references.known_prices import STEPPED
 from harness.requests import SIGMAS, barrier, black_scholes, option, variance_gamma
-from stratprice.tasks.price import Pricing
+from stratprice.tasks.registry import pricing_of
 from stratprice.tasks.request import parse_request
 from stratprice.warmup import warm_up
 
@@ -46,18 +46,21 @@ def unit():
     return 20 * statistics.median(times)
 
 
+def on_one_core(request):
+    """The result and its CPU time, which includes that of any fit that is not yet known."""
+    began = time.process_time()
+    result = pricing_of(parse_request(request), threads=lambda: 1).completed().result()
+    return result, time.process_time() - began
+
+
 def seconds_to_goal(case, greeks=(), stop=None, method="simulation"):
     """The median CPU time over the seeds, and whether each run met its goal at the true price."""
     request = {part: case[part] for part in ("valuation_date", "model", "option") if part in case}
     request |= {"method": method, "greeks": list(greeks), "stop": stop or {"rel_error": GOAL}}
     times, right = [], True
     for seed in SEEDS:
-        began = time.process_time()
-        run = Pricing(parse_request(request | {"seed": seed}), threads=lambda: 1)
-        while run.step() is not None:
-            pass
-        result = run.result()
-        times.append(time.process_time() - began)
+        result, seconds = on_one_core(request | {"seed": seed})
+        times.append(seconds)
         right &= result.stop_reason == "error_reached"
         if "price" in case:
             right &= abs(result.price - case["price"]) <= SIGMAS * result.standard_error + case["accuracy"]

@@ -9,7 +9,6 @@ import argparse
 import gc
 import statistics
 import sys
-import time
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,11 +17,12 @@ from threadpoolctl import threadpool_limits
 
 import stratprice
 from benchmarks import engine_peers, pages
-from benchmarks.stepped import rounded
+from benchmarks.stepped import on_one_core, rounded
+from harness.references.edited import number_at
 from harness.requests import black_scholes, heston, option, script
-from harness.skewed import NOTE, quoted
-from stratprice.tasks.registry import pricing_of
-from stratprice.tasks.request import parse_request
+from harness.skewed import CALLABLE, NOTE, quoted
+from stratprice.spec.paths import with_part
+from stratprice.tasks.unknown import IMPLIED_VOLATILITY
 from stratprice.warmup import warm_up
 
 SEEDS = (1, 2, 3, 4, 5)
@@ -51,25 +51,17 @@ class Case(NamedTuple):
 
     @property
     def truth(self):
-        held = self.request
-        for step in self.pointer.split("/")[1:]:
-            held = held[step]
-        return held
+        return number_at(self.request, self.pointer)
 
     def solving_for(self, price):
         solve = {"for": self.pointer, "price": price}
-        return with_value(self.request, self.pointer.split("/")[1:], self.guess) | {"solve": solve}
-
-
-def with_value(whole, steps, value):
-    return whole | {steps[0]: with_value(whole[steps[0]], steps[1:], value)} if steps else value
+        return with_part(self.request, self.pointer.split("/")[1:], self.guess) | {"solve": solve}
 
 
 ONE = black_scholes(volatility=0.28, dividend_yield=0.02)
 TWO = black_scholes(spot=[100, 100], volatility=[0.25, 0.32], correlation=0.55)
 THREE = black_scholes(spot=[100] * 3, volatility=[0.25, 0.3, 0.2], dividend_yield=0.05, correlation=0.4)
 PAYING = black_scholes(volatility=0.25, dividends=[{"time": 0.2, "amount": 1}, {"time": 0.7, "amount": 1}])
-CALLABLE = NOTE | {"call_level": None, "issuer_call": NOTE["call_level"]}
 CLIQUET = script(
     "pay(100 * max(sum(min(spot(k / 12) / spot((k - 1) / 12) - 1, cap) for k in range(1, 13)), 0), 1)",
     constants={"cap": 0.03},
@@ -107,12 +99,6 @@ COUNTED = {
 }
 
 
-def on_one_core(request):
-    began = time.process_time()
-    result = pricing_of(parse_request(request), threads=lambda: 1).completed().result()
-    return result, time.process_time() - began
-
-
 def cost():
     rows, is_met = [], True
     for name, case in TIMED.items():
@@ -143,7 +129,7 @@ def prices_that_brent_takes(case, price, accuracy):
 
     def miss(volatility):
         tried.append(volatility)
-        return engine_peers.american_on_grid(with_value(case, ["model", "volatility"], volatility), 1, 100) - price
+        return engine_peers.american_on_grid(with_part(case, IMPLIED_VOLATILITY, volatility), 1, 100) - price
 
     ql.Brent().solve(miss, accuracy, FIRST_GUESS, 0.1 * FIRST_GUESS)
     return len(tried)
@@ -151,7 +137,7 @@ def prices_that_brent_takes(case, price, accuracy):
 
 def volatilities():
     cases, prices, vegas = zip(*islice(quoted_americans(), LISTED), strict=True)
-    trades = [with_value(case, ["model", "volatility"], FIRST_GUESS) for case in cases]
+    trades = [with_part(case, IMPLIED_VOLATILITY, FIRST_GUESS) for case in cases]
     solves = [{"solve": {"for": VOLATILITY, "price": price}, "stop": {"abs_error": LISTED_GOAL}} for price in prices]
     results, times = zip(*(on_one_core(trade | own) for trade, own in zip(trades, solves, strict=True)), strict=True)
     solutions = [result.solution for result in results]

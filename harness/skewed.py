@@ -13,6 +13,7 @@ NOTE = {
     "memory": True,
     "knock_in": {"level": 0.6, "monitoring": "expiry"},
 }
+CALLABLE = NOTE | {"call_level": None, "issuer_call": NOTE["call_level"]}
 STEP_DOWN = {
     "type": "autocallable",
     "notional": 100,

@@ -13,7 +13,7 @@ from stratprice.contracts.exercise.notes import NoteRegressors
 from stratprice.contracts.exercise.payoff import ExercisePayoff
 from stratprice.contracts.exercise.rule import ISSUER
 from stratprice.contracts.exercise.stoppable import Stoppable
-from stratprice.contracts.note import ForwardStart, Note
+from stratprice.contracts.note import FACTS_OF_A_NOTE, ForwardStart, Note
 from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.timeline import Timeline
 from stratprice.contracts.triggers import Trigger
@@ -30,8 +30,7 @@ class CallableNote(Stoppable):
     side = ISSUER
 
     def __post_init__(self) -> None:
-        shared = ("life", "last_payment", "principal", "statistics", "continuous", "busiest_field")
-        self.__dict__.update({name: getattr(self.plain, name) for name in shared})
+        self.__dict__.update({name: getattr(self.plain, name) for name in FACTS_OF_A_NOTE})
 
     @property
     def _note(self) -> Note:

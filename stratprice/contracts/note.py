@@ -144,6 +144,10 @@ class Note(Contract):
         return min(triggers, default=None)
 
 
+FACTS_OF_A_NOTE = ("life", "last_payment", "principal", "statistics", "continuous", "busiest_field")
+"""The attributes that a contract which wraps one takes from it."""
+
+
 class ForwardStart(Contract):
     """A note that will be struck at the prices of a later date. Today's spots matter only through the dynamics."""
 
@@ -151,7 +155,7 @@ class ForwardStart(Contract):
         self.struck_today = struck_today
         self._start = start
         self._spots = np.array(model.market.spots)
-        for name in ("life", "last_payment", "principal", "statistics", "continuous", "busiest_field"):
+        for name in FACTS_OF_A_NOTE:
             setattr(self, name, getattr(struck_today, name))
 
     def dates(self) -> list[float]:

@@ -25,17 +25,21 @@ _MARGIN = 1.5  # On the sum of the differences to come, since their pace is itse
 _OF_THE_CORRECTION = 0.5
 
 
+def _limits(multiples: list[int], rows: Floats) -> Floats:
+    """(grids − 1, rows): each grid's values, extrapolated with those of the one before."""
+    squares = np.square(multiples)[:, None]
+    return np.asarray(rows[1:] + (rows[1:] - rows[:-1]) * (squares[:-1] / (squares[1:] - squares[:-1])))
+
+
 def roughly(multiples: list[int], prices: list[float]) -> tuple[float, float]:
     """The limit of two grids, and a guess at its error that nothing has checked."""
-    coarse, fine = multiples
-    correction = (prices[1] - prices[0]) * coarse**2 / (fine**2 - coarse**2)
-    return prices[1] + correction, _OF_THE_CORRECTION / fine * abs(correction)
+    limit = _limits(multiples, np.array(prices)[:, None]).item()
+    return limit, _OF_THE_CORRECTION / multiples[-1] * abs(limit - prices[-1])
 
 
 def extrapolated(multiples: list[int], rows: Floats) -> tuple[Floats, Floats]:
     """The limits and the bounds, (rows) each, from the values (grids, rows) on grids of these multiples."""
-    squares = np.square(multiples)[:, None]
-    limits = rows[1:] + (rows[1:] - rows[:-1]) * (squares[:-1] / (squares[1:] - squares[:-1]))
+    limits = _limits(multiples, rows)
     differences = np.abs(limits[1:] - limits[:-1])
     last = differences[-1]
     before = differences[-2]
