@@ -28,8 +28,10 @@ from stratprice.signatures import Grid as Grid
 from stratprice.signatures import Heston as Heston
 from stratprice.signatures import Historical as Historical
 from stratprice.signatures import Implied as Implied
+from stratprice.signatures import Jumps as Jumps
 from stratprice.signatures import KnockIn as KnockIn
 from stratprice.signatures import LatinHypercube as LatinHypercube
+from stratprice.signatures import LocalStochasticVolatility as LocalStochasticVolatility
 from stratprice.signatures import LocalVolatility as LocalVolatility
 from stratprice.signatures import Lookback as Lookback
 from stratprice.signatures import Market as Market
@@ -39,6 +41,7 @@ from stratprice.signatures import Quanto as Quanto
 from stratprice.signatures import Request as Request
 from stratprice.signatures import Scenario as Scenario
 from stratprice.signatures import Script as Script
+from stratprice.signatures import ShortRate as ShortRate
 from stratprice.signatures import Simulation as Simulation
 from stratprice.signatures import Sobol as Sobol
 from stratprice.signatures import Solve as Solve
@@ -91,8 +94,10 @@ __all__ = [
     "Historical",
     "Implied",
     "Iteration",
+    "Jumps",
     "KnockIn",
     "LatinHypercube",
+    "LocalStochasticVolatility",
     "LocalVolatility",
     "Lookback",
     "Market",
@@ -106,6 +111,7 @@ __all__ = [
     "Risk",
     "Scenario",
     "Script",
+    "ShortRate",
     "Simulation",
     "Sobol",
     "Solution",

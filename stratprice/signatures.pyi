@@ -20,7 +20,10 @@ import stratprice.desk.underlying as desk_underlying
 import stratprice.dynamics.black_scholes as dynamics_black_scholes
 import stratprice.dynamics.cir as dynamics_cir
 import stratprice.dynamics.heston as dynamics_heston
+import stratprice.dynamics.jumps as dynamics_jumps
+import stratprice.dynamics.local_stochastic as dynamics_local_stochastic
 import stratprice.dynamics.local_volatility as dynamics_local_volatility
+import stratprice.dynamics.short_rate as dynamics_short_rate
 import stratprice.dynamics.variance_gamma as dynamics_variance_gamma
 import stratprice.engines.analytic.engine as analytic_engine
 import stratprice.engines.auto as engines_auto
@@ -277,12 +280,22 @@ class BlackScholes(dynamics_black_scholes.BlackScholes):
         | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
         | _Array
         | None = ...,
-        implied: market_implied.Implied | Mapping[str, Any] | _Array | None = ...,
+        short_rate: dynamics_short_rate.ShortRate | Mapping[str, Any] | None = ...,
+        jumps: dynamics_jumps.Jumps
+        | Mapping[str, Any]
+        | Sequence[dynamics_jumps.Jumps | Mapping[str, Any] | None]
+        | _Array
+        | None = ...,
+        implied: market_implied.Implied
+        | Mapping[str, Any]
+        | _Array
+        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array | None]
+        | None = ...,
         volatility: _Number
         | market_curves.Curve
         | Mapping[str, Any]
         | _Array
-        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array]
+        | Sequence[_Number | market_curves.Curve | Mapping[str, Any] | _Array | None]
         | None = ...,
     ) -> None: ...
 
@@ -412,7 +425,7 @@ class Heston(dynamics_heston.Heston):
         self,
         *,
         type: Literal["heston"] | None = ...,
-        spot: _Number,
+        spot: _Number | Sequence[_Number] | _Array,
         rate: _Number
         | market_curves.Curve
         | Mapping[str, Any]
@@ -426,15 +439,43 @@ class Heston(dynamics_heston.Heston):
         | _Array
         | market_curves.DiscountCurve
         | market_curves.ParCurve
+        | Sequence[
+            _Number
+            | market_curves.Curve
+            | Mapping[str, Any]
+            | _Array
+            | market_curves.DiscountCurve
+            | market_curves.ParCurve
+        ]
         | None = ...,
         dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
-        forwards: market_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
-        implied: market_implied.Implied | Mapping[str, Any] | _Array | None = ...,
-        v0: _Number | None = ...,
-        kappa: _Number | None = ...,
-        theta: _Number | None = ...,
-        sigma: _Number | None = ...,
-        rho: _Number | None = ...,
+        forwards: market_forwards.Forwards
+        | Mapping[str, Any]
+        | _Array
+        | Sequence[market_forwards.Forwards | Mapping[str, Any] | _Array | None]
+        | None = ...,
+        correlation: _Number | Sequence[Sequence[_Number] | _Array] | _Array | None = ...,
+        quanto: market_quanto.Quanto
+        | Mapping[str, Any]
+        | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
+        | _Array
+        | None = ...,
+        short_rate: dynamics_short_rate.ShortRate | Mapping[str, Any] | None = ...,
+        implied: market_implied.Implied
+        | Mapping[str, Any]
+        | _Array
+        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array | None]
+        | None = ...,
+        v0: _Number | Sequence[_Number | None] | _Array | None = ...,
+        kappa: _Number | Sequence[_Number | None] | _Array | None = ...,
+        theta: _Number | Sequence[_Number | None] | _Array | None = ...,
+        sigma: _Number | Sequence[_Number | None] | _Array | None = ...,
+        rho: _Number | Sequence[_Number | None] | _Array | None = ...,
+        jumps: dynamics_jumps.Jumps
+        | Mapping[str, Any]
+        | Sequence[dynamics_jumps.Jumps | Mapping[str, Any] | None]
+        | _Array
+        | None = ...,
         scheme: Literal["quadratic_exponential", "euler"] | None = ...,
     ) -> None: ...
 
@@ -460,6 +501,11 @@ class Implied(market_implied.Implied):
         delta: Literal["spot", "forward", "spot_premium_adjusted", "forward_premium_adjusted"] | None = ...,
         chain: Sequence[Mapping[str, Any]] | _Array | Mapping[str, Any] | None = ...,
         exercise: Literal["european", "american"] | None = ...,
+    ) -> None: ...
+
+class Jumps(dynamics_jumps.Jumps):
+    def __init__(
+        self, *, intensity: _Number | None = ..., mean: _Number | None = ..., volatility: _Number | None = ...
     ) -> None: ...
 
 class KnockIn(contracts_note.KnockIn):
@@ -494,6 +540,65 @@ class LatinHypercube(methods_point_sets.LatinHypercube):
             "path_eigenvector",
         ]
         | None = ...,
+    ) -> None: ...
+
+class LocalStochasticVolatility(dynamics_local_stochastic.LocalStochasticVolatility):
+    def __init__(
+        self,
+        *,
+        type: Literal["local_stochastic_volatility"] | None = ...,
+        spot: _Number | Sequence[_Number] | _Array,
+        rate: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve,
+        time_steps: SupportsIndex | None = ...,
+        dividend_yield: _Number
+        | market_curves.Curve
+        | Mapping[str, Any]
+        | _Array
+        | market_curves.DiscountCurve
+        | market_curves.ParCurve
+        | Sequence[
+            _Number
+            | market_curves.Curve
+            | Mapping[str, Any]
+            | _Array
+            | market_curves.DiscountCurve
+            | market_curves.ParCurve
+        ]
+        | None = ...,
+        dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
+        forwards: market_forwards.Forwards
+        | Mapping[str, Any]
+        | _Array
+        | Sequence[market_forwards.Forwards | Mapping[str, Any] | _Array | None]
+        | None = ...,
+        correlation: _Number | Sequence[Sequence[_Number] | _Array] | _Array | None = ...,
+        quanto: market_quanto.Quanto
+        | Mapping[str, Any]
+        | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
+        | _Array
+        | None = ...,
+        short_rate: dynamics_short_rate.ShortRate | Mapping[str, Any] | None = ...,
+        implied: market_implied.Implied
+        | Mapping[str, Any]
+        | _Array
+        | Sequence[market_implied.Implied | Mapping[str, Any] | _Array | None]
+        | None = ...,
+        v0: _Number | Sequence[_Number | None] | _Array | None = ...,
+        kappa: _Number | Sequence[_Number | None] | _Array | None = ...,
+        theta: _Number | Sequence[_Number | None] | _Array | None = ...,
+        sigma: _Number | Sequence[_Number | None] | _Array | None = ...,
+        rho: _Number | Sequence[_Number | None] | _Array | None = ...,
+        surface: market_surface.Surface
+        | Mapping[str, Any]
+        | _Array
+        | Sequence[market_surface.Surface | Mapping[str, Any] | _Array | None]
+        | None = ...,
+        mixing: _Number | Sequence[_Number] | _Array | None = ...,
     ) -> None: ...
 
 class LocalVolatility(dynamics_local_volatility.LocalVolatility):
@@ -536,6 +641,7 @@ class LocalVolatility(dynamics_local_volatility.LocalVolatility):
         | Sequence[market_quanto.Quanto | Mapping[str, Any] | None]
         | _Array
         | None = ...,
+        short_rate: dynamics_short_rate.ShortRate | Mapping[str, Any] | None = ...,
         implied: market_implied.Implied
         | Mapping[str, Any]
         | _Array
@@ -640,8 +746,9 @@ class Request(tasks_request.Request):
         | dynamics_heston.Heston
         | dynamics_cir.CIR
         | dynamics_local_volatility.LocalVolatility
+        | dynamics_local_stochastic.LocalStochasticVolatility
         | dynamics_variance_gamma.VarianceGamma
-        | Literal["black_scholes", "heston", "cir", "local_volatility", "variance_gamma"]
+        | Literal["black_scholes", "heston", "cir", "local_volatility", "local_stochastic_volatility", "variance_gamma"]
         | None = ...,
         option: contracts_european.European
         | Mapping[str, Any]
@@ -713,6 +820,9 @@ class Script(contracts_script.Script):
         dates: Mapping[str, Any] | None = ...,
         constants: Mapping[str, Any] | None = ...,
     ) -> None: ...
+
+class ShortRate(dynamics_short_rate.ShortRate):
+    def __init__(self, *, mean_reversion: _Number, volatility: _Number, correlation: _Number | None = ...) -> None: ...
 
 class Simulation(methods_simulation.Simulation):
     def __init__(
@@ -797,6 +907,7 @@ class Surface(market_surface.Surface):
         | Mapping[str, Any],
         spots: Sequence[_Number] | _Array,
         values: Sequence[Sequence[_Number] | _Array] | _Array,
+        dupire: bool | None = ...,
     ) -> None: ...
 
 class Underlying(desk_underlying.Underlying):
@@ -856,7 +967,8 @@ class VarianceGamma(dynamics_variance_gamma.VarianceGamma):
         | None = ...,
         dividends: Sequence[market_dividends.Dividend | Mapping[str, Any]] | _Array | None = ...,
         forwards: market_forwards.Forwards | Mapping[str, Any] | _Array | None = ...,
-        sigma: _Number,
-        nu: _Number,
-        theta: _Number,
+        implied: market_implied.Implied | Mapping[str, Any] | _Array | None = ...,
+        sigma: _Number | None = ...,
+        nu: _Number | None = ...,
+        theta: _Number | None = ...,
     ) -> None: ...

@@ -32,6 +32,9 @@ _QUOTED_HESTON = _REVERTING | {"type": "heston", "sigma": 0.1, "rho": 0, "implie
 _CIR = _REVERTING | {"type": "cir", "theta": 100, "sigma": 2}
 _LOCAL = {"type": "local_volatility", "surface": _SURFACE, "time_steps": 2, **_MARKET}
 _VARIANCE_GAMMA = {"type": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.1, "time_steps": 2, **_MARKET}
+_JUMPS = {"jumps": {"intensity": 1, "mean": -0.1, "volatility": 0.1}}
+_SHORT_RATE = {"short_rate": {"mean_reversion": 0.1, "volatility": 0.01, "correlation": 0.2}}
+_LEVERAGED = _HESTON | _SHORT_RATE | {"type": "local_stochastic_volatility", "surface": _SURFACE}
 _DIVIDEND = {"dividends": [{"time": 0.5, "amount": 1}]}
 _UNSTEPPED = {"time_steps": None}
 _STOP = {"max_samples": 2_000, "max_iterations": 2}  # Little work, but enough for a method to learn and then sample.
@@ -74,6 +77,8 @@ def _requests() -> Iterator[tuple[dict[str, Any], dict[str, Any], str | dict[str
     yield _LOCAL | {"surface": None, "implied": _QUOTE}, _CALL, "monte_carlo"
     yield _ONE | {"volatility": None, "implied": _AMERICANS}, _CALL, "auto"
     yield _QUOTED_HESTON, _CALL, "monte_carlo"
+    yield _HESTON | _JUMPS | {"spot": [100, 90], "correlation": 0.5}, _CALL, "monte_carlo"
+    yield _LEVERAGED, _CALL, "monte_carlo"
     yield _ONE, _NOTE, "auto"
     yield _ONE, _CALL | {"type": "bermudan", "put_call": "put", "exercise": 2}, "monte_carlo"
     yield _ONE, {"type": "script", "code": "pay(spot(1), 1)"}, "monte_carlo"

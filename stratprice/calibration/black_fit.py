@@ -12,12 +12,15 @@ from typing import Any, Self
 import numpy as np
 import scipy  # It loads `interpolate` at the first use, which most commands never come to.
 
+from stratprice.calibration import europeans
 from stratprice.calibration.dupire import FINENESSES, Calls, Period, extrapolated, strike_nodes
 from stratprice.calibration.fitter import Fitter, Scales, Solution, Vanilla
 from stratprice.calibration.quotes import Quotes
 from stratprice.calibration.smiles import OF_THE_MIDDLE, Pulls, Smile
 from stratprice.calibration.tangents import Response, Tangent
 from stratprice.dynamics.black_scholes import Lognormal
+from stratprice.dynamics.generators import Composed
+from stratprice.dynamics.hull_white import HullWhite
 from stratprice.dynamics.model import Dynamics
 from stratprice.kernels.compiler import Floats
 from stratprice.market.carry import Carry
@@ -73,7 +76,17 @@ def _read(log_strikes: Floats, log_volatilities: Floats, log_strike: float, devi
     return np.asarray(np.exp(np.clip(found, line - _MOST_SWING, line + _MOST_SWING)))
 
 
-def _with_cash_dividends(carry: Carry, vanilla: Vanilla, quote: float) -> float:
+def _under_the_rate(rate: HullWhite, maturity: float, quote: float) -> float:
+    """The price's own volatility σ, at which σ² t and what the rate adds make up the quote's variance."""
+    offset = rate.covariance(1.0, 0.0, maturity, until=maturity) / maturity
+    left = quote**2 + offset**2 - float(rate.integral_variance(np.array(maturity))) / maturity
+    if left < max(offset, 0.0) ** 2:
+        lead = f"the short_rate alone gives the option more variance than its quote of {quote:.4g} has"
+        raise PricingError("cannot_price", f"{lead}; lower the rate's volatility, or raise its mean_reversion")
+    return math.sqrt(left) - offset
+
+
+def _with_cash_dividends(carry: Carry, rate: HullWhite | None, vanilla: Vanilla, quote: float) -> float:
     """The volatility of the whole price at which the European has this Black volatility.
 
     It is the lower of the two, since it also acts on the part of the price that is to be paid out.
@@ -89,15 +102,21 @@ def _with_cash_dividends(carry: Carry, vanilla: Vanilla, quote: float) -> float:
     periods = [(Period(carry, 0.0, smile, nodes, fineness), nodes) for nodes, fineness in grids]
     knots = np.array([0.0, carry.spot])
 
-    def excess(log_volatility: float) -> float:
-        flat = np.exp(np.full(len(knots), log_volatility))
+    def under_certain_rates(volatility: float) -> float:
+        flat = np.full(len(knots), volatility)
         found = []
         for period, nodes in periods:
             calls = period.advance(Calls(np.maximum(1 - nodes, 0.0), np.zeros((len(nodes), 0))), knots, flat)
             found.append(smile.volatilities_of(period.quoted(calls).prices))
-        return math.log(max(extrapolated(*found)[0], _TOLERANCE) / quote)
+        return float(extrapolated(*found)[0])
 
-    start = math.log(quote)
+    def excess(log_volatility: float) -> float:
+        volatility = math.exp(log_volatility)
+        of_grid = rate and europeans.by_grid(Composed(curve=volatility, rate=rate), carry, [smile])
+        found = under_certain_rates(volatility) if of_grid is None else volatility + of_grid.item()
+        return math.log(max(found, _TOLERANCE) / quote)
+
+    start = math.log(quote if rate is None else _under_the_rate(rate, vanilla.maturity, quote))
     root = scipy.optimize.root_scalar(excess, x0=start, x1=start - excess(start), xtol=_TOLERANCE, maxiter=_MOST_STEPS)
     if not root.converged:
         detail = f"no volatility gives the quote of {quote:.4g} under these cash dividends; use local_volatility"
@@ -123,13 +142,13 @@ class BlackFitter(Fitter):
         return {"volatility": self._volatility(parameters, Scales())}
 
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
-        return Lognormal([self._volatility(parameters, scales)])
+        return dynamics.with_part(Lognormal([self._volatility(parameters, scales)]))
 
     def numbers(self, parameters: Floats) -> Floats:
         return np.array([self._volatility(parameters, Scales())])
 
     def with_numbers(self, dynamics: Dynamics, asset: int, numbers: Floats) -> Dynamics:
-        return Lognormal(numbers.tolist())
+        return dynamics.with_part(Lognormal(numbers.tolist()))
 
     def tangent(self, check: Callable[[], None], solution: Solution, nudged: list[Self]) -> Tangent:
         """A smile's response is that of its own log volatilities, to each of its quotes' rises. It has no mixtures."""
@@ -180,8 +199,9 @@ class BlackFitter(Fitter):
     def _matching(self, carry: Carry, quote: float) -> float:
         assert self._vanilla is not None
         if any(each.amount and each.is_paid_by(self._vanilla.maturity) for each in carry.dividends):
-            return _with_cash_dividends(carry, self._vanilla, quote)
-        return quote
+            return _with_cash_dividends(carry, self.rate, self._vanilla, quote)
+        maturity = self._vanilla.maturity
+        return _under_the_rate(self.rate, maturity, quote) if self.rate and maturity else quote
 
     def _place(self, strike: float, maturity: float) -> tuple[float, dict[int, float]]:
         """The option's log moneyness, and the weight of each smile's squared volatility in its own."""

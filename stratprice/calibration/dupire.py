@@ -12,6 +12,7 @@ from scipy import sparse
 
 from stratprice.calibration.smiles import Smile
 from stratprice.kernels.compiler import Floats, inner, kernel
+from stratprice.kernels.nodes import cubic_weights
 from stratprice.market.carry import Carry
 from stratprice.market.dividends import cash_by_date
 from stratprice.spec.times import years
@@ -26,7 +27,6 @@ _LEAST_STEPS = 2  # Between any two expiries or dividends, however close.
 _EARLY_CROWDING = 1.5  # The power that crowds the first steps towards the payoff's kink.
 _REACH = 7.0  # Deviations beyond the quotes. A Gaussian has 1e-12 of its mass further out.
 _WIDEST = 40.0  # In log k, on either side: a factor of 2e17.
-_STENCIL = 4  # The nodes that fix a cubic.
 _GAMMA = 1 - 0.5**0.5  # Of Alexander's (1977) two implicit stages: second order, and they damp what the kink excites.
 
 
@@ -77,27 +77,13 @@ def extrapolated(coarse: Floats, fine: Floats) -> Floats:
     return fine + (fine - coarse) / 3
 
 
-def _interpolation(nodes: Floats, points: Floats) -> sparse.csr_array:
-    """(points, nodes): the weights of Lagrange's cubic through the four nodes nearest to each point."""
-    points = np.minimum(points, nodes[-1])
-    firsts = np.clip(np.searchsorted(nodes, points) - _STENCIL // 2, 0, len(nodes) - _STENCIL)
-    columns = firsts[:, None] + np.arange(_STENCIL)
-    near = nodes[columns]
-    weights = np.ones(columns.shape)
-    for turn in range(1, _STENCIL):
-        other = np.roll(near, turn, axis=1)
-        weights *= (points[:, None] - other) / (near - other)
-    starts = np.arange(0, columns.size + 1, _STENCIL)
-    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(points), len(nodes)))
-
-
 def _stretch(carry: Carry, start: float, end: float, cash: float, nodes: Floats, fineness: int) -> _Stretch:
     count = max(math.ceil(_STEPS_PER_AGE * (1 - start / end)), _LEAST_STEPS) if start else _FIRST_STEPS
     shares = np.linspace(0.0, 1.0, fineness * count + 1) ** (1.0 if start else _EARLY_CROWDING)
     times = start + (end - start) * shares
     middles = (times[1:] + times[:-1]) / 2
     units = carry.spot * np.exp(carry.log_growth(np.append(middles, end)))
-    dividend = _interpolation(nodes, nodes + cash / units[-1]) if cash else None
+    dividend = cubic_weights(nodes, nodes + cash / units[-1]) if cash else None
     return _Stretch(np.diff(times), units[:-1], dividend)
 
 
@@ -115,7 +101,7 @@ class Period:
             for first, last, amount in zip([start, *ends], ends, cash, strict=False)
         ]
         self._unit = carry.spot * smile.growth
-        self._at_strikes = _interpolation(nodes, smile.strikes / self._unit)
+        self._at_strikes = cubic_weights(nodes, smile.strikes / self._unit)
         self._are_puts = smile.moneyness < 0
 
     def advance(

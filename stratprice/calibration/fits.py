@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_json
 
-from stratprice.calibration import FITTERS, fitter_of
+from stratprice.calibration import fitter_of, kind_of_fitter
 from stratprice.calibration.bends import Bends
 from stratprice.calibration.fitter import Fitter, Solution
 from stratprice.calibration.quotes import NO_MOVE, Move
@@ -69,7 +69,9 @@ def source_of(spec: ModelSpec, market: Market, index: int) -> str:
     assert asset.implied is not None
     dividends = [(years(each.time), each.amount, each.fraction) for each in asset.dividends]
     carry = asset.spot, asset.own_rate(market.rate), asset.dividend_yield, asset.forwards, dividends
-    text = to_json([spec.type, FITTERS[spec.type].given(spec), carry, asset.implied.digest])
+    text = to_json(
+        [spec.type, spec.reads_one_strike, kind_of_fitter(spec).given(spec, index), carry, asset.implied.digest]
+    )
     return hashlib.sha256(text).hexdigest()[:_KEY_LENGTH]
 
 
@@ -99,7 +101,7 @@ class FitOrder:
     def fit(self, check: Callable[[], None]) -> Fit:
         """Make the fit. `check` is called often, and raises to end it early."""
         asset = self.market.assets[self.asset]
-        quotes = read_quotes(asset, self.market.rate, FITTERS[self.spec.type], check)
+        quotes = read_quotes(asset, self.market.rate, kind_of_fitter(self.spec), check)
         if self.move != NO_MOVE:
             quotes = quotes.moved(self.move).within_reach()
         fitter = fitter_of(self.spec, quotes)
@@ -107,6 +109,7 @@ class FitOrder:
         found = {"source": self._source, "move": self.move, "parameters": solution.parameters.tolist()}
         if self.move != NO_MOVE:
             return Fit(**found, report=scenario_report_of(fitter, solution.volatilities, self.move))
+        of_leverage = fitter.leverage_errors(check, solution.parameters)
         is_from_parity = quotes.asset.forwards is not asset.forwards
         in_spot = None if self.spot_rule is None else partial(self._spot_slopes, self.spot_rule, check)
         return Fit(
@@ -115,7 +118,7 @@ class FitOrder:
             spot_slopes=None if in_spot is None else in_spot(fitter, solution).tolist(),
             bends=Bends.of(fitter, solution, in_spot, check) if self.with_bends else None,
             forwards=quotes.asset.forwards if is_from_parity else None,
-            report=report_of(fitter, solution.volatilities, is_from_parity),
+            report=report_of(fitter, solution.volatilities, of_leverage, is_from_parity),
         )
 
     def _spot_slopes(self, rule: SmileRule, check: Callable[[], None], fitter: Fitter, solution: Solution) -> Floats:

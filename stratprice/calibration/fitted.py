@@ -19,7 +19,6 @@ from stratprice.calibration.smiles import Smile
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Floats
-from stratprice.market import curves
 from stratprice.market.asset import Asset
 from stratprice.market.curves import TermStructure
 from stratprice.spec.results import Calibration, Caution
@@ -60,21 +59,16 @@ class Fitted:
             for index, fit in self._fits.items()
         }
         self._is_listed = "implied" in market.assets[0].place.listed or market.asset_count > 1
-        self.spec = quoted.model_copy(update=self._fields())
+        self.spec = quoted.with_fields({asset: self._fields(asset) for asset in self._fits})
         """The spec, with the fields that the fits have filled in."""
 
     def _fitter(self, quotes: Quotes) -> Fitter:
         return fitter_of(self.quoted, quotes, self._vanilla)
 
-    def _fields(self) -> dict[str, Any]:
-        listed: dict[str, list[Any]] = {}
-        for asset, fit in self._fits.items():
-            found = self._fitters[asset].fields(np.array(fit.parameters))
-            if fit.forwards is not None:
-                found["forwards"] = fit.forwards
-            for name, value in found.items():
-                listed.setdefault(name, curves.each(getattr(self.quoted, name), len(self._assets)))[asset] = value
-        return {name: each if self._is_listed else each[0] for name, each in listed.items()}
+    def _fields(self, asset: int) -> dict[str, Any]:
+        fit = self._fits[asset]
+        found = self._fitters[asset].fields(np.array(fit.parameters))
+        return found if fit.forwards is None else found | {"forwards": fit.forwards}
 
     def linearised(
         self, asset: int, today: ModelSpec, nudged: list[ModelSpec], check: Callable[[], None]
@@ -149,9 +143,11 @@ class Fitted:
         is_brief = self.quoted.reads_one_strike and sum(own.count for own in reports) > _MOST_REPEATED
         detailed = [] if is_brief else reports
         errors = [own.errors for own in detailed]
+        of_leverage = [abs(error) for own in reports for smile in own.of_leverage or [] for error in smile]
         return Calibration(
             rms_error=math.sqrt(sum(own.squared_errors for own in reports) / sum(own.count for own in reports)),
             max_error=max(own.max_error for own in reports),
+            leverage_error=max(of_leverage, default=None),
             errors=errors if self._is_listed or not errors else errors[0],
             quotes=[own.quotes for own in detailed],
             model=self.spec.model_dump(mode="json", exclude_none=True, exclude={"implied"}),

@@ -1,8 +1,8 @@
 """The base class of a fit of a model to one asset's quotes.
 
-To let a model take quotes, give its spec a field `implied` and a `stand_in`, write a `Fitter`, and list that in
-`FITTERS`. fits.py then runs the fit and saves it, and fitted.py reports it and moves it for Greeks and scenarios.
-heston_fit.py is the shortest example.
+To let a model take quotes, give its spec a field `implied`, its `fitted_fields` and `rough_fields`. Write a `Fitter`,
+and list that in `FITTERS`. fits.py then runs the fit and saves it, and fitted.py reports it and moves it for Greeks and
+scenarios. gamma_fit.py is the shortest example.
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from stratprice.calibration.quotes import Move, Quotes
 from stratprice.calibration.smiles import Smile
 from stratprice.calibration.tangents import Response, Tangent
+from stratprice.dynamics.hull_white import HullWhite
 from stratprice.dynamics.model import Dynamics
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.kernels.compiler import Flags, Floats
@@ -21,6 +22,9 @@ from stratprice.market.surface import Surface
 NO_GRADIENT = 1e-15  # A search ends on its steps and its cost, unless nothing moves the errors at all.
 _SPOT_STEP = 0.05  # Deviations of the first expiry.
 _LEAST_SPOT_STEP = 2e-3  # A search's tolerance of 1e-6 is divided by its square.
+
+Given = dict[str, Any]
+"""The parameters that a fit depends on or finds, by name. Those that it is to find are None."""
 
 
 class Solution(NamedTuple):
@@ -64,7 +68,7 @@ class Fitter(ABC):
     tangent_error: ClassVar[float] = 2e-4
     """The standard error that `tangent` leaves, as a share of the largest derivative in a field."""
 
-    def __init__(self, quotes: Quotes, given: dict[str, float] | None = None, vanilla: Vanilla | None = None) -> None:
+    def __init__(self, quotes: Quotes, given: Given | None = None, vanilla: Vanilla | None = None) -> None:
         """Only `fields` and `applied` may read `vanilla`, since one solution serves every option."""
         self.quotes = quotes
         self.smiles = quotes.smiles
@@ -72,9 +76,15 @@ class Fitter(ABC):
         self._vanilla = vanilla
 
     @staticmethod
-    def given(spec: ModelSpec) -> dict[str, float]:
-        """The parameters that the spec fixes. A fit depends on nothing else in it but the asset's market."""
-        return {}
+    def given(spec: ModelSpec, asset: int) -> Given:
+        """A fit depends on nothing else in the spec but the asset's market. No short rate drives a quanto's quotes."""
+        short_rate = spec.of_asset("short_rate", asset)
+        is_driven = short_rate is not None and spec.of_asset("quanto", asset) is None
+        return spec.fitted_parameters(asset) | ({"short_rate": short_rate.process} if is_driven else {})
+
+    @property
+    def rate(self) -> HullWhite | None:
+        return self._given.get("short_rate")
 
     @classmethod
     def surface_for_exercise(cls, quotes: Quotes, check: Callable[[], None]) -> Surface | None:
@@ -95,6 +105,10 @@ class Fitter(ABC):
         Call `check` often: it raises if the job is canceled or out of time. `start` is the parameters of an earlier
         solution, from which to search. A Greek takes differences of solutions, so grids must not depend on the move.
         """
+
+    def leverage_errors(self, check: Callable[[], None], parameters: Floats) -> list[Floats] | None:
+        """If the model has a leverage, what that adds to a solution's volatilities. It should be next to nothing."""
+        return None
 
     @abstractmethod
     def fields(self, parameters: Floats) -> dict[str, Any]:
@@ -128,7 +142,7 @@ class Fitter(ABC):
         """The tangent's, in terms of the numbers. Only here may those depend on `vanilla`."""
         return tangent.responses
 
-    def on(self, quotes: Quotes, given: dict[str, float]) -> Self:
+    def on(self, quotes: Quotes, given: Given) -> Self:
         """The fitter of the same quotes in a market that has moved a little. It makes this one's choices."""
         return type(self)(quotes, given, self._vanilla)
 

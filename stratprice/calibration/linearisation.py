@@ -13,7 +13,7 @@ import numpy as np
 
 from stratprice.calibration.chains import ChainReader
 from stratprice.calibration.fits import Fit, source_of
-from stratprice.calibration.fitter import Fitter, Solution
+from stratprice.calibration.fitter import Fitter, Given, Solution
 from stratprice.calibration.parity import Parity
 from stratprice.calibration.quotes import Quotes
 from stratprice.calibration.tangents import Tangent
@@ -41,7 +41,7 @@ def nudge_for(asset: Asset) -> float:
 
 
 class _Linearised(NamedTuple):
-    markets: list[tuple[Quotes, dict[str, float]]]
+    markets: list[tuple[Quotes, Given]]
     """The quotes and the given parameters: today's, each nudge's, and with each forward from parity nudged."""
     tangent: Tangent
     sides: dict[str, Floats]
@@ -86,15 +86,16 @@ class Linearisation:
         self.forwards = fit.forwards
         """Those from parity. A nudge holds them still, and says how far they would move."""
         self._check = check
-        fitted = [np.array(smile.fitted) for smile in fit.report.quotes.smiles]
-        self.solution = Solution(np.array(fit.parameters), fitted)
+        self.solution = Solution(np.array(fit.parameters), fit.report.solved_volatilities())
         self.numbers = fitter.numbers(self.solution.parameters)
         self.rooms = fitter.rooms(self.numbers)
         markets = [(spec, spec.market()) for spec in (today, *nudged)]
         names = [source_of(spec, market, asset) for spec, market in markets]
         distinct = dict(zip(names, markets, strict=True))
         self._places = [list(distinct).index(name) for name in names[1:]]
-        described = [(market.assets[asset], market.rate, fitter.given(spec)) for spec, market in distinct.values()]
+        described = [
+            (market.assets[asset], market.rate, fitter.given(spec, asset)) for spec, market in distinct.values()
+        ]
         self._found = _kept((fit.source, *distinct), lambda: self._linearised(described))
         self._today = self._numbers_in(0)
         self.responses = fitter.responses(self.solution, self._found.tangent)
@@ -127,7 +128,7 @@ class Linearisation:
     def moved(self, dynamics: Dynamics, change: Floats) -> Dynamics:
         return self.fitter.with_numbers(dynamics, self.asset, self.numbers + change)
 
-    def _linearised(self, described: list[tuple[Asset, TermStructure, dict[str, float]]]) -> _Linearised:
+    def _linearised(self, described: list[tuple[Asset, TermStructure, Given]]) -> _Linearised:
         count = len(described)
         if self.forwards is not None:
             described = [(replace(asset, forwards=self.forwards), rate, given) for asset, rate, given in described]

@@ -17,6 +17,7 @@ from stratprice.spec.results import FittedQuotes, FittedSmile
 # Errors in volatility beyond which a fit is poor.
 _POOR_RMS = 0.0025  # About half of the bid–ask spread of a liquid quote.
 _POOR_MOST = 0.01  # About the same for a far one.
+_POOR_LEVERAGE = 0.001  # It should add nothing, and its own grids leave a basis point or two.
 _BASIS_POINTS = 1e4  # In a volatility of 1.
 _MOST_NAMED = 20  # Quotes in one warning, which must stay short enough to read.
 _FAULTS = (Reason.CROSSED, Reason.UNDER_INTRINSIC, Reason.TOO_DEAR, Reason.STALE)  # The others are in any sound chain.
@@ -37,14 +38,22 @@ class Report(BaseModel):
     """Of the quotes that have an error."""
     squared_errors: float = 0.0
     max_error: float = 0.0
+    of_leverage: list[list[float]] | None = None
+    """For each smile, the leverage's part in its fitted volatilities."""
+
+    def solved_volatilities(self) -> list[Floats]:
+        """Those of the fitter's own solution."""
+        fitted = [np.array(smile.fitted) for smile in self.quotes.smiles]
+        return fitted if self.of_leverage is None else list(map(np.subtract, fitted, self.of_leverage))
 
 
-def report_of(fitter: Fitter, volatilities: list[Floats], is_from_parity: bool) -> Report:
+def report_of(fitter: Fitter, solved: list[Floats], of_leverage: list[Floats] | None, is_from_parity: bool) -> Report:
     quotes = fitter.quotes
+    volatilities = solved if of_leverage is None else list(map(np.add, solved, of_leverage))
     errors = _errors(quotes, volatilities)
     by_place = np.full(len(quotes.form.strikes(quotes.carry)), None)
     by_place[np.concatenate([smile.places for smile in quotes.smiles])] = errors.tolist()
-    poor_fits = [_poor_fit(fitter, volatilities)]
+    poor_fits = [_poor_fit(fitter, volatilities), _poor_leverage(fitter, of_leverage) if of_leverage else None]
     if reason := fitter.looseness():
         poor_fits.append(f"{reason}, so other parameters fit as well: give some of them, or more quotes")
     warnings = {
@@ -60,6 +69,7 @@ def report_of(fitter: Fitter, volatilities: list[Floats], is_from_parity: bool) 
         count=len(errors),
         squared_errors=float(errors @ errors),
         max_error=float(np.abs(errors).max()),
+        of_leverage=of_leverage and [own.tolist() for own in of_leverage],
     )
 
 
@@ -105,6 +115,15 @@ def _poor_fit(fitter: Fitter, volatilities: list[Floats]) -> str | None:
     missed = f"{_BASIS_POINTS * rms:.0f} basis points of volatility"
     missed += f", and {_name(fitter.quotes, *worst)} by {_BASIS_POINTS * sizes.max():.0f}"
     return f"the fit misses the quotes by a root mean square of {missed}: {fitter.remedy}"
+
+
+def _poor_leverage(fitter: Fitter, errors: list[Floats]) -> str | None:
+    if (most := float(np.abs(np.concatenate(errors)).max())) <= _POOR_LEVERAGE:
+        return None
+    missed = f"the leverage misses the surface's own prices by up to {_BASIS_POINTS * most:.0f} basis points"
+    if fitter.rate is None:
+        return f"{missed}: lower `mixing` or `sigma`"
+    return f"{missed}, as where the short rate alone gives more variance than the quotes have: lower its volatility"
 
 
 def _arbitrage(quotes: Quotes) -> str | None:

@@ -16,15 +16,17 @@ from typing import Any, Self
 import numpy as np
 import scipy  # It loads `linalg` at the first use, which most commands never come to.
 
+from stratprice.calibration import europeans
 from stratprice.calibration.dupire import FINENESSES, Period, strike_nodes
 from stratprice.calibration.expiries import Expiries, Prior
-from stratprice.calibration.fitter import Fitter, Scales, Solution
+from stratprice.calibration.fitter import Fitter, Given, Scales, Solution
 from stratprice.calibration.quotes import NO_MOVE, Move, Quotes
 from stratprice.calibration.smiles import OF_THE_MIDDLE, Smile, relative_noise
 from stratprice.calibration.surface_tangent import Stage, followed
 from stratprice.calibration.tangents import Response, Tangent, rises_of
-from stratprice.dynamics.local_volatility import SurfaceDiffusion
+from stratprice.dynamics.generators import Composed
 from stratprice.dynamics.model import Dynamics
+from stratprice.dynamics.surface_diffusion import with_surface
 from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.market.fx_quotes import FxQuotes
 from stratprice.market.surface import Surface, stepwise_rows
@@ -157,15 +159,20 @@ class SurfaceFitter(Fitter):
 
     def _surface(self, parameters: Floats, knots: Floats | None = None) -> Surface:
         spots = self._knots if knots is None else knots
-        return Surface.stepwise(self._starts[1:], spots.tolist(), np.exp(parameters))
+        return Surface.stepwise(self._starts[1:], spots.tolist(), np.exp(parameters), dupire=bool(self.rate) or None)
+
+    def leverage_errors(self, check: Callable[[], None], parameters: Floats) -> list[Floats] | None:
+        if self.rate is None:
+            return None
+        motion = Composed(surface=self._surface(parameters), rate=self.rate)
+        return europeans.leverage_errors(motion, self.quotes.carry, self.smiles, check)
 
     def numbers(self, parameters: Floats) -> Floats:
         return np.append(self._log_knots, parameters)
 
     def with_numbers(self, dynamics: Dynamics, asset: int, numbers: Floats) -> Dynamics:
-        assert isinstance(dynamics, SurfaceDiffusion)
         rows = numbers.reshape(-1, len(self._knots))
-        return dynamics.with_surface(asset, self._surface(rows[1:], np.exp(rows[0])))
+        return with_surface(dynamics, asset, self._surface(rows[1:], np.exp(rows[0])))
 
     def rooms(self, numbers: Floats) -> Floats:
         """A knot must not pass the next, which is a part of the first deviation away."""
@@ -186,15 +193,14 @@ class SurfaceFitter(Fitter):
     def fitted_surface(self, parameters: Floats) -> Surface:
         return self._surface(parameters)
 
-    def on(self, quotes: Quotes, given: dict[str, float]) -> Self:
+    def on(self, quotes: Quotes, given: Given) -> Self:
         fitter = super().on(quotes, given)
         fitter._quotes_at_knots = self._quotes_at_knots
         fitter._thin = self._thin
         return fitter
 
     def applied(self, dynamics: Dynamics, asset: int, parameters: Floats, scales: Scales) -> Dynamics:
-        assert isinstance(dynamics, SurfaceDiffusion)
-        return dynamics.with_surface(asset, self._surface(parameters).rescaled(scales.strikes))
+        return with_surface(dynamics, asset, self._surface(parameters).rescaled(scales.strikes))
 
     def bend_error(self, roughness: float) -> float:
         """Among noisy quotes, where a new search stops is rough in the shift, by about the noise."""

@@ -27,7 +27,7 @@ def bias_order(
             # The bridge leaves a term of order 1.5, which measures small beside the scheme's own. The bound on what
             # the levels leave covers it.
             return stepping.weak_order
-    if not stepping.is_exact or (continuous and not model.dynamics.diffusive):
+    if not stepping.is_exact or (continuous and not model.has_exact_bridges):
         return 1 if continuous and own_order != 2 else stepping.weak_order
     if continuous and not underlying.single:
         return own_order if own_order == 2 and underlying.basket == "weighted" else 1

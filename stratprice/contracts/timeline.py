@@ -22,6 +22,8 @@ class Timeline:
     """The number of steps between each date and the next."""
     now: float = 0.0
     """The time at which paths start. Theta moves it."""
+    fineness: int = 1
+    """How many times it has been `refined`, as a factor on its steps."""
 
     @staticmethod
     def through(dates: Iterable[float], maturity: float) -> "Timeline":
@@ -58,7 +60,7 @@ class Timeline:
         return self._rows[nearest]
 
     def refined(self, factor: int) -> "Timeline":
-        return replace(self, counts=self.counts * factor)
+        return replace(self, counts=self.counts * factor, fineness=self.fineness * factor)
 
     def starting_at(self, now: float) -> "Timeline":
         return replace(self, now=now)

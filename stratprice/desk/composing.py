@@ -101,8 +101,9 @@ class Selection:
             if not (given.keys() | self._choice.keys()) & {kind.volatility_field, "implied"} & taken.keys():
                 remedy = "add it, or quotes as `implied`" if "implied" in taken else "add it"
                 raise Refusal(f"is required by {taken['type'].default}; {remedy}", _usual_field(kind))
-        if "surface" in given and "surface" in taken:
-            given.pop("implied", None)
+        if "surface" in given and "surface" in taken and "implied" in given:
+            is_whole = set(kind.fitted_fields) <= given.keys() | self._choice.keys()
+            del given["implied" if is_whole else "surface"]
         return {field: value for field, value in given.items() if field in taken}
 
     def sources(self, spec: ModelSpec) -> Iterator[Source]:

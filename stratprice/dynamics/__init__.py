@@ -17,12 +17,13 @@ from pydantic import BeforeValidator, Field
 from stratprice.dynamics.black_scholes import BlackScholes
 from stratprice.dynamics.cir import CIR
 from stratprice.dynamics.heston import Heston
+from stratprice.dynamics.local_stochastic import LocalStochasticVolatility
 from stratprice.dynamics.local_volatility import LocalVolatility
 from stratprice.dynamics.variance_gamma import VarianceGamma
 from stratprice.spec.schema import tidy_type
 
 AnyModel = Annotated[
-    BlackScholes | Heston | CIR | LocalVolatility | VarianceGamma,
+    BlackScholes | Heston | CIR | LocalVolatility | LocalStochasticVolatility | VarianceGamma,
     Field(discriminator="type"),
     BeforeValidator(tidy_type),
 ]

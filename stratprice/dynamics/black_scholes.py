@@ -4,45 +4,58 @@ import math
 from collections.abc import Container, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator
 
 from stratprice.dynamics.generators import Brownian
+from stratprice.dynamics.jumps import JumpsOfEach
 from stratprice.dynamics.model import Dynamics, Model, Stepping
-from stratprice.dynamics.paths import Paths
-from stratprice.dynamics.simulator import EquitySimulator, Line, Simulator
-from stratprice.dynamics.spec import BasketSpec
+from stratprice.dynamics.paths import Paths, per_path
+from stratprice.dynamics.simulator import Drivable, EquitySimulator, Line, Simulator
+from stratprice.dynamics.spec import GIVEN_OR_FITTED, BasketSpec, ImpliedOfEach
 from stratprice.dynamics.sweeps import Coefficients, Steps, Sweep
+from stratprice.dynamics.transforms import Component, GaussianTransform
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import TINY
 from stratprice.kernels.linear import combine
 from stratprice.market import curves
-from stratprice.market.curves import TermStructure, VolatilityStructures
+from stratprice.market.curves import Curve, TermStructure, VolatilityStructure
 from stratprice.market.figures import Figure, VolatilityFigure, time_axis_of
-from stratprice.market.implied import Implied, either_given_or_fitted
+from stratprice.market.implied import either_given_or_fitted, required_without_quotes
 from stratprice.market.market import Market
-from stratprice.spec.schema import Refusal
+from stratprice.spec.schema import AS_LIST, AS_NUMBER, AS_OBJECT, PER_ASSET, Refusal, Spec, Volatility
 
 _STEP_COST = 0.3  # For each asset: a product and a sum.
+_Volatilities = Annotated[
+    Annotated[Volatility, AS_NUMBER]
+    | Annotated[Curve, AS_OBJECT]
+    | Annotated[list[VolatilityStructure | None], PER_ASSET, AS_LIST],
+    curves.ONE_OR_EACH,
+]
 
 
 class BlackScholes(BasketSpec):
     """dS / S = (rate − dividend_yield) dt + volatility dW."""
 
     volatility_field: ClassVar[str] = "volatility"
-    reads_one_strike: ClassVar[bool] = True
+    fitted_fields: ClassVar[tuple[str, ...]] = ("volatility",)
 
     type: Literal["black_scholes"] = "black_scholes"
-    implied: Implied | None = None
-    """In place of `volatility`, for an option with one strike on one asset: quotes to read it from."""
-    volatility: VolatilityStructures | None = Field(default=None, validate_default=True)
+    jumps: JumpsOfEach | None = None
+    """With them it is Merton's model; one for all assets, or one or null each."""
+    implied: ImpliedOfEach | None = None
+    """In place of `volatility`, for an option with one strike on one asset: quotes to read it from. With `jumps`, all
+    that is left out is fitted to all of the quotes."""
+    volatility: _Volatilities | None = GIVEN_OR_FITTED
     """Per square root of a year, as a decimal; one for all assets or one each. Required without `implied`."""
 
     @field_validator("implied", mode="before")
     @classmethod
     def _of_one_asset(cls, implied: object, info: ValidationInfo) -> object:
+        if _has_jumps(info):
+            return implied
         if implied is not None and np.size(info.data.get("spot", 0.0)) > 1:
             lead = "serves black_scholes only on one asset, since a basket has no strike on each"
             raise Refusal(f"{lead}; use local_volatility, or give `volatility` in its place")
@@ -51,22 +64,36 @@ class BlackScholes(BasketSpec):
     @field_validator("volatility")
     @classmethod
     def _given_or_fitted(cls, volatility: object, info: ValidationInfo) -> object:
-        return either_given_or_fitted(volatility, info)
+        return (required_without_quotes if _has_jumps(info) else either_given_or_fitted)(volatility, info)
 
-    def dynamics(self) -> "Lognormal":
-        assert self.volatility is not None, "it must be read from the quotes first"
-        return Lognormal(curves.each(self.volatility, self.asset_count))
+    @property
+    def reads_one_strike(self) -> bool:
+        return self.jumps is None
 
-    def stand_in(self) -> Self:
-        if self.implied is None:
-            return self
-        return self.model_copy(update={"volatility": self.implied.form.median})
+    def diffusion(self) -> "Lognormal":
+        return Lognormal([self.of_asset("volatility", asset) for asset in range(self.asset_count)])
+
+    def rough_fields(self, volatility: float) -> dict[str, object]:
+        return {"volatility": volatility}
+
+    def _check_fit(self, asset: int) -> None:
+        super()._check_fit(asset)
+        if self.of_asset("implied", asset) is not None and isinstance(self.of_asset("volatility", asset), Spec):
+            detail = "must be one number beside `implied`, since jumps are not fitted under a curve; or leave it out"
+            raise Refusal(detail, *self._path_of("volatility", asset))
+
+
+def _has_jumps(info: ValidationInfo) -> bool:
+    return info.data.get("jumps", "ones that were refused") is not None
 
 
 @dataclass(frozen=True)
 class Lognormal(Dynamics):
     volatilities: list[TermStructure]
     """One for each asset."""
+
+    def with_volatility(self, asset: int, volatility: TermStructure) -> Self:
+        return replace(self, volatilities=[*self.volatilities[:asset], volatility, *self.volatilities[asset + 1 :]])
 
     def stepping(self, market: Market) -> Stepping:
         return Stepping(market.asset_count, _STEP_COST * market.asset_count, is_exact=True, gaussian_share=1.0)
@@ -76,6 +103,13 @@ class Lognormal(Dynamics):
 
     def generator(self) -> Brownian:
         return Brownian(self.volatilities)
+
+    def mixture(self, market: Market, start: float, end: float, paid_at: float) -> list[Component] | None:
+        volatility = self.volatilities[0]
+        quanto = market.assets[0].quanto
+        variance = curves.integral(volatility, start, end, power=2)
+        drag = 0.0 if quanto is None else float(quanto.covariances(volatility, np.array([start, end]))[1])
+        return [Component(GaussianTransform(variance), math.sqrt(max(variance, 0.0)), drag)]
 
     def deviations(self, market: Market, horizon: float) -> Floats:
         if len(self.volatilities) == 1:  # A quarter of the time, for most trades of a book.
@@ -87,9 +121,7 @@ class Lognormal(Dynamics):
         return min(values), max(values)
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
-        volatilities = list(self.volatilities)
-        volatilities[asset] = curves.shifted(volatilities[asset], amount)
-        return replace(self, volatilities=volatilities)
+        return self.with_volatility(asset, curves.shifted(self.volatilities[asset], amount))
 
     def later(self, time: float, horizon: float) -> Self:
         by_identity = {id(own): curves.later(own, time, horizon, power=2) for own in self.volatilities}
@@ -117,7 +149,7 @@ class Lognormal(Dynamics):
             curves.check_volatility_curve(level, *asset.place.of("volatility"))
 
 
-class LognormalSimulator(EquitySimulator):
+class LognormalSimulator(EquitySimulator, Drivable):
     def __init__(self, dynamics: Lognormal, market: Market, times: Floats) -> None:
         quanto_drag = np.zeros((len(times), market.asset_count))
         for index, asset in enumerate(market.assets):
@@ -130,9 +162,11 @@ class LognormalSimulator(EquitySimulator):
         self._market = market
         self._drifts = self.growth - self._variances / 2
 
-    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
-        states = self.less_cash(_walk(self.price_shocks(draws), self._drifts, self.deviations))
-        return Paths(states, self.discounting, self._variances[:, :, None])
+    def driven(self, draws: Floats, bridges: bool, moves: Floats | None) -> Paths:
+        states = self.less_cash(_walk(self.price_shocks(draws), self._drifts, self.deviations), moves)
+        is_layered = moves is not None and self.correlations.assets == 1  # A layer takes the default line.
+        deviations = per_path(self.deviations, draws.shape[2]) if is_layered else None
+        return Paths(states, self.discounting, self._variances[:, :, None], deviations)
 
     def sweep(self) -> Sweep:
         return _LognormalSweep(self._market, self)

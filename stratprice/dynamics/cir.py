@@ -87,15 +87,15 @@ class SquareRootPrice(Dynamics):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return replace(self, sigma=self.sigma + amount)
 
-    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
+    def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
         level = max(*market.spots, self.theta) or 1.0
         move = level * min(float(self.deviations(market, horizon)[0]) or 1.0, 1.0)
         reverted = max(-math.expm1(-self.kappa * horizon), move / level)
         pull = abs(self.theta - market.spots[0]) * horizon  # Of the mean, for each unit of kappa.
         units = {"kappa": min(max(self.kappa, 1 / horizon), move / (pull + TINY)), "theta": move / reverted}
-        return (
-            Range(units[name], getattr(self, name)) if name in units else super().parameter_range(name, market, horizon)
-        )
+        if name in units:
+            return Range(units[name], getattr(self, name))
+        return super().parameter_range(name, asset, market, horizon)
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
         return bool(self.deviations(market, horizon)[0] > _HEAVY_DEVIATION)

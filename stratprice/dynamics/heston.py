@@ -1,240 +1,189 @@
-"""Heston's stochastic volatility. Draws: step by step, the variance's and then the price's own."""
+"""Heston's stochastic volatility, on one asset or several."""
 
 import math
+from abc import ABC
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator
 
-from stratprice.dynamics import heston_steps, noncentral, square_root
-from stratprice.dynamics.generators import SquareRoot, Stochastic
+from stratprice.dynamics import noncentral, square_root
+from stratprice.dynamics.generators import Stochastic
+from stratprice.dynamics.heston_simulator import HestonSimulator
+from stratprice.dynamics.jumps import JumpsOfEach
 from stratprice.dynamics.model import KERNEL_ROUNDING, Dynamics, Model, Range, Stepping
-from stratprice.dynamics.paths import Paths
-from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
-from stratprice.dynamics.spec import EquitySpec
+from stratprice.dynamics.spec import GIVEN_OR_FITTED, BasketSpec, ImpliedOfEach, OneOrEach
 from stratprice.dynamics.square_root import Scheme
 from stratprice.dynamics.transforms import HestonTransform
+from stratprice.dynamics.variances import Parameters, Variance
 from stratprice.kernels.compiler import Floats
-from stratprice.kernels.elementary import TINY
 from stratprice.market.figures import Figure, VolatilityFigure
-from stratprice.market.implied import Implied, required_without_quotes
+from stratprice.market.implied import required_without_quotes
 from stratprice.market.market import Market
-from stratprice.spec.schema import Correlation, Parameter, Refusal, Unit, Volatility
+from stratprice.spec.schema import Correlation, Parameter, Unit, Volatility
 
-_LEAST_SIGMA = 1e-3  # Below it the innovation of a chi-square step would be lost in rounding.
 _LEAST_VARIANCE = 1e-4  # Sets the scale of a move where there is none.
-_SAME_SCHEME = 1.2  # The ratio in degrees of freedom within which a refit keeps the scheme, as a Greek's bump must.
 _CHI_SQUARE_ORDER = 2.0  # The variance is then exact, and only the rule for its integral leaves a bias.
 # Operations for a step, as `Stepping.step_cost` counts them.
 _EULER_COST = 1.5
 _QUADRATIC_COST = 2.5
 _NEAR_ZERO_COST = 3.0
 _TWO_HALVES_COST = 1.5  # Times those, where the variance is drawn twice.
-_GIVEN_OR_FITTED = Field(default=None, validate_default=True)
+_TURN_COST = 1.0  # For each of several assets: to make its own draws, and to gather its paths.
 _Variance = Annotated[Parameter, Unit("a variance; 0.04 is 20%²")]
 
 
-class Parameters(NamedTuple):
-    v0: float
-    kappa: float
-    theta: float
-    sigma: float
-    rho: float
+class VarianceSpec(BasketSpec, ABC):
+    """A model in which each asset has Heston's variance. Its noise is rho times its price's, and the rest its own."""
 
-    @property
-    def degrees(self) -> float:
-        """The degrees of freedom of the variance's noncentral chi-square law."""
-        return 4 * self.kappa * self.theta / self.sigma**2 if self.sigma > _LEAST_SIGMA else math.inf
+    fitted_fields: ClassVar[tuple[str, ...]] = Parameters._fields
 
-
-class Heston(EquitySpec):
-    """dS / S = (rate − dividend_yield) dt + √v dW, dv = kappa (theta − v) dt + sigma √v dB, dW dB = rho dt."""
-
-    volatility_field: ClassVar[str] = "v0"
-
-    type: Literal["heston"] = "heston"
-    implied: Implied | None = None
-    """Quotes, to which the parameters that are left out are fitted. Without it all five are required."""
-    v0: _Variance | None = _GIVEN_OR_FITTED
-    """Today's variance: the square of a volatility."""
-    kappa: Annotated[Parameter, Unit("a year")] | None = _GIVEN_OR_FITTED
+    implied: ImpliedOfEach | None = None
+    """Quotes, to which the parameters that are left out are fitted; one for all assets, or one or null each."""
+    v0: OneOrEach[_Variance] | None = GIVEN_OR_FITTED
+    """Today's variance: the square of a volatility. Each of the five is one for all assets, or one each."""
+    kappa: OneOrEach[Annotated[Parameter, Unit("a year")]] | None = GIVEN_OR_FITTED
     """The speed of mean reversion, per year."""
-    theta: _Variance | None = _GIVEN_OR_FITTED
+    theta: OneOrEach[_Variance] | None = GIVEN_OR_FITTED
     """The long-run variance."""
-    sigma: Volatility | None = _GIVEN_OR_FITTED
+    sigma: OneOrEach[Volatility] | None = GIVEN_OR_FITTED
     """The volatility of the variance."""
-    rho: Correlation | None = _GIVEN_OR_FITTED
+    rho: OneOrEach[Correlation] | None = GIVEN_OR_FITTED
     """The correlation of the price with its variance."""
-    scheme: Scheme | None = None
-    """Left out, the variance has its own law where it nears zero, and is otherwise `quadratic_exponential`. `euler` is
-    full truncation."""
 
     @field_validator(*Parameters._fields)
     @classmethod
     def _given_or_fitted(cls, value: object, info: ValidationInfo) -> object:
         return required_without_quotes(value, info)
 
-    @property
-    def given(self) -> dict[str, float]:
-        """The parameters that are not left to a fit."""
-        return {name: value for name in Parameters._fields if (value := getattr(self, name)) is not None}
+    def _variances(self, mixings: list[float], scheme: Scheme | None) -> "StochasticVariance":
+        each = (Parameters(*(self.of_asset(name, k) for name in Parameters._fields)) for k in range(self.asset_count))
+        return StochasticVariance([Variance.of(*own, scheme) for own in zip(each, mixings, strict=True)], scheme)
 
-    def dynamics(self) -> "StochasticVariance":
-        parameters = Parameters(**self.given)
-        is_chi_square = self.scheme is None and parameters.degrees < noncentral.MOST_DEGREES
-        return StochasticVariance(parameters, self.scheme, is_chi_square)
+    def rough_fields(self, volatility: float) -> dict[str, object]:
+        return super().rough_fields(volatility) | Parameters(volatility**2, 1.0, volatility**2, 0.0, 0.0)._asdict()
 
-    def stand_in(self) -> Self:
-        if self.implied is None:
-            return self
-        variance = self.implied.form.median**2
-        return self.model_copy(update=Parameters(variance, 1.0, variance, 0.0, 0.0)._asdict())
 
-    def checked_model(self, copies: int = 1) -> Model:
-        model = super().checked_model(copies)
-        if self.implied is None:
-            return model
-        if len(self.given) == len(Parameters._fields):
-            raise Refusal("has nothing to fit, as all five parameters are given; leave some out, or drop it", "implied")
-        last_expiry = self.implied.form.expiries[-1]
-        if any(each.amount and each.is_paid_by(last_expiry) for each in model.market.dividends):
-            lead = "in cash leave Heston no formula to fit `implied` by"
-            raise Refusal(f"{lead}; write them as fractions of the forward, or use local_volatility", "dividends")
-        return model
+class Heston(VarianceSpec):
+    """dS / S = (rate − dividend_yield) dt + √v dW, dv = kappa (theta − v) dt + sigma √v dB, dW dB = rho dt."""
+
+    volatility_field: ClassVar[str] = "v0"
+
+    type: Literal["heston"] = "heston"
+    jumps: JumpsOfEach | None = None
+    """With them it is Bates's model; one for all assets, or one or null each."""
+    scheme: Scheme | None = None
+    """Left out, the variance has its own law where it nears zero, and is otherwise `quadratic_exponential`. `euler` is
+    full truncation."""
+
+    def diffusion(self) -> "StochasticVariance":
+        return self._variances([1.0] * self.asset_count, self.scheme)
 
 
 @dataclass(frozen=True)
 class StochasticVariance(Dynamics):
-    parameters: Parameters
+    variances: list[Variance]
+    """One for each asset."""
     scheme: Scheme | None
-    is_chi_square: bool
-    """Whether the variance is drawn from its noncentral chi-square law."""
     variance_draws: int = 1
-    """For each step."""
+    """For each step of the only asset."""
 
-    def refitted(self, parameters: Parameters) -> Self:
-        """The dynamics with these parameters. The scheme stays as it is, unless they call for the other by a margin."""
-        most = noncentral.MOST_DEGREES * (_SAME_SCHEME if self.is_chi_square else 1 / _SAME_SCHEME)
-        return replace(self, parameters=parameters, is_chi_square=self.scheme is None and parameters.degrees < most)
+    def _with_variance(self, asset: int, variance: Variance) -> Self:
+        return replace(self, variances=[*self.variances[:asset], variance, *self.variances[asset + 1 :]])
 
-    def stepping(self, market: Market) -> Stepping:
-        _, kappa, theta, sigma, rho = self.parameters
+    def with_parameters(self, asset: int, parameters: Parameters) -> Self:
+        """After a small move, which must not change the scheme."""
+        return self._with_variance(asset, self.variances[asset]._replace(parameters=parameters))
+
+    def refitted(self, asset: int, parameters: Parameters) -> Self:
+        return self._with_variance(asset, self.variances[asset].refitted(parameters, self.scheme))
+
+    def _stepping_alone(self, variance: Variance) -> Stepping:
+        _, kappa, theta, sigma, rho = variance.mixed
         can_switch = square_root.can_switch(kappa, theta, sigma)
         cost = _EULER_COST if self.scheme == "euler" else _NEAR_ZERO_COST if can_switch else _QUADRATIC_COST
-        order = _CHI_SQUARE_ORDER if self.is_chi_square else square_root.weak_order(self.scheme, kappa, theta, sigma)
+        order = square_root.weak_order(self.scheme, kappa, theta, sigma)
         return Stepping(
             factors=self.variance_draws + 1,
             step_cost=cost if self.variance_draws == 1 else _TWO_HALVES_COST * cost,
-            weak_order=order,
+            weak_order=_CHI_SQUARE_ORDER if variance.is_chi_square else order,
             gaussian_share=math.sqrt(1 - rho**2),
             skewed_bridges=self.scheme != "euler",
-            # With quotes, vega moves the χ² table, and its rounding with it.
-            jumps_under_bumps=can_switch or market.assets[0].implied is not None,
-            rounding=noncentral.accuracy(self.parameters.degrees) if self.is_chi_square else KERNEL_ROUNDING,
+            jumps_under_bumps=can_switch,
+            rounding=noncentral.accuracy(variance.mixed.degrees) if variance.is_chi_square else KERNEL_ROUNDING,
         )
 
-    def simulator(self, model: Model, times: Floats) -> Simulator:
-        return _Simulator(self, model.market, times)
+    def stepping(self, market: Market) -> Stepping:
+        """Between assets, and under a quanto, the Gaussians stand for the Brownian moves only to the first order."""
+        each = [self._stepping_alone(own) for own in self.variances]
+        is_single = len(each) == 1
+        return replace(
+            each[0],
+            factors=sum(own.factors for own in each),
+            step_cost=sum(own.step_cost + _TURN_COST * (not is_single) for own in each),
+            weak_order=each[0].weak_order if _is_alone(market) else 1.0,
+            gaussian_share=each[0].gaussian_share if is_single else None,
+            # With quotes, vega moves the χ² table, and its rounding with it.
+            jumps_under_bumps=any(own.jumps_under_bumps for own in each) or any(own.implied for own in market.assets),
+            rounding=max(own.rounding for own in each),
+        )
 
-    def generator(self) -> Stochastic:
-        v0, kappa, theta, sigma, rho = self.parameters
-        return Stochastic(SquareRoot(kappa, theta, sigma), v0, rho)
+    def simulator(self, model: Model, times: Floats) -> HestonSimulator:
+        return HestonSimulator(self.variances, self.scheme, self.variance_draws, model.market, times)
 
-    def transform(self, market: Market, time: float) -> HestonTransform:
-        return HestonTransform(self.generator(), time)
+    def generator(self) -> Stochastic | None:
+        return self.variances[0].mixed.generator if len(self.variances) == 1 else None
+
+    def transform(self, market: Market, time: float) -> HestonTransform | None:
+        return HestonTransform(self.variances[0].mixed.generator, time) if _is_alone(market) else None
 
     def deviations(self, market: Market, horizon: float) -> Floats:
-        v0, kappa, theta, _, _ = self.parameters
-        integral = square_root.decay_integral(kappa, np.array([horizon]))
-        return np.sqrt(v0 * integral + theta * np.maximum(horizon - integral, 0.0))
+        return np.sqrt([own.parameters.mean_integrals(np.array(horizon)) for own in self.variances])
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
-        v0, _, theta, _, _ = self.parameters
+        v0, _, theta, _, _ = self.variances[asset].parameters
         return math.sqrt(v0), math.sqrt(max(v0, theta))
 
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
-        v0 = (math.sqrt(self.parameters.v0) + amount) ** 2
-        return replace(self, parameters=self.parameters._replace(v0=v0))
+        parameters = self.variances[asset].parameters
+        return self.with_parameters(asset, parameters._replace(v0=(math.sqrt(parameters.v0) + amount) ** 2))
 
     def with_parameters_of(self, other: Self) -> Self:
-        return replace(self, parameters=other.parameters)
+        pairs = zip(self.variances, other.variances, strict=True)
+        return replace(self, variances=[new._replace(is_chi_square=old.is_chi_square) for old, new in pairs])
 
-    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
-        v0, kappa, theta, sigma, rho = self.parameters
+    def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
+        parameters, mixing, _ = self.variances[asset]
+        v0, kappa, theta, sigma, rho = parameters
         if name == "rho":
             return Range(1.0, below=1 + rho, above=1 - rho)
+        if name == "mixing":
+            return Range(1.0, below=mixing)
         variance = max(v0, theta, _LEAST_VARIANCE)
         # A short life would call for moves so wide that the time steps and a rule of exercise no longer suit.
         time = max(horizon, 1.0)
         units = {"kappa": max(kappa, 1 / time), "sigma": max(sigma, math.sqrt(variance / time))}
-        return Range(units.get(name, variance), below=getattr(self.parameters, name))
+        return Range(units.get(name, variance), below=getattr(parameters, name))
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
-        has_second_moment = self.transform(market, horizon).are_finite(np.array([2.0]))[0]
-        return super().is_heavy_tailed(market, horizon) or not has_second_moment
+        transforms = (HestonTransform(own.mixed.generator, horizon) for own in self.variances)
+        have_second_moments = all(own.are_finite(np.array([2.0]))[0] for own in transforms)
+        return super().is_heavy_tailed(market, horizon) or not have_second_moments
 
-    def coarsened(self) -> Self:
+    def coarsened(self, market: Market, is_correlated: bool = False) -> Self:
         """Two chi-square steps have the law of one long one, so the coarse path can share the fine one's variances."""
-        return replace(self, variance_draws=2) if self.is_chi_square else self
+        can_share = self.variances[0].is_chi_square and _is_alone(market) and not is_correlated
+        return replace(self, variance_draws=2) if can_share else self
 
     def figures(self, market: Market) -> Iterator[Figure]:
         # A variance of 4 is more likely to be 4% than a volatility of 200%.
-        yield VolatilityFigure("v0", self.parameters.v0)
-        yield VolatilityFigure("theta", self.parameters.theta)
+        yield VolatilityFigure("v0", max(own.parameters.v0 for own in self.variances))
+        yield VolatilityFigure("theta", max(own.parameters.theta for own in self.variances))
 
 
-class _Simulator(EquitySimulator):
-    def __init__(self, dynamics: StochasticVariance, market: Market, times: Floats) -> None:
-        super().__init__(market, times)
-        _, kappa, theta, sigma, _ = dynamics.parameters
-        self._dynamics = dynamics
-        self._lengths = np.diff(times)
-        self._moments = square_root.moment_coefficients(kappa, theta, self._lengths)
-        self._integrals = heston_steps.integral_coefficients(kappa, theta, self._lengths)
-        if dynamics.is_chi_square:
-            self._table = noncentral.table(dynamics.parameters.degrees)
-            parts = self._lengths / dynamics.variance_draws
-            scales = sigma**2 / 4 * square_root.decay_integral(kappa, np.stack([self._lengths, parts]))
-            self._laws = np.stack([*np.maximum(scales, TINY), np.exp(-kappa * parts)], axis=1)
-
-    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
-        dynamics = self._dynamics
-        steps, _, width = draws.shape
-        parameters = v0, _, _, sigma, rho = (*dynamics.parameters,)
-        states = np.empty((steps + 1, 1, width))
-        variances = np.empty((steps, 1, width))
-        deviations = np.empty((steps, width))
-        spot_variances = np.empty((steps + 1, width))
-        states[0] = 0.0
-        spot_variances[0] = v0
-        outputs = states, variances, deviations, spot_variances
-        coefficients = self.growth.ravel(), self._moments, self._integrals
-        if dynamics.scheme == "euler":
-            heston_steps.euler(draws, self.growth.ravel(), self._lengths, parameters, *outputs)
-        elif dynamics.is_chi_square:
-            law = self._table, dynamics.parameters.degrees, self._laws
-            heston_steps.chi_square(draws, *coefficients, *law, self._lengths, parameters, *outputs)
-        else:
-            heston_steps.quadratic_exponential(draws, *coefficients, parameters, *outputs)
-        skew = None if dynamics.scheme == "euler" else rho * sigma * self._lengths[:, None, None]
-        return Paths(self.less_cash(states), self.discounting, variances, deviations, skew, spot_variances)
-
-    def price_shocks(self, draws: Floats) -> Floats:
-        rho = self._dynamics.parameters.rho
-        return rho * draws[:, :1] + math.sqrt(1 - rho**2) * draws[:, 1:]
-
-    def factor_shocks(self, draws: Floats) -> Floats:
-        if self._dynamics.variance_draws == 1:
-            return draws
-        return np.stack([(draws[:, 0] + draws[:, 1]) / math.sqrt(2), draws[:, 2]], axis=1)
-
-    def coarse_draws(self, halves: Floats, fine: Paths | None) -> tuple[Floats, Floats]:
-        sums, differences = super().coarse_draws(halves, fine)
-        assert fine is not None
-        assert fine.deviations is not None
-        merge_own_draws(halves, fine.deviations, sums, differences)
-        if self._dynamics.variance_draws == 1:
-            return sums, differences
-        return np.concatenate([halves[:, :, 0], sums[:, 1:]], axis=1), differences[:, 1:]
+def _is_alone(market: Market) -> bool:
+    """Whether there is one asset, and no exchange rate is correlated with it."""
+    quanto = market.assets[0].quanto
+    return market.asset_count == 1 and not (quanto and quanto.correlation)

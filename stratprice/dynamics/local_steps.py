@@ -93,18 +93,23 @@ def euler(
 
 
 @inlined
+def log_mean(scale_squared: float, skew: float) -> float:
+    """log E[exp(s z + c (z² − 1))], which is s² / (2 − 4c) − c − log(1 − 2c) / 2."""
+    return scale_squared / (2.0 - 4.0 * skew) + skew * skew * polynomial(skew, _LOG_SERIES)
+
+
+@inlined
 def _move(scale: float, skew: float, shock: float) -> float:
-    """s z + c (z² − 1), less the logarithm of its exponential's mean, s² / (2 − 4c) − c − log(1 − 2c) / 2."""
-    log_mean = scale * scale / (2.0 - 4.0 * skew) + skew * skew * polynomial(skew, _LOG_SERIES)
-    return shock * (scale + skew * shock) - skew - log_mean
+    """s z + c (z² − 1), less the logarithm of its exponential's mean."""
+    return shock * (scale + skew * shock) - skew - log_mean(scale * scale, skew)
 
 
 @inlined
 def _short_move(scale: float, skew: float, shock: float) -> float:
     """`_move` from the leading terms in c, with no division."""
     scale_part = scale * scale * polynomial(skew, _SHORT_INVERSE_SERIES)
-    log_mean = scale_part + skew * skew * polynomial(skew, _SHORT_LOG_SERIES)
-    return shock * (scale + skew * shock) - skew - log_mean
+    short_log_mean = scale_part + skew * skew * polynomial(skew, _SHORT_LOG_SERIES)
+    return shock * (scale + skew * shock) - skew - short_log_mean
 
 
 def has_small_skews(table: Table) -> bool:

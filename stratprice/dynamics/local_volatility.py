@@ -1,50 +1,28 @@
-"""Local volatility from a surface, on one or several assets."""
+"""Local volatility as a request writes it: from a surface or from quotes, on one or several assets."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from abc import ABC
+from typing import Annotated, ClassVar, Literal
 
-import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator
 
-from stratprice.dynamics import local_steps
-from stratprice.dynamics.generators import Local
-from stratprice.dynamics.local_simulators import EulerSimulator, TableSimulator
-from stratprice.dynamics.model import Dynamics, Model, Stepping
-from stratprice.dynamics.simulator import Simulator
-from stratprice.dynamics.spec import BasketSpec
-from stratprice.kernels.compiler import Floats
+from stratprice.dynamics.black_scholes import Lognormal
+from stratprice.dynamics.leveraged import Leveraged
+from stratprice.dynamics.model import Dynamics
+from stratprice.dynamics.spec import GIVEN_OR_FITTED, NEITHER, BasketSpec, ImpliedOfEach
+from stratprice.dynamics.surface_diffusion import SurfaceDiffusion
 from stratprice.market import curves
-from stratprice.market.figures import Figure, PriceAxis, TimeAxis, VolatilityFigure
-from stratprice.market.implied import Implied, either_given_or_fitted
-from stratprice.market.market import Market
+from stratprice.market.implied import either_given_or_fitted
 from stratprice.market.surface import Surface
 from stratprice.spec.schema import AS_LIST, AS_OBJECT, PER_ASSET, Refusal, by_shape
-from stratprice.spec.times import years
-
-# From quadrature of a call under a spike of volatility 4% wide, with room to spare.
-_BIAS_PER_ROUGHNESS = {"moments": 0.3, "euler": 1.5}
-_STEP_COST = 1.0  # Operations for each asset.
-_KNOT_COST = 0.15  # For each knot of Euler's interpolation.
-_TABLE_ROUNDING = 2e-7  # The tables are in single precision.
-_LEAST_SHARE = 0.1  # Of a surface's highest volatility: a path may leave a spot where it is lower.
-_NEITHER = "is required where there is no `implied`; give this asset one of them"
 
 
-class LocalVolatility(BasketSpec):
-    """dS / S = (rate − dividend_yield) dt + σ(t, S) dW."""
+class SurfaceSpec(BasketSpec, ABC):
+    """A model in which each asset has a surface, or quotes to fit one to."""
 
     volatility_field: ClassVar[str] = "surface"
+    fitted_fields: ClassVar[tuple[str, ...]] = ("surface",)
 
-    type: Literal["local_volatility"] = "local_volatility"
-    implied: (
-        Annotated[
-            Annotated[Implied, AS_OBJECT] | Annotated[list[Implied | None], PER_ASSET, AS_LIST],
-            by_shape('quotes, such as {"times", "strikes", "values"}, or a list with one per asset'),
-        ]
-        | None
-    ) = None
+    implied: ImpliedOfEach | None = None
     """Quotes to fit the surface to; one for all assets, or one each, with null where `surface` has one."""
     surface: (
         Annotated[
@@ -52,133 +30,51 @@ class LocalVolatility(BasketSpec):
             by_shape('a surface {"times", "spots", "values"}, or a list with one per asset'),
         ]
         | None
-    ) = Field(default=None, validate_default=True)
+    ) = GIVEN_OR_FITTED
     """One for all assets, or one each. Required for each that has no `implied`."""
-    scheme: Literal["moments", "euler"] | None = None
-    """Default `moments`, which is of second order; `euler` steps the log price. Both keep the forward exact."""
 
     @field_validator("surface")
     @classmethod
-    def _given_or_fitted(cls, surface: object, info: ValidationInfo) -> object:
+    def _surface_or_quotes(cls, surface: object, info: ValidationInfo) -> object:
         if isinstance(surface, list) and isinstance(info.data.get("implied"), list):
-            return surface  # They share out the assets, which `_check_shapes` checks.
+            return surface  # They share out the assets, which `_check_fit` checks.
         for asset, own in enumerate(surface if isinstance(surface, list) else []):
             if own is None and info.data.get("implied", True) is None:
-                raise Refusal(_NEITHER, asset)
+                raise Refusal(NEITHER, asset)
         return either_given_or_fitted(surface, info)
 
-    def _each_asset(self) -> Iterator[tuple[Implied | None, Surface | None]]:
-        quotes: list[Implied | None] = curves.each(self.implied, self.asset_count)
-        surfaces: list[Surface | None] = curves.each(self.surface, self.asset_count)
-        return zip(quotes, surfaces, strict=True)
+    def _local(self, scheme: Literal["moments", "euler"] = "moments") -> SurfaceDiffusion:
+        return SurfaceDiffusion([self.of_asset("surface", asset) for asset in range(self.asset_count)], scheme)
 
-    def dynamics(self) -> "SurfaceDiffusion":
-        surfaces = [surface for _, surface in self._each_asset() if surface is not None]
-        assert len(surfaces) == self.asset_count, "it must be fitted first"
-        return SurfaceDiffusion(surfaces, self.scheme or "moments")
+    def rough_fields(self, volatility: float) -> dict[str, object]:
+        surface = Surface(times=[0.0], spots=[1.0], values=[[volatility]])
+        return super().rough_fields(volatility) | {"surface": surface}
 
-    def stand_in(self) -> Self:
-        if self.implied is None:
-            return self
-        surfaces = [
-            surface if quotes is None else Surface(times=[0.0], spots=[1.0], values=[[quotes.form.median]])
-            for quotes, surface in self._each_asset()
-        ]
-        return self.model_copy(update={"surface": surfaces})
+    def _check_fit(self, asset: int) -> None:
+        if self.of_asset("implied", asset) is not None and self.of_asset("surface", asset) is not None:
+            raise Refusal("is fitted to `implied`, which is given too; keep one of them", "surface", asset)
+        super()._check_fit(asset)
 
     def _check_shapes(self) -> None:
         super()._check_shapes()
-        for asset, (quotes, surface) in enumerate(self._each_asset()):
-            if quotes is None and surface is None:
-                raise Refusal(_NEITHER, "surface", asset)
-            if quotes is not None and surface is not None:
-                raise Refusal("is fitted to `implied`, which is given too; keep one of them", "surface", asset)
         for surface, path in curves.with_paths(self.surface, "surface"):
             if surface is not None:
                 surface.check(*path)
 
 
-@dataclass(frozen=True)
-class SurfaceDiffusion(Dynamics):
-    scale_invariant: ClassVar[bool] = False
+class LocalVolatility(SurfaceSpec):
+    """dS / S = (rate − dividend_yield) dt + σ(t, S) dW."""
 
-    surfaces: list[Surface]
-    """One for each asset."""
-    scheme: Literal["moments", "euler"]
+    type: Literal["local_volatility"] = "local_volatility"
+    scheme: Literal["moments", "euler"] | None = None
+    """Default `moments`, which is of second order; `euler` steps the log price. Both keep the forward exact."""
 
-    def with_surface(self, asset: int, surface: Surface) -> Self:
-        return replace(self, surfaces=[*self.surfaces[:asset], surface, *self.surfaces[asset + 1 :]])
+    def diffusion(self) -> Dynamics:
+        if self.short_rate is None:
+            return self._local(self.scheme or "moments")
+        return Leveraged(self._local(), Lognormal([1.0] * self.asset_count), self.short_rate.process)
 
-    def stepping(self, market: Market) -> Stepping:
-        if self.scheme == "euler":
-            knots = (min(len(surface.spots), local_steps.FEW_KNOTS) for surface in self.surfaces)
-            return Stepping(market.asset_count, sum(_STEP_COST + _KNOT_COST * count for count in knots))
-        # Each volatility depends on its own asset alone, so moments between assets are of second order too. A quanto's
-        # drift is not.
-        return Stepping(
-            factors=market.asset_count,
-            step_cost=_STEP_COST * market.asset_count,
-            weak_order=1.0 if any(asset.quanto for asset in market.assets) else 2.0,
-            skewed_bridges=True,
-            rounding=_TABLE_ROUNDING,
-        )
-
-    def simulator(self, model: Model, times: Floats) -> Simulator:
-        if self.scheme == "euler" or len(times) < 2:
-            return EulerSimulator(self.surfaces, model.market, times)
-        return TableSimulator(self.surfaces, model, times)
-
-    def can_be_swept(self, market: Market, times: Floats) -> bool:
-        return self.scheme == "moments"
-
-    def generator(self) -> Local | None:
-        return Local(self.surfaces[0]) if len(self.surfaces) == 1 else None
-
-    @cached_property
-    def _deviations_by_horizon(self) -> dict[float, list[Floats]]:
-        """For each asset, at each of its surface's spots. A run asks for them on every timeline."""
-        return {}
-
-    def deviations(self, market: Market, horizon: float) -> Floats:
-        if horizon <= 0:
-            return np.zeros(market.asset_count)
-        if horizon not in self._deviations_by_horizon:
-            squares = (surface.mean_squares(np.array([0.0, horizon]))[0] for surface in self.surfaces)
-            self._deviations_by_horizon[horizon] = [np.sqrt(own * horizon) for own in squares]
-        each = zip(self.surfaces, market.spots, self._deviations_by_horizon[horizon], strict=True)
-        return np.array([max(np.interp(spot, own.spots, row), _LEAST_SHARE * row.max()) for own, spot, row in each])
-
-    def volatility_range(self, asset: int) -> tuple[float, float]:
-        values = self.surfaces[asset].table()
-        return float(values.min()), float(np.median(values))
-
-    def with_volatility_shift(self, asset: int, amount: float) -> Self:
-        return self.with_surface(asset, self.surfaces[asset].shifted(amount))
-
-    def is_flat(self, asset: int) -> bool:
-        return not np.ptp(self.surfaces[asset].table(), axis=1).any()
-
-    def later(self, time: float, horizon: float) -> Self:
-        return replace(self, surfaces=[surface.later(time) for surface in self.surfaces])
-
-    def rescaled(self, asset: int, factor: float) -> Self:
-        return self.with_surface(asset, self.surfaces[asset].rescaled(factor))
-
-    def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
-        distinct = {id(surface): surface for surface in self.surfaces}.values()
-        return set() if steps_are_given else {time for surface in distinct for time in surface.turning_times()}
-
-    def unresolved_bias(self, market: Market, times: Floats) -> float:
-        each = zip(self.surfaces, market.spots, self.deviations(market, float(times[-1])), strict=True)
-        roughness = max(surface.roughness(spot, deviation, times) for surface, spot, deviation in each)
-        return roughness * _BIAS_PER_ROUGHNESS[self.scheme]
-
-    def steepness(self, market: Market, dates: Floats) -> Floats:
-        each = zip(self.surfaces, market.spots, strict=True)
-        return np.asarray(np.max([surface.steepness(spot, dates) for surface, spot in each], axis=0))
-
-    def figures(self, market: Market) -> Iterator[Figure]:
-        yield VolatilityFigure("surface", max(self.volatility_range(asset)[1] for asset in range(market.asset_count)))
-        for surface, spot in zip(self.surfaces, market.spots, strict=True):
-            yield TimeAxis("surface", [years(time) for time in surface.times])
-            yield PriceAxis("surface spots", surface.spots, spot)
+    def _check_shapes(self) -> None:
+        super()._check_shapes()
+        if self.scheme == "euler" and self.short_rate is not None:
+            raise Refusal("euler does not take a `short_rate`; leave the scheme out", "scheme")

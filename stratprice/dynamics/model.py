@@ -3,15 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from stratprice.dynamics.generators import Generator
 from stratprice.dynamics.simulator import Simulator
-from stratprice.dynamics.transforms import Transform
+from stratprice.dynamics.transforms import Component, Transform
 from stratprice.kernels.compiler import Floats
 from stratprice.market.dividends import INSTANT
 from stratprice.market.figures import Figure, TimeAxis, VolatilityFigure
@@ -20,8 +20,10 @@ from stratprice.market.market import Market
 KERNEL_ROUNDING = 1e-12  # Of a price: the accuracy of the kernels' functions, summed over a path.
 
 # Beyond this standard deviation of the log price, most of a call's value comes from paths too rare to be drawn.
-_HEAVY_DEVIATION = 2.5
+HEAVY_DEVIATION = 2.5
 _USUAL_PARAMETER = 0.1  # The scale of one that is 0.
+
+Part = TypeVar("Part", bound="Dynamics")
 
 
 class Range(NamedTuple):
@@ -55,6 +57,8 @@ class Stepping:
     It is 1 for Black–Scholes and √(1 − rho²) for Heston. Giving it allows preintegration, so `Simulator.line` must
     then work.
     """
+    plain_bridges: bool = True
+    """Whether only a diffusion moves the prices within a step. If not, a continuous watch has a bias on exact steps."""
     skewed_bridges: bool = False
     """Whether the simulator fills in `Paths.variance_slopes`, which cuts the bias at a continuous barrier."""
     jumps_under_bumps: bool = False
@@ -62,6 +66,8 @@ class Stepping:
 
     A count of jumps does. Vega and theta then take wider bumps.
     """
+    has_random_rate: bool = False
+    """Whether paths differ in their deflators, so that even a certain amount has a random value."""
     rounding: float = KERNEL_ROUNDING
     """The relative error in a price that no number of steps removes, such as a table's. It joins the standard error."""
 
@@ -76,7 +82,7 @@ class Dynamics(ABC):
     logarithmic: ClassVar[bool] = True
     """Whether `Paths.states` holds log(S / spot). If not, it holds the price S itself."""
     diffusive: ClassVar[bool] = True
-    """Whether paths are continuous, so that Brownian bridges join their dates. It is False for a model with jumps."""
+    """Whether Brownian bridges join a path's dates. It is False for a model that moves by jumps alone."""
     scale_invariant: ClassVar[bool] = True
     """Whether the returns of a path are the same from any spot. Delta and gamma then reuse the price's own paths."""
 
@@ -109,11 +115,36 @@ class Dynamics(ABC):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         """A copy with `amount` added to this asset's volatility. This defines vega, and a scenario's `volatility`."""
 
+    @property
+    def follows_spot(self) -> bool:
+        """Whether a coefficient is fitted from today's spot, as leverage is. One grid then serves no other spot."""
+        return False
+
+    def _within(self) -> dict[str, "Dynamics"]:
+        each = ((field.name, getattr(self, field.name)) for field in fields(self))  # type: ignore[arg-type]
+        return {name: value for name, value in each if isinstance(value, Dynamics)}
+
+    def _parts(self) -> Iterator["Dynamics"]:
+        yield self
+        for own in self._within().values():
+            yield from own._parts()
+
+    def part(self, kind: type[Part]) -> Part:
+        """The dynamics of this class among those that these are composed of, which may be these themselves."""
+        return next(own for own in self._parts() if isinstance(own, kind))
+
+    def with_part(self, part: "Dynamics") -> "Dynamics":
+        """A copy in which this takes the place of the part of its class."""
+        if type(part) is type(self):
+            return part
+        within = {name: own.with_part(part) for name, own in self._within().items()}
+        return replace(self, **within) if within else self  # type: ignore[type-var]
+
     def with_parameters_of(self, other: Self) -> Self:
         """The other's parameters, with whatever was chosen for these: a small move must not change the scheme."""
         return other
 
-    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
+    def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
         """Of the parameter that its spec calls so. The default suits a positive one that is a field here too."""
         value = getattr(self, name)
         return Range(value or _USUAL_PARAMETER, below=value)
@@ -144,12 +175,17 @@ class Dynamics(ABC):
         """The law of the only asset after so many years, if that is known. Europeans are then Fourier integrals."""
         return None
 
+    def mixture(self, market: Market, start: float, end: float, paid_at: float) -> list[Component] | None:
+        """That law at the end, from the start, as seen by a payment at this time. The default is the `transform`."""
+        transform = self.transform(market, end - start)
+        return None if transform is None else [Component(transform, float(self.deviations(market, end)[0]))]
+
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
         """Whether so much of a price's mean lies in rare paths that a sample mean of it is not to be trusted.
 
         Extend it if the price can lack a second moment.
         """
-        return bool(self.deviations(market, horizon).max() > _HEAVY_DEVIATION)
+        return bool(self.deviations(market, horizon).max() > HEAVY_DEVIATION)
 
     def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
         """The times at which a step must end, because the coefficients jump there.
@@ -175,11 +211,12 @@ class Dynamics(ABC):
         """Whether its simulator has a `sweep` on these times or finer ones. Many inputs then cost as a few do."""
         return False
 
-    def coarsened(self) -> Self:
+    def coarsened(self, market: Market, is_correlated: bool = False) -> Self:
         """The dynamics for the coarser of two timelines that a multilevel correction compares.
 
         They must give paths of the same law, but may take other draws so as to follow the finer path more closely.
-        `Simulator.coarse_draws` makes those draws.
+        `Simulator.coarse_draws` makes those draws. If a layer `is_correlated` with the prices' shocks, the law of
+        paths and shocks together must stay the same.
         """
         return self
 
@@ -213,6 +250,8 @@ class Model:
     """Whether the request gives `time_steps` or a `scheme`, which only a simulation has."""
     copies: int = 1
     """How many markets are simulated side by side: today's and each scenario's. Their tables must share the memory."""
+    fineness: int = 1
+    """How many times finer its timeline is than a run's first. Whatever a simulator approximates must follow that."""
 
     @cached_property
     def stepping(self) -> Stepping:
@@ -221,7 +260,12 @@ class Model:
     @property
     def is_lognormal(self) -> bool:
         """Whether the log prices are linear in the draws."""
-        return self.stepping.is_exact and self.dynamics.diffusive and self.is_conditionally_gaussian
+        return self.has_exact_bridges and self.is_conditionally_gaussian
+
+    @property
+    def has_exact_bridges(self) -> bool:
+        """Whether both its steps and the Brownian bridges across them have the model's own law."""
+        return self.stepping.is_exact and self.stepping.plain_bridges and self.dynamics.diffusive
 
     @property
     def is_conditionally_gaussian(self) -> bool:
@@ -238,8 +282,8 @@ class Model:
         """The relative error that is left in any price: the scheme's, or that of a dividend's very short step."""
         return max(self.stepping.rounding, INSTANT * bool(self.market.dividends))
 
-    def simulator(self, times: Floats) -> Simulator:
-        return self.dynamics.simulator(self, times)
+    def simulator(self, times: Floats, fineness: int = 1) -> Simulator:
+        return self.dynamics.simulator(self if fineness == 1 else replace(self, fineness=fineness), times)
 
     def deviations(self, horizon: float) -> Floats:
         return self.dynamics.deviations(self.market, horizon)

@@ -48,7 +48,7 @@ _MOST_SUBSTEPS = 12  # Bounds the cost of a coarse timeline, whose error finer o
 _SIDE_BY_SIDE = 16  # Steps that are solved together: two of the widest vectors.
 _WORK_ARRAYS = 8  # Those that `_cumulants` names.
 
-_LARGEST_SKEW = 0.05  # Of c. The series for m in local_steps.py is then exact to rounding.
+LARGEST_SKEW = 0.05  # Of c. The series for m in local_steps.py is then exact to rounding.
 _LARGEST_RELATIVE_SKEW = 0.25  # Of c / √V. The move then rises with z for |z| up to about 1.9.
 _SKEW_PASSES = 3  # Each cuts the error in c by a factor of ten or more.
 
@@ -121,7 +121,7 @@ def first_step(table: Table, place: float) -> tuple[float, float]:
     node, t = divmod(min(max(place, 0.0), last), 1.0)
     weights = np.array([t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1)]) / 2
     scale, skew = weights @ table[0, np.clip(int(node) + np.arange(-1, 3), 0, last)]
-    return max(float(scale), 0.0), min(max(float(skew), -_LARGEST_SKEW), _LARGEST_SKEW)
+    return max(float(scale), 0.0), min(max(float(skew), -LARGEST_SKEW), LARGEST_SKEW)
 
 
 @inner
@@ -250,7 +250,7 @@ def _cumulants(variances: Floats, drifts: Floats, spacing: float, substeps: int)
 def _scale_and_skew(variance: float, third: float) -> tuple[float, float]:
     """s and c such that s² + 2c² = V and 6s²c + 8c³ = K, with |c| small enough that the move mostly rises with z."""
     variance = variance if variance > 0.0 else 0.0
-    most = min(_LARGEST_RELATIVE_SKEW * math.sqrt(variance), _LARGEST_SKEW)
+    most = min(_LARGEST_RELATIVE_SKEW * math.sqrt(variance), LARGEST_SKEW)
     skew = 0.0
     for _ in range(_SKEW_PASSES):  # Of the fixed point c = K / (6V − 4c²).
         skew = clamp(third / (6.0 * variance - 4.0 * skew * skew + TINY), -most, most)

@@ -55,7 +55,9 @@ class Paths:
     variance_slopes: Floats | None = None
     """Like `variances`: how each moves with the state, away from the middle of the step's chord. This is the skew."""
     spot_variances: Floats | None = None
-    """(dates, paths): the instantaneous variance, where it is a state of its own."""
+    """(dates, assets, paths): the instantaneous variance, where it is a state of its own."""
+    rates: Floats | None = None
+    """(dates, paths): where the short rate is random, how far it is from its mean, in deviations of the last date."""
     draws: Floats | None = None
     """(steps, factors, paths): the draws that made the paths. The engine adds them where a contract needs them."""
 

@@ -96,6 +96,13 @@ class Simulator(ABC):
         """
         return None
 
+    def jump_draws(self) -> Floats | None:
+        """(2, steps, factors): if one draw alone makes a jump, the draw of a usual fall and of a usual rise, or 0.
+
+        No smooth path leads there, so the probe of the tails must be told.
+        """
+        return None
+
     def line(self, exposures: Floats) -> Line:
         """The `Line` whose x is the sum of the steps' Gaussian moves, weighted by `exposures` (steps, assets).
 
@@ -109,6 +116,17 @@ class Simulator(ABC):
             return _line_given_deviations(draws, paths.deviations, exposures.ravel())
 
         return along
+
+
+class Drivable(Simulator, ABC):
+    """A simulator that can stand within a layer, such as jumps or a short rate. It writes `driven`, and not `paths`."""
+
+    @abstractmethod
+    def driven(self, draws: Floats, bridges: bool, moves: Floats | None) -> Paths:
+        """`paths`, with these further moves (steps, assets, paths) of the log prices, which come before any cash."""
+
+    def paths(self, draws: Floats, bridges: bool = True) -> Paths:
+        return self.driven(draws, bridges, None)
 
 
 class EquitySimulator(Simulator, ABC):
@@ -134,14 +152,27 @@ class EquitySimulator(Simulator, ABC):
         else:
             self.forwards = spots * np.exp(total - total[0])
 
-    def less_cash(self, states: Floats) -> Floats:
-        """Take the cash dividends from states that were simulated without them, in place, and return the states.
+    def less_cash(self, states: Floats, moves: Floats | None = None) -> Floats:
+        """Add any further moves to states that were simulated without them, and then take the cash dividends, in place.
 
-        This is right only if returns do not depend on the price. Other models must pay `cash` step by step.
+        This is right only if returns do not depend on the price. Other models must do both step by step.
         """
+        if moves is not None:
+            _add_moves(states, moves)
         if self._pays_cash:
             pay_along(states, self.cash)
         return states
+
+
+@kernel
+def _add_moves(states: Floats, moves: Floats) -> None:
+    total = np.zeros(moves.shape[1] * moves.shape[2])
+    for step in range(len(moves)):
+        move = moves[step].reshape(-1)
+        state = states[step + 1].reshape(-1)
+        for i in range(total.size):
+            total[i] += move[i]
+            state[i] += total[i]
 
 
 @kernel

@@ -3,10 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from stratprice.dynamics.generators import Complexes, Jumps, SquareRoot, Stochastic
+from stratprice.dynamics.generators import Complexes, PureJumps, SquareRoot, Stochastic
 from stratprice.kernels.compiler import Flags, Floats
 
 _LEAST_SIGMA = 1e-100  # Keeps a sigma of 0 from 0 / 0, and its square does not underflow.
@@ -27,6 +28,46 @@ class Transform(ABC):
     @abstractmethod
     def phase(self) -> float:
         """Far from the real axis the transform turns like exp(s x). At that x the density is least smooth."""
+
+
+@dataclass(frozen=True)
+class GaussianTransform(Transform):
+    """A lognormal factor with this variance, times an independent one with the `other` law."""
+
+    variance: float
+    other: Transform | None = None
+
+    def log_moments(self, powers: Complexes) -> Complexes:
+        own = self.variance / 2 * powers * (powers - 1)
+        return np.asarray(own if self.other is None else own + self.other.log_moments(powers))
+
+    def are_finite(self, powers: Floats) -> Flags:
+        return np.full(powers.shape, True) if self.other is None else self.other.are_finite(powers)
+
+    @property
+    def phase(self) -> float:
+        return -self.variance / 2 + (0.0 if self.other is None else self.other.phase)
+
+
+class Component(NamedTuple):
+    """One law in a mixture, and its chance."""
+
+    transform: Transform
+    deviation: float
+    """Roughly that of the price under this law, relative to the price."""
+    drag: float = 0.0
+    """How far its log forward lies below the market's."""
+    weight: float = 1.0
+
+    def dragged(self, drag: float) -> "Component":
+        return self._replace(drag=self.drag + drag)
+
+    def widened(self, variance: float) -> "Component":
+        """With this much more Gaussian variance in the log price, and the same forward."""
+        deviation = math.sqrt(max(self.deviation**2 + variance, 0.0))
+        if isinstance(own := self.transform, GaussianTransform):
+            return self._replace(transform=GaussianTransform(own.variance + variance, own.other), deviation=deviation)
+        return self._replace(transform=GaussianTransform(variance, own), deviation=deviation)
 
 
 def log1p(x: Complexes) -> Complexes:
@@ -73,7 +114,7 @@ class HestonTransform(Transform):
 
 @dataclass(frozen=True)
 class JumpTransform(Transform):
-    generator: Jumps
+    generator: PureJumps
     time: float
 
     def log_moments(self, powers: Complexes) -> Complexes:

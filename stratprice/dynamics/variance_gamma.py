@@ -7,19 +7,20 @@ from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 from scipy import special
 
 from stratprice.dynamics.gamma_tables import GAUSSIAN_SHAPE, REACH, clock_tables, draw_of_log_clock, log_clock
-from stratprice.dynamics.generators import Brownian, Complexes, Jumps
+from stratprice.dynamics.generators import Brownian, Complexes, PureJumps
 from stratprice.dynamics.model import Dynamics, Model, Range, Stepping
 from stratprice.dynamics.paths import Paths
 from stratprice.dynamics.simulator import EquitySimulator, Simulator, merge_own_draws
-from stratprice.dynamics.spec import EquitySpec
+from stratprice.dynamics.spec import GIVEN_OR_FITTED, EquitySpec
 from stratprice.dynamics.transforms import JumpTransform, log1p
 from stratprice.kernels.compiler import Floats, Ints, kernel
 from stratprice.kernels.elementary import TINY, clamp, exp, log
 from stratprice.market.figures import Figure, VolatilityFigure
+from stratprice.market.implied import Implied, required_without_quotes
 from stratprice.market.market import Market
 from stratprice.spec import limits
 from stratprice.spec.schema import NUMBER, Rate, Refusal, Volatility
@@ -37,17 +38,36 @@ class VarianceGamma(EquitySpec):
     """log S moves by theta G + sigma W(G), where the clock G has mean t and variance nu t; the forward is exact."""
 
     volatility_field: ClassVar[str] = "sigma"
+    fitted_fields: ClassVar[tuple[str, ...]] = ("sigma", "nu", "theta")
 
     type: Literal["variance_gamma"] = "variance_gamma"
-    sigma: Volatility
+    implied: Implied | None = None
+    """Quotes, to which the parameters that are left out are fitted. Without it all three are required."""
+    sigma: Volatility | None = GIVEN_OR_FITTED
     """The volatility on the clock."""
-    nu: Annotated[float, Field(ge=0, le=limits.MAX_RATE), NUMBER]
+    nu: Annotated[float, Field(ge=0, le=limits.MAX_RATE), NUMBER] | None = GIVEN_OR_FITTED
     """The clock's variance per year; 0 gives Black–Scholes."""
-    theta: Rate
+    theta: Rate | None = GIVEN_OR_FITTED
     """The drift on the clock, which sets the skew."""
 
+    @field_validator("sigma", "nu", "theta")
+    @classmethod
+    def _given_or_fitted(cls, value: object, info: ValidationInfo) -> object:
+        return required_without_quotes(value, info)
+
     def dynamics(self) -> "GammaClock":
-        return GammaClock(self.sigma, self.nu, self.theta)
+        return GammaClock(*(self.of_asset(name, 0) for name in self.fitted_fields))
+
+    def checked_model(self, copies: int = 1) -> Model:
+        model = super().checked_model(copies)
+        last_expiry = 0.0 if self.implied is None else self.implied.form.expiries[-1]
+        if any(each.amount and each.is_paid_by(last_expiry) for each in model.market.dividends):
+            lead = "in cash leave variance gamma no formula to fit `implied` by"
+            raise Refusal(f"{lead}; write them as fractions of the forward, or use heston", "dividends")
+        return model
+
+    def rough_fields(self, volatility: float) -> dict[str, object]:
+        return {"sigma": volatility, "nu": 0.0, "theta": 0.0}
 
 
 @dataclass(frozen=True)
@@ -88,20 +108,20 @@ class GammaClock(Dynamics):
     def simulator(self, model: Model, times: Floats) -> Simulator:
         return ClockSimulator(self, model.market, times)
 
-    def generator(self) -> Jumps | Brownian:
+    def generator(self) -> PureJumps | Brownian:
         if self.nu <= _LEAST_NU:
             return Brownian([self.sigma])
         # The mean sizes of the jumps are the reciprocals of the roots of `moment_margin`.
         drift = self.theta * self.nu / 2
         spread = math.sqrt(drift**2 + self.sigma**2 * self.nu / 2)
-        return Jumps(self._cumulants, 1 / (spread - drift + TINY), 1 / (spread + drift + TINY))
+        return PureJumps(self._cumulants, 1 / (spread - drift + TINY), 1 / (spread + drift + TINY))
 
     def _cumulants(self, powers: Complexes) -> Complexes:
         return -log1p(-self.nu * powers * (self.theta + self.sigma**2 * powers / 2)) / self.nu
 
     def transform(self, market: Market, time: float) -> JumpTransform | None:
         generator = self.generator()
-        return JumpTransform(generator, time) if isinstance(generator, Jumps) else None
+        return JumpTransform(generator, time) if isinstance(generator, PureJumps) else None
 
     def deviations(self, market: Market, horizon: float) -> Floats:
         return np.array([math.sqrt(self._variance * horizon)])
@@ -113,12 +133,12 @@ class GammaClock(Dynamics):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return replace(self, sigma=self.sigma + amount)
 
-    def parameter_range(self, name: str, market: Market, horizon: float) -> Range:
+    def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
         """No move may use up the margin by which the forward is finite."""
         margin = self.moment_margin(1)
         if name == "nu":
             return Range(min(self.nu or horizon, margin / (max(self._gaussian_cumulant(1), 0.0) + TINY)), below=self.nu)
-        volatility = self.volatility or super().parameter_range("sigma", market, horizon).unit
+        volatility = self.volatility or super().parameter_range("sigma", asset, market, horizon).unit
         if name == "theta":
             return Range(min(volatility / math.sqrt(max(self.nu, horizon)), margin / (self.nu + TINY)))
         return Range(min(volatility, margin / (self.nu * volatility + TINY)), below=self.sigma)

@@ -137,16 +137,10 @@ VolatilityStructure = Annotated[
     Annotated[Volatility, AS_NUMBER] | Annotated[Curve, AS_OBJECT],
     by_shape('a number or a curve {"times", "values"}', word="number"),
 ]
-_ONE_OR_EACH = by_shape("a number, a curve, or a list with one of these per asset", word="number")
+ONE_OR_EACH = by_shape("a number, a curve, or a list with one of these per asset", word="number")
 RateStructures = Annotated[
     Annotated[Rate, AS_NUMBER] | Annotated[_RateCurve, AS_OBJECT] | Annotated[list[RateStructure], PER_ASSET, AS_LIST],
-    _ONE_OR_EACH,
-]
-VolatilityStructures = Annotated[
-    Annotated[Volatility, AS_NUMBER]
-    | Annotated[Curve, AS_OBJECT]
-    | Annotated[list[VolatilityStructure], PER_ASSET, AS_LIST],
-    _ONE_OR_EACH,
+    ONE_OR_EACH,
 ]
 
 

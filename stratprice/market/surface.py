@@ -10,11 +10,12 @@ from stratprice.kernels.elementary import TINY
 from stratprice.market import curves
 from stratprice.market.curves import POINTS, Pillars
 from stratprice.spec.schema import NonNegative, Refusal, Spec, Volatility
-from stratprice.spec.times import years
+from stratprice.spec.times import Time, years
 
 # Of a row's highest volatility. A lower share would end more steps at the surface's times, and each step has its cost.
 _NOTABLE_CHANGE = 0.2
 _A_JUMP = 1e-3  # Of its time. A change within so little is a jump, and needs no step of its own.
+_APART = 1.1  # A ratio of two spots. One that is nearer to an end would make a table finer, and add nothing.
 _JUST_AFTER = 1 + 1e-12  # A surface is continuous, so it jumps between two times that a timeline takes for one.
 _SAME_TIME = 1e-9  # Years. It is past such a jump.
 
@@ -40,12 +41,15 @@ class Surface(Spec):
     """Prices; increasing."""
     values: Annotated[list[Annotated[list[Volatility], POINTS]], POINTS]
     """values[time][spot], as decimals."""
+    dupire: bool | None = None
+    """True if they were fitted as if the rate were certain. Under a `short_rate` they are then lowered by the variance
+    that it adds, so that Europeans keep their prices."""
 
     @staticmethod
-    def stepwise(ends: list[float], spots: list[float], rows: Floats) -> "Surface":
+    def stepwise(ends: list[float], spots: list[float], rows: Floats, dupire: bool | None = None) -> "Surface":
         """Each row holds until its end, and one more from the last end on."""
         times = [time for end in ends for time in (end, end * _JUST_AFTER)] or [0.0]
-        return Surface.model_construct(times=[*times], spots=spots, values=stepwise_rows(rows).tolist())
+        return Surface.model_construct(times=[*times], spots=spots, values=stepwise_rows(rows).tolist(), dupire=dupire)
 
     def check(self, *path: str | int) -> None:
         curves.require_future_times(self.times, *path, "times")
@@ -64,26 +68,36 @@ class Surface(Spec):
         """(times, spots): the values as an array."""
         return self._table
 
+    def _with(self, times: list[Time], spots: list[float], values: list[list[float]]) -> "Surface":
+        return Surface.model_construct(times=times, spots=spots, values=values, dupire=self.dupire)
+
+    def widened(self, low: float, high: float) -> "Surface":
+        """The same volatilities, with these two spots as well where they lie beyond its own."""
+        below = [low] * (low < self.spots[0] / _APART)
+        above = [high] * (high > self.spots[-1] * _APART)
+        values = np.pad(self._table, ((0, 0), (len(below), len(above))), mode="edge")
+        return self._with(self.times, [*below, *self.spots, *above], values.tolist())
+
     def shifted(self, amount: Floats | float) -> "Surface":
-        return Surface.model_construct(times=self.times, spots=self.spots, values=(self._table + amount).tolist())
+        return self._with(self.times, self.spots, (self._table + amount).tolist())
 
     def rescaled(self, factor: float) -> "Surface":
         """The same volatilities, at spots that are all so many times as high."""
         spots = [factor * spot for spot in self.spots]
-        return Surface.model_construct(times=self.times, spots=spots, values=self.values)
+        return self._with(self.times, spots, self.values)
 
     def later(self, time: float) -> "Surface":
         """The surface once this time has passed, with the same volatilities on every date."""
         start = time + _SAME_TIME
         ahead = [years(own) for own in self.times if years(own) > start]
         values = self.at(np.array([start, *ahead])).tolist()
-        return Surface.model_construct(times=[0.0, *(own - time for own in ahead)], spots=self.spots, values=values)
+        return self._with([0.0, *(own - time for own in ahead)], self.spots, values)
 
     def __eq__(self, other: object) -> bool:
         """pydantic's would compare the cached arrays too, which has no one answer."""
         if not isinstance(other, Surface):
             return NotImplemented
-        return (self.times, self.spots, self.values) == (other.times, other.spots, other.values)
+        return all(getattr(self, name) == getattr(other, name) for name in Surface.model_fields)
 
     __hash__ = Spec.__hash__
 

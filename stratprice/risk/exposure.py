@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from stratprice.calibration.surface_fit import SurfaceFitter
-from stratprice.dynamics.local_volatility import SurfaceDiffusion
+from stratprice.dynamics.surface_diffusion import SurfaceDiffusion
 from stratprice.kernels.compiler import Flags, Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.risk.directions import Directions

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stratprice.calibration.linearisation import Linearisation
-from stratprice.dynamics.local_volatility import SurfaceDiffusion
 from stratprice.dynamics.spec import ModelSpec
+from stratprice.dynamics.surface_diffusion import SurfaceDiffusion, with_surface
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
 from stratprice.market.correlation import Correlations
@@ -118,13 +118,12 @@ class SurfacePoint(InputFactor):
 
     def _moved(self, trade: Trade, amount: float) -> Trade:
         dynamics = trade.model.dynamics
-        assert isinstance(dynamics, SurfaceDiffusion)
-        today = dynamics.surfaces[self.asset]
+        today = dynamics.part(SurfaceDiffusion).surfaces[self.asset]
         change = np.zeros(today.table().shape)
         change[self.point] = amount
         surface = today.shifted(change)
         for asset in self.assets:
-            dynamics = dynamics.with_surface(asset, surface)
+            dynamics = with_surface(dynamics, asset, surface)
         return replace(trade, model=replace(trade.model, dynamics=dynamics))
 
 

@@ -60,8 +60,9 @@ def scale_of(own: Input, trade: Trade) -> Scale:
         return Scale(1.0)
     if own.kind == "parameter":
         model = trade.model
-        unit, below, above = model.dynamics.parameter_range(own.source.field, model.market, trade.contract.life)
-        return Scale(unit, 1.0, below, above)
+        name = ".".join(map(str, (own.source.field, *own.within)))
+        ranges = (model.dynamics.parameter_range(name, asset, model.market, trade.contract.life) for asset in assets)
+        return _narrowest([Scale(unit, 1.0, below, above) for unit, below, above in ranges])
     return _of_volatility(own, trade) if own.kind == "vega" else _of_carry(own, trade)
 
 

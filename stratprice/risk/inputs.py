@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from stratprice.dynamics.jumps import Jumps
+from stratprice.dynamics.short_rate import ShortRate
 from stratprice.dynamics.sources import Source
 from stratprice.market.curves import Curve, DiscountCurve, ParCurve
 from stratprice.market.dividends import Dividend
@@ -72,7 +74,9 @@ def inputs_of(sources: Iterable[Source], market: Market, kinds: Collection[RiskK
 
 
 def _parts(source: Source) -> list[tuple[Path, str, Any, Any]]:
-    """A quanto's three fields are of three kinds."""
+    """A quanto's three fields are of three kinds. Those of a layer are all parameters, whatever their names."""
+    if isinstance(layer := source.written, Jumps | ShortRate):
+        return [((name,), source.field, value, value) for name, value in vars(layer).items() if value is not None]
     if not isinstance(source.written, Quanto):
         return [((), source.field, source.written, source.in_years)]
     return [

@@ -151,6 +151,11 @@ class Calibration(Record):
 
     rms_error: float = Field(description="Over all quotes, unweighted.")
     max_error: float = Field(description="The greatest size.")
+    leverage_error: float | None = Field(
+        default=None,
+        exclude_if=_is_absent,
+        description="Only with a leverage: the most by which it misses the surface's own volatility at a quote.",
+    )
     errors: list[Any] = Field(
         description="Shaped like the quotes' values, or one for each row of a chain; a list of those with several "
         "assets. Null where none was fitted."

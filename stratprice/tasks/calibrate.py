@@ -41,7 +41,7 @@ class CalibrationRequest(TaskRequest):
         with located(self):
             setting = setting_of(self.market, self.underlyings, self.model, self.valuation_date)
             if not setting.spec.has_quotes:
-                detail = "is required; give quotes, in a local_volatility or heston model"
+                detail = "is required; give quotes, in a model that has something left to fit"
                 raise Refusal(detail, *setting.source_of(("model", "implied")))
             if setting.spec.reads_one_strike:
                 detail = "reads quotes at an option's strike, and has no fit of its own; use local_volatility or heston"

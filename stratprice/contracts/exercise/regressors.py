@@ -19,6 +19,9 @@ from stratprice.kernels.elementary import TINY
 
 _LEAST_REVERSION = 0.15  # Keeps the knots apart on the last dates, where the variance may be 0.
 _HIGHEST_VOLATILITY = 4.0  # Times the usual one. A polynomial is not to be trusted beyond its data.
+_RIVALRY = 8  # An asset that is 10% behind the leader then counts about half as much.
+_FARTHEST_RATE = 4.0  # Deviations, for the same reason as the highest volatility.
+_HEDGES_BY_RATE = 3  # The first so many hedges are of the first order, and their size depends on the rate.
 _LEAST_SCORE_UNIT = 1e-12  # Keeps the assets' scores finite where none of them moves.
 
 
@@ -41,7 +44,9 @@ class ExercisePaths(NamedTuple):
     shocks: Floats
     """(dates − 1, factors, paths): the standard Gaussians that drive each interval."""
     variances: Floats
-    """(dates, 1 or 0, paths): the instantaneous variance, where it is a state of its own."""
+    """(dates, assets or 0, paths): the instantaneous variance, where it is a state of its own."""
+    rates: Floats
+    """(dates, 1 or 0, paths): as in `Paths`, where the rate is random."""
     deflators: Floats
     """(dates, paths or 1)."""
     held: Floats
@@ -57,6 +62,7 @@ class ExercisePaths(NamedTuple):
             self.states[dates],
             self.shocks[intervals],
             self.variances[dates],
+            self.rates[dates],
             self.deflators[dates],
             self.held[dates],
             self.income[intervals],
@@ -192,10 +198,11 @@ class Regressors(ABC):
         else:
             picked = rows
             shocks = np.add.reduceat(shocks * self._step_weights[rows[0] :], rows[:-1] - rows[0])
-        variances = paths.states[:, :0] if paths.spot_variances is None else paths.spot_variances[:, None]
+        variances = paths.states[:, :0] if paths.spot_variances is None else paths.spot_variances
+        rates = paths.states[:, :0] if paths.rates is None else paths.rates[:, None]
         deflators = paths.deflator.at(self._times)[first:]
         history = (own[first:] for own in self._history(paths, extras))
-        return ExercisePaths(paths.states[picked], shocks, variances[picked], deflators, *history)
+        return ExercisePaths(paths.states[picked], shocks, variances[picked], rates[picked], deflators, *history)
 
     @cached_property
     def _step_weights(self) -> Floats:
@@ -225,13 +232,17 @@ class Regressors(ABC):
         rewards = self._rewards(dated, underlying, dates)
         features, hedges = self._terms_of_prices(dated, seen, holdings, dates)
         if dated.variances.shape[1]:
-            variances = dated.variances[:-1, 0]
+            variances = self._relative_variance(dated.variances[:-1], holdings)
             volatility = self._volatility(variances, _LEAST_REVERSION + self._left[dates, None])
             underlying = self._in_volatilities(underlying, volatility)
             excess = volatility - 1
             features += [excess, excess * excess, excess * excess * excess]
             excess_until_next = self._volatility(variances, self._lengths[dates, None]) - 1
             hedges += [excess_until_next * hedge for hedge in hedges]
+        if dated.rates.shape[1]:
+            rates = np.clip(dated.rates[:-1, 0], -_FARTHEST_RATE, _FARTHEST_RATE)
+            features += [rates, rates * rates, rates * rates * rates]
+            hedges += [rates * hedge for hedge in hedges[:_HEDGES_BY_RATE]]
         features, hedges = self._with_marks((features, hedges), dated)
         rows = np.empty((len(underlying), OWN_FEATURES + len(features), underlying.shape[1]))
         for row, feature in enumerate(features, OWN_FEATURES):
@@ -241,13 +252,23 @@ class Regressors(ABC):
             moves *= dated.held[:-1, None]
         return Basis(underlying, *rewards, rows, moves, dated.income / dated.deflators[:-1])
 
+    def _relative_variance(self, variances: Floats, holdings: Floats) -> Floats:
+        """(dates, paths): the underlying's variance over its usual one. Each asset counts by its part in that."""
+        relative = variances / (self.deviations[:, None] ** 2 / self._times[-1] + TINY)
+        if relative.shape[1] == 1:
+            return np.asarray(relative[:, 0])
+        sizes = np.abs(holdings) + TINY
+        if self.underlying.basket != "weighted":  # Those that are close behind the leader count too.
+            leader = self._value_of(sizes)[:, None]
+            sizes = (np.minimum(sizes, leader) / np.maximum(sizes, leader)) ** _RIVALRY
+        return np.asarray(np.sum(sizes * relative, axis=1) / sizes.sum(axis=1))
+
     def _volatility(self, variances: Floats, reversion: Floats) -> Floats:
         """Roughly the volatility over a coming share r of the option's life, as a multiple of the usual one.
 
-        The variance v reverts towards the usual one meanwhile, so this is √((v / usual + r) / (1 + r)).
+        The relative variance v reverts towards 1 meanwhile, so this is √((v + r) / (1 + r)).
         """
-        usual = self.deviations[0] ** 2 / self._times[-1] + TINY
-        relative_variance = (variances / usual + reversion) / (1 + reversion)
+        relative_variance = (variances + reversion) / (1 + reversion)
         return np.asarray(np.minimum(np.sqrt(relative_variance), _HIGHEST_VOLATILITY))
 
     @cached_property
@@ -287,5 +308,6 @@ class Regressors(ABC):
         if shocks.shape[1] == 1:
             hermite_3 = own * (hermite_2 - 2)
             return [], [returns, hermite_2, hermite_3]
-        other = shocks[:, 0]
-        return [], [returns, other, own, other * other - 1, other * own, hermite_2]
+        others = list(shocks[:, :-1].swapaxes(0, 1))
+        of_second_order = [term for other in others for term in (other * other - 1, other * own)]
+        return [], [returns, *others, own, *of_second_order, hermite_2]

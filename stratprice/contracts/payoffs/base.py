@@ -47,7 +47,7 @@ class Setting:
     @cached_property
     def simulator(self) -> Simulator:
         """It is built when it is first asked for."""
-        return self._halved or self.model.simulator(self.timeline.times)
+        return self._halved or self.model.simulator(self.timeline.times, self.timeline.fineness)
 
     @property
     def forwards(self) -> Floats | None:

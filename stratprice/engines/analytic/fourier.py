@@ -17,7 +17,7 @@ import numpy as np
 from stratprice.dynamics.generators import Complexes
 from stratprice.dynamics.transforms import Transform
 from stratprice.engines.analytic.formula import ROUNDING, Value
-from stratprice.engines.analytic.laws import Cut, Law
+from stratprice.engines.analytic.laws import Cut, CutLaw
 from stratprice.kernels.compiler import Floats
 
 # The crossings to try, in reciprocal deviations beyond each pole: from 0.003 to 58, each 1.5 times the last.
@@ -31,7 +31,7 @@ _MOST_BLOCKS = 20
 _NEGLIGIBLE = 1e-17  # Of the sum of the terms' sizes.
 
 
-class Inverted(Law):
+class Inverted(CutLaw):
     def __init__(self, transform: Transform, forward: float, deviation: float, logarithmic: bool) -> None:
         """`deviation` is roughly that of X."""
         self.forward = forward

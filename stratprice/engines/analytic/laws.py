@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from stratprice.engines.analytic.formula import NOTHING, ROUNDING, Value, rounded
@@ -23,6 +24,29 @@ class Law(ABC):
     """The law of an underlying that is never negative."""
 
     forward: float
+
+    @abstractmethod
+    def mean(self, piece: Piece) -> Value: ...
+
+
+class Mixture(Law):
+    def __init__(self, laws: Sequence[Law], weights: Sequence[float], left_out: float) -> None:
+        """`left_out` bounds the chance of the laws beyond either end of these, and their share of the forward."""
+        self._terms = list(zip(laws, weights, strict=True))
+        self._left_out = left_out
+        self.forward = sum(weight * law.forward for law, weight in self._terms)
+
+    def mean(self, piece: Piece) -> Value:
+        total = Value(0.0, 2 * self._left_out * (abs(piece.cash) + abs(piece.units) * self.forward))
+        for law, weight in self._terms:
+            value, bound = law.mean(piece)
+            # A Poisson weight is the exponential of terms as large as its count, and has their rounding.
+            total = total.plus(Value(value, bound + ROUNDING * len(self._terms) ** 2 * abs(value)), weight)
+        return total
+
+
+class CutLaw(Law, ABC):
+    """A law whose means are differences of its tails."""
 
     @abstractmethod
     def _cut(self, level: float, cash: float, units: float) -> Cut:
@@ -50,7 +74,7 @@ def normal_tail(z: float) -> float:
     return math.erfc(z * math.sqrt(0.5)) / 2
 
 
-class Lognormal(Law):
+class Lognormal(CutLaw):
     """Black's (1976)."""
 
     def __init__(self, forward: float, variance: float) -> None:

@@ -4,15 +4,17 @@ import math
 from collections.abc import Collection
 from typing import Self
 
+from stratprice.dynamics.jump_steps import LEFT_OUT
 from stratprice.dynamics.transforms import SquareRootTransform
 from stratprice.engines.analytic.formula import NOTHING, Formula, Value, discount, log_growth, volatility_of
 from stratprice.engines.analytic.fourier import Inverted
-from stratprice.engines.analytic.laws import Law, Lognormal
+from stratprice.engines.analytic.laws import Law, Lognormal, Mixture
 from stratprice.engines.analytic.pieces import Piece, final_events, pieces_of
 from stratprice.market import curves
 from stratprice.risk.greeks import GreekName
 from stratprice.risk.trade import Trade
 
+_LEAST_DEVIATION = 1e-6  # With less, as where only jumps move a price, its law is as good as an atom.
 _ALMOST_ZERO = 1e-9  # Of the forward. A price that can stop at 0 has an atom there, which no integral resolves.
 
 
@@ -101,7 +103,9 @@ class Fourier(Formula):
     @classmethod
     def of(cls, trade: Trade) -> Self | None:
         model = trade.model
-        if model.dynamics.transform(model.market, trade.contract.life) is None:
+        life = trade.contract.life
+        components = model.dynamics.mixture(model.market, 0.0, life, life)
+        if components is None or min(own.deviation for own in components) < _LEAST_DEVIATION:
             return None
         if (payments := _payments(trade)) is None:
             return None
@@ -111,19 +115,27 @@ class Fourier(Formula):
         return cls(payments)
 
     def price(self, trade: Trade) -> Value:
-        model = trade.model
-        life = trade.contract.life
-        transform = model.dynamics.transform(model.market, life - trade.now)
-        assert transform is not None
-        (spot,) = model.market.spots
-        deviation = float(model.deviations(life)[0])
-        if isinstance(transform, SquareRootTransform):
-            law = Inverted(transform, transform.mean, deviation * max(spot, transform.mean), logarithmic=False)
-        else:
-            law = Inverted(transform, spot * math.exp(log_growth(trade, life)), deviation, logarithmic=True)
         weight = float(trade.underlying.weights[0])
-        on_the_price = [
-            (time, Piece(low / weight, high / weight, cash, units * weight))
-            for time, (low, high, cash, units) in self._payments
-        ]
-        return _worth(law, on_the_price, trade)
+        total = NOTHING
+        for paid_at in dict.fromkeys(time for time, _ in self._payments):
+            on_the_price = [
+                (time, Piece(low / weight, high / weight, cash, units * weight))
+                for time, (low, high, cash, units) in self._payments
+                if time == paid_at
+            ]
+            total = total.plus(_worth(_inverted(trade, paid_at), on_the_price, trade))
+        return total
+
+
+def _inverted(trade: Trade, paid_at: float) -> Law:
+    model = trade.model
+    life = trade.contract.life
+    components = model.dynamics.mixture(model.market, trade.now, life, paid_at)
+    assert components is not None
+    (spot,) = model.market.spots
+    transform, deviation, _, _ = components[0]
+    if isinstance(transform, SquareRootTransform):
+        return Inverted(transform, transform.mean, deviation * max(spot, transform.mean), logarithmic=False)
+    forward = spot * math.exp(log_growth(trade, life))
+    laws = [Inverted(own.transform, forward * math.exp(-own.drag), own.deviation, True) for own in components]
+    return laws[0] if len(laws) == 1 else Mixture(laws, [own.weight for own in components], LEFT_OUT)

@@ -5,21 +5,22 @@ from collections import Counter
 from typing import NamedTuple
 
 from stratprice.contracts.events import Call, End, Events, Gain
-from stratprice.dynamics.generators import Brownian, Jumps, Local, SquareRoot, Stochastic
+from stratprice.dynamics.generators import Brownian, Composed, Local, PureJumps, SquareRoot, Stochastic
 from stratprice.engines.grid.dates import Dates
 from stratprice.engines.grid.scheme import Scheme
 from stratprice.engines.grid.schemes.jumps import JumpConvolution
 from stratprice.engines.grid.schemes.one_factor import LocalVolatility, Lognormal, SquareRootPrice
 from stratprice.engines.grid.schemes.pairs import PairConvolution
-from stratprice.engines.grid.schemes.two_factor import StochasticVolatility
+from stratprice.engines.grid.schemes.two_factor import TwoFactor
 from stratprice.risk.trade import Trade
 
 SCHEMES: dict[tuple[type, int], type[Scheme]] = {
     (Brownian, 1): Lognormal,
     (Local, 1): LocalVolatility,
     (SquareRoot, 1): SquareRootPrice,
-    (Stochastic, 1): StochasticVolatility,
-    (Jumps, 1): JumpConvolution,
+    (Stochastic, 1): TwoFactor,
+    (Composed, 1): TwoFactor,
+    (PureJumps, 1): JumpConvolution,
     (Brownian, 2): PairConvolution,
 }
 """By the kind of generator and the number of assets."""
@@ -58,7 +59,8 @@ def plan_of(trade: Trade) -> Plan:
 def moves_only_spots(moved: Trade) -> bool:
     """Forwards move with the spot and cash dividends do not, so with both the yield moves too."""
     market = moved.model.market
-    return moved.moved <= {"spot"} and not (market.pays_cash and market.assets[0].forwards)
+    moves_more = moved.model.dynamics.follows_spot or (market.pays_cash and market.assets[0].forwards)
+    return not moved.moved or (moved.moved == {"spot"} and not moves_more)
 
 
 def scenarios_apart(trade: Trade) -> list[Trade]:

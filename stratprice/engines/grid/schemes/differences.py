@@ -14,7 +14,7 @@ from stratprice.engines.grid.meshes import FREE, NO_SUCCESSOR, Walls
 from stratprice.engines.grid.schedule import Frame, Period, Schedule
 from stratprice.engines.grid.scheme import Scheme, Steps
 from stratprice.engines.grid.schemes.landmarks import Landmarks, Spread
-from stratprice.kernels.compiler import Floats, inlined, inner
+from stratprice.kernels.compiler import Floats, inlined
 from stratprice.risk.trade import Trade
 
 
@@ -69,9 +69,14 @@ class Differences(Scheme, ABC):
     def _axis(self) -> Axis:
         return self._landmarks.axis(self.spacing, level(0).reach)
 
+    def least_steps(self) -> list[int]:
+        """In each period, at a multiple of 1."""
+        return [1] * self.dates.last
+
     @cached_property
     def _first_steps(self) -> list[int]:
-        return self._shared_out(self.steps_in_life * math.hypot(1, self._landmarks.drift / 2))
+        shares = self._shared_out(self.steps_in_life * math.hypot(1, self._landmarks.drift / 2))
+        return list(map(max, shares, self.least_steps()))
 
     def steps(self, level: Level) -> list[int]:
         return [level.multiple * count for count in self._first_steps]
@@ -115,23 +120,10 @@ def time_left(period: Period, steps: Steps, step: float, is_graded: bool) -> flo
     return period.length * (1.0 - (share * share if is_graded else share))
 
 
-@inner
-def stencils(nodes: Floats) -> Floats:
-    """(4, nodes): the weights of V(below) − V and V(above) − V in V″ / 2, and then in V′.
-
-    They are exact for a quadratic, so a forward keeps its value. At either end the value is taken to be linear.
-    """
-    weights = np.zeros((4, nodes.size))
-    for i in range(1, nodes.size - 1):
-        below = nodes[i] - nodes[i - 1]
-        above = nodes[i + 1] - nodes[i]
-        weights[0, i] = 1.0 / (below * (below + above))
-        weights[1, i] = 1.0 / (above * (below + above))
-        weights[2, i] = -above * weights[0, i]
-        weights[3, i] = below * weights[1, i]
-    weights[3, 0] = 1.0 / (nodes[1] - nodes[0])
-    weights[2, -1] = -1.0 / (nodes[-1] - nodes[-2])
-    return weights
+def times_left(period: Period, steps: Steps, is_graded: bool) -> Floats:
+    """`time_left` at the start of these steps and after each."""
+    shares = np.arange(steps.first, steps.end + 1) / steps.total
+    return np.asarray(period.length * (1.0 - shares ** (1 + is_graded)))
 
 
 @inlined

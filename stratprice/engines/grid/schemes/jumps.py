@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stratprice.dynamics.generators import Complexes, Jumps
+from stratprice.dynamics.generators import Complexes, PureJumps
 from stratprice.engines.grid.axes import Level, Span
 from stratprice.engines.grid.meshes import LineMesh, Mesh
 from stratprice.engines.grid.schedule import Frame, Schedule
@@ -24,9 +24,9 @@ _GOLDEN_SECTION = (math.sqrt(5) - 1) / 2  # Its multiples spread most evenly ove
 _LEAST_DECAY = 3.0  # Of the jumps upwards. With less, the nodes must reach prices whose rounding swamps today's.
 
 
-def _jumps_of(trade: Trade) -> Jumps:
+def _jumps_of(trade: Trade) -> PureJumps:
     generator = trade.model.dynamics.generator()
-    assert isinstance(generator, Jumps)
+    assert isinstance(generator, PureJumps)
     return generator
 
 

@@ -16,9 +16,10 @@ from stratprice.engines.grid.schedule import Period, Schedule
 from stratprice.engines.grid.scheme import Grid, Steps
 from stratprice.engines.grid.schemes.differences import Differences, Obstacle
 from stratprice.engines.grid.schemes.landmarks import Spread
-from stratprice.engines.grid.schemes.one_factor_steps import Coefficients, cell_volatilities, step_back, step_forward
+from stratprice.engines.grid.schemes.one_factor_steps import Coefficients, step_back, step_forward
 from stratprice.kernels.compiler import Floats, Ints
 from stratprice.kernels.elementary import TINY
+from stratprice.kernels.nodes import cell_volatilities
 from stratprice.market import curves
 from stratprice.market.surface import Surface
 from stratprice.risk.trade import Trade
@@ -116,6 +117,15 @@ def surface_of(trade: Trade) -> Surface:
     return generator.surface
 
 
+def knot_error(surface: Surface, spot: float, nodes: Floats) -> float:
+    """Of gamma. It is theta over σ² S², so it has a kink at each knot of today's σ, which no polynomial follows."""
+    cell = float(np.interp(spot, nodes[1:], np.diff(nodes)))
+    knots = np.array(surface.spots)
+    (row,) = surface.at(np.zeros(1))
+    turns = np.abs(np.diff(np.diff(row) / np.diff(knots), prepend=0.0, append=0.0)) / (row + TINY)
+    return min(_KNOT_ERROR * cell * float(turns[np.abs(knots - spot) < READING_NODES / 2 * cell].sum()), 1.0)
+
+
 class LocalVolatility(OneFactor):
     step_cost = 6.0
 
@@ -125,15 +135,7 @@ class LocalVolatility(OneFactor):
         return Spread(float(self.trade.deviations[0]), widest)
 
     def gamma_error(self, level: Level) -> float:
-        """Gamma is theta over σ² S², so it has a kink at each knot of today's σ, which no polynomial follows."""
-        surface = surface_of(self.trade)
-        (spot,) = self.trade.model.market.spots
-        nodes = self._axis.nodes(level)
-        cell = float(np.interp(spot, nodes[1:], np.diff(nodes)))
-        knots = np.array(surface.spots)
-        (row,) = surface.at(np.zeros(1))
-        turns = np.abs(np.diff(np.diff(row) / np.diff(knots), prepend=0.0, append=0.0)) / (row + TINY)
-        return min(_KNOT_ERROR * cell * float(turns[np.abs(knots - spot) < READING_NODES / 2 * cell].sum()), 1.0)
+        return knot_error(surface_of(self.trade), self.trade.model.market.spots[0], self._axis.nodes(level))
 
     def amplitudes(self, trade: Trade, nodes: Floats) -> Floats:
         surface = surface_of(trade)

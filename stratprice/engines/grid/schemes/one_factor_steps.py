@@ -12,9 +12,10 @@ import numpy as np
 from stratprice.engines.grid.meshes import FREE, Walls
 from stratprice.engines.grid.schedule import Period
 from stratprice.engines.grid.scheme import Steps
-from stratprice.engines.grid.schemes.differences import Obstacle, paid_by_wall, stencils, time_left
+from stratprice.engines.grid.schemes.differences import Obstacle, paid_by_wall, time_left
 from stratprice.kernels.compiler import Floats, Ints, inlined, inner, kernel, unsigned
 from stratprice.kernels.elementary import TINY
+from stratprice.kernels.nodes import stencils
 
 _STAGE = 1 - math.sqrt(0.5)  # The share of a step that each stage takes implicitly. No other damps a jump wholly.
 
@@ -31,39 +32,6 @@ class Coefficients(NamedTuple):
     first_row: float = 0.0
     """The place of the period's start among the rows of the amplitudes."""
     last_row: float = 0.0
-
-
-@kernel
-def cell_volatilities(nodes: Floats, spots: Floats, rows: Floats) -> Floats:
-    """(rows, nodes): for each node's cell, the σ whose 1 / σ² is the mean of the surface's.
-
-    That mean is the time that a path takes to cross the cell. So a knot counts alike wherever it falls, and a spike
-    that is narrower than a cell is felt by every grid.
-    """
-    crossing = np.zeros((nodes.size, len(rows)))
-    knot = 0
-    for i in range(nodes.size):
-        low = (nodes[max(i - 1, 0)] + nodes[i]) / 2
-        high = (nodes[min(i + 1, nodes.size - 1)] + nodes[i]) / 2
-        start = low
-        while start < high:
-            while knot < spots.size and spots[knot] <= start:
-                knot += 1
-            end = min(spots[knot], high) if knot < spots.size else high
-            left = max(knot - 1, 0)
-            right = min(knot, spots.size - 1)
-            per_price = 1.0 / (spots[right] - spots[left]) if right > left else 0.0
-            share = (end - start) / (high - low)
-            for row in range(len(rows)):
-                slope = (rows[row, right] - rows[row, left]) * per_price
-                at_start = rows[row, left] + slope * (start - spots[left])
-                crossing[i, row] += share / (at_start * (at_start + slope * (end - start)) + TINY)
-            start = end
-    volatilities = np.empty((len(rows), nodes.size))
-    for row in range(len(rows)):
-        for i in range(nodes.size):
-            volatilities[row, i] = 1.0 / math.sqrt(abs(crossing[i, row]))
-    return volatilities
 
 
 @kernel

@@ -163,6 +163,8 @@ class Problem:
     @cached_property
     def is_certain(self) -> bool:
         """Whether every path has the same value."""
+        if self.model.stepping.has_random_rate and self.steps:
+            return False
         return not (self.trade.deviations > 0).any() or self.payoff.is_constant
 
 

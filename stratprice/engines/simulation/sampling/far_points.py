@@ -64,6 +64,8 @@ def _loadings(problem: Problem, key: int, kind: Floats) -> Floats:
         sizes = problem.trade.holdings * problem.trade.deviations
         # Assets take turns, so that each has its share of the points.
         alone = np.flatnonzero(kind < _ONE_ASSET)
-        loadings[:, kind < _ONE_ASSET_OR_UNDERLYING] = (sizes @ cholesky)[:, None]
-        loadings[:, alone] = cholesky[np.arange(len(alone)) % model.market.asset_count].T
+        loadings[:, kind < _ONE_ASSET_OR_UNDERLYING] = 0.0
+        of_prices = loadings[-model.market.asset_count :]
+        of_prices[:, kind < _ONE_ASSET_OR_UNDERLYING] = (sizes @ cholesky)[:, None]
+        of_prices[:, alone] = cholesky[np.arange(len(alone)) % model.market.asset_count].T
     return np.asarray(loadings / (np.linalg.norm(loadings, axis=0) + TINY))

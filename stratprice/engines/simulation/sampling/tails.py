@@ -15,7 +15,7 @@ from stratprice.dynamics.variance_gamma import ClockSimulator
 from stratprice.engines.simulation.problems.calculus import Evaluator
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
-from stratprice.engines.simulation.sampling.draws import gaussians
+from stratprice.engines.simulation.sampling.draws import gaussians, uniforms
 from stratprice.engines.simulation.sampling.drifts import LARGEST_LOG, drift_count, log_ratios
 from stratprice.engines.simulation.sampling.far_points import FARTHEST, far_points
 from stratprice.engines.simulation.sampling.outliers import Outliers
@@ -40,6 +40,7 @@ _ONE_AT_AN_ANCHOR = 4  # One centre in so many is an anchor.
 _PAST_THE_ANCHORS = 1.5  # Standard deviations that the other centres reach beyond them, as the method's own draws do.
 _TILTS = 12  # Every shape of `Esscher.far_parameters`, at each of its sizes.
 _MOST_JUMPS = 8192  # Points. A life of days needs so many, at a cost in set-up.
+_JUMP_STREAM = 20  # Added to the key, past those of the tilts and of the far points.
 _IN_BRANCHES = 256  # Points. About half of them take the branch, which tells its chance to a tenth or two.
 # A small shift changes only the few paths at a branch's edge, so scenarios get more points: so many values in all.
 _SCENARIO_VALUES = 8192
@@ -69,6 +70,8 @@ class Probe:
         sources: list[Evaluator] = [lambda points: _log_mixture(self.centres.T, points) + math.log(count)]
         if (clock := random_clock(problem)) is not None:
             sources.append(self._add_jumps(clock, key + 2, count))
+        if (jump_draws := problem.simulator.jump_draws()) is not None and jump_draws.any():
+            sources.append(self._add_single_jumps(jump_draws, key + _JUMP_STREAM, count))
         if self.branches is not None:
             sources.append(self._add_branches(self.branches, context.streams.key("branch tails", problem.steps)))
         self.masses = np.exp(-np.logaddexp.reduce([source(self.points) for source in sources], axis=0))
@@ -104,6 +107,18 @@ class Probe:
             return np.asarray(tilted + math.log(each))
 
         return log_density
+
+    def _add_single_jumps(self, jump_draws: Floats, key: int, count: int) -> Evaluator:
+        """Each of these points has one draw moved to where it makes a jump. The draws and the sides take turns."""
+        by_side = jump_draws.reshape(2, -1)
+        sides, rows = np.nonzero(by_side)
+        shifts = by_side[sides, rows]
+        start = float(uniforms(key, 1, 1).item())
+        turns = ((start + np.arange(count)) * len(rows) / count).astype(np.int64)
+        points = gaussians(key + 1, self._problem.dimension, 0, count)
+        points[rows[turns], np.arange(count)] += shifts[turns]
+        self.points = np.hstack([self.points, points])
+        return lambda points: _log_mean_exp(shifts[:, None] * points[rows], shifts**2 / 2) + math.log(count)
 
     def values(self, evaluate: Evaluator) -> Floats:
         """A function's values at the points. Those of the latest few functions are kept."""

@@ -18,10 +18,12 @@ class Coupling:
     """`coarse` has the mean of the problem on whole steps, and `coarse_draws` gives it draws from those of `fine`."""
 
     def __init__(self, fine: Problem, whole: Problem) -> None:
+        model = whole.model
         halved = isinstance(whole.payoff, Bridged) and whole.payoff.can_be_halved and not Zones.fits(whole)
-        if not halved and (dynamics := whole.model.dynamics.coarsened()) is not whole.model.dynamics:
+        halved = halved and not model.stepping.has_random_rate  # No deflator is known in the middle of a bridge.
+        if not halved and (dynamics := model.dynamics.coarsened(model.market)) is not model.dynamics:
             whole = Problem(
-                replace(whole.trade, model=replace(whole.model, dynamics=dynamics)),
+                replace(whole.trade, model=replace(model, dynamics=dynamics)),
                 whole.timeline,
                 softness=whole.softness,
             )

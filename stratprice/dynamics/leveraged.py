@@ -1,0 +1,80 @@
+"""A local volatility that runs on a clock, with the leverage that keeps its Europeans' prices.
+
+The clock is Heston's variance, which makes the model local-stochastic, or else the calendar. Under a short rate the
+leverage also allows for that. It is no parameter: it follows from the surface, the clock, the rate and the market.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+from stratprice.dynamics.forward.leverage import needs_leverage
+from stratprice.dynamics.generators import Composed
+from stratprice.dynamics.heston import StochasticVariance
+from stratprice.dynamics.hull_white import HullWhite
+from stratprice.dynamics.layers import Layer
+from stratprice.dynamics.leveraged_simulator import LeveragedSimulator, without_carry
+from stratprice.dynamics.model import Dynamics, Model, Range, Stepping
+from stratprice.dynamics.surface_diffusion import SurfaceDiffusion
+from stratprice.kernels.compiler import Floats
+from stratprice.market.figures import Figure
+from stratprice.market.market import Market
+
+_STEP_COST = 0.5  # For each asset, beyond the surface's and the clock's own.
+
+
+@dataclass(frozen=True)
+class Leveraged(Layer):
+    inner: SurfaceDiffusion
+    clock: Dynamics
+    """Dynamics whose log returns are the martingale that the surface multiplies. Their level does not matter."""
+    rate: HullWhite | None
+
+    def _motion(self, asset: int) -> Composed:
+        is_random = isinstance(self.clock, StochasticVariance)
+        variance = self.clock.part(StochasticVariance).variances[asset].mixed.generator if is_random else None
+        return Composed(surface=self.inner.surfaces[asset], variance=variance, rate=self.rate)
+
+    @property
+    def follows_spot(self) -> bool:
+        return any(needs_leverage(self._motion(asset)) for asset in range(len(self.inner.surfaces)))
+
+    def stepping(self, market: Market) -> Stepping:
+        local = self.inner.stepping(market)
+        clock = self.clock.stepping(market)
+        return Stepping(
+            factors=clock.factors,
+            step_cost=local.step_cost + clock.step_cost + _STEP_COST * market.asset_count,
+            skewed_bridges=True,
+            jumps_under_bumps=clock.jumps_under_bumps,
+            rounding=local.rounding + clock.rounding,
+        )
+
+    def simulator(self, model: Model, times: Floats) -> LeveragedSimulator:
+        motions = [self._motion(asset) for asset in range(model.market.asset_count)]
+        return LeveragedSimulator(
+            motions, replace(model, market=without_carry(model.market), dynamics=self.clock), model, times
+        )
+
+    def generator(self) -> Composed | None:
+        return self._motion(0) if len(self.inner.surfaces) == 1 else None
+
+    def deviations(self, market: Market, horizon: float) -> Floats:
+        return self.inner.deviations(market, horizon)
+
+    def with_parameters_of(self, other: Self) -> Self:
+        return replace(other, clock=self.clock.with_parameters_of(other.clock))
+
+    def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
+        """The leverage divides by the variance, which bends the price on the scale of v0 and theta themselves."""
+        own = self.clock.parameter_range(name, asset, market, horizon)
+        return own._replace(unit=own.below) if name in ("v0", "theta") else own
+
+    def coarsened(self, market: Market, is_correlated: bool = False) -> Self:
+        clock = self.clock.coarsened(market, is_correlated)
+        return self if clock is self.clock else replace(self, clock=clock)
+
+    def figures(self, market: Market) -> Iterator[Figure]:
+        yield from self.inner.figures(market)
+        if isinstance(self.clock, StochasticVariance):
+            yield from self.clock.figures(market)
