@@ -23,9 +23,10 @@ AnyMarkets = Shared | Spec | str | os.PathLike[str]
 
 
 class BookOptions(TypedDict, total=False):
-    """The book's rates, risk and scenarios, what it solves for, and what a table may not say of itself."""
+    """The book's rates, Greeks, risk and scenarios, what it solves for, and what a table may not say of itself."""
 
     fx: Shared
+    greeks: str | Iterable[str] | None
     risk: str | Iterable[str] | None
     scenarios: Iterable[Any] | None
     value_at_risk: float | None
@@ -53,7 +54,8 @@ def book_of(trades: Trades, markets: AnyMarkets, defaults: Shared, **options: Un
     else:
         given = markets_of(json_of(markets))
     parts = defaults, _as_dict(options.get("fx")), options.get("scenarios"), options.get("value_at_risk")
-    terms = given.among(*map(json_of, parts)).asking_for(risk=json_of(options.get("risk")))
+    terms = given.among(*map(json_of, parts))
+    terms = terms.asking_for(greeks=json_of(options.get("greeks")), risk=json_of(options.get("risk")))
     terms = terms.solving_for(options.get("solve"))
     book = _book_of(trades, terms, hints)
     return replace(book, notes=[*given.notes, *book.notes])

@@ -139,3 +139,16 @@ def test_a_table_asks_for_risk_in_its_title_and_a_blotters_own_risk_is_carried()
 def test_a_frame_of_risk_that_was_not_asked_for_says_how_to_ask():
     with pytest.raises(ValueError, match='give risk="all"'):
         priced(table("desk", "Paris")).risk_frame()
+
+
+@pytest.mark.parametrize("greeks", [["vega"], "vega"])
+def test_greeks_are_asked_of_a_whole_book_as_its_risk_is(greeks):
+    asked = sp.price_book(TRADES[:2], markets=MARKET, defaults={"greeks": ["delta"]}, greeks=greeks)
+    by_default = sp.price_book(TRADES[:2], markets=MARKET, defaults={"greeks": ["vega"]})
+    assert list(asked.totals.underlyings["A"]) == ["vega"]
+    assert asked.totals == by_default.totals
+
+
+def test_a_greek_that_does_not_exist_refuses_the_book():
+    with pytest.raises(sp.RequestError, match="/greeks"):
+        sp.price_book(TRADES[:2], markets=MARKET, greeks=["vaga"])
