@@ -114,7 +114,7 @@ class LeveragedSimulator(EquitySimulator, Drivable):
         market = self._model.market
         asset = market.assets[index]
         motion = self._motions[index]
-        grid, scales = self._layouts[index]
+        grid = self._layouts[index].grid
         times = self._times
         growth = self.growth[:, index].copy()
         assert motion.surface is not None
