@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from app.api import replies
 from app.api.book_inputs import BookBody
 from app.api.inputs import Books, Owner, Wait, Wanted
-from app.api.openapi import json_body
+from app.api.openapi import book_body
 from app.api.problems import OF_AN_ID, OF_ANY_ROUTE
 from app.api.replies import Cursor, Id, IdempotencyKey, LastEventId, Limit
 from app.api.schema import BookList, BookReply, RiskList, ScenarioList, TradeList
@@ -17,7 +17,6 @@ from app.api.tables import risk_reply, scenarios_reply, table_reply, table_type_
 from app.examples import load_example_book
 from stratprice.books.data import Json
 from stratprice.books.outcomes import TradeStatus
-from stratprice.books.shapes import BookRequest
 from worker.book_forms import encode
 
 router = APIRouter(prefix="/v1/books", tags=["books"], responses=OF_ANY_ROUTE)
@@ -25,7 +24,7 @@ router = APIRouter(prefix="/v1/books", tags=["books"], responses=OF_ANY_ROUTE)
 
 @router.post(
     "",
-    openapi_extra=json_body(BookRequest, example=load_example_book()),
+    openapi_extra=book_body(load_example_book()),
     **replies.submission_documented("book", BookReply),
 )
 async def submit_book(

@@ -21,6 +21,20 @@ def json_body(shape: type[BaseModel], **described: Any) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
+def book_body(example: dict[str, Any]) -> dict[str, Any]:
+    """A table is described as a form's file. A bare one is taken too, but generators of clients refuse text/csv."""
+    body = json_body(BookRequest, example=example)
+    file = {"type": "string", "format": "binary"}
+    files = {
+        "file": file | {"description": "The trades, in CSV, xlsx or JSON."},
+        "markets": file | {"description": "Their market, in CSV, xlsx or JSON, unless they hold their own."},
+    }
+    form = {"type": "object", "properties": files, "required": ["file"]}
+    body["requestBody"]["content"]["multipart/form-data"] = {"schema": form}
+    body["requestBody"]["description"] = "For a table in CSV or xlsx, choose `multipart/form-data`."
+    return body
+
+
 def _published(name: str) -> str:
     return _PUBLISHED_NAMES.get(name, name)
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import asdict
 from http import HTTPStatus
 from typing import Any
 
@@ -36,6 +37,7 @@ class Fault(BaseModel):
     pointer: str = Field(description="A JSON pointer into the body; empty if no one field of it is at fault.")
     detail: str = Field(description="What is wrong, and what would be right.")
     parameter: str | None = Field(None, description="The query parameter or header at fault, if one is.")
+    choices: list[str] | None = Field(None, description="For a book's `sheet`: the values that would settle it.")
 
 
 class Problem(BaseModel):
@@ -65,14 +67,14 @@ OF_AN_ID = documented(HTTPStatus.NOT_FOUND)
 
 
 def respond(
-    status: int, detail: str, headers: Mapping[str, str] | None = None, errors: list[dict[str, str]] | None = None
+    status: int, detail: str, headers: Mapping[str, str] | None = None, errors: list[dict[str, Any]] | None = None
 ) -> Response:
     problem = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
     # json.dumps escapes to ASCII, so no text quoted from a request can fail to encode.
     return Response(json.dumps(problem | ({"errors": errors} if errors else {})), status, headers, MEDIA_TYPE)
 
 
-def _refuse(errors: list[dict[str, str]]) -> Response:
+def _refuse(errors: list[dict[str, Any]]) -> Response:
     first, *others = errors
     detail = f"{first['pointer']}: {first['detail']}" if first["pointer"] else first["detail"]
     return respond(
@@ -89,7 +91,7 @@ async def _handle(request: Request, error: Exception) -> Response:
     prefix = request.app.state.settings.root_path
     match error:
         case RequestError():
-            return _refuse([{"pointer": fault.pointer, "detail": fault.detail} for fault in error.errors])
+            return _refuse([asdict(fault) for fault in error.errors])
         case RequestValidationError():
             return _refuse([_parameter_fault(fault) for fault in error.errors()])
         case HTTPException(status_code=HTTPStatus.NOT_FOUND):

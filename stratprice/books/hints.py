@@ -4,9 +4,17 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from stratprice.books.data import refusal
+from stratprice.spec.errors import FieldError
 from stratprice.spec.schema import shown
 
 HiddenRows = Literal["include", "skip"]
+
+
+@dataclass(frozen=True)
+class Question(FieldError):
+    """A fault that a hint settles, with the values that it may take."""
+
+    choices: tuple[str, ...]
 
 
 @dataclass(frozen=True)

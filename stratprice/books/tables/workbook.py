@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 from stratprice.books.data import refusal
+from stratprice.books.hints import Question
 from stratprice.books.tables.headers import NO_HEADER, Headers
 from stratprice.books.tables.markets.pages import Page
 from stratprice.books.tables.markets.reading import UNTITLED, Pages, kind_by_title
@@ -42,7 +43,8 @@ class Sheets:
     def _named_tab(self, title: str) -> Tab:
         tabs = {tab.title: tab for tab in self._workbook.tabs}
         if title not in tabs:
-            raise refusal("/sheet", f"the workbook has no sheet {shown(title)}; it has {', '.join(tabs)}")
+            detail = f"the workbook has no sheet {shown(title)}; it has {', '.join(tabs)}"
+            raise RequestError([Question("/sheet", detail, tuple(tabs))])
         return tabs[title]
 
     def _parts_named(self, tab: Tab) -> set[str]:
@@ -60,10 +62,9 @@ class Sheets:
         ranks = [_likeness_to_trades(tab, parts) for tab, parts in visible]
         likeliest = [tab for (tab, _), rank in zip(visible, ranks, strict=True) if rank == max(ranks)]
         if len(likeliest) != 1:
-            titles = ", ".join(tab.title for tab in likeliest or [tab for tab, _ in tables])
-            raise refusal(
-                "/sheet", f"trades stand on the {'' if visible else 'hidden '}sheets {titles}; name one sheet"
-            )
+            titles = tuple(tab.title for tab in likeliest or [tab for tab, _ in tables])
+            detail = f"trades stand on the {'' if visible else 'hidden '}sheets {', '.join(titles)}; name one sheet"
+            raise RequestError([Question("/sheet", detail, titles)])
         hidden = [tab for tab, _ in tables if not tab.is_visible and kind_by_title(tab.title) == UNTITLED]
         return likeliest[0], [f"the hidden sheet {tab.title} was not read" for tab in hidden]
 
