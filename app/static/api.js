@@ -4,6 +4,10 @@ const KEY_ITEM = "stratprice.key";
 const RECONNECT_MILLISECONDS = 1000;
 // A goal alone may take hours, and nobody waits that long at a page.
 export const TIME_LIMIT_SECONDS = 60;
+const PROBE_MILLISECONDS = 15_000;
+
+// Aborted when the service is found to be away. So nothing waits for ever, and nothing is cut off for being slow.
+let presence = new AbortController();
 
 export const apiKey = {
   get: () => sessionStorage.getItem(KEY_ITEM) ?? "",
@@ -11,7 +15,7 @@ export const apiKey = {
 };
 
 /** An answer that is not a success; `status` is 0 if there was no answer at all. */
-export class Problem extends Error {
+class Problem extends Error {
   constructor(status, body) {
     super(body.detail ?? body.title ?? `The service answered ${status}.`);
     this.status = status;
@@ -30,43 +34,97 @@ export function parseJob(text) {
   );
 }
 
-async function send(path, { headers = {}, ...options } = {}) {
+const noAnswer = () => new Problem(0, { detail: "The service does not answer." });
+
+function ownHeaders() {
   const key = apiKey.get();
   if (/[^\x20-\x7e]/.test(key)) throw new Problem(401, {});
-  // It tells the service that this is its own page, where a proxy hides the page's host name from it.
-  headers = { ...headers, "X-Requested-With": "stratprice" };
-  let response;
-  try {
-    response = await fetch(path, {
-      ...options,
-      headers: key ? { ...headers, Authorization: `Bearer ${key}` } : headers,
-    });
-  } catch {
-    throw new Problem(0, { detail: "The service does not answer." });
-  }
-  if (!response.ok) throw new Problem(response.status, await response.json().catch(() => ({})));
-  return response;
+  // The first tells the service that this is its own page, where a proxy hides the page's host name from it.
+  return { "X-Requested-With": "stratprice", ...(key && { Authorization: `Bearer ${key}` }) };
 }
 
-const ask = async (path, options) => parseJob(await (await send(path, options)).text());
+/** `take` reads the answer's body, which may break off too. */
+async function send(path, { headers, signal, ...options } = {}, take = (response) => response) {
+  const signals = [presence.signal, signal].filter(Boolean);
+  try {
+    const response = await fetch(path, {
+      ...options,
+      headers: { ...headers, ...ownHeaders() },
+      signal: AbortSignal.any(signals),
+    });
+    if (!response.ok) throw new Problem(response.status, await response.json().catch(() => ({})));
+    return await take(response);
+  } catch (error) {
+    throw error instanceof Problem ? error : noAnswer();
+  }
+}
+
+const ask = (path, options) => send(path, options, async (response) => parseJob(await response.text()));
 const pathOf = (kind, id) => `v1/${kind}/${encodeURIComponent(id)}`;
 
 // `kind` is "jobs" or "books".
 export const read = (kind, id, signal, wait = 0) => ask(`${pathOf(kind, id)}?wait=${wait}`, { signal });
 export const list = (kind, query) => ask(`v1/${kind}?${new URLSearchParams(query)}`);
 export const cancel = (kind, id) => ask(`${pathOf(kind, id)}/cancel`, { method: "POST" });
-export const remove = (kind, id) => send(pathOf(kind, id), { method: "DELETE" });
 
 export const getExamples = () => ask("examples.json");
 export const getSchemas = async () => (await ask("openapi.json")).components.schemas;
-export const checkReady = () => send("readyz");
+export const getTable = (id, part, type) =>
+  send(`${pathOf("books", id)}/${part}`, { headers: { Accept: type } }, (response) => response.blob());
 
-export const submitBook = (body, label) => ask(`v1/books?${new URLSearchParams({ label })}`, { method: "POST", body });
-export const getTable = async (id, part, type) =>
-  (await send(`${pathOf("books", id)}/${part}`, { headers: { Accept: type } })).blob();
+/** If it gets no answer, every other request is given up too. */
+export async function checkReady() {
+  const patience = new AbortController();
+  const timer = setTimeout(() => patience.abort(), PROBE_MILLISECONDS);
+  try {
+    await send("readyz", { signal: patience.signal });
+  } catch (error) {
+    if (!error.status) {
+      presence.abort();
+      presence = new AbortController();
+    }
+    throw error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function parsedOrEmpty(text) {
+  try {
+    return parseJob(text);
+  } catch {
+    return {};
+  }
+}
+
+/** By XMLHttpRequest, since fetch does not tell how much has been sent. */
+export function submitBook(body, signal, onProgress) {
+  return new Promise((resolve, reject) => {
+    const sending = new XMLHttpRequest();
+    let lastProgress = -Infinity;
+    // A large file on a slow line may itself keep the probe from its answer.
+    const watch = () => presence.signal.addEventListener("abort", () => setTimeout(giveUpIfStalled));
+    const giveUpIfStalled = () => (performance.now() - lastProgress < PROBE_MILLISECONDS ? watch() : sending.abort());
+    watch();
+    signal.addEventListener("abort", () => sending.abort());
+    sending.upload.onprogress = ({ loaded, total }) => {
+      lastProgress = performance.now();
+      onProgress(loaded / total);
+    };
+    sending.onerror = sending.onabort = () => reject(noAnswer());
+    sending.onload = () => {
+      const answer = parsedOrEmpty(sending.responseText);
+      if (sending.status < 300) resolve(answer);
+      else reject(new Problem(sending.status, answer));
+    };
+    sending.open("POST", "v1/books");
+    for (const header of Object.entries(ownHeaders())) sending.setRequestHeader(...header);
+    sending.send(body);
+  });
+}
 
 export async function* pagesOfTrades(id, signal) {
-  for (let cursor = ""; cursor != null; ) {
+  for (let cursor = ""; cursor != null;) {
     const page = await ask(`${pathOf("books", id)}/trades?limit=1000&cursor=${cursor}`, { signal });
     yield page.items;
     cursor = page.next;
@@ -74,8 +132,13 @@ export async function* pagesOfTrades(id, signal) {
 }
 
 /** The text goes as typed: parsing it here would hide a repeated key from the service. */
-const asTyped = (text) => ({ method: "POST", headers: { "Content-Type": "application/json" }, body: text });
-export const submitJob = (text) => ask(`v1/jobs?max_seconds=${TIME_LIMIT_SECONDS}`, asTyped(text));
+const asTyped = (body, headers) => ({
+  method: "POST",
+  headers: { "Content-Type": "application/json", ...headers },
+  body,
+});
+export const submitJob = (text, key) =>
+  ask(`v1/jobs?max_seconds=${TIME_LIMIT_SECONDS}`, asTyped(text, { "Idempotency-Key": key }));
 export const submitComparison = (text) => ask("v1/comparisons", asTyped(text));
 export const check = (text, signal) => ask("v1/check", { ...asTyped(text), signal });
 

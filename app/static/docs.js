@@ -8,3 +8,9 @@ SwaggerUIBundle({
   requestInterceptor: (request) => ({ ...request, headers: { ...request.headers, "X-Requested-With": "stratprice" } }),
   showMutatedRequest: false,
 });
+
+// Swagger UI has dark colours, and does not follow the system's choice by itself.
+const dark = matchMedia("(prefers-color-scheme: dark)");
+const followSystem = () => document.documentElement.classList.toggle("dark-mode", dark.matches);
+dark.addEventListener("change", followSystem);
+followSystem();

@@ -3,16 +3,30 @@ export const byId = (id) => document.getElementById(id);
 /** Make an element. Strings among the children become text nodes, so they are never read as markup. */
 export function element(tag, properties, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
+  node.append(...children.filter((child) => child != null && child !== false));
   return node;
 }
 
+export const button = (caption, onclick, properties) =>
+  element("button", { type: "button", onclick, ...properties }, caption);
+
 export const cssValue = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 
+/** A quick service answers between the two clicks of a double click, so disabling the button is not enough. */
+export function ignoreSecondClick(node) {
+  const ignore = (event) => {
+    if (event.detail < 2) return;
+    event.preventDefault();
+    event.stopImmediatePropagation();
+  };
+  node.addEventListener("click", ignore, { capture: true });
+  return node;
+}
+
 /** Make a button copy what `text()` gives, and say so for a moment. */
-export function copyOnClick(button, text) {
-  const caption = button.textContent;
-  button.addEventListener("click", async () => {
+export function copyOnClick(node, text) {
+  const caption = node.textContent;
+  node.addEventListener("click", async () => {
     try {
       await navigator.clipboard.writeText(text());
     } catch {
@@ -22,21 +36,21 @@ export function copyOnClick(button, text) {
       document.execCommand("copy");
       holder.remove();
     }
-    button.textContent = "Copied";
-    setTimeout(() => (button.textContent = caption), 1200);
+    node.textContent = "Copied";
+    setTimeout(() => (node.textContent = caption), 1200);
   });
-}
-
-/** Fill a table's body, and hide it if that leaves it empty. */
-export function fillTable(table, rows) {
-  const row = (cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
-  table.hidden = !rows.length;
-  table.tBodies[0].replaceChildren(...rows.map(row));
 }
 
 export function fillFacts(list, facts) {
   const fact = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
   list.replaceChildren(...Object.entries(facts).map(fact));
+}
+
+/** Replacing children with their like would close an open menu, take the focus, and lose a click that is under way. */
+export function replaceIfChanged(holder, nodes) {
+  const isSame =
+    nodes.length === holder.children.length && nodes.every((node, at) => node.isEqualNode(holder.children[at]));
+  if (!isSame) holder.replaceChildren(...nodes);
 }
 
 export function showStatus(badge, status) {

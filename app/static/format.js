@@ -1,26 +1,80 @@
-// Numbers and requests as people read them.
+// Numbers, names and dates as people read them.
 
 export const ABSENT = "–";
-const LINE_WIDTH = 46;
+// Every ± on the page is half of a 95% confidence interval, which is so many standard errors.
+export const CONFIDENCE = 0.95;
+export const ERRORS_IN_A_MARGIN = 1.959964;
+export const MARGIN = "± 95%";
+
+const MOST_DIGITS = 7; // Significant ones. A formula knows more than anyone reads.
+const MOST_DECIMALS = 12;
+const DAY_MILLISECONDS = 86_400_000;
+
+const NAMES = {
+  autocallable: "Autocallable note",
+  black_scholes: "Black–Scholes",
+  cir: "Cox–Ingersoll–Ross",
+  monte_carlo: "Monte Carlo",
+};
 
 export const count = (value) => value.toLocaleString("en-US");
+export const counted = (number, noun, plural = `${noun}s`) => `${count(number)} ${number === 1 ? noun : plural}`;
 export const words = (name) => name.replaceAll("_", " ");
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const nameOf = (word) => (Object.hasOwn(NAMES, word) ? NAMES[word] : capitalised(words(word)));
+
+const magnitude = (number) => Math.floor(Math.log10(Math.abs(number)));
+const within = (number, least, most) => Math.min(Math.max(number, least), most);
+
+const formats = new Map(); // Making one takes far longer than using it.
+
+export function fixed(value, decimals) {
+  if (value == null) return ABSENT;
+  const options = { minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative" };
+  if (!formats.has(decimals)) formats.set(decimals, new Intl.NumberFormat("en-US", options));
+  return formats.get(decimals).format(value);
+}
 
 export function rounded(value, digits = 3) {
   if (value == null) return ABSENT;
   const short = Number(value.toPrecision(digits));
-  if (short !== 0 && (Math.abs(short) < 1e-4 || Math.abs(short) >= 1e9)) return short.toExponential();
+  if (short !== 0 && (Math.abs(short) < 1e-6 || Math.abs(short) >= 1e15)) return short.toExponential();
   return short.toLocaleString("en-US", { maximumSignificantDigits: digits });
 }
 
-/** A value, to the second significant digit of its error. */
-export function toError(value, error) {
-  if (!error || !value) return rounded(value, 10);
-  const magnitude = (number) => Math.floor(Math.log10(Math.abs(number)));
-  return value.toPrecision(Math.min(Math.max(magnitude(value) - magnitude(error) + 2, magnitude(value) + 1, 2), 10));
+/** Down to the second significant digit of its ±. */
+function decimalsOf(value, error) {
+  const most = value ? Math.max(MOST_DIGITS - 1 - magnitude(value), 2) : 2;
+  return within(error ? 1 - magnitude(ERRORS_IN_A_MARGIN * error) : most, 0, Math.min(most, MOST_DECIMALS));
 }
 
-export const withError = (value, error) => toError(value, error) + (error ? ` ± ${rounded(error, 2)}` : "");
+export const toError = (value, error) => fixed(value, decimalsOf(value, error));
+
+/** The ± of a standard error, beside a figure that has so many decimals. */
+export function margin(error, decimals) {
+  if (error == null) return ABSENT;
+  const half = ERRORS_IN_A_MARGIN * error;
+  return half && half < 10 ** -decimals ? `<${fixed(10 ** -decimals, decimals)}` : fixed(half, decimals);
+}
+
+export const marginOf = (value, error) => (error == null ? "" : `± ${margin(error, decimalsOf(value, error))}`);
+export const withMargin = (value, error) => `${toError(value, error)} ${marginOf(value, error)}`.trim();
+
+/** One number of decimals for a whole column, so that it lines up. Small values get up to `most`. */
+export function decimalsFor(values, most = 2) {
+  const sizes = values.filter(Boolean).map(Math.abs);
+  if (!sizes.length) return 2;
+  const largest = sizes.reduce((a, b) => Math.max(a, b));
+  const smallest = sizes.reduce((a, b) => Math.min(a, b));
+  const least = within(3 - magnitude(largest), 2, MOST_DECIMALS);
+  return Math.max(least, Math.min(3 - magnitude(smallest), most));
+}
+
+/** The decimals that show each of these in full, as for quantities. */
+export function exactDecimals(values) {
+  const needed = (value) => [0, 1, 2, 3, 4, 5].find((decimals) => Number(value.toFixed(decimals)) === value) ?? 6;
+  return values.reduce((most, value) => Math.max(most, needed(value ?? 0)), 0);
+}
 
 export function duration(seconds) {
   if (seconds == null) return ABSENT;
@@ -28,59 +82,26 @@ export function duration(seconds) {
   return seconds < 6000 ? `about ${Math.round(seconds / 60)} min` : `about ${rounded(seconds / 3600, 2)} h`;
 }
 
-export const GREEK_UNITS = {
-  delta: "per unit of spot",
-  gamma: "per unit of spot, squared",
-  vega: "per 1.0 of volatility",
-  rho: "per 1.0 of rate",
-  theta: "per year",
-  vanna: "per unit of spot and 1.0 of volatility",
-  volga: "per 1.0 of volatility, squared",
-  cross_gamma: "per unit of each spot",
-};
+export const basisPoints = (volatility) => `${rounded(1e4 * volatility, 2)} bp`;
 
-const STOP_REASONS = {
-  error_reached: "goal met",
-  max_samples: "samples spent",
-  max_iterations: "iterations spent",
-  max_seconds: "time spent",
-};
-export const stopReason = (reason) => STOP_REASONS[reason] ?? reason;
+/** On the user's own clock, as YYYY-MM-DD. */
+export function today() {
+  const now = new Date();
+  return new Date(now - 60_000 * now.getTimezoneOffset()).toISOString().slice(0, 10);
+}
+
+export const daysAfter = (date, days) =>
+  new Date(Date.parse(date) + days * DAY_MILLISECONDS).toISOString().slice(0, 10);
+export const daysBetween = (first, second) => (Date.parse(second) - Date.parse(first)) / DAY_MILLISECONDS;
 
 export const isActive = ({ status }) => status === "queued" || status === "running";
 
 /** A book has succeeded once every trade has ended, priced or not. Only one with a whole total is shown so. */
-export const standingOf = ({ status, totals }) => (status === "succeeded" && totals?.complete === false ? "incomplete" : status);
+export const standingOf = ({ status, totals }) =>
+  status === "succeeded" && totals?.complete === false ? "incomplete" : status;
 
-/** Each number with its places, from 1. A matrix is symmetric, and gives its upper triangle. */
-function entriesOf(value, error, places = []) {
+/** Each number of a Greek or a statistic, with its places from 0. A matrix gives its upper triangle. */
+export function entriesOf({ value, standard_error: error }, places = []) {
   if (!Array.isArray(value)) return places[0] > places[1] ? [] : [{ places, value, error }];
-  return value.flatMap((each, at) => entriesOf(each, error?.[at], [...places, at + 1]));
-}
-
-/** The name, value and error of each Greek or statistic, and of each of its entries where it has several. */
-export const meansOf = (means, entry) =>
-  Object.entries(means ?? {}).flatMap(([name, mean]) =>
-    entriesOf(mean.value, mean.standard_error).map(({ places, value, error }) => {
-      const which = places.length ? `, ${entry}${places.length > 1 ? "s" : ""} ${places.join(" and ")}` : "";
-      return { name, title: words(name) + which, value, error };
-    }),
-  );
-
-export const basisPoints = (volatility) => `${rounded(1e4 * volatility, 2)} bp`;
-
-/** JSON with one field a line, but with short objects and lists of numbers kept together. */
-export function layOut(value, indent = "", taken = 0) {
-  if (typeof value === "bigint") return String(value);
-  if (value === null || typeof value !== "object") return JSON.stringify(value);
-  const isList = Array.isArray(value);
-  const [open, close] = isList ? "[]" : "{}";
-  const inner = `${indent}  `;
-  const items = Object.entries(value).map(([key, item]) =>
-    isList ? layOut(item, inner) : `${JSON.stringify(key)}: ${layOut(item, inner, key.length + 4)}`,
-  );
-  const oneLine = open + items.join(", ") + close;
-  const isFlatList = isList && value.every((item) => typeof item !== "object");
-  if (isFlatList || (!oneLine.includes("\n") && indent.length + taken + oneLine.length <= LINE_WIDTH)) return oneLine;
-  return `${open}\n${inner}${items.join(`,\n${inner}`)}\n${indent}${close}`;
+  return value.flatMap((each, at) => entriesOf({ value: each, standard_error: error?.[at] }, [...places, at]));
 }

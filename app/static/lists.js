@@ -1,65 +1,69 @@
-// The lists of jobs and of books, a page at a time.
+// A list of jobs or of books, a page at a time.
 
+import { current, linkTo } from "./address.js";
 import * as api from "./api.js";
-import { byId, element } from "./dom.js";
-import { standingOf, toError } from "./format.js";
-import { headlineOf, jobTitle } from "./tasks.js";
+import { byId, element, replaceIfChanged } from "./dom.js";
+import { standingOf } from "./format.js";
 
-const A_PAGE = { jobs: 8, books: 4 };
-const FILTERS = { jobs: { task: "all" }, books: {} };
+const A_PAGE = 8;
 
-export const linkTo = (kind, id) => `#${new URLSearchParams({ [kind.slice(0, -1)]: id })}`;
-
-const totalOf = ({ totals }) => toError(totals.price, totals.standard_error);
-
-function itemOf(kind, each) {
-  const figure = standingOf(each) === "succeeded" ? (kind === "jobs" ? headlineOf : totalOf)(each) : null;
-  const href = linkTo(kind, each.id);
-  const link = element(
-    "a",
-    { href, title: new Date(each.created_at).toLocaleString(), ariaCurrent: href === location.hash },
-    element("span", {}, kind === "jobs" ? jobTitle(each) : (each.label ?? "Book")),
-    element("b", {}, figure ?? standingOf(each)),
-  );
-  link.dataset.status = standingOf(each);
-  return element("li", {}, link);
+function timeOf({ created_at: created }) {
+  const time = new Date(created);
+  const isToday = time.toDateString() === new Date().toDateString();
+  return isToday
+    ? time.toLocaleTimeString([], { timeStyle: "short" })
+    : time.toLocaleDateString([], { month: "short", day: "numeric" });
 }
 
-class List {
-  constructor(kind) {
-    Object.assign(this, { kind, cursors: [""], next: null, asked: 0, appearance: "" });
+export class List {
+  #cursors = [""];
+  #next = null;
+  #asked = 0;
+
+  /** `kind` is "jobs" or "books". `figureOf` gives what stands for one that has succeeded. */
+  constructor(kind, { titleOf, figureOf, filter = {} }) {
+    Object.assign(this, { kind, titleOf, figureOf, filter, search: byId(`search-${kind}`) });
     [this.newer, this.older] = byId(`${kind}-pages`).querySelectorAll("button");
-    this.newer.onclick = () => this.turnTo(this.cursors.slice(0, -1));
-    this.older.onclick = () => this.turnTo([...this.cursors, this.next]);
+    this.newer.onclick = () => this.#turnTo(this.#cursors.slice(0, -1));
+    this.older.onclick = () => this.#turnTo([...this.#cursors, this.#next]);
+    this.search.oninput = () => this.#turnTo([""]);
   }
 
-  turnTo(cursors) {
-    this.cursors = cursors;
+  #turnTo(cursors) {
+    this.#cursors = cursors;
     this.newer.disabled = this.older.disabled = true;
     this.refresh().catch(() => {}); // The next refresh reports it.
   }
 
   async refresh() {
-    const asked = ++this.asked;
-    const query = { limit: A_PAGE[this.kind], cursor: this.cursors.at(-1), search: byId("search").value.trim() };
-    const page = await api.list(this.kind, { ...query, ...FILTERS[this.kind] });
-    if (asked === this.asked) this.show(page);
+    const asked = ++this.#asked;
+    const query = { limit: A_PAGE, cursor: this.#cursors.at(-1), search: this.search.value.trim(), ...this.filter };
+    const page = await api.list(this.kind, query);
+    if (asked === this.#asked) this.show(page);
   }
 
   show({ items, next }) {
-    const nodes = items.map((each) => itemOf(this.kind, each));
-    // Replacing an unchanged list would take the keyboard's focus from it.
-    const appearance = nodes.map((node) => node.outerHTML).join();
-    if (appearance !== this.appearance) byId(this.kind).replaceChildren(...nodes);
-    Object.assign(this, { appearance, next });
-    [this.newer.disabled, this.older.disabled] = [this.cursors.length < 2, !next];
+    replaceIfChanged(
+      byId(`recent-${this.kind}`),
+      items.map((each) => this.#itemOf(each)),
+    );
+    this.#next = next;
+    this.newer.disabled = this.#cursors.length < 2;
+    this.older.disabled = !next;
     byId(`${this.kind}-pages`).hidden = this.newer.disabled && this.older.disabled;
   }
+
+  #itemOf(each) {
+    const name = this.kind.slice(0, -1);
+    const standing = standingOf(each);
+    const link = element(
+      "a",
+      { href: linkTo({ [name]: each.id }), ariaCurrent: current()[name] === each.id },
+      element("span", {}, this.titleOf(each)),
+      element("b", {}, (standing === "succeeded" && this.figureOf(each)) || standing),
+      element("time", { dateTime: each.created_at }, timeOf(each)),
+    );
+    link.dataset.status = standing;
+    return element("li", {}, link);
+  }
 }
-
-const lists = [new List("jobs"), new List("books")];
-
-export const refreshLists = () => Promise.all(lists.map((list) => list.refresh()));
-export const clearLists = () => lists.forEach((list) => list.show({ items: [] }));
-
-byId("search").addEventListener("input", () => lists.forEach((list) => list.turnTo([""])));

@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from harness.launcher import nginx_binary
+from tests.app.firefox import Firefox
 
 # The headless shell opens a page in half the time.
 BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
@@ -30,7 +31,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def window(browser):
-    """Its pages share nothing but the cache, as the dashboard keeps its key for one tab."""
+    """Its pages share nothing but the cache, as the dashboard keeps its key and its form for one tab."""
     permissions = ["clipboard-read", "clipboard-write"]
     with browser.new_context(viewport={"width": 1360, "height": 900}, permissions=permissions) as context:
         yield context
@@ -46,6 +47,12 @@ def page(window):
         page.on("request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(sent.url))
         yield page
     assert faults == []
+
+
+@pytest.fixture
+def firefox(launch):
+    program = require(shutil.which("firefox-esr") or shutil.which("firefox"), "Firefox")
+    return launch(Firefox, program).connect()
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """The dashboard in headless Chromium, against the real service."""
 
-import csv
 import json
 import os
 import re
@@ -10,9 +9,9 @@ import pytest
 from playwright.sync_api import expect
 
 import stratprice
-from app.examples import load_book_files, load_examples
+from app.examples import load_examples
 from harness.launcher import Service, until
-from tests.app.browsing import job_id, submit, visit
+from tests.app.browsing import SAMPLES, column, figure_in, job_id, number, press, shown, submit, visit, write_json
 
 EXAMPLES = load_examples()
 QUICK = EXAMPLES["asian"] | {"stop": {"max_iterations": 6}}
@@ -29,8 +28,7 @@ def picture(page, name):
 
 
 def assert_shows_price(page, result):
-    shown = float(page.inner_text("#price"))
-    assert shown == pytest.approx(result["price"], abs=result["standard_error"] / 10)
+    assert figure_in(page.locator("#price")) == pytest.approx(result["price"], abs=result["standard_error"] / 10)
 
 
 def test_a_run_is_drawn_live_survives_a_reload_and_can_be_canceled(page, service):
@@ -61,23 +59,28 @@ def test_a_run_is_drawn_live_survives_a_reload_and_can_be_canceled(page, service
 def test_an_example_shows_its_greeks_and_joins_the_recent_jobs(page, service):
     visit(page, service.url)
     page.select_option("#examples", "european")
-    page.press("#request", "Control+Enter")
+    page.press("#field-option-strike", "Control+Enter")
     expect(page.locator("#status")).to_have_text("succeeded")
     result = service.api.job(job_id(page))["result"]
-    shown = {row.split()[0]: float(row.split()[1]) for row in page.locator("#greeks tbody tr").all_inner_texts()}
-    assert shown == pytest.approx({name: greek["value"] for name, greek in result["greeks"].items()}, rel=1e-2)
-    assert shown.keys() == set(EXAMPLES["european"]["greeks"])
-    expect(page.locator("#greeks")).to_contain_text("per 1.0 of volatility")
+    greeks = page.locator("#greeks")
+    delta, gamma, vega, rho, theta = (greek["value"] for greek in result["greeks"].values())
+    assert column(greeks, "Greek") == ["Delta", "Gamma", "Vega", "Rho", "Theta"]
+    of_a_desk = [delta, gamma, vega / 100, rho / 100, theta / 365]
+    assert list(map(number, column(greeks, "Value"))) == pytest.approx(of_a_desk, rel=1e-3)
+    assert column(greeks, "Unit")[2:] == ["per 1% of volatility", "per 1% of rate", "per day"]
+    page.select_option("#greeks .units", label="Per 1.0 and per year")
+    assert list(map(number, column(greeks, "Value"))) == pytest.approx([delta, gamma, vega, rho, theta], rel=1e-3)
+    assert column(greeks, "Unit")[2:] == ["per 1.0 of volatility", "per 1.0 of rate", "per year"]
     expect(page.locator("#facts")).to_contain_text("goal met")
-    expect(page.locator("figure:visible")).to_have_count(0)
-    expect(page.locator("#jobs [aria-current=true]")).to_contain_text(EXAMPLES["european"]["label"])
+    expect(page.locator(".plot:visible")).to_have_count(0)
+    expect(page.locator("#recent-jobs [aria-current=true]")).to_contain_text(EXAMPLES["european"]["label"])
 
 
 def test_a_link_opens_the_job_with_its_request_and_its_history(page, service):
     job = service.api.price(QUICK | {"seed": 2**53 + 1})
     visit(page, f"{service.url}/#job={job['id']}")
     expect(page.locator("#shown")).to_have_text("iteration 6 of 6")
-    assert json.loads(page.input_value("#request")) == job["request"]
+    assert shown(page) == job["request"]
     assert_shows_price(page, job["result"])
 
     last = [picture(page, name) for name in CHARTS]
@@ -92,23 +95,23 @@ def test_a_link_opens_the_job_with_its_request_and_its_history(page, service):
     expect(page.locator("#job")).to_be_hidden()
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "marked", "words"),
-    [
-        ('"volatility": 0.3', '"volatility": -0.3', '"volatility": -0.3', "0"),
-        ('"strike"', '"strik"', '"strik": 50', "strike"),
-        ('"rate": 0.05', '"rate": 0.05, "rate": 0.06', '"rate": 0.06', "repeated"),
-        ('"volatility": 0.3', '"volatility": 0,3', '"volatility": 0,3,', "decimal point"),
-    ],
+# What is replaced in a request, with what, what is then marked, and a word of the remark.
+SLIPS = (
+    ('"volatility": 0.3', '"volatility": -0.3', '"volatility": -0.3', "0"),
+    ('"strike"', '"strik"', '"strik": 50', "strike"),
+    ('"rate": 0.05', '"rate": 0.05, "rate": 0.06', '"rate": 0.06', "repeated"),
+    ('"volatility": 0.3', '"volatility": 0,3', '"volatility": 0,3,', "decimal point"),
 )
-def test_a_refusal_marks_its_field_and_covers_nothing(page, service, old, new, marked, words):
+
+
+def test_a_refusal_marks_its_field_and_covers_nothing(page, service):
     visit(page, service.url)
-    submit(page, json.dumps(QUICK, indent=2).replace(old, new))
-    mark = page.locator("#backdrop mark", has_text=marked)
-    expect(mark).to_be_attached()
-    expect(page.locator("#remarks button")).to_contain_text(words)
-    editor = page.locator(".editor").bounding_box()
-    assert page.locator("#remarks").bounding_box()["y"] >= editor["y"] + editor["height"]
+    for old, new, marked, words in SLIPS:
+        submit(page, json.dumps(QUICK, indent=2).replace(old, new))
+        expect(page.locator("#backdrop mark", has_text=marked)).to_be_attached()
+        expect(page.locator("#remarks button")).to_contain_text(words)
+        editor = page.locator(".editor").bounding_box()
+        assert page.locator("#remarks").bounding_box()["y"] >= editor["y"] + editor["height"]
 
     submit(page, QUICK)
     expect(page.locator("#status")).to_have_text("succeeded")
@@ -117,16 +120,15 @@ def test_a_refusal_marks_its_field_and_covers_nothing(page, service, old, new, m
 
 def test_the_form_and_the_json_keep_in_step_and_a_refusal_takes_the_old_price_away(page, service):
     visit(page, service.url)
-    page.fill("#request", json.dumps({"model": QUICK["model"], "option": QUICK["option"], "seed": 2**53 + 1}))
+    write_json(page, {"model": QUICK["model"], "option": QUICK["option"], "seed": 2**53 + 1})
     expect(page.locator("#field-model-spot")).to_have_value("50")
-    expect(page.locator('[data-pointer="/model/volatility"]')).to_contain_text("0.3 is 30%")
+    expect(page.locator("#field-model-volatility")).to_have_value("30%")
 
-    page.select_option("#field-option-type", label="european")
+    page.select_option("#field-option-type", "european")
     page.fill("#field-option-maturity", "6M")
     page.fill("#field-model-volatility", "25%")
-    page.click('[data-pointer="/option"] summary:text("more")')
-    page.click('summary:text-is("barrier")')
-    page.select_option("#field-option-barrier-type", label="up and out")
+    press(page, "Barrier")
+    page.select_option("#field-option-barrier-type", label="Up and out")
     page.fill("#field-option-barrier-level", "70")
     page.fill("#field-option-barrier-monitoring", "[0.25, 0.5]")
     page.click("#submit")
@@ -134,7 +136,7 @@ def test_the_form_and_the_json_keep_in_step_and_a_refusal_takes_the_old_price_aw
     barrier = {"type": "up_and_out", "level": 70, "monitoring": [0.25, 0.5]}
     option = {"type": "european", "put_call": "call", "strike": 50, "maturity": "6M", "barrier": barrier}
     request = {"model": QUICK["model"] | {"volatility": "25%"}, "option": option, "seed": 2**53 + 1}
-    assert json.loads(page.input_value("#request")) == request
+    assert shown(page) == request
     expect(page.locator("#status")).to_have_text("succeeded")
     assert service.api.job(job_id(page))["result"]["price"] == stratprice.price(request).price
 
@@ -148,13 +150,14 @@ def test_the_form_and_the_json_keep_in_step_and_a_refusal_takes_the_old_price_aw
 
 def test_the_form_has_every_field_of_every_kind(page, service):
     visit(page, service.url)
+    page.click("summary:has-text('More: method')")
     schema = stratprice.Request.model_json_schema()
     for part in ("model", "option", "method"):
         whole, *_ = schema["properties"][part].get("anyOf", [schema["properties"][part]])
         for kind, reference in whole["discriminator"]["mapping"].items():
-            page.select_option(f"#field-{part}-type", label=kind.replace("_", " "))
-            rows = page.locator(f'[data-pointer^="/{part}/"]').evaluate_all(
-                "rows => rows.map(row => row.dataset.pointer)"
+            page.select_option(f"#field-{part}-type", kind)
+            rows = page.locator(f'[data-pointer^="/{part}/"], [data-adds^="/{part}/"]').evaluate_all(
+                "rows => rows.map(row => row.dataset.pointer ?? row.dataset.adds)"
             )
             assert {row.split("/")[2] for row in rows} == schema["$defs"][reference.split("/")[-1]]["properties"].keys()
 
@@ -162,7 +165,7 @@ def test_the_form_has_every_field_of_every_kind(page, service):
 def test_a_note_on_quotes_has_its_pictures_under_the_default_method(page, service):
     visit(page, service.url)
     submit(page, EXAMPLES["note_from_quotes"] | {"stop": {"max_iterations": 1}})
-    expect(plot(page, "calls")).to_have_attribute("data-points", "4")
+    expect(page.locator("#calls tbody tr")).to_have_count(4)
     expect(plot(page, "fit")).to_have_attribute("data-points", "7")
     page.select_option("#fit-asset", label="asset 2")
     expect(plot(page, "fit")).to_have_attribute("data-points", "6")
@@ -174,47 +177,20 @@ def test_a_note_on_quotes_has_its_pictures_under_the_default_method(page, servic
     page.click("#ladder")
     expect(plot(page, "ladder")).to_have_attribute("data-points", "11")
     page.click("#compare")
-    expect(page.locator("#methods-chart tr")).to_have_count(12)
+    expect(page.locator("#methods-chart tbody tr")).to_have_count(12)
     expect(page.locator("#methods-chart tr", has_text="monte carlo")).to_contain_text("1×")
 
 
-def test_a_dropped_table_fills_in_sorts_and_downloads(page, service):
-    table = load_book_files()["book.csv"].decode() + "<b>T4,1,asian,call,x\n"
-    visit(page, service.url)
-    dropped = page.evaluate_handle(
-        "text => { const data = new DataTransfer(); data.items.add(new File([text], 'desk.csv')); return data }", table
-    )
-    page.dispatch_event("main", "drop", {"dataTransfer": dropped})
-
-    expect(page.locator("#book-status")).to_have_text("incomplete")
-    book = service.api.get(f"/v1/books/{page.url.partition('#book=')[2]}")
-    assert float(page.inner_text("#total")) == pytest.approx(book["totals"]["price"], abs=0.1)
-    expect(page.locator("#total-note")).to_contain_text("3 of 4 trades")
-    expect(page.locator("#trades [data-status=refused]")).to_contain_text("row 5, column strike")
-    for order in (["T1", "T2", "T3", "<b>T4"], ["T3", "T2", "T1", "<b>T4"]):
-        page.click("#trades th >> text=value")
-        expect(page.locator("#trades td:nth-child(2)")).to_have_text(order)
-    with page.expect_download() as download:
-        page.click("#download-csv")
-    rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
-    assert sum(float(row["value"] or 0) for row in rows) == pytest.approx(book["totals"]["price"])
-    expect(page.locator("#books [aria-current=true]")).to_contain_text("desk.csv")
-
-    page.set_input_files("#file", {"name": "old.xls", "mimeType": "text/csv", "buffer": b"\xd0\xcf\x11\xe0"})
-    expect(page.locator("#notice")).to_contain_text("old.xls: this is an Excel 97 workbook")
-    expect(page.locator("#total")).to_be_hidden()
-
-
 def test_jobs_are_paged_and_searched(page, service):
-    for number in range(10):
-        service.api.submit(EXAMPLES["european"] | {"label": f"paged {number}"})
+    for place in range(10):
+        service.api.submit(EXAMPLES["european"] | {"label": f"paged {place}"})
     visit(page, service.url)
-    page.fill("#search", "PAGED")
-    expect(page.locator("#jobs span")).to_have_text([f"paged {number}" for number in range(9, 1, -1)])
+    page.fill("#search-jobs", "PAGED")
+    expect(page.locator("#recent-jobs span")).to_have_text([f"paged {place}" for place in range(9, 1, -1)])
     page.click("#jobs-pages >> text=Older")
-    expect(page.locator("#jobs span")).to_have_text(["paged 1", "paged 0"])
-    page.fill("#search", "paged 7")
-    expect(page.locator("#jobs span")).to_have_text(["paged 7"])
+    expect(page.locator("#recent-jobs span")).to_have_text(["paged 1", "paged 0"])
+    page.fill("#search-jobs", "paged 7")
+    expect(page.locator("#recent-jobs span")).to_have_text(["paged 7"])
 
 
 def test_a_label_full_of_markup_stays_text_on_a_narrow_screen(page, service):
@@ -223,7 +199,7 @@ def test_a_label_full_of_markup_stays_text_on_a_narrow_screen(page, service):
     visit(page, service.url)
     submit(page, QUICK | {"label": label, "model": QUICK["model"] | {"rate": 5}})
     expect(page.locator("#label")).to_have_text(label)
-    expect(page.locator("#jobs [aria-current=true] span")).to_have_text(label)
+    expect(page.locator("#recent-jobs [aria-current=true] span")).to_have_text(label)
     expect(page.locator("#messages .warning").first).to_contain_text("per cent")
     expect(page.locator("main img, main script")).to_have_count(0)
     assert page.evaluate("() => document.documentElement.scrollWidth") == 360
@@ -240,6 +216,7 @@ def test_a_key_opens_the_service_and_copy_as_curl_runs(page, launch):
     page.reload()
     expect(page.locator("#status")).to_have_text("succeeded")
 
+    page.click("#json summary")
     page.click("#copy-curl")
     expect(page.locator("#copy-curl")).to_have_text("Copied")
     command = page.evaluate("() => navigator.clipboard.readText()")
@@ -262,6 +239,17 @@ def test_a_broken_stream_resumes_without_repeating_an_iteration(page, service):
     expect(plot(page, "price")).to_have_attribute("data-points", "6")
 
 
-def test_the_schemas_browser_works_offline(page, service):
-    page.goto(f"{service.url}/docs")
-    expect(page.locator('[data-path="/v1/jobs/{id}/cancel"], [data-path="/v1/jobs/{job_id}/cancel"]')).to_be_visible()
+def test_the_schemas_browser_works_offline_and_takes_a_table(page, service):
+    page.emulate_media(color_scheme="dark")
+    page.goto(f"{service.url}/docs#/books/submit_book")
+    expect(page.locator("html")).to_have_class("dark-mode")
+    press(page, "Try it out")
+    page.get_by_label("Request content type").select_option("multipart/form-data")
+    page.set_input_files('[data-property-name="file"] input', SAMPLES / "trades.csv")
+    page.set_input_files('[data-property-name="markets"] input[type=file]', SAMPLES / "market.csv")
+
+    with page.expect_response("**/v1/books*") as answered:
+        press(page, "Execute")
+
+    book = service.api.finish_book(answered.value.json()["id"])
+    assert (book["label"], book["counts"]["succeeded"]) == ("trades.csv", 7)

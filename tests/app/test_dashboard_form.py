@@ -1,23 +1,19 @@
 """The dashboard's form, in headless Chromium: what it starts with, keeps, drops and remarks on."""
 
-import json
+from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect
 
 import stratprice
 from app.examples import load_examples
-from tests.app.browsing import job_id, submit, visit
+from tests.app.browsing import job_id, open_json, remark, shown, submit, visit, write_json
 from tests.stratprice.books.tables.desks import SEASONED
 
 EXAMPLES = load_examples()
 PAPERS = EXAMPLES["asian"]
 PAIR = {"type": "black_scholes", "spot": [100, 100], "volatility": 0.25, "rate": 0.03, "correlation": 0.3}
 BRIEF = {"max_iterations": 1}
-
-
-def shown(page):
-    return json.loads(page.input_value("#request"))
 
 
 def reopen(page, service, request):
@@ -29,23 +25,22 @@ def reopen(page, service, request):
 def type_over(page, old, new):
     """Select some of the JSON, and type in its place."""
     start = page.input_value("#request").index(old)
+    open_json(page)
     page.focus("#request")
     page.eval_on_selector("#request", "(area, span) => area.setSelectionRange(...span)", [start, start + len(old)])
     page.keyboard.type(new)
 
 
-def remark(page, pointer):
-    return page.locator(f'[data-pointer="{pointer}"] > .remark')
-
-
-def test_it_opens_on_a_plain_trade_under_auto(page, service):
+def test_it_opens_on_a_plain_trade_as_of_today_under_auto(page, service):
+    page.clock.set_fixed_time(datetime(2026, 3, 9, 12))
     visit(page, service.url)
-    assert shown(page).keys() == {"model", "option"}
+    assert shown(page).keys() == {"valuation_date", "model", "option"}
+    expect(page.locator("#field-valuation_date")).to_have_value("2026-03-09")
 
     page.click("#submit")
 
     expect(page.locator("#status")).to_have_text("succeeded")
-    expect(page.locator("#label")).to_have_text("european call, black scholes")
+    expect(page.locator("#label")).to_have_text("European call, Black–Scholes")
     job = service.api.job(job_id(page))
     assert job["request"]["method"]["type"] == "auto"
     assert job["result"]["price"] == pytest.approx(9.413403, abs=3e-3)  # by Black and Scholes's formula
@@ -58,7 +53,7 @@ def test_a_job_has_a_time_limit_unless_it_gives_its_own(page, service, given, li
     submit(page, shown(page) | {"stop": {"abs_error": 0.1} | given})
 
     assert service.api.job(job_id(page))["request"]["stop"]["max_seconds"] == limit
-    expect(page.locator("#request-form .hint")).to_contain_text("after 60 s")
+    expect(page.locator("#json .hint")).to_contain_text("after 60 s")
 
 
 def test_the_papers_example_is_one_click_away_and_its_settings_go_with_its_trade(page, service):
@@ -68,11 +63,12 @@ def test_the_papers_example_is_one_click_away_and_its_settings_go_with_its_trade
 
     page.press("#field-model-rate", "End")
     page.keyboard.press("Backspace")
-    page.keyboard.type("25")
+    page.keyboard.press("Backspace")
+    page.keyboard.type("0.025")
 
     trade = {"model": PAPERS["model"] | {"rate": 0.025}, "option": PAPERS["option"]}
     assert shown(page) == trade
-    expect(page.locator("#field-method-type option:checked")).to_have_text("(auto)")
+    expect(page.locator("#field-method-type option:checked")).to_have_text("Auto (default)")
     expect(page.locator("#cleared")).to_contain_text("label, method, stop and seed")
 
     page.click("#put-back")
@@ -97,7 +93,7 @@ def test_a_request_that_is_pasted_whole_keeps_what_it_shares_with_the_example(pa
     page.click("#papers-example")
     pasted = PAPERS | {"model": PAIR}
 
-    page.fill("#request", json.dumps(pasted))
+    write_json(page, pasted)
 
     assert shown(page) == pasted
 
@@ -105,9 +101,8 @@ def test_a_request_that_is_pasted_whole_keeps_what_it_shares_with_the_example(pa
 def test_a_note_typed_over_a_reopened_asian_is_on_its_own_default_basket(page, service):
     reopen(page, service, PAPERS | {"model": PAIR})
 
-    page.select_option("#field-option-type", label="autocallable")
+    page.select_option("#field-option-type", "autocallable")
     page.fill("#field-option-observations", "[0.5, 1]")
-    page.click('[data-pointer="/option"] summary:text("more")')
     page.fill("#field-option-call_level", "1")
 
     note = {"type": "autocallable", "observations": [0.5, 1], "call_level": 1}
@@ -153,9 +148,10 @@ TERMS = {"put_call": "put", "strike": 90, "maturity": 2, "basket": "best_of", "w
 )
 def test_another_kind_keeps_only_the_fields_that_mean_the_same_in_it(page, service, part, typed, kind, kept):
     visit(page, service.url)
-    page.fill("#request", json.dumps({part: typed}))
+    write_json(page, {part: typed})
+    page.click("summary:has-text('More: method')")
 
-    page.select_option(f"#field-{part}-type", label=kind.replace("_", " "))
+    page.select_option(f"#field-{part}-type", kind)
 
     assert shown(page) == {part: kept | {"type": kind}}
 
@@ -177,10 +173,10 @@ def test_a_suspect_of_a_wrong_unit_shows_at_its_field_before_anything_is_priced(
     expect(remark(page, "/option/strike")).to_be_visible()
 
 
-def test_a_refused_value_shows_at_once_and_an_empty_field_only_on_submitting(page, service):
+def test_a_refused_value_shows_at_once_an_empty_field_on_submitting_and_each_goes_when_it_is_mended(page, service):
     visit(page, service.url)
 
-    page.select_option("#field-option-type", label="asian")
+    page.select_option("#field-option-type", "asian")
     page.fill("#field-model-volatility", "2000")
 
     expect(remark(page, "/model/volatility")).to_be_visible()
@@ -190,18 +186,25 @@ def test_a_refused_value_shows_at_once_and_an_empty_field_only_on_submitting(pag
 
     expect(remark(page, "/option/fixings")).to_contain_text("required")
 
+    page.fill("#field-model-volatility", "20%")
+
+    assert remark(page, "/model/volatility").count() == 0, "it goes at once, and does not wait for a check"
+    expect(remark(page, "/option/fixings")).to_contain_text("required")
+    page.fill("#field-option-fixings", "monthly")
+    expect(page.locator(".remark")).to_have_count(0)
+
 
 def test_a_request_may_have_a_market_in_place_of_its_model(page, service):
     visit(page, service.url)
     submit(page, SEASONED)
-    expect(page.locator("#paid tbody td")).to_have_text(["2026-06-15", "5"])
+    expect(page.locator("#paid tbody td")).to_have_text(["2026-06-15", "5.000"])
 
     page.fill("#field-option-maturity", "1Y")
-    page.select_option("#field-model-type", label="local volatility")
+    page.select_option("#field-model-type", "local_volatility")
     expect(page.locator("#field-model-spot")).to_have_count(0)
     assert (shown(page)["market"], shown(page)["model"]) == (SEASONED["market"], {"type": "local_volatility"})
     page.click("#submit")
-    expect(page.locator("#label")).to_have_text("european call, local volatility")
+    expect(page.locator("#label")).to_have_text("European call, Local volatility")
     expect(page.locator("#paid")).to_be_hidden()
 
     page.click("#ladder")

@@ -13,7 +13,7 @@ def test_a_calibration_is_listed_and_opens_on_its_fit(page, service):
     visit(page, service.url)
     before = page.input_value("#request")
 
-    page.locator("#jobs a", has_text="Fit: two quotes").click()
+    page.locator("#recent-jobs a", has_text="Fit: two quotes").click()
 
     expect(page.locator("#price")).to_contain_text("bp rms")
     expect(page.locator("#facts")).to_contain_text("greatest error")
@@ -28,10 +28,11 @@ def test_a_comparison_opens_on_its_ranking_and_its_request_can_be_priced(page, s
 
     visit(page, f"{service.url}/#job={job['id']}")
 
-    expect(page.locator("#label")).to_have_text("Methods: asian call, black scholes")
+    expect(page.locator("#label")).to_have_text("Methods: Asian call, Black–Scholes")
     expect(page.locator("#methods-chart td:first-child")).to_have_text(names)
     assert json.loads(page.input_value("#request"))["option"]["type"] == "asian"
 
+    page.click("summary:has-text('More: method')")
     page.select_option("#field-method-type", "simulation")
     page.click("#submit")
 

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import stratprice
 from app.examples import load_book_files, load_examples
-from tests.app.browsing import visit
+from tests.app.browsing import figure_in, shown, visit, write_json
 from tests.app.test_cli import run
 
 EXAMPLE = load_examples()["solve_coupon"]
@@ -43,13 +43,13 @@ def test_flags_ask_for_a_solution_and_override_the_requests_own(tmp_path, coupon
     assert float(value) == pytest.approx(coupon.value, abs=coupon.standard_error)
 
 
-def test_solve_for_beside_a_field(page, service, coupon):
+def test_a_question_mark_in_a_field_solves_for_it(page, service, coupon):
     visit(page, service.url)
-    page.fill("#request", json.dumps(PLAIN))
-    page.get_by_role("button", name="Solve for coupon", exact=True).click()
+    write_json(page, PLAIN)
+    page.press("#field-option-coupon", "?")
     page.keyboard.type("98.5")
-    assert json.loads(page.input_value("#request"))["solve"] == EXAMPLE["solve"]
+    assert shown(page)["solve"] == EXAMPLE["solve"]
     page.click("#submit")
     expect(page.locator("#status")).to_have_text("succeeded")
-    expect(page.locator("#solved-for")).to_have_text("coupon")
-    assert float(page.inner_text("#solved-value")) == pytest.approx(coupon.value, abs=coupon.standard_error)
+    expect(page.locator("#solved-for")).to_have_text("Coupon")
+    assert figure_in(page.locator("#solved-value")) / 100 == pytest.approx(coupon.value, abs=coupon.standard_error)

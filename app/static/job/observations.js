@@ -1,0 +1,75 @@
+// When a note is observed, and its chance of a call on each date.
+
+import { byId } from "../dom.js";
+import { MARGIN, daysAfter, daysBetween, fixed, margin } from "../format.js";
+import { barColumn } from "../risk/bars.js";
+import { fillCard, textColumn } from "../table.js";
+
+const DAYS_IN_A_YEAR = 365;
+// By how many of them a year has.
+const PERIODS = { 1: "a year", 2: "a half-year", 4: "a quarter", 12: "a month", 52: "a week" };
+const MOST_STRAY = 0.2; // Of a period, by which holidays and months' lengths may move a date.
+
+const isDate = (time) => /^\d{4}-\d\d-\d\d$/.test(time);
+const sumOf = (tenor, sizes) =>
+  [...tenor.matchAll(/(\d+)(BD|[DWMY])/g)].reduce((sum, [, number, unit]) => sum + number * (sizes[unit] ?? 0), 0);
+
+/** As the service counts it: by the calendar, at most to the month's end. */
+function dateAfter(date, tenor) {
+  const [year, month, day] = date.split("-").map(Number);
+  const months = month - 1 + sumOf(tenor, { M: 1, Y: 12 });
+  const moved = new Date(Math.min(Date.UTC(year, months, day), Date.UTC(year, months + 1, 0)));
+  return daysAfter(moved.toISOString().slice(0, 10), sumOf(tenor, { D: 1, W: 7 }));
+}
+
+/** Each observation from today on, with its `years` and, where there is a calendar, its `date`. */
+function observationsOf({ request, result }) {
+  const today = request.valuation_date ?? request.market?.valuation_date;
+  const read = (time, from) => {
+    if (typeof time === "number")
+      return { years: time, date: today && daysAfter(today, Math.round(DAYS_IN_A_YEAR * time)) };
+    if (!today)
+      return { years: sumOf(time, { BD: 1 / 252, D: 1 / DAYS_IN_A_YEAR, W: 7 / DAYS_IN_A_YEAR, M: 1 / 12, Y: 1 }) };
+    if (/BD|ON/.test(time)) return { date: time }; // Only the service knows the holidays.
+    const date = isDate(time) ? time : dateAfter(from, time);
+    return { date, years: daysBetween(today, date) / DAYS_IN_A_YEAR };
+  };
+  const { observations, maturity, start } = request.option;
+  const from = start == null ? today : read(start, today).date;
+  const times = result.schedules?.["/option/observations"] ?? observations;
+  if (Array.isArray(times))
+    return times.map((time) => read(time, from)).slice(-result.statistics.call_probabilities.value.length);
+  const life = read(maturity, from).years;
+  return Array.from({ length: times }, (_, at) => (life == null ? {} : read((life * (at + 1)) / times)));
+}
+
+/** How many periods a year has, and what one is called. Null unless the observations are regular. */
+export function periodOf(job) {
+  if (!job.result?.statistics?.call_probabilities) return null;
+  const years = observationsOf(job).map((each) => each.years);
+  const gaps = years.slice(1).map((time, at) => time - years[at]);
+  const fits = (often) => gaps.length && gaps.every((gap) => Math.abs(gap * often - 1) < MOST_STRAY);
+  const often = Object.keys(PERIODS).find(fits);
+  return often ? { often: Number(often), name: PERIODS[often] } : null;
+}
+
+export function showCalls(job) {
+  const { value: chances, standard_error: errors } = job.result?.statistics?.call_probabilities ?? {};
+  const observations = chances?.some(Boolean) ? observationsOf(job) : [];
+  let sum = 0;
+  const rows = observations.map((each, at) => ({
+    ...each,
+    value: 100 * chances[at],
+    error: errors && 100 * errors[at],
+    soFar: (sum += 100 * chances[at]),
+  }));
+  const columns = [
+    rows.some(({ date }) => date) && textColumn("Observation", ({ date }) => date),
+    textColumn("Years", ({ years }) => fixed(years, 2), "number"),
+    barColumn(rows),
+    textColumn("Called then", ({ value }) => `${fixed(value, 1)}%`, "number"),
+    textColumn(MARGIN, ({ error }) => (error == null ? null : `${margin(error, 1)}%`), "number margin"),
+    textColumn("By then", ({ soFar }) => `${fixed(soFar, 1)}%`, "number"),
+  ];
+  fillCard(byId("calls"), columns.filter(Boolean), rows);
+}
