@@ -19,6 +19,7 @@ const NAMES = {
 
 export const count = (value) => value.toLocaleString("en-US");
 export const counted = (number, noun, plural = `${noun}s`) => `${count(number)} ${number === 1 ? noun : plural}`;
+export const byName = new Intl.Collator("en", { numeric: true }).compare;
 export const words = (name) => name.replaceAll("_", " ");
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const nameOf = (word) => (Object.hasOwn(NAMES, word) ? NAMES[word] : capitalised(words(word)));

@@ -7,10 +7,11 @@ import { tellOfHealth } from "./notice.js";
 const PAUSE_MILLISECONDS = 3000;
 
 async function look(whenThere) {
+  const began = performance.now();
   const problem = await checkReady().catch((error) => error);
   showStatus(byId("health"), !problem ? "ready" : problem.status ? "not ready" : "offline");
   byId("health").title = problem?.message ?? "";
-  tellOfHealth(problem);
+  tellOfHealth(problem, began);
   if (!problem || problem.status) whenThere();
 }
 

@@ -63,10 +63,12 @@ function refreshList() {
   });
 }
 
-/** Each place's tab leads back to what was last open there. */
+/** The other place's tab leads back to what was last open there, and this one's to its start. */
 function leave({ oldURL }) {
   const { hash } = new URL(oldURL);
   byId(hash.startsWith("#book") ? "to-books" : "to-trade").href = hash || "#";
+  if (address.isOfBooks()) byId("to-books").href = "#books";
+  else byId("to-trade").href = "#";
   clearNotice();
   openAddress();
 }

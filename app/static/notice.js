@@ -4,8 +4,8 @@ import { apiKey } from "./api.js";
 import { byId, ignoreSecondClick } from "./dom.js";
 
 const bar = byId("notice");
-const UNAVAILABLE = 503;
-let outage = null; // While the bar tells of one: its `status`, and what the bar says `after` it.
+const OF_AN_OUTAGE = [0, 502, 503, 504]; // No answer, or one from a proxy or a service that cannot reach what it needs.
+let outage = null; // While the bar tells of one: its `status`, its `time`, and what the bar says `after` it.
 
 function notify(message, className) {
   outage = null;
@@ -23,13 +23,13 @@ export function report(error, undone) {
   const cause = needsKey ? `${aboutKey} Enter one at the top of the page.` : error.message;
   notify(undone ? `${undone}. ${cause}` : cause, "error");
   const after = undone ? `The service is back. ${undone}, so try again.` : "";
-  if (error.status === 0 || error.status === UNAVAILABLE) outage = { status: error.status, after };
+  if (OF_AN_OUTAGE.includes(error.status)) outage = { status: error.status, time: performance.now(), after };
 }
 
-/** `problem` is what the latest probe met, if anything. */
-export function tellOfHealth(problem) {
+/** `problem` is what a probe met, if anything. One that `began` before the outage says nothing of its end. */
+export function tellOfHealth(problem, began) {
   if (problem?.status === 0) return outage || report(problem);
-  if (outage && outage.status !== problem?.status) notify(outage.after, "warning");
+  if (outage && outage.time <= began && outage.status !== problem?.status) notify(outage.after, "warning");
 }
 
 /** The button rests while its action runs. */

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 
 import pytest
@@ -137,6 +138,32 @@ def test_a_workbook_is_priced_once_the_user_chooses_its_sheet_its_rows_and_a_col
     press(page, "Price it")
     expect_book(page, "unit.csv")
     assert figure_in(page.locator("#total")) == pytest.approx(100 * CALL, abs=0.005)
+
+
+def test_a_fault_in_a_markets_file_names_its_field_and_a_doubtful_column_may_be_passed_over(page):
+    choose(page, "market.csv", "Ticker,Spot,Vol\nACME,63,28%\n", "#market-file")
+    price_book(page, "trades.csv", SAMPLE_FILES["trades.csv"])
+    expect(page.locator(".upload .fault")).to_contain_text("The market's rate: is required")
+
+    choose(page, "market.csv", SAMPLE_FILES["market.csv"].replace(b"Div Yield", b"Div"), "#market-file")
+    press(page, "Price the book")
+    page.get_by_label("What to do with Div").select_option(label="Do not read it")
+    press(page, "Price it")
+
+    expect_book(page, "trades.csv")
+
+
+def test_a_file_that_was_saved_again_is_asked_for_again(page, tmp_path):
+    (file := tmp_path / "desk.csv").write_text(table("Ticker", "ACME"))
+    page.set_input_files("#file", file)
+    press(page, "Price the book")
+    expect_book(page, "desk.csv")
+
+    file.write_text(table("Ticker", "ACME", "BOLT"))
+    os.utime(file, (0, 0))  # A browser tells by the time, which may not have moved on.
+    press(page, "Price the book")
+
+    expect(page.locator(".upload .fault")).to_contain_text("desk.csv has changed or moved since you chose it")
 
 
 def test_a_dropped_workbook_is_priced_on_its_own_market_and_shows_what_was_paid(page):

@@ -185,10 +185,11 @@ def test_every_example_is_shown_without_json_and_means_the_same_when_it_is_typed
     )
 
     def trade(request):
-        return stratprice.Request(**request).model_dump(exclude={"label", "method", "stop", "seed"})
+        return stratprice.Request(**request).model_dump(exclude={"label", "method", "stop", "seed", "valuation_date"})
 
     for example, (request, texts) in zip(EXAMPLES.values(), retyped, strict=True):
         assert trade(request) == trade(example)
+        assert request.get("valuation_date") or request.get("market") or request["option"]["type"] != "autocallable"
         assert [text for text in texts if text[0] in "[{"] == []
 
 
@@ -236,6 +237,16 @@ def test_a_table_of_quotes_is_pasted_with_its_headings_and_a_date_brings_todays(
     assert "valuation_date" not in shown(page)
     field(page, "Maturity").fill("2099-06-18")
     assert re.fullmatch(r"\d{4}-\d\d-\d\d", shown(page)["valuation_date"])
+
+
+def test_a_schedule_opens_into_its_further_terms(page):
+    write_json(page, NOTE)
+    field(page, "Observations").fill("quarterly")
+
+    press(page, "terms")
+    field(page, "Calendar").fill("XNYS, TARGET")
+
+    assert shown(page)["option"]["observations"] == {"every": "quarterly", "calendar": ["XNYS", "TARGET"]}
 
 
 def test_a_models_numbers_are_in_view_even_in_one_that_the_page_has_never_met(page, service):

@@ -15,6 +15,11 @@ const text = (title, valueOf, key = title.toLowerCase()) => ({
   cellOf: valueOf,
 });
 
+const STATUS = {
+  ...text("Status", ({ status }) => status),
+  cellOf: ({ status, remark }) => (remark ? `${status}: ${remark}` : status),
+};
+
 function numbers(title, trades, valueOf, { decimalsOf = decimalsFor, sign = "", ...others } = {}) {
   const decimals = decimalsOf(trades.map(valueOf));
   const cellOf = (trade) => (valueOf(trade) == null ? null : fixed(valueOf(trade), decimals) + sign);
@@ -97,12 +102,15 @@ function positionColumns(trades, figuresOf) {
   });
 }
 
-/** Those that no trade fills are left out. */
+/** Those that no trade fills are left out, and so is the status where all is well. */
 export function columnsOf(trades) {
   const price = numbers("Price", trades, (trade) => trade.price, { unit: "for one unit", decimalsOf: fine });
   const valueOf = ({ units, price }) => (units == null ? null : units * price);
-  const carried = [...new Set(trades.flatMap(({ columns }) => Object.keys(columns ?? {})))];
+  const repeatsUnderlying = (name) => trades.every(({ columns, underlying }) => columns?.[name] === underlying);
+  const ownNames = new Set(trades.flatMap(({ columns }) => Object.keys(columns ?? {})));
+  const carried = [...ownNames].filter((name) => !repeatsUnderlying(name));
   const columns = [
+    trades.some(({ status, remark }) => status !== "succeeded" || remark) && STATUS,
     text("Underlying", (trade) => trade.underlying),
     ...termColumns(trades),
     isOfPositions(trades) && numbers("Quantity", trades, (trade) => trade.quantity, { decimalsOf: exactDecimals }),
@@ -124,9 +132,5 @@ export function columnsOf(trades) {
     ...asWritten("Trade", trades, ({ label, index }) => label ?? `#${index + 1}`, "trade"),
     className: "text",
   };
-  return [
-    name,
-    text("Status", (trade) => trade.status),
-    ...columns.filter((column) => column && trades.some((trade) => column.cellOf(trade))),
-  ];
+  return [name, ...columns.filter((column) => column && trades.some((trade) => column.cellOf(trade)))];
 }

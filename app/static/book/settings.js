@@ -29,8 +29,9 @@ function readShifts(text) {
   const odd = shifts.find(
     (shift) => !/^[+-]?[\d.]+%$/.test(shift) && !(typeof shift === "number" && Math.abs(shift) < 1),
   );
-  if (odd !== undefined)
+  if (odd !== undefined) {
     throw new Doubt(`${quoted(String(odd ?? ""))} is no sure shift. Write each in per cent, as -10%, 10%.`);
+  }
   return shifts;
 }
 

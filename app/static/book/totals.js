@@ -1,7 +1,7 @@
 // A book's totals: in all, by underlying, by currency and by scenario.
 
 import { byId } from "../dom.js";
-import { ABSENT, count, counted, decimalsFor, fixed, margin, rounded } from "../format.js";
+import { ABSENT, count, counted, decimalsFor, fixed, isActive, margin, rounded } from "../format.js";
 import { solutionOf } from "../job/solution.js";
 import { Panel } from "../risk/panel.js";
 import { RiskPanels } from "../risk/panels.js";
@@ -39,12 +39,13 @@ function headlineOfSolutions(book, trades) {
 
 function headlineOf(book, trades) {
   const { totals, counts } = book;
-  const name = "Total value";
+  const name = isActive(book) ? "Value so far" : "Total value";
   // Until a priced trade has been read, it is not known whether the book has a total at all.
   if (!counts.succeeded || !trades.some(({ units }) => units != null)) return { name };
   if (isOfSolutions(trades)) return headlineOfSolutions(book, trades);
-  if (totals.price == null)
+  if (totals.price == null) {
     return { name, unit: `no one total in ${Object.keys(totals.currencies).length} currencies` };
+  }
   const decimals = decimalsFor([totals.price]);
   const part =
     counts.succeeded === sizeOf(book)

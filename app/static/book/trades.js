@@ -2,7 +2,7 @@
 
 import { amend, current, go, linkTo } from "../address.js";
 import { button, byId, element, replaceIfChanged } from "../dom.js";
-import { capitalised, count, counted, isActive } from "../format.js";
+import { byName, capitalised, count, counted, isActive } from "../format.js";
 import { recall, remember } from "../memory.js";
 import { headingOf } from "../table.js";
 import { columnsOf } from "./columns.js";
@@ -13,7 +13,6 @@ const UNPRICED = ["refused", "failed"];
 const FILTERS = ["status", "underlying", "find"];
 
 const table = byId("trades");
-const collator = new Intl.Collator("en", { numeric: true });
 let trades = [];
 let columns = [];
 
@@ -36,7 +35,7 @@ function sorted(some, { sort, descending }) {
   const isEmpty = (value) => value == null || value === "";
   const compare = ([a], [b]) => {
     if (isEmpty(a) || isEmpty(b)) return isEmpty(a) - isEmpty(b);
-    return (descending ? -1 : 1) * (typeof a === "number" ? a - b : collator.compare(a, b));
+    return (descending ? -1 : 1) * (typeof a === "number" ? a - b : byName(a, b));
   };
   return some
     .map((trade) => [column.valueOf(trade), trade])
@@ -56,7 +55,7 @@ function offer(name, all, values, chosen, captionOf = (value) => value) {
   const counts = new Map(chosen ? [[chosen, 0]] : []);
   for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
   const options = [...counts.keys()]
-    .sort(collator.compare)
+    .sort(byName)
     .map((value) => new Option(captionOf(value, counts.get(value)), value));
   replaceIfChanged(byId(`filter-${name}`), [new Option(all, ""), ...options]);
   byId(`filter-${name}`).value = chosen ?? "";
@@ -89,14 +88,17 @@ function heading(column, { sort, descending }) {
 
 /** A trade opens once it has ended. */
 function line(trade) {
-  const [name, status, ...others] = columns.map((column) =>
-    element("td", { className: column.className }, column.cellOf(trade) ?? ""),
-  );
-  if (trade.id && !isActive(trade))
-    name.replaceChildren(element("a", { href: linkTo({ job: trade.id }) }, name.textContent));
-  status.dataset.status = trade.status === "succeeded" && trade.remark ? "warned" : trade.status;
-  if (trade.remark) status.append(`: ${trade.remark}`);
-  return element("tr", {}, name, status, ...others);
+  const cellOf = (column) => {
+    const text = column.cellOf(trade) ?? "";
+    const opens = column.key === "trade" && trade.id && !isActive(trade);
+    const link = opens && element("a", { href: linkTo({ job: trade.id }) }, text);
+    const cell = element("td", { className: column.className }, link || text);
+    if (column.key === "status") {
+      cell.dataset.status = trade.status === "succeeded" && trade.remark ? "warned" : trade.status;
+    }
+    return cell;
+  };
+  return element("tr", {}, ...columns.map(cellOf));
 }
 
 function draw() {
@@ -153,5 +155,6 @@ table.tBodies[0].addEventListener("click", ({ target }) => {
   remember("book-row", link.hash);
   if (target !== link) go(link.hash);
 });
-for (const name of FILTERS)
+for (const name of FILTERS) {
   byId(`filter-${name}`).addEventListener("input", ({ target }) => changeView({ [name]: target.value }));
+}

@@ -1,7 +1,7 @@
 // A book's value and Greeks, with a row for each underlying.
 
 import { button, byId, element } from "../dom.js";
-import { ERRORS_IN_A_MARGIN, fixed, margin } from "../format.js";
+import { ERRORS_IN_A_MARGIN, byName, fixed, margin } from "../format.js";
 import { fillCard, numberColumn, textColumn } from "../table.js";
 import { greeksOf } from "../units.js";
 import { isOfPositions, isOfSolutions } from "./trade.js";
@@ -27,7 +27,8 @@ function rowsOf(totals, trades) {
     row.trades += 1;
     row.value += trade.units * trade.price * (isInOne ? (trade.fx ?? 1) : 1);
   }
-  return [...rows.values()].filter((row) => row.trades || row.greeks.length);
+  const filled = [...rows.values()].filter((row) => row.trades || row.greeks.length);
+  return filled.sort((a, b) => byName(a.name, b.name));
 }
 
 /** The errors may be correlated in any way, so they add by size. */

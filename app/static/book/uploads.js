@@ -4,7 +4,7 @@ import { go, isOfBooks, linkTo } from "../address.js";
 import * as api from "../api.js";
 import { button, byId, element, ignoreSecondClick } from "../dom.js";
 import { report } from "../notice.js";
-import { causeOf, questionOn } from "./questions.js";
+import { questionOn, sentenceOn } from "./questions.js";
 import { controlAt, remarkOn } from "./settings.js";
 
 const holder = byId("uploads");
@@ -19,7 +19,7 @@ async function requireReadable(file) {
   try {
     await file?.slice(0, 1).arrayBuffer();
   } catch {
-    throw new Error(`${file.name} has changed or moved since you chose it. Choose it again.`);
+    throw new Error(`The file ${file.name} has changed or moved since you chose it. Choose it again.`);
   }
 }
 
@@ -53,8 +53,9 @@ class Upload {
     const body = new FormData();
     body.set("file", this.file);
     if (this.orders.market) body.set("markets", this.orders.market);
-    for (const part of [...this.orders.settings, ...Object.entries(answers), ["columns", JSON.stringify(columns)]])
+    for (const part of [...this.orders.settings, ...Object.entries(answers), ["columns", JSON.stringify(columns)]]) {
       body.set(...part);
+    }
     return body;
   }
 
@@ -84,14 +85,8 @@ class Upload {
       this.card.remove();
       go(link);
     } else {
-      this.show(
-        "done",
-        element(
-          "a",
-          { href: link, onclick: () => this.card.remove() },
-          `${this.file.name} is a book of its own. Open it`,
-        ),
-      );
+      const caption = `${this.file.name} is a book of its own. Open it`;
+      this.show("done", element("a", { href: link, onclick: () => this.card.remove() }, caption));
     }
   }
 
@@ -102,10 +97,9 @@ class Upload {
     const questions = faults.map(questionOn);
     const items = faults.map((fault, at) => {
       const control = controlAt(fault.pointer);
-      if (control) remarkOn(control, causeOf(fault));
-      const lead = fault.pointer.startsWith("/markets") ? "In the market: " : "";
+      if (control) remarkOn(control, sentenceOn(fault));
       const asked = questions[at] && element("div", { className: "question" }, ...questions[at].nodes);
-      return element("li", {}, element("p", { className: "fault" }, lead + causeOf(fault)), asked);
+      return element("li", {}, element("p", { className: "fault" }, sentenceOn(fault)), asked);
     });
     const canGoOn = error.isPassing || error.status === 401 || questions.every(Boolean);
     const again =

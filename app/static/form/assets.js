@@ -47,8 +47,9 @@ function addAsset(slot, kind) {
   if (isMatrix(model.correlation)) {
     model.correlation = [...model.correlation.map((line) => [...line, null]), [...Array(count).fill(null), 1]];
   }
-  if (count === 1 && Array.isArray(model.dividends))
+  if (count === 1 && Array.isArray(model.dividends)) {
     model.dividends = model.dividends.map((each) => ({ ...each, asset: 0 }));
+  }
   slot.set(model);
   draft.redraw();
   const box = byId(slot.field("spot").asset(count, count + 1).id) ?? byId(slot.field("spot").id);
@@ -80,7 +81,7 @@ function removeAsset(slot, kind, index) {
 
 /** The headings of the columns, and the button that adds one. Nothing, for a model of one asset. */
 export function assetParts(slot, kind) {
-  if (!kind.properties.spot || !isOneOrEach(formsOf(kind.properties.spot))) return {};
+  if (draft.request.market || !kind.properties.spot || !isOneOrEach(formsOf(kind.properties.spot))) return {};
   const count = assetCount();
   const heading = (_, index) => {
     const remove = button("×", () => removeAsset(slot, kind, index), {

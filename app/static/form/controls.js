@@ -68,6 +68,7 @@ export function takeText(slot, forms, text) {
 }
 
 function placeholderOf(slot, schema, forms) {
+  if (draft.request.solve?.for === slot.pointer) return "default" in schema ? "to be found" : "a first guess";
   const usual = textOf(schema.default, forms, isPercent(slot, forms));
   const [, example] = unitOf(slot, forms);
   return usual || (example ? `e.g. ${example}` : "");

@@ -67,8 +67,9 @@ export function borrowing(request) {
 export function begin(request) {
   const state = recall("draft");
   draft.shelves = state?.shelves ?? {};
-  if (input.value)
-    takeTyped(); // The user was quicker than the schema.
+  if (input.value) {
+    takeTyped();
+  } // The user was quicker than the schema.
   else restore(state ?? borrowing(request));
 }
 

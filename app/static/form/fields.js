@@ -12,6 +12,7 @@ import { isMain, labelOf, namesInOrder } from "./wording.js";
 import { textOf } from "./writing.js";
 
 const MOST_GROUPS = 30; // Of a list. A market may have thousands of underlyings.
+const MOST_NAMED = 3; // Of the fields in a fold, by its caption.
 
 export function fold(caption, key, children) {
   const summary = element("summary", {}, caption);
@@ -83,12 +84,10 @@ export function fieldsOf(slot, kind, names = namesInOrder(kind)) {
       nodes.some((node) => node.matches(".add, .group"));
     (isShown ? shown : folded).push(...nodes);
   }
-  const caption = `More: ${folded
-    .slice(0, 3)
-    .map((node) => node.querySelector("label").textContent.toLowerCase())
-    .join(", ")}`;
   if (!shown.length || folded.length < 2) return [...shown, ...folded];
-  return [...shown, fold(folded.length > 3 ? `${caption}…` : caption, `${slot.pointer} more`, folded)];
+  const labels = folded.slice(0, MOST_NAMED).map((node) => node.querySelector("label").textContent.toLowerCase());
+  const caption = `More: ${labels.join(", ")}${folded.length > MOST_NAMED ? "…" : ""}`;
+  return [...shown, fold(caption, `${slot.pointer} more`, folded)];
 }
 
 const objectGroup = (slot, forms, title, onRemove) =>
@@ -162,7 +161,7 @@ function isTyped(forms) {
   return Boolean(scalars.length || list || matrix || record || curves.length || map);
 }
 
-/** The nodes that stand for one field. */
+/** The nodes that stand for one field: text where its value has a notation, or else groups, or buttons that add one. */
 export function field(slot, schema) {
   const [forms, value] = [formsOf(schema), slot.get()];
   const perAsset = isPerAsset(slot, forms);
@@ -175,8 +174,9 @@ export function field(slot, schema) {
   }
   const entry = forms.map(entryOf).find(Boolean);
   if (entry && !isTyped(forms) && (value == null || isObject(value))) return namedGroups(slot, entry);
-  if (perAsset && hasObjects && (Array.isArray(value) || (isOpen && value == null && assetCount() > 1)))
+  if (perAsset && hasObjects && (Array.isArray(value) || (isOpen && value == null && assetCount() > 1))) {
     return [groupOfAssets(slot, forms)];
+  }
   if (hasObjects && (isObject(value) || (isOpen && value == null))) {
     return [objectGroup(slot, forms, labelOf(slot.name), () => removeGroup(slot))];
   }

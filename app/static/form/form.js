@@ -19,9 +19,10 @@ let drawnAssets = 1;
 const schemaOf = (name) => requestSchema().properties[name];
 const topField = (name) => field(root.field(name), schemaOf(name));
 
-/** Beside a market, a model has only what the market does not hold, and nothing of it is required. */
+/** Beside a market, a model needs only what the market does not hold. Any other value stays in view, to be cleared. */
 function asChoice(kind) {
-  const own = Object.entries(kind.properties).filter(([name]) => !isObserved(name));
+  const given = root.field("model").fields;
+  const own = Object.entries(kind.properties).filter(([name]) => !isObserved(name) || name in given);
   return { ...kind, required: [], properties: Object.fromEntries(own) };
 }
 
@@ -41,11 +42,8 @@ function kindParts(name, label) {
   const head = row(type, choice, { label, help: kind?.description?.replaceAll("`", "") });
   if (!kind) return { head, fields: [] };
   const { headings, adder } = assetParts(slot, kind);
-  const fields = fieldsOf(
-    slot,
-    kind,
-    namesInOrder(kind).filter((own) => own !== "type"),
-  );
+  const names = namesInOrder(kind).filter((own) => own !== "type");
+  const fields = fieldsOf(slot, kind, names);
   const { true: inColumns = [], false: others = [] } = Object.groupBy(fields, (node) => node.matches(".per-asset"));
   return { head, adder, fields: [headings, ...inColumns, ...others] };
 }
@@ -115,8 +113,9 @@ export function draw() {
   if (!after) return;
   for (let fold = after.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
   after.focus({ preventScroll: true });
-  if (after.value === before.value && before.selectionStart != null)
+  if (after.value === before.value && before.selectionStart != null) {
     after.setSelectionRange(before.selectionStart, before.selectionEnd);
+  }
 }
 
 /** Follow the JSON. While that is broken the form is locked, since a change to it would discard what was typed. */

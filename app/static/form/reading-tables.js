@@ -52,14 +52,24 @@ export function readCurve(text, curves) {
 
 export const readMatrix = (text) => linesOf(text).map((line) => cellsOf(line).map(readCell));
 
+/** Two names and their correlation on each line. A name may hold spaces, or look like a number. */
+export function readPairs(text) {
+  return linesOf(text).map((line) => {
+    const [first, second, ...value] = line.split(/[,\t]/).map((cell) => cell.trim());
+    if (!value.length) throw new Doubt(`${quoted(line.trim())} is not two names and a number. Write ACME, BOLT, 0.55.`);
+    return [first, second, readCell(closedUp(value.join(",")))];
+  });
+}
+
 function fieldsHeaded(line, record) {
   const known = Object.keys(record.properties);
   const headings = /[\t,]/.test(line) ? line.split(/[\t,]/) : line.trim().split(/\s+/);
   return headings.map((heading) => {
     const word = heading.trim().toLowerCase().replace(/\W+/g, "_");
     const name = known.includes(word) ? word : OTHER_HEADINGS[word];
-    if (!known.includes(name))
+    if (!known.includes(name)) {
       throw new Doubt(`The heading ${quoted(heading.trim())} is not known. Use ${known.map(words).join(", ")}.`);
+    }
     return name;
   });
 }
@@ -83,8 +93,9 @@ export function readRecords(text, record) {
 
 /** The form numbers the assets from 1, and the request from 0. */
 function placeOf(asset) {
-  if (!Number.isInteger(asset) || asset < 1)
+  if (!Number.isInteger(asset) || asset < 1) {
     throw new Doubt(`${quoted(String(asset))} is no asset. Give its number, from 1.`);
+  }
   return asset - 1;
 }
 
@@ -97,8 +108,9 @@ export function readNamed(text, readEntry) {
         .trim()
         .match(/^(\S+)\s+(.+)$/) ??
       [];
-    if (!name)
+    if (!name) {
       throw new Doubt(`${quoted(line.trim())} is not a name and a value. Write one on each line, as name: value.`);
+    }
     return [name.trim(), readEntry(entry) ?? null];
   });
   const seen = new Set();

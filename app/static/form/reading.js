@@ -2,15 +2,13 @@
 
 import { parseJob } from "../api.js";
 import { Doubt, closedUp, isTenor, listCellsOf, quoted, readCell } from "./cells.js";
-import { looksLikeCurve, readCurve, readMatrix, readNamed, readRecords } from "./reading-tables.js";
-import { formsOf, isScalar, itemsOf, shapesOf } from "./schema.js";
+import { looksLikeCurve, readCurve, readMatrix, readNamed, readPairs, readRecords } from "./reading-tables.js";
+import { formsOf, isFreeText, isScalar, itemsOf, shapesOf } from "./schema.js";
 
 const PERIODS = [
   [/^(semi-?\s?annual(ly)?|half-?\s?yearly)$/i, "6M"],
   [/^(annual(ly)?|yearly)$/i, "1Y"],
 ];
-
-const isFreeText = (form) => form.type === "string" && !form.format && !form.pattern && !form.enum;
 
 function readJson(text) {
   try {
@@ -63,6 +61,7 @@ export function readText(typed, forms) {
   if (list && itemsOf(list).every(isFreeText)) return readNames(typed, shapes);
   if (scalars.length && scalars.every(isFreeText)) return typed.trim();
   if (map && (!scalars.length || /[:=]/.test(typed))) return readNamed(typed, (entry) => readText(entry, formsOf(map)));
+  if (matrix && itemsOf(matrix)[0].prefixItems && /[,\t].*[,\t]/.test(typed)) return readPairs(typed);
   const text = closedUp(typed);
   if (record) return readRecords(text, record);
   if (matrix && (!scalars.length || /\S[\s;]+\S/.test(text))) return readMatrix(text);

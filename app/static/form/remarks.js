@@ -94,11 +94,12 @@ async function check(signal) {
   // A field that is yet to be filled in is no fault until the request is submitted.
   const faults = withDoubts(errors.filter(({ pointer }) => wanted.has(pointer) || holds(input.value, pointer)));
   if (faults.length) show(faults, "fault");
-  else
+  else {
     show(
       warnings.map(({ pointer, message }) => ({ pointer, detail: message })),
       "suspect",
     );
+  }
 }
 
 /** Call it whenever the request has changed. */

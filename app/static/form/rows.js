@@ -17,7 +17,7 @@ export function row(slot, control, { label = labelOf(slot.name), unit = "", help
     "span",
     { className: "caption" },
     element("label", { htmlFor: slot.id }, label),
-    element("small", {}, unit),
+    element("small", { title: unit }, unit),
   );
   const made = element("div", { className: isWide ? "field whole" : "field" }, caption, control);
   Object.assign(made.dataset, { pointer: slot.pointer, help });

@@ -2,7 +2,7 @@
 
 import { isObject, layOut } from "../json.js";
 
-// What was observed holds under any model. A model's own parameters do not, though they may share a name: sigma, theta.
+// What was observed holds under any model. Parameters that only share a name, such as sigma, do not.
 const MARKET = ["spot", "rate", "dividend_yield", "dividends", "forwards", "correlation", "quanto", "implied"];
 
 let schemas = null;
@@ -23,6 +23,7 @@ export function formsOf(schema, unit) {
 }
 
 export const isScalar = (form) => form.type !== "array" && form.type !== "object";
+export const isFreeText = (form) => form.type === "string" && !form.format && !form.pattern && !form.enum;
 export const itemsOf = (form) => (form.type === "array" ? formsOf(form.items ?? {}) : []);
 
 /** The schema of each value of an object whose names are the user's, such as closes by date; otherwise undefined. */
@@ -72,8 +73,11 @@ export function meansTheSame(part, name, ...kinds) {
   const [before, after] = kinds.map((kind) => kind?.properties[name]);
   if (!before || !after) return false;
   if (kinds[0] === kinds[1]) return true;
-  const isAlike = before.description === after.description && layOut(before.default) === layOut(after.default);
-  return part === "model" ? isObserved(name) || (isAlike && formsOf(before).every((form) => !isScalar(form))) : isAlike;
+  if (part !== "model") {
+    return before.description === after.description && layOut(before.default) === layOut(after.default);
+  }
+  // A count of time steps suits only the model that it was chosen for.
+  return isObserved(name) || (name !== "time_steps" && layOut(before) === layOut(after));
 }
 
 /** The path of every field in `value` that only repeats its default. */

@@ -24,8 +24,14 @@ const plainTrade = () => ({
   option: { type: "european", put_call: "call", strike: 100, maturity: "1Y" },
 });
 
+/** A note's observations are shown as dates, which need today's. Any other example stays as the manual prices it. */
+function dated(example) {
+  const lacksDate = example.option.type === "autocallable" && !example.valuation_date && !example.market;
+  return lacksDate ? { valuation_date: today(), ...example } : example;
+}
+
 function offerExamples(examples) {
-  const choose = (name) => replaceForm(editor.borrowing(examples[name]));
+  const choose = (name) => replaceForm(editor.borrowing(dated(examples[name])));
   const familyOf = (name) => FAMILIES.find(([start]) => start.test(name))?.[1] ?? "Options and models";
   const option = (name) => element("option", { value: name, title: examples[name].label ?? "" }, nameOf(name));
   const families = Map.groupBy(Object.keys(examples), familyOf);

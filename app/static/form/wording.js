@@ -2,7 +2,7 @@
 
 import { capitalised, words } from "../format.js";
 import { pathOf } from "../json.js";
-import { formsOf, isScalar, itemsOf, shapesOf } from "./schema.js";
+import { formsOf, isScalar, itemsOf, shapesOf, typeOf } from "./schema.js";
 
 // By the kind's title in the schema: its fields that are in view though they are not required, in their order.
 const MAIN = {
@@ -24,6 +24,7 @@ const MAIN = {
   Implied: ["times", "strikes", "values"],
   Market: ["valuation_date", "currency", "rate", "correlations"],
   Scenario: ["name", "spot", "volatility", "rate", "time"],
+  Schedule: ["every", "calendar", "roll", "start", "end"],
   Script: ["code", "constants", "dates"],
   Stop: ["abs_error", "rel_error", "max_seconds"],
   Underlying: ["spot", "volatility", "dividend_yield"],
@@ -58,7 +59,7 @@ const UNITS = {
   "0.1 is 10%": ["", "10%"],
   "a variance; 0.04 is 20%²": ["a variance", "0.04"],
   "in the spot's unit": ["an amount", ""],
-  "years, a date or 6M": ["tenor or date", "2Y"],
+  "years, a date or 6M": ["years, tenor or date", "2Y"],
   "YYYY-MM-DD": ["", "2027-01-15"],
 };
 // By the end of a field's pointer, where the schema's unit says too little.
@@ -98,7 +99,7 @@ export function labelAt(pointer) {
 
 /** The kind's fields, the main ones first. */
 export function namesInOrder(kind) {
-  const first = [...(MAIN[kind.title] ?? FIRST), ...(kind.required ?? [])];
+  const first = [...(MAIN[kind.title] ?? (typeOf(kind) ? FIRST : [])), ...(kind.required ?? [])];
   return [...new Set([...first, ...Object.keys(kind.properties)])].filter((name) => name in kind.properties);
 }
 
@@ -128,7 +129,7 @@ export function unitOf(slot, forms) {
   if (slot.name === "times") return ["", "6M, 1Y, 2Y"];
   if (shapesOf(forms).schedule) return ["", "quarterly, or dates"];
   const unit = schemaUnit(forms);
-  return UNITS[unit] ?? [unit];
+  return UNITS[unit] ?? [unit.split(";")[0]];
 }
 
 /** How to type what a field takes, beyond one plain value. */
@@ -136,12 +137,14 @@ export function notationOf(forms) {
   const { list, matrix, record, curves, schedule, map } = shapesOf(forms);
   if (map) return "One on each line, as name: value.";
   if (record) return `One on each line, or paste a table: ${Object.keys(record.properties).map(words).join(", ")}.`;
+  if (matrix && itemsOf(matrix)[0].prefixItems) return "Type a pair on each line, as ACME, BOLT, 0.55.";
   if (matrix) return "Type a row on each line, or paste a table.";
   if (curves.length) return "For a curve, type 6M: 3%, 1Y: 3.2% or paste two columns.";
-  if (schedule)
+  if (schedule) {
     return `Type ${forms
       .filter(isScalar)
       .flatMap((form) => form.enum ?? [])
       .join(", ")} or every 6M, or paste dates.`;
+  }
   return list ? "Part a list by a comma and a space, or paste it." : "";
 }

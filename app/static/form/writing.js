@@ -2,7 +2,7 @@
 
 import { words } from "../format.js";
 import { isObject, layOut } from "../json.js";
-import { formsOf, objectFormOf, shapesOf, valuesOfCurve } from "./schema.js";
+import { formsOf, isFreeText, objectFormOf, shapesOf, valuesOfCurve } from "./schema.js";
 
 const isPlain = (value) => value === null || typeof value !== "object";
 const isPlainList = (value) => Array.isArray(value) && value.every(isPlain);
@@ -49,7 +49,8 @@ function namedText(named, entry, isPercent) {
 function listText(list, { scalars, matrix, record }, isPercent) {
   if (!list.length) return "";
   // The comma tells a list of one from a lone value.
-  if (isPlainList(list)) return rowText(list, isPercent) + (list.length === 1 && scalars.length ? "," : "");
+  const mayBeMisread = list.length === 1 && scalars.length && !scalars.every(isFreeText);
+  if (isPlainList(list)) return rowText(list, isPercent) + (mayBeMisread ? "," : "");
   if (matrix && list.every(isPlainList)) return list.map((row) => rowText(row, isPercent)).join("\n");
   return record && list.every(isObject) ? recordsText(list, record) : null;
 }

@@ -6,6 +6,7 @@ import { barColumn } from "../risk/bars.js";
 import { fillCard, textColumn } from "../table.js";
 
 const DAYS_IN_A_YEAR = 365;
+const YEARS_IN = { BD: 1 / 252, D: 1 / DAYS_IN_A_YEAR, W: 7 / DAYS_IN_A_YEAR, M: 1 / 12, Y: 1 };
 // By how many of them a year has.
 const PERIODS = { 1: "a year", 2: "a half-year", 4: "a quarter", 12: "a month", 52: "a week" };
 const MOST_STRAY = 0.2; // Of a period, by which holidays and months' lengths may move a date.
@@ -22,25 +23,28 @@ function dateAfter(date, tenor) {
   return daysAfter(moved.toISOString().slice(0, 10), sumOf(tenor, { D: 1, W: 7 }));
 }
 
-/** Each observation from today on, with its `years` and, where there is a calendar, its `date`. */
+/** A time's `years` from today and, where there is a calendar, its `date`. A tenor counts from the time `from`. */
+function placed(time, today, from = { years: 0, date: today }) {
+  if (typeof time === "number") {
+    return { years: time, date: today && daysAfter(today, Math.round(DAYS_IN_A_YEAR * time)) };
+  }
+  if (!today) return { years: from.years + sumOf(time, YEARS_IN) };
+  // Only the service knows the holidays, so business days stay as they are written.
+  if (!isDate(time) && (/BD|ON/.test(time) || !isDate(from.date))) return { date: time };
+  const date = isDate(time) ? time : dateAfter(from.date, time);
+  return { date, years: daysBetween(today, date) / DAYS_IN_A_YEAR };
+}
+
+/** Those from today on. */
 function observationsOf({ request, result }) {
   const today = request.valuation_date ?? request.market?.valuation_date;
-  const read = (time, from) => {
-    if (typeof time === "number")
-      return { years: time, date: today && daysAfter(today, Math.round(DAYS_IN_A_YEAR * time)) };
-    if (!today)
-      return { years: sumOf(time, { BD: 1 / 252, D: 1 / DAYS_IN_A_YEAR, W: 7 / DAYS_IN_A_YEAR, M: 1 / 12, Y: 1 }) };
-    if (/BD|ON/.test(time)) return { date: time }; // Only the service knows the holidays.
-    const date = isDate(time) ? time : dateAfter(from, time);
-    return { date, years: daysBetween(today, date) / DAYS_IN_A_YEAR };
-  };
   const { observations, maturity, start } = request.option;
-  const from = start == null ? today : read(start, today).date;
+  const from = start == null ? undefined : placed(start, today);
   const times = result.schedules?.["/option/observations"] ?? observations;
-  if (Array.isArray(times))
-    return times.map((time) => read(time, from)).slice(-result.statistics.call_probabilities.value.length);
-  const life = read(maturity, from).years;
-  return Array.from({ length: times }, (_, at) => (life == null ? {} : read((life * (at + 1)) / times)));
+  const count = result.statistics.call_probabilities.value.length;
+  if (Array.isArray(times)) return times.slice(-count).map((time) => placed(time, today, from));
+  const life = maturity == null ? null : placed(maturity, today, from).years;
+  return Array.from({ length: count }, (_, at) => (life == null ? {} : placed((life * (at + 1)) / count, today)));
 }
 
 /** How many periods a year has, and what one is called. Null unless the observations are regular. */

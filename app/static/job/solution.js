@@ -11,9 +11,11 @@ const isIndex = (step) => /^\d+$/.test(step);
 /** Its `name`, its `value` and `error` as they are shown, the `sign` of their unit, and the figure as `text`. */
 export function solutionOf({ pointer, value, standard_error: error }) {
   const path = pathOf(pointer);
-  const inPerCent = isPercent({ name: path.findLast((step) => !isIndex(step)) }, formsAt(path));
+  const forms = formsAt(path);
+  const inPerCent = isPercent({ name: path.findLast((step) => !isIndex(step)) }, forms);
+  const isTime = forms.some((form) => form.format === "date");
   const shown = scaled({ value, error }, inPerCent ? 100 : 1);
-  const sign = inPerCent ? "%" : "";
+  const sign = inPerCent ? "%" : isTime ? " years" : "";
   const text = (error == null ? rounded(shown.value, 6) : toError(shown.value, shown.error)) + sign;
   return {
     name: labelAt(pointer),

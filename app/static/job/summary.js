@@ -66,8 +66,9 @@ function errorOf({ standard_error: error, confidence_interval: interval }, { con
 
 function unitOfPrice(price, { option, market }) {
   const currency = market?.currency ? `in ${market.currency}` : "in the spot's currency";
-  if (option.notional)
+  if (option.notional) {
     return `${fixed((100 * price) / option.notional, 2)}% of a notional of ${rounded(option.notional, 15)}`;
+  }
   return option.type === "script" ? `in the unit that the script pays` : `for one unit, ${currency}`;
 }
 
