@@ -44,6 +44,12 @@ def test_passing_through_the_lists_of_options_and_models_loses_nothing(page, ser
     press(page, "Barrier")
     expect(field(page, "Level")).to_have_value("120")
 
+    press(page, "Solve for strike")
+    page.keyboard.type("12")
+    for name in ("Solve for spot", "Solve for spot", "Solve for rate"):  # The second press withdraws the question.
+        press(page, name)
+    assert shown(page)["solve"] == {"for": "/model/rate", "price": 12}
+
 
 def test_back_a_reload_and_price_against_spot_leave_the_form_as_it_was_typed(page, service):
     visit(page, service.url)

@@ -7,7 +7,7 @@ import { draft, root } from "./draft.js";
 import { field, fieldsOf, fold, grid, group } from "./fields.js";
 import { row } from "./rows.js";
 import { formsOf, isObserved, requestSchema, typeOf } from "./schema.js";
-import { changeKind } from "./shelves.js";
+import { changeKind, removeGroup } from "./shelves.js";
 import { labelAt, namesInOrder } from "./wording.js";
 
 const IN_SECTIONS = ["option", "model", "valuation_date", "market", "underlyings", "greeks", "solve", "method"];
@@ -86,7 +86,7 @@ function solveGroups() {
   if (type === "autocallable") price.querySelector("small").textContent = `par is ${notional}`;
   // A button has chosen it, unless it is one of a script's constants.
   const isChosen = unknown.startsWith("/") && !unknown.includes("/constants/");
-  return [group(slot, `Solve for ${name}`, [price, between, !isChosen && pointer], () => slot.set(undefined))];
+  return [group(slot, `Solve for ${name}`, [price, between, !isChosen && pointer], () => removeGroup(slot))];
 }
 
 function resultsSection() {

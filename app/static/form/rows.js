@@ -8,6 +8,7 @@ import { controlOf, takeText } from "./controls.js";
 import { draft, root } from "./draft.js";
 import { readGrid } from "./reading-tables.js";
 import { objectFormOf, shapesOf } from "./schema.js";
+import { addGroup, removeGroup } from "./shelves.js";
 import { labelOf, notationOf, unitOf } from "./wording.js";
 
 const LONGEST_IN_HALF_A_LINE = 24;
@@ -29,12 +30,19 @@ export const helpOf = (schema, forms) =>
 
 /** It makes a field the unknown, and asks for the price. Of a script's constants it takes the first, to be edited. */
 export function solveButton(slot) {
-  const held = slot.get();
-  const pointer = pointerOf(slot.name === "constants" ? [...slot.path, Object.keys(held)[0] ?? ""] : slot.path);
-  const { for: unknown, price } = root.field("solve").fields;
-  const isUnknown = unknown === pointer;
+  const solve = root.field("solve");
+  const isOfConstants = slot.name === "constants";
+  const isUnknown = isOfConstants
+    ? String(solve.fields.for).startsWith(slot.pointer)
+    : solve.fields.for === slot.pointer;
   const choose = () => {
-    root.field("solve").set(isUnknown ? undefined : { for: pointer, ...(price != null && { price }) });
+    removeGroup(solve);
+    if (!isUnknown) {
+      addGroup(solve); // The target comes back from the shelf. The bounds were another number's.
+      const path = isOfConstants ? [...slot.path, Object.keys(slot.fields)[0] ?? ""] : slot.path;
+      const { price } = solve.fields;
+      solve.set({ for: pointerOf(path), ...(price != null && { price }) });
+    }
     draft.redraw();
     if (!isUnknown) byId("field-solve-price").focus();
   };
@@ -47,7 +55,7 @@ export function solveButton(slot) {
 }
 
 export function canBeSolvedFor(slot, forms) {
-  const isNumber = isObject(slot.get()) ? slot.name === "constants" : forms.some((form) => form.type === "number");
+  const isNumber = slot.name === "constants" || (!isObject(slot.get()) && forms.some((form) => form.type === "number"));
   return isNumber && ["option", "model", "market"].includes(slot.path[0]);
 }
 
