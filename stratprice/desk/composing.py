@@ -60,8 +60,8 @@ class Selection:
         has_smile = any(own.implied or own.surface for own in self._underlyings)
         kind = MODELS[self._choice.get("type", "local_volatility" if has_smile else "black_scholes")]
         if len(self.names) > 1 and not issubclass(kind, BasketSpec):
-            several = " or ".join(name for name, own in MODELS.items() if issubclass(own, BasketSpec))
-            raise Refusal(f"takes one underlying, and this trade has {len(self.names)}; use {several}", "model")
+            several = ", ".join(name for name, own in MODELS.items() if issubclass(own, BasketSpec))
+            raise Refusal(f"takes one underlying, and this trade has {len(self.names)}; use one of {several}", "model")
         calendar = Calendar(self._today, self.business_days)
         fields = self._fields_for(kind) | {"rate": calendar.in_years(self._market.rate, ("market", "rate"))}
         fields |= {"type": kind.model_fields["type"].default} | self._choice

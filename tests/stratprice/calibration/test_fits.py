@@ -270,7 +270,7 @@ def with_values(*rows):
         (quoted(implied=None), "/surface", "required"),
         (quoted("heston", None, **DYNAMICS | {"rho": None}), "/rho", "required"),
         (quoted("heston", **DYNAMICS), "/implied", "nothing to fit"),
-        (quoted("heston", dividends=[{"time": 0.5, "amount": 1}]), "/dividends", "as fractions"),
+        (quoted("variance_gamma", dividends=[{"time": 0.5, "amount": 1}]), "/dividends", "as fractions"),
     ],
 )
 def test_a_refusal_names_the_field_and_the_remedy(model, pointer, remedy):

@@ -108,7 +108,7 @@ REFUSALS = [
     ({"market": with_acme(history=dict.fromkeys(range(40_001), 1))}, "/market/underlyings/ACME/history", "limit"),
     ({"market": MARKET | {"rate": CURVE | {"times": [2, 1]}}}, "/market/rate/times/1", "sort"),
     ({"option": SEASONED}, "/market/underlyings/Bolt Co/history", "'Bolt Co' on 2027-01-01"),
-    ({"model": "heston"}, "/model", "one underlying"),
+    ({"model": "variance_gamma"}, "/model", "one underlying"),
     ({"model": "heston", "underlyings": "0700", "option": option()}, "/market/underlyings/0700/kappa", "required"),
     ({"model": "cir", "underlyings": "Bolt Co"}, "/market/underlyings/Bolt Co/dividends", "another model"),
     ({"model": {"type": "black_scholes", "spot": 1}}, "/model/spot", "comes from the market"),

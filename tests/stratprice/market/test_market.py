@@ -71,7 +71,7 @@ def test_typed_parts_give_what_dicts_give():
         (PAIR | {"dividends": [{"time": 1, "amount": 1}]}, "/dividends/0/asset", "from 0"),
         (PAIR | {"dividends": [{"time": 1, "amount": 1, "asset": 2}]}, "/dividends/0/asset", "at most 1"),
         (cir(dividends=[]), "/dividends", "unknown field"),
-        (heston(quanto=QUANTO), "/quanto", "unknown field"),
+        (cir(quanto=QUANTO), "/quanto", "unknown field"),
         (PAIR | {"quanto": [QUANTO]}, "/quanto", "one per asset"),
         (black_scholes(quanto={"asset_rate": 0, "correlation": 0}), "/quanto/fx_volatility", "required"),
         (heston(forwards={"times": [1], "values": [99]}, dividend_yield=0.01), "/forwards", "keep one"),

@@ -133,7 +133,7 @@ def test_between_expiries_the_total_variance_is_linear():
         ({"model": cir(), "smile": "sticky_moneyness"}, "/smile", "leave it out"),
         ({"smile": "sticky_delta"}, "/smile", "sticky_moneyness"),
         ({"model": local_volatility(), "smile": "sticky_strike"}, "/smile", "give `implied`"),
-        ({"model": quoted("local_volatility", implied=[None])}, "/model/surface/0", "required"),
+        ({"model": quoted("local_volatility", implied=[None])}, "/model/surface", "required"),
         ({"model": quoted("black_scholes", volatility=0.2)}, "/model/volatility", "keep one"),
         ({"model": quoted("black_scholes", spot=[100, 90], correlation=0)}, "/model/implied", "local_volatility"),
         ({"option": option("lookback", strike="floating", fixings=2)}, "/model/implied", "local_volatility"),
