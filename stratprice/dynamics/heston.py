@@ -125,6 +125,7 @@ class StochasticVariance(Dynamics):
             step_cost=sum(own.step_cost + _TURN_COST * (not is_single) for own in each),
             weak_order=each[0].weak_order if _is_alone(market) else 1.0,
             gaussian_share=each[0].gaussian_share if is_single else None,
+            has_levy_areas=not is_single,
             # With quotes, vega moves the χ² table, and its rounding with it.
             jumps_under_bumps=any(own.jumps_under_bumps for own in each) or any(own.implied for own in market.assets),
             rounding=max(own.rounding for own in each),

@@ -5,7 +5,7 @@ variance's own, and then the prices' draws, which are correlated. Each asset the
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,15 +17,6 @@ from stratprice.dynamics.variances import Variance
 from stratprice.kernels.compiler import Floats, kernel
 from stratprice.kernels.elementary import TINY
 from stratprice.market.market import Market
-
-
-class _Walk(NamedTuple):
-    """One asset's arrays of `Paths`, before any cash. The first two have an axis for that one asset."""
-
-    states: Floats
-    variances: Floats
-    deviations: Floats
-    spot_variances: Floats
 
 
 class _Steps:
@@ -44,26 +35,16 @@ class _Steps:
             scales = sigma**2 / 4 * square_root.decay_integral(kappa, np.stack([lengths, parts]))
             self._laws = np.stack([*np.maximum(scales, TINY), np.exp(-kappa * parts)], axis=1)
 
-    def walk(self, draws: Floats, growth: Floats) -> _Walk:
-        steps, _, width = draws.shape
-        parameters = (*self.parameters,)
-        walk = _Walk(
-            states=np.empty((steps + 1, 1, width)),
-            variances=np.empty((steps, 1, width)),
-            deviations=np.empty((steps, width)),
-            spot_variances=np.empty((steps + 1, width)),
-        )
-        walk.states[0] = 0.0
-        walk.spot_variances[0] = self.parameters.v0
+    def walk(self, draws: Floats, growth: Floats, asset: int, outputs: tuple[Floats, Floats, Floats, Floats]) -> None:
+        rest = (*self.parameters,), asset, *outputs
         coefficients = growth, self._moments, self._integrals
         if self._is_euler:
-            heston_steps.euler(draws, growth, self._lengths, parameters, *walk)
+            heston_steps.euler(draws, growth, self._lengths, *rest)
         elif self._is_chi_square:
             law = self._table, self.parameters.degrees, self._laws
-            heston_steps.chi_square(draws, *coefficients, *law, self._lengths, parameters, *walk)
+            heston_steps.chi_square(draws, *coefficients, *law, self._lengths, *rest)
         else:
-            heston_steps.quadratic_exponential(draws, *coefficients, parameters, *walk)
-        return walk
+            heston_steps.quadratic_exponential(draws, *coefficients, *rest)
 
 
 class HestonSimulator(EquitySimulator, Drivable):
@@ -85,34 +66,35 @@ class HestonSimulator(EquitySimulator, Drivable):
         if self._quanto_drifts.any():
             self.forwards = None
 
-    def _walks(self, draws: Floats) -> list[_Walk]:
-        growths = self._growths
+    def _own_draws(self, draws: Floats) -> Iterator[Floats]:
+        """Each asset's, as it would take them alone."""
         if len(self._steps) == 1 and not self._quanto_drifts.any():
-            return [self._steps[0].walk(draws, growths[0])]
+            yield draws
+            return
         shocks = self.price_shocks(draws)
         rest = draws
         if len(self._steps) == 1:
             rho = self._steps[0].parameters.rho
             rest = math.sqrt(1 - rho**2) * draws[:, :1] - rho * draws[:, 1:]
-        each = enumerate(zip(self._steps, self._quanto_drifts, growths, strict=True))
-        return [
-            own.walk(_draws_of_one(shocks, rest, asset, own.parameters.rho, drifts), growth)
-            for asset, (own, drifts, growth) in each
-        ]
+        own_draws = np.empty((len(draws), 2, draws.shape[2]))
+        for asset, (own, drifts) in enumerate(zip(self._steps, self._quanto_drifts, strict=True)):
+            _fill_own_draws(shocks, rest, asset, own.parameters.rho, drifts, own_draws)
+            yield own_draws
 
     def driven(self, draws: Floats, bridges: bool, moves: Floats | None) -> Paths:
-        walks = self._walks(draws)
-        if len(walks) == 1:
-            states, variances, own_deviations, spot_variances = walks[0]
-            deviations: Floats | None = own_deviations
-            spot_variances = spot_variances[:, None]
-        else:
-            states = np.concatenate([own.states for own in walks], axis=1)
-            variances = np.concatenate([own.variances for own in walks], axis=1)
-            deviations = None
-            spot_variances = np.stack([own.spot_variances for own in walks], axis=1)
+        steps, _, width = draws.shape
+        assets = len(self._steps)
+        states = np.empty((steps + 1, assets, width))
+        variances = np.empty((steps, assets, width))
+        deviations = np.empty((steps if assets == 1 else 1, width))
+        spot_variances = np.empty((steps + 1, assets, width))
+        states[0] = 0.0
+        for asset, (own, own_draws) in enumerate(zip(self._steps, self._own_draws(draws), strict=True)):
+            spot_variances[0, asset] = own.parameters.v0
+            own.walk(own_draws, self._growths[asset], asset, (states, variances, deviations, spot_variances))
         states = self.less_cash(states, moves)
-        return Paths(states, self.discounting, variances, deviations, self._variance_slopes, spot_variances)
+        of_one = deviations if assets == 1 else None
+        return Paths(states, self.discounting, variances, of_one, self._variance_slopes, spot_variances)
 
     def price_shocks(self, draws: Floats) -> Floats:
         if (assets := len(self._steps)) > 1:
@@ -139,10 +121,9 @@ class HestonSimulator(EquitySimulator, Drivable):
 
 
 @kernel
-def _draws_of_one(shocks: Floats, rest: Floats, asset: int, rho: float, drifts: Floats) -> Floats:
+def _fill_own_draws(shocks: Floats, rest: Floats, asset: int, rho: float, drifts: Floats, draws: Floats) -> None:
     """(steps, 2, paths): its variance's draws and its own, from its price's shocks and the rest of its variance's."""
     steps, _, width = shocks.shape
-    draws = np.empty((steps, 2, width))
     own_share = math.sqrt(1.0 - rho * rho)
     for step in range(steps):
         shock = shocks[step, asset]
@@ -154,4 +135,3 @@ def _draws_of_one(shocks: Floats, rest: Floats, asset: int, rho: float, drifts: 
         of_price = draws[step, 1]
         for i in range(width):
             of_price[i] = own_share * (shock[i] - drift) - rho * other[i]
-    return draws

@@ -1,7 +1,8 @@
 """The loops that step Heston's model: Euler's, Andersen's, and one that draws the variance from its chi-square law.
 
 Each takes draws (steps, factors, paths) and the growth of the log forward (steps). Its last four arguments are the
-arrays of `Paths` that have the same names, which it fills in after the first date.
+arrays of `Paths` that have the same names, in which it fills in one asset's part after the first date. Where nothing
+reads the deviations, they may have one row that each step writes over.
 """
 
 import math
@@ -44,6 +45,7 @@ def euler(
     growth: Floats,
     lengths: Floats,
     parameters: ParameterTuple,
+    asset: int,
     states: Floats,
     variances: Floats,
     deviations: Floats,
@@ -59,10 +61,10 @@ def euler(
         own_draws = draws[step, 1]
         length = lengths[step]
         drift = growth[step]
-        after = states[step + 1, 0]
-        variance = variances[step, 0]
-        deviation = deviations[step]
-        spot_variance = spot_variances[step + 1]
+        after = states[step + 1, asset]
+        variance = variances[step, asset]
+        deviation = deviations[step % len(deviations)]
+        spot_variance = spot_variances[step + 1, asset]
         for i in range(signed.size):
             variance[i] = length * (signed[i] if signed[i] > 0.0 else 0.0)
             root = math.sqrt(variance[i])
@@ -155,6 +157,7 @@ def chi_square(
     laws: Floats,
     lengths: Floats,
     parameters: ParameterTuple,
+    asset: int,
     states: Floats,
     variances: Floats,
     deviations: Floats,
@@ -197,9 +200,9 @@ def chi_square(
             noncentral.step(table, part_scale, part_decay, draws[k, part], v, work)
         for i in range(width):
             innovation[i] = (v[i] - mean[i]) * (1.0 / sigma)
-        _end(step, draws[k, parts], growth[k], parameters, state, variances[k, 0], deviations[k])
-        after = states[k + 1, 0]
-        spot_variance = spot_variances[k + 1]
+        _end(step, draws[k, parts], growth[k], parameters, state, variances[k, asset], deviations[k % len(deviations)])
+        after = states[k + 1, asset]
+        spot_variance = spot_variances[k + 1, asset]
         for i in range(width):
             after[i] = state[i]
             spot_variance[i] = v[i]
@@ -212,6 +215,7 @@ def quadratic_exponential(
     moments: Floats,
     integrals: Floats,
     parameters: ParameterTuple,
+    asset: int,
     states: Floats,
     variances: Floats,
     deviations: Floats,
@@ -263,9 +267,9 @@ def quadratic_exponential(
             path = near_zero[j]
             innovation[path] = packed_draws[j]
             log_mean[path] = packed_ratios[j]
-        _end(step, draws[k, 1], growth[k], parameters, state, variances[k, 0], deviations[k])
-        after = states[k + 1, 0]
-        spot_variance = spot_variances[k + 1]
+        _end(step, draws[k, 1], growth[k], parameters, state, variances[k, asset], deviations[k % len(deviations)])
+        after = states[k + 1, asset]
+        spot_variance = spot_variances[k + 1, asset]
         for i in range(width):
             value = mean[i] + sigma * innovation[i]
             after[i] = state[i]

@@ -46,6 +46,7 @@ class Leveraged(Layer):
             factors=clock.factors,
             step_cost=local.step_cost + clock.step_cost + _STEP_COST * market.asset_count,
             skewed_bridges=True,
+            has_levy_areas=clock.has_levy_areas,
             jumps_under_bumps=clock.jumps_under_bumps,
             rounding=local.rounding + clock.rounding,
         )

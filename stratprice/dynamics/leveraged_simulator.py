@@ -142,7 +142,8 @@ class LeveragedSimulator(EquitySimulator, Drivable):
         given = clock.states, per_path(clock.variances, width), _NO_MOVES if moves is None else moves
         for asset, own in enumerate(self._assets if steps else []):
             _walk(*given, asset, *own, states, variances, slopes)
-        spot_variances = None if clock.spot_variances is None else clock.spot_variances * self._variance_scales
+        if (spot_variances := clock.spot_variances) is not None:
+            spot_variances *= self._variance_scales
         paths = Paths(states, self.discounting, deviations=clock.deviations, spot_variances=spot_variances)
         return replace(paths, variances=variances, variance_slopes=slopes) if bridges else paths
 

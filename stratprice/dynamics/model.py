@@ -66,6 +66,11 @@ class Stepping:
 
     A count of jumps does. Vega and theta then take wider bumps.
     """
+    has_levy_areas: bool = False
+    """Whether the order of a step's two halves matters, in a way that `Simulator.coarse_draws` cannot follow.
+
+    A correction then takes its fine paths in both orders, which cancels most of that noise (Giles and Szpruch, 2014).
+    """
     has_random_rate: bool = False
     """Whether paths differ in their deflators, so that even a certain amount has a random value."""
     rounding: float = KERNEL_ROUNDING

@@ -3,7 +3,8 @@
 Whatever the request's method, it is smoothed and sampled with Sobol points on a Brownian bridge.
 """
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from stratprice.engines.simulation.sampling.growth import SobolSets
 from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.engines.simulation.sampling.state import Array, State
 from stratprice.engines.simulation.sampling.tails import MOST_REPAIRS, PATIENCE, Probe
+from stratprice.engines.simulation.smoothing.base import Smoothing
 from stratprice.engines.simulation.smoothing.choice import smoothed
 from stratprice.engines.simulation.terms.levels.coupling import Coupling
 from stratprice.engines.simulation.terms.term import Bench
@@ -59,7 +61,11 @@ class Difference:
         self.coupling = Coupling(fine, whole)
         self.fine = smoothed(fine)
         self.coarse = smoothed(self.coupling.coarse)
-        self.cost = self.fine.cost + self.coarse.cost
+        self.cost = self.cost_of([self.fine, self.coarse])
+
+    def cost_of(self, sides: Sequence[Smoothing | Greeks | Statistics]) -> float:
+        """Operations for one sample of these rows, of which the first are on the fine steps."""
+        return sum(count * side.cost for count, side in zip((self.coupling.orders, 1), sides, strict=False))
 
     def coupled(self, draws: Floats) -> tuple[Paths | None, Floats]:
         """The fine paths, if anything reads them, and the coarse draws."""
@@ -68,10 +74,15 @@ class Difference:
         paths = problem.paths(draws) if self.fine.reads_paths or has_hidden_factor else None
         return paths, self.coupling.coarse_draws(draws, paths)
 
+    def on_fine(self, rows: Callable[[Floats, Paths | None], Floats], draws: Floats, paths: Paths | None) -> Floats:
+        """The mean of these rows of the fine problem, over the orders in which it takes the draws."""
+        found = rows(draws, paths)
+        return found if self.coupling.orders == 1 else (found + rows(self.coupling.swapped(draws), None)) / 2
+
     def __call__(self, draws: Floats) -> Floats:
         draws = draws[: self.fine.problem.dimension]  # A barrier that a scenario hits needs no draws.
         paths, coarse_draws = self.coupled(draws)
-        return self.fine(draws, paths) - self.coarse(coarse_draws)
+        return self.on_fine(self.fine, draws, paths) - self.coarse(coarse_draws)
 
 
 class Correction:
@@ -98,27 +109,32 @@ class Correction:
 
     def cost(self, state: CorrectionState, with_greeks: bool) -> float:
         """Operations for one sample."""
-        values = sum(side.cost for side in self._greeks) if with_greeks else self._price.cost
-        values += sum(side.cost for side in self._statistics)
+        values = self._price.cost_of(self._greeks) if with_greeks else self._price.cost
+        values += self._price.cost_of(self._statistics)
         values += sum(own.cost for own in self._live_scenarios.values())
         if (branches := self._branches(state)) is not None:
             values = 2 * (values + branches.cost)
         return DRAW_COST * self._fine.dimension + state.drift_count * values
 
+    def _rows(self, side: int, with_greeks: bool, draws: Floats, paths: Paths | None) -> Floats:
+        """The price, any Greeks and any statistics: on the fine steps if `side` is 0, and else on the coarse."""
+        smoothing = self._price.coarse if side else self._price.fine
+        if paths is None and smoothing.reads_paths:
+            paths = self._sides[side].paths(draws)
+        rows = self._greeks[side].with_value(draws, paths) if with_greeks else (smoothing(draws, paths),)
+        return np.vstack([*rows, *(own(draws, paths) for own in self._statistics[side : side + 1])])
+
     def _differences(self, draws: Floats, with_greeks: bool) -> Floats:
         """(rows, paths): every row on the fine steps, less the same on the coarse."""
         paths, coarse_draws = self._price.coupled(draws)
-        coarse_paths = self._sides[1].paths(coarse_draws) if self._price.coarse.reads_paths else None
-        if with_greeks:
-            fine, fine_rows = self._greeks[0].with_value(draws, paths)
-            coarse, coarse_rows = self._greeks[1].with_value(coarse_draws, coarse_paths)
-            blocks = {"price": fine - coarse} | Greeks.by_kind(fine_rows - coarse_rows)
-        else:
-            blocks = {"price": self._price.fine(draws, paths) - self._price.coarse(coarse_draws, coarse_paths)}
+        rows = self._price.on_fine(partial(self._rows, 0, with_greeks), draws, paths)
+        rows = rows - self._rows(1, with_greeks, coarse_draws, None)
+        greeks = 2 * len(self._greeks[0].sensitivities) if with_greeks else 0
+        blocks = {"price": rows[0]} | (Greeks.by_kind(rows[1 : 1 + greeks]) if with_greeks else {})
         if self._fine.trade.scenarios:
             blocks["scenario"] = self._scenario_differences(draws, blocks["price"])
         if self._statistics:
-            blocks["statistic"] = self._statistics[0](draws, paths) - self._statistics[1](coarse_draws, coarse_paths)
+            blocks["statistic"] = rows[1 + greeks :]
         return self._layout.stacked(blocks, draws.shape[1])
 
     def _scenario_differences(self, draws: Floats, of_price: Floats | None = None) -> Floats:

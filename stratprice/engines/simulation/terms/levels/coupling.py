@@ -30,6 +30,16 @@ class Coupling:
         self.fine = fine
         self.coarse = Halved(whole) if halved else whole
         self._whole = whole
+        self.orders = 2 if model.stepping.has_levy_areas and not halved else 1
+        """In how many orders the fine problem takes each step's halves."""
+
+    def swapped(self, draws: Floats) -> Floats:
+        """The fine draws with the halves of each step in the other order."""
+        swapped = np.empty(draws.shape)
+        path, own = (self.fine.path_draws(each).reshape(self._whole.steps, 2, -1) for each in (draws, swapped))
+        own[:] = path[:, ::-1]
+        self.fine.extra_draws(swapped)[:] = self.fine.extra_draws(draws)
+        return swapped
 
     def coarse_draws(self, draws: Floats, paths: Paths | None) -> Floats:
         fine = self.fine
