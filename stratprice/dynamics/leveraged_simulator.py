@@ -9,13 +9,14 @@ import math
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from stratprice.dynamics import moment_tables
 from stratprice.dynamics.cash import pay
 from stratprice.dynamics.forward.axes import Scales, scales_of
-from stratprice.dynamics.forward.leverage import leverage_of, needs_leverage
+from stratprice.dynamics.forward.leverage import digest_of, leverage_of, needs_leverage
 from stratprice.dynamics.generators import Composed
 from stratprice.dynamics.local_steps import interpolate, log_mean, look_up
 from stratprice.dynamics.model import Model
@@ -32,6 +33,9 @@ _WIDEST = 30.0  # In the log price.
 _FIRST_MULTIPLE = 5  # Of the leverage's grid. It grows as the cube root of the steps, and its cost as they do.
 _MOST_CHANGE = 0.3  # In log F, from one grid to the next. A larger one comes from their guards, and has no order.
 _NO_MOVES = np.zeros((0, 0, 0))
+
+_tables_in_use: WeakValueDictionary[bytes, Table] = WeakValueDictionary()
+"""Two corrections share a timeline, and a bump leaves the other assets as they are. So most tables exist already."""
 
 
 def without_carry(market: Market) -> Market:
@@ -110,27 +114,37 @@ class LeveragedSimulator(EquitySimulator, Drivable):
         change = np.clip(np.log(on_fine / on_coarse), -_MOST_CHANGE, _MOST_CHANGE)
         return np.asarray(on_fine * np.exp(change * coarse**2 / (fine**2 - coarse**2)))
 
-    def _steps_of(self, index: int) -> _Steps:
-        market = self._model.market
-        asset = market.assets[index]
-        motion = self._motions[index]
-        grid = self._layouts[index].grid
-        times = self._times
-        growth = self.growth[:, index].copy()
-        assert motion.surface is not None
+    def _tabulated(self, asset: int) -> Table:
+        motion = self._motions[asset]
+        surface = motion.surface
+        assert surface is not None
+        grid = self._layouts[asset].grid
         prices = np.exp(grid.lowest + grid.spacing * np.arange(grid.nodes))
-        at_knots = moment_tables.deviations_of(motion.surface, times)
-        knots = np.union1d(prices, motion.surface.spots)
-        knots = knots[knots > 0]
-        deviations = np.array([np.interp(knots, motion.surface.spots, row) for row in at_knots])
+        knots = np.union1d(prices, [spot for spot in surface.spots if spot > 0])
+        rows = moment_tables.deviations_of(surface, self._times)
+        deviations = np.array([np.interp(knots, surface.spots, row) for row in rows])
         if needs_leverage(motion):
-            deviations *= np.sqrt(self._leverage(index, knots))
-        table = moment_tables.tabulate_deviations(knots, deviations, grid, growth)
-        place = grid.place(asset.spot)
-        usual = self._usual_deviations[:, index]
-        leaning = 0.0 if motion.variance is None else motion.variance.rho * motion.variance.variance.sigma
-        coefficients = np.stack([growth, self.cash[:, index], usual, leaning * np.diff(times) / usual], axis=1)
-        return _Steps(table, (place, grid.spacing, *moment_tables.first_step(table, place)), coefficients)
+            deviations *= np.sqrt(self._leverage(asset, knots))
+        return moment_tables.tabulate_deviations(knots, deviations, grid, self.growth[:, asset].copy())
+
+    def _table(self, asset: int) -> Table:
+        market = self._model.market
+        own = market.assets[asset]
+        settings = own.carry(market.rate), own.quanto is None, self._layouts[asset], self._model.fineness
+        key = digest_of(self._motions[asset], settings, [self._times])
+        if (table := _tables_in_use.get(key)) is None:
+            table = _tables_in_use[key] = self._tabulated(asset)
+        return table
+
+    def _steps_of(self, asset: int) -> _Steps:
+        table = self._table(asset)
+        grid = self._layouts[asset].grid
+        place = grid.place(self._model.market.spots[asset])
+        variance = self._motions[asset].variance
+        leaning = 0.0 if variance is None else variance.rho * variance.variance.sigma
+        usual = self._usual_deviations[:, asset]
+        columns = self.growth[:, asset], self.cash[:, asset], usual, leaning * np.diff(self._times) / usual
+        return _Steps(table, (place, grid.spacing, *moment_tables.first_step(table, place)), np.stack(columns, axis=1))
 
     def driven(self, draws: Floats, bridges: bool, moves: Floats | None) -> Paths:
         steps, _, width = draws.shape

@@ -8,7 +8,7 @@ rate or, if it is Dupire's, under none. F makes up for the difference of their p
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -98,6 +98,14 @@ def _per_mass(amounts: Floats, masses: Floats, variances: Floats, spot: int) -> 
     return ratios
 
 
+def digest_of(motion: Composed, settings: object, arrays: Iterable[Floats]) -> bytes:
+    """A name for a motion with a surface, and for whatever else a result depends on."""
+    surface = motion.surface
+    assert surface is not None
+    text = repr((motion.variance, motion.rate, surface.dupire, surface.times, surface.spots, settings)).encode()
+    return hashlib.sha256(b"".join([text, surface.table().tobytes(), *(own.tobytes() for own in arrays)])).digest()
+
+
 @dataclass(frozen=True)
 class _Order:
     """All that a leverage depends on. Two are equal if their digests are."""
@@ -118,6 +126,10 @@ def _integrals(order: _Order) -> Floats:
     halved = np.stack([halved[::2, 0], halved[1::2, 1]], axis=1)
     ends = np.exp(np.clip(without_step_bias(whole, halved), halved - _MOST_BIAS, halved + _MOST_BIAS))
     return np.pad(np.cumsum(ends.mean(axis=1) * np.diff(order.timetables[0].times)[:, None], axis=0), ((1, 0), (0, 0)))
+
+
+forget_leverages = _integrals.cache_clear
+"""So that a benchmark times the fit too."""
 
 
 class Leverage(NamedTuple):
@@ -170,12 +182,8 @@ def leverage_of(motion: Composed, market: Market, asset: int, times: Floats, sca
 
 def leverage_through(motion: Composed, carry: Carry, times: Floats, scales: Scales, multiple: int) -> Leverage:
     """From the first of these times, which is now. It is as fine before each of the others as if that were the last."""
-    surface = motion.surface
-    assert surface is not None
     timetables = [Timetable.through(carry, times, scales, parts * multiple) for parts in STEP_PARTS]
     axis = PriceAxis.of(scales, multiple, timetables[0].least)
-    arrays = (*timetables[1], surface.table(), np.array(surface.spots), np.array(surface.times, float))
-    settings = repr((motion.variance, motion.rate, surface.dupire, axis, scales, multiple)).encode()
-    digest = hashlib.sha256(b"".join([settings, *(own.tobytes() for own in arrays)])).digest()
+    digest = digest_of(motion, (axis, scales, multiple), timetables[1])
     integrals = _integrals(_Order(digest, motion, timetables, axis, scales, multiple))
     return Leverage(carry, timetables[0].times, axis, integrals)

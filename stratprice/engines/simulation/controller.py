@@ -202,6 +202,7 @@ class Controller(Solver):
             states = states | {term.name: state}
             if (change := self._follow(states)) is not None:
                 states = {own.name: own.restarted(states[own.name], change) for own in self._terms}
+                self._follow(states)  # Rows that rested must be sampled again, or the new sums would begin with zeros.
         return states
 
     def _worked(self, states: _States, used: Used) -> tuple[_States, dict[str, int]]:
