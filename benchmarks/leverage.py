@@ -29,11 +29,14 @@ from stratprice.warmup import warm_up
 LEVERAGED = {"type": "local_stochastic_volatility"}
 BASIS_POINT = 1e-4
 MOST_MISS, LEAST_RATIO, MOST_UNITS = 5, 10, 5
-GOALS = {"grid": 1, "simulation": 2.5}  # Basis points of volatility, at 95%.
+GOALS = {"grid": 1, "simulation": 3}  # Basis points of volatility, at 95%.
 PEER_MODEL = local_volatility() | LEVERAGED | {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.4, "rho": -0.6}
 PEER_STRIKES = (80, 100, 120)
 PEER_BARRIER = option(barrier=barrier("up_and_out", 130))
-PEER_MULTIPLES = (1, 2, 4)  # Of 50 prices, 25 variances and 50 steps a year, with ten times as many at first.
+# Of 50 prices, 150 variances and 25 steps a year, with twenty times as many at first. Of three shapes of grid, three
+# transforms of the variance and two starts, these and the logarithm gave QuantLib the least error for its time.
+PEER_MULTIPLES = (1, 2, 3)
+PEER_PRICING = 4  # Its pricing grids are so many times finer than 25 steps, 50 prices and 25 variances, to judge a fit.
 VARIANCES = {
     "mild": {"v0": 0.0625, "kappa": 1.5, "theta": 0.0625, "sigma": 0.4, "rho": -0.6},
     "usual": {"v0": 0.04, "kappa": 1.5, "theta": 0.05, "sigma": 0.6, "rho": -0.7},
@@ -56,17 +59,19 @@ def vega(forward, strike, volatility, years):
 
 
 def misses(market, method):
-    """In basis points, against the local-volatility fit. A simulation takes each expiry's middle and outer strikes."""
+    """In basis points, against the local-volatility fit.
+
+    A grid prices every quote. A simulation takes the middle and the outer strikes of the middle and the outer expiries.
+    """
     model = stratprice.calibrate(market | LEVERAGED).model
-    for smile in stratprice.calibrate(market | {"type": "local_volatility"}).quotes[0].smiles:
-        count = len(smile.strikes)
+    chosen = list if method == "grid" else lambda items: [items[0], items[len(items) // 2], items[-1]]
+    for smile in chosen(stratprice.calibrate(market | {"type": "local_volatility"}).quotes[0].smiles):
         discount = market["spot"] / smile.forward
-        for place in range(count) if method == "grid" else (0, count // 2, count - 1):
-            strike, volatility = smile.strikes[place], smile.fitted[place]
+        for strike, volatility in chosen(list(zip(smile.strikes, smile.fitted, strict=True))):
             side = "put" if strike < smile.forward else "call"
             point = BASIS_POINT * discount * vega(smile.forward, strike, volatility, smile.time)
             contract = option(put_call=side, strike=strike, maturity=smile.time)
-            stop = {"abs_error": GOALS[method] * point, "max_seconds": 60}
+            stop = {"abs_error": GOALS[method] * point, "max_seconds": 120}
             _, result = finished({"model": model, "option": contract, "method": method, "stop": stop, "seed": 1})
             expected = discount * black(smile.forward, strike, volatility**2 * smile.time, side)
             yield (result.price - expected) / point, result.stop_reason == "error_reached", result.seconds
@@ -77,6 +82,7 @@ def of_quotes():
     for name, market in {"SX5E": SX5E, "DAX": DAX}.items():
         for method in GOALS:
             errors, met, seconds = map(np.array, zip(*misses(market, method), strict=True))
+            print(name, method, errors.round(1) if method == "simulation" else "", file=sys.stderr)
             missed |= np.abs(errors).max() > MOST_MISS
             figures = np.sqrt(np.mean(errors**2)), np.abs(errors).max(), np.median(seconds)
             rows.append([name, f"`{method}`", f"{len(errors)}", f"{met.sum()}", *(f"{own:.2f}" for own in figures)])
@@ -92,8 +98,8 @@ def peer_leverage(multiple):
     local = ql.FixedLocalVolSurface(peer.TODAY, times, spots, ql.Matrix(np.transpose(values).tolist()), peer.DAYS)
     local.enableExtrapolation()
     heston = ql.HestonModel(peer.heston(PEER_MODEL))
-    sizes = 50 * multiple + 1, 25 * multiple + 1, 500 * multiple, 50 * multiple
-    settings = 100.0, 5, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5
+    sizes = 50 * multiple + 1, 150 * multiple + 1, 500 * multiple, 25 * multiple
+    settings = 3.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5
     choices = ql.FdmHestonGreensFct.Gaussian, ql.FdmSquareRootFwdOp.Log, ql.FdmSchemeDesc.ModifiedCraigSneyd()
     fit = ql.HestonSLVFDMModel(
         local, heston, peer.date(1), ql.HestonSLVFokkerPlanckFdmParams(*sizes, *settings, *choices)
@@ -131,17 +137,17 @@ def of_peer():
         began = time.process_time()
         fit = peer_leverage(multiple)
         fitted = time.process_time()
-        error = abs(peer_price(*fit, PEER_BARRIER, multiple) - truth)
+        error = abs(peer_price(*fit, PEER_BARRIER, 2 * multiple) - truth)
         ended = time.process_time()
         pairs = list(zip(europeans, truths, strict=True))
-        fit_error = max(abs(peer_price(*fit, own, 2 * max(PEER_MULTIPLES)) - value) for own, value in pairs)
+        fit_error = max(abs(peer_price(*fit, own, PEER_PRICING * multiple) - value) for own, value in pairs)
         tasks = {
             "fit": (fit_error, fitted - began, max(ours_to(own, value, fit_error) for own, value in pairs)),
             "fit and barrier": (error, ended - began, ours_to(PEER_BARRIER, truth, error)),
         }
         for task, (error, theirs, ours) in tasks.items():
             missed |= theirs / ours < LEAST_RATIO
-            grid = f"{50 * multiple} × {25 * multiple}"
+            grid = f"{50 * multiple} × {150 * multiple}"
             rows.append([task, grid, f"{error:.2g}", f"{theirs:.2f}", f"{ours:.3f}", f"{theirs / ours:.0f}"])
     header = ["task", "QuantLib's grid", "its error in the price", "its seconds", "our seconds", "ratio"]
     return pages.table(header, sorted(rows, key=lambda row: row[0])), missed

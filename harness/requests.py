@@ -31,6 +31,18 @@ def local_volatility(**changes):
     return {"type": "local_volatility", "spot": 100, "rate": 0.03, "surface": surface, **changes}
 
 
+def local_stochastic(**changes):
+    return heston() | local_volatility() | {"type": "local_stochastic_volatility", **changes}
+
+
+def jumps(**changes):
+    return {"intensity": 0.4, "mean": -0.15, "volatility": 0.2, **changes}
+
+
+def short_rate(**changes):
+    return {"mean_reversion": 0.05, "volatility": 0.012, "correlation": 0.3, **changes}
+
+
 def variance_gamma(**changes):
     return {"type": "variance_gamma", "spot": 100, "rate": 0.03, "sigma": 0.2, "nu": 0.3, "theta": -0.15, **changes}
 

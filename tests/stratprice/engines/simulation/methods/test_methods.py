@@ -8,7 +8,8 @@ from scipy import stats
 
 from harness.methods import every_method, finished
 from harness.paper_requests import BARRIER, asian, call
-from harness.requests import black
+from harness.references.layers import merton_hull_white
+from harness.requests import black, black_scholes, jumps, short_rate
 
 # Watching a level that is never reached gives a European option a path of several dates.
 FAR_BARRIER = {"type": "up_and_out", "level": 1e9, "monitoring": 4}
@@ -43,6 +44,12 @@ MODELS = {
     "local_volatility": (
         call({"type": "local_volatility", "spot": 100, "rate": 0, "surface": RISING, "time_steps": 6}, 110),
         black(100, 110, 0.07),
+        0.0,
+    ),
+    # Merton's series, in which the rate adds its own variance. So it has both layers.
+    "layers": (
+        call(black_scholes(jumps=jumps(), short_rate=short_rate()), 100, barrier=FAR_BARRIER),
+        merton_hull_white(black_scholes(jumps=jumps(), short_rate=short_rate()), 100, 1),
         0.0,
     ),
     # Fang and Oosterlee (2008), table 7.
