@@ -1,6 +1,6 @@
 """A request's `model`. Beside a market it is only a choice: a type, and the parameters that no market holds."""
 
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
     ConfigDict,
@@ -12,15 +12,12 @@ from pydantic import (
     WrapValidator,
 )
 
-from stratprice.dynamics import AnyModel
+from stratprice.dynamics import MODELS, AnyModel
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.spec.schema import Refusal, Spec, as_data, as_json_data, as_word, shown, suggestion, tidy
 
 Choice = dict[str, Any]
 
-MODELS: dict[str, type[ModelSpec]] = {
-    kind.model_fields["type"].default: kind for kind in get_args(get_args(AnyModel)[0])
-}
 WHOLE_MODEL: TypeAdapter[ModelSpec] = TypeAdapter(AnyModel, config=ConfigDict(defer_build=True))
 
 _OF_THE_MARKET = ("spot", "rate", "correlation", "dividend_yield", "dividends", "forwards", "implied")

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from stratprice.desk.choice import MODELS, WHOLE_MODEL, Choice
+from stratprice.desk.choice import WHOLE_MODEL, Choice
 from stratprice.desk.market import Market
 from stratprice.desk.underlying import Underlying
+from stratprice.dynamics import MODELS
 from stratprice.dynamics.sources import Source, sources_in
 from stratprice.dynamics.spec import BasketSpec, ModelSpec
 from stratprice.market import curves

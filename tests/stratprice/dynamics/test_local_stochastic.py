@@ -59,7 +59,7 @@ def test_so_are_their_greeks():
     exact = stratprice.price({"model": black_scholes(volatility=0.25), "option": call, "greeks": names})
     expected = {name: Known(greek.value, 0.0) for name, greek in exact.greeks.items()}
     assert_greeks(on_a_grid(local_stochastic(surface=FLAT), call, greeks=names), expected)
-    assert_greeks(priced(local_stochastic(surface=FLAT), call, greeks=names), expected)
+    assert_greeks(priced(local_stochastic(surface=FLAT), call, 2**16, greeks=names), expected)
 
 
 def test_each_of_several_assets_has_its_own_leverage():
@@ -103,7 +103,7 @@ def test_under_a_short_rate_they_are_still_local_volatilitys(dupire):
     model = local_stochastic(surface=FLAT | {"dupire": dupire}, short_rate=rate, sigma=0.3)
     own = black_scholes(volatility=0.25) | ({} if dupire else {"short_rate": rate})
     put = option(put_call="put", maturity=4)
-    assert_price(priced(model, put, 2**16), merton_hull_white(own, 100, 4, "put"), widest=0.08)  # They are 0.9 apart.
+    assert_price(priced(model, put, 2**16), merton_hull_white(own, 100, 4, "put"), widest=0.08)
 
 
 def test_a_variance_of_zero_is_refused():
