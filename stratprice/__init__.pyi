@@ -60,8 +60,11 @@ from stratprice.spec.results import Risk as Risk
 from stratprice.spec.results import Solution as Solution
 from stratprice.tasks.calibrate import calibrate as calibrate
 from stratprice.tasks.compare import compare as compare
+from stratprice.tasks.compare_models import compare_models as compare_models
 from stratprice.tasks.in_process import iterate as iterate
 from stratprice.tasks.in_process import price as price
+from stratprice.tasks.model_trials import ModelComparison as ModelComparison
+from stratprice.tasks.model_trials import ModelTrial as ModelTrial
 from stratprice.tasks.trials import Trial as Trial
 
 __version__: str
@@ -101,6 +104,8 @@ __all__ = [
     "LocalVolatility",
     "Lookback",
     "Market",
+    "ModelComparison",
+    "ModelTrial",
     "MonteCarlo",
     "ParCurve",
     "PricingError",
@@ -125,6 +130,7 @@ __all__ = [
     "VarianceGamma",
     "calibrate",
     "compare",
+    "compare_models",
     "iterate",
     "price",
     "price_book",

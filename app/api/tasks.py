@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
+from pydantic.alias_generators import to_snake
 
 from app.api import jobs, replies
 from app.api.inputs import Owner, Store, Wait, request_for
@@ -19,10 +20,10 @@ router = APIRouter(prefix="/v1", tags=["jobs"], responses=OF_ANY_ROUTE)
 
 def _add_route(task: type[AnyTask]) -> None:
     """It is named for the task's result."""
-    noun = task.result_type.__name__.lower()
+    noun = to_snake(task.result_type.__name__)
 
     @router.post(
-        f"/{noun}s",
+        f"/{noun.replace('_', '-')}s",
         name=f"submit_{noun}",
         description=task.__doc__,
         openapi_extra=json_body(task.request_type),

@@ -171,14 +171,23 @@ def compare(
         int | None,
         typer.Option(min=2, help="Each method's budget. Default: the request's max_samples, or else 500,000."),
     ] = None,
+    models: Annotated[
+        bool, typer.Option("--models", help="Compare the models instead, each fitted to the request's quotes.")
+    ] = False,
     as_json: JsonFlag = False,
     url: Url = None,
     api_key: ApiKey = None,
 ) -> None:
-    """Price one request by every method, and rank them.
+    """Price one request by every method, and rank them; or under every model.
 
-    Each method gets one core and the same budget of samples.
+    Each method gets one core and the same budget of samples. Each model is priced to the request's goal.
     """
+    if models:
+        if samples is not None:
+            raise typer.BadParameter("--samples is a budget for methods; with --models, give the request a `stop`")
+        from app.cli.comparing_models import compare_models_in
+
+        raise typer.Exit(compare_models_in(file, as_json, url, api_key))
     from app.cli.comparing import compare_file
 
     raise typer.Exit(compare_file(file, samples, as_json, url, api_key))

@@ -1,6 +1,7 @@
 """`stratprice compare`: run the methods on one request, and print their ranking."""
 
 import json
+from collections.abc import Sequence
 from functools import partial
 
 from app.cli.batch import ExitCode
@@ -8,6 +9,7 @@ from app.cli.formats import ABSENT, print_table, ratio, say, with_error
 from app.cli.running import Runner
 from stratprice.books.data import field_of
 from stratprice.tasks.compare import Comparing, comparison_of
+from stratprice.tasks.model_trials import ModelTrial
 from stratprice.tasks.trials import Trial
 
 
@@ -18,7 +20,7 @@ def compare_file(file: str, samples: int | None, as_json: bool, url: str | None,
         return ending.exit_code
     ranking = ending.result.trials
     (_print_json if as_json else _print_text)(ranking)
-    _say_problems(ranking)
+    say_problems_of(ranking, "every method")
     if ending.exit_code == ExitCode.PRICED and not any(trial.result for trial in ranking):
         return ExitCode.FAILED
     return ending.exit_code
@@ -54,12 +56,12 @@ def _print_text(ranking: list[Trial]) -> None:
         print(f"\nEvery method ran with time_steps {steps}; the errors leave out the bias of these steps.")
 
 
-def _say_problems(ranking: list[Trial]) -> None:
-    """Say each thing once: a warning about the contract comes from every method."""
+def say_problems_of(trials: Sequence[Trial | ModelTrial], everyone: str) -> None:
+    """Say each thing once: a warning about the contract comes from every trial, which `everyone` stands for."""
     names_by_message: dict[str, list[str]] = {}
-    for trial in ranking:
+    for trial in trials:
         warnings = [f"warning: {warning.message}" for warning in trial.result.warnings] if trial.result else []
         for message in [f"no price: {trial.reason}"] if trial.reason else warnings:
             names_by_message.setdefault(message, []).append(trial.name)
     for message, names in names_by_message.items():
-        say(f"{'every method' if len(names) == len(ranking) else '; '.join(names)}: {message}")
+        say(f"{everyone if len(names) == len(trials) else '; '.join(names)}: {message}")

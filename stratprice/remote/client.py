@@ -19,6 +19,7 @@ from stratprice.remote.connection import Connection, Kind, Route, is_over
 from stratprice.remote.jobs import ResultType, result_of
 from stratprice.spec.errors import PricingError
 from stratprice.spec.results import Calibration, Iteration, Result
+from stratprice.tasks.model_trials import ModelComparison
 from stratprice.tasks.trials import Comparison, Trial
 
 if TYPE_CHECKING:
@@ -90,6 +91,9 @@ class Client:
     def compare(self, request: "Request | Mapping[str, Any]", samples: int | None = None) -> list[Trial]:
         budget = {"samples": samples} if samples else {}
         return self._run_job("comparisons", json_of(request) | json_of(budget), Comparison).trials
+
+    def compare_models(self, request: "Request | Mapping[str, Any]") -> ModelComparison:
+        return self._run_job("model-comparisons", json_of(request), ModelComparison)
 
     def calibrate(
         self, model: "ModelSpec | Mapping[str, Any]", valuation_date: datetime.date | str | None = None

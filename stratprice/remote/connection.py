@@ -15,7 +15,7 @@ from stratprice.spec.errors import FieldError, PricingError, RequestError
 
 Kind = Literal["jobs", "books"]
 """Where something that was accepted is read."""
-Route = Kind | Literal["calibrations", "comparisons"]
+Route = Kind | Literal["calibrations", "comparisons", "model-comparisons"]
 """Where it is posted."""
 
 # Accepted jobs survive a restart of the service, so it is worth waiting for it to come back.

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 from stratprice.spec.results import Result
 from stratprice.tasks.calibrate import Calibrating
 from stratprice.tasks.compare import Comparing
+from stratprice.tasks.compare_models import ComparingModels
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import Request
 from stratprice.tasks.solving.task import Solving
@@ -13,7 +14,7 @@ from stratprice.tasks.task import Surroundings, Task, TaskRequest
 AnyTask = Task[Any, Any]
 PriceTask = Task[Request, Result]
 
-_ALL: tuple[type[AnyTask], ...] = (Pricing, Calibrating, Comparing)
+_ALL: tuple[type[AnyTask], ...] = (Pricing, Calibrating, Comparing, ComparingModels)
 TASKS = {task.name: task for task in _ALL}
 
 

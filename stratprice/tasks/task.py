@@ -3,7 +3,7 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypedDict, TypeVar, Unpack
@@ -142,6 +142,11 @@ class Task(ABC, Generic[RequestType, ResultType]):
     @abstractmethod
     def result(self) -> ResultType | None:
         """None while the task has found nothing. Before it is over, this is what cancelling it would leave."""
+
+    @property
+    def fits(self) -> Sequence[Fit]:
+        """Those to quotes that it has made so far."""
+        return self._fits
 
     def seconds_left(self) -> float | None:
         """A rough estimate of the compute time; None until it can be made."""
