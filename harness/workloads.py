@@ -22,6 +22,17 @@ ENDLESS = {**QUICK, "stop": {"max_seconds": 300}}
 SMILE = {"times": [1], "strikes": [45, 50], "values": [[0.3, 0.28]]}
 TO_CALIBRATE = {"model": {"type": "local_volatility", "spot": 50, "rate": 0, "implied": SMILE}}
 TO_COMPARE = {**CONTRACT, "samples": 20_000, "seed": 1}
+TO_COMPARE_MODELS = {
+    "model": {
+        "type": "local_volatility",
+        "spot": 100,
+        "rate": 0,
+        "implied": {"times": [0.5], "strikes": [90, 100, 110], "values": [[0.23, 0.2, 0.19]]},
+    },
+    "option": {"type": "european", "put_call": "call", "strike": 100, "maturity": 0.5},
+    "stop": {"abs_error": 0.02},
+    "seed": 1,
+}
 
 
 def iterations_lasting(seconds, probe=60):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from app.cli.batch import ExitCode
+from app.cli.fit_lines import model_lines
 from app.cli.formats import ABSENT, basis_points, print_table, say
 from app.cli.running import Runner
 from stratprice.market.chain import counted
@@ -74,6 +75,8 @@ def _print_errors(calibration: Calibration) -> None:
         if quotes.left_out:
             print(f"left out: {counted(quotes.left_out)}")
     print(f"\nroot mean square {basis_points(calibration.rms_error)}, greatest {basis_points(calibration.max_error)}")
+    for name, figures in model_lines(calibration.model_dump(include={"leverage_error", "model"})):
+        print(name, figures)
 
 
 def _errors(smile: FittedSmile) -> dict[float, float]:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from app.cli import records
 from app.cli.batch import Batch
-from app.cli.formats import ABSENT, and_its_error, basis_points, print_table, printable, ratio, say, with_error
+from app.cli.fit_lines import fit_lines
+from app.cli.formats import ABSENT, and_its_error, print_table, printable, ratio, say, with_error
 from app.cli.risk_tables import print_risk
 from app.cli.scenario_lines import scenario_lines
 from stratprice.books.data import Json
@@ -122,7 +123,7 @@ def _result_lines(label: str | None, outcome: Outcome, result: Json) -> Iterator
     for payment in result.get("paid") or []:
         yield f"paid on {payment['date']}", f"{payment['amount']:.10g}"
     if fit := result.get("calibration"):
-        yield "fit to quotes", f"rms {basis_points(fit['rms_error'])} bp, greatest {basis_points(fit['max_error'])} bp"
+        yield from fit_lines(fit)
     yield "engine", result.get("engine", ABSENT)
     yield "method", result["method"]["type"]
     if result["time_steps"]:

@@ -139,7 +139,7 @@ const asTyped = (body, headers) => ({
 });
 export const submitJob = (text, key) =>
   ask(`v1/jobs?max_seconds=${TIME_LIMIT_SECONDS}`, asTyped(text, { "Idempotency-Key": key }));
-export const submitComparison = (text) => ask("v1/comparisons", asTyped(text));
+export const submitTo = (route, text) => ask(`v1/${route}`, asTyped(text));
 export const check = (text, signal) => ask("v1/check", { ...asTyped(text), signal });
 
 export function asCurl(text) {

@@ -14,6 +14,7 @@ const NAMES = {
   autocallable: "Autocallable note",
   black_scholes: "Black–Scholes",
   cir: "Cox–Ingersoll–Ross",
+  local_stochastic_volatility: "Local-stochastic volatility",
   monte_carlo: "Monte Carlo",
 };
 

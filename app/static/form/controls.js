@@ -9,6 +9,7 @@ import { isScalar, itemsOf, shapesOf } from "./schema.js";
 import { isPercent, unitOf } from "./wording.js";
 import { jsonText, textOf } from "./writing.js";
 
+const FITTED = ["volatility", "v0", "kappa", "theta", "sigma", "rho", "nu", "jumps"];
 const BEYOND_ALL = ["vanna", "volga", "cross_gamma"]; // Greeks that must be asked for by name.
 
 const captionOf = (choice) => (typeof choice === "boolean" ? (choice ? "Yes" : "No") : nameOf(String(choice)));
@@ -67,8 +68,15 @@ export function takeText(slot, forms, text) {
   supplyToday(slot, text);
 }
 
+/** Whether it is a parameter, and the model has quotes to which it is fitted if it is left empty. */
+function isLeftToQuotes({ path: [part, name] }) {
+  const hasQuotes = draft.request.model?.implied != null || draft.opened.has("/model/implied");
+  return hasQuotes && part === "model" && FITTED.includes(name);
+}
+
 function placeholderOf(slot, schema, forms) {
   if (draft.request.solve?.for === slot.pointer) return "default" in schema ? "to be found" : "a first guess";
+  if (isLeftToQuotes(slot)) return "fitted";
   const usual = textOf(schema.default, forms, isPercent(slot, forms));
   const [, example] = unitOf(slot, forms);
   return usual || (example ? `e.g. ${example}` : "");

@@ -43,6 +43,11 @@ class Slot {
     return new Slot([...this.path, name], () => this.fields[name], set);
   }
 
+  /** The same place, but its object stays when its last field goes. */
+  keptWhenEmpty() {
+    return new Slot(this.path, this.get, (value) => this.set(value ?? {}));
+  }
+
   item(index) {
     return new Slot(
       [...this.path, index],

@@ -7,7 +7,7 @@ import { assetCount, columnsRow, isPerAsset } from "./assets.js";
 import { draft } from "./draft.js";
 import { acceptGrid, fieldRow } from "./rows.js";
 import { entryOf, formsOf, itemsOf, objectFormOf, shapesOf } from "./schema.js";
-import { addGroup, removeGroup } from "./shelves.js";
+import { addGroup, countsWhenEmpty, removeGroup } from "./shelves.js";
 import { isMain, labelOf, namesInOrder } from "./wording.js";
 import { textOf } from "./writing.js";
 
@@ -90,8 +90,10 @@ export function fieldsOf(slot, kind, names = namesInOrder(kind)) {
   return [...shown, fold(caption, `${slot.pointer} more`, folded)];
 }
 
-const objectGroup = (slot, forms, title, onRemove) =>
-  group(slot, title, fieldsOf(slot, objectFormOf(forms, slot.get())), onRemove);
+function objectGroup(slot, forms, title, onRemove) {
+  const holder = countsWhenEmpty(slot) ? slot.keptWhenEmpty() : slot;
+  return group(slot, title, fieldsOf(holder, objectFormOf(forms, slot.get())), onRemove);
+}
 
 const remainder = (all) =>
   all.length > MOST_GROUPS
@@ -184,8 +186,9 @@ export function field(slot, schema) {
   if (isList && Array.isArray(value) && value.every(isObject)) return listedGroups(slot, forms);
   if (value != null || !(isList || hasObjects)) return [fieldRow(slot, schema, forms)];
   const caption = isList ? `${objectFormOf(forms)?.title} ${words(slot.name)}` : labelOf(slot.name);
+  const empty = perAsset && assetCount() > 1 ? Array.from({ length: assetCount() }, () => ({})) : {};
   return [
     ...(isList ? listedGroups(slot, forms) : []),
-    ...(hasObjects ? [adder(slot, caption, () => addGroup(slot))] : []),
+    ...(hasObjects ? [adder(slot, caption, () => addGroup(slot, empty))] : []),
   ];
 }

@@ -27,7 +27,11 @@ export function removeGroup(slot) {
   slot.set(undefined);
 }
 
-export function addGroup(slot) {
+/** Jumps with no numbers are not no jumps: they are fitted to the quotes, or else are asked for. */
+export const countsWhenEmpty = (slot) => slot.path[0] === "model" && slot.name === "jumps";
+
+/** `empty` is what a new group holds, where that counts. */
+export function addGroup(slot, empty) {
   draft.opened.add(slot.pointer);
-  slot.set(shelfOf(slot)[0]);
+  slot.set(shelfOf(slot)[0] ?? (countsWhenEmpty(slot) ? empty : undefined));
 }

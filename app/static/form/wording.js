@@ -79,6 +79,12 @@ const OWN_UNITS = {
   "/monitoring": ["", "expiry, or daily"],
   "/solve/price": ["in the price's unit", "98.5"],
   "/solve/between": ["optional", "0%, 10%"],
+  "/mixing": ["of sigma"],
+  "/intensity": ["jumps a year", "0.5"],
+  "/jumps/mean": ["of the log price", "-10%"],
+  "/jumps/volatility": ["of the log price", "15%"],
+  "/mean_reversion": ["a year", "5%"],
+  "/short_rate/volatility": ["normal, a year", "100 bp"],
   "/dividends": ["date, amount", "12 May 2027, 2.80"],
 };
 // The schema calls these decimals, but nobody writes them in per cent.
@@ -118,13 +124,13 @@ function schemaUnit(forms) {
   return forms.flatMap(inner).find((form) => form.unit)?.unit ?? "";
 }
 
-export const isPercent = (slot, forms) => /is \d+%$/.test(schemaUnit(forms)) && !NO_PERCENTAGES.includes(slot.name);
+export const isPercent = (slot, forms) =>
+  /is (about )?\d+(%| basis points)$/.test(schemaUnit(forms)) && !NO_PERCENTAGES.includes(slot.name);
 
 /** A field's unit, and an example of what it takes. */
 export function unitOf(slot, forms) {
-  const own = Object.keys(OWN_UNITS).find(
-    (end) => slot.pointer.endsWith(end) && !slot.pointer.startsWith("/scenarios"),
-  );
+  const pointer = slot.pointer.replace(/^\/model\/jumps\/\d+/, "/model/jumps");
+  const own = Object.keys(OWN_UNITS).find((end) => pointer.endsWith(end) && !pointer.startsWith("/scenarios"));
   if (own) return OWN_UNITS[own];
   if (slot.name === "times") return ["", "6M, 1Y, 2Y"];
   if (shapesOf(forms).schedule) return ["", "quarterly, or dates"];

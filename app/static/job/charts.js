@@ -2,6 +2,7 @@
 
 import { byId } from "../dom.js";
 import { CONFIDENCE, rounded } from "../format.js";
+import { factorNames } from "./factors.js";
 import * as plot from "./plot.js";
 
 const { Plot, axis, colour, indexAxis, indexScale, indices, line, rangeWithZero, valueAxis } = plot;
@@ -69,17 +70,16 @@ function trailOf(vectors) {
   return picked.map((vector) => (differs(vector) ? vector : null));
 }
 
-const FACTOR_NAMES = { heston: ["variance", "price"], variance_gamma: ["clock", "price"] };
-
-function drawDirection(iterations, model) {
+function drawDirection(iterations, request) {
   const { directions, drift, steps, factors } = iterations.findLast(leadingVector) ?? {};
   const lead = directions?.[0] ?? drift;
   const along = (label) => ({ axes: [indexAxis(label), valueAxis()] });
   if (factors > 1 && steps > 1) {
     const stepsOf = (vector, factor) =>
       vector && Array.from({ length: steps }, (_, at) => vector[at * factors + factor]);
+    const names = factorNames(request ?? {}, factors);
     const lines = Array.from({ length: Math.min(factors, plot.MOST_LINES) }, (_, factor) => {
-      const [key, hue] = [FACTOR_NAMES[model?.type]?.[factor] ?? `asset ${factor + 1}`, plot.hue(factor)];
+      const [key, hue] = [names[factor], plot.hue(factor)];
       return [
         [line(hue, { key }), stepsOf(lead, factor)],
         [line(hue, { key: `${key}, drift`, width: 1, dash: DASH }), directions && stepsOf(drift, factor)],
@@ -126,7 +126,7 @@ export function drawCharts(iterations, total, { request, result }) {
   ];
   variance.draw(x, ifLong(variances));
 
-  drawDirection(iterations, request?.model);
+  drawDirection(iterations, request);
 
   const shares = iterations.findLast((each) => each.allocation)?.allocation;
   allocation.draw(indices(shares), [

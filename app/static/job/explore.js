@@ -3,6 +3,8 @@
 import { layOut } from "../json.js";
 import { onClick } from "../notice.js";
 import { compareMethods } from "./compare.js";
+import { solution } from "./history.js";
+import { compareModels } from "./models.js";
 import { movesOnlySpots } from "./pictures.js";
 import { submit } from "./submitting.js";
 
@@ -24,3 +26,4 @@ function priceLadder() {
 onClick("ask-risk", "The risk was not priced", () => priceAgain({ risk: "all" }));
 onClick("ladder", "The other spots were not priced", priceLadder);
 onClick("compare", "The methods were not compared", () => compareMethods(open.request, open.signal));
+onClick("compare-models", "The models were not compared", () => compareModels(open.request, solution(), open.signal));

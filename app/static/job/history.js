@@ -3,7 +3,8 @@
 import { byId } from "../dom.js";
 import { count, isActive } from "../format.js";
 import { drawCharts } from "./charts.js";
-import { drawComparison, hideComparison } from "./compare.js";
+import { methodsFigure } from "./compare.js";
+import { modelsFigure } from "./models.js";
 import { drawPictures } from "./pictures.js";
 import { showSummary } from "./summary.js";
 import { showTables } from "./tables.js";
@@ -11,6 +12,7 @@ import { showTables } from "./tables.js";
 // Most runs learn faster than an eye can follow. So playback begins at this rate, and then speeds up until it is live.
 const ITERATIONS_PER_SECOND = 8;
 const GROWTH_PER_SECOND = 1.6;
+const COMPARISONS = { compare: methodsFigure, compare_models: modelsFigure }; // By their tasks.
 
 const scrubber = byId("scrubber");
 let job = null;
@@ -22,7 +24,7 @@ let lastFrameTime = 0;
 
 export function begin(newJob, { paced }) {
   iterations = [];
-  hideComparison();
+  for (const figure of Object.values(COMPARISONS)) figure.hide();
   play(paced && !matchMedia("(prefers-reduced-motion: reduce)").matches);
   update(newJob);
 }
@@ -32,9 +34,11 @@ export function update(newJob) {
   showSummary(job, iterations.at(-1));
   showTables(job);
   drawPictures(job);
-  if (job.task === "compare") drawComparison(job);
+  COMPARISONS[job.task]?.draw(job);
   schedule();
 }
+
+export const solution = () => job?.result?.solution;
 
 export const redraw = () => job && update(job);
 

@@ -3,6 +3,7 @@
 import { byId } from "../dom.js";
 import { rounded } from "../format.js";
 import * as plot from "./plot.js";
+import { fitOf } from "./tasks.js";
 
 const { Plot, axis, line, percentages, valueAxis } = plot;
 const MOST_EXPIRIES = 5;
@@ -77,5 +78,5 @@ function drawFit(calibration) {
 
 export function drawPictures(job) {
   drawLadder(job);
-  drawFit(job.task === "calibrate" ? job.result : job.result?.calibration);
+  drawFit(fitOf(job));
 }

@@ -7,6 +7,8 @@ import { showScenarios } from "../risk/scenarios.js";
 import { figureColumns, fillCard, numberColumn, textColumn } from "../table.js";
 import { greeksOf, scaled } from "../units.js";
 import { showCalls } from "./observations.js";
+import { showParameters } from "./parameters.js";
+import { fitOf } from "./tasks.js";
 
 // A statistic's title, its scale and its unit. Any other is in the price's unit.
 const STATISTICS = {
@@ -56,6 +58,7 @@ export function showTables(job) {
   showGreeks(job);
   showStatistics(job);
   showCalls(job);
+  showParameters(fitOf(job), [request?.underlyings ?? []].flat());
   fillCard(
     byId("paid"),
     [textColumn("Paid on", ({ date }) => date), numberColumn("Amount", paid, ({ amount }) => amount, { most: 6 })],

@@ -1,18 +1,11 @@
 // How a job of each task is named, and what stands for its result in a list and above its facts.
 
 import { basisPoints, count, nameOf, toError, words } from "../format.js";
+import { warningsOfTrials } from "./comparing.js";
+import { factsOfModels, headlineOfModels } from "./models.js";
 import { solutionOf } from "./solution.js";
 
-/** Each is said once, since a warning about the contract comes from every method. */
-function warningsOfTrials({ trials }) {
-  const names = new Map();
-  for (const { name, result } of trials) {
-    for (const { message } of result?.warnings ?? []) names.set(message, [...(names.get(message) ?? []), words(name)]);
-  }
-  return [...names].map(([message, from]) => ({
-    message: `${from.length === trials.length ? "every method" : from.join("; ")}: ${message}`,
-  }));
-}
+const WITH_JUMPS = { black_scholes: "Merton", heston: "Bates" };
 
 const TASKS = {
   price: {
@@ -22,25 +15,27 @@ const TASKS = {
   calibrate: {
     prefix: "Fit",
     headline: ({ rms_error: rms }) => `${basisPoints(rms)} rms`,
-    facts: ({ max_error: greatest, model }) => ({ "greatest error": basisPoints(greatest), model: nameOf(model.type) }),
+    facts: ({ max_error: greatest, model }) => ({ "greatest error": basisPoints(greatest), model: modelName(model) }),
   },
   compare: {
     prefix: "Methods",
     headline: ({ trials }) => `${count(trials.length)} ranked`,
     facts: ({ trials: [best] }) => (best.result?.standard_error == null ? {} : { best: words(best.name) }),
-    warnings: warningsOfTrials,
+    warnings: ({ trials }) => warningsOfTrials(trials, "method", words),
   },
+  compare_models: { prefix: "Models", headline: headlineOfModels, facts: factsOfModels },
 };
 
 const viewOf = (task) => TASKS[task] ?? { prefix: words(task) };
 
 const named = (type) => typeof type === "string" && nameOf(type);
+const modelName = (model) => (model?.jumps && WITH_JUMPS[model.type]) || named(model?.type ?? model);
 
 export const productOf = (option) => [named(option?.type), option?.put_call].filter(Boolean).join(" ");
 
 /** A request in a few words. It need not be whole. */
 export function describe({ label, option, model, underlyings }) {
-  const parts = [productOf(option), [underlyings ?? []].flat().join(" + "), named(model?.type ?? model)];
+  const parts = [productOf(option), [underlyings ?? []].flat().join(" + "), modelName(model)];
   return label || parts.filter(Boolean).join(", ");
 }
 
@@ -51,3 +46,4 @@ export const jobTitle = ({ task, request }) =>
 export const headlineOf = ({ task, result }) => result && viewOf(task).headline?.(result);
 export const warningsOf = ({ task, result }) => (result && (viewOf(task).warnings?.(result) ?? result.warnings)) ?? [];
 export const factsOf = ({ task, result }) => (result && viewOf(task).facts?.(result)) ?? {};
+export const fitOf = ({ task, result }) => (task === "calibrate" ? result : result?.calibration);
