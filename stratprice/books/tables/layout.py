@@ -163,6 +163,8 @@ class Planner:
                 is_foreign = not any(map(_is_object, cells)) and bool(self._named & {"option.type", "style"})
             case "option.basket":
                 is_foreign = not (shares_models or self._named & {"model.correlation", "model"})
+            case "model.jumps.mean" if letters_of(header) == "mean":  # Alone, it is a statistic.
+                is_foreign = "model.jumps.intensity" not in self._named
             case "underlyings":
                 is_foreign = meaning.rank == Rank.POSSIBLE and any(map(_is_a_contracts_symbol, cells))
             case _ if part == "method" and inner != ["type"]:

@@ -13,7 +13,7 @@ from stratprice.books.tables.headers import Rank
 from stratprice.books.tables.layout import OF_WORDS, Column, Layout
 from stratprice.books.tables.schedules import is_a_lag, schedules_of
 from stratprice.books.tables.sheet import Money, Row, is_empty
-from stratprice.books.tables.values import Parts, value_of
+from stratprice.books.tables.values import Parts, names_jumps, value_of
 from stratprice.books.tables.words import claims_in
 from stratprice.books.terms import Terms
 from stratprice.spec.errors import FieldError
@@ -136,6 +136,14 @@ class _Reader:
                 self._read_dash(column, cell, objects)
             elif not _gives_a_type(column):
                 self._read_if_owned(column, cell)
+        if any(names_jumps(column.field.name, cell) for column, cell in real):
+            self._add_jumps()
+
+    def _add_jumps(self) -> None:
+        """What no column and no default gives of them is fitted, or else is asked for."""
+        of_defaults = field_of(self._context.terms.defaults.get("model"), "jumps")
+        if isinstance(model := self._trade.get("model"), dict):
+            model.setdefault("jumps", of_defaults or {})
 
     def _put_claims(self) -> None:
         style = self._claim("style")

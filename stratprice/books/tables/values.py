@@ -8,7 +8,7 @@ from stratprice.books.tables.fields import letters_of
 from stratprice.books.tables.headers import Meaning
 from stratprice.books.tables.schedules import as_schedule, roll_in
 from stratprice.books.tables.sheet import Money, Percentage
-from stratprice.books.tables.vocabulary import MODEL_NAMES, NOT_APPLICABLE
+from stratprice.books.tables.vocabulary import JUMP_MODEL_NAMES, MODEL_NAMES, NOT_APPLICABLE
 from stratprice.risk.greeks import GreekName
 from stratprice.spec.results import RiskKind
 from stratprice.spec.schema import Refusal, as_word
@@ -22,6 +22,9 @@ _LARGEST_DECIMALS = {
     "model.rate": 0.5,
     "model.dividend_yield": 0.5,
     "option.funding_spread": 0.2,
+    "model.jumps.mean": 1.0,  # A jump by a factor of e.
+    "model.jumps.volatility": 1.0,
+    "model.short_rate.volatility": 0.05,  # 500 basis points a year, where 100 are usual.
 }
 _MOST_YEARS = 40  # A larger number is more likely days, or a date that has lost its format.
 _OF_DATES = (
@@ -34,7 +37,9 @@ _LISTS = (
     *("option.call_level", "option.call_premium", "option.issuer_call", "option.coupon", "option.coupon_level"),
 )
 _ON_SOME_DATES = ("option.call_level", "option.issuer_call")
-_MODELS = {letters_of(name): model for model, names in MODEL_NAMES.items() for name in names}
+_JUMP_MODELS = {letters_of(name): model for model, names in JUMP_MODEL_NAMES.items() for name in names}
+_MODELS = {letters_of(name): model for model, names in MODEL_NAMES.items() for name in names} | _JUMP_MODELS
+_OF_THE_MODEL = ("model", "model.type")
 DERIVATIVES = {"greeks": {"all", *get_args(GreekName)}, "risk": {"all", *get_args(RiskKind)}}
 """The fields that ask for derivatives, and the words that each takes."""
 
@@ -46,6 +51,11 @@ def words_in(cell: object) -> list[str]:
 def asks_for(name: str, cell: object) -> bool:
     """Whether the cell has a word of this field. A blotter's Risk is more often a rating or an amount."""
     return any(as_word(word.strip("[]'\"")) in DERIVATIVES[name] for word in words_in(cell))
+
+
+def names_jumps(name: str, cell: object) -> bool:
+    """Whether the cell, in a column of this field, is a model's name that says that it has jumps."""
+    return name in _OF_THE_MODEL and isinstance(cell, str) and letters_of(cell) in _JUMP_MODELS
 
 
 class Parts(list[Any]):
@@ -71,7 +81,7 @@ def value_of(cell: Any, meaning: Meaning, locale: Locale) -> object:
             return calendars_in(cell)
         if name == "roll":
             return roll_in(tidied(cell))
-        if name in ("model", "model.type") and letters_of(cell) in _MODELS:
+        if name in _OF_THE_MODEL and letters_of(cell) in _MODELS:
             return _MODELS[letters_of(cell)]
         if name in _LISTS and len(parts := _parts_in(cell)) > 1:
             return value_of(parts, meaning, locale)

@@ -49,6 +49,23 @@ USUAL_NAMES = {
     "model.rate": _listed("interest rate, int rate, risk free rate, risk free, rf rate, discount rate, zero rate"),
     "model.dividend_yield": _listed("div yield, div yld, dividend yld, dvd yld, dvd yield"),
     "model.correlation": _listed("corr, correl"),
+    "model.mixing": _listed("mixing weight, mixing fraction, mixing factor, mixing ratio, lsv mixing, slv mixing"),
+    "model.jumps.intensity": _listed("jump intensity, jump rate, jump frequency, jump lambda, jumps per year"),
+    "model.jumps.mean": _listed("jump mean, mean jump, jump size, mean jump size, jump size mean, jump mu"),
+    "model.jumps.volatility": _listed(
+        "jump vol, jumps vol, jump volatility, jump size vol, jump size volatility, jump sigma, jump std, jump stdev"
+    ),
+    "model.short_rate.mean_reversion": _listed(
+        "rate mean reversion, ir mean reversion, hw mean reversion, hull white mean reversion, hw a"
+    ),
+    "model.short_rate.volatility": _listed(
+        "short rate vol, rate vol, rate volatility, ir vol, ir volatility, hw vol, hw volatility, hw sigma, "
+        "hull white vol, hull white volatility"
+    ),
+    "model.short_rate.correlation": _listed(
+        "short rate corr, rate corr, rate correlation, ir corr, ir correlation, hw corr, hw correlation, "
+        "equity rate corr, equity rate correlation"
+    ),
     "valuation_date": _listed("val date, pricing date, as of, as of date, eval date, evaluation date"),
 }
 # Headers that mean a field where nothing else gives it. Otherwise they are another system's figures, and are carried.
@@ -164,7 +181,16 @@ TRADE_DATE_NAMES = _listed("trade date, deal date, issue date, inception, incept
 MODEL_NAMES = {
     "black_scholes": _listed("bs, bsm, black scholes, black scholes merton"),
     "local_volatility": _listed("lv, local vol, dupire"),
+    "local_stochastic_volatility": _listed(
+        "lsv, slv, local stochastic, local stochastic vol, local stoch vol, stochastic local vol, "
+        "stochastic local volatility, stoch local vol"
+    ),
     "variance_gamma": _listed("vg"),
+}
+# These name a model with jumps. Their own columns give those, or else they are fitted to the quotes.
+JUMP_MODEL_NAMES = {
+    "black_scholes": _listed("merton, merton jump, merton jumps, merton jump diffusion, jump diffusion, mjd"),
+    "heston": _listed("bates, svj, heston with jumps"),
 }
 
 BUYING = _listed("buy, bought, purchase, purchased, long, cover, kauf, achat, compra, acquisto, 买入, 買")
