@@ -159,7 +159,7 @@ class BookStore:
                     break
                 await running.add(rows, _SharedParts(self._jobs, book_id))
             level = json.loads(await self._jobs.call("shared", book_id, VALUE_AT_RISK) or "null")
-            return running.tally.totals(trades, level).model_dump(mode="json")
+            return running.tally.totals(trades, level, is_over=not unfinished).model_dump(mode="json")
 
     async def _keep_totals(self, owner: str, book_id: str, totals: Json) -> None:
         self._tallies.pop(book_id, None)

@@ -36,7 +36,9 @@ class Totals(Record):
 
     headline = ("price", "standard_error", "scenarios", "value_at_risk", "underlyings", "complete", "warnings")
 
-    price: float | NotAskedFor = Field(description="Null if the values are in several currencies, and one has no rate.")
+    price: float | NotAskedFor = Field(
+        description="Null if the book ended with no trade priced, or has several currencies and one has no rate."
+    )
     standard_error: float | None = Field(description="Null if the price is, or a trade's error.")
     step_bias: float | None = Field(description="What the trades' time steps may leave, if all lean the same way.")
     scenarios: list[Shifted] = Field(description="By name.")
@@ -134,8 +136,10 @@ class Tally:
             self._rates[entry.currency] = entry.fx
             self._by_currency[entry.currency].add(index, entry, outcome, 1.0)
 
-    def totals(self, trades: int, level: float | None = None) -> Totals:
+    def totals(self, trades: int, level: float | None = None, is_over: bool = True) -> Totals:
         """`trades` is how many the book has, and `level` is that of its value at risk."""
+        if is_over and trades and not self._all.price.trades:
+            return _of_nothing(trades)
         ordered = sorted(self._by_currency.items(), key=lambda item: item[1].price.first_place)
         currencies = {code: Subtotal(**sums.figures(level), fx=self._rates[code]) for code, sums in ordered}
         without_rate = [code for code, each in currencies.items() if each.fx is None and len(currencies) > 1]
@@ -162,6 +166,22 @@ class Tally:
         if partial := self._all.partial():
             found["partial_total"] = f"not every trade asked for {', '.join(partial[:_MOST_NAMED])}; use the defaults"
         return [Caution(code=code, message=message) for code, message in found.items()]
+
+
+def _of_nothing(trades: int) -> Totals:
+    """An empty sum is 0, which would pass for the book's value."""
+    message = f"no trade of the {trades:,} has a price, so there is no total; read each trade's `status` and `error`"
+    return Totals(
+        price=None,
+        standard_error=None,
+        step_bias=None,
+        scenarios=[],
+        underlyings={},
+        greeks={},
+        currencies={},
+        complete=False,
+        warnings=[Caution(code="nothing_priced", message=message)],
+    )
 
 
 def _side_by_side(by_currency: Mapping[str, GreeksByName]) -> GreeksByName:

@@ -249,3 +249,9 @@ def test_a_book_on_a_market_by_name_and_a_trade_of_it_posted_again(service):
     assert (note.result.price, note.result.paid) == (again.price, again.paid) == (here.price, here.paid)
     assert ([each.amount for each in here.paid], note.currency, note.underlyings) == ([2], "EUR", ["ACME"])
     assert "did you mean 'ACME'" in misspelt.error.message
+
+
+def test_a_book_whose_trades_are_all_refused_has_no_total(service):
+    book = service.api.http.post("/v1/books?wait=60", json={"trades": [{"quantity": 1}]}).json()
+    assert (book["totals"]["price"], book["totals"]["warnings"][0]["code"]) == (None, "nothing_priced")
+    assert service.api.http.get(f"/v1/books/{book['id']}/trades", headers={"Accept": "text/csv"}).status_code == 200

@@ -95,6 +95,11 @@ def test_a_bad_trade_is_refused_where_the_fault_is_and_the_rest_are_priced(bad, 
     assert book.totals.price == pytest.approx(call(100))
 
 
+def test_a_book_with_no_price_has_no_total():
+    totals = sp.price_book([trade(strike="high"), trade(market="other")], markets=MARKETS).totals
+    assert (totals.price, totals.complete, warning_codes(totals)) == (None, False, {"nothing_priced"})
+
+
 def test_a_flat_book_has_no_delta_wherever_its_trades_get_their_models():
     own = {"model": MARKETS["acme"], "option": option(), "quantity": -1, "multiplier": 100, "Underlyings": "Acme Inc"}
     trades = [trade(100) | {"underlyings": ["Acme Inc"]}, own]
