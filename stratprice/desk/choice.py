@@ -15,6 +15,7 @@ from pydantic import (
 from stratprice.dynamics import AnyModel
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.spec.schema import Refusal, Spec, as_data, as_json_data, as_word, shown, suggestion, tidy
+from stratprice.spec.vocabulary import remedy_for_type
 
 Choice = dict[str, Any]
 
@@ -32,7 +33,8 @@ def _read_choice(given: Any) -> Choice:
         raise Refusal(f"must be a type, or an object with a type, not {shown(given)}")
     choice = {name: value for name, value in tidy(given).items() if value is not None}
     if (kind := choice.get("type")) is not None and not (isinstance(kind, str) and kind in MODELS):
-        raise Refusal(f"{shown(kind)} is not a type; {suggestion(str(kind), list(MODELS))}", "type")
+        remedy = remedy_for_type("model", str(kind)) or suggestion(str(kind), list(MODELS))
+        raise Refusal(f"{shown(kind)} is not a type; {remedy}", "type")
     for name in _OF_THE_MARKET:
         if name in choice:
             raise Refusal("comes from the market, which is given too; move it there, or drop the market", name)

@@ -7,11 +7,15 @@ from pydantic_core import ErrorDetails
 
 from stratprice.spec.errors import FieldError, RequestError
 from stratprice.spec.schema import Refusal, as_word, shown, suggestion
-from stratprice.spec.vocabulary import remedy_for_option_type
+from stratprice.spec.vocabulary import remedy_for_type
 
 _MOST_ERRORS = 20  # About a screenful. One mistake may be repeated in each entry of a long list.
 _LONGEST_PART = 100  # Characters of a pointer's part: more than any real field has, as an unknown one may be any size.
 _TYPED_PARTS = ("model", "option", "method")
+_DECIMALS = ("volatility", "correlation", "rho", "mixing", "mean")  # People think of these in per cent.
+_PER_CENT = 100
+_BASIS_POINTS = 10_000
+_LEAST_BASIS_POINTS = 5  # Of a short rate's volatility. It is never 5%, so this number is in basis points.
 
 
 def _as_written(path: list[str | int], body: object) -> list[str | int]:
@@ -49,6 +53,17 @@ def _path_of(error: ErrorDetails, refusal: Refusal | None) -> list[str | int]:
     return path
 
 
+def _as_a_decimal(path: list[str | int], given: object, bound: float) -> str:
+    """The remedy for a number beyond its bound, if it makes sense in another unit."""
+    names = [part for part in path if isinstance(part, str)]
+    if not (names and names[-1] in _DECIMALS and isinstance(given, int | float)):
+        return ""
+    if names[-2:] == ["short_rate", "volatility"] and _LEAST_BASIS_POINTS <= given <= bound * _BASIS_POINTS:
+        return f"; for {given:g} basis points write {given / _BASIS_POINTS:g}"
+    is_per_cent = abs(given) <= _PER_CENT * min(abs(bound), 1)
+    return f"; for {given:g}% write {given / _PER_CENT:g}" if is_per_cent else ""
+
+
 def _fault(error: ErrorDetails) -> tuple[list[str | int], str]:
     context = error.get("ctx", {})
     given = error["input"]
@@ -66,7 +81,7 @@ def _fault(error: ErrorDetails) -> tuple[list[str | int], str]:
         case "union_tag_invalid":
             tag = context["tag"]
             known = _quoted(context["expected_tags"])
-            remedy = (path == ["option"] and remedy_for_option_type(tag)) or suggestion(tag, known)
+            remedy = remedy_for_type("/".join(map(str, path)), tag) or suggestion(tag, known)
             path.append("type")
             detail = f"{shown(tag)} is not a type; {remedy}"
         case "literal_error":
@@ -79,7 +94,13 @@ def _fault(error: ErrorDetails) -> tuple[list[str | int], str]:
         case "too_short":
             detail = f"has too few entries; give at least {context['min_length']}"
         case "less_than_equal":
-            detail = f"must be at most {context['le']:.15g}, not {shown(given)}"
+            detail = (
+                f"must be at most {context['le']:.15g}, not {shown(given)}{_as_a_decimal(path, given, context['le'])}"
+            )
+        case "greater_than_equal" if context["ge"] < 0:
+            detail = (
+                f"must be at least {context['ge']:.15g}, not {shown(given)}{_as_a_decimal(path, given, context['ge'])}"
+            )
         case _:
             detail = re.sub(r"^(Input|String) should", "must", error["msg"]) + f", not {shown(given)}"
     return path, detail

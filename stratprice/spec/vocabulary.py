@@ -20,11 +20,14 @@ _OTHER_NAMES = {
     "level": ("h", "b", "barrier"),
     "monitoring": ("dates", "frequency", "observations"),
     "quantity": ("qty", "position", "lots", "units", "size", "contracts"),
+    "intensity": ("lambda", "frequency", "jump_intensity"),
+    "mean": ("mu", "size", "jump_mean"),
+    "mean_reversion": ("a", "kappa", "speed"),
     "scenarios": ("shifts", "stress"),
     "fixings": ("dates", "frequency", "observations"),
     "exercise": ("dates", "frequency", "fixings", "exercise_dates", "exercises"),
 }
-_REMEDIES = {
+_REMEDIES: dict[tuple[str, ...], str] = {
     ("barrier", "knock_out", "knock_in", "double_barrier"): "give a type such as european, with the field `barrier`",
     ("basket", "spread", "rainbow", "best_of", "worst_of"): (
         "give a type such as european, with the fields `basket` and `weights`, and a list of spots in the model"
@@ -33,11 +36,19 @@ _REMEDIES = {
     ("note", "autocall", "phoenix", "athena", "snowball"): "write autocallable",
     ("cliquet", "forward_start", "variance_swap", "accumulator", "tarf", "range_accrual"): "write it as a script",
 }
+_REMEDIES_FOR_MODELS: dict[tuple[str, ...], str] = {
+    ("merton", "jump_diffusion"): "write black_scholes, with the field `jumps`",
+    ("bates", "svj"): "write heston, with the field `jumps`",
+    ("lsv", "slv", "stochastic_local_volatility"): "write local_stochastic_volatility",
+    ("hull_white",): "give a type such as black_scholes, with the field `short_rate`",
+}
 
 
 def field_meant(name: str, fields: list[str]) -> str | None:
     return next((field for field in fields if name in _OTHER_NAMES.get(field, ())), None)
 
 
-def remedy_for_option_type(name: str) -> str | None:
-    return next((remedy for names, remedy in _REMEDIES.items() if name in names), None)
+def remedy_for_type(part: str, name: str) -> str | None:
+    """`part` is the request's field whose type is not known."""
+    remedies = {"option": _REMEDIES, "model": _REMEDIES_FOR_MODELS}.get(part, {})
+    return next((remedy for names, remedy in remedies.items() if name in names), None)

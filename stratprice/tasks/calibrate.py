@@ -84,8 +84,8 @@ class Calibrating(Task[CalibrationRequest, Calibration]):
             return None
         with np.errstate(all="ignore"):
             report = Fitted(self._model, self._fits).report
-        suspects = units.by_code(units.suspects_of_model(self._model.stand_in().model()))
-        return report.model_copy(update={"warnings": suspects + report.warnings})
+        suspects = [*units.suspects_of_model(self._model.stand_in().model()), *units.suspects_of_layers(self._model)]
+        return report.model_copy(update={"warnings": units.by_code(suspects) + report.warnings})
 
 
 def calibrate(model: ModelSpec | Mapping[str, Any], valuation_date: datetime.date | str | None = None) -> Calibration:

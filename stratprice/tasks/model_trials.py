@@ -25,9 +25,7 @@ class ModelTrial(Record):
         default=None, description="Of the model's volatilities, over all the quotes. Null if it was not fitted."
     )
     max_error: float | NotAskedFor = Field(default=None, description="The greatest size.")
-    fits_quotes: bool = Field(
-        default=False, description="Whether those two are within 25 and 100 basis points."
-    )
+    fits_quotes: bool = Field(default=False, description="Whether those two are within 25 and 100 basis points.")
     result: Result | NotAskedFor = None
     reason: str | None = Field(default=None, description="Why it has no price.")
 

@@ -39,7 +39,7 @@ from stratprice.tasks.reading import Booked, Setting, booked, setting_of
 from stratprice.tasks.scenarios import AnyScenarios, Scenarios, count_of
 from stratprice.tasks.seeds import new_seed
 from stratprice.tasks.task import TaskRequest
-from stratprice.tasks.units import Suspect, suspects_of_request
+from stratprice.tasks.units import Suspect, suspects_of_layers, suspects_of_request
 from stratprice.tasks.unknown import PARTS, Unknown, is_implied_volatility, unknown_of, with_a_volatility
 
 IN_A_BOOK = "in a book"
@@ -172,6 +172,7 @@ class Request(TaskRequest):
         """The fields that were probably meant in another unit. It fits nothing."""
         setting, booked, scenarios, *_ = self._reading
         suspects = suspects_of_request(setting.model, booked.trade, self.stop)
+        suspects += suspects_of_layers(setting.spec)
         suspects += scenarios.suspects() if scenarios else ()
         return [suspect._replace(path=setting.source_of(suspect.path)) for suspect in suspects]
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from stratprice.dynamics.model import Model
+from stratprice.dynamics.spec import ModelSpec
 from stratprice.market import curves
 from stratprice.market.figures import PriceAxis, RateFigure, TimeAxis, VolatilityFigure
 from stratprice.risk.scenario import Scenario
@@ -17,6 +18,9 @@ from stratprice.spec.stop import Stop
 _VOLATILITY = 3.0  # No listed asset keeps up 300%.
 _RATE = 0.5  # Few currencies have paid 50%, while rates of 0.5% to 1% are common.
 _SPREAD = 0.2  # An issuer that pays 20% over the rate sells no notes, while spreads of 0.2% to 2% are common.
+_RATE_VOLATILITY = 0.05  # 500 basis points a year, where 50 to 150 are usual.
+_MEAN_REVERSION = 2.0  # A rate's is a few per cent a year.
+_JUMP = 1.0  # In the log price: a factor of e, at each jump.
 _DISCOUNT_FACTORS = (0.3, 1.1)  # Thirty years at 4%, and ten at −1%.
 _LONE_DISCOUNT_FACTOR = 0.8  # One number that is lower was more likely a rate in per cent.
 _YEARS = 40.0  # Options run to thirty years; curves go on to fifty or sixty.
@@ -130,6 +134,26 @@ def suspects_of_model(model: Model, life: float = 0.0) -> Iterator[Suspect]:
                 yield Suspect(
                     "maybe_relative", path, f"{read}, where the spot is {spot:g}; multiply moneyness by the spot"
                 )
+
+
+def suspects_of_layers(spec: ModelSpec) -> Iterator[Suspect]:
+    """Of the jumps and the short rate. They are read from the request, so that a fit beside them hides none."""
+    if (rate := spec.of_asset("short_rate", 0)) is not None:
+        if rate.volatility >= _RATE_VOLATILITY:
+            read = f"short_rate volatility {rate.volatility:g} was read as {1e4 * rate.volatility:,.0f} basis points"
+            remedy = (
+                f"for {rate.volatility:g}% write {rate.volatility / 100:g}, and multiply a lognormal one by the rate"
+            )
+            yield Suspect("maybe_per_cent", ("model", "short_rate", "volatility"), f"{read} a year; {remedy}")
+        if rate.mean_reversion >= _MEAN_REVERSION:
+            yield _in_per_cent(
+                ("model", "short_rate", "mean_reversion"), "short_rate mean_reversion", rate.mean_reversion
+            )
+    is_listed = isinstance(vars(spec).get("jumps"), list)
+    for asset in range(spec.asset_count if is_listed else 1):
+        for name in ("mean", "volatility"):
+            if abs(size := getattr(spec.of_asset("jumps", asset), name, None) or 0.0) >= _JUMP:
+                yield _in_per_cent(("model", "jumps", *[asset] * is_listed, name), f"jumps {name}", size)
 
 
 def _looks_like_days(times: list[float], life: float) -> bool:

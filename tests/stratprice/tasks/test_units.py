@@ -15,10 +15,13 @@ from harness.requests import (
     priced,
     warning_codes,
 )
+from stratprice.spec.errors import RequestError
 from stratprice.tasks.request import parse_request
 from stratprice.tasks.units import by_field
 
 QUANTO = {"asset_rate": 0.01, "fx_volatility": 0.15, "correlation": -0.5}
+SHORT_RATE = {"mean_reversion": 0.05, "volatility": 0.01}
+JUMPS = {"intensity": 0.4, "mean": -0.15, "volatility": 0.2}
 INDEX, PAIR = black_scholes(spot=4500), black_scholes(spot=[100, 100], correlation=0.5)
 NOTE = {"type": "autocallable", "observations": [0.5, 1]}
 QUOTES = {"times": [1], "strikes": [90, 110], "values": [[0.22, 0.2]]}
@@ -95,12 +98,42 @@ def test_a_likely_slip_of_unit_gets_a_warning(changes, code):
         (black_scholes(quanto=QUANTO | {"asset_rate": 2}), option(), {}, "/model/quanto/asset_rate"),
         (PAIR | {"quanto": [None, QUANTO | {"asset_rate": 2}]}, option(), {}, "/model/quanto"),
         (QUOTED | {"implied": QUOTES | {"values": [[4, 4]]}}, option(), {}, "/model/implied"),
+        (black_scholes(short_rate=SHORT_RATE | {"volatility": 0.2}), option(), {}, "/model/short_rate/volatility"),
+        (
+            black_scholes(short_rate=SHORT_RATE | {"mean_reversion": 5}),
+            option(),
+            {},
+            "/model/short_rate/mean_reversion",
+        ),
+        (PAIR | {"jumps": [None, JUMPS | {"mean": -2}]}, option(), {}, "/model/jumps/1/mean"),
+        (
+            QUOTED | {"type": "heston", "implied": QUOTES, "jumps": {"volatility": 2}},
+            option(),
+            {},
+            "/model/jumps/volatility",
+        ),
         (black_scholes(), option(), {"stop": {"rel_error": 1}}, "/stop/rel_error"),
         (black_scholes(), option(), {"scenarios": [{"spot": 0.1}, {"spot": 10}]}, "/scenarios/1/spot"),
     ],
 )
 def test_a_slip_is_pointed_at(model, contract, others, pointer):
     assert [each.pointer for each in unpriced(model, contract, **others)] == [pointer]
+
+
+@pytest.mark.parametrize(
+    ("changes", "remedy"),
+    [
+        ({"short_rate": SHORT_RATE | {"volatility": 1.2}}, "for 1.2% write 0.012"),
+        ({"short_rate": SHORT_RATE | {"volatility": 80}}, "for 80 basis points write 0.008"),
+        ({"short_rate": SHORT_RATE | {"correlation": -30}}, "for -30% write -0.3"),
+        ({"jumps": JUMPS | {"mean": -15}}, "for -15% write -0.15"),
+        ({"jumps": JUMPS | {"mean": -500}}, "at least -3, not -500$"),
+        ({"type": "bates"}, "write heston, with the field `jumps`"),
+    ],
+)
+def test_a_slip_that_is_refused_has_its_remedy(changes, remedy):
+    with pytest.raises(RequestError, match=remedy):
+        unpriced(black_scholes() | changes, option())
 
 
 def test_no_example_has_one():
