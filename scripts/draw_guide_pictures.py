@@ -95,15 +95,28 @@ def forward_volatility(page, model, start, moneyness):
     return sp.price(sp.Request(model=flat, option=put, solve=solve)).solution.value
 
 
+def draw_model_prices(axes, comparison):
+    trials = [trial for trial in comparison.trials if trial.result]
+    for row, trial in enumerate(trials):
+        axes.plot(trial.price, row, "ko", fillstyle="full" if trial.fits_quotes else "none")
+    axes.axvspan(comparison.fitting_spread.low, comparison.fitting_spread.high, color="0.93")
+    axes.set_yticks(range(len(trials)), [trial.name for trial in trials])
+    axes.invert_yaxis()
+    axes.set(title="Price (full dots fit the quotes)", xlabel="price of the put spread")
+
+
 def forward_smiles():
     page = run_page("choosing-a-model.md")
+    half_mixed = {"type": "local_stochastic_volatility", "mixing": 0.5}
     strikes = [0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.15, 1.2]
     curves = [
         ("today", "heston", 0, "k:"),
-        ("in a year, under local volatility", "local_volatility", 1, "C0-"),
-        ("in a year, under Heston", "heston", 1, "C1-"),
+        ("in a year: local volatility", "local_volatility", 1, "C0-"),
+        ("in a year: mixing 0.5", half_mixed, 1, "C2-"),
+        ("in a year: Heston", "heston", 1, "C1-"),
     ]
-    figure, axes = plt.subplots(figsize=NARROW)
+    figure, (prices, axes) = plt.subplots(1, 2, figsize=WIDE, width_ratios=(2, 3))
+    draw_model_prices(prices, page.comparison)
     for label, model, start, style in curves:
         axes.plot(strikes, [forward_volatility(page, model, start, strike) for strike in strikes], style, label=label)
     axes.set(

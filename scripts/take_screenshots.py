@@ -60,8 +60,21 @@ def paper(page):
     price(page)
 
 
+def models(page):
+    page.select_option("#examples", "model_risk")
+    price(page)
+    press(page, "Compare models")
+    expect(page.locator("#models-chart table")).to_be_visible(timeout=RUN_MILLISECONDS)
+
+
 # By the picture's name: what is done for it, and its height.
-SCENES = {"first-price": (first_price, 960), "note": (note, 1200), "book": (book, 1082), "paper": (paper, 992)}
+SCENES = {
+    "first-price": (first_price, 960),
+    "note": (note, 1200),
+    "book": (book, 1082),
+    "paper": (paper, 992),
+    "models": (models, 1060),
+}
 
 
 def main():
