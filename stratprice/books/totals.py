@@ -139,7 +139,7 @@ class Tally:
     def totals(self, trades: int, level: float | None = None, is_over: bool = True) -> Totals:
         """`trades` is how many the book has, and `level` is that of its value at risk."""
         if is_over and trades and not self._all.price.trades:
-            return _of_nothing(trades)
+            return _of_nothing()
         ordered = sorted(self._by_currency.items(), key=lambda item: item[1].price.first_place)
         currencies = {code: Subtotal(**sums.figures(level), fx=self._rates[code]) for code, sums in ordered}
         without_rate = [code for code, each in currencies.items() if each.fx is None and len(currencies) > 1]
@@ -168,9 +168,9 @@ class Tally:
         return [Caution(code=code, message=message) for code, message in found.items()]
 
 
-def _of_nothing(trades: int) -> Totals:
+def _of_nothing() -> Totals:
     """An empty sum is 0, which would pass for the book's value."""
-    message = f"no trade of the {trades:,} has a price, so there is no total; read each trade's `status` and `error`"
+    message = "no trade has a price, so there is no total; each trade's status and error say why"
     return Totals(
         price=None,
         standard_error=None,
