@@ -14,6 +14,7 @@ _LONGEST_PART = 100  # Characters of a pointer's part: more than any real field 
 _TYPED_PARTS = ("model", "option", "method")
 _DECIMALS = ("volatility", "correlation", "rho", "mixing", "mean")  # People think of these in per cent.
 _PER_CENT = 100
+_LEAST_PER_CENT = 2  # A correlation of 1.01 was not meant as 1.01%.
 _BASIS_POINTS = 10_000
 _LEAST_BASIS_POINTS = 5  # Of a short rate's volatility. It is never 5%, so this number is in basis points.
 
@@ -60,7 +61,8 @@ def _as_a_decimal(path: list[str | int], given: object, bound: float) -> str:
         return ""
     if names[-2:] == ["short_rate", "volatility"] and _LEAST_BASIS_POINTS <= given <= bound * _BASIS_POINTS:
         return f"; for {given:g} basis points write {given / _BASIS_POINTS:g}"
-    is_per_cent = abs(given) <= _PER_CENT * min(abs(bound), 1)
+    is_an_overshoot = abs(bound) == 1 and abs(given) < _LEAST_PER_CENT
+    is_per_cent = abs(given) <= _PER_CENT * min(abs(bound), 1) and not is_an_overshoot
     return f"; for {given:g}% write {given / _PER_CENT:g}" if is_per_cent else ""
 
 
@@ -94,13 +96,10 @@ def _fault(error: ErrorDetails) -> tuple[list[str | int], str]:
         case "too_short":
             detail = f"has too few entries; give at least {context['min_length']}"
         case "less_than_equal":
-            detail = (
-                f"must be at most {context['le']:.15g}, not {shown(given)}{_as_a_decimal(path, given, context['le'])}"
-            )
-        case "greater_than_equal" if context["ge"] < 0:
-            detail = (
-                f"must be at least {context['ge']:.15g}, not {shown(given)}{_as_a_decimal(path, given, context['ge'])}"
-            )
+            bound = context["le"]
+            detail = f"must be at most {bound:.15g}, not {shown(given)}{_as_a_decimal(path, given, bound)}"
+        case "greater_than_equal" if (bound := context["ge"]) < 0:
+            detail = f"must be at least {bound:.15g}, not {shown(given)}{_as_a_decimal(path, given, bound)}"
         case _:
             detail = re.sub(r"^(Input|String) should", "must", error["msg"]) + f", not {shown(given)}"
     return path, detail

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from stratprice.dynamics.model import Model
+from stratprice.dynamics.short_rate import ShortRate
 from stratprice.dynamics.spec import ModelSpec
 from stratprice.market import curves
 from stratprice.market.figures import PriceAxis, RateFigure, TimeAxis, VolatilityFigure
@@ -32,6 +33,7 @@ _SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
 _FRACTIONS = (0.2, 3.0)  # Of the spot: where levels are struck.
 _PERCENTAGES = (20.0, 300.0)  # The same, in per cent.
 _DAYS_A_YEAR = 365
+_BASIS_POINTS = 10_000
 
 _QUESTIONS = {
     "maybe_per_cent": "was it meant in per cent?",
@@ -139,21 +141,22 @@ def suspects_of_model(model: Model, life: float = 0.0) -> Iterator[Suspect]:
 def suspects_of_layers(spec: ModelSpec) -> Iterator[Suspect]:
     """Of the jumps and the short rate. They are read from the request, so that a fit beside them hides none."""
     if (rate := spec.of_asset("short_rate", 0)) is not None:
-        if rate.volatility >= _RATE_VOLATILITY:
-            read = f"short_rate volatility {rate.volatility:g} was read as {1e4 * rate.volatility:,.0f} basis points"
-            remedy = (
-                f"for {rate.volatility:g}% write {rate.volatility / 100:g}, and multiply a lognormal one by the rate"
-            )
-            yield Suspect("maybe_per_cent", ("model", "short_rate", "volatility"), f"{read} a year; {remedy}")
-        if rate.mean_reversion >= _MEAN_REVERSION:
-            yield _in_per_cent(
-                ("model", "short_rate", "mean_reversion"), "short_rate mean_reversion", rate.mean_reversion
-            )
+        yield from _of_short_rate(rate)
     is_listed = isinstance(vars(spec).get("jumps"), list)
     for asset in range(spec.asset_count if is_listed else 1):
         for name in ("mean", "volatility"):
             if abs(size := getattr(spec.of_asset("jumps", asset), name, None) or 0.0) >= _JUMP:
                 yield _in_per_cent(("model", "jumps", *[asset] * is_listed, name), f"jumps {name}", size)
+
+
+def _of_short_rate(rate: ShortRate) -> Iterator[Suspect]:
+    if (size := rate.volatility) >= _RATE_VOLATILITY:
+        read = f"short_rate volatility {size:g} was read as {_BASIS_POINTS * size:,.0f} basis points a year"
+        remedy = f"for {size:g}% write {size / 100:g}, and multiply a lognormal one by the rate"
+        yield Suspect("maybe_per_cent", ("model", "short_rate", "volatility"), f"{read}; {remedy}")
+    if rate.mean_reversion >= _MEAN_REVERSION:
+        name = "short_rate mean_reversion"
+        yield _in_per_cent(_path("model", name), name, rate.mean_reversion)
 
 
 def _looks_like_days(times: list[float], life: float) -> bool:
