@@ -82,7 +82,6 @@ def of_quotes():
     for name, market in {"SX5E": SX5E, "DAX": DAX}.items():
         for method in GOALS:
             errors, met, seconds = map(np.array, zip(*misses(market, method), strict=True))
-            print(name, method, errors.round(1) if method == "simulation" else "", file=sys.stderr)
             missed |= np.abs(errors).max() > MOST_MISS
             figures = np.sqrt(np.mean(errors**2)), np.abs(errors).max(), np.median(seconds)
             rows.append([name, f"`{method}`", f"{len(errors)}", f"{met.sum()}", *(f"{own:.2f}" for own in figures)])
@@ -163,15 +162,8 @@ def of_note():
         missed |= np.median(units) > MOST_UNITS or any(own.stop_reason != "error_reached" for own in results)
         feller = 2 * variance["kappa"] * variance["theta"] / variance["sigma"] ** 2
         price = np.mean([own.price for own in results])
-        rows.append(
-            [
-                name,
-                f"{feller:.2f}",
-                f"{price:.2f}",
-                f"{np.median(units):.1f}",
-                f"{units.min():.1f} to {units.max():.1f}",
-            ]
-        )
+        spread = f"{units.min():.1f} to {units.max():.1f}"
+        rows.append([name, f"{feller:.2f}", f"{price:.2f}", f"{np.median(units):.1f}", spread])
     return pages.table(["variance", "2 kappa theta / sigma²", "price", "median units", "range"], rows), missed
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import stratprice
 from app.examples import load_examples
-from stratprice.desk.choice import MODELS
+from stratprice.dynamics import MODELS
 
 EXAMPLES = load_examples()
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
-from pydantic_core import PydanticKnownError
 
 from stratprice.market.chain import Chain, RowsOrColumns
 from stratprice.market.curves import POINTS, Pillars
@@ -27,7 +26,7 @@ _Fractions = Annotated[list[Annotated[Share, Field(gt=0), NOT_TINY]], POINTS]
 def required_without_quotes(value: object, info: ValidationInfo) -> object:
     """Require a field that a fit would fill in, unless `implied` is given. If that was refused, nothing is added."""
     if value is None and info.data.get("implied", True) is None:
-        raise PydanticKnownError("missing")
+        raise Refusal("is required; add it, or give quotes as `implied` to fit it to")
     return value
 
 

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from stratprice.desk.choice import MODELS, Choice
+from stratprice.desk.choice import Choice
+from stratprice.dynamics import MODELS
 from stratprice.dynamics.spec import BasketSpec, ModelSpec
 
 AT_THE_STRIKE = "Black-Scholes at the strike"

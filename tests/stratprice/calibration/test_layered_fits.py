@@ -139,7 +139,7 @@ def test_each_of_several_assets_has_a_fit_of_its_own():
         ({"type": "black_scholes", "jumps": {"mean": -0.15}}, ("jumps", "mean")),
         ({"type": "black_scholes", "short_rate": short_rate()}, ("short_rate", "volatility")),
         ({"type": "variance_gamma"}, ("implied", "values", 1, 2)),
-        ({"type": "local_stochastic_volatility", "sigma": 0.3}, ("sigma",)),
+        ({"type": "local_stochastic_volatility", "rho": -0.5}, ("rho",)),
     ],
     ids=str,
 )
@@ -147,7 +147,7 @@ def test_risk_through_a_fit_is_what_whole_refits_give(changes, path):
     """The difference is wide, since each request has grids of its own. Both leave up to 3%."""
     quotes = quotes_of(TRUE["bates"])
     model = MARKET | {"implied": quotes | {"values": np.round(quotes["values"], 3).tolist()}} | changes
-    contract = option(put_call="put", maturity=0.9, barrier=barrier("down_and_out", 80, 3))
+    contract = option(put_call="put", maturity=0.9, barrier=barrier("down_and_out", 70, 3))
     request = {"model": model, "option": contract, "method": "grid", "stop": {"rel_error": 5e-3}}
     kind = "vega" if path[0] == "implied" else "parameter"
     pointer = "/model/" + "/".join(map(str, path))
