@@ -21,10 +21,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
 from harness.auditing import generator, references, report, scoring
-from harness.auditing.generator.cases import CALLABLE_NOTE
 
 REFERENCES = pages.CACHE / "audit"
-FAMILIES = {family.__name__: family for family in generator.FAMILIES}
 
 
 def audit_one(seed, family, number):
@@ -53,8 +51,8 @@ def explain(seed, family, number, effort):
     print(result.model_dump_json(include={"samples", "method", "time_steps", "step_bias", "stop_reason", "warnings"}))
     allowed = scoring.allowances(case)
     farthest = 0.0
-    is_callable = case.family == CALLABLE_NOTE
-    for reference in [scoring.on_the_grid(request)] if is_callable else references.every_reference(request, effort):
+    each = [scoring.on_the_grid(case.request)] if case.is_on_grid else references.every_reference(request, effort)
+    for reference in each:
         for score in scoring.scores(request, result, reference, allowed):
             farthest = max(farthest, score.z)
             print(
@@ -71,19 +69,24 @@ def aligned(rows):
         yield "  ".join(cell.ljust(width) if at < 2 else cell.rjust(width) for at, (cell, width) in enumerate(cells))
 
 
+def section(name, family):
+    """A family's table has a place of its own in the page."""
+    return f"{name} of {family}" if family else name
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--requests", type=int, default=3000)
     parser.add_argument("--start", type=int, default=0, help="the first request's number")
-    parser.add_argument("--family", choices=FAMILIES, help="draw every request from this one")
+    parser.add_argument("--family", choices=generator.BY_NAME, help="draw every request from this one")
     parser.add_argument("--only", type=int, metavar="NUMBER", help="show one request beside each of its references")
     parser.add_argument("--effort", type=float, default=1.0, help="with --only, simulate this many times as long")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--json", type=Path, metavar="FILE", help="save every request with its scored values")
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
     arguments = parser.parse_args()
-    family = FAMILIES.get(arguments.family)
+    family = generator.BY_NAME.get(arguments.family)
     if arguments.only is not None:
         return explain(arguments.seed, family, arguments.only, arguments.effort)
 
@@ -103,7 +106,7 @@ def main():
         arguments.json.write_text(json.dumps(records))
     if arguments.write:
         sentences = "\n".join([f"Seed {arguments.seed}, from request {arguments.start}.", *summary, *verdict])
-        pages.fill("benchmarks.md", "audit", f"{pages.table(report.HEADER, rows)}\n\n{sentences}")
+        pages.fill("benchmarks.md", section("audit", arguments.family), f"{pages.table(report.HEADER, rows)}\n\n{sentences}")
     return bool(misses)
 
 

@@ -17,16 +17,17 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
-from benchmarks.audit import REFERENCES, aligned
+from benchmarks.audit import REFERENCES, aligned, section
 from harness.auditing import bounds
-from harness.auditing.generator import few_factors
+from harness.auditing.generator import composed, few_factors
 
 HEADER = ["family", "", "checks", "that could tell", "of those, held", "worst error / bound"]
 
 
-def audit_one(seed, number):
+def audit_one(seed, number, family=None):
     with threadpool_limits(1):
-        return bounds.audited(few_factors.case(seed, number), REFERENCES)
+        case = composed.few_factor_case(seed, number, family) if family else few_factors.case(seed, number)
+        return bounds.audited(case, REFERENCES)
 
 
 def family_rows(outcomes):
@@ -53,11 +54,13 @@ def findings(outcome):
         )
 
 
-def arguments_of(description, requests):
+def arguments_of(description, requests, families=()):
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--requests", type=int, default=requests)
     parser.add_argument("--start", type=int, default=0, help="the first request's number")
+    if families:
+        parser.add_argument("--family", choices=families, help="draw every request from this one")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
     return parser.parse_args()
@@ -75,8 +78,8 @@ def outcomes_of(audit, findings_in, arguments):
 
 
 def main():
-    arguments = arguments_of(__doc__, requests=2000)
-    outcomes = outcomes_of(audit_one, findings, arguments)
+    arguments = arguments_of(__doc__, requests=2000, families=composed.FAMILIES)
+    outcomes = outcomes_of(partial(audit_one, family=arguments.family), findings, arguments)
     rows, misses = list(family_rows(outcomes)), list(bounds.misses(outcomes))
     checked, short = sum(bool(own.checks) for own in outcomes), [own.number for own in outcomes if own.missed_goal]
     summary = [
@@ -86,7 +89,7 @@ def main():
     ]
     print("", *aligned([HEADER, *rows]), "", f"Short of their goal: {short}", *summary, sep="\n")
     if arguments.write:
-        pages.fill("benchmarks.md", "bounds", "\n".join([pages.table(HEADER, rows), "", *summary]))
+        pages.fill("benchmarks.md", section("bounds", arguments.family), "\n".join([pages.table(HEADER, rows), "", *summary]))
     return bool(misses)
 
 

@@ -10,7 +10,7 @@ from stratprice.spec.errors import PricingError, RequestError
 
 from . import references
 from .references.trade import Trade
-from .scoring import BUMP, ROUNDING, priced
+from .scoring import BUMP, ROUNDING, model_family, priced
 
 ENGINES = ("analytic", "grid")
 QUANTILE = 1.959964  # A bound is so many of its `standard_error`.
@@ -109,7 +109,7 @@ def _independent(case, cache_folder):
     ):
         return {}
     trade = Trade.of(request)
-    if not references.formulas_for(trade):
+    if case.is_on_grid or not references.formulas_for(trade):
         return {}
     # Their bumps of the rate are wide, and an American's price is not smooth in it near 0.
     greeks = [name for name in request.get("greeks", []) if not (is_early and name == "rho")]
@@ -130,7 +130,7 @@ def _families(case):
     terms = option.get("barrier", option.get("knock_in"))
     return {
         "drawn as": case.family,
-        "model": model["type"] + ", two assets" * isinstance(model["spot"], list) + ", fitted" * ("implied" in model),
+        "model": model_family(model) + ", two assets" * isinstance(model["spot"], list) + ", fitted" * ("implied" in model),
         "option": option["type"],
         "barrier": "none" if terms is None else "continuous" if terms["monitoring"] == "continuous" else "on dates",
     }

@@ -12,7 +12,7 @@ from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
 
 from . import references
-from .generator.cases import CALLABLE_NOTE, LAST_DAYS
+from .generator.cases import LAST_DAYS
 from .generator.desks import FITTED
 from .references.trade import GREEKS, PRICE, Estimate, Quantity, Trade
 
@@ -90,17 +90,17 @@ def _reported(result, quantity):
 
 
 def on_the_grid(request):
-    """The reference of a callable note. It shares the term sheet's reading with the simulation, and nothing else."""
+    """For what no reference can value. It shares the request's reading and any leverage with the simulation."""
     result = priced(request | {"method": "grid", "stop": {"rel_error": GRID_GOAL, "max_iterations": GRID_ITERATIONS}})
-    dates = range(len(result.statistics["call_probabilities"].value))
     quantities = [
         PRICE,
         *Trade.of(request).quantities(request.get("greeks", [])),
         *(Quantity("scenario", number) for number in range(len(request.get("scenarios", [])))),
-        *(Quantity("call_probabilities", date) for date in dates),
-        Quantity("knock_in_probability"),
-        Quantity("expected_life"),
     ]
+    if request["option"]["type"] == "autocallable":
+        dates = range(len(result.statistics["call_probabilities"].value))
+        quantities += [Quantity("call_probabilities", date) for date in dates]
+        quantities += [Quantity("knock_in_probability"), Quantity("expected_life")]
     return references.Reference("the product's grid", {own: Estimate(*_reported(result, own)) for own in quantities})
 
 
@@ -151,6 +151,10 @@ def _market_data(model, trade):
     return next((kind for kind, present in kinds.items() if present), "plain")
 
 
+def model_family(model):
+    return ", ".join([model["type"], *(field for field in ("jumps", "short_rate") if field in model)])
+
+
 def families(case, reference):
     option, method = case.defined["option"], case.request["method"]
     model = case.defined["model"] | {"type": case.request["model"]["type"]}
@@ -164,7 +168,7 @@ def families(case, reference):
     return {
         "drawn as": case.family,
         "request": "ordinary" if case.ordinary else "awkward",
-        "model": model["type"] + ", curves" * (on_curves and model["type"] == "black_scholes"),
+        "model": model_family(model) + ", curves" * (on_curves and model["type"] == "black_scholes" and not trade.is_composed),
         "market data": _market_data(case.request["model"], trade),
         "option": _option_family(trade),
         "discounted at": "a spread" if "funding_spread" in case.request["option"] else "the rate",
@@ -194,8 +198,7 @@ def _gave_up(case, result):
 
 def audited(case, cache_folder=None, price=priced):
     case = with_its_fit(case)
-    is_callable = case.family == CALLABLE_NOTE
-    reference = on_the_grid(case.request) if is_callable else references.reference(case.defined, cache_folder)
+    reference = on_the_grid(case.request) if case.is_on_grid else references.reference(case.defined, cache_folder)
     allowed = allowances(case, cache_folder)
     found, warnings, failure, start = [], [], None, time.process_time()
     try:

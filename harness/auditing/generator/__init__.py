@@ -1,6 +1,6 @@
 """Random requests. Each is a function of the seed and its number alone."""
 
-from . import calls, fits, gaps, general, last_days
+from . import calls, composed, fits, gaps, general, last_days
 from .dice import Dice
 
 # Each takes the dice and returns a case, and is drawn in proportion to its number. All but the first are aimed at
@@ -15,6 +15,8 @@ FAMILIES = {
     last_days.gamma_at_the_peak: 1.5,
     last_days.theta_in_the_money: 1.5,
 }
+# The composed models cost several times as much, and so are drawn only by name and have a table of their own.
+BY_NAME = {family.__name__: family for family in FAMILIES} | composed.FAMILIES
 
 
 def case(seed, number, family=None):

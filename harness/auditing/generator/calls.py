@@ -10,7 +10,7 @@ from .dice import DAY, rounded
 PAIR_SHARE = 0.2
 
 
-def _issuer_calls(dice, count):
+def issuer_calls(dice, count):
     amount = dice.between(0.9, 1.1) if dice.awkward(0.4) else 1.0
     first = dice.whole(0, min(2, count - 2))
     listed = [amount if first <= k < count - 1 else None for k in range(count)]
@@ -29,7 +29,7 @@ def _contract(dice):
         return None
     if dice.chance(0.7):
         terms = {name: value for name, value in terms.items() if name not in ("call_level", "call_premium")}
-    terms["issuer_call"] = _issuer_calls(dice, count)
+    terms["issuer_call"] = issuer_calls(dice, count)
     contract = {"model": model, "option": terms}
     if not is_pair:
         return desks.with_dividends_or_quanto(dice, contract)
@@ -37,6 +37,11 @@ def _contract(dice):
     is_calm = trade.volatilities.max() * np.sqrt(trade.maturity) < 1 and abs(trade.correlation[0, 1]) < 0.9
     has_few_dates = "maturity" in terms and terms.get("knock_in", {}).get("monitoring") in (None, "expiry", count)
     return contract if is_calm and has_few_dates else None
+
+
+def stop(dice):
+    goal = rounded(dice.log_between(5e-4, 5e-3), 1)
+    return {"rel_error": goal, "greeks_rel_error": 10.0, "max_samples": runs.EARLY_SAMPLES}
 
 
 def callable_note(dice):
@@ -47,6 +52,5 @@ def callable_note(dice):
     greeks = dice.some_of(GREEKS, dice.one_of(1, 2, 3, 5)) if dice.chance(0.45) else []
     shifts = scenarios.scenarios(dice, trade) if dice.chance(scenarios.SHARE) else []
     method = {"type": "simulation"} if dice.chance(0.7) else runs.named_method(dice, trade, runs.EARLY_SAMPLES // 8)
-    stop = {"rel_error": rounded(dice.log_between(5e-4, 5e-3), 1), "greeks_rel_error": 10.0}
-    request |= {"method": method, "stop": stop | {"max_samples": runs.EARLY_SAMPLES}} | runs.risks(greeks, shifts)
-    return Case(dice.number, dice.ordinary, request, family=CALLABLE_NOTE)
+    request |= {"method": method, "stop": stop(dice)} | runs.risks(greeks, shifts)
+    return Case(dice.number, dice.ordinary, request, family=CALLABLE_NOTE, is_on_grid=True)

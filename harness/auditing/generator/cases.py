@@ -15,6 +15,7 @@ class Case(NamedTuple):
     plain: dict | None = None  # The model that its own, with any funding spread, spells or is fitted in place of.
     family: str = GENERAL
     allowance: float = 0.0  # Of volatility: how far a fit may be from the known model of its quotes.
+    is_on_grid: bool = False  # Whether no reference can value it, so that the product's grid must stand for one.
 
     @property
     def defined(self):
@@ -28,4 +29,4 @@ class Case(NamedTuple):
     @property
     def is_strict(self):
         """Whether no warning excuses a wrong value: the default method must be right in the aimed families."""
-        return self.family != GENERAL and self.request["method"]["type"] == "simulation"
+        return self.family != GENERAL and self.request["method"]["type"] in ("simulation", "auto")

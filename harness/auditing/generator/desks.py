@@ -27,7 +27,7 @@ def _dividend(dice, trade, kinds):
     return terms | {"amount": rounded(share * trade.spots[asset])}
 
 
-def _quanto(dice):
+def any_quanto(dice):
     return {
         "asset_rate": markets.rate(dice, dice.chance(0.3)),
         "fx_volatility": dice.between(0.2, 0.4) if dice.awkward(0.3) else dice.between(0.05, 0.15),
@@ -41,8 +41,8 @@ def with_dividends_or_quanto(dice, contract):
         kinds = dice.one_of(["amount"], ["amount"], ["fraction"], ["amount", "fraction"])
         model = model | {"dividends": [_dividend(dice, trade, kinds) for _ in range(dice.whole(1, 4))]}
     if model["type"] in ("black_scholes", "local_volatility") and dice.chance(0.08):
-        each = [dice.one_of(_quanto(dice), _quanto(dice), None) for _ in range(trade.assets)]
-        model = model | {"quanto": each if trade.assets > 1 else _quanto(dice)}
+        each = [dice.one_of(any_quanto(dice), any_quanto(dice), None) for _ in range(trade.assets)]
+        model = model | {"quanto": each if trade.assets > 1 else any_quanto(dice)}
     return contract | {"model": model}
 
 

@@ -89,9 +89,9 @@ METHODS = {
 }
 
 
-def greeks(dice, trade):
+def greeks(dice, trade, has_formula=False):
     """More often where there is a formula, since a simulation vouches for few of them."""
-    asked = dice.chance(0.48 if formulas_for(trade) else 0.25)
+    asked = dice.chance(0.48 if has_formula or formulas_for(trade) else 0.25)
     return dice.some_of(GREEKS, dice.one_of(1, 2, 3, 5)) if asked else []
 
 
@@ -137,7 +137,7 @@ def _plain_half_width(deviation, samples):
 def _is_smooth(trade):
     """Whether `simulation` integrates the payoff's only kink in closed form."""
     linear = trade.option["type"] in ("european", "asian") and trade.basket == "weighted"
-    lognormal = trade.model["type"] == "black_scholes" and not trade.pays_cash
+    lognormal = trade.model["type"] == "black_scholes" and not (trade.pays_cash or trade.is_composed)
     return linear and lognormal and not trade.barrier and not trade.needs_steps
 
 

@@ -41,6 +41,7 @@ NOTE_FIELDS = (
     *("memory", "missed_coupons", "knock_in", "knocked_in", "put_strike", "gearing", "floor", "survival_coupon"),
     "participation",
 )
+LAYERED = ("jumps", "short_rate", "payment")
 SIMULATION = "simulation"
 
 
@@ -73,7 +74,17 @@ def _watched_at_expiry_alone(trade):
 
 
 def _is_terminal(model, trade):
+    is_rebated_at_a_hit = trade.barrier and trade.barrier.paid_at_hit and trade.barrier.rebate
+    if "payment" in trade.option and (is_rebated_at_a_hit or not trade.is_composed):
+        return False  # The corridor's walk knows two times of payment, and serves the plain model.
     return _on_one_asset(trade, model) and _is_vanilla(trade) and _watched_at_expiry_alone(trade)
+
+
+def _has_a_transform(trade):
+    """A rate that is correlated with Heston's price leaves none. Jumps alone leave one that never dies away."""
+    if trade.model["type"] == "heston":
+        return _is_terminal("heston", trade) and not (trade.short_rate or {}).get("correlation")
+    return _is_terminal("black_scholes", trade) and trade.is_composed and trade.diffusive_volatilities[0] > 0
 
 
 def _has_full_rank(trade):
@@ -121,7 +132,9 @@ def _has_free_boundary(trade):
 
 def _fits_a_lattice(trade):
     pair = trade.model["type"] == "black_scholes" and trade.assets == 2 and _has_full_rank(trade)
-    return trade.is_early and not trade.pays_cash and (pair or _on_one_asset(trade, "heston", "variance_gamma"))
+    models = ["heston", "variance_gamma", *["black_scholes"] * trade.is_composed]
+    fits = (pair and not trade.is_composed) or _on_one_asset(trade, *models)
+    return trade.is_early and not trade.pays_cash and fits
 
 
 def _rebate_price(trade, fine):
@@ -135,10 +148,10 @@ def _differenced(price):
 # The first that applies is used.
 FORMULAS = [
     Formula(
-        "settled rebate", lambda trade: trade.option["type"] == "rebate", _differenced(_rebate_price), ("payment",)
+        "settled rebate", lambda trade: trade.option["type"] == "rebate", _differenced(_rebate_price), LAYERED
     ),
-    Formula("Black", partial(_is_terminal, "black_scholes"), _differenced(terminal.price)),
-    Formula("Fourier", partial(_is_terminal, "heston"), _differenced(terminal.price)),
+    Formula("Fourier", _has_a_transform, _differenced(partial(terminal.price, law=terminal.fourier_law)), LAYERED),
+    Formula("Black", partial(_is_terminal, "black_scholes"), _differenced(terminal.price), LAYERED),
     Formula("gamma clock", partial(_is_terminal, "variance_gamma"), _differenced(terminal.price)),
     Formula("non-central chi-square", partial(_is_terminal, "cir"), _differenced(terminal.price)),
     Formula("basket quadrature", _is_terminal_basket, _differenced(terminal.price)),
@@ -152,7 +165,7 @@ FORMULAS = [
     Formula("note walk", _is_note, corridors.note_estimates, NOTE_FIELDS),
     Formula("Crank-Nicolson", _is_diffusion, crank_nicolson.estimates),
     Formula("free boundary", _has_free_boundary, free_boundary.estimates, ("exercise", "dividends", "quanto")),
-    Formula("Fourier lattice", _fits_a_lattice, lattices.estimates, ("exercise", "dividends")),
+    Formula("Fourier lattice", _fits_a_lattice, lattices.estimates, ("exercise", "dividends", "jumps")),
     Formula("independent returns", lambda trade: trade.is_on_returns, _differenced(returns.price), returns.FIELDS),
 ]
 
@@ -162,7 +175,8 @@ def _within_growth(trade):
     if trade.model["type"] == "local_volatility":
         return set()
     on_dates = "continuous" not in trade.schedules and not trade.pays_cash
-    return {"quanto", "dividends"} if on_dates else {"quanto"}
+    quanto = set() if trade.model["type"] == "heston" else {"quanto"}
+    return quanto | ({"dividends"} if on_dates else set())
 
 
 def formulas_for(trade):

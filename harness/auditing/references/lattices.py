@@ -1,4 +1,4 @@
-"""Bermudans and Americans under variance gamma, under Heston and on two assets, by Fourier convolution.
+"""Bermudans and Americans under variance gamma, Heston, Merton and Bates, and on two assets, by Fourier convolution.
 
 The lattice is in x = log(price / forward), whose moves depend on no rate. A function's component exp(s·x) goes back
 from one date to the one before by the factor E exp(s·Δx) (Lord, Fang, Bervoets and Oosterlee, 2008). Under Heston that
@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, linalg, special
 from scipy.interpolate import CubicSpline
 
+from . import layers
 from .crank_nicolson import stencils
 from .trade import PRICE, Estimate, Quantity
 
@@ -43,6 +44,7 @@ class Lattice:
 
     def expected(self, values, start, end):
         spectrum = fft.rfftn(values * self.fade / self.scale, axes=self.axes)
+        spectrum *= np.exp((end - start) * layers.jump_cumulant(self.trade.model.get("jumps"), self.s[0]))
         return fft.irfftn(self.moved_back(spectrum, start, end), self.shape, self.axes) * self.scale
 
     def today(self, values):
@@ -90,13 +92,31 @@ class GammaClock(Lattice):
         return spectrum * np.exp((end - start) * self._per_year)
 
 
+def _jump_reach(trade):
+    """Nine deviations of their sum, and as far as several large ones go where they are rare."""
+    if (jumps := trade.model.get("jumps")) is None:
+        return 0.0
+    deviation = np.sqrt(layers.jump_variance(jumps) * trade.maturity)
+    return 9 * deviation + 4 * abs(jumps["mean"]) + 8 * jumps["volatility"]
+
+
+class Merton(Lattice):
+    def __init__(self, trade, fine):
+        reach = np.hypot(10 * np.sqrt(trade.variance(trade.maturity)[0]), _jump_reach(trade))
+        super().__init__(trade, 2**15 if fine else 12_000, np.array([[reach * (1 if fine else 0.8)]]))
+
+    def moved_back(self, spectrum, start, end):
+        variance = np.diff(self.trade.variance([start, end])).item()
+        return spectrum * np.exp(variance * self.s[0] * (self.s[0] - 1) / 2)
+
+
 class Heston(Lattice):
     """Values have the variance as their first axis."""
 
     def __init__(self, trade, fine):
         v0, kappa, theta, sigma, rho = (trade.model[name] for name in ("v0", "kappa", "theta", "sigma", "rho"))
         tail = sigma**2 * trade.maturity * special.exprel(-kappa * trade.maturity) / 2  # The variance's decays over it.
-        reach = 10 * np.sqrt((max(v0, theta) + tail) * trade.maturity)
+        reach = np.hypot(10 * np.sqrt((max(v0, theta) + tail) * trade.maturity), _jump_reach(trade))
         super().__init__(trade, 1024 if fine else 540, np.array([[reach * (1 if fine else 0.85)]]))
         highest, focus = (np.sqrt(max(v0, theta)) + np.sqrt(14 * tail)) ** 2, min(v0, theta) / 2
         self._variances = v = focus * np.sinh(np.linspace(0, np.arcsinh(highest / focus), 48 if fine else 30))
@@ -115,7 +135,7 @@ class Heston(Lattice):
         return CubicSpline(self._variances, values)(self.trade.model["v0"])
 
 
-LATTICES = {"black_scholes": Pair, "variance_gamma": GammaClock, "heston": Heston}
+LATTICES = {"black_scholes": Merton, "variance_gamma": GammaClock, "heston": Heston}
 
 
 def _holding_on(lattice, dates):
@@ -136,7 +156,8 @@ def _price_and_deltas(lattice, holding):
 
 def _on_one_lattice(trade, fine):
     """The price and each delta, and their errors from an American's dates."""
-    lattice, later = LATTICES[trade.model["type"]](trade, fine), trade.events[1:]
+    lattice = (Pair if trade.assets == 2 else LATTICES[trade.model["type"]])(trade, fine)
+    later = trade.events[1:]
     if not trade.is_american:
         return _price_and_deltas(lattice, _holding_on(lattice, later[trade.may_exercise(later)])), 0.0
     grids = (np.union1d(np.linspace(0, trade.maturity, count + 1)[1:], trade.around_drops) for count in DATES)

@@ -4,6 +4,7 @@ A model's function takes (trade, times, rng, count) and returns a function of th
 times, and 2 for the same draws on every other one.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class Paths(NamedTuple):
     prices: np.ndarray  # (assets, times, paths)
     variances: np.ndarray | None  # Of each step of each log price, for its bridge; None if the model jumps.
     logarithmic: bool = True  # Otherwise the variances are the prices' own.
+    deflator: Callable | None = None  # From a time to each path's discount factor, where the rate is random.
 
 
 def _from_returns(trade, times, returns, variances):
@@ -32,30 +34,30 @@ def _from_returns(trade, times, returns, variances):
     return Paths(times, prices, variances)
 
 
-def _merged(per_step, stride):
+def merged(per_step, stride):
     """The sums over each `stride` steps."""
     return per_step if stride == 1 else per_step[..., ::2, :] + per_step[..., 1::2, :]
 
 
-def _correlated_normals(trade, times, rng, count):
-    variances, axes = np.linalg.eigh(trade.correlation)
-    normals = rng.standard_normal((trade.assets, len(times) - 1, count))
+def correlated_normals(correlation, times, rng, count):
+    variances, axes = np.linalg.eigh(correlation)
+    normals = rng.standard_normal((len(correlation), len(times) - 1, count))
     return np.tensordot(axes * np.sqrt(np.maximum(variances, 0.0)), normals, axes=1)
 
 
 def black_scholes(trade, times, rng, count):
     variances = np.diff(trade.variance(times))[:, :, None]
-    returns = np.sqrt(variances) * _correlated_normals(trade, times, rng, count) - variances / 2
+    returns = np.sqrt(variances) * correlated_normals(trade.correlation, times, rng, count) - variances / 2
     prices = _from_returns(trade, times, returns, None).prices
-    return lambda stride: Paths(times[::stride], prices[:, ::stride], _merged(variances, stride))
+    return lambda stride: Paths(times[::stride], prices[:, ::stride], merged(variances, stride))
 
 
 def local_volatility(trade, times, rng, count):
     """Euler's scheme on the log price."""
-    brownian = np.sqrt(np.diff(times))[:, None] * _correlated_normals(trade, times, rng, count)
+    brownian = np.sqrt(np.diff(times))[:, None] * correlated_normals(trade.correlation, times, rng, count)
 
     def paths(stride):
-        ends, moves = times[::stride], _merged(brownian, stride)
+        ends, moves = times[::stride], merged(brownian, stride)
         prices, variances = np.empty((trade.assets, len(ends), count)), np.empty_like(moves)
         prices[:, 0], growth = trade.spots[:, None], np.diff(trade.growth(ends))
         cash = trade.cash(ends)
@@ -114,7 +116,7 @@ def heston(trade, times, rng, count):
     def paths(stride):
         ends, integral = times[::stride], finest if stride == 1 else integrals(stride)
         shared = (np.diff(variance[::stride], axis=0) - kappa * (theta * np.diff(ends)[:, None] - integral)) / sigma
-        returns = rho * shared + _merged(own, stride) * np.sqrt(integral / _merged(finest, stride)) - integral / 2
+        returns = rho * shared + merged(own, stride) * np.sqrt(integral / merged(finest, stride)) - integral / 2
         return _from_returns(trade, ends, returns[None], integral[None])
 
     return paths

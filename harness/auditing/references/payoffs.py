@@ -42,10 +42,13 @@ class Reading:
     def on(self, dates):
         return self.series[self.trade.rows(self.paths.times, dates)]
 
+    def deflator(self, time):
+        return (self.paths.deflator or self.trade.discount)(time)
+
     @cached_property
     def bridges(self):
         """Of U, with the variance that it has at each step's start."""
-        trade, (_, prices, variances, _) = self.trade, self.paths
+        trade, (_, prices, variances, *_) = self.trade, self.paths
         if trade.assets == 1:
             own = self.bridges_of(0)
             return Bridges(
@@ -61,7 +64,7 @@ class Reading:
         return Bridges(self.series, np.maximum(variance / self.series[:-1] ** (2 * positive), 1e-300), positive)
 
     def bridges_of(self, asset):
-        _, prices, variances, logarithmic = self.paths
+        _, prices, variances, logarithmic, _ = self.paths
         return Bridges(prices[asset], None if variances is None else variances[asset], logarithmic)
 
     @cached_property
@@ -103,7 +106,7 @@ def lookback(trade, reading):
 
 def rebate(trade, reading):
     """What is left of a knock-out that has been hit, carried to the payment."""
-    carry = 1 / trade.discount(trade.payment) if trade.option["paid_now"] else 1.0
+    carry = 1 / reading.deflator(trade.payment) if trade.option["paid_now"] else 1.0
     return np.full(reading.series.shape[1], trade.option["cash"] * carry)
 
 
@@ -154,28 +157,31 @@ def redemption(note, performance, knocked_in):
 
 def _note(trade, reading):
     note, value, alive, missed = trade.option, 0.0, True, trade.option.get("missed_coupons", 0.0)
-    for observation in trade.observations():
+    payments = trade.dates(note.get("payments", note["observations"]))
+    for observation, discount in zip(trade.observations(), map(reading.deflator, payments), strict=True):
         (performance,) = reading.on(np.array([observation.time]))
         earns, calls = performance >= observation.coupon_level, performance >= observation.call_level
         due = missed + observation.coupon
-        value += observation.discount * alive * (earns * due + calls * (1 + observation.call_premium))
+        value += discount * alive * (earns * due + calls * (1 + observation.call_premium))
         missed, alive = due * ~earns * note.get("memory", False), alive & ~calls
     hit = _any_of(_hits(trade, reading)[1]) if trade.barrier else note.get("knocked_in", False)
     last = hit * redemption(note, performance, True) + (1 - hit) * redemption(note, performance, False)
-    return trade.notional * (value + observation.discount * alive * last)
+    return trade.notional * (value + discount * alive * last)
 
 
 def discounted_payoffs(trade, paths, rng):
-    reading, barrier, discount = Reading(trade, paths, rng), trade.barrier, trade.discount(trade.payment)
+    reading, barrier = Reading(trade, paths, rng), trade.barrier
     if trade.is_note:
         return _note(trade, reading)
+    discount = reading.deflator(trade.payment)
     value = discount * AMOUNTS[trade.option["type"]](trade, reading)
     if barrier is None:
         return value
     alive, rebates = np.ones_like(value), np.zeros_like(value)
     times, chances = _hits(trade, reading)
-    for paid, chance in zip(trade.discount(times), chances, strict=True):
-        rebates += barrier.rebate * (paid if barrier.paid_at_hit else discount) * alive * chance
+    for time, chance in zip(times, chances, strict=True):
+        if barrier.rebate:
+            rebates += barrier.rebate * (reading.deflator(time) if barrier.paid_at_hit else discount) * alive * chance
         alive *= 1 - chance
     if barrier.knocks_in:
         return (1 - alive) * value + alive * barrier.rebate * discount

@@ -9,7 +9,7 @@
 
 import numpy as np
 
-from .paths import SCHEMES
+from .composed_paths import scheme_of
 from .payoffs import discounted_payoffs
 from .trade import DROP, PRICE, Estimate
 
@@ -24,12 +24,12 @@ BUMP = 1e-7
 
 
 def is_stepped(trade):
-    if not SCHEMES[trade.model["type"]].exact_on_dates:
+    if not scheme_of(trade).exact_on_dates:
         return True
     if "continuous" not in trade.schedules:
         return False
     # One Black–Scholes asset has exact bridges, but not for an average, for two things at once, or a hit's time.
-    exact_bridges = trade.model["type"] == "black_scholes" and trade.assets == 1
+    exact_bridges = trade.model["type"] == "black_scholes" and trade.assets == 1 and not trade.is_composed
     averaged = trade.option["type"] == "asian" and trade.option["fixings"] == "continuous"
     timed = trade.barrier and trade.barrier.dates is None and trade.barrier.paid_at_hit and trade.barrier.rebate
     double = trade.barrier and trade.barrier.dates is None and len(trade.barrier.levels) > 1
@@ -53,6 +53,10 @@ def _has_pathwise_derivative(trade, greek):
         return False
     if barrier and any(abs(dividend.time - barrier.window[1]) < DROP for dividend in trade.dividends):
         return False  # No bridge follows that drop.
+    if "jumps" in model and (barrier or greek.name == "theta"):
+        return False  # A jump may cross a level with no bridge, and a count changes with its step's length.
+    if trade.is_composed and model["type"] == "heston" and greek.name in ("vega", "theta"):
+        return False  # The root of a variance near 0 has a slope with no mean square.
     if trade.basket != "weighted":
         # The bridge's variance jumps where the lead changes, and a tie for the lead today is a kink.
         bridged = (barrier and not barrier.on_each_asset) or option.get("fixings") == "continuous"
@@ -60,7 +64,7 @@ def _has_pathwise_derivative(trade, greek):
         if bridged or (tied and greek.name == "delta" and trade.reads_today(option.get("fixings"))):
             return False
     # Gamma and Poisson variates are drawn by rejection, so they jump when their parameters move.
-    if model["type"] in ("heston", "cir"):
+    if model["type"] in ("heston", "cir") and not trade.is_composed:
         poisson = 4 * model["kappa"] * model["theta"] <= model["sigma"] ** 2
         if model["type"] == "heston":
             return greek.name in ("delta", "rho") or not poisson
@@ -79,7 +83,7 @@ def _bump(trade, greek):
 def _payoffs(trade, counts, stepped, count, seed):
     """(fine and coarse, paths)."""
     rng = np.random.default_rng(seed)
-    paths = SCHEMES[trade.model["type"]].simulate(trade, trade.grid(counts), rng, count)
+    paths = scheme_of(trade).simulate(trade, trade.grid(counts), rng, count)
     fine = discounted_payoffs(trade, paths(1), rng)
     return np.array([fine, discounted_payoffs(trade, paths(2), rng) if stepped else fine])
 
@@ -101,7 +105,7 @@ def estimates(trade, greeks, seed=0, effort=1.0):
     bumps = {greek: _bump(trade, greek) for greek in greeks if _has_pathwise_derivative(trade, greek)}
     counts, stepped = _step_counts(trade, STEPS * max(effort, 1) ** (1 / 3)), is_stepped(trade)
     prices_per_path = trade.assets * (counts.sum() + 1)
-    cost = prices_per_path * SCHEMES[trade.model["type"]].cost * (1.5 if stepped else 1)
+    cost = prices_per_path * scheme_of(trade).cost * (1.5 if stepped else 1)
     # The Greeks share a second budget: they use the first few batches.
     count = max(BATCH // prices_per_path, 1000)
     batches = max(round(effort * WORK / (cost * count)), 1)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from . import baskets
-from .quadrature import gauss_legendre, lognormal_moments, on_panels
+from . import baskets, layers
+from .quadrature import REACH, gauss_legendre, lognormal_moments, on_panels
 
 
 class Piece(NamedTuple):
@@ -60,9 +60,27 @@ def _log_forward(trade):
     return np.log(trade.spots[0]) + trade.growth(trade.maturity)[0]
 
 
+def _jump_counts(trade):
+    """The numbers of jumps by maturity, and their chances. Weighed by the price, more of them may matter."""
+    jumps = trade.model["jumps"]
+    expected = jumps["intensity"] * trade.maturity
+    most = expected * max(np.exp(jumps["mean"] + jumps["volatility"] ** 2 / 2), 1.0)
+    counts = np.arange(int(most + REACH * np.sqrt(most) + REACH**2 / 2))  # Bernstein's bound on the tail.
+    return counts, stats.poisson.pmf(counts, expected)
+
+
 def black_scholes_law(trade, fine):
-    variance = trade.variance(trade.maturity)[0]
-    return lambda low, high: lognormal_moments(_log_forward(trade) - variance / 2, np.sqrt(variance), low, high)
+    """Black's formula; with jumps, given their number."""
+    own = trade.variance(trade.maturity)[0]
+    shift, added = layers.rate_gaussian(trade)
+    mean = _log_forward(trade) - own / 2 + shift
+    variance = max(own + added, 0.0)
+    if (jumps := trade.model.get("jumps")) is None:
+        return lambda low, high: lognormal_moments(mean, np.sqrt(variance), low, high)
+    counts, chances = _jump_counts(trade)
+    means = mean + layers.jump_drift(jumps) * trade.maturity + counts * jumps["mean"]
+    deviations = np.sqrt(variance + counts * jumps["volatility"] ** 2)
+    return lambda low, high: np.array(lognormal_moments(means, deviations, low, high)) @ chances
 
 
 def clock_drift(model):
@@ -109,12 +127,31 @@ def _heston_transform(trade, s):
     return np.exp(long_run + v0 * limit * (1 - decay) / (1 - ratio * decay))
 
 
-def heston_law(trade, fine):
+def _jump_reach(trade):
+    """How far the jumps may carry the log price. Their transform turns that fast."""
+    if (jumps := trade.model.get("jumps")) is None:
+        return 0.0
+    counts, chances = _jump_counts(trade)
+    counts = counts[chances > 1e-17]
+    moves = np.abs(counts * jumps["mean"] + layers.jump_drift(jumps) * trade.maturity)
+    return (moves + np.sqrt(counts) * jumps["volatility"]).max()
+
+
+def fourier_law(trade, fine):
     """Fourier inversion along Re s = 1/2 (Lewis, 2001), where every Heston model has its moments."""
-    forward = np.exp(_log_forward(trade))
+    shift, added = layers.rate_gaussian(trade)
+    forward = np.exp(_log_forward(trade) + shift + added / 2)
+    is_heston = trade.model["type"] == "heston"
+    jumps = trade.model.get("jumps")
+
+    def diffusive(s):
+        """The rate may take variance away, so a Gaussian's two parts share one exponent."""
+        variance = added if is_heston else added + trade.variance(trade.maturity)[0]
+        return np.exp(variance * s * (s - 1) / 2) * (_heston_transform(trade, s) if is_heston else 1.0)
+
     # Panels double in width from the poles, half a unit from the line, until the transform has died away.
     doublings = 0.5 * 2.0 ** np.arange(24)
-    alive = np.abs(_heston_transform(trade, 0.5 + 1j * doublings)) > (1e-17 if fine else 1e-13)
+    alive = np.abs(diffusive(0.5 + 1j * doublings)) > (1e-17 if fine else 1e-13)
     doublings = np.append(0.0, doublings[: alive.sum() + 1])
 
     def above(level):
@@ -122,11 +159,11 @@ def heston_law(trade, fine):
             return np.array([1.0, forward]) * (level <= 0)
         moneyness = np.log(level / forward)
         # The integrand turns with the moneyness and with the transform's own phase. A panel takes one turn.
-        phase = np.unwrap(np.angle(_heston_transform(trade, 0.5 + 1j * np.linspace(0, doublings[-1], 512))))
-        turns = (abs(moneyness) * doublings[-1] + np.abs(np.diff(phase)).sum()) / (2 * np.pi)
+        phase = np.unwrap(np.angle(diffusive(0.5 + 1j * np.linspace(0, doublings[-1], 512))))
+        turns = ((abs(moneyness) + _jump_reach(trade)) * doublings[-1] + np.abs(np.diff(phase)).sum()) / (2 * np.pi)
         u, weights = on_panels(np.union1d(doublings, np.linspace(0, doublings[-1], int(turns) + 16)), fine)
         s = 0.5 + 1j * u
-        terms = weights * _heston_transform(trade, s) * np.exp(-s * moneyness) / np.pi
+        terms = weights * diffusive(s) * np.exp(trade.maturity * layers.jump_cumulant(jumps, s) - s * moneyness) / np.pi
         return np.array([(terms / s).real.sum(), forward - level * (terms / (1 - s)).real.sum()])
 
     return lambda low, high: above(low) - above(high)
@@ -155,13 +192,13 @@ def cir_law(trade, fine):
 
 LAWS = {
     "black_scholes": black_scholes_law,
-    "heston": heston_law,
+    "heston": fourier_law,
     "cir": cir_law,
     "variance_gamma": variance_gamma_law,
 }
 
 
-def price(trade, fine):
-    law = LAWS[trade.model["type"]] if trade.assets == 1 else baskets.LAWS[trade.basket]
+def price(trade, fine, law=None):
+    law = law or (LAWS[trade.model["type"]] if trade.assets == 1 else baskets.LAWS[trade.basket])
     pieces = pieces_with_barrier(trade) if trade.barrier else plain_pieces(trade)
-    return trade.discount(trade.maturity) * expectation(pieces, law(trade, fine))
+    return trade.discount(trade.payment) * expectation(pieces, law(trade, fine))

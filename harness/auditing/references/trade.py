@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import layers
+
 # Years. Dates closer than this differ by rounding alone.
 SAME_DATE = 1e-11
 # Years. The step in which a dividend is paid, where the path is watched all the time.
@@ -155,6 +157,16 @@ class Trade:
     def correlation(self):
         return np.where(np.eye(self.assets), 1.0, self.model.get("correlation", 0.0))
 
+    @property
+    def short_rate(self):
+        return self.model.get("short_rate")
+
+    @property
+    def is_composed(self):
+        """Whether it has jumps or a short rate, or is Heston's on several assets or under a quanto."""
+        is_more_than_heston = self.model["type"] == "heston" and (self.assets > 1 or "quanto" in self.model)
+        return is_more_than_heston or bool(self.model.keys() & {"jumps", "short_rate"})
+
     def _since_now(self, curve, times, power=1):
         return accumulated(curve, np.add(times, self.elapsed), power) - accumulated(curve, self.elapsed, power)
 
@@ -162,7 +174,7 @@ class Trade:
         return np.exp(-self._since_now(self.model["rate"], times))
 
     def growth(self, times):
-        """log(forward / spot), by asset and time; cash dividends and a local volatility's quanto drift aside."""
+        """log(forward / spot), by asset and time; cash dividends and a random volatility's quanto drift aside."""
         quantos = self.each("quanto", None)
         rates = [quanto["asset_rate"] if quanto else self.model["rate"] for quanto in quantos]
         growth = np.array([self._since_now(curve, times) for curve in rates])
@@ -233,6 +245,14 @@ class Trade:
     @cached_property
     def volatilities(self):
         """Each asset's, roughly: a scale for bumps and grids."""
+        variances = np.array([layers.jump_variance(jumps) for jumps in self.each("jumps", None)])
+        if self.short_rate:
+            variances += layers.accrual_covariance(self.short_rate, self.maturity, self.maturity) / self.maturity
+        return np.hypot(self.diffusive_volatilities, np.sqrt(variances))
+
+    @cached_property
+    def diffusive_volatilities(self):
+        """Without what `jumps` and a `short_rate` add."""
         model = self.model
         match model["type"]:
             case "black_scholes":
@@ -240,8 +260,9 @@ class Trade:
             case "local_volatility":
                 return np.array([self.local_volatility(asset, 0.0, spot) for asset, spot in enumerate(self.spots)])
             case "heston":
-                memory = 1 / (1 + model["kappa"] * self.maturity / 2)
-                return np.sqrt([memory * model["v0"] + (1 - memory) * model["theta"]])
+                v0, kappa, theta = (np.array(self.each(name)) for name in ("v0", "kappa", "theta"))
+                memory = 1 / (1 + kappa * self.maturity / 2)
+                return np.sqrt(memory * v0 + (1 - memory) * theta)
             case "cir":
                 return model["sigma"] / np.sqrt(self.spots * (1 + model["kappa"] * self.maturity))
             case "variance_gamma":
@@ -433,7 +454,7 @@ class Trade:
             return False
         if "continuous" not in self.schedules:
             return self.model["type"] not in ("black_scholes", "variance_gamma")
-        if self.model["type"] != "black_scholes" or self.assets > 1:
+        if self.model["type"] != "black_scholes" or self.assets > 1 or self.is_composed:
             return True
         barrier_is_continuous = self.barrier is not None and self.barrier.dates is None
         if self.option.get("fixings") != "continuous":
@@ -458,7 +479,9 @@ class Trade:
         if greek.name == "rho":
             return replace(self, model=model | {"rate": shifted(model["rate"], change)})
         if greek.name == "vega" and model["type"] == "heston":
-            return replace(self, model=model | {"v0": (np.sqrt(model["v0"]) + change) ** 2})
+            levels = list(self.each("v0"))
+            levels[greek.asset] = (np.sqrt(levels[greek.asset]) + change) ** 2
+            return replace(self, model=model | {"v0": levels if self.assets > 1 else levels[0]})
         volatility = next((field for field in ("volatility", "surface") if field in model), "sigma")
         field = volatility if greek.name == "vega" else "spot"
         levels = list(self.each(field))
@@ -473,18 +496,22 @@ class Trade:
             trade = trade.moved(Quantity("vega", asset), float(volatility))
         return trade.moved(Quantity("rho"), scenario.get("rate", 0.0)).settled()
 
+    def smoothing(self, asset):
+        """The volatility that rounds a payoff's kinks. Jumps leave a chance that nothing moves, so they do not."""
+        return self.diffusive_volatilities[asset] or self.volatilities[asset]
+
     def typical_move(self, greek, horizon=None):
         """A change in that Greek's parameter that moves the log price by about one standard deviation."""
         horizon = horizon or self.maturity
         match greek.name:
             case "delta" | "gamma":
-                return self.spots[greek.asset] * min(self.volatilities[greek.asset] * np.sqrt(horizon), 1.0)
+                return self.spots[greek.asset] * min(self.smoothing(greek.asset) * np.sqrt(horizon), 1.0)
             case "vega" if self.model["type"] == "heston":
-                return np.sqrt(self.model["v0"])
+                return np.sqrt(self.each("v0")[greek.asset])
             case "vega":
-                return self.model.get("sigma", self.volatilities[greek.asset])
+                return self.model.get("sigma", self.diffusive_volatilities[greek.asset])
             case "rho":
-                return self.volatilities.min() / np.sqrt(self.maturity)
+                return min(map(self.smoothing, range(self.assets))) / np.sqrt(self.maturity)
         return horizon
 
     def size(self, quantity, bump=1.0):
