@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stratprice.contracts.payoffs import traits
-from stratprice.contracts.payoffs.offers import Preintegrable
+from stratprice.contracts.payoffs.offers import Branching, Preintegrable
 from stratprice.engines.simulation.methods.recipes import STRETCH, Prepared, Recipe
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling import rotations
@@ -70,7 +70,9 @@ def piloted(context: Context, problem: Problem, recipe: Recipe) -> Recipe:
     if (branches := RareBranches.of(context, problem)) is not None:
         branched = recipe.but(branches=True, centre=float(np.median(plain)))
         dearer = Prepared(context, problem, branched).cost / prepared.cost
-        if (rare and not plain.any()) or branches.gain(problem.value, branched.centre, draws) > _WORTH * dearer:
+        # Jumps need not lead to where a payoff pays, as its own branches do.
+        is_unseen = rare and not plain.any() and isinstance(problem.payoff, Branching)
+        if is_unseen or branches.gain(problem.value, branched.centre, draws) > _WORTH * dearer:
             return branched
     if rare or np.count_nonzero(plain) < _FEW_PAYING:
         modes = find_modes(context, problem)

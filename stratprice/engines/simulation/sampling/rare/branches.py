@@ -1,4 +1,4 @@
-"""Importance sampling of a payoff's rare branches, which may have thousands of separate clauses.
+"""Importance sampling of a payoff's rare branches, which may have thousands of separate clauses, and of rare jumps.
 
 Each draw is evaluated as it is, and once more as a draw from a mixture that leads to the branches. Both are weighted by
 the balance heuristic (Veach and Guibas, 1995), so no weight is over 1, and a branch that was missed counts as it would
@@ -14,7 +14,9 @@ from stratprice.contracts.timeline import Timeline
 from stratprice.engines.simulation.problems.calculus import Evaluator
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.context import Context
+from stratprice.engines.simulation.sampling.rare.jumps import more_jumps
 from stratprice.engines.simulation.sampling.rare.mixtures import Mixture
+from stratprice.engines.simulation.sampling.rare.proposals import uniforms
 from stratprice.engines.simulation.sampling.rare.search import Found, search
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
@@ -53,33 +55,51 @@ class _Coarsening:
 
 
 @dataclass(frozen=True, eq=False)
-class RareBranches:
+class _Carried:
     """A mixture that was found on one timeline, for the draws of another."""
 
     mixture: Mixture
     coarsening: _Coarsening
+
+    @property
+    def cost(self) -> float:
+        return self.mixture.cost
+
+    def ratios(self, draws: Floats) -> Floats:
+        return self.mixture.ratios(self.coarsening.coarse(draws))
+
+    def moved(self, draws: Floats) -> Floats:
+        coarse = self.coarsening.coarse(draws)
+        return np.asarray(draws + self.coarsening.fine(self.mixture.moved(coarse) - coarse))
+
+
+@dataclass(frozen=True, eq=False)
+class RareBranches:
+    """An even mixture of what leads to the payoff's branches and of what makes jumps, or either alone."""
+
+    parts: list[_Carried | Mixture]
     is_complete: bool
 
     @staticmethod
     def of(context: Context, problem: Problem) -> "RareBranches | None":
         """They are sought once for a trade, and carried over to every timeline that has enough steps."""
-        if not isinstance(problem.payoff, Branching) or problem.is_certain:
+        if problem.is_certain:
             return None
-        return context.memo.of(problem, "branches", lambda: _carried_over(context, problem))
+        return context.memo.of(problem, "branches", lambda: _with_jumps(context, problem))
 
     @property
     def cost(self) -> float:
         """Operations for the weight of one path."""
-        return self.mixture.cost
+        return sum(part.cost for part in self.parts)
 
     def ratios(self, draws: Floats) -> Floats:
         """The density of the mixture over the draws' own."""
-        return self.mixture.ratios(self.coarsening.coarse(draws))
+        return np.asarray(np.mean([part.ratios(draws) for part in self.parts], axis=0))
 
     def moved(self, draws: Floats) -> Floats:
         """Turn standard draws (dimension, paths) into draws from the mixture."""
-        coarse = self.coarsening.coarse(draws)
-        return np.asarray(draws + self.coarsening.fine(self.mixture.moved(coarse) - coarse))
+        first, *second = (part.moved(draws) for part in self.parts)
+        return np.where(uniforms(draws[0] + draws[-1], 17) < 0.5, first, second[0]) if second else first
 
     def both(self, draws: Floats) -> list[tuple[Floats, Floats]]:
         """The draws as they are and as the mixture moves them, each with its weights."""
@@ -93,6 +113,14 @@ class RareBranches:
         return float(parts.sum() / (parts @ weights + TINY))
 
 
+def _with_jumps(context: Context, problem: Problem) -> RareBranches | None:
+    """A longer step's jump is no sum of shorter steps' draws, so the jumps' laws are made anew for each timeline."""
+    own = _carried_over(context, problem) if isinstance(problem.payoff, Branching) else None
+    if (jumps := more_jumps(problem)) is None:
+        return own
+    return RareBranches([jumps], True) if own is None else RareBranches([*own.parts, jumps], own.is_complete)
+
+
 def _carried_over(context: Context, problem: Problem) -> RareBranches | None:
     trade = problem.trade
     factors = problem.model.stepping.factors
@@ -103,7 +131,7 @@ def _carried_over(context: Context, problem: Problem) -> RareBranches | None:
     if not found.mixtures:
         return None
     coarsening = _Coarsening(problem.timeline, timeline, factors)
-    return RareBranches(Mixture.even(found.mixtures), coarsening, found.is_complete)
+    return RareBranches([_Carried(Mixture.even(found.mixtures), coarsening)], found.is_complete)
 
 
 def _markets(trade: Trade) -> list[Trade]:
