@@ -22,13 +22,13 @@ def bias_order(
     if barrier is not None and barrier.continuous:
         continuous = True
         if model.market.asset_count > 1:
-            return _order_in_a_wedge(model, underlying, barrier)
+            return min(_order_in_a_wedge(model, underlying, barrier), stepping.weak_order)
         if stepping.skewed_bridges and not (barrier.double or reads_bridges):
             # The bridge leaves a term of order 1.5, which measures small beside the scheme's own. The bound on what
             # the levels leave covers it.
             return stepping.weak_order
     if not stepping.is_exact or (continuous and not model.has_exact_bridges):
-        return 1 if continuous and own_order != 2 else stepping.weak_order
+        return min(stepping.weak_order, 1) if continuous and own_order != 2 else stepping.weak_order
     if continuous and not underlying.single:
         return own_order if own_order == 2 and underlying.basket == "weighted" else 1
     return own_order

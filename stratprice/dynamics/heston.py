@@ -109,6 +109,7 @@ class StochasticVariance(Dynamics):
             factors=self.variance_draws + 1,
             step_cost=cost if self.variance_draws == 1 else _TWO_HALVES_COST * cost,
             weak_order=_CHI_SQUARE_ORDER if variance.is_chi_square else order,
+            shock_order=square_root.shock_order(self.scheme, kappa, theta, sigma),
             gaussian_share=math.sqrt(1 - rho**2),
             skewed_bridges=self.scheme != "euler",
             jumps_under_bumps=can_switch,
@@ -116,14 +117,16 @@ class StochasticVariance(Dynamics):
         )
 
     def stepping(self, market: Market) -> Stepping:
-        """Between assets, and under a quanto, the Gaussians stand for the Brownian moves only to the first order."""
+        """Between assets, and under a quanto, the Gaussians stand for the Brownian moves, which is of a lower order."""
         each = [self._stepping_alone(own) for own in self.variances]
         is_single = len(each) == 1
+        shock_order = min(own.shock_order for own in each)
         return replace(
             each[0],
             factors=sum(own.factors for own in each),
             step_cost=sum(own.step_cost + _TURN_COST * (not is_single) for own in each),
-            weak_order=each[0].weak_order if _is_alone(market) else 1.0,
+            weak_order=each[0].weak_order if _is_alone(market) else shock_order,
+            shock_order=shock_order,
             gaussian_share=each[0].gaussian_share if is_single else None,
             has_levy_areas=not is_single,
             # With quotes, vega moves the χ² table, and its rounding with it.

@@ -45,6 +45,8 @@ class Leveraged(Layer):
         return Stepping(
             factors=clock.factors,
             step_cost=local.step_cost + clock.step_cost + _STEP_COST * market.asset_count,
+            weak_order=min(clock.weak_order, 1.0),
+            shock_order=clock.shock_order,
             skewed_bridges=True,
             has_levy_areas=clock.has_levy_areas,
             jumps_under_bumps=clock.jumps_under_bumps,

@@ -71,12 +71,14 @@ class WithShortRate(Layer):
         inner = self.inner.stepping(market)
         is_single = market.asset_count == 1
         share = inner.gaussian_share if is_single else None
-        is_first_order = self.rate.correlation and not inner.is_exact  # The shocks stand for the prices' noise.
+        order = inner.weak_order if self.scale_invariant else min(inner.weak_order, 1.0)
+        if self.rate.correlation and not inner.is_exact:  # The shocks stand for the prices' noise.
+            order = min(order, inner.shock_order)
         return replace(
             inner,
             factors=inner.factors + _DRAWS,
             step_cost=inner.step_cost + _STEP_COST * (1 + market.asset_count),
-            weak_order=1.0 if is_first_order or not self.scale_invariant else inner.weak_order,
+            weak_order=order,
             gaussian_share=share and share * math.sqrt(1 - self.rate.correlation**2),
             plain_bridges=False,
             skewed_bridges=False,

@@ -54,6 +54,14 @@ def weak_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float) 
     return _SWITCHING_ORDER if can_switch(kappa, theta, sigma) else _QUADRATIC_ORDER
 
 
+def shock_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float) -> float:
+    """The order to which a step's Gaussian stands for its Brownian move.
+
+    It does not within σ² h of 0, where the root of v is about √h. A path spends a share h^(2 κ θ / σ²) of its time there.
+    """
+    return 1.0 if scheme == "euler" or not sigma else min(0.5 + 2 * kappa * theta / sigma**2, 1.0)
+
+
 @inlined
 def variance_ratio(mean: float, unit_variance: float, sigma: float) -> float:
     """The next v's variance over its squared mean: Andersen's ψ."""
