@@ -106,7 +106,9 @@ def main():
         arguments.json.write_text(json.dumps(records))
     if arguments.write:
         sentences = "\n".join([f"Seed {arguments.seed}, from request {arguments.start}.", *summary, *verdict])
-        pages.fill("benchmarks.md", section("audit", arguments.family), f"{pages.table(report.HEADER, rows)}\n\n{sentences}")
+        pages.fill(
+            "benchmarks.md", section("audit", arguments.family), f"{pages.table(report.HEADER, rows)}\n\n{sentences}"
+        )
     return bool(misses)
 
 

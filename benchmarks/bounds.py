@@ -89,7 +89,9 @@ def main():
     ]
     print("", *aligned([HEADER, *rows]), "", f"Short of their goal: {short}", *summary, sep="\n")
     if arguments.write:
-        pages.fill("benchmarks.md", section("bounds", arguments.family), "\n".join([pages.table(HEADER, rows), "", *summary]))
+        pages.fill(
+            "benchmarks.md", section("bounds", arguments.family), "\n".join([pages.table(HEADER, rows), "", *summary])
+        )
     return bool(misses)
 
 

@@ -2,6 +2,8 @@
 
 Each row is run on a fixed budget and then stopping on an error goal. Where a row names no goal, it is the median
 half-width that the budget reached. Every share is of 1,000 seeds. The exit code is 1 if any is under 93%.
+
+With --only or --composed, --write replaces just the rows that were run.
 """
 
 if __name__ == "coverage":  # Numba looks for the package of that name, and finds this one beside another script.
@@ -16,7 +18,7 @@ from functools import partial
 
 from benchmarks import pages
 from benchmarks import paper_contracts as papers
-from harness.references import exact_prices
+from harness.references import composed_prices, exact_prices
 from harness.references.known_prices import NOTES, PITFALLS, STEPPED
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import parse_request
@@ -33,6 +35,17 @@ STEPPED_ROWS = [
     "pair-down-out-call-continuous",
 ]
 NOTE_ROWS = ["phoenix-memory", "snowball-daily-knock-in", "phoenix-heston", "script-cliquet", "script-phoenix"]
+# About a hundredth of the price where steps are needed. Two rare jumps get a loose goal, at which a run stops early.
+COMPOSED_GOALS = {
+    "Merton": 0.005,
+    "Merton, two rare jumps": 2e-7,
+    "Bates": 0.05,
+    "Hull–White, paid late": 0.005,
+    "Heston with Hull–White": 0.1,
+    "two Hestons": 0.1,
+    "leverage": 0.05,
+}
+HEADER = ["method", "contract", "budget", "held", "goal", "held"]
 
 
 def trade(model, kind, put_call, strike, maturity, **terms):
@@ -63,40 +76,47 @@ def contracts():
         name: ({"model": case["model"], "option": case["option"]}, case["price"])
         for name, case in (PITFALLS | STEPPED | NOTES).items()
     }
-    return solved | {
-        "Asian, at the money": (papers.asian(0.3, 50), exact_prices.asian_call(50, 50, 0.3, 0.05, 16)),
-        "Asian, far out of the money": (papers.asian(0.3, 85), exact_prices.asian_call(50, 85, 0.3, 0.05, 16)),
-        # Conditional quasi-Monte Carlo by a separate program, to 4e-7; Etoré et al. print 1.38.
-        "Asian, barrier 50/60": (papers.barrier_at_expiry(50, 60), 1.3845252),
-        "Asian, 64 dates": (papers.asian_64(50), exact_prices.asian_call(50, 50, 0.3, 0.05, 64)),
-        "basket of 40": (papers.flat_basket(0.1, 55), exact_prices.basket_call([50] * 40, 55, [0.2] * 40, 0.05, 0.1)),
-        "up-and-out, 52 dates": (
-            papers.call(papers.black_scholes(100, 0.2, rate=0.03), 100, barrier=papers.up_and_out(120, 52)),
-            exact_prices.up_and_out_call(100, 100, 120, 0.2, 0.03, 52),
-        ),
-        # Haug (1998), pages 72 and 58.
-        "continuous barrier with rebate": (
-            trade(
-                stock | {"volatility": 0.25, "rate": 0.08, "dividend_yield": 0.04},
-                "european",
-                "call",
-                90,
-                0.5,
-                barrier=rebated,
+    return (
+        solved
+        | composed_prices.contracts()
+        | {
+            "Asian, at the money": (papers.asian(0.3, 50), exact_prices.asian_call(50, 50, 0.3, 0.05, 16)),
+            "Asian, far out of the money": (papers.asian(0.3, 85), exact_prices.asian_call(50, 85, 0.3, 0.05, 16)),
+            # Conditional quasi-Monte Carlo by a separate program, to 4e-7; Etoré et al. print 1.38.
+            "Asian, barrier 50/60": (papers.barrier_at_expiry(50, 60), 1.3845252),
+            "Asian, 64 dates": (papers.asian_64(50), exact_prices.asian_call(50, 50, 0.3, 0.05, 64)),
+            "basket of 40": (
+                papers.flat_basket(0.1, 55),
+                exact_prices.basket_call([50] * 40, 55, [0.2] * 40, 0.05, 0.1),
             ),
-            9.0245677,
-        ),
-        "best of two": (
-            trade(stock | pair | {"correlation": 0.63}, "european", "call", 98, 0.5, basket="best_of"),
-            8.0700772,
-        ),
-        # Broadie, Glasserman and Kou (1999).
-        "continuous lookback": (trade(stock, "lookback", "put", "floating", 0.5, fixings="continuous"), 15.352555),
-        # Fang and Oosterlee (2008), table 7.
-        "variance gamma": (trade(clock, "european", "call", 90, 0.1), 10.993703187),
-        "Heston, near the money": heston_call(103),
-        "Heston, far strike": heston_call(150),
-    }
+            "up-and-out, 52 dates": (
+                papers.call(papers.black_scholes(100, 0.2, rate=0.03), 100, barrier=papers.up_and_out(120, 52)),
+                exact_prices.up_and_out_call(100, 100, 120, 0.2, 0.03, 52),
+            ),
+            # Haug (1998), pages 72 and 58.
+            "continuous barrier with rebate": (
+                trade(
+                    stock | {"volatility": 0.25, "rate": 0.08, "dividend_yield": 0.04},
+                    "european",
+                    "call",
+                    90,
+                    0.5,
+                    barrier=rebated,
+                ),
+                9.0245677,
+            ),
+            "best of two": (
+                trade(stock | pair | {"correlation": 0.63}, "european", "call", 98, 0.5, basket="best_of"),
+                8.0700772,
+            ),
+            # Broadie, Glasserman and Kou (1999).
+            "continuous lookback": (trade(stock, "lookback", "put", "floating", 0.5, fixings="continuous"), 15.352555),
+            # Fang and Oosterlee (2008), table 7.
+            "variance gamma": (trade(clock, "european", "call", 90, 0.1), 10.993703187),
+            "Heston, near the money": heston_call(103),
+            "Heston, far strike": heston_call(150),
+        }
+    )
 
 
 def rows():
@@ -135,6 +155,8 @@ def rows():
     for contract in NOTE_ROWS:
         yield contract, {"type": "simulation"}, None, NOTES[contract]["abs_error"]
     yield "script-phoenix", {"type": "adaptive_stratification"}, 100_000, None
+    for contract, goal in COMPOSED_GOALS.items():
+        yield contract, {"type": "simulation"}, None, goal
 
 
 def interval(request, seed):
@@ -158,17 +180,29 @@ def name_of(method):
     return f"`{method['type']}`" + (", " + options.replace("'", "") if options else "")
 
 
+def write(measured):
+    """The other rows stay as the page has them. A row is known by its method and its contract."""
+    cells = {tuple(row[:2]): row for row in [*pages.rows("benchmarks.md", "coverage"), *measured]}
+    keys = [(name_of(method), contract) for contract, method, _, _ in rows()]
+    pages.fill("benchmarks.md", "coverage", pages.table(HEADER, [cells[key] for key in keys if key in cells]))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=SEEDS)
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--only", default="", help="the rows whose method or contract contains this")
+    parser.add_argument(
+        "--composed", action="store_true", help="the rows of jumps, a short rate, variances and leverage"
+    )
     parser.add_argument("--write", action="store_true", help="put the table into docs/benchmarks.md")
     arguments = parser.parse_args()
     known, table, least = contracts(), [], 1.0
     pool = multiprocessing.get_context("spawn").Pool(arguments.processes)
     for number, (contract, method, budget, goal) in enumerate(rows()):
-        if arguments.only not in f"{name_of(method)} {contract}":
+        if arguments.only not in f"{name_of(method)} {contract}" or (
+            arguments.composed and contract not in COMPOSED_GOALS
+        ):
             continue
         request, truth = known[contract]
         # Each measurement has seeds of its own, so that one unlucky stream does not show in all.
@@ -182,9 +216,7 @@ def main():
         print(" | ".join(table[-1]), flush=True)
     pool.close()
     if arguments.write:
-        pages.fill(
-            "benchmarks.md", "coverage", pages.table(["method", "contract", "budget", "held", "goal", "held"], table)
-        )
+        write(table)
     print(f"least share: {least:.1%}")
     return least < LEAST_SHARE
 

@@ -27,6 +27,12 @@ def table(header, rows):
     return "\n".join("| " + " | ".join(cells) + " |" for cells in [header, ["---"] * len(header), *rows])
 
 
+def rows(page, name):
+    """The cells of the table that `fill` has put there, without its header."""
+    text = (DOCS / page).read_text(encoding="utf-8").partition(f"<!-- {name} -->")[2].partition(f"<!-- /{name} -->")[0]
+    return [[cell.strip() for cell in line[1:-1].split("|")] for line in text.splitlines() if line.startswith("|")][2:]
+
+
 def fill(page, name, text):
     """Replace what stands between `<!-- name -->` and `<!-- /name -->` in a page of docs/."""
     path = DOCS / page

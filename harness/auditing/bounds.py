@@ -130,7 +130,9 @@ def _families(case):
     terms = option.get("barrier", option.get("knock_in"))
     return {
         "drawn as": case.family,
-        "model": model_family(model) + ", two assets" * isinstance(model["spot"], list) + ", fitted" * ("implied" in model),
+        "model": model_family(model)
+        + ", two assets" * isinstance(model["spot"], list)
+        + ", fitted" * ("implied" in model),
         "option": option["type"],
         "barrier": "none" if terms is None else "continuous" if terms["monitoring"] == "continuous" else "on dates",
     }

@@ -168,7 +168,8 @@ def families(case, reference):
     return {
         "drawn as": case.family,
         "request": "ordinary" if case.ordinary else "awkward",
-        "model": model_family(model) + ", curves" * (on_curves and model["type"] == "black_scholes" and not trade.is_composed),
+        "model": model_family(model)
+        + ", curves" * (on_curves and model["type"] == "black_scholes" and not trade.is_composed),
         "market data": _market_data(case.request["model"], trade),
         "option": _option_family(trade),
         "discounted at": "a spread" if "funding_spread" in case.request["option"] else "the rate",

@@ -4,12 +4,14 @@ import math
 
 import QuantLib as ql
 
+from harness.references import quantlib_composed
 from harness.references import quantlib_formulas as formulas
 
 # Of the spot, or of a digital's cash: what rounding, and the tolerances that are set here, may leave.
 CLOSED_FORM, FOURIER, FIXED_POINT = 1e-11, 1e-9, 3e-8
 _FLAT = {"type", "spot", "rate", "dividend_yield", "volatility", "v0", "kappa", "theta", "sigma", "rho"}
 _TERMS = {"type", "put_call", "strike", "maturity", "pays", "cash", "barrier", "fixings", "average", "past_extreme"}
+_LEAST_REVERSION = 0.01  # Times the life. Its formulas for a rate divide by the cube of this, and lose their digits.
 _MOST_POWER = 200  # Of (level / spot) in its formulas, beyond which they overflow or lose every digit.
 
 
@@ -53,12 +55,30 @@ def _has_closed_form(model, option):
     return is_tame and abs(carry) > 1e-3 and "past_extreme" not in option
 
 
+def _with_a_layer(year, option, layer, fields, maturity):
+    """Bates's jumps, or a rate. It takes no parameter of 0, and its Heston has no formula with a correlated rate."""
+    powers = {"intensity": 1, "mean_reversion": 1, "volatility": 1.5 * (layer == "short_rate")}
+    scaled = {name: value * maturity ** powers.get(name, 0) for name, value in fields.items()}
+    if layer == "jumps":
+        applies = year["type"] == "heston" and fields["volatility"]
+    else:
+        is_slow = scaled["mean_reversion"] < _LEAST_REVERSION
+        applies = not (is_slow or (year["type"] == "heston" and fields.get("correlation")))
+    if not applies or option["type"] != "european" or "barrier" in option:
+        return None
+    return quantlib_composed.by_formula(year | {layer: scaled}, option), FOURIER * year["spot"]
+
+
 def price_and_accuracy(model, option):
+    layers = {name: model[name] for name in ("jumps", "short_rate") if name in model}
+    model = {name: value for name, value in model.items() if name not in layers}
     is_flat = model.keys() <= _FLAT and not any(isinstance(value, dict | list) for value in model.values())
     if not (is_flat and option.keys() <= _TERMS and model["type"] in ("black_scholes", "heston")):
         return None
     size = max(model["spot"], option.get("cash", 0))
     year, terms = in_one_year(model, option["maturity"]), option | {"maturity": 1}
+    if layers:
+        return _with_a_layer(year, terms, *layers.popitem(), option["maturity"]) if len(layers) == 1 else None
     if model["type"] == "heston":
         return (
             (_heston(year, terms), FOURIER * size) if option["type"] == "european" and "barrier" not in option else None

@@ -57,7 +57,7 @@ def weak_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float) 
 def shock_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float) -> float:
     """The order to which a step's Gaussian stands for its Brownian move.
 
-    It does not within σ² h of 0, where the root of v is about √h. A path spends a share h^(2 κ θ / σ²) of its time there.
+    It fails within σ² h of 0, where √v is about √h. A path spends a share h^(2 κ θ / σ²) of its time there.
     """
     return 1.0 if scheme == "euler" or not sigma else min(0.5 + 2 * kappa * theta / sigma**2, 1.0)
 

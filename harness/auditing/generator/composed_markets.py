@@ -1,6 +1,6 @@
 """Models that are composed of a diffusion and of jumps, a short rate, several variances or leverage.
 
-Each function of `MODELS` takes (dice, maturity). Under leverage it also gives the plainer model that has the same price.
+Each function of `MODELS` takes (dice, maturity). Under leverage it draws the surface's own model, and its variance.
 """
 
 from typing import NamedTuple
@@ -46,7 +46,9 @@ def _jumps(dice, maturity):
 def _with_jumps(dice, model, maturity):
     if not isinstance(model["spot"], list) or dice.chance(0.4):
         return model | {"jumps": _jumps(dice, maturity)}
-    return model | {"jumps": [_jumps(dice, maturity) if k == 0 or dice.chance(0.7) else None for k in range(len(model["spot"]))]}
+    return model | {
+        "jumps": [_jumps(dice, maturity) if k == 0 or dice.chance(0.7) else None for k in range(len(model["spot"]))]
+    }
 
 
 def _with_rate(dice, model, maturity):
@@ -85,7 +87,9 @@ def jumps(dice, maturity):
 
 def short_rate(dice, maturity):
     draws = {markets.black_scholes: 10, markets.heston: 4, markets.local_volatility: 3, markets.black_scholes_basket: 3}
-    return Drawn(_with_rate(dice, dice.weighted(draws | {markets.local_volatility_basket: 1})(dice, maturity), maturity))
+    return Drawn(
+        _with_rate(dice, dice.weighted(draws | {markets.local_volatility_basket: 1})(dice, maturity), maturity)
+    )
 
 
 def variances(dice, maturity):

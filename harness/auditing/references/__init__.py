@@ -147,9 +147,7 @@ def _differenced(price):
 
 # The first that applies is used.
 FORMULAS = [
-    Formula(
-        "settled rebate", lambda trade: trade.option["type"] == "rebate", _differenced(_rebate_price), LAYERED
-    ),
+    Formula("settled rebate", lambda trade: trade.option["type"] == "rebate", _differenced(_rebate_price), LAYERED),
     Formula("Fourier", _has_a_transform, _differenced(partial(terminal.price, law=terminal.fourier_law)), LAYERED),
     Formula("Black", partial(_is_terminal, "black_scholes"), _differenced(terminal.price), LAYERED),
     Formula("gamma clock", partial(_is_terminal, "variance_gamma"), _differenced(terminal.price)),
