@@ -57,9 +57,11 @@ def weak_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float) 
 def shock_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float) -> float:
     """The order to which a step's Gaussian stands for its Brownian move.
 
-    It fails within σ² h of 0, where √v is about √h. A path spends a share h^(2 κ θ / σ²) of its time there.
+    It fails within σ² h of 0, where √v is about √h. A path spends a share h^f of its time there, with Feller's ratio
+    f = 2 κ θ / σ². So the order tends to 1/2 + f, but a first-order term of the other sign slows the bias on any
+    timeline that can be afforded. About half of f is then seen.
     """
-    return 1.0 if scheme == "euler" or not sigma else min(0.5 + 2 * kappa * theta / sigma**2, 1.0)
+    return 1.0 if scheme == "euler" or not sigma else min(0.5 + kappa * theta / sigma**2, 1.0)
 
 
 @inlined

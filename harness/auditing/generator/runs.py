@@ -21,6 +21,8 @@ DIRECTIONS = [
 WORK = 1.5e7
 # What the product is likely to choose.
 LIKELY_STEPS = 128
+# A jump's size takes a search, which costs about so many steps. Beyond so many, jumps share their searches.
+JUMP_STEPS, MOST_JUMPS = 50, 10
 # Point sets need 16 iterations to stop on a goal, and learning methods some to learn in.
 ITERATIONS = 32
 LEAST_SAMPLES, MOST_SAMPLES = 2**14, 2**20
@@ -100,7 +102,8 @@ def budget(trade, greeks, scenarios):
     steps = len(trade.events) - 1 + LIKELY_STEPS * trade.needs_steps
     overhead = 4  # Of a path, in steps.
     evaluations = 1 + 2 * len(trade.quantities(greeks)) + len(scenarios)
-    samples = WORK / ((trade.assets * steps + overhead) * evaluations)
+    jumps = sum(min(1 + own["intensity"] * trade.maturity, MOST_JUMPS) for own in trade.each("jumps", None) if own)
+    samples = WORK / ((trade.assets * steps + overhead + JUMP_STEPS * jumps) * evaluations)
     return int(np.clip(2 ** round(np.log2(samples)), LEAST_SAMPLES, MOST_SAMPLES))
 
 
