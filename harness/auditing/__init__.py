@@ -12,4 +12,7 @@ To add a kind of option or a market feature:
 
 To aim at a kind of fault, write a function from the dice to a case, and add it to `generator.FAMILIES`.
 `audit.py --family NAME` then draws from it alone.
+
+Jumps, a short rate, several variances and leverage are drawn by `generator/composed_markets.py`, for the family
+`composed` of both audits. `references/layers.py` has their laws, and `references/composed_paths.py` their paths.
 """

@@ -89,6 +89,8 @@ def _case(market, dice):
     request, drawn, payoffs = _contract(dice, market)
     trade = Trade.of(request)
     on_grid = _needs_the_grid(trade, drawn)
+    if on_grid:  # It refuses a simulation's scheme.
+        request["model"].pop("scheme", None)
     has_formula = on_grid or formulas_for(trade)
     greeks = [name for name in runs.greeks(dice, trade, has_formula) if name in _movable(trade)]
     scripted = scripts.can_be_written(trade) and not on_grid and dice.chance(SCRIPT_SHARE)
