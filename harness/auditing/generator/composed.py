@@ -26,7 +26,7 @@ def _on_one_date(dice, model, days):
     underlying = options.Underlying(dice, model, days)
     side = dice.sign()
     option = corners.vanilla(dice, underlying, side, options.any_strike(dice, underlying, side))
-    return option | dice.perhaps(0.2, payment=(days + dice.one_of(2, 30, 365)) * DAY)
+    return option | dice.perhaps(0.2, payment=(days + dice.one_of(2, 30, 300)) * DAY)  # A year looks like a slip.
 
 
 def _callable_note(dice, model, days):
