@@ -65,7 +65,7 @@ def test_the_grid_and_the_paths_agree_on_a_quanto_that_moves_the_variance():
     put = option(put_call="put", strike=80, maturity=3)
     on_a_grid = stratprice.price({"model": model, "option": put, "stop": {"rel_error": 1e-3}})
     assert on_a_grid.engine == "grid"
-    assert_price(priced(model, put, 2**17), on_a_grid.price, 2 * on_a_grid.standard_error, widest=0.02)
+    assert_price(priced(model, put, 2**19), on_a_grid.price, 2 * on_a_grid.standard_error, widest=0.02)
 
 
 def test_an_asset_with_no_quotes_needs_every_parameter():
