@@ -21,6 +21,8 @@ DIRECTIONS = [
 WORK = 1.5e7
 # What the product is likely to choose.
 LIKELY_STEPS = 128
+# A jump's size takes a search, which costs about so many steps. Beyond so many, jumps share their searches.
+JUMP_STEPS, MOST_JUMPS = 50, 10
 # Point sets need 16 iterations to stop on a goal, and learning methods some to learn in.
 ITERATIONS = 32
 LEAST_SAMPLES, MOST_SAMPLES = 2**14, 2**20
@@ -89,9 +91,9 @@ METHODS = {
 }
 
 
-def greeks(dice, trade):
+def greeks(dice, trade, has_formula=False):
     """More often where there is a formula, since a simulation vouches for few of them."""
-    asked = dice.chance(0.48 if formulas_for(trade) else 0.25)
+    asked = dice.chance(0.48 if has_formula or formulas_for(trade) else 0.25)
     return dice.some_of(GREEKS, dice.one_of(1, 2, 3, 5)) if asked else []
 
 
@@ -100,7 +102,8 @@ def budget(trade, greeks, scenarios):
     steps = len(trade.events) - 1 + LIKELY_STEPS * trade.needs_steps
     overhead = 4  # Of a path, in steps.
     evaluations = 1 + 2 * len(trade.quantities(greeks)) + len(scenarios)
-    samples = WORK / ((trade.assets * steps + overhead) * evaluations)
+    jumps = sum(min(1 + own["intensity"] * trade.maturity, MOST_JUMPS) for own in trade.each("jumps", None) if own)
+    samples = WORK / ((trade.assets * steps + overhead + JUMP_STEPS * jumps) * evaluations)
     return int(np.clip(2 ** round(np.log2(samples)), LEAST_SAMPLES, MOST_SAMPLES))
 
 
@@ -137,7 +140,7 @@ def _plain_half_width(deviation, samples):
 def _is_smooth(trade):
     """Whether `simulation` integrates the payoff's only kink in closed form."""
     linear = trade.option["type"] in ("european", "asian") and trade.basket == "weighted"
-    lognormal = trade.model["type"] == "black_scholes" and not trade.pays_cash
+    lognormal = trade.model["type"] == "black_scholes" and not (trade.pays_cash or trade.is_composed)
     return linear and lognormal and not trade.barrier and not trade.needs_steps
 
 
