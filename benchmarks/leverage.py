@@ -74,18 +74,33 @@ def misses(market, method):
             stop = {"abs_error": GOALS[method] * point, "max_seconds": 120}
             _, result = finished({"model": model, "option": contract, "method": method, "stop": stop, "seed": 1})
             expected = discount * black(smile.forward, strike, volatility**2 * smile.time, side)
-            yield (result.price - expected) / point, result.stop_reason == "error_reached", result.seconds
+            is_met = result.stop_reason == "error_reached"
+            yield (result.price - expected) / point, 1.96 * result.standard_error / point, is_met, result.seconds
 
 
 def of_quotes():
     rows, missed = [], False
     for name, market in {"SX5E": SX5E, "DAX": DAX}.items():
         for method in GOALS:
-            errors, met, seconds = map(np.array, zip(*misses(market, method), strict=True))
+            errors, widths, met, seconds = map(np.array, zip(*misses(market, method), strict=True))
             missed |= np.abs(errors).max() > MOST_MISS
-            figures = np.sqrt(np.mean(errors**2)), np.abs(errors).max(), np.median(seconds)
+            figures = (
+                np.sqrt(np.mean(errors**2)),
+                np.abs(errors).max(),
+                widths[np.abs(errors).argmax()],
+                np.median(seconds),
+            )
             rows.append([name, f"`{method}`", f"{len(errors)}", f"{met.sum()}", *(f"{own:.2f}" for own in figures)])
-    header = ["quotes", "method", "options", "met the goal", "rms miss, bp", "greatest miss, bp", "median seconds"]
+    header = [
+        "quotes",
+        "method",
+        "options",
+        "met the goal",
+        "rms miss",
+        "greatest miss",
+        "its stated ±",
+        "median seconds",
+    ]
     return pages.table(header, rows), missed
 
 

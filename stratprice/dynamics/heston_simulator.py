@@ -36,15 +36,15 @@ class _Steps:
             self._laws = np.stack([*np.maximum(scales, TINY), np.exp(-kappa * parts)], axis=1)
 
     def walk(self, draws: Floats, growth: Floats, asset: int, outputs: tuple[Floats, Floats, Floats, Floats]) -> None:
-        rest = (*self.parameters,), asset, *outputs
-        coefficients = growth, self._moments, self._integrals
+        v0, kappa, theta, sigma, rho = self.parameters
+        rest = (v0, kappa, theta, sigma, rho), asset, *outputs
         if self._is_euler:
             heston_steps.euler(draws, growth, self._lengths, *rest)
         elif self._is_chi_square:
-            law = self._table, self.parameters.degrees, self._laws
-            heston_steps.chi_square(draws, *coefficients, *law, self._lengths, *rest)
+            law = self._table, self.parameters.degrees, self._laws, self._lengths
+            heston_steps.chi_square(draws, growth, self._moments, self._integrals, *(*law, *rest))
         else:
-            heston_steps.quadratic_exponential(draws, *coefficients, *rest)
+            heston_steps.quadratic_exponential(draws, growth, self._moments, self._integrals, *rest)
 
 
 class HestonSimulator(EquitySimulator, Drivable):

@@ -20,9 +20,7 @@ PRICE_SPACING = 0.4  # In asinh(log price / width).
 _CELLS_BELOW_THE_MEAN = 2  # Of the variance.
 _LEAST_STEPS = 8  # Up to an expiry.
 _MOST_STEPS = 96
-_STEPS_PER_MIXING = (
-    8  # Times the root of how often the variance is mixed by then. A step should see it mixed about once.
-)
+_STEPS_PER_MIXING = 8  # Times the root of how often the variance is mixed by then: about once in a step.
 
 _WIDTH = 0.4  # Of the cluster at the spot, in deviations. The early law is narrow, and its leverage steep.
 _REACH = 6.0  # Deviations, of the tails or of the root of the variance. A Gaussian has 1e-9 of its mass beyond.
@@ -126,13 +124,22 @@ def variance_nodes(dispersion: float, multiple: int) -> tuple[Floats, int]:
     return np.maximum(roots, 0.0) ** 2, below
 
 
+def _step_count(start: float, end: float, date: float, scales: Scales) -> int:
+    """Between two times that lie before this date, at a multiple of 1."""
+    whole = math.sqrt(date)
+    steps = min(max(_STEPS_PER_MIXING * math.sqrt(scales.pace) * whole, _LEAST_STEPS), _MOST_STEPS)
+    return math.ceil(steps * ((math.sqrt(end) - math.sqrt(start)) / whole))
+
+
 def step_times(dates: Floats, stops: Floats, scales: Scales, multiple: int) -> Floats:
-    """From the first date, which is now, through the others and the stops. They are even in the root of their age."""
+    """From the first date, which is now, through the others and the stops. They are even in the root of their age.
+
+    They are counted from today and not from now, so that theta's bump cannot change their number.
+    """
     now = float(dates[0])
     pieces = [dates[:1]]
     for start, end in pairwise(np.union1d(dates, stops).tolist()):
-        first, last, whole = (math.sqrt(time - now) for time in (start, end, dates[np.searchsorted(dates, end)]))
-        steps = min(max(_STEPS_PER_MIXING * math.sqrt(scales.pace) * whole, _LEAST_STEPS), _MOST_STEPS)
-        count = multiple * math.ceil(steps * (last - first) / whole)
-        pieces += [now + np.linspace(first, last, count + 1)[1:-1] ** 2, np.array([end])]
+        count = multiple * _step_count(start if start > now else 0.0, end, dates[np.searchsorted(dates, end)], scales)
+        roots = np.linspace(math.sqrt(start - now), math.sqrt(end - now), count + 1)
+        pieces += [now + roots[1:-1] ** 2, np.array([end])]
     return np.concatenate(pieces)

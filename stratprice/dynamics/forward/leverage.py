@@ -28,9 +28,7 @@ from stratprice.market.surface import Surface
 _LEAST_LEFT = 0.04  # Of a surface's variance, where the rate alone gives more than all of it. The report then says so.
 _MOST_ADDED = 25.0  # Likewise, where a rate that offsets the price's noise calls for more.
 _NO_MASS = 1e-7  # The rate's moments are not to be trusted at a node with less.
-_MOST_BIAS = (
-    0.5  # In log F: the most that it is extrapolated by. Far beyond the law, the two runs have little in common.
-)
+_MOST_BIAS = 0.5  # The most that log F is extrapolated by. Far beyond the law, the two runs have little in common.
 _KEPT = 128  # Leverages: a trade's levels, for each asset and a few bumps. Each takes up to a megabyte.
 
 

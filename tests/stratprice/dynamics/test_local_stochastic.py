@@ -62,6 +62,15 @@ def test_so_are_their_greeks():
     assert_greeks(priced(local_stochastic(surface=FLAT), call, 2**16, greeks=names), expected)
 
 
+def test_thetas_bump_does_not_change_the_steps_of_the_fit():
+    """At this variance and maturity, their number is a whole one before it is rounded up."""
+    put = option(put_call="put", strike=90, maturity=2)
+    expected = on_a_grid(local_volatility(), put, 1e-5, greeks=["theta"]).greeks["theta"].value
+    model = local_stochastic(v0=0.04, theta=0.04, kappa=1, sigma=0.9)
+    result = on_a_grid(model, put, greeks=["theta"], stop={"max_iterations": 2})
+    assert_greeks(result, {"theta": Known(expected, 1e-3)})
+
+
 def test_each_of_several_assets_has_its_own_leverage():
     surfaces = [FLAT, FLAT | {"values": [[0.15]]}]
     model = local_stochastic(spot=[100, 100], correlation=0.5, surface=surfaces, sigma=[0.3, 0.6])
