@@ -83,24 +83,11 @@ def of_quotes():
     for name, market in {"SX5E": SX5E, "DAX": DAX}.items():
         for method in GOALS:
             errors, widths, met, seconds = map(np.array, zip(*misses(market, method), strict=True))
-            missed |= np.abs(errors).max() > MOST_MISS
-            figures = (
-                np.sqrt(np.mean(errors**2)),
-                np.abs(errors).max(),
-                widths[np.abs(errors).argmax()],
-                np.median(seconds),
-            )
+            worst = np.abs(errors).argmax()
+            missed |= abs(errors[worst]) > MOST_MISS
+            figures = np.sqrt(np.mean(errors**2)), abs(errors[worst]), widths[worst], np.median(seconds)
             rows.append([name, f"`{method}`", f"{len(errors)}", f"{met.sum()}", *(f"{own:.2f}" for own in figures)])
-    header = [
-        "quotes",
-        "method",
-        "options",
-        "met the goal",
-        "rms miss",
-        "greatest miss",
-        "its stated ±",
-        "median seconds",
-    ]
+    header = ["quotes", "method", "options", "met the goal", "rms miss", "greatest", "its stated ±", "median seconds"]
     return pages.table(header, rows), missed
 
 

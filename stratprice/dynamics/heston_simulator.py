@@ -41,8 +41,9 @@ class _Steps:
         if self._is_euler:
             heston_steps.euler(draws, growth, self._lengths, *rest)
         elif self._is_chi_square:
-            law = self._table, self.parameters.degrees, self._laws, self._lengths
-            heston_steps.chi_square(draws, growth, self._moments, self._integrals, *(*law, *rest))
+            law = self._table, self.parameters.degrees, self._laws
+            arguments = growth, self._moments, self._integrals, *law, self._lengths, *rest
+            heston_steps.chi_square(draws, *arguments)
         else:
             heston_steps.quadratic_exponential(draws, growth, self._moments, self._integrals, *rest)
 
