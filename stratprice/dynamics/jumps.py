@@ -24,7 +24,10 @@ from stratprice.market.market import Market
 from stratprice.spec import limits
 from stratprice.spec.schema import AS_LIST, AS_OBJECT, DECIMAL, NUMBER, PER_ASSET, Spec, Unit, by_shape
 
-_STEP_COST = 1.5  # For each asset. Most steps have no jump, and one that has takes a search.
+_STEP_COST = 1.5  # For each asset, in a step with no jump.
+_SEARCH_COST = 300.0  # For each jump that a step expects, whose size takes a search.
+_MOST_SEARCHED = 10.0  # Beyond so many jumps in a step, the search grows little.
+_USUAL_STEP = 1 / 16  # Years: the geometric mean of a day and a year.
 _USUAL_INTENSITY = 0.1  # These two set the scale of a move where a parameter is 0.
 _USUAL_SIZE = 0.05
 _LOG_UNIT = Unit("in the log price; 0.1 is about 10%")
@@ -70,10 +73,11 @@ class WithJumps(Layer):
         if inner.gaussian_share is not None and market.asset_count == 1:
             diffusive = self.inner.deviations(market, 1.0) / (self.deviations(market, 1.0) + TINY)
             share = inner.gaussian_share * diffusive.item()
+        searches = sum(min(own.intensity * _USUAL_STEP, _MOST_SEARCHED) for own in self.jumps)
         return replace(
             inner,
             factors=inner.factors + market.asset_count,
-            step_cost=inner.step_cost + _STEP_COST * market.asset_count,
+            step_cost=inner.step_cost + _STEP_COST * market.asset_count + _SEARCH_COST * searches,
             gaussian_share=share,
             plain_bridges=False,
             skewed_bridges=False,
