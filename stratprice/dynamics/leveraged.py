@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
+from stratprice.dynamics.forward.axes import mean_variances
 from stratprice.dynamics.forward.leverage import needs_leverage
 from stratprice.dynamics.generators import Composed
 from stratprice.dynamics.heston import StochasticVariance
@@ -16,11 +19,15 @@ from stratprice.dynamics.layers import Layer
 from stratprice.dynamics.leveraged_simulator import LeveragedSimulator, without_carry
 from stratprice.dynamics.model import Dynamics, Model, Range, Stepping
 from stratprice.dynamics.surface_diffusion import SurfaceDiffusion
+from stratprice.dynamics.variances import Parameters
 from stratprice.kernels.compiler import Floats
 from stratprice.market.figures import Figure
 from stratprice.market.market import Market
 
 _STEP_COST = 0.5  # For each asset, beyond the surface's and the clock's own.
+# Of a payoff's deviation, for each unit by which σ² × step / E[v] exceeds 1. At 2.7, a call's bias was 0.0035 of it.
+_HIDDEN_BIAS = 0.002
+_MOST_MOVES = 10.0  # Such units. On longer steps the corrections themselves are large.
 
 
 @dataclass(frozen=True)
@@ -30,14 +37,27 @@ class Leveraged(Layer):
     """Dynamics whose log returns are the martingale that the surface multiplies. Their level does not matter."""
     rate: HullWhite | None
 
+    @property
+    def _variances(self) -> list[Parameters]:
+        """Each asset's, or none if the clock is the calendar."""
+        return [own.mixed for own in self.clock.variances] if isinstance(self.clock, StochasticVariance) else []
+
     def _motion(self, asset: int) -> Composed:
-        is_random = isinstance(self.clock, StochasticVariance)
-        variance = self.clock.part(StochasticVariance).variances[asset].mixed.generator if is_random else None
+        variance = self._variances[asset].generator if self._variances else None
         return Composed(surface=self.inner.surfaces[asset], variance=variance, rate=self.rate)
 
     @property
     def follows_spot(self) -> bool:
         return any(needs_leverage(self._motion(asset)) for asset in range(len(self.inner.surfaces)))
+
+    def _unproven_share(self) -> float:
+        """Where the variance reaches 0, the bias has terms of both signs, and corrections turn after falling evenly.
+
+        Extrapolations were then out by about the last correction at a Feller ratio f of 0.04, and by 0.7 of it at 0.2.
+        (1 − f)² follows that, and is 0 where Feller's condition holds.
+        """
+        feller_ratio = min((own.degrees / 2 for own in self._variances), default=1.0)
+        return max(1 - feller_ratio, 0.0) ** 2
 
     def stepping(self, market: Market) -> Stepping:
         local = self.inner.stepping(market)
@@ -46,12 +66,23 @@ class Leveraged(Layer):
             factors=clock.factors,
             step_cost=local.step_cost + clock.step_cost + _STEP_COST * market.asset_count,
             weak_order=min(clock.weak_order, 1.0),
+            unproven_share=self._unproven_share(),
             shock_order=clock.shock_order,
             skewed_bridges=True,
             has_levy_areas=clock.has_levy_areas,
             jumps_under_bumps=clock.jumps_under_bumps,
             rounding=local.rounding + clock.rounding,
         )
+
+    def unresolved_bias(self, market: Market, times: Floats) -> float:
+        """A step in which the variance moves by more than its own size hides a bias that corrections do not show."""
+        own = self.inner.unresolved_bias(market, times)
+        step = float(np.diff(times).max(initial=0.0))
+        if not step:
+            return own
+        each = (variance.generator for variance in self._variances)
+        moves = (one.variance.sigma**2 * step / mean_variances(one, times[[0, -1]] - times[0]).item() for one in each)
+        return own + _HIDDEN_BIAS * min(max(max(moves, default=0.0) - 1, 0.0), _MOST_MOVES)
 
     def simulator(self, model: Model, times: Floats) -> LeveragedSimulator:
         motions = [self._motion(asset) for asset in range(model.market.asset_count)]

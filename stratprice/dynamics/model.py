@@ -51,6 +51,8 @@ class Stepping:
     """Whether a step of any length has the right law. If not, the engine refines the steps and measures the bias."""
     weak_order: float = 1.0
     """The power of the step's length at which the bias of a price can be counted on to fall. Euler's scheme has 1."""
+    unproven_share: float = 0.0
+    """Of the last correction. So much stays in the bias however well extrapolations agree, as they may by chance."""
     shock_order: float = 1.0
     """That power for whatever reads `Simulator.price_shocks` as the prices' own noise, as a correlated rate does."""
     gaussian_share: float | None = None

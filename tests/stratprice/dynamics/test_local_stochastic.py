@@ -7,6 +7,7 @@ import pytest
 
 import stratprice
 from harness.references.differences import Known
+from harness.references.index_quotes import DAX
 from harness.references.layers import merton_hull_white
 from harness.references.quotes import heston_quotes
 from harness.requests import (
@@ -24,6 +25,8 @@ from harness.requests import (
     script,
     short_rate,
 )
+from stratprice.engines.simulation.terms.levels import series
+from stratprice.tasks.request import parse_request
 
 FLAT = {"times": [1], "spots": [100], "values": [[0.25]]}
 KNOCK_OUT = option(barrier=barrier("up_and_out", 135, 12))
@@ -51,6 +54,23 @@ def test_so_they_are_by_simulation(changes):
     put = option(put_call="put", strike=85)
     expected = on_a_grid(local_volatility(dividends=changes.get("dividends")), put, 1e-5).price
     assert_price(priced(local_stochastic(**changes), put, 2**16), expected)
+
+
+def test_the_error_holds_where_the_first_steps_are_too_long_for_the_variance():
+    """Their corrections fall evenly, but finer ones stop falling."""
+    local = stratprice.calibrate(DAX | {"type": "local_volatility"}).model
+    call = option(strike=1.15 * local["spot"], maturity=1.5)
+    model = local | {"type": "local_stochastic_volatility"} | STIFF
+    result = priced(model, call, stop={"rel_error": 0.003, "max_samples": 2**21})
+    assert abs(result.price - on_a_grid(local, call, 1e-4).price) < 2.5 * result.standard_error < 0.01 * result.price
+
+
+def test_the_bias_is_bounded_where_corrections_turn_after_falling_evenly():
+    """A call on the SX5E's surface had these corrections, in basis points. Its extrapolation was out by 42.6."""
+    request = parse_request({"model": local_stochastic(**HARSH), "option": option()})
+    share = request.model.checked_model().stepping.unproven_share
+    corrections = np.array([[52.9], [24.5]])
+    assert 42.6 / 2 < series.left_over(corrections, 0 * corrections, 1.0, share).size[0] < 42.6
 
 
 def test_so_are_their_greeks():

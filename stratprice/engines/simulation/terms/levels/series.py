@@ -39,8 +39,8 @@ def weights(count: int, order: float) -> Floats:
     return np.array([in_sum, in_residual])
 
 
-def left_over(means: Floats, variances: Floats, order: float) -> LeftOver:
-    """The bias after the extrapolation. The arguments are (corrections, rows)."""
+def left_over(means: Floats, variances: Floats, order: float, unproven_share: float = 0.0) -> LeftOver:
+    """The bias after the extrapolation. The arrays are (corrections, rows), and the share is `Stepping`'s."""
     count, rows = means.shape
     sizes = np.abs(means)
     if count < 2:
@@ -56,6 +56,7 @@ def left_over(means: Floats, variances: Floats, order: float) -> LeftOver:
     fall = np.where(sizes[-1] > _CLEAR * noises[-1], fall, _FIRST_ORDER_FALL)
     slowness = 1 / (np.clip(fall, _SLOWEST_FALL, _FIRST_ORDER_FALL) - 1)
     size = slowness * np.maximum(np.abs(residual @ means), floor)
+    size = np.maximum(size, unproven_share * np.maximum(sizes[-1], sizes[-2] / _FIRST_ORDER_FALL))
     return LeftOver(size, slowness * np.sqrt(residual**2 @ variances), fall >= _SLOWEST_FALL)
 
 

@@ -1,6 +1,7 @@
 """Multilevel Monte Carlo (Giles, 2008): corrections on ever finer steps, and the bias that the finest leaves."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -181,7 +182,8 @@ class Levels(Term[_State]):
 
     def report(self, state: _State, total: Sum) -> Report:
         means = np.reshape([own.estimate.means for own in state.corrections if own.estimate], (-1, len(total.layout)))
-        bias_of = series.left_over if self._is_corrected else series.measured
+        unproven_share = self._timelines.trade.model.stepping.unproven_share
+        bias_of = partial(series.left_over, unproven_share=unproven_share) if self._is_corrected else series.measured
         left = bias_of(means, total.variances_of(self.name), self._order)
         level = len(state.corrections) * self._is_corrected
         size = np.where(total.layout.has_goal, self._with_what_is_unmeasured(left.size, total, level), left.size)
