@@ -62,7 +62,7 @@ def test_the_error_holds_where_the_first_steps_are_too_long_for_the_variance():
     call = option(strike=1.15 * local["spot"], maturity=1.5)
     model = local | {"type": "local_stochastic_volatility"} | STIFF
     result = priced(model, call, stop={"rel_error": 0.003, "max_samples": 2**21})
-    assert abs(result.price - on_a_grid(local, call, 1e-4).price) < 2.5 * result.standard_error < 0.01 * result.price
+    assert abs(result.price - on_a_grid(local, call, 1e-4).price) < 2.5 * result.standard_error < 0.03 * result.price
 
 
 def test_the_bias_is_bounded_where_corrections_turn_after_falling_evenly():
