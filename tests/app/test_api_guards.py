@@ -41,7 +41,7 @@ def test_every_route_under_v1_needs_a_key(guarded, alice, header):
     job_id = alice.submit(QUICK)
     paths = guarded.api.get("/openapi.json")["paths"]
     routes = [(method, path) for path in paths for method in paths[path] if path.startswith("/v1")]
-    assert len(routes) == 19
+    assert len(routes) == 20
 
     for method, path in routes:
         reply = guarded.api.http.request(
