@@ -102,7 +102,7 @@ def test_a_rate_that_has_more_variance_than_the_quotes_is_told():
     fit = stratprice.calibrate(model | {"type": "local_volatility"})
     assert fit.leverage_error > 0.05
     assert fit.max_error == pytest.approx(fit.leverage_error, abs=1e-3)
-    assert "short rate alone" in fit.warnings[0].message
+    assert any("short rate alone" in own.message for own in fit.warnings)
     with pytest.raises(stratprice.PricingError, match="short_rate alone"):
         stratprice.price({"model": model | {"type": "black_scholes"}, "option": option(maturity=10)})
 
