@@ -61,7 +61,7 @@ def shock_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float)
     f = 2 κ θ / σ². So the order tends to 1/2 + f, but a first-order term of the other sign slows the bias on any
     timeline that can be afforded. About half of f is then seen.
     """
-    return 1.0 if scheme == "euler" or not sigma else min(0.5 + kappa * theta / sigma**2, 1.0)
+    return 1.0 if scheme == "euler" or 2 * kappa * theta >= sigma**2 else 0.5 + kappa * theta / sigma**2
 
 
 @inlined
