@@ -12,11 +12,9 @@ from stratprice.calibration.smiles import Smile
 from stratprice.kernels.compiler import Floats
 from stratprice.market.chain import Chain, Reason, counted
 from stratprice.spec import limits
-from stratprice.spec.results import FittedQuotes, FittedSmile
+from stratprice.spec.results import CLOSE_MOST, CLOSE_RMS, FittedQuotes, FittedSmile
 
 # Errors in volatility beyond which a fit is poor.
-_POOR_RMS = 0.0025  # About half of the bid–ask spread of a liquid quote.
-_POOR_MOST = 0.01  # About the same for a far one.
 _POOR_LEVERAGE = 0.001  # It should add nothing, and its own grids leave a basis point or two.
 _BASIS_POINTS = 1e4  # In a volatility of 1.
 _MOST_NAMED = 20  # Quotes in one warning, which must stay short enough to read.
@@ -109,7 +107,7 @@ def _abridged(names: list[str]) -> str:
 def _poor_fit(fitter: Fitter, volatilities: list[Floats]) -> str | None:
     sizes = np.abs(_errors(fitter.quotes, volatilities))
     rms = float(np.sqrt(np.mean(sizes**2)))
-    if rms <= _POOR_RMS and sizes.max() <= _POOR_MOST:
+    if rms <= CLOSE_RMS and sizes.max() <= CLOSE_MOST:
         return None
     worst = [(smile, index) for smile in fitter.smiles for index in range(len(smile.places))][np.argmax(sizes)]
     missed = f"{_BASIS_POINTS * rms:.0f} basis points of volatility"

@@ -141,6 +141,11 @@ class FittedQuotes(Record):
     left_out: dict[str, list[int]] = Field(description="The places of the quotes that were not used, by the reason.")
 
 
+# In volatility. A fit whose errors are beyond either misses its quotes.
+CLOSE_RMS = 0.0025  # About half of the bid–ask spread of a liquid quote.
+CLOSE_MOST = 0.01  # About the same for a far one.
+
+
 class Calibration(Record):
     """A model's fit to its quotes. An error is the model's Black volatility less the quote, as a decimal.
 

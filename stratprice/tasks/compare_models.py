@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import model_validator
 
 from stratprice.spec.errors import FieldError, RequestError
-from stratprice.spec.results import FittedSmile, Result
+from stratprice.spec.results import CLOSE_MOST, CLOSE_RMS, FittedSmile, Result
 from stratprice.spec.schema import Refusal, as_data, located
 from stratprice.spec.stop import DEFAULT_SECONDS, Stop
-from stratprice.tasks.model_trials import CLOSE_MOST, CLOSE_RMS, ModelComparison, ModelTrial
+from stratprice.tasks.model_trials import ModelComparison, ModelTrial
 from stratprice.tasks.price import Pricing
 from stratprice.tasks.request import Request, parse_request
 from stratprice.tasks.rivals import AT_THE_STRIKE, RIVALS, choice_of, lack_of, with_rival

@@ -7,10 +7,6 @@ from pydantic import Field
 
 from stratprice.spec.results import NotAskedFor, Record, Result
 
-# In volatility. They are those beyond which a fit warns that it misses its quotes.
-CLOSE_RMS = 0.0025
-CLOSE_MOST = 0.01
-
 
 class ModelTrial(Record):
     """One model's price, or the reason that it has none."""
