@@ -5,10 +5,12 @@ export const ABSENT = "–";
 export const CONFIDENCE = 0.95;
 export const ERRORS_IN_A_MARGIN = 1.959964;
 export const MARGIN = "± 95%";
+export const DAYS_IN_A_YEAR = 365;
 
 const MOST_DIGITS = 7; // Significant ones. A formula knows more than anyone reads.
 const MOST_DECIMALS = 12;
 const DAY_MILLISECONDS = 86_400_000;
+const YEARS_IN = { BD: 1 / 252, D: 1 / DAYS_IN_A_YEAR, W: 7 / DAYS_IN_A_YEAR, M: 1 / 12, Y: 1 };
 
 const NAMES = {
   autocallable: "Autocallable note",
@@ -95,6 +97,10 @@ export function today() {
 export const daysAfter = (date, days) =>
   new Date(Date.parse(date) + days * DAY_MILLISECONDS).toISOString().slice(0, 10);
 export const daysBetween = (first, second) => (Date.parse(second) - Date.parse(first)) / DAY_MILLISECONDS;
+
+/** A tenor in years, or else by these `sizes` of its units. Text that is no tenor gives 0. */
+export const lengthOf = (tenor, sizes = YEARS_IN) =>
+  [...tenor.matchAll(/([\d.]+)(BD|[DWMY])/g)].reduce((sum, [, number, unit]) => sum + number * (sizes[unit] ?? 0), 0);
 
 export const isActive = ({ status }) => status === "queued" || status === "running";
 

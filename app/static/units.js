@@ -1,6 +1,6 @@
 // The units of Greeks and risk. The service gives them per 1.0 and per year, and a desk reads them per 1% and per day.
 
-import { entriesOf, nameOf } from "./format.js";
+import { DAYS_IN_A_YEAR, entriesOf, nameOf } from "./format.js";
 import { recall, remember } from "./memory.js";
 
 let isOfADesk = recall("desk-units", true);
@@ -23,7 +23,7 @@ function unitOfGreek(name) {
     gamma: [1, "per 1 of spot, squared"],
     vega: [size, `per ${one} of volatility`],
     rho: [size, `per ${one} of rate`],
-    theta: isOfADesk ? [1 / 365, "per day"] : [1, "per year"],
+    theta: isOfADesk ? [1 / DAYS_IN_A_YEAR, "per day"] : [1, "per year"],
     vanna: [size, `per 1 of spot and ${one} of volatility`],
     volga: [size ** 2, `per ${one} of volatility, squared`],
     cross_gamma: [1, "per 1 of each spot"],
@@ -35,6 +35,13 @@ export const scaled = ({ value, error }, scale) => ({
   value: value * scale,
   error: error == null ? null : error * Math.abs(scale),
 });
+
+/** The errors may be correlated in any way, so they add by size. Null where there is nothing to add. */
+export function sumOf(entries) {
+  if (!entries?.length) return null;
+  const total = (name) => entries.reduce((sum, each) => sum + each[name], 0);
+  return { value: total("value"), error: entries.some(({ error }) => error == null) ? null : total("error") };
+}
 
 /** Each number of these Greeks, in the unit that is shown. `assets` are the names of a trade's underlyings. */
 export function greeksOf(greeks, assets = []) {

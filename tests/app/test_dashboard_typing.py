@@ -55,6 +55,8 @@ READ = [
     ("model/rate", "6M 3%, 1Y 3.2%", CURVE),
     ("model/rate", "6M\t1Y\n3%\t3.2%\n", CURVE),
     ("model/rate", "Tenor\tRate (%)\n6M\t3\n1Y\t3.2\n", CURVE),
+    ("model/rate", "Months\tRate (bp)\n6\t300\n1Y\t320\n", CURVE),
+    ("model/rate", "Tenor (days)\tRate\n30\t3%\n90\t3.2%\n", CURVE | {"times": ["30D", "90D"]}),
     ("model/rate", "Years\tDiscount factor\n1\t0.97\n2\t0.94\n", {"times": [1, 2], "discount_factors": [0.97, 0.94]}),
     ("model/dividends", "12 May 2027, 2.8", [{"time": "12-May-2027", "amount": 2.8}]),
     ("model/dividends", "Ex date\tFraction\tAsset\n1Y\t2%\t1", [{"time": "1Y", "fraction": "2%", "asset": 0}]),
@@ -67,6 +69,7 @@ IN_DOUBT = [
     ("model/spot", "1 000", "may be one number or several"),
     ("model/spot", "1\t2\n3\t4", "Paste one row or one column"),
     ("model/volatility", "22,5%", "may be one number or several"),
+    ("model/dividend_yield", "12,5 bp", "may be one number or several"),
     ("model/rate", "6M: 3%, 1Y", "is not a time and a value"),
     ("model/dividends", "Date, Size\n1Y, 2", "“Size” is not known"),
     ("option/notional", "1,000", "thousands or decimals"),
@@ -119,6 +122,18 @@ def test_a_notes_coupon_is_solved_for_from_its_term_sheet(page, service):
     expect(page.locator("#statistics tbody td:nth-child(2)")).to_have_text([f"{knock_in:.2%}", f"{life:.2f} years"])
 
 
+def test_a_coupon_is_given_for_a_year_only_where_its_period_is_a_known_one(page):
+    option = NOTE["option"] | {
+        "observations": ["5M", "10M", "15M"],
+        "call_level": 1,
+        "knock_in": {"level": 0.7, "monitoring": 1},
+    }
+    submit(page, NOTE | {"option": option, "solve": {"for": "coupon", "price": 1}, "stop": {"rel_error": 0.01}})
+
+    expect(page.locator("#status")).to_have_text("succeeded")
+    assert page.inner_text("#solved-unit") == "for each period"
+
+
 def test_chances_of_a_call_have_dates_however_the_observations_are_given(page):
     for terms, dates in [
         ({"observations": ["1M", "2027-06-30"]}, ["2027-02-28", "2027-06-30"]),
@@ -169,6 +184,19 @@ def test_what_may_mean_two_things_gets_a_message_and_stays_as_it_was_typed(page)
     field(page, "Observations").fill("15/01/2028, 03/04/2028")
     expect(remark(page, "/option/observations")).to_contain_text(re.compile("Entry 2: .* day and month is in doubt"))
     assert posted == []
+
+
+@pytest.mark.parametrize(
+    ("example", "box", "name"), [("heston", "rho", "rho"), ("bermudan", "dividend_yield-0", "dividend_yield")]
+)
+def test_a_minus_sign_stays_when_it_is_the_first_edit_of_an_example(page, example, box, name):
+    page.select_option("#examples", example)
+    page.press(f"#field-model-{box}", "ControlOrMeta+a")
+
+    page.keyboard.type("-0.05")
+
+    assert page.input_value(f"#field-model-{box}") == "-0.05"
+    assert "-0.05" in json.dumps(shown(page)["model"][name])
 
 
 def test_every_example_is_shown_without_json_and_means_the_same_when_it_is_typed_again(page):
@@ -237,6 +265,17 @@ def test_a_table_of_quotes_is_pasted_with_its_headings_and_a_date_brings_todays(
     assert "valuation_date" not in shown(page)
     field(page, "Maturity").fill("2099-06-18")
     assert re.fullmatch(r"\d{4}-\d\d-\d\d", shown(page)["valuation_date"])
+
+
+def test_a_gap_in_the_first_quote_is_no_corner_and_pasted_expiries_bring_todays_date(page):
+    axes = {"times": ["6M", "1Y"], "strikes": [90, 100]}
+    write_json(page, {"model": {"type": "local_volatility", "implied": axes}, "option": {"type": "european"}})
+
+    paste(page, field(page, "Values"), "\t21%\n24%\t20%\n")
+    assert shown(page)["model"]["implied"] == axes | {"values": [[None, "21%"], ["24%", "20%"]]}
+
+    paste(page, field(page, "Values"), "\t90\t100\n2099-06-18\t24%\t21%\n")
+    assert "valuation_date" in shown(page)
 
 
 def test_a_schedule_opens_into_its_further_terms(page):

@@ -1,11 +1,19 @@
 // The columns of a book's trades. Each has a `key` for the address, a `valueOf` to sort by, and a `cellOf` to show.
 
-import { MARGIN, decimalsFor, exactDecimals, fixed, margin } from "../format.js";
+import {
+  DAYS_IN_A_YEAR,
+  MARGIN,
+  daysBetween,
+  decimalsFor,
+  exactDecimals,
+  fixed,
+  lengthOf,
+  margin,
+  today,
+} from "../format.js";
 import { solutionOf } from "../job/solution.js";
 import { greeksOf } from "../units.js";
 import { isOfPositions, isOfSolutions } from "./trade.js";
-
-const YEARS_IN = { D: 1 / 365, W: 7 / 365, M: 1 / 12, Y: 1 };
 
 const text = (title, valueOf, key = title.toLowerCase()) => ({
   key,
@@ -54,9 +62,8 @@ function asWritten(title, trades, cellOf, key) {
 
 /** Dates and tenors sort together, by how far off they are. */
 function yearsTo(maturity) {
-  const parts = [...(maturity?.matchAll(/([\d.]+)B?([DWMY])/g) ?? [])];
-  if (parts.length) return parts.reduce((sum, [, number, unit]) => sum + number * YEARS_IN[unit], 0);
-  return (Date.parse(maturity) - Date.now()) / (365 * 86_400_000) || null;
+  const years = lengthOf(maturity ?? "") || daysBetween(today(), maturity) / DAYS_IN_A_YEAR;
+  return Number.isNaN(years) ? null : years;
 }
 
 /** A phone leaves these out, to keep the figures near. */

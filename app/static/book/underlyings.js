@@ -3,7 +3,7 @@
 import { button, byId, element } from "../dom.js";
 import { ERRORS_IN_A_MARGIN, byName, fixed, margin } from "../format.js";
 import { fillCard, numberColumn, textColumn } from "../table.js";
-import { greeksOf } from "../units.js";
+import { greeksOf, sumOf } from "../units.js";
 import { isOfPositions, isOfSolutions } from "./trade.js";
 import { changeView } from "./trades.js";
 
@@ -31,24 +31,14 @@ function rowsOf(totals, trades) {
   return filled.sort((a, b) => byName(a.name, b.name));
 }
 
-/** The errors may be correlated in any way, so they add by size. */
 function totalRow(rows) {
-  const sum = (some, name) =>
-    some.some((each) => each[name] === null) ? null : some.reduce((total, each) => total + each[name], 0);
+  const sum = (name) => rows.reduce((total, row) => total + (row[name] ?? 0), 0);
   const added = Map.groupBy(
     rows.flatMap(({ greeks }) => greeks).filter(({ name }) => ADDING_UP.includes(name)),
     ({ title }) => title,
   );
-  const greeks = [...added].map(([title, own]) => ({ title, value: sum(own, "value"), error: sum(own, "error") }));
-  return {
-    className: "sum",
-    trades: sum(rows, "trades"),
-    value: sum(
-      rows.filter(({ trades }) => trades),
-      "value",
-    ),
-    greeks,
-  };
+  const greeks = [...added].map(([title, own]) => ({ title, ...sumOf(own) }));
+  return { className: "sum", trades: sum("trades"), value: sum("value"), greeks };
 }
 
 /** A ± stands under a figure only where it reaches the digits that are shown. */

@@ -12,7 +12,7 @@ const NUMBER = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 const BASIS_POINTS = /^([+-]?(?:\d+\.?\d*|\.\d+))bps?$/i;
 const SURELY_THOUSANDS = /^[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,})$/;
 // A comma that may be within a number: before three digits, or alone between two whole numbers.
-const COMMA_IN_DOUBT = /(?:^|,)[+-]?\d{1,3},\d{3}(?![\d/-])|^[+-]?(?:\d+|\d{1,3}(?:\.\d{3})+),\d+%?$/;
+const COMMA_IN_DOUBT = /(?:^|,)[+-]?\d{1,3},\d{3}(?![\d/-])|^[+-]?(?:\d+|\d{1,3}(?:\.\d{3})+),\d+(?:%|bps?)?$/i;
 const SPACE_IN_DOUBT = /^[+-]?\d{1,3}(?:[ \u00a0\u202f]\d{3})+(?:\.\d+)?$/;
 const NOTHING = ["", "-", "–", "n/a", "#n/a", "none", "null"];
 const LONGEST_QUOTED = 30;

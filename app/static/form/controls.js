@@ -50,7 +50,7 @@ function codeBox(slot) {
 }
 
 /** A date means nothing without today's. */
-function supplyToday(slot, text) {
+export function supplyToday(slot, text) {
   const { valuation_date: given, market } = draft.request;
   if (given || market || !["option", "model"].includes(slot.path[0]) || !hasDate(closedUp(text))) return;
   root.field("valuation_date").set(today());

@@ -16,11 +16,12 @@ export const draft = {
 
 /** A place in the request, which need not hold anything yet. Setting undefined takes a field out. */
 class Slot {
-  constructor(path, get, set) {
+  constructor(path, get, set, blank = null) {
     Object.assign(this, {
       path,
       get,
       set,
+      blank,
       pointer: pointerOf(path),
       name: path.findLast((step) => typeof step === "string"),
     });
@@ -66,18 +67,18 @@ class Slot {
       const values = each().with(index, value);
       this.set(values.every((own) => own == null) ? undefined : values.map((own) => own ?? blank));
     };
-    return new Slot([...this.path, index], () => each()[index], set);
+    return new Slot([...this.path, index], () => each()[index], set, blank);
   }
 
   /** What was typed here, if the request still holds what it was read as. */
   get typed() {
     const typed = draft.typed[this.pointer];
-    return typed && typed.json === layOut(this.get()) ? typed : null;
+    return typed && typed.json === layOut(this.get() ?? this.blank) ? typed : null;
   }
 
+  /** Text that reads as nothing is kept too: a dash may be the start of a negative number. */
   type(text, value, doubt) {
-    if (value === undefined) delete draft.typed[this.pointer];
-    else draft.typed[this.pointer] = { text, json: layOut(value), doubt };
+    draft.typed[this.pointer] = { text, json: layOut(value ?? this.blank), doubt };
     this.set(value);
   }
 }

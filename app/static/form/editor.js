@@ -67,9 +67,8 @@ export function borrowing(request) {
 export function begin(request) {
   const state = recall("draft");
   draft.shelves = state?.shelves ?? {};
-  if (input.value) {
-    takeTyped();
-  } // The user was quicker than the schema.
+  // The user may have been quicker than the schema.
+  if (input.value) takeTyped();
   else restore(state ?? borrowing(request));
 }
 

@@ -6,6 +6,8 @@ import { valuesOfCurve } from "./schema.js";
 
 // A curve's values are of the first kind that its field takes, unless a heading names one of these.
 const KINDS_OF_CURVE = { discount_factors: /discount|\bdfs?\b/i, par_rates: /\b(par|swaps?|ois)\b/i };
+const UNITS_OF_TIME = { BD: /\b(business|working) days?\b/i, D: /\bdays?\b/i, W: /\bweeks?\b/i, M: /\bmonths?\b/i };
+const UNITS_OF_VALUE = { "%": /%/, bp: /\b(bps?|basis points?)\b/i };
 const OTHER_HEADINGS = { date: "time", ex_date: "time", expiry: "time", call_put: "put_call", vol: "volatility" };
 
 const isHeading = (line) => !/\d/.test(line);
@@ -35,19 +37,27 @@ function nameOfValues(heading, curves) {
   return named ?? names[0];
 }
 
+/** As in a table, a unit in the heading is that of the bare numbers under it. */
+function readColumn(cells, heading, units) {
+  const unit = Object.keys(units).find((each) => units[each].test(heading));
+  return cells.map(readCell).map((cell) => (unit && typeof cell === "number" ? readCell(cell + unit) : cell));
+}
+
 export function readCurve(text, curves) {
   const rows = rowsOfCurve(text);
-  const heading = isHeading(rows[0]?.join(" ") ?? "") ? (rows.shift() ?? []).join(" ") : "";
+  const headings = isHeading(rows[0]?.join(" ") ?? "") ? (rows.shift() ?? []) : [];
+  const heading = headings.join(" ");
   const odd = rows.find((row) => row.length !== 2);
   if (odd || !rows.length) {
     throw new Doubt(
       `${quoted((odd ?? [heading]).join(" "))} is not a time and a value. Write a curve as 6M: 3%, 1Y: 3.2%.`,
     );
   }
-  const [times, values] = transposed(rows).map((cells) => cells.map(readCell));
-  // As in a table: a heading in per cent is the unit of the bare numbers under it.
-  const inItsUnit = (value) => (heading.includes("%") && typeof value === "number" ? `${value}%` : value);
-  return { times, [nameOfValues(heading, curves)]: values.map(inItsUnit) };
+  const [times, values] = transposed(rows);
+  return {
+    times: readColumn(times, headings[0] ?? "", UNITS_OF_TIME),
+    [nameOfValues(heading, curves)]: readColumn(values, heading, UNITS_OF_VALUE),
+  };
 }
 
 export const readMatrix = (text) => linesOf(text).map((line) => cellsOf(line).map(readCell));
@@ -127,5 +137,6 @@ export function readGrid(text) {
   if (!hasCorner || !rows.every(([time]) => time.trim())) return null;
   const cells = [top, ...rows].map((row) => row.map(readCell));
   const [[, ...levels], ...lines] = isDateOrTenor(top[1].trim()) ? transposed(cells) : cells;
+  if (lines.some(([time]) => String(time).endsWith("%"))) return null; // The corner was a gap among the quotes.
   return { levels, times: lines.map(([time]) => time), values: lines.map(([, ...values]) => values) };
 }

@@ -4,7 +4,7 @@ import { button, byId, element } from "../dom.js";
 import { today, words } from "../format.js";
 import { isObject, pointerOf } from "../json.js";
 import { Doubt } from "./cells.js";
-import { controlOf, takeText } from "./controls.js";
+import { controlOf, supplyToday, takeText } from "./controls.js";
 import { draft, root } from "./draft.js";
 import { readGrid } from "./reading-tables.js";
 import { objectFormOf, shapesOf } from "./schema.js";
@@ -123,6 +123,7 @@ export function acceptGrid(valuesRow, group, kind, forms) {
       const name =
         "spots" in kind.properties ? "spots" : !isRelative ? "strikes" : ofForwards ? "forward_moneyness" : "moneyness";
       group.set({ ...others, times, [name]: levels, values });
+      supplyToday(group, text);
     } catch (error) {
       if (!(error instanceof Doubt)) throw error;
       event.preventDefault();

@@ -5,14 +5,12 @@ import { CONFIDENCE, rounded } from "../format.js";
 import { factorNames } from "./factors.js";
 import * as plot from "./plot.js";
 
-const { Plot, axis, colour, indexAxis, indexScale, indices, line, rangeWithZero, valueAxis } = plot;
+const { Plot, axis, colour, indexAxis, indexScale, indices, lastX, line, rangeWithZero, valueAxis } = plot;
 const LEAST_ITERATIONS = 3; // With fewer, the price and the variance have no course to show.
 const DASH = [5, 4];
 const DIRECTION_COLOURS = ["accent", "second", "third"];
 // The iterations whose directions are left on the chart, beside the first's. Most of the turning is done early.
 const TRAIL = [2, 3, 4, 10, 30];
-
-const lastX = (plot) => plot.data[0]?.at(-1) ?? 1;
 
 // Iterations are on a logarithmic axis, as the learning happens in the first few.
 const iterationScale = { time: false, distr: 3, range: (plot) => [1, Math.max(lastX(plot), 5)] };

@@ -1,26 +1,23 @@
 // When a note is observed, and its chance of a call on each date.
 
 import { byId } from "../dom.js";
-import { MARGIN, daysAfter, daysBetween, fixed, margin } from "../format.js";
+import { DAYS_IN_A_YEAR, MARGIN, daysAfter, daysBetween, fixed, lengthOf, margin } from "../format.js";
 import { barColumn } from "../risk/bars.js";
 import { fillCard, textColumn } from "../table.js";
 
-const DAYS_IN_A_YEAR = 365;
-const YEARS_IN = { BD: 1 / 252, D: 1 / DAYS_IN_A_YEAR, W: 7 / DAYS_IN_A_YEAR, M: 1 / 12, Y: 1 };
 // By how many of them a year has.
 const PERIODS = { 1: "a year", 2: "a half-year", 4: "a quarter", 12: "a month", 52: "a week" };
 const MOST_STRAY = 0.2; // Of a period, by which holidays and months' lengths may move a date.
+const MOST_DRIFT = 8 / DAYS_IN_A_YEAR; // Those moves do not add up, and a slightly different period's do.
 
 const isDate = (time) => /^\d{4}-\d\d-\d\d$/.test(time);
-const sumOf = (tenor, sizes) =>
-  [...tenor.matchAll(/(\d+)(BD|[DWMY])/g)].reduce((sum, [, number, unit]) => sum + number * (sizes[unit] ?? 0), 0);
 
 /** As the service counts it: by the calendar, at most to the month's end. */
 function dateAfter(date, tenor) {
   const [year, month, day] = date.split("-").map(Number);
-  const months = month - 1 + sumOf(tenor, { M: 1, Y: 12 });
+  const months = month - 1 + lengthOf(tenor, { M: 1, Y: 12 });
   const moved = new Date(Math.min(Date.UTC(year, months, day), Date.UTC(year, months + 1, 0)));
-  return daysAfter(moved.toISOString().slice(0, 10), sumOf(tenor, { D: 1, W: 7 }));
+  return daysAfter(moved.toISOString().slice(0, 10), lengthOf(tenor, { D: 1, W: 7 }));
 }
 
 /** A time's `years` from today and, where there is a calendar, its `date`. A tenor counts from the time `from`. */
@@ -28,7 +25,7 @@ function placed(time, today, from = { years: 0, date: today }) {
   if (typeof time === "number") {
     return { years: time, date: today && daysAfter(today, Math.round(DAYS_IN_A_YEAR * time)) };
   }
-  if (!today) return { years: from.years + sumOf(time, YEARS_IN) };
+  if (!today) return { years: from.years + lengthOf(time) };
   // Only the service knows the holidays, so business days stay as they are written.
   if (!isDate(time) && (/BD|ON/.test(time) || !isDate(from.date))) return { date: time };
   const date = isDate(time) ? time : dateAfter(from.date, time);
@@ -52,7 +49,10 @@ export function periodOf(job) {
   if (!job.result?.statistics?.call_probabilities) return null;
   const years = observationsOf(job).map((each) => each.years);
   const gaps = years.slice(1).map((time, at) => time - years[at]);
-  const fits = (often) => gaps.length && gaps.every((gap) => Math.abs(gap * often - 1) < MOST_STRAY);
+  const fits = (often) =>
+    gaps.length &&
+    gaps.every((gap) => Math.abs(gap * often - 1) < MOST_STRAY) &&
+    Math.abs(years.at(-1) - years[0] - gaps.length / often) < MOST_DRIFT;
   const often = Object.keys(PERIODS).find(fits);
   return often ? { often: Number(often), name: PERIODS[often] } : null;
 }

@@ -49,7 +49,7 @@ export const bars = (name, options) =>
 export const dots = (name, options) =>
   line(name, { paths: () => null, points: { show: true, size: 6, fill: colour(name) }, ...options });
 
-const lastX = (plot) => plot.data[0]?.at(-1) ?? 1;
+export const lastX = (plot) => plot.data[0]?.at(-1) ?? 1;
 const WHOLE_STEPS = [1, 10, 100, 1000, 10000].flatMap((power) => [power, 2 * power, 5 * power]);
 export const indexScale = { time: false, range: (plot) => [0.5, lastX(plot) + 0.5] };
 export const indexAxis = (label) => axis({ label, size: 22, incrs: WHOLE_STEPS });

@@ -2,6 +2,7 @@
 
 import { element } from "../dom.js";
 import { ABSENT, fixed, margin, rounded, withMargin } from "../format.js";
+import { sumOf } from "../units.js";
 
 const MOST_STRIKES = 13;
 const DIGITS = 4; // Of the largest cell.
@@ -35,13 +36,6 @@ function columnsOf(entries) {
     of: ({ strike }) => rounded(nearest(strike), 5),
     haveSum: true,
   };
-}
-
-/** The errors may be correlated in any way, so they add by size. Null where there is nothing to add. */
-function sumOf(entries) {
-  if (!entries?.length) return null;
-  const total = (name) => entries.reduce((sum, each) => sum + each[name], 0);
-  return { value: total("value"), error: entries.some(({ error }) => error == null) ? null : total("error") };
 }
 
 export function vegaMap(entries) {
