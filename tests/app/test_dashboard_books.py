@@ -93,6 +93,45 @@ def test_a_plain_csv_gets_its_date_and_its_greeks_with_a_click_each(page):
     assert len(column(page.locator("#book-underlyings"), "Delta")[-1]) == 0, "deltas of two shares have no sum"
 
 
+def test_an_earlier_book_gets_its_greeks_on_its_own_market(page):
+    choose(page, "market.csv", SAMPLE_FILES["market.csv"], "#market-file")
+    price_book(page, "first.csv", SAMPLE_FILES["trades.csv"])
+    expect_book(page, "first.csv")
+    total = figure_in(page.locator("#total"))
+    choose(page, "other.csv", SAMPLE_FILES["market.csv"].replace(b",63,", b",70,"), "#market-file")
+    price_book(page, "second.csv", SAMPLE_FILES["trades.csv"])
+    expect_book(page, "second.csv")
+
+    page.go_back()
+    expect_book(page, "first.csv")
+    press(page, "Add Greeks")
+
+    expect(page.locator("#book-underlyings")).to_contain_text("Vega")
+    expect_book(page, "first.csv")
+    assert figure_in(page.locator("#total")) == pytest.approx(total, rel=1e-3)
+
+
+def test_an_enter_that_is_held_down_makes_one_book(page, service):
+    choose(page, "held.csv", table("Ticker", "ACME"))
+    field(page, "Spot shifts").focus()
+    for _ in range(3):
+        page.keyboard.down("Enter")
+    page.keyboard.up("Enter")
+
+    expect_book(page, "held.csv")
+    expect(page.locator('.upload:not([data-state="done"])')).to_have_count(0)
+    assert len(service.api.get("/v1/books", params={"search": "held.csv"})["items"]) == 1
+
+
+def test_a_book_that_lacks_its_market_or_its_scenarios_is_told_what_to_do_on_the_page(page):
+    price_book(page, "bare.csv", SAMPLE_FILES["trades.csv"])
+    expect(page.locator("#book-messages")).to_contain_text("Choose a market's file")
+
+    field(page, "Value at risk at").fill("99%")
+    press(page, "Price the book")
+    expect(page.locator("#book-form .remark")).to_contain_text("Give historical days, or some shifts")
+
+
 def test_refused_trades_come_first_and_the_book_is_not_green(page):
     rows = ["ACME,USD,delta", "BOLT,JPY,delta", "BOLT,JPY,delta"]
     price_book(page, "desk.csv", table("Ticker,Ccy,greeks", *rows, quantities=[100, 30, ""]))
@@ -287,6 +326,17 @@ def test_the_page_shows_a_trades_risk_and_explains_its_change(page):
     assert figure_in(cell) == pytest.approx(of_one / 100, abs=5e-5)
     expect(page.locator("#risk .rho tbody td:first-child")).to_have_text(["0.5", "2"])
     expect(page.locator("#risk .others tbody tr")).to_have_text([re.compile("per 1 of spot")])
+
+
+def test_risk_numbers_the_assets_from_one_as_the_form_does(page):
+    pair = {"type": "black_scholes", "spot": [100, 90], "volatility": 0.2, "rate": 0.03}
+    model = pair | {"correlation": [[1, 0.3], [0.3, 1]]}
+    option = {"type": "european", "put_call": "call", "strike": 100, "maturity": 1, "basket": "best_of"}
+    page.click("#to-trade")
+    submit(page, {"model": model, "option": option, "risk": "all", "stop": {"max_iterations": 1}})
+
+    owners = page.locator("#risk .others tbody td:first-child", has_text="asset")
+    expect(owners).to_have_text(["asset 1", "asset 2", "asset 1 + asset 2"])
 
 
 def test_the_page_prices_a_book_again_with_its_settings(page):

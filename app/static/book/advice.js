@@ -4,13 +4,13 @@ import { button, byId, element, ignoreSecondClick, messageItem, replaceIfChanged
 import { capitalised, isActive, today } from "../format.js";
 import { priceAgain } from "./files.js";
 import { isOfSolutions } from "./trade.js";
-import { fileOf } from "./uploads.js";
+import { sourceOf } from "./uploads.js";
 
 const GREEKS = ["delta", "gamma", "vega", "rho", "theta"];
 
 /** The button is there only while the page still holds the book's file. */
 function advice(className, { id }, sentence, caption, changes) {
-  const step = fileOf(id) ? ignoreSecondClick(button(caption, () => priceAgain(fileOf(id), changes))) : null;
+  const step = sourceOf(id) ? ignoreSecondClick(button(caption, () => priceAgain(sourceOf(id), changes))) : null;
   const item = element("li", { className }, element("span", {}, sentence), step);
   item.dataset.book = id; // So that the like item of another book is not kept, with its button.
   return item;
@@ -38,7 +38,7 @@ export function showAdvice(book, trades, hasGreeks) {
       }),
     );
   }
-  if (!hasGreeks && !isActive(book) && book.counts.succeeded && !isOfSolutions(trades) && fileOf(book.id)) {
+  if (!hasGreeks && !isActive(book) && book.counts.succeeded && !isOfSolutions(trades) && sourceOf(book.id)) {
     const ticks = Object.fromEntries(GREEKS.map((name) => [`greeks ${name}`, true]));
     items.push(advice("note", book, "This book was priced without Greeks.", "Add Greeks", ticks));
   }

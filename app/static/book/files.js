@@ -45,10 +45,10 @@ function price() {
   if (settings) upload(books, { market, settings });
 }
 
-/** Price a book's file again, with these settings changed. */
-export function priceAgain(file, changes) {
+/** Price a book's file again, with these settings changed. A market that was chosen for other files is not its own. */
+export function priceAgain(source, changes) {
   changeSettings(changes);
-  choose([file], market);
+  choose([source.file], books.includes(source.file) ? market : source.market);
   price();
 }
 
@@ -82,6 +82,10 @@ for (const name of ["dragover", "dragleave", "drop"]) {
   });
 }
 ignoreSecondClick(byId("price-book"));
+// An Enter that is held down would make a book with each repeat.
+byId("book-form").addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && event.repeat) event.preventDefault();
+});
 byId("book-form").addEventListener("submit", (event) => {
   event.preventDefault();
   price();

@@ -93,7 +93,7 @@ export function questionOn({ pointer, detail, choices }) {
   }
   if (option !== "columns" || !header) return null;
   if (detail.includes("rename it, or have it passed over")) return marketQuestion(header);
-  const [, field] = detail.match(/give "(\w+) \(%\)" or/) ?? [];
+  const [, field] = detail.match(/give "([\w.]+) \(%\)" or/) ?? [];
   return field ? unitQuestion(header, field) : columnQuestion(header);
 }
 

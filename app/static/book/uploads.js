@@ -9,10 +9,10 @@ import { controlAt, remarkOn } from "./settings.js";
 
 const holder = byId("uploads");
 const answersOf = new WeakMap(); // By file, so that a question is asked once.
-const sources = new Map(); // By a book's id: the file that it came from.
+const sources = new Map(); // By a book's id: the `file` and the `market` that it came from.
 let queue = Promise.resolve();
 
-export const fileOf = (bookId) => sources.get(bookId);
+export const sourceOf = (bookId) => sources.get(bookId);
 
 /** A browser will not read a file that was saved again after it was chosen. */
 async function requireReadable(file) {
@@ -78,7 +78,7 @@ class Upload {
 
   /** One of several books leaves a link, since only the last stays open. */
   accepted({ id }) {
-    sources.set(id, this.file);
+    sources.set(id, { file: this.file, market: this.orders.market });
     const link = linkTo({ book: id });
     const isLast = !holder.querySelector('[data-state="waiting"]');
     if (isLast && isOfBooks()) {

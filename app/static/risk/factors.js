@@ -41,13 +41,19 @@ function unitOf(factor) {
   return [scale, `per ${size} of ${noun}`];
 }
 
+/** The service counts nameless assets from 0, and the page from 1. */
+function underlyingOf({ underlying }, request) {
+  const isNameless = request && !request.market && !request.underlyings;
+  return isNameless ? underlying?.replace(/(?<=^asset )\d+$/, (place) => Number(place) + 1) : underlying;
+}
+
 /** The names of the pair that a result's correlation is of, from its request. */
 function pairAt(pointer, request) {
   const places = pointer.split("/").filter(isNumber).map(Number);
   if (!places.length || !request) return null;
   const given = request.market?.correlations;
   if (Array.isArray(given)) return given[places[0]].slice(0, 2).join(" + ");
-  return places.map((place) => (given?.names ?? request.underlyings)?.[place] ?? `asset ${place}`).join(" + ");
+  return places.map((place) => (given?.names ?? request.underlyings)?.[place] ?? `asset ${place + 1}`).join(" + ");
 }
 
 /** Each entry with its `factor`, its `unit`, its `error` and the name of its `owner`, which may be empty. */
@@ -55,7 +61,7 @@ export function described(risk, request) {
   const hasMarkets = new Set(risk.map(({ market }) => market)).size > 1;
   return risk.map((each) => {
     const factor = each.factor ?? factorOf(each.pointer);
-    const name = each.underlying ?? (factor === "correlation" ? pairAt(each.pointer, request) : null);
+    const name = underlyingOf(each, request) ?? (factor === "correlation" ? pairAt(each.pointer, request) : null);
     const owner = [name, hasMarkets && each.market, each.currency].filter(Boolean).join(", ");
     const [scale, unit] = unitOf(factor);
     return { ...each, factor, owner, unit, ...scaled({ value: each.value, error: each.standard_error }, scale) };
