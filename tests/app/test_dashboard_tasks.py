@@ -2,10 +2,11 @@
 
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from harness.workloads import TO_CALIBRATE, TO_COMPARE
-from tests.app.browsing import visit
+from tests.app.browsing import column, number, press, shown, submit, visit
 
 
 def test_a_calibration_is_listed_and_opens_on_its_fit(page, service):
@@ -39,6 +40,17 @@ def test_a_comparison_opens_on_its_ranking_and_its_request_can_be_priced(page, s
     for fact in ("engine", "method"):
         expect(page.locator("#facts div", has_text=fact).locator("dd")).to_have_text("simulation")
     expect(page.locator("#methods-chart")).to_be_hidden()
+
+
+def test_a_solved_trades_methods_are_compared_at_its_solution(page, service):
+    visit(page, service.url)
+    submit(page, shown(page) | {"solve": {"for": "strike", "price": 4}})
+    expect(page.locator("#status")).to_have_text("succeeded")
+
+    press(page, "Compare methods")
+
+    expect(page.locator("#methods-chart table")).to_be_visible()
+    assert number(column(page.locator("#methods-chart"), "Price")[0]) == pytest.approx(4, abs=0.01)
 
 
 def test_a_comparison_says_once_what_every_method_warns_of(page, service):

@@ -1,6 +1,6 @@
 // The buttons beside a price. Each asks something more of the open job's request, and leaves the form as it is.
 
-import { layOut } from "../json.js";
+import { layOut, pathOf, valueAt } from "../json.js";
 import { onClick } from "../notice.js";
 import { compareMethods } from "./compare.js";
 import { solution } from "./history.js";
@@ -23,7 +23,17 @@ function priceLadder() {
   return priceAgain({ scenarios: [...others, ...LADDER.map((spot) => ({ spot }))] });
 }
 
+/** A trade that was solved for is compared at its solution. */
+function compared() {
+  const { solve: _done, ...request } = structuredClone(open.request);
+  const found = solution();
+  if (!found) return request;
+  const path = pathOf(found.pointer);
+  valueAt(request, path.slice(0, -1))[path.at(-1)] = found.value;
+  return request;
+}
+
 onClick("ask-risk", "The risk was not priced", () => priceAgain({ risk: "all" }));
 onClick("ladder", "The other spots were not priced", priceLadder);
-onClick("compare", "The methods were not compared", () => compareMethods(open.request, open.signal));
-onClick("compare-models", "The models were not compared", () => compareModels(open.request, solution(), open.signal));
+onClick("compare", "The methods were not compared", () => compareMethods(compared(), open.signal));
+onClick("compare-models", "The models were not compared", () => compareModels(compared(), open.signal));

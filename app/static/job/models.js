@@ -2,7 +2,6 @@
 
 import { byId, element, fillFacts, messageItem } from "../dom.js";
 import { ERRORS_IN_A_MARGIN, counted, decimalsFor, fixed, rounded } from "../format.js";
-import { pathOf, valueAt } from "../json.js";
 import { figureColumns, tableOf, textColumn } from "../table.js";
 import { ComparisonFigure, warningsOfTrials } from "./comparing.js";
 
@@ -111,23 +110,14 @@ export const factsOfModels = ({ spread, fitting_spread: fitting }) =>
     ? { among: fitting?.models > 1 ? `${fitting.models} models that fit the quotes` : counted(spread.models, "model") }
     : {};
 
-/** A trade that was solved for is compared at its solution. */
-function atItsSolution({ solve: _done, ...request }, solution) {
-  if (!solution) return request;
-  const copy = structuredClone(request);
-  const path = pathOf(solution.pointer);
-  valueAt(copy, path.slice(0, -1))[path.at(-1)] = solution.value;
-  return copy;
-}
-
-export async function compareModels(request, solution, signal) {
+export async function compareModels(request, signal) {
   const stop = {
     ...request.stop,
     rel_error: Math.max(request.stop.rel_error ?? 0, LEAST_REL_ERROR),
     max_seconds: MOST_SECONDS,
   };
   try {
-    await modelsFigure.run({ ...atItsSolution(request, solution), stop }, signal);
+    await modelsFigure.run({ ...request, stop }, signal);
   } catch (error) {
     if (!error.errors?.some(({ pointer }) => /\/implied(\/\d+)?$/.test(pointer))) throw error;
     modelsFigure.say(NO_QUOTES);
