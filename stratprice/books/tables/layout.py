@@ -214,7 +214,7 @@ class Planner:
         largest = max((abs(self._locale.number_in(cell) or 0) for cell in self._cells(column.place)), default=0)
         if not 0 < largest < 1:
             return None
-        name = column.field.path[-1]
+        name = column.field.name
         choices = f'"{name} (%)" or "{name} (decimal)"'
         return f"is in per cent, but holds only numbers under 1; write % in each cell, or give {choices} in `columns`"
 

@@ -30,6 +30,15 @@ def test_jumps_and_a_short_rate_have_columns(header, cells, fields):
     assert total(table(header, cells)) == pytest.approx(100 * sp.price({"model": model, "option": OPTION}).price)
 
 
+def test_the_remedy_for_a_doubtful_unit_names_the_columns_own_field():
+    """Its last word alone would be the price's volatility."""
+    content = table("Jump Intensity,Jump Mean,Jump Vol (%)", "0.4,-0.15,0.2")
+    with pytest.raises(sp.RequestError) as caught:
+        read(content)
+    _, _, _, as_a_decimal, _ = caught.value.errors[0].detail.split('"')
+    assert total(content, columns={"Jump Vol (%)": as_a_decimal}) == total(table(OF_JUMPS, "BS,0.4,-15%,20%"))
+
+
 @pytest.mark.parametrize(
     ("cells", "model"),
     [
