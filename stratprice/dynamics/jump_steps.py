@@ -22,7 +22,8 @@ LEFT_OUT = 1e-20
 # their variance.
 _LEAST_SPREAD = 1e-6
 _REACH = 38.0  # Deviations. Beyond them a normal chance underflows.
-_MOST_TRIES = 100  # Newton's method takes about three. Bisection on a near staircase takes about forty.
+_MOST_TRIES = 100  # Newton's method takes about three. Where it fails, bisection takes about forty.
+_APART = 3.0  # Deviations of a usual sum, in one jump's mean. With more, each count's sums form a hump of their own.
 _LAST_MISS = 1e-7  # In deviations. The step that follows such a miss leaves its square.
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _FARTHEST_DRAW = 8.0  # A jump that is rarer than this is not looked for.
@@ -109,6 +110,17 @@ def _score(share: float) -> float:
 
 
 @inner
+def _on_its_hump(tail: float, mean: float, spread: float, counts: Floats, chances: Floats) -> float:
+    """The size that would have this tail if the sums of different counts never overlapped."""
+    term = counts.size - 1
+    while term and tail >= chances[term]:
+        tail -= chances[term]
+        term -= 1
+    size: float = counts[term] * mean - math.sqrt(counts[term]) * spread * _score(tail / (chances[term] + TINY))
+    return size
+
+
+@inner
 def _size(tail: float, mean: float, spread: float, counts: Floats, chances: Floats) -> float:
     """The positive size that has this tail. Newton's method works on normal scores, in which it is nearly linear."""
     total = 0.0
@@ -122,7 +134,11 @@ def _size(tail: float, mean: float, spread: float, counts: Floats, chances: Floa
     target = _score(tail / total)
     low = 0.0
     high = counts[-1] * abs(mean) + _REACH * math.sqrt(counts[-1]) * spread
-    size = max(usual * mean - target * math.sqrt(usual * spread * spread + max(usual - 1.0, 0.0) * mean * mean), 0.0)
+    if mean > _APART * math.sqrt(usual) * spread:
+        size = _on_its_hump(tail, mean, spread, counts, chances)
+    else:
+        size = usual * mean - target * math.sqrt(usual * spread * spread + max(usual - 1.0, 0.0) * mean * mean)
+    size = max(size, 0.0)
     for _ in range(_MOST_TRIES):
         chance, density = _tail(size, mean, spread, counts, chances)
         score = _score(chance / total)

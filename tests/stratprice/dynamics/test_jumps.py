@@ -78,6 +78,14 @@ def test_a_whole_step_takes_the_jumps_of_its_halves_from_a_standard_gaussian(sha
     assert stats.kstest(merged[0], "norm").pvalue > 1e-3
 
 
+@pytest.mark.parametrize(("intensity", "mean"), [(0.7, 0.15), (20, -0.02), (300, 0.01)])
+def test_jumps_of_one_size_are_counted_by_poissons_quantile(intensity, mean):
+    steps = JumpSteps.of(NormalJumps(intensity, mean, 0.0), np.ones(1))
+    draws = np.linspace(-6, 6, 1001)
+    counts = (steps.moves(draws[None])[0] - steps.drifts) / mean
+    assert counts == pytest.approx(stats.poisson.ppf(stats.norm.cdf(np.sign(mean) * draws), intensity), abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("model", "pointer", "remedy"),
     [
