@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import integrate, special
 
 import stratprice
 from harness.requests import SIGMAS, assert_bounded, assert_price, black_scholes, heston, option, priced, script
@@ -51,6 +52,26 @@ def test_each_asset_keeps_its_own_law(asset):
     alone = {name: value[asset] if isinstance(value, list) else value for name, value in THREE.items()}
     expected = stratprice.price({"model": alone, "option": option(strike=110)}).price
     assert_price(priced(THREE, script(f"pay(max(spot(1, {asset}) - 110, 0), 1)")), expected)
+
+
+def test_the_covariance_of_two_assets_whose_variances_reach_zero():
+    """With rho 0 the variances are independent, and the log prices' covariance is the correlation times ∫E[√v]² dt."""
+    kappa, theta, sigma = 1.5, 0.05, 0.6
+    degrees = 4 * kappa * theta / sigma**2
+
+    def mean_root(time):
+        """That of a noncentral chi law."""
+        scale = -(sigma**2) * np.expm1(-kappa * time) / (4 * kappa)
+        noncentrality = theta * np.exp(-kappa * time) / scale
+        central = np.sqrt(2 * scale) * special.poch(degrees / 2, 0.5)
+        return central * special.hyp1f1(-0.5, degrees / 2, -noncentrality / 2)
+
+    variances = {"v0": theta, "kappa": kappa, "theta": theta, "sigma": sigma, "rho": 0}
+    model = heston(spot=[1, 1], rate=0, dividend_yield=0, correlation=0.8, **variances)
+    truth = (theta / 2) ** 2 + 0.8 * integrate.quad(lambda time: mean_root(time) ** 2, 0, 1)[0]
+    result = priced(model, script("pay(log(spot(1, 0)) * log(spot(1, 1)), 1)"), samples=2**17)
+    assert result.standard_error < truth / 50  # Eight steps, with no correction, give a tenth too much.
+    assert_price(result, truth)
 
 
 def test_a_still_variance_gives_black_and_scholess_quanto():
