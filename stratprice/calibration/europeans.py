@@ -14,7 +14,7 @@ import numpy as np
 
 from stratprice.calibration import lewis
 from stratprice.calibration.dupire import extrapolated
-from stratprice.calibration.smiles import Smile
+from stratprice.calibration.smiles import Smile, by_smile
 from stratprice.dynamics.forward.axes import PriceAxis, Scales, mean_variances, scales_of
 from stratprice.dynamics.forward.density import STEP_PARTS, Density, Timetable, without_step_bias
 from stratprice.dynamics.forward.leverage import Leverage, leverage_through, local_variances, target_of
@@ -136,4 +136,4 @@ def leverage_errors(motion: Composed, carry: Carry, smiles: list[Smile], check: 
         leverage = leverage_through(motion, carry, _dates(smiles), scales, multiple)
         own = grid.volatilities(motion, partial(leveraged, leverage))
         differences.append(own - grid.volatilities(target_of(motion), local))
-    return np.split(extrapolated(*differences), np.cumsum([len(smile.strikes) for smile in smiles[:-1]], dtype=int))
+    return by_smile(smiles, extrapolated(*differences))

@@ -11,6 +11,7 @@ import scipy  # It loads `optimize` at the first use, which most commands never 
 
 from stratprice.calibration.fitter import NO_GRADIENT, Fitter, Scales, Solution
 from stratprice.calibration.quotes import Quotes
+from stratprice.calibration.smiles import by_smile
 from stratprice.calibration.tangents import Tangent, response_of, rises_of
 from stratprice.dynamics.model import Dynamics
 from stratprice.kernels.compiler import Flags, Floats
@@ -146,11 +147,8 @@ class ParametricFitter(Fitter, ABC):
         of_grid = self._by_grid(values, quotes)
         return self._by_formula(values, quotes, period) + (0.0 if of_grid is None else of_grid)
 
-    def _by_smile(self, volatilities: Floats) -> list[Floats]:
-        return np.split(volatilities, np.cumsum([len(smile.strikes) for smile in self.smiles[:-1]], dtype=int))
-
     def solution_at(self, parameters: Floats, quotes: Quotes) -> Solution:
-        return Solution(parameters, self._by_smile(self._volatilities(parameters, quotes, _REPORTED_PERIOD)))
+        return Solution(parameters, by_smile(self.smiles, self._volatilities(parameters, quotes, _REPORTED_PERIOD)))
 
     def solve(self, check: Callable[[], None], quotes: Quotes, start: Floats | None = None) -> Solution:
         if not self.free:
@@ -196,7 +194,7 @@ class ParametricFitter(Fitter, ABC):
             check()
             if not self._is_sound(parameters):
                 return np.full(count, np.inf)  # The search then tries a shorter step.
-            each = zip(quotes.smiles, self._by_smile(volatilities(parameters)), strict=True)
+            each = zip(quotes.smiles, by_smile(self.smiles, volatilities(parameters)), strict=True)
             return np.concatenate([smile.residuals(fitted)[0] for smile, fitted in each])
 
         def jacobian(parameters: Floats) -> Floats:
@@ -219,7 +217,9 @@ class ParametricFitter(Fitter, ABC):
         today = solution.parameters
         least, most = self._ends
         moves = np.eye(len(today))[(today > least + _AT_A_BOUND) & (today < most - _AT_A_BOUND)]
-        each = zip(self.smiles, self._by_smile(self._volatilities(today, self.quotes, _FINAL.period)), strict=True)
+        each = zip(
+            self.smiles, by_smile(self.smiles, self._volatilities(today, self.quotes, _FINAL.period)), strict=True
+        )
         pulls = [smile.pulls(fitted, is_scaled=False) for smile, fitted in each]
         stiffnesses = np.concatenate([own.stiffnesses for own in pulls])
         forces = stiffnesses * np.concatenate([own.errors for own in pulls])

@@ -13,10 +13,10 @@ from stratprice.kernels.compiler import Floats
 from stratprice.market.chain import Chain, Reason, counted
 from stratprice.spec import limits
 from stratprice.spec.results import CLOSE_MOST, CLOSE_RMS, FittedQuotes, FittedSmile
+from stratprice.spec.schema import BASIS_POINTS
 
 # Errors in volatility beyond which a fit is poor.
 _POOR_LEVERAGE = 0.001  # It should add nothing, and its own grids leave a basis point or two.
-_BASIS_POINTS = 1e4  # In a volatility of 1.
 _MOST_NAMED = 20  # Quotes in one warning, which must stay short enough to read.
 _FAULTS = (Reason.CROSSED, Reason.UNDER_INTRINSIC, Reason.TOO_DEAR, Reason.STALE)  # The others are in any sound chain.
 _USUAL_FAULTS = 0.01  # Of a chain's rows. So many are caught in mid-change by any snapshot.
@@ -110,15 +110,15 @@ def _poor_fit(fitter: Fitter, volatilities: list[Floats]) -> str | None:
     if rms <= CLOSE_RMS and sizes.max() <= CLOSE_MOST:
         return None
     worst = [(smile, index) for smile in fitter.smiles for index in range(len(smile.places))][np.argmax(sizes)]
-    missed = f"{_BASIS_POINTS * rms:.0f} basis points of volatility"
-    missed += f", and {_name(fitter.quotes, *worst)} by {_BASIS_POINTS * sizes.max():.0f}"
+    missed = f"{BASIS_POINTS * rms:.0f} basis points of volatility"
+    missed += f", and {_name(fitter.quotes, *worst)} by {BASIS_POINTS * sizes.max():.0f}"
     return f"the fit misses the quotes by a root mean square of {missed}: {fitter.remedy}"
 
 
 def _poor_leverage(fitter: Fitter, errors: list[Floats]) -> str | None:
     if (most := float(np.abs(np.concatenate(errors)).max())) <= _POOR_LEVERAGE:
         return None
-    missed = f"the leverage misses the surface's own prices by up to {_BASIS_POINTS * most:.0f} basis points"
+    missed = f"the leverage misses the surface's own prices by up to {BASIS_POINTS * most:.0f} basis points"
     if fitter.rate is None:
         return f"{missed}: lower `mixing` or `sigma`"
     return f"{missed}, as where the short rate alone gives more variance than the quotes have: lower its volatility"

@@ -146,6 +146,11 @@ class Smile:
         return np.asarray(np.outer(shares, of_usual) - is_wide * slopes / np.maximum(self.spreads, usual)[:, None])
 
 
+def by_smile(smiles: list[Smile], values: Floats) -> list[Floats]:
+    """Split one value for each quote."""
+    return np.split(values, np.cumsum([len(smile.strikes) for smile in smiles[:-1]], dtype=int))
+
+
 class Pulls(NamedTuple):
     """To first order, a smile's quotes pull a fit as springs would. A quote's *rise* is that of its spring's end."""
 

@@ -112,9 +112,6 @@ class WithJumps(Layer):
         variances = np.array([own.variance for own in self.jumps]) * max(horizon, 0.0)
         return np.asarray(np.sqrt(self.inner.deviations(market, horizon) ** 2 + variances))
 
-    def with_parameters_of(self, other: Self) -> Self:
-        return replace(other, inner=self.inner.with_parameters_of(other.inner))
-
     def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
         intensity, mean, volatility = self.jumps[asset]
         size = min(max(math.hypot(mean, volatility), _USUAL_SIZE), 1.0)

@@ -42,6 +42,9 @@ class Layer(Dynamics, ABC):
     def with_volatility_shift(self, asset: int, amount: float) -> Self:
         return self._around(self.inner.with_volatility_shift(asset, amount))
 
+    def with_parameters_of(self, other: Self) -> Self:
+        return other._around(self.inner.with_parameters_of(other.inner))
+
     def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
         return self.inner.parameter_range(name, asset, market, horizon)
 

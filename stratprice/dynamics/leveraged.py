@@ -6,11 +6,11 @@ leverage also allows for that. It is no parameter: it follows from the surface, 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Self
 
 import numpy as np
 
-from stratprice.dynamics.forward.axes import mean_variances
 from stratprice.dynamics.forward.leverage import needs_leverage
 from stratprice.dynamics.generators import Composed
 from stratprice.dynamics.heston import StochasticVariance
@@ -21,6 +21,7 @@ from stratprice.dynamics.model import Dynamics, Model, Range, Stepping
 from stratprice.dynamics.surface_diffusion import SurfaceDiffusion
 from stratprice.dynamics.variances import Parameters
 from stratprice.kernels.compiler import Floats
+from stratprice.kernels.elementary import TINY
 from stratprice.market.figures import Figure
 from stratprice.market.market import Market
 
@@ -42,13 +43,14 @@ class Leveraged(Layer):
         """Each asset's, or none if the clock is the calendar."""
         return [own.mixed for own in self.clock.variances] if isinstance(self.clock, StochasticVariance) else []
 
-    def _motion(self, asset: int) -> Composed:
-        variance = self._variances[asset].generator if self._variances else None
-        return Composed(surface=self.inner.surfaces[asset], variance=variance, rate=self.rate)
+    @property
+    def _motions(self) -> list[Composed]:
+        each = zip_longest(self.inner.surfaces, (own.generator for own in self._variances))
+        return [Composed(surface=surface, variance=variance, rate=self.rate) for surface, variance in each]
 
     @property
     def follows_spot(self) -> bool:
-        return any(needs_leverage(self._motion(asset)) for asset in range(len(self.inner.surfaces)))
+        return any(map(needs_leverage, self._motions))
 
     def _unproven_share(self) -> float:
         """Where the variance reaches 0, the bias has terms of both signs, and corrections turn after falling evenly.
@@ -80,18 +82,16 @@ class Leveraged(Layer):
         step = float(np.diff(times).max(initial=0.0))
         if not step:
             return own
-        each = (variance.generator for variance in self._variances)
-        moves = (one.variance.sigma**2 * step / mean_variances(one, times[[0, -1]] - times[0]).item() for one in each)
+        life = times[-1] - times[0]
+        moves = (each.sigma**2 * step * life / (float(each.mean_integrals(life)) + TINY) for each in self._variances)
         return own + _HIDDEN_BIAS * min(max(max(moves, default=0.0) - 1, 0.0), _MOST_MOVES)
 
     def simulator(self, model: Model, times: Floats) -> LeveragedSimulator:
-        motions = [self._motion(asset) for asset in range(model.market.asset_count)]
-        return LeveragedSimulator(
-            motions, replace(model, market=without_carry(model.market), dynamics=self.clock), model, times
-        )
+        clock = replace(model, market=without_carry(model.market), dynamics=self.clock)
+        return LeveragedSimulator(self._motions, clock, model, times)
 
     def generator(self) -> Composed | None:
-        return self._motion(0) if len(self.inner.surfaces) == 1 else None
+        return self._motions[0] if len(self.inner.surfaces) == 1 else None
 
     def deviations(self, market: Market, horizon: float) -> Floats:
         return self.inner.deviations(market, horizon)

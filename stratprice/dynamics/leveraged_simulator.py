@@ -15,7 +15,7 @@ import numpy as np
 
 from stratprice.dynamics import moment_tables
 from stratprice.dynamics.cash import pay
-from stratprice.dynamics.forward.axes import Scales, scales_of
+from stratprice.dynamics.forward.axes import WIDEST, Scales, scales_of
 from stratprice.dynamics.forward.leverage import digest_of, leverage_of, needs_leverage
 from stratprice.dynamics.generators import Composed
 from stratprice.dynamics.local_steps import interpolate, log_mean, look_up
@@ -29,7 +29,6 @@ from stratprice.market.asset import Asset
 from stratprice.market.market import Market
 
 _REACH = 5.0  # Deviations of the tails, over which the leverage is tabulated. Beyond them it is flat.
-_WIDEST = 30.0  # In the log price.
 _FIRST_MULTIPLE = 5  # Of the leverage's grid. It grows as the cube root of the steps, and its cost as they do.
 _MOST_CHANGE = 0.3  # In log F, from one grid to the next. A larger one comes from their guards, and has no order.
 _NO_MOVES = np.zeros((0, 0, 0))
@@ -90,7 +89,7 @@ class LeveragedSimulator(EquitySimulator, Drivable):
         for motion, asset, growth in zip(self._motions, market.assets, self.growth.T, strict=True):
             assert motion.surface is not None
             scales = scales_of(motion, asset.spot, horizon)
-            reach = min(_REACH * scales.tails + float(np.abs(growth).sum()), _WIDEST)
+            reach = min(_REACH * scales.tails + float(np.abs(growth).sum()), WIDEST)
             surface = motion.surface.widened(asset.spot * math.exp(-reach), asset.spot * math.exp(reach))
             layouts.append(
                 _Layout(

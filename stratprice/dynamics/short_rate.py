@@ -117,9 +117,6 @@ class WithShortRate(Layer):
         of_rate = is_driven * np.sqrt(self.rate.integral_variance(np.array(max(horizon, 0.0))))
         return np.asarray(np.sqrt(own**2 + of_rate**2 + max(self.rate.correlation, 0.0) * math.sqrt(3) * own * of_rate))
 
-    def with_parameters_of(self, other: Self) -> Self:
-        return replace(other, inner=self.inner.with_parameters_of(other.inner))
-
     def parameter_range(self, name: str, asset: int, market: Market, horizon: float) -> Range:
         mean_reversion, volatility, correlation = self.rate
         most = _greatest_correlation(market.correlations)

@@ -15,7 +15,7 @@ from stratprice.dynamics.simulator import Simulator
 from stratprice.kernels.compiler import Floats
 from stratprice.market.figures import Figure, PriceAxis, TimeAxis, VolatilityFigure
 from stratprice.market.market import Market
-from stratprice.market.surface import Surface
+from stratprice.market.surface import LEAST_SHARE, Surface
 from stratprice.spec.times import years
 
 # From quadrature of a call under a spike of volatility 4% wide, with room to spare.
@@ -23,7 +23,6 @@ _BIAS_PER_ROUGHNESS = {"moments": 0.3, "euler": 1.5}
 _STEP_COST = 1.0  # Operations for each asset.
 _KNOT_COST = 0.15  # For each knot of Euler's interpolation.
 _TABLE_ROUNDING = 2e-7  # The tables are in single precision.
-_LEAST_SHARE = 0.1  # Of a surface's highest volatility: a path may leave a spot where it is lower.
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class SurfaceDiffusion(Dynamics):
             squares = (surface.mean_squares(np.array([0.0, horizon]))[0] for surface in self.surfaces)
             self._deviations_by_horizon[horizon] = [np.sqrt(own * horizon) for own in squares]
         each = zip(self.surfaces, market.spots, self._deviations_by_horizon[horizon], strict=True)
-        return np.array([max(np.interp(spot, own.spots, row), _LEAST_SHARE * row.max()) for own, spot, row in each])
+        return np.array([max(np.interp(spot, own.spots, row), LEAST_SHARE * row.max()) for own, spot, row in each])
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
         values = self.surfaces[asset].table()

@@ -12,6 +12,9 @@ from stratprice.market.curves import POINTS, Pillars
 from stratprice.spec.schema import NonNegative, Refusal, Spec, Volatility
 from stratprice.spec.times import Time, years
 
+LEAST_SHARE = 0.1
+"""Of the highest volatility: the least that sets a path's scale, since it may leave a spot where that is lower."""
+
 # Of a row's highest volatility. A lower share would end more steps at the surface's times, and each step has its cost.
 _NOTABLE_CHANGE = 0.2
 _A_JUMP = 1e-3  # Of its time. A change within so little is a jump, and needs no step of its own.

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from stratprice.spec.errors import FieldError, RequestError
-from stratprice.spec.schema import Refusal, as_word, shown, suggestion
+from stratprice.spec.schema import BASIS_POINTS, Refusal, as_word, shown, suggestion
 from stratprice.spec.vocabulary import remedy_for_type
 
 _MOST_ERRORS = 20  # About a screenful. One mistake may be repeated in each entry of a long list.
@@ -15,7 +15,6 @@ _TYPED_PARTS = ("model", "option", "method")
 _DECIMALS = ("volatility", "correlation", "rho", "mixing", "mean")  # People think of these in per cent.
 _PER_CENT = 100
 _LEAST_PER_CENT = 2  # A correlation of 1.01 was not meant as 1.01%.
-_BASIS_POINTS = 10_000
 _LEAST_BASIS_POINTS = 5  # Of a short rate's volatility. It is never 5%, so this number is in basis points.
 
 
@@ -59,8 +58,8 @@ def _as_a_decimal(path: list[str | int], given: object, bound: float) -> str:
     names = [part for part in path if isinstance(part, str)]
     if not (names and names[-1] in _DECIMALS and isinstance(given, int | float)):
         return ""
-    if names[-2:] == ["short_rate", "volatility"] and _LEAST_BASIS_POINTS <= given <= bound * _BASIS_POINTS:
-        return f"; for {given:g} basis points write {given / _BASIS_POINTS:g}"
+    if names[-2:] == ["short_rate", "volatility"] and _LEAST_BASIS_POINTS <= given <= bound * BASIS_POINTS:
+        return f"; for {given:g} basis points write {given / BASIS_POINTS:g}"
     is_an_overshoot = abs(bound) == 1 and abs(given) < _LEAST_PER_CENT
     is_per_cent = abs(given) <= _PER_CENT * min(abs(bound), 1) and not is_an_overshoot
     return f"; for {given:g}% write {given / _PER_CENT:g}" if is_per_cent else ""

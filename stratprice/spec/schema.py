@@ -31,6 +31,8 @@ from stratprice.spec.descriptions import descriptions_of
 from stratprice.spec.vocabulary import field_meant
 
 # Of JSON's own types. They are nearly all of a request, and are told apart quickly, by their exact types.
+BASIS_POINTS = 10_000  # In 1.
+
 _LEFT_AS_IT_IS = frozenset({float, int, bool, dict, type(None)})
 _OF_JSON = _LEFT_AS_IT_IS | {str, list}
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")

@@ -13,7 +13,7 @@ from stratprice.market.figures import PriceAxis, RateFigure, TimeAxis, Volatilit
 from stratprice.risk.scenario import Scenario
 from stratprice.risk.trade import Trade
 from stratprice.spec.results import Caution
-from stratprice.spec.schema import Spec
+from stratprice.spec.schema import BASIS_POINTS, Spec
 from stratprice.spec.stop import Stop
 
 _VOLATILITY = 3.0  # No listed asset keeps up 300%.
@@ -33,7 +33,6 @@ _SCALE = 8.0  # No traded strike or barrier lies this many times from the spot.
 _FRACTIONS = (0.2, 3.0)  # Of the spot: where levels are struck.
 _PERCENTAGES = (20.0, 300.0)  # The same, in per cent.
 _DAYS_A_YEAR = 365
-_BASIS_POINTS = 10_000
 
 _QUESTIONS = {
     "maybe_per_cent": "was it meant in per cent?",
@@ -151,7 +150,7 @@ def suspects_of_layers(spec: ModelSpec) -> Iterator[Suspect]:
 
 def _of_short_rate(rate: ShortRate) -> Iterator[Suspect]:
     if (size := rate.volatility) >= _RATE_VOLATILITY:
-        read = f"short_rate volatility {size:g} was read as {_BASIS_POINTS * size:,.0f} basis points a year"
+        read = f"short_rate volatility {size:g} was read as {BASIS_POINTS * size:,.0f} basis points a year"
         remedy = f"for {size:g}% write {size / 100:g}, and multiply a lognormal one by the rate"
         yield Suspect("maybe_per_cent", ("model", "short_rate", "volatility"), f"{read}; {remedy}")
     if rate.mean_reversion >= _MEAN_REVERSION:

@@ -14,6 +14,7 @@ from stratprice.dynamics import square_root
 from stratprice.dynamics.generators import Composed, Stochastic
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
+from stratprice.market.surface import LEAST_SHARE
 
 # At a multiple of 1.
 PRICE_SPACING = 0.4  # In asinh(log price / width).
@@ -24,10 +25,9 @@ _STEPS_PER_MIXING = 8  # Times the root of how often the variance is mixed by th
 
 _WIDTH = 0.4  # Of the cluster at the spot, in deviations. The early law is narrow, and its leverage steep.
 _REACH = 6.0  # Deviations, of the tails or of the root of the variance. A Gaussian has 1e-9 of its mass beyond.
-_WIDEST = 30.0  # In the log price, on either side.
+WIDEST = 30.0  # In the log price, on either side.
 _LEAST_DEVIATION = 1e-4  # A price or a variance that hardly moves still needs an axis.
 _MOST_DISPERSION = 30.0  # With more, the variance is all but always 0.
-_LEAST_SHARE = 0.1  # Of a surface's highest volatility: a path may leave a spot where it is lower.
 _NOISE_PACE = 0.125  # Of u's variance for a year. Its root has a quarter of that, and a range of about √2.
 _TIMES_TRIED = 16  # For the greatest dispersion.
 
@@ -75,7 +75,7 @@ def scales_of(motion: Composed, spot: float, horizon: float) -> Scales:
     assert surface is not None
     deviations = np.sqrt(surface.mean_squares(np.array([0.0, horizon]))[0] * horizon)
     widest = float(deviations.max())
-    central = max(float(np.interp(spot, surface.spots, deviations)), _LEAST_SHARE * widest, _LEAST_DEVIATION)
+    central = max(float(np.interp(spot, surface.spots, deviations)), LEAST_SHARE * widest, _LEAST_DEVIATION)
     of_rate = (
         0.0 if motion.rate is None or surface.dupire else math.sqrt(motion.rate.integral_variance(np.array(horizon)))
     )
@@ -95,7 +95,7 @@ class PriceAxis(NamedTuple):
         """`least` is the share of the forward that cash dividends leave."""
         width = _WIDTH * scales.deviation
         reach = _REACH * scales.tails + scales.tails**2 / 2
-        low, high = (math.asinh(min(own, _WIDEST) / width) for own in (reach - 2 * math.log(least), reach))
+        low, high = (math.asinh(min(own, WIDEST) / width) for own in (reach - 2 * math.log(least), reach))
         counts = (multiple * math.ceil(own / PRICE_SPACING) for own in (low, high))
         return PriceAxis(width, PRICE_SPACING / multiple, *counts)
 
