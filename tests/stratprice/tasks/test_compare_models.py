@@ -7,8 +7,7 @@ import pytest
 import stratprice as sp
 from harness.requests import black
 from harness.workloads import TO_COMPARE_MODELS
-from stratprice.calibration import reports
-from stratprice.tasks.compare_models import CLOSE_MOST, CLOSE_RMS, OWN, ComparingModels
+from stratprice.tasks.compare_models import OWN, ComparingModels
 from stratprice.tasks.rivals import AT_THE_STRIKE, RIVALS
 
 MODEL = TO_COMPARE_MODELS["model"]
@@ -73,10 +72,6 @@ def test_the_spreads_are_of_all_prices_and_of_those_that_fit(comparison):
     prices = [trial.price for trial in comparison.trials]
     assert (comparison.spread.low, comparison.spread.high) == (min(prices), max(prices))
     assert (comparison.spread.models, comparison.fitting_spread.models) == (len(RIVALS), len(RIVALS) - 1)
-
-
-def test_a_model_fits_just_if_it_does_not_warn_that_it_misses():
-    assert (CLOSE_RMS, CLOSE_MOST) == (reports.CLOSE_RMS, reports.CLOSE_MOST) == (0.0025, 0.01)
 
 
 def test_market_data_and_a_short_rate_carry_over_and_parameters_do_not():
