@@ -45,6 +45,7 @@ READ = [
     ("option/observations", "8", 8),
     ("option/observations", "0.5", [0.5]),
     ("option/observations", "3M 6M 1Y", ["3M", "6M", "1Y"]),
+    ("option/observations", "0.25y, 1Y, 1.5 years", ["3M", "1Y", "18M"]),
     ("option/observations", "semi-annual", {"every": "6M"}),
     ("option/observations", "every 2 months", {"every": "2M"}),
     ("option/observations", "15 Apr 2027, 15 Jul 2027", DATES),

@@ -5,6 +5,8 @@ const DAY_FIRST = new RegExp(`\\b(\\d\\d?) (${MONTH}),? (\\d{4})\\b`, "gi");
 const MONTH_FIRST = new RegExp(`\\b(${MONTH}) (\\d\\d?),? (\\d{4})\\b`, "gi");
 const SHORT_YEAR = new RegExp(`\\b(\\d\\d?-${MONTH})-(\\d\\d)\\b`, "gi");
 const SPELT_TENOR = /\b(\d+) ?(?:(bd)|([dwmy])(?:ays?|eeks?|onths?|ears?|rs?)?)\b/gi;
+// The service's tenors are whole numbers, and these parts of a year are whole months.
+const QUARTERS = /(?<![\w.])(\d*\.(?:25|5|75)0*)Y\b/g;
 const DATE = new RegExp(`\\d{1,4}[-/.](?:\\d\\d?|${MONTH})[-/.]\\d{2,4}|${MONTH}-\\d\\d?-\\d{4}`, "i");
 const TENOR = /^(?:(?:\d+(?:bd|[dwmy]))+|on)$/i;
 
@@ -35,6 +37,7 @@ export function closedUp(text) {
     .replace(MONTH_FIRST, "$1-$2-$3")
     .replace(SHORT_YEAR, "$1-20$2")
     .replace(SPELT_TENOR, (_, number, business, unit) => number + (business ?? unit).toUpperCase())
+    .replace(QUARTERS, (_, years) => `${12 * years}M`)
     .replace(/(\d)[ \u00a0](%|bps?\b)/gi, "$1$2");
 }
 
