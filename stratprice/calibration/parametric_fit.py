@@ -217,10 +217,8 @@ class ParametricFitter(Fitter, ABC):
         today = solution.parameters
         least, most = self._ends
         moves = np.eye(len(today))[(today > least + _AT_A_BOUND) & (today < most - _AT_A_BOUND)]
-        each = zip(
-            self.smiles, by_smile(self.smiles, self._volatilities(today, self.quotes, _FINAL.period)), strict=True
-        )
-        pulls = [smile.pulls(fitted, is_scaled=False) for smile, fitted in each]
+        solved = by_smile(self.smiles, self._volatilities(today, self.quotes, _FINAL.period))
+        pulls = [smile.pulls(fitted, is_scaled=False) for smile, fitted in zip(self.smiles, solved, strict=True)]
         stiffnesses = np.concatenate([own.stiffnesses for own in pulls])
         forces = stiffnesses * np.concatenate([own.errors for own in pulls])
         fitted, jacobian = nudged[0]._with_slopes(check, today, moves)
