@@ -23,6 +23,8 @@ from stratprice.spec.schema import NOT_TINY, NonNegative, Parameter
 _EULER_COST = 0.8
 _QUADRATIC_COST = 2.5
 _HEAVY_DEVIATION = 100.0  # Of the price over its mean. Its tail is exponential, so far lighter than a lognormal's.
+# Of a payoff's deviation, for each unit of the price's. A long step's skew is 1.5 of those units, and the true one 2.
+_BIAS_PER_DEVIATION = 0.25
 
 
 class CIR(ModelSpec):
@@ -99,6 +101,11 @@ class SquareRootPrice(Dynamics):
 
     def is_heavy_tailed(self, market: Market, horizon: float) -> bool:
         return bool(self.deviations(market, horizon)[0] > _HEAVY_DEVIATION)
+
+    def unresolved_bias(self, market: Market, times: Floats, continuous: bool) -> float:
+        """A bridge does not revert, so over a long step it reaches any level. The step's end only lacks some skew."""
+        of_skew = _BIAS_PER_DEVIATION * float(self.deviations(market, float(times[-1] - times[0]))[0])
+        return (1.0 if continuous else min(of_skew, 1.0)) * square_root.forgotten_share(self.kappa, times)
 
 
 class _Simulator(Simulator):

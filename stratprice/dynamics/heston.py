@@ -176,6 +176,9 @@ class StochasticVariance(Dynamics):
         have_second_moments = all(own.are_finite(np.array([2.0]))[0] for own in transforms)
         return super().is_heavy_tailed(market, horizon) or not have_second_moments
 
+    def unresolved_bias(self, market: Market, times: Floats, continuous: bool) -> float:
+        return max(own.mixed.unresolved_bias(times, continuous) for own in self.variances)
+
     def coarsened(self, market: Market, is_correlated: bool = False) -> Self:
         """Two chi-square steps have the law of one long one, so the coarse path can share the fine one's variances."""
         can_share = self.variances[0].is_chi_square and _is_alone(market) and not is_correlated

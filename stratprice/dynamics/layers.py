@@ -64,8 +64,8 @@ class Layer(Dynamics, ABC):
     def pillars(self, continuous: bool, steps_are_given: bool) -> set[float]:
         return self.inner.pillars(continuous, steps_are_given)
 
-    def unresolved_bias(self, market: Market, times: Floats) -> float:
-        return self.inner.unresolved_bias(market, times)
+    def unresolved_bias(self, market: Market, times: Floats, continuous: bool) -> float:
+        return self.inner.unresolved_bias(market, times, continuous)
 
     def steepness(self, market: Market, dates: Floats) -> Floats:
         return self.inner.steepness(market, dates)

@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Self
 
-import numpy as np
-
 from stratprice.dynamics.forward.leverage import needs_leverage
 from stratprice.dynamics.generators import Composed
 from stratprice.dynamics.heston import StochasticVariance
@@ -21,14 +19,10 @@ from stratprice.dynamics.model import Dynamics, Model, Range, Stepping
 from stratprice.dynamics.surface_diffusion import SurfaceDiffusion
 from stratprice.dynamics.variances import Parameters
 from stratprice.kernels.compiler import Floats
-from stratprice.kernels.elementary import TINY
 from stratprice.market.figures import Figure
 from stratprice.market.market import Market
 
 _STEP_COST = 0.5  # For each asset, beyond the surface's and the clock's own.
-# Of a payoff's deviation, for each unit by which σ² × step / E[v] exceeds 1. At 2.7, a call's bias was 0.0035 of it.
-_HIDDEN_BIAS = 0.002
-_MOST_MOVES = 10.0  # Such units. On longer steps the corrections themselves are large.
 
 
 @dataclass(frozen=True)
@@ -76,15 +70,10 @@ class Leveraged(Layer):
             rounding=local.rounding + clock.rounding,
         )
 
-    def unresolved_bias(self, market: Market, times: Floats) -> float:
-        """A step in which the variance moves by more than its own size hides a bias that corrections do not show."""
-        own = self.inner.unresolved_bias(market, times)
-        step = float(np.diff(times).max(initial=0.0))
-        if not step:
-            return own
-        life = times[-1] - times[0]
-        moves = (each.sigma**2 * step * life / (float(each.mean_integrals(life)) + TINY) for each in self._variances)
-        return own + _HIDDEN_BIAS * min(max(max(moves, default=0.0) - 1, 0.0), _MOST_MOVES)
+    def unresolved_bias(self, market: Market, times: Floats, continuous: bool) -> float:
+        """The leverage reads the price all the time, as a continuous contract does."""
+        of_surface = self.inner.unresolved_bias(market, times, continuous)
+        return of_surface + self.clock.unresolved_bias(market, times, continuous=True)
 
     def simulator(self, model: Model, times: Floats) -> LeveragedSimulator:
         clock = replace(model, market=without_carry(model.market), dynamics=self.clock)

@@ -204,11 +204,11 @@ class Dynamics(ABC):
         """
         return set()
 
-    def unresolved_bias(self, market: Market, times: Floats) -> float:
+    def unresolved_bias(self, market: Market, times: Floats, continuous: bool) -> float:
         """Bound the bias from features that the steps between these times are too long to feel.
 
         The bound is a share of the payoff's deviation. A narrow spike of local volatility is such a feature: coarse
-        timelines all miss it, so comparing them does not show the bias.
+        timelines all miss it, so comparing them does not show the bias. `continuous` is as in `pillars`.
         """
         return 0.0
 

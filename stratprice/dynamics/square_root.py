@@ -64,6 +64,16 @@ def shock_order(scheme: Scheme | None, kappa: float, theta: float, sigma: float)
     return 1.0 if scheme == "euler" or 2 * kappa * theta >= sigma**2 else 0.5 + kappa * theta / sigma**2
 
 
+def forgotten_share(kappa: float, times: Floats) -> float:
+    """The share of the time that lies more than v's memory, 1 / kappa, before the end of its step.
+
+    A step draws only its end, which tells nothing of that part. Halving it leaves as much unseen, so corrections stay
+    small until the steps are about as short as the memory.
+    """
+    lengths = np.diff(times)
+    return float(np.maximum(kappa * lengths - 1, 0.0).sum() / (kappa * lengths.sum() + TINY))
+
+
 @inlined
 def variance_ratio(mean: float, unit_variance: float, sigma: float) -> float:
     """The next v's variance over its squared mean: Andersen's ψ."""

@@ -95,7 +95,7 @@ class SurfaceDiffusion(Dynamics):
         distinct = {id(surface): surface for surface in self.surfaces}.values()
         return set() if steps_are_given else {time for surface in distinct for time in surface.turning_times()}
 
-    def unresolved_bias(self, market: Market, times: Floats) -> float:
+    def unresolved_bias(self, market: Market, times: Floats, continuous: bool) -> float:
         each = zip(self.surfaces, market.spots, self.deviations(market, float(times[-1])), strict=True)
         roughness = max(surface.roughness(spot, deviation, times) for surface, spot, deviation in each)
         return roughness * _BIAS_PER_ROUGHNESS[self.scheme]

@@ -78,7 +78,7 @@ def _graded(trade: Trade, steps: int) -> Timeline:
 def _unresolved(trade: Trade, timeline: Timeline) -> float:
     """A scenario may move the spot onto a narrow feature."""
     models = [own.model for own in (trade, *trade.scenarios)]
-    return max(model.dynamics.unresolved_bias(model.market, timeline.times) for model in models)
+    return max(own.dynamics.unresolved_bias(own.market, timeline.times, trade.contract.continuous) for own in models)
 
 
 class Timelines:
