@@ -5,6 +5,7 @@ from one date to the one before by the factor E exp(s·Δx) (Lord, Fang, Bervoet
 factor is a matrix on a grid of variances. An American is extrapolated from ever more dates, at first order.
 """
 
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import fft, linalg, special
 from scipy.interpolate import CubicSpline
 
-from . import layers
+from . import layers, terminal
 from .crank_nicolson import stencils
 from .trade import PRICE, Estimate, Quantity
 
@@ -163,14 +164,26 @@ def _on_one_lattice(trade, fine):
     grids = (np.union1d(np.linspace(0, trade.maturity, count + 1)[1:], trade.around_drops) for count in DATES)
     few, more, most = (_holding_on(lattice, dates) for dates in grids)
     rough, best, last = (_price_and_deltas(lattice, own) for own in (2 * more - few, 2 * most - more, most))
-    return best, np.abs(best - rough) + 0.1 * np.abs(best - last)  # The two extrapolations can agree by chance.
+    # The two extrapolations can agree by chance. Neither is to be trusted where no lattice itself would wait.
+    doubt = 1.0 if most[0] < last[0] else 0.1
+    return best, np.abs(best - rough) + doubt * np.abs(best - last)
+
+
+def _error_in_a_european(trade):
+    """Heston's two lattices can agree by chance, as the errors of their two axes cancel."""
+    if trade.model["type"] != "heston":
+        return 0.0
+    european = replace(trade, option=trade.option | {"type": "european"})
+    return abs(_holding_on(Heston(trade, fine=True), [trade.maturity])[0] - terminal.price(european, fine=True))
 
 
 def estimates(trade, greeks):
     (coarse, _), (fine, from_dates) = (_on_one_lattice(trade, fine) for fine in (False, True))
+    errors = np.abs(fine - coarse) + from_dates
+    errors[0] += _error_in_a_european(trade)
     quantities = [PRICE, *(Quantity("delta", asset) for asset in range(trade.assets))]
     return {
         quantity: Estimate(value, error + LEFT_OVER * trade.size(quantity))
-        for quantity, value, error in zip(quantities, fine, np.abs(fine - coarse) + from_dates, strict=True)
+        for quantity, value, error in zip(quantities, fine, errors, strict=True)
         if quantity in (PRICE, *greeks)
     }

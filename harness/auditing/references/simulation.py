@@ -16,6 +16,8 @@ from .trade import DROP, PRICE, Estimate
 # Black–Scholes steps of one asset, in all: about 0.7 s.
 WORK = 1.6e7
 STEPS = 64
+# In 1 / kappa. On longer steps the fine and the coarse paths agree, and both are wrong.
+STEPS_PER_MEMORY = 4
 # Prices in a batch, so that its arrays stay in the processor's cache.
 BATCH = 2**17
 UNSEEN_PATHS = 2
@@ -40,6 +42,7 @@ def _step_counts(trade, steps):
     """For each gap between events; even, so that every other time holds the events too."""
     if not is_stepped(trade):
         return np.ones(len(trade.events) - 1, int)
+    steps = max(steps, STEPS_PER_MEMORY * np.max(trade.model.get("kappa", 0.0)) * trade.maturity)
     return 2 * np.ceil(steps / 2 * np.diff(trade.events) / trade.maturity).astype(int)
 
 
