@@ -137,12 +137,17 @@ def finished(api):
     return found
 
 
+def as_a_book_keeps_it(result):
+    """The service leaves a trade's long vectors out."""
+    return repeatable(result) | {"directions": None, "drift": None}
+
+
 def faults_of_book(book, stored, trades, events):
     twin = stratprice.price_book(book)
-    results = [repeatable(trade.result.model_dump(mode="json")) for trade in twin.trades]
+    results = [as_a_book_keeps_it(trade.result.model_dump(mode="json")) for trade in twin.trades]
     return {
         "trades unlike their twins": sum(
-            trade["status"] != "succeeded" or repeatable(trade["result"]) != result
+            trade["status"] != "succeeded" or as_a_book_keeps_it(trade["result"]) != result
             for trade, result in zip(trades, results, strict=True)
         ),
         "books with other totals": stored["totals"] != twin.totals.model_dump(mode="json"),
