@@ -30,9 +30,9 @@ from stratprice.spec.arrays import TENOR, is_foreign, labels_of, plain
 from stratprice.spec.descriptions import descriptions_of
 from stratprice.spec.vocabulary import field_meant
 
-# Of JSON's own types. They are nearly all of a request, and are told apart quickly, by their exact types.
 BASIS_POINTS = 10_000  # In 1.
 
+# Of JSON's own types. They are nearly all of a request, and are told apart quickly, by their exact types.
 _LEFT_AS_IT_IS = frozenset({float, int, bool, dict, type(None)})
 _OF_JSON = _LEFT_AS_IT_IS | {str, list}
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9 _-]*")
