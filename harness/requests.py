@@ -65,6 +65,15 @@ def priced(model, contract, samples=2**15, **fields):
     return stratprice.price(request | fields)
 
 
+def on_a_grid(model, contract, goal=2e-3, **fields):
+    request = {"model": model, "option": contract, "method": "grid", "stop": {"rel_error": goal}}
+    return stratprice.price(request | fields)
+
+
+def by_formula(model, contract):
+    return stratprice.price({"model": model, "option": contract, "method": "analytic"})
+
+
 def relative_bias(case, **changes):
     """How far a known price is missed under a changed model, and the standard error, both as shares of that price."""
     result = priced(case["model"] | changes, case["option"], 2**18)

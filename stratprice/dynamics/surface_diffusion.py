@@ -15,7 +15,7 @@ from stratprice.dynamics.simulator import Simulator
 from stratprice.kernels.compiler import Floats
 from stratprice.market.figures import Figure, PriceAxis, TimeAxis, VolatilityFigure
 from stratprice.market.market import Market
-from stratprice.market.surface import LEAST_SHARE, Surface
+from stratprice.market.surface import Surface
 from stratprice.spec.times import years
 
 # From quadrature of a call under a spike of volatility 4% wide, with room to spare.
@@ -70,10 +70,9 @@ class SurfaceDiffusion(Dynamics):
         if horizon <= 0:
             return np.zeros(market.asset_count)
         if horizon not in self._deviations_by_horizon:
-            squares = (surface.mean_squares(np.array([0.0, horizon]))[0] for surface in self.surfaces)
-            self._deviations_by_horizon[horizon] = [np.sqrt(own * horizon) for own in squares]
+            self._deviations_by_horizon[horizon] = [surface.deviations(horizon) for surface in self.surfaces]
         each = zip(self.surfaces, market.spots, self._deviations_by_horizon[horizon], strict=True)
-        return np.array([max(np.interp(spot, own.spots, row), LEAST_SHARE * row.max()) for own, spot, row in each])
+        return np.array([surface.deviation_from(spot, deviations) for surface, spot, deviations in each])
 
     def volatility_range(self, asset: int) -> tuple[float, float]:
         values = self.surfaces[asset].table()

@@ -12,9 +12,8 @@ from stratprice.market.curves import POINTS, Pillars
 from stratprice.spec.schema import NonNegative, Refusal, Spec, Volatility
 from stratprice.spec.times import Time, years
 
-LEAST_SHARE = 0.1
-"""Of the highest volatility: the least that sets a path's scale, since it may leave a spot where that is lower."""
-
+# Of the highest volatility: the least that sets a path's scale, since it may leave a spot where that is lower.
+_LEAST_SHARE = 0.1
 # Of a row's highest volatility. A lower share would end more steps at the surface's times, and each step has its cost.
 _NOTABLE_CHANGE = 0.2
 _A_JUMP = 1e-3  # Of its time. A change within so little is a jump, and needs no step of its own.
@@ -120,6 +119,14 @@ class Surface(Spec):
         """These times, and its own between them."""
         knots = np.array(self.times, float)
         return np.union1d(times, knots[(knots > times[0]) & (knots < times[-1])])
+
+    def deviations(self, horizon: float) -> Floats:
+        """(spots): that of the log price by the horizon, were the price to stay at each."""
+        return np.asarray(np.sqrt(self.mean_squares(np.array([0.0, horizon]))[0] * horizon))
+
+    def deviation_from(self, spot: float, deviations: Floats) -> float:
+        """Roughly that of a path which starts at the spot, given its `deviations`."""
+        return float(max(np.interp(spot, self.spots, deviations), _LEAST_SHARE * deviations.max()))
 
     def turning_times(self) -> set[float]:
         """The times between which the surface changes much. Without them an event could hide within a step."""

@@ -14,7 +14,6 @@ from stratprice.dynamics import square_root
 from stratprice.dynamics.generators import Composed, Stochastic
 from stratprice.kernels.compiler import Floats
 from stratprice.kernels.elementary import TINY
-from stratprice.market.surface import LEAST_SHARE
 
 # At a multiple of 1.
 PRICE_SPACING = 0.4  # In asinh(log price / width).
@@ -73,9 +72,9 @@ def scales_of(motion: Composed, spot: float, horizon: float) -> Scales:
     """Of a motion that has a surface. Its leverage gives the price that surface's law."""
     surface = motion.surface
     assert surface is not None
-    deviations = np.sqrt(surface.mean_squares(np.array([0.0, horizon]))[0] * horizon)
+    deviations = surface.deviations(horizon)
     widest = float(deviations.max())
-    central = max(float(np.interp(spot, surface.spots, deviations)), LEAST_SHARE * widest, _LEAST_DEVIATION)
+    central = max(surface.deviation_from(spot, deviations), _LEAST_DEVIATION)
     of_rate = (
         0.0 if motion.rate is None or surface.dupire else math.sqrt(motion.rate.integral_variance(np.array(horizon)))
     )

@@ -2,16 +2,11 @@
 
 import pytest
 
-import stratprice
 from harness.references.composed_prices import true_price
-from harness.requests import assert_price, barrier, cir, heston, option, priced, warning_codes
+from harness.requests import assert_price, barrier, cir, heston, on_a_grid, option, priced, warning_codes
 
 STIFF = heston(v0=0.07, theta=0.065, kappa=100, sigma=9.8, rho=-0.5)
 PUT = option(put_call="put", strike=42, maturity=5)
-
-
-def on_a_grid(model, contract):
-    return stratprice.price({"model": model, "option": contract, "method": "grid", "stop": {"rel_error": 2e-3}})
 
 
 @pytest.mark.parametrize("contract", [PUT, option(strike=235, maturity=5)], ids=["put", "call"])

@@ -8,7 +8,18 @@ from scipy import stats
 import stratprice
 from harness.references import quantlib_formulas as peer
 from harness.references.layers import merton_hull_white
-from harness.requests import assert_bounded, assert_price, barrier, black_scholes, heston, jumps, option, priced
+from harness.requests import (
+    assert_bounded,
+    assert_price,
+    barrier,
+    black_scholes,
+    by_formula,
+    heston,
+    jumps,
+    on_a_grid,
+    option,
+    priced,
+)
 from stratprice.dynamics.generators import NormalJumps
 from stratprice.dynamics.jump_steps import JumpSteps
 
@@ -21,17 +32,13 @@ SHAPES = {
 }
 
 
-def solved(model, contract, method, goal=1e-3):
-    return stratprice.price({"model": model, "option": contract, "method": method, "stop": {"rel_error": goal}})
-
-
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_engine_gives_mertons_series(shape):
     model = MERTON | {"jumps": SHAPES[shape]}
     put = option(put_call="put", strike=90)
     expected = merton_hull_white(model, 90, 1, "put")
-    assert_bounded(solved(model, put, "analytic"), expected, 1e-11)
-    assert_bounded(solved(model, put, "grid"), expected)
+    assert_bounded(by_formula(model, put), expected, 1e-11)
+    assert_bounded(on_a_grid(model, put, 1e-3), expected)
     assert_price(priced(model, put), expected)
 
 
@@ -44,22 +51,22 @@ def test_every_engine_gives_quantlibs_bates():
     put = option(put_call="put", strike=85, maturity=0.5)
     vanilla = ql.VanillaOption(peer.payoff(put), ql.EuropeanExercise(peer.date(0.5)))
     vanilla.setPricingEngine(ql.BatesEngine(ql.BatesModel(process), 1e-10, 100_000))
-    assert_bounded(solved(model, put, "analytic"), vanilla.NPV(), 1e-8)
-    assert_bounded(solved(model, put, "grid"), vanilla.NPV())
+    assert_bounded(by_formula(model, put), vanilla.NPV(), 1e-8)
+    assert_bounded(on_a_grid(model, put, 1e-3), vanilla.NPV())
     assert_price(priced(model, put), vanilla.NPV())
 
 
 def test_an_american_put_has_its_published_price():
     """d'Halluin, Forsyth and Labahn (2004) give 3.24125."""
     model = black_scholes(volatility=0.15, rate=0.05, jumps=SHAPES["rare and large"])
-    assert_bounded(solved(model, option("american", put_call="put", maturity=0.25), "grid", 1e-4), 3.24125, 2e-5)
+    assert_bounded(on_a_grid(model, option("american", put_call="put", maturity=0.25), 1e-4), 3.24125, 2e-5)
 
 
 @pytest.mark.parametrize("monitoring", [12, "continuous"])
 def test_the_grid_and_the_paths_agree_on_a_barrier_that_jumps_pass(monitoring):
     put = option(put_call="put", barrier=barrier("down_and_out", 75, monitoring, rebate=2))
-    on_a_grid = solved(MERTON, put, "grid")
-    assert_price(priced(MERTON, put, 2**17), on_a_grid.price, 2 * on_a_grid.standard_error)
+    grid = on_a_grid(MERTON, put, 1e-3)
+    assert_price(priced(MERTON, put, 2**17), grid.price, 2 * grid.standard_error)
 
 
 def test_each_asset_has_jumps_of_its_own():

@@ -20,6 +20,7 @@ from harness.requests import (
     heston,
     local_stochastic,
     local_volatility,
+    on_a_grid,
     option,
     priced,
     script,
@@ -33,11 +34,6 @@ KNOCK_OUT = option(barrier=barrier("up_and_out", 135, 12))
 DIVIDENDS = [{"time": 0.3, "amount": 3}, {"time": 0.7, "fraction": 0.02}]
 HARSH = {"kappa": 0.5, "theta": 0.04, "sigma": 1, "rho": -0.7}  # 2 kappa theta / sigma² is 0.04.
 STIFF = {"v0": 0.19, "kappa": 15.6, "theta": 0.075, "sigma": 3.3, "rho": -0.5}  # Heston's fit to the DAX of July 2002.
-
-
-def on_a_grid(model, contract, goal=2e-3, **fields):
-    request = {"model": model, "option": contract, "method": "grid", "stop": {"rel_error": goal}}
-    return stratprice.price(request | fields)
 
 
 @pytest.mark.parametrize(

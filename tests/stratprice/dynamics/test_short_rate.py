@@ -14,8 +14,10 @@ from harness.requests import (
     assert_within,
     barrier,
     black_scholes,
+    by_formula,
     heston,
     local_volatility,
+    on_a_grid,
     option,
     priced,
     script,
@@ -36,23 +38,19 @@ NOTE = {
 }
 
 
-def solved(model, contract, method, goal=1e-3):
-    return stratprice.price({"model": model, "option": contract, "method": method, "stop": {"rel_error": goal}})
-
-
 @pytest.mark.parametrize("changes", [{}, {"mean_reversion": 0, "correlation": -0.8}, {"mean_reversion": 20}], ids=str)
 def test_every_engine_gives_mertons_formula(changes):
     model = MODEL | {"short_rate": short_rate(**changes)}
     expected = merton_hull_white(model, 115, 10)
-    assert_bounded(solved(model, CALL, "analytic"), expected, 1e-9)
-    assert_bounded(solved(model, CALL, "grid"), expected)
+    assert_bounded(by_formula(model, CALL), expected, 1e-9)
+    assert_bounded(on_a_grid(model, CALL, 1e-3), expected)
     assert_price(priced(model, CALL), expected)
 
 
 def test_a_flat_surface_is_black_scholes_under_the_same_rate():
     flat = local_volatility(dividend_yield=0.015, surface={"times": [1], "spots": [100], "values": [[0.2]]})
     model = flat | {"short_rate": short_rate()}
-    assert_bounded(solved(model, CALL, "grid"), merton_hull_white(MODEL, 115, 10))
+    assert_bounded(on_a_grid(model, CALL, 1e-3), merton_hull_white(MODEL, 115, 10))
     assert_price(priced(model, CALL), merton_hull_white(MODEL, 115, 10))
 
 
@@ -62,7 +60,7 @@ def test_heston_under_an_independent_rate_is_quantlibs():
     hull_white = ql.HullWhite(peer.market(model)[2], 0.05, 0.012)
     vanilla = ql.VanillaOption(peer.payoff(CALL), ql.EuropeanExercise(peer.date(10)))
     vanilla.setPricingEngine(ql.AnalyticHestonHullWhiteEngine(ql.HestonModel(peer.heston(model)), hull_white, 192))
-    assert_bounded(solved(model, CALL, "analytic"), vanilla.NPV(), 1e-6)
+    assert_bounded(by_formula(model, CALL), vanilla.NPV(), 1e-6)
     assert_price(priced(model, CALL), vanilla.NPV())
 
 
@@ -75,15 +73,15 @@ def test_the_curve_prices_a_certain_amount_on_any_date():
 def test_the_formula_and_the_paths_agree_on_a_late_payment(quanto):
     model = MODEL | {"quanto": quanto, "short_rate": short_rate(volatility=0.02, correlation=0.6)}
     late = option(maturity=4, payment=9)
-    expected = solved(model, late, "analytic").price
-    assert abs(expected / solved(model | {"short_rate": None}, late, "analytic").price - 1) > 0.02
+    expected = by_formula(model, late).price
+    assert abs(expected / by_formula(model | {"short_rate": None}, late).price - 1) > 0.02
     assert_price(priced(model, late), expected, widest=2e-3 * expected)
 
 
 def test_the_grid_and_the_paths_agree_on_a_note_and_its_chances():
-    on_a_grid = solved(MODEL, NOTE, "grid", 2e-4)
+    grid = on_a_grid(MODEL, NOTE, 2e-4)
     simulated = priced(MODEL, NOTE)
-    assert_price(simulated, on_a_grid.price, 2 * on_a_grid.standard_error)
+    assert_price(simulated, grid.price, 2 * grid.standard_error)
     for name in ("knock_in_probability", "expected_life"):
         ours, theirs = (result.statistics[name] for result in (simulated, on_a_grid))
         assert_within(ours.value, ours.standard_error, theirs.value, 2 * theirs.standard_error, 0.02 * theirs.value)
@@ -96,7 +94,7 @@ def test_the_bounds_of_a_bermudan_hold_the_grids_price():
         {"model": model, "option": put, "method": "simulation", "stop": {"rel_error": 0.005}, "seed": 1}
     )
     assert simulated.stop_reason == "error_reached"
-    assert_price(simulated, solved(model, put, "grid").price, 0.01)
+    assert_price(simulated, on_a_grid(model, put, 1e-3).price, 0.01)
 
 
 @pytest.mark.parametrize(
