@@ -46,9 +46,9 @@ def differences_of(
         else:
             rough = paths_jump or not is_smooth
             step = bend * unit * (_ROUGH if rough else _SMOOTH_BEND)
-        if factor.kind == "spot":
-            step = min(step, distance_to_spike(problem, factor.asset, _CLEAR_OF_A_SPIKE * step) / _CLEAR_OF_A_SPIKE)
-        bump = Bump(factor, unit, step, order, rough, kinked=not is_smooth).within(below, above)
+        wanted = Bump(factor, unit, step, order, rough, kinked=not is_smooth)
+        to_spike = distance_to_spike(problem, wanted.within(below, above), _CLEAR_OF_A_SPIKE)
+        bump = replace(wanted, step=min(step, to_spike / _CLEAR_OF_A_SPIKE)).within(below, above)
         return replace(bump, step=bump.step / narrowing**narrowed)
 
     each = zip(sensitivities, narrowings, strict=True)

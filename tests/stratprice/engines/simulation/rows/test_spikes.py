@@ -1,13 +1,13 @@
-"""Gamma days from expiry under variance gamma, where the density has a spike."""
+"""Greeks days from expiry under variance gamma, where the density has a spike."""
 
 import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import stratprice
-from harness.requests import assert_within
+from harness.requests import assert_greeks, assert_within, priced
 
 CLOCK = {"spot": 100, "rate": 0.001, "dividend_yield": 0.1064, "sigma": 0.2651, "nu": 0.2339, "theta": -0.1033}
 
@@ -44,3 +44,28 @@ def test_a_digital_scripts_gamma_beside_the_spike(seed):
     below, above = (variance_gamma_gamma(strike + move, life, **clock) for move in (-step, step))
     gamma = result.greeks["gamma"]
     assert_within(gamma.value, gamma.standard_error, (below - above) / (2 * step), 0, 1.0)
+
+
+def variance_gamma_digital(strike, life, spot, rate, dividend_yield, sigma, nu, theta):
+    """Black's digital call, by quadrature over the logarithm of the gamma clock."""
+    drift = rate - dividend_yield + math.log(1 - theta * nu - sigma**2 * nu / 2) / nu
+    log_clocks = np.linspace(-200, 4, 20_001)
+    clocks = np.exp(log_clocks)
+    weights = stats.loggamma.pdf(log_clocks - math.log(nu), life / nu)
+    chances = special.ndtr((math.log(spot / strike) + drift * life + theta * clocks) / (sigma * np.sqrt(clocks)))
+    return math.exp(-rate * life) * np.trapezoid(weights * chances, log_clocks)
+
+
+@pytest.mark.parametrize("strike", [100.84, 100.86, 100.889])
+def test_a_spike_also_moves_with_time_the_rate_and_the_volatility(strike):
+    """It lies at 100.849."""
+    clock = {"spot": 100, "rate": 0.01306, "dividend_yield": 0, "sigma": 0.2196, "nu": 0.1903, "theta": -0.1148}
+    terms = clock | {"life": 30 / 365}
+    script = {"type": "script", "code": f"pay(spot({terms['life']}) > {strike}, {terms['life']})"}
+
+    def slope(name, step=1e-6):
+        below, above = (variance_gamma_digital(strike, **terms | {name: terms[name] + move}) for move in (-step, step))
+        return (above - below) / (2 * step)
+
+    expected = {"theta": -slope("life"), "rho": slope("rate"), "vega": slope("sigma")}
+    assert_greeks(priced(clock | {"type": "variance_gamma"}, script, 2**18, greeks=list(expected)), expected)
