@@ -36,6 +36,11 @@ def _pays_cash(carry: Carry, smiles: list[Smile]) -> bool:
     return len(Timetable.cash_times(carry, 0.0, smiles[-1].time)) > 0
 
 
+def _from_the_first_change(motion: Composed, carry: Carry, smiles: list[Smile]) -> list[Smile]:
+    """Under certain rates, the grid adds nothing before the first cash, and short expiries would only make it finer."""
+    return [smile for smile in smiles if motion.rate or _pays_cash(carry, [smile])]
+
+
 def _needs_grid(motion: Composed, carry: Carry, smiles: list[Smile]) -> bool:
     return bool(motion.variance and motion.rate) or _pays_cash(carry, smiles)
 
@@ -106,15 +111,17 @@ def by_grid(motion: Composed, carry: Carry, smiles: list[Smile]) -> Floats | Non
         variances += 0.0 if motion.variance is None else mean_variances(motion.variance, timetable.times)
         return (np.full(len(prices), own) for own in variances.tolist())
 
-    horizon = smiles[-1].time
-    tails = _TAILS * max(float(smile.deviations.max()) for smile in smiles)
-    scales = Scales(smiles[0].central_deviation, tails).with_variance(motion.variance, horizon)
+    changed = _from_the_first_change(motion, carry, smiles)
+    horizon = changed[-1].time
+    tails = _TAILS * max(float(smile.deviations.max()) for smile in changed)
+    scales = Scales(changed[0].central_deviation, tails).with_variance(motion.variance, horizon)
     differences = []
     for multiple in _MULTIPLES:
-        grid = _Grid(carry, list(map(_within_reach, smiles)), scales, multiple, _jump_stops(motion, horizon))
+        grid = _Grid(carry, list(map(_within_reach, changed)), scales, multiple, _jump_stops(motion, horizon))
         plain = grid.volatilities(motion._replace(rate=None), variances_on, pays_cash=False)
         differences.append(grid.volatilities(motion, variances_on) - plain)
-    return extrapolated(*differences)
+    unchanged = sum(len(smile.strikes) for smile in smiles[: -len(changed)])
+    return np.append(np.zeros(unchanged), extrapolated(*differences))
 
 
 def leverage_errors(motion: Composed, carry: Carry, smiles: list[Smile], check: Callable[[], None]) -> list[Floats]:
