@@ -18,11 +18,13 @@ from functools import partial
 from pathlib import Path
 
 import httpx
+import numpy as np
 import psutil
 
 import stratprice
 from harness.launcher import Replicated, Service, is_alive, until
 from harness.workloads import CONTRACT, iterating, repeatable, undisturbed
+from worker.book_forms import MOST_DRAWS
 
 # "worker" is a forked child and "pool" its parent.
 FAULTS = ["worker"] * 3 + ["pool", "api", "frozen worker", "serve", "everything"]
@@ -139,7 +141,8 @@ def finished(api):
 
 def as_a_book_keeps_it(result):
     """The service leaves a trade's long vectors out."""
-    return repeatable(result) | {"directions": None, "drift": None}
+    long = [name for name in ("directions", "drift") if np.size(result[name] or []) > MOST_DRAWS]
+    return repeatable(result) | dict.fromkeys(long)
 
 
 def faults_of_book(book, stored, trades, events):
@@ -147,7 +150,7 @@ def faults_of_book(book, stored, trades, events):
     results = [as_a_book_keeps_it(trade.result.model_dump(mode="json")) for trade in twin.trades]
     return {
         "trades unlike their twins": sum(
-            trade["status"] != "succeeded" or as_a_book_keeps_it(trade["result"]) != result
+            trade["status"] != "succeeded" or repeatable(trade["result"]) != result
             for trade, result in zip(trades, results, strict=True)
         ),
         "books with other totals": stored["totals"] != twin.totals.model_dump(mode="json"),

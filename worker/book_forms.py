@@ -26,7 +26,8 @@ HEADERS = "headers"
 """The name of the lists of a table's carried columns."""
 VALUE_AT_RISK = "value_at_risk"
 """The name of its level. The terms have it too, but are too large to be read for the totals."""
-_MOST_DRAWS = 64  # Of a result's vectors. More would outweigh the rest of it, and its request gives them again.
+MOST_DRAWS = 64
+"""Of a result's vectors. More would outweigh the rest of it, and its request gives them again."""
 _NAME_DIGITS = 32  # 128 bits of a shared part's hash, so that no two have one name.
 
 Headers = dict[tuple[str, ...], int]
@@ -72,7 +73,7 @@ def encode_outcome(outcome: Outcome, shared: Shared, inherited: Collection[str],
     if request and "scenarios" in inherited:
         request = request | {"scenarios": _share(request["scenarios"], shared)}
     if result:
-        result = result | _vectors_of(result, 0 if is_bare else _MOST_DRAWS)
+        result = result | _vectors_of(result, 0 if is_bare else MOST_DRAWS)
         result["calibration"] = result["calibration"] and _share(result["calibration"], shared)
         result["risk"] = result.get("risk") and _packed_risk(RiskList.of(result["risk"]), shared)
         result["schedules"] = result["schedules"] and {at: _packed(each) for at, each in result["schedules"].items()}
