@@ -5,6 +5,7 @@ import marshal
 import multiprocessing
 import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -29,6 +30,8 @@ _ALONE_SECONDS = 0.2  # A book that is done by then is not worth more processes.
 _TRADES_PER_PROCESS = 2  # With fewer, the threads of one trade at a time keep the cores as busy.
 _TELL_SECONDS = 0.1  # Between two reports of progress: about as often as a terminal is drawn.
 
+_PROGRAM_FREEZES = threading.Event()  # Remembered, since counting the frozen objects goes through them all too.
+
 
 def price_book(
     trades: Trades, *, markets: AnyMarkets = None, defaults: Shared = None, **options: Unpack[BookOptions]
@@ -46,7 +49,8 @@ def price_book(
 @contextmanager
 def _sparing_older_objects() -> Iterator[None]:
     """Each full collection would go through all that the libraries have loaded, which takes as long as ten trades."""
-    if gc.get_freeze_count():  # The program sees to that itself.
+    if _PROGRAM_FREEZES.is_set() or gc.get_freeze_count():  # The program sees to that itself.
+        _PROGRAM_FREEZES.set()
         yield
         return
     gc.freeze()

@@ -76,10 +76,10 @@ def test_our_own_pages_work_whether_or_not_the_proxy_hides_their_host(proxies, p
     page.click("#cancel")
     expect(page.locator("#status")).to_have_text("canceled", **PATIENCE)
 
-    page.goto(f"{root}/docs#/jobs/cancel_job")
+    page.goto(f"{root}/docs#/jobs/delete_job")
     page.click("text=Try it out")
     page.fill("input[placeholder=id]", "0" * 32)
-    with page.expect_response("**/cancel") as answered:
+    with page.expect_response(f"**/jobs/{'0' * 32}") as answered:
         page.click("button.execute")
 
     assert "expired" in answered.value.json()["detail"]

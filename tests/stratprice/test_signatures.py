@@ -25,6 +25,14 @@ sp.BlackScholes(spot=np.ones(2), volatility=times, rate=sp.Curve(times=dates, va
 sp.European(put_call="call", strke=1, strike=1, maturity=1)  # type: ignore[call-arg]
 sp.European(put_call="call", strike=[1], maturity=1)  # type: ignore[arg-type]
 """
+# No public signature names these libraries, and reading them takes seconds.
+SETTINGS = """
+[mypy]
+follow_imports = silent
+[mypy-scipy.*,numba.*,openpyxl.*,matplotlib.*,rich.*,jinja2.*,httpx.*]
+follow_imports = skip
+follow_imports_for_stubs = True
+"""
 
 
 def test_the_manuals_examples_pass_a_users_type_checker(tmp_path):
@@ -33,7 +41,8 @@ def test_the_manuals_examples_pass_a_users_type_checker(tmp_path):
         {name: "".join(blocks(page, "python")) for name, page in pages.items()} | {"typed": TYPED}
     ).items():
         Path(tmp_path, f"{name}.py").write_text(text, encoding="utf-8")
-    options = ["--strict", "--config-file=", "--follow-imports=silent", f"--cache-dir={ROOT}/.mypy_cache/user"]
-    command = [sys.executable, "-m", "mypy", *options, *tmp_path.iterdir()]
+    Path(tmp_path, "mypy.ini").write_text(SETTINGS)
+    options = ["--strict", f"--config-file={tmp_path}/mypy.ini", f"--cache-dir={ROOT}/.mypy_cache/user"]
+    command = [sys.executable, "-m", "mypy", *options, *tmp_path.glob("*.py")]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

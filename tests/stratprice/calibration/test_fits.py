@@ -300,7 +300,7 @@ def wild_model(seed):
     return model | {"type": "heston"} | given if seed % 3 == 0 else model
 
 
-@pytest.mark.parametrize("first_seed", [0, 10, 160])
+@pytest.mark.parametrize("first_seed", [10, 20, 160])
 def test_wild_quotes_are_refused_or_fitted_to_a_model_that_is_accepted(first_seed):
     fitted = 0
     for seed in range(first_seed, first_seed + 10):

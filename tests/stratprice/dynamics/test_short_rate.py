@@ -83,7 +83,7 @@ def test_the_grid_and_the_paths_agree_on_a_note_and_its_chances():
     simulated = priced(MODEL, NOTE)
     assert_price(simulated, grid.price, 2 * grid.standard_error)
     for name in ("knock_in_probability", "expected_life"):
-        ours, theirs = (result.statistics[name] for result in (simulated, on_a_grid))
+        ours, theirs = (result.statistics[name] for result in (simulated, grid))
         assert_within(ours.value, ours.standard_error, theirs.value, 2 * theirs.standard_error, 0.02 * theirs.value)
 
 
