@@ -83,6 +83,16 @@ class JumpSteps(NamedTuple):
         """(steps, paths): the draws whose jumps are those that these draws give in the steps' two halves."""
         return _draws_of(_sums(first, half) + _sums(second, half), first, half.sides, self)
 
+    @property
+    def quiet_chances(self) -> Floats:
+        """(steps): of no jump."""
+        return np.asarray(1 - self.sides.sum(axis=1))
+
+    def quiet_draws(self) -> Floats:
+        """(steps): the middle ones of those that give no jump."""
+        draws = special.ndtri(self.sides[:, 0] + self.quiet_chances / 2)
+        return np.asarray(np.clip(draws, -_FARTHEST_DRAW, _FARTHEST_DRAW))
+
     def typical_jump_draws(self) -> Floats:
         """(2, steps): the draws of the median fall and of the median rise."""
         sizes = np.minimum(-special.ndtri(self.sides.T / 2), _FARTHEST_DRAW)

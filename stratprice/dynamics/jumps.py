@@ -30,6 +30,9 @@ _MOST_SEARCHED = 10.0  # Beyond so many jumps in a step, the search grows little
 _USUAL_STEP = 1 / 16  # Years: the geometric mean of a day and a year.
 _USUAL_INTENSITY = 0.1  # These two set the scale of a move where a parameter is 0.
 _USUAL_SIZE = 0.05
+# Of the deviation. With less diffusion, the paths that do not jump make a spike that is finer than a narrowed bump.
+_SPIKED_SHARE = 0.01
+_LEAST_SPIKE = 1e-6  # The chance of those paths. With less they move no Greek.
 _LOG_UNIT = Unit("in the log price; 0.1 is about 10%")
 
 NO_JUMPS = NormalJumps(0.0, 0.0, 0.0)
@@ -63,6 +66,10 @@ class WithJumps(Layer):
     def with_jumps(self, asset: int, jumps: NormalJumps) -> Self:
         return replace(self, jumps=[*self.jumps[:asset], jumps, *self.jumps[asset + 1 :]])
 
+    def diffusive_shares(self, market: Market) -> Floats:
+        """(assets): of a year's deviation."""
+        return np.asarray(self.inner.deviations(market, 1.0) / (self.deviations(market, 1.0) + TINY))
+
     def stepping(self, market: Market) -> Stepping:
         """A bridge has the diffusion's variance. It errs only in a step that jumps from near a level, or to near one.
 
@@ -71,8 +78,7 @@ class WithJumps(Layer):
         inner = self.inner.stepping(market)
         share = None
         if inner.gaussian_share is not None and market.asset_count == 1:
-            diffusive = self.inner.deviations(market, 1.0) / (self.deviations(market, 1.0) + TINY)
-            share = inner.gaussian_share * diffusive.item()
+            share = inner.gaussian_share * self.diffusive_shares(market).item()
         searches = sum(min(own.intensity * _USUAL_STEP, _MOST_SEARCHED) for own in self.jumps)
         return replace(
             inner,
@@ -139,6 +145,7 @@ class _Simulator(LayerSimulator):
         self._factors = dynamics.stepping(model.market).factors
         self._lengths = np.diff(times)
         self._steps = self._steps_of(self._lengths)
+        self._diffusive_shares = dynamics.diffusive_shares(model.market)
 
     def _steps_of(self, lengths: Floats) -> list[JumpSteps]:
         distinct = {own: JumpSteps.of(own, lengths) for own in set(self._jumps)}
@@ -159,6 +166,15 @@ class _Simulator(LayerSimulator):
         for asset, (whole, half) in enumerate(zip(self._steps, self._half_steps, strict=True)):
             sums[:, asset] = whole.merged(half, *(np.ascontiguousarray(halves[:, k, asset]) for k in range(2)))
         return sums, differences
+
+    def spike_draws(self) -> Floats | None:
+        each = zip(self._diffusive_shares, self._steps, strict=True)
+        if not any(share < _SPIKED_SHARE and (own.quiet_chances[:1] > _LEAST_SPIKE).any() for share, own in each):
+            return None
+        draws = np.zeros((len(self._lengths), self._factors))
+        for asset, own in enumerate(self._steps):
+            draws[:, asset] = own.quiet_draws()
+        return draws
 
     def jump_draws(self) -> Floats:
         draws = np.zeros((2, len(self._lengths), self._factors))

@@ -139,9 +139,11 @@ class _Evaluator(Solver):
         return greeks, units
 
     def _bump(self, order: int, factor: RiskFactor) -> Bump:
-        unit, bend, below, above = factor.scale(self._valuation.trade)
+        trade = self._valuation.trade
+        unit, bend, below, above = factor.scale(trade)
         share = _FIRST_BUMP / _NARROWING**self._iterations
-        return Bump(factor, unit, share * bend * unit, order, rough=True).within(below, above)
+        bump = Bump(factor, unit, share * bend * unit, order, rough=True).within(below, above)
+        return replace(bump, step=self._formula.clear_step(trade, bump))
 
     def answer(self) -> Answer:
         if self._answer is None:

@@ -10,6 +10,7 @@ import numpy as np
 from stratprice.dynamics.generators import Brownian
 from stratprice.market import curves
 from stratprice.market.curves import TermStructure
+from stratprice.risk.bumps import Bump
 from stratprice.risk.greeks import GreekName
 from stratprice.risk.trade import Trade
 
@@ -53,6 +54,10 @@ class Formula(ABC):
     def derivatives(self, trade: Trade, names: Collection[GreekName]) -> dict[GreekName, Value] | None:
         """These Greeks at least, in closed form. With None they are finite differences."""
         return None
+
+    def clear_step(self, trade: Trade, bump: Bump) -> float:
+        """The widest step, up to the bump's own, over which the price is smooth."""
+        return bump.step
 
 
 def discount(trade: Trade, time: float) -> float:

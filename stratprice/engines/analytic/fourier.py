@@ -11,6 +11,7 @@ converges exponentially, even where M falls only as a power, and its gap to the 
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,10 @@ _SPACING = 0.045  # On every other point, the rule's error is about exp(−π _L
 _BLOCK = 160  # Points at a time. They reach 700 times as far as the last block did.
 _MOST_BLOCKS = 20
 _NEGLIGIBLE = 1e-17  # Of the sum of the terms' sizes.
+# Of the transform at a wavelength. A digital's gamma over that length is out by 1e5 times as much, of its own size.
+_SMOOTH = 1e-12
+_CLEAR_STEPS = 8.0  # To a spike. Two factors' stencils together then keep to the nearer half of the way.
+_MOST_HALVINGS = 12  # Of a step. A second difference is then all rounding.
 
 
 class Inverted(CutLaw):
@@ -39,28 +44,45 @@ class Inverted(CutLaw):
         self._deviation = deviation
         self._logarithmic = logarithmic
         self._last_pole = 1.0 * logarithmic
-        self._crossings, self._rooms = self._sound_crossings()
-        self._log_moments = transform.log_moments(self._crossings.astype(complex)).real
 
-    def _sound_crossings(self) -> tuple[Floats, Floats]:
-        """Where a contour may cross the real axis, and how far each such place is from any singularity at least."""
+    @cached_property
+    def _sound_crossings(self) -> tuple[Floats, Floats, Floats]:
+        """Where a contour may cross the real axis, how far each such place is from any singularity, and log M there."""
         offsets = _OFFSETS / self._deviation
         between_poles = [0.5] * self._logarithmic
         crossings = np.concatenate([-offsets, self._last_pole + offsets, between_poles])
         rooms = _ROOM * np.concatenate([offsets, offsets, between_poles])
         is_sound = self._transform.are_finite(crossings + np.sign(crossings) * rooms)
-        return crossings[is_sound], np.minimum(rooms[is_sound], _WIDEST / self._deviation)
+        log_moments = self._transform.log_moments(crossings[is_sound].astype(complex)).real
+        return crossings[is_sound], np.minimum(rooms[is_sound], _WIDEST / self._deviation), log_moments
+
+    def _place(self, level: float) -> float:
+        return math.log(level) - math.log(self.forward) if self._logarithmic else level
+
+    def clear_share(self, level: float, bumped: "Inverted") -> float:
+        """How much of the step to the bumped law keeps any spike of the density clear of the level.
+
+        Two differences that both straddle a spike may agree by chance, and then hide their error.
+        """
+        gap, bumped_gap = (law._place(level) - law._transform.phase for law in (self, bumped))
+        move = abs(bumped_gap - gap)
+        if _CLEAR_STEPS * move <= abs(gap):
+            return 1.0
+        shares = 0.5 ** np.arange(_MOST_HALVINGS + 1)
+        is_smooth = self._transform.log_moments(1j / (shares * move)).real < math.log(_SMOOTH)
+        is_clear = _CLEAR_STEPS * move * shares <= abs(gap)
+        return float(shares[is_smooth | is_clear].max(initial=shares[-1]))
 
     def _cut(self, level: float, cash: float, units: float) -> Cut:
-        place = math.log(level) - math.log(self.forward) if self._logarithmic else level
+        place = self._place(level)
         jump = cash + units * level
         slope = units * level if self._logarithmic else units
-        crossings = self._crossings
+        crossings, rooms, log_moments = self._sound_crossings
         payouts = (abs(jump) + np.abs(slope / (crossings - self._last_pole))) / np.abs(crossings)
-        log_sizes = self._log_moments - place * crossings + np.log(payouts)
+        log_sizes = log_moments - place * crossings + np.log(payouts)
         best = int(np.nanargmin(log_sizes))
         crossing = float(crossings[best])
-        tail = self._integral(crossing, float(self._rooms[best]), place, jump, slope)
+        tail = self._integral(crossing, float(rooms[best]), place, jump, slope)
         return Cut(tail, crossing < 0, crossing < self._last_pole)
 
     def _integral(self, crossing: float, room: float, place: float, jump: float, slope: float) -> Value:

@@ -11,6 +11,7 @@ from stratprice.engines.analytic.fourier import Inverted
 from stratprice.engines.analytic.laws import Law, Lognormal, Mixture
 from stratprice.engines.analytic.pieces import Piece, final_events, pieces_of
 from stratprice.market import curves
+from stratprice.risk.bumps import Bump
 from stratprice.risk.greeks import GreekName
 from stratprice.risk.trade import Trade
 
@@ -123,19 +124,32 @@ class Fourier(Formula):
                 for time, (low, high, cash, units) in self._payments
                 if time == paid_at
             ]
-            total = total.plus(_worth(_inverted(trade, paid_at), on_the_price, trade))
+            total = total.plus(_worth(_mixed(*_inverted(trade, paid_at)), on_the_price, trade))
         return total
 
+    def clear_step(self, trade: Trade, bump: Bump) -> float:
+        weight = float(trade.underlying.weights[0])
+        ends = {end / weight for _, piece in self._payments for end in (piece.low, piece.high) if 0 < end < math.inf}
+        bumped = bump.factor.moved(trade, bump.step * (bump.side or 1))
+        today, moved = (_inverted(own, trade.contract.life)[0] for own in (trade, bumped))
+        pairs = zip(today, moved, strict=False)  # A bump may add a law of no weight to a mixture.
+        return bump.step * min((law.clear_share(end, other) for law, other in pairs for end in ends), default=1.0)
 
-def _inverted(trade: Trade, paid_at: float) -> Law:
+
+def _inverted(trade: Trade, paid_at: float) -> tuple[list[Inverted], list[float]]:
+    """The laws of which the price's is a mixture, and their weights."""
     model = trade.model
     life = trade.contract.life
     components = model.dynamics.mixture(model.market, trade.now, life, paid_at)
     assert components is not None
     (spot,) = model.market.spots
+    weights = [own.weight for own in components]
     transform, deviation, _, _ = components[0]
     if isinstance(transform, SquareRootTransform):
-        return Inverted(transform, transform.mean, deviation * max(spot, transform.mean), logarithmic=False)
+        return [Inverted(transform, transform.mean, deviation * max(spot, transform.mean), logarithmic=False)], weights
     forward = spot * math.exp(log_growth(trade, life))
-    laws = [Inverted(own.transform, forward * math.exp(-own.drag), own.deviation, True) for own in components]
-    return laws[0] if len(laws) == 1 else Mixture(laws, [own.weight for own in components], LEFT_OUT)
+    return [Inverted(own.transform, forward * math.exp(-own.drag), own.deviation, True) for own in components], weights
+
+
+def _mixed(laws: list[Inverted], weights: list[float]) -> Law:
+    return laws[0] if len(laws) == 1 else Mixture(laws, weights, LEFT_OUT)

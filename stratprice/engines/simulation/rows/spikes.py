@@ -30,7 +30,7 @@ def _velocities(problem: Problem, bump: Bump, draws: Floats) -> Floats:
 
 def distance_to_spike(problem: Problem, bump: Bump, steps: float) -> float:
     """The distance in the factor's unit, and a little short; infinite if there is no spike within so many steps."""
-    if problem.model.dynamics.diffusive or not bump.step:
+    if problem.simulator.spike_draws() is None or not bump.step:
         return math.inf
     on_dates = Problem(problem.trade, problem.trade.timeline())  # The same for every timeline of a sum of terms.
     spike = on_dates.simulator.spike_draws()

@@ -33,7 +33,7 @@ def is_soft(problem: Problem) -> bool:
     if has_few_cuts(problem) or Preintegration.find(problem, Aim(traits.EVEN_BLEND)):
         return False
     if (
-        not problem.model.dynamics.diffusive
+        problem.simulator.spike_draws() is not None
         and Problem(problem.trade, problem.trade.dates).simulator.spike_draws() is not None
     ):
         return False  # A spike of the density is finer than any step, so a wider one would not show the bias.

@@ -1,4 +1,4 @@
-"""Greeks days from expiry under variance gamma, where the density has a spike."""
+"""Greeks beside a spike of the density, such as variance gamma has days from expiry."""
 
 import math
 
@@ -7,7 +7,9 @@ import pytest
 from scipy import special, stats
 
 import stratprice
-from harness.requests import assert_greeks, assert_within, priced
+from harness.references.differences import Known
+from harness.references.layers import merton_hull_white
+from harness.requests import assert_greeks, assert_within, black_scholes, jumps, option, priced
 
 CLOCK = {"spot": 100, "rate": 0.001, "dividend_yield": 0.1064, "sigma": 0.2651, "nu": 0.2339, "theta": -0.1033}
 
@@ -56,16 +58,31 @@ def variance_gamma_digital(strike, life, spot, rate, dividend_yield, sigma, nu, 
     return math.exp(-rate * life) * np.trapezoid(weights * chances, log_clocks)
 
 
-@pytest.mark.parametrize("strike", [100.84, 100.86, 100.889])
-def test_a_spike_also_moves_with_time_the_rate_and_the_volatility(strike):
+@pytest.mark.parametrize("by_formula", [False, True])
+@pytest.mark.parametrize("strike", [100.84, 100.868, 100.889])
+def test_a_spike_also_moves_with_time_the_rate_and_the_volatility(strike, by_formula):
     """It lies at 100.849."""
     clock = {"spot": 100, "rate": 0.01306, "dividend_yield": 0, "sigma": 0.2196, "nu": 0.1903, "theta": -0.1148}
     terms = clock | {"life": 30 / 365}
     script = {"type": "script", "code": f"pay(spot({terms['life']}) > {strike}, {terms['life']})"}
+    digital = option("digital", strike=strike, maturity=terms["life"])
 
     def slope(name, step=1e-6):
         below, above = (variance_gamma_digital(strike, **terms | {name: terms[name] + move}) for move in (-step, step))
         return (above - below) / (2 * step)
 
     expected = {"theta": -slope("life"), "rho": slope("rate"), "vega": slope("sigma")}
-    assert_greeks(priced(clock | {"type": "variance_gamma"}, script, 2**18, greeks=list(expected)), expected)
+    known = {name: Known(value, 1e-4 * abs(value)) for name, value in expected.items()}
+    contract, method = (digital, "analytic") if by_formula else (script, "simulation")
+    assert_greeks(priced(clock | {"type": "variance_gamma"}, contract, 2**18, method=method, greeks=list(known)), known)
+
+
+@pytest.mark.parametrize("method", ["analytic", "simulation"])
+@pytest.mark.parametrize("strike", [105.968, 106.024, 106.066])
+def test_jumps_with_next_to_no_diffusion_make_a_spike(strike, method):
+    """It lies at 106.02, and gamma beside it is that of the paths that jump."""
+    model = black_scholes(volatility=3e-6, rate=0.02, jumps=jumps(intensity=0.5, mean=-0.1))
+    step = 1e-3
+    below, middle, above = (merton_hull_white(model | {"spot": 100 + move}, strike, 1) for move in (-step, 0, step))
+    gamma = priced(model, option(strike=strike), method=method, greeks=["gamma"]).greeks["gamma"]
+    assert_within(gamma.value, gamma.standard_error, (below - 2 * middle + above) / step**2, 1e-6, 0.5)
