@@ -13,7 +13,7 @@ serve: $(VENV)/.installed
 # Three processes keep two cores busy, as the service's tests mostly wait. BLAS's own threads would only spin.
 # They start many interpreters, so the bytecode is written first, even where PYTHONDONTWRITEBYTECODE is set.
 test: kernels
-	@$(BIN)/python -m compileall -q app worker stratprice
+	@$(BIN)/python -m compileall -q app worker stratprice harness
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: dev

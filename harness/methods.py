@@ -34,7 +34,14 @@ METHODS = [
     {"type": "antithetic", "adaptive": True},
 ]
 
-every_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: "-".join(map(str, method.values())))
+
+def _each_of(methods):
+    return pytest.mark.parametrize("method", methods, ids=lambda method: "-".join(map(str, method.values())))
+
+
+every_method = _each_of(METHODS)
+# For a long test. The last of each type is the one with the most unusual options.
+every_type_of_method = _each_of(list({method["type"]: method for method in METHODS}.values()))
 
 
 def finished(request, **options):

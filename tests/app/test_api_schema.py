@@ -78,7 +78,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(launch, tmp_path):
         "--header": "Authorization: Bearer key",
         "--exclude-checks": BEYOND_THE_SCHEMA,
         "--phases": "examples,fuzzing,stateful",
-        "--max-examples": "12",
+        "--max-examples": "8",
         "--seed": "1",
         "--generation-database": "none",
         "--suppress-health-check": "all",

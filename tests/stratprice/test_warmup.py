@@ -13,8 +13,10 @@ assert is_compiled()
 warm = [len(kernel.signatures) for kernel in KERNELS]
 assert all(warm), [kernel.__name__ for kernel in KERNELS if not kernel.signatures]
 for request in load_examples().values():
-    for method in ("auto", "adaptive_stratification", "adaptive_importance_sampling", "control_variates", "sobol"):
-        price(request | {"method": {"type": method}, "stop": {"max_samples": 2_000}})
+    few = request | {"stop": {"max_samples": 2_000}}
+    price(few | {"method": "auto"})
+    for method in ("adaptive_stratification", "adaptive_importance_sampling", "control_variates", "sobol"):
+        price(few | {"method": method, "risk": None})  # Its shifts take seconds, and call the price's own kernels.
     price(request | {"method": "auto", "stop": {"rel_error": 0.01}})
 late = [kernel.__name__ for kernel, count in zip(KERNELS, warm) if len(kernel.signatures) > count]
 assert not late, late

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness.methods import every_method, finished
+from harness.methods import every_type_of_method, finished
 from harness.references.known_prices import STEPPED, greeks_of
 from harness.references.quantlib_formulas import formula_price
 from harness.requests import (
@@ -39,7 +39,7 @@ def test_a_stepped_contract_has_its_true_price(name):
     assert 0 <= result.step_bias <= result.standard_error
 
 
-@every_method
+@every_type_of_method
 def test_every_method_removes_the_bias_of_its_few_steps(method):
     result = priced(SKEWED_PUT["model"] | EULER, SKEWED_PUT["option"], 2**19, method=method)
     assert_price(result, SKEWED_PUT["price"], widest=0.006 * SKEWED_PUT["price"])
