@@ -78,6 +78,16 @@ def test_the_bounds_hold_the_grids_price_under_other_models(model):
     assert_close(simulated.statistics["call_probabilities"], calls.value, 3, 2 * np.array(calls.standard_error), 0.06)
 
 
+def test_the_chances_hold_where_it_hardly_matters_when_to_call():
+    """With no interest and often no variance, the best rule waits for years, and a learnt one calls early."""
+    model = heston(rate=0, v0=0.065, kappa=0.19, theta=0.053, sigma=1.2)
+    note = {"type": "autocallable", "observations": 12, "maturity": 3, "coupon": 0.025, "coupon_level": 1.0}
+    note |= {"knock_in": {"level": 0.15, "monitoring": "expiry"}, "issuer_call": 0.93}
+    calls = on_grid(model, note, 0.05).statistics["call_probabilities"]
+    simulated = priced(model, note, 2**19, seed=3).statistics["call_probabilities"]
+    assert_close(simulated, calls.value, 2, 2 * np.array(calls.standard_error), widest=0.06)
+
+
 def test_greeks_and_scenarios_are_changes_of_the_reference():
     def price(**changes):
         return reference(MODEL | changes, NOTE)[0]

@@ -57,8 +57,12 @@ class Losses:
         return Gap(below, above, self.side, slope_errors, self._bracket.is_known, not is_final, obstacle)
 
     def _of_statistics(self) -> Floats:
-        ranges = np.concatenate([[], *(own.ranges for own in self._trade.contract.statistics)])
-        return self._total.layout.filled({"statistic": self._bracket.markets[0].statistic_errors(ranges)})
+        """Where it hardly matters when to stop, the best rule may move a stop to any date. So entries share errors."""
+        ranges = [own.ranges for own in self._trade.contract.statistics]
+        errors = self._bracket.markets[0].statistic_errors(np.concatenate([[], *ranges]))
+        for own in np.split(errors, np.cumsum([len(own) for own in ranges], dtype=int))[:-1]:
+            np.maximum(own, own.mean(), out=own)
+        return self._total.layout.filled({"statistic": errors})
 
     def _of_greeks(self) -> Floats:
         """A Greek holds the rule still, which is right only if the rule is the best."""
