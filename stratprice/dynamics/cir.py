@@ -65,6 +65,7 @@ class SquareRootPrice(Dynamics):
             weak_order=square_root.weak_order(self.scheme, self.kappa, self.theta, self.sigma),
             skewed_bridges=True,
             jumps_under_bumps=square_root.can_switch(self.kappa, self.theta, self.sigma),
+            reversion=self.kappa,
         )
 
     def simulator(self, model: Model, times: Floats) -> Simulator:

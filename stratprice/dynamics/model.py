@@ -77,6 +77,8 @@ class Stepping:
     """
     has_random_rate: bool = False
     """Whether paths differ in their deflators, so that even a certain amount has a random value."""
+    reversion: float = 0.0
+    """How fast the price forgets a draw, per year. Paths to a far price then take their large draws late."""
     rounding: float = KERNEL_ROUNDING
     """The relative error in a price that no number of steps removes, such as a table's. It joins the standard error."""
 

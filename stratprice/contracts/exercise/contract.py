@@ -24,7 +24,7 @@ from stratprice.dynamics.model import Model
 from stratprice.kernels.compiler import Flags, Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Exercisable(Stoppable):
     side = HOLDER
 

@@ -10,6 +10,7 @@ from stratprice.contracts.exercise.knocks import Knocks
 from stratprice.contracts.exercise.regressors import ExercisePaths, History, Regressors, Rewards
 from stratprice.contracts.exercise.rule import HOLDER, Rule
 from stratprice.contracts.payoffs.base import Setting
+from stratprice.contracts.payoffs.offers import RARE_SHARE, Conditions, Shares
 from stratprice.dynamics.black_scholes import LognormalSimulator
 from stratprice.dynamics.paths import Paths
 from stratprice.kernels import black
@@ -22,6 +23,7 @@ _FARTHEST = 40.0  # Standard deviations, beyond which a probability underflows.
 # The other spots of a pilot, in deviations at maturity.
 _PAST_THE_STRIKE = 0.6
 _FARTHEST_STRIKE = 8.0
+_MOST_RARE_DATES = 64  # That paths are led to. Each takes a search, and its paths also reach the dates beside it.
 
 
 class OptionRegressors(Regressors):
@@ -71,6 +73,17 @@ class OptionRegressors(Regressors):
 
     def pays(self, states: Floats) -> Flags:
         return self.paid(states) > 0
+
+    def rare_conditions(self, shares_of: Shares) -> Conditions | None:
+        """Where a price soon comes back from the money, as under mean reversion, each date is its own way to pay."""
+        rows = self.rows[: 0 : -math.ceil(self.last / _MOST_RARE_DATES) or -1]
+
+        def margins(paths: Paths) -> Floats:
+            return self._terms.side * (self._value_of(self._holdings(paths.states[rows])) - self._terms.strike)
+
+        if self.extra_draws or not len(rows) or shares_of(lambda paths: margins(paths).max(axis=0)[None]) >= RARE_SHARE:
+            return None
+        return Conditions(margins, [[date] for date in range(len(rows))], is_complete=True, coincidences=None)
 
     @property
     def is_bounded(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from stratprice.contracts.exercise.regressors import Basis, ExercisePaths, Regressors
 from stratprice.contracts.exercise.rule import BY_REGRESSION, EXERCISE, Rule, interpolated, locate
 from stratprice.contracts.payoffs.base import of_unit_size
-from stratprice.contracts.payoffs.offers import Reporting
+from stratprice.contracts.payoffs.offers import Branching, Conditions, Reporting, Shares
 from stratprice.dynamics.model import Model
 from stratprice.dynamics.paths import Paths, per_path
 from stratprice.kernels.compiler import Flags, Floats, Ints, kernel
@@ -68,7 +68,7 @@ def _cost_of_a_date(model: Model) -> float:
     return _ONE_ASSET_COST if model.stepping.factors == 1 else _TWO_FACTOR_COST
 
 
-class ExercisePayoff(Reporting):
+class ExercisePayoff(Reporting, Branching):
     jumps = True  # At the rule's boundary, by what the hedge leaves.
 
     def __init__(self, regressors: Regressors, rule: Rule | None) -> None:
@@ -125,6 +125,9 @@ class ExercisePayoff(Reporting):
             date = end
         totals[alive] += (dated.deflators[-1] * regressors.final_reward(dated))[alive]
         return Followed(totals, stops)
+
+    def rare_conditions(self, shares_of: Shares) -> Conditions | None:
+        return self.regressors.rare_conditions(shares_of)
 
     def exposure(self) -> Floats:
         """Every exercise date counts alike."""

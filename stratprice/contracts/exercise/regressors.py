@@ -12,6 +12,7 @@ import numpy as np
 from stratprice.contracts.exercise.baskets import Terms, ranked_terms, weighted_terms
 from stratprice.contracts.exercise.rule import OWN_FEATURES, Rule
 from stratprice.contracts.payoffs.base import Setting
+from stratprice.contracts.payoffs.offers import Conditions, Shares
 from stratprice.contracts.underlying import HIGHEST_STATE, Underlying
 from stratprice.dynamics.paths import Paths
 from stratprice.kernels.compiler import Flags, Floats, Ints
@@ -171,6 +172,10 @@ class Regressors(ABC):
     def pays(self, states: Floats) -> Flags:
         """(dates, paths): whether anything is at stake at these prices."""
         return np.ones(states.shape[::2], bool)
+
+    def rare_conditions(self, shares_of: Shares) -> Conditions | None:
+        """As `Branching.rare_conditions`."""
+        return None
 
     def statistics(self, dated: ExercisePaths, stops: Ints) -> Floats:
         """(entries, paths): the contract's, where each path is stopped on this date. `last` stands for never."""

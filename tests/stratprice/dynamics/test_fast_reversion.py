@@ -1,9 +1,23 @@
-"""Steps that are long beside a reversion. Halving them changes little, so corrections alone would miss their bias."""
+"""Steps and lives that are long beside a reversion.
+
+Halving such steps changes little, so corrections alone would miss their bias. And only late draws lead to a far price.
+"""
 
 import pytest
 
 from harness.references.composed_prices import true_price
-from harness.requests import assert_price, barrier, cir, heston, on_a_grid, option, priced, warning_codes
+from harness.requests import (
+    assert_price,
+    assert_within,
+    barrier,
+    by_formula,
+    cir,
+    heston,
+    on_a_grid,
+    option,
+    priced,
+    warning_codes,
+)
 
 STIFF = heston(v0=0.07, theta=0.065, kappa=100, sigma=9.8, rho=-0.5)
 PUT = option(put_call="put", strike=42, maturity=5)
@@ -36,3 +50,22 @@ def test_a_continuous_barrier_where_two_corrections_agree_by_chance():
     put = option(put_call="put", barrier=barrier("down_and_out", 77.5))
     result = priced(model, put, stop={"rel_error": 0.03}, seed=0)
     assert result.price == pytest.approx(on_a_grid(model, put).price, abs=2.5 * result.standard_error)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scenario_that_no_sample_reaches_has_an_error_that_holds(seed):
+    model = cir(rate=0.02, kappa=1, theta=100, sigma=2.8)
+    put = option(put_call="put", strike=30, maturity=10)
+    result = priced(model, put, method="monte_carlo", seed=seed, scenarios=[{"volatility": 0.25}])
+    expected = by_formula(model | {"sigma": 3.05}, put).price - by_formula(model, put).price
+    assert_within(result.scenarios[0].change, result.scenarios[0].standard_error, expected, 0, widest=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_rare_american_may_be_exercised_at_any_time_in_its_life(seed):
+    """It is worth ninety times the European, whose paths lead to the money only at maturity."""
+    model = cir(rate=0, kappa=0.5632, theta=94.12, sigma=2.679)
+    put = option("american", put_call="put", strike=16.9, maturity=10)
+    truth = on_a_grid(model, put, 0.01).price
+    low, high = priced(model, put, 2**16, seed=seed).confidence_interval
+    assert low <= truth <= high < 5 * truth

@@ -5,7 +5,7 @@ import numpy as np
 from stratprice.contracts.payoffs import traits
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling.draws import gaussians, uniforms
-from stratprice.kernels.compiler import Floats
+from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.kernels.elementary import TINY
 
 NEAREST = 2.0  # Standard deviations. Nearer outcomes are drawn often enough by any run.
@@ -44,15 +44,23 @@ def far_points(problem: Problem, key: int, count: int, farthest: float) -> Float
 
 
 def _legs(problem: Problem, turn: Floats) -> list[Floats]:
-    """Unit vectors (steps, points) that move at a constant speed: up to a date that `turn` picks, and after it."""
+    """Unit vectors (steps, points) that move one way: up to a date that `turn` picks, and after it."""
     payoff = problem.payoff
     trigger_rows = traits.trigger_rows(payoff) if traits.has_triggers(payoff) else [problem.steps]
     dates = np.concatenate([payoff.rows, trigger_rows])
     picks = ((turn - _STRAIGHT) / (1 - _STRAIGHT) * len(dates)).astype(np.int64)
     turns = np.where(turn < _STRAIGHT, problem.steps, dates[picks])
-    lengths = np.diff(problem.timeline.times)[:, None]
     is_before = np.arange(problem.steps)[:, None] < turns
-    return [np.sqrt(lengths * leg / ((lengths * leg).sum(axis=0) + TINY)) for leg in (is_before, ~is_before)]
+    return [_leg(problem, is_before, turns), _leg(problem, ~is_before, problem.steps)]
+
+
+def _leg(problem: Problem, steps: Flags, ends: Ints | int) -> Floats:
+    """Where a price reverts, every other leg leans to its end. The rest hold the price out, as an average needs."""
+    times = problem.timeline.times
+    reversions = problem.model.stepping.reversion * (np.arange(steps.shape[1]) % 2)
+    memories = np.exp(-reversions * np.maximum(times[ends] - times[1:, None], 0.0))
+    squares = np.diff(times)[:, None] * steps * memories**2
+    return np.asarray(np.sqrt(squares / (squares.sum(axis=0) + TINY)))
 
 
 def _loadings(problem: Problem, key: int, kind: Floats) -> Floats:

@@ -13,10 +13,11 @@ from stratprice.contracts.exercise.payoff import Decisions, ExercisePayoff, deci
 from stratprice.contracts.exercise.regressors import ExercisePaths
 from stratprice.contracts.exercise.stoppable import Stoppable
 from stratprice.dynamics.paths import per_path
-from stratprice.engines.simulation.problems.problem import Problem
+from stratprice.engines.simulation.problems.problem import Evaluator, Problem
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.draws import gaussians
-from stratprice.engines.simulation.sampling.drifts import drift_count, shifted
+from stratprice.engines.simulation.sampling.drifts import shifted
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches, through
 from stratprice.kernels.compiler import Flags, Floats, Ints
 from stratprice.kernels.elementary import TINY
 
@@ -57,14 +58,17 @@ def _paths_from_today(contract: Stoppable, inner: int) -> int:
 
 
 class Dual:
-    def __init__(self, context: Context, problem: Problem, inner: int, drifts: Floats | None, noise: float) -> None:
-        """`drifts` lead the outer paths to a payoff that is rare. `noise` is the deviation of the hedged payoff."""
+    def __init__(
+        self, context: Context, problem: Problem, inner: int, drifts: Floats | None, branches: bool, noise: float
+    ) -> None:
+        """`drifts` or `branches` lead the outer paths to a rare payoff. `noise` is the hedged payoff's deviation."""
         assert isinstance(problem.payoff, ExercisePayoff)
         assert isinstance(problem.trade.contract, Stoppable)
         self._context = context
         self._problem = problem
         self._inner = inner
         self._drifts = drifts
+        self._branches = RareBranches.of(context, problem) if branches else None
         self._payoff = problem.payoff
         self._contract = problem.trade.contract
         self._regressors = problem.payoff.regressors
@@ -73,10 +77,12 @@ class Dual:
         self._thinned = [self._contract.thinned(factor) for factor in (1, 2, 4)]
 
     @staticmethod
-    def most_paths(contract: Stoppable, inner: int, drifts: Floats | None) -> int:
-        """The most paths that one outer path takes, itself included."""
-        paths = 1 + int(contract.allowed[:-1].sum()) * inner + _paths_from_today(contract, inner)
-        return paths * drift_count(drifts)
+    def most_paths(contract: Stoppable, inner: int) -> int:
+        """The most paths that one evaluation of an outer path takes, itself included."""
+        return 1 + int(contract.allowed[:-1].sum()) * inner + _paths_from_today(contract, inner)
+
+    def _led(self, evaluate: Evaluator) -> Evaluator:
+        return shifted(through(self._branches, evaluate), self._drifts)
 
     def draw(self, label: int, first: int, count: int) -> Draw:
         """These outer paths of the stream with this label."""
@@ -91,11 +97,11 @@ class Dual:
             outer = gaussians(outer_key, dimension, first + start, size)
             futures = gaussians(inner_key, dimension, (first + start) * inner, size * inner)
             by_path = futures.reshape(dimension, size, inner)
-            found = shifted(lambda draws: self._gaps(draws, by_path, counts), self._drifts)(outer)
+            found = self._led(lambda draws: self._gaps(draws, by_path, counts))(outer)
             rows = np.vstack([found[:SPACING], np.zeros((STATISTICS - SPACING, size)), found[SPACING:]])
             if from_today:
                 own = gaussians(today_key, dimension, (first + start) * from_today, size * from_today)
-                today = shifted(lambda draws: self._today(draws, counts), self._drifts)(own)
+                today = self._led(lambda draws: self._today(draws, counts))(own)
                 rows[SPACING:STATISTICS] = today.reshape(-1, size, from_today).mean(axis=2)
             return Draw(rows, sum(counts))
 

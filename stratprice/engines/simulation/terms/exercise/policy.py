@@ -8,6 +8,7 @@ import numpy as np
 
 from stratprice.contracts.exercise.rule import EXERCISE, Rule
 from stratprice.contracts.exercise.stoppable import Stoppable
+from stratprice.engines.simulation.sampling.drifts import drift_count
 from stratprice.engines.simulation.sampling.estimates import Estimate, Moments
 from stratprice.engines.simulation.sampling.modes import UNSEEN_DRAWS
 from stratprice.engines.simulation.sampling.state import Array, State
@@ -63,6 +64,8 @@ class Policy(State):
     rule: list[Array] | None = None
     """The fields of a `Rule`; None if the budget had no room for a pilot."""
     drifts: Array | None = None
+    branches: bool = False
+    """Whether the outer paths are led to a rare payoff by its branches. Otherwise any `drifts` lead them."""
     moments: Moments | None = None
     """The moments of the dual's rows, over the outer paths."""
     largest: float = 0.0
@@ -75,6 +78,11 @@ class Policy(State):
     @property
     def outer_paths(self) -> int:
         return 0 if self.moments is None else int(self.moments.counts[0])
+
+    @property
+    def evaluations(self) -> int:
+        """How many times each outer path is taken."""
+        return 2 if self.branches else drift_count(self.drifts)
 
     @property
     def is_tested(self) -> bool:

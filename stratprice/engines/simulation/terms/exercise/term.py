@@ -103,6 +103,7 @@ class ExerciseGap(Term[Bracket]):
                 self._trainer.under_test(state)[market],
                 state.inner_paths,
                 policy.drifts,
+                policy.branches,
                 policy.deviation,
             )
             draw = dual.draw(state.tests, policy.outer_paths, count)

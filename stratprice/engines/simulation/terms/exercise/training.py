@@ -8,11 +8,13 @@ import numpy as np
 from stratprice.contracts.exercise.contract import Exercisable
 from stratprice.contracts.exercise.options import OptionRegressors
 from stratprice.contracts.exercise.stoppable import Stoppable
+from stratprice.contracts.payoffs.offers import RARE_SHARE
 from stratprice.engines.simulation.problems.problem import Problem
 from stratprice.engines.simulation.sampling import growth
 from stratprice.engines.simulation.sampling.context import Context
 from stratprice.engines.simulation.sampling.drifts import distinct
 from stratprice.engines.simulation.sampling.large_deviation import find_modes
+from stratprice.engines.simulation.sampling.rare.branches import RareBranches
 from stratprice.engines.simulation.terms.exercise.dual import Dual, thins_out
 from stratprice.engines.simulation.terms.exercise.learning import learn, most_paths, regressors_of
 from stratprice.engines.simulation.terms.exercise.policy import Bracket, Loss, Policy, markets_of_scenarios
@@ -44,6 +46,7 @@ _TIME_SHARE = 0.2
 _SAMPLE_SHARE = 0.25
 _MOST_OPERATIONS = 5e10  # The same with no budget: about a minute.
 _RARE = 0.1  # The share of paths that pay, below which the outer paths get drifts.
+_VERY_RARE = RARE_SHARE / 2  # Below it they go through its branches, whose own pilot then surely finds it rare too.
 _MOST_DRIFTS = 3  # Each one repeats every inner path.
 # Of the room that the goal leaves a loss: what each cause may take. Dates get most, as they are the dearest to cut.
 _DATES_SHARE = 0.55
@@ -149,12 +152,17 @@ class Trainer:
                 markets.append(self._on_one_path(problem))
             elif paths:
                 rule, paying_share, deviation = learn(context, problem, paths)
-                drifts = self._drifts(bracket, problem) if paying_share < _RARE else None
-                markets.append(Policy(rule=list(rule), drifts=drifts, deviation=deviation))
+                branches = paying_share < _VERY_RARE and self._has_branches(problem)
+                drifts = self._drifts(bracket, problem) if paying_share < _RARE and not branches else None
+                markets.append(Policy(rule=list(rule), drifts=drifts, branches=branches, deviation=deviation))
             else:
                 markets.append(Policy())
         operations = bracket.operations + samples * (problems[0].dimension + _LEARNING_COST * problems[0].cost)
         return bracket.but(pilot_paths=paths, markets=markets, operations=operations)
+
+    def _has_branches(self, problem: Problem) -> bool:
+        """A barrier's own draws leave it none, but for those of any jumps."""
+        return not problem.payoff.extra_draws and RareBranches.of(self._context, problem) is not None
 
     def _drifts(self, bracket: Bracket, problem: Problem) -> Floats:
         """The zero drift and the European's modes, among the draws that rules are tested on."""
@@ -168,7 +176,7 @@ class Trainer:
     def outer_cost(self, bracket: Bracket, market: int) -> tuple[int, float]:
         """For one outer path: the most paths that it takes, and about how many operations each of them does."""
         problem = self.under_test(bracket)[market]
-        paths = Dual.most_paths(_contract(problem.trade), bracket.inner_paths, bracket.markets[market].drifts)
+        paths = Dual.most_paths(_contract(problem.trade), bracket.inner_paths) * bracket.markets[market].evaluations
         return paths, problem.dimension / 2 + problem.cost - _FOLLOWED_SHARE * problem.payoff.cost
 
     def first_outer(self, bracket: Bracket) -> int:
@@ -209,5 +217,5 @@ class Trainer:
         return [*(intervals for intervals in more if intervals <= self._most_intervals()), bracket.intervals]
 
     def _can_test(self, plan: Bracket) -> bool:
-        unlearnt = plan.but(markets=[Policy(drifts=market.drifts) for market in plan.markets])
+        unlearnt = plan.but(markets=[Policy(drifts=market.drifts, branches=market.branches) for market in plan.markets])
         return Trainer(self._context, self._trade, self._start).first_outer(unlearnt) >= _FIRST_OUTER / 2
