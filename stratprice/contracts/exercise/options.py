@@ -23,7 +23,7 @@ _FARTHEST = 40.0  # Standard deviations, beyond which a probability underflows.
 # The other spots of a pilot, in deviations at maturity.
 _PAST_THE_STRIKE = 0.6
 _FARTHEST_STRIKE = 8.0
-_MOST_RARE_DATES = 64  # That paths are led to. Each takes a search, and its paths also reach the dates beside it.
+_MOST_RARE_MARGINS = 64  # Dates × ranked assets. Each takes a search, and its paths also reach the dates beside it.
 
 
 class OptionRegressors(Regressors):
@@ -76,14 +76,24 @@ class OptionRegressors(Regressors):
 
     def rare_conditions(self, shares_of: Shares) -> Conditions | None:
         """Where a price soon comes back from the money, as under mean reversion, each date is its own way to pay."""
-        rows = self.rows[: 0 : -math.ceil(self.last / _MOST_RARE_DATES) or -1]
+        if self.extra_draws or not self.last:
+            return None
+        if shares_of(lambda paths: self.paid(paths.states[self.rows]).max(axis=0)[None]).item() >= RARE_SHARE:
+            return None
+        is_ranked = self.underlying.basket != "weighted"
+        parts = len(self.deviations) if is_ranked else 1
+        apart = math.ceil(self.last * parts / _MOST_RARE_MARGINS)
+        rows = self.rows[:0:-apart]  # Back from maturity.
 
         def margins(paths: Paths) -> Floats:
-            return self._terms.side * (self._value_of(self._holdings(paths.states[rows])) - self._terms.strike)
+            holdings = self._holdings(paths.states[rows])
+            values = holdings.reshape(len(rows) * parts, -1) if is_ranked else self._value_of(holdings)
+            return self._terms.side * (values - self._terms.strike)
 
-        if self.extra_draws or not len(rows) or shares_of(lambda paths: margins(paths).max(axis=0)[None]) >= RARE_SHARE:
-            return None
-        return Conditions(margins, [[date] for date in range(len(rows))], is_complete=True, coincidences=None)
+        by_date = np.arange(len(rows) * parts).reshape(len(rows), parts)
+        any_asset_pays = (self.underlying.basket == "best_of") == (self._terms.side > 0)
+        clauses = by_date.reshape(-1, 1) if any_asset_pays else by_date
+        return Conditions(margins, clauses.tolist(), is_complete=True, coincidences=None)
 
     @property
     def is_bounded(self) -> bool:

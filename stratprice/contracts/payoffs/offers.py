@@ -231,7 +231,7 @@ class Conditions(NamedTuple):
 
 
 class Branching(Payoff, ABC):
-    """A payoff that can list the comparisons that it makes, as a script can. It takes no extra draws."""
+    """A payoff that can list the comparisons that it makes, as a script can. With extra draws it lists none."""
 
     @abstractmethod
     def rare_conditions(self, shares_of: Shares) -> Conditions | None:

@@ -60,9 +60,9 @@ class Losses:
         """Where it hardly matters when to stop, the best rule may move a stop to any date. So entries share errors."""
         ranges = [own.ranges for own in self._trade.contract.statistics]
         errors = self._bracket.markets[0].statistic_errors(np.concatenate([[], *ranges]))
-        for own in np.split(errors, np.cumsum([len(own) for own in ranges], dtype=int))[:-1]:
-            np.maximum(own, own.mean(), out=own)
-        return self._total.layout.filled({"statistic": errors})
+        owners = np.repeat(np.arange(len(ranges)), [len(own) for own in ranges])
+        means = np.array([errors[owners == owner].mean() for owner in owners])
+        return self._total.layout.filled({"statistic": np.maximum(errors, means)})
 
     def _of_greeks(self) -> Floats:
         """A Greek holds the rule still, which is right only if the rule is the best."""

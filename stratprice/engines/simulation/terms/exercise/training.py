@@ -46,7 +46,7 @@ _TIME_SHARE = 0.2
 _SAMPLE_SHARE = 0.25
 _MOST_OPERATIONS = 5e10  # The same with no budget: about a minute.
 _RARE = 0.1  # The share of paths that pay, below which the outer paths get drifts.
-_VERY_RARE = RARE_SHARE / 2  # Below it they go through its branches, whose own pilot then surely finds it rare too.
+_VERY_RARE = RARE_SHARE / 2  # Below it they go through its branches, whose own pilot then finds it rare too.
 _MOST_DRIFTS = 3  # Each one repeats every inner path.
 # Of the room that the goal leaves a loss: what each cause may take. Dates get most, as they are the dearest to cut.
 _DATES_SHARE = 0.55
