@@ -23,7 +23,7 @@ _FARTHEST = 40.0  # Standard deviations, beyond which a probability underflows.
 # The other spots of a pilot, in deviations at maturity.
 _PAST_THE_STRIKE = 0.6
 _FARTHEST_STRIKE = 8.0
-_MOST_RARE_MARGINS = 64  # Dates × ranked assets. Each takes a search, and its paths also reach the dates beside it.
+_MOST_RARE_MARGINS = 64  # Levels × dates × ranked assets. Each takes a search, and also leads to the dates beside it.
 
 
 class OptionRegressors(Regressors):
@@ -74,26 +74,36 @@ class OptionRegressors(Regressors):
     def pays(self, states: Floats) -> Flags:
         return self.paid(states) > 0
 
+    def _rare_levels(self, shares_of: Shares) -> list[tuple[float, float]]:
+        """Of the strike and a barrier's paying levels, those that few paths pass on any date, each after its sign."""
+        levels = [(self._terms.side, self._terms.strike), *(self._knocks.paying_levels if self._knocks else [])]
+
+        def farthest_beyond(paths: Paths) -> Floats:
+            values = self._value_of(self._holdings(paths.states[self.rows]))
+            return np.array([np.max(sign * (values - level), axis=0) for sign, level in levels])
+
+        return [own for own, share in zip(levels, shares_of(farthest_beyond), strict=True) if share < RARE_SHARE]
+
     def rare_conditions(self, shares_of: Shares) -> Conditions | None:
-        """Where a price soon comes back from the money, as under mean reversion, each date is its own way to pay."""
-        if self.extra_draws or not self.last:
-            return None
-        if shares_of(lambda paths: self.paid(paths.states[self.rows]).max(axis=0)[None]).item() >= RARE_SHARE:
+        """Where a price soon comes back from a level, as under mean reversion, each date is its own way to pay."""
+        if not self.last or not (levels := self._rare_levels(shares_of)):
             return None
         is_ranked = self.underlying.basket != "weighted"
         parts = len(self.deviations) if is_ranked else 1
-        apart = math.ceil(self.last * parts / _MOST_RARE_MARGINS)
+        apart = math.ceil(len(levels) * self.last * parts / _MOST_RARE_MARGINS)
         rows = self.rows[:0:-apart]  # Back from maturity.
 
         def margins(paths: Paths) -> Floats:
             holdings = self._holdings(paths.states[rows])
             values = holdings.reshape(len(rows) * parts, -1) if is_ranked else self._value_of(holdings)
-            return self._terms.side * (values - self._terms.strike)
+            return np.vstack([sign * (values - level) for sign, level in levels])
 
-        by_date = np.arange(len(rows) * parts).reshape(len(rows), parts)
-        any_asset_pays = (self.underlying.basket == "best_of") == (self._terms.side > 0)
-        clauses = by_date.reshape(-1, 1) if any_asset_pays else by_date
-        return Conditions(margins, clauses.tolist(), is_complete=True, coincidences=None)
+        clauses = list[list[int]]()
+        numbers = np.arange(len(levels) * len(rows) * parts).reshape(len(levels), len(rows), parts)
+        for (sign, _), by_date in zip(levels, numbers, strict=True):
+            any_asset_passes = (self.underlying.basket == "best_of") == (sign > 0)
+            clauses += (by_date.reshape(-1, 1) if any_asset_passes else by_date).tolist()
+        return Conditions(margins, clauses, is_complete=True, coincidences=None)
 
     @property
     def is_bounded(self) -> bool:

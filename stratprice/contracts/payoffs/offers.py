@@ -231,7 +231,7 @@ class Conditions(NamedTuple):
 
 
 class Branching(Payoff, ABC):
-    """A payoff that can list the comparisons that it makes, as a script can. With extra draws it lists none."""
+    """A payoff that can list the comparisons that it makes, as a script can. They read the paths alone."""
 
     @abstractmethod
     def rare_conditions(self, shares_of: Shares) -> Conditions | None:

@@ -56,21 +56,24 @@ class _Coarsening:
 
 @dataclass(frozen=True, eq=False)
 class _Carried:
-    """A mixture that was found on one timeline, for the draws of another."""
+    """A mixture that was found on one timeline, for the model's draws on another. The payoff's own stay as they are."""
 
     mixture: Mixture
     coarsening: _Coarsening
+    path_dimension: int
 
     @property
     def cost(self) -> float:
         return self.mixture.cost
 
     def ratios(self, draws: Floats) -> Floats:
-        return self.mixture.ratios(self.coarsening.coarse(draws))
+        return self.mixture.ratios(self.coarsening.coarse(draws[: self.path_dimension]))
 
     def moved(self, draws: Floats) -> Floats:
-        coarse = self.coarsening.coarse(draws)
-        return np.asarray(draws + self.coarsening.fine(self.mixture.moved(coarse) - coarse))
+        coarse = self.coarsening.coarse(draws[: self.path_dimension])
+        moved = draws.copy()
+        moved[: self.path_dimension] += self.coarsening.fine(self.mixture.moved(coarse) - coarse)
+        return moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +134,8 @@ def _carried_over(context: Context, problem: Problem) -> RareBranches | None:
     if not found.mixtures:
         return None
     coarsening = _Coarsening(problem.timeline, timeline, factors)
-    return RareBranches([_Carried(Mixture.even(found.mixtures), coarsening)], found.is_complete)
+    carried = _Carried(Mixture.even(found.mixtures), coarsening, problem.path_dimension)
+    return RareBranches([carried], found.is_complete)
 
 
 def _markets(trade: Trade) -> list[Trade]:

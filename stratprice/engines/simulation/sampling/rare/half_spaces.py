@@ -35,7 +35,7 @@ def _unit_rows(rows: Floats) -> Floats:
 
 
 class HalfSpaces:
-    """A payoff's margins as functions of the draws. Each one's half-space is found once, when it is first needed."""
+    """A payoff's margins as functions of the model's draws. Each one's half-space is found when it is first needed."""
 
     def __init__(self, context: Context, problem: Problem, margins: Callable[[Paths], Floats]) -> None:
         self._context = context
@@ -51,7 +51,7 @@ class HalfSpaces:
     def find(self, clauses: Iterable[Iterable[int]]) -> None:
         """Find those of these clauses' margins, all together, as far as there is room."""
         wanted = sorted({margin for clause in clauses for margin in clause} - self._found.keys())
-        room = _MOST_ELEMENTS // self._problem.dimension - len(self._found)
+        room = _MOST_ELEMENTS // self._problem.path_dimension - len(self._found)
         self.ran_out_of_room |= len(wanted) > room
         if new := wanted[:room]:
             self._found |= zip(new, zip(*self._touching(np.array(new)), strict=True), strict=True)
@@ -88,13 +88,13 @@ class HalfSpaces:
     def _first_normals(self, margins: Ints) -> Floats:
         """The gradients on the typical path. Where that is not the origin, the steps that count keep its draws."""
         problem = self._problem
-        typical = self._problem.typical_draws[:, None]
+        typical = problem.typical_draws[: problem.path_dimension, None]
 
         def differences(first: int, count: int) -> Floats:
-            moves = _DIFFERENCE * np.eye(problem.dimension, count, -first)
+            moves = _DIFFERENCE * np.eye(problem.path_dimension, count, -first)
             return np.asarray(self.values(typical + moves)[margins] - self.values(typical - moves)[margins])
 
-        gradients = _unit_rows(self._context.threads.collect(problem.dimension, problem.width, differences))
+        gradients = _unit_rows(self._context.threads.collect(problem.path_dimension, problem.width, differences))
         if not typical.any():
             return gradients
         by_step = np.repeat(self._step_sizes(gradients), problem.model.stepping.factors, axis=1)
@@ -134,9 +134,10 @@ class HalfSpaces:
         factors = self._problem.model.stepping.factors
         steps = np.argsort(-self._step_sizes(normal[None])[0])[:_OWN_STEPS]
         rows = (factors * steps[:, None] + np.arange(factors)).ravel()
-        own = np.zeros((problem.dimension, len(rows)))
+        own = np.zeros((problem.path_dimension, len(rows)))
         own[rows, np.arange(len(rows))] = 1.0
-        basis = np.column_stack([0 * normal, normal, own, problem.coarse_basis[:, : _COARSE_STEPS * factors]])
+        coarse = problem.coarse_basis[: problem.path_dimension, : _COARSE_STEPS * factors]
+        basis = np.column_stack([0 * normal, normal, own, coarse])
         values = self.values(distance * normal[:, None] + _DIFFERENCE * basis)[margin]
         changes = np.nan_to_num(values - values[0], posinf=0.0, neginf=0.0)
         return np.asarray(np.linalg.lstsq(basis.T, changes, rcond=_DEPENDENT)[0])

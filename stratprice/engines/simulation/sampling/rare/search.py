@@ -40,7 +40,7 @@ class Found(NamedTuple):
 def search(context: Context, problem: Problem) -> Found:
     def shares_of(function: Callable[[Paths], Floats]) -> Floats:
         def count(first: int, size: int) -> Floats:
-            draws = gaussians(context.streams.key("branches"), problem.dimension, first, size)
+            draws = gaussians(context.streams.key("branches"), problem.path_dimension, first, size)
             return np.asarray((function(problem.paths(draws)) > 0).sum(axis=1))
 
         return np.asarray(sum(context.threads.blocks(_PILOT, problem.width, count)) / _PILOT)
@@ -63,7 +63,8 @@ def _shifts(context: Context, problem: Problem, found: list[Floats]) -> Mixture 
     if not found:
         return None
     points = np.array(found)
-    ends = np.vstack([_BEYOND * points, problem.typical_draws])
+    ends = np.tile(problem.typical_draws, (len(points) + 1, 1))
+    ends[:-1, : problem.path_dimension] = _BEYOND * points
     values = context.threads.at_points(problem.value, ends.T, problem.width)
     effects = np.nan_to_num(np.abs(values[:-1] - values[-1]), posinf=0.0)
     chances = special.ndtr(-np.linalg.norm(points, axis=1))
@@ -77,8 +78,8 @@ def _shifts(context: Context, problem: Problem, found: list[Floats]) -> Mixture 
 
 def _stretches(context: Context, problem: Problem, rare_margins: Evaluator) -> Mixture | None:
     """Stretches towards the margins that hold all around the origin, or only near it, as no half-space does."""
-    ladders = [Stretches.ladder(problem.dimension, sign) for sign in (1, -1)]
-    draws = gaussians(context.streams.key("stretches"), problem.dimension, 0, _STRETCHED_PAIRS)
+    ladders = [Stretches.ladder(problem.path_dimension, sign) for sign in (1, -1)]
+    draws = gaussians(context.streams.key("stretches"), problem.path_dimension, 0, _STRETCHED_PAIRS)
     farthest = (ladder.scales[-1] * draws for ladder in ladders)
     held_both_ways = [np.mean((rare_margins(own) > 0) & (rare_margins(-own) > 0), axis=1) for own in farthest]
     is_round = np.maximum(*held_both_ways) > _ALL_AROUND
@@ -102,7 +103,7 @@ def _fitting(context: Context, problem: Problem, proposals: Sequence[Proposal], 
     even = Mixture(list(proposals), np.full(laws, 1 / laws))
 
     def credits(first: int, count: int) -> Floats:
-        draws = gaussians(context.streams.key("laws"), problem.dimension, first, count)
+        draws = gaussians(context.streams.key("laws"), problem.path_dimension, first, count)
         points = even.moved_by(draws, (first + np.arange(count)) % laws)
         ratios = even.each_ratio(points)
         totals = ratios.sum(axis=0)

@@ -30,6 +30,7 @@ _SPACING_MARGIN = 1.25
 _FLATTERED_FALL = 1.15
 _SLOWEST_FALL = 1.15  # The bound grows as 1 / (fall − 1), so it needs a floor.
 _FIRST_ORDER_FALL = 2.0
+_COARSE = 0.1  # Of the price. A larger spacing means that paths pass through the money between dates, and falls slowly.
 _CLEAR = 3  # Standard errors at which a mean is taken as real.
 # At x deviations of an interval past the boundary, holding on gains x² times an interval's carry. The rule exercises up
 # to x = 0.58 (Broadie, Glasserman and Kou's shift), where waiting gains all of that carry: a share of at most 0.34.
@@ -111,12 +112,12 @@ class Policy(State):
         unseen = UNSEEN_DRAWS / estimate.samples * max(self.largest, unseen_gap)
         if not american:
             return Loss(means[GAP] - inner_noise, inner_noise, 0.0, math.hypot(math.sqrt(variances[GAP]), unseen))
-        dates, dates_error = self._from_dates(estimate)
+        dates, dates_error = self._from_dates(estimate, price)
         # The spacing was measured under the rule, so it too may be short by the rule's loss.
         error = math.hypot(2 * math.sqrt(variances[GAP]), unseen, dates_error)
         return Loss(2 * (means[GAP] - inner_noise), 2 * inner_noise, dates, error)
 
-    def _from_dates(self, estimate: Estimate) -> tuple[float, float]:
+    def _from_dates(self, estimate: Estimate, price: float) -> tuple[float, float]:
         """What exercise at any time may add, and the standard error of that."""
         means = estimate.means.tolist()
         errors = np.sqrt(estimate.variances).tolist()
@@ -124,7 +125,9 @@ class Policy(State):
             extrapolated = _SPACING_MARGIN * (means[SPACING] + means[HOLDING])
             return max(extrapolated, _WAITING_SHARE * means[WAITING], 0.0), errors[SPACING] + errors[HOLDING]
         fall = _FIRST_ORDER_FALL
-        if means[SPACING] > _CLEAR * errors[SPACING]:
+        if means[SPACING] > _COARSE * abs(price):
+            fall = _SLOWEST_FALL
+        elif means[SPACING] > _CLEAR * errors[SPACING]:
             fall = (means[WIDER_SPACING] + errors[WIDER_SPACING]) / (means[SPACING] - errors[SPACING]) / _FLATTERED_FALL
         scale = _SPACING_MARGIN / (min(max(fall, _SLOWEST_FALL), _FIRST_ORDER_FALL) - 1)
         return scale * max(means[SPACING], 0.0), scale * errors[SPACING]

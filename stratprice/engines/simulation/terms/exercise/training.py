@@ -152,17 +152,13 @@ class Trainer:
                 markets.append(self._on_one_path(problem))
             elif paths:
                 rule, paying_share, deviation = learn(context, problem, paths)
-                branches = paying_share < _VERY_RARE and self._has_branches(problem)
+                branches = paying_share < _VERY_RARE and RareBranches.of(context, problem) is not None
                 drifts = self._drifts(bracket, problem) if paying_share < _RARE and not branches else None
                 markets.append(Policy(rule=list(rule), drifts=drifts, branches=branches, deviation=deviation))
             else:
                 markets.append(Policy())
         operations = bracket.operations + samples * (problems[0].dimension + _LEARNING_COST * problems[0].cost)
         return bracket.but(pilot_paths=paths, markets=markets, operations=operations)
-
-    def _has_branches(self, problem: Problem) -> bool:
-        """A barrier's own draws leave it none, but for those of any jumps."""
-        return not problem.payoff.extra_draws and RareBranches.of(self._context, problem) is not None
 
     def _drifts(self, bracket: Bracket, problem: Problem) -> Floats:
         """The zero drift and the European's modes, among the draws that rules are tested on."""
