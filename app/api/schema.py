@@ -5,7 +5,7 @@ import operator
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from stratprice.books.results import TradeResult
 from stratprice.books.risk_sums import TotalRisk
@@ -16,7 +16,11 @@ from stratprice.tasks.registry import TASKS, AnyTask
 from worker.records import Status
 
 
-class JobError(BaseModel):
+class _Shape(BaseModel):
+    model_config = ConfigDict(defer_build=True)  # Only the document needs them, and they would slow the API's start.
+
+
+class JobError(_Shape):
     code: str
     message: str
 
@@ -44,7 +48,7 @@ def _job_shape(task: type[AnyTask]) -> type[BaseModel]:
         "result": task.result_type | None,
         "error": JobError | None,
     }
-    return create_model("Job" if task is Pricing else f"{task.result_type.__name__}Job", **fields)
+    return create_model("Job" if task is Pricing else f"{task.result_type.__name__}Job", __base__=_Shape, **fields)
 
 
 JOB_SHAPES = {name: _job_shape(task) for name, task in TASKS.items()}
@@ -58,17 +62,17 @@ else:
     ListedTask = Literal[*TASKS, ALL_TASKS]
 
 
-class JobList(BaseModel):
+class JobList(_Shape):
     items: list[AnyJob]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
 
 
-class IterationList(BaseModel):
+class IterationList(_Shape):
     items: list[Iteration]
     next: int | None = Field(description="The `after` of the next page; null if no more are stored yet.")
 
 
-class Counts(BaseModel):
+class Counts(_Shape):
     """Trades, by status."""
 
     queued: int
@@ -79,7 +83,7 @@ class Counts(BaseModel):
     refused: int
 
 
-class TradeProgress(BaseModel):
+class TradeProgress(_Shape):
     index: int
     iteration: int
     price: float
@@ -87,12 +91,12 @@ class TradeProgress(BaseModel):
     seconds_left: float | None
 
 
-class BookProgress(BaseModel):
+class BookProgress(_Shape):
     seconds_left: float | None = Field(description="At the pace so far.")
     running: list[TradeProgress] = Field(description="A few of the trades that take a while.")
 
 
-class BookReply(BaseModel):
+class BookReply(_Shape):
     id: str
     status: Status
     label: str | None
@@ -105,25 +109,25 @@ class BookReply(BaseModel):
     notes: list[str] = Field(description="How a table was read.")
 
 
-class BookList(BaseModel):
+class BookList(_Shape):
     items: list[BookReply]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
 
 
-class TradeList(BaseModel):
+class TradeList(_Shape):
     items: list[TradeResult]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
 
 
-class RiskList(BaseModel):
+class RiskList(_Shape):
     items: list[TotalRisk] = Field(description="Empty if no trade that has ended asked for risk.")
 
 
-class ScenarioList(BaseModel):
+class ScenarioList(_Shape):
     items: list[Shifted] = Field(description="Empty where there is no one price: the totals have them by currency.")
 
 
-class Health(BaseModel):
+class Health(_Shape):
     status: str
 
 

@@ -50,6 +50,8 @@ else:
 class BookRequest(BaseModel):
     """Trades to be priced together."""
 
+    model_config = {"defer_build": True}
+
     trades: list[TradeRequest] = Field(min_length=1, max_length=limits.MAX_TRADES)
     markets: dict[str, AnyModel | Market] | None = Field(
         default=None,
