@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: serve test lint kernels dev clean
+.PHONY: serve test test-long lint kernels dev clean
 
 # Flags go in ARGS: make serve ARGS="--port 9000"
 serve: $(VENV)/.installed
@@ -12,9 +12,12 @@ serve: $(VENV)/.installed
 
 # Three processes keep two cores busy, as the service's tests mostly wait. BLAS's own threads would only spin.
 # They start many interpreters, so the bytecode is written first, even where PYTHONDONTWRITEBYTECODE is set.
-test: kernels
+test test-long: kernels
 	@$(BIN)/python -m compileall -q app worker stratprice harness
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder \
+		-m "$(MARKED)" $(ARGS)
+test: MARKED = not long
+test-long: MARKED = long
 
 lint: dev
 	$(BIN)/ruff check .

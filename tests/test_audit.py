@@ -99,6 +99,7 @@ def test_reference_gives_a_known_price_of_a_note_or_a_corridor(name):
     assert estimates(case["model"], case["option"])[PRICE].value == pytest.approx(case["price"], abs=case["accuracy"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name, case in EXERCISE.items() if references.formulas_for(Trade.of(case))])
 def test_reference_gives_a_known_price_with_early_exercise(name):
     case = EXERCISE[name]
@@ -158,6 +159,7 @@ def test_gamma_on_a_past_extreme_is_from_the_side_where_it_stands():
     assert estimates(black_scholes(), terms, ["gamma"])[Quantity("gamma")].value == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.long
 def test_references_agree_with_each_other_within_their_errors():
     """Each formula against any other that applies, and against a short simulation."""
     kinds = set()
@@ -300,6 +302,7 @@ def test_a_crash_is_a_finding():
     assert list(report.misses(outcomes))
 
 
+@pytest.mark.long
 def test_a_small_audit_finds_nothing():
     """On requests with a formula, which are the quickest to check and the most telling."""
     loose = {"stop": {"rel_error": 0.03, "greeks_rel_error": 10.0, "max_samples": 200_000}}

@@ -22,6 +22,7 @@ def test_a_planted_error_is_found(shift, misses):
     assert len(list(bounds.misses([outcome]))) == misses
 
 
+@pytest.mark.long
 def test_a_small_audit_finds_nothing():
     """On one diffusing price, whose finer grids are quick."""
     cases = [few_factors.case(1, number) for number in range(60)]

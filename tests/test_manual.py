@@ -124,6 +124,7 @@ def test_the_guide_shows_the_table_that_it_prices():
     assert blocks(GUIDE / "book-to-risk.md", "csv") == [(ROOT / "examples/books/trades.csv").read_text()]
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl"))), reason="this test needs bash and curl on PATH")
 @pytest.mark.usefixtures("folder")
 @pytest.mark.parametrize("examples", pages_with(commands))

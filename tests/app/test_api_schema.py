@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import stratprice
 from app.examples import load_example_book, load_examples
 from harness.launcher import COMMAND, Service, clean_environment
@@ -70,6 +72,7 @@ def test_a_generated_client_submits_and_reads_jobs_of_each_task_and_a_book(servi
     assert found == [prices, book.totals.price, [trade.result.price for trade in book.trades]]
 
 
+@pytest.mark.long
 def test_schemathesis_finds_no_server_error_and_no_mismatch(launch, tmp_path):
     service = launch(Service, env={"STRATPRICE_MAX_RUN_SECONDS": 0.02, "STRATPRICE_API_KEYS": "key"})
     service.api.http.headers["Authorization"] = "Bearer key"

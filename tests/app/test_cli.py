@@ -153,6 +153,7 @@ def test_an_address_that_is_not_the_api_is_named(service):
     assert "check --url" in done.stderr
 
 
+@pytest.mark.long
 def test_a_book_outlasts_a_full_queue_and_a_crash_of_the_service(launch, tmp_path):
     settings = {"STRATPRICE_API_KEYS": "desk-key", "STRATPRICE_MAX_QUEUED_JOBS": 1, "STRATPRICE_LEASE_SECONDS": 3}
     own = launch(Service, workers=1, env=settings)

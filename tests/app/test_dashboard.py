@@ -239,6 +239,7 @@ def test_a_broken_stream_resumes_without_repeating_an_iteration(page, service):
     expect(plot(page, "price")).to_have_attribute("data-points", "6")
 
 
+@pytest.mark.long
 def test_the_schemas_browser_works_offline_and_takes_a_table(page, service):
     page.emulate_media(color_scheme="dark")
     page.goto(f"{service.url}/docs#/books/submit_book")

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from app.examples import load_examples
@@ -181,6 +182,7 @@ def test_a_service_that_falls_silent_is_not_waited_for_and_its_job_opens_once_it
     expect(page.locator("#notice")).to_be_hidden()
 
 
+@pytest.mark.long
 def test_back_and_a_reload_keep_the_form_and_a_books_view_in_firefox(firefox, service):
     trades, market = ((SAMPLES / name).read_bytes() for name in ("trades.csv", "market.csv"))
     book = service.api.http.post("/v1/books?wait=60", files={"file": trades, "markets": market}).json()

@@ -64,6 +64,7 @@ def test_the_manuals_proxy_lets_only_listed_names_through(proxies):
     assert (status("pricer.test"), status("other.test")) == (200, 421)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["stripping", "passing"])
 def test_our_own_pages_work_whether_or_not_the_proxy_hides_their_host(proxies, page, kind):
     root, asked = f"http://pricer.test:{proxies[kind].port}/pricer", []

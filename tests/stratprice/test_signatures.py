@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from harness.manual import ROOT, blocks
 from scripts import write_signatures
 
@@ -35,6 +37,7 @@ follow_imports_for_stubs = True
 """
 
 
+@pytest.mark.long
 def test_the_manuals_examples_pass_a_users_type_checker(tmp_path):
     pages = {"readme": ROOT / "README.md", "python": ROOT / "docs/python.md"}
     for name, text in (

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 WARM_THEN_PRICE = """
 from app.examples import load_examples
 from stratprice import price
@@ -23,6 +25,7 @@ assert not late, late
 """
 
 
+@pytest.mark.long
 def test_warming_up_leaves_no_kernel_for_a_job_to_compile():
     child = subprocess.run([sys.executable, "-c", WARM_THEN_PRICE], capture_output=True, text=True)
     assert child.returncode == 0, child.stderr

@@ -74,6 +74,7 @@ def test_a_fit_recovers_the_model_that_made_its_quotes(name):
         assert fit.model[field] == pytest.approx(true[field], rel=0.01), field
 
 
+@pytest.mark.long
 def test_hestons_fit_counts_a_correlated_rate():
     quote = {"times": [5], "strikes": [100], "values": [[0.22]]}
     model = heston(theta=None, implied=quote, short_rate=short_rate(volatility=0.02, correlation=0.5))
@@ -133,6 +134,7 @@ def test_each_of_several_assets_has_a_fit_of_its_own():
     assert fit.model["rho"] == pytest.approx([-0.6, -0.3, -0.6], rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "path"),
     [

@@ -64,6 +64,7 @@ def test_the_simulation_gives_the_known_value(name):
     assert (result.stop_reason, result.warnings) == ("error_reached", [])
 
 
+@pytest.mark.long
 @every_method
 @pytest.mark.parametrize("name", ["athena", "script-two-date-digital-greeks"])
 def test_every_method_gives_the_known_value(name, method):

@@ -78,6 +78,7 @@ def test_the_bounds_hold_the_grids_price_under_other_models(model):
     assert_close(simulated.statistics["call_probabilities"], calls.value, 3, 2 * np.array(calls.standard_error), 0.06)
 
 
+@pytest.mark.long
 def test_the_chances_hold_where_it_hardly_matters_when_to_call():
     """With no interest and often no variance, the best rule waits for years, and a learnt one calls early."""
     model = heston(rate=0, v0=0.065, kappa=0.19, theta=0.053, sigma=1.2)

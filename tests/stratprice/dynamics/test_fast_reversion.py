@@ -61,6 +61,7 @@ def test_a_scenario_that_no_sample_reaches_has_an_error_that_holds(seed):
     assert_within(result.scenarios[0].change, result.scenarios[0].standard_error, expected, 0, widest=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("strike", "knock", "seed"),
     [(16.9, None, 2), (16.9, barrier("up_and_out", 115), 0), (90, barrier("down_and_in", 15), 4)],

@@ -52,6 +52,7 @@ def test_so_they_are_by_simulation(changes):
     assert_price(priced(local_stochastic(**changes), put, 2**16), expected)
 
 
+@pytest.mark.long
 def test_the_error_holds_where_the_first_steps_are_too_long_for_the_variance():
     """Their corrections fall evenly, but finer ones stop falling."""
     local = stratprice.calibrate(DAX | {"type": "local_volatility"}).model

@@ -31,6 +31,7 @@ def with_unused_dates(case):
     return case | {"option": {"barrier": barrier("down_and_out", 1e-3, 2)} | case["option"]}
 
 
+@pytest.mark.long
 @every_method
 @pytest.mark.parametrize(
     "name", ["continuous-lookback-capped-on-dates", "lookback-gamma-near-extreme", "theta-past-first-curve-point"]
@@ -41,6 +42,7 @@ def test_every_method_gives_the_true_value(name, method):
     assert result.warnings == []
 
 
+@pytest.mark.long
 @every_method
 @pytest.mark.parametrize("name", ["basket-two-ways-to-pay", "far-knock-in-behind-rebate"])
 def test_every_method_has_an_error_that_holds_a_rare_part(name, method):
@@ -52,6 +54,7 @@ def test_every_method_has_an_error_that_holds_a_rare_part(name, method):
     assert warning_codes(result) <= {"hidden_payoff", "error_uncertain"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["far-knock-out-on-dates", "far-knock-in-behind-rebate"])
 def test_intervals_hold_around_a_rare_part_of_a_common_payoff(name):
     """benchmarks/coverage.py in small. 95% would give 89 or more of 100 in all but 4 runs in 1,000."""

@@ -124,6 +124,7 @@ def outcome(request):
     return "priced"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_a_wild_request_is_refused_or_priced_or_fails_with_a_reason(seed):
     draw, outcomes = WildDraw(seed), []

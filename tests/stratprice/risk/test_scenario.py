@@ -43,6 +43,7 @@ def assert_is_the_shifted_price(result, shifted):
     assert_within(scenario.price, error, shifted.price, 1e-9, 0.05 * abs(scenario.change) + 0.01 * result.price)
 
 
+@pytest.mark.long
 @every_method
 @pytest.mark.parametrize("strike", [100, 150])
 def test_every_method_gives_the_closed_forms_changes(method, strike):

@@ -74,6 +74,7 @@ def test_a_geometric_asian_has_the_formulas_risk():
     assert_agrees({"model": model, "option": option("asian", fixings=9, maturity=2.5, average="geometric")}, "analytic")
 
 
+@pytest.mark.long
 def test_a_rare_payoff_is_swept_where_the_price_found_it():
     model = black_scholes(rate=RATES, volatility=VOLATILITIES, dividend_yield=RATES)
     put = option(put_call="put", strike=30, maturity=1.5, barrier=barrier("down_and_in", 25, 3))
@@ -81,6 +82,7 @@ def test_a_rare_payoff_is_swept_where_the_price_found_it():
     assert result.price < 1e-4
 
 
+@pytest.mark.long
 def test_buckets_add_up_to_vega_and_predict_a_tilt_of_the_quotes():
     request = {"model": quoted(2, **FEW), "option": STEP_DOWN, "stop": {"max_samples": 2**18}, "seed": 1}
     result = stratprice.price(request | {"risk": ["vega"], "greeks": ["vega"]})
@@ -110,6 +112,7 @@ def test_the_sweep_keeps_within_a_budget(samples):
     assert samples / 2 < result.samples <= samples
 
 
+@pytest.mark.long
 def test_a_script_that_cannot_be_softened_has_its_risk_by_shifts():
     model = black_scholes(rate=RATES, volatility=VOLATILITIES, dividend_yield=RATES)
     request = {"model": model, "risk": "all", "seed": 1, "stop": {"rel_error": 0.01}}

@@ -92,6 +92,7 @@ def test_every_method_gives_greeks_and_plain_variance(method):
     assert plain.plain_variance == pytest.approx(158.1, rel=0.15)  # Etoré et al., table 1.
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "goal"),
     [({"type": "adaptive_stratification", "samples_per_iteration": 4_000}, 0.008), ({"type": "simulation"}, 4e-4)],

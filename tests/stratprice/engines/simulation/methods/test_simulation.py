@@ -14,6 +14,7 @@ from harness.requests import black
 FLAT = {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.03, "dividend_yield": 0}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stop", [{"abs_error": 0.002, "max_samples": 700_000}, {"max_samples": 400_000}])
 def test_auto_hands_over_to_stratification_where_that_is_cheaper_on_a_goal_as_on_a_budget(stop):
     """A knock-out on many steps: Sobol points gain little, and the allocation skips the paths that cannot pay."""

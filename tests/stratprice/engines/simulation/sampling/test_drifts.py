@@ -100,6 +100,7 @@ def test_a_five_sigma_digital_reaches_one_per_cent():
         assert_price(result, expected, widest=0.0052 * expected)
 
 
+@pytest.mark.long
 def test_a_rare_knock_in_with_two_ways_to_pay_has_an_interval_that_holds():
     """It pays by rising and then falling, or the other way round. A drift towards one way hides the other."""
     model = black_scholes(volatility=0.25)

@@ -1,9 +1,12 @@
 """Rows that rest once they have met their goals."""
 
+import pytest
+
 import stratprice
 from harness.requests import assert_within, barrier, black_scholes, option, short_rate
 
 
+@pytest.mark.long
 def test_a_scenario_that_rested_is_sampled_again_when_a_greeks_bump_narrows():
     """Its first new samples would otherwise count as zeros, which left every change of this request 7% short."""
     dividends = [{"time": 0.4, "amount": 2.5}]

@@ -136,6 +136,7 @@ def test_a_scenario_reaches_a_branch_that_is_out_of_todays_reach():
     assert_within(result.scenarios[0].change, result.scenarios[0].standard_error, change, 0, 0.2 * change)
 
 
+@pytest.mark.long
 def test_a_fall_and_later_a_rise_in_more_ways_than_can_be_listed():
     code = ["returns = [spot((k + 1) / 104) / spot(k / 104) for k in range(104)]", "fallen = hit = False"]
     code += [
@@ -154,6 +155,7 @@ def test_a_fall_and_later_a_rise_in_more_ways_than_can_be_listed():
     assert result.warnings == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("fold", "order"), [("min", "<"), ("max", "<"), ("min", ">")])
 def test_a_count_of_common_events_on_a_basket(fold, order):
     """Returns have no drift, so Sheppard's formula gives the chance that both have one sign."""

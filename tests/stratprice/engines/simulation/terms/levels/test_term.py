@@ -39,6 +39,7 @@ def test_a_stepped_contract_has_its_true_price(name):
     assert 0 <= result.step_bias <= result.standard_error
 
 
+@pytest.mark.long
 @every_type_of_method
 def test_every_method_removes_the_bias_of_its_few_steps(method):
     result = priced(SKEWED_PUT["model"] | EULER, SKEWED_PUT["option"], 2**19, method=method)
@@ -90,6 +91,7 @@ RESUMED = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", RESUMED)
 def test_threads_and_restarts_do_not_change_a_sum_of_terms(name):
     model, contract, method, greeks, goal = RESUMED[name]
