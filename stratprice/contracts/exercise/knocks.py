@@ -75,11 +75,11 @@ class Knocks:
         paid = [0.0 if level is None else max(terms.side * (level - terms.strike), 0.0) for level in levels]
         self._forestalled = np.outer(may_forestall, paid)
         """(steps, sides): what exercise just before a hit would pay."""
-        hits_pay = self._forestalled.any(axis=0) | (barrier.rebate > 0 or not barrier.knocks_out)
+        every_hit_pays = barrier.rebate > 0 or not barrier.knocks_out
         self.paying_levels = [
             (side.sign, level)
-            for side, level, pays in zip(barrier.sides, levels, hits_pay, strict=True)
-            if pays and level is not None and not is_hit
+            for side, level, exercised in zip(barrier.sides, levels, self._forestalled.T, strict=True)
+            if level is not None and not is_hit and (every_hit_pays or exercised.any())
         ]
         """The underlying's levels whose hit brings the option, a rebate or an exercise, each after its side's sign."""
 
