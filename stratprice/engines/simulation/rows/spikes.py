@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stratprice.dynamics.paths import Paths
 from stratprice.engines.simulation.problems.problem import VALUE_ROUNDING, Problem
 from stratprice.kernels.compiler import Floats
 from stratprice.risk.bumps import Bump
@@ -17,15 +18,15 @@ _SCALES = 2.0 ** (-np.arange(32) / 2)  # Of the reach. The least is finer than a
 _TURN = 0.05  # Of the slope: a change from one piece to the next that a smooth payoff seldom makes.
 
 
-def _log_prices(problem: Problem, draws: Floats) -> Floats:
-    return np.asarray(problem.paths(draws).states + np.log(problem.model.market.spots)[:, None])
+def _log_prices(problem: Problem, paths: Paths) -> Floats:
+    return np.asarray(paths.states + np.log(problem.model.market.spots)[:, None])
 
 
-def _velocities(problem: Problem, bump: Bump, draws: Floats) -> Floats:
+def _velocities(problem: Problem, bump: Bump, draws: Floats, paths: Paths) -> Floats:
     """(dates, assets, paths): how the log prices move with the factor. Most factors move a spike through its drift."""
     move = bump.step * (bump.side or 1)
     bumped = problem.bumped(((bump.factor, move),))
-    return (_log_prices(bumped, draws) - _log_prices(problem, draws)) / move
+    return (_log_prices(bumped, bumped.paths(draws)) - _log_prices(problem, paths)) / move
 
 
 def distance_to_spike(problem: Problem, bump: Bump, steps: float) -> float:
@@ -41,7 +42,7 @@ def distance_to_spike(problem: Problem, bump: Bump, steps: float) -> float:
     draws = np.zeros((on_dates.dimension, len(moves)))
     on_dates.path_draws(draws)[:] = spike[:, :, None]
     paths = on_dates.paths(draws)
-    states = paths.states + _velocities(on_dates, bump, draws) * moves
+    states = paths.states + _velocities(on_dates, bump, draws, paths) * moves
     values = on_dates.value(draws, replace(paths, states=states))
 
     slopes = np.diff(values) / np.diff(moves)
