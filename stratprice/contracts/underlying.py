@@ -1,7 +1,7 @@
 """The one series that an option is written on, made from the assets' paths."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -100,6 +100,13 @@ class Underlying:
         if self.basket == "weighted":
             return self._track_of_sum(paths, rows)
         return self._track_of_leader(paths, rows)
+
+    def blended(self, paths: Paths, width: float) -> Paths:
+        """Paths whose best or worst asset has no kink where the lead changes, within this width of the log price."""
+        sign = 1.0 if self.basket == "best_of" else -1.0
+        offsets = np.log(self.holdings)[:, None]
+        leader = sign * width * np.logaddexp.reduce(sign * (paths.states + offsets) / width, axis=1, keepdims=True)
+        return replace(paths, states=leader - offsets)
 
     def _track_of_price(self, paths: Paths) -> Track:
         """Dynamics whose state is the price itself have a single asset."""

@@ -1,6 +1,5 @@
 """The drift ν* that maximises log payoff(z) − |z|² / 2 (Glasserman, Heidelberger and Shahabuddin, 1999)."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import special
 
 from stratprice.contracts.payoffs import traits
 from stratprice.contracts.payoffs.offers import Struck
+from stratprice.dynamics.paths import Paths
 from stratprice.engines.simulation.problems import calculus
 from stratprice.engines.simulation.problems.calculus import Evaluator
 from stratprice.engines.simulation.problems.problem import Problem
@@ -28,6 +28,7 @@ _CLIMB_COST = 100  # About the paths that finding a peak takes, for each coordin
 _NO_PAYOFF = 1e12  # The loss where nothing pays: far above any other, and finite, as the optimiser needs.
 _SOFTNESS = (0.5, 0.02)  # In standard deviations. A soft edge has a slope everywhere, so any start finds the payoff.
 _WIDE_DIFFERENCE = 0.5  # Standard deviations: it also sees a margin that is flat at the point itself.
+_BLEND = 0.1  # Of the assets' mean deviation. A narrower blend is nearly a kink, and a wider one moves the peak.
 _FAR_BELOW = -30  # Below it, log softplus(x) is x to rounding.
 _FURTHER_OUT = (1.0, 1.02, 1.1)  # Times a peak. One on an edge may have stopped just short of it.
 
@@ -111,8 +112,24 @@ def _softened(problem: Problem, margins_of: Evaluator, scales: Floats, softness:
 
 
 def _peak(context: Context, problem: Problem, start: Floats, trigger_rows: Ints | None = None) -> Floats:
+    """Where every asset of a ranked basket must pass the strike, a climb may stall as the lead changes hands."""
+    payoff = _struck(problem)
+
+    def margins(paths: Paths, extras: Floats) -> Floats:
+        return payoff.margins(paths, extras, trigger_rows)
+
+    def blended_margins(paths: Paths, extras: Floats) -> Floats:
+        blended = problem.trade.underlying.blended(paths, _BLEND * problem.trade.deviations.mean() + TINY)
+        return np.vstack([payoff.moneyness(blended, extras), margins(paths, extras)[1:]])
+
+    point = _climbed(context, problem, problem.on_draws(margins), start)
+    if not payoff.ranked or problem.moneyness(point[:, None] * _FURTHER_OUT).max() > 0:
+        return point
+    return _climbed(context, problem, problem.on_draws(blended_margins), point)
+
+
+def _climbed(context: Context, problem: Problem, margins: Evaluator, start: Floats) -> Floats:
     point = start
-    margins = problem.on_draws(partial(_struck(problem).margins, trigger_rows=trigger_rows))
     for softness in _SOFTNESS:
         _, gradients = calculus.derivatives(margins, point, _basis(problem), _WIDE_DIFFERENCE)
         scales = np.linalg.norm(gradients, axis=1)

@@ -22,6 +22,7 @@ UNSEEN_DRAWS = 1.5  # An outcome that n samples missed has a probability under 3
 _HIDDEN_WEIGHT = 100.0  # A sample this many times the price marks a mode that the drift seldom draws.
 _HIDDEN_SHARE = 1e-4  # Of the price: less than this is left to the error bar.
 _PROBED = 6.0  # Standard deviations up to which a probe that saw nothing can be believed.
+_LEAST_PAYING = 0.05  # Of a probe's points. Where fewer pay, the region is narrow and they may all lie on its edge.
 
 
 def defensive_mixture(problem: Problem, drifts: Floats) -> Floats:
@@ -73,9 +74,12 @@ def unpaid_error(context: Context, problem: Problem, samples: float) -> float:
         probe = Probe(context, problem, np.vstack([find_modes(context, problem), peak]))
         return np.array([probe.values(problem.value), probe.masses])
 
-    seen = Outliers(*context.memo.of(problem, "unpaid", probed)).unseen(samples)
+    outliers = Outliers(*context.memo.of(problem, "unpaid", probed))
+    seen = outliers.unseen(samples)
     if not isinstance(problem.payoff, Struck):  # It has no margins that lead to those paths, so they may lie anywhere.
         return max(seen, UNSEEN_DRAWS / samples * problem.payoff.usual_amount)
     distance = min(float(np.linalg.norm(peak)), _PROBED)
     chance = min(UNSEEN_DRAWS / samples, float(special.ndtr(-distance)))
-    return seen or chance * problem.payoff.usual_amount
+    if np.mean(outliers.deviations != 0) >= _LEAST_PAYING:
+        return seen
+    return max(seen, chance * problem.payoff.usual_amount)

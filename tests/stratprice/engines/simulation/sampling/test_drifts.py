@@ -92,6 +92,19 @@ def test_a_price_that_is_next_to_nothing_is_still_right(strike):
         assert_price(priced(black_scholes(spot=100, volatility=0.2, rate=0), terms), expected, 0, 1e-3 * expected)
 
 
+@pytest.mark.parametrize(
+    ("drift", "widest"), [("large_deviation", 0.1), ("none", 10_000)], ids=["found", "not_drawn_but_counted"]
+)
+def test_a_best_of_put_pays_in_a_narrow_corner_where_the_assets_move_apart(drift, widest):
+    model = black_scholes(
+        spot=[94.67, 108.8, 113.7], volatility=[0.3036, 0.116, 0.2571], rate=0.1085, correlation=-0.4281
+    )
+    put = option(put_call="put", strike=102.4311, maturity=91 / 365, basket="best_of")
+    truth = 1.583613e-6  # By the audit's basket quadrature.
+    result = priced(model, put, method={"type": "monte_carlo", "drift": drift}, seed=1)
+    assert_price(result, truth, widest=widest * truth)
+
+
 def test_a_five_sigma_digital_reaches_one_per_cent():
     expected = DISCOUNT * stats.norm.cdf((math.log(FORWARD / 275) - 0.02) / 0.2)
     for model in (black_scholes(), local_volatility(surface=FLAT_SURFACE)):
