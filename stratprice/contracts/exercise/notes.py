@@ -8,7 +8,7 @@ from stratprice.contracts.callable_events import is_watched_early
 from stratprice.contracts.events import saving
 from stratprice.contracts.exercise.baskets import Terms
 from stratprice.contracts.exercise.knocks import Hits
-from stratprice.contracts.exercise.regressors import ExercisePaths, History, Regressors, Rewards
+from stratprice.contracts.exercise.regressors import FARTHEST_SPOTS, ExercisePaths, History, Regressors, Rewards
 from stratprice.contracts.exercise.rule import ISSUER, Rule
 from stratprice.contracts.note import ForwardStart, Note
 from stratprice.contracts.payoffs.base import Setting
@@ -17,6 +17,7 @@ from stratprice.contracts.payoffs.rebased import rebased
 from stratprice.contracts.underlying import state_of
 from stratprice.dynamics.paths import Paths
 from stratprice.kernels.compiler import Floats, Ints
+from stratprice.kernels.elementary import TINY
 
 # The marks of a date. Amounts are the holder's.
 _OWED = 0  # The coupons that memory owes, as a share of the notional.
@@ -124,7 +125,12 @@ class NoteRegressors(Regressors):
         return self._terms.notional * self.setting.discount(float(self._terms.payments[-1]))
 
     def other_spots(self) -> tuple[Floats, float]:
-        return np.ones(len(self.deviations)), _OTHER_SPOTS
+        """Down past the call level that the fewest paths stay under, since only those teach the rule."""
+        terms = self._terms
+        falls = np.log(self.underlying.today / np.clip(terms.call_levels, TINY, self.underlying.today))
+        rarest = falls[np.argmax(falls / np.sqrt(terms.times + TINY))]
+        distance = rarest / (np.minimum(self.deviations, 1.0).mean() + TINY)
+        return -np.ones(len(self.deviations)), min(float(distance), FARTHEST_SPOTS) + _OTHER_SPOTS
 
     def statistics(self, dated: ExercisePaths, stops: Ints) -> Floats:
         dates = np.arange(self._first, self.last + 1)[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 
 from stratprice.contracts.european import European
 from stratprice.contracts.exercise.knocks import Knocks
-from stratprice.contracts.exercise.regressors import ExercisePaths, History, Regressors, Rewards
+from stratprice.contracts.exercise.regressors import FARTHEST_SPOTS, ExercisePaths, History, Regressors, Rewards
 from stratprice.contracts.exercise.rule import HOLDER, Rule
 from stratprice.contracts.payoffs.base import Setting
 from stratprice.contracts.payoffs.offers import RARE_SHARE, Conditions, Shares
@@ -20,9 +20,7 @@ from stratprice.kernels.elementary import TINY
 _LEAST_DEVIATION = 1e-150  # Black's formula divides by it at maturity. Its square does not underflow.
 _SAME_MODEL = 1e-13  # Relative. Figures that agree so closely differ by rounding, and not by a Greek's bump.
 _FARTHEST = 40.0  # Standard deviations, beyond which a probability underflows.
-# The other spots of a pilot, in deviations at maturity.
-_PAST_THE_STRIKE = 0.6
-_FARTHEST_STRIKE = 8.0
+_PAST_THE_STRIKE = 0.6  # Deviations at maturity: where a pilot's other spots end.
 _MOST_RARE_MARGINS = 64  # Levels × dates × ranked assets. Each takes a search, and also leads to the dates beside it.
 
 
@@ -69,7 +67,7 @@ class OptionRegressors(Regressors):
             distance = side * math.log(strike / underlying.today) / (deviations.mean() + TINY)
         else:
             distance = side * (strike - underlying.today) / (np.abs(underlying.holdings) @ deviations + TINY)
-        return side * np.sign(underlying.weights), min(max(distance, 0.0), _FARTHEST_STRIKE) + _PAST_THE_STRIKE
+        return side * np.sign(underlying.weights), min(max(distance, 0.0), FARTHEST_SPOTS) + _PAST_THE_STRIKE
 
     def pays(self, states: Floats) -> Flags:
         return self.paid(states) > 0

@@ -24,6 +24,7 @@ _RIVALRY = 8  # An asset that is 10% behind the leader then counts about half as
 _FARTHEST_RATE = 4.0  # Deviations, for the same reason as the highest volatility.
 _HEDGES_BY_RATE = 3  # The first so many hedges are of the first order, and their size depends on the rate.
 _LEAST_SCORE_UNIT = 1e-12  # Keeps the assets' scores finite where none of them moves.
+FARTHEST_SPOTS = 8.0  # Deviations at maturity. No path reaches a level beyond, so no pilot need start there.
 
 
 class History(NamedTuple):

@@ -78,6 +78,19 @@ def test_the_bounds_hold_the_grids_price_under_other_models(model):
     assert_close(simulated.statistics["call_probabilities"], calls.value, 3, 2 * np.array(calls.standard_error), 0.06)
 
 
+@pytest.mark.parametrize(("start", "seed"), [(0, 1), (0, 3), (0.1, 0), (0.1, 4)])
+def test_the_issuer_does_not_call_at_random_on_the_few_paths_that_outlive_a_low_call_level(start, seed):
+    """On those the note is worth far less than a call costs, and they are too few to test the rule."""
+    model = black_scholes(volatility=0.4, rate=0.05)
+    note = {"type": "autocallable", "notional": 100, "observations": 6, "maturity": 1, "call_level": 0.65}
+    note |= {"knock_in": {"level": 0.6, "monitoring": "expiry"}, "gearing": 2.379}
+    note |= {"issuer_call": [None, None, 1, 1, 1, None]}
+    truth = on_grid(model, note).price * math.exp(-0.05 * start)
+    result = priced(model, note | {"start": start, "maturity": 1 + start}, 2**17, seed=seed)
+    assert result.price == pytest.approx(truth, abs=3 * result.standard_error)
+    assert result.standard_error < 0.05
+
+
 @pytest.mark.long
 def test_the_chances_hold_where_it_hardly_matters_when_to_call():
     """With no interest and often no variance, the best rule waits for years, and a learnt one calls early."""

@@ -35,6 +35,9 @@ _LINK = 1.0  # The weight, in paths, that ties a coefficient to its neighbour's.
 _LEVEL_LINK = 1e-6  # The same for the level, which does differ from knot to knot: it decides only in an empty cell.
 _RIDGE = 1e-10  # For each path. It keeps the fit solvable where two terms are alike.
 _OFF_CENTRE = 4.0  # Standard errors. A sound hedge is then dropped on one date in 15,000, which costs only variance.
+# With fewer paths left, in number and as a share, a date's rule is to hold on. A fit to so few would stop at random.
+_FEWEST_HELD = 128
+_THIN_SHARE = 1 / 32
 _PILOT_ELEMENTS = 5e7  # 400 MB.
 # About how many numbers a path holds for the one date that is being fitted: some, and more for each asset.
 _TERM_ELEMENTS = 150
@@ -89,8 +92,9 @@ def learn(context: Context, problem: Problem, paths: int) -> FittedRule:
         is_open = basis.is_open[0]
         flows -= gains
         deviation = float(flows[own].std())
-        if not contract.allowed[date] or not np.ptp(part.states[0, :, own], axis=-1).any():
-            better = contract.allowed[date] and is_open[0] and rewards[0] >= flows[own].mean()
+        may_stop = contract.allowed[date] and part.held[0].mean() * paths >= min(_FEWEST_HELD, paths * _THIN_SHARE)
+        if not may_stop or not np.ptp(part.states[0, :, own], axis=-1).any():
+            better = may_stop and is_open[0] and rewards[0] >= flows[own].mean()
             rule = rule._replace(orders=np.array([EXERCISE if better else HOLD]))
             exercised = is_open & better
         flows = np.where(exercised, rewards, flows)
