@@ -203,6 +203,9 @@ class Sampler(ABC, Generic[MethodState]):
         known = np.full(len(changes), np.nan) if known is None else known
         is_stale = np.isnan(known)
         found = probe.unseen_in_rows(probed, drifts, changes, step.run.samples, is_stale & ~integrand.scenarios.resting)
+        if not step.run.means[PRICE]:  # A change takes away today's price, of which nothing was seen.
+            moves = np.array([bool(own.moved) for own in self.problem.trade.scenarios])
+            found = np.maximum(found, moves * self.unseen(state, step))
         return np.where(is_stale, found, known)
 
     def _branches(self, step: Step) -> RareBranches | None:

@@ -105,6 +105,16 @@ def test_a_best_of_put_pays_in_a_narrow_corner_where_the_assets_move_apart(drift
     assert_price(result, truth, widest=widest * truth)
 
 
+def test_a_scenario_that_takes_away_a_price_which_no_sample_saw_has_that_prices_error():
+    model = black_scholes(volatility=0.785)
+    digital = option("digital", put_call="put", barrier=barrier("up_and_in", 1000, 4))
+    scenarios = [{"volatility": -0.15}, {}]
+    result = priced(model, digital, method="monte_carlo", scenarios=scenarios)
+    calmer, unmoved = result.scenarios
+    assert (result.price, calmer.change, unmoved.standard_error) == (0, 0, 0)
+    assert calmer.standard_error >= result.standard_error > 0
+
+
 def test_a_five_sigma_digital_reaches_one_per_cent():
     expected = DISCOUNT * stats.norm.cdf((math.log(FORWARD / 275) - 0.02) / 0.2)
     for model in (black_scholes(), local_volatility(surface=FLAT_SURFACE)):
