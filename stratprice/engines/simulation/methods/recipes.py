@@ -99,11 +99,12 @@ class Prepared:
         return lambda draws: moved(centred(draws), centre)
 
     def outliers(self, probe: Probe, price: float) -> Outliers:
-        """How the tails look under the drifts and the wider leading coordinates together."""
+        """How the tails look under the drifts, the wider leading coordinates and the steered paths together."""
         if self._ratios is None or self._ratios[0] is not probe:
-            self._ratios = probe, probe.ratios(self.recipe.drifts), self._density_ratios(probe)
+            steered = 0.0 if self.branches is None else probe.values(self.branches.ratios)
+            self._ratios = probe, probe.ratios(self.recipe.drifts) + steered, self._density_ratios(probe) + steered
         _, drifted, ratios = self._ratios
-        excess = probe.values(self.unshifted) - self.recipe.centre + (self.recipe.centre - price) * drifted
+        excess = probe.values(self.smoothing) - self.recipe.centre + (self.recipe.centre - price) * drifted
         return Outliers(excess / ratios, probe.masses * ratios)
 
     def _density_ratios(self, probe: Probe) -> Floats:

@@ -41,7 +41,7 @@ _PAST_THE_ANCHORS = 1.5  # Standard deviations that the other centres reach beyo
 _TILTS = 12  # Every shape of `Esscher.far_parameters`, at each of its sizes.
 _MOST_JUMPS = 8192  # Points. A life of days needs so many, at a cost in set-up.
 _JUMP_STREAM = 20  # Added to the key, past those of the tilts and of the far points.
-_IN_BRANCHES = 256  # Points. About half of them take the branch, which tells its chance to a tenth or two.
+_IN_BRANCHES = 1024  # Points. Where a branch needs two unlike events, only one in two hundred takes its likeliest way.
 # A small shift changes only the few paths at a branch's edge, so scenarios get more points: so many values in all.
 _SCENARIO_VALUES = 8192
 _KEPT_FUNCTIONS = 3  # Besides the newest. A run probes the price, the Greeks' value and the scenarios in turn.

@@ -5,7 +5,7 @@ covers what a polytope leaves out: a curved edge, and the other side of the edge
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -22,6 +22,7 @@ _MOST_EVENTS = 12  # In a period: the likeliest. Each adds to the cost of every 
 _OVERLAPPING = 0.05  # From this chance in a period, a count may take dozens of events, and their overlaps add up.
 _TRIALS = 64  # Draws in each polytope, which tell its chance to a few percent. No weight depends on that being exact.
 _LEAST_CHANCE = special.ndtr(-FARTHEST)
+_UNEVEN = 30.0  # Times the rarest kind's chance. Picks by chance then give a pilot's paths hardly any of that kind.
 _FACE_COST = 0.6  # Operations, to see whether a path is inside one face.
 _RATIOS_PER_FACE = 4  # As much work as so many ratios goes into the mass of a face that a path is inside.
 
@@ -55,6 +56,17 @@ class Events:
         rows = np.minimum(edges[periods] + np.arange(means.shape[2]), edges[periods + 1] - 1)
         kept = np.flatnonzero(chances.any(axis=1))
         return Events(rows[kept], polytopes[kept], chances[kept], means[kept]) if len(kept) > 1 else None
+
+    def evened(self) -> "Events | None":
+        """With each kind picked as often, as a branch may need one of each. None if they nearly are already.
+
+        A kind is a place in the periods' lists, which are in order of distance.
+        """
+        totals = self.chances.sum(axis=0)
+        kinds = totals[totals > 0]
+        if kinds.max() < _UNEVEN * kinds.min():
+            return None
+        return replace(self, chances=self.chances / np.where(totals > 0, totals, 1.0) * kinds.mean())
 
     @property
     def period_chances(self) -> Floats:

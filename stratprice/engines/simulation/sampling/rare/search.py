@@ -87,10 +87,10 @@ def _stretches(context: Context, problem: Problem, rare_margins: Evaluator) -> M
 
 
 def _coincidences(context: Context, problem: Problem, half_spaces: HalfSpaces, wanted: Coincidences) -> Mixture | None:
-    pools = filter(
-        None, (Events.of(problem, half_spaces, pool, context.streams.key("events")) for pool in wanted.pools)
-    )
+    key = context.streams.key("events")
+    pools = list(filter(None, (Events.of(problem, half_spaces, pool, key) for pool in wanted.pools)))
     ladders = [ladder for events in pools for ladder in (Counts.ladder(events), Runs.ladder(events))]
+    ladders += [Counts.ladder(events) for events in filter(None, map(Events.evened, pools))]
     return _fitting(context, problem, ladders, lambda draws: wanted.taken(problem.paths(draws))) if ladders else None
 
 

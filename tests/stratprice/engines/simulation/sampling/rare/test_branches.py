@@ -136,6 +136,28 @@ def test_a_scenario_reaches_a_branch_that_is_out_of_todays_reach():
     assert_within(result.scenarios[0].change, result.scenarios[0].standard_error, change, 0, 0.2 * change)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fall_of_all_assets_and_later_a_far_likelier_rise_of_any(seed):
+    """The goal is met by the first samples, of which hardly one has both."""
+    volatilities = np.array([0.2, 0.25, 0.35])
+    model = {"type": "black_scholes", "spot": [100] * 3, "rate": 0, "volatility": volatilities, "correlation": 0.65}
+    code = ["returns = [max(spot((k + 1) / 122, i) / spot(k / 122, i) for i in range(3)) for k in range(61)]"]
+    code += ["fallen = hit = False", "for r in returns:", "    hit = hit or (fallen and r > 1.1)"]
+    code += ["    fallen = fallen or r < 0.91", "pay(1 - hit, 0.5)"]
+
+    def all_below(level):
+        deviations = volatilities / 122**0.5
+        scores = math.log(level) / deviations + deviations / 2
+        common = np.linspace(-12, 12, 2001)
+        each = stats.norm.cdf((scores[:, None] - 0.65**0.5 * common) / 0.35**0.5)
+        return integrate.trapezoid(each.prod(axis=0) * stats.norm.pdf(common), common)
+
+    fall, rise = all_below(0.91), 1 - all_below(1.1)
+    chance = np.linalg.matrix_power([[1 - fall, fall, 0], [0, 1 - rise, rise], [0, 0, 1]], 61)[0, -1]
+    result = stratprice.price({"model": model, "option": {"type": "script", "code": code}, "seed": seed})
+    assert_within(1 - result.price, result.standard_error, chance, 0, widest=5 * chance)
+
+
 @pytest.mark.long
 def test_a_fall_and_later_a_rise_in_more_ways_than_can_be_listed():
     code = ["returns = [spot((k + 1) / 104) / spot(k / 104) for k in range(104)]", "fallen = hit = False"]
